@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 Verdict = Literal["met", "violated", "inconclusive"]
+Basis = Literal["samples", "surrogate"]
 
 
 @dataclass(frozen=True)
@@ -21,6 +22,7 @@ class Estimate:
     failing_point: Mapping[str, float] | None = None  # the most likely one found, in the user's units
     nan_count: int = 0
     nan_point: Mapping[str, float] | None = None
+    basis: Basis = "samples"  # what the interval rests on
 
 
 def verdict(interval: tuple[float, float] | None, limit: float | None) -> Verdict | None:

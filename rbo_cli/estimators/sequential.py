@@ -25,7 +25,7 @@ def sample(task: Task, tallies: Mapping[str, Tally], extend: Extend, first: int,
     results: dict[str, Estimate] = {}
     wanted, drawn = task.samples or first, 0
     while True:
-        risks = {name: 0.05 if task.samples else 0.05 / (k * (k + 1)) for name, k in looks.items()}
+        risks = {name: task.risk if task.samples else task.risk / (k * (k + 1)) for name, k in looks.items()}
         before, shown = drawn, drawn
         for _ in extend(wanted - drawn):
             drawn = max(tally.draws for tally in tallies.values())

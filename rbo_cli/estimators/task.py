@@ -33,6 +33,7 @@ class Task:
     batch: int = 1
     earlier: Callable[[], tuple[Array, Array, Array]] | None = None  # x, z and members of calls that other runs made
     surrogate: Any = None  # for the kriging estimator: what a search has already learnt
+    risk: float = 0.05  # that any of the intervals which this task reports for a limit state misses the truth
 
     @property
     def problem(self) -> Problem:
