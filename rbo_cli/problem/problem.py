@@ -8,15 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from rbo_cli.errors import InputError
-from rbo_cli.problem import families
 from rbo_cli.problem.arrays import Array
 from rbo_cli.problem.expression import Expression
-from rbo_cli.problem.joint import Joint, nataf_factor
-from rbo_cli.problem.marginal import Marginal, ParameterError
+from rbo_cli.problem.joint import Joint
 from rbo_cli.problem.margins import Gate, Margin, rows, split
 from rbo_cli.problem.models import Model
 from rbo_cli.problem.program import Graph, Program
+from rbo_cli.problem.random import Correlation, Joints, RandomVariable
 
 
 @dataclass(frozen=True)
@@ -24,31 +22,6 @@ class DesignVariable:
     start: float
     lower: float
     upper: float
-
-
-@dataclass(frozen=True)
-class RandomVariable:
-    family: str  # a key of families.FAMILIES, or "scipy.NAME"
-    parameters: Mapping[str, Expression]
-    truncate: tuple[Expression, Expression] | None = None
-    place: str = ""  # "file:line", for parameters that turn out impossible at some design
-
-    @property
-    def expressions(self) -> tuple[Expression, ...]:
-        return (*self.parameters.values(), *(self.truncate or ()))
-
-    def marginal(self, values: Sequence[float]) -> Marginal:
-        """The distribution, given the values of `expressions`."""
-        cut = (values[-2], values[-1]) if self.truncate else None
-        return families.make(self.family, dict(zip(self.parameters, values, strict=False)), cut)
-
-
-@dataclass(frozen=True)
-class Correlation:
-    first: str
-    second: str
-    pearson: float
-    place: str = ""
 
 
 @dataclass(frozen=True)
@@ -171,39 +144,11 @@ class Problem:
 
     def joint(self, x: Array) -> Joint:
         """The random variables' distribution at a design."""
-        values = iter(self._parameters(self.named(x)))
-        marginals = []
-        for name, variable in self.random.items():
-            given = [float(next(values)) for _ in variable.expressions]
-            latest = self._latest.get(name)  # read once, as another thread may be at another design
-            if latest is None or latest[0] != given:
-                try:
-                    latest = self._latest[name] = given, variable.marginal(given)
-                except ParameterError as error:
-                    at = self._at(x) if self.moved_by(*variable.expressions) else ""
-                    raise InputError(f"{variable.place}: random variable {name}: {error}{at}") from None
-            marginals.append(latest[1])
-        if not self.correlation:
-            return Joint(marginals)
-        row = {name: index for index, name in enumerate(self.random)}
-        pairs = [(row[pair.first], row[pair.second], pair.pearson) for pair in self.correlation]
-        try:
-            return Joint(marginals, nataf_factor(list(self.random), marginals, pairs))
-        except ParameterError as error:
-            raise InputError(f"{self.correlation[0].place}: {error}") from None
-
-    def _at(self, x: Array) -> str:
-        design = ", ".join(f"{name} = {value:g}" for name, value in self.named(x).items())
-        return f" (at {design}; keep the start and the bounds where the parameters make sense)"
+        return self._joints.at(self.named(x))
 
     @cached_property
-    def _latest(self) -> dict[str, tuple[list[float], Marginal]]:
-        """Each variable's last parameters and marginal: most do not change from one design to the next."""
-        return {}
-
-    @cached_property
-    def _parameters(self) -> Program:
-        return self.compile([expression for variable in self.random.values() for expression in variable.expressions])
+    def _joints(self) -> Joints:
+        return Joints(self.random, self.correlation, self.graph)
 
     @cached_property
     def _cost(self) -> Program:

@@ -7,14 +7,15 @@ from pathlib import Path
 from rbo_cli.problem.expression import Expression
 from rbo_cli.problem.models import Model
 from rbo_cli.problem.problem import Problem, Settings
-from rbo_cli.problem.program import Graph
-from rbo_cli.spec import limits, requirements, variables
-from rbo_cli.spec.distributions import read_random_variable
+from rbo_cli.spec import limits, requirements
+from rbo_cli.spec.constants import read_constants
+from rbo_cli.spec.design import read_design_variable
 from rbo_cli.spec.document import Node, compose
 from rbo_cli.spec.faults import Faults, quote, suggest
 from rbo_cli.spec.models import read_model
 from rbo_cli.spec.names import Kind, Reach, in_order
 from rbo_cli.spec.numbers import parse_number
+from rbo_cli.spec.random import read_correlation, read_random, try_start
 from rbo_cli.spec.reader import NOTHING, Reader
 from rbo_cli.spec.settings import read_settings
 from rbo_cli.spec.text import LOST, read_text
@@ -44,9 +45,9 @@ def _read(reader: Reader, source: str, path: Path, set_constants: Mapping[str, f
     sections = _sections(reader, compose(source, reader.faults))
     named = _declare(reader, sections)
     overrides, unset = _overrides(set_constants, named)
-    constants = variables.read_constants(reader, named["constants"], overrides)
-    design = {name: variables.read_design_variable(reader, node) for name, node in named["design"].items()}
-    random = {name: read_random_variable(reader, node) for name, node in named["random"].items()}
+    constants = read_constants(reader, named["constants"], overrides)
+    design = {name: read_design_variable(reader, node) for name, node in named["design"].items()}
+    random = read_random(reader, named["random"])
     define, models = _steps_and_models(reader, named["define"], reader.mapping(sections.get("models")))
     constraints = [requirements.read_constraint(reader, node) for node in reader.items(sections.get("constraints"))]
     states, systems = (_labelled(reader, sections.get(key)) for key in ("limit_states", "systems"))
@@ -55,8 +56,8 @@ def _read(reader: Reader, source: str, path: Path, set_constants: Mapping[str, f
         description=_prose(reader, sections.get("description")),
         constants=constants,
         design={name: variable for name, variable in design.items() if variable},
-        random={name: variable for name, variable in random.items() if variable},
-        correlation=variables.read_correlation(reader, sections.get("correlation"), named["random"]),
+        random=random,
+        correlation=read_correlation(reader, sections.get("correlation"), named["random"]),
         define=define,
         models=models,
         cost=reader.expression(sections["cost"], Reach.DESIGN) if "cost" in sections else None,
@@ -69,7 +70,7 @@ def _read(reader: Reader, source: str, path: Path, set_constants: Mapping[str, f
         overrides=overrides,
     )
     reader.scope.check_uses({name: step.names for name, step in define.items()})
-    _try_start(reader, problem, named["random"], sections.get("correlation"))
+    try_start(reader, problem, named["random"], sections.get("correlation"))
     for message in unset:
         reader.faults.add(sections["constants"].line if "constants" in sections else 1, message)
     reader.faults.raise_any()
@@ -154,11 +155,3 @@ def _steps_and_models(
         {name: steps[name] for name in order if name in steps},
         {links[link]: models[links[link]] for link in order if link in links},
     )
-
-
-def _try_start(reader: Reader, problem: Problem, random: Mapping[str, Node], correlation: Node | None) -> None:
-    """Build the distributions at the start design, so that impossible parameters are found with the other faults."""
-    at_start = Graph({**problem.constants, **problem.named(problem.start)}, problem.define)
-    tried = {name: variables.try_marginal(reader, random[name], v, at_start) for name, v in problem.random.items()}
-    if correlation and problem.correlation:
-        variables.try_correlation(reader, correlation, problem.correlation, {n: m for n, m in tried.items() if m})

@@ -1,45 +1,21 @@
-"""The sections that give names a value: `constants`, `design`, `random` and `correlation`."""
+"""The `random` and `correlation` sections."""
 
 from collections.abc import Mapping
-from math import inf, isfinite
+from math import inf
 
 from rbo_cli.problem.joint import nataf_factor
 from rbo_cli.problem.marginal import Marginal, ParameterError
-from rbo_cli.problem.problem import Correlation, DesignVariable, RandomVariable
+from rbo_cli.problem.problem import Problem
 from rbo_cli.problem.program import Graph
+from rbo_cli.problem.random import Correlation, RandomVariable
+from rbo_cli.spec.distributions import read_random_variable
 from rbo_cli.spec.document import Node
 from rbo_cli.spec.faults import quote, suggest
-from rbo_cli.spec.names import Reach, in_order
 from rbo_cli.spec.reader import Reader
 
 
-def read_constants(reader: Reader, nodes: Mapping[str, Node], overrides: Mapping[str, float]) -> dict[str, float]:
-    """A constant may be made of others, and then follows their overrides."""
-    expressions = {name: reader.expression(node, Reach.CONSTANTS) for name, node in nodes.items()}
-    for name in in_order({name: expression.names for name, expression in expressions.items()}, nodes, reader.fault):
-        value = overrides[name] if name in overrides else reader.evaluate(expressions[name], nodes[name])
-        if value is not None:
-            reader.constants[name] = value
-    return {name: reader.constants[name] for name in nodes if name in reader.constants}
-
-
-def read_design_variable(reader: Reader, node: Node) -> DesignVariable | None:
-    fields = reader.fields(node, ("bounds",), ("start",))
-    lower, upper = map(reader.number, reader.row(fields["bounds"], "lower", "upper"))
-    start = reader.number(fields["start"]) if "start" in fields else None
-    if lower is None or upper is None:
-        return None
-    if lower == upper:
-        reader.fault(fields["bounds"], f"both bounds are {lower:g}; widen them, or move the name to `constants`")
-    elif lower > upper:
-        reader.fault(fields["bounds"], f"the lower bound {lower:g} is above the upper bound {upper:g}; swap them")
-    elif not isfinite(upper - lower):
-        reader.fault(fields["bounds"], "the bounds are too far apart to compute with; narrow them")
-    elif start is not None and not lower <= start <= upper:
-        reader.fault(fields["start"], f"{start:g} is outside the bounds [{lower:g}, {upper:g}]; move it, or widen them")
-    elif start is not None or "start" not in fields:
-        return DesignVariable(lower / 2 + upper / 2 if start is None else start, lower, upper)
-    return None
+def read_random(reader: Reader, nodes: Mapping[str, Node]) -> dict[str, RandomVariable]:
+    return {name: variable for name, node in nodes.items() if (variable := read_random_variable(reader, node))}
 
 
 def read_correlation(reader: Reader, section: Node | None, random: Mapping[str, Node]) -> tuple[Correlation, ...]:
@@ -67,7 +43,15 @@ def read_correlation(reader: Reader, section: Node | None, random: Mapping[str, 
     return tuple(pairs.values())
 
 
-def try_marginal(reader: Reader, node: Node, variable: RandomVariable, at_start: Graph) -> Marginal | None:
+def try_start(reader: Reader, problem: Problem, random: Mapping[str, Node], correlation: Node | None) -> None:
+    """Build the distributions at the start design, so that impossible parameters are found with the other faults."""
+    at_start = Graph({**problem.constants, **problem.named(problem.start)}, problem.define)
+    tried = {name: _try_marginal(reader, random[name], v, at_start) for name, v in problem.random.items()}
+    if correlation and problem.correlation:
+        _try_correlation(reader, correlation, problem.correlation, {n: m for n, m in tried.items() if m})
+
+
+def _try_marginal(reader: Reader, node: Node, variable: RandomVariable, at_start: Graph) -> Marginal | None:
     """The variable's distribution at the start design; None if that has a fault, here or in a name that it uses."""
     values = [value for expression in variable.expressions if (value := at_start.value(expression)) is not None]
     if len(values) < len(variable.expressions):
@@ -85,7 +69,7 @@ def try_marginal(reader: Reader, node: Node, variable: RandomVariable, at_start:
         return None
 
 
-def try_correlation(reader: Reader, node: Node, pairs: tuple[Correlation, ...], known: Mapping[str, Marginal]) -> None:
+def _try_correlation(reader: Reader, node: Node, pairs: tuple[Correlation, ...], known: Mapping[str, Marginal]) -> None:
     """Leaving out whole variables cannot make a possible matrix impossible, so the faulty ones are left out."""
     row = {name: index for index, name in enumerate(known)}
     places = [(row[p.first], row[p.second], p.pearson) for p in pairs if p.first in row and p.second in row]
