@@ -39,7 +39,7 @@ def descend(search: Search, method: Approximation, x: Array, radius: float) -> T
             refuge = x, radius
         elif not best.feasible and not can_restore(space, model, best):
             if refuge is None:
-                return Outcome("infeasible", x, model, prices)
+                return Outcome("infeasible", x, model, prices, search.warm)
             x, radius, refuge = refuge[0], refuge[1] / 4, None  # a step went where no slope leads back
             continue
 
@@ -53,7 +53,7 @@ def descend(search: Search, method: Approximation, x: Array, radius: float) -> T
         accepted = done or ratio > 0.1  # 7
         yield Trial(method.phase, step.x, search.probabilities(model.names, c), accepted, radius, model.widths)
         if done:
-            return Outcome("converged", step.x, model.through(step.x, c), prices)
+            return Outcome("converged", step.x, model.through(step.x, c), prices, search.warm)
 
         if accepted:
             x, refusals = step.x, 0
@@ -63,5 +63,5 @@ def descend(search: Search, method: Approximation, x: Array, radius: float) -> T
             refusals += 1
             radius *= method.shrink**refusals * (1 if model.noise else np.clip(step.length, 0.1, 1))  # 11
         if radius < settings.min_radius:
-            return Outcome("converged" if keeps(model, x, model(x)) else "stalled", x, model, prices)
-    return Outcome("stalled", x, model, prices)
+            return Outcome("converged" if keeps(model, x, model(x)) else "stalled", x, model, prices, search.warm)
+    return Outcome("stalled", x, model, prices, search.warm)

@@ -26,6 +26,13 @@ class Evaluations:
         if not direct.any():  # the failure region is then the same for every design and every target
             self._pools |= search.inherited.get("pool", {})
             search.memory["pool"] = self._pools
+            if search.warm.pool:
+                self._pools[b""] = search.warm.pool
+
+    @property
+    def pool(self) -> Pool | None:
+        """The one that serves every design, if no variable is direct."""
+        return self._pools.get(b"")
 
     def cover(self, x: Array) -> bool:
         return self._key(x) in self._pools

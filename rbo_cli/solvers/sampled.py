@@ -46,6 +46,7 @@ class Sampled(ABC):
             return guide.outcome
         method = cls(search.branch(1), guide)
         outcome = yield from descend(search, method, guide.outcome.x, method.settings.radius)
+        outcome = replace(outcome, warm=replace(guide.outcome.warm, pool=method.evaluations.pool))
         step = settle(search.space, outcome.model)  # what the last evaluation showed, put to use
         return replace(outcome, x=step.x) if outcome.status == "converged" and step.feasible else outcome
 

@@ -7,12 +7,30 @@ from typing import Any, Literal, TypeVar
 import numpy as np
 
 from rbo_cli.estimators.points import Sobol, generator
-from rbo_cli.evaluation.evaluator import Evaluator
+from rbo_cli.estimators.proposal import Proposal
+from rbo_cli.estimators.reweighting import Pool
+from rbo_cli.evaluation.evaluator import Evaluator, Members
 from rbo_cli.events import Observer, ignore
 from rbo_cli.problem.arrays import Array
+from rbo_cli.problem.margins import Margin
 from rbo_cli.problem.problem import Problem
 from rbo_cli.solvers.model import Model, probability
 from rbo_cli.solvers.space import Space
+
+
+@dataclass(frozen=True, eq=False)
+class WarmStart:
+    """What one search has learnt that another can start from, on the same problem with the same or other targets."""
+
+    # For each target and branch: a proposal for the lowest share θ of its g, and that θ.
+    tails: Mapping[tuple[str, Margin], tuple[Proposal, float]] = field(default_factory=dict)
+    curvature: Array | None = None  # of the pilot's constraints
+    pool: Pool | None = None  # failing samples, if no design variable moves the failure region
+    surrogate: Members | None = None  # of the limit states
+
+    def for_other_constants(self) -> "WarmStart":
+        """Other constants make other limit states. Only the proposals hold: a poor one costs precision, not truth."""
+        return WarmStart(self.tails)
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +45,8 @@ class Search:
     batch: int = 1
     earlier: Callable[[], tuple[Array, Array, Array]] | None = None  # x, z and members of calls that other runs made
     observer: Observer = ignore
+    pilot: bool = True  # without it, the paper's methods do all the work themselves
+    warm: WarmStart = WarmStart()
     inherited: Mapping[str, Any] = field(default_factory=dict)  # the `memory` of a search for a neighbouring target
     memory: dict[str, Any] = field(default_factory=dict)  # what this one has learnt that a later one can use
 
@@ -70,6 +90,7 @@ class Outcome:
     x: Array
     model: Model  # the last one, with which a check's finding can be turned into a move
     prices: Array  # the cost of one unit of each of its rows
+    warm: WarmStart = WarmStart()  # what the search was given, with what it learnt put in
 
 
 Result = TypeVar("Result")
