@@ -11,7 +11,7 @@ from pathlib import Path
 
 import pytest
 
-from rbo_cli.evaluation.blas import one_thread
+from rbo_cli.running.cores import one_thread
 
 # Before numpy is imported: on small matrices, the BLAS threads of parallel test processes only get in each other's way.
 os.environ.update(one_thread())

@@ -1,1 +1,1 @@
-"""The one door to the limit states: counts calls, keeps the budget and the journal, and runs models."""
+"""The one door to the limit states: counts calls, and keeps the budget and the journal."""

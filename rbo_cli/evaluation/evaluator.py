@@ -1,12 +1,14 @@
 """Counts every limit-state call and keeps the budget."""
 
 from collections.abc import Callable
+from functools import cached_property
 from math import inf
 from threading import Lock
 
 import numpy as np
 
 from rbo_cli.problem.arrays import Array
+from rbo_cli.problem.margins import rows
 from rbo_cli.problem.problem import Problem
 
 # (x, z) → the members' values, (members, points). z is (random variables, points) in the user's units; x is one
@@ -16,6 +18,14 @@ Members = Callable[[Array, Array], Array]
 
 class BudgetSpent(Exception):
     """The next batch would pass the budget, so none of it was evaluated."""
+
+
+class Interrupted(KeyboardInterrupt):
+    """Ctrl-C came during a batch, of which some points had finished."""
+
+    def __init__(self, finished: int) -> None:
+        super().__init__()
+        self.finished = finished
 
 
 class Evaluator:
@@ -41,7 +51,21 @@ class Evaluator:
         with self._lock:
             self.require(z.shape[1])
             self.calls += z.shape[1]
-        return self.function(x, z)
+        try:
+            return self.function(x, z)
+        except KeyboardInterrupt as stop:
+            with self._lock:
+                self.calls -= z.shape[1] - (stop.finished if isinstance(stop, Interrupted) else 0)
+            raise
+
+    def counts_crashes(self, name: str) -> bool:
+        """Whether this limit state or system rests on a model with `on_failure: count`, whose failed runs are NaN."""
+        return not self._rows_that_count.isdisjoint(rows(self.problem.margins[name]))
+
+    @cached_property
+    def _rows_that_count(self) -> set[int]:
+        behind = members_behind(self.problem)
+        return {row for name, model in self.problem.models.items() if model.count_failures for row in behind[name]}
 
     def at(self, x: Array) -> Callable[[Array], Array]:
         """The members at one design, as a function of standard normal points."""
@@ -54,3 +78,15 @@ class Evaluator:
         x = np.repeat(np.array([x for x, _ in requests]).T, sizes, axis=1)
         z = np.hstack([self.problem.joint(x).from_normal(u) for x, u in requests])
         return np.split(self(x, z), np.cumsum(sizes)[:-1], axis=1)
+
+
+def members_behind(problem: Problem) -> dict[str, list[int]]:
+    """For each model, the rows of the members that depend on it, directly or through other models."""
+    graph, behind = problem.graph, {}
+    reads = [graph.inputs([member]) for member in problem.members] if problem.models else []
+    for name, model in reversed(list(problem.models.items())):
+        outputs, inputs = set(model.outputs), graph.inputs([graph.name(one) for one in model.inputs])
+        behind[name] = [row for row, names in enumerate(reads) if names & outputs]
+        for row in behind[name]:
+            reads[row] |= inputs
+    return behind

@@ -13,7 +13,7 @@ from typing import TypeVar
 import numpy as np
 
 from rbo_cli.errors import InputError, ModelError
-from rbo_cli.evaluation.session import choose_seed
+from rbo_cli.evaluation.execution import choose_seed
 from rbo_cli.problem.arrays import Array
 
 T = TypeVar("T")
@@ -39,7 +39,11 @@ DISK_ADVICE = "the calls stored so far are safe; if the disk is full, make room 
 
 
 def pack(values: Array) -> bytes:
-    return (values + 0.0).astype("<f8").tobytes()  # adding zero makes -0.0 the same key as 0.0
+    return values.astype("<f8").tobytes()
+
+
+def key(inputs: Array) -> bytes:
+    return pack(inputs + 0.0)  # adding zero makes -0.0 the same key as 0.0
 
 
 def unpack(blob: bytes) -> Array:
@@ -76,7 +80,7 @@ class Journal:
         """The result for each of the inputs, if any; with `earlier`, only those from before this run first began."""
         query = "SELECT result, id FROM calls WHERE model = ? AND inputs = ?"
         with self._explained(ModelError):
-            rows = [self._database.execute(query, (model, key)).fetchone() for key in inputs]
+            rows = [self._database.execute(query, (model, one)).fetchone() for one in inputs]
         return [row[0] if row and (row[1] <= self._horizon or not earlier) else None for row in rows]
 
     def store(self, calls: Iterable[tuple[str, bytes, bytes | str, bytes]], costly: bool) -> None:

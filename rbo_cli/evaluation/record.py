@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from rbo_cli.evaluation.block import Outcome
 from rbo_cli.evaluation.fingerprints import Fingerprint
-from rbo_cli.evaluation.journal import Journal, pack, unpack
+from rbo_cli.evaluation.journal import Journal, key, pack, unpack
 from rbo_cli.problem.arrays import Array
 from rbo_cli.problem.models import Model
+from rbo_cli.running.block import Outcome
 
 COSTLY_SECONDS = 0.5  # beside a call this long, syncing the journal to disk is free
 
@@ -23,14 +23,14 @@ class Record:
     def outputs(self, inputs: Array, earlier: bool = False) -> Array:
         """NaN where the journal has none."""
         outputs = np.full((len(inputs), len(self._model.outputs)), np.nan)
-        for row, found in enumerate(self._journal.find(self._key, map(pack, inputs), earlier)):
+        for row, found in enumerate(self._journal.find(self._key, map(key, inputs), earlier)):
             if isinstance(found, bytes):
                 outputs[row] = unpack(found)
         return outputs
 
-    def faults(self, inputs: Array) -> dict[int, str]:
+    def faults(self, inputs: Array, earlier: bool = False) -> dict[int, str]:
         """A fault is final only if it was counted as a failure. One that stopped a run is tried again."""
-        found = self._journal.find(self._fault_key, map(pack, inputs)) if self._model.count_failures else []
+        found = self._journal.find(self._fault_key, map(key, inputs), earlier) if self._model.count_failures else []
         return {row: fault for row, fault in enumerate(found) if isinstance(fault, str)}
 
     def store(self, inputs: Array, points: Array, outcome: Outcome) -> None:
@@ -38,7 +38,7 @@ class Record:
         calls: list[tuple[str, bytes, bytes | str, bytes]] = []
         for row, outputs in enumerate(outcome.outputs):
             if np.isfinite(outputs).all():
-                calls.append((self._key, pack(inputs[row]), pack(outputs), pack(points[row])))
+                calls.append((self._key, key(inputs[row]), pack(outputs), pack(points[row])))
             elif self._model.count_failures:
-                calls.append((self._fault_key, pack(inputs[row]), outcome.faults[row], pack(points[row])))
+                calls.append((self._fault_key, key(inputs[row]), outcome.faults[row], pack(points[row])))
         self._journal.store(calls, costly=outcome.seconds > COSTLY_SECONDS)

@@ -9,12 +9,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rbo_cli.errors import ModelError
-from rbo_cli.evaluation.backends import Backend
 from rbo_cli.evaluation.record import Record
-from rbo_cli.evaluation.supervisor import settle
 from rbo_cli.events import Note, Observer, Progress
 from rbo_cli.problem.arrays import Array
 from rbo_cli.problem.models import CommandModel, Model
+from rbo_cli.running.backends import Backend
+from rbo_cli.running.supervisor import settle
 
 Rows = NDArray[np.intp]
 
@@ -38,7 +38,7 @@ class Runner:
     def seconds_per_call(self) -> float | None:
         return self._seconds / self._timed if self._timed else None
 
-    def evaluate(self, inputs: Array, points: Array) -> Array:
+    def evaluate(self, inputs: Array, points: Array) -> tuple[Array, NDArray[np.bool_]]:
         """NaN where the model failed. `points` holds the design and random variables that the inputs came from."""
         outputs = np.full((len(inputs), len(self.model.outputs)), np.nan)
         missing = twin = np.arange(len(inputs))
@@ -59,7 +59,15 @@ class Runner:
                 f"{self.model.place}: {self.first_failure}\nFix the model, give it `retries`, or let such points count "
                 "as failures with `on_failure: count`."
             )
-        return np.where(np.isfinite(outputs), outputs, np.nan)[twin]
+        return np.where(np.isfinite(outputs), outputs, np.nan)[twin], np.ones(len(inputs), dtype=bool)
+
+    def recall(self, inputs: Array, points: Array) -> tuple[Array, NDArray[np.bool_]]:
+        """The outputs that were in the journal before this run, and which points it had a call for."""
+        assert self.record
+        outputs = self.record.outputs(inputs, earlier=True)
+        known = ~np.isnan(outputs[:, 0])
+        known[list(self.record.faults(inputs, earlier=True))] = True
+        return outputs, known
 
     def _run(self, inputs: Array, points: Array, outputs: Array, missing: Rows, total: int) -> None:
         sent: list[Rows] = []

@@ -1,59 +1,86 @@
 """Everything that one run needs to evaluate a problem: the models, their workers and the journal."""
 
-import os
-import secrets
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, Literal, TypedDict, TypeVar, Unpack
+from typing import TYPE_CHECKING, Any, TypeVar, Unpack
 
 import numpy as np
 
 from rbo_cli.errors import InputError
+from rbo_cli.evaluation.execution import Execution, choose_seed
 from rbo_cli.events import Note, Observer
 from rbo_cli.problem.arrays import Array
 from rbo_cli.problem.problem import Problem
 from rbo_cli.problem.program import Program
+from rbo_cli.running.cores import usable_cores
+
+if TYPE_CHECKING:
+    from rbo_cli.evaluation.coupling import Coupling
+    from rbo_cli.evaluation.journal import Journal
+
+__all__ = ["Execution", "Session", "choose_seed", "open_session"]
 
 T = TypeVar("T")
 
 
-class Execution(TypedDict, total=False):
-    """Where and whether models run. None of it changes a result."""
-
-    workers: int | None
-    scheduler: str | None
-    journal: str | Path | Literal[False] | None  # None: beside the problem file, if it has a command model
-    allow_run: bool
-
-
 class Session:
-    """As it stands, for a problem made only of expressions, and safe for threads. `ModelSession` adds the rest."""
+    """Safe for threads when the problem is made only of expressions."""
 
-    def __init__(self, problem: Problem, seed: int, workers: int = 1) -> None:
+    def __init__(
+        self,
+        problem: Problem,
+        seed: int,
+        workers: int = 1,
+        coupling: "Coupling | None" = None,
+        journal: "Journal | None" = None,
+    ) -> None:
         self.problem = problem
         self.seed = seed
         self.workers = workers  # how many points can run at once
-        self.failures = 0  # points on which a model failed, and which were counted as failures
+        self.failures = 0  # points on which a model failed, and which were counted
+        self._coupling, self._journal = coupling, journal
         self._program = Program(problem.graph, problem.members)
 
     @property
     def seconds_per_call(self) -> float | None:
         """The mean wall time of one point's models in this session, or None if none has run."""
-        return None
+        return self._coupling.seconds_per_call if self._coupling else None
+
+    @property
+    def journal_path(self) -> Path | None:
+        return self._journal.path if self._journal else None
 
     def members(self, x: Array, z: Array) -> Array:
-        """The function behind an `Evaluator`."""
-        return self._members(self._variables(x, z), z.shape[1])
+        """The function behind an `Evaluator`. A member is NaN where a model behind it failed."""
+        values, count = self._variables(x, z), z.shape[1]
+        if not self._coupling:
+            return self._members(values, count)
+        lost = self._coupling.run(values, count)
+        self.failures += int(lost.any(axis=0).sum())
+        return np.where(lost, np.nan, self._members(values, count))
 
     def remember(self, key: str, decide: Callable[[], T]) -> T:
         """What this run decided under `key` before it was broken off, or else `decide()`, which is stored as JSON."""
-        return decide()
+        return self._journal.remember(key, decide) if self._journal else decide()
 
     def earlier(self) -> tuple[Array, Array, Array]:
-        """(x, z, members), a column per point, that other runs had left in the journal when this one first began."""
-        sizes = len(self.problem.design), len(self.problem.random), len(self.problem.members)
-        return np.empty((sizes[0], 0)), np.empty((sizes[1], 0)), np.empty((sizes[2], 0))
+        """(x, z, members), a column per point, that other runs had left in the journal when this one first began.
+
+        The members are what `members` would give today, so they may be infinite or NaN.
+        """
+        problem = self.problem
+        if not (self._journal and self._coupling):
+            return (
+                np.empty((len(problem.design), 0)),
+                np.empty((len(problem.random), 0)),
+                np.empty((len(problem.members), 0)),
+            )
+        x, z = np.split(self._journal.earlier_points(), [len(problem.design)])
+        values, count = self._variables(x, z), z.shape[1]
+        lost, unknown = self._coupling.recall(values, count)
+        members = np.where(lost, np.nan, self._members(values, count))
+        return x[:, ~unknown], z[:, ~unknown], members[:, ~unknown]
 
     def _variables(self, x: Array, z: Array) -> dict[str, Any]:
         return dict(zip(self.problem.design, x, strict=True)) | dict(zip(self.problem.random, z, strict=True))
@@ -63,14 +90,6 @@ class Session:
         for row, value in enumerate(self._program(values)):
             result[row] = value
         return result
-
-
-def usable_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
-def choose_seed(seed: int | None) -> int:
-    return secrets.randbelow(10**9) if seed is None else seed
 
 
 @contextmanager
@@ -87,10 +106,10 @@ def open_session(
     if (workers := execution.get("workers")) is not None and workers < 1:
         raise InputError(f"workers is {workers}; give 1 or more")
     if problem.models:
-        from rbo_cli.evaluation.model_session import open_model_session  # slow to import, and seldom needed
+        from rbo_cli.evaluation.opening import open_models  # slow to import, and seldom needed
 
-        with open_model_session(problem, seed, request, observer, execution) as session:
-            yield session
+        with open_models(problem, seed, request, observer, execution) as (coupling, journal):
+            yield Session(problem, journal.seed if journal else choose_seed(seed), coupling.workers, coupling, journal)
         return
     for option in ("journal", "scheduler"):
         if execution.get(option):

@@ -1,4 +1,4 @@
-"""How a problem describes its external models. Running them belongs to `evaluation`."""
+"""How a problem describes its external models. That is all: `running` runs them."""
 
 import shlex
 from collections.abc import Mapping

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from rbo_cli import InputError, ModelError, load, solve
-from rbo_cli.evaluation.backends import open_backend
+from rbo_cli.running.backends import open_backend
 from rbo_cli.spec.gallery import examples
 
 A = np.random.default_rng(1).standard_normal(8)
@@ -65,7 +65,7 @@ def test_an_address_that_makes_no_sense_is_an_input_error():
 
 
 def test_without_dask_the_error_names_the_extra():
-    script = "import sys; sys.modules['distributed'] = None; import rbo_cli.evaluation.cluster"
+    script = "import sys; sys.modules['distributed'] = None; import rbo_cli.running.cluster"
     error = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stderr
     assert "InputError: --scheduler needs dask" in error
     assert "[cluster]" in error

@@ -30,7 +30,7 @@ def test_a_failed_point_counts_as_a_failure_of_what_depends_on_it(bench, kind, f
     bench.write(kind, fault, "on_failure: count")
     with bench.open(workers=2) as session:
         members = bench.members(A, session)
-    assert members.tolist() == [np.where(A == 13, -np.inf, 5 - 2 * A).tolist(), (9 - A).tolist()]
+    np.testing.assert_array_equal(members, [np.where(A == 13, np.nan, 5 - 2 * A), 9 - A])
     assert session.failures == 1
     assert "failed on 1 of 20 points" in bench.notes
     assert said in bench.notes
@@ -75,7 +75,7 @@ def test_a_timeout_ends_the_whole_process_tree(bench, kind):
     time.sleep(600)"""
     bench.write(kind, hang, "timeout: 1.5, on_failure: count")
     with bench.open() as session:
-        assert bench.members([2], session)[0] == -np.inf
+        assert np.isnan(bench.members([2], session)[0])
         assert len(bench.pids) == 3
         bench.until(lambda: not any(map(bench.alive, bench.pids)))
         assert bench.members([3], session)[0] == -1

@@ -90,7 +90,7 @@ def test_a_counted_failure_is_final_until_the_patience_changes(bench):
     bench.write("command", "sys.exit(1)", "on_failure: count")
     for _ in range(2):
         with bench.open() as session:
-            assert bench.members([1], session)[0] == -np.inf
+            assert np.isnan(bench.members([1], session)[0])
         assert session.failures == len(bench.calls) == 1
     bench.edit("on_failure: count", "on_failure: count, timeout: 100")
     bench.members([1])
@@ -151,3 +151,19 @@ def test_a_journal_in_a_missing_folder_is_refused(bench):
     bench.write("command")
     with pytest.raises(InputError, match="its folder must exist"):
         bench.members([1], journal=bench.folder / "missing" / "j")
+
+
+def test_earlier_keeps_the_points_that_gave_no_finite_number(bench):
+    bench.write("command", "if a == 1: sys.exit(1)", "on_failure: count")
+    bench.edit("5 - y", "-1 / y")
+    bench.members([0, 1, 2])
+    with bench.open(seed=2) as session:
+        np.testing.assert_array_equal(session.earlier()[2][0], [-np.inf, np.nan, -0.25])
+        assert session.journal_path == bench.folder / "problem.journal"
+
+
+def test_a_negative_zero_keeps_its_sign(bench):
+    bench.write("command", "return -0.0")
+    bench.edit("5 - y", "1 / y")
+    assert [bench.members([1])[0, 0] for _ in range(2)] == [-np.inf, -np.inf]
+    assert len(bench.calls) == 1

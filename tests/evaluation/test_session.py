@@ -63,7 +63,7 @@ def test_chained_models_steps_and_a_design_for_each_point(bench, write):
     """)
     with bench.open() as session:
         members = session.members(np.array([[1.0, 2, 3, 4]]), np.array([[4.0, 16, 400, -1]]))
-    np.testing.assert_array_equal(members, [[-111, -122, -np.inf, np.nan], [4, 16, 400, -1]])
+    np.testing.assert_array_equal(members, [[-111, -122, np.nan, np.nan], [4, 16, 400, -1]])
     assert session.failures == 1
 
 
@@ -88,6 +88,6 @@ def test_expressions_need_none_of_the_slow_imports():
         import sys, rbo_cli
         from rbo_cli.evaluation.session import open_session
         with open_session(rbo_cli.load({str(examples()["cantilever"])!r}), 1, {{}}, print):
-            print({{'sqlite3', 'multiprocessing', 'distributed', 'rbo_cli.evaluation.processes'}} & set(sys.modules))
+            print({{'sqlite3', 'multiprocessing', 'distributed', 'rbo_cli.running.processes'}} & set(sys.modules))
     """
     assert subprocess.check_output([sys.executable, "-c", script], text=True) == "set()\n"

@@ -19,7 +19,7 @@ from pathlib import Path
 from typing import IO, Any, TypeVar, cast
 
 from rbo_cli.errors import InputError, ModelError
-from rbo_cli.evaluation.blas import one_thread
+from rbo_cli.running.cores import one_thread
 
 T = TypeVar("T")
 

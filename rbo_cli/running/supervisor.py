@@ -9,12 +9,12 @@ from pathlib import Path
 import numpy as np
 
 from rbo_cli.errors import ModelError
-from rbo_cli.evaluation import block
-from rbo_cli.evaluation.block import Outcome
-from rbo_cli.evaluation.outputs import Fault
-from rbo_cli.evaluation.processes import Crew, Lost
 from rbo_cli.problem.arrays import Array
 from rbo_cli.problem.models import CommandModel, Model
+from rbo_cli.running import block
+from rbo_cli.running.block import Outcome
+from rbo_cli.running.outputs import Fault
+from rbo_cli.running.processes import Crew, Lost
 
 
 def settle(model: Model, crew: Crew, inputs: Array) -> Outcome:

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from rbo_cli.evaluation import command, function
-from rbo_cli.evaluation.outputs import Fault
 from rbo_cli.problem.models import CommandModel, Model, PythonModel
+from rbo_cli.running import command, function
+from rbo_cli.running.outputs import Fault
 
 
 @dataclass

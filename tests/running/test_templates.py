@@ -3,8 +3,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from rbo_cli.errors import ModelError
-from rbo_cli.evaluation.templates import write
 from rbo_cli.problem.models import Field
+from rbo_cli.running.templates import write
 
 quick = settings(max_examples=150, derandomize=True, database=None, deadline=None)
 finite = st.floats(allow_nan=False, allow_infinity=False)

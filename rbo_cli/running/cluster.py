@@ -7,9 +7,9 @@ from contextlib import suppress
 from typing import TypeVar
 
 from rbo_cli.errors import InputError, ModelError
-from rbo_cli.evaluation.backends import Backend
-from rbo_cli.evaluation.processes import Crew
 from rbo_cli.events import Note, Observer
+from rbo_cli.running.backends import Backend
+from rbo_cli.running.processes import Crew
 
 try:
     from distributed import Client, KilledWorker

@@ -7,8 +7,8 @@ import time
 import pytest
 
 from rbo_cli.errors import ModelError
-from rbo_cli.evaluation.backends import open_backend
-from rbo_cli.evaluation.blas import THREAD_LIMITS
+from rbo_cli.running.backends import open_backend
+from rbo_cli.running.cores import THREAD_LIMITS
 
 
 @pytest.mark.parametrize("workers", [1, 3])
@@ -48,7 +48,7 @@ def test_workers_have_one_blas_thread_unless_the_user_says_otherwise(monkeypatch
 def test_a_plain_script_needs_no_main_guard(write):
     script = write(
         """
-        from rbo_cli.evaluation.backends import open_backend
+        from rbo_cli.running.backends import open_backend
         print("once")
         with open_backend(2, None) as backend:
             print(sorted(backend.map(abs, [-1, -2])))

@@ -14,8 +14,8 @@ from types import ModuleType
 from typing import Any
 
 from rbo_cli.errors import ModelError
-from rbo_cli.evaluation.outputs import Fault, finite, select
 from rbo_cli.problem.models import PythonModel
+from rbo_cli.running.outputs import Fault, finite, select
 
 
 def call(model: PythonModel, point: Mapping[str, float]) -> list[float]:

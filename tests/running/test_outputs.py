@@ -6,8 +6,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from rbo_cli.evaluation.outputs import Fault, from_json, from_text
 from rbo_cli.problem.models import Reading
+from rbo_cli.running.outputs import Fault, from_json, from_text
 
 quick = settings(max_examples=150, derandomize=True, database=None, deadline=None)
 finite = st.floats(allow_nan=False, allow_infinity=False)

@@ -1,0 +1,1 @@
+"""A model's point in, its outputs out: processes, templates, readers and back ends."""
