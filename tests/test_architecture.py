@@ -12,7 +12,9 @@ LAYERS = [
     "studies",
     "solvers",
     "estimators",
+    "surrogates",
     "evaluation",
+    "running",
     "spec",
     "problem",
     "choices",
@@ -30,7 +32,7 @@ def imported(path):
             yield from (f"{node.module}.{alias.name}" for alias in node.names)
 
 
-@pytest.mark.parametrize("layer", LAYERS[:8])
+@pytest.mark.parametrize("layer", LAYERS[:10])
 def test_imports_point_one_way(layer):
     for path in (ROOT / layer).rglob("*.py"):
         parts = [name.split(".") for name in imported(path)]

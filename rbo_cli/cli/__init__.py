@@ -6,7 +6,8 @@ from typing import Annotated
 import typer
 
 from rbo_cli.cli import check, compare, example, process, reliability, solve, sweep
-from rbo_cli.errors import InputError, ModelError
+from rbo_cli.cli.exits import with_exit_codes
+from rbo_cli.cli.groups import with_groups
 
 # Plain help: laying it out with rich would take longer than everything else that it needs.
 app = typer.Typer(
@@ -16,8 +17,8 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 for command in (solve.solve, reliability.reliability, sweep.sweep, compare.compare, check.check):
-    app.command()(process.numerical(command))
-app.command()(example.example)
+    app.command()(with_exit_codes(process.numerical(with_groups(command))))
+app.command()(with_exit_codes(example.example))
 
 
 def _show_version(wanted: bool) -> None:
@@ -45,28 +46,11 @@ def rbo(
       0    the check showed every target met
       1    not converged, or a target is violated or in doubt
       2    bad file or flags
-      3    the model failed or gave no number
+      3    the model failed or gave no number, or rbo itself crashed
       130  interrupted
     """
 
 
 def main() -> None:
     process.prepare()
-    try:
-        app(prog_name="rbo")
-    except InputError as error:
-        _fail(str(error), 2)
-    except ModelError as error:
-        _fail(str(error), 3)
-    except MemoryError:
-        _fail("out of memory; ask for fewer --samples", 2)
-    except KeyboardInterrupt:
-        sys.exit(130)
-
-
-def _fail(message: str, code: int) -> None:
-    from rbo_cli.report.blocks import visible
-    from rbo_cli.report.screen import Screen
-
-    Screen(sys.stderr).write("".join(visible(line.expandtabs()) + "\n" for line in message.split("\n")))
-    sys.exit(code)
+    app(prog_name="rbo")

@@ -1,7 +1,8 @@
 """`rbo compare`."""
 
+from dataclasses import asdict
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument
 
@@ -22,22 +23,18 @@ Reference = Annotated[
 
 def compare(
     file: File = None,
+    *,
     constants: options.Constants = None,
     methods: Methods = None,
+    pilot: options.Pilot = None,
     samples: Samples = None,
     sampler: options.Sampler = None,
     repeats: Repeats = None,
     seed: options.Seed = None,
     start: options.Start = None,
     reference: Reference = None,
-    workers: options.Workers = None,
-    scheduler: options.Scheduler = None,
-    journal: options.Journal = None,
-    no_journal: options.NoJournal = False,
-    allow_run: options.AllowRun = False,
-    report: options.Report = None,
-    as_json: options.Json = False,
-    quiet: options.Quiet = False,
+    execution: options.Execution,
+    output: options.Output,
 ) -> None:
     """Compare the methods' errors and calls over many seeds.
 
@@ -51,9 +48,9 @@ def compare(
     from rbo_cli.cli.run import Run
     from rbo_cli.report import studies
 
-    run = Run(as_json, quiet, report)
+    run = Run(**asdict(output))
     problem = run.load(file, constants) if file else None
-    execution = run.execution(workers, scheduler, journal, no_journal, allow_run)
+    running: dict[str, Any] = run.execution(execution) | {"pilot": pilot}
     with run.watch() as observer:
         comparison = rbo_cli.compare(
             problem,
@@ -66,6 +63,6 @@ def compare(
             reference=values.named("--reference", reference),
             constants=None if file else values.named("--set", constants),
             observer=observer,
-            **execution,
+            **running,
         )
     run.finish(comparison, studies.comparison(comparison), problem)

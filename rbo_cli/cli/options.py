@@ -1,6 +1,7 @@
 """The flags that several commands share. None stands for the file's `solver` section, or else the default."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -39,6 +40,19 @@ Tolerance = Annotated[
 MaxCalls = Annotated[int | None, count("--max-calls", about="The most limit-state calls for the search.")]
 CheckCalls = Annotated[int | None, count("--check-calls", about="The most limit-state calls for the check.")]
 Batch = Annotated[int | None, count("--batch", about="Points that kriging asks for at a time. Default: the workers.")]
+MaxTime = Annotated[
+    float | None,
+    Option(
+        "--max-time",
+        metavar="DURATION",
+        parser=values.duration,
+        help="The most wall time to spend on model calls, such as 90s, 20m or 8h.",
+    ),
+]
+Pilot = Annotated[
+    bool | None,
+    Option("--pilot/--no-pilot", show_default=False, help="Without the pilot, the method does all the work itself."),
+]
 
 Workers = Annotated[int | None, count("--workers", about="How many evaluations run at once on this machine.")]
 Scheduler = Annotated[str | None, Option("--scheduler", metavar="ADDRESS", help="Evaluate on this dask scheduler.")]
@@ -52,3 +66,35 @@ AllowRun = Annotated[bool, Option("--allow-run", help="Let the file's models run
 Report = Annotated[Path | None, Option("--report", metavar="FILE.html", help="Write a page with plots.")]
 Json = Annotated[bool, Option("--json", help="Print one JSON object; all else goes to standard error.")]
 Quiet = Annotated[bool, Option("--quiet", "-q", help="Show no iterations and no progress.")]
+
+
+@dataclass(frozen=True)
+class Search:
+    """Passed on by name to `rbo_cli.solve` and `rbo_cli.sweep`."""
+
+    method: Method = None
+    pilot: Pilot = None
+    sampler: Sampler = None
+    samples: Samples = None
+    seed: Seed = None
+    tolerance: Tolerance = None
+    max_calls: MaxCalls = None
+    check_calls: CheckCalls = None
+    max_time: MaxTime = None
+    batch: Batch = None
+
+
+@dataclass(frozen=True)
+class Execution:
+    workers: Workers = None
+    scheduler: Scheduler = None
+    journal: Journal = None
+    no_journal: NoJournal = False
+    allow_run: AllowRun = False
+
+
+@dataclass(frozen=True)
+class Output:
+    report: Report = None
+    as_json: Json = False
+    quiet: Quiet = False

@@ -4,6 +4,7 @@ import atexit
 import gc
 import io
 import os
+import signal
 import sys
 from collections.abc import Callable
 from functools import wraps
@@ -20,6 +21,9 @@ def prepare() -> None:
     limits = one_thread()
     _borrowed.extend(limits)
     os.environ.update(limits)
+    for name in ("SIGTERM", "SIGHUP"):  # a batch queue's time limit, or a closed terminal, ends a run as Ctrl-C does
+        if (number := getattr(signal, name, None)) and signal.getsignal(number) is signal.SIG_DFL:  # not under nohup
+            signal.signal(number, signal.default_int_handler)
     for name in ("stdout", "stderr"):
         stream = getattr(sys, name)
         if stream is None:  # closed by the shell

@@ -1,5 +1,6 @@
 """`rbo reliability`."""
 
+from dataclasses import asdict
 from typing import Annotated
 
 from typer import Option
@@ -20,6 +21,7 @@ MaxCalls = Annotated[int | None, options.count("--max-calls", "--check-calls", a
 
 def reliability(
     file: options.File,
+    *,
     at: At = None,
     constants: options.Constants = None,
     estimator: Estimator = None,
@@ -28,15 +30,10 @@ def reliability(
     seed: options.Seed = None,
     tolerance: options.Tolerance = None,
     max_calls: MaxCalls = None,
+    max_time: options.MaxTime = None,
     batch: options.Batch = None,
-    workers: options.Workers = None,
-    scheduler: options.Scheduler = None,
-    journal: options.Journal = None,
-    no_journal: options.NoJournal = False,
-    allow_run: options.AllowRun = False,
-    report: options.Report = None,
-    as_json: options.Json = False,
-    quiet: options.Quiet = False,
+    execution: options.Execution,
+    output: options.Output,
 ) -> None:
     """Estimate the failure probabilities of one design.
 
@@ -51,9 +48,9 @@ def reliability(
     from rbo_cli.cli.run import Run
     from rbo_cli.report.summary import summary
 
-    run = Run(as_json, quiet, report)
+    run = Run(**asdict(output))
     problem = run.load(file, constants)
-    execution = run.execution(workers, scheduler, journal, no_journal, allow_run)
+    running = run.execution(execution)
     with run.watch() as observer:
         assessment = rbo_cli.reliability(
             problem,
@@ -64,8 +61,9 @@ def reliability(
             seed=seed,
             tolerance=tolerance,
             max_calls=max_calls,
+            max_time=max_time,
             batch=batch,
             observer=observer,
-            **execution,
+            **running,
         )
     run.finish(assessment, summary(assessment), problem)

@@ -5,13 +5,14 @@ import shlex
 import sys
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from dataclasses import asdict
 from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NoReturn
 
 import typer
 
-from rbo_cli.cli import process, values
+from rbo_cli.cli import options, process, values
 from rbo_cli.errors import InputError
 from rbo_cli.report.blocks import Block
 from rbo_cli.report.data import to_csv, to_json
@@ -38,14 +39,13 @@ class Run:
         self.taken["the problem file"] = file
         return load(file, values.named("--set", constants) or None)
 
-    def execution(
-        self, workers: int | None, scheduler: str | None, journal: Path | None, no_journal: bool, allow_run: bool
-    ) -> dict[str, Any]:
-        if journal and no_journal:
+    def execution(self, flags: options.Execution) -> dict[str, Any]:
+        """The flags as the library takes them."""
+        if flags.journal and flags.no_journal:
             raise InputError("--journal and --no-journal contradict each other; give one")
-        self._claim("--journal", journal)
-        kept = False if no_journal else journal
-        return {"workers": workers, "scheduler": scheduler, "journal": kept, "allow_run": allow_run}
+        self._claim("--journal", flags.journal)
+        given = asdict(flags)
+        return given | {"journal": False} if given.pop("no_journal") else given
 
     @contextmanager
     def watch(self, iterations_of: "Problem | None" = None) -> Iterator[Watcher]:

@@ -1,6 +1,6 @@
 """`rbo solve`."""
 
-from dataclasses import replace
+from dataclasses import asdict, replace
 from typing import Annotated
 
 import rbo_cli
@@ -9,25 +9,13 @@ from rbo_cli.cli import options, values
 
 def solve(
     file: options.File,
+    *,
     constants: options.Constants = None,
-    method: options.Method = None,
-    sampler: options.Sampler = None,
-    samples: options.Samples = None,
-    seed: options.Seed = None,
+    search: options.Search,
     start: options.Start = None,
     starts: Annotated[int | None, options.count("--starts", about="Try this many starts; list the optima.")] = None,
-    tolerance: options.Tolerance = None,
-    max_calls: options.MaxCalls = None,
-    check_calls: options.CheckCalls = None,
-    batch: options.Batch = None,
-    workers: options.Workers = None,
-    scheduler: options.Scheduler = None,
-    journal: options.Journal = None,
-    no_journal: options.NoJournal = False,
-    allow_run: options.AllowRun = False,
-    report: options.Report = None,
-    as_json: options.Json = False,
-    quiet: options.Quiet = False,
+    execution: options.Execution,
+    output: options.Output,
 ) -> None:
     """Find the cheapest design that meets the targets.
 
@@ -42,25 +30,11 @@ def solve(
     from rbo_cli.cli.run import Run
     from rbo_cli.report.summary import summary
 
-    run = Run(as_json, quiet, report)
+    run = Run(**asdict(output))
     problem = run.load(file, constants)
     moved = values.named("--start", start)
-    execution = run.execution(workers, scheduler, journal, no_journal, allow_run)
+    running = run.execution(execution)
     with run.watch(iterations_of=problem) as observer:
-        solution = rbo_cli.solve(
-            problem,
-            method=method,
-            sampler=sampler,
-            samples=samples,
-            seed=seed,
-            start=moved,
-            starts=starts,
-            tolerance=tolerance,
-            max_calls=max_calls,
-            check_calls=check_calls,
-            batch=batch,
-            observer=observer,
-            **execution,
-        )
+        solution = rbo_cli.solve(problem, start=moved, starts=starts, observer=observer, **asdict(search), **running)
     design = {name: replace(each, start=moved.get(name, each.start)) for name, each in problem.design.items()}
     run.finish(solution, summary(solution), replace(problem, design=design))

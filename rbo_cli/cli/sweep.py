@@ -1,5 +1,6 @@
 """`rbo sweep`."""
 
+from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated
 
@@ -28,24 +29,12 @@ def sweep(
     targets: Targets = None,
     vary: Vary = None,
     csv: Csv = None,
+    *,
     constants: options.Constants = None,
-    method: options.Method = None,
-    sampler: options.Sampler = None,
-    samples: options.Samples = None,
-    seed: options.Seed = None,
+    search: options.Search,
     start: options.Start = None,
-    tolerance: options.Tolerance = None,
-    max_calls: options.MaxCalls = None,
-    check_calls: options.CheckCalls = None,
-    batch: options.Batch = None,
-    workers: options.Workers = None,
-    scheduler: options.Scheduler = None,
-    journal: options.Journal = None,
-    no_journal: options.NoJournal = False,
-    allow_run: options.AllowRun = False,
-    report: options.Report = None,
-    as_json: options.Json = False,
-    quiet: options.Quiet = False,
+    execution: options.Execution,
+    output: options.Output,
 ) -> None:
     """Solve over a range of targets, or of a constant.
 
@@ -64,25 +53,18 @@ def sweep(
     with values.of_flag("--vary"):
         constant, listed = (None, None) if vary is None else values.assignment(vary)
         steps = None if listed is None else values.series(listed, geometric=False)
-    run = Run(as_json, quiet, report, csv)
+    run = Run(**asdict(output), csv=csv)
     problem = run.load(file, constants)
-    execution = run.execution(workers, scheduler, journal, no_journal, allow_run)
+    running = run.execution(execution)
     with run.watch() as observer:
         result = rbo_cli.sweep(
             problem,
             targets=probabilities,
             constant=constant,
             values=steps,
-            method=method,
-            sampler=sampler,
-            samples=samples,
-            seed=seed,
             start=values.named("--start", start),
-            tolerance=tolerance,
-            max_calls=max_calls,
-            check_calls=check_calls,
-            batch=batch,
             observer=observer,
-            **execution,
+            **asdict(search),
+            **running,
         )
     run.finish(result, studies.sweep(result), problem)

@@ -7,6 +7,8 @@ from math import isfinite
 
 from typer import BadParameter
 
+from rbo_cli.spec.durations import parse_duration
+
 MOST_POINTS = 1000
 LARGEST_COUNT = 1e15  # no run comes near it, and it keeps every array's size within 64 bits
 
@@ -46,6 +48,13 @@ def count(text: str) -> int:
     if value > LARGEST_COUNT:
         raise BadParameter(f"'{text}' is too large; the most is {LARGEST_COUNT:g}")
     return value
+
+
+def duration(text: str) -> float:
+    try:
+        return parse_duration(text)
+    except ValueError as error:
+        raise BadParameter(str(error)) from None
 
 
 def assignment(text: str) -> tuple[str, str]:

@@ -43,6 +43,7 @@ def verdict(result: Assessment) -> Text:
     faults = {
         "interrupted": result.status == "interrupted",
         "infeasible": result.status == "infeasible",
+        "unresolved": result.status == "unresolved",
         "stalled": result.status == "stalled",
         "out of calls": result.status == "budget",
         "not checked": not states,

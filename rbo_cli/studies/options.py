@@ -1,16 +1,51 @@
 """Arguments from a caller, checked once at the edge."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, fields
+from datetime import timedelta
 from difflib import get_close_matches
+from functools import partial
 from math import inf, isfinite
 from numbers import Real
-from typing import Any
+from os import PathLike
+from pathlib import Path
+from typing import Any, Self
 
 from rbo_cli.errors import InputError
+from rbo_cli.evaluation.session import Execution
 from rbo_cli.events import Event, Note, Observer
 from rbo_cli.problem.arrays import Array
 from rbo_cli.problem.problem import Problem
+from rbo_cli.spec import load
+from rbo_cli.spec.durations import parse_duration
+
+Source = Problem | str | PathLike[str]
+
+
+def loaded(source: Source) -> Problem:
+    """The problem itself, or the one in this file."""
+    return source if isinstance(source, Problem) else load(Path(source))
+
+
+def option(check: Callable[..., Any], default: Any = None, **terms: Any) -> Any:
+    """A field of `Options`. `check(name, value, **terms)` refuses a bad value, and returns a good one."""
+    return field(default=default, metadata={"check": partial(check, **terms)})
+
+
+@dataclass(frozen=True)
+class Options:
+    """A study's options. Declaring one in a subclass gives it to the API; `cli/options.py` gives it a flag."""
+
+    execution: Execution = field(default_factory=Execution, kw_only=True, compare=False)
+
+    @classmethod
+    def settled(cls, problem: Problem, given: Mapping[str, Any]) -> Self:
+        """Each is the caller's, else that of the file's `solver` section, else the default."""
+        checks = {each.name: each.metadata["check"] for each in fields(cls) if each.metadata}
+        values = {name: first(given.get(name), getattr(problem.settings, name, None)) for name in checks}
+        checked = {name: checks[name](name, value) for name, value in values.items() if value is not None}
+        rest: Any = {name: value for name, value in given.items() if name not in checks}
+        return cls(execution=rest, **checked)
 
 
 @dataclass
@@ -65,6 +100,25 @@ def share(name: str, value: float, zero: bool = False) -> float:
         low = "at least 0" if zero else "above 0"
         raise InputError(f"{flag(name)} must be {low} and under 1 (write 5% or 0.05), not {value}")
     return float(value)
+
+
+def switch(name: str, value: object) -> bool:
+    if value not in (True, False):
+        raise InputError(f"{name} must be True or False, not {value!r}")
+    return bool(value)
+
+
+def duration(name: str, value: float | str | timedelta) -> float:
+    """Seconds."""
+    if isinstance(value, str):
+        try:
+            return parse_duration(value)
+        except ValueError as error:
+            raise InputError(f"{flag(name)}: {error}") from None
+    seconds = value.total_seconds() if isinstance(value, timedelta) else value
+    if not (isinstance(seconds, Real) and seconds > 0):
+        raise InputError(f"{flag(name)} must be a number of seconds above 0, or text such as '20m', not {value}")
+    return float(seconds)
 
 
 def design(problem: Problem, name: str, given: Mapping[str, float] | None, bounded: bool = True) -> Array:

@@ -1,6 +1,7 @@
 """A search's options, settled: the caller's, else the file's, else those that suit the problem."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -12,8 +13,7 @@ from rbo_cli.events import Note
 from rbo_cli.problem.models import CommandModel
 from rbo_cli.problem.problem import Problem, Settings
 from rbo_cli.solvers.structure import barriers, targeted
-from rbo_cli.studies import options
-from rbo_cli.studies.options import Notes, first
+from rbo_cli.studies.options import Notes, Options, choice, duration, option, share, switch, whole
 
 SAMPLES = 10_000
 SLOW = 5e-4  # seconds a call, from which sampling the model takes longer than learning it
@@ -27,16 +27,18 @@ LOOP_SETTINGS = {
 
 
 @dataclass(frozen=True)
-class Plan:
-    """None is left to the method."""
+class Plan(Options):
+    """The options of a search. None is left to the method."""
 
-    method: str
-    sampler: str | None = None
-    samples: int | None = None
-    tolerance: float = 0.0
-    max_calls: int | None = None
-    check_calls: int | None = None
-    batch: int | None = None
+    method: str = option(choice, "auto", known=METHODS)
+    sampler: str | None = option(choice, known=SAMPLERS)
+    samples: int | None = option(whole, least=100)
+    tolerance: float = option(share, 0.0, zero=True)
+    max_calls: int | None = option(whole)
+    check_calls: int | None = option(whole)
+    batch: int | None = option(whole)
+    max_time: float | None = option(duration)  # seconds
+    pilot: bool = option(switch, True)
 
     @classmethod
     def of(
@@ -45,10 +47,7 @@ class Plan:
         method: str | None = None,
         sampler: str | None = None,
         samples: int | None = None,
-        tolerance: float | None = None,
-        max_calls: int | None = None,
-        check_calls: int | None = None,
-        batch: int | None = None,
+        **given: Any,
     ) -> "Plan":
         lacking = {"design": problem.design, "cost": problem.cost, "max_pf or min_beta": targeted(problem)}
         if missing := [f"`{key}`" for key, given in lacking.items() if not given]:
@@ -56,22 +55,13 @@ class Plan:
                 f"{problem.path}: there is nothing to optimize without {' and '.join(missing)}; "
                 "add what is missing, or use `rbo reliability`"
             )
-        settings = problem.settings
-        sampler = first(sampler, settings.sampler)
-        return cls(
-            options.choice("method", first(method, settings.method, "auto"), METHODS),
-            None if sampler is None else options.choice("sampler", sampler, SAMPLERS),
-            options.whole("samples", first(samples, settings.samples), least=100),
-            options.share("tolerance", first(tolerance, settings.tolerance, 0.0), zero=True),
-            options.whole("max_calls", first(max_calls, settings.max_calls)),
-            options.whole("check_calls", first(check_calls, settings.check_calls)),
-            options.whole("batch", batch),
-        )
+        return cls.settled(problem, {"method": method, "sampler": sampler, "samples": samples, **given})
 
     @property
     def request(self) -> dict[str, object]:
         """What tells one run from another in a journal. A run may go on with a larger budget."""
-        return {"method": self.method, "sampler": self.sampler, "samples": self.samples, "tolerance": self.tolerance}
+        request = {"method": self.method, "sampler": self.sampler, "samples": self.samples, "tolerance": self.tolerance}
+        return {**request} if self.pilot else {**request, "pilot": False}
 
     def methods(self, session: Session, evaluator: Evaluator, notes: Notes) -> list[str]:
         """The methods to try, in order. Says why, and which options the first one ignores."""

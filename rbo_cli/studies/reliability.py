@@ -1,29 +1,40 @@
 """The failure probabilities of one design."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from math import isclose, isfinite
-from typing import Unpack
+from typing import Any
 
 from rbo_cli.choices import ESTIMATORS
 from rbo_cli.estimators import estimator_named
 from rbo_cli.estimators.estimate import Estimate
 from rbo_cli.estimators.task import Task
 from rbo_cli.evaluation.evaluator import BudgetSpent, Evaluator
-from rbo_cli.evaluation.session import Execution, open_session
+from rbo_cli.evaluation.session import open_session
 from rbo_cli.events import Note, Observer, ignore
 from rbo_cli.problem.arrays import Array
 from rbo_cli.problem.problem import Problem
 from rbo_cli.studies import options
-from rbo_cli.studies.options import Notes, first
+from rbo_cli.studies.options import Notes, Options, Source, first, option
 from rbo_cli.studies.plan import batch_size, why_slow
 from rbo_cli.studies.results import Assessment, Calls, Status
 
 MOST_CALLS = 10**7
 
 
+@dataclass(frozen=True)
+class Estimation(Options):
+    """The options of an estimate."""
+
+    estimator: str = option(options.choice, "auto", known=ESTIMATORS)
+    precision: float = option(options.share, 0.05)
+    tolerance: float = option(options.share, 0.0, zero=True)
+    batch: int | None = option(options.whole)
+    max_time: float | None = option(options.duration)  # seconds
+
+
 def reliability(
-    problem: Problem,
+    problem: Source,
     *,
     at: Mapping[str, float] | None = None,
     estimator: str | None = None,
@@ -34,21 +45,20 @@ def reliability(
     max_calls: int | None = None,
     batch: int | None = None,
     observer: Observer = ignore,
-    **execution: Unpack[Execution],
+    **execution: Any,
 ) -> Assessment:
     """Estimate every limit state and system at the start design, or at the values in `at`.
 
     Sampling goes on until each interval's half-width is `precision` (5%) of its probability and each verdict is
     clear, or until `max_calls`. With `samples`, it draws that many points instead.
     """
-    notes, settings = Notes(observer), problem.settings
-    estimator = options.choice("estimator", first(estimator, settings.estimator, "auto"), ESTIMATORS)
+    notes, problem = Notes(observer), options.loaded(problem)
+    given = {"estimator": estimator, "precision": precision, "tolerance": tolerance, "batch": batch}
+    plan = Estimation.settled(problem, given | execution)
+    estimator, wanted, tolerance, batch = plan.estimator, plan.precision, plan.tolerance, plan.batch
     x = options.design(problem, "at", at, bounded=False)
-    samples, batch = options.whole("samples", samples), options.whole("batch", batch)
-    max_calls = options.whole("max_calls", first(max_calls, settings.check_calls))
-    seed = options.seed(problem, seed)
-    tolerance = options.share("tolerance", first(tolerance, settings.tolerance, 0.0), zero=True)
-    wanted = options.share("precision", first(precision, 0.05))
+    samples, seed = options.whole("samples", samples), options.seed(problem, seed)
+    max_calls = options.whole("max_calls", first(max_calls, problem.settings.check_calls))
     request = {"study": "reliability", "x": x.tolist(), "estimator": estimator, "samples": samples, "precision": wanted}
 
     for fault in _design_faults(problem, x):
@@ -56,7 +66,7 @@ def reliability(
 
     results: dict[str, Estimate] = {}
     status: Status = "converged"
-    with open_session(problem, seed, request, notes, **execution) as session:
+    with open_session(problem, seed, request, notes, **plan.execution) as session:
         evaluator = Evaluator(problem, session.members, max_calls or MOST_CALLS + (samples or 0) * len(problem.targets))
         threads = 1 if problem.models else session.workers
         task = Task(evaluator, x, session.seed, (), wanted, samples, tolerance, threads=threads, observer=notes)

@@ -8,7 +8,7 @@ from rbo_cli.estimators.estimate import Estimate
 from rbo_cli.evaluation.evaluator import Members
 from rbo_cli.events import Iteration
 
-Status = Literal["converged", "infeasible", "stalled", "budget", "interrupted"]
+Status = Literal["converged", "infeasible", "unresolved", "stalled", "budget", "interrupted"]
 
 
 @dataclass(frozen=True)
@@ -73,6 +73,15 @@ class Published:
 
 
 @dataclass(frozen=True)
+class Alone:
+    """A method's means with no pilot."""
+
+    mean_error: float
+    mean_full_evaluations: float
+    converged: int
+
+
+@dataclass(frozen=True)
 class Row:
     """One method's means over the repeats."""
 
@@ -87,6 +96,7 @@ class Row:
     converged: int  # how many of the repeats
     reference: Mapping[str, float]  # the design from which errors are measured
     paper: Published | None = None
+    alone: Alone | None = None
 
 
 @dataclass(frozen=True)
@@ -97,6 +107,7 @@ class Comparison:
     rows: tuple[Row, ...]
     interrupted: bool = False  # the rows then hold the repeats that had finished
     notes: tuple[str, ...] = ()
+    pilot: bool = True  # when False, the rows' own figures are those of `alone`
 
     @property
     def exit_code(self) -> int:

@@ -1,21 +1,20 @@
 """The cheapest design that meets the targets."""
 
 from collections.abc import Mapping
-from typing import Unpack
+from typing import Any
 
-from rbo_cli.evaluation.session import Execution, open_session
+from rbo_cli.evaluation.session import open_session
 from rbo_cli.events import Observer, ignore
-from rbo_cli.problem.problem import Problem
 from rbo_cli.studies import options
 from rbo_cli.studies.design import Designer
-from rbo_cli.studies.options import Notes, first
+from rbo_cli.studies.options import Notes, Source, first
 from rbo_cli.studies.plan import Plan
 from rbo_cli.studies.results import Solution
 from rbo_cli.studies.solution import solution
 
 
 def solve(
-    problem: Problem,
+    problem: Source,
     *,
     method: str | None = None,
     sampler: str | None = None,
@@ -28,18 +27,21 @@ def solve(
     check_calls: int | None = None,
     batch: int | None = None,
     observer: Observer = ignore,
-    **execution: Unpack[Execution],
+    **execution: Any,
 ) -> Solution:
     """Search for the design, then check it on points that the search never saw.
 
     An option left at None comes from the file's `solver` section, or else suits the problem. The design is shown to
-    be safe only when the result's `exit_code` is 0.
+    be safe only when the result's `exit_code` is 0. `execution` takes the other options of `Plan`, such as `max_time`
+    and `pilot`, and those of `Execution`.
     """
     notes = Notes(observer)
-    plan = Plan.of(problem, method, sampler, samples, tolerance, max_calls, check_calls, batch)
+    problem = options.loaded(problem)
+    budgets = {"max_calls": max_calls, "check_calls": check_calls}
+    plan = Plan.of(problem, method, sampler, samples, tolerance=tolerance, batch=batch, **budgets, **execution)
     x, starts = options.design(problem, "start", start), options.whole("starts", first(starts, 1))
     request = {"study": "solve", "start": x.tolist(), "starts": starts, **plan.request}
-    with open_session(problem, options.seed(problem, seed), request, notes, **execution) as session:
+    with open_session(problem, options.seed(problem, seed), request, notes, **plan.execution) as session:
         run = Designer(problem, plan, session, notes)
         status = run.run(x, starts)
     return solution(run, status)

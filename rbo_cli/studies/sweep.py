@@ -4,13 +4,13 @@ from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
 from math import isfinite
-from typing import Any, Unpack
+from typing import Any
 
 import numpy as np
 from scipy.special import ndtri
 
 from rbo_cli.errors import InputError
-from rbo_cli.evaluation.session import Execution, open_session
+from rbo_cli.evaluation.session import open_session
 from rbo_cli.events import Observer, Progress, ignore
 from rbo_cli.problem.arrays import Array
 from rbo_cli.problem.problem import Problem
@@ -18,14 +18,14 @@ from rbo_cli.solvers.structure import targeted
 from rbo_cli.spec import restate
 from rbo_cli.studies import options
 from rbo_cli.studies.design import Designer
-from rbo_cli.studies.options import Notes
+from rbo_cli.studies.options import Notes, Source
 from rbo_cli.studies.plan import Plan
 from rbo_cli.studies.results import Sweep, SweepPoint
 from rbo_cli.studies.solution import solution
 
 
 def sweep(
-    problem: Problem,
+    problem: Source,
     *,
     targets: Sequence[float] | None = None,
     constant: str | None = None,
@@ -40,14 +40,16 @@ def sweep(
     check_calls: int | None = None,
     batch: int | None = None,
     observer: Observer = ignore,
-    **execution: Unpack[Execution],
+    **execution: Any,
 ) -> Sweep:
     """Solve and check the problem at each of `targets`, or at each of a `constant`'s `values`.
 
     The strictest target takes each of `targets`, and the others keep their ratio to it. Each point starts from what
     the last one found. The other options are those of `solve`, and hold for each point.
     """
-    plan = Plan.of(problem, method, sampler, samples, tolerance, max_calls, check_calls, batch)
+    problem = options.loaded(problem)
+    budgets = {"max_calls": max_calls, "check_calls": check_calls}
+    plan = Plan.of(problem, method, sampler, samples, tolerance=tolerance, batch=batch, **budgets, **execution)
     variants = _variants(problem, targets, constant, values)
     seed, x = options.seed(problem, seed), options.design(problem, "start", start)
     request = {"study": "sweep", "start": x.tolist(), "constant": constant, "values": list(variants), **plan.request}
@@ -60,7 +62,7 @@ def sweep(
             notes = Notes(observer)
             if constant or not index:  # other constants make other limit states
                 stack.close()
-                session = stack.enter_context(open_session(variant, seed, request, notes, **execution))
+                session = stack.enter_context(open_session(variant, seed, request, notes, **plan.execution))
                 seed = session.seed
             place = value if constant else float(ndtri(value))
             run = Designer(variant, plan, session, notes, inherited, (index,))
