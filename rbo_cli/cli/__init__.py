@@ -1,6 +1,5 @@
 """The `rbo` command. Its modules import the library only inside a command, so that help is instant."""
 
-import sys
 from typing import Annotated
 
 import typer

@@ -11,7 +11,7 @@ from functools import wraps
 from importlib import import_module
 from typing import TextIO
 
-from rbo_cli.evaluation.blas import one_thread
+from rbo_cli.running.cores import one_thread
 
 _borrowed: list[str] = []
 

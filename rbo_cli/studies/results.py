@@ -17,6 +17,14 @@ class Calls:
     check: int
 
 
+@dataclass(frozen=True)
+class Remaining:
+    """Roughly what a run that stopped for time or calls would still need to reach its verdicts."""
+
+    calls: int
+    seconds: float | None  # of wall time, with the same workers; None where no call was timed
+
+
 @dataclass(frozen=True, kw_only=True)
 class Assessment:
     """The failure probabilities of one design."""
@@ -31,6 +39,8 @@ class Assessment:
     calls: Calls
     tolerance: float = 0.0
     notes: tuple[str, ...] = ()  # every Note of the run
+    to_settle: Remaining | None = None
+    journal: str | None = None  # where the models' calls are kept
 
     @property
     def exit_code(self) -> int:
@@ -60,6 +70,7 @@ class Solution(Assessment):
     method: str
     history: tuple[Iteration, ...]
     margin: float = 0.0  # the share by which the search aimed under the targets
+    margin_cost: float | None = None  # where the margin was widened: roughly what that added to the cost
     active: tuple[str, ...] = ()  # the limit states, bounds ("t at its upper bound") and constraints that bind
     stricter_cost: float | None = None  # roughly the cost with every target ten times smaller
     optima: tuple[Optimum, ...] = ()  # with several starts, cheapest first

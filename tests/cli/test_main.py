@@ -11,7 +11,7 @@ from importlib.metadata import version
 
 import pytest
 
-from rbo_cli.evaluation.blas import THREAD_LIMITS
+from rbo_cli.running.cores import THREAD_LIMITS
 
 RBO = [sys.executable, "-m", "rbo_cli"]
 GREEK = """
