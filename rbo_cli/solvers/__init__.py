@@ -1,22 +1,61 @@
 """Searches for the cheapest design. To add a method, write a `Solver` and name it here and in `choices`."""
 
+from dataclasses import dataclass
+from functools import partial
 from importlib import import_module
 from operator import attrgetter
-from typing import TYPE_CHECKING
 
-if TYPE_CHECKING:
-    from rbo_cli.solvers.search import Solver
+from rbo_cli.evaluation.session import Session
+from rbo_cli.solvers.search import Solver
+from rbo_cli.surrogates import checks_named
+from rbo_cli.surrogates.check import Check
 
-_PLACES = {
-    "sf": "sf:ScoreFunction.solve",
-    "dftr": "dftr:Dftr.solve",
-    "dftr-r": "dftr:DftrR.solve",
-    "sora": "sora:sora",
-    "kriging": "kriging:kriging",
+_SAMPLING = ("sampler", "samples", "pilot", "radius", "shrink", "grow")
+_REGRESSION = ("model_error", "points")
+
+
+@dataclass(frozen=True)
+class Method:
+    searches: tuple[str, ...]  # where each rung's solver is: it is imported only when it is used
+    usual_calls: int  # of a search and its check, roughly
+    uses: tuple[str, ...] = ()  # the options that only some methods heed, and this one does
+    check: str = "auto"  # the estimator whose checks go with the searches, rung by rung
+    restarts: int = 8  # further starts that are worth their calls while no feasible design has been found
+
+
+METHODS = {
+    "sf": Method(("sf:ScoreFunction.solve",), 100_000, _SAMPLING),
+    "dftr": Method(("dftr:Dftr.solve",), 300_000, _SAMPLING + _REGRESSION),
+    "dftr-r": Method(("dftr:DftrR.solve",), 100_000, _SAMPLING + _REGRESSION),
+    "sora": Method(("sora:sora",), 60_000),
+    "kriging": Method(("kriging:kriging",), 200, ("batch",), check="kriging", restarts=2),
 }
 
 
-def solver_named(name: str) -> "Solver":
-    """Imported on demand, so that a run loads only the method that it uses."""
-    module, solver = _PLACES[name].split(":")
-    return attrgetter(solver)(import_module(f"{__name__}.{module}"))
+@dataclass(frozen=True, eq=False)
+class Rung:
+    """A search with the check that suits it. A run climbs to the next rung when one cannot settle the problem."""
+
+    method: str
+    place: str
+    check: Check
+
+    @property
+    def solver(self) -> Solver:
+        module, name = self.place.split(":")
+        solver = attrgetter(name)(import_module(f"{__name__}.{module}"))
+        return solver if self.check.surrogate is None else partial(solver, self.check.surrogate)
+
+    @property
+    def restarts(self) -> int:
+        return METHODS[self.method].restarts
+
+
+def rungs_of(name: str, session: Session, batch: int | None) -> list[Rung]:
+    method = METHODS[name]
+    checks = checks_named(method.check, session, batch)
+    return [Rung(name, place, check) for place, check in zip(method.searches, checks, strict=True)]
+
+
+def solver_named(name: str) -> object:
+    return import_module(f"{__name__}.{METHODS[name].searches[0].split(':')[0]}").__dir__

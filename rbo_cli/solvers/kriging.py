@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 from math import inf
-from typing import Any
 
 import numpy as np
 from scipy.special import ndtri
@@ -15,15 +14,15 @@ from rbo_cli.evaluation.evaluator import Evaluator
 from rbo_cli.events import ignore
 from rbo_cli.problem.arrays import Array
 from rbo_cli.solvers.pilot import pilot
-from rbo_cli.solvers.search import Outcome, Search, Trial, Trials, finish
+from rbo_cli.solvers.search import Outcome, Search, Trial, Trials, WarmStart, finish
 from rbo_cli.solvers.sf import ScoreFunction
 
 FIRST_RADIUS, LARGEST_RADIUS = 0.1, 0.3
 
 
-def kriging(search: Search, x: Array) -> Trials:
-    space, surrogate = search.space, _surrogate(search)
-    teacher = Teacher(surrogate, search.evaluator, search.batch)
+def kriging(surrogate: Surrogate, search: Search, x: Array) -> Trials:
+    space = search.space
+    teacher = Teacher(surrogate, search.evaluator, surrogate.batch)  # type: ignore[attr-defined]
     most = search.evaluator.calls + teacher.most
     parts = [(part, aim) for name, aim in search.aims.items() for part in branches(search.problem.margins[name])]
     radius, error, last_step = FIRST_RADIUS, inf, 0 * x
@@ -31,16 +30,17 @@ def kriging(search: Search, x: Array) -> Trials:
     teacher.begin(x, box.lower, box.upper, -ndtri(min(search.aims.values())), search.rng(0))
 
     free = Evaluator(search.problem, surrogate)
-    inner = replace(search.branch(1), evaluator=free, sampler="auto", observer=ignore, inherited={})
-    known, tails = False, dict[str, Any]()
+    inner = replace(search.branch(1), evaluator=free, sampler="auto", observer=ignore, pilot=True, warm=WarmStart())
+    known, tails = False, WarmStart()
     for round_ in range(1, 200):
         # While the surrogate is rough, so is the optimization on it.
         box, widths = space.around(x, radius), radius * space.scale(x)
         if known:
-            outcome = finish(ScoreFunction.solve(replace(inner, space=box, samples=40_000, memory={}), x))
+            outcome = finish(ScoreFunction.solve(replace(inner, space=box, samples=40_000), x))
         else:
-            rough = replace(inner, space=box, samples=5000, inherited=dict(tails), memory=tails)
+            rough = replace(inner, space=box, samples=5000, warm=tails)
             outcome = finish(pilot(rough, x)).outcome
+            tails = outcome.warm
         x, step = outcome.x, (outcome.x - x) / space.scale(x)
         yield Trial("kriging", x, search.probabilities(outcome.model.names, outcome.model(x)), True, radius, widths)
         held = (((x == box.lower) | (x == box.upper)) & (x > space.lower) & (x < space.upper)).any()
@@ -62,15 +62,6 @@ def kriging(search: Search, x: Array) -> Trials:
             radius = min(1.5 * radius, LARGEST_RADIUS)
         error, last_step = shown, step
     return replace(outcome, status="stalled")
-
-
-def _surrogate(search: Search) -> Surrogate:
-    """One for the whole run, so that every search learns from all the calls before it."""
-    if "surrogate" not in search.memory:
-        search.memory["surrogate"] = search.inherited.get("surrogate", Surrogate(search.problem))
-        if search.earlier and "surrogate" not in search.inherited:
-            search.memory["surrogate"].add(*search.earlier())
-    return search.memory["surrogate"]
 
 
 def _jitter(search: Search, outcome: Outcome, step: Array) -> Array:

@@ -1,94 +1,119 @@
 """Put a finished run into words and figures."""
 
+from collections.abc import Mapping
+
 import numpy as np
 from scipy.special import ndtri
 
+from rbo_cli.evaluation.evaluator import Members
 from rbo_cli.problem.arrays import Array
 from rbo_cli.solvers.model import hazard
+from rbo_cli.solvers.search import Outcome
 from rbo_cli.solvers.space import SLACK
-from rbo_cli.studies.design import Designer
+from rbo_cli.studies.check import MARGIN, Checked
 from rbo_cli.studies.reliability import findings
-from rbo_cli.studies.results import Calls, Optimum, Solution, Status
+from rbo_cli.studies.results import Calls, Optimum, Solution
+from rbo_cli.studies.run import Run, Standing
+
+BINDING = 0.9  # of its target: a limit state above this is called active even if the search put no price on it
+ON_BOUND = 1e-6  # of a variable's size or range
+SAME_OPTIMUM = 0.05  # of each variable's scale
 
 
-def solution(run: Designer, status: Status) -> Solution:
-    checked = run.checked if run.checked and (status != "interrupted" or run.checked.safe) else None
-    x, settled = checked.x if checked else run.x, status == "converged"
+def solution(run, status):  # type: ignore[no-untyped-def]
+    return solution_of(run.fixed, run.standing)
+
+
+def solution_of(run: Run, standing: Standing) -> Solution:
+    checked = standing.checked if standing.status != "interrupted" or standing.safe else None
+    x, margin = (checked.x, checked.margin) if checked else (standing.x, standing.margin)
+    cost, outcome = run.problem.cost_at(x), standing.outcome if standing.status == "converged" else None
+    stricter = outcome and _cost_of_change(outcome, run.limits, {name: pf / 10 for name, pf in run.limits.items()})
     return Solution(
         problem=run.problem.name,
-        method=run.method,
+        method=standing.rung.method if standing.ladder else run.plan.method,
         seed=run.session.seed,
-        status=status,
-        message=_message(run, status),
+        status=standing.status,
+        message=_message(run, standing),
         design=run.problem.named(x),
-        cost=run.problem.cost_at(x),
+        cost=cost,
         limit_states=checked.estimates if checked else {},
         calls=Calls(run.searching.calls, run.checking.calls),
         tolerance=run.plan.tolerance,
         notes=tuple(run.notes.texts),
-        history=tuple(run.history),
-        margin=checked.margin if checked else run.margin,
-        active=_active(run, x) if settled else (),
-        stricter_cost=_stricter_cost(run, x) if settled else None,
-        optima=_optima(run),
-        surrogate=run.memory.get("surrogate"),
+        to_settle=standing.to_settle,
+        history=standing.history,
+        margin=margin,
+        margin_cost=_cost_of_change(outcome, run.aims(MARGIN), run.aims(margin)) if outcome else None,
+        active=_active(run, outcome, checked) if outcome and checked else (),
+        stricter_cost=cost + stricter if stricter else None,
+        optima=_optima(run, standing),
+        surrogate=_surrogate(standing),
     )
 
 
-def _message(run: Designer, status: Status) -> str:
-    if status == "interrupted":
-        standing = "passed the check" if run.checked and run.checked.safe else "not been checked"
-        return f"Interrupted. This is the best design so far; it has {standing}."
-    assert run.checked is not None
-    faults, estimates = findings(run.checked.estimates), run.checked.estimates
-    constraints = zip(run.problem.constraints, run.space.broken(run.checked.x), strict=True)
+def _surrogate(standing: Standing) -> Members | None:
+    """The last that the run worked on."""
+    surrogates = [rung.check.surrogate for rung in standing.ladder[: standing.height + 1]]
+    return next((each for each in reversed(surrogates) if each is not None and each.fits), None)
+
+
+def _message(run: Run, standing: Standing) -> str:
+    if standing.status == "interrupted":
+        state = "passed the check" if standing.safe else "not been checked"
+        return f"Interrupted. This is the best design so far; it has {state}."
+    estimates = standing.checked.estimates if standing.checked else {}
+    faults = findings(estimates)
+    constraints = zip(run.problem.constraints, run.space.broken((standing.checked or standing).x), strict=True)
     broken = [f"the constraint {constraint.text} does not hold" for constraint, fails in constraints if fails]
-    if status == "infeasible":
-        over = [(name, e) for name, e in estimates.items() if e.verdict not in ("met", None)]
-        reached = [f"{name} fails with probability {e.pf:.3g} (target {e.max_pf:.3g})" for name, e in over]
-        best = f"At the best one found, {'; '.join(reached + broken)}. " * bool(reached + broken)
-        return (
-            f"No design in the bounds was found that meets every requirement. {best}Widen the bounds or relax a target."
-        )
-    if status == "budget":
-        return f"The search used up its calls before it converged; raise --max-calls. {faults}".strip()
-    if status == "stalled":
-        other = "dftr" if run.method != "dftr" else "dftr-r"
-        advice = f"Try --method {other}, more --samples, or another --start."
-        return " ".join(filter(None, ["The search stalled.", faults, *(f"Also, {text}." for text in broken), advice]))
-    return faults or "Converged, and an independent check showed every target met."
+    also = [f"Also, {text}." for text in broken]
+    match standing.status:
+        case "infeasible":
+            over = [(name, e) for name, e in estimates.items() if e.verdict == "violated"]
+            reached = [f"{name} fails with probability {e.pf:.3g} (target {e.max_pf:.3g})" for name, e in over]
+            sentences = [
+                "No design in the bounds was found that meets every requirement.",
+                f"At the best one found, {'; '.join(reached + broken)}.",
+                "Widen the bounds or relax a target.",
+            ]
+        case "unresolved":
+            sentences = ["The calls so far show neither a design that meets the targets, nor that there is none."]
+            sentences += [faults, *also]
+        case "budget":
+            sentences = ["The search used up its calls before it converged; raise --max-calls.", faults]
+        case "stalled":
+            sentences = ["The search stalled.", faults, *also, "Try another --method or --start, or more --samples."]
+        case _:
+            sentences = [faults or "Converged, and an independent check showed every target met."]
+    return " ".join(filter(None, sentences))
 
 
-def _active(run: Designer, x: Array) -> tuple[str, ...]:
-    assert run.outcome is not None and run.checked is not None
-    priced = {name for name, price in zip(run.outcome.model.names, run.outcome.prices, strict=True) if price > 0}
-    found = [
-        name for name, limit in run.limits.items() if name in priced or run.checked.estimates[name].pf > 0.9 * limit
-    ]
-    for name, value, lower, upper in zip(run.problem.design, x, run.space.lower, run.space.upper, strict=True):
-        if min(value - lower, upper - value) <= 1e-6 * min(upper - lower, abs(value) or np.inf):
+def _active(run: Run, outcome: Outcome, checked: Checked) -> tuple[str, ...]:
+    priced = {name for name, price in zip(outcome.model.names, outcome.prices, strict=True) if price > 0}
+    near = {name for name, limit in run.limits.items() if (checked.estimates[name].pf or 0) > BINDING * limit}
+    found = [name for name in run.limits if name in priced | near]
+    for name, value, lower, upper in zip(run.problem.design, checked.x, run.space.lower, run.space.upper, strict=True):
+        if min(value - lower, upper - value) <= ON_BOUND * min(upper - lower, abs(value) or np.inf):
             found.append(f"{name} at its {'lower' if value - lower < upper - value else 'upper'} bound")
-    values = run.space(x)[0][1:]
-    return (
-        *found,
-        *(rule.text for rule, value in zip(run.problem.constraints, values, strict=True) if value > -10 * SLACK),
-    )
+    values = run.space(checked.x)[0][1:]
+    found += [rule.text for rule, value in zip(run.problem.constraints, values, strict=True) if value > -10 * SLACK]
+    return tuple(found)
 
 
-def _stricter_cost(run: Designer, x: Array) -> float | None:
-    """From the Lagrange multipliers, taking the cost as linear in each reliability index."""
-    assert run.outcome is not None
-    limits = np.array([run.limits[name] for name in run.outcome.model.names])
-    rise = run.outcome.prices @ (hazard(-ndtri(limits)) * (ndtri(limits) - ndtri(limits / 10)))
-    return run.problem.cost_at(x) + float(rise) if rise > 0 else None
+def _cost_of_change(outcome: Outcome, before: Mapping[str, float], after: Mapping[str, float]) -> float | None:
+    """What stricter targets add, from the Lagrange multipliers, taking the cost as linear in each reliability index."""
+    beta_before, beta_after = (-ndtri([targets[name] for name in outcome.model.names]) for targets in (before, after))
+    rise = float(outcome.prices @ (hazard(beta_before) * (beta_after - beta_before)))
+    return rise if rise > 0 else None
 
 
-def _optima(run: Designer) -> tuple[Optimum, ...]:
-    """Designs within 5% of the bounds of each other count as one optimum."""
+def _optima(run: Run, standing: Standing) -> tuple[Optimum, ...]:
+    if len(standing.optima) < 2:
+        return ()
     groups: list[list[Array]] = []
-    for x in (outcome.x for outcome in run.optima if outcome.status == "converged" and len(run.optima) > 1):
-        same = next((group for group in groups if (np.abs(group[0] - x) < 0.05 * run.space.scale(x)).all()), None)
-        if same:
+    for x in (outcome.x for outcome in standing.optima if outcome.status == "converged"):
+        near = SAME_OPTIMUM * run.space.scale(x)
+        if same := next((group for group in groups if (np.abs(group[0] - x) < near).all()), None):
             same.append(x)
         else:
             groups.append([x])

@@ -8,8 +8,9 @@ from scipy.special import ndtr
 from rbo_cli import InputError, load, solve
 from rbo_cli.evaluation.session import Session
 from rbo_cli.events import Iteration
+from rbo_cli.solvers.dftr import DftrR
+from rbo_cli.solvers.sf import ScoreFunction
 from rbo_cli.spec.gallery import examples
-from rbo_cli.studies import design
 
 BEAM = examples()["cantilever"].read_text()
 METHODS = ["sf", "dftr", "dftr-r", "sora", "kriging"]
@@ -112,25 +113,32 @@ def test_the_output_says_which_variables_are_reweighted(write):
 
 @pytest.mark.parametrize("factor", [0.5, 1.3, 6])
 def test_a_search_that_misjudges_is_put_right_by_the_check(write, monkeypatch, factor):
-    search = design.Designer._search
-    monkeypatch.setattr(
-        design.Designer, "_search", lambda self, x, aims: search(self, x, {n: factor * aim for n, aim in aims.items()})
-    )
+    def misled(search, x):
+        return solver(replace(search, aims={name: factor * aim for name, aim in search.aims.items()}), x)
+
+    solver = ScoreFunction.solve
+    monkeypatch.setattr(ScoreFunction, "solve", misled)
     solution = solve(load(write(BAR % (10, "d - s"))), seed=1)
     assert solution.exit_code == 0
     assert 0.9e-3 < ndtr(3 - solution.design["d"]) <= 1e-3
 
 
 def test_a_design_that_breaks_a_constraint_never_exits_0_whatever_the_search_says(write, monkeypatch):
-    search = design.Designer._search
-    monkeypatch.setattr(design.Designer, "_search", lambda *given: replace(search(*given), x=np.array([3.0, 3.0])))
+    def misled(search, x):
+        return replace((yield from solver(search, x)), x=np.array([3.0, 3.0]))
+
+    solver = ScoreFunction.solve
+    monkeypatch.setattr(ScoreFunction, "solve", misled)
     solution = solve(load(write(BEAM + "constraints: [w <= 2.6]\n")), method="sf", seed=1, check_calls=300)
     assert (solution.limit_states["deflection"].verdict, solution.exit_code) == ("met", 1)
 
 
 def test_auto_turns_to_another_method_when_one_stalls(write, monkeypatch):
-    polish = design.Designer._polish
-    monkeypatch.setattr(design.Designer, "_polish", lambda s, o: "stalled" if s.method == "dftr-r" else polish(s, o))
+    def stalling(search, x):
+        return replace((yield from solver(search, x)), status="stalled")
+
+    solver = DftrR.solve
+    monkeypatch.setattr(DftrR, "solve", stalling)
     solution = solve(load(write(BEAM)), seed=1)
     assert (solution.method, solution.exit_code) == ("dftr", 0)
 

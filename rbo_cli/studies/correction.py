@@ -14,10 +14,14 @@ from rbo_cli.solvers.subproblem import settle
 from rbo_cli.studies.check import Checked
 
 SURPRISE = 0.7  # an error in ln P beyond which the search's last model cannot place the design
+NEAR = -1.0  # in ln(P / aim): a limit state under this has no say in the move, unless the search took it to bind
+LARGEST_BIAS = (-1.0, 3.0)  # in ln P, for one correction: bolder towards safety than away from it
+# Room under the aims that is not worth another check: this share, and a part of the margin for the check's own noise.
+SPARE_ROOM, NOISE_IN_MARGINS = 0.02, 0.6
 
 
 @dataclass(frozen=True, eq=False)
-class Mending:
+class Correction:
     outcome: Outcome
     checked: Checked
     aims: Mapping[str, float]
@@ -28,13 +32,17 @@ class Mending:
         binding = {name for name, price in zip(self.outcome.model.names, self.outcome.prices, strict=True) if price}
         found = {name: self.checked.estimates[name].pf for name in self.aims}
         c = {name: float(constraint(np.array(pf), np.array(self.aims[name]))) for name, pf in found.items() if pf}
-        return {name: value for name, value in c.items() if value > -1 or name in binding}
+        return {name: value for name, value in c.items() if value > NEAR or name in binding}
 
     @property
     def room(self) -> float:
         """The share by which the probabilities could still rise, each weighted by what that would save."""
         prices = self.outcome.prices
         return -float(prices @ [self.misses.get(name, 0) for name in self.outcome.model.names]) / (prices.sum() or 1)
+
+    @property
+    def wasteful(self) -> bool:
+        return self.room > SPARE_ROOM + NOISE_IN_MARGINS * self.checked.margin
 
     def move(self, space: Space) -> Array | None:
         """The design that the search's last model gives once it is set right by the check; None if that is too far."""
@@ -45,4 +53,5 @@ class Mending:
 
     def corrected(self, bias: Mapping[str, float]) -> dict[str, float]:
         """The factors by which a search that misjudges the probabilities must aim off."""
-        return {name: factor * np.exp(-np.clip(self.misses.get(name, 0), -1, 3)) for name, factor in bias.items()}
+        misses = {name: np.clip(self.misses.get(name, 0), *LARGEST_BIAS) for name in bias}
+        return {name: factor * np.exp(-misses[name]) for name, factor in bias.items()}
