@@ -20,11 +20,10 @@ def design(run: Run, standing: Standing, starts: int = 1) -> Standing:
     """The last standing, whatever ends the run. The first gives the start, and may hold what another run learnt."""
     run.space.calibrate(standing.x)
     allowance = Allowance(run.session, run.plan.max_time)
-    steps = _climb(run, standing, starts, allowance)
     try:
         try:
-            for standing in steps:  # noqa: B007, B020
-                pass
+            for step in _climb(run, standing, starts, allowance):
+                standing = step
         except BudgetSpent:
             return _out_of_calls(run, standing, allowance)
     except KeyboardInterrupt:

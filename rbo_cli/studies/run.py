@@ -1,7 +1,7 @@
 """The two values that a solve passes from step to step: what stays fixed, and what is known so far."""
 
 from collections.abc import Generator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from math import inf
 
 from rbo_cli.evaluation.evaluator import Evaluator
@@ -53,7 +53,7 @@ class Standing:
     ladder: tuple[Rung, ...] = ()  # empty until the method is chosen
     height: int = 0  # the place in the ladder
     margin: float = MARGIN  # by which the search aims under the targets
-    warm: WarmStart = WarmStart()  # for the next search
+    warm: WarmStart = field(default_factory=WarmStart)  # for the next search
     history: tuple[Iteration, ...] = ()
     optima: tuple[Outcome, ...] = ()  # one for each start, the best first
     outcome: Outcome | None = None  # of the search that led to the checked design
