@@ -28,6 +28,16 @@ class Progress:
     total: int | None = None
     failures: int = 0
     seconds_per_call: float | None = None
+    seconds_left: float | None = None  # of a model's calls in this batch
+    seconds_to_go: float | None = None  # of a model's calls in the whole run, while its forecast holds
+
+
+@dataclass(frozen=True)
+class Forecast:
+    """How many calls the method or stage that now begins usually takes."""
+
+    stage: str
+    calls: int
 
 
 @dataclass(frozen=True)
@@ -37,7 +47,7 @@ class Note:
     text: str
 
 
-Event = Iteration | Progress | Note
+Event = Iteration | Progress | Forecast | Note
 Observer = Callable[[Event], None]
 
 

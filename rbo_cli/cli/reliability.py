@@ -1,7 +1,7 @@
 """`rbo reliability`."""
 
-from dataclasses import asdict
-from typing import Annotated
+from dataclasses import asdict, replace
+from typing import Annotated, Any
 
 from typer import Option
 
@@ -45,25 +45,26 @@ def reliability(
       rbo reliability cantilever.yaml --precision 1% --json
       rbo reliability cantilever.yaml --at w=2.2 --estimator mc --samples 1e6
     """
+    from rbo_cli.cli import again
     from rbo_cli.cli.run import Run
     from rbo_cli.report.summary import summary
 
     run = Run(**asdict(output))
     problem = run.load(file, constants)
     running = run.execution(execution)
+    limits: dict[str, Any] = {"samples": samples, "max_calls": max_calls, "max_time": max_time}
     with run.watch() as observer:
         assessment = rbo_cli.reliability(
             problem,
             at=values.named("--at", at),
             estimator=estimator,
-            samples=samples,
             precision=precision,
             seed=seed,
             tolerance=tolerance,
-            max_calls=max_calls,
-            max_time=max_time,
             batch=batch,
             observer=observer,
+            **limits,
             **running,
         )
+    assessment = replace(assessment, next_command=again.onward(assessment, problem, limits))
     run.finish(assessment, summary(assessment), problem)

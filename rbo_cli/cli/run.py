@@ -1,7 +1,6 @@
 """What the commands do around their call to the library: load, vet the outputs, watch, print and exit."""
 
 import os
-import shlex
 import sys
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -12,7 +11,7 @@ from typing import TYPE_CHECKING, Any, NoReturn
 
 import typer
 
-from rbo_cli.cli import options, process, values
+from rbo_cli.cli import again, options, process, values
 from rbo_cli.errors import InputError
 from rbo_cli.report.blocks import Block
 from rbo_cli.report.data import to_csv, to_json
@@ -75,11 +74,11 @@ class Run:
         blocks = list(blocks)
         self.show(result, blocks)
         if self.csv and isinstance(result, Sweep):
-            _write("--csv", self.csv, to_csv(result))
+            _write("--csv", self.csv, to_csv(result), "utf-8-sig")  # the mark by which Excel knows UTF-8
         if self.report:
             from rbo_cli.report.page import page
 
-            html = page(result, blocks, problem, _command(result.seed), process.version())
+            html = page(result, blocks, problem, again.same(result.seed), process.version())
             _write("--report", self.report, html)
         raise typer.Exit(result.exit_code)
 
@@ -109,15 +108,6 @@ def _writing(flag: str, path: Path) -> Iterator[None]:
         raise InputError(f"{flag} {path} cannot be written: {error.strerror}") from None
 
 
-def _write(flag: str, path: Path, text: str) -> None:
+def _write(flag: str, path: Path, text: str, encoding: str = "utf-8") -> None:
     with _writing(flag, path):
-        path.write_text(text, encoding="utf-8", newline="")
-
-
-def _command(seed: int) -> str:
-    """The command line as given, with the seed that was drawn for it."""
-    words = sys.argv[1:]
-    if not any(word.partition("=")[0] == "--seed" for word in words):
-        end = words.index("--") if "--" in words else len(words)
-        words[end:end] = ["--seed", str(seed)]
-    return shlex.join(["rbo", *words])
+        path.write_text(text, encoding=encoding, newline="")

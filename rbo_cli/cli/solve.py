@@ -27,6 +27,7 @@ def solve(
       rbo solve cantilever.yaml --method dftr-r --set sigma=0.01 --seed 1
       rbo solve cantilever.yaml --starts 5 --report cantilever.html
     """
+    from rbo_cli.cli import again
     from rbo_cli.cli.run import Run
     from rbo_cli.report.summary import summary
 
@@ -36,5 +37,6 @@ def solve(
     running = run.execution(execution)
     with run.watch(iterations_of=problem) as observer:
         solution = rbo_cli.solve(problem, start=moved, starts=starts, observer=observer, **asdict(search), **running)
+    solution = replace(solution, next_command=again.onward(solution, problem, asdict(search)))
     design = {name: replace(each, start=moved.get(name, each.start)) for name, each in problem.design.items()}
     run.finish(solution, summary(solution), replace(problem, design=design))

@@ -1,6 +1,6 @@
 """`rbo sweep`."""
 
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Annotated
 
@@ -45,6 +45,7 @@ def sweep(
       rbo sweep cantilever.yaml --targets 1e-2:1e-6:5 --csv costs.csv
       rbo sweep cantilever.yaml --vary sigma=0.01,0.05,0.1
     """
+    from rbo_cli.cli import again
     from rbo_cli.cli.run import Run
     from rbo_cli.report import studies
 
@@ -67,4 +68,6 @@ def sweep(
             **asdict(search),
             **running,
         )
+    onward = (again.onward(point.solution, problem, asdict(search)) for point in reversed(result.points))
+    result = replace(result, next_command=next(filter(None, onward), None))
     run.finish(result, studies.sweep(result), problem)

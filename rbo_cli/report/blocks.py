@@ -25,6 +25,7 @@ class Table:
     rows: Sequence[Sequence[str | Text]]
     left: tuple[int, ...] = (0,)  # the columns of words; the others hold numbers
     keys: int = 1  # how many leading columns name a row
+    spare: tuple[int, ...] = ()  # columns that only repeat what is said elsewhere, and go when room is short
 
 
 @dataclass(frozen=True)
@@ -35,7 +36,15 @@ class Facts:
     title: str = ""
 
 
-Block = Text | Table | Facts
+@dataclass(frozen=True)
+class Command:
+    """A line to copy, which is never broken, with the sentence that leads to it."""
+
+    lead: str
+    line: str
+
+
+Block = Text | Table | Facts | Command
 
 
 def as_text(cell: str | Text) -> Text:

@@ -9,6 +9,7 @@ from math import isfinite
 from typing import Any
 
 from rbo_cli.report.blocks import visible
+from rbo_cli.report.summary import basis
 from rbo_cli.studies.results import Solution, Sweep, SweepPoint
 
 FORMAT = 1
@@ -54,9 +55,11 @@ def _cells(solution: Solution) -> dict[str, object]:
     cells |= {f"design.{name}": value for name, value in solution.design.items()}
     for name, state in solution.limit_states.items():
         low, high = state.interval or (None, None)
-        checked = {"pf": state.pf, "low": low, "high": high, "beta": state.beta, "verdict": state.verdict}
+        figures = {"pf": state.pf, "low": low, "high": high, "beta": state.beta}
+        checked = {**(figures if state.trusted else dict.fromkeys(figures)), "verdict": state.verdict}
         cells |= {f"{name}.{title}": value for title, value in checked.items()}
-    return cells | {"calls.search": solution.calls.search, "calls.check": solution.calls.check}
+    cells |= {"calls.search": solution.calls.search, "calls.check": solution.calls.check}
+    return cells | {f"{name}.basis": basis(state) for name, state in solution.limit_states.items()}
 
 
 def _inert(title: str) -> str:

@@ -4,7 +4,7 @@ import textwrap
 import unicodedata
 from collections.abc import Iterable, Iterator, Sequence
 
-from rbo_cli.report.blocks import Block, Facts, Table, Text, as_text, visible
+from rbo_cli.report.blocks import Block, Command, Facts, Table, Text, as_text, visible
 
 Line = Sequence[Text]
 GAP = 2
@@ -24,6 +24,9 @@ def lines(blocks: Iterable[Block], width: int) -> Iterator[Line]:
                 yield from _table(block, width)
             case Facts():
                 yield from _facts(block, width)
+            case Command(lead, command):
+                yield from ([Text(line)] for line in wrap(lead, width))
+                yield [Text(" " * GAP + visible(command), "strong")]
         previous = block
 
 
@@ -55,7 +58,11 @@ def _table(table: Table, width: int) -> Iterator[Line]:
     widths = [max(columns(cell.text) for cell in column) for column in zip(*grid, strict=True)]
     keys = list(range(table.keys))
     parts = [[*keys]]
-    for column in range(table.keys, len(widths)):
+    shown = list(range(table.keys, len(widths)))
+    for column in table.spare:
+        if sum(widths[k] + GAP for k in keys + shown) - GAP > width:
+            shown.remove(column)
+    for column in shown:
         if parts[-1] != keys and sum(widths[k] + GAP for k in parts[-1]) + widths[column] > width:
             parts.append([*keys])
         parts[-1].append(column)

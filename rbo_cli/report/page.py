@@ -6,7 +6,7 @@ from importlib.resources import files
 
 from rbo_cli.problem.problem import Problem
 from rbo_cli.report import plots
-from rbo_cli.report.blocks import Block, Facts, Table, Text, as_text, visible
+from rbo_cli.report.blocks import Block, Command, Facts, Table, Text, as_text, visible
 from rbo_cli.report.description import statement
 from rbo_cli.report.drawing import Picture, style
 from rbo_cli.report.path import path
@@ -82,6 +82,8 @@ def _block(block: Block) -> str:
         case Facts(items, title):
             pairs = "".join(_tag("dt", label) + _tag("dd", " ".join(text.split("\n"))) for label, text in items.items())
             return f"<div>{_tag('h3', title) if title else ''}<dl>{pairs}</dl></div>"
+        case Command(lead, line):
+            return _tag("p", lead) + _tag("pre", line)
         case Table():
             rows = [_row(block, "th", block.header), *(_row(block, "td", cells) for cells in block.rows)]
             return '<div class="table"><table>\n' + "\n".join(rows) + "\n</table></div>"

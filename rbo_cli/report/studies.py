@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from rbo_cli.report import numbers
 from rbo_cli.report.blocks import Block, Facts, Table, Text
 from rbo_cli.report.numbers import ABSENT, assignments, exact, number, percent
-from rbo_cli.report.summary import estimate_cells, verdict
+from rbo_cli.report.summary import basis, estimate_cells, onward, verdict
 from rbo_cli.studies.results import Comparison, Row, Solution, Sweep
 
 
@@ -55,7 +55,7 @@ def sweep(result: Sweep) -> Iterator[Block]:
         yield Text(f"{result.problem}: every target is met at every point", "good")
     base = next((solution.cost for _, solution in points if not solution.exit_code), None)
     costs = [[value, number(solution.cost), _rise(solution, base), *_worst(solution)] for value, solution in points]
-    yield Table([result.parameter, "cost", "change", "pf", "95% interval", "verdict"], costs, left=(5,))
+    yield Table([result.parameter, "cost", "change", "pf", "95% interval", "verdict", "basis"], costs, left=(5, 6))
     designs = [[value, *map(exact, solution.design.values())] for value, solution in points]
     yield Table([result.parameter, *points[0][1].design], designs, left=())
     for value, solution in faulty:
@@ -71,6 +71,8 @@ def sweep(result: Sweep) -> Iterator[Block]:
         "seed": str(result.seed),
     }
     yield Facts({label: sentence for label, sentence in facts.items() if sentence})
+    if result.next_command:
+        yield onward(first, result.next_command)
 
 
 def _rise(solution: Solution, base: float | None) -> str:
@@ -81,11 +83,11 @@ def _rise(solution: Solution, base: float | None) -> str:
 
 
 def _worst(solution: Solution) -> list[str | Text]:
-    """pf, interval and verdict. A point whose search failed shows that, and not the verdict on where it stopped."""
+    """pf, interval, verdict and basis. A point whose search failed shows that, and not the verdict on where it stopped."""
     targeted = [state for state in solution.limit_states.values() if state.max_pf]
     status = Text(solution.status, verdict(solution).tone)
     if not targeted:
-        return [ABSENT, ABSENT, status]
+        return [ABSENT, ABSENT, status, ABSENT]
     worst = max(targeted, key=lambda state: (not state.trusted, state.verdict != "met", state.pf / (state.max_pf or 1)))
     pf, interval, _, _, outcome = estimate_cells(worst, solution.tolerance)
-    return [pf, interval, outcome if solution.status == "converged" else status]
+    return [pf, interval, outcome if solution.status == "converged" else status, basis(worst) or ABSENT]

@@ -1,14 +1,20 @@
 """The summary of one design, solved for or only assessed."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 
 from rbo_cli.estimators.estimate import Estimate
 from rbo_cli.report import numbers
-from rbo_cli.report.blocks import Block, Facts, Table, Text, Tone
+from rbo_cli.report.blocks import Block, Command, Facts, Table, Text, Tone
 from rbo_cli.report.numbers import ABSENT, assignments, exact, number, percent, probability
 from rbo_cli.studies.results import Assessment, Solution
 
 MOST_FACTORS = 10
+WILD = 10  # the ratio of an untrusted interval's ends from which it is not even shown in brackets
+GROUNDS = {
+    "samples": ", on fresh samples of the true limit states",
+    "surrogate": ", on a surrogate that was held against true calls",
+    "": "",
+}
 
 
 def summary(result: Assessment) -> Iterator[Block]:
@@ -19,9 +25,7 @@ def summary(result: Assessment) -> Iterator[Block]:
     if result.design:
         yield Table(["design", "value"], [[name, exact(value)] for name, value in result.design.items()])
     if result.limit_states:
-        header = ["limit state", "pf", "95% interval", "beta", "target", "verdict"]
-        rows = [[name, *estimate_cells(state, result.tolerance)] for name, state in result.limit_states.items()]
-        yield Table(header, rows, left=(0, 5))
+        yield _checks(result)
     yield from _caveats(result.limit_states, result.message)
     if not isinstance(result, Solution):
         yield from (_factors(name, state) for name, state in result.limit_states.items() if state.importance)
@@ -32,6 +36,37 @@ def summary(result: Assessment) -> Iterator[Block]:
         }
         yield Facts(found, "local optima (only the design above was checked)")
     yield Facts(dict(_facts(result)))
+    if result.next_command:
+        yield onward(result, result.next_command)
+
+
+def onward(result: Assessment, command: str) -> Command:
+    if result.journal:
+        return Command("The calls so far are in the journal. To go on from there:", command)
+    if "--journal" in command.split():
+        return Command("No journal kept this run's calls. To run it in full, and keep them this time:", command)
+    return Command("To run it with enough calls:", command)
+
+
+def _checks(result: Assessment) -> Table:
+    header = ["limit state", "pf", "95% interval", "beta", "target", "verdict", "basis"]
+    states = result.limit_states
+    rows = [[name, *estimate_cells(state, result.tolerance), basis(state) or ABSENT] for name, state in states.items()]
+    alike = len({basis(state) for state in states.values()}) == 1
+    return Table(header, rows, left=(0, 5, 6), spare=(6,) * alike)
+
+
+def basis(state: Estimate) -> str:
+    """What the interval rests on; empty where there is none to believe."""
+    return state.basis if state.interval and state.trusted else ""
+
+
+def _grounds(states: Iterable[Estimate]) -> str:
+    """What the verdicts rest on, and the estimators."""
+    estimators: dict[str, dict[str, None]] = {}
+    for state in states:
+        estimators.setdefault(basis(state), {})[state.estimator] = None
+    return "; ".join(f"{', '.join(names)}{GROUNDS[kind]}" for kind, names in estimators.items())
 
 
 def verdict(result: Assessment) -> Text:
@@ -45,7 +80,8 @@ def verdict(result: Assessment) -> Text:
         "infeasible": result.status == "infeasible",
         "unresolved": result.status == "unresolved",
         "stalled": result.status == "stalled",
-        "out of calls": result.status == "budget",
+        "out of calls or time" if result.to_settle and result.to_settle.seconds else "out of calls": result.status
+        == "budget",
         "not checked": not states,
         "a target is violated": "violated" in verdicts,
         "the check is inconclusive": "inconclusive" in verdicts,
@@ -58,18 +94,22 @@ def verdict(result: Assessment) -> Text:
 
 def estimate_cells(state: Estimate, tolerance: float) -> list[str | Text]:
     """pf, interval, beta, target and verdict, with as many digits as it takes to see why the verdict follows."""
+    if not state.trusted:
+        low, high = state.interval or (0, 0)
+        rough = f"({probability(low, 2)} to {probability(high, 2)})" if high < WILD * low else ABSENT
+        return ["unknown", Text(rough, "faint"), ABSENT, numbers.target(state.max_pf), Text("untrusted", "doubt")]
     limit = [state.max_pf * (1 + tolerance)] if state.max_pf else []
     digits = numbers.digits_apart(*(state.interval or ()), *limit)
     pf, interval = probability(state.pf, digits), "none"
     if state.interval:
-        low, high = (probability(end, digits) for end in state.interval)
-        pf, interval = pf if state.pf else f"< {high}", f"{low} to {high}"
+        ends = [probability(end, digits) for end in state.interval]
+        pf, interval = pf if state.pf else f"< {ends[1]}", " to ".join(ends)
     elif not state.pf:
         pf = "none found"
     tones: dict[str | None, Tone] = {"met": "good", "violated": "bad", None: "plain"}
     outcome = Text(state.verdict or ABSENT, tones.get(state.verdict, "doubt"))
     beta = ABSENT if state.beta is None else f"{state.beta:.3f}"
-    return [pf, interval, beta, numbers.target(state.max_pf), outcome if state.trusted else Text("untrusted", "doubt")]
+    return [pf, interval, beta, numbers.target(state.max_pf), outcome]
 
 
 def _caveats(states: Mapping[str, Estimate], said: str) -> Iterator[Text]:
@@ -99,7 +139,7 @@ def _factors(name: str, state: Estimate) -> Table:
 
 
 def _facts(result: Assessment) -> Iterator[tuple[str, str]]:
-    estimators = ", ".join(dict.fromkeys(state.estimator for state in result.limit_states.values()))
+    estimators = _grounds(result.limit_states.values())
     if result.cost is not None:
         yield "cost", number(result.cost, 7)
     if result.tolerance:
@@ -108,15 +148,23 @@ def _facts(result: Assessment) -> Iterator[tuple[str, str]]:
         if result.active or result.status == "converged":
             yield "active", ", ".join(result.active) or "nothing"
         if result.margin and result.status == "converged":
-            yield "margin", f"the search aimed {percent(result.margin)} under the targets"
+            yield "margin", _margin(result)
         if result.stricter_cost is not None:
             rise = f" ({percent((result.stricter_cost - result.cost) / abs(result.cost), '+')})" if result.cost else ""
             yield "10x safer", f"would cost roughly {number(result.stricter_cost, 4)}{rise}"
         yield "method", result.method
         if estimators:
-            yield "check", f"on fresh samples of the true limit states; estimator: {estimators}"
+            yield "check", estimators
         yield "calls", f"{result.calls.search:,} for the search, {result.calls.check:,} for the check"
     else:
         yield "estimator", estimators or ABSENT
         yield "calls", f"{result.calls.search + result.calls.check:,}"
     yield "seed", str(result.seed)
+
+
+def _margin(result: Solution) -> str:
+    aimed = f"the search aimed {percent(result.margin)} under the targets"
+    if not result.margin_cost:
+        return aimed
+    share = f" ({percent(result.margin_cost / abs(result.cost))})" if result.cost else ""
+    return f"{aimed}, as far as the calls could resolve; that adds about {number(result.margin_cost, 2)}{share} to the cost"

@@ -8,6 +8,7 @@ from rbo_cli.events import Event, Iteration, Note, Progress
 from rbo_cli.report import layout
 from rbo_cli.report.blocks import Facts, visible
 from rbo_cli.report.screen import Screen
+from rbo_cli.spec.durations import in_words
 
 if TYPE_CHECKING:
     from rich.live import Live
@@ -82,4 +83,8 @@ def _words(progress: Progress) -> str:
         parts.append(f"{progress.failures:,} failed")
     if progress.seconds_per_call is not None:
         parts.append(f"{progress.seconds_per_call:.3g} s a call")
+    if progress.seconds_to_go:
+        parts.append(f"about {in_words(progress.seconds_to_go)} left")
+    elif progress.seconds_left:
+        parts.append(f"at least {in_words(progress.seconds_left)} left")
     return f"{visible(progress.stage)}: {', '.join(parts)}"

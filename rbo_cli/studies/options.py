@@ -1,6 +1,7 @@
 """Arguments from a caller, checked once at the edge."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field, fields
 from datetime import timedelta
 from difflib import get_close_matches
@@ -12,12 +13,13 @@ from pathlib import Path
 from typing import Any, Self
 
 from rbo_cli.errors import InputError
-from rbo_cli.evaluation.session import Execution
+from rbo_cli.evaluation.session import Execution, Session, open_session
 from rbo_cli.events import Event, Note, Observer
 from rbo_cli.problem.arrays import Array
 from rbo_cli.problem.problem import Problem
 from rbo_cli.spec import load
 from rbo_cli.spec.durations import parse_duration
+from rbo_cli.studies.pace import Pace
 
 Source = Problem | str | PathLike[str]
 
@@ -50,22 +52,33 @@ class Options:
 
 @dataclass
 class Notes:
-    """An observer that passes events on, and keeps the notes for the result."""
+    """An observer that passes events on, by way of the `Pace`, and keeps the notes for the result."""
 
     observer: Observer
+    pace: Pace = field(default_factory=Pace)
     texts: list[str] = field(default_factory=list)
 
     def __call__(self, event: Event) -> None:
-        if isinstance(event, Note):
-            if event.text in self.texts:
-                return
-            self.texts.append(event.text)
-        self.observer(event)
+        for told in self.pace.follow(event):
+            if isinstance(told, Note):
+                if told.text in self.texts:
+                    continue
+                self.texts.append(told.text)
+            self.observer(told)
 
     def ignored(self, by: str, **options: object) -> None:
         for name, value in options.items():
             if value is not None:
                 self(Note(f"{flag(name)} is ignored by {by}"))
+
+
+@contextmanager
+def paced_session(
+    problem: Problem, seed: int | None, request: Mapping[str, object], notes: Notes, plan: Options
+) -> Iterator[Session]:
+    with open_session(problem, seed, request, notes, **plan.execution) as session:
+        notes.pace.begin(problem.models, session.workers)
+        yield session
 
 
 def flag(name: str) -> str:

@@ -10,12 +10,13 @@ from rbo_cli.estimators import estimator_named
 from rbo_cli.estimators.estimate import Estimate
 from rbo_cli.estimators.task import Task
 from rbo_cli.evaluation.evaluator import BudgetSpent, Evaluator
-from rbo_cli.evaluation.session import open_session
 from rbo_cli.events import Note, Observer, ignore
 from rbo_cli.problem.arrays import Array
 from rbo_cli.problem.problem import Problem
 from rbo_cli.studies import options
+from rbo_cli.studies.ending import ended, findings
 from rbo_cli.studies.options import Notes, Options, Source, first, option
+from rbo_cli.studies.pace import Pace
 from rbo_cli.studies.plan import batch_size, why_slow
 from rbo_cli.studies.results import Assessment, Calls, Status
 
@@ -52,9 +53,10 @@ def reliability(
     Sampling goes on until each interval's half-width is `precision` (5%) of its probability and each verdict is
     clear, or until `max_calls`. With `samples`, it draws that many points instead.
     """
-    notes, problem = Notes(observer), options.loaded(problem)
+    problem = options.loaded(problem)
     given = {"estimator": estimator, "precision": precision, "tolerance": tolerance, "batch": batch}
     plan = Estimation.settled(problem, given | execution)
+    notes = Notes(observer, Pace(plan.max_time))
     estimator, wanted, tolerance, batch = plan.estimator, plan.precision, plan.tolerance, plan.batch
     x = options.design(problem, "at", at, bounded=False)
     samples, seed = options.whole("samples", samples), options.seed(problem, seed)
@@ -66,7 +68,7 @@ def reliability(
 
     results: dict[str, Estimate] = {}
     status: Status = "converged"
-    with open_session(problem, seed, request, notes, **plan.execution) as session:
+    with options.paced_session(problem, seed, request, notes, plan) as session:
         evaluator = Evaluator(problem, session.members, max_calls or MOST_CALLS + (samples or 0) * len(problem.targets))
         threads = 1 if problem.models else session.workers
         task = Task(evaluator, x, session.seed, (), wanted, samples, tolerance, threads=threads, observer=notes)
@@ -90,7 +92,7 @@ def reliability(
     if status == "converged" and len(results) < len(problem.targets):
         status = "budget"
     cost = problem.cost_at(x) if problem.cost else None
-    return Assessment(
+    result = Assessment(
         problem=problem.name,
         seed=session.seed,
         status=status,
@@ -102,6 +104,7 @@ def reliability(
         tolerance=tolerance,
         notes=tuple(notes.texts),
     )
+    return ended(result, session, notes.pace)
 
 
 def _design_faults(problem: Problem, x: Array) -> Iterator[str]:
@@ -122,18 +125,3 @@ def _message(status: Status, results: Mapping[str, Estimate]) -> str:
     return findings(results) or (
         "Every target is met." if any(result.verdict for result in results.values()) else "Estimated; no target is set."
     )
-
-
-def findings(results: Mapping[str, Estimate]) -> str:
-    """What stands between these estimates and exit 0; empty when nothing does."""
-    faults = []
-    for name, result in results.items():
-        if not result.trusted:
-            faults.append(f"The estimate for {name} cannot be trusted: {result.note}.")
-        elif result.verdict == "violated":
-            faults.append(f"The target of {name} is violated.")
-        elif result.verdict == "inconclusive" and result.interval is None:
-            faults.append(f"{result.estimator.upper()} cannot show the target of {name} met; use --estimator auto.")
-        elif result.verdict == "inconclusive":
-            faults.append(f"The interval of {name} holds its target; allow more calls, or a --tolerance.")
-    return " ".join(faults)

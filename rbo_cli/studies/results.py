@@ -41,6 +41,7 @@ class Assessment:
     notes: tuple[str, ...] = ()  # every Note of the run
     to_settle: Remaining | None = None
     journal: str | None = None  # where the models' calls are kept
+    next_command: str | None = None  # from the command line only: the one that goes on where this run stopped
 
     @property
     def exit_code(self) -> int:
@@ -137,6 +138,7 @@ class Sweep:
     seed: int
     parameter: str  # "max_pf", or a constant's name
     points: tuple[SweepPoint, ...] = field(default=())
+    next_command: str | None = None  # as for an Assessment
 
     @property
     def calls(self) -> Calls:

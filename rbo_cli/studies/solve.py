@@ -3,11 +3,12 @@
 from collections.abc import Mapping
 from typing import Any
 
-from rbo_cli.evaluation.session import open_session
 from rbo_cli.events import Observer, ignore
 from rbo_cli.studies import options
 from rbo_cli.studies.design import Designer
+from rbo_cli.studies.ending import ended
 from rbo_cli.studies.options import Notes, Source, first
+from rbo_cli.studies.pace import Pace
 from rbo_cli.studies.plan import Plan
 from rbo_cli.studies.results import Solution
 from rbo_cli.studies.solution import solution
@@ -35,13 +36,13 @@ def solve(
     be safe only when the result's `exit_code` is 0. `execution` takes the other options of `Plan`, such as `max_time`
     and `pilot`, and those of `Execution`.
     """
-    notes = Notes(observer)
     problem = options.loaded(problem)
     budgets = {"max_calls": max_calls, "check_calls": check_calls}
     plan = Plan.of(problem, method, sampler, samples, tolerance=tolerance, batch=batch, **budgets, **execution)
+    notes = Notes(observer, Pace(plan.max_time))
     x, starts = options.design(problem, "start", start), options.whole("starts", first(starts, 1))
     request = {"study": "solve", "start": x.tolist(), "starts": starts, **plan.request}
-    with open_session(problem, options.seed(problem, seed), request, notes, **plan.execution) as session:
+    with options.paced_session(problem, options.seed(problem, seed), request, notes, plan) as session:
         run = Designer(problem, plan, session, notes)
         status = run.run(x, starts)
-    return solution(run, status)
+    return ended(solution(run, status), session, notes.pace)

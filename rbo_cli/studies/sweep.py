@@ -10,7 +10,6 @@ import numpy as np
 from scipy.special import ndtri
 
 from rbo_cli.errors import InputError
-from rbo_cli.evaluation.session import open_session
 from rbo_cli.events import Observer, Progress, ignore
 from rbo_cli.problem.arrays import Array
 from rbo_cli.problem.problem import Problem
@@ -18,7 +17,9 @@ from rbo_cli.solvers.structure import targeted
 from rbo_cli.spec import restate
 from rbo_cli.studies import options
 from rbo_cli.studies.design import Designer
+from rbo_cli.studies.ending import ended
 from rbo_cli.studies.options import Notes, Source
+from rbo_cli.studies.pace import Pace
 from rbo_cli.studies.plan import Plan
 from rbo_cli.studies.results import Sweep, SweepPoint
 from rbo_cli.studies.solution import solution
@@ -45,7 +46,8 @@ def sweep(
     """Solve and check the problem at each of `targets`, or at each of a `constant`'s `values`.
 
     The strictest target takes each of `targets`, and the others keep their ratio to it. Each point starts from what
-    the last one found. The other options are those of `solve`, and hold for each point.
+    the last one found. The other options are those of `solve`, and hold for each point, but
+    `max_time` is for them all.
     """
     problem = options.loaded(problem)
     budgets = {"max_calls": max_calls, "check_calls": check_calls}
@@ -56,19 +58,20 @@ def sweep(
     points: list[SweepPoint] = []
     found: list[tuple[float, Array]] = []
     inherited: Mapping[str, Any] = {}
+    pace = Pace(plan.max_time)
     with ExitStack() as stack:
         for index, (value, variant) in enumerate(variants.items()):
-            observer(Progress("sweep", index, len(variants)))
-            notes = Notes(observer)
+            notes = Notes(observer, pace)
+            notes(Progress("sweep", index, len(variants)))
             if constant or not index:  # other constants make other limit states
                 stack.close()
-                session = stack.enter_context(open_session(variant, seed, request, notes, **plan.execution))
+                session = stack.enter_context(options.paced_session(variant, seed, request, notes, plan))
                 seed = session.seed
             place = value if constant else float(ndtri(value))
             run = Designer(variant, plan, session, notes, inherited, (index,))
             status = run.run(run.space.clip(_extrapolated(found, place) if found else x))
-            points.append(SweepPoint(value, solution(run, status)))
-            if status == "interrupted":
+            points.append(SweepPoint(value, ended(solution(run, status), session, pace)))
+            if status == "interrupted" or pace.ran_out:
                 break
             if status == "converged":
                 found.append((place, run.x))

@@ -1,0 +1,59 @@
+"""Command lines that repeat a run, or go on where it stopped."""
+
+import shlex
+import sys
+from math import ceil
+from pathlib import Path
+from typing import Any
+
+from rbo_cli.problem.problem import Problem
+from rbo_cli.spec.durations import as_flag
+from rbo_cli.studies.options import first
+from rbo_cli.studies.pace import roughly
+from rbo_cli.studies.results import Assessment, Solution
+
+ROOM = 2  # times what should settle a run, since that is a rough figure
+
+
+def same(seed: int) -> str:
+    """The command line as given, with the seed that was drawn for it."""
+    return _changed({"--seed": str(seed)})
+
+
+def onward(result: Assessment, problem: Problem, given: dict[str, Any]) -> str | None:
+    """With the `given` limits raised by what should settle the run, and with a journal if it had none."""
+    if result.to_settle is None:
+        return same(result.seed) if result.status == "interrupted" and result.journal else None
+    changes: dict[str, str | None] = {"--seed": str(result.seed)}
+    settings, more = problem.settings, ROOM * result.to_settle.calls
+    if isinstance(result, Solution):
+        budgets = {
+            "--max-calls": first(given.get("max_calls"), settings.max_calls),
+            "--check-calls": first(given.get("check_calls"), settings.check_calls),
+        }
+    else:  # one budget, by either name
+        changes["--check-calls"] = None
+        budgets = {"--max-calls": first(given.get("max_calls"), settings.check_calls, result.calls.check)}
+        if given.get("samples") and result.status == "converged":
+            budgets["--samples"] = given["samples"]
+    changes |= {flag: str(max(roughly(calls + more), ceil(calls))) for flag, calls in budgets.items() if calls}
+    if result.to_settle.seconds:
+        before = first(given.get("max_time"), getattr(settings, "max_time", None), 0)
+        changes["--max-time"] = as_flag(before + ROOM * result.to_settle.seconds)
+    if problem.models and not result.journal:
+        changes |= {"--no-journal": None, "--journal": str(Path(problem.path or "rbo").with_suffix(".journal"))}
+    return _changed(changes)
+
+
+def _changed(changes: dict[str, str | None]) -> str:
+    """None takes a flag away."""
+    words = sys.argv[1:]
+    end = words.index("--") if "--" in words else len(words)
+    kept, flags = [], iter(words[:end])
+    for word in flags:
+        if word.partition("=")[0] not in changes:
+            kept.append(word)
+        elif "=" not in word and word != "--no-journal":
+            next(flags, None)  # its value
+    added = [word for flag, value in changes.items() if value is not None for word in (flag, value)]
+    return shlex.join(["rbo", *kept, *added, *words[end:]])

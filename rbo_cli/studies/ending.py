@@ -1,0 +1,92 @@
+"""How a run ended, in words: what stands between it and exit 0, and what would settle it."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import TypeVar
+
+from rbo_cli.estimators.estimate import Estimate
+from rbo_cli.evaluation.session import Session
+from rbo_cli.spec.durations import in_words
+from rbo_cli.studies.pace import Pace, roughly
+from rbo_cli.studies.results import Assessment, Remaining
+
+Result = TypeVar("Result", bound=Assessment)
+
+HOPELESS = 1000  # times the calls so far: an estimate this near its target gives no useful figure
+
+
+def findings(results: Mapping[str, Estimate]) -> str:
+    """What stands between these estimates and exit 0; empty when nothing does."""
+    faults: dict[str, list[str]] = {}
+    for name, result in results.items():
+        if fault := _fault(result):
+            faults.setdefault(fault, []).append(name)
+    return " ".join(fault.replace("{}", listed(names), 1) for fault, names in faults.items())
+
+
+def _fault(result: Estimate) -> str:
+    """A sentence with {} for the limit state's name."""
+    if not result.trusted:
+        return f"The estimate for {{}} cannot be trusted: {result.note}."
+    if result.verdict == "violated":
+        return "The target of {} is violated."
+    if result.verdict != "inconclusive":
+        return ""
+    if result.interval is None:
+        return f"{result.estimator.upper()} cannot show the target of {{}} met; use --estimator auto."
+    if getattr(result, "crashes", 0):
+        return "Failed runs of the model leave {} in doubt; mend the model, or give it `retries`."
+    return "The interval of {} holds its target; allow more calls, or a --tolerance."
+
+
+def listed(names: list[str], most: int = 5) -> str:
+    """The first few, where a vector has many."""
+    if len(names) > most + 1:
+        return f"{', '.join(names[:most])} and {len(names) - most} others"
+    return ", ".join(names)
+
+
+def ended(result: Result, session: Session, pace: Pace) -> Result:
+    """The result with its journal and, if it stopped for time or calls, with what would settle it."""
+    result = replace(result, journal=session.journal_path and str(session.journal_path))
+    if result.exit_code != 1:
+        return result
+    if pace.ran_out:
+        estimated = {name: state for name, state in result.limit_states.items() if state.trusted}
+        why = f"The run stopped, as its next calls would pass --max-time, {in_words(pace.max_time)}."
+        result = replace(result, status="budget", message=f"{why} {findings(estimated)}".strip())
+    remaining = result.to_settle or _remaining(result, pace)
+    if remaining is None:
+        return result
+    time = f", or {in_words(remaining.seconds)}," if remaining.seconds else ""
+    advice = f"About {roughly(remaining.calls):,} more calls{time} should settle it."
+    return replace(result, to_settle=remaining, message=f"{result.message} {advice}")
+
+
+def _remaining(result: Assessment, pace: Pace) -> Remaining | None:
+    """The rest of the method's usual calls, or those that would narrow the intervals off their targets."""
+    if result.status == "budget":
+        spent = result.calls.search + result.calls.check
+        # A run that has passed its forecast and not ended is taken to be half way.
+        calls = pace.calls_to_go if pace.calls_to_go > spent else max(pace.usual_calls - spent, spent)
+    else:
+        states = result.limit_states.values()
+        growth = max((_growth(state, result.tolerance) for state in states), default=0.0)
+        violated = any(state.verdict == "violated" for state in states)
+        if violated or result.status != "converged" or not 1 < growth < HOPELESS:
+            return None
+        calls = round(result.calls.check * (growth - 1))
+    return Remaining(calls, pace.seconds_for(calls)) if calls else None
+
+
+def _growth(state: Estimate, tolerance: float) -> float:
+    """By what factor a sample must grow to decide an open verdict, as its interval narrows with 1 / √calls."""
+    if state.verdict != "inconclusive" or not (state.interval and state.max_pf):
+        return 0.0
+    if state.basis != "samples" or state.nan_count or getattr(state, "crashes", 0):
+        return HOPELESS  # more samples would not narrow it
+    gap = state.max_pf * (1 + tolerance) - state.pf
+    reach = state.interval[gap > 0] - state.pf
+    if not state.pf:
+        return reach / gap  # with no failure, the bound falls with 1 / calls
+    return (reach / gap) ** 2 if gap else HOPELESS
