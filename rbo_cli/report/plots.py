@@ -11,7 +11,7 @@ from rbo_cli.events import Iteration
 from rbo_cli.report.blocks import visible
 from rbo_cli.report.drawing import BLUE, GREY, INK, RED, WIDTH, Picture, logarithmic, svg
 from rbo_cli.report.numbers import assignments, number
-from rbo_cli.report.summary import ranked
+from rbo_cli.report.summary import ranked, urgency
 from rbo_cli.studies.results import Assessment, Comparison, Solution, Sweep
 
 MOST_PANELS = 6
@@ -62,7 +62,7 @@ def _trace(axes: Axes, values: list[tuple[Iteration, float]], colour: str) -> Li
 
 def importance(result: Assessment) -> Picture:
     known = [(name, state) for name, state in result.limit_states.items() if state.importance]
-    known.sort(key=lambda item: (item[1].max_pf is None, -item[1].pf / (item[1].max_pf or 1)))
+    known.sort(key=lambda item: urgency(item[1]), reverse=True)
     panels = [
         (name, [bar for bar in ranked(state.importance) if bar[1] >= 5e-4]) for name, state in known[:MOST_PANELS]
     ]

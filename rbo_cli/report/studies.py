@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from rbo_cli.report import numbers
 from rbo_cli.report.blocks import Block, Facts, Table, Text
 from rbo_cli.report.numbers import ABSENT, assignments, exact, number, percent
-from rbo_cli.report.summary import basis, estimate_cells, onward, verdict
+from rbo_cli.report.summary import basis, estimate_cells, onward, urgency, verdict
 from rbo_cli.studies.results import Comparison, Row, Solution, Sweep
 
 
@@ -83,11 +83,11 @@ def _rise(solution: Solution, base: float | None) -> str:
 
 
 def _worst(solution: Solution) -> list[str | Text]:
-    """pf, interval, verdict and basis. A point whose search failed shows that, and not the verdict on where it stopped."""
+    """pf, interval, verdict and basis. A point whose search failed shows that in place of a verdict."""
     targeted = [state for state in solution.limit_states.values() if state.max_pf]
     status = Text(solution.status, verdict(solution).tone)
     if not targeted:
         return [ABSENT, ABSENT, status, ABSENT]
-    worst = max(targeted, key=lambda state: (not state.trusted, state.verdict != "met", state.pf / (state.max_pf or 1)))
+    worst = max(targeted, key=urgency)
     pf, interval, _, _, outcome = estimate_cells(worst, solution.tolerance)
     return [pf, interval, outcome if solution.status == "converged" else status, basis(worst) or ABSENT]

@@ -56,6 +56,12 @@ def _checks(result: Assessment) -> Table:
     return Table(header, rows, left=(0, 5, 6), spare=(6,) * alike)
 
 
+def urgency(state: Estimate) -> tuple[bool, bool, bool, float]:
+    """Largest for the limit state that is worst off."""
+    failed = state.verdict not in ("met", None)
+    return failed, not state.trusted, state.max_pf is not None, (state.pf or 0) / (state.max_pf or 1)
+
+
 def basis(state: Estimate) -> str:
     """What the interval rests on; empty where there is none to believe."""
     return state.basis if state.interval and state.trusted else ""
@@ -80,8 +86,7 @@ def verdict(result: Assessment) -> Text:
         "infeasible": result.status == "infeasible",
         "unresolved": result.status == "unresolved",
         "stalled": result.status == "stalled",
-        "out of calls or time" if result.to_settle and result.to_settle.seconds else "out of calls": result.status
-        == "budget",
+        "out of calls or time": result.status == "budget",
         "not checked": not states,
         "a target is violated": "violated" in verdicts,
         "the check is inconclusive": "inconclusive" in verdicts,
@@ -94,7 +99,7 @@ def verdict(result: Assessment) -> Text:
 
 def estimate_cells(state: Estimate, tolerance: float) -> list[str | Text]:
     """pf, interval, beta, target and verdict, with as many digits as it takes to see why the verdict follows."""
-    if not state.trusted:
+    if not state.trusted or state.pf is None:
         low, high = state.interval or (0, 0)
         rough = f"({probability(low, 2)} to {probability(high, 2)})" if high < WILD * low else ABSENT
         return ["unknown", Text(rough, "faint"), ABSENT, numbers.target(state.max_pf), Text("untrusted", "doubt")]
@@ -167,4 +172,4 @@ def _margin(result: Solution) -> str:
     if not result.margin_cost:
         return aimed
     share = f" ({percent(result.margin_cost / abs(result.cost))})" if result.cost else ""
-    return f"{aimed}, as far as the calls could resolve; that adds about {number(result.margin_cost, 2)}{share} to the cost"
+    return f"{aimed}, as the calls resolve no less; that costs about {number(result.margin_cost, 2)}{share} more"

@@ -48,7 +48,7 @@ def listed(names: list[str], most: int = 5) -> str:
 
 def ended(result: Result, session: Session, pace: Pace) -> Result:
     """The result with its journal and, if it stopped for time or calls, with what would settle it."""
-    result = replace(result, journal=session.journal_path and str(session.journal_path))
+    result = replace(result, journal=str(session.journal_path) if session.journal_path else None)
     if result.exit_code != 1:
         return result
     if pace.ran_out:
@@ -81,7 +81,7 @@ def _remaining(result: Assessment, pace: Pace) -> Remaining | None:
 
 def _growth(state: Estimate, tolerance: float) -> float:
     """By what factor a sample must grow to decide an open verdict, as its interval narrows with 1 / √calls."""
-    if state.verdict != "inconclusive" or not (state.interval and state.max_pf):
+    if state.verdict != "inconclusive" or not (state.interval and state.max_pf) or state.pf is None:
         return 0.0
     if state.basis != "samples" or state.nan_count or getattr(state, "crashes", 0):
         return HOPELESS  # more samples would not narrow it

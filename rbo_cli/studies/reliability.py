@@ -10,7 +10,7 @@ from rbo_cli.estimators import estimator_named
 from rbo_cli.estimators.estimate import Estimate
 from rbo_cli.estimators.task import Task
 from rbo_cli.evaluation.evaluator import BudgetSpent, Evaluator
-from rbo_cli.events import Note, Observer, ignore
+from rbo_cli.events import Forecast, Note, Observer, ignore
 from rbo_cli.problem.arrays import Array
 from rbo_cli.problem.problem import Problem
 from rbo_cli.studies import options
@@ -21,6 +21,7 @@ from rbo_cli.studies.plan import batch_size, why_slow
 from rbo_cli.studies.results import Assessment, Calls, Status
 
 MOST_CALLS = 10**7
+USUAL_CALLS = 50_000
 
 
 @dataclass(frozen=True)
@@ -84,6 +85,7 @@ def reliability(
                 notes.ignored(estimator, samples=samples, precision=None if estimator == "kriging" else precision)
             elif samples:
                 notes.ignored("a sample of fixed size", precision=precision)
+            notes(Forecast(estimator, min(samples or USUAL_CALLS, max_calls or MOST_CALLS)))
             results.update(estimator_named(estimator)(task, list(problem.targets)))
         except BudgetSpent:
             status = "budget"
