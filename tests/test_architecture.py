@@ -1,4 +1,5 @@
 import ast
+from graphlib import TopologicalSorter
 from pathlib import Path
 
 import pytest
@@ -41,6 +42,31 @@ def test_imports_point_one_way(layer):
         )
         if layer not in ("cli", "report"):
             assert not {part[0] for part in parts} & {"rich", "typer", "matplotlib"}, path
+
+
+def module_of(path):
+    return ".".join(path.relative_to(ROOT.parent).with_suffix("").parts).removesuffix(".__init__")
+
+
+def test_no_modules_import_each_other_in_a_circle():
+    """Imports inside functions and for type checking count too."""
+    files = {module_of(path): path for path in ROOT.rglob("*.py")}
+    graph = {}
+    for module, path in files.items():
+        sources = {name if name in files else name.rpartition(".")[0] for name in imported(path)}
+        graph[module] = {source for source in sources if source in files and source not in (module, "rbo_cli")}
+    TopologicalSorter(graph).prepare()  # raises CycleError, which names the circle
+
+
+def test_studies_know_no_method_or_estimator_by_name():
+    names = {*choices.METHODS, *choices.ESTIMATORS} - {"auto"}
+    for path in (ROOT / "studies").glob("*.py"):
+        tests = [
+            node for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))) if isinstance(node, ast.Compare)
+        ]
+        assert not names & {
+            part.value for test in tests for part in ast.walk(test) if isinstance(part, ast.Constant)
+        }, path
 
 
 def test_every_choice_has_its_code():

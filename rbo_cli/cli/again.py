@@ -17,14 +17,18 @@ ROOM = 2  # times what should settle a run, since that is a rough figure
 
 def same(seed: int) -> str:
     """The command line as given, with the seed that was drawn for it."""
-    return _changed({"--seed": str(seed)})
+    return _changed(_seed(seed))
+
+
+def _seed(seed: int) -> dict[str, str | None]:
+    return {} if any(word.partition("=")[0] == "--seed" for word in sys.argv) else {"--seed": str(seed)}
 
 
 def onward(result: Assessment, problem: Problem, given: dict[str, Any]) -> str | None:
     """With the `given` limits raised by what should settle the run, and with a journal if it had none."""
     if result.to_settle is None:
         return same(result.seed) if result.status == "interrupted" and result.journal else None
-    changes: dict[str, str | None] = {"--seed": str(result.seed)}
+    changes = _seed(result.seed)
     settings, more = problem.settings, ROOM * result.to_settle.calls
     if isinstance(result, Solution):
         budgets = {

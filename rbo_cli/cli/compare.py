@@ -38,7 +38,7 @@ def compare(
 ) -> None:
     """Compare the methods' errors and calls over many seeds.
 
-    With no file, runs the study of Gao and Li's Table 2 and shows their figures beside the new ones.
+    Each runs alone and with the pilot; --no-pilot runs only the first half. With no file, runs the study of Gao and Li's Table 2 and shows their figures beside the new ones.
 
     \b
     Examples:
@@ -46,13 +46,13 @@ def compare(
       rbo compare cantilever.yaml --method sf --method dftr-r --repeats 10
     """
     from rbo_cli.cli.run import Run
-    from rbo_cli.report import studies
+    from rbo_cli.report.comparison import comparison
 
     run = Run(**asdict(output))
     problem = run.load(file, constants) if file else None
     running: dict[str, Any] = run.execution(execution) | {"pilot": pilot}
     with run.watch() as observer:
-        comparison = rbo_cli.compare(
+        result = rbo_cli.compare(
             problem,
             methods=[name for given in methods or () for name in given.split(",")] or None,
             samples=samples or None,
@@ -65,4 +65,4 @@ def compare(
             observer=observer,
             **running,
         )
-    run.finish(comparison, studies.comparison(comparison), problem)
+    run.finish(result, comparison(result), problem)

@@ -33,12 +33,11 @@ def prepare() -> None:
 
 
 def numerical(command: Callable[..., None]) -> Callable[..., None]:
-    """The command, with numpy and scipy imported first and in the quickest way."""
+    """The command, with the library imported first."""
 
     @wraps(command)
     def run(**options: object) -> None:
         gc.disable()  # imports make many objects and no garbage
-        _import_scipy()
         import_module("rbo_cli.cli.run")
         gc.freeze()
         gc.enable()
@@ -48,16 +47,6 @@ def numerical(command: Callable[..., None]) -> Callable[..., None]:
         command(**options)
 
     return run
-
-
-def _import_scipy() -> None:
-    """scipy's `from numpy import *` would load numpy's build and test tools, which it never uses."""
-    numpy = vars(import_module("numpy"))
-    unused = {"f2py", "testing"} - numpy.keys()
-    numpy.update(dict.fromkeys(unused))
-    import_module("scipy.special")
-    for name in unused:
-        del numpy[name]
 
 
 def reserve_stdout() -> TextIO:

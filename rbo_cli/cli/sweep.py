@@ -47,7 +47,7 @@ def sweep(
     """
     from rbo_cli.cli import again
     from rbo_cli.cli.run import Run
-    from rbo_cli.report import studies
+    from rbo_cli.report.sweep import sweep as summary
 
     with values.of_flag("--targets"):
         probabilities = None if targets is None else values.series(targets, geometric=True)
@@ -70,4 +70,4 @@ def sweep(
         )
     onward = (again.onward(point.solution, problem, asdict(search)) for point in reversed(result.points))
     result = replace(result, next_command=next(filter(None, onward), None))
-    run.finish(result, studies.sweep(result), problem)
+    run.finish(result, summary(result), problem)

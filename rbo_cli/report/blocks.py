@@ -25,7 +25,12 @@ class Table:
     rows: Sequence[Sequence[str | Text]]
     left: tuple[int, ...] = (0,)  # the columns of words; the others hold numbers
     keys: int = 1  # how many leading columns name a row
-    spare: tuple[int, ...] = ()  # columns that only repeat what is said elsewhere, and go when room is short
+    spare: tuple[int, ...] = ()  # columns that go, in this order, when room is short
+    groups: Sequence[str] = ()  # a word above each column's title
+
+    @property
+    def heads(self) -> list[Sequence[str]]:
+        return [self.groups, self.header] if self.groups else [self.header]
 
 
 @dataclass(frozen=True)

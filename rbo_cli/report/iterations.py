@@ -1,14 +1,37 @@
 """The table of a search, a row at a time. Its columns are fixed by the problem, before any row is known."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
 
 from rbo_cli.events import Iteration
 from rbo_cli.problem.problem import Problem
 from rbo_cli.report import layout
 from rbo_cli.report.blocks import Text, Tone
-from rbo_cli.report.numbers import ABSENT, assignments, number, probability
+from rbo_cli.report.numbers import ABSENT, Value, assignments, elements, number, probability, written
 
-DIGITS = 5
+INDENT = 6  # of a design that goes below its row
+MOST_LISTED = 20  # design variables; of more, only the few that moved most are shown
+MOST_MOVED = 3
+
+
+@dataclass(frozen=True)
+class Style:
+    digits: int = 5  # of the design
+    accepted: str = "accepted"  # that column's title
+    names: bool = True  # of the limit state that is worst off
+    inline: bool = True  # whether the design is in the row
+
+
+# The first that fits is used.
+STYLES = (
+    Style(),
+    Style(accepted="ok"),
+    Style(4, "ok"),
+    Style(4, "ok", names=False),
+    Style(inline=False),
+    Style(accepted="ok", inline=False),
+    Style(accepted="ok", names=False, inline=False),
+)
 
 
 class IterationTable:
@@ -18,17 +41,11 @@ class IterationTable:
         self.width = width
         self.phase: str | None = None
         self.targets = {name: target for name, target in problem.targets.items() if target}
-        design = [
-            (name, max(layout.columns(name), _room(variable.lower, variable.upper)))
-            for name, variable in problem.design.items()
-        ]
-        before = [("iter", 4), ("radius", 6)]
-        cost = _room(0, problem.cost_at(problem.start) if problem.cost else 0)
-        after = [("cost", cost), ("pf", 8), ("accepted", 8), ("calls", 9)]
-        if len(self.targets) > 1:
-            after.append(("pf of", max(map(layout.columns, self.targets))))
-        self.inline = sum(size + layout.GAP for _, size in before + design + after) - layout.GAP <= width
-        self.columns = before + (design if self.inline else []) + after
+        self.before: Mapping[str, Value] = problem.named(problem.start)
+        for style in STYLES:
+            self.style, self.columns = style, self._columns(problem, style)
+            if sum(size + layout.GAP for _, size in self.columns) - layout.GAP <= width:
+                break
 
     def lines(self, step: Iteration) -> Iterator[layout.Line]:
         if self.phase is None:
@@ -36,29 +53,61 @@ class IterationTable:
         if step.phase != self.phase:
             self.phase = step.phase
             yield [Text(step.phase, "faint")]
+        design = elements(step.design)
         worst = max(self.targets.keys() & step.pf, key=lambda k: (step.pf[k] / self.targets[k], k), default="")
         pf = step.pf.get(worst)
         cells = [
             str(step.iteration),
             number(step.radius, 2 if (step.radius or 0) >= 0.001 else 1),
-            *(number(value, DIGITS) for value in step.design.values() if self.inline),
-            number(step.cost, DIGITS),
+            *(written(value, self.style.digits) for value in design.values() if self.style.inline),
+            number(step.cost, 5),
             ABSENT if pf is None else probability(pf) if pf else "unseen",
             "yes" if step.accepted else "no",
             f"{step.calls:,}",
         ]
-        if len(self.targets) > 1:
+        if len(cells) < len(self.columns):
             cells.append(worst if pf else "")
         yield self._row(cells, "plain" if step.accepted else "faint")
-        if not self.inline:
-            for line in layout.wrap(assignments(step.design, DIGITS), self.width - 6):
-                yield [Text(" " * 6 + line, "faint")]
+        if not self.style.inline:
+            for line in layout.wrap(self._in_brief(design), self.width - INDENT):
+                yield [Text(" " * INDENT + line, "faint")]
+        if step.accepted:
+            self.before = design
+
+    def _columns(self, problem: Problem, style: Style) -> list[tuple[str, int]]:
+        """Each one's title and width."""
+        design = [
+            (name, max(layout.columns(name), _room(variable.lower, variable.upper, style.digits)))
+            for name, variable in problem.design.items()
+            if style.inline
+        ]
+        cost = _room(0, problem.cost_at(problem.start) if problem.cost else 0, 5)
+        columns = [("iter", 4), ("radius", 6), *design, ("cost", cost), ("pf", 8)]
+        columns += [(style.accepted, max(len(style.accepted), len("yes"))), ("calls", 9)]
+        if style.names and len(self.targets) > 1:
+            columns.append(("pf of", max(map(layout.columns, ["pf of", *self.targets]))))
+        return columns
+
+    def _in_brief(self, design: Mapping[str, Value]) -> str:
+        if len(design) <= MOST_LISTED:
+            return assignments(design, self.style.digits)
+        moves = {name: _move(self.before[name], value) for name, value in design.items() if value != self.before[name]}
+        most = sorted(moves, key=lambda name: -moves[name])[:MOST_MOVED]
+        listing = ", most " + assignments({name: design[name] for name in most}, 4) if most else ""
+        return f"{len(moves)} of {len(design)} moved{listing}"
 
     def _row(self, cells: list[str], tone: Tone) -> layout.Line:
         left = [title == "pf of" for title, _ in self.columns]
         return layout.row([Text(cell, tone) for cell in cells], [size for _, size in self.columns], left)
 
 
-def _room(lower: float, upper: float) -> int:
+def _move(old: Value, new: Value) -> float:
+    """As a share of the larger; another row of a table counts as a whole move."""
+    if isinstance(old, str) or isinstance(new, str):
+        return 1.0
+    return abs(new - old) / max(abs(new), abs(old))
+
+
+def _room(lower: float, upper: float, digits: int) -> int:
     """The width of a typical value between the bounds."""
-    return max(len(number(lower + share * (upper - lower), DIGITS)) for share in (0.0123457, 0.987654))
+    return max(len(number(lower + share * (upper - lower), digits)) for share in (0.0123457, 0.987654))

@@ -54,7 +54,8 @@ def row(cells: Iterable[Text], widths: Iterable[int], left: Iterable[bool]) -> L
 
 def _table(table: Table, width: int) -> Iterator[Line]:
     """Columns that do not fit go to a further table below, which repeats the leading ones."""
-    grid = [[Text(title, "strong") for title in table.header], *([*map(as_text, cells)] for cells in table.rows)]
+    grid = [[Text(title, "strong") for title in titles] for titles in table.heads]
+    grid += [[*map(as_text, cells)] for cells in table.rows]
     widths = [max(columns(cell.text) for cell in column) for column in zip(*grid, strict=True)]
     keys = list(range(table.keys))
     parts = [[*keys]]

@@ -1,7 +1,9 @@
 """How each kind of number is written."""
 
 from collections.abc import Mapping
+from typing import Any
 
+Value = float | str  # a number, or the name of a table's row
 ABSENT = "-"
 
 
@@ -9,9 +11,13 @@ def number(value: float | None, digits: int = 6) -> str:
     return ABSENT if value is None else f"{value + 0.0:.{digits}g}"  # adding 0 turns -0 into 0
 
 
-def exact(value: float) -> str:
+def written(value: Value, digits: int = 6) -> str:
+    return value if isinstance(value, str) else number(value, digits)
+
+
+def exact(value: Value) -> str:
     """A value that may be copied into a drawing: rounded finely enough to keep the verdict."""
-    return number(value, 9)
+    return written(value, 9)
 
 
 def probability(value: float, digits: int = 3) -> str:
@@ -34,6 +40,17 @@ def percent(share: float, sign: str = "") -> str:
     return f"{share:{sign}.1%}" if share == 0 or abs(share) >= 0.001 else f"{100 * share:{sign}.1g}%"
 
 
-def assignments(values: Mapping[str, float], digits: int = 6) -> str:
+def elements(values: Mapping[str, Any]) -> dict[str, Value]:
+    """With each vector A as its elements A[1], A[2], ..."""
+    flat = {}
+    for name, value in values.items():
+        if isinstance(value, list | tuple):
+            flat |= {f"{name}[{place}]": element for place, element in enumerate(value, 1)}
+        else:
+            flat[name] = value
+    return flat
+
+
+def assignments(values: Mapping[str, Any], digits: int = 6) -> str:
     """With no space inside a pair, so that a line never breaks there and the pair can follow `--at`."""
-    return ", ".join(f"{name}={number(value, digits)}" for name, value in values.items())
+    return ", ".join(f"{name}={written(value, digits)}" for name, value in elements(values).items())

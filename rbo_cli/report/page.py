@@ -85,7 +85,8 @@ def _block(block: Block) -> str:
         case Command(lead, line):
             return _tag("p", lead) + _tag("pre", line)
         case Table():
-            rows = [_row(block, "th", block.header), *(_row(block, "td", cells) for cells in block.rows)]
+            rows = [_row(block, "th", titles) for titles in block.heads]
+            rows += [_row(block, "td", cells) for cells in block.rows]
             return '<div class="table"><table>\n' + "\n".join(rows) + "\n</table></div>"
 
 

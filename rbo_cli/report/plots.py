@@ -1,6 +1,7 @@
 """The plots of a search's history, of importance factors, of a comparison and of a sweep."""
 
 from math import ceil, nan
+from typing import Any
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -9,6 +10,7 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from rbo_cli.events import Iteration
 from rbo_cli.report.blocks import visible
+from rbo_cli.report.comparison import halves
 from rbo_cli.report.drawing import BLUE, GREY, INK, RED, WIDTH, Picture, logarithmic, svg
 from rbo_cli.report.numbers import assignments, number
 from rbo_cli.report.summary import ranked, urgency
@@ -17,6 +19,11 @@ from rbo_cli.studies.results import Assessment, Comparison, Solution, Sweep
 MOST_PANELS = 6
 MOST_LABELS = 12
 REMOTE = 1e-4  # of a target; smaller probabilities would squash the rest of their plot
+HALVES: dict[str, dict[str, Any]] = {
+    "alone": {"label": "alone", "marker": "o", "markersize": 7},
+    "paper": {"label": "Table 2", "marker": "o", "markersize": 7, "fillstyle": "none", "linestyle": ":"},
+    "pilot": {"label": "with the pilot", "marker": "^", "markersize": 7, "linestyle": "--", "linewidth": 1},
+}
 
 
 def history(solution: Solution) -> Picture:
@@ -85,28 +92,28 @@ def importance(result: Assessment) -> Picture:
 
 def comparison(result: Comparison) -> Picture:
     cases = list(dict.fromkeys(assignments(row.constants) for row in result.rows))
-    methods = list(dict.fromkeys(row.method for row in result.rows))
-    sizes = list(dict.fromkeys(row.samples for row in result.rows))
+    colours = {method: f"C{place}" for place, method in enumerate(dict.fromkeys(row.method for row in result.rows))}
     figure = Figure(figsize=(min(WIDTH, 7.5 * len(cases)), 4))
     panels = dict(zip(cases, figure.subplots(1, len(cases), sharex=True, sharey=True, squeeze=False)[0], strict=True))
-    marks = {size: "os^Dv"[place % 5] for place, size in enumerate(sizes)}
-    colours = {method: f"C{place}" for place, method in enumerate(methods)}
-    for row in result.rows:
-        axes, look = panels[assignments(row.constants)], {"marker": marks[row.samples], "color": colours[row.method]}
-        size = 5 + 3 * methods[::-1].index(row.method)  # so that methods which agree do not hide each other
-        axes.plot(row.mean_full_evaluations, row.mean_error, markersize=size, **look)
-        if row.paper:
-            axes.plot(row.paper.mean_full_evaluations, row.paper.mean_error, markersize=7, fillstyle="none", **look)
+    found = halves(result)
+    for half, means in found.items():
+        curves: dict[tuple[str, str], list[tuple[float, float]]] = {}
+        for row, each in zip(result.rows, means, strict=True):
+            if each:
+                point = each.mean_full_evaluations * row.samples, each.mean_error
+                curves.setdefault((assignments(row.constants), row.method), []).append(point)
+        for (case, method), points in curves.items():
+            panels[case].plot(*zip(*sorted(points), strict=True), color=colours[method], **HALVES[half])
     for case, axes in panels.items():
-        axes.set(title=case, xlabel="full evaluations")
+        axes.set(title=case, xlabel="limit-state calls of the search")
         logarithmic(axes, "x")
         logarithmic(axes, "y")
     figure.axes[0].set_ylabel("distance to the reference design")
     key = [Line2D([], [], color=colour, linewidth=6, label=method) for method, colour in colours.items()]
-    key += [Line2D([], [], color=GREY, marker=mark, ls="", ms=7, label=f"N = {n:,}") for n, mark in marks.items()]
+    key += [Line2D([], [], color=GREY, **HALVES[half]) for half in found]
     figure.legend(handles=key, loc="outside right center")
-    hollow = " Hollow marks are Table 2 of Gao and Li." * any(row.paper for row in result.rows)
-    return Picture("Error against evaluations", svg(figure), "Means over the repeats; lower left is better." + hollow)
+    caption = "Means over the repeats; lower left is better. A line joins one method's sample sizes."
+    return Picture("Error against calls", svg(figure), caption)
 
 
 def sweep(result: Sweep) -> Picture:

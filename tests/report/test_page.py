@@ -36,7 +36,7 @@ class Page(HTMLParser):
     [
         ("solve cantilever.yaml", ["The path to the design", "The search", "The problem as understood"]),
         ("reliability cantilever.yaml --at w=2.2", ["Which inputs matter", "The problem as understood"]),
-        ("compare --repeats 1 --method dftr-r --samples 1e4 --workers 1", ["Error against evaluations"]),
+        ("compare --repeats 1 --method dftr-r --samples 1e4 --workers 1", ["Error against calls"]),
         ("sweep cantilever.yaml --targets 0.1,0.01", ["The cost curve", "The problem as understood"]),
     ],
 )

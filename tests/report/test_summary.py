@@ -1,9 +1,11 @@
 import pytest
 from made_up import HOSTILE, estimate, solution
 
-from rbo_cli.report import layout, studies
+from rbo_cli.report import layout
+from rbo_cli.report.comparison import comparison
 from rbo_cli.report.summary import summary, verdict
-from rbo_cli.studies.results import Assessment, Calls, Comparison, Optimum, Published, Row, Sweep, SweepPoint
+from rbo_cli.report.sweep import sweep
+from rbo_cli.studies.results import Alone, Assessment, Calls, Comparison, Optimum, Published, Row, Sweep, SweepPoint
 
 
 def printed(blocks) -> str:
@@ -76,19 +78,51 @@ def test_user_text_is_shown_as_typed_and_does_nothing():
 def test_a_wide_sweep_keeps_every_digit_within_80_columns():
     design = {f"thickness_{k}": -1.23456789e-5 * (k + 1) for k in range(20)}
     points = tuple(SweepPoint(10.0**-k, solution(design=design)) for k in (2, 3))
-    text = printed(studies.sweep(Sweep("p", 1, "max_pf", points)))
+    text = printed(sweep(Sweep("p", 1, "max_pf", points)))
     assert max(map(len, text.splitlines())) <= 80
     assert all(text.split().count(f"{value:.9g}") == 2 for value in design.values())
 
 
 def test_a_sweep_names_the_points_that_failed():
     failed = solution(status="infeasible", message="No design meets it.")
-    text = printed(studies.sweep(Sweep("p", 1, "sigma", (SweepPoint(0.1, solution()), SweepPoint(0.9, failed)))))
+    text = printed(sweep(Sweep("p", 1, "sigma", (SweepPoint(0.1, solution()), SweepPoint(0.9, failed)))))
     assert text.startswith("p: 1 of 2 points")
     assert "sigma=0.9: No design meets it." in text
 
 
-def test_a_row_of_table_2_fits_one_line_beside_the_papers_figures():
-    row = Row("dftr-r", 100_000, {"sigma": 0.01}, 100, 0.00123, 312.5, 1.004, 0.25, 99, {"w": 2}, Published(0.0165, 18))
-    rows = [line.split() for line in printed(studies.comparison(Comparison("p", 1, "mc", (row,)))).splitlines()]
-    assert ["0.01", "100,000", "dftr-r", "0.00123", "0.0165", "312.5", "18", "1.004", "0.250", "99/100"] in rows
+def test_a_row_of_table_2_fits_one_line_alone_and_with_the_pilot():
+    means = (100, 0.00123, 3.5, 1.004, 0.25, 100, {"w": 2})
+    rows = (
+        Row("dftr-r", 100_000, {"sigma": 0.01}, *means, Published(0.0165, 18), Alone(0.00456, 12.5, 100)),
+        Row("dftr", 100_000, {"sigma": 0.01}, *means, Published(0.011, 320), Alone(0.00234, 412.5, 99)),
+    )
+    text = printed(comparison(Comparison("p", 1, "mc", rows)))
+    assert max(map(len, text.splitlines())) <= 80
+    assert ["0.01", "100,000", "dftr", "0.00234", "412.5", "99", "0.011", "320", "0.00123", "3.5"] in map(
+        str.split, text.splitlines()
+    )
+    said = " ".join(text.split())
+    assert "Alone, dftr ends nearest (error 0.0023), and dftr-r takes the fewest evaluations (12.5)." in said
+    assert "In 1 of 2 rows" in said
+    assert "With the pilot, the methods' errors are alike" in said
+
+
+def test_each_verdict_says_what_it_rests_on():
+    states = {"a": estimate(), "b": estimate(basis="surrogate", estimator="kriging")}
+    text = printed(summary(solution(limit_states=states)))
+    assert [line.split()[-2:] for line in text.splitlines() if line[:2] in ("a ", "b ") and "met" in line] == [
+        ["met", "samples"],
+        ["met", "surrogate"],
+    ]
+    assert "fresh samples" not in printed(summary(solution(limit_states={"b": states["b"]})))
+
+
+@pytest.mark.parametrize("pf", [3.21e-87, None])
+def test_an_untrusted_estimate_shows_no_figure(pf):
+    state = estimate(pf=pf, interval=(0, 1), beta=19.75, trusted=False, verdict="inconclusive")
+    text = printed(summary(solution(limit_states={"g": state})))
+    assert ["g", "unknown", "-", "-", "0.1", "untrusted", "-"] in map(str.split, text.splitlines())
+
+
+def test_a_wider_margin_shows_its_cost():
+    assert "0.13 (2.9%) more" in " ".join(printed(summary(solution(margin=0.3, margin_cost=0.13))).split())

@@ -1,47 +1,12 @@
-"""The summaries of the studies that make many runs: a comparison and a sweep."""
+"""The summary of a sweep."""
 
 from collections.abc import Iterator
 
 from rbo_cli.report import numbers
 from rbo_cli.report.blocks import Block, Facts, Table, Text
-from rbo_cli.report.numbers import ABSENT, assignments, exact, number, percent
+from rbo_cli.report.numbers import ABSENT, exact, number, percent
 from rbo_cli.report.summary import basis, estimate_cells, onward, urgency, verdict
-from rbo_cli.studies.results import Comparison, Row, Solution, Sweep
-
-
-def comparison(result: Comparison) -> Iterator[Block]:
-    rows = result.rows
-    repeats = " to ".join(map(str, sorted({pick(row.repeats for row in rows) for pick in (min, max)}))) if rows else 0
-    ending = "interrupted; " if result.interrupted else ""
-    yield Text(f"{result.problem}: {ending}means over {repeats} repeats", "doubt" if ending else "strong")
-    if not rows:
-        return
-    constants = list(dict.fromkeys(name for row in rows for name in row.constants))
-    published = any(row.paper for row in rows)
-    paper = ["paper"] * published
-    header = [*constants, "N", "method", "error", *paper, "evals", *paper, "pf ratio", "secs", "conv."]
-    cells = [[*(number(row.constants.get(name)) for name in constants), *_means(row, published)] for row in rows]
-    yield Table(header, cells, left=(len(constants) + 1,), keys=len(constants) + 2)
-    references = dict.fromkeys(
-        assignments(row.reference, 7) + (f" at {assignments(row.constants)}" if row.constants else "") for row in rows
-    )
-    facts = {
-        "error": "distance to " + "; ".join(references),
-        "evals": "full evaluations: the search's calls / N",
-        "pf ratio": "checked probability / target; these searches aim at the target itself",
-        "conv.": "how many of the repeats converged",
-    }
-    source = {"paper": "Table 2 of Gao and Li"} if published else {}
-    yield Facts(facts | source | {"sampler": result.sampler, "seed": str(result.seed)})
-
-
-def _means(row: Row, published: bool) -> list[str]:
-    error, evaluations = [f"{row.mean_error:#.3g}"], [f"{row.mean_full_evaluations:.1f}"]
-    if published:
-        error.append(number(row.paper.mean_error if row.paper else None))
-        evaluations.append(number(row.paper.mean_full_evaluations if row.paper else None))
-    rest = [f"{row.mean_pf_ratio:.3f}", f"{row.mean_seconds:.3f}", f"{row.converged}/{row.repeats}"]
-    return [f"{row.samples:,}", row.method, *error, *evaluations, *rest]
+from rbo_cli.studies.results import Solution, Sweep
 
 
 def sweep(result: Sweep) -> Iterator[Block]:
