@@ -38,7 +38,8 @@ def compare(
 ) -> None:
     """Compare the methods' errors and calls over many seeds.
 
-    Each runs alone and with the pilot; --no-pilot runs only the first half. With no file, runs the study of Gao and Li's Table 2 and shows their figures beside the new ones.
+    Each runs alone and with the pilot; --no-pilot runs only the first half. With no file,
+    runs the study of Gao and Li's Table 2 and shows their figures beside the new ones.
 
     \b
     Examples:

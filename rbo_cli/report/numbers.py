@@ -42,7 +42,7 @@ def percent(share: float, sign: str = "") -> str:
 
 def elements(values: Mapping[str, Any]) -> dict[str, Value]:
     """With each vector A as its elements A[1], A[2], ..."""
-    flat = {}
+    flat: dict[str, Value] = {}
     for name, value in values.items():
         if isinstance(value, list | tuple):
             flat |= {f"{name}[{place}]": element for place, element in enumerate(value, 1)}

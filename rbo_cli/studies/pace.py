@@ -93,6 +93,7 @@ class Pace:
                 return
             case Progress("sweep", done, int(total)):
                 self._later_points = total - done - 1
+                self._foreseen = self._done + self._forecast.calls
             case Forecast(_, calls):
                 self._forecast, self._foreseen = event, self._done + calls
         yield event

@@ -1,29 +1,29 @@
 """A search's options, settled: the caller's, else the file's, else those that suit the problem."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
+from math import inf
 from typing import Any
 
 import numpy as np
 
+from rbo_cli import solvers
 from rbo_cli.choices import METHODS, SAMPLERS
 from rbo_cli.errors import InputError
 from rbo_cli.evaluation.evaluator import Evaluator
 from rbo_cli.evaluation.session import Session
-from rbo_cli.events import Note
+from rbo_cli.events import Forecast, Note
 from rbo_cli.problem.models import CommandModel
 from rbo_cli.problem.problem import Problem, Settings
-from rbo_cli.solvers.structure import barriers, targeted
-from rbo_cli.studies.options import Notes, Options, choice, duration, option, share, switch, whole
+from rbo_cli.solvers.auto import picked
+from rbo_cli.solvers.structure import targeted
+from rbo_cli.studies.options import Notes, Options, choice, duration, flag, option, share, switch, whole
 
 SAMPLES = 10_000
 SLOW = 5e-4  # seconds a call, from which sampling the model takes longer than learning it
-LOOP_SETTINGS = {
-    "radius": ("sf", "dftr", "dftr-r"),
-    "shrink": ("sf", "dftr", "dftr-r"),
-    "grow": ("sf", "dftr", "dftr-r"),
-    "model_error": ("dftr", "dftr-r"),
-    "points": ("dftr", "dftr-r"),
-}
+PLAINLY_SLOW = 2.0  # seconds for one call, which no set-up explains
+TIMED = 8  # further calls that tell the set-up from the work
+SPARE = 50  # calls that must be left in the budget for those to be worth spending
 
 
 @dataclass(frozen=True)
@@ -65,29 +65,30 @@ class Plan(Options):
 
     def methods(self, session: Session, evaluator: Evaluator, notes: Notes) -> list[str]:
         """The methods to try, in order. Says why, and which options the first one ignores."""
-        problem, methods = evaluator.problem, [self.method]
+        methods = [self.method]
         if self.method == "auto":
-            if slowness := why_slow(session, evaluator):
-                methods, why = ["kriging"], slowness
-            elif len(barriers(problem)) < len(problem.design):
-                methods, why = ["dftr-r", "dftr", "sora"], "samples can be reweighted as the design moves"
-            else:
-                methods, why = ["sf", "dftr", "sora"], "no variable allows reweighting, and gradients then cost least"
+            methods, why = picked(evaluator.problem, why_slow(session, evaluator))
             notes(Note(f"auto picked {methods[0]}: {why}"))
-        if methods[0] in ("sora", "kriging"):
-            notes.ignored(methods[0], sampler=self.sampler, samples=self.samples)
-        if methods[0] != "kriging":
-            notes.ignored(methods[0], batch=self.batch)
-        for key, users in LOOP_SETTINGS.items():
-            if methods[0] not in users and not np.isclose(getattr(problem.settings, key), getattr(Settings, key)):
-                notes(Note(f"solver.{key} is ignored by {methods[0]}"))
+        name, method = methods[0], solvers.METHODS[methods[0]]
+        for option_name in self._ignored(evaluator.problem, method):
+            notes(Note(f"{option_name} is ignored by {name}"))
+        samples = self.samples if self.samples and "samples" in method.uses else SAMPLES
+        if "samples" in method.uses and self.max_calls and self.max_calls < samples:
+            notes(Note(f"--max-calls {self.max_calls:,} does not pay for one full evaluation of {samples:,} --samples"))
+        budget = (self.max_calls or inf) + (self.check_calls or inf)
+        notes(Forecast(name, round(min(method.usual_calls * samples / SAMPLES, budget))))
         return methods
 
-
-def batch_size(session: Session, given: int | None) -> int:
-    """How many points kriging asks for at a time. The numbers depend on it, so a resumed run keeps it."""
-    kept = session.remember("batch", lambda: given or (session.workers if session.problem.models else 1))
-    return given or kept
+    def _ignored(self, problem: Problem, method: solvers.Method) -> Iterator[str]:
+        """The options that are set, and that only other methods heed."""
+        for name in dict.fromkeys(name for other in solvers.METHODS.values() for name in other.uses):
+            if name in method.uses:
+                continue
+            if not hasattr(self, name):
+                if not np.isclose(getattr(problem.settings, name), getattr(Settings, name)):
+                    yield f"solver.{name}"
+            elif (value := getattr(self, name)) != getattr(Plan, name):
+                yield flag(f"no_{name}" if value is False else name)
 
 
 def why_slow(session: Session, evaluator: Evaluator) -> str:
@@ -102,11 +103,11 @@ def why_slow(session: Session, evaluator: Evaluator) -> str:
         members = evaluator.at(problem.start)
         members(np.zeros((len(problem.random), 1)))
         once = session.seconds_per_call or 0.0
-        if not SLOW < once < 2 or evaluator.left < 50:
+        if not SLOW < once < PLAINLY_SLOW or evaluator.left < SPARE:
             return once, evaluator.calls
         # The first call may have paid for imports, and a vectorized model for the call and not the point.
-        members(np.tile(np.linspace(-1, 1, 8), (len(problem.random), 1)))
-        return (9 * (session.seconds_per_call or 0.0) - once) / 8, evaluator.calls
+        members(np.tile(np.linspace(-1, 1, TIMED), (len(problem.random), 1)))
+        return ((TIMED + 1) * (session.seconds_per_call or 0.0) - once) / TIMED, evaluator.calls
 
     seconds, evaluator.calls = session.remember("seconds a call", measure)
     return f"a call takes {seconds:.2g} s" if seconds > SLOW else ""

@@ -1,27 +1,31 @@
 """The failure probabilities of one design."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from math import isclose, isfinite
 from typing import Any
 
 from rbo_cli.choices import ESTIMATORS
-from rbo_cli.estimators import estimator_named
 from rbo_cli.estimators.estimate import Estimate
 from rbo_cli.estimators.task import Task
 from rbo_cli.evaluation.evaluator import BudgetSpent, Evaluator
+from rbo_cli.evaluation.session import Session
 from rbo_cli.events import Forecast, Note, Observer, ignore
 from rbo_cli.problem.arrays import Array
 from rbo_cli.problem.problem import Problem
 from rbo_cli.studies import options
+from rbo_cli.studies.allowance import Allowance
 from rbo_cli.studies.ending import ended, findings
 from rbo_cli.studies.options import Notes, Options, Source, first, option
 from rbo_cli.studies.pace import Pace
-from rbo_cli.studies.plan import batch_size, why_slow
-from rbo_cli.studies.results import Assessment, Calls, Status
+from rbo_cli.studies.plan import why_slow
+from rbo_cli.studies.results import Assessment, Calls, Remaining, Status
+from rbo_cli.surrogates import checks_named
+from rbo_cli.surrogates.check import Check
 
 MOST_CALLS = 10**7
 USUAL_CALLS = 50_000
+FAR_BEYOND = 2  # times --samples: more calls than this surprise the user
 
 
 @dataclass(frozen=True)
@@ -33,6 +37,15 @@ class Estimation(Options):
     tolerance: float = option(options.share, 0.0, zero=True)
     batch: int | None = option(options.whole)
     max_time: float | None = option(options.duration)  # seconds
+
+
+@dataclass(frozen=True)
+class Reached:
+    """The best that is known. Whatever ends a run, the last one is the answer."""
+
+    estimates: Mapping[str, Estimate]
+    status: Status = "converged"
+    to_settle: Remaining | None = None
 
 
 def reliability(
@@ -58,55 +71,92 @@ def reliability(
     given = {"estimator": estimator, "precision": precision, "tolerance": tolerance, "batch": batch}
     plan = Estimation.settled(problem, given | execution)
     notes = Notes(observer, Pace(plan.max_time))
-    estimator, wanted, tolerance, batch = plan.estimator, plan.precision, plan.tolerance, plan.batch
     x = options.design(problem, "at", at, bounded=False)
     samples, seed = options.whole("samples", samples), options.seed(problem, seed)
     max_calls = options.whole("max_calls", first(max_calls, problem.settings.check_calls))
-    request = {"study": "reliability", "x": x.tolist(), "estimator": estimator, "samples": samples, "precision": wanted}
-
+    asked = {"estimator": plan.estimator, "samples": samples, "precision": plan.precision}
+    request = {"study": "reliability", "x": x.tolist(), **asked}
     for fault in _design_faults(problem, x):
         notes(Note(f"{fault}; the verdicts are about failure probabilities alone"))
 
-    results: dict[str, Estimate] = {}
-    status: Status = "converged"
+    reached = Reached({})
     with options.paced_session(problem, seed, request, notes, plan) as session:
         evaluator = Evaluator(problem, session.members, max_calls or MOST_CALLS + (samples or 0) * len(problem.targets))
-        threads = 1 if problem.models else session.workers
-        task = Task(evaluator, x, session.seed, (), wanted, samples, tolerance, threads=threads, observer=notes)
+        task = Task(
+            evaluator,
+            x,
+            session.seed,
+            precision=plan.precision,
+            samples=samples,
+            tolerance=plan.tolerance,
+            threads=1 if problem.models else session.workers,
+            observer=notes,
+        )
         try:
-            if estimator == "auto" and (slowness := why_slow(session, evaluator)):
-                estimator = "sobol" if samples else "kriging"
-                notes(Note(f"auto picked {estimator}: {slowness}"))
-            if estimator == "kriging":
-                task = replace(task, batch=batch_size(session, batch), earlier=session.earlier)
-            else:
-                notes.ignored(estimator, batch=batch)
-            if estimator in ("form", "sorm", "kriging"):
-                notes.ignored(estimator, samples=samples, precision=None if estimator == "kriging" else precision)
-            elif samples:
-                notes.ignored("a sample of fixed size", precision=precision)
-            notes(Forecast(estimator, min(samples or USUAL_CALLS, max_calls or MOST_CALLS)))
-            results.update(estimator_named(estimator)(task, list(problem.targets)))
+            name = _estimator(task, session, plan, notes, precision)
+            for step in _climb(task, checks_named(name, session, plan.batch), Allowance(session, plan.max_time)):
+                reached = step
         except BudgetSpent:
-            status = "budget"
+            reached = replace(reached, status="budget")
         except KeyboardInterrupt:
-            status = "interrupted"
-    if status == "converged" and len(results) < len(problem.targets):
-        status = "budget"
+            reached = replace(reached, status="interrupted")
+    if samples and evaluator.calls > FAR_BEYOND * samples:
+        notes(Note(f"{evaluator.calls:,} calls went into {samples:,} --samples; only --estimator mc takes no more"))
     cost = problem.cost_at(x) if problem.cost else None
     result = Assessment(
         problem=problem.name,
         seed=session.seed,
-        status=status,
-        message=_message(status, results),
+        status=reached.status,
+        message=_message(reached),
         design=problem.named(x),
         cost=cost if cost is not None and isfinite(cost) else None,
-        limit_states={name: results[name] for name in problem.targets if name in results},
+        limit_states={name: reached.estimates[name] for name in problem.targets if name in reached.estimates},
         calls=Calls(0, evaluator.calls),
-        tolerance=tolerance,
+        tolerance=plan.tolerance,
         notes=tuple(notes.texts),
+        to_settle=reached.to_settle,
     )
     return ended(result, session, notes.pace)
+
+
+def _estimator(task: Task, session: Session, plan: Estimation, notes: Notes, precision: float | None) -> str:
+    """The one to use. Says why, which options it ignores, and how many calls it may take."""
+    name, samples = plan.estimator, task.samples
+    if name == "auto" and (slowness := why_slow(session, task.evaluator)):
+        name = "sobol" if samples else "kriging"
+        notes(Note(f"auto picked {name}: {slowness}"))
+    uses = {"form": (), "sorm": (), "kriging": ("precision", "batch")}.get(name, ("samples", "precision"))
+    given = {"samples": samples, "precision": precision, "batch": plan.batch}
+    notes.ignored(name, **{key: value for key, value in given.items() if key not in uses})
+    calls = USUAL_CALLS if "samples" in uses else 200
+    if samples and "samples" in uses:
+        calls = samples
+        notes.ignored("a sample of fixed size", precision=precision)
+        if samples > task.evaluator.budget:
+            notes(Note(f"--max-calls {task.evaluator.budget:,} cuts the {samples:,} --samples short"))
+    notes(Forecast(name, int(min(calls, task.evaluator.left))))
+    return name
+
+
+def _climb(task: Task, checks: Sequence[Check], allowance: Allowance) -> Iterator[Reached]:
+    """The estimates as they improve. Those that a check cannot be trusted with go on to the next."""
+    estimates: dict[str, Estimate] = {}
+    names = list(task.problem.targets)
+    for height, check in enumerate(checks):
+        if height:
+            if not allowance.grant(check.calls, [task.evaluator]):
+                yield Reached(estimates, "unresolved", allowance.remaining(check.calls))
+                return
+            task.observer(Note(f"turning to {check.purpose}"))
+            task.observer(Forecast("that", check.calls))
+        for name, estimate in check.estimator(task.branch(height) if height else task, names):
+            estimates[name] = estimate
+            yield Reached(estimates)
+        if any(name not in estimates for name in names):
+            raise BudgetSpent
+        names = [name for name in names if not estimates[name].trusted]
+        if not names:
+            break
 
 
 def _design_faults(problem: Problem, x: Array) -> Iterator[str]:
@@ -119,11 +169,10 @@ def _design_faults(problem: Problem, x: Array) -> Iterator[str]:
             yield f"this design breaks the constraint {rule.text}"
 
 
-def _message(status: Status, results: Mapping[str, Estimate]) -> str:
-    if status == "interrupted":
+def _message(reached: Reached) -> str:
+    if reached.status == "interrupted":
         return "Interrupted; the estimates are those reached so far."
-    if status == "budget":
+    if reached.status == "budget":
         return "The calls ran out before every limit state had an estimate. Raise --max-calls."
-    return findings(results) or (
-        "Every target is met." if any(result.verdict for result in results.values()) else "Estimated; no target is set."
-    )
+    targeted = any(estimate.verdict for estimate in reached.estimates.values())
+    return findings(reached.estimates) or ("Every target is met." if targeted else "Estimated; no target is set.")

@@ -5,13 +5,14 @@ from typing import Any
 
 from rbo_cli.events import Observer, ignore
 from rbo_cli.studies import options
-from rbo_cli.studies.design import Designer
+from rbo_cli.studies.design import design
 from rbo_cli.studies.ending import ended
 from rbo_cli.studies.options import Notes, Source, first
 from rbo_cli.studies.pace import Pace
 from rbo_cli.studies.plan import Plan
 from rbo_cli.studies.results import Solution
-from rbo_cli.studies.solution import solution
+from rbo_cli.studies.run import Run, Standing
+from rbo_cli.studies.solution import solution_of
 
 
 def solve(
@@ -43,6 +44,6 @@ def solve(
     x, starts = options.design(problem, "start", start), options.whole("starts", first(starts, 1))
     request = {"study": "solve", "start": x.tolist(), "starts": starts, **plan.request}
     with options.paced_session(problem, options.seed(problem, seed), request, notes, plan) as session:
-        run = Designer(problem, plan, session, notes)
-        status = run.run(x, starts)
-    return ended(solution(run, status), session, notes.pace)
+        run = Run.of(problem, plan, session, notes)
+        standing = design(run, Standing(x), starts)
+    return ended(solution_of(run, standing), session, notes.pace)

@@ -16,13 +16,16 @@ from rbo_cli.problem.problem import Problem
 from rbo_cli.solvers.structure import targeted
 from rbo_cli.spec import restate
 from rbo_cli.studies import options
-from rbo_cli.studies.design import Designer
+from rbo_cli.studies.design import design
 from rbo_cli.studies.ending import ended
 from rbo_cli.studies.options import Notes, Source
 from rbo_cli.studies.pace import Pace
 from rbo_cli.studies.plan import Plan
 from rbo_cli.studies.results import Sweep, SweepPoint
-from rbo_cli.studies.solution import solution
+from rbo_cli.studies.run import Run, Standing
+from rbo_cli.studies.solution import solution_of
+
+REACH = (-1, 3)  # back and ahead, in steps of the last two points: how far the line through their optima is followed
 
 
 def sweep(
@@ -57,7 +60,7 @@ def sweep(
     request = {"study": "sweep", "start": x.tolist(), "constant": constant, "values": list(variants), **plan.request}
     points: list[SweepPoint] = []
     found: list[tuple[float, Array]] = []
-    inherited: Mapping[str, Any] = {}
+    first = Standing(x)
     pace = Pace(plan.max_time)
     with ExitStack() as stack:
         for index, (value, variant) in enumerate(variants.items()):
@@ -68,14 +71,19 @@ def sweep(
                 session = stack.enter_context(options.paced_session(variant, seed, request, notes, plan))
                 seed = session.seed
             place = value if constant else float(ndtri(value))
-            run = Designer(variant, plan, session, notes, inherited, (index,))
-            status = run.run(run.space.clip(_extrapolated(found, place) if found else x))
-            points.append(SweepPoint(value, ended(solution(run, status), session, pace)))
-            if status == "interrupted" or pace.ran_out:
+            run = Run.of(variant, plan, session, notes, (index,))
+            last = design(run, replace(first, x=run.space.clip(_extrapolated(found, place) if found else x)))
+            points.append(SweepPoint(value, ended(solution_of(run, last), session, pace)))
+            if last.status == "interrupted" or pace.ran_out:
                 break
-            if status == "converged":
-                found.append((place, run.x))
-                inherited = {"tails": run.memory.get("tails", {})} if constant else run.memory
+            if last.status == "converged" and last.checked and last.outcome:
+                found.append((place, last.checked.x))
+                warm = last.outcome.warm
+                first = (
+                    Standing(x, warm=warm.for_other_constants())
+                    if constant
+                    else Standing(x, ladder=last.ladder, warm=warm)
+                )
     return Sweep(problem.name, session.seed, constant or "max_pf", tuple(points))
 
 
@@ -108,6 +116,6 @@ def _scaled(problem: Problem, target: float, strictest: float) -> Problem:
 
 
 def _extrapolated(found: Sequence[tuple[float, Array]], place: float) -> Array:
-    """The next optimum, on the line through the last two if that is not too far ahead."""
+    """The next optimum, on the line through the last two."""
     (a, before), (b, last) = found[-2:][0], found[-1]
-    return last + (last - before) * np.clip((place - b) / (b - a), -1, 3) if a != b else last
+    return last + (last - before) * np.clip((place - b) / (b - a), *REACH) if a != b else last
