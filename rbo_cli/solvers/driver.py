@@ -6,11 +6,16 @@ import numpy as np
 
 from rbo_cli.problem.arrays import Array
 from rbo_cli.solvers.model import Model
-from rbo_cli.solvers.rules import binds, can_restore, gains, keeps, progress
+from rbo_cli.solvers.rules import binds, can_restore, gains, is_feasible, reduction_ratio
 from rbo_cli.solvers.search import Outcome, Search, Trial, Trials
 from rbo_cli.solvers.subproblem import settle, subproblem
 
 LARGEST_RADIUS = 0.45  # so that no step takes a size to 0, where its distribution may not exist
+ACCEPTABLE, GOOD = 0.1, 0.6  # reduction ratios: a step is taken above the first, and the radius grows above the second
+LONG_STEP = 0.8  # of the radius; a shorter step was not held back by it
+INTERIOR = 0.99  # of the radius
+SHARPEST_CUT = 0.1  # of the radius, when it is drawn in to a rejected step
+RETREAT = 0.25  # of the radius, on going back to the last feasible design
 
 
 class Approximation(Protocol):
@@ -28,40 +33,50 @@ class Approximation(Protocol):
 
 
 def descend(search: Search, method: Approximation, x: Array, radius: float) -> Trials:
-    """Comments give the lines of the printed algorithm."""
+    """The numbers are the lines of the printed algorithm. Its two loops are one here: a rejected step keeps x."""
     space, settings = search.space, search.problem.settings
-    refusals, refuge = 0, None
+    rejections, last_feasible = 0, None
     for _ in range(100 + 10 * len(x)):
-        model, radius = method.model(x, radius)  # 5
-        best = subproblem(space, model)  # 6
+        # 5: [s_k, ρ_k] := SurrConstr(x_k, ρ_k)
+        model, radius = method.model(x, radius)
+        local = space.near(x, model.widths)
+
+        # 6: x_k+1 := arg min f(x) in O(x_k, ρ_k), subject to s_k(x) ≤ 0
+        best = subproblem(local, model)
         prices = best.prices[: len(model.names)]
-        if keeps(model, x, model(x)) and not space.broken(x).any():
-            refuge = x, radius
-        elif not best.feasible and not can_restore(space, model, best):
-            if refuge is None:
+        feasible = is_feasible(space, model, x, model(x))
+        if feasible:
+            last_feasible = x, radius
+        elif not best.feasible and not can_restore(local, model, best):
+            if last_feasible is None:
                 return Outcome("infeasible", x, model, prices, search.warm)
-            x, radius, refuge = refuge[0], refuge[1] / 4, None  # a step went where no slope leads back
+            x, radius, last_feasible = last_feasible[0], RETREAT * last_feasible[1], None  # no slope leads back
             continue
 
         # 14: the last step is one that gains no more than δ, or than noise could feign. It then only corrects c.
-        last = not gains(space, model, best, settings.min_gain) and bool(model.noise or refusals or best.length < 0.99)
-        step = settle(space, model) if last and model.noise else best
+        held_back = model.noise is None and not rejections and best.length > INTERIOR
+        last = not held_back and not gains(local, model, best, settings.min_gain)
+        step = settle(local, model) if last and model.noise else best
 
+        # 7: if c(x_k+1) < 0
         c = method.constraints(step.x)
-        ratio = progress(space, model, step, best.prices, c)
-        done = last and keeps(model, step.x, c) and binds(model, step.x, c)
-        accepted = done or ratio > 0.1  # 7
-        yield Trial(method.phase, step.x, search.probabilities(model.names, c), accepted, radius, model.widths)
+        ratio = reduction_ratio(space, model, step, best.prices, c)
+        done = last and is_feasible(space, model, step.x, c) and binds(model, step.x, c)
+        accepted = done or ratio > ACCEPTABLE
+        pf = search.probabilities(model.names, c)
+        yield Trial(method.phase, step.x, pf, accepted, radius, model.widths, space.cost(step.x))
         if done:
             return Outcome("converged", step.x, model.through(step.x, c), prices, search.warm)
 
         if accepted:
-            x, refusals = step.x, 0
-            if ratio > 0.6 and step.length > 0.8:
-                radius = min(radius * method.grow, LARGEST_RADIUS)  # 9
+            x, rejections = step.x, 0
+            if ratio > GOOD and step.length > LONG_STEP:
+                radius = min(method.grow * radius, LARGEST_RADIUS)  # 9: ρ_k := ω+ ρ_k
         else:
-            refusals += 1
-            radius *= method.shrink**refusals * (1 if model.noise else np.clip(step.length, 0.1, 1))  # 11
-        if radius < settings.min_radius:
-            return Outcome("converged" if keeps(model, x, model(x)) else "stalled", x, model, prices, search.warm)
+            rejections += 1
+            radius *= method.shrink**rejections  # 11: ρ_k := ω− ρ_k
+            if model.noise is None:  # the same model would give the same step again
+                radius *= np.clip(step.length, SHARPEST_CUT, 1)
+        if radius < settings.min_radius:  # 14
+            return Outcome("converged" if feasible else "stalled", x, model, prices, search.warm)
     return Outcome("stalled", x, model, prices, search.warm)

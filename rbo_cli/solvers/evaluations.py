@@ -66,12 +66,3 @@ class Evaluations:
 
     def _key(self, x: Array) -> bytes:
         return x[self.direct].tobytes()
-
-
-def reach(search: Search, x: Array) -> Array:
-    """The step of each variable that leaves a share 1/e of a reweighted sample effective: one over the score's size."""
-    problem, space = search.problem, search.space
-    joint, steps = problem.joint(x), 1e-6 * space.scale(x) * np.where(x < space.upper, 1, -1)
-    z = joint.from_normal(np.tile([-1.7, 0, 1.7], (len(problem.random), 1)))
-    shifts = np.array([problem.joint(x + step).to_normal(z) for step in np.diag(steps)]) - joint.to_normal(z)
-    return np.abs(steps) / np.maximum(np.linalg.norm(shifts, axis=1).max(axis=1), 1e-100)

@@ -12,6 +12,8 @@ from scipy.special import log_ndtr, ndtr, ndtri
 
 from rbo_cli.problem.arrays import Array
 
+FLAT = 1e-3  # a change of c across a trust region that counts as none
+
 
 def hazard(beta: Array) -> Array:
     """−d ln P / dβ."""

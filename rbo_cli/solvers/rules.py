@@ -3,17 +3,49 @@
 import numpy as np
 
 from rbo_cli.problem.arrays import Array
-from rbo_cli.solvers.model import Model
+from rbo_cli.solvers.model import FLAT, Model
 from rbo_cli.solvers.space import Space
-from rbo_cli.solvers.subproblem import Step, excess
+from rbo_cli.solvers.subproblem import Step
 
-LEVEL = 0.02  # an error in ln P that the last, unverified move may be left to mend
+LEVEL = 0.02  # an error in ln P that the last, unverified move may be left to correct
+SAMPLED_LEVEL = 0.07  # the same where c is sampled, and each further try costs a full evaluation
+CLEAR = 3  # standard errors: a difference that noise does not explain
+BENEFIT = 2  # standard errors that count in a step's favour, or noise would reject half the steps on the boundary
+SAMPLED_GAIN = 10  # times δ: the gain that is worth full evaluations
+ROUNDING = 1e-8  # of the cost's change across the design's scale
+SMALLEST_REPAIR = 1e-3  # in c
+USEFUL_SHARE = 0.1  # of a violation that is itself smaller than that
+SAMPLING_NOISE = 0.01  # in c: a repair that the noise of a sampled slope could feign
+PENALTY = 2  # times its price; any factor over 1 makes the merit exact (Nocedal and Wright, theorem 17.3)
+
+
+def violation(space: Space, model: Model, x: Array, c: Array) -> Array:
+    """Of the values c at x, and then of the deterministic constraints, in their units at the model's centre."""
+    units = space.near(model.centre, model.widths).units(model.centre)
+    return np.concatenate([np.maximum(c, 0), space.excess(x) / units])
+
+
+def is_feasible(space: Space, model: Model, x: Array, c: Array) -> bool:
+    """Whether the values c at x keep the constraints, as far as they can tell, and the deterministic ones hold."""
+    return bool((c <= _allowance(model, x)).all() and not space.broken(x).any())
+
+
+def binds(model: Model, x: Array, c: Array) -> bool:
+    """Whether they lie on those constraints that the model meant x to lie on."""
+    return bool((c >= -_allowance(model, x))[model(x) > -FLAT].all())
+
+
+def _allowance(model: Model, x: Array) -> Array | float:
+    if model.noise is None:
+        return LEVEL
+    return SAMPLED_LEVEL + CLEAR * np.linalg.norm(model.noise(x - model.centre), axis=0)
 
 
 def can_restore(space: Space, model: Model, step: Step) -> bool:
     """Whether a step that cannot reach the feasible region at least comes nearer to it."""
-    before, after = (np.linalg.norm(excess(space, model(x), x)) for x in (model.centre, step.x))
-    return bool(before - after > min(1e-3, 0.1 * before) + 1e-6 * before + 0.01 * bool(model.noise))
+    before, after = (np.linalg.norm(violation(space, model, x, model(x))) for x in (model.centre, step.x))
+    required = min(SMALLEST_REPAIR, USEFUL_SHARE * float(before)) + (SAMPLING_NOISE if model.noise else 0)
+    return bool(before - after > required)
 
 
 def gains(space: Space, model: Model, step: Step, min_gain: float) -> bool:
@@ -23,47 +55,40 @@ def gains(space: Space, model: Model, step: Step, min_gain: float) -> bool:
     """
     x, prices = model.centre, step.prices[: len(model.names)]
     if not step.feasible:
-        return not keeps(model, x, model(x)) or bool(space.broken(x).any())
+        return not is_feasible(space, model, x, model(x))
     change = model(x) - model(step.x)
     gain = space.cost(x) - space.cost(step.x) + prices @ change
-    least = min_gain * prices.sum() + 1e-8 * np.abs(space(x)[1][0]) @ space.scale(x)
+    delta = min_gain * prices.sum() + ROUNDING * np.abs(space.slopes(x)[0]) @ space.scale(x)
     if model.noise:
-        return bool(gain > 10 * least + model.proof * model.error(prices, step.x, x))
-    return bool(abs(gain) > least or np.abs(change[prices > 0]).max(initial=0) > LEVEL)
+        return bool(gain > SAMPLED_GAIN * delta + model.proof * model.error(prices, step.x, x))
+    return bool(abs(gain) > delta or np.abs(change[prices > 0]).max(initial=0) > LEVEL)
 
 
-def keeps(model: Model, x: Array, c: Array) -> bool:
-    """Whether the values c at x keep the constraints, as far as they can tell."""
-    return bool((c <= _allowance(model, x)).all())
-
-
-def binds(model: Model, x: Array, c: Array) -> bool:
-    """Whether they lie on those constraints that the model meant x to lie on."""
-    return bool((c >= -_allowance(model, x))[model(x) > -1e-3].all())
-
-
-def _allowance(model: Model, x: Array) -> Array | float:
-    return 3.5 * LEVEL + 3 * np.linalg.norm(model.noise(x - model.centre), axis=0) if model.noise else LEVEL
-
-
-def progress(space: Space, model: Model, step: Step, prices: Array, c: Array) -> float:
+def reduction_ratio(space: Space, model: Model, step: Step, prices: Array, c: Array) -> float:
     """The merit's actual fall over its predicted fall, with noise counted in the step's favour; −∞ where c is NaN.
 
-    The merit is the cost plus each violation at twice its price. While no feasible design is in reach, it is the
-    violation alone.
+    The merit is the cost plus each violation at a penalty. While no feasible design is in reach, it is the violation
+    alone.
     """
-    x, rows = model.centre, len(model.names)
-    slopes = np.linalg.norm(np.vstack([model.c.slope, space(x)[1][1:]]) * model.widths, axis=1)
-    repair = (np.linalg.norm(space(x)[1][0] * model.widths) + 1e-300) / np.maximum(slopes, 1e-3)
-    penalties = np.where(prices > 0, 2 * prices, repair) if step.feasible else np.ones(len(prices))
+    x, local = model.centre, space.near(model.centre, model.widths)
+    penalties = _penalties(local, model, prices) if step.feasible else np.ones(len(prices))
 
-    def merit(design: Array, values: Array) -> float:
-        over = excess(space, values, design)
-        return float(space.cost(design) + penalties @ over if step.feasible else np.linalg.norm(over))
+    def merit(within: Space, design: Array, values: Array) -> float:
+        over = violation(within, model, design, values)
+        return float(within.cost(design) + penalties @ over if step.feasible else np.linalg.norm(over))
 
-    before = merit(x, model(x))
-    predicted, actual = before - merit(step.x, model(step.x)), before - merit(step.x, c)
-    noise = 2 * model.error(penalties[:rows] * (c > 0), step.x)
+    before = merit(local, x, model(x))
+    predicted = before - merit(local, step.x, model(step.x))
+    actual = before - merit(space, step.x, c)
     if not np.isfinite(actual):
         return -np.inf
-    return (actual + noise) / predicted if predicted > 0 else float(actual + noise >= 0)
+    actual += BENEFIT * model.error(penalties[: len(c)] * (c > 0), step.x)
+    return actual / predicted if predicted > 0 else float(actual >= 0)
+
+
+def _penalties(space: Space, model: Model, prices: Array) -> Array:
+    """A row that has no price, since it did not bind, is charged what it would cost to bring it back."""
+    slopes = space.slopes(model.centre) * model.widths
+    rows = np.vstack([model.c.slope * model.widths, slopes[1:] / space.units(model.centre)[:, None]])
+    repair = (np.linalg.norm(slopes[0]) or 1) / np.maximum(np.linalg.norm(rows, axis=1), FLAT)
+    return np.where(prices > 0, PENALTY * prices, repair)

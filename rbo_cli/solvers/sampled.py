@@ -10,11 +10,11 @@ from rbo_cli.estimators.proposal import Proposal
 from rbo_cli.events import Note
 from rbo_cli.problem.arrays import Array
 from rbo_cli.solvers.driver import descend
-from rbo_cli.solvers.evaluations import Evaluations, reach
+from rbo_cli.solvers.evaluations import Evaluations
 from rbo_cli.solvers.model import Model, Quadratic
 from rbo_cli.solvers.pilot import Guide, pilot
 from rbo_cli.solvers.search import Search, Trials
-from rbo_cli.solvers.structure import barriers, describe_roles
+from rbo_cli.solvers.structure import barriers, describe_roles, reach
 from rbo_cli.solvers.subproblem import settle
 
 FEWEST = 15  # failing samples; with fewer, a row keeps the pilot's model
@@ -80,7 +80,7 @@ class Sampled(ABC):
     def widths(self, x: Array, radius: float) -> Array:
         """The radius, cut to where samples still fail and, when reweighting, still have even weights."""
         slopes, grown = np.abs(self._slope[self.guide(x) > -5]), radius / self.settings.radius
-        space, even = self.search.space, reach(self.search, x)
+        space, even = self.search.space, reach(self.search.problem, x, self.search.space.scale(x))
         widths = self.settings.radius * space.scale(x)
         if not self.guide.c.slope.any():  # a small size may still need a long step before any sample feels it
             widths = np.maximum(widths, np.minimum(self.settings.radius * (space.upper - space.lower), even))
@@ -94,7 +94,10 @@ class Sampled(ABC):
         if self.verb is None:
             return np.ones(len(x), dtype=bool)
         reasons = barriers(problem)
-        barred, steps = np.array([name in reasons for name in problem.design]), np.minimum(reach(self.search, x), scale)
+        barred, steps = (
+            np.array([name in reasons for name in problem.design]),
+            np.minimum(reach(problem, x, scale), scale),
+        )
         for slope in np.abs(self._slope[self.guide(x) > -1]):
             if not slope.any():  # g is flat, so the samples must find the way alone, and need room to see it
                 faint = steps < self.settings.radius * scale / 4

@@ -47,6 +47,8 @@ class Search:
     observer: Observer = ignore
     pilot: bool = True  # without it, the paper's methods do all the work themselves
     warm: WarmStart = WarmStart()
+    margin: float = 0.0  # the share by which the aims lie under the limits
+    refused: tuple[Array, ...] = ()  # designs that have failed a check
     inherited: Mapping[str, Any] = field(default_factory=dict)  # the `memory` of a search for a neighbouring target
     memory: dict[str, Any] = field(default_factory=dict)  # what this one has learnt that a later one can use
 
@@ -82,6 +84,7 @@ class Trial:
     accepted: bool
     radius: float | None = None
     widths: Array | None = None
+    cost: float | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,6 +94,7 @@ class Outcome:
     model: Model  # the last one, with which a check's finding can be turned into a move
     prices: Array  # the cost of one unit of each of its rows
     warm: WarmStart = WarmStart()  # what the search was given, with what it learnt put in
+    space: Space | None = None  # in which later moves must be made, if not in the search's
 
 
 Result = TypeVar("Result")

@@ -11,6 +11,7 @@ from rbo_cli.problem.arrays import Array
 from rbo_cli.problem.margins import Margin, combine
 from rbo_cli.solvers.model import Model, Quadratic, hazard, secant_update
 from rbo_cli.solvers.search import Search
+from rbo_cli.solvers.space import LONG
 
 Row = tuple[str, Margin]  # a target's name, and its margin or one branch of that
 
@@ -34,6 +35,7 @@ class Smooth(ABC):
         self.beta = -ndtri(search.aim(self.names))
         self._units: Array = np.ones(len(rows))
         self._clearance: Array = np.zeros(len(rows))
+        self._longest: Array | float = np.inf
         self._seen: dict[bytes, Array] = {}
         self._measured: Measured | None = None
         self._curvature = np.zeros((len(rows), len(search.space.lower), len(search.space.lower)))
@@ -51,7 +53,7 @@ class Smooth(ABC):
         return self._clearance - self._units * (self.weights(g) * g).sum(axis=1)
 
     def model(self, x: Array, radius: float) -> tuple[Model, float]:
-        g, scale = self._g(x), self.search.space.scale(x)
+        g, scale = self._g(x), self._scale(x)
         self._seen = {x.tobytes(): g}
         weights, scatter, step, old = self.weights(g), self.scatter(g), scale * min(1e-3, radius / 10), self._measured
         if old and (old.x == x).all() and (old.step < 5 * step).all():
@@ -59,6 +61,11 @@ class Smooth(ABC):
             self._curvature /= 2  # a step was refused, so what was learnt elsewhere is in doubt
         else:
             slope = self._slope(x, step, weights, far=(weights * g).sum(axis=1) > 8 * scatter)
+            with np.errstate(divide="ignore", invalid="ignore"):
+                lengths = (np.abs((weights * g).sum(axis=1)) + LONG * scatter)[:, None] / np.abs(slope)
+            self._longest = np.fmin.reduce(lengths[scatter > 0], axis=0, initial=np.inf)
+            if (self._scale(x) < scale / 5).any():
+                return self.model(x, radius)
             self._measured = Measured(x, slope, step)
             if old and (np.abs(x - old.x) > step).any():
                 self._curvature = secant_update(self._curvature, x - old.x, slope - old.slope, scale)
@@ -73,6 +80,10 @@ class Smooth(ABC):
             self._curvature = self.known_curvature / units[:, None]
         c = Quadratic(self.constraints(x), units * slope, units[:, None] * self._curvature)
         return Model(self.names, x, radius * scale, c), radius
+
+    def _scale(self, x: Array) -> Array:
+        """The space's, but near 0 no longer than the slopes show to be of use."""
+        return np.minimum(self.search.space.scale(x), np.maximum(2 * np.abs(x), self._longest))
 
     def _g(self, x: Array) -> Array:
         if x.tobytes() not in self._seen:

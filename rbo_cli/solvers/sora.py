@@ -73,7 +73,7 @@ def sora(search: Search, x: Array) -> Trials:
 
         task = Task(search.evaluator, x, search.seed, (*search.path, cycle), precision=0.03, finest=0.03)
         sampled = dict(auto(task, names))
-        pf = np.array([sampled[name].pf if name in sampled else 0 for name in names])
+        pf = np.array([(sampled[name].pf or 0) if name in sampled else 0 for name in names])
         c = constraint(pf, aim)
         first_order = np.array([model(x)[np.array(model.names) == name].max() for name in names])
         miss = np.where(((first_order > -0.05) & (pf > 0)) | (c > 0), c - first_order, 0)

@@ -1,6 +1,12 @@
 """What the expressions say about how each design variable reaches the limit states."""
 
+import numpy as np
+
+from rbo_cli.problem.arrays import Array
 from rbo_cli.problem.problem import Problem
+
+TINY_STEP = 1e-6  # of a variable's scale, for differences of what is known to full precision
+PROBES = (-1.7, 0, 1.7)  # standard normal values at which a change of mean and one of scatter both show
 
 
 def targeted(problem: Problem) -> dict[str, float]:
@@ -20,6 +26,18 @@ def barriers(problem: Problem) -> dict[str, str]:
             reasons |= dict.fromkeys(problem.moved_by(*edges), "moves a distribution's support")
     reasons |= dict.fromkeys(read, "enters a limit state directly")
     return {name: reasons[name] for name in problem.design if name in reasons}
+
+
+def reach(problem: Problem, x: Array, scale: Array) -> Array:
+    """The step of each variable that moves the distributions by one standard deviation; ∞ if it moves none.
+
+    It is one over the size of the score, and leaves a share 1/e of a reweighted sample effective.
+    """
+    joint, steps = problem.joint(x), TINY_STEP * scale * np.where(x < problem.bounds[1], 1, -1)
+    z = joint.from_normal(np.tile(PROBES, (len(problem.random), 1)))
+    shifts = np.array([problem.joint(x + step).to_normal(z) for step in np.diag(steps)]) - joint.to_normal(z)
+    distances = np.linalg.norm(shifts, axis=1).max(axis=1)
+    return np.divide(np.abs(steps), distances, out=np.full(len(x), np.inf), where=distances > 0)
 
 
 def describe_roles(problem: Problem, reasons: dict[str, str], verb: str) -> str:

@@ -1,20 +1,22 @@
-"""The cheapest design in the trust region that a model allows, by SLSQP.
-
-SLSQP goes wrong unless everything is of order 1, so it sees s = (x − centre) / widths and scaled rows.
-"""
+"""The trust-region subproblem (2.1) of Gao and Li: the cheapest design in the region that a model allows, by SLSQP."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.optimize import minimize
 
 from rbo_cli.problem.arrays import Array
-from rbo_cli.solvers.model import Model
+from rbo_cli.solvers.model import FLAT, Model
 from rbo_cli.solvers.space import SLACK, Space
 
-Smooth = Callable[[Array], tuple[Any, Array]]  # s → value and slope
+ROUNDING = 1e-9  # of the region's width: a design this near to a bound is on it
+INSIDE = 1e-3 * SLACK  # inequalities are aimed at from this far inside, so that rounding does not break them
+STRIDE = 3  # `settle` lets a variable go this many times as far as the correction needs
+SHORTEST_STRIDE = 1e-3  # of the region; a stiffer pull would leave SLSQP badly scaled
+LEAST_PULL = 0.01  # of the largest: a variable that costs nothing is held back too
+CLOSE = -0.5  # c above which `settle` takes a row to be one that it corrects
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,15 +27,10 @@ class Step:
     length: float  # as a share of the radius
 
 
-def excess(space: Space, c: Array, x: Array) -> Array:
-    return np.concatenate([np.maximum(c, 0), space.excess(x)])
-
-
 def subproblem(space: Space, model: Model, pull: Array | float = 0.0) -> Step:
-    """min cost + ½ Σ pull s², subject to the model, the constraints, the bounds and the trust region."""
-    scaled = _Scaled(space, model)
-    start = np.zeros(len(model.centre))
-    s, prices = scaled.cheapest(start, pull)
+    """min f(x) + ½ Σ pull s², subject to the model, the constraints, the bounds and the trust region |s| ≤ 1."""
+    scaled = _Scaled(space.near(model.centre, model.widths), model)
+    s, prices = scaled.cheapest(np.zeros(len(model.centre)), pull)
     if not scaled.holds(s):
         start = s = scaled.least_violation()
         if scaled.holds(start):
@@ -44,94 +41,113 @@ def subproblem(space: Space, model: Model, pull: Array | float = 0.0) -> Step:
 
 
 def settle(space: Space, model: Model) -> Step:
-    """The step that puts the design on the model's boundary, and goes along it as little as possible.
-
-    Each variable is held back so that, left free, it would go only a few times as far as the correction needs.
-    """
-    free = (model.centre > space.lower) & (model.centre < space.upper)
-    reach = np.abs(model.c.slope * model.widths) @ np.where(free, 1, 0.01)
-    need = np.abs(model.c.value) / np.maximum(reach, 1e-12)
-    near = (model.c.value > -0.5) | (need == need.min())
-    slope = np.abs(space(model.centre)[1][0] * model.widths)
-    stride = np.clip(3 * need[near].max(), 1e-3, 1)
-    model, pull = replace(model, ball=False), np.maximum(slope, 1e-2 * slope.max() + 1e-300) / stride
+    """The step that puts the design on the model's boundary, and goes along it as little as possible."""
+    x, space = model.centre, space.near(model.centre, model.widths)
+    free = (x > space.lower) & (x < space.upper)
+    change = np.abs(model.c.slope * model.widths) @ free  # of each row, across the region
+    need = np.abs(model.c.value) / np.maximum(change, FLAT)  # the share of the region that would bring it to 0
+    corrected = (model.c.value > CLOSE) | (need == need.min(initial=np.inf))
+    stride = np.clip(STRIDE * need[corrected].max(initial=0), SHORTEST_STRIDE, 1)
+    saving = np.abs(space.slopes(x)[0] * model.widths)
+    pull = np.maximum(saving, LEAST_PULL * saving.max()) / stride  # left free, a variable would stop at the stride
+    model = replace(model, ball=False)
     if free.any() and not free.all():  # noise must not lift a variable off its bound; only need may
-        step = subproblem(space.around(model.centre, free.astype(float)), model, pull)
+        step = subproblem(space.around(x, free.astype(float)), model, pull)
         if step.feasible:
             return step
     return subproblem(space, model, pull)
 
 
+class _Point(NamedTuple):
+    cost: float
+    cost_slope: Array
+    rows: Array  # the model's, then the deterministic constraints'
+    slopes: Array
+
+
 class _Scaled:
+    """SLSQP goes wrong unless everything is of order 1, so it sees s = (x − centre) / widths and scaled rows."""
+
     def __init__(self, space: Space, model: Model) -> None:
         self.space, self.model = space, model
-        x, w = model.centre, model.widths
-        self.bounds = np.array([np.maximum((space.lower - x) / w, -1), np.minimum((space.upper - x) / w, 1)]).T
+        x, widths = model.centre, model.widths
+        self.bounds = np.clip([(space.lower - x) / widths, (space.upper - x) / widths], -1, 1).T
         self.equal = np.concatenate([np.zeros(len(model.names), dtype=bool), space.equal])
-        self._last: tuple[bytes, tuple[float, Array, Array, Array]] | None = None
-        cost, cost_slope, _, slopes = self.at(np.zeros(len(x)))
-        self.base = cost
-        ends = [space.cost(self.design(end)) for end in self.bounds.T]
-        change = np.nanmax(np.abs(np.array([cost, *ends]) - cost))
-        self.unit = float(max(np.linalg.norm(cost_slope), 0.1 * change)) or 1.0
-        self.units = np.maximum(np.linalg.norm(slopes, axis=1), 1e-3)
+        self._constraint_units = space.units(x)
+        self._last: tuple[bytes, _Point] | None = None
+        self.centre = self.at(np.zeros(len(x)))
+        # At its own minimum the cost has no slope, so its change to the region's corners counts too.
+        changes = [abs(space.cost(self.design(corner)) - self.centre.cost) / 10 for corner in self.bounds.T]
+        self.cost_unit = float(np.nanmax([np.linalg.norm(self.centre.cost_slope), *changes])) or 1.0
+        self.row_units = np.maximum(np.linalg.norm(self.centre.slopes, axis=1), FLAT)
 
     def design(self, s: Array) -> Array:
         x = self.model.centre + s * self.model.widths
-        for bound in (self.space.lower, self.space.upper):  # so that a design on a bound is exactly on it
-            x = np.where(np.abs(x - bound) < 1e-9 * self.model.widths, bound, x)
+        for bound in (self.space.lower, self.space.upper):
+            x = np.where(np.abs(x - bound) < ROUNDING * self.model.widths, bound, x)
         return self.space.clip(x)
 
-    def at(self, s: Array) -> tuple[float, Array, Array, Array]:
-        """The cost and the rows, each with its slope."""
+    def at(self, s: Array) -> _Point:
         if self._last is None or self._last[0] != s.tobytes():
-            w = self.model.widths
-            c, (values, slopes) = self.model.c.moved(s * w), self.space(self.space.clip(self.model.centre + s * w))
-            rows = np.concatenate([c.value, values[1:] + 1e-3 * SLACK * ~self.space.equal])
-            self._last = s.tobytes(), (values[0], slopes[0] * w, rows, np.vstack([c.slope, slopes[1:]]) * w)
+            widths, units = self.model.widths, self._constraint_units
+            c = self.model.c.moved(s * widths)
+            values, slopes = self.space(self.space.clip(self.model.centre + s * widths))
+            rows = np.concatenate([c.value, values[1:] / units + INSIDE * ~self.space.equal])
+            row_slopes = np.vstack([c.slope, slopes[1:] / units[:, None]])
+            self._last = s.tobytes(), _Point(values[0], slopes[0] * widths, rows, row_slopes * widths)
         return self._last[1]
 
     def violation(self, s: Array) -> Array:
-        rows = self.at(s)[2]
+        rows = self.at(s).rows
         return np.where(self.equal, rows, np.maximum(rows, 0))
 
     def holds(self, s: Array) -> bool:
-        inside = not self.model.ball or s @ s < 1.001
-        return bool(inside and np.isfinite(self.at(s)[0]) and np.abs(self.violation(s)).max() < SLACK)
+        inside = not self.model.ball or s @ s < 1 + 10 * SLACK
+        return bool(inside and np.isfinite(self.at(s).cost) and (np.abs(self.violation(s)) < SLACK).all())
 
     def cheapest(self, start: Array, pull: Array | float) -> tuple[Array, Array]:
+        """The step, and the Lagrange multipliers."""
+
         def cost(s: Array) -> tuple[float, Array]:
-            value, slope, _, _ = self.at(s)
-            return float(value - self.base + (pull * s) @ s / 2) / self.unit, (slope + pull * s) / self.unit
+            point = self.at(s)
+            rise = point.cost - self.centre.cost + (pull * s) @ s / 2
+            return float(rise) / self.cost_unit, (point.cost_slope + pull * s) / self.cost_unit
 
         def rows(kind: str, chosen: Array) -> dict[str, Any]:
-            units = -self.units[chosen]
+            units = -self.row_units[chosen]
             return {
                 "type": kind,
-                "fun": lambda s: self.at(s)[2][chosen] / units,
-                "jac": lambda s: self.at(s)[3][chosen] / units[:, None],
+                "fun": lambda s: self.at(s).rows[chosen] / units,
+                "jac": lambda s: self.at(s).slopes[chosen] / units[:, None],
             }
 
         kinds = {"eq": np.flatnonzero(self.equal), "ineq": np.flatnonzero(~self.equal)}
         result = self._minimize(cost, start, [rows(kind, chosen) for kind, chosen in kinds.items() if len(chosen)])
-        prices = np.zeros(len(self.units))
+        prices = np.zeros(len(self.equal))
         prices[np.concatenate(list(kinds.values()))] = np.abs(np.nan_to_num(result.multipliers[: len(prices)]))
-        return result.x, prices * self.unit / self.units
+        return result.x, prices * self.cost_unit / self.row_units
 
     def least_violation(self) -> Array:
+        """The step with the least sum of squared violations."""
         start = np.zeros(len(self.bounds))
         over = self.violation(start)
-        unit = max(min(over @ over, np.linalg.norm(over @ self.at(start)[3])), 1e-12)
+        unit = max(min(over @ over, np.linalg.norm(over @ self.centre.slopes)), SLACK**3)
 
         def squares(s: Array) -> tuple[float, Array]:
             over = self.violation(s)
-            return over @ over / unit, 2 * over @ self.at(s)[3] / unit
+            return over @ over / unit, 2 * over @ self.at(s).slopes / unit
 
-        s = self._minimize(squares, start, [], 1e-14).x
+        s = self._minimize(squares, start, [], tolerance=1e-14).x
         s /= max(np.linalg.norm(s), 1) if self.model.ball else 1
         return s if squares(s)[0] < squares(start)[0] else start
 
-    def _minimize(self, objective: Smooth, start: Array, rows: list[dict[str, Any]], tolerance: float = 1e-10) -> Any:
+    def _minimize(
+        self,
+        objective: Callable[[Array], tuple[float, Array]],
+        start: Array,
+        rows: list[dict[str, Any]],
+        tolerance: float = 1e-10,
+    ) -> Any:
         ball = [{"type": "ineq", "fun": lambda s: 1 - s @ s, "jac": lambda s: -2 * s}] * self.model.ball
         options = {"ftol": tolerance, "maxiter": 60 + 5 * len(start)}
         return minimize(  # type: ignore[call-overload]

@@ -8,12 +8,12 @@ from typing import Unpack
 import numpy as np
 
 from rbo_cli.errors import InputError
-from rbo_cli.evaluation.backends import open_backend
 from rbo_cli.evaluation.session import Execution, choose_seed, open_session
 from rbo_cli.events import Note, Observer, Progress, ignore
 from rbo_cli.problem.arrays import Array
 from rbo_cli.problem.models import CommandModel
 from rbo_cli.problem.problem import Problem
+from rbo_cli.running.backends import open_backend
 from rbo_cli.spec import load, restate
 from rbo_cli.spec.gallery import examples
 from rbo_cli.studies import options
@@ -151,7 +151,7 @@ def _measure(job: Repeat) -> Measured:
         began = perf_counter()
         outcome = run.search_alone(job.start)
         seconds, estimates = perf_counter() - began, run.check(outcome.x, finest=0.03).estimates
-    ratio = max(estimate.pf / estimate.max_pf for estimate in estimates.values() if estimate.max_pf)
+    ratio = max((estimate.pf or 0) / estimate.max_pf for estimate in estimates.values() if estimate.max_pf)
     return Measured(outcome.x, run.searching.calls, ratio, seconds, outcome.status == "converged", run.method)
 
 
