@@ -1,24 +1,40 @@
 """Failure probabilities of one design. To add an estimator, write an `Estimator` and name it here and in `choices`."""
 
+from dataclasses import dataclass
 from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from rbo_cli.estimators.task import Estimator
 
-_PLACES = {
-    "auto": "auto.auto",
-    "mc": "plain.monte_carlo",
-    "sobol": "plain.sobol",
-    "importance": "importance.importance",
-    "subset": "subset.subset",
-    "form": "form.form",
-    "sorm": "form.sorm",
-    "kriging": "kriging.check.kriging",
+_SAMPLER = frozenset({"samples", "precision"})
+
+
+@dataclass(frozen=True)
+class Entry:
+    place: str  # module and function, under this package
+    uses: frozenset[str]  # of the options "samples", "precision" and "batch"
+    usual_calls: int  # roughly, to say beforehand how long a slow model will take
+
+
+ENTRIES = {
+    "auto": Entry("auto.auto", _SAMPLER, 20_000),
+    "mc": Entry("plain.monte_carlo", _SAMPLER, 1_000_000),
+    "sobol": Entry("plain.sobol", _SAMPLER, 1_000_000),
+    "importance": Entry("importance.importance", _SAMPLER, 20_000),
+    "subset": Entry("subset.subset", _SAMPLER, 500_000),
+    "form": Entry("form.form", frozenset(), 50),
+    "sorm": Entry("form.sorm", frozenset(), 100),
+    "kriging": Entry("kriging.check.kriging", frozenset({"precision", "batch"}), 200),
 }
 
 
 def estimator_named(name: str) -> "Estimator":
     """Imported on demand: some need parts of scipy that take longer to load than the others take to run."""
-    module, function = _PLACES[name].rsplit(".", 1)
+    module, function = ENTRIES[name].place.rsplit(".", 1)
     return getattr(import_module(f"{__name__}.{module}"), function)
+
+
+def for_slow_model(samples: int | None) -> str:
+    """What `auto` stands for when calls are dear."""
+    return "sobol" if samples else "kriging"

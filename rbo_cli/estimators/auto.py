@@ -31,7 +31,7 @@ def auto(task: Task, names: Sequence[str]) -> Estimates:
             yield name, best
         if best and not best.trusted and not best.nan_count and task.evaluator.left > 1e6:
             *_, (_, second) = subset(replace(task.branch(3, index), samples=None), [name])
-            yield name, second if second.trusted and second.pf > best.pf / 2 else best
+            yield name, second if second.trusted and second.pf else best
 
 
 def _countable(task: Task, name: str, first: Tally) -> bool:

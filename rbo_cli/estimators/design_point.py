@@ -1,13 +1,19 @@
-"""The most likely failing point of one branch of a system, by SQP on finite differences."""
+"""The design point of one branch of a system: its failing point nearest to the origin of standard normal space."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
-from scipy.optimize import minimize
 
-from rbo_cli.estimators.chains import Function
+from rbo_cli.estimators.differences import Differences as Differences
 from rbo_cli.problem.arrays import Array
-from rbo_cli.problem.margins import Gate, Margin, combine
+
+REACH = 37  # standard deviations; beyond it a normal tail is too small for a float
+LONGEST_STEP = 5  # standard deviations; a tangent says little about g further away
+ITERATIONS = 60
+HALVINGS = 8  # of a step, before the search gives up on it
+TOLERANCE = 1e-3  # standard deviations, which places a partial factor to four digits
+ROUGHLY = 0.03  # radians between a point and its normal, at which a stalled search still has β to 0.05%
+DAMPING = 0.2  # Powell's: the least share of its curvature that an update leaves the Hessian along a step
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,70 +25,106 @@ class Planes:
     indices: Array
     converged: bool
 
-
-class Differences:
-    """The terms that must all fail for a branch to fail, and their slopes. Each point is evaluated once."""
-
-    def __init__(self, branch: Margin, members: Function, step: float) -> None:
-        self.terms = branch.parts if isinstance(branch, Gate) else (branch,)
-        self._members, self.step = members, step
-        self._values: dict[bytes, Array] = {}
-        self._slopes: dict[bytes, Array] = {}
-
-    def __call__(self, u: Array) -> Array:
-        values = self._members(u)
-        return np.array([combine(term, values) for term in self.terms])
-
-    def value(self, u: Array) -> Array:
-        if u.tobytes() not in self._values:
-            self._values[u.tobytes()] = self(u[:, None])[:, 0]
-        return self._values[u.tobytes()]
-
-    def slope(self, u: Array) -> Array:
-        if u.tobytes() not in self._slopes:
-            moved = self(u[:, None] + self.step * np.eye(len(u)))
-            with np.errstate(invalid="ignore"):
-                self._slopes[u.tobytes()] = (moved - self.value(u)[:, None]) / self.step
-        return self._slopes[u.tobytes()]
+    @property
+    def gaps(self) -> Array:
+        """The distance from `u` to each plane; positive on the safe side."""
+        return self.indices - self.normals @ self.u
 
 
-def design_point(g: Differences, dimension: int) -> Planes:
-    """min |u| on the limit state; for several terms, min |u| where all of them fail."""
-    origin = np.zeros(dimension)
-    scale = np.linalg.norm(g.slope(origin), axis=1)
-    if not (np.isfinite(scale).all() and (scale > 1e-5 * np.abs(g.value(origin))).all() and scale.all()):
-        return Planes(origin, np.zeros((len(scale), dimension)), np.zeros(len(scale)), converged=False)
-    failing = {"fun": lambda u: -g.value(u) / scale, "jac": lambda u: -g.slope(u) / scale[:, None]}
-    u = minimize(  # type: ignore[call-overload]
-        lambda u: (u @ u / 2, u),
-        origin,
-        jac=True,
-        method="SLSQP",
-        bounds=[(-37, 37)] * dimension,
-        constraints={"type": "eq" if len(scale) == 1 else "ineq", **failing},
-        options={"ftol": max(1e-9, 2 * g.step**2), "maxiter": 60},
-    ).x
-    with np.errstate(all="ignore"):
-        size = np.linalg.norm(g.slope(u), axis=1)
-        normals, gap = -g.slope(u) / size[:, None], g.value(u) / size
-    if not np.isfinite(normals).all() or not np.isfinite(gap).all():
-        return Planes(u, np.zeros_like(normals), np.zeros_like(gap), converged=False)
-    touching = normals[np.abs(gap) < 1e-3].T
-    aside = u - touching @ np.linalg.lstsq(touching, u)[0]  # 0 at an optimum, where u lies among the normals
-    converged = gap.max() < 1e-3 and (len(gap) > 1 or gap[0] > -1e-3) and aside @ aside < 1e-3 * (1 + u @ u)
-    return Planes(u, normals, normals @ u + gap, bool(converged))
+def design_point(g: Differences, start: Array) -> Planes:
+    """min |u| on the limit state; for several terms, min |u| where all of them fail.
+
+    It is SQP with a BFGS Hessian of the Lagrangian, so its first step is that of Hasofer, Lind, Rackwitz and Fiessler.
+    """
+    u, hessian = start, _Hessian()
+    for _ in range(ITERATIONS):
+        if not g.leads_somewhere(u) or np.linalg.norm(u) > REACH:
+            break
+        if (planes := _linearised(g, u, TOLERANCE + g.step)).converged:
+            return planes
+        step, multipliers = _quadratic_step(g, u, hessian)
+        length = _line_search(g, u, step, multipliers)
+        if not length:
+            return _linearised(g, u, ROUGHLY * np.hypot(1, np.linalg.norm(u)))
+        before, u = u + multipliers @ g.slope(u), u + length * step
+        if g.leads_somewhere(u):
+            hessian.update(length * step, u + multipliers @ g.slope(u) - before, expected=-length * before)
+    return Planes(u, np.empty((0, len(u))), np.empty(0), converged=False)
 
 
-def curvatures(g: Differences, planes: Planes) -> Array:
-    """Principal curvatures of a single term at its design point; positive where failure curves away from the origin."""
-    step, u = 0.05, planes.u
-    tangents = np.linalg.svd(planes.normals)[2][1:].T
-    i, j = np.triu_indices(len(u) - 1)
-    offsets = step * np.where(i == j, tangents[:, i], tangents[:, i] + tangents[:, j])
-    second = (g(u[:, None] + np.hstack([offsets, -offsets]))[0].reshape(2, -1) - g.value(u)).sum(axis=0) / step**2
-    diagonal = second[i == j]
-    hessian = np.zeros((len(u) - 1, len(u) - 1))
-    hessian[i, j] = hessian[j, i] = np.where(i == j, second, (second - diagonal[i] - diagonal[j]) / 2)
-    if not np.isfinite(hessian).all():
-        return np.full(len(hessian), np.nan)
-    return np.linalg.eigvalsh(hessian) / np.linalg.norm(g.slope(u))
+def _linearised(g: Differences, u: Array, tolerance: float) -> Planes:
+    """Converged where u is on the limit state and, to within `tolerance`, a combination of the normals there."""
+    sizes = np.linalg.norm(g.slope(u), axis=1)
+    sloping = sizes > 0  # a flat term fails everywhere
+    normals = -g.slope(u)[sloping] / sizes[sloping, None]
+    gaps = g.value(u)[sloping] / sizes[sloping]
+    blur = (g.noise / np.where(sloping, sizes, np.inf)).max()  # the noise, in standard deviations
+
+    touching = np.abs(gaps) < TOLERANCE + blur
+    on_it = touching.all() if len(g.terms) == 1 else (touching | (gaps < 0)).all()
+    aside = u - normals[touching].T @ np.linalg.lstsq(normals[touching].T, u)[0]
+    nearest = np.linalg.norm(aside) < tolerance + np.linalg.norm(u) * blur / g.step
+    return Planes(u, normals, normals @ u + gaps, bool(on_it and nearest))
+
+
+def _quadratic_step(g: Differences, u: Array, hessian: "_Hessian") -> tuple[Array, Array]:
+    """The p that minimises u·p + ½ p·Hp where g + Gp is 0 (for several terms, at most 0), and its multipliers λ.
+
+    p = −H⁻¹ (u + Gᵀλ), so that G H⁻¹ Gᵀ λ = g − G H⁻¹ u in the rows that bind.
+    """
+    sizes = np.linalg.norm(g.slope(u), axis=1)
+    sizes[sizes == 0] = 1
+    slopes = g.slope(u) / sizes[:, None]
+    inward, across = hessian.solve(u), hessian.solve(slopes.T)
+    matrix, gaps = slopes @ across, g.value(u) / sizes - slopes @ inward
+    multipliers = gaps / matrix[0] if len(gaps) == 1 else _nonnegative(matrix, gaps)
+    return -inward - across @ multipliers, multipliers / sizes
+
+
+def _nonnegative(matrix: Array, right: Array) -> Array:
+    """The λ ≥ 0 that minimises ½ λ·Aλ − b·λ."""
+    from scipy.optimize import nnls  # slow to import, and only a parallel system needs it
+
+    ridge = 1e-10 * np.trace(matrix) * np.eye(len(matrix))  # terms may have the same normal
+    factor = np.linalg.cholesky(matrix + ridge)
+    return nnls(factor.T, np.linalg.solve(factor, right))[0]
+
+
+def _line_search(g: Differences, u: Array, step: Array, multipliers: Array) -> float:
+    """The share of a step that lowers the merit ½ |u|² + Σ c · violation, or 0. Any c over |λ| makes that exact."""
+    penalties = 2 * np.abs(multipliers)
+
+    def merit(point: Array) -> float:
+        violations = np.abs(g.value(point)) if len(g.terms) == 1 else np.maximum(g.value(point), 0)
+        with np.errstate(invalid="ignore"):
+            return float(point @ point / 2 + penalties @ violations)
+
+    longest = LONGEST_STEP / max(float(np.linalg.norm(step)), LONGEST_STEP)
+    lengths = (longest / 2**halvings for halvings in range(HALVINGS))
+    return next((length for length in lengths if merit(u + length * step) < merit(u)), 0.0)
+
+
+@dataclass
+class _Hessian:
+    """The identity with its BFGS updates kept apart, so that memory grows with the dimension and not its square."""
+
+    updates: list[tuple[Array, Array]] = field(default_factory=list)
+
+    def update(self, step: Array, change: Array, expected: Array) -> None:
+        """`change` is that of the gradient over the step, and `expected` what this Hessian had made of it."""
+        found, assumed = step @ change, step @ expected
+        if found < DAMPING * assumed:
+            share = (1 - DAMPING) * assumed / (assumed - found)
+            change = share * change + (1 - share) * expected
+        if step @ change > 0:
+            self.updates.append((step, change))
+
+    def solve(self, right: Array) -> Array:
+        """H⁻¹ right, by Nocedal's two loops."""
+        shares = []
+        for step, change in reversed(self.updates):
+            shares.append(step @ right / (step @ change))
+            right = right - np.multiply.outer(change, shares[-1])
+        for step, change in self.updates:
+            right = right + np.multiply.outer(step, shares.pop() - change @ right / (step @ change))
+        return right

@@ -10,9 +10,11 @@ Basis = Literal["samples", "surrogate"]
 
 @dataclass(frozen=True)
 class Estimate:
-    pf: float  # points with no number count as failures; 0 means that none was seen, and `interval` has the bound
+    # Points with no number count as failures. 0 means that none was seen, and `interval` has the bound; None, that
+    # there is no figure to believe, and `note` has the reason.
+    pf: float | None
     interval: tuple[float, float] | None  # 95%; None for FORM and SORM
-    beta: float | None  # None when pf is 0 or 1
+    beta: float | None  # None when pf is 0, 1 or None
     max_pf: float | None
     verdict: Verdict | None  # None without a target
     estimator: str
@@ -22,7 +24,15 @@ class Estimate:
     failing_point: Mapping[str, float] | None = None  # the most likely one found, in the user's units
     nan_count: int = 0
     nan_point: Mapping[str, float] | None = None
-    basis: Basis = "samples"  # what the interval rests on
+    basis: Basis = (
+        "samples"  # what the interval rests on; for FORM and SORM, their plane or paraboloid is the surrogate
+    )
+    crashes: int = 0  # failed runs of a model with `on_failure: count`; they widen the interval as NaNs do
+    design_point: Mapping[str, float] | None = None  # from a search on g, in the user's units
+    factors: Mapping[str, float] = field(default_factory=dict)  # design value / characteristic value
+    given_probability: float | None = (
+        None  # of what the file says is `given`; pf and the interval are conditional on it
+    )
 
 
 def verdict(interval: tuple[float, float] | None, limit: float | None) -> Verdict | None:

@@ -22,12 +22,12 @@ def explain(task: Task, name: str, tally: Tally) -> dict[str, Any]:
     regions = [(weights[at].sum(), *_region(u[:, at], g[at], weights[at])) for at in clusters(u, weights)]
     point = min((point for _, _, point in regions), key=np.linalg.norm)
     return {
-        "importance": factors(task, name, [(share, direction) for share, direction, _ in regions]),
+        "importance": importance_factors(task, name, [(share, direction) for share, direction, _ in regions]),
         "failing_point": task.in_units(point),
     }
 
 
-def factors(task: Task, name: str, regions: list[tuple[float, Array]]) -> dict[str, float]:
+def importance_factors(task: Task, name: str, regions: list[tuple[float, Array]]) -> dict[str, float]:
     """Importance factors from each region's weight and normal direction in standard normal space."""
     joint, varies, total = task.joint, task.varying(name), np.zeros(task.dimension)
     for weight, direction in regions:

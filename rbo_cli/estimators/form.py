@@ -1,88 +1,141 @@
 """First- and second-order reliability: few calls, and no bound on the error, so never the verdict `met`."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from rbo_cli.estimators.design_point import Differences, Planes, curvatures, design_point
+from rbo_cli.errors import InputError
+from rbo_cli.estimators.chains import Function
+from rbo_cli.estimators.design_point import REACH, Planes, design_point
+from rbo_cli.estimators.differences import Differences, shortest_step
 from rbo_cli.estimators.estimate import Estimate
-from rbo_cli.estimators.explain import factors
+from rbo_cli.estimators.explain import importance_factors
+from rbo_cli.estimators.factors import at_design_point
+from rbo_cli.estimators.linearised import paraboloid, union
 from rbo_cli.estimators.points import Sobol, generator
-from rbo_cli.estimators.proposal import Gaussian, Proposal
 from rbo_cli.estimators.regions import branches
+from rbo_cli.estimators.subspace import Subspace
 from rbo_cli.estimators.task import Estimates, Task
 from rbo_cli.problem.arrays import Array
-from rbo_cli.problem.problem import Problem
+from rbo_cli.problem.margins import Margin
 
-FAR = 10  # a branch that is still safe this far out adds nothing to its system
+FAR = 10  # standard deviations; a branch that is still safe this far out adds nothing to its system
+CANDIDATES, STARTS = 32, 6  # when the origin leads nowhere: the points that are tried, and the searches from the best
+START_RADIUS = 4  # standard deviations, about where design points lie
+SAME_WAY = 0.8  # the cosine from which two points are taken to lie in one failure region
+
+
+class _NoDesignPoint(Exception):
+    """With what the search met instead."""
 
 
 def form(task: Task, names: Sequence[str]) -> Estimates:
-    return ((name, _approximate(task, name, "form")) for name in names)
+    return ((name, _approximate(task, name, curved=False)) for name in names)
 
 
 def sorm(task: Task, names: Sequence[str]) -> Estimates:
-    return ((name, _approximate(task, name, "sorm")) for name in names)
+    for name in names:
+        _require_calls_for_curvatures(task, name)
+    return ((name, _approximate(task, name, curved=True)) for name in names)
 
 
-def difference_step(problem: Problem) -> float:
-    """In standard deviations. Models round their outputs, and need a longer one."""
-    return 0.02 if problem.models else 1e-6
+def _require_calls_for_curvatures(task: Task, name: str) -> None:
+    inputs = [int(task.reads(branch).sum()) for branch in branches(task.margin(name))]
+    calls = sum(count * (count - 1) for count in inputs)
+    if calls > task.evaluator.left:
+        raise InputError(
+            f"SORM needs {calls:,} calls for the curvatures of {name}, which reads {max(inputs):,} random variables, "
+            f"and {task.evaluator.left:,.0f} are allowed; use --estimator form or auto, or raise --max-calls"
+        )
 
 
-def _approximate(task: Task, name: str, order: str) -> Estimate:
-    found, lost = [], False
-    for branch in branches(task.problem.margins[name]):
-        g = Differences(branch, task.evaluator.at(task.x), difference_step(task.problem))
-        planes = design_point(g, task.dimension)
-        if not planes.converged:
-            lost |= not (np.linalg.norm(planes.u) > FAR and g.value(planes.u).max() > 0)
-            continue
-        if order == "sorm" and len(g.terms) == 1 and task.dimension > 1 and planes.indices[0] < 3 * FAR:
-            beta, kappa = planes.indices[0], curvatures(g, planes)
-            lost |= not (1 + beta * kappa > 0).all()  # a saddle, and no nearest point
-            planes = planes if lost else replace(planes, indices=-ndtri([paraboloid(beta, kappa)]))
-        found.append(planes)
-    if lost or not found:
-        note = f"{order.upper()} did not converge to a design point; try --estimator auto"
-        return task.estimate(name, order, union(found) if found else 0.0, None, trusted=False, note=note)
-    weights = [max(float(ndtr(-np.linalg.norm(planes.u))), 1e-300) for planes in found]
+def _approximate(task: Task, name: str, curved: bool) -> Estimate:
+    order, members = "sorm" if curved else "form", task.evaluator.at(task.x)
+    try:
+        found = [planes for part in branches(task.margin(name)) for planes in _linearise(task, part, members, curved)]
+        pf = union(found)
+        if not pf:
+            raise _NoDesignPoint(f"nothing fails within {REACH} standard deviations along the slope of g")
+    except _NoDesignPoint as cause:
+        note = f"{order.upper()} did not converge to a design point: {cause}; try --estimator auto"
+        return task.estimate(name, order, None, None, trusted=False, note=note, basis="surrogate")
+    weights = [float(ndtr(-np.linalg.norm(planes.u))) for planes in found]
     directions = [planes.normals[0] if len(planes.normals) == 1 else planes.u for planes in found]
-    return task.estimate(
+    nearest = found[int(np.argmax(weights))].u
+    estimate = task.estimate(
         name,
         order,
-        union(found),
+        pf,
         None,
         note="an approximation with no error bound, blind to other failure regions; --estimator auto has both",
-        importance=factors(task, name, list(zip(weights, directions, strict=True))),
-        failing_point=task.in_units(found[int(np.argmax(weights))].u),
+        importance=importance_factors(task, name, list(zip(weights, directions, strict=True))),
+        failing_point=task.in_units(nearest),
+        basis="surrogate",
     )
+    return at_design_point(task, estimate, nearest)
 
 
-def paraboloid(beta: float, kappa: Array) -> float:
-    """P(u > β + ½ Σ κ v²), exactly: the inverse Laplace transform (Tvedt), along a line through its saddle point."""
+def _linearise(task: Task, branch: Margin, members: Function, curved: bool) -> list[Planes]:
+    """A branch's planes at each of its design points, which are sought among the variables that it reads."""
+    space = Subspace.of(task.reads(branch))
+    origin = np.zeros(space.dimension)
+    g = Differences.sized(branch, lambda v: members(space.expand(v)), origin, shortest_step(task.problem))
+    found = _design_points(g, origin)
+    if curved and len(g.terms) == 1 and len(origin) > 1:
+        found = [replace(planes, indices=_second_order(g, planes)) for planes in found]
+    if len(found) > 1 and g.value(origin).max() < 0:  # the planes then enclose the failure region
+        normals, indices = np.vstack([one.normals for one in found]), np.hstack([one.indices for one in found])
+        found = [replace(found[0], normals=normals, indices=indices)]
+    return [replace(one, u=space.expand(one.u), normals=space.expand(one.normals.T).T) for one in found]
 
-    def log_integrand(s: Array) -> Array:
-        return s * s / 2 - beta * s - np.log(1 + np.outer(s, kappa)).sum(axis=1) / 2 - np.log(s)
 
-    end = min(max(beta + kappa.clip(0).sum() / 2, 0) + 3, -1 / min(kappa.min(), -1e-9))
-    candidates = np.linspace(0.02, 0.95, 100) * end
-    c = candidates[log_integrand(candidates).argmin()]
-    step = min(c, end - c, 1) / 5  # well under the distance to the nearest singularity
-    line = c + 1j * step * np.arange(0.5, 10 / step)
-    return float(np.clip(np.exp(log_integrand(line)).real.sum() * step / np.pi, 0, 1))
+def _design_points(g: Differences, origin: Array) -> list[Planes]:
+    """The one that the origin leads to. If it leads to none, as between regions that mirror each other, several."""
+    first = design_point(g, origin)
+    if first.converged:
+        return [first]
+    found: list[Planes] = []
+    starts = _other_starts(g, origin)
+    for _ in range(STARTS):
+        start = next((start for start in starts if not _known(start, found)), None)
+        if start is None:
+            break
+        if (planes := design_point(g, start)).converged and not _known(planes.u, found):
+            found.append(planes)
+    harmless = np.linalg.norm(first.u) > FAR and g.value(first.u).max() > 0
+    if not found and not harmless:
+        raise _NoDesignPoint(_obstacle(g, first.u))
+    return found
 
 
-def union(found: Sequence[Planes]) -> float:
-    """The probability that any of the linearised branches fails. It is integrated numerically, with no calls."""
-    if len(found) == 1 and len(found[0].indices) == 1:
-        return float(ndtr(-found[0].indices[0]))
-    basis = np.linalg.qr(np.vstack([planes.normals for planes in found]).T)[0]
-    centres = [basis.T @ planes.u * (planes.indices.max() > 0) for planes in found]
-    shares = np.array([max(ndtr(-np.linalg.norm(centre)), 1e-300) for centre in centres])
-    proposal = Proposal(tuple(map(Gaussian.round, centres)), tuple(shares / shares.sum()))
-    v = proposal.draw(Sobol(generator(0), basis.shape[1]).uniform(1 << 17))
-    fails = np.any([(planes.normals @ basis @ v > planes.indices[:, None]).all(axis=0) for planes in found], axis=0)
-    return min(float(np.exp(proposal.log_weight(v[:, fails])).sum()) / v.shape[1], 1.0)
+def _other_starts(g: Differences, origin: Array) -> Iterator[Array]:
+    """Points all round the origin. First come those at which g has moved furthest towards its other sign."""
+    directions = ndtri(Sobol(generator(0), len(origin)).uniform(CANDIDATES))
+    points = START_RADIUS * directions / np.linalg.norm(directions, axis=0)
+    values, at_origin = g(points).max(axis=0), g.value(origin).max()
+    for index in np.argsort(-values if at_origin < 0 else values):
+        if np.isfinite(values[index]) and values[index] != at_origin:
+            yield points[:, index]
+
+
+def _known(u: Array, found: Sequence[Planes]) -> bool:
+    return any(u @ planes.u >= SAME_WAY * np.linalg.norm(u) * np.linalg.norm(planes.u) for planes in found)
+
+
+def _obstacle(g: Differences, u: Array) -> str:
+    """Why a search ended at u."""
+    if np.linalg.norm(u) > REACH:
+        return f"g fails at the medians, and still does {REACH} standard deviations away"
+    if not np.isfinite(g.value(u)).all() or not np.isfinite(g.slope(u)).all():
+        return "g is not a finite number on the way"
+    return "g may have a kink, or never reach 0" if g.leads_somewhere(u) else "g has no slope to follow"
+
+
+def _second_order(g: Differences, planes: Planes) -> Array:
+    """The index of the plane that holds as much probability as the paraboloid."""
+    beta, kappa = planes.indices[0], g.curvatures(planes.u)
+    if not (1 + beta * kappa > 0).all():
+        raise _NoDesignPoint("the limit state bends nearer to the origin beside the point that was found")
+    return -ndtri([paraboloid(beta, kappa)])

@@ -24,9 +24,9 @@ def _one(task: Task, name: str) -> Estimates:
         return
     tallies = {name: Tally("importance", weighted=True)}
     for _, estimate in sample(task, tallies, sobol_points(task.branch(1), tallies, regions.proposal), FIRST):
-        if estimate.trusted and estimate.pf < min(regions.probability, 1) / 10:
+        if estimate.trusted and (estimate.pf or 0) < min(regions.probability, 1) / 10:
             note = "importance sampling and subset simulation disagree, so a failure region may have been missed"
-            estimate = task.estimate(name, "importance", estimate.pf, estimate.interval, trusted=False, note=note)
+            estimate = task.unknown(name, "importance", note)
         yield name, estimate
 
 

@@ -8,7 +8,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from rbo_cli.estimators.points import Sobol, normal
+from rbo_cli.estimators.points import Sobol, block_size, normal
 from rbo_cli.estimators.proposal import Proposal
 from rbo_cli.estimators.sequential import Extend, sample
 from rbo_cli.estimators.tally import COPIES, KEPT, Hits, Tally
@@ -69,11 +69,6 @@ def sobol_points(task: Task, tallies: dict[str, Tally], proposal: Proposal) -> E
             yield
 
     return extend
-
-
-def block_size(dimension: int) -> int:
-    """Points in a block that stays in the processor's cache, yet is long enough to hide Python's overhead."""
-    return 1 << (15 if dimension <= 6 else 14 if dimension <= 12 else 13 if dimension <= 200 else 11)
 
 
 def _sizes(total: int, block: int) -> Iterator[int]:

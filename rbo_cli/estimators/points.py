@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from rbo_cli.problem.arrays import Array
 
 BITS = 52  # with points at the centres of their cells, none is 0 or 1, and normal tails reach 8.2
+FAR_TAIL = 2.0**-16  # nearer in, a radius has 15 bits that its angle does not share
 PART = 12  # bits of a point's index that one table serves
 
 # Joe and Kuo's primitive polynomials and first direction numbers, from the second dimension on.
@@ -31,20 +32,29 @@ def normal(rng: np.random.Generator, dimension: int, count: int) -> Array:
     """Standard normal points by Box and Muller, three times as fast as numpy's ziggurat.
 
     One random word makes a pair: its high bits the radius, and its low bits the angle. Single precision is enough,
-    since it keeps its seven digits however small the tail probability; the radius reaches 9.3.
+    since it keeps its seven digits however small the tail probability. Far out a word has no high bits left, and its
+    angle would decide its radius, so that radius is drawn afresh. It reaches 9.8, where the tail holds 1e-22.
     """
     words = rng.bit_generator.random_raw((dimension * count + 1) // 2).view(np.int64)
     angle = words.astype(np.int32).astype(np.float32)
     angle *= np.float32(np.pi / 2**31)
     radius = words.astype(np.float32)
-    np.add(np.abs(radius, out=radius), np.float32(1), out=radius)
-    radius *= np.float32(2.0**-63)
+    np.abs(radius, out=radius)
+    radius *= np.float32(2.0**-63)  # so far, the probability of a larger one
+    if radius.min(initial=1) < FAR_TAIL:
+        far = radius < FAR_TAIL
+        radius[far] = FAR_TAIL * (1 - rng.random(np.count_nonzero(far)))
     np.sqrt(np.multiply(np.log(radius, out=radius), np.float32(-2), out=radius), out=radius)
     u = np.empty((2, len(words)), dtype=np.float32)
     np.cos(angle, out=u[0])
     np.sin(angle, out=u[1])
     u *= radius
     return u.reshape(-1)[: dimension * count].reshape(dimension, count).astype(float)
+
+
+def block_size(dimension: int) -> int:
+    """Points in a block that stays in the processor's cache, yet is long enough to hide Python's overhead."""
+    return 1 << (15 if dimension <= 6 else 14 if dimension <= 12 else 13 if dimension <= 200 else 11)
 
 
 class Sobol:

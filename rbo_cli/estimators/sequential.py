@@ -68,8 +68,11 @@ def _reading(task: Task, name: str, tally: Tally, risk: float, more: float = 1) 
 
     doubt = ""
     if tally.lopsided:
-        doubt = "a few samples carry most of the estimate, so its interval cannot be believed; try --estimator subset"
-    elif low - interval[0] > task.precision * pf and verdict(interval, limit) in (None, "inconclusive"):
+        note = "a few samples carry most of the estimate, so it cannot be believed; try --estimator subset"
+        return task.unknown(name, tally.estimator, note), more, spent
+    if task.evaluator.counts_crashes(name):
+        low = interval[0]
+    if low - interval[0] > task.precision * pf and verdict(interval, limit) in (None, "inconclusive"):
         doubt = "g is not a number at enough points to change the answer; define it there, or truncate the inputs"
     elif more > 1 and not (spent or task.finest) and verdict(interval, limit) in (None, "inconclusive"):
         doubt = "the calls ran out before the wanted precision; allow more calls, or try another estimator"

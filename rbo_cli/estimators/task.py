@@ -15,7 +15,10 @@ from rbo_cli.events import Observer, ignore
 from rbo_cli.problem.arrays import Array
 from rbo_cli.problem.joint import Joint
 from rbo_cli.problem.marginal import Constant
+from rbo_cli.problem.margins import Margin
 from rbo_cli.problem.problem import Problem
+
+TOO_FEW_CALLS = "too few calls were allowed to estimate it"
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,6 +61,14 @@ class Task:
         target = self.problem.targets[name]
         return None if target is None else target * (1 + self.tolerance)
 
+    def margin(self, name: str) -> Margin:
+        return self.problem.margins[name]
+
+    def reads(self, margin: Margin) -> Array:
+        """A mask of the rows of u that a margin depends on."""
+        names = self.problem.inputs(*self.problem.targets)
+        return np.array([bool(self.problem.correlation) or name in names for name in self.problem.random])
+
     def varying(self, name: str) -> Array:
         """Which random variables have scatter and reach this limit state or system."""
         read, pairs = self.problem.inputs(name), zip(self.problem.random, self.joint.marginals, strict=True)
@@ -67,17 +78,19 @@ class Task:
         return dict(zip(self.problem.random, self.joint.from_normal(u[:, None])[:, 0].tolist(), strict=True))
 
     def estimate(
-        self, name: str, estimator: str, pf: float, interval: tuple[float, float] | None, **details: Any
+        self, name: str, estimator: str, pf: float | None, interval: tuple[float, float] | None, **details: Any
     ) -> Estimate:
         """An estimate with its index and verdict. One that is not trusted gives no verdict either way."""
-        beta = float(-ndtri(pf)) if 0 < pf < 1 else None
+        beta = float(-ndtri(pf)) if pf and pf < 1 else None
         ruling = verdict(interval if details.get("trusted", True) else None, self.limit(name))
-        return Estimate(float(pf), interval, beta, self.problem.targets[name], ruling, estimator, **details)
+        if details.get("nan_count") and self.evaluator.counts_crashes(name):
+            details["crashes"] = details.pop("nan_count")
+        pf = None if pf is None else float(pf)
+        return Estimate(pf, interval, beta, self.problem.targets[name], ruling, estimator, **details)
 
-    def unknown(self, name: str) -> Estimate:
-        return self.estimate(
-            name, "none", 0.0, (0.0, 1.0), trusted=False, note="too few calls were allowed to estimate it"
-        )
+    def unknown(self, name: str, estimator: str = "none", note: str = TOO_FEW_CALLS) -> Estimate:
+        """An estimate with no figure, and the reason."""
+        return self.estimate(name, estimator, None, (0.0, 1.0), trusted=False, note=note)
 
 
 # Yields (name, estimate) for the named limit states and systems; a later estimate replaces an earlier one.

@@ -1,10 +1,12 @@
 import numpy as np
 import pytest
-from known_probabilities import CLASSIC, STANDARD, over_chi2, text
+from known_probabilities import AWKWARD, CLASSIC, STANDARD, over_chi2, text
 from scipy.special import ndtr
 
-from rbo_cli import load, reliability
-from rbo_cli.estimators.form import paraboloid
+from rbo_cli import InputError, load, reliability
+from rbo_cli.estimators.design_point import design_point
+from rbo_cli.estimators.differences import Differences
+from rbo_cli.estimators.linearised import paraboloid
 
 
 def run(path, estimator):
@@ -38,8 +40,54 @@ def test_an_approximation_never_shows_a_target_met(write):
     assert (estimate.interval, estimate.verdict, result.exit_code) == (None, "inconclusive", 1)
 
 
-@pytest.mark.parametrize("g", ["12.5 - abs(x0 * x1)", "2 + sin(x0) + 0 * x1", "sqrt(-1 - x0^2) + x1"])
-def test_no_design_point_is_said_plainly(write, g):
-    result, _ = run(write(text(g, STANDARD, STANDARD)), "form")
-    assert result.exit_code == 1
-    assert "did not converge" in result.message
+@pytest.mark.parametrize(
+    ("g", "cause"),
+    [
+        ("2 + sin(x0) + 0 * x1", "never reach 0"),
+        ("sqrt(-1 - x0^2) + x1", "not a finite number"),
+        ("where(x0 > 5, -1, 1)", "no slope"),
+        ("x0 - 900", "fails at the medians"),
+        ("900 - x0", "nothing fails"),
+    ],
+)
+def test_no_design_point_gives_no_figure_and_the_cause(write, g, cause):
+    result, estimate = run(write(text(g, STANDARD, STANDARD)), "form")
+    assert (result.exit_code, estimate.pf, estimate.beta) == (1, None, None)
+    assert cause in result.message
+
+
+def test_sorm_gives_no_figure_at_a_saddle(write):
+    assert run(write(text("3 - x0 - x1^2", STANDARD, STANDARD)), "sorm")[1].pf is None
+
+
+@pytest.mark.parametrize(
+    ("g", "pf"),
+    [
+        ("3 - x0 * x1", 2 * ndtr(-np.sqrt(6))),
+        ("x0 * x1 - 3", 1 - 2 * ndtr(-np.sqrt(6))),
+        ("12.5 - abs(x0 * x1)", 4 * ndtr(-5)),
+        ("27 - x0^3", ndtr(-3)),
+        ("where(x0 > 1, 3 - x0, 2)", ndtr(-3)),
+    ],
+)
+def test_with_no_slope_at_the_mean_every_mirrored_region_is_found(write, g, pf):
+    assert run(write(text(g, STANDARD, STANDARD)), "form")[1].pf == pytest.approx(pf, rel=0.005)
+
+
+@pytest.mark.parametrize(("resolution", "error"), [(1e-6, 0.002), (1e-3, 0.01), (0.1, 0.05)])
+@pytest.mark.parametrize("spoil", [np.round, lambda g: g + np.sin(1e9 * g) / 2], ids=["rounded", "noisy"])
+def test_steps_suit_the_digits_that_g_has(spoil, resolution, error):
+    def plane(u):
+        return resolution * spoil((np.exp(2 - 0.3 * u[:1]) - np.exp(0.5 + 0.4 * u[1:])) / resolution)
+
+    origin = np.zeros(2)
+    found = design_point(Differences.sized(0, plane, origin, 1e-6), origin)
+    assert found.converged
+    assert found.indices[0] == pytest.approx(3, abs=error)
+    assert found.u == pytest.approx([1.8, 2.4], abs=5 * error)
+
+
+def test_sorm_that_cannot_be_afforded_is_refused_before_it_starts(write):
+    problem = load(write(AWKWARD["rp63"][0]))
+    with pytest.raises(InputError, match=r"9,900 calls .* reads 100 random variables"):
+        reliability(problem, estimator="sorm", max_calls=5000)

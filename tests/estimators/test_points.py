@@ -4,7 +4,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
 
-from rbo_cli.estimators.points import BITS, DIMENSIONS, Sobol, generator, normal, unscrambled
+from rbo_cli.estimators.points import BITS, DIMENSIONS, FAR_TAIL, Sobol, generator, normal, unscrambled
 from rbo_cli.estimators.proposal import fit
 
 
@@ -29,6 +29,23 @@ def test_normal_points_are_independent_standard_normals_into_the_tails():
     assert np.corrcoef(u**2) == pytest.approx(np.eye(3), abs=0.005)
     assert stats.kstest(u[1], "norm").pvalue > 0.01
     assert (np.abs(u) > 3.5).mean() == pytest.approx(2 * stats.norm.sf(3.5), rel=0.1)
+
+
+class FarOut:
+    """A generator that gives only the words of radii beyond 6.55, which have no more bits than their angles."""
+
+    def __init__(self, rng):
+        self.bit_generator, self.random, self._rng = self, rng.random, rng
+
+    def random_raw(self, count):
+        return self._rng.integers(-(2**32), 2**32, count).view(np.uint64)
+
+
+def test_the_furthest_normal_points_go_every_way_alike():
+    a, b = normal(FarOut(generator(1)), 2, 100_000)
+    excess = (a * a + b * b) / 2 + np.log(FAR_TAIL)
+    assert stats.kstest(excess, "expon").pvalue > 0.01
+    assert stats.kstest(np.arctan2(b, a)[excess > 3], "uniform", (-np.pi, 2 * np.pi)).pvalue > 0.01
 
 
 @settings(derandomize=True, max_examples=10, deadline=None)

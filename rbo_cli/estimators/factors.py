@@ -1,0 +1,87 @@
+"""Each limit state's design point and partial factors, found by a search on g once its probability is known."""
+
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from rbo_cli.estimators.chains import Function
+from rbo_cli.estimators.design_point import design_point
+from rbo_cli.estimators.differences import MODEL_STEP, Differences, secants, shortest_step
+from rbo_cli.estimators.estimate import Estimate
+from rbo_cli.estimators.regions import branches
+from rbo_cli.estimators.task import Task
+from rbo_cli.evaluation.evaluator import BudgetSpent, Evaluator
+from rbo_cli.problem.arrays import Array
+from rbo_cli.problem.margins import Margin, combine
+
+MODEL_SHARE = 0.1  # of the calls made so far, which the searches may add when a call runs a model
+SEARCHED = 3  # branches of a system: those whose tangents lie nearest to the origin
+
+
+def with_design_points(
+    task: Task, estimates: Mapping[str, Estimate], members: Function | None = None
+) -> dict[str, Estimate]:
+    """The estimates, with the design points that can be found and afforded. `members` may stand in for the true g.
+
+    A sample of fixed size gets none from the true g, since the user has said how many calls to make.
+    """
+    results = dict(estimates)
+    if members is None and task.samples:
+        return results
+    if members is None:
+        allowed = MODEL_SHARE * task.evaluator.calls if task.problem.models else np.inf
+        members = Evaluator(task.problem, task.evaluator, min(allowed, task.evaluator.left)).at(task.x)
+    with suppress(BudgetSpent):
+        for name, estimate in estimates.items():
+            searched_already = estimate.interval is None
+            if not searched_already and (u := _search(task, name, estimate, members)) is not None:
+                results[name] = at_design_point(task, estimate, u)
+    return results
+
+
+def at_design_point(task: Task, estimate: Estimate, u: Array) -> Estimate:
+    """A partial factor is a variable's design value over its characteristic value."""
+    point = task.in_units(u)
+    characteristic: dict[str, float] = {}
+    factors = {name: point[name] / value for name, value in characteristic.items() if value}
+    return replace(estimate, design_point=point, factors=factors)
+
+
+def _search(task: Task, name: str, estimate: Estimate, members: Function) -> Array | None:
+    """The nearest design point that the likeliest failing sample leads to."""
+    reads, margin = task.reads(task.margin(name)), task.margin(name)
+    base = np.zeros(task.dimension)
+    if estimate.failing_point:
+        base = reads * task.joint.to_normal(np.array([*estimate.failing_point.values()])[:, None])[:, 0]
+    free = np.flatnonzero(reads)
+    if not len(free):
+        return None
+
+    def whole(v: Array) -> Array:
+        u = np.repeat(base[:, None], v.shape[1], axis=1)
+        u[free] = v
+        return u
+
+    def along(v: Array) -> Array:
+        return members(whole(v))
+
+    start, found = base[free], []
+    for branch in _nearest(branches(margin), along, start):
+        planes = design_point(Differences.sized(branch, along, start, shortest_step(task.problem)), start)
+        if planes.converged:
+            found.append(planes.u)
+    return whole(min(found, key=np.linalg.norm)[:, None])[:, 0] if found else None
+
+
+def _nearest(parts: list[Margin], members: Function, u: Array) -> list[Margin]:
+    """The few branches that their tangents at u put nearest to the origin."""
+    if len(parts) <= SEARCHED:
+        return parts
+    values = members(u[:, None])[:, 0]
+    slopes = secants(members, u, MODEL_STEP, values)
+    with np.errstate(all="ignore"):
+        indices = (values - slopes @ u) / np.linalg.norm(slopes, axis=1)
+    order = np.argsort([combine(part, indices) for part in parts])
+    return [parts[index] for index in order[:SEARCHED]]

@@ -1,0 +1,57 @@
+"""Fewer coordinates for limit states that each read few of the random variables.
+
+Variables that no limit state reads together can take the same normal value: each limit state still sees independent
+ones, and one call serves them all. Finding such variables is graph colouring, as for a sparse Jacobian.
+"""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from rbo_cli.problem.arrays import Array
+
+UNREAD = -1
+
+
+@dataclass(frozen=True, eq=False)
+class Subspace:
+    axes: Array  # for each row of u, the coordinate that it follows; an UNREAD one stays at 0
+
+    @classmethod
+    def of(cls, reads: Array) -> Self:
+        """For one mask of the rows of u, or a row of such masks: each variable gets its readers' first free axis."""
+        reads = np.atleast_2d(reads)
+        axes, taken = np.full(reads.shape[1], UNREAD), np.zeros_like(reads)
+        for variable in np.flatnonzero(reads.any(axis=0)):
+            readers = reads[:, variable]
+            axes[variable] = taken[readers].any(axis=0).argmin()
+            taken[readers, axes[variable]] = True
+        return cls(axes)
+
+    @cached_property
+    def dimension(self) -> int:
+        return max(int(self.axes.max(initial=UNREAD)) + 1, 1)
+
+    @cached_property
+    def _whole(self) -> bool:
+        return np.array_equal(self.axes, np.arange(len(self.axes)))
+
+    def expand(self, v: Array) -> Array:
+        """The points of the whole standard normal space."""
+        return v if self._whole else np.concatenate([v, np.zeros_like(v[:1])])[self.axes]
+
+
+def subspaces(reads: Mapping[str, Array]) -> Iterator[tuple[Subspace, list[str]]]:
+    """Groups of limit states with their coordinates, from a mask of the rows of u that each reads.
+
+    One that reads under half as many as another goes in a group of its own size, where sampling is easier.
+    """
+    counts = {name: int(mask.sum()) for name, mask in reads.items()}
+    while counts:
+        most = max(counts.values())
+        group = [name for name, count in counts.items() if 2 * count >= most]
+        yield Subspace.of(np.array([reads[name] for name in group])), group
+        counts = {name: count for name, count in counts.items() if 2 * count < most}
