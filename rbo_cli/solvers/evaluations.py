@@ -23,11 +23,8 @@ class Evaluations:
         self._margins = [problem.margins[name] for name in search.aims]
         self._common: Array | None = None
         self._pools: dict[bytes, Pool] = {}
-        if not direct.any():  # the failure region is then the same for every design and every target
-            self._pools |= search.inherited.get("pool", {})
-            search.memory["pool"] = self._pools
-            if search.warm.pool:
-                self._pools[b""] = search.warm.pool
+        if search.warm.pool and not direct.any():  # the failure region is then the same for every design and target
+            self._pools[b""] = search.warm.pool
 
     @property
     def pool(self) -> Pool | None:

@@ -66,8 +66,7 @@ def pilot(search: Search, x: Array) -> Generator[Trial, None, Guide]:
     parts = [(name, branch) for name, margin in wholes for branch in branches(margin)]
     rows = wholes + [(name, branch) for name, branch in parts if len(branches(problem.margins[name])) > 1]
     size = 1 << int(np.log2(max(search.samples / 19, 128)))
-    known = search.inherited.get("tails", search.warm.tails)
-    curvature = search.inherited.get("curvature", search.warm.curvature)
+    known, curvature = search.warm.tails, search.warm.curvature
     for round_ in range(4):
         rng, start, spreads = search.rng(round_), x, np.ones(len(problem.members))
         if any(isinstance(margin, Gate) for _, margin in wholes):
@@ -88,9 +87,8 @@ def pilot(search: Search, x: Array) -> Generator[Trial, None, Guide]:
         if near or (not proposal.parts and (spreads == 1).all()) or (round_ and outcome.status == "infeasible"):
             break
     if outcome.status == "converged":
-        search.memory["tails"] = {part: (tail, search.aims[part[0]]) for part, tail in tails.items()}
-        search.memory["curvature"] = curvature
-        outcome = replace(outcome, warm=replace(search.warm, tails=search.memory["tails"], curvature=curvature))
+        known = {part: (tail, search.aims[part[0]]) for part, tail in tails.items()}
+        outcome = replace(outcome, warm=replace(search.warm, tails=known, curvature=curvature))
     return _guide(search, outcome, rows, tails)
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Generator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, Literal, TypeVar
+from typing import Literal, TypeVar
 
 import numpy as np
 
@@ -49,8 +49,6 @@ class Search:
     warm: WarmStart = WarmStart()
     margin: float = 0.0  # the share by which the aims lie under the limits
     refused: tuple[Array, ...] = ()  # designs that have failed a check
-    inherited: Mapping[str, Any] = field(default_factory=dict)  # the `memory` of a search for a neighbouring target
-    memory: dict[str, Any] = field(default_factory=dict)  # what this one has learnt that a later one can use
 
     @property
     def problem(self) -> Problem:
@@ -97,12 +95,12 @@ class Outcome:
     space: Space | None = None  # in which later moves must be made, if not in the search's
 
 
-Result = TypeVar("Result")
+Yielded, Result = TypeVar("Yielded"), TypeVar("Result")
 Trials = Generator[Trial, None, Outcome]
 Solver = Callable[[Search, Array], Trials]
 
 
-def finish(trials: Generator[Trial, None, Result], watch: Callable[[Trial], None] = lambda trial: None) -> Result:
+def finish(trials: Generator[Yielded, None, Result], watch: Callable[[Yielded], None] = lambda trial: None) -> Result:
     while True:
         try:
             watch(next(trials))
