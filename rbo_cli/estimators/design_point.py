@@ -13,6 +13,7 @@ ITERATIONS = 60
 HALVINGS = 8  # of a step, before the search gives up on it
 TOLERANCE = 1e-3  # standard deviations, which places a partial factor to four digits
 ROUGHLY = 0.03  # radians between a point and its normal, at which a stalled search still has β to 0.05%
+NOISE_BAND = 10  # standard errors, at a stall: a few points measure the noise only to a factor of three
 DAMPING = 0.2  # Powell's: the least share of its curvature that an update leaves the Hessian along a step
 
 
@@ -25,11 +26,6 @@ class Planes:
     indices: Array
     converged: bool
 
-    @property
-    def gaps(self) -> Array:
-        """The distance from `u` to each plane; positive on the safe side."""
-        return self.indices - self.normals @ self.u
-
 
 def design_point(g: Differences, start: Array) -> Planes:
     """min |u| on the limit state; for several terms, min |u| where all of them fail.
@@ -40,25 +36,28 @@ def design_point(g: Differences, start: Array) -> Planes:
     for _ in range(ITERATIONS):
         if not g.leads_somewhere(u) or np.linalg.norm(u) > REACH:
             break
-        if (planes := _linearised(g, u, TOLERANCE + g.step)).converged:
+        if (planes := _linearised(g, u, TOLERANCE + g.bias, errors=1)).converged:
             return planes
         step, multipliers = _quadratic_step(g, u, hessian)
         length = _line_search(g, u, step, multipliers)
         if not length:
-            return _linearised(g, u, ROUGHLY * np.hypot(1, np.linalg.norm(u)))
+            return _linearised(g, u, ROUGHLY * np.hypot(1, np.linalg.norm(u)), errors=NOISE_BAND)
         before, u = u + multipliers @ g.slope(u), u + length * step
         if g.leads_somewhere(u):
             hessian.update(length * step, u + multipliers @ g.slope(u) - before, expected=-length * before)
     return Planes(u, np.empty((0, len(u))), np.empty(0), converged=False)
 
 
-def _linearised(g: Differences, u: Array, tolerance: float) -> Planes:
-    """Converged where u is on the limit state and, to within `tolerance`, a combination of the normals there."""
+def _linearised(g: Differences, u: Array, tolerance: float, errors: float) -> Planes:
+    """Converged where u is on the limit state and, to within `tolerance`, a combination of the normals there.
+
+    Both may also be off by so many standard `errors` of the noise.
+    """
     sizes = np.linalg.norm(g.slope(u), axis=1)
     sloping = sizes > 0  # a flat term fails everywhere
     normals = -g.slope(u)[sloping] / sizes[sloping, None]
     gaps = g.value(u)[sloping] / sizes[sloping]
-    blur = (g.noise / np.where(sloping, sizes, np.inf)).max()  # the noise, in standard deviations
+    blur = errors * (g.noise / np.where(sloping, sizes, np.inf)).max()  # the noise, in standard deviations
 
     touching = np.abs(gaps) < TOLERANCE + blur
     on_it = touching.all() if len(g.terms) == 1 else (touching | (gaps < 0)).all()

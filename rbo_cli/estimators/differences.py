@@ -17,8 +17,8 @@ LONGEST_STEP = 0.7
 CENTRAL = 0.03  # over a longer step, a forward difference would tilt the design point
 BEND = 0.05  # the shortest step of a second difference
 SPACINGS = (0.01, 0.1, 0.5)  # of the points that measure the noise, tried until every point has a value of its own
-MARKS = np.array([1.0, 2.1, 2.9, 4.3, 5.1, 6.4, 7.2])  # uneven: at even ones, a rounded straight line can stay straight
-NOISE_BAND = 3  # standard errors
+MARKS = np.sqrt([1, 5, 10, 19, 26, 41, 53, 67])  # uneven: at even ones, a rounded straight line can stay straight
+STEP_PER_ROOT = 3.5  # the step over the root of the noise; best where g bends over some ten standard deviations
 
 
 class Differences:
@@ -27,7 +27,7 @@ class Differences:
     def __init__(self, branch: Margin, members: Function, step: float) -> None:
         self.terms = branch.parts if isinstance(branch, Gate) else (branch,)
         self.step = step
-        self.noise = np.zeros(len(self.terms))  # how far rounding or noise may put each term off
+        self.noise = np.zeros(len(self.terms))  # the standard error that rounding or noise gives each term
         self._members = members
         self._values: dict[bytes, Array] = {}
         self._slopes: dict[bytes, Array] = {}
@@ -50,11 +50,16 @@ class Differences:
         rises = values - values[:, :1]
         cubic = np.vander(MARKS, 4)
         misfit = rises - np.linalg.lstsq(cubic, rises.T)[0].T @ cubic.T
-        g.noise = NOISE_BAND * np.linalg.norm(misfit, axis=1) / np.sqrt(len(MARKS) - 4)
+        g.noise = np.linalg.norm(misfit, axis=1) / np.sqrt(len(MARKS) - 4)
         slopes = np.ptp(values, axis=1) / np.ptp(distances)
         blur = (g.noise / np.where(slopes > 0, slopes, np.inf)).max() if slopes.any() else np.inf
-        g.step = float(np.clip(2 * np.sqrt(blur), shortest, LONGEST_STEP))
+        g.step = float(np.clip(STEP_PER_ROOT * np.sqrt(blur), shortest, LONGEST_STEP))
         return g
+
+    @property
+    def bias(self) -> float:
+        """About how far forward differences move a design point."""
+        return 0.0 if self.step > CENTRAL else self.step
 
     def __call__(self, u: Array) -> Array:
         values = self._members(u)
