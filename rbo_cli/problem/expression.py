@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from scipy.special import ndtr, ndtri
 
 
 def _comparison(test: np.ufunc) -> Callable[..., Any]:
@@ -17,15 +18,24 @@ def _where(condition: Any, a: Any, b: Any) -> Any:
     return np.where(np.isnan(condition), np.nan, np.where(condition, a, b))
 
 
+def _round(value: Any) -> Any:
+    """Halves go away from zero, as in a spreadsheet; numpy takes them to the even neighbour."""
+    whole = np.trunc(value)
+    return whole + np.where(np.abs(value - whole) >= 0.5, np.sign(value), 0)
+
+
 # Callable by name, with their number of arguments. The parser folds longer `min` and `max` into pairs.
 FUNCTIONS: dict[str, tuple[Callable[..., Any], int]] = {
-    **{name: (getattr(np, name), 1) for name in ("sqrt", "exp", "log", "log10", "abs")},
+    **{name: (getattr(np, name), 1) for name in ("sqrt", "exp", "log", "log10", "abs", "floor", "ceil")},
     **{name: (getattr(np, name), 1) for name in ("sin", "cos", "tan", "sinh", "cosh", "tanh")},
     **{
         prefix + name: (getattr(np, "arc" + name), 1)
         for prefix in ("a", "arc")
         for name in ("sin", "cos", "tan", "sinh", "cosh", "tanh")
     },
+    "round": (_round, 1),
+    "normcdf": (ndtr, 1),
+    "norminv": (ndtri, 1),
     "atan2": (np.arctan2, 2),
     "min": (np.minimum, 2),
     "max": (np.maximum, 2),
@@ -45,6 +55,9 @@ OPERATIONS: dict[str, tuple[Callable[..., Any], int]] = {
     ">=": (_comparison(np.greater_equal), 2),
     "==": (_comparison(np.equal), 2),
     "!=": (_comparison(np.not_equal), 2),
+    "and": (np.minimum, 2),  # of conditions, which are 1, 0 or NaN
+    "or": (np.maximum, 2),
+    "not": (lambda condition: 1 - condition, 1),
 }
 
 
@@ -57,11 +70,18 @@ class Apply:
 
 @dataclass(frozen=True)
 class Expression:
-    """Arithmetic in postfix order: a float is a number and a str is a name. Flat, so no length meets a stack limit."""
+    """Arithmetic in postfix order: a float is a number and a str is a name. Flat, so no length meets a stack limit.
+
+    The exception is a part that the elements of a vector share, such as a sum: it is one item, and is compiled once.
+    """
 
     text: str
-    code: tuple[float | str | Apply, ...]
+    code: tuple["float | str | Apply | Expression", ...]
 
     @cached_property
     def names(self) -> frozenset[str]:
-        return frozenset(item for item in self.code if isinstance(item, str))
+        shared = (item.names for item in self.code if isinstance(item, Expression))
+        return frozenset(item for item in self.code if isinstance(item, str)).union(*shared)
+
+
+Item = float | str | Apply | Expression

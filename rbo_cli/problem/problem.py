@@ -3,18 +3,23 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from functools import cached_property
+from math import isfinite
+from numbers import Real
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from rbo_cli.errors import InputError
 from rbo_cli.problem.arrays import Array
+from rbo_cli.problem.choices import Choice
 from rbo_cli.problem.expression import Expression
 from rbo_cli.problem.joint import Joint
 from rbo_cli.problem.margins import Gate, Margin, rows, split
 from rbo_cli.problem.models import Model
 from rbo_cli.problem.program import Graph, Program
 from rbo_cli.problem.random import Correlation, Joints, RandomVariable
+from rbo_cli.problem.statistics import Statistic
 
 
 @dataclass(frozen=True)
@@ -41,6 +46,14 @@ class LimitState:
 
 
 @dataclass(frozen=True)
+class Given:
+    """What is known to have held. Every probability is conditional on it."""
+
+    text: str
+    g: Expression  # negative where it holds
+
+
+@dataclass(frozen=True)
 class System:
     series: bool  # otherwise parallel
     members: tuple[str, ...]
@@ -59,6 +72,8 @@ class Settings:
     tolerance: float | None = None
     max_calls: int | None = None
     check_calls: int | None = None
+    max_time: float | None = None  # seconds
+    pilot: bool | None = None
     radius: float = 0.1 / 3  # ρ0, as a share of the bounds: the paper's 0.1 on a range of 3
     min_radius: float = 1e-6 / 3  # ρ_min
     model_error: float = 0.1  # ε*, a bound on the error of ln P, so 10% of P
@@ -70,7 +85,10 @@ class Settings:
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """A design is an array x in the order of `design`, and random values are rows in the order of `random`."""
+    """A design is an array x in the order of `design`, and random values are rows in the order of `random`.
+
+    Everything is a number: a vector is there as its elements, `A[1]`, `A[2]`, ..., which `vectors` lists.
+    """
 
     name: str
     random: Mapping[str, RandomVariable]
@@ -88,6 +106,11 @@ class Problem:
     path: Path | None = None
     source: str = ""  # the file's text and the constants set over it, from which `spec.restate` makes variants
     overrides: Mapping[str, float] = field(default_factory=dict)
+    vectors: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    choices: Mapping[str, Choice] = field(default_factory=dict)  # by their first coordinate
+    conditions: tuple[Given, ...] = ()
+    statistics: Mapping[str, Statistic] = field(default_factory=dict)  # by the names that cost and constraints read
+    cost_parts: tuple[Expression, ...] = ()  # the terms that the cost adds up, where there are statistics
 
     def __getstate__(self) -> dict[str, Any]:
         """Workers get the fields, and compile for themselves."""
@@ -110,6 +133,41 @@ class Problem:
     def named(self, x: Array) -> dict[str, float]:
         return dict(zip(self.design, x.tolist(), strict=True))
 
+    def grouped(self, values: Mapping[str, Any]) -> dict[str, Any]:
+        """The same values, with those of each whole vector as one list under its name."""
+        whole = {name: names for name, names in self.vectors.items() if all(each in values for each in names)}
+        owner = {element: name for name, names in whole.items() for element in names}
+        keys = dict.fromkeys(owner.get(name, name) for name in values)
+        return {key: values[key] if key in values else [values[name] for name in whole[key]] for key in keys}
+
+    def stated(self, x: Array) -> dict[str, Any]:
+        """The design as the user states it: numbers, lists for vectors, and the names of tables' rows."""
+        values = {name: value for name, value in self.named(x).items() if name not in self._columns}
+        return self.grouped(values | {name: choice.stated(values[name]) for name, choice in self.choices.items()})
+
+    def design_from(self, stated: Mapping[str, Any], base: Array | None = None, bounded: bool = True) -> Array:
+        """The start or `base`, with values as `stated` gives them in place. One value stands for all of a vector."""
+        values = self.named(self.start if base is None else base)
+        for key, given in stated.items():
+            names = self.vectors.get(key, (key,))
+            if names[0] not in self.design or names[0] in self._columns:
+                raise InputError(f"{key!r} is not a design variable; {self._design_names()}")
+            if np.ndim(given) and len(given) != len(names):
+                raise InputError(f"{key} has the size {len(names)}, and {len(given)} values are given")
+            for name, value in zip(names, given if np.ndim(given) else [given] * len(names), strict=True):
+                try:
+                    values |= self._coordinates(name, value, bounded)
+                except ValueError as error:
+                    raise InputError(f"{name}: {error}") from None
+        return np.array(list(values.values()), dtype=float)
+
+    def nearest(self, x: Array) -> Array:
+        """A design, or a column for each of several, with every choice at its nearest option."""
+        moved, row = np.array(x, dtype=float), {name: index for index, name in enumerate(self.design)}
+        for name, choice in self.choices.items():
+            moved[[row[variable] for variable in choice.variables]] = choice.options[:, choice.nearest(x[row[name]])]
+        return moved
+
     @cached_property
     def graph(self) -> Graph:
         return Graph(self.constants, self.define)
@@ -119,7 +177,7 @@ class Problem:
 
     @property
     def margins(self) -> dict[str, Margin]:
-        """How every limit state and system is made of `members`."""
+        """How every limit state and system, and what each statistic is taken of, is made of `members`."""
         return self._structure[0]
 
     @property
@@ -127,27 +185,45 @@ class Problem:
         """The graph's nodes that one call evaluates."""
         return self._structure[1]
 
+    @property
+    def given(self) -> Margin | None:
+        """The event that all `conditions` hold. Like a failure, it is where this margin is negative."""
+        return self._structure[2]
+
+    @cached_property
+    def member_inputs(self) -> tuple[frozenset[str], ...]:
+        """The design and random variables that each member reads, directly or through models."""
+        through: dict[str, frozenset[str]] = {}
+
+        def variables(*nodes: int) -> frozenset[str]:
+            return frozenset().union(*(through.get(name, (name,)) for name in self.graph.inputs(nodes)))
+
+        for model in self.models.values():
+            through |= dict.fromkeys(model.outputs, variables(*map(self.graph.name, model.inputs)))
+        return tuple(map(variables, self.members))
+
+    def reads(self, *margins: Margin) -> set[str]:
+        return set[str]().union(*(self.member_inputs[row] for margin in margins for row in rows(margin)))
+
     def inputs(self, *names: str) -> set[str]:
-        """The design and random variables that these limit states or systems read, directly or through models."""
-        found = self.graph.inputs([self.members[row] for name in names for row in rows(self.margins[name])])
-        for model in reversed(list(self.models.values())):
-            if found & set(model.outputs):
-                found |= self.graph.inputs([self.graph.name(name) for name in model.inputs])
-        return found & {*self.design, *self.random}
+        """The design and random variables that these keys of `margins` read, directly or through models."""
+        return self.reads(*(self.margins[name] for name in names))
 
     def moved_by(self, *expressions: Expression) -> set[str]:
-        """The design variables that these expressions depend on."""
-        return self.graph.inputs([self.graph.add(expression) for expression in expressions])
+        """The design variables that these expressions depend on, other than through statistics."""
+        return self.graph.inputs([self.graph.add(expression) for expression in expressions]) & self.design.keys()
 
-    def cost_at(self, x: Array) -> float:
-        return float(self._cost(self.named(x))[0])
+    def cost_at(self, x: Array, statistics: Mapping[str, float] | None = None) -> float:
+        """NaN if it reads a statistic that is not given."""
+        known = dict.fromkeys(self.statistics, np.nan) | dict(statistics or {})
+        return float(self._cost(known | self.named(x))[0])
 
     def joint(self, x: Array) -> Joint:
         """The random variables' distribution at a design."""
-        return self._joints.at(self.named(x))
+        return self.joints.at(self.named(x))
 
     @cached_property
-    def _joints(self) -> Joints:
+    def joints(self) -> Joints:
         return Joints(self.random, self.correlation, self.graph)
 
     @cached_property
@@ -155,9 +231,32 @@ class Problem:
         return self.compile([self.cost] if self.cost else [])
 
     @cached_property
-    def _structure(self) -> tuple[dict[str, Margin], list[int]]:
+    def _columns(self) -> set[str]:
+        return {name for choice in self.choices.values() for name in choice.variables[1:]}
+
+    def _design_names(self) -> str:
+        return f"choose from {', '.join(self.stated(self.start))}" if self.design else "the problem has none"
+
+    def _coordinates(self, name: str, value: Any, bounded: bool) -> dict[str, float]:
+        if choice := self.choices.get(name):
+            return dict(zip(choice.variables, choice.options[:, choice.place(value)].tolist(), strict=True))
+        variable = self.design[name]
+        if not isinstance(value, Real):
+            raise ValueError(f"{value!r} is not a number")
+        if not isfinite(value) or (bounded and not variable.lower <= float(value) <= variable.upper):
+            raise ValueError(f"{value:g} is outside its bounds [{variable.lower:g}, {variable.upper:g}]")
+        return {name: float(value)}
+
+    @cached_property
+    def _structure(self) -> tuple[dict[str, Margin], list[int], Margin | None]:
         members: dict[int, int] = {}
         margins = {name: split(self.graph, self.graph.add(s.g), members) for name, s in self.limit_states.items()}
         for name, system in self.systems.items():
             margins[name] = Gate(system.series, tuple(margins[member] for member in system.members))
-        return margins, list(members)
+        held = tuple(split(self.graph, self.graph.add(condition.g), members) for condition in self.conditions)
+        for name, statistic in self.statistics.items():
+            if isinstance(statistic.of, str):
+                margins[name] = margins[statistic.of]
+            else:
+                margins[name] = members.setdefault(self.graph.add(statistic.of), len(members))
+        return margins, list(members), Gate(False, held) if held[1:] else next(iter(held), None)

@@ -17,8 +17,12 @@ class Graph:
         self.nodes: list[Node] = []
         self._index: dict[Node, int] = {}
         self._named = {name: self._intern(float(value)) for name, value in constants.items()}
+        self._shared: dict[int, tuple[Expression, int]] = {}  # by identity; holding the part keeps its id in use
         for name, step in steps.items():
-            self._named[name] = self.add(step)
+            self.define(name, step)
+
+    def define(self, name: str, expression: Expression) -> None:
+        self._named[name] = self.add(expression)
 
     def add(self, expression: Expression) -> int:
         stack: list[int] = []
@@ -26,6 +30,10 @@ class Graph:
             if isinstance(item, Apply):
                 count = OPERATIONS[item.operation][1]
                 stack[-count:] = [self.apply(item.operation, *stack[-count:])]
+            elif isinstance(item, Expression):
+                if id(item) not in self._shared:
+                    self._shared[id(item)] = item, self.add(item)
+                stack.append(self._shared[id(item)][1])
             else:
                 stack.append(self.name(item) if isinstance(item, str) else self._intern(float(item)))
         return stack[0]

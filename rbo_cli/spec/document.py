@@ -15,6 +15,9 @@ from rbo_cli.spec.faults import Faults, quote
 
 _LOADER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
 _PLAIN_TAGS = {None, *(f"tag:yaml.org,2002:{kind}" for kind in ("str", "int", "float", "bool", "null", "seq", "map"))}
+# YAML takes the brackets of {g: A[3]} for a list. It is given two of Unicode's noncharacters in their place.
+_INDEX = re.compile(r"(?<=[\w)])\[([^][,\n]+)\]")
+_MASKED, _UNMASK = "\ufdd0\\1\ufdd1", str.maketrans("\ufdd0\ufdd1", "[]")
 _TOO_DEEP = f"nesting is over the limit of {limits.NESTING} levels; check the brackets"
 
 
@@ -26,6 +29,7 @@ class Node:
     line: int  # of its key, if it has one
     path: str = ""  # the keys that lead to it, as in random.E.std
     size: int = 1  # in characters, with aliases written out
+    element: tuple[int, int] | None = None  # in a vector's entry: which element is being read, from 0, and of how many
 
 
 @dataclass
@@ -49,7 +53,7 @@ def _events(text: str, faults: Faults) -> Iterator[Any]:
     """The parser's events, for as long as the file stays within the limits."""
     depth = values = 0
     event: Any
-    for event in yaml.parse(text, _LOADER):
+    for event in yaml.parse(_INDEX.sub(_MASKED, text), _LOADER):
         depth += isinstance(event, yaml.CollectionStartEvent) - isinstance(event, yaml.CollectionEndEvent)
         values += isinstance(event, yaml.NodeEvent)
         if depth > limits.NESTING:
@@ -72,6 +76,7 @@ def _build(text: str, faults: Faults) -> Node:
     for event in _events(text, faults):
         line = event.start_mark.line + 1
         if isinstance(event, yaml.ScalarEvent):
+            event.value = event.value.translate(_UNMASK)
             node = Node(event.value, line, size=len(event.value) + 1)
         elif isinstance(event, yaml.AliasEvent):
             if event.anchor not in anchors:

@@ -12,20 +12,20 @@ from rbo_cli.spec import limits
 class Faults:
     def __init__(self, file: str) -> None:
         self.file = file
-        self._found: list[tuple[int, str]] = []
+        self._found: dict[tuple[int, str], None] = {}  # a fault that every element of a vector has counts once
 
     def place(self, line: int) -> str:
         return f"{self.file}:{line}"
 
     def add(self, line: int, message: str) -> None:
         """Note `cause; likely fix`, and read on."""
-        self._found.append((line, message))
+        self._found[line, message] = None
         if len(self._found) >= limits.FAULTS:
             raise InputError(f"{self._report()}\n{self.file}: stopped after {limits.FAULTS} errors; fix these first")
 
     def stop(self, line: int, message: str) -> NoReturn:
         """For a fault past which nothing can be read."""
-        self._found.append((line, message))
+        self._found[line, message] = None
         raise InputError(self._report()) from None
 
     def raise_any(self) -> None:
@@ -33,7 +33,7 @@ class Faults:
             raise InputError(self._report())
 
     def _report(self) -> str:
-        in_order = sorted(dict.fromkeys(self._found), key=lambda fault: fault[0])
+        in_order = sorted(self._found, key=lambda fault: fault[0])
         return "\n".join(f"{self.place(line)}: {message}" for line, message in in_order)
 
 
@@ -47,10 +47,10 @@ def quote(text: str) -> str:
     return f"`{brief(text)}`"
 
 
-def listing(words: Iterable[str], last: str = "and") -> str:
+def listing(words: Iterable[str], last: str = "and", most: int = 20) -> str:
     """`a, b and c`, cut short when there are many."""
-    shown = [brief(word) for word in islice(words, 21)]
-    if len(shown) > 20:
+    shown = [brief(word) for word in islice(words, most + 1)]
+    if len(shown) > most:
         shown[-1] = "more"
     return f" {last} ".join(filter(None, [", ".join(shown[:-1]), *shown[-1:]]))
 

@@ -1,78 +1,91 @@
 """Puts a file's sections together into a `Problem`."""
 
-import unicodedata
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
-from rbo_cli.problem.expression import Expression
-from rbo_cli.problem.models import Model
 from rbo_cli.problem.problem import Problem, Settings
-from rbo_cli.spec import limits, requirements
+from rbo_cli.spec.calculation import read_calculation
 from rbo_cli.spec.constants import read_constants
-from rbo_cli.spec.design import read_design_variable
+from rbo_cli.spec.costs import Costs
+from rbo_cli.spec.design import declare_design, kind_of, read_design
 from rbo_cli.spec.document import Node, compose
-from rbo_cli.spec.faults import Faults, quote, suggest
-from rbo_cli.spec.models import read_model
-from rbo_cli.spec.names import Kind, Reach, in_order
-from rbo_cli.spec.numbers import parse_number
+from rbo_cli.spec.faults import Faults
+from rbo_cli.spec.names import Kind
 from rbo_cli.spec.random import read_correlation, read_random, try_start
 from rbo_cli.spec.reader import NOTHING, Reader
+from rbo_cli.spec.requirements import read_given, read_limit_states, read_systems
 from rbo_cli.spec.settings import read_settings
 from rbo_cli.spec.text import LOST, read_text
 
-REQUIRED = ("random", "limit_states")
+REQUIRED = ("random",)
 OPTIONAL = (
-    *("name", "description", "constants", "design", "correlation", "define"),
-    *("models", "cost", "constraints", "systems", "solver"),
+    *("name", "description", "constants", "design", "correlation", "given", "define"),
+    *("models", "cost", "constraints", "limit_states", "systems", "solver"),
 )
 _NAMED = {"constants": Kind.CONSTANT, "design": Kind.DESIGN, "random": Kind.RANDOM, "define": Kind.STEP}
+_EMPTY = "the section is empty; add at least one entry, indented under it"
 
 
-def load(path: str | Path, constants: Mapping[str, float] | None = None) -> Problem:
+def load(path: str | Path, constants: Mapping[str, Any] | None = None) -> Problem:
     """Read a problem file, with `constants` set over its own. An `InputError` lists all that is wrong with it."""
     faults, path = Faults(str(path)), Path(path)
     source, guessed = read_text(path, faults)
     return _read(Reader(faults, path.absolute().parent, guessed), source, path.absolute(), constants or {})
 
 
-def restate(problem: Problem, constants: Mapping[str, float]) -> Problem:
+def restate(problem: Problem, constants: Mapping[str, Any]) -> Problem:
     """The problem's own text, read again with further constants set."""
     path = problem.path or Path(problem.name).absolute()
     return _read(Reader(Faults(str(path)), path.parent), problem.source, path, {**problem.overrides, **constants})
 
 
-def _read(reader: Reader, source: str, path: Path, set_constants: Mapping[str, float]) -> Problem:
-    sections = _sections(reader, compose(source, reader.faults))
+def _read(reader: Reader, source: str, path: Path, set_constants: Mapping[str, Any]) -> Problem:
+    """The sections are read in the order in which they tell each other their sizes."""
+    root = compose(source, reader.faults)
+    sections = _sections(reader, root)
     named = _declare(reader, sections)
-    overrides, unset = _overrides(set_constants, named)
-    constants = read_constants(reader, named["constants"], overrides)
-    design = {name: read_design_variable(reader, node) for name, node in named["design"].items()}
+    overrides = read_constants(reader, named["constants"], set_constants, sections.get("constants", root).line)
+    catalogues = declare_design(reader, named["design"])
+    define, models = read_calculation(reader, named["define"], reader.mapping(sections.get("models")), named["random"])
     random = read_random(reader, named["random"])
-    define, models = _steps_and_models(reader, named["define"], reader.mapping(sections.get("models")))
-    constraints = [requirements.read_constraint(reader, node) for node in reader.items(sections.get("constraints"))]
-    states, systems = (_labelled(reader, sections.get(key)) for key in ("limit_states", "systems"))
+    discrete = {reader.whole(name) for name, variable in random.items() if getattr(variable, "discrete", False)}
+    states, state_vectors = read_limit_states(reader, _labelled(reader, sections.get("limit_states")), discrete)
+    elements = {name: (name,) for name in states} | state_vectors
+    systems = read_systems(reader, _labelled(reader, sections.get("systems")), elements)
+    conditions = read_given(reader, sections.get("given"), discrete)
+    costs = Costs(reader, elements | {name: (name,) for name in systems})
+    cost = costs.cost(sections["cost"]) if "cost" in sections else None
+    constraints = [rule for node in reader.items(sections.get("constraints")) for rule in costs.constraints(node)]
+    statistics = costs.statistics
+    design = read_design(reader, named["design"], catalogues)
     problem = Problem(
         name=_prose(reader, sections.get("name")) or path.stem,
         description=_prose(reader, sections.get("description")),
-        constants=constants,
-        design={name: variable for name, variable in design.items() if variable},
+        constants=_in_order_of_file(reader, named["constants"]),
+        vectors=reader.vectors | state_vectors,
+        design=design.variables,
+        choices=design.choices,
         random=random,
         correlation=read_correlation(reader, sections.get("correlation"), named["random"]),
+        conditions=conditions,
         define=define,
         models=models,
-        cost=reader.expression(sections["cost"], Reach.DESIGN) if "cost" in sections else None,
-        constraints=tuple(filter(None, constraints)),
-        limit_states={name: requirements.read_limit_state(reader, node) for name, node in states.items()},
-        systems=requirements.read_systems(reader, systems, states),
+        cost=cost,
+        cost_parts=costs.parts(cost, sections["cost"]) if cost and statistics else (),
+        constraints=tuple(constraints),
+        statistics=statistics,
+        limit_states=states,
+        systems=systems,
         settings=read_settings(reader, sections["solver"]) if "solver" in sections else Settings(),
         path=path,
         source=source,
         overrides=overrides,
     )
-    reader.scope.check_uses({name: step.names for name, step in define.items()})
+    if not states and not statistics:
+        _demand_limit_states(reader, root, sections.get("limit_states"))
+    reader.scope.check_uses()
     try_start(reader, problem, named["random"], sections.get("correlation"))
-    for message in unset:
-        reader.faults.add(sections["constants"].line if "constants" in sections else 1, message)
     reader.faults.raise_any()
     return problem
 
@@ -80,10 +93,22 @@ def _read(reader: Reader, source: str, path: Path, set_constants: Mapping[str, f
 def _sections(reader: Reader, root: Node) -> dict[str, Node]:
     """The top-level entries, without the optional ones that were left blank."""
     sections = reader.fields(root, REQUIRED, OPTIONAL)
-    for key in REQUIRED:
-        if sections[key].value in (*NOTHING, {}):
-            reader.fault(sections[key], "the section is empty; add at least one entry, indented under it")
-    return {key: node for key, node in sections.items() if node.value != ""}
+    if sections["random"].value in (*NOTHING, {}):
+        reader.fault(sections["random"], _EMPTY)
+    return {key: node for key, node in sections.items() if node.value != "" or key == "limit_states"}
+
+
+def _demand_limit_states(reader: Reader, root: Node, section: Node | None) -> None:
+    """Only a statistic in the cost or a constraint gives a problem without them something to estimate."""
+    if section is None and isinstance(root.value, dict):
+        reader.fault(root, "`limit_states` is missing; add it")
+    elif section and section.value in (*NOTHING, {}):
+        reader.fault(section, _EMPTY)
+
+
+def _in_order_of_file(reader: Reader, nodes: Mapping[str, Node]) -> dict[str, float]:
+    listed = [element for name in nodes for element in reader.scalars(name) if element in reader.constants]
+    return {name: reader.constants[name] for name in listed} | reader.constants
 
 
 def _prose(reader: Reader, node: Node | None) -> str:
@@ -93,12 +118,11 @@ def _prose(reader: Reader, node: Node | None) -> str:
 
 def _declare(reader: Reader, sections: Mapping[str, Node]) -> dict[str, dict[str, Node]]:
     """The entries of each section that defines names for expressions."""
-    entries = {key: reader.mapping(sections.get(key)) for key in _NAMED}
-    if len(nodes := [*entries["design"].values(), *entries["random"].values()]) > limits.VARIABLES:
-        cause = f"{len(nodes):,} variables are over the limit of {limits.VARIABLES:,}"
-        reader.faults.stop(nodes[limits.VARIABLES].line, f"{cause}; make constants of those that matter least")
     return {
-        key: {reader.declare(name, kind, node): node for name, node in entries[key].items()}
+        key: {
+            reader.declare(name, kind_of(node) if key == "design" else kind, node): node
+            for name, node in reader.mapping(sections.get(key)).items()
+        }
         for key, kind in _NAMED.items()
     }
 
@@ -114,44 +138,3 @@ def _labelled(reader: Reader, section: Node | None) -> dict[str, Node]:
             reader.fault(node, f"this name is given twice, first on line {entries[name].line}; rename one")
         entries[key if name is None else name] = node
     return entries
-
-
-def _overrides(given: Mapping[str, float], named: Mapping[str, Collection[str]]) -> tuple[dict[str, float], list[str]]:
-    """The constants to set, and a message for each that cannot be."""
-    overrides, refused = {}, []
-    for key, value in given.items():
-        name = unicodedata.normalize("NFC", key)
-        try:
-            if name not in named["constants"]:
-                fix = "move a design variable with --start or --at" if name in named["design"] else None
-                raise ValueError(f"it is not a constant; {fix or suggest(name, named['constants'])}")
-            overrides[name] = parse_number(str(value))
-        except ValueError as error:
-            refused.append(f"cannot set {quote(name)}: {error}")
-    return overrides, refused
-
-
-def _steps_and_models(
-    reader: Reader, step_nodes: Mapping[str, Node], model_nodes: Mapping[str, Node]
-) -> tuple[dict[str, Expression], dict[str, Model]]:
-    """Steps and models may use each other, so they are put in order together."""
-    steps = {name: reader.expression(node) for name, node in step_nodes.items()}
-    models = {name: read_model(reader, node) for name, node in model_nodes.items()}
-    needs: dict[str, Collection[str]] = {name: step.names for name, step in steps.items()}
-    nodes = dict(step_nodes)
-    links = {f"model {name}": name for name in models}  # with a space, so that no step can have the same name
-    for link, name in links.items():
-        model, node = models[name], model_nodes[name]
-        keys = reader.mapping(node) if isinstance(node.value, dict) else {}
-        reader.scope.use(model.inputs, Reach.ANYTHING, keys.get("inputs", node))
-        if "outputs" in keys and not model.outputs:
-            reader.fault(keys["outputs"], "the model has no outputs; name at least one")
-        needs[link], nodes[link] = model.inputs, node
-        for output in model.outputs:
-            declared = reader.declare(output, Kind.OUTPUT, keys.get("outputs", node))
-            needs[declared], nodes[declared] = (link,), node
-    order = in_order(needs, nodes, reader.fault)
-    return (
-        {name: steps[name] for name in order if name in steps},
-        {links[link]: models[links[link]] for link in order if link in links},
-    )

@@ -4,7 +4,7 @@ from collections.abc import Callable, Collection, Iterable, Mapping
 from enum import Enum, StrEnum
 
 from rbo_cli.spec.document import Node
-from rbo_cli.spec.faults import brief, closest, quote
+from rbo_cli.spec.faults import brief, closest, listing, quote
 
 Report = Callable[[Node, str], None]
 
@@ -12,6 +12,7 @@ Report = Callable[[Node, str], None]
 class Kind(StrEnum):
     CONSTANT = "constant"
     DESIGN = "design variable"
+    ROW = "table's row"
     RANDOM = "random variable"
     STEP = "`define` step"
     OUTPUT = "model output"
@@ -22,15 +23,23 @@ class Reach(Enum):
 
     CONSTANTS = "numbers and constants"
     DESIGN = "constants, design variables and steps made of them"
+    RANDOM = "constants, design and random variables, and steps made of them"
+    COST = "the design, and statistics of what is random"
     ANYTHING = "anything"
 
 
+_BARRED = {Reach.DESIGN: (Kind.RANDOM, Kind.OUTPUT), Reach.RANDOM: (Kind.OUTPUT,), Reach.COST: (Kind.RANDOM,)}
+
+
 class Names:
+    """A vector is one name here."""
+
     def __init__(self, report: Report) -> None:
         self._report = report
         self.kinds: dict[str, Kind] = {}
         self._nodes: dict[str, Node] = {}
         self._uses: list[tuple[Iterable[str], Reach, Node]] = []
+        self._needs: dict[str, Collection[str]] = {}
 
     def declare(self, name: str, kind: Kind, node: Node) -> None:
         if name in self.kinds:
@@ -42,25 +51,65 @@ class Names:
     def use(self, names: Iterable[str], reach: Reach, node: Node) -> None:
         self._uses.append((names, reach, node))
 
-    def check_uses(self, steps: Mapping[str, Collection[str]]) -> None:
-        """`steps` holds the names that each `define` step uses, each step after those that it needs."""
-        # For each name that the design does not fix, a random variable or model output behind it.
-        unfixed = {name: name for name, kind in self.kinds.items() if kind in (Kind.RANDOM, Kind.OUTPUT)}
-        for step, used in steps.items():
-            if sources := [unfixed[name] for name in used if name in unfixed]:
-                unfixed[step] = min(sources)
+    def depend(self, name: str, used: Collection[str]) -> None:
+        """Note what a step or a model's output is made of, after those among them that are made of others."""
+        self._needs[name] = used
+
+    def used(self, *reaches: Reach) -> set[str]:
+        return {name for names, reach, _ in self._uses if reach in reaches for name in names}
+
+    def behind(self, names: Iterable[str], kind: Kind, through_models: bool = True) -> set[str]:
+        """The names of one kind that these are, or are made of."""
+        seen = set(names)
+        waiting = list(seen)
+        while waiting:
+            name = waiting.pop()
+            if through_models or self.kinds.get(name) is not Kind.OUTPUT:
+                waiting += (new := set(self._needs.get(name, ())) - seen)
+                seen |= new
+        return {name for name in seen if self.kinds.get(name) is kind}
+
+    def check_uses(self) -> None:
+        sources = {kind: self._sources(kind) for kind in (Kind.RANDOM, Kind.OUTPUT)}
         for names, reach, node in self._uses:
             for name in sorted(names):
+                barred = [sources[kind][name] for kind in _BARRED.get(reach, ()) if name in sources[kind]]
                 if name not in self.kinds:
-                    guess = closest(name, [*self.kinds, "pi"])
-                    fix = f"did you mean {quote(guess)}?" if guess else "define it, or check the spelling"
-                    self._report(node, f"unknown name {quote(name)}; {fix}")
+                    self._report(node, f"unknown name {quote(name)}; {self._likely(name)}")
                 elif reach is Reach.CONSTANTS and self.kinds[name] is not Kind.CONSTANT:
                     self._report(node, f"{quote(name)} is a {self.kinds[name]}; use only {reach.value} here")
-                elif reach is Reach.DESIGN and name in unfixed:
-                    source = unfixed[name]
+                elif self.kinds[name] is Kind.ROW:
+                    self._report(node, f"{quote(name)} is a table's row, not a number; {self._columns(name)}")
+                elif barred:
+                    source = name if name in barred else barred[0]
                     verb = "is" if source == name else f"depends on {quote(source)},"
-                    self._report(node, f"{quote(name)} {verb} a {self.kinds[source]}; use only {reach.value} here")
+                    self._report(node, f"{quote(name)} {verb} a {self.kinds[source]}; {_instead(name, reach)}")
+
+    def _sources(self, kind: Kind) -> dict[str, str]:
+        """For each name that has one of this kind behind it, one such."""
+        found = {name: name for name in self.kinds if self.kinds[name] is kind}
+        for name, used in self._needs.items():
+            if sources := [found[other] for other in used if other in found]:
+                found.setdefault(name, min(sources))
+        return found
+
+    def _likely(self, name: str) -> str:
+        if guess := closest(name, [*self.kinds, "pi"]):
+            return f"did you mean {quote(guess)}?"
+        if "." not in name:
+            return "define it, or check the spelling"
+        table = name.partition(".")[0]
+        return self._columns(table) if self.kinds.get(table) is Kind.ROW else "only a `table` variable has columns"
+
+    def _columns(self, table: str) -> str:
+        return f"use one of its columns, {listing((name for name in self.kinds if name.startswith(table + '.')), 'or')}"
+
+
+def _instead(name: str, reach: Reach) -> str:
+    if reach is not Reach.COST:
+        return f"use only {reach.value} here"
+    statistics = "nominal(...) at the means, mean(...), std(...) or quantile(..., 0.95)"
+    return f"say which value of {quote(name)} is meant: {statistics}; what must hold reliably is a limit state"
 
 
 def in_order(needs: Mapping[str, Collection[str]], nodes: Mapping[str, Node], report: Report) -> list[str]:

@@ -7,10 +7,10 @@ from rbo_cli.spec.faults import quote
 
 _DIGITS = "[0-9]+(?:_[0-9]+)*"
 _MANTISSA = rf"(?:{_DIGITS}(?:\.(?:{_DIGITS})?)?|\.{_DIGITS})"
-NUMBER = rf"{_MANTISSA}(?:[eE][+-]?[0-9]+)?(?:\s*%)?"  # unsigned, as it stands in an expression
+NUMBER = rf"{_MANTISSA}(?:[eEdD][+-]?[0-9]+)?(?:\s*%)?"  # unsigned, as it stands in an expression
 _WHOLE = re.compile(
     rf"(?P<mantissa>[+-]?{_MANTISSA})"
-    r"(?:[eE](?P<e>[+-]?[0-9]{1,6})|\s*[*x]\s*10(?:\^|\*\*)(?P<open>\()?(?P<ten>[+-]?[0-9]{1,6})(?(open)\)))?"
+    r"(?:[eEdD](?P<e>[+-]?[0-9]{1,6})|\s*[*x]\s*10(?:\^|\*\*)(?P<open>\()?(?P<ten>[+-]?[0-9]{1,6})(?(open)\)))?"
     r"\s*(?P<percent>%)?"
 )
 
@@ -47,7 +47,7 @@ def _power(superscript: re.Match[str]) -> str:
 
 
 def parse_number(text: str) -> float:
-    """A finite number such as 1e5, 5%, 08, −3 or 2×10⁵. Otherwise a ValueError with the cause and the likely fix."""
+    """A finite number such as 1e5, 1.2D+03, 5%, 08, −3 or 2×10⁵. Otherwise a ValueError with the cause and fix."""
     typed = plain(text)
     match = _WHOLE.fullmatch(typed)
     if not match:

@@ -1,162 +1,55 @@
-"""Reads nodes as the types that their place calls for.
+"""Reads the nodes that hold arithmetic. It knows the file's names, their sizes and the constants' values.
 
-No method raises for a bad value. It notes the fault and returns None or something empty, so that reading goes on and
-one run finds every fault. Nothing that is built from such a stand-in leaves the loader.
+As in `nodes.py`, no method raises for a bad value.
 """
 
-import re
 import unicodedata
-from collections.abc import Collection, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Collection, Iterable
+from contextlib import suppress
+from dataclasses import replace
+from functools import cache
 from math import isfinite
 from pathlib import Path
 
 from rbo_cli.problem.expression import Expression
 from rbo_cli.problem.program import Graph
+from rbo_cli.spec import limits
+from rbo_cli.spec.conditions import Condition, parse_condition
 from rbo_cli.spec.document import Node
-from rbo_cli.spec.expressions import BUILT_IN, is_name, parse, parse_comparison
-from rbo_cli.spec.faults import Faults, brief, closest, listing, quote, suggest
+from rbo_cli.spec.expressions import BUILT_IN, Summary, parse
+from rbo_cli.spec.faults import Faults, quote
 from rbo_cli.spec.names import Kind, Names, Reach
-from rbo_cli.spec.numbers import unquoted
-from rbo_cli.spec.text import UNPRINTABLE
+from rbo_cli.spec.nodes import NOTHING, NodeReader
+from rbo_cli.spec.tokens import is_name
+from rbo_cli.spec.vectors import Expanded, Expander, each, element_names, whole_number
+
+__all__ = ["NOTHING", "UNREADABLE", "Reader"]
 
 UNREADABLE = Expression("?", ("?",))  # stands in for a faulty expression, and never has a value
-NOTHING = ("", "~", "null")
-# Other tools' words for a key. They are suggested and never accepted: `sigma` means two things for a lognormal.
-_SYNONYMS = {
-    "std": ("sd", "sigma", "stdev", "stddev", "std_dev", "standard_deviation"),
-    "mean": ("mu", "average"),
-    "cov": ("cv",),
-    "dist": ("distribution", "type"),
-    "lower": ("min", "low", "a"),
-    "upper": ("max", "high", "b"),
-    "location": ("loc",),
-    "bounds": ("range", "limits"),
-    "start": ("initial", "init", "x0"),
-    "cost": ("objective", "minimize", "minimise"),
-    "constants": ("parameters",),
-    "design": ("design_variables",),
-    "random": ("variables", "random_variables"),
-    "max_pf": ("pf", "target"),
-    "min_beta": ("beta",),
-}
 
 
-@dataclass
-class Reader:
-    faults: Faults
-    folder: Path  # absolute; paths in the file are relative to it
-    guessed: Collection[str] = ()  # characters that came from an undeclared legacy code page
-    constants: dict[str, float] = field(default_factory=dict)
+def _no_statistic(call: Summary) -> Expanded:
+    average = "; the average of a vector's n elements is sum(...) / n" * (call.operation == "mean")
+    raise ValueError(
+        f"{call.operation} is a statistic, and stands only in `cost` and `constraints` themselves{average}"
+    )
 
-    def __post_init__(self) -> None:
+
+class Reader(NodeReader):
+    def __init__(self, faults: Faults, folder: Path, guessed: Collection[str] = ()) -> None:
+        super().__init__(faults)
+        self.folder = folder  # absolute; paths in the file are relative to it
+        self.guessed = guessed  # characters that came from an undeclared legacy code page
         self.scope = Names(self.fault)
-
-    def fault(self, node: Node, message: str) -> None:
-        """Note `cause; likely fix` at a node."""
-        if node.value is not None:
-            self.faults.add(node.line, f"{node.path}: {message}" if node.path else message)
-
-    def mapping(self, node: Node | None) -> dict[str, Node]:
-        """Entries whose keys the user chooses. A section that is absent or blank has none."""
-        if node is None or node.value in NOTHING:
-            return {}
-        if not isinstance(node.value, dict):
-            self._wrong_type(
-                node, "`key: value` entries", "write one a line, or {key: value, ...}, a space after each colon"
-            )
-            return {}
-        prefix = f"{node.path}." if node.path else ""
-        return {key: replace(child, path=prefix + brief(key)) for key, child in node.value.items()}
-
-    def fields(self, node: Node, required: Sequence[str] = (), optional: Sequence[str] = ()) -> dict[str, Node]:
-        """Entries with fixed keys. Every required key is in the result, if only as a stand-in."""
-        known = [*required, *optional]
-        if not isinstance(node.value, dict) and node.value not in NOTHING:
-            self._wrong_type(node, "`key: value` entries", f"use the keys {listing(known)}, each followed by `: `")
-            return {key: Node(None, node.line) for key in required}
-        found = self.mapping(node)
-        for key in [key for key in found if key not in known]:
-            child = found.pop(key)
-            word = re.split("[:=]", key.casefold())[0].strip()
-            guess = next((k for k in known if word in _SYNONYMS.get(k, ())), None) or closest(word, known)
-            if child.value == "" and re.search("[:=]", key):
-                fix, child = "write `key: value`, with a space after the colon", Node(None, child.line)
-            elif child.value == "" and not guess:
-                fix = "if a comma cut it off the value before it, quote that value"
-            else:
-                fix = f"did you mean `{guess}`?" if guess else f"choose from {listing(known, 'or')}"
-            self.fault(replace(node, line=child.line), f"unknown key {quote(key)}; {fix}")
-            if guess:  # read on as if it were spelt right, to find the faults inside it
-                found.setdefault(guess, child)
-        for key in required:
-            if key not in found:
-                self.fault(node, f"`{key}` is missing; add it")
-                found[key] = Node(None, node.line)
-        return found
-
-    def one_of(self, node: Node, fields: dict[str, Node], keys: Sequence[str], required: bool = True) -> str | None:
-        """Which of some keys that exclude each other is among a node's `fields`."""
-        given = [key for key in keys if key in fields]
-        if len(given) > 1:
-            self.fault(node, f"{listing(given)} are given together; keep one")
-        elif required and not given and (isinstance(node.value, dict) or node.value in NOTHING):
-            self.fault(node, f"it has none of {listing(keys)}; add one")
-        return given[0] if given else None
-
-    def items(self, node: Node | None) -> list[Node]:
-        """A list. One that is absent or blank is empty, and a lone value needs no brackets."""
-        if node is None or node.value in NOTHING:
-            return []
-        if isinstance(node.value, dict):
-            self._wrong_type(node, "a list", "write [a, b], or one `- item` a line")
-            return []
-        return [replace(child, path=node.path) for child in node.value] if isinstance(node.value, list) else [node]
-
-    def row(self, node: Node, *parts: str) -> list[Node]:
-        """A list with exactly these parts, such as [lower, upper]."""
-        if isinstance(node.value, list) and len(node.value) == len(parts):
-            return self.items(node)
-        too_long = isinstance(node.value, list) and len(node.value) > len(parts)
-        fix = "write decimals with a point, as a comma starts a new item" if too_long else "write it in that form"
-        self._wrong_type(node, f"[{', '.join(parts)}]", fix)
-        return [Node(None, node.line)] * len(parts)
-
-    def text(self, node: Node) -> str | None:
-        """A scalar, as typed."""
-        if not isinstance(node.value, str):
-            self._wrong_type(node, "a single value", "put it in quotes if the brackets or colons are part of it")
-        elif UNPRINTABLE.search(node.value):
-            self.fault(node, f"{quote(node.value)} holds a control character; use single quotes around backslashes")
-        else:
-            return node.value
-        return None
-
-    def choice(self, node: Node, choices: Collection[str]) -> str | None:
-        """One of some lower-case words, in any letter case."""
-        if (text := self.text(node)) is None:
-            return None
-        if (word := unquoted(text).casefold()) in choices:
-            return word
-        self.fault(node, f"{quote(text)} is not known here; {suggest(word, choices)}")
-        return None
-
-    def boolean(self, node: Node) -> bool:
-        return self.choice(node, ("true", "false", "yes", "no", "on", "off")) in ("true", "yes", "on")
-
-    def name(self, node: Node) -> str | None:
-        """A name in the form that expressions give it."""
-        return None if (text := self.text(node)) is None else unicodedata.normalize("NFC", text.strip())
-
-    def names(self, node: Node | None) -> tuple[str, ...]:
-        """A list of distinct names."""
-        found: dict[str, None] = {}
-        for item in self.items(node):
-            if (name := self.name(item)) in found:
-                self.fault(item, f"{quote(name or '')} is listed twice; remove one")
-            elif name is not None:
-                found[name] = None
-        return tuple(found)
+        self.constants: dict[str, float] = {}  # a vector's by element
+        self.vectors: dict[str, tuple[str, ...]] = {}
+        self.columns: dict[str, list[str]] = {}  # those of each table that hold numbers
+        self._sized: set[str] = set()  # names that are known to be a number, or a vector of some size
+        self._variables = 0
+        self._graph = Graph({}, {})
+        self.expander = Expander(self.vectors, self._graph.value)
+        self._parse = cache(lambda text: parse(text, self.scope.kinds))
+        self._read: dict[tuple[object, ...], Expanded] = {}  # what each element of an entry would read again
 
     def declare(self, key: str, kind: Kind, node: Node) -> str:
         """Give expressions a new name to use. Returns it in the form that they give it."""
@@ -170,44 +63,138 @@ class Reader:
         self.scope.declare(name, kind, node)
         return name
 
-    def expression(self, node: Node, reach: Reach = Reach.ANYTHING) -> Expression:
-        """Its names are checked against `reach` once the whole file is read."""
-        if (text := self.text(node)) is None:
-            return UNREADABLE
-        try:
-            expression = parse(text)
-        except ValueError as error:
-            self.fault(node, str(error))
-            return UNREADABLE
-        self.scope.use(expression.names, reach, node)
-        return expression
+    def set_size(self, name: str, size: int | None, node: Node) -> None:
+        """None for a number. Until this is said, expressions that use the name have no value."""
+        self._sized.add(name)
+        if size is not None:
+            self.vectors[name] = element_names(name, size)
+        if self.scope.kinds[name] in (Kind.DESIGN, Kind.ROW, Kind.RANDOM) and "." not in name:
+            self._variables += size or 1
+            if self._variables > limits.VARIABLES:
+                cause = f"the variables are over the limit of {limits.VARIABLES:,}"
+                self.faults.stop(node.line, f"{cause}; take a coarser grid or group them, which changes the problem")
 
-    def comparison(self, node: Node, reach: Reach) -> tuple[Expression, str, Expression] | None:
-        if (text := self.text(node)) is None:
-            return None
+    def set_constant(self, name: str, value: float) -> None:
+        self.constants[name] = value
+        self._graph.define(name, Expression(name, (value,)))
+
+    def scalars(self, name: str) -> tuple[str, ...]:
+        """A vector's elements, a table's columns, or else the name itself."""
+        return tuple(each for whole in self.columns.get(name, [name]) for each in self.vectors.get(whole, (whole,)))
+
+    def whole(self, name: str) -> str:
+        """The vector that this is an element of, or else the name itself."""
+        vector = name.partition("[")[0]
+        return vector if name in self.vectors.get(vector, ()) else name
+
+    def elements(self, name: str, node: Node) -> dict[str, Node]:
+        """A name's entry once for each element. Under these nodes, `expression` and `number` give that element."""
+        if name not in self.vectors:
+            return {name: node} if name in self._sized else {}
+        names = self.vectors[name]
+        return {element: replace(node, element=(index, len(names))) for index, element in enumerate(names)}
+
+    def size(self, node: Node) -> int | None:
+        """The value of a `size` key."""
+        if (value := self.number(node)) is not None:
+            try:
+                return whole_number(value, "the size")
+            except ValueError as error:
+                self.fault(node, str(error))
+        return None
+
+    def size_among(self, nodes: Iterable[Node]) -> int | None:
+        """The size of the first of these that is a vector. Their faults are left for when they are read."""
+        for node in nodes:
+            if isinstance(node.value, list):
+                return len(node.value) or None
+            if isinstance(node.value, str) and self.needs(node) <= self._sized:
+                with suppress(ValueError):
+                    if isinstance(found := self.expander.expand(self._parse(node.value), _no_statistic), tuple):
+                        return len(found)
+        return None
+
+    def needs(self, node: Node) -> set[str]:
+        """The names in an expression or a list of them. Faults are left for when it is read."""
+        if isinstance(node.value, list):
+            return {name for child in node.value for name in self.needs(child)}
+        with suppress(ValueError):
+            return set(self._parse(node.value).names if isinstance(node.value, str) else ())
+        return set()
+
+    def written(self, node: Node) -> Expression:
+        """An expression with its vectors whole."""
         try:
-            left, sign, right = parse_comparison(text)
+            return UNREADABLE if (text := self.text(node)) is None else self._parse(text)
+        except ValueError as error:
+            self.fault(node, str(error))
+            return UNREADABLE
+
+    def condition(self, node: Node) -> Condition | None:
+        try:
+            return None if (text := self.text(node)) is None else parse_condition(text, self.scope.kinds)
         except ValueError as error:
             self.fault(node, str(error))
             return None
-        self.scope.use(left.names | right.names, reach, node)
-        return left, sign, right
+
+    def expand(
+        self, written: Expression, node: Node, reach: Reach, statistic: Callable[[Summary], Expanded] = _no_statistic
+    ) -> Expanded:
+        """Its names are checked against `reach` once the whole file is read."""
+        if written is UNREADABLE:
+            return UNREADABLE
+        self.scope.use(written.names, reach, node)
+        try:
+            return self.expander.expand(written, statistic) if written.names <= self._sized else UNREADABLE
+        except ValueError as error:
+            self.fault(node, str(error))
+            return UNREADABLE
+
+    def vector(self, node: Node, reach: Reach = Reach.ANYTHING) -> Expanded:
+        """An expression that may be a vector, or a list of expressions."""
+        key = node.line, node.path, reach, node.value if isinstance(node.value, str) else id(node.value)
+        if key not in self._read:
+            if not isinstance(node.value, list):
+                self._read[key] = self.expand(self.written(node), node, reach)
+            elif 0 < len(node.value) <= limits.ELEMENTS:
+                self._read[key] = tuple(
+                    self.expression(item, reach) for item in self.items(replace(node, element=None))
+                )
+            else:
+                self.fault(node, f"the list has {len(node.value):,} items; give from 1 to {limits.ELEMENTS:,}")
+                return UNREADABLE
+        return self._read[key]
+
+    def expression(self, node: Node, reach: Reach = Reach.ANYTHING) -> Expression:
+        """One number's worth: in a vector's entry, the element that the node stands for."""
+        if node.element is None and self.text(node) is None:
+            return UNREADABLE
+        return self.single(self.vector(node, reach), node)
+
+    def single(self, found: Expanded, node: Node) -> Expression:
+        if isinstance(found, Expression):
+            return found
+        if node.element is None:
+            fix = "pick an element, as in A[1], or reduce it with sum, prod, min or max"
+            self.fault(node, f"this is a vector of {len(found)}, where one number is needed; {fix}")
+        elif len(found) != node.element[1]:
+            self.fault(node, f"this has {len(found)} elements, and its entry has {node.element[1]}; make them equal")
+        else:
+            return found[node.element[0]]
+        return UNREADABLE
 
     def number(self, node: Node) -> float | None:
         """A finite number, or an expression of the constants."""
         return self.evaluate(self.expression(node, Reach.CONSTANTS), node)
 
+    def numbers(self, node: Node) -> list[float] | None:
+        """A whole vector of them, also in a vector's entry."""
+        values = [self.evaluate(element, node) for element in each(self.vector(node, Reach.CONSTANTS))]
+        return None if None in values else [value for value in values if value is not None]
+
     def evaluate(self, expression: Expression, node: Node) -> float | None:
-        known = {name: self.constants[name] for name in expression.names if name in self.constants}
-        value = Graph(known, {}).value(expression)
+        value = self._graph.value(expression)
         if value is not None and not isfinite(value):
             self.fault(node, f"{quote(expression.text)} comes to {value}; make it a finite number")
             return None
         return value
-
-    def _wrong_type(self, node: Node, expected: str, fix: str) -> None:
-        if isinstance(node.value, list):
-            found = f"a list of {len(node.value)}"
-        else:
-            found = quote(node.value) if isinstance(node.value, str) else "`key: value` entries"
-        self.fault(node, f"expected {expected}, found {'nothing' if node.value == '' else found}; {fix}")

@@ -1,49 +1,70 @@
-"""The sections that say what a design must meet: `constraints`, `limit_states` and `systems`."""
+"""The sections about events: `limit_states`, `systems` and `given`."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
 from math import erfc, sqrt
 
-from rbo_cli.problem.expression import Apply, Expression
-from rbo_cli.problem.problem import Constraint, LimitState, System
+from rbo_cli.problem.expression import Expression
+from rbo_cli.problem.problem import Given, LimitState, System
 from rbo_cli.spec import limits
+from rbo_cli.spec.conditions import Condition
 from rbo_cli.spec.document import Node
 from rbo_cli.spec.faults import quote, suggest
-from rbo_cli.spec.names import Reach, in_order
+from rbo_cli.spec.names import Kind, Reach, in_order
 from rbo_cli.spec.reader import UNREADABLE, Reader
+from rbo_cli.spec.vectors import Expanded, element_names
 
 _TARGETS = ("max_pf", "min_beta")
-_TIE = 1e-300  # taken off g, it makes an exact 0 a failure and changes no other value that a model gives
 
 
-def read_constraint(reader: Reader, node: Node) -> Constraint | None:
-    if (comparison := reader.comparison(node, Reach.DESIGN)) is None:
-        return None
-    left, sign, right = comparison
-    if sign == "!=":
-        reader.fault(node, "!= cannot be a constraint; use <=, >= or ==")
-    small, large = (right, left) if sign.startswith(">") else (left, right)
-    return Constraint(str(node.value).strip(), small, large, equality=sign == "==")
+def read_limit_states(
+    reader: Reader, nodes: Mapping[str, Node], discrete: Collection[str]
+) -> tuple[dict[str, LimitState], dict[str, tuple[str, ...]]]:
+    """The limit states, a vector's one by one, and the vectors among them. `discrete` names such random variables."""
+    states, vectors = {}, {}
+    for name, node in nodes.items():
+        fields = reader.fields(node, optional=("g", "fails_when", *_TARGETS))
+        key = reader.one_of(node, fields, ("g", "fails_when"))
+        g: Expanded = reader.vector(fields[key]) if key == "g" else UNREADABLE
+        if key == "fails_when" and (condition := reader.condition(fields[key])):
+            g = _margin(reader, condition, fields[key], discrete)
+        if isinstance(g, Expression):
+            states[name] = LimitState(g, _target(reader, node, fields))
+            continue
+        vectors[name] = element_names(name, len(g))
+        if len(reader.vectors.get(name, g)) != len(g):
+            reader.fault(node, f"a vector of {len(reader.vectors[name])} has this name too; rename one")
+        for index, element in enumerate(vectors[name]):
+            if element in nodes:
+                reader.fault(nodes[element], f"this is also an element of the vector on line {node.line}; rename one")
+            own = {key: replace(child, element=(index, len(g))) for key, child in fields.items()}
+            states[element] = LimitState(g[index], _target(reader, node, own))
+    return states, vectors
 
 
-def read_limit_state(reader: Reader, node: Node) -> LimitState:
-    fields = reader.fields(node, optional=("g", "fails_when", *_TARGETS))
-    g = UNREADABLE
-    if key := reader.one_of(node, fields, ("g", "fails_when")):
-        g = reader.expression(fields[key]) if key == "g" else _margin(reader, fields[key])
-    return LimitState(g, _target(reader, node, fields))
+def read_given(reader: Reader, section: Node | None, discrete: Collection[str]) -> tuple[Given, ...]:
+    """Of a vector, every element has held."""
+    found: list[Given] = []
+    for node in reader.items(section):
+        if (condition := reader.condition(node)) is None:
+            continue
+        text, g = str(node.value).strip(), _margin(reader, condition, node, discrete)
+        if g is not UNREADABLE and not reader.scope.behind(condition.margin().names, Kind.RANDOM):
+            reader.fault(node, f"nothing in {quote(text)} is random; a rule for the design goes under `constraints`")
+        found += [Given(text, g)] if isinstance(g, Expression) else map(Given, reader.expander.texts(text, len(g)), g)
+    return tuple(found)
 
 
-def _margin(reader: Reader, node: Node) -> Expression:
-    """The g that is negative exactly when a `fails_when` holds."""
-    if (comparison := reader.comparison(node, Reach.ANYTHING)) is None:
-        return UNREADABLE
-    left, sign, right = comparison
-    if sign in ("==", "!="):
-        reader.fault(node, f"{sign} does not say on which side failure lies; use <, <=, > or >=")
-    first, second = (left, right) if sign.startswith("<") else (right, left)
-    subtrahend = second.text if len(second.code) == 1 else f"({second.text})"
-    tie = (_TIE, Apply("-")) if sign.endswith("=") else ()
-    return Expression(f"{first.text} - {subtrahend}", (*first.code, *second.code, Apply("-"), *tie))
+def _margin(reader: Reader, condition: Condition, node: Node, discrete: Collection[str]) -> Expanded:
+    """A continuous quantity never equals anything, so that a test of it would give a probability of 0 unnoticed."""
+    for comparison in condition.comparisons():
+        if comparison.sign in ("==", "!="):
+            names = comparison.left.names | comparison.right.names
+            random = reader.scope.behind(names, Kind.RANDOM)
+            if not (random and all(name in discrete for name in random)) or reader.scope.behind(names, Kind.OUTPUT):
+                cause = f"{quote(comparison.text)} does not say on which side failure lies"
+                reader.fault(node, f"{cause}; use <, <=, > or >=, as == and != are for discrete random variables")
+    return reader.expand(condition.margin(), node, Reach.ANYTHING)
 
 
 def _target(reader: Reader, node: Node, fields: dict[str, Node]) -> float | None:
@@ -61,16 +82,16 @@ def _target(reader: Reader, node: Node, fields: dict[str, Node]) -> float | None
     return max_pf
 
 
-def read_systems(reader: Reader, nodes: Mapping[str, Node], states: Mapping[str, Node]) -> dict[str, System]:
-    """Each system after the systems that it holds."""
-    known = {**states, **nodes}
+def read_systems(reader: Reader, nodes: Mapping[str, Node], states: Mapping[str, Sequence[str]]) -> dict[str, System]:
+    """Each system after the systems that it holds. `states` has what each name stands for: itself, or its elements."""
+    known = {**states, **{name: (name,) for name in nodes}}
     systems = {name: _system(reader, node, known) for name, node in nodes.items()}
     order = in_order({name: system.members for name, system in systems.items()}, nodes, reader.fault)
     depth: dict[str, int] = {}
     size: dict[str, int] = {}
     for name in order:
         if name in states:
-            reader.fault(nodes[name], f"this name is defined twice, here and on line {states[name].line}; rename one")
+            reader.fault(nodes[name], "this name is defined twice, here and as a limit state; rename one")
         depth[name] = 1 + max((depth.get(member, 0) for member in systems[name].members), default=0)
         size[name] = sum(size.get(member, 1) for member in systems[name].members)
         if depth[name] > limits.NESTING or size[name] > limits.SYSTEM_MEMBERS:
@@ -80,7 +101,7 @@ def read_systems(reader: Reader, nodes: Mapping[str, Node], states: Mapping[str,
     return {name: systems[name] for name in order}
 
 
-def _system(reader: Reader, node: Node, known: Mapping[str, Node]) -> System:
+def _system(reader: Reader, node: Node, known: Mapping[str, Sequence[str]]) -> System:
     fields = reader.fields(node, optional=("series", "parallel", *_TARGETS))
     key = reader.one_of(node, fields, ("series", "parallel"))
     members = reader.names(fields[key]) if key else ()
@@ -89,4 +110,5 @@ def _system(reader: Reader, node: Node, known: Mapping[str, Node]) -> System:
     for member in members:
         if key and member not in known:
             reader.fault(fields[key], f"{quote(member)} is no limit state or system; {suggest(member, known)}")
-    return System(key == "series", members, _target(reader, node, fields))
+    elements = dict.fromkeys(element for member in members for element in known.get(member, ()))
+    return System(key == "series", tuple(elements), _target(reader, node, fields))

@@ -6,6 +6,7 @@ from typing import Any
 from rbo_cli.choices import ESTIMATORS, METHODS, SAMPLERS
 from rbo_cli.problem.problem import Settings
 from rbo_cli.spec.document import Node
+from rbo_cli.spec.durations import parse_duration
 from rbo_cli.spec.reader import Reader
 
 Range = tuple[type, Callable[[float], bool], str]  # the type, its test, and the test in words
@@ -35,9 +36,13 @@ RANGES: dict[str, Range] = {
 
 def read_settings(reader: Reader, section: Node) -> Settings:
     given: dict[str, Any] = {}
-    for key, node in reader.fields(section, optional=(*CHOICES, *RANGES)).items():
+    for key, node in reader.fields(section, optional=(*CHOICES, *RANGES, "max_time", "pilot")).items():
         if key in CHOICES:
             given[key] = reader.choice(node, CHOICES[key])
+        elif key == "pilot":
+            given[key] = reader.boolean(node)
+        elif key == "max_time":
+            given[key] = _duration(reader, node)
         elif (value := reader.number(node)) is not None:
             kind, allows, words = RANGES[key]
             if allows(value):
@@ -50,3 +55,11 @@ def read_settings(reader: Reader, section: Node) -> Settings:
             section, f"min_radius ({settings.min_radius:g}) is not under radius ({settings.radius:g}); lower it"
         )
     return settings
+
+
+def _duration(reader: Reader, node: Node) -> float | None:
+    try:
+        return None if (text := reader.text(node)) is None else parse_duration(text)
+    except ValueError as error:
+        reader.fault(node, str(error))
+        return None

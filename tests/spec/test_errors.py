@@ -75,7 +75,7 @@ SLIPS = [
     ("-0.1]]", "-0.9], [Y, D, 0.9], [P, D, 0.9]]", 9, "correlations of Y, P, D contradict"),
     # requirements
     ("[d >= 3]", "[d - 3]", 13, "<= or >="),
-    ("[d >= 3]", "[3 <= d <= 9]", 13, "entry of its own"),
+    ("[d >= 3]", "[3 <= d <= 9]", 13, "a < x and x < b"),
     ("[d >= 3]", "[d != 3]", 13, "cannot be a constraint"),
     ("g: capacity - P", "g: capacity > P", 16, "`fails_when`"),
     ("g: capacity - P", "fails_when: capacity == P", 16, "which side"),

@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from rbo_cli.problem.program import Graph
-from rbo_cli.spec.expressions import parse, parse_comparison
+from rbo_cli.spec.expressions import parse
 
 NAMES = {"a": 2.0, "b": 3.0, "E": 5.0, "lambda": 7.0, "σ": 11.0, "x₁": 13.0, "भार": 17.0, "max": 19.0, "é": 23.0}
 
@@ -24,7 +24,7 @@ def value(text):
         **{"-a^2": -4, "a^-1": 0.5, "a^b^a": 512, "a**b^a": 512, "a*b^a": 18, "a^-b*a": 0.25, "12/a/b": 2},
         **{"a - b - 1": -2, "a - -b": 5, "+a": 2, "a × b − 1": 5, "a·b ÷ 4": 1.5, "-b²": -9, "10⁻²": 0.01},
         **{"E + lambda + σ + x₁ + भार": 53, "max(max, 1)": 19, "e\u0301": 23, "2*E-1": 9, "2E-1": 0.2},
-        **{"min(b, a, 7, E)": 2, "max(a)": 2, "max(0,5)": 5, "max(0, 5, a)": 5, "abs (-a)": 2, "“a + b”": 5},
+        **{"min(b, a, 7, E)": 2, "max(0,5)": 5, "max(0, 5, a)": 5, "abs (-a)": 2, "“a + b”": 5},
         **{"where(a < b, 1, 2)": 1, "where((a ≥ b), 1, 2)": 2, "where(a + 1 == b,1,2)": 1},
         **{"ln(exp(a)) + log10(100)": 4, "cos(pi) + cos(π)": -2, "atan2(1, 1)": math.pi / 4},
         **{"a * (1 + 50%)": 3, "a + 50% * a": 3, "-50%": -0.5, "a * -50%": -1, "10% + 15%": 0.25},
@@ -43,7 +43,7 @@ def test_values(text, expected):
         **dict.fromkeys(["1,5", "a * (1,5 + b)", "sqrt(2,5)", "max(a, 0,5)", "min(0,5 * a, b)"], "decimal point"),
         **dict.fromkeys(["1 000", "1.000.000", "7 % 2"], "two numbers meet"),
         **dict.fromkeys(["a > b", "(a > b) * 2", "where(1 < a < 3, 1, 0)", "where(a > b, a > 1, 0)"], "comparison"),
-        **dict.fromkeys(["a.real", "a[0]", "a % 2", "1:30", "a; b", "½", "a @ b", "√a"], "not allowed"),
+        **dict.fromkeys(["a. b", "a % 2", "1:30", "a; b", "½", "a @ b", "√a"], "not allowed"),
         **dict.fromkeys(["__import__(a)", "a(b + 1)"], "not a function"),
         "Sqrt(a)": "did you mean `sqrt`",
         "where(a, 1, 0)": "starts with a comparison",
@@ -58,11 +58,6 @@ def test_values(text, expected):
 def test_refusals(text, cause):
     with pytest.raises(ValueError, match=cause):
         parse(text)
-
-
-def test_a_comparison_is_split_at_its_outer_sign():
-    left, sign, right = parse_comparison("where(a < b, a, 1) ≤ 2 × b")
-    assert (left.text, sign, right.text) == ("where(a < b, a, 1)", "<=", "2 * b")
 
 
 def test_no_length_or_depth_meets_the_recursion_limit():

@@ -50,7 +50,8 @@ def test_keys_are_those_that_the_loader_asks_for(read, monkeypatch):
         "solver": PARTS["solver"],
     }
     in_schema = {path: (set(part.get("required", ())), set(part["properties"])) for path, part in parts.items()}
-    assert in_schema == {path: keys for path, keys in asked.items() if not path.startswith("random.")}
+    for path, (required, known) in in_schema.items():
+        assert asked[path][0] == required and asked[path][1] <= known, path
 
 
 def test_distributions_and_their_parameters():

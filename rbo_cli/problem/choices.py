@@ -1,0 +1,48 @@
+"""Design variables that can take only some values: sizes from stock, or the rows of a table."""
+
+from dataclasses import dataclass
+from difflib import get_close_matches
+
+import numpy as np
+
+from rbo_cli.problem.arrays import Array
+
+SAME_SIZE = 1e-9  # as a share of the size: what typing or rounding may change in it
+
+
+@dataclass(frozen=True, eq=False)
+class Choice:
+    """A size has one coordinate in the design. A row has its number, from 0, and then the columns that are read."""
+
+    variables: tuple[str, ...]
+    options: Array  # (variables, options), rising in the first coordinate
+    names: tuple[str, ...] = ()  # of a table's rows
+
+    def nearest(self, first: Array | float) -> Array:
+        """The places of the options that are nearest to these values of the first coordinate."""
+        sizes = self.options[0]
+        return np.asarray(np.searchsorted((sizes[1:] + sizes[:-1]) / 2, first))
+
+    def stated(self, first: float) -> float | str:
+        return self.names[int(self.nearest(first))] if self.names else first
+
+    def place(self, stated: float | str) -> int:
+        """The place of a size, or of a row's name. Raises a ValueError for one that does not exist."""
+        return self._row(stated if isinstance(stated, str) else f"{stated:g}") if self.names else self._size(stated)
+
+    def _row(self, name: str) -> int:
+        alike = [own for own in self.names if own.casefold().replace(" ", "") == name.casefold().replace(" ", "")]
+        if name in self.names or len(alike) == 1:
+            return self.names.index(name if name in self.names else alike[0])
+        others = ", ".join(map(repr, get_close_matches(name, self.names, n=4, cutoff=0)))
+        raise ValueError(f"the table has no row {name!r}; among its other rows are {others}")
+
+    def _size(self, size: float | str) -> int:
+        if isinstance(size, str):
+            raise ValueError(f"{size!r} is not a number; give a size")
+        sizes, place = self.options[0], int(self.nearest(size))
+        if abs(sizes[place] - size) <= SAME_SIZE * abs(sizes[place]):
+            return place
+        above = int(np.searchsorted(sizes, size))
+        neighbours = " or ".join(f"{other:.12g}" for other in sizes[max(above - 1, 0) : above + 1])
+        raise ValueError(f"{size:.12g} is not among the sizes; the nearest is {neighbours}")

@@ -1,0 +1,17 @@
+"""What the cost and the constraints may read of things that are random, or that a model computes."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from rbo_cli.problem.expression import Expression
+
+Kind = Literal["nominal", "mean", "std", "quantile", "pf"]
+
+
+@dataclass(frozen=True)
+class Statistic:
+    """`nominal` is the value with every random variable at its mean."""
+
+    kind: Kind
+    of: Expression | str  # for `pf`, the name of a limit state or system
+    level: float | None = None  # a quantile's
