@@ -165,7 +165,7 @@ def _steps(lower: float, upper: float, step: float) -> tuple[float, ...]:
 
 def _headers(name: str, table: Table) -> dict[str, str]:
     """A header such as `W el [mm³]` gives the name `W_el`. Headers that would share a name give none."""
-    words = [re.sub(r"\s*[[(].*", "", unicodedata.normalize("NFC", header)) for header in table.names]
+    words = [re.sub(r"\s*[(\[].*", "", unicodedata.normalize("NFC", header)) for header in table.names]
     words = [re.sub(r"[\s,./-]+", "_", word).strip("_") for word in words]
     usable = [is_name(word) and words.count(word) == 1 for word in words]
     return {f"{name}.{word}": header for word, header, use in zip(words, table.names, usable, strict=True) if use}
