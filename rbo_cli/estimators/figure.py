@@ -1,0 +1,47 @@
+"""What a design's statistics came to, and the cost and the verdicts that follow from them."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from rbo_cli.estimators.estimate import Basis, Estimate, Verdict
+
+
+@dataclass(frozen=True)
+class Figure:
+    value: float  # NaN where there is no figure
+    interval: tuple[float, float] | None = None  # 95%; None for a `nominal`, which is exact
+    trusted: bool = True  # when False, `note` says why not
+    note: str = ""
+    basis: Basis = "samples"
+
+    @property
+    def half_width(self) -> float:
+        return (self.interval[1] - self.interval[0]) / 2 if self.interval else 0.0
+
+
+@dataclass(frozen=True)
+class Ruling:
+    """On a constraint that holds statistics."""
+
+    value: float  # of the side that holds them
+    limit: float  # the other side
+    interval: tuple[float, float] | None  # of the value, with the other side's error counted in; None if exact
+    verdict: Verdict
+
+
+@dataclass(frozen=True)
+class Appraisal:
+    cost: float | None = None  # None if the problem has none, or it could not be had
+    cost_interval: tuple[float, float] | None = None
+    cost_parts: Mapping[str, float] = field(default_factory=dict)
+    statistics: Mapping[str, Figure] = field(default_factory=dict)
+    constraints: Mapping[str, Ruling] = field(default_factory=dict)
+    estimates: Mapping[str, Estimate] = field(default_factory=dict)  # of the limit states under a `pf`
+
+    @property
+    def holds(self) -> bool:
+        return all(ruling.verdict == "met" for ruling in self.constraints.values())
+
+    @property
+    def trusted(self) -> bool:
+        return all(figure.trusted for figure in self.statistics.values())
