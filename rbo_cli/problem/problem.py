@@ -192,22 +192,22 @@ class Problem:
 
     @cached_property
     def member_inputs(self) -> tuple[frozenset[str], ...]:
-        """The design and random variables that each member reads, directly or through models."""
-        through: dict[str, frozenset[str]] = {}
-
-        def variables(*nodes: int) -> frozenset[str]:
-            return frozenset().union(*(through.get(name, (name,)) for name in self.graph.inputs(nodes)))
-
-        for model in self.models.values():
-            through |= dict.fromkeys(model.outputs, variables(*map(self.graph.name, model.inputs)))
-        return tuple(map(variables, self.members))
+        """What each member `reads`."""
+        return tuple(frozenset(self.reads(row)) for row in range(len(self.members)))
 
     def reads(self, *margins: Margin) -> set[str]:
-        return set[str]().union(*(self.member_inputs[row] for margin in margins for row in rows(margin)))
+        """The design and random variables behind these margins, directly or through models."""
+        found = self.graph.inputs([self.members[row] for margin in margins for row in rows(margin)])
+        for outputs, inputs in self._through_models:
+            if not found.isdisjoint(outputs):
+                found = (found - outputs) | inputs
+        return found
 
     def inputs(self, *names: str) -> set[str]:
-        """The design and random variables that these keys of `margins` read, directly or through models."""
-        return self.reads(*(self.margins[name] for name in names))
+        """What these keys of `margins` read."""
+        if names not in self._inputs:
+            self._inputs[names] = self.reads(*(self.margins[name] for name in names))
+        return self._inputs[names].copy()
 
     def moved_by(self, *expressions: Expression) -> set[str]:
         """The design variables that these expressions depend on, other than through statistics."""
@@ -229,6 +229,16 @@ class Problem:
     @cached_property
     def _cost(self) -> Program:
         return self.compile([self.cost] if self.cost else [])
+
+    @cached_property
+    def _inputs(self) -> dict[tuple[str, ...], set[str]]:
+        return {}
+
+    @cached_property
+    def _through_models(self) -> list[tuple[set[str], set[str]]]:
+        """Each model's outputs and what it reads, before the models that it uses."""
+        models = reversed(list(self.models.values()))
+        return [({*model.outputs}, self.graph.inputs([*map(self.graph.name, model.inputs)])) for model in models]
 
     @cached_property
     def _columns(self) -> set[str]:

@@ -1,13 +1,21 @@
 """Expressions compiled once for arrays: constants folded, subexpressions shared, buffers reused."""
 
-from collections.abc import Callable, Mapping, Sequence
-from typing import Any
+from collections import Counter
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from rbo_cli.problem.arrays import Array
 from rbo_cli.problem.expression import OPERATIONS, Apply, Expression
 
-Node = float | str | tuple[str, tuple[int, ...]]  # a number, an input's name, or an operation on earlier nodes
+Operation = tuple[str, tuple[int, ...]]  # on earlier nodes
+Node = float | str | Operation  # a str is an input's name
+
+# A table is filled some points at a time.
+MOST_POINTS = 1 << 14  # so that a few arrays fit in a core's cache
+FEWEST_POINTS = 1 << 9  # with fewer, calling numpy takes longer than its arithmetic
+WORKSPACE = 1 << 22  # numbers that are alive at once: 32 MB
 
 
 class Graph:
@@ -75,31 +83,104 @@ class Graph:
         return self._index[node]
 
 
+class _Step(NamedTuple):
+    """One operation, on the places of a list of values."""
+
+    function: Callable[..., Any]
+    arguments: tuple[int, ...]
+    result: int
+    in_place: bool  # whether the result's place holds an argument that is no longer needed, and may be written over
+
+
 class Program:
-    """Evaluates some nodes of a graph. Inputs are numbers or arrays of one length; invalid arithmetic gives NaN."""
+    """Evaluates some nodes of a graph. Inputs are numbers or arrays of one length; invalid arithmetic gives NaN.
+
+    It finishes one output before it begins the next, and one term of a sum before the next, so that few arrays are
+    alive at once. Safe for threads.
+    """
 
     def __init__(self, graph: Graph, outputs: Sequence[int]) -> None:
-        nodes = {index: graph.nodes[index] for index in graph.reach(outputs)}
-        operations = {index: node for index, node in nodes.items() if isinstance(node, tuple)}
-        last_use = {argument: index for index, (_, arguments) in operations.items() for argument in arguments}
-        temporary = operations.keys() - set(outputs)
-        self._outputs = list(outputs)
-        self._numbers = {index: node for index, node in nodes.items() if isinstance(node, float)}
-        self._inputs = {index: node for index, node in nodes.items() if isinstance(node, str)}
-        self._steps = [
-            (index, operation, arguments, [a for a in set(arguments) if a in temporary and last_use[a] == index])
-            for index, (operation, arguments) in operations.items()
-        ]
+        nodes, order = graph.nodes, _depth_first(graph, outputs)
+        leaves = [index for index in graph.reach(outputs) if not isinstance(nodes[index], tuple)]
+        place = {index: position for position, index in enumerate(leaves)}
+        self._inputs = [(place[index], name) for index in leaves if isinstance(name := nodes[index], str)]
+        # numpy is quicker with an array of no dimensions than with a float.
+        self._start: list[Any] = [None if isinstance(nodes[i], str) else np.array(nodes[i]) for i in leaves]
+        self._plan: list[tuple[list[_Step], int]] = []  # for each output, the steps up to it and its place
+        uses = Counter(argument for operations in order for _, (_, arguments) in operations for argument in arguments)
+        uses.update(outputs)
+        kept, free = set(outputs), list[int]()
+
+        def release(index: int) -> None:
+            uses[index] -= 1
+            if not uses[index] and place[index] >= len(leaves):
+                free.append(place[index])
+
+        for output, operations in zip(outputs, order, strict=True):
+            steps = []
+            for index, (operation, arguments) in operations:
+                for argument in arguments:
+                    release(argument)
+                if not free:
+                    free.append(len(self._start))
+                    self._start.append(None)
+                function, result = OPERATIONS[operation][0], free.pop()
+                spent = any(place[argument] == result and argument not in kept for argument in arguments)
+                places = tuple(place[argument] for argument in arguments)
+                steps.append(_Step(function, places, result, spent and isinstance(function, np.ufunc)))
+                place[index] = result
+            self._plan.append((steps, place[output]))
+            release(output)
+        self._points = max(FEWEST_POINTS, min(MOST_POINTS, WORKSPACE // (len(self._start) - len(leaves) + 1)))
 
     def __call__(self, inputs: Mapping[str, Any]) -> list[Any]:
-        values: dict[int, Any] = self._numbers | {index: inputs[name] for index, name in self._inputs.items()}
+        """An output that no array reaches is a number."""
         with np.errstate(all="ignore"):
-            for index, operation, arguments, finished in self._steps:
-                function: Callable[..., Any] = OPERATIONS[operation][0]
-                operands = [values[argument] for argument in arguments]
-                spare = [array for array in map(values.pop, finished) if array.ndim]
-                if spare and isinstance(function, np.ufunc):
-                    values[index] = function(*operands, out=spare[0])
+            values = self._run([inputs[name] for _, name in self._inputs])
+            return [value if np.ndim(value) else np.float64(value) for value in values]
+
+    def table(self, inputs: Mapping[str, Any], count: int) -> Array:
+        """(outputs, count), where the inputs that are arrays have `count` points. It needs little other memory."""
+        table, given = np.empty((len(self._plan), count)), [inputs[name] for _, name in self._inputs]
+        with np.errstate(all="ignore"):
+            for first in range(0, count, self._points):
+                points = slice(first, first + self._points)
+                part = given if count <= self._points else [each[points] if np.ndim(each) else each for each in given]
+                for row, value in zip(table[:, points], self._run(part), strict=True):
+                    row[...] = value
+        return table
+
+    def _run(self, inputs: Sequence[Any]) -> Iterator[Any]:
+        values = self._start.copy()
+        for (position, _), value in zip(self._inputs, inputs, strict=True):
+            values[position] = value
+        for steps, output in self._plan:
+            for function, arguments, result, in_place in steps:
+                if len(arguments) == 2:  # the usual case, spared the cost of a comprehension
+                    first, second = arguments
+                    operands: Sequence[Any] = values[first], values[second]
                 else:
-                    values[index] = function(*operands)
-        return [values[index] for index in self._outputs]
+                    operands = [values[argument] for argument in arguments]
+                if in_place and values[result].size > 1:
+                    function(*operands, out=values[result])
+                else:
+                    values[result] = function(*operands)
+            yield values[output]
+
+
+def _depth_first(graph: Graph, outputs: Sequence[int]) -> list[list[tuple[int, Operation]]]:
+    """For each output, the operations that no earlier output needed, each just after its arguments."""
+    done: set[int] = set()
+    order = []
+    for output in outputs:
+        operations, waiting = [], [output]
+        while waiting:
+            if (index := waiting[-1]) in done or not isinstance(node := graph.nodes[index], tuple):
+                done.add(waiting.pop())
+            elif missing := [argument for argument in reversed(node[1]) if argument not in done]:
+                waiting += missing
+            else:
+                done.add(index)
+                operations.append((index, node))
+        order.append(operations)
+    return order
