@@ -46,7 +46,7 @@ def compare(
       rbo compare --repeats 100
       rbo compare cantilever.yaml --method sf --method dftr-r --repeats 10
     """
-    from rbo_cli.cli.run import Run
+    from rbo_cli.cli.run import Run, design
     from rbo_cli.report.comparison import comparison
 
     run = Run(**asdict(output))
@@ -60,8 +60,8 @@ def compare(
             sampler=sampler,
             repeats=repeats,
             seed=seed,
-            start=values.named("--start", start),
-            reference=values.named("--reference", reference),
+            start=design("--start", start, problem),
+            reference=design("--reference", reference, problem),
             constants=None if file else values.named("--set", constants),
             observer=observer,
             **running,

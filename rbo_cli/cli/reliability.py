@@ -46,7 +46,7 @@ def reliability(
       rbo reliability cantilever.yaml --at w=2.2 --estimator mc --samples 1e6
     """
     from rbo_cli.cli import again
-    from rbo_cli.cli.run import Run
+    from rbo_cli.cli.run import Run, design
     from rbo_cli.report.summary import summary
 
     run = Run(**asdict(output))
@@ -56,7 +56,7 @@ def reliability(
     with run.watch() as observer:
         assessment = rbo_cli.reliability(
             problem,
-            at=values.named("--at", at),
+            at=design("--at", at, problem),
             estimator=estimator,
             precision=precision,
             seed=seed,

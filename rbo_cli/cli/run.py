@@ -111,3 +111,9 @@ def _writing(flag: str, path: Path) -> Iterator[None]:
 def _write(flag: str, path: Path, text: str, encoding: str = "utf-8") -> None:
     with _writing(flag, path):
         path.write_text(text, encoding=encoding, newline="")
+
+
+def design(flag: str, texts: list[str] | None, problem: "Problem | None") -> dict[str, Any]:
+    """The values of a flag that gives design variables."""
+    choices = problem.choices if problem else {}
+    return values.named(flag, texts, {name.partition("[")[0] for name, choice in choices.items() if choice.names})

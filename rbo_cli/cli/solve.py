@@ -4,7 +4,7 @@ from dataclasses import asdict, replace
 from typing import Annotated
 
 import rbo_cli
-from rbo_cli.cli import options, values
+from rbo_cli.cli import options
 
 
 def solve(
@@ -28,15 +28,16 @@ def solve(
       rbo solve cantilever.yaml --starts 5 --report cantilever.html
     """
     from rbo_cli.cli import again
-    from rbo_cli.cli.run import Run
+    from rbo_cli.cli.run import Run, design
     from rbo_cli.report.summary import summary
 
     run = Run(**asdict(output))
     problem = run.load(file, constants)
-    moved = values.named("--start", start)
+    moved = design("--start", start, problem)
     running = run.execution(execution)
     with run.watch(iterations_of=problem) as observer:
         solution = rbo_cli.solve(problem, start=moved, starts=starts, observer=observer, **asdict(search), **running)
     solution = replace(solution, next_command=again.onward(solution, problem, asdict(search)))
-    design = {name: replace(each, start=moved.get(name, each.start)) for name, each in problem.design.items()}
-    run.finish(solution, summary(solution), replace(problem, design=design))
+    starts_at = problem.named(problem.design_from(moved))
+    variables = {name: replace(each, start=starts_at[name]) for name, each in problem.design.items()}
+    run.finish(solution, summary(solution), replace(problem, design=variables))

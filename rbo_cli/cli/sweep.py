@@ -46,7 +46,7 @@ def sweep(
       rbo sweep cantilever.yaml --vary sigma=0.01,0.05,0.1
     """
     from rbo_cli.cli import again
-    from rbo_cli.cli.run import Run
+    from rbo_cli.cli.run import Run, design
     from rbo_cli.report.sweep import sweep as summary
 
     with values.of_flag("--targets"):
@@ -63,7 +63,7 @@ def sweep(
             targets=probabilities,
             constant=constant,
             values=steps,
-            start=values.named("--start", start),
+            start=design("--start", start, problem),
             observer=observer,
             **asdict(search),
             **running,

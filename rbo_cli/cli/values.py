@@ -1,9 +1,11 @@
 """From the text of a flag to its value. Numbers take the same forms as in a problem file."""
 
 import os
-from collections.abc import Iterator, Sequence
+import re
+from collections.abc import Callable, Container, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from math import isfinite
+from typing import Any
 
 from typer import BadParameter
 
@@ -11,6 +13,8 @@ from rbo_cli.spec.durations import parse_duration
 
 MOST_POINTS = 1000
 LARGEST_COUNT = 1e15  # no run comes near it, and it keeps every array's size within 64 bits
+_BETWEEN_PAIRS = re.compile(r",(?=[^,=]*=)")
+_VECTOR = re.compile(r"\s*\[(.*)\]\s*", re.DOTALL)
 
 
 @contextmanager
@@ -64,16 +68,20 @@ def assignment(text: str) -> tuple[str, str]:
     return name.strip(), value
 
 
-def named(flag: str, texts: Sequence[str] | None) -> dict[str, float]:
-    """The values of a flag that repeats, such as `--at w=2 --at t=3`. `--at w=2,t=3` means the same."""
-    values: dict[str, float] = {}
+def named(flag: str, texts: Sequence[str] | None, tables: Container[str] = ()) -> dict[str, Any]:
+    """The values of a flag that repeats, such as `--at w=2 --at t=3`. `--at w=2,t=3` means the same.
+
+    A vector is written A=[1,2,3], and an element A[3]=9. The variables in `tables` take the names of rows.
+    """
+    values: dict[str, Any] = {}
     with of_flag(flag):
         for text in texts or ():
-            for pair in text.split(",") if text.count("=") > 1 else [text]:
-                name, value = assignment(pair)
+            for name, value in map(assignment, _BETWEEN_PAIRS.split(text)):
                 if name in values:
                     raise BadParameter(f"{name} is given twice")
-                values[name] = number(value)
+                read: Callable[[str], Any] = str.strip if name.partition("[")[0] in tables else number
+                vector = _VECTOR.fullmatch(value)
+                values[name] = [read(item) for item in vector[1].split(",")] if vector else read(value)
     return values
 
 

@@ -49,7 +49,15 @@ class Command:
     line: str
 
 
-Block = Text | Table | Facts | Command
+@dataclass(frozen=True)
+class More:
+    """What would crowd a terminal: that shows only the sentence, and the page lets it be opened."""
+
+    sentence: str
+    blocks: Sequence["Block"]
+
+
+Block = Text | Table | Facts | Command | More
 
 
 def as_text(cell: str | Text) -> Text:

@@ -8,11 +8,14 @@ from dataclasses import fields, is_dataclass
 from math import isfinite
 from typing import Any
 
+from rbo_cli.estimators.estimate import Estimate
 from rbo_cli.report.blocks import visible
-from rbo_cli.report.summary import basis
+from rbo_cli.report.numbers import elements
+from rbo_cli.report.verdicts import basis
 from rbo_cli.studies.results import Solution, Sweep, SweepPoint
 
 FORMAT = 1
+LEFT_OUT = {(Solution, "surrogate"), (Estimate, "given_probability")}  # for plots; in the result itself
 
 
 def to_json(result: object) -> str:
@@ -34,7 +37,7 @@ def _plain(value: Any) -> Any:
             return {"value": value.value} | _plain(value.solution)
     if not is_dataclass(value):
         return _plain(value.tolist())  # numpy's scalars and arrays
-    names = [field.name for field in fields(value) if field.name != "surrogate"]
+    names = [field.name for field in fields(value) if (type(value), field.name) not in LEFT_OUT]
     return {name: _plain(getattr(value, name)) for name in names + ["calls"] * isinstance(value, Sweep)}
 
 
@@ -46,22 +49,30 @@ def to_csv(sweep: Sweep) -> str:
     text = io.StringIO()
     writer = csv.writer(text)
     writer.writerow(map(_inert, [swept, *header]))
-    writer.writerows([point.value, *map(row.get, header)] for point, row in zip(sweep.points, rows, strict=True))
+    for point, row in zip(sweep.points, rows, strict=True):
+        writer.writerow(
+            [point.value, *(_inert(cell) if isinstance(cell, str) else cell for cell in map(row.get, header))]
+        )
     return text.getvalue()
 
 
 def _cells(solution: Solution) -> dict[str, object]:
     cells: dict[str, object] = {"status": solution.status, "exit_code": solution.exit_code, "cost": solution.cost}
-    cells |= {f"design.{name}": value for name, value in solution.design.items()}
+    cells |= {f"design.{name}": value for name, value in elements(solution.design).items()}
     for name, state in solution.limit_states.items():
         low, high = state.interval or (None, None)
         figures = {"pf": state.pf, "low": low, "high": high, "beta": state.beta}
         checked = {**(figures if state.trusted else dict.fromkeys(figures)), "verdict": state.verdict}
         cells |= {f"{name}.{title}": value for title, value in checked.items()}
     cells |= {"calls.search": solution.calls.search, "calls.check": solution.calls.check}
-    return cells | {f"{name}.basis": basis(state) for name, state in solution.limit_states.items()}
+    cells |= {f"{name}.basis": basis(state) for name, state in solution.limit_states.items()}
+    if solution.cost_interval:
+        cells |= dict(zip(("cost_low", "cost_high"), solution.cost_interval, strict=True))
+    for text, rule in solution.constraints.items():
+        cells |= {f"{text}.value": rule.value, f"{text}.verdict": rule.verdict}
+    return cells
 
 
-def _inert(title: str) -> str:
+def _inert(text: str) -> str:
     """A spreadsheet runs a cell that starts like a formula, unless an apostrophe comes first."""
-    return "'" * title.lstrip().startswith(("=", "+", "-", "@")) + visible(title)
+    return "'" * text.lstrip().startswith(("=", "+", "-", "@")) + visible(text)

@@ -4,7 +4,7 @@ import textwrap
 import unicodedata
 from collections.abc import Iterable, Iterator, Sequence
 
-from rbo_cli.report.blocks import Block, Command, Facts, Table, Text, as_text, visible
+from rbo_cli.report.blocks import Block, Command, Facts, More, Table, Text, as_text, visible
 
 Line = Sequence[Text]
 GAP = 2
@@ -12,10 +12,11 @@ LONGEST_LABEL = 24
 
 
 def lines(blocks: Iterable[Block], width: int) -> Iterator[Line]:
-    """A blank line parts the blocks, except paragraphs that follow each other."""
+    """A blank line parts the blocks, except paragraphs that follow each other and the mention of more."""
     previous = None
     for block in blocks:
-        if previous is not None and not (isinstance(previous, Text) and isinstance(block, Text)):
+        follows = isinstance(block, More) or (isinstance(previous, Text) and isinstance(block, Text))
+        if previous is not None and not follows:
             yield []
         match block:
             case Text(text, tone):
@@ -24,6 +25,8 @@ def lines(blocks: Iterable[Block], width: int) -> Iterator[Line]:
                 yield from _table(block, width)
             case Facts():
                 yield from _facts(block, width)
+            case More(sentence):
+                yield from ([Text(line, "faint")] for line in wrap(f"{sentence} --json and --report have all.", width))
             case Command(lead, command):
                 yield from ([Text(line)] for line in wrap(lead, width))
                 yield [Text(" " * GAP + visible(command), "strong")]

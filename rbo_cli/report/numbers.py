@@ -40,9 +40,9 @@ def percent(share: float, sign: str = "") -> str:
     return f"{share:{sign}.1%}" if share == 0 or abs(share) >= 0.001 else f"{100 * share:{sign}.1g}%"
 
 
-def elements(values: Mapping[str, Any]) -> dict[str, Value]:
+def elements(values: Mapping[str, Any]) -> dict[str, Any]:
     """With each vector A as its elements A[1], A[2], ..."""
-    flat: dict[str, Value] = {}
+    flat: dict[str, Any] = {}
     for name, value in values.items():
         if isinstance(value, list | tuple):
             flat |= {f"{name}[{place}]": element for place, element in enumerate(value, 1)}

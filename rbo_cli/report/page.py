@@ -6,7 +6,7 @@ from importlib.resources import files
 
 from rbo_cli.problem.problem import Problem
 from rbo_cli.report import plots
-from rbo_cli.report.blocks import Block, Command, Facts, Table, Text, as_text, visible
+from rbo_cli.report.blocks import Block, Command, Facts, More, Table, Text, as_text, visible
 from rbo_cli.report.description import statement
 from rbo_cli.report.drawing import Picture, style
 from rbo_cli.report.path import path
@@ -84,6 +84,8 @@ def _block(block: Block) -> str:
             return f"<div>{_tag('h3', title) if title else ''}<dl>{pairs}</dl></div>"
         case Command(lead, line):
             return _tag("p", lead) + _tag("pre", line)
+        case More(sentence, blocks):
+            return f"<details>{_tag('summary', sentence)}{_blocks(blocks)}</details>"
         case Table():
             rows = [_row(block, "th", titles) for titles in block.heads]
             rows += [_row(block, "td", cells) for cells in block.rows]

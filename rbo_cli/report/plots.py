@@ -12,8 +12,9 @@ from rbo_cli.events import Iteration
 from rbo_cli.report.blocks import visible
 from rbo_cli.report.comparison import halves
 from rbo_cli.report.drawing import BLUE, GREY, INK, RED, WIDTH, Picture, logarithmic, svg
+from rbo_cli.report.failures import ranked
 from rbo_cli.report.numbers import assignments, number
-from rbo_cli.report.summary import ranked, urgency
+from rbo_cli.report.verdicts import urgency
 from rbo_cli.studies.results import Assessment, Comparison, Solution, Sweep
 
 MOST_PANELS = 6

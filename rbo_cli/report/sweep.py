@@ -5,7 +5,8 @@ from collections.abc import Iterator
 from rbo_cli.report import numbers
 from rbo_cli.report.blocks import Block, Facts, Table, Text
 from rbo_cli.report.numbers import ABSENT, exact, number, percent
-from rbo_cli.report.summary import basis, estimate_cells, onward, urgency, verdict
+from rbo_cli.report.summary import onward, verdict
+from rbo_cli.report.verdicts import basis, estimate_cells, urgency
 from rbo_cli.studies.results import Solution, Sweep
 
 

@@ -2,15 +2,14 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import TypeVar
 
 from rbo_cli.estimators.estimate import Estimate
 from rbo_cli.evaluation.session import Session
 from rbo_cli.spec.durations import in_words
 from rbo_cli.studies.pace import Pace, roughly
 from rbo_cli.studies.results import Assessment, Remaining
-
-Result = TypeVar("Result", bound=Assessment)
+from rbo_cli.studies.stating import Result, stated
+from rbo_cli.studies.wording import listed
 
 HOPELESS = 1000  # times the calls so far: an estimate this near its target gives no useful figure
 
@@ -34,21 +33,16 @@ def _fault(result: Estimate) -> str:
         return ""
     if result.interval is None:
         return f"{result.estimator.upper()} cannot show the target of {{}} met; use --estimator auto."
-    if getattr(result, "crashes", 0):
+    if result.crashes:
         return "Failed runs of the model leave {} in doubt; mend the model, or give it `retries`."
     return "The interval of {} holds its target; allow more calls, or a --tolerance."
 
 
-def listed(names: list[str], most: int = 5) -> str:
-    """The first few, where a vector has many."""
-    if len(names) > most + 1:
-        return f"{', '.join(names[:most])} and {len(names) - most} others"
-    return ", ".join(names)
-
-
 def ended(result: Result, session: Session, pace: Pace) -> Result:
-    """The result with its journal and, if it stopped for time or calls, with what would settle it."""
-    result = replace(result, journal=str(session.journal_path) if session.journal_path else None)
+    """The result in the user's terms and, if it stopped for time or calls, with what would settle it."""
+    result = replace(
+        stated(result, session.problem), journal=str(session.journal_path) if session.journal_path else None
+    )
     if result.exit_code != 1:
         return result
     if pace.ran_out:
@@ -83,7 +77,7 @@ def _growth(state: Estimate, tolerance: float) -> float:
     """By what factor a sample must grow to decide an open verdict, as its interval narrows with 1 / √calls."""
     if state.verdict != "inconclusive" or not (state.interval and state.max_pf) or state.pf is None:
         return 0.0
-    if state.basis != "samples" or state.nan_count or getattr(state, "crashes", 0):
+    if state.basis != "samples" or state.nan_count or state.crashes:
         return HOPELESS  # more samples would not narrow it
     gap = state.max_pf * (1 + tolerance) - state.pf
     reach = state.interval[gap > 0] - state.pf

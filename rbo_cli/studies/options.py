@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, fields
 from datetime import timedelta
 from difflib import get_close_matches
 from functools import partial
-from math import inf, isfinite
+from math import inf
 from numbers import Real
 from os import PathLike
 from pathlib import Path
@@ -134,19 +134,16 @@ def duration(name: str, value: float | str | timedelta) -> float:
     return float(seconds)
 
 
-def design(problem: Problem, name: str, given: Mapping[str, float] | None, bounded: bool = True) -> Array:
+def design(problem: Problem, name: str, given: Mapping[str, Any] | None, bounded: bool = True) -> Array:
     """The start, with the given values in place."""
-    x, names = problem.start, list(problem.design)
-    for key, value in (given or {}).items():
-        if key not in names:
-            hint = _hint(key, names) if names else "; the problem has none"
-            raise InputError(f"{flag(name)}: {key!r} is not a design variable{hint}")
-        variable = problem.design[key]
-        if not isfinite(value) or (bounded and not variable.lower <= value <= variable.upper):
-            bounds = f"[{variable.lower:g}, {variable.upper:g}]"
-            raise InputError(f"{flag(name)}: {key} = {value:g} is outside its bounds {bounds}")
-        x[names.index(key)] = value
-    return x
+    known = list(problem.stated(problem.start))
+    for key in given or ():
+        if known and key.partition("[")[0] not in known:
+            raise InputError(f"{flag(name)}: {key!r} is not a design variable{_hint(key, known)}")
+    try:
+        return problem.design_from(given or {}, bounded=bounded)
+    except InputError as error:
+        raise InputError(f"{flag(name)}: {error}") from None
 
 
 def _hint(word: str, known: Sequence[str]) -> str:

@@ -51,7 +51,7 @@ class Reached:
 def reliability(
     problem: Source,
     *,
-    at: Mapping[str, float] | None = None,
+    at: Mapping[str, Any] | None = None,
     estimator: str | None = None,
     samples: int | None = None,
     precision: float | None = None,

@@ -2,13 +2,16 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Any, Literal
 
+from rbo_cli.estimators.appraisal import Ruling
 from rbo_cli.estimators.estimate import Estimate
+from rbo_cli.estimators.figures import Figure
 from rbo_cli.evaluation.evaluator import Members
 from rbo_cli.events import Iteration
 
 Status = Literal["converged", "infeasible", "unresolved", "stalled", "budget", "interrupted"]
+Design = Mapping[str, Any]  # a number, a list for a vector, or the name of a table's row
 
 
 @dataclass(frozen=True)
@@ -33,15 +36,25 @@ class Assessment:
     seed: int
     status: Status
     message: str  # what happened and, unless all is well, what to try
-    design: Mapping[str, float]
+    design: Design
     cost: float | None
     limit_states: Mapping[str, Estimate]  # and systems
     calls: Calls
     tolerance: float = 0.0
     notes: tuple[str, ...] = ()  # every Note of the run
+    given_probability: float | None = None  # of what the file says has held
+    cost_interval: tuple[float, float] | None = None  # 95%, where the cost is estimated
+    cost_parts: Mapping[str, float] = field(default_factory=dict)  # its terms, where it holds statistics
+    statistics: Mapping[str, Figure] = field(default_factory=dict)  # that the cost and the constraints read
+    constraints: Mapping[str, Ruling] = field(default_factory=dict)  # those that hold statistics
     to_settle: Remaining | None = None
     journal: str | None = None  # where the models' calls are kept
     next_command: str | None = None  # from the command line only: the one that goes on where this run stopped
+
+    @property
+    def trusted(self) -> bool:
+        states, figures = self.limit_states.values(), self.statistics.values()
+        return all(state.trusted for state in states) and all(figure.trusted for figure in figures)
 
     @property
     def exit_code(self) -> int:
@@ -51,15 +64,23 @@ class Assessment:
         states = self.limit_states.values()
         if any(state.nan_count and (state.verdict == "inconclusive" or not state.trusted) for state in states):
             return 3
-        sound = all(state.trusted and state.verdict in ("met", None) for state in states)
-        return 0 if sound and self.status == "converged" else 1
+        verdicts = {state.verdict for state in states} | {rule.verdict for rule in self.constraints.values()}
+        return 0 if self.trusted and verdicts <= {"met", None} and self.status == "converged" else 1
+
+
+@dataclass(frozen=True)
+class RunnerUp:
+    """Another combination of sizes that meets the targets on the search's model. It has not been checked."""
+
+    design: Design
+    cost: float
 
 
 @dataclass(frozen=True)
 class Optimum:
     """A local optimum that some of the starts reached. Only the solution's own design has been checked."""
 
-    design: Mapping[str, float]
+    design: Design
     cost: float
     starts: int
 
@@ -75,6 +96,8 @@ class Solution(Assessment):
     active: tuple[str, ...] = ()  # the limit states, bounds ("t at its upper bound") and constraints that bind
     stricter_cost: float | None = None  # roughly the cost with every target ten times smaller
     optima: tuple[Optimum, ...] = ()  # with several starts, cheapest first
+    runners_up: tuple[RunnerUp, ...] = ()  # cheapest first
+    proven: bool | None = None  # with sizes to choose: whether no combination is cheaper, on the search's model
     surrogate: Members | None = field(default=None, repr=False, compare=False)  # kriging's; for plots, never in JSON
 
 
@@ -106,7 +129,7 @@ class Row:
     mean_pf_ratio: float
     mean_seconds: float
     converged: int  # how many of the repeats
-    reference: Mapping[str, float]  # the design from which errors are measured
+    reference: Design  # the design from which errors are measured
     paper: Published | None = None
     alone: Alone | None = None
 

@@ -22,7 +22,7 @@ def solve(
     sampler: str | None = None,
     samples: int | None = None,
     seed: int | None = None,
-    start: Mapping[str, float] | None = None,
+    start: Mapping[str, Any] | None = None,
     starts: int | None = None,
     tolerance: float | None = None,
     max_calls: int | None = None,

@@ -38,7 +38,7 @@ def sweep(
     sampler: str | None = None,
     samples: int | None = None,
     seed: int | None = None,
-    start: Mapping[str, float] | None = None,
+    start: Mapping[str, Any] | None = None,
     tolerance: float | None = None,
     max_calls: int | None = None,
     check_calls: int | None = None,

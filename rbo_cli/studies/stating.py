@@ -1,0 +1,36 @@
+"""From the numbers that searches and estimators work with to the user's terms: lists for vectors, names for rows."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any, TypeVar
+
+import numpy as np
+
+from rbo_cli.estimators.estimate import Estimate
+from rbo_cli.problem.problem import Problem
+from rbo_cli.studies.results import Assessment, Solution
+
+Result = TypeVar("Result", bound=Assessment)
+
+BY_INPUT = ("importance", "failing_point", "design_point", "factors", "nan_point")  # fields of an Estimate
+
+
+def stated(result: Result, problem: Problem) -> Result:
+    def with_design(holder: Any) -> Any:
+        return replace(holder, design=stated_design(holder.design, problem))
+
+    changes: dict[str, Any] = {}
+    if isinstance(result, Solution):
+        changes = {key: tuple(map(with_design, getattr(result, key))) for key in ("history", "optima", "runners_up")}
+    states = {name: _grouped(state, problem) for name, state in result.limit_states.items()}
+    given = next((state.given_probability for state in states.values() if state.given_probability is not None), None)
+    return replace(with_design(result), limit_states=states, given_probability=given, **changes)
+
+
+def stated_design(coordinates: Mapping[str, float], problem: Problem) -> dict[str, Any]:
+    return problem.stated(np.array([coordinates[name] for name in problem.design]))
+
+
+def _grouped(state: Estimate, problem: Problem) -> Estimate:
+    changes: dict[str, Any] = {key: problem.grouped(values) for key in BY_INPUT if (values := getattr(state, key))}
+    return replace(state, **changes)
