@@ -50,9 +50,7 @@ def to_csv(sweep: Sweep) -> str:
     writer = csv.writer(text)
     writer.writerow(map(_inert, [swept, *header]))
     for point, row in zip(sweep.points, rows, strict=True):
-        writer.writerow(
-            [point.value, *(_inert(cell) if isinstance(cell, str) else cell for cell in map(row.get, header))]
-        )
+        writer.writerow(map(_inert, [point.value, *map(row.get, header)]))
     return text.getvalue()
 
 
@@ -73,6 +71,8 @@ def _cells(solution: Solution) -> dict[str, object]:
     return cells
 
 
-def _inert(text: str) -> str:
-    """A spreadsheet runs a cell that starts like a formula, unless an apostrophe comes first."""
-    return "'" * text.lstrip().startswith(("=", "+", "-", "@")) + visible(text)
+def _inert(cell: object) -> object:
+    """A spreadsheet runs text that starts like a formula, unless an apostrophe comes first."""
+    if not isinstance(cell, str):
+        return cell
+    return "'" * cell.lstrip().startswith(("=", "+", "-", "@")) + visible(cell)

@@ -2,12 +2,14 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from math import isfinite
 
 from rbo_cli.events import Iteration
 from rbo_cli.problem.problem import Problem
 from rbo_cli.report import layout
 from rbo_cli.report.blocks import Text, Tone
 from rbo_cli.report.numbers import ABSENT, Value, assignments, elements, number, probability, written
+from rbo_cli.studies.stating import stated_design
 
 INDENT = 6  # of a design that goes below its row
 MOST_LISTED = 20  # design variables; of more, only the few that moved most are shown
@@ -38,10 +40,10 @@ class IterationTable:
     """With several targets a row shows the one that is worst off. A design too wide for its row goes below it."""
 
     def __init__(self, problem: Problem, width: int) -> None:
-        self.width = width
+        self.problem, self.width = problem, width
         self.phase: str | None = None
         self.targets = {name: target for name, target in problem.targets.items() if target}
-        self.before: Mapping[str, Value] = problem.named(problem.start)
+        self.before: Mapping[str, Value] = elements(problem.stated(problem.start))
         for style in STYLES:
             self.style, self.columns = style, self._columns(problem, style)
             if sum(size + layout.GAP for _, size in self.columns) - layout.GAP <= width:
@@ -53,7 +55,7 @@ class IterationTable:
         if step.phase != self.phase:
             self.phase = step.phase
             yield [Text(step.phase, "faint")]
-        design = elements(step.design)
+        design = elements(stated_design(step.design, self.problem))
         worst = max(self.targets.keys() & step.pf, key=lambda k: (step.pf[k] / self.targets[k], k), default="")
         pf = step.pf.get(worst)
         cells = [
@@ -76,17 +78,21 @@ class IterationTable:
 
     def _columns(self, problem: Problem, style: Style) -> list[tuple[str, int]]:
         """Each one's title and width."""
-        design = [
-            (name, max(layout.columns(name), _room(variable.lower, variable.upper, style.digits)))
-            for name, variable in problem.design.items()
-            if style.inline
-        ]
-        cost = _room(0, problem.cost_at(problem.start) if problem.cost else 0, 5)
+        design = [(name, self._room_for(name, style.digits)) for name in self.before if style.inline]
+        at_start = problem.cost_at(problem.start) if problem.cost else 0
+        cost = _room(0, at_start, 5) if isfinite(at_start) else len("1.2345e+05")
         columns = [("iter", 4), ("radius", 6), *design, ("cost", cost), ("pf", 8)]
         columns += [(style.accepted, max(len(style.accepted), len("yes"))), ("calls", 9)]
         if style.names and len(self.targets) > 1:
             columns.append(("pf of", max(map(layout.columns, ["pf of", *self.targets]))))
         return columns
+
+    def _room_for(self, name: str, digits: int) -> int:
+        variable, choice = self.problem.design[name], self.problem.choices.get(name)
+        if choice is None:
+            return max(layout.columns(name), _room(variable.lower, variable.upper, digits))
+        options = choice.names or [number(size, digits) for size in choice.options[0]]
+        return max(map(layout.columns, [name, *options]))
 
     def _in_brief(self, design: Mapping[str, Value]) -> str:
         if len(design) <= MOST_LISTED:

@@ -10,6 +10,7 @@ from rbo_cli.report.blocks import Block, Command, Facts, More, Table, Text, as_t
 from rbo_cli.report.description import statement
 from rbo_cli.report.drawing import Picture, style
 from rbo_cli.report.path import path
+from rbo_cli.report.vectors import along_vectors
 from rbo_cli.studies.boundary import survey
 from rbo_cli.studies.describe import describe
 from rbo_cli.studies.results import Assessment, Comparison, Solution, Sweep
@@ -54,11 +55,14 @@ def page(result: Result, summary: Sequence[Block], problem: Problem | None, comm
 
 def _pictures(result: Result, problem: Problem | None) -> Iterator[Picture]:
     if isinstance(result, Solution) and result.history:
-        if problem and len(result.design) == 2:
+        if problem and len(problem.design) == 2 and not any(each.names for each in problem.choices.values()):
             yield path(result, problem.start, survey(problem, result))
         yield plots.history(result)
-    if isinstance(result, Assessment) and any(state.importance for state in result.limit_states.values()):
-        yield plots.importance(result)
+    if isinstance(result, Assessment):
+        if problem:
+            yield from along_vectors(result, problem)
+        if any(state.importance and state.trusted for state in result.limit_states.values()):
+            yield plots.importance(result)
     if isinstance(result, Comparison) and result.rows:
         yield plots.comparison(result)
     if isinstance(result, Sweep):

@@ -9,6 +9,7 @@ from matplotlib.patches import Patch, Rectangle
 
 from rbo_cli.problem.arrays import Array
 from rbo_cli.report.drawing import BLUE, GREEN, GREY, INK, RED, WIDTH, Picture, svg
+from rbo_cli.report.numbers import elements
 from rbo_cli.studies.boundary import Survey
 from rbo_cli.studies.results import Solution
 
@@ -18,7 +19,7 @@ BOUNDARY_COLOURS = (RED, "#d97706", "#8e44ad", "#8c564b", "#c2185b", "#6b7d00")
 
 def path(solution: Solution, start: Array, survey: Survey) -> Picture:
     figure = Figure(figsize=(WIDTH, 5.2))
-    first, second = solution.design
+    first, second = elements(solution.design)
     axes = figure.add_subplot(xlabel=first, ylabel=second)
     key = _landscape(axes, survey) | _steps(axes, solution, start)
     axes.set(xlim=survey.x[[0, -1]], ylim=survey.y[[0, -1]])
@@ -27,8 +28,11 @@ def path(solution: Solution, start: Array, survey: Survey) -> Picture:
 
 
 def _landscape(axes: Axes, survey: Survey) -> dict[str, Artist]:
-    key: dict[str, Artist] = {"cost": Line2D([], [], color=GREY, linewidth=0.6)}
-    axes.contour(survey.x, survey.y, survey.cost, levels=10, colors=GREY, linewidths=0.6).clabel(fmt="%g", fontsize=8)
+    key: dict[str, Artist] = {}
+    if np.isfinite(survey.cost).any():
+        contours = axes.contour(survey.x, survey.y, survey.cost, levels=10, colors=GREY, linewidths=0.6)
+        contours.clabel(fmt="%g", fontsize=8)
+        key["cost"] = Line2D([], [], color=GREY, linewidth=0.6)
     if survey.reserve:
         worst = np.fmin.reduce(list(survey.reserve.values()))
         unknown = np.isnan(list(survey.reserve.values())).any(axis=0) & ~(worst < 0)
@@ -59,7 +63,7 @@ def _steps(axes: Axes, solution: Solution, start: Array) -> dict[str, Artist]:
     walk = [start]
     ink = min(0.4, 5 / len(solution.history))  # many regions must not hide what lies under them
     for step in solution.history:
-        tried = np.array([*step.design.values()])
+        tried = np.array([*elements(step.design).values()])
         if step.region:
             half = np.array([*step.region.values()])
             if np.all(np.abs(tried - walk[-1]) <= 1.01 * half):
@@ -73,5 +77,6 @@ def _steps(axes: Axes, solution: Solution, start: Array) -> dict[str, Artist]:
             (key["rejected step"],) = axes.plot(*tried, "x", color=BLUE, clip_on=False)
     (key["accepted step"],) = axes.plot(*np.transpose(walk), "o-", color=BLUE, clip_on=False)
     colour = INK if solution.exit_code else GREEN
-    (key["result"],) = axes.plot(*solution.design.values(), "*", color=colour, ms=16, mec="white", clip_on=False)
+    found = elements(solution.design).values()
+    (key["result"],) = axes.plot(*found, "*", color=colour, ms=16, mec="white", clip_on=False)
     return key

@@ -14,10 +14,11 @@ from rbo_cli.report.comparison import halves
 from rbo_cli.report.drawing import BLUE, GREY, INK, RED, WIDTH, Picture, logarithmic, svg
 from rbo_cli.report.failures import ranked
 from rbo_cli.report.numbers import assignments, number
-from rbo_cli.report.verdicts import urgency
+from rbo_cli.report.verdicts import urgency, worst_first
 from rbo_cli.studies.results import Assessment, Comparison, Solution, Sweep
 
 MOST_PANELS = 6
+MOST_LINES = 10
 MOST_LABELS = 12
 REMOTE = 1e-4  # of a target; smaller probabilities would squash the rest of their plot
 HALVES: dict[str, dict[str, Any]] = {
@@ -31,22 +32,14 @@ def history(solution: Solution) -> Picture:
     figure = Figure(figsize=(WIDTH, 3.2))
     steps = solution.history
     radii = [(step, step.radius) for step in steps if step.radius]
-    cost, ratio, *rest = figure.subplots(1, 3 if radii else 2, sharex=True)
+    targeted = any(step.pf for step in steps)
+    panels = iter(figure.subplots(1, 1 + targeted + bool(radii), sharex=True, squeeze=False)[0])
+    cost = next(panels)
     _trace(cost, [(step, step.cost) for step in steps], BLUE)
     cost.set_title("cost")
-    lines: dict[str, Line2D] = {}
-    for name, state in solution.limit_states.items():
-        ratios = [(step, step.pf.get(name, 0) / state.max_pf) for step in steps] if state.max_pf else []
-        if any(value > REMOTE for _, value in ratios):
-            seen = [(step, value if value > REMOTE else nan) for step, value in ratios]
-            lines[name] = _trace(ratio, seen, f"C{len(lines)}")
-    ratio.axhline(1, color=INK, linewidth=0.8, linestyle="--")
-    ratio.set_title("failure probability / target")
-    ratio.update_datalim([(1, 0.5), (1, 2)])  # or a search that stays on its target would show only noise
-    logarithmic(ratio, "y")
-    if len(lines) > 1:
-        figure.legend(lines.values(), lines, loc="outside lower center", ncols=5)
-    for axes in rest:
+    if targeted:
+        _probabilities(figure, next(panels), solution)
+    for axes in panels:
         _trace(axes, radii, BLUE)
         axes.set_title("radius, as a share of the bounds")
         logarithmic(axes, "y")
@@ -60,6 +53,24 @@ def history(solution: Solution) -> Picture:
     return Picture("The search", svg(figure), caption)
 
 
+def _probabilities(figure: Figure, ratio: Axes, solution: Solution) -> None:
+    """Of the limit states that end worst off."""
+    steps = solution.history
+    lines: dict[str, Line2D] = {}
+    for name in worst_first(solution.limit_states)[:MOST_LINES]:
+        state = solution.limit_states[name]
+        ratios = [(step, step.pf.get(name, 0) / state.max_pf) for step in steps] if state.max_pf else []
+        if any(value > REMOTE for _, value in ratios):
+            seen = [(step, value if value > REMOTE else nan) for step, value in ratios]
+            lines[name] = _trace(ratio, seen, f"C{len(lines)}")
+    ratio.axhline(1, color=INK, linewidth=0.8, linestyle="--")
+    ratio.set_title("failure probability / target")
+    ratio.update_datalim([(1, 0.5), (1, 2)])  # or a search that stays on its target would show only noise
+    logarithmic(ratio, "y")
+    if len(lines) > 1:
+        figure.legend(lines.values(), lines, loc="outside lower center", ncols=5)
+
+
 def _trace(axes: Axes, values: list[tuple[Iteration, float]], colour: str) -> Line2D:
     """A line through the accepted steps, and a cross at each of the others."""
     for accepted, marks in ((False, "x"), (True, "o-")):
@@ -69,7 +80,7 @@ def _trace(axes: Axes, values: list[tuple[Iteration, float]], colour: str) -> Li
 
 
 def importance(result: Assessment) -> Picture:
-    known = [(name, state) for name, state in result.limit_states.items() if state.importance]
+    known = [(name, state) for name, state in result.limit_states.items() if state.importance and state.trusted]
     known.sort(key=lambda item: urgency(item[1]), reverse=True)
     panels = [
         (name, [bar for bar in ranked(state.importance) if bar[1] >= 5e-4]) for name, state in known[:MOST_PANELS]

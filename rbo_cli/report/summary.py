@@ -85,7 +85,7 @@ def _facts(result: Assessment) -> Iterator[tuple[str, str]]:
     if result.given_probability is not None:
         yield (
             "given",
-            f"every pf is conditional on what has held, of probability {probability(result.given_probability)}",
+            f"has the probability {probability(result.given_probability)}; every pf is conditional on it",
         )
     if result.tolerance:
         yield "tolerance", f"up to {percent(result.tolerance)} over a target counts as met"

@@ -4,26 +4,34 @@ from collections.abc import Iterator
 
 from rbo_cli.report import numbers
 from rbo_cli.report.blocks import Block, Facts, Table, Text
-from rbo_cli.report.numbers import ABSENT, exact, number, percent
+from rbo_cli.report.costs import change
+from rbo_cli.report.numbers import ABSENT, elements, exact, number, percent
 from rbo_cli.report.summary import onward, verdict
 from rbo_cli.report.verdicts import basis, estimate_cells, urgency
 from rbo_cli.studies.results import Solution, Sweep
+
+MOST_COLUMNS = 12
 
 
 def sweep(result: Sweep) -> Iterator[Block]:
     of_targets = result.parameter == "max_pf"
     written = numbers.target if of_targets else number
     points = [(written(point.value), point.solution) for point in result.points]
+    solutions = [solution for _, solution in points]
     faulty = [(value, solution) for value, solution in points if solution.exit_code]
     if faulty:
         yield Text(f"{result.problem}: {len(faulty)} of {len(points)} points are not shown to be safe optima", "doubt")
     else:
-        yield Text(f"{result.problem}: every target is met at every point", "good")
+        yield Text(f"{result.problem}: {verdict(points[0][1]).text} at every point", "good")
     base = next((solution.cost for _, solution in points if not solution.exit_code), None)
-    costs = [[value, number(solution.cost), _rise(solution, base), *_worst(solution)] for value, solution in points]
-    yield Table([result.parameter, "cost", "change", "pf", "95% interval", "verdict", "basis"], costs, left=(5, 6))
-    designs = [[value, *map(exact, solution.design.values())] for value, solution in points]
-    yield Table([result.parameter, *points[0][1].design], designs, left=())
+    costs: list[list[str | Text]] = [[value, number(each.cost), _rise(each, base)] for value, each in points]
+    if any(state.max_pf for solution in solutions for state in solution.limit_states.values()):
+        checks, titles, left = map(_worst, solutions), ["pf", "95% interval", "verdict", "basis"], (5, 6)
+    else:
+        checks, titles, left = map(_estimated, solutions), ["95% interval of the cost", "status"], (4, 5)
+    rows = [cost + check for cost, check in zip(costs, checks, strict=True)]
+    yield Table([result.parameter, "cost", "change", *titles], rows, left)
+    yield from _designs(result.parameter, points)
     for value, solution in faulty:
         yield Text(f"{result.parameter}={value}: {solution.message}", "doubt")
     first = points[0][1]
@@ -41,11 +49,23 @@ def sweep(result: Sweep) -> Iterator[Block]:
         yield onward(first, result.next_command)
 
 
+def _designs(parameter: str, points: list[tuple[str, Solution]]) -> Iterator[Block]:
+    """A row for each point; with more design variables than would fit a few tables, a row for each of those."""
+    designs = [elements(solution.design) for _, solution in points]
+    values = [value for value, _ in points]
+    if len(designs[0]) > max(MOST_COLUMNS, len(points)):
+        rows = [[name, *(exact(design[name]) for design in designs)] for name in designs[0]]
+        yield Table([parameter, *values], rows)
+    else:
+        rows = [[value, *map(exact, design.values())] for value, design in zip(values, designs, strict=True)]
+        yield Table([parameter, *designs[0]], rows, left=())
+
+
 def _rise(solution: Solution, base: float | None) -> str:
     """The cost against that of the first sound point."""
     if solution.exit_code or solution.cost is None or not base:
         return ABSENT
-    return percent((solution.cost - base) / abs(base), "+")
+    return change(solution.cost, base)
 
 
 def _worst(solution: Solution) -> list[str | Text]:
@@ -57,3 +77,9 @@ def _worst(solution: Solution) -> list[str | Text]:
     worst = max(targeted, key=urgency)
     pf, interval, _, _, outcome = estimate_cells(worst, solution.tolerance)
     return [pf, interval, outcome if solution.status == "converged" else status, basis(worst) or ABSENT]
+
+
+def _estimated(solution: Solution) -> list[str | Text]:
+    """Where there is no target: the cost's interval, and the status."""
+    interval = " to ".join(map(number, solution.cost_interval or ())) if solution.trusted else ""
+    return [interval or ABSENT, Text(solution.status, verdict(solution).tone)]

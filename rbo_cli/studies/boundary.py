@@ -32,6 +32,7 @@ POINTS = 8192  # at each node
 WALKERS = 500
 FEWEST = 10  # effective failing points; with fewer, a node near its target is left open
 NEAR = 0.1  # of the bounds: how far from the designs that were tried a surrogate is believed
+MOST_TARGETS = 12
 PATIENCE = 30.0  # seconds, for distributions or expressions that are very slow
 
 
@@ -50,19 +51,27 @@ class Survey:
 def survey(problem: Problem, solution: Solution) -> Survey:
     lower, upper = problem.bounds
     designs = [*(step.design for step in solution.history), solution.design]
-    tried = np.array([problem.start, *([*design.values()] for design in designs)])
+    tried = np.array([problem.start, *(problem.design_from(design, bounded=False) for design in designs)])
     room = max(0.4 * np.max(np.ptp(tried, axis=0) / (upper - lower)), 0.05) * (upper - lower)
     corners = np.clip([tried.min(axis=0) - room, tried.max(axis=0) + room], lower, upper)
     x, y = np.linspace(corners[0], corners[1], NODES).T
     grid = np.stack(np.meshgrid(x, y), axis=-1)
     sides = [side for constraint in problem.constraints for side in (constraint.large, constraint.small)]
-    at_nodes = dict(zip(problem.design, grid.reshape(-1, 2).T, strict=True))
+    at_nodes = dict(zip(problem.design, grid.reshape(-1, 2).T, strict=True)) | dict.fromkeys(problem.statistics, nan)
     cost, *values = (
         np.broadcast_to(value, NODES**2).reshape(NODES, NODES)
         for value in problem.compile([*filter(None, [problem.cost]), *sides])(at_nodes)
     )
     plain = Survey(x, y, cost, tuple(large - small for large, small in zip(values[::2], values[1::2], strict=True)))
 
+    worst = sorted(solution.limit_states.items(), key=lambda item: -(item[1].pf or 0) / (item[1].max_pf or inf))
+    order = dict.fromkeys([*(name for name, _ in worst), *problem.targets])
+    targets = {name: target for name in order if (target := problem.targets[name])}
+    drawn = {name: targets[name] for name in problem.targets if name in list(targets)[:MOST_TARGETS]}
+    if not targets:
+        return plain
+    if problem.conditions:
+        return replace(plain, source="The reliability boundary is left out: it would ignore what is given.")
     members = solution.surrogate if problem.models else Session(problem, solution.seed).members
     if members is None:
         return replace(plain, source="The reliability boundary is left out: drawing it would take more model runs.")
@@ -71,7 +80,7 @@ def survey(problem: Problem, solution: Solution) -> Survey:
         wanted = (np.abs(grid[:, :, None] - tried) <= NEAR * (upper - lower)).all(axis=3).any(axis=2)
     evaluator = Evaluator(problem, members)
     try:
-        reserve = _reserves(evaluator, grid, wanted, tried[-1], solution.seed)
+        reserve = _reserves(evaluator, drawn, grid, wanted, tried[-1], solution.seed)
     except BudgetSpent:
         return replace(plain, source=f"The reliability boundary is left out: it took over {PATIENCE:.0f} s to draw.")
     source = (
@@ -80,10 +89,14 @@ def survey(problem: Problem, solution: Solution) -> Survey:
         else f"The reliability boundary was sampled for this plot with {evaluator.calls:,} extra calls of the "
         "expressions, which play no part in the result."
     )
+    if len(drawn) < len(targets):
+        source += f" It is that of the {len(drawn)} of {len(targets)} targets that are worst off at the result."
     return replace(plain, reserve=reserve, source=source)
 
 
-def _reserves(evaluator: Evaluator, grid: Array, wanted: Array, best: Array, seed: int) -> dict[str, Array]:
+def _reserves(
+    evaluator: Evaluator, targets: Mapping[str, float], grid: Array, wanted: Array, best: Array, seed: int
+) -> dict[str, Array]:
     problem, rng, deadline = evaluator.problem, generator(seed), monotonic() + PATIENCE
     dimension = len(problem.random)
     spreads = spreads_of(evaluator.at(best)(normal(rng, dimension, WALKERS)))
@@ -99,12 +112,11 @@ def _reserves(evaluator: Evaluator, grid: Array, wanted: Array, best: Array, see
             return nan
 
     reserves = {}
-    for name, target in problem.targets.items():
-        if target:
-            proposal = _proposal(evaluator, name, target, anchors, spreads, rng)
-            u = proposal.draw(Sobol(rng, dimension).uniform(POINTS))
-            at = partial(quantile, name, target, u, np.exp(proposal.log_weight(u)) / POINTS)
-            reserves[name] = np.where(wanted, _near_zero(at, grid), nan)
+    for name, target in targets.items():
+        proposal = _proposal(evaluator, name, target, anchors, spreads, rng)
+        u = proposal.draw(Sobol(rng, dimension).uniform(POINTS))
+        at = partial(quantile, name, target, u, np.exp(proposal.log_weight(u)) / POINTS)
+        reserves[name] = np.where(wanted, _near_zero(at, grid), nan)
     return reserves
 
 

@@ -40,9 +40,8 @@ def _fault(result: Estimate) -> str:
 
 def ended(result: Result, session: Session, pace: Pace) -> Result:
     """The result in the user's terms and, if it stopped for time or calls, with what would settle it."""
-    result = replace(
-        stated(result, session.problem), journal=str(session.journal_path) if session.journal_path else None
-    )
+    journal = str(session.journal_path) if session.journal_path else None
+    result = replace(stated(result, session.problem), journal=journal)
     if result.exit_code != 1:
         return result
     if pace.ran_out:

@@ -49,7 +49,8 @@ class Plan(Options):
         samples: int | None = None,
         **given: Any,
     ) -> "Plan":
-        lacking = {"design": problem.design, "cost": problem.cost, "max_pf or min_beta": targeted(problem)}
+        at_stake = targeted(problem) or problem.statistics
+        lacking = {"design": problem.design, "cost": problem.cost, "max_pf or min_beta": at_stake}
         if missing := [f"`{key}`" for key, given in lacking.items() if not given]:
             raise InputError(
                 f"{problem.path}: there is nothing to optimize without {' and '.join(missing)}; "

@@ -6,7 +6,9 @@ from math import isclose, isfinite
 from typing import Any
 
 from rbo_cli.choices import ESTIMATORS
+from rbo_cli.estimators import ENTRIES, for_slow_model
 from rbo_cli.estimators.estimate import Estimate
+from rbo_cli.estimators.factors import with_design_points
 from rbo_cli.estimators.task import Task
 from rbo_cli.evaluation.evaluator import BudgetSpent, Evaluator
 from rbo_cli.evaluation.session import Session
@@ -24,7 +26,6 @@ from rbo_cli.surrogates import checks_named
 from rbo_cli.surrogates.check import Check
 
 MOST_CALLS = 10**7
-USUAL_CALLS = 50_000
 FAR_BEYOND = 2  # times --samples: more calls than this surprise the user
 
 
@@ -123,12 +124,11 @@ def _estimator(task: Task, session: Session, plan: Estimation, notes: Notes, pre
     """The one to use. Says why, which options it ignores, and how many calls it may take."""
     name, samples = plan.estimator, task.samples
     if name == "auto" and (slowness := why_slow(session, task.evaluator)):
-        name = "sobol" if samples else "kriging"
+        name = for_slow_model(samples)
         notes(Note(f"auto picked {name}: {slowness}"))
-    uses = {"form": (), "sorm": (), "kriging": ("precision", "batch")}.get(name, ("samples", "precision"))
+    uses, calls = ENTRIES[name].uses, ENTRIES[name].usual_calls
     given = {"samples": samples, "precision": precision, "batch": plan.batch}
     notes.ignored(name, **{key: value for key, value in given.items() if key not in uses})
-    calls = USUAL_CALLS if "samples" in uses else 200
     if samples and "samples" in uses:
         calls = samples
         notes.ignored("a sample of fixed size", precision=precision)
@@ -157,6 +157,8 @@ def _climb(task: Task, checks: Sequence[Check], allowance: Allowance) -> Iterato
         names = [name for name in names if not estimates[name].trusted]
         if not names:
             break
+    cheap = check.surrogate and Evaluator(task.problem, check.surrogate).at(task.x)
+    yield Reached(with_design_points(task, estimates, cheap))
 
 
 def _design_faults(problem: Problem, x: Array) -> Iterator[str]:

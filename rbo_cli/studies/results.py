@@ -4,9 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
-from rbo_cli.estimators.appraisal import Ruling
 from rbo_cli.estimators.estimate import Estimate
-from rbo_cli.estimators.figures import Figure
+from rbo_cli.estimators.figure import Figure, Ruling
 from rbo_cli.evaluation.evaluator import Members
 from rbo_cli.events import Iteration
 

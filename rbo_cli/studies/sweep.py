@@ -72,7 +72,9 @@ def sweep(
                 seed = session.seed
             place = value if constant else float(ndtri(value))
             run = Run.of(variant, plan, session, notes, (index,))
-            last = design(run, replace(first, x=run.space.clip(_extrapolated(found, place) if found else x)))
+            last = design(
+                run, replace(first, x=variant.nearest(run.space.clip(_extrapolated(found, place) if found else x)))
+            )
             points.append(SweepPoint(value, ended(solution_of(run, last), session, pace)))
             if last.status == "interrupted" or pace.ran_out:
                 break
@@ -97,6 +99,8 @@ def _variants(
         if not all(map(isfinite, values)):
             raise InputError(f"the values of {constant} must be finite numbers")
         return {float(value): restate(problem, {constant: value}) for value in values}
+    if not targeted(problem):
+        raise InputError(f"{problem.path}: there is no target to sweep; sweep a constant with --vary")
     strictest = min(targeted(problem).values())
     targets = [float(f"{strictest / 10**power:.12g}") for power in range(4)] if targets is None else targets
     if not len(targets):
