@@ -71,7 +71,8 @@ def _pictures(result: Result, problem: Problem | None) -> Iterator[Picture]:
 
 def _problem(result: Result, problem: Problem) -> Iterator[Block]:
     if isinstance(result, Assessment) and result.design:
-        return statement(describe(problem, at=result.design), "the design above")
+        x = problem.design_from(result.design, bounded=False)
+        return statement(describe(problem, at=problem.named(x)), "the design above")
     return statement(describe(problem), "the start")
 
 

@@ -157,7 +157,7 @@ def _climb(task: Task, checks: Sequence[Check], allowance: Allowance) -> Iterato
         names = [name for name in names if not estimates[name].trusted]
         if not names:
             break
-    cheap = check.surrogate and Evaluator(task.problem, check.surrogate).at(task.x)
+    cheap = Evaluator(task.problem, check.surrogate).at(task.x) if check.surrogate and check.surrogate.fits else None
     yield Reached(with_design_points(task, estimates, cheap))
 
 

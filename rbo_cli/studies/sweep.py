@@ -72,9 +72,8 @@ def sweep(
                 seed = session.seed
             place = value if constant else float(ndtri(value))
             run = Run.of(variant, plan, session, notes, (index,))
-            last = design(
-                run, replace(first, x=variant.nearest(run.space.clip(_extrapolated(found, place) if found else x)))
-            )
+            guess = variant.nearest(run.space.clip(_extrapolated(found, place) if found else x))
+            last = design(run, replace(first, x=guess))
             points.append(SweepPoint(value, ended(solution_of(run, last), session, pace)))
             if last.status == "interrupted" or pace.ran_out:
                 break
