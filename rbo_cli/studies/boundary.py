@@ -25,6 +25,7 @@ from rbo_cli.evaluation.evaluator import BudgetSpent, Evaluator
 from rbo_cli.evaluation.session import Session
 from rbo_cli.problem.arrays import Array
 from rbo_cli.problem.problem import Problem
+from rbo_cli.solvers.structure import targeted
 from rbo_cli.studies.results import Solution
 
 NODES = 65  # along each side; those far from a boundary are interpolated from every eighth
@@ -64,10 +65,10 @@ def survey(problem: Problem, solution: Solution) -> Survey:
     )
     plain = Survey(x, y, cost, tuple(large - small for large, small in zip(values[::2], values[1::2], strict=True)))
 
-    worst = sorted(solution.limit_states.items(), key=lambda item: -(item[1].pf or 0) / (item[1].max_pf or inf))
-    order = dict.fromkeys([*(name for name, _ in worst), *problem.targets])
-    targets = {name: target for name in order if (target := problem.targets[name])}
-    drawn = {name: targets[name] for name in problem.targets if name in list(targets)[:MOST_TARGETS]}
+    targets = targeted(problem)
+    ratios = {name: (state.pf or 0) / (state.max_pf or inf) for name, state in solution.limit_states.items()}
+    worst = sorted(targets, key=lambda name: -ratios.get(name, 0))[:MOST_TARGETS]
+    drawn = {name: target for name, target in targets.items() if name in worst}
     if not targets:
         return plain
     if problem.conditions:
