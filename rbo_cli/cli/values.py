@@ -79,10 +79,17 @@ def named(flag: str, texts: Sequence[str] | None, tables: Container[str] = ()) -
             for name, value in map(assignment, _BETWEEN_PAIRS.split(text)):
                 if name in values:
                     raise BadParameter(f"{name} is given twice")
-                read: Callable[[str], Any] = str.strip if name.partition("[")[0] in tables else number
-                vector = _VECTOR.fullmatch(value)
-                values[name] = [read(item) for item in vector[1].split(",")] if vector else read(value)
+                values[name] = _value(name, value, str.strip if name.partition("[")[0] in tables else number)
     return values
+
+
+def _value(name: str, text: str, read: Callable[[str], Any]) -> Any:
+    if vector := _VECTOR.fullmatch(text):
+        return [read(item) for item in vector[1].split(",")]
+    try:
+        return read(text)
+    except BadParameter as error:
+        raise BadParameter(error.message + f"; for a vector, write '{name}=[{text}]'" * ("," in text)) from None
 
 
 def series(text: str, *, geometric: bool) -> list[float]:

@@ -138,8 +138,11 @@ def design(problem: Problem, name: str, given: Mapping[str, Any] | None, bounded
     """The start, with the given values in place."""
     known = list(problem.stated(problem.start))
     for key in given or ():
-        if known and key.partition("[")[0] not in known:
+        variable = key.partition("[")[0]
+        if known and variable not in known:
             raise InputError(f"{flag(name)}: {key!r} is not a design variable{_hint(key, known)}")
+        if key != variable and key not in (elements := problem.vectors.get(variable, [key])):
+            raise InputError(f"{flag(name)}: there is no {key}; the elements are {elements[0]} to {elements[-1]}")
     try:
         return problem.design_from(given or {}, bounded=bounded)
     except InputError as error:

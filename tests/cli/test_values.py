@@ -29,3 +29,10 @@ def test_a_bad_pair_names_its_flag(texts):
 def test_a_bad_series_is_refused(text):
     with pytest.raises(BadParameter):
         values.series(text, geometric=True)
+
+
+def test_vectors_need_brackets_since_a_comma_may_be_a_decimal_mark():
+    found = values.named("--at", ["A=[1, 2], A[2]=3,beam=1e3"], tables={"beam"})
+    assert found == {"A": [1, 2], "A[2]": 3, "beam": "1e3"}
+    with pytest.raises(BadParameter, match=r"decimal point.*'A=\[1,2\]'"):
+        values.named("--at", ["A=1,2"])

@@ -76,3 +76,18 @@ def test_a_run_interrupted_before_its_first_step_still_has_a_page(tmp_path, cant
     result = solution(status="interrupted", limit_states={}, history=())
     found = Page(page(result, list(summary(result)), rbo_cli.load(tmp_path / cantilever), "rbo solve", "1"))
     assert found.texts["h1"] == ["cantilever: interrupted; not checked"]
+
+
+def test_a_vector_of_time_steps_is_plotted_against_the_time(write):
+    problem = rbo_cli.load(
+        write("""
+        constants: {years: "linspace(0, 65, 14)"}
+        random: {S: {dist: normal, mean: 0, std: 1}}
+        define: {R: 4 - years / 50}
+        limit_states: {state: {g: R - S}}
+        """)
+    )
+    result = rbo_cli.reliability(problem, estimator="form")
+    found = Page(page(result, list(summary(result)), problem, "rbo reliability", "1"))
+    assert "state by years" in found.texts["h2"]
+    assert {f"state[{k}]" for k in range(1, 15)} <= set(found.texts["td"])

@@ -1,11 +1,23 @@
 import pytest
 from made_up import HOSTILE, estimate, solution
 
+from rbo_cli.estimators.figure import Figure, Ruling
 from rbo_cli.report import layout
 from rbo_cli.report.comparison import comparison
 from rbo_cli.report.summary import summary, verdict
 from rbo_cli.report.sweep import sweep
-from rbo_cli.studies.results import Alone, Assessment, Calls, Comparison, Optimum, Published, Row, Sweep, SweepPoint
+from rbo_cli.studies.results import (
+    Alone,
+    Assessment,
+    Calls,
+    Comparison,
+    Optimum,
+    Published,
+    Row,
+    RunnerUp,
+    Sweep,
+    SweepPoint,
+)
 
 
 def printed(blocks) -> str:
@@ -124,3 +136,55 @@ def test_an_untrusted_estimate_shows_no_figure(pf):
 
 def test_a_wider_margin_shows_its_cost():
     assert "0.13 (2.9%) more" in " ".join(printed(summary(solution(margin=0.3, margin_cost=0.13))).split())
+
+
+def test_of_a_hundred_members_the_worst_few_are_shown_and_the_whole_design():
+    states = {f"member[{k}]": estimate(pf=k / 2000, design_point={"Q": [1.5, 2.5]}) for k in range(1, 101)}
+    states["member[7]"] = estimate(pf=0.2, interval=(0.19, 0.21), verdict="violated")
+    active = [f"A[{k}] at its lower bound" for k in (*range(1, 41), 77)]
+    design = {"A": [1000.25 + k for k in range(100)]}
+    text = printed(summary(solution(design=design, limit_states=states, active=active)))
+    rows = [line.split()[0] for line in text.splitlines() if line.endswith("samples")]
+    assert rows[:3] == ["member[7]", "member[100]", "member[99]"]
+    assert all(str(value) in text for value in design["A"])
+    assert "The others: 92 met" in text
+    assert "A[1-40,77] at its lower bound" in text
+    assert len(text.splitlines()) < 50
+    assert max(map(len, text.splitlines())) <= 80
+
+
+def test_a_solution_shows_design_points_with_their_partial_factors():
+    state = estimate(design_point={"R": 0.654321, "G": 1.25}, factors={"R": 0.8456})
+    assert "deflection  R=0.65432 (0.846), G=1.25" in printed(summary(solution(limit_states={"deflection": state})))
+
+
+def test_an_estimated_cost_is_shown_with_its_parts_and_no_target_is_claimed():
+    figures = {"mean(Y)": Figure(3.0, (2.9, 3.1))}
+    parts = {"cost": 4.0, "cost_interval": (3.9, 4.1), "cost_parts": {"w": 1.0, "mean(Y)": 3.0}}
+    text = printed(summary(solution(limit_states={}, statistics=figures, margin=0.025, **parts)))
+    assert text.startswith("cantilever: converged; no target is set")
+    assert "4 (95% interval 3.9 to 4.1)" in text
+    assert ["3", "75.0%", "mean(Y)"] in map(str.split, text.splitlines())
+    assert "margin" not in text
+
+
+@pytest.mark.parametrize(
+    ("changes", "words"),
+    [
+        ({"constraints": {"mean(Y) <= 3": Ruling(3.0, 3.0, (2.9, 3.1), "inconclusive")}}, "inconclusive"),
+        ({"constraints": {"mean(Y) <= 2": Ruling(3.0, 2.0, (2.9, 3.1), "violated")}}, "a constraint is violated"),
+        ({"statistics": {"mean(Y)": Figure(3.0, (2.9, 3.1), trusted=False)}}, "cannot be trusted"),
+    ],
+)
+def test_a_statistic_in_doubt_bars_exit_0(changes, words):
+    assert solution(**changes).exit_code == 1
+    assert words in verdict(solution(**changes)).text
+
+
+def test_runners_up_show_what_differs_and_that_they_are_not_checked():
+    others = (RunnerUp({"A": [2, 4], "beam": "HEA200"}, 11.0),)
+    text = printed(
+        summary(solution(design={"A": [2, 3], "beam": "IPE300"}, cost=10.0, runners_up=others, proven=False))
+    )
+    assert "not checked)\n2.  cost 11 (+10.0%) with A[2]=4, beam=HEA200" in text
+    assert "the best found" in text

@@ -7,6 +7,7 @@ from rbo_cli.events import Note, Progress
 from rbo_cli.report import layout, watch
 from rbo_cli.report.iterations import IterationTable
 from rbo_cli.report.screen import Screen
+from rbo_cli.spec.gallery import examples
 
 
 def watched(events, problem=None) -> tuple[str, str]:
@@ -53,3 +54,26 @@ def test_a_log_gets_progress_as_plain_lines_and_seldom(monkeypatch):
 
 def test_wide_letters_and_accents_are_measured_as_a_terminal_draws_them():
     assert [layout.columns(text) for text in ("σ", "幅", "e\u0301", "\x1b")] == [1, 2, 1, 4]
+
+
+def test_two_variables_and_two_limit_states_take_one_line():
+    step = iteration(pf={"stress": 1e-3, "displacement": 2e-3}, calls=1_234_567)
+    log, _ = watched([step], rbo_cli.load(examples()["two_mode_beam"]))
+    assert log.splitlines()[-1].split()[2:] == [
+        "2.43",
+        "2.43",
+        "5.9049",
+        "2.00e-03",
+        "yes",
+        "1,234,567",
+        "displacement",
+    ]
+    assert max(map(len, log.splitlines())) <= 80
+
+
+def test_of_a_hundred_sizes_only_those_that_moved_most_are_shown(write):
+    design = "design: {A: {size: 100, bounds: [1, 9], start: 4}}\ncost: sum(A)\n"
+    rest = "random: {X: {dist: normal, mean: 0, std: 1}}\nlimit_states: {g: {g: A - X, max_pf: 1e-3}}"
+    problem = rbo_cli.load(write(design + rest))
+    step = iteration(design=problem.named(problem.start) | {"A[9]": 3.9, "A[70]": 8.0}, pf={"g[9]": 1e-4})
+    assert watched([step], problem)[0].splitlines()[3:] == ["      2 of 100 moved, most A[70]=8, A[9]=3.9"]

@@ -1,0 +1,45 @@
+"""Vectors and rows of tables, from the flags and the API to the results."""
+
+import pytest
+from scipy.special import ndtr
+
+from rbo_cli import InputError, reliability
+
+PROBLEM = """
+design:
+  A: {size: 3, bounds: [1, 9], start: 4}
+  beam: {table: beams.csv}
+random:
+  Q: {size: 3, dist: normal, mean: 0, std: 1}
+limit_states:
+  member: {g: A + beam.extra - Q}
+"""
+
+
+@pytest.fixture
+def file(write):
+    write("name,extra\n100,0\nIPE 200,0.5\n", "beams.csv")
+    return write(PROBLEM)
+
+
+def test_flags_take_vectors_elements_and_rows(rbo, file):
+    result = rbo("reliability", file, "--at", "A=[1,2,3],beam=IPE 200", "--at", "A[3]=2.5", "--seed", 1, "--json").json
+    assert result["design"] == {"A": [1, 2, 2.5], "beam": "IPE 200"}
+    states = [result["limit_states"][f"member[{k}]"] for k in (1, 2, 3)]
+    assert [state["pf"] for state in states] == pytest.approx(ndtr([-1.5, -2.5, -3]), rel=0.1)
+    assert states[1]["design_point"]["Q"] == pytest.approx([0, 2.5, 0], abs=0.01)
+
+
+def test_a_result_can_be_given_back_and_a_path_stands_for_its_problem(file):
+    first = reliability(file, at={"A": 2, "beam": "100"}, estimator="form")
+    assert first.design == {"A": [2, 2, 2], "beam": "100"}
+    assert reliability(str(file), at=first.design, estimator="form").design == first.design
+
+
+@pytest.mark.parametrize(
+    ("at", "words"),
+    [({"A": [1, 2]}, "size 3"), ({"A[4]": 1}, r"A\[1\] to A\[3\]"), ({"beam": "IPE 300"}, "no row"), ({"a": 1}, "'A'")],
+)
+def test_a_design_that_does_not_fit_is_refused(file, at, words):
+    with pytest.raises(InputError, match=f"--at: .*{words}"):
+        reliability(file, at=at)
