@@ -74,7 +74,7 @@ class Run:
         blocks = list(blocks)
         self.show(result, blocks)
         if self.csv and isinstance(result, Sweep):
-            _write("--csv", self.csv, to_csv(result), "utf-8-sig")  # the mark by which Excel knows UTF-8
+            _write("--csv", self.csv, to_csv(result))
         if self.report:
             from rbo_cli.report.page import page
 
@@ -108,9 +108,9 @@ def _writing(flag: str, path: Path) -> Iterator[None]:
         raise InputError(f"{flag} {path} cannot be written: {error.strerror}") from None
 
 
-def _write(flag: str, path: Path, text: str, encoding: str = "utf-8") -> None:
+def _write(flag: str, path: Path, text: str) -> None:
     with _writing(flag, path):
-        path.write_text(text, encoding=encoding, newline="")
+        path.write_text(text, encoding="utf-8", newline="")
 
 
 def design(flag: str, texts: list[str] | None, problem: "Problem | None") -> dict[str, Any]:

@@ -15,6 +15,7 @@ from rbo_cli.report.verdicts import basis
 from rbo_cli.studies.results import Solution, Sweep, SweepPoint
 
 FORMAT = 1
+BYTE_ORDER_MARK = "\ufeff"  # by which Excel knows UTF-8; plain ASCII goes without, as it trips simple readers
 LEFT_OUT = {(Solution, "surrogate"), (Estimate, "given_probability")}  # for plots; in the result itself
 
 
@@ -51,7 +52,7 @@ def to_csv(sweep: Sweep) -> str:
     writer.writerow(map(_inert, [swept, *header]))
     for point, row in zip(sweep.points, rows, strict=True):
         writer.writerow(map(_inert, [point.value, *map(row.get, header)]))
-    return text.getvalue()
+    return text.getvalue() if text.getvalue().isascii() else BYTE_ORDER_MARK + text.getvalue()
 
 
 def _cells(solution: Solution) -> dict[str, object]:

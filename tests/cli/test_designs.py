@@ -43,3 +43,10 @@ def test_a_result_can_be_given_back_and_a_path_stands_for_its_problem(file):
 def test_a_design_that_does_not_fit_is_refused(file, at, words):
     with pytest.raises(InputError, match=f"--at: .*{words}"):
         reliability(file, at=at)
+
+
+def test_a_budget_that_cuts_the_samples_gets_a_note_and_so_do_calls_far_beyond_them(file):
+    cut = reliability(file, estimator="mc", samples=5000, max_calls=1000, seed=1)
+    assert "--max-calls 1,000 cuts the 5,000 --samples short" in cut.notes
+    beyond = reliability(file, estimator="importance", samples=100, seed=1)
+    assert any(note.startswith(f"{beyond.calls.check:,} calls went into 100 --samples") for note in beyond.notes)

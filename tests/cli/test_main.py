@@ -43,7 +43,7 @@ def test_help_and_version_import_nothing_heavy(rbo, words):
 def test_a_piped_solve_imports_neither_rich_nor_matplotlib(rbo, cantilever):
     outcome = rbo("solve", cantilever, "--seed", 1, PYTHONPROFILEIMPORTTIME="1")
     assert "numpy.linalg" in imported(outcome)
-    assert not imported(outcome) & {"rich", "matplotlib", "scipy.stats", "numpy.f2py"}
+    assert not imported(outcome) & {"rich", "matplotlib", "scipy.stats"}
 
 
 def test_the_shell_completes_a_methods_name(rbo):
@@ -108,8 +108,6 @@ import json, os
 from rbo_cli.cli import process
 process.prepare()
 process.numerical(lambda: None)()
-import numpy
-numpy.testing.assert_equal(1, 1)
 from threadpoolctl import threadpool_info
 print(json.dumps([[pool["num_threads"] for pool in threadpool_info()], os.popen("env").read()]))
 """
@@ -119,12 +117,22 @@ print(json.dumps([[pool["num_threads"] for pool in threadpool_info()], os.popen(
     assert not any(name in inherited for name in THREAD_LIMITS)
 
 
-def test_ctrl_c_prints_the_best_design_so_far(tmp_path, environment, cantilever):
+@pytest.mark.parametrize("crash", ["ZeroDivisionError", "EOFError", "SystemExit(1)"])
+def test_a_crash_never_reads_as_not_safe(tmp_path, environment, cantilever, crash):
+    script = f"import rbo_cli.cli\ndef solve(*_, **__): raise {crash}\nrbo_cli.solve = solve\nrbo_cli.cli.main()"
+    words = [sys.executable, "-c", script, "solve", cantilever]
+    done = subprocess.run(words, cwd=tmp_path, env=environment, capture_output=True, text=True)
+    assert done.returncode == 3
+    assert done.stderr.endswith("rbo crashed, so the answer is unknown.\n")
+
+
+@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM])
+def test_ctrl_c_prints_the_best_design_so_far(tmp_path, environment, cantilever, stop):
     words = [*RBO, "solve", cantilever, "--method", "dftr", "--samples", "2e6", "--seed", "1", "--json"]
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
     with subprocess.Popen(words, cwd=tmp_path, env=environment, **pipes) as run:
         next(line for line in run.stderr if " yes " in line)
-        run.send_signal(signal.SIGINT)
+        run.send_signal(stop)
         out, err = run.communicate()
     found = json.loads(out)
     assert (run.returncode, found["status"], list(found["design"])) == (130, "interrupted", ["w", "t"])

@@ -31,3 +31,15 @@ def test_csv_keeps_numbers_whole_and_formulas_as_text():
     assert (first["load"], first["design.cost"], first["cost"]) == ("-1.0", "-2.11312345678", "4.463177")
     assert (first["'=1+1.pf"], first['\'@a,"b"\\n.verdict']) == ("0.0981", "met")
     assert (second["'=1+1.pf"], second["exit_code"]) == ("", "130")
+
+
+def test_csv_is_marked_as_utf_8_only_where_excel_needs_that():
+    points = (SweepPoint(0.1, solution(design={"A": [1.0, 2.0], "beam": "=IPE"})),)
+    assert to_csv(Sweep("p", 1, "σ", points)).encode().startswith(b"\xef\xbb\xbf\xcf\x83,")
+    (row,) = csv.DictReader(io.StringIO(to_csv(Sweep("p", 1, "s", points))))
+    assert [row[key] for key in ("s", "design.A[2]", "design.beam", "deflection.basis")] == [
+        "0.1",
+        "2.0",
+        "'=IPE",
+        "samples",
+    ]
