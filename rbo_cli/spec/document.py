@@ -63,7 +63,7 @@ def _events(text: str, faults: Faults) -> Iterator[Any]:
         elif len(getattr(event, "value", "")) > limits.EXPRESSION_LENGTH:
             fault = f"this is over the limit of {limits.EXPRESSION_LENGTH:,} characters; split it into `define` steps"
         elif getattr(event, "tag", None) not in _PLAIN_TAGS:
-            fault = "a value that starts with ! is a YAML tag; put it in quotes, or remove the tag"
+            fault = "a value that starts with ! is a YAML tag; put text in quotes, and negate with `not`"
         else:
             yield event
             continue

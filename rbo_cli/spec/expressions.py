@@ -39,6 +39,16 @@ _LACKING = {
     "phi": "normcdf is the standard normal distribution function; its density is exp(-x^2 / 2) / sqrt(2 * pi)",
     "if": "write where(a > b, this, otherwise)",
 }
+# What a further argument means in other languages. Dropping it would change the value.
+_FURTHER = {
+    "log": "for the base b, write log(x) / log(b)",
+    "round": "for n decimals, write round(x * 10^n) / 10^n",
+    "atan": "for two sides, write atan2(y, x)",
+    "sum": "it adds up one vector; write a + b",
+    "prod": "it multiplies one vector's elements; write a * b",
+    "normcdf": "it is the standard normal's; write normcdf((x - mean) / std)",
+    "norminv": "it is the standard normal's; write mean + std * norminv(p)",
+}
 
 
 @dataclass(frozen=True)
@@ -118,8 +128,8 @@ class _Parser:
                 f"the [ in {self.near(index)} follows no vector; group with ( and ), and name a list first"
             )
         elif token.sign != "+":
-            typed = text_of([token])
-            raise ValueError(f"a value is missing in {self.near(index)}; add one, or remove the {typed}")
+            fix = "to divide and round down, write floor(a / b)" if self.near(index) == "`//`" else "add one"
+            raise ValueError(f"a value is missing in {self.near(index)}; {fix}")
 
     def operator(self, index: int) -> None:
         """Read a token that follows a value."""
@@ -136,7 +146,11 @@ class _Parser:
         elif token.sign in (")", "]"):
             self.close(index)
         elif before.kind == token.kind == "number":
-            raise ValueError(f"two numbers meet in {self.near(index)}; write one, with no thousands separator")
+            remainder = before.word.endswith("%")
+            fix = (
+                "for a remainder write a - b * floor(a / b)" if remainder else "write one, with no thousands separator"
+            )
+            raise ValueError(f"two numbers meet in {self.near(index)}; {fix}")
         else:
             unit = (
                 "leave out units, converting the number to those of the file, and " if before.kind == "number" else ""
@@ -197,7 +211,7 @@ class _Parser:
                 self.emit(operation)
         elif given != needed:
             count = f"{needed} argument{'s' * (needed > 1)}"
-            raise ValueError(f"{function} takes {count}, not {given}; check the commas")
+            raise ValueError(f"{function} takes {count}, not {given}; {_FURTHER.get(function, 'check the commas')}")
         elif function in STATISTICS:
             self.summarize(function, [*group.starts, (end + 1, len(self.code))])
         else:

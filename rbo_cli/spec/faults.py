@@ -1,8 +1,9 @@
 """Collects what is wrong with a file, so that one run reports all of it."""
 
+import re
 from collections.abc import Collection, Iterable
-from difflib import get_close_matches
 from itertools import islice
+from os.path import commonprefix
 from typing import NoReturn
 
 from rbo_cli.errors import InputError
@@ -56,12 +57,31 @@ def listing(words: Iterable[str], last: str = "and", most: int = 20) -> str:
 
 
 def closest(word: str, choices: Iterable[str]) -> str | None:
-    """The choice that `word` is most likely a slip for."""
-    alike = {choice.casefold(): choice for choice in choices if len(choice) < 60 and abs(len(choice) - len(word)) < 8}
-    if word.casefold() in alike:
-        return alike[word.casefold()]
-    matches = get_close_matches(word.casefold(), list(islice(alike, 300)), n=1, cutoff=0.65)
-    return alike[matches[0]] if matches else None
+    """The choice that `word` is a slip of the keys for. One that is only alike may mean something else.
+
+    So `median` does not lead to `mean`, `min_pf` to `max_pf`, nor `x2` to `x1`.
+    """
+    typed = _parts(word)
+    alike = {choice: _parts(choice) for choice in choices if abs(len(choice) - len(word)) <= len(typed) + 2}
+    same = [choice for choice, parts in alike.items() if "".join(parts) == "".join(typed)]
+    near = (choice for choice, parts in alike.items() if len(parts) == len(typed) and all(map(_is_slip, typed, parts)))
+    return same[0] if same else next(near, None)
+
+
+def _parts(name: str) -> list[str]:
+    """Its words and its numbers, whatever the letter case and the signs between them."""
+    return re.findall(r"\d+|[^\d\s_.-]+", name.casefold())
+
+
+def _is_slip(typed: str, meant: str) -> bool:
+    """Whether they differ by one stroke at most. A short word has fewer slips that are not other words."""
+    if typed == meant or typed.isdigit():
+        return typed == meant
+    start, length = len(commonprefix([typed, meant])), max(len(typed), len(meant))
+    typed, meant = typed[start:], meant[start:]
+    swapped = typed == meant[1::-1] + meant[2:]
+    one_more_or_less = typed[1:] == meant or typed == meant[1:]
+    return (swapped and length >= 3) or (one_more_or_less and length >= 4) or (typed[1:] == meant[1:] and length >= 5)
 
 
 def suggest(word: str, choices: Collection[str]) -> str:

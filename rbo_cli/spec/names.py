@@ -94,8 +94,11 @@ class Names:
         return found
 
     def _likely(self, name: str) -> str:
+        if name == "e":
+            return "Euler's number is exp(1), and its powers are exp(x); for anything else, define it"
         if guess := closest(name, [*self.kinds, "pi"]):
-            return f"did you mean {quote(guess)}?"
+            which = f"the {self.kinds[guess]} on line {self._nodes[guess].line}" if guess in self.kinds else "3.14159"
+            return f"did you mean {quote(guess)}, {which}?"
         if "." not in name:
             return "define it, or check the spelling"
         table = name.partition(".")[0]

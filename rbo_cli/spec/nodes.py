@@ -15,23 +15,34 @@ from rbo_cli.spec.numbers import unquoted
 from rbo_cli.spec.text import UNPRINTABLE
 
 NOTHING = ("", "~", "null")
-# Other tools' words for a key. They are suggested and never accepted: `sigma` means two things for a lognormal.
+# Other tools' words for a key. They are suggested and never accepted.
 _SYNONYMS = {
-    "std": ("sd", "sigma", "stdev", "stddev", "std_dev", "standard_deviation"),
-    "mean": ("mu", "average"),
+    "std": ("sd", "sigma", "σ", "stdev", "stddev", "std_dev", "standard_deviation", "var", "variance"),
+    "mean": ("mu", "μ", "average"),
     "cov": ("cv",),
     "dist": ("distribution", "type"),
-    "lower": ("min", "low", "a"),
-    "upper": ("max", "high", "b"),
+    "lower": ("min", "low"),
+    "upper": ("max", "high"),
     "location": ("loc",),
     "bounds": ("range", "limits"),
     "start": ("initial", "init", "x0"),
-    "cost": ("objective", "minimize", "minimise"),
+    "cost": ("objective", "minimize", "minimise", "maximize", "maximise"),
     "constants": ("parameters",),
     "design": ("design_variables",),
     "random": ("variables", "random_variables"),
-    "max_pf": ("pf", "target"),
+    "fails_when": ("fails_if", "failure"),
+    "max_pf": ("pf", "target", "reliability"),
     "min_beta": ("beta",),
+}
+# For those among them that may mean something else than the key does.
+_CAUTIONS = {
+    **dict.fromkeys(("sigma", "σ"), "That is the variable's own standard deviation, not its scale or its logarithm's"),
+    **dict.fromkeys(("mu", "μ"), "That is the variable's own mean, not its location or its logarithm's"),
+    **dict.fromkeys(("var", "variance"), "That is the square root of the variance"),
+    **dict.fromkeys(("min", "low", "max", "high"), "That moves the distribution's end, while `truncate` cuts it off"),
+    **dict.fromkeys(("objective", "maximize", "maximise"), "That is minimized, so negate what is to be large"),
+    **dict.fromkeys(("target", "reliability"), "That is a probability of failure: a reliability of 0.999 is 0.001"),
+    "variables": "Those that the search chooses go under `design`",
 }
 
 
@@ -73,8 +84,10 @@ class NodeReader:
                 fix, child = "write `key: value`, with a space after the colon", Node(None, child.line)
             elif child.value == "" and not guess:
                 fix = "if a comma cut it off the value before it, quote that value"
+            elif guess:
+                fix = f"did you mean `{guess}`? {_CAUTIONS.get(word, '')}".strip()
             else:
-                fix = f"did you mean `{guess}`?" if guess else f"choose from {listing(known, 'or')}"
+                fix = f"choose from {listing(known, 'or', most=len(known))}"
             self.fault(replace(node, line=child.line), f"unknown key {quote(key)}; {fix}")
             if guess:  # read on as if it were spelt right, to find the faults inside it
                 found.setdefault(guess, child)

@@ -66,5 +66,5 @@ def _likely_fix(text: str) -> str:
     if re.search(r"[0-9][\s'’][0-9]", text):
         return "write the digits with nothing between them"
     if re.match(rf"[+-]?(?>{NUMBER})\s*[^\d\s.,:*/^+-]", text):
-        return "leave out the unit"
+        return "leave out the unit, converting the number to the units of the file"
     return "write it like 2.5, 1e-3 or 5%"

@@ -57,7 +57,7 @@ class Reader(NodeReader):
         if any(letter in self.guessed for letter in key):
             self.fault(node, "this name is in a legacy code page, which has to be guessed; save the file as UTF-8")
         elif name in BUILT_IN:
-            self.fault(node, f"{name} is built in; remove this, or choose another name")
+            self.fault(node, f"{name} is built in as 3.14159; remove this if it means that, or else rename it")
         elif not is_name(name):
             self.fault(node, f"{quote(name)} cannot be a name; use letters, digits and _, and start with a letter")
         self.scope.declare(name, kind, node)

@@ -15,6 +15,7 @@ from rbo_cli.spec.reader import UNREADABLE, Reader
 from rbo_cli.spec.vectors import Expanded, element_names
 
 _TARGETS = ("max_pf", "min_beta")
+_OF_FAILURE = "the probability of failure: a reliability of 99% is 1%"
 
 
 def read_limit_states(
@@ -73,11 +74,12 @@ def _target(reader: Reader, node: Node, fields: dict[str, Node]) -> float | None
         return None
     max_pf = value if key == "max_pf" else erfc(value / sqrt(2)) / 2
     if key == "min_beta" and "%" in str(fields[key].value):
-        reader.fault(fields[key], "a reliability index is not a percentage; use max_pf for a probability")
+        reader.fault(fields[key], f"a reliability index is not a percentage; use max_pf, {_OF_FAILURE}")
     elif key == "min_beta" and not 0 < max_pf < 1:
         reader.fault(fields[key], f"{value:g} means a probability of {max_pf:g}; usual indices lie between 1 and 6")
     elif not 0 < max_pf < 1:
-        fix = f"did you mean {value:g}%, or min_beta?" if 1 <= value < 100 else "give one such as 1e-3"
+        small = 1 <= value < 50  # a larger percentage is more likely a reliability
+        fix = f"did you mean {value:g}%, or min_beta?" if small else f"give one such as 1e-3, {_OF_FAILURE}"
         reader.fault(fields[key], f"{value:g} is not a probability strictly between 0 and 1; {fix}")
     return max_pf
 

@@ -25,6 +25,7 @@ _FOREIGN = {
     **dict.fromkeys("\"'°′″", "leave out units and thousands separators, and convert degrees to radians"),
     "#": "put a space before a comment",
     **dict.fromkeys("{}", "group with ( and )"),
+    "!": "negate a condition with `not`",
     "&": "write `and`",
     "|": "write `or` between conditions, and abs(x) for |x|",
 }
