@@ -67,7 +67,7 @@ def _size_random(reader: Reader, name: str, node: Node) -> None:
     elif "size" in keys:
         size = reader.size(keys["size"])
     else:
-        reader.set_size(name, reader.size_among(child for key, child in keys.items() if _by_element(key)), node)
+        reader.infer_size(name, [child for key, child in keys.items() if _by_element(key)], node)
         return
     if size:
         reader.set_size(name, size, node)

@@ -1,6 +1,5 @@
 """The `cost` and `constraints` sections, and the statistics that they call for."""
 
-from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import cast
 
@@ -15,6 +14,7 @@ from rbo_cli.spec.faults import quote, suggest
 from rbo_cli.spec.names import Kind, Reach
 from rbo_cli.spec.numbers import plain
 from rbo_cli.spec.reader import UNREADABLE, Reader
+from rbo_cli.spec.requirements import Failures
 from rbo_cli.spec.vectors import Expanded, each
 
 _ZERO = Expression("0", (0.0,))
@@ -23,9 +23,8 @@ _ZERO = Expression("0", (0.0,))
 class Costs:
     """In the expressions that it reads, each statistic becomes a name: its key in `statistics`."""
 
-    def __init__(self, reader: Reader, states: Mapping[str, Sequence[str]]) -> None:
-        """`states` holds what each name of a limit state or system stands for: itself, or a vector's elements."""
-        self._reader, self._states = reader, states
+    def __init__(self, reader: Reader, failures: Failures) -> None:
+        self._reader, self._failures = reader, failures
         self._called: dict[str, Statistic] = {}
 
     @property
@@ -91,12 +90,15 @@ class Costs:
         return names[0] if isinstance(found, Expression) else tuple(names)
 
     def _probability(self, label: str) -> Expanded:
-        typed = [name for name in self._states if name == label] or [n for n in self._states if _as_read(n) == label]
-        if not typed:
-            raise ValueError(f"{quote(label)} in pf is no limit state or system; {suggest(label, self._states)}")
-        states = self._states[typed[0]]
+        name = label
+        if not self._failures.find(name):
+            name = next((other for other in self._failures.names if _as_read(other) == label), label)
+        if not (states := self._failures.find(name)):
+            raise ValueError(
+                f"{quote(label)} in pf is no limit state or system; {suggest(label, self._failures.names)}"
+            )
         names = [self._name(f"pf({state})", Statistic("pf", state)) for state in states]
-        return names[0] if states[0] == typed[0] else tuple(names)
+        return tuple(names) if name in self._failures.vectors else names[0]
 
     def _level(self, written: Expression, node: Node) -> float | None:
         expression = self._reader.single(self._reader.expand(written, node, Reach.CONSTANTS), node)
@@ -106,7 +108,7 @@ class Costs:
         return level
 
     def _name(self, key: str, statistic: Statistic) -> Expression:
-        if key in self._states:
+        if key in self._failures.states or key in self._failures.systems:
             raise ValueError(f"{quote(key)} is also the name of a limit state or system; rename that")
         self._called.setdefault(key, statistic)
         return Expression(key, (key,))

@@ -57,20 +57,19 @@ def declare_design(reader: Reader, nodes: Mapping[str, Node]) -> dict[str, Catal
     catalogues = {}
     for name, node in nodes.items():
         fields = reader.fields(node, optional=KEYS)
-        if "size" in fields:
-            if (size := reader.size(fields["size"])) is None:
-                continue
-        else:
+        if "size" not in fields:
             ends = reader.row(fields["bounds"], "lower", "upper") if "bounds" in fields else []
-            size = reader.size_among([*ends, *(fields[key] for key in ("start", "step") if key in fields)])
-        reader.set_size(name, size, node)
+            reader.infer_size(name, [*ends, *(fields[key] for key in ("start", "step") if key in fields)], node)
+        elif size := reader.size(fields["size"]):
+            reader.set_size(name, size, node)
         if "table" in fields and (table := table_at(reader, fields["table"])):
-            catalogues[name] = Catalogue(table, _headers(name, table), fields["table"])
-            headers = catalogues[name].headers
+            if not (headers := _headers(name, table)):
+                reader.fault(fields["table"], f"{table.file} names no columns; give it a header, such as name,I,mass")
+            catalogues[name] = Catalogue(table, headers, fields["table"])
             reader.columns[name] = [column for column, header in headers.items() if table.is_numeric(header)]
             for column in headers:
                 reader.scope.declare(column, Kind.DESIGN, node)
-                reader.set_size(column, size, node)
+                reader.share_size(column, name, node)
     return catalogues
 
 
@@ -202,7 +201,7 @@ def _row_name(reader: Reader, node: Node) -> str | None:
     """One name stands for every element."""
     if not (isinstance(node.value, list) and node.element):
         return reader.name(node)
-    if len(node.value) == node.element[1]:
+    if node.value and node.element[1] in (len(node.value), 0):
         return reader.name(reader.items(node)[node.element[0]])
     reader.fault(node, f"this has {len(node.value)} elements, and its entry has {node.element[1]}; make them equal")
     return None

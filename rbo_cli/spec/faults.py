@@ -3,7 +3,6 @@
 import re
 from collections.abc import Collection, Iterable
 from itertools import islice
-from os.path import commonprefix
 from typing import NoReturn
 
 from rbo_cli.errors import InputError
@@ -77,7 +76,8 @@ def _is_slip(typed: str, meant: str) -> bool:
     """Whether they differ by one stroke at most. A short word has fewer slips that are not other words."""
     if typed == meant or typed.isdigit():
         return typed == meant
-    start, length = len(commonprefix([typed, meant])), max(len(typed), len(meant))
+    length = max(len(typed), len(meant))
+    start = next(place for place in range(length) if typed[place : place + 1] != meant[place : place + 1])
     typed, meant = typed[start:], meant[start:]
     swapped = typed == meant[1::-1] + meant[2:]
     one_more_or_less = typed[1:] == meant or typed == meant[1:]

@@ -50,11 +50,10 @@ def _read(reader: Reader, source: str, path: Path, set_constants: Mapping[str, A
     define, models = read_calculation(reader, named["define"], reader.mapping(sections.get("models")), named["random"])
     random = read_random(reader, named["random"])
     discrete = {reader.whole(name) for name, variable in random.items() if getattr(variable, "discrete", False)}
-    states, state_vectors = read_limit_states(reader, _labelled(reader, sections.get("limit_states")), discrete)
-    elements = {name: (name,) for name in states} | state_vectors
-    systems = read_systems(reader, _labelled(reader, sections.get("systems")), elements)
+    failures = read_limit_states(reader, _labelled(reader, sections.get("limit_states")), discrete)
+    failures = read_systems(reader, _labelled(reader, sections.get("systems")), failures)
     conditions = read_given(reader, sections.get("given"), discrete)
-    costs = Costs(reader, elements | {name: (name,) for name in systems})
+    costs = Costs(reader, failures)
     cost = costs.cost(sections["cost"]) if "cost" in sections else None
     constraints = [rule for node in reader.items(sections.get("constraints")) for rule in costs.constraints(node)]
     statistics = costs.statistics
@@ -63,7 +62,7 @@ def _read(reader: Reader, source: str, path: Path, set_constants: Mapping[str, A
         name=_prose(reader, sections.get("name")) or path.stem,
         description=_prose(reader, sections.get("description")),
         constants=_in_order_of_file(reader, named["constants"]),
-        vectors=reader.vectors | state_vectors,
+        vectors=reader.vectors | failures.vectors,
         design=design.variables,
         choices=design.choices,
         random=random,
@@ -75,14 +74,14 @@ def _read(reader: Reader, source: str, path: Path, set_constants: Mapping[str, A
         cost_parts=costs.parts(cost, sections["cost"]) if cost and statistics else (),
         constraints=tuple(constraints),
         statistics=statistics,
-        limit_states=states,
-        systems=systems,
+        limit_states=failures.states,
+        systems=failures.systems,
         settings=read_settings(reader, sections["solver"]) if "solver" in sections else Settings(),
         path=path,
         source=source,
         overrides=overrides,
     )
-    if not states and not statistics:
+    if not failures.states and not statistics:
         _demand_limit_states(reader, root, sections.get("limit_states"))
     reader.scope.check_uses()
     try_start(reader, problem, named["random"], sections.get("correlation"))

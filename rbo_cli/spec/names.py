@@ -75,7 +75,8 @@ class Names:
             for name in sorted(names):
                 barred = [sources[kind][name] for kind in _BARRED.get(reach, ()) if name in sources[kind]]
                 if name not in self.kinds:
-                    self._report(node, f"unknown name {quote(name)}; {self._likely(name)}")
+                    if not self._is_of_unread_table(name):
+                        self._report(node, f"unknown name {quote(name)}; {self._likely(name)}")
                 elif reach is Reach.CONSTANTS and self.kinds[name] is not Kind.CONSTANT:
                     self._report(node, f"{quote(name)} is a {self.kinds[name]}; use only {reach.value} here")
                 elif self.kinds[name] is Kind.ROW:
@@ -92,6 +93,10 @@ class Names:
             if sources := [found[other] for other in used if other in found]:
                 found.setdefault(name, min(sources))
         return found
+
+    def _is_of_unread_table(self, name: str) -> bool:
+        table = name.partition(".")[0]
+        return self.kinds.get(table) is Kind.ROW and not any(other.startswith(f"{table}.") for other in self.kinds)
 
     def _likely(self, name: str) -> str:
         if name == "e":

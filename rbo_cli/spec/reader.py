@@ -4,7 +4,7 @@ As in `nodes.py`, no method raises for a bad value.
 """
 
 import unicodedata
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Callable, Collection
 from contextlib import suppress
 from dataclasses import replace
 from functools import cache
@@ -23,9 +23,14 @@ from rbo_cli.spec.nodes import NOTHING, NodeReader
 from rbo_cli.spec.tokens import is_name
 from rbo_cli.spec.vectors import Expanded, Expander, each, element_names, whole_number
 
-__all__ = ["NOTHING", "UNREADABLE", "Reader"]
+__all__ = ["NOTHING", "UNREADABLE", "Reader", "of_unknown_size"]
 
 UNREADABLE = Expression("?", ("?",))  # stands in for a faulty expression, and never has a value
+
+
+def of_unknown_size(node: Node) -> Node:
+    """Where a fault has hidden an entry's size, its first element is still read, for the faults in it."""
+    return replace(node, element=(0, 0))
 
 
 def _no_statistic(call: Summary) -> Expanded:
@@ -82,6 +87,10 @@ class Reader(NodeReader):
         """A vector's elements, a table's columns, or else the name itself."""
         return tuple(each for whole in self.columns.get(name, [name]) for each in self.vectors.get(whole, (whole,)))
 
+    def share_size(self, name: str, other: str, node: Node) -> None:
+        if other in self._sized:
+            self.set_size(name, len(self.vectors[other]) if other in self.vectors else None, node)
+
     def whole(self, name: str) -> str:
         """The vector that this is an element of, or else the name itself."""
         vector = name.partition("[")[0]
@@ -90,7 +99,7 @@ class Reader(NodeReader):
     def elements(self, name: str, node: Node) -> dict[str, Node]:
         """A name's entry once for each element. Under these nodes, `expression` and `number` give that element."""
         if name not in self.vectors:
-            return {name: node} if name in self._sized else {}
+            return {name: node if name in self._sized else of_unknown_size(node)}
         names = self.vectors[name]
         return {element: replace(node, element=(index, len(names))) for index, element in enumerate(names)}
 
@@ -103,15 +112,19 @@ class Reader(NodeReader):
                 self.fault(node, str(error))
         return None
 
-    def size_among(self, nodes: Iterable[Node]) -> int | None:
-        """The size of the first of these that is a vector. Their faults are left for when they are read."""
-        for node in nodes:
-            if isinstance(node.value, list):
-                return len(node.value) or None
-            if isinstance(node.value, str) and self.needs(node) <= self._sized:
-                with suppress(ValueError):
-                    if isinstance(found := self.expander.expand(self._parse(node.value), _no_statistic), tuple):
-                        return len(found)
+    def infer_size(self, name: str, nodes: Collection[Node], entry: Node) -> None:
+        """That of the first of these that is a vector. Their faults are left for when they are read."""
+        size = next(filter(None, map(self._size_of, nodes)), None)
+        if size or all(used in self._sized for node in nodes for used in self.needs(node) & self.scope.kinds.keys()):
+            self.set_size(name, size, entry)
+
+    def _size_of(self, node: Node) -> int | None:
+        if isinstance(node.value, list):
+            return len(node.value)
+        if isinstance(node.value, str):
+            with suppress(ValueError):
+                if isinstance(found := self.expander.expand(self._parse(node.value), _no_statistic), tuple):
+                    return len(found)
         return None
 
     def needs(self, node: Node) -> set[str]:
@@ -177,7 +190,7 @@ class Reader(NodeReader):
         if node.element is None:
             fix = "pick an element, as in A[1], or reduce it with sum, prod, min or max"
             self.fault(node, f"this is a vector of {len(found)}, where one number is needed; {fix}")
-        elif len(found) != node.element[1]:
+        elif node.element[1] not in (len(found), 0):
             self.fault(node, f"this has {len(found)} elements, and its entry has {node.element[1]}; make them equal")
         else:
             return found[node.element[0]]

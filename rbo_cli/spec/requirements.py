@@ -1,7 +1,7 @@
 """The sections about events: `limit_states`, `systems` and `given`."""
 
-from collections.abc import Collection, Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field, replace
 from math import erfc, sqrt
 
 from rbo_cli.problem.expression import Expression
@@ -11,18 +11,36 @@ from rbo_cli.spec.conditions import Condition
 from rbo_cli.spec.document import Node
 from rbo_cli.spec.faults import quote, suggest
 from rbo_cli.spec.names import Kind, Reach, in_order
-from rbo_cli.spec.reader import UNREADABLE, Reader
+from rbo_cli.spec.reader import UNREADABLE, Reader, of_unknown_size
 from rbo_cli.spec.vectors import Expanded, element_names
 
 _TARGETS = ("max_pf", "min_beta")
 _OF_FAILURE = "the probability of failure: a reliability of 99% is 1%"
 
 
-def read_limit_states(
-    reader: Reader, nodes: Mapping[str, Node], discrete: Collection[str]
-) -> tuple[dict[str, LimitState], dict[str, tuple[str, ...]]]:
-    """The limit states, a vector's one by one, and the vectors among them. `discrete` names such random variables."""
-    states, vectors = {}, {}
+@dataclass
+class Failures:
+    """The limit states, a vector's one by one, and the systems, each after the systems that it holds."""
+
+    states: dict[str, LimitState] = field(default_factory=dict)
+    vectors: dict[str, tuple[str, ...]] = field(default_factory=dict)
+    systems: dict[str, System] = field(default_factory=dict)
+
+    @property
+    def names(self) -> list[str]:
+        return [*self.vectors, *self.states, *self.systems]
+
+    def find(self, name: str) -> tuple[str, ...]:
+        """What a name stands for: itself, a vector's elements, or nothing."""
+        whole = self.states.get(name.partition("[")[0])
+        if name in self.states or name in self.systems or (whole and whole.g is UNREADABLE):  # of unknown size
+            return (name,)
+        return self.vectors.get(name, ())
+
+
+def read_limit_states(reader: Reader, nodes: Mapping[str, Node], discrete: Collection[str]) -> Failures:
+    """`discrete` names the random variables that are."""
+    states, vectors = dict[str, LimitState](), dict[str, tuple[str, ...]]()
     for name, node in nodes.items():
         fields = reader.fields(node, optional=("g", "fails_when", *_TARGETS))
         key = reader.one_of(node, fields, ("g", "fails_when"))
@@ -30,7 +48,8 @@ def read_limit_states(
         if key == "fails_when" and (condition := reader.condition(fields[key])):
             g = _margin(reader, condition, fields[key], discrete)
         if isinstance(g, Expression):
-            states[name] = LimitState(g, _target(reader, node, fields))
+            own = {key: of_unknown_size(child) for key, child in fields.items()} if g is UNREADABLE else fields
+            states[name] = LimitState(g, _target(reader, node, own))
             continue
         vectors[name] = element_names(name, len(g))
         if len(reader.vectors.get(name, g)) != len(g):
@@ -40,7 +59,7 @@ def read_limit_states(
                 reader.fault(nodes[element], f"this is also an element of the vector on line {node.line}; rename one")
             own = {key: replace(child, element=(index, len(g))) for key, child in fields.items()}
             states[element] = LimitState(g[index], _target(reader, node, own))
-    return states, vectors
+    return Failures(states, vectors)
 
 
 def read_given(reader: Reader, section: Node | None, discrete: Collection[str]) -> tuple[Given, ...]:
@@ -84,15 +103,14 @@ def _target(reader: Reader, node: Node, fields: dict[str, Node]) -> float | None
     return max_pf
 
 
-def read_systems(reader: Reader, nodes: Mapping[str, Node], states: Mapping[str, Sequence[str]]) -> dict[str, System]:
-    """Each system after the systems that it holds. `states` has what each name stands for: itself, or its elements."""
-    known = {**states, **{name: (name,) for name in nodes}}
-    systems = {name: _system(reader, node, known) for name, node in nodes.items()}
+def read_systems(reader: Reader, nodes: Mapping[str, Node], failures: Failures) -> Failures:
+    named = replace(failures, systems=dict.fromkeys(nodes, System(True, ())))  # a system may hold a later one
+    systems = {name: _system(reader, node, named) for name, node in nodes.items()}
     order = in_order({name: system.members for name, system in systems.items()}, nodes, reader.fault)
     depth: dict[str, int] = {}
     size: dict[str, int] = {}
     for name in order:
-        if name in states:
+        if name in failures.states or name in failures.vectors:
             reader.fault(nodes[name], "this name is defined twice, here and as a limit state; rename one")
         depth[name] = 1 + max((depth.get(member, 0) for member in systems[name].members), default=0)
         size[name] = sum(size.get(member, 1) for member in systems[name].members)
@@ -100,17 +118,17 @@ def read_systems(reader: Reader, nodes: Mapping[str, Node], states: Mapping[str,
             limit = f"{limits.NESTING} levels and {limits.SYSTEM_MEMBERS:,} members in all"
             reader.fault(nodes[name], f"the system is over the limit of {limit}; flatten it")
             break
-    return {name: systems[name] for name in order}
+    return replace(failures, systems={name: systems[name] for name in order})
 
 
-def _system(reader: Reader, node: Node, known: Mapping[str, Sequence[str]]) -> System:
+def _system(reader: Reader, node: Node, known: Failures) -> System:
     fields = reader.fields(node, optional=("series", "parallel", *_TARGETS))
     key = reader.one_of(node, fields, ("series", "parallel"))
     members = reader.names(fields[key]) if key else ()
     if key and not members:
         reader.fault(fields[key], "the system has no members; list limit states or other systems")
     for member in members:
-        if key and member not in known:
-            reader.fault(fields[key], f"{quote(member)} is no limit state or system; {suggest(member, known)}")
-    elements = dict.fromkeys(element for member in members for element in known.get(member, ()))
+        if key and not known.find(member):
+            reader.fault(fields[key], f"{quote(member)} is no limit state or system; {suggest(member, known.names)}")
+    elements = dict.fromkeys(element for member in members for element in known.find(member))
     return System(key == "series", tuple(elements), _target(reader, node, fields))

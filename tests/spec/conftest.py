@@ -1,6 +1,9 @@
+import numpy as np
 import pytest
 
 from rbo_cli import InputError, load
+from rbo_cli.problem.margins import combine
+from rbo_cli.problem.program import Program
 
 
 @pytest.fixture
@@ -25,3 +28,15 @@ def refusal(read, tmp_path):
         return [line.removeprefix(f"{tmp_path / 'p.yaml'}:") for line in str(caught.value).split("\n")]
 
     return refusal
+
+
+@pytest.fixture
+def g_of():
+    """A margin's values at the start design, with the random variables as given by name."""
+
+    def g_of(problem, margin, **random):
+        values = problem.named(problem.start) | {name: np.array(value, dtype=float) for name, value in random.items()}
+        count = max(map(np.size, random.values()))
+        return combine(margin, Program(problem.graph, problem.members).table(values, count))
+
+    return g_of

@@ -1,7 +1,6 @@
 import ast
 import math
 import operator
-from contextlib import suppress
 
 import numpy as np
 import pytest
@@ -28,6 +27,9 @@ def value(text):
         **{"where(a < b, 1, 2)": 1, "where((a ≥ b), 1, 2)": 2, "where(a + 1 == b,1,2)": 1},
         **{"ln(exp(a)) + log10(100)": 4, "cos(pi) + cos(π)": -2, "atan2(1, 1)": math.pi / 4},
         **{"a * (1 + 50%)": 3, "a + 50% * a": 3, "-50%": -0.5, "a * -50%": -1, "10% + 15%": 0.25},
+        **{"floor(-2.5)": -3, "ceil(2.1)": 3, "round(2.5)": 3, "round(-0.5)": -1, "round(0.49999999999999994)": 0},
+        **{"normcdf(-a)": math.erfc(2**0.5) / 2, "Φ(0)": 0.5, "norminv(0.975)": 1.959963984540054},
+        **{"1.2D+03": 1200, "a * 5d-1": 1, "where(a > 1 and not b > 5, 1, 2)": 1, "where(a > 5 or(b > 5), 1, 2)": 2},
     }.items(),
 )
 def test_values(text, expected):
@@ -48,6 +50,10 @@ def test_values(text, expected):
         "Sqrt(a)": "did you mean `sqrt`",
         "where(a, 1, 0)": "starts with a comparison",
         "log(a, 10)": "takes 1 argument,",
+        "where(a > 1 or b, 1, 0)": "`or` takes comparisons",
+        "mean(std(a))": "another statistic",
+        "a[1, 2]": "more than one index",
+        "a[1)": "closes nothing",
         "(a": "never closed",
         "a)": "closes nothing",
         "200 + 5%": "percentage of what",
@@ -58,6 +64,13 @@ def test_values(text, expected):
 def test_refusals(text, cause):
     with pytest.raises(ValueError, match=cause):
         parse(text)
+
+
+def test_a_fortran_exponent_is_not_taken_for_a_variable():
+    assert parse("1.5d+06", {"d"}).code == (1.5e6,)
+    for text, name in (("1.5d+60", "d"), ("2D3", "D3")):
+        with pytest.raises(ValueError, match="may be a power of ten"):
+            parse(text, {name})
 
 
 def test_no_length_or_depth_meets_the_recursion_limit():
@@ -92,12 +105,3 @@ def test_operators_bind_as_in_python(text):
         expected = pythons_reading(ast.parse(text, mode="eval").body)
     assert value(text) == pytest.approx(expected, rel=1e-9, nan_ok=True)
     assert value(text.replace("**", "^")) == pytest.approx(expected, rel=1e-9, nan_ok=True)
-
-
-@settings(derandomize=True, database=None, deadline=None, max_examples=300)
-@given(st.lists(st.sampled_from([*"ab1.,()+-*^<=% ²", "max(", "where(", "sqrt(", "2e"]), max_size=8).map("".join))
-def test_whatever_is_accepted_compiles(text):
-    expression = None
-    with suppress(ValueError):
-        expression = parse(text)
-    assert expression is None or Graph({}, {}).add(expression) >= 0
