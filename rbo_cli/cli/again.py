@@ -45,7 +45,7 @@ def onward(result: Assessment, problem: Problem, given: dict[str, Any]) -> str |
         before = first(given.get("max_time"), getattr(settings, "max_time", None), 0)
         changes["--max-time"] = as_flag(before + ROOM * result.to_settle.seconds)
     if problem.models and not result.journal:
-        changes |= {"--no-journal": None, "--journal": str(Path(problem.path or "rbo").with_suffix(".journal"))}
+        changes |= {"--no-journal": None, "--journal": Path(problem.path or "rbo").with_suffix(".journal").name}
     return _changed(changes)
 
 

@@ -38,7 +38,8 @@ def summary(result: Assessment) -> Iterator[Block]:
 def verdict(result: Assessment) -> Text:
     """The outcome in a few words. Only exit code 0 reads as good."""
     states = result.limit_states.values()
-    targets, rules = {state.verdict for state in states}, {rule.verdict for rule in result.constraints.values()}
+    targets = {state.verdict for state in states if state.trusted}
+    rules = {rule.verdict for rule in result.constraints.values()}
     if result.exit_code == 0:
         done = "converged" if isinstance(result, Solution) else "estimated"
         return Text("every target is met" if "met" in targets else f"{done}; no target is set", "good")

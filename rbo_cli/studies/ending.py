@@ -45,9 +45,11 @@ def ended(result: Result, session: Session, pace: Pace) -> Result:
     if result.exit_code != 1:
         return result
     if pace.ran_out:
-        estimated = {name: state for name, state in result.limit_states.items() if state.trusted}
+        estimated = {name: state for name, state in result.limit_states.items() if state.pf is not None}
         why = f"The run stopped, as its next calls would pass --max-time, {in_words(pace.max_time)}."
-        result = replace(result, status="budget", message=f"{why} {findings(estimated)}".strip())
+        result = replace(
+            result, status="budget", limit_states=estimated, message=f"{why} {findings(estimated)}".strip()
+        )
     remaining = result.to_settle or _remaining(result, pace)
     if remaining is None:
         return result

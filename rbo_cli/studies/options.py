@@ -20,6 +20,9 @@ from rbo_cli.problem.problem import Problem
 from rbo_cli.spec import load
 from rbo_cli.spec.durations import parse_duration
 from rbo_cli.studies.pace import Pace
+from rbo_cli.studies.wording import listed
+
+MOST_NAMES = 20  # in a hint
 
 Source = Problem | str | PathLike[str]
 
@@ -150,5 +153,6 @@ def design(problem: Problem, name: str, given: Mapping[str, Any] | None, bounded
 
 
 def _hint(word: str, known: Sequence[str]) -> str:
-    close = get_close_matches(word.lower(), known, 1) or get_close_matches(word, known, 1)
-    return f"; did you mean {close[0]!r}?" if close else f"; choose from {', '.join(known)}"
+    folded = {name.lower(): name for name in known}
+    close = get_close_matches(word, known, 1) or [folded[name] for name in get_close_matches(word.lower(), folded, 1)]
+    return f"; did you mean {close[0]!r}?" if close else f"; choose from {listed(known, MOST_NAMES)}"

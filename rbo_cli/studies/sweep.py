@@ -74,8 +74,12 @@ def sweep(
             run = Run.of(variant, plan, session, notes, (index,))
             guess = variant.nearest(run.space.clip(_extrapolated(found, place) if found else x))
             last = design(run, replace(first, x=guess))
-            points.append(SweepPoint(value, ended(solution_of(run, last), session, pace)))
-            if last.status == "interrupted" or pace.ran_out:
+            solution = ended(solution_of(run, last), session, pace)
+            stopped, later = last.status == "interrupted" or pace.ran_out, len(variants) - index - 1
+            if stopped and later:
+                solution = replace(solution, message=f"{solution.message} Later points left unsolved: {later}.")
+            points.append(SweepPoint(value, solution))
+            if stopped:
                 break
             if last.status == "converged" and last.checked and last.outcome:
                 found.append((place, last.checked.x))
