@@ -7,9 +7,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from rbo_cli.evaluation.evaluator import Interrupted, members_behind
+from rbo_cli.evaluation.evaluator import BudgetSpent, Interrupted, members_behind
+from rbo_cli.evaluation.rounding import Rounding
 from rbo_cli.evaluation.runner import Runner
 from rbo_cli.problem.arrays import Array
+from rbo_cli.problem.models import CommandModel
 from rbo_cli.problem.problem import Problem
 from rbo_cli.problem.program import Program
 
@@ -22,6 +24,7 @@ class Stage:
     runner: Runner
     inputs: Program
     members: list[int]  # the rows of those that the model bears on
+    rounding: Rounding | None
 
 
 class Coupling:
@@ -31,11 +34,12 @@ class Coupling:
         self.workers = workers
         self._problem = problem
         graph, behind = problem.graph, members_behind(problem)
-        self._stages = [
-            Stage(runner, Program(graph, [graph.name(name) for name in runner.model.inputs]), behind[runner.name])
-            for runner in runners
-            if behind[runner.name]
-        ]
+        self._stages = []
+        for runner in runners:
+            model = runner.model
+            inputs = Program(graph, [graph.name(name) for name in model.inputs])
+            rounding = Rounding(problem, model) if isinstance(model, CommandModel) else None
+            self._stages.append(Stage(runner, inputs, behind[runner.name], rounding))
 
     @property
     def seconds_per_call(self) -> float | None:
@@ -47,16 +51,24 @@ class Coupling:
         last = self._stages[-1].runner if self._stages else None
         before = last.done if last else 0
         try:
-            return self._through(values, count, Runner.evaluate)[0]
+            return self._through(values, count, self._evaluate)[0]
         except KeyboardInterrupt:
             raise Interrupted(finished=last.done - before if last else 0) from None
+        except BudgetSpent as stop:  # from an observer that keeps the time
+            stop.finished = last.done - before if last else 0
+            raise
 
     def recall(self, values: Values, count: int) -> tuple[Mask, Mask]:
         """As `run`, from the calls that were in the journal before this run; also, which points it has no call for."""
-        return self._through(values, count, Runner.recall)
+        return self._through(values, count, lambda stage, inputs, _: stage.runner.recall(inputs))
+
+    def _evaluate(self, stage: Stage, inputs: Array, points: Array) -> tuple[Array, Mask]:
+        if stage.rounding:
+            stage.runner.warn(stage.rounding.check(inputs, points[:, : len(self._problem.design)]))
+        return stage.runner.evaluate(inputs, points), np.ones(len(inputs), dtype=bool)
 
     def _through(
-        self, values: Values, count: int, source: Callable[[Runner, Array, Array], tuple[Array, Mask]]
+        self, values: Values, count: int, source: Callable[[Stage, Array, Array], tuple[Array, Mask]]
     ) -> tuple[Mask, Mask]:
         """The source gives a model's outputs, and which points it knows."""
         points = _table([values[name] for name in (*self._problem.design, *self._problem.random)], count)
@@ -67,7 +79,7 @@ class Coupling:
             # No model is given NaN. It passes on to the members, as it would through an expression.
             given = np.flatnonzero(np.isfinite(inputs).all(axis=1))
             outputs = np.full((count, len(names)), np.nan)
-            outputs[given], known = source(stage.runner, inputs[given], points[given])
+            outputs[given], known = source(stage, inputs[given], points[given])
             unknown[given[~known]] = True
             failed = given[np.isnan(outputs[given]).any(axis=1)]
             outputs[failed] = np.nan

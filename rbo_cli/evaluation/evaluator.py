@@ -17,7 +17,9 @@ Members = Callable[[Array, Array], Array]
 
 
 class BudgetSpent(Exception):
-    """The next batch would pass the budget, so none of it was evaluated."""
+    """The next batch would pass the budget, so none of it was evaluated; or the time ran out within one."""
+
+    finished = 0  # points of the batch
 
 
 class Interrupted(KeyboardInterrupt):
@@ -53,9 +55,9 @@ class Evaluator:
             self.calls += z.shape[1]
         try:
             return self.function(x, z)
-        except KeyboardInterrupt as stop:
+        except (KeyboardInterrupt, BudgetSpent) as stop:
             with self._lock:
-                self.calls -= z.shape[1] - (stop.finished if isinstance(stop, Interrupted) else 0)
+                self.calls -= z.shape[1] - getattr(stop, "finished", 0)
             raise
 
     def counts_crashes(self, name: str) -> bool:

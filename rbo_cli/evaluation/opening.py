@@ -7,15 +7,19 @@ from pathlib import Path
 
 from rbo_cli.errors import InputError
 from rbo_cli.evaluation.coupling import Coupling
+from rbo_cli.evaluation.evaluator import members_behind
 from rbo_cli.evaluation.execution import Execution
-from rbo_cli.evaluation.fingerprints import Fingerprint, of_study
+from rbo_cli.evaluation.fingerprints import of_study
 from rbo_cli.evaluation.journal import Journal
 from rbo_cli.evaluation.record import Record
 from rbo_cli.evaluation.runner import Runner
+from rbo_cli.evaluation.unversioned import take_over
+from rbo_cli.evaluation.versions import Version
 from rbo_cli.events import Note, Observer
-from rbo_cli.problem.models import CommandModel
+from rbo_cli.problem.models import CommandModel, Model
 from rbo_cli.problem.problem import Problem
 from rbo_cli.running.backends import open_backend
+from rbo_cli.running.cores import usable_cores
 
 
 @contextmanager
@@ -23,20 +27,27 @@ def open_models(
     problem: Problem, seed: int | None, request: Mapping[str, object], observer: Observer, execution: Execution
 ) -> Iterator[tuple[Coupling, Journal | None]]:
     require_permission(problem, execution.get("allow_run", False))
+    behind = members_behind(problem)
+    models = {name: model for name, model in problem.models.items() if behind[name]}
     with ExitStack() as stack:
-        journal, records = None, {}
-        if path := _journal_path(problem, execution):
-            fingerprints = {name: Fingerprint(model) for name, model in problem.models.items()}
-            digests = [fingerprint.digest for fingerprint in fingerprints.values()]
-            study = of_study(problem, digests, request)
-            journal = stack.enter_context(closing(Journal(path, study, [*problem.design, *problem.random], seed)))
-            records = {name: Record(model, fingerprints[name], journal) for name, model in problem.models.items()}
-            _introduce(journal, digests, observer)
+        path = _journal_path(problem, execution)
+        journal = stack.enter_context(closing(Journal(path))) if path else None
         # One worker unless more are asked for: a solver may want every core, or have one licence.
         scheduler = execution.get("scheduler")
         workers = execution.get("workers") or (None if scheduler else 1)
         backend = stack.enter_context(open_backend(workers, scheduler, observer))
-        runners = [Runner(name, model, backend, records.get(name), observer) for name, model in problem.models.items()]
+        if not scheduler:
+            _mind_the_cores(models, backend.workers, observer)
+        records = {}
+        if journal:
+            folder = Path(os.path.normpath(problem.path.parent if problem.path else Path.cwd()))
+            versions = {name: Version(model, folder, journal, backend) for name, model in models.items()}
+            take_over(models, versions, folder, journal)
+            study = of_study(problem, [version.key for version in versions.values()], request)
+            journal.join(study, [*problem.design, *problem.random], seed)
+            records = {name: Record(model, versions[name], journal) for name, model in models.items()}
+            _introduce(journal, list(versions.values()), observer)
+        runners = [Runner(name, model, backend, records.get(name), observer) for name, model in models.items()]
         yield Coupling(problem, runners, backend.workers), journal
         for runner in runners:
             _sum_up(runner, observer)
@@ -55,12 +66,25 @@ def _journal_path(problem: Problem, execution: Execution) -> Path | None:
     return Path(chosen).absolute() if chosen else None
 
 
-def _introduce(journal: Journal, digests: list[str], observer: Observer) -> None:
-    ours, others = journal.count(digests)
+def _mind_the_cores(models: Mapping[str, Model], workers: int, observer: Observer) -> None:
+    for name, model in models.items():
+        if model.threads and workers * model.threads > usable_cores():
+            asked = f"{workers} × {model.threads} threads"
+            observer(
+                Note(f"Model {name} asks for {asked}, and there are {usable_cores()} cores; fewer may be quicker.")
+            )
+
+
+def _introduce(journal: Journal, versions: list[Version], observer: Observer) -> None:
+    ours, others = journal.count([version.key for version in versions])
     if journal.resumed:
         observer(Note(f"Resuming the run with seed {journal.seed}: {journal.path} holds {ours:,} finished calls."))
     if others:
-        observer(Note(f"{others:,} calls in {journal.path} are of another model, template or input list; not reused."))
+        changes = [file for version in versions for file in version.changes]
+        why = f" {changes[0]} has changed{f', with {len(changes) - 1} more' if changes[1:] else ''}." if changes else ""
+        observer(
+            Note(f"{others:,} calls in {journal.path} are of another model, template or input list; not reused.{why}")
+        )
 
 
 def _sum_up(runner: Runner, observer: Observer) -> None:

@@ -1,12 +1,17 @@
 """One model's calls in the journal."""
 
+from collections.abc import Callable
+from typing import TypeVar
+
 import numpy as np
 
-from rbo_cli.evaluation.fingerprints import Fingerprint
 from rbo_cli.evaluation.journal import Journal, key, pack, unpack
+from rbo_cli.evaluation.versions import Version
 from rbo_cli.problem.arrays import Array
 from rbo_cli.problem.models import Model
 from rbo_cli.running.block import Outcome
+
+T = TypeVar("T")
 
 COSTLY_SECONDS = 0.5  # beside a call this long, syncing the journal to disk is free
 
@@ -14,16 +19,16 @@ COSTLY_SECONDS = 0.5  # beside a call this long, syncing the journal to disk is 
 class Record:
     """Arrays have a row per point."""
 
-    def __init__(self, model: Model, fingerprint: Fingerprint, journal: Journal) -> None:
-        self._model, self._fingerprint, self._journal = model, fingerprint, journal
-        self._key = fingerprint.digest
+    def __init__(self, model: Model, version: Version, journal: Journal) -> None:
+        self.version = version
+        self._model, self._journal = model, journal
         # A point that failed gets another chance when the timeout or the retries change.
-        self._fault_key = f"{fingerprint.digest} timeout={model.timeout} retries={model.retries}"
+        self._fault_key = f"{version.key} timeout={model.timeout} retries={model.retries}"
 
     def outputs(self, inputs: Array, earlier: bool = False) -> Array:
         """NaN where the journal has none."""
         outputs = np.full((len(inputs), len(self._model.outputs)), np.nan)
-        for row, found in enumerate(self._journal.find(self._key, map(key, inputs), earlier)):
+        for row, found in enumerate(self._journal.find(self.version.key, map(key, inputs), earlier)):
             if isinstance(found, bytes):
                 outputs[row] = unpack(found)
         return outputs
@@ -34,11 +39,15 @@ class Record:
         return {row: fault for row, fault in enumerate(found) if isinstance(fault, str)}
 
     def store(self, inputs: Array, points: Array, outcome: Outcome) -> None:
-        self._fingerprint.verify()
+        self.version.confirm(outcome.loaded)
         calls: list[tuple[str, bytes, bytes | str, bytes]] = []
         for row, outputs in enumerate(outcome.outputs):
             if np.isfinite(outputs).all():
-                calls.append((self._key, key(inputs[row]), pack(outputs), pack(points[row])))
-            elif self._model.count_failures:
+                calls.append((self.version.key, key(inputs[row]), pack(outputs), pack(points[row])))
+            elif self._model.count_failures and row in outcome.faults:
                 calls.append((self._fault_key, key(inputs[row]), outcome.faults[row], pack(points[row])))
         self._journal.store(calls, costly=outcome.seconds > COSTLY_SECONDS)
+
+    def remember(self, subject: str, find: Callable[[], T]) -> T:
+        """What any run has found out about this version of the model, or else `find()`."""
+        return self._journal.remember(f"{self.version.key} {subject}", find, shared=True)

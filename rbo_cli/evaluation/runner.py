@@ -1,6 +1,6 @@
 """One model's outputs for a batch of points: from the journal where it has them, and from the workers where not."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import closing
 from functools import partial
 from math import ceil
@@ -10,10 +10,11 @@ from numpy.typing import NDArray
 
 from rbo_cli.errors import ModelError
 from rbo_cli.evaluation.record import Record
+from rbo_cli.evaluation.vetting import Vetting
 from rbo_cli.events import Note, Observer, Progress
 from rbo_cli.problem.arrays import Array
 from rbo_cli.problem.models import CommandModel, Model
-from rbo_cli.running.backends import Backend
+from rbo_cli.running.batches import Backend
 from rbo_cli.running.supervisor import settle
 
 Rows = NDArray[np.intp]
@@ -33,12 +34,16 @@ class Runner:
         self.first_failure = ""
         self._backend, self._observer = backend, observer
         self._timed, self._seconds = 0, 0.0
+        self._settle = partial(settle, model, record is not None)
+        self._vetting = Vetting(name, model, self._run_again)
+        self._noisy = False
+        self._warnings: set[str] = set()
 
     @property
     def seconds_per_call(self) -> float | None:
         return self._seconds / self._timed if self._timed else None
 
-    def evaluate(self, inputs: Array, points: Array) -> tuple[Array, NDArray[np.bool_]]:
+    def evaluate(self, inputs: Array, points: Array) -> Array:
         """NaN where the model failed. `points` holds the design and random variables that the inputs came from."""
         outputs = np.full((len(inputs), len(self.model.outputs)), np.nan)
         missing = twin = np.arange(len(inputs))
@@ -59,15 +64,40 @@ class Runner:
                 f"{self.model.place}: {self.first_failure}\nFix the model, give it `retries`, or let such points count "
                 "as failures with `on_failure: count`."
             )
-        return np.where(np.isfinite(outputs), outputs, np.nan)[twin], np.ones(len(inputs), dtype=bool)
+        outputs = np.where(np.isfinite(outputs), outputs, np.nan)[twin]
+        if len(missing) or self.model.vectorized:  # a slow model's stored call is never paid for again
+            self._vet(inputs, outputs)
+        return outputs
 
-    def recall(self, inputs: Array, points: Array) -> tuple[Array, NDArray[np.bool_]]:
+    def recall(self, inputs: Array) -> tuple[Array, NDArray[np.bool_]]:
         """The outputs that were in the journal before this run, and which points it had a call for."""
         assert self.record
         outputs = self.record.outputs(inputs, earlier=True)
         known = ~np.isnan(outputs[:, 0])
         known[list(self.record.faults(inputs, earlier=True))] = True
         return outputs, known
+
+    def warn(self, warnings: Iterable[str]) -> None:
+        """Each is said once."""
+        for warning in sorted(set(warnings) - self._warnings):
+            self._warnings.add(warning)
+            self._observer(Note(warning))
+
+    def _vet(self, inputs: Array, outputs: Array) -> None:
+        answered = np.flatnonzero(~np.isnan(outputs).any(axis=1))[:LARGEST_BLOCK]
+        if self._noisy or not len(answered) or not self._vetting.is_due(inputs[answered]):
+            return
+        test = partial(self._vetting.test, inputs[answered], outputs[answered])
+        subject = self._vetting.mark(inputs[answered])
+        if warning := self.record.remember(subject, test) if self.record else test():
+            self._noisy = True
+            self.warn([warning])
+
+    def _run_again(self, inputs: Array) -> Array:
+        ((_, outcome),) = self._backend.supervise(self._settle, [inputs])
+        if self.record:
+            self.record.version.confirm(outcome.loaded)
+        return np.where(np.isfinite(outcome.outputs), outcome.outputs, np.nan)
 
     def _run(self, inputs: Array, points: Array, outputs: Array, missing: Rows, total: int) -> None:
         sent: list[Rows] = []
@@ -79,11 +109,12 @@ class Runner:
                 start += len(sent[-1])
                 yield inputs[sent[-1]]
 
-        with closing(self._backend.supervise(partial(settle, self.model), blocks())) as outcomes:
+        with closing(self._backend.supervise(self._settle, blocks())) as outcomes:
             for finished, (index, outcome) in enumerate(outcomes, 1):
                 rows = sent[index]
                 if self.record:
                     self.record.store(inputs[rows], points[rows], outcome)
+                self.warn(outcome.warnings)
                 outputs[rows] = outcome.outputs
                 self.done += len(rows)
                 self.repeats += max(outcome.runs - len(rows), 0)
@@ -112,8 +143,7 @@ class Runner:
     def _count(self, inputs: Array, faults: dict[int, str]) -> None:
         if faults and not self.failures:
             row = min(faults)
-            values = zip(self.model.inputs, inputs[row].tolist(), strict=True)
-            point = ", ".join(f"{name} = {value!r}" for name, value in values)
+            point = self.model.describe(inputs[row].tolist())
             tries = f", on the last of {self.model.retries + 1} tries," if self.model.retries else ""
             self.first_failure = f"at {point}, model {self.name}{tries} {faults[row]}"
         self.failures += len(faults)

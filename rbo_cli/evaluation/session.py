@@ -55,10 +55,10 @@ class Session:
         """The function behind an `Evaluator`. A member is NaN where a model behind it failed."""
         values, count = self._variables(x, z), z.shape[1]
         if not self._coupling:
-            return self._members(values, count)
+            return self._program.table(values, count)
         lost = self._coupling.run(values, count)
         self.failures += int(lost.any(axis=0).sum())
-        return np.where(lost, np.nan, self._members(values, count))
+        return np.where(lost, np.nan, self._program.table(values, count))
 
     def remember(self, key: str, decide: Callable[[], T]) -> T:
         """What this run decided under `key` before it was broken off, or else `decide()`, which is stored as JSON."""
@@ -79,17 +79,11 @@ class Session:
         x, z = np.split(self._journal.earlier_points(), [len(problem.design)])
         values, count = self._variables(x, z), z.shape[1]
         lost, unknown = self._coupling.recall(values, count)
-        members = np.where(lost, np.nan, self._members(values, count))
+        members = np.where(lost, np.nan, self._program.table(values, count))
         return x[:, ~unknown], z[:, ~unknown], members[:, ~unknown]
 
     def _variables(self, x: Array, z: Array) -> dict[str, Any]:
         return dict(zip(self.problem.design, x, strict=True)) | dict(zip(self.problem.random, z, strict=True))
-
-    def _members(self, values: Mapping[str, Any], count: int) -> Array:
-        result = np.empty((len(self.problem.members), count))
-        for row, value in enumerate(self._program(values)):
-            result[row] = value
-        return result
 
 
 @contextmanager

@@ -1,13 +1,20 @@
-"""How a problem describes its external models. That is all: `running` runs them."""
+"""How a problem describes its external models. Running them belongs to `running`."""
 
+import re
 import shlex
-from collections.abc import Mapping
+from collections import Counter
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cache
 from pathlib import Path
+
+SHOWN_INPUTS = 20  # in a message about a point
 
 
 @dataclass(frozen=True)
 class Model:
+    """Inputs and outputs are numbers. A vector stands as its elements, `A[1]`, and a table's row as `beam.I`."""
+
     inputs: tuple[str, ...]
     outputs: tuple[str, ...]
     place: str = ""  # "file:line"
@@ -16,6 +23,24 @@ class Model:
     timeout: float | None = None  # seconds for one try
     retries: int = 0
     count_failures: bool = False  # a point that still fails counts as a failure, instead of stopping the run
+    threads: int | None = None  # cores for one run
+    env: tuple[tuple[str, str], ...] = ()  # variables to add to its environment
+
+    @property
+    def parameters(self) -> list[str]:
+        """The inputs as the model is given them, with each vector and each row as one."""
+        return list(_wholes(self.inputs))
+
+    @property
+    def sizes(self) -> Mapping[str, int]:
+        """The outputs as the model gives them; 1 for a number."""
+        return _wholes(self.outputs)
+
+    def describe(self, values: Sequence[float]) -> str:
+        """A point, with every digit."""
+        shown = [f"{name} = {value!r}" for name, value in zip(self.inputs[:SHOWN_INPUTS], values, strict=False)]
+        more = len(self.inputs) - len(shown)
+        return ", ".join(shown) + (f" and {more} more" if more else "")
 
     @property
     def action(self) -> str:
@@ -27,6 +52,11 @@ class Model:
         """The files and folders whose contents decide the outputs."""
         return self.files
 
+    @property
+    def _setting(self) -> str:
+        """`env` can decide what runs, so the user must see it too."""
+        return "".join(f"{name}={shlex.quote(value)} " for name, value in self.env)
+
 
 @dataclass(frozen=True, kw_only=True)
 class PythonModel(Model):
@@ -35,7 +65,7 @@ class PythonModel(Model):
 
     @property
     def action(self) -> str:
-        return f"{self.function}({', '.join(self.inputs)}) in {self.file}"
+        return f"{self._setting}{self.function}({', '.join(self.parameters)}) in {self.file}"
 
     @property
     def sources(self) -> tuple[Path, ...]:
@@ -64,6 +94,10 @@ class Reading:
     after: str | None = None  # None for the start of the text
     down: int = 0  # lines; 0 for the rest of the same one
     field: int = 1  # -1 for the last
+    line: int = 0  # instead of `after` and `down`; -1 for the last that is not blank
+    count: int = 1  # of values: down a column, or a pattern's last matches
+    every: int = 1  # lines, or fields, from one value to the next
+    across: bool = False  # the values stand in one line
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -72,6 +106,11 @@ class CommandModel(Model):
     paths: Mapping[str, Path] = field(default_factory=dict)  # the words of the command that name files of the model
     templates: Mapping[str, Template] = field(default_factory=dict)  # by their name in the work folder
     read: Mapping[str, Reading] = field(default_factory=dict)  # the other outputs are printed as JSON
+    exit_codes: tuple[int, ...] = (0,)  # those that mean success
+
+    @property
+    def fields(self) -> list[Field]:
+        return [part for template in self.templates.values() for part in template if isinstance(part, Field)]
 
     @property
     def arguments(self) -> list[str]:
@@ -80,8 +119,14 @@ class CommandModel(Model):
     @property
     def action(self) -> str:
         given = [*self.templates, *(file.name for file in self.files)]
-        return shlex.join(self.arguments) + (f" (in a folder with {', '.join(given)})" if given else "")
+        return self._setting + shlex.join(self.arguments) + (f" (in a folder with {', '.join(given)})" if given else "")
 
     @property
     def sources(self) -> tuple[Path, ...]:
         return (*self.paths.values(), *self.files)
+
+
+@cache
+def _wholes(names: tuple[str, ...]) -> Mapping[str, int]:
+    """The vectors, rows and single numbers that these names make up, and how many each has."""
+    return Counter(re.split(r"[.\[]", name)[0] for name in names)

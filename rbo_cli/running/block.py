@@ -2,48 +2,74 @@
 
 import math
 import time
-from dataclasses import dataclass
+from collections.abc import Collection
+from contextlib import suppress
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from rbo_cli.errors import ModelError
 from rbo_cli.problem.models import CommandModel, Model, PythonModel
 from rbo_cli.running import command, function
-from rbo_cli.running.outputs import Fault
+from rbo_cli.running.loaded import WITNESS, Loaded, content
+from rbo_cli.running.outputs import Fault, Misfit
 
 
 @dataclass
 class Outcome:
-    outputs: Any  # (points, outputs); a point that failed has a value that is not finite
+    outputs: Any  # (points, outputs), not finite where a point failed; None if the block failed as a whole
     faults: dict[int, str]  # by row, what went wrong
     seconds: float
     runs: int  # points that were run, counting each try
+    warnings: set[str] = field(default_factory=set)
+    loaded: set[Loaded] = field(default_factory=set)  # code that this process has not told of before
 
 
-def run(model: Model, inputs: Any, folder: Path | None) -> Outcome:
+def run(model: Model, inputs: Any, folder: Path | None, watched: bool) -> Outcome:
     """`inputs` is (points, inputs): an array for a vectorized model, else lists. A command gets one point."""
+    warm_up(model, watched)
+    start, outcome = time.perf_counter(), Outcome(None, {}, 0.0, len(inputs))
+    try:
+        if isinstance(model, PythonModel) and model.vectorized:
+            outcome.outputs = function.call_vectorized(model, inputs.T.copy(), outcome.warnings)
+        else:
+            outcome.outputs = [_run_point(model, row, values, folder, outcome) for row, values in enumerate(inputs)]
+    except Fault as fault:
+        outcome.faults[0] = str(fault)
+    except Misfit as misfit:
+        raise ModelError(f"{model.place}: the model {misfit}") from None
+    outcome.seconds, outcome.loaded = time.perf_counter() - start, WITNESS.news()
+    return outcome
+
+
+def warm_up(model: Model, watched: bool) -> None:
+    """The imports that a first call would spend its timeout on. `watched` asks to be told of the model's code."""
     if isinstance(model, PythonModel):
+        if watched:
+            WITNESS.begin_call()
         function.load(model)
-    start, faults = time.perf_counter(), {}
-    if isinstance(model, PythonModel) and model.vectorized:
-        outputs = function.call_vectorized(model, inputs.T.copy())
-    else:
-        outputs = [[math.nan] * len(model.outputs)] * len(inputs)
-        for row, values in enumerate(inputs):
-            try:
-                outputs[row] = _run_point(model, dict(zip(model.inputs, values, strict=True)), folder)
-            except Fault as fault:
-                faults[row] = str(fault)
-    return Outcome(outputs, faults, time.perf_counter() - start, len(inputs))
+    elif isinstance(model, CommandModel) and watched:
+        programs = [word for word in model.arguments if "/" not in word]
+        WITNESS.see_programs(programs, dict(model.env).get("PATH"))
 
 
-def warm_up(model: Model) -> None:
-    """The imports that a first call would spend its timeout on."""
-    if isinstance(model, PythonModel):
-        function.load(model)
+def survey(model: Model, files: Collection[Path]) -> tuple[set[Loaded], dict[Path, str]]:
+    """What the model loads before its first call, and the contents of those of the files that exist here."""
+    warm_up(model, watched=True)
+    loaded = WITNESS.news()
+    contents = {file.path: file.content for file in loaded}
+    for file in set(files) - contents.keys():
+        with suppress(OSError):
+            contents[file] = content(file)
+    return loaded, contents
 
 
-def _run_point(model: Model, point: dict[str, float], folder: Path | None) -> list[float]:
-    if isinstance(model, PythonModel):
-        return function.call(model, point)
-    assert isinstance(model, CommandModel) and folder
-    return command.run(model, point, folder)
+def _run_point(model: Model, row: int, values: list[float], folder: Path | None, outcome: Outcome) -> list[float]:
+    try:
+        if isinstance(model, PythonModel):
+            return function.call(model, values)
+        assert isinstance(model, CommandModel) and folder
+        return command.run(model, values, folder, outcome.warnings)
+    except Fault as fault:
+        outcome.faults[row] = str(fault)
+        return [math.nan] * len(model.outputs)

@@ -1,24 +1,42 @@
 """The batch interface on a dask.distributed scheduler."""
 
+import hashlib
+import json
+import pickle
+import socket
+import threading
 import uuid
+import warnings
 from collections.abc import Callable
 from concurrent.futures import CancelledError, Future
 from contextlib import suppress
-from typing import TypeVar
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar
 
 from rbo_cli.errors import InputError, ModelError
 from rbo_cli.events import Note, Observer
-from rbo_cli.running.backends import Backend
-from rbo_cli.running.processes import Crew
+from rbo_cli.running.batches import Backend
+from rbo_cli.running.loaded import PACKAGE
+from rbo_cli.running.processes import EXIT_SECONDS, Crew
 
 try:
     from distributed import Client, KilledWorker
     from distributed.comm import CommClosedError
+    from distributed.versions import VersionMismatchWarning
 except ImportError:
     raise InputError("--scheduler needs dask: install rbo-cli with its extra [cluster]") from None
 
 T = TypeVar("T")
 R = TypeVar("R")
+
+ANSWER_SECONDS = 120  # a scheduler that is silent for this long is taken for lost
+FAREWELL_SECONDS = EXIT_SECONDS + 1  # the longest wait for a machine to confirm that a run has ended
+SAME_RBO = "install this machine's version of rbo-cli for the dask scheduler and all its workers, and restart them"
+CERTIFICATES = (
+    "tls:// needs certificates; name them in dask's configuration, under distributed.comm.tls "
+    "(ca-file, client.cert and client.key), or use tcp://"
+)
 
 _crews: dict[str, Crew] = {}  # on a worker: the child processes of each run that has used it
 
@@ -26,35 +44,45 @@ _crews: dict[str, Crew] = {}  # on a worker: the child processes of each run tha
 class Cluster(Backend):
     """The scheduler gives the items of a worker that is lost to the others."""
 
-    def __init__(self, address: str, workers: int | None) -> None:
-        try:
-            self._client = Client(address, set_as_default=False)
-        except (OSError, ValueError) as error:
-            raise InputError(f"--scheduler: cannot reach {address}: {error}; is the scheduler running?") from None
+    def __init__(self, scheduler: str, workers: int | None, observer: Observer) -> None:
+        self._client = _connect(_address(scheduler), observer)
         self._executor = self._client.get_executor(pure=False)
-        self._limit = workers
+        self._limit, self._observer = workers, observer
         self._run = uuid.uuid4().hex
+        self._used = False  # whether anything was sent under this run's name
+        self._deserted = False  # whether it has been said that no worker is there
 
-    def wait_until_ready(self, observer: Observer) -> None:
+    def wait_until_ready(self) -> None:
         """Wait for a first worker, since the size of the cluster decides how points are batched."""
-        if not self._limit and not self._client.nthreads():
-            observer(Note("The cluster has no worker yet; waiting for the first."))
+        if not self._limit and not self._count_threads():
             self._client.wait_for_workers(1)
 
     @property
     def workers(self) -> int:
-        try:
-            return self._limit or sum(self._connected().nthreads().values()) or 1
-        except OSError:
-            raise _scheduler_lost() from None
+        return self._limit or self._count_threads() or 1
 
     def close(self) -> None:
         self._halt()
-        self._client.close()
+        _briefly(self._client.close)
+
+    def _while_waiting(self) -> None:
+        self._count_threads()
+
+    def _count_threads(self) -> int:
+        """Says so whenever none is left, since the run then stands still."""
+        try:
+            threads = sum(self._connected().nthreads(callback_timeout=ANSWER_SECONDS).values())
+        except OSError:
+            raise _scheduler_lost() from None
+        if not threads and not self._deserted:
+            self._observer(Note("The cluster has no worker now; waiting for one to join. Ctrl-C ends the run."))
+        self._deserted = not threads
+        return threads
 
     def _submit(self, function: Callable[[Crew, T], R], item: T) -> Future[R]:
         self._connected()
-        return self._executor.submit(_on_worker, self._run, function, item)
+        self._used = True
+        return self._executor.submit(_on_worker, _edition(), self._run, pickle.dumps((function, item)))
 
     def _result(self, future: Future[R]) -> R:
         try:
@@ -64,12 +92,19 @@ class Cluster(Backend):
         except (CancelledError, CommClosedError):
             raise _scheduler_lost() from None
         except ImportError as error:
-            raise ModelError(f"the dask workers need the same rbo-cli as this machine: {error}") from None
+            raise ModelError(f"the cluster cannot load this run's code ({error}); {SAME_RBO}") from None
+        except RuntimeError as error:
+            if "deserialization" in str(error) and not isinstance(error, ModelError):
+                raise ModelError(
+                    f"the dask scheduler cannot read this run's tasks; {SAME_RBO}, with one dask"
+                ) from None
+            raise
 
     def _halt(self) -> None:
         run, self._run = self._run, uuid.uuid4().hex
-        with suppress(OSError, ModelError):
-            self._connected().run(_dismiss, run, on_error="ignore")
+        if self._used:
+            self._used = False
+            _briefly(lambda: self._connected().run(_dismiss, run, on_error="ignore"))
 
     def _connected(self) -> Client:
         if self._client.status != "running":
@@ -77,17 +112,74 @@ class Cluster(Backend):
         return self._client
 
 
+def _address(scheduler: str) -> str:
+    """An address as it is, or the one in the file that `dask scheduler --scheduler-file` writes."""
+    if "://" in scheduler or not (scheduler.endswith(".json") or Path(scheduler).is_file()):
+        return scheduler
+    try:
+        return str(json.loads(Path(scheduler).read_bytes())["address"])
+    except OSError as error:
+        raise InputError(f"--scheduler: cannot read {scheduler}: {error.strerror}; is the scheduler running?") from None
+    except (ValueError, KeyError, TypeError):
+        raise InputError(f"--scheduler: {scheduler} is not a dask scheduler file: it holds no address") from None
+
+
+def _connect(address: str, observer: Observer) -> Client:
+    with warnings.catch_warnings(record=True) as heard:
+        warnings.simplefilter("always", VersionMismatchWarning)
+        try:
+            client = Client(address, set_as_default=False)
+        except Exception as error:  # dask's own checks raise all kinds
+            if "ssl_context" in str(error):
+                raise InputError(f"--scheduler: {CERTIFICATES}") from None
+            raise InputError(
+                f"--scheduler: cannot reach {address}: {error}; is the scheduler running, with this machine's dask?"
+            ) from None
+    for warning in heard:
+        if warning.category is VersionMismatchWarning:
+            observer(Note(_mismatch(str(warning.message))))
+    return client
+
+
+def _mismatch(table: str) -> str:
+    """One sentence from dask's table, whose rows are: package, client, scheduler, workers."""
+    rows = [[cell.strip() for cell in line.split("|")[1:-1]] for line in table.splitlines() if line.startswith("|")]
+    packages = ["{} is {} here, {} on the scheduler and {} on the workers".format(*row) for row in rows[1:]]
+    return f"The cluster has other versions than this machine, which can make a run fail: {'; '.join(packages)}."
+
+
+def _briefly(action: Callable[[], object]) -> None:
+    """Do it if it can be done soon. A frozen machine never answers, and dask would wait for it."""
+
+    def attempt() -> None:
+        with suppress(OSError, ModelError, CancelledError):
+            action()
+
+    thread = threading.Thread(target=attempt, daemon=True)
+    thread.start()
+    thread.join(FAREWELL_SECONDS)
+
+
 def _scheduler_lost() -> ModelError:
     return ModelError("the connection to the dask scheduler was lost; start it and run the same command again")
 
 
-def _on_worker(run: str, function: Callable[[Crew, T], R], item: T) -> R:
+@cache
+def _edition() -> str:
+    """A digest of this installation's code, which tells apart even two of one version number."""
+    return hashlib.sha256(b"".join(file.read_bytes() for file in sorted(PACKAGE.rglob("*.py")))).hexdigest()
+
+
+def _on_worker(edition: str, run: str, task: bytes) -> Any:
+    if edition != _edition():
+        raise ModelError(f"the dask worker on {socket.gethostname()} has another rbo-cli, in {PACKAGE}; {SAME_RBO}")
     if run not in _crews:
         for crew in list(_crews.values()):
             crew.end_idle()  # a run that was killed never dismissed its own
-    return function(_crews.setdefault(run, Crew()), item)
+    function, item = pickle.loads(task)
+    return function(_crews.setdefault(run, Crew(crowded=True)), item)
 
 
 def _dismiss(run: str) -> None:
     """The crew stays on record, so that an item which arrives late finds it dismissed."""
-    _crews.setdefault(run, Crew()).dismiss()
+    _crews.setdefault(run, Crew(crowded=True)).dismiss()

@@ -1,62 +1,102 @@
 """Runs a command model at one point. This happens in a child process, which is ended if it takes too long."""
 
 import json
+import os
 import shutil
 import subprocess
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 
 from rbo_cli.errors import ModelError
 from rbo_cli.problem.models import CommandModel
-from rbo_cli.running.outputs import Fault, excerpt, from_json, from_text
+from rbo_cli.running.arguments import nest
+from rbo_cli.running.outputs import Fault, excerpt, from_json
 from rbo_cli.running.processes import describe_exit
+from rbo_cli.running.readers import Found, doubt, from_text
 from rbo_cli.running.templates import render
 
 # The streams are files, so that a kept folder holds all that is needed to run the point again by hand.
 STDIN, STDOUT, STDERR = "rbo.stdin", "rbo.stdout", "rbo.stderr"
 
 
-def run(model: CommandModel, point: Mapping[str, float], folder: Path) -> list[float]:
+def run(model: CommandModel, values: Sequence[float], folder: Path, warnings: set[str]) -> list[float]:
     """Raises Fault when this point failed, and ModelError when no point could have run."""
     try:
-        _prepare(model, point, folder)
+        _prepare(model, values, folder)
     except OSError as error:
         raise ModelError(f"{model.place}: cannot fill the work folder {folder}: {error}") from None
-    if code := _start(model, folder):
-        said = (_read(folder, STDERR).strip() or _read(folder, STDOUT).strip()).rpartition("\n")[2]
-        raise Fault(describe_exit(code) + (f" after printing {excerpt(said.strip())}" if said else ""))
-    texts = {file: _read(folder, file or STDOUT) for file in {reading.file for reading in model.read.values()}}
-    values = {name: from_text(texts[reading.file], name, reading) for name, reading in model.read.items()}
-    if printed := [name for name in model.outputs if name not in values]:
-        values.update(zip(printed, from_json(_read(folder, STDOUT), printed), strict=True))
-    return [values[name] for name in model.outputs]
+    try:
+        if (code := _start(model, folder)) not in model.exit_codes:
+            said = _last_line(read(folder, STDERR))[1] or _last_line(read(folder, STDOUT))[1]
+            raise Fault(describe_exit(code) + (f" after printing {excerpt(said)}" if said else ""))
+        found = collect(model, folder, warnings)
+    except Fault as fault:
+        raise Fault("; ".join(filter(None, [str(fault), _script_trouble(model, folder)]))) from None
+    return [number.value for name in model.sizes for number in found[name]]
 
 
-def _prepare(model: CommandModel, point: Mapping[str, float], folder: Path) -> None:
+def collect(model: CommandModel, folder: Path, warnings: set[str]) -> dict[str, list[Found]]:
+    """Each output's numbers in the folder of a finished run."""
+    texts = {file: read(folder, file or STDOUT) for file in {reading.file for reading in model.read.values()}}
+    found = {}
+    for name, reading in model.read.items():
+        found[name] = from_text(texts[reading.file], name, reading)
+        if warning := doubt(texts[reading.file], name, reading):
+            warnings.add(f"{model.place}: {warning}")
+    if printed := {name: size for name, size in model.sizes.items() if name not in found}:
+        number, line = _last_line(read(folder, STDOUT))
+        found |= {name: [Found(one, number) for one in values] for name, values in from_json(line, printed).items()}
+    return found
+
+
+def read(folder: Path, name: str) -> str:
+    try:
+        return (folder / name).read_text(encoding="utf-8-sig", errors="replace")
+    except OSError as error:
+        raise Fault(f"left no {name} to read ({error.strerror})") from None
+
+
+def _prepare(model: CommandModel, values: Sequence[float], folder: Path) -> None:
     for source in model.files:
         (shutil.copytree if source.is_dir() else shutil.copy)(source, folder / source.name)
     for reading in model.read.values():
         if reading.file:  # an old result among the copied files must not pass for this point's
             (folder / reading.file).unlink(missing_ok=True)
+    point: Mapping[str, float] = dict(zip(model.inputs, values, strict=True))
     for name, template in model.templates.items():
         (folder / name).parent.mkdir(parents=True, exist_ok=True)
         (folder / name).write_bytes(render(template, point).encode(errors="surrogateescape"))
-    (folder / STDIN).write_text(json.dumps(point) + "\n")
+    (folder / STDIN).write_text(json.dumps(nest(model.inputs, values)) + "\n")
 
 
 def _start(model: CommandModel, folder: Path) -> int:
+    variables = os.environ | dict(model.env) if model.env else None
     try:
         with (folder / STDIN).open() as stdin, (folder / STDOUT).open("w") as out, (folder / STDERR).open("w") as err:
-            return subprocess.call(model.arguments, stdin=stdin, stdout=out, stderr=err, cwd=folder)
+            return subprocess.call(model.arguments, stdin=stdin, stdout=out, stderr=err, cwd=folder, env=variables)
     except OSError as error:
-        raise ModelError(
-            f"{model.place}: cannot start {model.command[0]}: {error.strerror}; a program must be installed and on the "
-            "PATH, and a script needs a #! line and `chmod +x`, or its interpreter before it, as in [sh, run.sh]"
-        ) from None
+        cause = _script_trouble(model, folder) or (
+            f"{error.strerror}; a program must be installed and on the PATH, and a script needs a #! line that names "
+            "one and `chmod +x`, or its interpreter before it, as in [sh, run.sh]"
+        )
+        raise ModelError(f"{model.place}: cannot start {model.command[0]}: {cause}") from None
 
 
-def _read(folder: Path, name: str) -> str:
-    try:
-        return (folder / name).read_text(encoding="utf-8", errors="replace")
-    except OSError as error:
-        raise Fault(f"left no {name} to read ({error.strerror})") from None
+def _script_trouble(model: CommandModel, folder: Path) -> str | None:
+    """What a Windows editor did to a script that the system or a shell has to read."""
+    by_shell = Path(model.command[0]).name in ("sh", "bash", "dash", "ksh", "zsh", "csh", "tcsh")
+    for word, argument in list(zip(model.command, model.arguments, strict=True))[: 1 + by_shell]:
+        with suppress(OSError), (folder / (shutil.which(argument) or argument)).open("rb") as script:
+            line = script.readline(1000)
+            if line.startswith(b"\xef\xbb\xbf"):
+                return f"{word} starts with a byte order mark; save it as UTF-8 without one"
+            if line.endswith(b"\r\n") and b"\0" not in line:
+                return f"{word} has Windows line ends; save it with Unix ones (LF), or run dos2unix on it"
+    return None
+
+
+def _last_line(text: str) -> tuple[int, str]:
+    """The last one that is not blank, and its number."""
+    text = text.rstrip()
+    return text.count("\n") + 1, text.rpartition("\n")[2].strip()

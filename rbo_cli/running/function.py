@@ -3,75 +3,110 @@
 import importlib.util
 import inspect
 import os
+import re
 import sys
 import traceback
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from functools import cache
 from importlib.machinery import SourceFileLoader
 from pathlib import Path
-from types import ModuleType
+from types import ModuleType, SimpleNamespace
 from typing import Any
 
 from rbo_cli.errors import ModelError
 from rbo_cli.problem.models import PythonModel
-from rbo_cli.running.outputs import Fault, finite, select
+from rbo_cli.running.arguments import nest
+from rbo_cli.running.outputs import Fault, Misfit, numbers, select
+
+# What numpy says when `math`, `float` or an `if` is given an array.
+WANTS_A_NUMBER = re.compile(r"arrays can be converted to Python scalars|truth value of an array")
+ONE_AT_A_TIME = "it was given arrays where it expects numbers; remove `vectorized: true`, or use numpy throughout"
 
 
-def call(model: PythonModel, point: Mapping[str, float]) -> list[float]:
-    return [finite(name, value) for name, value in zip(model.outputs, _call(model, point), strict=True)]
+def call(model: PythonModel, values: Sequence[float]) -> list[float]:
+    return [value for output in numbers(_call(model, values), model.sizes).values() for value in output]
 
 
-def call_vectorized(model: PythonModel, columns: Any) -> Any:
-    """(inputs, points) → (points, outputs), which may hold NaN."""
+def call_vectorized(model: PythonModel, columns: Any, warnings: set[str]) -> Any:
+    """(inputs, points) → (points, outputs), which may hold NaN. A vector is (elements, points), both ways."""
     import numpy as np  # not at the top: a model that does without it starts ten times as fast
 
-    arrays = [np.ma.asarray(value) for value in _call(model, dict(zip(model.inputs, columns, strict=True)))]
-    for name, array in zip(model.outputs, arrays, strict=True):
-        if array.shape != columns.shape[1:] or array.dtype.kind not in "fiu":
-            raise ModelError(
-                f"{model.place}: {model.function} is vectorized, so {name} must be an array with a real number for "
-                f"each of the {columns.shape[1]} points, but it has shape {array.shape} and type {array.dtype}"
-            )
-    return np.column_stack([np.ma.filled(array.astype(float), np.nan) for array in arrays])
+    try:
+        result = _call(model, columns)
+    except Fault as fault:
+        if not WANTS_A_NUMBER.search(str(fault)):
+            raise
+        warnings.add(f"{model.place}: {model.function} {fault}: {ONE_AT_A_TIME}.")
+        raise Fault(f"{fault}: {ONE_AT_A_TIME}") from None
+    count, rows = columns.shape[1], []
+    for name, value in select(result, model.sizes).items():
+        size = model.sizes[name]
+        shape = (count,) if size == 1 else (size, count)
+        expected = "a real number" if size == 1 else f"{size} real numbers"
+        must = f"is vectorized, so {name} must be an array of shape {shape}, {expected} for each of the {count} points"
+        try:
+            array = np.ma.asarray(value)
+        except ValueError:
+            raise Misfit(f"{must}, but its rows differ in length") from None
+        squeezed = count == 1 and array.shape == shape[:-1]
+        if (array.shape != shape and not squeezed) or array.dtype.kind not in "fiu":
+            raise Misfit(f"{must}, but it has shape {array.shape} and type {array.dtype}")
+        rows.append(np.ma.filled(array.astype(float), np.nan).reshape(size, count))
+    return np.vstack(rows).T
 
 
 def load(model: PythonModel) -> None:
     """Import the model and enter its folder, where its own relative paths start."""
     try:
         os.chdir(model.file.parent)
-        _find(model)
+        _check_signature(model)
     except ModelError:
         raise
     except (Exception, SystemExit) as error:
         raise ModelError(f"{model.place}: importing {model.file} {_describe(error, model.file)}") from None
 
 
-def _call(model: PythonModel, arguments: Mapping[str, Any]) -> list[Any]:
+def _call(model: PythonModel, values: Sequence[Any]) -> Any:
+    arguments = nest(model.inputs, values, _array, _row)
     try:
-        result = _find(model)(**arguments)
+        return _function(model)(**arguments)
     except (Exception, SystemExit) as error:
         raise Fault(_describe(error, model.file)) from None
-    return select(result, model.outputs)
+
+
+def _array(elements: list[Any]) -> Any:
+    import numpy as np
+
+    return np.array(elements)
+
+
+def _row(columns: Mapping[str, Any]) -> SimpleNamespace:
+    return SimpleNamespace(**columns)
 
 
 @cache
-def _find(model: PythonModel) -> Callable[..., Any]:
-    function = getattr(_import(model.file), model.function, None)
-    if not callable(function):
-        raise ModelError(f"{model.place}: {model.file} has no function {model.function}")
+def _check_signature(model: PythonModel) -> None:
+    function = _function(model)
     try:
         with suppress(ValueError):  # compiled functions may have no signature
-            inspect.signature(function, follow_wrapped=False).bind(**dict.fromkeys(model.inputs))
+            inspect.signature(function, follow_wrapped=False).bind(**dict.fromkeys(model.parameters))
     except TypeError as error:
         raise ModelError(f"{model.place}: cannot call {model.action}: {error}") from None
+
+
+def _function(model: PythonModel) -> Callable[..., Any]:
+    function = getattr(_import(model.file, model.env), model.function, None)
+    if not callable(function):
+        raise ModelError(f"{model.place}: {model.file} has no function {model.function}")
     return function
 
 
 @cache
-def _import(file: Path) -> ModuleType:
+def _import(file: Path, env: tuple[tuple[str, str], ...]) -> ModuleType:
     sys.dont_write_bytecode = True  # cached code is trusted by size and whole seconds, which can miss a quick edit
-    sys.path.insert(0, str(file.parent))
+    asked_for = [str(file.parent / entry) for entry in dict(env).get("PYTHONPATH", "").split(os.pathsep) if entry]
+    sys.path[:0] = [str(file.parent), *asked_for]
     name = f"rbo_model_{file.stem}" if file.stem in sys.modules else file.stem
     loader = SourceFileLoader(name, str(file))
     spec = importlib.util.spec_from_file_location(name, file, loader=loader)

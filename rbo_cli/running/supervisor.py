@@ -4,6 +4,7 @@ import shutil
 import socket
 import tempfile
 import time
+from collections.abc import Collection
 from pathlib import Path
 
 import numpy as np
@@ -13,19 +14,21 @@ from rbo_cli.problem.arrays import Array
 from rbo_cli.problem.models import CommandModel, Model
 from rbo_cli.running import block
 from rbo_cli.running.block import Outcome
-from rbo_cli.running.outputs import Fault
+from rbo_cli.running.loaded import Loaded
 from rbo_cli.running.processes import Crew, Lost
 
 
-def settle(model: Model, crew: Crew, inputs: Array) -> Outcome:
+def settle(model: Model, watched: bool, crew: Crew, inputs: Array) -> Outcome:
     """Outputs or a fault for each row of `inputs`. If a fault is to stop the run, later rows may get neither."""
     total = Outcome(np.full((len(inputs), len(model.outputs)), np.nan), {}, 0.0, 0)
     waiting = [(np.arange(len(inputs)), model.retries)]
     while waiting and (model.count_failures or not total.faults):
         rows, retries = waiting.pop()
-        outcome = _try_once(model, crew, inputs[rows], keep=retries == 0)
+        outcome = _try_once(model, watched, crew, inputs[rows], keep=retries == 0)
         total.seconds += outcome.seconds
         total.runs += outcome.runs
+        total.warnings |= outcome.warnings
+        total.loaded |= outcome.loaded
         if outcome.outputs is None and len(rows) > 1:
             # Halving finds the points at fault, so that no result depends on which points shared a block.
             waiting += [(half, retries) for half in reversed(np.array_split(rows, 2))]
@@ -40,38 +43,43 @@ def settle(model: Model, crew: Crew, inputs: Array) -> Outcome:
     return total
 
 
-def _try_once(model: Model, crew: Crew, inputs: Array, keep: bool) -> Outcome:
-    """The outputs are None when the block failed as a whole."""
-    folder = _new_folder() if isinstance(model, CommandModel) else None
+def survey(model: Model, crew: Crew, files: Collection[Path]) -> tuple[set[Loaded], dict[Path, str]]:
+    """`block.survey`, in one of the model's own processes."""
+    try:
+        with crew.borrow(model) as child:
+            return child.call(block.survey, model, files)
+    except Lost as lost:
+        raise ModelError(f"{model.place}: while it was being imported, the model {lost}") from None
+
+
+def attempt(model: Model, watched: bool, crew: Crew, inputs: Array, folder: Path | None) -> Outcome:
+    """One try. A command needs a folder, which is left as the run leaves it."""
     start = time.perf_counter()
     try:
-        with crew.borrow() as child:
+        with crew.borrow(model) as child:
             if model.timeout:
-                child.call(block.warm_up, model)
+                child.call(block.warm_up, model, watched)
             points = inputs if model.vectorized else inputs.tolist()
-            try:
-                outcome = child.call(block.run, model, points, folder, timeout=model.timeout)
-            except Fault as fault:  # the child is sound, and is used again
-                outcome = Outcome(None, {0: str(fault)}, time.perf_counter() - start, len(inputs))
+            return child.call(block.run, model, points, folder, watched, timeout=model.timeout)
     except Lost as lost:
-        outcome = Outcome(None, {0: str(lost)}, time.perf_counter() - start, len(inputs))
-    except BaseException:
-        _remove(folder)
-        raise
-    if folder and outcome.faults and keep:
-        outcome.faults[0] += f"; its folder is kept: {folder} on {socket.gethostname()}"
-    else:
-        _remove(folder)
-    return outcome
+        return Outcome(None, {0: str(lost)}, time.perf_counter() - start, len(inputs))
 
 
-def _new_folder() -> Path:
+def new_folder(model: Model) -> Path | None:
     try:
-        return Path(tempfile.mkdtemp(prefix="rbo-point-"))
+        return Path(tempfile.mkdtemp(prefix="rbo-point-")) if isinstance(model, CommandModel) else None
     except OSError as error:
         raise ModelError(f"cannot make a work folder: {error}; set TMPDIR to a folder with room") from None
 
 
-def _remove(folder: Path | None) -> None:
-    if folder:
-        shutil.rmtree(folder, ignore_errors=True)
+def _try_once(model: Model, watched: bool, crew: Crew, inputs: Array, keep: bool) -> Outcome:
+    """`keep` asks for the folder of a point that fails."""
+    folder, kept = new_folder(model), False
+    try:
+        outcome = attempt(model, watched, crew, inputs, folder)
+        if kept := bool(folder and outcome.faults and keep):
+            outcome.faults[0] += f"; its folder is kept: {folder} on {socket.gethostname()}"
+        return outcome
+    finally:
+        if folder and not kept:
+            shutil.rmtree(folder, ignore_errors=True)

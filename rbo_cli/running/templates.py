@@ -1,9 +1,12 @@
 """Writes a point's numbers into a solver's input file."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 
 from rbo_cli.errors import ModelError
 from rbo_cli.problem.models import Field, Template
+
+LONGEST = 20  # characters of a number with no width; CalculiX ignores any more, even an exponent
+HARMLESS = 1e-12  # a relative error up to which the usual notation is kept, though a compact one would be closer
 
 
 def render(template: Template, point: Mapping[str, float]) -> str:
@@ -16,10 +19,8 @@ def write(field: Field, value: float) -> str:
         if not value.is_integer():
             raise ModelError(f"{field.place}: {field.name} = {value!r} is not the whole number that its format needs")
         text = str(int(value))
-    elif field.format:
-        text = format(value, field.format)
     else:
-        text = _fit(value, field.width) if field.width else _with_point(repr(value))
+        text = format(value, field.format) if field.format else _fit(value, field.width or LONGEST)
     if field.width and len(text) > field.width:
         raise ModelError(
             f"{field.place}: {field.name} = {text} does not fit its {field.width} columns; widen the field"
@@ -27,13 +28,37 @@ def write(field: Field, value: float) -> str:
     return text.rjust(field.width)
 
 
+def every_digit(value: float) -> str:
+    """Fortran scales a number that has no decimal point by the decimals of its format, so 1e-05 must be 1.0e-05."""
+    text = repr(value)
+    return text if "." in text else text.replace("e", ".0e")
+
+
+def usual_notation(value: float, width: int) -> str | None:
+    """The closest number that fits, as C and Python write numbers."""
+    if len(exact := every_digit(value)) <= width:
+        return exact
+    return _closest(value, width, (f"{value:#.{digits}{kind}}" for kind in "fe" for digits in range(min(width, 17))))
+
+
 def _fit(value: float, width: int) -> str:
     """The closest number that fits, or the shortest if none does."""
-    texts = [_with_point(repr(value)), *(f"{value:#.{digits}{kind}}" for kind in "fe" for digits in range(17))]
+    usual = usual_notation(value, width)
+    if usual and abs(float(usual) - value) <= HARMLESS * abs(value):
+        return usual
+    return _closest(value, width, iter([*filter(None, [usual]), *_compact(value, width)])) or f"{value:#.0e}"
+
+
+def _compact(value: float, width: int) -> Iterator[str]:
+    """Forms that Fortran and C both read: no zero before the point, and no plus or zero in the exponent."""
+    for digits in reversed(range(width)):
+        fixed = f"{value:#.{digits}f}"
+        if digits and fixed.lstrip("-").startswith("0."):
+            yield fixed.replace("0.", ".", 1)
+        mantissa, _, exponent = f"{value:#.{digits}e}".partition("e")
+        yield f"{mantissa}E{int(exponent)}"
+
+
+def _closest(value: float, width: int, texts: Iterator[str]) -> str | None:
     fitting = [text for text in texts if len(text) <= width and (float(text) or not value)]
-    return min(fitting, key=lambda text: abs(float(text) - value), default=f"{value:#.0e}")
-
-
-def _with_point(text: str) -> str:
-    """Fortran scales a number that has no decimal point by the decimals of its format, so 1e-05 must be 1.0e-05."""
-    return text if "." in text else text.replace("e", ".0e")
+    return min(fitting, key=lambda text: abs(float(text) - value), default=None)

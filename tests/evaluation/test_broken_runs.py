@@ -12,10 +12,13 @@ import pytest
 from rbo_cli import load, reliability
 
 SAMPLES = 24
+REPEAT = 1  # the call that tests whether the model is repeatable
 RUN = ("reliability", "problem.yaml", "--estimator", "mc", "--samples", SAMPLES, "--allow-run", "--json")
-HANG = (
-    "print(subprocess.Popen(['sleep', '600']).pid, 0, file=open(HERE + '/calls.log', 'a'), flush=True)\ntime.sleep(600)"
-)
+# It starts a process in a session of its own, and then sleeps in compiled code that holds the interpreter's lock.
+HANG = """\
+sleeper = subprocess.Popen(['sleep', '600'], start_new_session=True)
+print(sleeper.pid, 0, file=open(HERE + '/calls.log', 'a'), flush=True)
+import ctypes; ctypes.PyDLL(None).sleep(600)"""
 
 
 @pytest.fixture
@@ -54,12 +57,12 @@ def test_kill_9_and_rerun_repeats_only_the_calls_in_flight(bench, expected, star
     result = rbo(*RUN).json
     assert estimates(result) == expected(result["seed"])
     assert len(set(bench.calls)) == stored_calls(bench) == result["calls"]["check"] == SAMPLES
-    assert len(bench.calls) <= SAMPLES + 2 * len(moments)
+    assert len(bench.calls) <= SAMPLES + REPEAT + 2 * len(moments)
 
 
-@pytest.mark.parametrize(("sign", "code"), [(signal.SIGINT, 130), (signal.SIGKILL, -9)])
+@pytest.mark.parametrize(("sign", "code"), [(signal.SIGINT, 130), (signal.SIGTERM, 130), (signal.SIGKILL, -9)])
 def test_no_child_outlives_the_run(bench, start, sign, code):
-    bench.write("command", HANG)
+    bench.write("python" if code < 0 or sign == signal.SIGTERM else "command", HANG)
     run = start(*RUN, "--workers", 2, preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL))
     bench.until(lambda: len(bench.pids) == 4)
     run.send_signal(sign)
@@ -76,7 +79,7 @@ def test_a_full_disk_is_a_clear_error_and_the_journal_stays_whole(bench, expecte
     assert 0 < stored_calls(bench) == len(bench.calls) - 1
     result = rbo(*RUN).json
     assert estimates(result) == expected(result["seed"])
-    assert len(bench.calls) == SAMPLES + 1
+    assert len(bench.calls) == SAMPLES + REPEAT + 1
 
 
 def test_the_second_of_two_runs_on_one_journal_is_refused(bench, expected, start, rbo):
@@ -88,15 +91,27 @@ def test_the_second_of_two_runs_on_one_journal_is_refused(bench, expected, start
     assert "another run is using it" in second.err
     (bench.folder / "go").touch()
     assert estimates(json.loads(first.communicate()[0])) == expected(1)
-    assert stored_calls(bench) == len(bench.calls) == SAMPLES
+    assert stored_calls(bench) == len(bench.calls) - REPEAT == SAMPLES
 
 
-def test_a_failed_point_is_exit_3_or_a_failure_in_the_estimate(bench, rbo):
+def test_an_interrupted_run_counts_the_calls_that_had_finished(bench, start):
+    bench.write("command", "if len(open(HERE + '/calls.log').readlines()) > 5: time.sleep(600)")
+    run = start(*RUN)
+    bench.until(lambda: len(bench.calls) == 6)
+    run.terminate()
+    result = json.loads(run.communicate()[0])
+    assert (result["status"], result["calls"]["check"]) == ("interrupted", 5)
+
+
+def test_a_failed_point_is_exit_3_or_widens_the_interval(bench, rbo):
     bench.write("python", "if a > 0: raise ValueError('diverged')")
     stopped = rbo(*RUN, "--seed", 1)
     assert stopped.code == 3
     assert "ValueError: diverged" in stopped.err
     (bench.folder / "calls.log").unlink()
     bench.edit("outputs: [y], ", "outputs: [y], on_failure: count")
-    counted = rbo(*RUN, "--seed", 1).json["limit_states"]
-    assert counted["modelled"]["pf"] == pytest.approx(sum(float(a) > 0 for a in bench.calls) / SAMPLES)
+    bench.edit("max_pf: 0.5", "max_pf: 0.05")
+    counted = rbo(*RUN, "--seed", 1)
+    state = counted.json["limit_states"]["modelled"]
+    assert state["pf"] == pytest.approx(sum(float(a) > 0 for a in bench.calls) / SAMPLES)
+    assert (state["interval"][0], state["verdict"], counted.code) == (0, "inconclusive", 1)

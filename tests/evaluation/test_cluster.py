@@ -1,5 +1,6 @@
 import math
 import re
+import signal
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
@@ -58,9 +59,51 @@ def test_a_killed_worker_loses_nothing_and_a_killed_scheduler_is_a_clear_error(b
         kill_during_a_batch(scheduler, [1, 2], then=1)
 
 
-def test_an_address_that_makes_no_sense_is_an_input_error():
-    pytest.importorskip("distributed")
-    with pytest.raises(InputError, match="cannot reach"), open_backend(None, "nonsense://"):
+def test_ctrl_c_ends_a_run_though_a_worker_is_frozen_and_a_run_with_no_worker_says_so(bench, own_dask, start):
+    def begin():
+        words = ["--estimator", "mc", "--samples", 2, "--allow-run", "--json", "--no-journal", "--workers", 2]
+        return start("reliability", "problem.yaml", *words, "--scheduler", own_dask.folder / "scheduler.json")
+
+    _, *workers = own_dask.processes
+    bench.write("python", HOLD)
+    run = begin()
+    bench.until(lambda: len(bench.calls) == 2)
+    workers[0].send_signal(signal.SIGSTOP)
+    run.terminate()
+    assert "Traceback" not in run.communicate(timeout=30)[1]  # dask itself would wait for minutes
+    assert run.returncode == 130
+    for worker in workers:
+        worker.kill()
+    bench.until(lambda: not any(map(bench.alive, bench.pids)))
+    assert "The cluster has no worker now" in begin().stderr.readline()
+
+
+def test_a_worker_with_other_code_is_named(dask, monkeypatch):
+    from rbo_cli.running import cluster
+
+    monkeypatch.setattr(cluster, "_edition", lambda: "another")
+    with pytest.raises(ModelError, match="has another rbo-cli"), open_backend(None, dask.address) as backend:
+        list(backend.map(abs, [1]))
+
+
+def test_another_version_of_dask_is_named(dask, monkeypatch):
+    import distributed
+
+    theirs, notes = distributed.__version__, []
+    versions = distributed.versions.get_versions()
+    versions["packages"]["distributed"] = "1999.1.0"
+    monkeypatch.setattr(distributed.versions, "get_versions", lambda: versions)
+    with open_backend(None, dask.address, notes.append):
+        assert f"distributed is 1999.1.0 here, {theirs} on the scheduler" in notes[0].text
+
+
+@pytest.mark.parametrize(
+    ("address", "said"),
+    [("nonsense://", "cannot reach"), ("missing.json", "cannot read"), ("tls", "tls:// needs certificates")],
+)
+def test_an_address_that_cannot_work_is_an_input_error(dask, address, said):
+    address = dask.address.replace("tcp", "tls") if address == "tls" else address
+    with pytest.raises(InputError, match=said), open_backend(None, address):
         pass
 
 

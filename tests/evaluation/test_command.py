@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from rbo_cli.errors import ModelError
+from rbo_cli.running.cores import THREAD_LIMITS
 
 
 @pytest.fixture
@@ -55,8 +56,43 @@ def test_a_log_outside_the_folder_is_no_part_of_the_model(bench, problem, write)
     assert log.read_text() == "ran\n"
 
 
-def test_a_script_without_its_execute_bit_gets_advice(bench, problem, write):
-    write("#!/bin/sh", "run.sh")
-    problem("command: [./run.sh]")
-    with pytest.raises(ModelError, match=r"chmod \+x"):
+@pytest.mark.parametrize(
+    ("script", "mode", "command", "said"),
+    [
+        (b"#!/bin/sh", 0o644, "./run.sh", r"chmod \+x"),
+        (b"#!/bin/sh\r\necho 1\r\n", 0o755, "./run.sh", "run.sh has Windows line ends"),
+        (b"#!/usr/bin/env sh\r\necho 1\r\n", 0o755, "./run.sh", "run.sh has Windows line ends"),
+        (b"if true; then\r\necho 1\r\nfi\r\n", 0o644, "sh, run.sh", "run.sh has Windows line ends"),
+        (b"\xef\xbb\xbf#!/bin/sh\necho 1\n", 0o755, "./run.sh", "byte order mark"),
+    ],
+)
+def test_a_script_that_cannot_run_is_told_why(bench, problem, script, mode, command, said):
+    (bench.folder / "run.sh").write_bytes(script)
+    (bench.folder / "run.sh").chmod(mode)
+    problem(f"command: [{command}]")
+    with pytest.raises(ModelError, match=said):
         run(bench)
+
+
+def test_exit_codes_and_env(bench, problem):
+    command = "command: [sh, -c, 'echo $R; exit 4'], env: {R: 1.50}, read: {y: {}}"
+    problem(f"{command}, exit_codes: [0, 4]")
+    assert run(bench) == 1.5
+    problem(command)
+    with pytest.raises(ModelError, match="exited with code 4"):
+        run(bench)
+
+
+@pytest.mark.parametrize(("keys", "workers", "threads"), [("", 1, 0), ("", 2, 1), ("threads: 3", 2, 3)])
+def test_a_solver_is_held_to_one_thread_only_beside_others(bench, problem, monkeypatch, keys, workers, threads):
+    for name in THREAD_LIMITS:
+        monkeypatch.delenv(name, raising=False)
+    problem(f"command: [sh, -c, 'echo ${{OMP_NUM_THREADS:-0}}'], read: {{y: {{}}}}, {keys}")
+    with bench.open(workers=workers) as session:
+        assert session.members(np.empty(0), np.ones((2, 1))).item() == threads
+
+
+def test_a_reading_with_no_anchor_warns_of_further_lines(bench, problem):
+    problem("command: [printf, '1\\n2\\n'], read: {y: {}}")
+    assert run(bench) == 1
+    assert "y is read from the first of several lines" in bench.notes

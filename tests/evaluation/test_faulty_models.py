@@ -107,3 +107,24 @@ def test_a_model_that_cannot_work_at_all_stops_the_run_under_any_policy(bench, k
     with pytest.raises(ModelError, match=said):
         bench.members(A)
     assert not bench.kept
+
+
+def test_a_model_that_dies_while_its_children_hold_the_pipe_is_no_hang_and_leaves_no_orphan(bench):
+    fork = "if not os.fork(): os.setsid(); print(os.getpid(), 0, file=open(HERE + '/calls.log', 'a')); time.sleep(600)"
+    wait = "while len(open(HERE + '/calls.log').readlines()) < 2: time.sleep(0.01)"
+    bench.write("python", f"{fork}\n{wait}\nos._exit(9)")
+    with pytest.raises(ModelError, match="exited with code 9"):
+        bench.members([1])
+    bench.until(lambda: not any(map(bench.alive, bench.pids)))
+
+
+def test_a_crash_in_compiled_code_is_named_by_its_signal(bench):
+    bench.write("python", "import resource; resource.setrlimit(resource.RLIMIT_CORE, (0, 0)); os.kill(os.getpid(), 11)")
+    with pytest.raises(ModelError, match=r"signal 11 \(Segmentation fault\)"):
+        bench.members([1])
+
+
+def test_a_function_for_one_point_that_is_marked_vectorized_is_told_so(bench):
+    bench.write("vectorized", "if a > 100: pass")
+    assert bench.members([1, 2])[0].tolist() == [3, 1]
+    assert "given arrays where it expects numbers; remove `vectorized: true`" in bench.notes

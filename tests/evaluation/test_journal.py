@@ -1,3 +1,5 @@
+import errno
+import os
 import shutil
 import sqlite3
 from contextlib import closing
@@ -6,6 +8,7 @@ import numpy as np
 import pytest
 
 from rbo_cli.errors import InputError, ModelError
+from rbo_cli.evaluation.journal import Journal
 
 
 def test_the_same_inputs_are_never_run_twice(bench):
@@ -167,3 +170,22 @@ def test_a_negative_zero_keeps_its_sign(bench):
     bench.edit("5 - y", "1 / y")
     assert [bench.members([1])[0, 0] for _ in range(2)] == [-np.inf, -np.inf]
     assert len(bench.calls) == 1
+
+
+@pytest.mark.parametrize(
+    ("call", "code", "said"),
+    [
+        ("os.lockf", errno.ENOLCK, "no locks"),
+        ("os.lockf", errno.ENOSYS, "no locks"),
+        ("os.open", errno.EROFS, "read-only"),
+    ],
+)
+def test_a_file_system_that_cannot_hold_a_journal_is_not_taken_for_another_run(bench, monkeypatch, call, code, said):
+    def refuse(*_, **__):
+        raise OSError(code, os.strerror(code))
+
+    path = bench.folder / "j"
+    with closing(Journal(path)), monkeypatch.context() as patch:  # SQLite reports ENOLCK as it does a held lock
+        patch.setattr(call, refuse)
+        with pytest.raises(InputError, match=said):
+            Journal(path)

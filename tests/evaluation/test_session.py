@@ -91,3 +91,19 @@ def test_expressions_need_none_of_the_slow_imports():
             print({{'sqlite3', 'multiprocessing', 'distributed', 'rbo_cli.running.processes'}} & set(sys.modules))
     """
     assert subprocess.check_output([sys.executable, "-c", script], text=True) == "set()\n"
+
+
+def test_each_model_has_its_own_imports_and_environment(bench, write):
+    for name, factor in (("load", 1), ("strength", 2)):
+        (bench.folder / name).mkdir()
+        write(f"FACTOR = {factor}", f"{name}/params.py")
+        write("import os, params\ndef f(a): return params.FACTOR + int(os.getenv('MORE', 0))", f"{name}/m.py")
+    write("""
+        random: {a: {dist: normal, mean: 0, std: 1}}
+        models:
+          load: {python: load/m.py:f, inputs: [a], outputs: [S], env: {MORE: 10}}
+          strength: {python: strength/m.py:f, inputs: [a], outputs: [R]}
+        limit_states: {S: {g: S}, R: {g: R}}
+    """)
+    with bench.open() as session:
+        assert session.members(np.empty(0), np.ones((1, 1))).tolist() == [[11], [2]]

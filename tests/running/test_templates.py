@@ -11,11 +11,12 @@ finite = st.floats(allow_nan=False, allow_infinity=False)
 
 
 @quick
-@given(finite)
-def test_by_default_no_bit_is_lost_and_there_is_a_decimal_point(value):
+@given(finite.filter(lambda value: abs(value) < 1e308))
+def test_by_default_a_number_has_a_point_and_all_the_digits_that_fit_in_20_characters(value):
     text = write(Field("x"), value)
-    assert float(text) == value
+    assert len(text) <= 20
     assert "." in text
+    assert float(text) == (value if len(repr(value)) <= 18 else pytest.approx(value, rel=1e-12, abs=0))
 
 
 @quick
@@ -33,8 +34,12 @@ def test_a_width_alone_is_filled_exactly_and_keeps_what_digits_it_can(value, wid
         (10, ".3e", 29e6, " 2.900e+07"),
         (0, ".2f", 1 / 3, "0.33"),
         (5, "d", 12.0, "   12"),
-        (8, "", 1 / 3, "0.333333"),
-        (8, "", 2.9123456e7, "2.91e+07"),
+        (8, "", 1 / 3, ".3333333"),
+        (8, "", 2.9123456e7, "2.9123E7"),
+        (8, "", -10.4e6, "-1.040E7"),
+        (8, "", 1.23456e-5, "1.235E-5"),
+        (8, "", 1e-5, " 1.0e-05"),
+        (8, "", 0.5, "     0.5"),
         (8, "", 1234567.4, "1234567."),
     ],
 )

@@ -1,5 +1,0 @@
-"""Moved to `running.backends`."""
-
-from rbo_cli.running.backends import open_backend
-
-__all__ = ["open_backend"]

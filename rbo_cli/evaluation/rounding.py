@@ -1,0 +1,107 @@
+"""Refuses a template whose fields round so coarsely that the solver would be given another problem."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy.special import ndtri
+
+from rbo_cli.errors import InputError
+from rbo_cli.problem.arrays import Array
+from rbo_cli.problem.models import CommandModel, Field
+from rbo_cli.problem.problem import Problem
+from rbo_cli.problem.program import Program
+from rbo_cli.running.templates import write
+
+# An error of 5% of a standard deviation can move a probability of 1e-3 by 17%, if that input alone decides it.
+OF_SCATTER = 0.05
+OF_SIZE = 1e-3  # for an input with no scatter: about the smallest step of a search that changes a verdict
+WARNING = 0.25  # the share of either limit from which rounding is mentioned
+FINE = 1e-11  # a relative error that is not worth weighing
+POINTS = 64  # from which an input's scatter is judged
+
+
+class Rounding:
+    """Of one model's templates. Arrays have a row per point."""
+
+    def __init__(self, problem: Problem, model: CommandModel) -> None:
+        self._problem, self._model = problem, model
+        self._inputs = Program(problem.graph, [problem.graph.name(name) for name in model.inputs])
+        self._column = {name: column for column, name in enumerate(model.inputs)}
+        self._largest = np.zeros(len(model.inputs))  # of each input so far
+        self._warned: set[Field] = set()
+
+    def check(self, inputs: Array, x: Array) -> Iterator[str]:
+        """Yields a warning for a field that comes near its limit. `x` holds the design of each point."""
+        self._largest = np.maximum(self._largest, np.abs(inputs).max(axis=0, initial=0))
+        limits: dict[bytes, tuple[Array, Array]] = {}
+        for field in self._model.fields if len(inputs) else ():
+            column = self._column[field.name]
+            rows = np.unique(np.linspace(0, len(inputs) - 1, POINTS).astype(int))
+            values = inputs[rows, column]
+            errors = np.abs([float(write(field, value)) for value in values.tolist()] - values)
+            worst = int(errors.argmax())
+            value, error, design = float(values[worst]), errors[worst], x[rows[worst]]
+            if error <= FINE * abs(value):
+                continue
+            if design.tobytes() not in limits:
+                limits[design.tobytes()] = self._scales(design)
+            scatter, size = (scales[column] for scales in limits[design.tobytes()])
+            share, allowed, of = (
+                (error / scatter, OF_SCATTER, f"its standard deviation, {scatter:.3g}")
+                if scatter > 0
+                else (error / size, OF_SIZE, f"its scale, {size:.3g}")
+            )
+            written = f"{field.name} = {value:.10g} is written as {write(field, value).strip()}"
+            message = f"{field.place}: {written}, which is off by {100 * share:.3g}% of {of}"
+            if share > allowed:
+                raise InputError(f"{message}; give the field more digits, or use units in which it needs fewer")
+            if share > WARNING * allowed and field not in self._warned:
+                self._warned.add(field)
+                yield f"{message}; more digits would be safer."
+
+    def try_out(self) -> Iterator[str]:
+        """`check`, before any run: on a sample at the start, and on designs that a search might try."""
+        start = self._problem.start
+        designs = [start, *(self._designs_between_bounds()[:: POINTS // 8] if self._problem.cost else ())]
+        for x in designs:
+            try:
+                inputs = self._sample(x)
+            except InputError:  # a search may never go where the distributions make no sense
+                continue
+            # An input that another model gives is not known yet, and 0 is written exactly.
+            yield from self.check(np.nan_to_num(inputs, posinf=0, neginf=0), np.tile(x, (POINTS, 1)))
+
+    def _scales(self, x: Array) -> tuple[Array, Array]:
+        """Each input's standard deviation at this design, and the size that stands in for it where it is 0."""
+        here = self._sample(x)
+        low, high = np.quantile(here, [0.16, 0.84], axis=0)  # a standard deviation each way, also with heavy tails
+        scatter = np.where(high > low, (high - low) / 2, np.where(np.ptp(here, axis=0) > 0, here.std(axis=0), 0))
+        medians = self._problem.joint(x).from_normal(np.zeros((len(self._problem.random), POINTS)))
+        over_designs = self._evaluate(self._designs_between_bounds().T, medians)
+        least, most = np.fmin.reduce(over_designs), np.fmax.reduce(over_designs)
+        size, span = np.abs(here[0]), most - least
+        # A dimension matters relative to itself, and a position, which may be 0, relative to its range.
+        size = np.where(span > 0, np.where(least * most <= 0, span, np.minimum(span, size)), size)
+        return scatter, np.where(size > 0, size, self._largest)
+
+    def _sample(self, x: Array) -> Array:
+        """The inputs on a Latin hypercube of the random variables."""
+        u = ndtri(_hypercube(len(self._problem.random)))
+        return self._evaluate(x, self._problem.joint(x).from_normal(u))
+
+    def _designs_between_bounds(self) -> Array:
+        lower, upper = self._problem.bounds
+        return self._problem.nearest(lower[:, None] + (upper - lower)[:, None] * _hypercube(len(lower))).T
+
+    def _evaluate(self, x: Array, z: Array) -> Array:
+        """NaN for an input that comes from another model."""
+        problem = self._problem
+        values = {name: np.float64("nan") for model in problem.models.values() for name in model.outputs}
+        values |= dict(zip([*problem.design, *problem.random], [*x, *z], strict=True))
+        return np.column_stack([np.broadcast_to(column, POINTS) for column in self._inputs(values)])
+
+
+def _hypercube(dimension: int) -> Array:
+    """(dimension, POINTS), always the same. The offset keeps the points from being round numbers."""
+    strata = np.tile((np.arange(POINTS) + 2**-0.5) / POINTS, (dimension, 1))
+    return np.random.default_rng(0).permuted(strata, axis=1)

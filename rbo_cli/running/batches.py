@@ -1,0 +1,88 @@
+"""One batch interface for work done in turn or in several processes. A cluster has the same."""
+
+from collections.abc import Callable, Generator, Iterable
+from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
+from functools import partial
+from itertools import islice
+from typing import Any, TypeVar
+
+from rbo_cli.errors import ModelError
+from rbo_cli.running.processes import Crew, Lost
+
+T = TypeVar("T")
+R = TypeVar("R")
+
+
+class Backend:
+    """The processes of this machine."""
+
+    def __init__(self, workers: int) -> None:
+        self._workers = workers
+        self._crew = Crew(crowded=workers > 1)
+        self._threads = ThreadPoolExecutor(workers)
+
+    @property
+    def workers(self) -> int:
+        """How many items can run at once."""
+        return self._workers
+
+    def wait_until_ready(self) -> None:
+        """This machine always is."""
+
+    def map(self, function: Callable[[T], R], items: Iterable[T]) -> Generator[tuple[int, R], None, None]:
+        """(index, function(item)) in the order of completion. The function must be importable by its name."""
+        return self.supervise(partial(_in_child, function), items)
+
+    def supervise(self, function: Callable[[Crew, T], R], items: Iterable[T]) -> Generator[tuple[int, R], None, None]:
+        """As `map`, for a function that gives its work to the crew itself, and so can outlive a crash or a hang.
+
+        An item starts only when an earlier result has been taken, so a kill loses at most `workers` of them.
+        Leaving the loop early ends the items that are still running.
+        """
+        waiting = enumerate(items)
+        running: dict[Future[R], int] = {}
+        try:
+            while True:
+                for index, item in islice(waiting, max(self.workers - len(running), 0)):
+                    running[self._submit(function, item)] = index
+                if not running:
+                    return
+                # The timeout lets a cluster that has grown be filled.
+                if not (done := wait(running, timeout=1.0, return_when=FIRST_COMPLETED).done):
+                    self._while_waiting()
+                for future in done:
+                    yield running.pop(future), self._result(future)
+        except BaseException:
+            self._halt()
+            raise
+
+    def close(self) -> None:
+        self._halt()
+        self._threads.shutdown()
+
+    def _while_waiting(self) -> None:
+        """A chance to see why nothing has finished."""
+
+    def _submit(self, function: Callable[[Crew, T], R], item: T) -> Future[R]:
+        return self._threads.submit(function, self._crew, item)
+
+    def _result(self, future: Future[R]) -> R:
+        return future.result()
+
+    def _halt(self) -> None:
+        crew, self._crew = self._crew, Crew(crowded=self._workers > 1)
+        crew.dismiss()
+
+
+class Serial(Backend):
+    """One item at a time, which needs no other process."""
+
+    def map(self, function: Callable[[T], R], items: Iterable[T]) -> Generator[tuple[int, R], None, None]:
+        return ((index, function(item)) for index, item in enumerate(items))
+
+
+def _in_child(function: Callable[[Any], R], crew: Crew, item: Any) -> R:
+    try:
+        return crew.call(function, item)
+    except Lost as lost:
+        raise ModelError(f"a worker process {lost}; if memory ran out, try fewer --workers") from None

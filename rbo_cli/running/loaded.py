@@ -1,0 +1,88 @@
+"""The code that a model's process really loads or starts, for the journal. Each file is read as it is loaded."""
+
+import hashlib
+import os
+import shutil
+import sys
+import time
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any, NamedTuple
+
+CLOCK_TICK = 0.01  # seconds by which a file's time may lag behind the clock
+STANDARD_LIBRARY = Path(os.__file__).parent
+PACKAGE = Path(__file__).parents[1]
+
+
+class Loaded(NamedTuple):
+    path: Path
+    content: str
+    generated: bool = False  # written during the call that loaded it, as by a compiler that the model runs
+
+
+def content(file: Path) -> str:
+    with file.open("rb") as stream:
+        return hashlib.file_digest(stream, "sha256").hexdigest()
+
+
+def stamp(file: Path) -> tuple[int, int] | None:
+    """What changes when a file is written; None if it is not there."""
+    try:
+        status = file.stat()
+    except (OSError, ValueError):
+        return None
+    return status.st_size, status.st_mtime_ns
+
+
+def is_installed(file: Path) -> bool:
+    return not {"site-packages", "dist-packages"}.isdisjoint(file.parts)
+
+
+class Witness:
+    """One for the process."""
+
+    def __init__(self) -> None:
+        self._stamps: dict[Path, tuple[int, int]] = {}
+        self._news: set[Loaded] = set()
+        self._began: float | None = None
+
+    def begin_call(self) -> None:
+        """From the first call on, Python's audit events tell of each module, library and program."""
+        if self._began is None:
+            sys.addaudithook(self._hear)
+        self._began = time.time() - CLOCK_TICK
+
+    def see_programs(self, words: Iterable[str], path: str | None = None) -> None:
+        """Those of the words that name a program."""
+        for word in words:
+            if program := shutil.which(word, path=path):
+                self._see(program)
+
+    def news(self) -> set[Loaded]:
+        """What has been seen since the last time of asking."""
+        news, self._news = self._news, set()
+        return news
+
+    def _hear(self, event: str, details: tuple[Any, ...]) -> None:
+        if event == "exec":
+            self._see(getattr(details[0], "co_filename", None))
+        elif event == "import":  # with a file for a compiled module only
+            self._see(details[1])
+        elif event == "ctypes.dlopen":
+            self._see(details[0])
+        elif event == "subprocess.Popen":
+            self.see_programs([os.fsdecode(details[0])])
+
+    def _see(self, name: Any) -> None:
+        if not name:
+            return
+        file = Path(os.path.abspath(os.fsdecode(name)))  # noqa: PTH100, since a link must stay one: it can be bent
+        if (file.is_relative_to(STANDARD_LIBRARY) and not is_installed(file)) or file.is_relative_to(PACKAGE):
+            return
+        if (now := stamp(file)) and now != self._stamps.get(file) and file.is_file() and os.access(file, os.R_OK):
+            self._stamps[file] = now
+            generated = self._began is not None and self._began <= now[1] / 1e9 <= time.time()
+            self._news.add(Loaded(file, content(file), generated))
+
+
+WITNESS = Witness()

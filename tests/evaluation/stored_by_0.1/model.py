@@ -1,0 +1,3 @@
+from fem.solve import strength
+
+__all__ = ["strength"]

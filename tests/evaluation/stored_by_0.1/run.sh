@@ -1,0 +1,2 @@
+echo deck >> "$CALL_LOG"
+cat deck.bdf
