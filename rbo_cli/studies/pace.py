@@ -60,7 +60,7 @@ class Pace:
         self.spent = 0.0  # seconds of wall time in model calls
         self.ran_out = False
         self._heard = monotonic()
-        self._forecast, self._told = Forecast("the run", 0), set[str]()
+        self._forecast, self._told = Forecast("the run", 0), set[Forecast]()
         self._later_points = 0  # of a sweep
         self.begin({}, 1)
 
@@ -120,9 +120,9 @@ class Pace:
 
     def _warning(self, seconds: float) -> Iterator[Note]:
         stage = self._forecast.stage
-        if stage in self._told or seconds < min(LONG, self.max_time):
+        if self._forecast in self._told or seconds < min(LONG, self.max_time):
             return
-        self._told.add(stage)
+        self._told.add(self._forecast)
         each = seconds * self.workers / self.calls_to_go
         workers = f"{self.workers} worker{'s' * (self.workers > 1)}"
         if self.max_time == inf:

@@ -22,10 +22,12 @@ from rbo_cli.studies.options import Notes, Options, Source, first, option
 from rbo_cli.studies.pace import Pace
 from rbo_cli.studies.plan import why_slow
 from rbo_cli.studies.results import Assessment, Calls, Remaining, Status
+from rbo_cli.studies.wording import listed
 from rbo_cli.surrogates import checks_named
 from rbo_cli.surrogates.check import Check
 
 MOST_CALLS = 10**7
+ROUNDED = 1e-6  # the share by which a design that was typed in may miss a constraint
 FAR_BEYOND = 2  # times --samples: more calls than this surprise the user
 
 
@@ -162,13 +164,19 @@ def _climb(task: Task, checks: Sequence[Check], allowance: Allowance) -> Iterato
 
 
 def _design_faults(problem: Problem, x: Array) -> Iterator[str]:
-    for (name, variable), value in zip(problem.design.items(), x, strict=True):
-        if not variable.lower <= value <= variable.upper:
-            yield f"{name} = {value:g} is outside its bounds"
+    """Constraints that hold statistics are not among them: those get verdicts."""
+    values = problem.named(x)
+    if outside := [name for name, each in problem.design.items() if not each.lower <= values[name] <= each.upper]:
+        yield f"the design is outside its bounds at {listed(outside)}"
+    broken = []
     for rule in problem.constraints:
-        small, large = problem.compile([rule.small, rule.large])(problem.named(x))
-        if not (isclose(small, large, rel_tol=1e-6) or (small < large and not rule.equality)):
-            yield f"this design breaks the constraint {rule.text}"
+        if problem.statistics.keys() & problem.graph.inputs([*map(problem.graph.add, (rule.small, rule.large))]):
+            continue
+        small, large = problem.compile([rule.small, rule.large])(values)
+        if not (isclose(small, large, rel_tol=ROUNDED) or (small < large and not rule.equality)):
+            broken.append(rule.text)
+    if broken:
+        yield f"this design breaks the constraint {listed(broken)}"
 
 
 def _message(reached: Reached) -> str:

@@ -49,8 +49,8 @@ def sweep(
     """Solve and check the problem at each of `targets`, or at each of a `constant`'s `values`.
 
     The strictest target takes each of `targets`, and the others keep their ratio to it. Each point starts from what
-    the last one found. The other options are those of `solve`, and hold for each point, but
-    `max_time` is for them all.
+    the last one found. The other options are those of `solve`, and hold for each point, but `max_time` is for
+    them all.
     """
     problem = options.loaded(problem)
     budgets = {"max_calls": max_calls, "check_calls": check_calls}
@@ -75,7 +75,8 @@ def sweep(
             guess = variant.nearest(run.space.clip(_extrapolated(found, place) if found else x))
             last = design(run, replace(first, x=guess))
             solution = ended(solution_of(run, last), session, pace)
-            stopped, later = last.status == "interrupted" or pace.ran_out, len(variants) - index - 1
+            stopped = last.status == "interrupted" or (pace.ran_out and solution.exit_code != 0)
+            later = len(variants) - index - 1
             if stopped and later:
                 solution = replace(solution, message=f"{solution.message} Later points left unsolved: {later}.")
             points.append(SweepPoint(value, solution))
@@ -83,12 +84,8 @@ def sweep(
                 break
             if last.status == "converged" and last.checked and last.outcome:
                 found.append((place, last.checked.x))
-                warm = last.outcome.warm
-                first = (
-                    Standing(x, warm=warm.for_other_constants())
-                    if constant
-                    else Standing(x, ladder=last.ladder, warm=warm)
-                )
+                taught = Standing(x, ladder=last.ladder, warm=last.outcome.warm)
+                first = Standing(x, warm=taught.warm.for_other_constants()) if constant else taught
     return Sweep(problem.name, session.seed, constant or "max_pf", tuple(points))
 
 
