@@ -1,9 +1,9 @@
-"""The named distributions. Each has its native parameters as fields, and `from_moments` for a mean and a std."""
+"""The continuous families. Each has its native parameters as fields, and `from_moments` for a mean and a std."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from math import exp, log, log1p, pi, sqrt
+from math import pi, sqrt
 from typing import Self
 
 import numpy as np
@@ -11,17 +11,17 @@ from scipy import special
 from scipy.special import log_ndtr, ndtr, ndtri_exp
 
 from rbo_cli.problem.arrays import Array
-from rbo_cli.problem.marginal import Marginal, from_tails, require, require_positive, through_tails
-from rbo_cli.problem.quantiles import beta_quantile, log_gamma_quantile
+from rbo_cli.problem.marginal import Marginal, Parameter, from_tails, require, require_positive, through_tails
+from rbo_cli.problem.quantiles import beta_quantile, log_gamma_quantile, root
 
 
 @dataclass(frozen=True)
 class Normal(Marginal):
-    mean: float
-    std: float
+    mean: Parameter
+    std: Parameter
 
     @classmethod
-    def from_moments(cls, mean: float, std: float) -> Self:
+    def from_moments(cls, mean: Parameter, std: Parameter) -> Self:
         return cls(mean, std)
 
     def from_normal(self, u: Array) -> Array:
@@ -33,8 +33,8 @@ class Normal(Marginal):
     def to_normal(self, z: Array) -> Array:
         return (z - self.mean) / self.std
 
-    def log_slope(self, u: Array) -> float:
-        return log(self.std)
+    def log_slope(self, u: Array) -> Parameter:
+        return np.log(self.std)
 
     def moments(self) -> tuple[float, float]:
         return self.mean, self.std
@@ -42,17 +42,17 @@ class Normal(Marginal):
 
 @dataclass(frozen=True)
 class Lognormal(Marginal):
-    log_mean: float
-    log_std: float
+    log_mean: Parameter
+    log_std: Parameter
 
     def __post_init__(self) -> None:
         require_positive(log_std=self.log_std)
 
     @classmethod
-    def from_moments(cls, mean: float, std: float) -> Self:
+    def from_moments(cls, mean: Parameter, std: Parameter) -> Self:
         require_positive(mean=mean)
-        variance = log1p((std / mean) ** 2)
-        return cls(log(mean) - variance / 2, sqrt(variance))
+        variance = np.log1p((std / mean) ** 2)
+        return cls(np.log(mean) - variance / 2, np.sqrt(variance))
 
     def from_normal(self, u: Array) -> Array:
         return np.exp(self.log_mean + self.log_std * u)
@@ -61,20 +61,25 @@ class Lognormal(Marginal):
         return (np.log(np.maximum(z, 0)) - self.log_mean) / self.log_std
 
     def log_slope(self, u: Array) -> Array:
-        return log(self.log_std) + self.log_mean + self.log_std * u
+        return np.log(self.log_std) + self.log_mean + self.log_std * u
+
+    def moments(self) -> tuple[float, float]:
+        with np.errstate(over="ignore"):
+            mean = np.exp(self.log_mean + self.log_std**2 / 2)
+            return float(mean), float(mean * np.sqrt(np.expm1(self.log_std**2)))
 
 
 @dataclass(frozen=True)
 class Uniform(Marginal):
-    lower: float
-    upper: float
+    lower: Parameter
+    upper: Parameter
     fixed_support = False
 
     def __post_init__(self) -> None:
         _require_order(self.lower, self.upper)
 
     @classmethod
-    def from_moments(cls, mean: float, std: float) -> Self:
+    def from_moments(cls, mean: Parameter, std: Parameter) -> Self:
         return cls(mean - sqrt(3) * std, mean + sqrt(3) * std)
 
     def from_normal(self, u: Array) -> Array:
@@ -89,14 +94,14 @@ class Uniform(Marginal):
 class Gumbel(Marginal):
     """The largest-value form."""
 
-    location: float
-    scale: float
+    location: Parameter
+    scale: Parameter
 
     def __post_init__(self) -> None:
         require_positive(scale=self.scale)
 
     @classmethod
-    def from_moments(cls, mean: float, std: float) -> Self:
+    def from_moments(cls, mean: Parameter, std: Parameter) -> Self:
         scale = std * sqrt(6) / pi
         return cls(mean - np.euler_gamma * scale, scale)
 
@@ -112,7 +117,7 @@ class GumbelMin(Gumbel):
     """The smallest-value form: the largest-value one, mirrored about its location."""
 
     @classmethod
-    def from_moments(cls, mean: float, std: float) -> Self:
+    def from_moments(cls, mean: Parameter, std: Parameter) -> Self:
         mirror = Gumbel.from_moments(-mean, std)
         return cls(-mirror.location, mirror.scale)
 
@@ -124,9 +129,42 @@ class GumbelMin(Gumbel):
 
 
 @dataclass(frozen=True)
+class GeneralizedExtreme(Marginal):
+    """F(z) = exp(−(1 + ξ (z − location) / scale)^(−1/ξ)). A positive shape ξ is a heavy tail, and 0 is the Gumbel."""
+
+    location: Parameter
+    scale: Parameter
+    shape: Parameter
+    fixed_support = False
+
+    def __post_init__(self) -> None:
+        require_positive(scale=self.scale)
+
+    @classmethod
+    def from_moments(cls, mean: Parameter, std: Parameter, shape: Parameter) -> Self:
+        require(shape < 0.5, "with a shape of {:g} there is no std, as that needs one under 0.5", shape)
+        offset, spread = _extreme_moments(shape)
+        return cls(mean - offset * std / spread, std / spread, shape)
+
+    def from_normal(self, u: Array) -> Array:
+        gumbel = -np.log(-log_ndtr(u))
+        return self.location + self.scale * gumbel * special.exprel(self.shape * gumbel)
+
+    def to_normal(self, z: Array) -> Array:
+        reduced = (z - self.location) / self.scale
+        gumbel = np.where(self.shape == 0, reduced, np.log1p(np.maximum(self.shape * reduced, -1)) / self.shape)
+        return ndtri_exp(-np.exp(-gumbel))
+
+    def moments(self) -> tuple[float, float]:
+        offset, spread = _extreme_moments(self.shape)
+        mean = self.location + self.scale * offset if self.shape < 1 else np.inf
+        return float(mean), float(self.scale * spread if self.shape < 0.5 else np.inf)
+
+
+@dataclass(frozen=True)
 class _ShapeScale(Marginal):
-    shape: float
-    scale: float
+    shape: Parameter
+    scale: Parameter
 
     def __post_init__(self) -> None:
         require_positive(shape=self.shape, scale=self.scale)
@@ -135,9 +173,9 @@ class _ShapeScale(Marginal):
 @dataclass(frozen=True)
 class Weibull(_ShapeScale):
     @classmethod
-    def from_moments(cls, mean: float, std: float) -> Self:
+    def from_moments(cls, mean: Parameter, std: Parameter) -> Self:
         power = _power_of_exponential(mean, std, limit=100)
-        return cls(1 / power, mean / exp(special.gammaln(1 + power)))
+        return cls(1 / power, mean / np.exp(special.gammaln(1 + power)))
 
     def from_normal(self, u: Array) -> Array:
         return self.scale * (-log_ndtr(-u)) ** (1 / self.shape)
@@ -149,9 +187,9 @@ class Weibull(_ShapeScale):
 @dataclass(frozen=True)
 class Frechet(_ShapeScale):
     @classmethod
-    def from_moments(cls, mean: float, std: float) -> Self:
+    def from_moments(cls, mean: Parameter, std: Parameter) -> Self:
         power = _power_of_exponential(mean, std, limit=-0.5 + 1e-12)
-        return cls(-1 / power, mean / exp(special.gammaln(1 + power)))
+        return cls(-1 / power, mean / np.exp(special.gammaln(1 + power)))
 
     def from_normal(self, u: Array) -> Array:
         return self.scale * (-log_ndtr(u)) ** (-1 / self.shape)
@@ -170,11 +208,13 @@ class Gamma(_ShapeScale):
     NARROW = 2e5
 
     @classmethod
-    def from_moments(cls, mean: float, std: float) -> Self:
+    def from_moments(cls, mean: Parameter, std: Parameter) -> Self:
         require_positive(mean=mean)
         return cls((mean / std) ** 2, std**2 / mean)
 
     def from_normal(self, u: Array) -> Array:
+        if np.ndim(self.shape):
+            return self.scale * through_tails(u, special.gammaincinv, special.gammainccinv, self.shape)
         if self.shape > self.NARROW:
             return self.scale * self.shape * (1 - 1 / (9 * self.shape) + u / sqrt(9 * self.shape)) ** 3
         return self.scale * np.exp(self._log_quantile(u))
@@ -185,22 +225,22 @@ class Gamma(_ShapeScale):
 
     def to_normal(self, z: Array) -> Array:
         reduced = np.maximum(z, 0) / self.scale
-        if self.shape > self.NARROW:
+        if not np.ndim(self.shape) and self.shape > self.NARROW:
             return (np.cbrt(reduced / self.shape) - 1 + 1 / (9 * self.shape)) * sqrt(9 * self.shape)
         return from_tails(special.gammainc(self.shape, reduced), special.gammaincc(self.shape, reduced))
 
 
 @dataclass(frozen=True)
 class Exponential(Marginal):
-    scale: float
-    location: float = 0.0
+    scale: Parameter
+    location: Parameter = 0.0
     fixed_support = False
 
     def __post_init__(self) -> None:
         require_positive(scale=self.scale)
 
     @classmethod
-    def from_moments(cls, mean: float, std: float) -> Self:
+    def from_moments(cls, mean: Parameter, std: Parameter) -> Self:
         return cls(std, mean - std)
 
     def from_normal(self, u: Array) -> Array:
@@ -212,10 +252,10 @@ class Exponential(Marginal):
 
 @dataclass(frozen=True)
 class Beta(Marginal):
-    alpha: float
-    beta: float
-    lower: float = 0.0
-    upper: float = 1.0
+    alpha: Parameter
+    beta: Parameter
+    lower: Parameter = 0.0
+    upper: Parameter = 1.0
     fixed_support = False
 
     def __post_init__(self) -> None:
@@ -223,20 +263,17 @@ class Beta(Marginal):
         _require_order(self.lower, self.upper)
 
     @classmethod
-    def from_moments(cls, mean: float, std: float, lower: float = 0.0, upper: float = 1.0) -> Self:
-        require(lower < mean < upper, f"mean must lie between lower ({lower:g}) and upper ({upper:g})")
-        widest = sqrt((mean - lower) * (upper - mean))
-        require(std < widest, f"std must be under {widest:g} for this mean, lower and upper")
+    def from_moments(cls, mean: Parameter, std: Parameter, lower: Parameter = 0.0, upper: Parameter = 1.0) -> Self:
+        require((lower < mean) & (mean < upper), "mean must lie between lower ({:g}) and upper ({:g})", lower, upper)
+        widest = np.sqrt((mean - lower) * (upper - mean))
+        require(std < widest, "std must be under {:g} for this mean, lower and upper", widest)
         size = ((widest / std) ** 2 - 1) / (upper - lower)
         return cls(size * (mean - lower), size * (upper - mean), lower, upper)
 
     def from_normal(self, u: Array) -> Array:
-        width = self.upper - self.lower
-        return through_tails(
-            u,
-            lambda p: self.lower + width * beta_quantile(self.alpha, self.beta, p),
-            lambda p: self.upper - width * beta_quantile(self.beta, self.alpha, p),
-        )
+        share = through_tails(u, beta_quantile, lambda a, b, p: beta_quantile(b, a, p), self.alpha, self.beta)
+        inset = (self.upper - self.lower) * share
+        return np.where(u > 0, self.upper - inset, self.lower + inset)
 
     def to_normal(self, z: Array) -> Array:
         below, above = _shares(z, self.lower, self.upper)
@@ -245,17 +282,17 @@ class Beta(Marginal):
 
 @dataclass(frozen=True)
 class Triangular(Marginal):
-    lower: float
-    mode: float
-    upper: float
+    lower: Parameter
+    mode: Parameter
+    upper: Parameter
     fixed_support = False
 
     def __post_init__(self) -> None:
         _require_order(self.lower, self.upper)
-        require(self.lower <= self.mode <= self.upper, "mode must lie between lower and upper")
+        require((self.lower <= self.mode) & (self.mode <= self.upper), "mode must lie between lower and upper")
 
     @classmethod
-    def from_moments(cls, mean: float, std: float) -> Self:
+    def from_moments(cls, mean: Parameter, std: Parameter) -> Self:
         return cls(mean - sqrt(6) * std, mean, mean + sqrt(6) * std)
 
     def from_normal(self, u: Array) -> Array:
@@ -267,26 +304,35 @@ class Triangular(Marginal):
     def to_normal(self, z: Array) -> Array:
         below, above = _shares(z, self.lower, self.upper)
         peak = (self.mode - self.lower) / (self.upper - self.lower)
-        cdf, sf = below**2 / max(peak, 1e-300), above**2 / max(1 - peak, 1e-300)
+        cdf, sf = below**2 / np.maximum(peak, 1e-300), above**2 / np.maximum(1 - peak, 1e-300)
         return np.where((below <= peak) & (peak > 0), special.ndtri(cdf), -special.ndtri(sf))
 
 
-def _require_order(lower: float, upper: float) -> None:
-    require(lower < upper, f"lower ({lower:g}) must be under upper ({upper:g})")
+def _require_order(lower: Parameter, upper: Parameter) -> None:
+    require(lower < upper, "lower ({:g}) must be under upper ({:g})", lower, upper)
 
 
-def _shares(z: Array, lower: float, upper: float) -> tuple[Array, Array]:
+def _shares(z: Array, lower: Parameter, upper: Parameter) -> tuple[Array, Array]:
     """The shares of an interval that lie below and above z."""
     return np.clip((z - lower) / (upper - lower), 0, 1), np.clip((upper - z) / (upper - lower), 0, 1)
 
 
-def _power_of_exponential(mean: float, std: float, limit: float) -> float:
-    """The power, between 0 and `limit`, to which an exponential variable is raised to have this std / mean."""
-    from scipy.optimize import brentq
+def _extreme_moments(shape: Parameter) -> tuple[Parameter, Parameter]:
+    """The mean and std of the GEV with location 0 and scale 1."""
+    gumbel = np.abs(shape) < 1e-5  # nearer to 0 the formulas lose more digits than the limit is off
+    with np.errstate(all="ignore"):
+        first, second = special.gammaln(1 - shape), special.gammaln(1 - 2 * shape)
+        mean, std = np.expm1(first) / shape, np.exp(first) * np.sqrt(np.expm1(second - 2 * first)) / np.abs(shape)
+    return np.where(gumbel, np.euler_gamma, mean)[()], np.where(gumbel, pi / sqrt(6), std)[()]
 
-    def gap(power: float) -> float:
-        return special.gammaln(1 + 2 * power) - 2 * special.gammaln(1 + power) - log1p((std / mean) ** 2)
+
+def _power_of_exponential(mean: Parameter, std: Parameter, limit: float) -> Parameter:
+    """The power, between 0 and `limit`, to which an exponential variable is raised to have this std / mean."""
+
+    def gap(power: Parameter, cov: Parameter) -> Parameter:
+        return special.gammaln(1 + 2 * power) - 2 * special.gammaln(1 + power) - np.log1p(cov**2)
 
     require_positive(mean=mean)
-    require(std > 1e-6 * mean and gap(limit) > 0, f"a cov of {std / mean:g} is out of this distribution's reach")
-    return brentq(gap, 0, limit, xtol=1e-15)
+    cov = std / mean
+    require((cov > 1e-6) & (gap(limit, cov) > 0), "a cov of {:g} is out of this distribution's reach", cov)
+    return root(gap, min(0, limit), max(0, limit), cov)

@@ -1,19 +1,20 @@
-"""From a distribution's name and parameters, as the file gives them, to a marginal."""
+"""The families of distributions, and the sets of parameters that each takes."""
 
 import inspect
-from collections.abc import Mapping
-from dataclasses import dataclass
-from functools import cached_property, lru_cache
-from math import isfinite
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
-from rbo_cli.problem import distributions
-from rbo_cli.problem.arrays import Array
-from rbo_cli.problem.marginal import Constant, Marginal, Truncated, from_tails, require, through_tails
+from rbo_cli.problem import discrete, distributions
+from rbo_cli.problem.derived import Shifted
+from rbo_cli.problem.marginal import Constant, Marginal, Parameter, require, require_positive
+from rbo_cli.problem.predictive import FITTED
+from rbo_cli.problem.scipy_family import ScipyMarginal, scipy_families
 
-FAMILIES: dict[str, Any] = {
+CONTINUOUS: dict[str, Any] = {
     "normal": distributions.Normal,
     "lognormal": distributions.Lognormal,
     "uniform": distributions.Uniform,
@@ -25,8 +26,17 @@ FAMILIES: dict[str, Any] = {
     "beta": distributions.Beta,
     "triangular": distributions.Triangular,
     "frechet": distributions.Frechet,
+    "gev": distributions.GeneralizedExtreme,
 }
-SCIPY = "scipy."  # the prefix of any continuous distribution of scipy.stats, which takes scipy's own parameter names
+DISCRETE: dict[str, Any] = {
+    "poisson": discrete.Poisson,
+    "bernoulli": discrete.Bernoulli,
+    "binomial": discrete.Binomial,
+    "discrete": discrete.Discrete,
+}
+FAMILIES = CONTINUOUS | DISCRETE
+POSITIVE = ("lognormal", "weibull", "gamma", "frechet")  # they start at 0, or at `lower`
+SCIPY = "scipy."  # the prefix of any continuous distribution of scipy.stats
 
 
 @dataclass(frozen=True)
@@ -36,58 +46,29 @@ class Form:
     required: tuple[str, ...]
     optional: tuple[str, ...] = ()
 
-    def fits(self, names: set[str]) -> bool:
-        return set(self.required) <= names <= {*self.required, *self.optional}
-
-
-@dataclass(frozen=True)
-class ScipyMarginal(Marginal):
-    name: str
-    parameters: tuple[tuple[str, float], ...]
-    fixed_support = False
-
-    def __post_init__(self) -> None:
-        require(not np.isnan(self._frozen.support()).any(), f"scipy.stats.{self.name} refuses these parameters")
-
-    @cached_property
-    def _frozen(self) -> Any:
-        return scipy_families()[self.name](**dict(self.parameters))
-
-    def from_normal(self, u: Array) -> Array:
-        z = through_tails(u, self._frozen.ppf, self._frozen.isf)
-        # Families that lack a far tail of their own end at the last probability that doubles tell from 1.
-        for end in (8.2, 8.0, 7.0):
-            if (lost := ~np.isfinite(z)).any():
-                z[lost] = through_tails(np.clip(u[lost], -end, end), self._frozen.ppf, self._frozen.isf)
-        return z
-
-    def to_normal(self, z: Array) -> Array:
-        return from_tails(self._frozen.cdf(z), self._frozen.sf(z))
-
-    def moments(self) -> tuple[float, float]:
-        return float(self._frozen.mean()), float(self._frozen.std())
-
-    def native(self) -> dict[str, float]:
-        return dict(self.parameters)
-
-
-@lru_cache
-def scipy_families() -> dict[str, Any]:
-    """Imported only for a file that names one of them: scipy.stats takes longer to import than most runs take."""
-    from scipy import stats
-
-    return {name: family for name, family in vars(stats).items() if isinstance(family, stats.rv_continuous)}
+    def fits(self, names: Collection[str]) -> bool:
+        return set(self.required) <= set(names) <= {*self.required, *self.optional}
 
 
 @lru_cache
 def forms(family: str) -> tuple[Form, ...]:
-    """Every set of parameter names that the family takes."""
+    """Every set of its own parameters that the family takes."""
     if family.startswith(SCIPY):
         shapes = scipy_families()[family.removeprefix(SCIPY)].shapes or ""
         return (Form(tuple(shapes.replace(",", " ").split()), ("loc", "scale")),)
-    moments, native = _form_of(FAMILIES[family].from_moments), _form_of(FAMILIES[family])
-    others = [Form(("mean",)), Form(("rate",), ("location",))] if family == "exponential" else []
-    return tuple(dict.fromkeys([moments, Form(("mean", "cov"), moments.optional), native, *others]))
+    if family in DISCRETE:
+        return (Form(("values",), ("probabilities",)) if family == "discrete" else _form_of(DISCRETE[family]),)
+    moments = _form_of(CONTINUOUS[family].from_moments)
+    found = [moments, replace(moments, required=("mean", "cov", *moments.required[2:])), _form_of(CONTINUOUS[family])]
+    if family == "exponential":
+        found += [Form(("mean",)), Form(("rate",), ("location",))]
+    if family in FITTED:
+        found += [Form(("data", *known)) for known in ((), ("std",), ("cov",), (FITTED[family].scatter,))]
+    return tuple(dict.fromkeys(replace(form, optional=("lower",)) if family in POSITIVE else form for form in found))
+
+
+def fits(family: str, names: Collection[str]) -> bool:
+    return any(form.fits(names) for form in forms(family))
 
 
 def _form_of(function: Any) -> Form:
@@ -98,38 +79,59 @@ def _form_of(function: Any) -> Form:
     )
 
 
-def make(family: str, parameters: Mapping[str, float], truncate: tuple[float, float] | None = None) -> Marginal:
-    """The marginal for parameters in one of the family's `forms`. Moments are those before truncation."""
-    for name, value in parameters.items():
-        require(isfinite(value), f"{name} is {value}, not a finite number")
-    try:
-        with np.errstate(all="ignore"):
-            marginal = _untruncated(family, dict(parameters))
-            computable = np.isfinite(marginal.from_normal(np.array([-5.0, 5.0]))).all().item()
-    except ArithmeticError:
-        computable = False
-    require(computable, "the parameters give values too large or too small to compute with")
-    if truncate is None:
-        return marginal
-    if isinstance(marginal, Constant):
-        require(truncate[0] <= marginal.value <= truncate[1], "truncate leaves none of the distribution")
-        return marginal
-    return Truncated(marginal, *truncate)
-
-
-def _untruncated(family: str, given: dict[str, float]) -> Marginal:
+def build(family: str, parameters: Mapping[str, Parameter]) -> Marginal:
+    """The distribution for parameters in one of the family's `forms`."""
+    given = dict(parameters)
     if family.startswith(SCIPY):
         return ScipyMarginal(family.removeprefix(SCIPY), tuple(given.items()))
+    if family == "discrete":
+        count = len(given["values"])
+        return discrete.Discrete(given["values"], given.get("probabilities", (1 / count,) * count))
+    if family in DISCRETE:
+        return DISCRETE[family](**given)
+    if "data" in given:
+        return _predictive(family, tuple(given.items()))
     if "rate" in given:
-        require(given["rate"] > 0, f"rate must be positive, not {given['rate']:g}")
+        require_positive(rate=given["rate"])
         given["scale"] = 1 / given.pop("rate")
-    if "mean" not in given:
-        return FAMILIES[family](**given)
+    if "mean" in given:
+        given["std"] = _std(given)
+        given.pop("cov", None)
+        if not np.any(given["std"]):
+            return Constant(given["mean"])
+        require(given["std"] > 0, "std is 0")  # at some points only, which are then taken apart
+    if family in POSITIVE and "lower" in given:
+        lower = given.pop("lower")
+        if "mean" in given:
+            require(given["mean"] > lower, "mean must be above lower ({:g}), and is {:g}", lower, given["mean"])
+            given["mean"] = given["mean"] - lower
+        return Shifted(build(family, given), lower)
+    return CONTINUOUS[family].from_moments(**given) if "mean" in given else CONTINUOUS[family](**given)
+
+
+def _std(given: Mapping[str, Parameter]) -> Parameter:
     if "cov" in given:
-        require(given["cov"] >= 0, f"cov must not be negative, and is {given['cov']:g}")
-        given["std"] = given.pop("cov") * abs(given["mean"])
-    if "std" not in given:
-        require(given["mean"] > 0, f"mean must be positive, not {given['mean']:g}")
-        given["std"] = given["mean"]
-    require(given["std"] >= 0, f"std must not be negative, and is {given['std']:g}")
-    return FAMILIES[family].from_moments(**given) if given["std"] else Constant(given["mean"])
+        require(given["cov"] >= 0, "cov must not be negative, and is {:g}", given["cov"])
+        return given["cov"] * abs(given["mean"])
+    if "std" in given:
+        require(given["std"] >= 0, "std must not be negative, and is {:g}", given["std"])
+        return given["std"]
+    require_positive(mean=given["mean"])  # an exponential's
+    return given["mean"]
+
+
+@lru_cache(maxsize=64)
+def _predictive(family: str, parameters: tuple[tuple[str, Parameter], ...]) -> Marginal:
+    """A known `std` or `cov` is turned into the native parameter at the sample's mean."""
+    given, fitted = dict(parameters), FITTED[family]
+    sample, lower = np.array(given.pop("data")), given.get("lower", 0.0)
+    require(len(sample) > 0, "the data hold no value")
+    if fitted.logarithmic:
+        require(sample > lower, f"the data hold {{:g}}, and a {family} takes only values above {{:g}}", sample, lower)
+    known = {key: value for key, value in given.items() if key != "lower"}
+    require_positive(**known)
+    if known and (fitted.scatter not in known):
+        known = build(family, given | {"mean": sample.mean()}).native()
+        require(fitted.scatter in known, "cov is a share of the data's mean, which is 0")
+    marginal = fitted.predictive(sample - lower, fitted.sigma(known[fitted.scatter]) if known else None)
+    return Shifted(marginal, lower) if "lower" in given else marginal

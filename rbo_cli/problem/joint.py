@@ -1,106 +1,131 @@
-"""All the random variables at one design: the Nataf map u → y = L u → z, from independent normals to user units."""
+"""All the random variables at one design: the map u → y → z, from independent normals to user units.
 
-from collections.abc import Sequence
-from dataclasses import dataclass
-from functools import cache, lru_cache
+Links correlate u into y, each variable's own normal value. A variable's distribution then turns its y into z, after
+those of the variables that its parameters depend on (Rosenblatt's order).
+"""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property, partial
 
 import numpy as np
+from scipy.special import ndtri
 
 from rbo_cli.problem.arrays import Array
-from rbo_cli.problem.distributions import Normal
-from rbo_cli.problem.marginal import Constant, Marginal, ParameterError, require
+from rbo_cli.problem.blocks import Block
+from rbo_cli.problem.conditional import Conditional, Sampled
+from rbo_cli.problem.correlation import Link
+from rbo_cli.problem.marginal import Marginal
 
-Pair = tuple[int, int, float]  # two variables' places and their Pearson correlation
-_DEGREES = np.arange(1.0, 101)
+_LARGEST = 38  # normal value whose tail probability a double holds
+_LAST_STEP = 9  # standard deviations; a state beyond is rarer than any target
+_SAMPLE_POINTS, _SAMPLE_VALUES = 16, 23  # powers of 2: the points that describe conditional variables, and their memory
 
 
 @dataclass(frozen=True, eq=False)
 class Joint:
-    marginals: Sequence[Marginal]
-    factor: Array | None = None  # L, the Cholesky factor of the correlation of y; None for independent variables
+    blocks: Sequence[Block]  # the variables whose parameters are numbers
+    links: Sequence[Link] = ()
+    conditionals: Mapping[int, Conditional] = field(default_factory=dict)  # by row, each after its parents
+
+    @cached_property
+    def marginals(self) -> Sequence[Marginal]:
+        """Each variable taken alone. That of a conditional variable is an estimate, which `from_normal` never uses."""
+        found: dict[int, Marginal] = {}
+        for block in self.blocks:
+            found |= block.members
+        for row, conditional in self.conditionals.items():
+            found[row] = Sampled(partial(self._sampled, row), conditional.discrete)
+        return [found[row] for row in range(len(found))]
 
     def correlate(self, u: Array) -> Array:
-        return u if self.factor is None else self.factor @ u
+        return self._linked(u, lambda link, part: link.correlate(part))
 
     def decorrelate(self, y: Array) -> Array:
-        return y if self.factor is None else np.linalg.solve(self.factor, y)
+        return self._linked(y, lambda link, part: link.decorrelate(part))
+
+    def own_slopes(self, slopes: Array) -> Array:
+        """From slopes by u to slopes by each variable's own normal value, which do not depend on their order."""
+        return self._linked(slopes, lambda link, part: link.own_slopes(part))
 
     def from_normal(self, u: Array) -> Array:
         z = np.empty(u.shape)
         with np.errstate(all="ignore"):
-            for row, (marginal, y) in enumerate(zip(self.marginals, self.correlate(u), strict=True)):
-                marginal.fill(y, z[row])
+            y = self.correlate(u)
+            for block in self.blocks:
+                block.fill(y, z)
+            for row, conditional in self.conditionals.items():
+                z[row] = conditional.from_normal(y[row], z)
         return z
 
     def to_normal(self, z: Array) -> Array:
+        """A discrete value goes to the middle of its state."""
+        y = np.empty(z.shape)
         with np.errstate(all="ignore"):
-            y = np.array([marginal.to_normal(row) for marginal, row in zip(self.marginals, z, strict=True)])
-        return self.decorrelate(np.clip(y, -38, 38))
+            for block in self.blocks:
+                block.locate(z, y)
+            for row, conditional in self.conditionals.items():
+                y[row] = conditional.locate(z[row], z)
+            return self.decorrelate(np.clip(y, -_LARGEST, _LARGEST))
 
     def log_determinant(self) -> float:
-        return 0.0 if self.factor is None else float(np.log(np.diag(self.factor)).sum())
+        """ln |dy/du|, but for the terms of copulas, which no design changes."""
+        return float(sum(np.log(np.diag(link.factor)).sum() for link in self.links))
 
+    def means(self) -> Array:
+        """With the median for a variable that has no mean."""
+        return np.array([marginal.centre for marginal in self.marginals])
 
-def nataf_factor(names: Sequence[str], marginals: Sequence[Marginal], pairs: Sequence[Pair]) -> Array:
-    """L such that the variables have the given Pearson correlations; refuses a set that none can have."""
-    pairs = [pair for pair in pairs if not any(isinstance(marginals[k], Constant) for k in pair[:2])]
-    _cholesky(names, pairs, "contradict each other")
-    converted = []
-    for i, j, pearson in pairs:
-        try:
-            converted.append((i, j, normal_correlation(marginals[i], marginals[j], pearson)))
-        except ParameterError as error:
-            raise ParameterError(f"the correlation of {names[i]} and {names[j]} {error}") from None
-    return _cholesky(names, converted, "cannot all hold for these distributions (after the Nataf conversion)")
+    def sources(self, rows: Iterable[int]) -> list[int]:
+        """The rows of u that these variables depend on."""
+        found = set(rows)
+        for row in reversed(list(self.conditionals)):
+            if row in found:
+                found.update(self.conditionals[row].parents)
+        for link in self.links:
+            if own := [place for place, row in enumerate(link.rows) if row in found]:
+                found.update(np.compress(link.reads[own].any(axis=0), link.rows).tolist())
+        return sorted(found)
 
+    @cached_property
+    def steps(self) -> dict[int, Array]:
+        """For each discrete variable's row, the values of its u at which it jumps; none if other rows move them."""
+        found = {}
+        for row, marginal in enumerate(self.marginals):
+            if marginal.discrete:
+                states = marginal.states() if self.sources([row]) == [row] else None
+                found[row] = states[1][np.abs(states[1]) < _LAST_STEP] if states else np.empty(0)
+        return found
 
-@lru_cache(maxsize=4096)
-def normal_correlation(first: Marginal, second: Marginal, pearson: float) -> float:
-    """The correlation ρ of the underlying normals that gives two variables this Pearson correlation.
+    @cached_property
+    def factor(self) -> Array | None:
+        if not self.links:
+            return None
+        factor = np.eye(len(self.marginals))
+        for link in self.links:
+            factor[np.ix_(link.rows, link.rows)] = link.factor
+        return factor
 
-    By Mehler's formula that is Σ a_k b_k ρ^k over the variables' Hermite coefficients, and it rises with ρ.
-    """
-    if pearson == 0 or (isinstance(first, Normal) and isinstance(second, Normal)):
-        return pearson
-    series = _hermite_coefficients(first) * _hermite_coefficients(second)
-    low, high = float(series @ (-1.0) ** _DEGREES), float(series.sum())
-    require(low < pearson < high, f"is {pearson:g}, but their distributions allow only {low:.3f} to {high:.3f}")
-    rho = 0.0
-    for halvings in range(1, 50):
-        rho += 0.5**halvings if series @ rho**_DEGREES < pearson else -(0.5**halvings)
-    return rho
+    def _linked(self, points: Array, apply: Callable[[Link, Array], Array]) -> Array:
+        if not self.links:
+            return points
+        if len(self.links[0].rows) == len(points):
+            return apply(self.links[0], points)
+        found = points.astype(float)
+        for link in self.links:
+            found[link.rows] = apply(link, points[link.rows])
+        return found
 
+    def _sampled(self, row: int) -> Array:
+        return self._sample[row]
 
-@lru_cache(maxsize=4096)
-def _hermite_coefficients(marginal: Marginal) -> Array:
-    """Of the standardised variable as a function of u, in the orthonormal Hermite polynomials."""
-    u, weights, polynomials = _hermite_rule()
-    require(np.isfinite(marginal.moments()).all().item(), "needs both to have a finite std")
-    with np.errstate(all="ignore"):
-        z = marginal.from_normal(u)
-        z = z - weights @ z
-        return polynomials @ (weights * z) / np.sqrt(weights @ z**2)
+    @cached_property
+    def _sample(self) -> Array:
+        """On the same Sobol points at every design, so that a mean moves smoothly with it."""
+        from scipy.stats import qmc
 
-
-@cache
-def _hermite_rule() -> tuple[Array, Array, Array]:
-    """Points, weights and polynomials. Even steps, unlike Gauss's points, cope with a kink such as a triangle's."""
-    u = np.linspace(-12, 12, 1201)
-    weights = np.exp(-u * u / 2)
-    norms = np.sqrt(np.cumprod(_DEGREES))
-    return u, weights / weights.sum(), (np.polynomial.hermite_e.hermevander(u, len(_DEGREES))[:, 1:] / norms).T
-
-
-def _cholesky(names: Sequence[str], pairs: Sequence[Pair], fault: str) -> Array:
-    matrix = np.eye(len(names))
-    for i, j, rho in pairs:
-        matrix[i, j] = matrix[j, i] = rho
-    involved = np.array(sorted({place for pair in pairs for place in pair[:2]}), dtype=int)
-    block = np.ix_(involved, involved)
-    try:
-        matrix[block] = np.linalg.cholesky(matrix[block])
-    except np.linalg.LinAlgError:
-        share = np.abs(np.linalg.eigh(matrix[block])[1][:, 0])  # the combination that would have a negative variance
-        at_fault = ", ".join(names[place] for place in involved[share > 0.05 * share.max()])
-        raise ParameterError(f"the correlations of {at_fault} {fault}") from None
-    return matrix
+        size, sources = len(self.marginals), self.sources(self.conditionals)
+        power = min(_SAMPLE_POINTS, _SAMPLE_VALUES - size.bit_length())
+        u = np.zeros((size, 2**power))
+        u[sources] = ndtri(qmc.Sobol(len(sources), bits=52, rng=0).random_base2(power).T)
+        return self.from_normal(u)

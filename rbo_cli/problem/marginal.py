@@ -1,6 +1,7 @@
-"""A random variable as an increasing map from a standard normal value, and what can be done to any such map."""
+"""A random variable as an increasing map from a standard normal value."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import asdict, dataclass
 from functools import cached_property
 from typing import Any
@@ -10,32 +11,60 @@ from scipy.special import ndtr, ndtri
 
 from rbo_cli.problem.arrays import Array
 
+# A number, or an array that broadcasts to the shape of u: a value for each point where the parameter depends on other
+# random variables, and one for each row where like variables are mapped together.
+Parameter = Any
+
+FAR = 12  # standard deviations: moments are integrated this far, and the maps are tested this far
+_STILL_MATTERS = 1e-3  # a moment whose integrand is this large out there, in units of the scatter, does not exist
+
 
 class ParameterError(ValueError):
-    """Parameters that describe no distribution."""
+    """Parameters that describe no distribution. Of parameters that are arrays, `where` marks the values at fault."""
+
+    def __init__(self, message: str, where: Parameter = True) -> None:
+        super().__init__(message)
+        self.where = where
 
 
-def require(condition: bool, message: str) -> None:
-    if not condition:
-        raise ParameterError(message)
+def require(condition: Parameter, message: str, *values: Parameter) -> None:
+    """The `values` fill the message's braces, as they are where the condition first fails."""
+    if condition is True or np.all(condition):
+        return
+    shown = [np.broadcast_to(value, np.shape(condition)).flat[np.argmin(condition)] for value in values]
+    raise ParameterError(message.format(*shown) if values else message, np.logical_not(condition))
 
 
-def require_positive(**parameters: float) -> None:
+def require_positive(**parameters: Parameter) -> None:
     for name, value in parameters.items():
-        require(value > 0, f"{name} must be positive, not {value:g}")
+        require(value > 0, name + " must be positive, not {:g}", value)
 
 
-def through_tails(u: Array, lower: Any, upper: Any) -> Array:
-    """Map each half through its own tail, `lower(cdf)` or `upper(sf)`: ppf(cdf(u)) is infinite from u = 8.3."""
+def select(parameter: Parameter, where: Array) -> Parameter:
+    """A parameter at some of the points."""
+    return np.broadcast_to(parameter, where.shape)[where] if np.ndim(parameter) else parameter
+
+
+def through_tails(u: Array, lower: Callable[..., Array], upper: Callable[..., Array], *parameters: Parameter) -> Array:
+    """Map each half through its own tail, as ppf(cdf(u)) is infinite from u = 8.3.
+
+    The halves are `lower(*parameters, cdf)` and `upper(*parameters, sf)`.
+    """
     tail, high = ndtr(-np.abs(u)), u > 0
     z = np.empty_like(tail)
-    z[~high], z[high] = lower(tail[~high]), upper(tail[high])
+    for half, quantile in ((~high, lower), (high, upper)):
+        z[half] = quantile(*(select(parameter, half) for parameter in parameters), tail[half])
     return z
 
 
 def from_tails(cdf: Array, sf: Array) -> Array:
     """The standard normal value with these two tail probabilities, taken from the smaller one."""
     return np.where(cdf < sf, ndtri(cdf), -ndtri(sf))
+
+
+def between(a: Parameter, b: Parameter) -> Array:
+    """The probability that a standard normal value lies between a and b, accurate in either tail."""
+    return np.where(a > 0, ndtr(-a) - ndtr(-b), ndtr(b) - ndtr(a))
 
 
 @dataclass(frozen=True)
@@ -47,11 +76,29 @@ class Marginal(ABC):
         """Whether every choice of native parameters has the same support. Reweighting is valid only then."""
         return True
 
+    @property
+    def discrete(self) -> bool:
+        return False
+
+    @property
+    def varies(self) -> bool:
+        states = self.states()
+        return states is None or len(states[0]) > 1
+
     @abstractmethod
     def from_normal(self, u: Array) -> Array: ...
 
     @abstractmethod
-    def to_normal(self, z: Array) -> Array: ...
+    def to_normal(self, z: Array) -> Array:
+        """Φ⁻¹(P(Z ≤ z))."""
+
+    def locate(self, z: Array) -> Array:
+        """A u that maps to z: for a discrete variable, the median of those that do."""
+        top = self.to_normal(z)
+        if not self.discrete:
+            return top
+        bottom = self.to_normal(np.nextafter(z, -np.inf))
+        return from_tails((ndtr(bottom) + ndtr(top)) / 2, (ndtr(-bottom) + ndtr(-top)) / 2)
 
     def fill(self, u: Array, out: Array) -> None:
         """`from_normal` into an array at hand, for families so cheap that a copy would show."""
@@ -61,24 +108,60 @@ class Marginal(ABC):
         """ln dz/du, which turns the normal density into this variable's."""
         return np.log((self.from_normal(u + 1e-4) - self.from_normal(u - 1e-4)) / 2e-4)
 
-    def moments(self) -> tuple[float, float]:
-        """Mean and standard deviation, by the trapezoid rule in u, where the integrand dies off fast."""
-        u = np.linspace(-12, 12, 4801)
+    def fractile(self, probability: float) -> float:
         with np.errstate(all="ignore"):
-            z, weight = self.from_normal(u), np.exp(-u * u / 2)
-            mean = np.average(z, weights=weight)
-            return float(mean), float(np.sqrt(np.average((z - mean) ** 2, weights=weight)))
+            return float(self.from_normal(ndtri(np.array([probability])))[0])
 
-    def native(self) -> dict[str, float]:
+    def values(self) -> Array | None:
+        """The values of a discrete variable, in rising order."""
+        return None
+
+    def states(self) -> tuple[Array, Array] | None:
+        """A discrete variable's values, and the u up to which it takes each."""
+        if (values := self.values()) is None:
+            return None
+        with np.errstate(all="ignore"):
+            edges = np.append(self.to_normal(values[:-1]), np.inf)
+        possible = edges > np.append(-np.inf, edges[:-1])
+        return values[possible], edges[possible]
+
+    def moments(self) -> tuple[float, float]:
+        """Mean and standard deviation; one that does not exist is infinite or NaN."""
+        if states := self.states():
+            values, edges = states
+            return weighted_moments(values, between(np.append(-np.inf, edges[:-1]), edges))
+        u = np.linspace(-FAR, FAR, 4801)  # for the trapezoid rule, which converges fast in u
+        with np.errstate(all="ignore"):
+            z, weights = self.from_normal(u), np.exp(-u * u / 2)
+            mean, std = weighted_moments(z, weights)
+            low, median, high = np.interp([-1, 0, 1], u, z)
+            ends = np.abs(z[[0, -1]] - median) / (high - low)
+            no_mean, no_std = (ends**power * weights[0] > _STILL_MATTERS for power in (1, 2))
+            mean += np.where(no_mean, [-np.inf, np.inf], 0).sum()
+        return float(mean), np.inf if no_std.any() else std
+
+    @cached_property
+    def centre(self) -> float:
+        """The mean, or the median of a variable that has none."""
+        mean = self.moments()[0]
+        return mean if np.isfinite(mean) else self.fractile(0.5)
+
+    def native(self) -> dict[str, Any]:
         return asdict(self)
+
+
+def weighted_moments(z: Array, weights: Array | None = None) -> tuple[float, float]:
+    mean = np.average(z, weights=weights)
+    return float(mean), float(np.sqrt(np.average((z - mean) ** 2, weights=weights)))
 
 
 @dataclass(frozen=True)
 class Constant(Marginal):
     """A variable with no scatter."""
 
-    value: float
+    value: Parameter
     fixed_support = False
+    varies = False
 
     def from_normal(self, u: Array) -> Array:
         return np.full_like(u, self.value)
@@ -88,53 +171,3 @@ class Constant(Marginal):
 
     def moments(self) -> tuple[float, float]:
         return self.value, 0.0
-
-
-@dataclass(frozen=True)
-class Truncated(Marginal):
-    """`parent`, given that it lies between `low` and `high`."""
-
-    parent: Marginal
-    low: float
-    high: float
-
-    def __post_init__(self) -> None:
-        require(self.low < self.high, f"truncate needs low < high, not [{self.low:g}, {self.high:g}]")
-        require(self._cut[2] > 0, f"truncate [{self.low:g}, {self.high:g}] leaves none of the distribution")
-
-    @cached_property
-    def _cut(self) -> tuple[float, float, float]:
-        """The two ends in the parent's normal space, and the probability between them."""
-        with np.errstate(all="ignore"):
-            a, b = self.parent.to_normal(np.array([self.low, self.high]))
-        return a, b, float(_between(a, b))
-
-    @property
-    def fixed_support(self) -> bool:
-        """For as long as `low` and `high`, which are not native parameters, stay where they are."""
-        return self.parent.fixed_support
-
-    def _inner(self, u: Array) -> Array:
-        """The same point in the parent's normal space."""
-        a, b, mass = self._cut
-        return from_tails(ndtr(a) + mass * ndtr(u), ndtr(-b) + mass * ndtr(-u))
-
-    def from_normal(self, u: Array) -> Array:
-        return np.clip(self.parent.from_normal(self._inner(u)), self.low, self.high)
-
-    def log_slope(self, u: Array) -> Array:
-        """By the chain rule: close to a cut, z changes too little for a difference to see."""
-        inner = self._inner(u)
-        return self.parent.log_slope(inner) + np.log(self._cut[2]) + (inner**2 - u**2) / 2
-
-    def to_normal(self, z: Array) -> Array:
-        a, b, mass = self._cut
-        inner = np.clip(self.parent.to_normal(z), a, b)
-        return from_tails(_between(a, inner) / mass, _between(inner, b) / mass)
-
-    def native(self) -> dict[str, float]:
-        return self.parent.native()
-
-
-def _between(a: Any, b: Any) -> Array:
-    return np.where(a > 0, ndtr(-a) - ndtr(-b), ndtr(b) - ndtr(a))

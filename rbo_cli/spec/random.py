@@ -1,79 +1,93 @@
-"""The `random` and `correlation` sections."""
+"""The `random` section, and the trial of all that it says at the start design."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from math import inf
 
-from rbo_cli.problem.joint import nataf_factor
+from rbo_cli.problem import statement
+from rbo_cli.problem.correlation import KERNELS, Correlation, connected, link
 from rbo_cli.problem.marginal import Marginal, ParameterError
 from rbo_cli.problem.problem import Problem
-from rbo_cli.problem.program import Graph
-from rbo_cli.problem.random import Correlation, RandomVariable
+from rbo_cli.problem.program import Graph, Program
+from rbo_cli.problem.random import RandomVariable
+from rbo_cli.spec.correlation import read_correlation
 from rbo_cli.spec.distributions import read_random_variable
 from rbo_cli.spec.document import Node
-from rbo_cli.spec.faults import quote, suggest
+from rbo_cli.spec.faults import quote
+from rbo_cli.spec.names import in_order
 from rbo_cli.spec.reader import Reader
+
+__all__ = ["read_correlation", "read_random", "try_start"]
 
 
 def read_random(reader: Reader, nodes: Mapping[str, Node]) -> dict[str, RandomVariable]:
-    return {name: variable for name, node in nodes.items() if (variable := read_random_variable(reader, node))}
-
-
-def read_correlation(reader: Reader, section: Node | None, random: Mapping[str, Node]) -> tuple[Correlation, ...]:
-    rows = reader.items(section)
-    if section and isinstance(section.value, list) and rows and all(isinstance(row.value, str) for row in rows):
-        rows = [section]  # one pair, without the outer brackets
-    pairs: dict[frozenset[str], Correlation] = {}
-    for row in rows:
-        *ends, coefficient = reader.row(row, "variable", "variable", "coefficient")
-        first, second = map(reader.name, ends)
-        pearson = reader.number(coefficient)
-        for name in (first, second):
-            if name is not None and name not in random:
-                reader.fault(row, f"{quote(name)} is not a random variable; {suggest(name, random)}")
-        if pearson is not None and not -1 < pearson < 1:
-            fix = "use one variable for both" if abs(pearson) == 1 else "give Pearson's coefficient, not a covariance"
-            reader.fault(row, f"{pearson:g} is not strictly between -1 and 1; {fix}")
-        elif first in random and second in random and first and second and pearson is not None:
-            if first == second:
-                reader.fault(row, f"{quote(first)} is paired with itself; name two different variables")
-            elif (key := frozenset((first, second))) in pairs:
-                reader.fault(row, f"the pair {quote(first)}, {quote(second)} is given twice; remove one")
-            else:
-                pairs[key] = Correlation(first, second, pearson, reader.faults.place(row.line))
-    return tuple(pairs.values())
+    entries = (read_random_variable(reader, name, node) for name, node in nodes.items())
+    return {element: variable for entry in entries for element, variable in entry.items()}
 
 
 def try_start(reader: Reader, problem: Problem, random: Mapping[str, Node], correlation: Node | None) -> None:
     """Build the distributions at the start design, so that impossible parameters are found with the other faults."""
-    at_start = Graph({**problem.constants, **problem.named(problem.start)}, problem.define)
-    tried = {name: _try_marginal(reader, random[name], v, at_start) for name, v in problem.random.items()}
-    if correlation and problem.correlation:
-        _try_correlation(reader, correlation, problem.correlation, {n: m for n, m in tried.items() if m})
+    graph = Graph({**problem.constants, **problem.named(problem.start)}, problem.define)
+    nodes = {name: [*map(graph.add, variable.expressions)] for name, variable in problem.random.items()}
+    parents = {name: graph.inputs(own) for name, own in nodes.items()}
+    places = {name: random[reader.whole(name)] for name in problem.random}
+    needed = set().union(*parents.values())
+    marginals: dict[str, Marginal] = {}
+    medians: dict[str, float] = {}
+    refused: set[str] = set()  # of a vector, the first element at fault speaks for all
+    for name in in_order(parents, places, lambda *_: None):  # circles are reported already
+        if parents[name] <= medians.keys() and reader.whole(name) not in refused:
+            values = [float(value) for value in Program(graph, nodes[name])(medians)]
+            try:
+                marginals[name] = _marginal(problem.random[name], values, bool(parents[name]))
+            except ParameterError as error:
+                refused.add(reader.whole(name))
+                reader.fault(places[name], _fault(problem, name, reader.whole(name), error, bool(parents[name])))
+            if name in needed and name in marginals:
+                medians[name] = marginals[name].fractile(0.5)
+    # Leaving out whole variables cannot make a possible matrix impossible, so the faulty ones are left out.
+    for group in connected(entry for entry in problem.correlation if marginals.keys() >= set(entry.names)):
+        within = len({*map(reader.whole, group[0].names)}) == 1 and len(group) == 1
+        node = places[group[0].names[0]] if within or correlation is None else correlation
+        if fault := _fault_of_group(group, marginals, parents):
+            reader.fault(node, fault)
 
 
-def _try_marginal(reader: Reader, node: Node, variable: RandomVariable, at_start: Graph) -> Marginal | None:
-    """The variable's distribution at the start design; None if that has a fault, here or in a name that it uses."""
-    values = [value for expression in variable.expressions if (value := at_start.value(expression)) is not None]
-    if len(values) < len(variable.expressions):
-        return None
-    given = dict(zip(variable.parameters, values, strict=False))
-    if 0 < given.get("cov", 0) < inf and given["mean"] == 0:
-        reader.fault(node, "cov is a share of the mean, so a mean of 0 leaves no scatter; give std instead")
-        return None
+def _marginal(variable: RandomVariable, values: Sequence[float], conditional: bool) -> Marginal:
+    given = variable.given(values)
+    centre = next((given[key] for key in ("mean", "median", "characteristic") if key in given), None)
+    if 0 < given.get("cov", 0) < inf and centre == 0 and not conditional:
+        raise ParameterError("cov is a share of the mean, so a mean of 0 leaves no scatter; give std instead")
+    marginal = variable.marginal(values)
+    statement.characteristic(variable.family, given)
+    return marginal
+
+
+def _fault(problem: Problem, name: str, whole: str, error: ParameterError, conditional: bool) -> str:
+    cause = str(error) if name == whole else f"in {name}, {error}"
+    if "; " in cause:
+        return cause
+    if conditional:
+        return f"{cause}, with the variables that it depends on at their medians; correct the parameters"
+    if problem.moved_by(*problem.random[name].expressions):
+        return f"{cause} at the start design; correct the parameters or the start"
+    return f"{cause}; correct the parameters"
+
+
+def _fault_of_group(
+    group: Sequence[Correlation], marginals: Mapping[str, Marginal], parents: Mapping[str, set[str]]
+) -> str | None:
+    for entry in group:
+        if entry.copula != "gaussian" and len(group) > 1:
+            pair = " and ".join(map(quote, entry.names))
+            return f"the {entry.copula} copula joins {pair}, so neither may be in another entry; only the gaussian can"
+        for name in entry.names:
+            if parents[name] and entry.measure not in KERNELS:
+                cause = f"{quote(name)} depends on {quote(min(parents[name]))}, so a coefficient has two readings"
+                return f"{cause}, in all or for given parameters; state its dependence through the parameters alone"
+    names = dict.fromkeys(name for entry in group for name in entry.names)
+    order = [name for name in parents if name in names]
     try:
-        return variable.marginal(values)
+        link(group, {name: row for row, name in enumerate(order)}, marginals)
     except ParameterError as error:
-        fixed = all(name in reader.constants for expression in variable.expressions for name in expression.names)
-        fix = "; correct the parameters" if fixed else " at the start design; correct the parameters or the start"
-        reader.fault(node, f"{error}{fix}")
-        return None
-
-
-def _try_correlation(reader: Reader, node: Node, pairs: tuple[Correlation, ...], known: Mapping[str, Marginal]) -> None:
-    """Leaving out whole variables cannot make a possible matrix impossible, so the faulty ones are left out."""
-    row = {name: index for index, name in enumerate(known)}
-    places = [(row[p.first], row[p.second], p.pearson) for p in pairs if p.first in row and p.second in row]
-    try:
-        nataf_factor(list(known), list(known.values()), places)
-    except ParameterError as error:
-        reader.fault(node, f"{error}; check their signs and sizes (a pair that is not listed has 0)")
+        return f"{error}; check their signs and sizes (a pair that is not listed has 0)"
+    return None

@@ -3,9 +3,11 @@ import pytest
 from scipy import stats
 from scipy.special import ndtr
 
+from rbo_cli.problem import statement
 from rbo_cli.problem.distributions import Gamma
-from rbo_cli.problem.families import FAMILIES, forms, make
+from rbo_cli.problem.families import CONTINUOUS, forms
 from rbo_cli.problem.marginal import Constant, ParameterError
+from rbo_cli.problem.statement import PERIODS
 
 U = np.linspace(-12, 12, 241) + 0.003  # off the knots of the gamma's spline
 NATIVE = [
@@ -30,11 +32,26 @@ NATIVE = [
     ("triangular", {"lower": 1, "mode": 2, "upper": 5}, stats.triang(0.25, 1, 4)),
     ("triangular", {"lower": 1, "mode": 1, "upper": 5}, stats.triang(0, 1, 4)),
     ("triangular", {"lower": 1, "mode": 5, "upper": 5}, stats.triang(1, 1, 4)),
+    ("gev", {"location": 2, "scale": 3, "shape": 0.2}, stats.genextreme(-0.2, 2, 3)),
+    ("gev", {"location": 2, "scale": 3, "shape": -0.3}, stats.genextreme(0.3, 2, 3)),
+    ("gev", {"location": 2, "scale": 3, "shape": 0}, stats.gumbel_r(2, 3)),
+    ("weibull", {"shape": 1.5, "scale": 3, "lower": 2}, stats.weibull_min(1.5, 2, 3)),
+    ("lognormal", {"log_mean": 0, "log_std": 0.3, "lower": -2}, stats.lognorm(0.3, -2)),
+    ("gamma", {"shape": 3, "scale": 2, "lower": 1}, stats.gamma(3, 1, 2)),
+    ("frechet", {"shape": 5, "scale": 2, "lower": 1}, stats.invweibull(5, 1, 2)),
+    ("gumbel", {"location": 2, "scale": 3, "max_of": 2.5}, stats.gumbel_r(2 + 3 * np.log(2.5), 3)),
+    ("weibull", {"shape": 4, "scale": 3, "min_of": 81}, stats.weibull_min(4, scale=1)),
+    ("uniform", {"lower": 0, "upper": 1, "max_of": 0.5}, stats.beta(0.5, 1)),
     ("scipy.rayleigh", {"scale": 2}, stats.rayleigh(scale=2)),
     ("scipy.logistic", {"loc": 1, "scale": 2}, stats.logistic(1, 2)),
     ("scipy.t", {"df": 7}, stats.t(7)),
 ]
+FURTHER = {"gev": {"shape": 0.1}}  # what a family needs beside its moments
 each_native = pytest.mark.parametrize(("family", "parameters", "reference"), NATIVE, ids=[row[0] for row in NATIVE])
+
+
+def make(family, parameters, truncate=None):
+    return statement.make(family, parameters | ({"truncate": truncate} if truncate else {}))
 
 
 def quantiles(reference, u):
@@ -48,7 +65,7 @@ def resolved(marginal):
 
 
 def test_every_family_is_compared_with_scipy():
-    assert FAMILIES.keys() <= {family for family, _, _ in NATIVE}
+    assert CONTINUOUS.keys() <= {family for family, _, _ in NATIVE}
 
 
 @each_native
@@ -80,11 +97,22 @@ def test_slope_gives_the_density(family, parameters, reference):
 
 
 @pytest.mark.parametrize("cov", [1e-4, 0.05, 0.5, 2])
-@pytest.mark.parametrize("family", FAMILIES)
+@pytest.mark.parametrize("family", CONTINUOUS)
 def test_mean_and_cov_are_the_variables_own(family, cov):
-    marginal = make(family, {"mean": 0.1, "cov": cov})
+    marginal = make(family, {"mean": 0.1, "cov": cov} | FURTHER.get(family, {}))
     assert marginal.moments() == pytest.approx((0.1, 0.1 * cov), rel=1e-6)
     assert np.isfinite(marginal.from_normal(U)).all()
+
+
+@each_native
+def test_parameters_may_differ_from_point_to_point(family, parameters, reference):
+    factors, u = np.array([1, 1.1, 0.9, 1.2]), np.array([-4, -0.5, 0.3, 5])
+    together = make(family, {name: value * factors for name, value in parameters.items()})
+    apart = [make(family, {name: value * factor for name, value in parameters.items()}) for factor in factors]
+    z = [marginal.from_normal(np.array([own]))[0] for marginal, own in zip(apart, u, strict=True)]
+    assert together.from_normal(u) == pytest.approx(z, rel=1e-7)
+    with np.errstate(all="ignore"):
+        assert together.to_normal(np.array(z)) == pytest.approx(u, abs=1e-3)
 
 
 def test_a_narrow_gamma_joins_the_ordinary_one():
@@ -101,9 +129,9 @@ def test_far_gumbel_tail():
     assert make("gumbel", {"mean": 0.16, "std": 0.064}).from_normal(np.array(8.3)) == pytest.approx(2.00218, abs=1e-5)
 
 
-@pytest.mark.parametrize("family", FAMILIES)
+@pytest.mark.parametrize("family", CONTINUOUS)
 def test_no_scatter_makes_a_constant(family):
-    assert make(family, {"mean": 0.5, "std": 0}) == Constant(0.5)
+    assert make(family, {"mean": 0.5, "std": 0} | FURTHER.get(family, {})) == Constant(0.5)
 
 
 @pytest.mark.parametrize(("low", "high"), [(-1, 2), (0, np.inf), (-np.inf, -3), (9, 11), (-20, -15)])
@@ -117,7 +145,12 @@ def test_truncated_normal_agrees_with_scipy(low, high):
     assert density == pytest.approx(reference.logpdf(marginal.from_normal(U)), abs=1e-7)
 
 
-@each_native
+def test_a_period_is_truncated_before_the_largest_is_taken():
+    z = make("uniform", {"lower": 0, "upper": 9, "max_of": 3}, (0, 1)).from_normal(U)
+    assert z == pytest.approx(ndtr(U) ** (1 / 3))
+
+
+@pytest.mark.parametrize(("family", "parameters", "reference"), [row for row in NATIVE if not PERIODS.keys() & row[1]])
 def test_any_family_can_be_truncated(family, parameters, reference):
     u = np.linspace(-12, 12, 25)
     one_side = make(family, parameters, (-np.inf, reference.ppf(0.9)))

@@ -1,0 +1,59 @@
+"""Many variables of one family mapped at once, so that a thousand of them cost a few calls to numpy."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+
+import numpy as np
+
+from rbo_cli.problem import distributions
+from rbo_cli.problem.arrays import Array
+from rbo_cli.problem.marginal import Marginal
+
+_FEWEST = 8  # fewer variables are faster one by one
+_LONG_ROW = 4096  # points from which one row at a time is faster, as it stays in the cache
+# The families whose formulas are no slower for a column of parameters than for a number.
+_STACKABLE = (
+    *(distributions.Normal, distributions.Lognormal, distributions.Uniform, distributions.Exponential),
+    *(distributions.Gumbel, distributions.GumbelMin, distributions.GeneralizedExtreme),
+    *(distributions.Weibull, distributions.Frechet, distributions.Triangular),
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Block:
+    members: Mapping[int, Marginal]  # by row
+    rows: slice | Array | None = None  # those of `stacked`
+    stacked: Marginal | None = None
+
+    def fill(self, y: Array, z: Array) -> None:
+        if self.stacked is None or y.shape[1] >= _LONG_ROW:
+            for row, marginal in self.members.items():
+                marginal.fill(y[row], z[row])
+        elif isinstance(self.rows, slice):
+            self.stacked.fill(y[self.rows], z[self.rows])
+        else:
+            z[self.rows] = self.stacked.from_normal(y[self.rows])
+
+    def locate(self, z: Array, y: Array) -> None:
+        if self.stacked is None:
+            for row, marginal in self.members.items():
+                y[row] = marginal.locate(z[row])
+        else:
+            y[self.rows] = self.stacked.locate(z[self.rows])
+
+
+def blocks(marginals: Mapping[int, Marginal]) -> list[Block]:
+    """`marginals` is in the order of its rows."""
+    families: dict[type, dict[int, Marginal]] = {}
+    for row, marginal in marginals.items():
+        families.setdefault(type(marginal), {})[row] = marginal
+    return [_block(family, members) for family, members in families.items()]
+
+
+def _block(family: type, members: Mapping[int, Marginal]) -> Block:
+    if len(members) < _FEWEST or family not in _STACKABLE:
+        return Block(members)
+    columns = [np.array([getattr(each, field.name) for each in members.values()])[:, None] for field in fields(family)]
+    rows = np.array(list(members))
+    adjacent = rows[-1] - rows[0] == len(rows) - 1
+    return Block(members, slice(rows[0], rows[-1] + 1) if adjacent else rows, family(*columns))

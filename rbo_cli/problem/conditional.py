@@ -1,0 +1,82 @@
+"""A variable whose parameters depend on other random variables."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from rbo_cli.problem.arrays import Array
+from rbo_cli.problem.marginal import Marginal, Parameter, ParameterError, select, weighted_moments
+
+_ONE_POINT = 0.1  # a moment to which one point of a large sample adds this share does not exist
+
+
+@dataclass(frozen=True, eq=False)
+class Conditional:
+    """A distribution for each point. Where the parameters describe none, the variable is NaN."""
+
+    parents: Sequence[int]  # rows
+    parameters: Callable[[Array], Sequence[Parameter]]  # from the values of all the variables
+    marginal: Callable[[Sequence[Parameter]], Marginal]
+    discrete: bool
+
+    def from_normal(self, y: Array, z: Array) -> Array:
+        return self._map(lambda marginal, points: marginal.from_normal(points), y, self.parameters(z))
+
+    def locate(self, own: Array, z: Array) -> Array:
+        return self._map(Marginal.locate, own, self.parameters(z))
+
+    def _map(self, apply: Callable[[Marginal, Array], Array], points: Array, parameters: Sequence[Parameter]) -> Array:
+        """Points that the parameters are refused for are tried apart from the others, and are NaN if refused again."""
+        try:
+            return apply(self.marginal(parameters), points)
+        except ParameterError as error:
+            refused = np.broadcast_to(error.where, points.shape)
+        found = np.full(points.shape, np.nan)
+        if not refused.all():
+            for part in (refused, ~refused):
+                found[part] = self._map(apply, points[part], [select(value, part) for value in parameters])
+        return found
+
+
+@dataclass(frozen=True, eq=False)
+class Sampled(Marginal):
+    """A conditional variable taken alone, as a sample shows it. It serves to describe the variable, not to draw it."""
+
+    draw: Callable[[], Array]
+    is_discrete: bool
+    fixed_support = False
+
+    @property
+    def discrete(self) -> bool:
+        return self.is_discrete
+
+    @cached_property
+    def _sorted(self) -> Array:
+        z = self.draw()
+        return z[:1] if np.isnan(z).all() else np.sort(z[~np.isnan(z)])
+
+    @property
+    def undefined(self) -> float:
+        """The probability of parameters that describe no distribution."""
+        return float(np.isnan(self.draw()).mean())
+
+    def from_normal(self, u: Array) -> Array:
+        return self._sorted.take((ndtr(u) * len(self._sorted)).astype(int), mode="clip")
+
+    def to_normal(self, z: Array) -> Array:
+        return ndtri(np.searchsorted(self._sorted, z, side="right") / len(self._sorted))
+
+    def moments(self) -> tuple[float, float]:
+        with np.errstate(all="ignore"):
+            mean, std = weighted_moments(self._sorted)
+            distance = np.abs(self._sorted - self.fractile(0.5))
+            no_mean, no_std = (not part.max() <= _ONE_POINT * part.sum() for part in (distance, distance**2))
+        if self.discrete:
+            return mean, std
+        return np.nan if no_mean else mean, np.inf if no_std else std
+
+    def native(self) -> dict[str, float]:
+        return {}
