@@ -48,7 +48,6 @@ def module_of(path):
     return ".".join(path.relative_to(ROOT.parent).with_suffix("").parts).removesuffix(".__init__")
 
 
-@pytest.mark.xfail(reason="running.cluster and running.backends")
 def test_no_modules_import_each_other_in_a_circle():
     """Imports inside functions and for type checking count too."""
     files = {module_of(path): path for path in ROOT.rglob("*.py")}

@@ -55,7 +55,10 @@ Pilot = Annotated[
 ]
 
 Workers = Annotated[int | None, count("--workers", about="How many evaluations run at once on this machine.")]
-Scheduler = Annotated[str | None, Option("--scheduler", metavar="ADDRESS", help="Evaluate on this dask scheduler.")]
+Scheduler = Annotated[
+    str | None,
+    Option("--scheduler", metavar="ADDRESS", help="Evaluate on this dask scheduler: its address, or its file."),
+]
 Journal = Annotated[
     Path | None,
     Option("--journal", metavar="PATH", help="Store model calls here, to resume. Default: on for command models."),
