@@ -32,7 +32,9 @@ ENTRIES = {
 def estimator_named(name: str) -> "Estimator":
     """Imported on demand: some need parts of scipy that take longer to load than the others take to run."""
     module, function = ENTRIES[name].place.rsplit(".", 1)
-    return getattr(import_module(f"{__name__}.{module}"), function)
+    from rbo_cli.estimators.given import conditional
+
+    return conditional(getattr(import_module(f"{__name__}.{module}"), function))
 
 
 def for_slow_model(samples: int | None) -> str:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
@@ -9,7 +10,15 @@ from rbo_cli.estimators.points import normal
 from rbo_cli.problem.arrays import Array
 
 Function = Callable[[Array], Array]  # standard normal points → g
+
 LENGTH = 5  # of a chain; each level keeps one point in LENGTH
+FIRST_STEP, ACCEPTANCE = 0.6, 0.4  # a chain's step adapts until this share of its moves is taken
+NEAR_FLOOR = 1.05  # whole numbers of points cannot hit a floor exactly
+ROUNDING = 1e-9  # a relative scatter of g that is no longer a slope
+PLATEAU = 1e-4  # a level with more probability than this is a plateau, and not the bottom of a bowl
+SCOUT_REACH = 1.5  # of a scout's own standard deviations to the likeliest failure: one in 15 gets that far
+SCOUT_MARGIN = 2.5  # standard deviations past β; a region further out holds under a thousandth of the probability
+SETTLING, LONGEST_SETTLING = 10, 100  # moves, and one more for each dimension
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,6 +30,12 @@ class Tail:
     u: Array
     g: Array
     flat: bool = False  # the walk ended on a plateau of g, with no way further down
+
+    @classmethod
+    def among(cls, g: Function, u: Array, level: float) -> Self:
+        """Those of any points that are below a level. They are only leads, with no known probability."""
+        values = g(u)
+        return cls(0.0, level, u[:, values < level], values[values < level])
 
     @property
     def failed(self) -> bool:
@@ -35,43 +50,50 @@ def unsafe_nan(g: Function) -> Function:
 
 def walk_down(g: Function, u: Array, rng: np.random.Generator, *, floor: float, goal: float = 0.0) -> Tail:
     """From points `u` of φ, lower the level until it reaches `goal` or the tail's probability reaches `floor`."""
-    count, values, probability, step = u.shape[1], g(u), 1.0, 0.6
+    count, values, probability, step = u.shape[1], g(u), 1.0, FIRST_STEP
     while True:
         rank = int(count * max(1 / LENGTH, floor / probability))
         level = max(float(np.partition(values, rank)[rank]), goal)
         below = values < level
-        if not below.any() and probability < 1e-4 and np.ptp(values) < 1e-9 * level:
-            return Tail(floor, level, u, values)  # the bottom of a bowl, to within rounding
         if not below.any():
-            # On a plateau that is itself in the tail, the points at its level are all there is to offer.
-            below = values <= level
-            return Tail(probability * below.mean(), level, u[:, below], values[below], flat=True)
+            return _bottom(Tail(probability, level, u, values), floor)
         probability *= below.mean()
-        if level == goal or probability <= floor * 1.05:
+        if level == goal or probability <= NEAR_FLOOR * floor:
             return Tail(probability, level, u[:, below], values[below])
         seeds = np.resize(rng.permutation(np.flatnonzero(below)), count // LENGTH)
-        chain = [(u[:, seeds], values[seeds])]
+        links, link_values = [u.take(seeds, axis=1)], [values[seeds]]
         for _ in range(LENGTH - 1):
-            *state, step = move(g, *chain[-1], level, step, rng)
-            chain.append((state[0], state[1]))
-        u, values = np.hstack([link[0] for link in chain]), np.hstack([link[1] for link in chain])
+            u, values, step = _move(g, links[-1], link_values[-1], level, step, rng)
+            links.append(u)
+            link_values.append(values)
+        u, values = np.hstack(links), np.hstack(link_values)
 
 
-def move(
+def _bottom(tail: Tail, floor: float) -> Tail:
+    """The end of a walk that has no point under its level: the bottom of a bowl, or a plateau."""
+    if tail.probability < PLATEAU and np.ptp(tail.g) < ROUNDING * tail.level:
+        return Tail(floor, tail.level, tail.u, tail.g)
+    on_it = tail.g <= tail.level
+    return Tail(tail.probability * on_it.mean(), tail.level, tail.u[:, on_it], tail.g[on_it], flat=True)
+
+
+def _move(
     g: Function, u: Array, values: Array, level: float, step: float, rng: np.random.Generator
 ) -> tuple[Array, Array, float]:
     """One Crank–Nicolson step of every chain, which keeps φ given g < level; and the next step's size."""
-    trial = np.sqrt(1 - step**2) * u + step * normal(rng, *u.shape)
+    trial = normal(rng, *u.shape)
+    trial *= step
+    trial += np.sqrt(1 - step**2) * u
     found = g(trial)
     taken = found < level
-    return np.where(taken, trial, u), np.where(taken, found, values), min(step * np.exp(taken.mean() - 0.4), 1.0)
+    next_step = min(step * np.exp(taken.mean() - ACCEPTANCE), 1.0)
+    return np.where(taken, trial, u), np.where(taken, found, values), next_step
 
 
 def scout(g: Function, dimension: int, beta: float, level: float, count: int, rng: np.random.Generator) -> Tail:
     """The points of a wide sample with g < level: regions out to about `beta` that the slope of g leads away from."""
-    u = np.clip(max(1.3, beta / 1.5) * normal(rng, dimension, count), -beta - 2.5, beta + 2.5)
-    values = g(u)
-    return Tail(0.0, level, u[:, values < level], values[values < level])
+    width, furthest = max(1.3, beta / SCOUT_REACH), beta + SCOUT_MARGIN
+    return Tail.among(g, np.clip(width * normal(rng, dimension, count), -furthest, furthest), level)
 
 
 def settle(g: Function, tail: Tail, count: int, rng: np.random.Generator) -> Array:
@@ -80,7 +102,7 @@ def settle(g: Function, tail: Tail, count: int, rng: np.random.Generator) -> Arr
     In many dimensions a little leftover memory in each coordinate adds up, so the walk is longer there.
     """
     chosen = np.resize(rng.permutation(len(tail.g)), count)
-    u, values, step = tail.u[:, chosen], tail.g[chosen], 0.6
-    for _ in range(min(10 + len(u), 100)):
-        u, values, step = move(g, u, values, tail.level, step, rng)
+    u, values, step = tail.u.take(chosen, axis=1), tail.g[chosen], FIRST_STEP
+    for _ in range(min(SETTLING + len(u), LONGEST_SETTLING)):
+        u, values, step = _move(g, u, values, tail.level, step, rng)
     return u

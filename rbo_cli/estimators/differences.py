@@ -4,10 +4,11 @@ from typing import Self
 
 import numpy as np
 
+from rbo_cli.estimators.branches import terms
 from rbo_cli.estimators.chains import Function
 from rbo_cli.estimators.points import block_size, generator, normal
 from rbo_cli.problem.arrays import Array
-from rbo_cli.problem.margins import Gate, Margin, combine
+from rbo_cli.problem.margins import Margin, combine
 from rbo_cli.problem.problem import Problem
 
 # All lengths are in standard deviations.
@@ -25,7 +26,7 @@ class Differences:
     """The terms that must all fail for a branch to fail, and their slopes. Each point is evaluated once."""
 
     def __init__(self, branch: Margin, members: Function, step: float) -> None:
-        self.terms = branch.parts if isinstance(branch, Gate) else (branch,)
+        self.terms = terms(branch)
         self.step = step
         self.noise = np.zeros(len(self.terms))  # the standard error that rounding or noise gives each term
         self._members = members

@@ -6,13 +6,14 @@ from dataclasses import replace
 
 import numpy as np
 
+from rbo_cli.estimators.branches import branches
 from rbo_cli.estimators.chains import Function
 from rbo_cli.estimators.design_point import design_point
 from rbo_cli.estimators.differences import MODEL_STEP, Differences, secants, shortest_step
 from rbo_cli.estimators.estimate import Estimate
-from rbo_cli.estimators.regions import branches
+from rbo_cli.estimators.explain import MOST_FITTED, importance_factors
 from rbo_cli.estimators.task import Task
-from rbo_cli.evaluation.evaluator import BudgetSpent, Evaluator
+from rbo_cli.evaluation.evaluator import BudgetSpent
 from rbo_cli.problem.arrays import Array
 from rbo_cli.problem.margins import Margin, combine
 
@@ -32,12 +33,12 @@ def with_design_points(
         return results
     if members is None:
         allowed = MODEL_SHARE * task.evaluator.calls if task.problem.models else np.inf
-        members = Evaluator(task.problem, task.evaluator, min(allowed, task.evaluator.left)).at(task.x)
+        members = task.within(allowed).members
     with suppress(BudgetSpent):
         for name, estimate in estimates.items():
             searched_already = estimate.interval is None
             if not searched_already and (u := _search(task, name, estimate, members)) is not None:
-                results[name] = at_design_point(task, estimate, u)
+                results[name] = at_design_point(task, _explained(task, name, estimate, u), u)
     return results
 
 
@@ -47,6 +48,13 @@ def at_design_point(task: Task, estimate: Estimate, u: Array) -> Estimate:
     characteristic: dict[str, float] = {}
     factors = {name: point[name] / value for name, value in characteristic.items() if value}
     return replace(estimate, design_point=point, factors=factors)
+
+
+def _explained(task: Task, name: str, estimate: Estimate, u: Array) -> Estimate:
+    """Among very many inputs, a design point shows each one's share far better than the failing samples do."""
+    if not estimate.pf or task.reads(task.margin(name)).sum() <= MOST_FITTED:
+        return estimate
+    return replace(estimate, importance=importance_factors(task, name, [(1, u)]), failing_point=task.in_units(u))
 
 
 def _search(task: Task, name: str, estimate: Estimate, members: Function) -> Array | None:

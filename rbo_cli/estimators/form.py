@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from rbo_cli.errors import InputError
-from rbo_cli.estimators.chains import Function
+from rbo_cli.estimators.branches import branches
 from rbo_cli.estimators.design_point import REACH, Planes, design_point
 from rbo_cli.estimators.differences import Differences, shortest_step
 from rbo_cli.estimators.estimate import Estimate
@@ -15,7 +15,6 @@ from rbo_cli.estimators.explain import importance_factors
 from rbo_cli.estimators.factors import at_design_point
 from rbo_cli.estimators.linearised import paraboloid, union
 from rbo_cli.estimators.points import Sobol, generator
-from rbo_cli.estimators.regions import branches
 from rbo_cli.estimators.subspace import Subspace
 from rbo_cli.estimators.task import Estimates, Task
 from rbo_cli.problem.arrays import Array
@@ -52,9 +51,9 @@ def _require_calls_for_curvatures(task: Task, name: str) -> None:
 
 
 def _approximate(task: Task, name: str, curved: bool) -> Estimate:
-    order, members = "sorm" if curved else "form", task.evaluator.at(task.x)
+    order = "sorm" if curved else "form"
     try:
-        found = [planes for part in branches(task.margin(name)) for planes in _linearise(task, part, members, curved)]
+        found = [planes for part in branches(task.margin(name)) for planes in _linearise(task, part, curved)]
         pf = union(found)
         if not pf:
             raise _NoDesignPoint(f"nothing fails within {REACH} standard deviations along the slope of g")
@@ -67,7 +66,7 @@ def _approximate(task: Task, name: str, curved: bool) -> Estimate:
     estimate = task.estimate(
         name,
         order,
-        pf,
+        task.condition.divide(pf),
         None,
         note="an approximation with no error bound, blind to other failure regions; --estimator auto has both",
         importance=importance_factors(task, name, list(zip(weights, directions, strict=True))),
@@ -77,11 +76,11 @@ def _approximate(task: Task, name: str, curved: bool) -> Estimate:
     return at_design_point(task, estimate, nearest)
 
 
-def _linearise(task: Task, branch: Margin, members: Function, curved: bool) -> list[Planes]:
+def _linearise(task: Task, branch: Margin, curved: bool) -> list[Planes]:
     """A branch's planes at each of its design points, which are sought among the variables that it reads."""
     space = Subspace.of(task.reads(branch))
     origin = np.zeros(space.dimension)
-    g = Differences.sized(branch, lambda v: members(space.expand(v)), origin, shortest_step(task.problem))
+    g = Differences.sized(branch, lambda v: task.members(space.expand(v)), origin, shortest_step(task.problem))
     found = _design_points(g, origin)
     if curved and len(g.terms) == 1 and len(origin) > 1:
         found = [replace(planes, indices=_second_order(g, planes)) for planes in found]

@@ -8,64 +8,73 @@ from typing import TypeVar
 
 import numpy as np
 
-from rbo_cli.estimators.points import Sobol, block_size, normal
+from rbo_cli.estimators.points import Sobol, normal
+from rbo_cli.estimators.points import block_size as block_size
 from rbo_cli.estimators.proposal import Proposal
 from rbo_cli.estimators.sequential import Extend, sample
 from rbo_cli.estimators.tally import COPIES, KEPT, Hits, Tally
 from rbo_cli.estimators.task import Estimates, Task
 from rbo_cli.problem.margins import combine
 
-FIRST = 4096
+FIRST = 4096  # points before the first look: 256 for each copy
+KEPT_NUMBERS = 1 << 23  # that the failing points of all tallies together may hold: 64 MB
+THREADS_FROM = 1e6  # points; fewer take less time than starting the threads
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 
-def monte_carlo(task: Task, names: Sequence[str]) -> Estimates:
-    tallies = {name: Tally("mc") for name in names}
-    members, blocks = task.evaluator.at(task.x), count()
+def tallies_for(task: Task, names: Sequence[str], estimator: str, weighted: bool = False) -> dict[str, Tally]:
+    room = min(KEPT, KEPT_NUMBERS // (task.dimension * len(names) or 1))
+    return {name: Tally(estimator, weighted, room) for name in names}
 
-    def run(block: tuple[int, int]) -> list[Hits | tuple[int, int]]:
+
+def monte_carlo(task: Task, names: Sequence[str]) -> Estimates:
+    tallies, blocks = tallies_for(task, names, "mc"), count()
+    members, margins = task.members, {name: task.margin(name) for name in names}
+
+    def run(block: tuple[int, int]) -> dict[str, Hits | tuple[int, int]]:
         u = normal(task.rng(block[0]), task.dimension, block[1])
         values = members(u)
-        found: list[Hits | tuple[int, int]] = []
+        found: dict[str, Hits | tuple[int, int]] = {}
         for name, tally in tallies.items():
-            g = combine(task.problem.margins[name], values)
-            # Once enough failing points are kept, counting is all there is to do.
-            plain = tally.counts[1] >= KEPT and not np.isnan(g.min())
-            found.append((int(np.count_nonzero(g < 0)), len(g)) if plain else Hits.among(u, g))
+            g = combine(margins[name], values)
+            only_counts = tally.room <= 0 and not np.isnan(g.min())
+            found[name] = (int(np.count_nonzero(g < 0)), len(g)) if only_counts else Hits.among(u, g)
         return found
 
     def extend(more: int) -> Iterator[None]:
-        sizes = _sizes(int(min(more, task.evaluator.left)), 2 * block_size(task.dimension))  # threads need long ones
-        for found in _in_order(run, ((next(blocks), size) for size in sizes), task.threads if more > 1e6 else 1):
-            for tally, hits in zip(tallies.values(), found, strict=True):
+        sizes = _sizes(int(min(more, task.evaluator.left)), 2 * task.block)  # threads need long ones
+        threads = task.threads if more > THREADS_FROM else 1
+        for found in _in_order(run, ((next(blocks), size) for size in sizes), threads):
+            for name, hits in found.items():
                 if isinstance(hits, Hits):
-                    tally.add(hits)
+                    tallies[name].add(hits)
                 else:
-                    tally.count(*hits)
+                    tallies[name].count(*hits)
             yield
 
     return sample(task, tallies, extend, FIRST)
 
 
 def sobol(task: Task, names: Sequence[str], most: float = inf) -> Estimates:
-    tallies = {name: Tally("sobol") for name in names}
+    tallies = tallies_for(task, names, "sobol")
     return sample(task, tallies, sobol_points(task, tallies, Proposal()), FIRST, most)
 
 
 def sobol_points(task: Task, tallies: dict[str, Tally], proposal: Proposal) -> Extend:
     """Extends the tallies with independently scrambled copies of the Sobol sequence, mapped through a proposal."""
-    members, points = task.evaluator.at(task.x), Sobol(task.rng(), task.dimension, COPIES)
+    points, margins = Sobol(task.rng(), task.dimension, COPIES), {name: task.margin(name) for name in tallies}
 
     def extend(more: int) -> Iterator[None]:
         each = int(min(-(-more // COPIES), task.evaluator.left / COPIES))
-        for size in _sizes(each, block_size(task.dimension) // COPIES):
+        for size in _sizes(each, task.block // COPIES):
             u = proposal.draw(points.uniform(size))
-            values = members(u)
+            values = task.members(u)
+            weights = np.exp(proposal.log_weight(u)) if proposal.parts else None
             for name, tally in tallies.items():
-                hits = Hits.among(u, combine(task.problem.margins[name], values))
-                hits.weights[:] = np.exp(proposal.log_weight(hits.u))
-                tally.add(hits)
+                if tally.open:
+                    g = combine(margins[name], values)
+                    tally.add(Hits.among(u if tally.wants_points(g) else u[:0], g, weights))
             yield
 
     return extend

@@ -1,32 +1,29 @@
-"""Find where a limit state or system fails, with no help from gradients or from the user."""
+"""A proposal for the region in which a margin fails, from the points that a walk and a scout find there."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from functools import partial
 
 import numpy as np
-from scipy.special import ndtri
 
-from rbo_cli.estimators.chains import Function, Tail, scout, settle, unsafe_nan, walk_down
-from rbo_cli.estimators.points import normal
-from rbo_cli.estimators.proposal import Proposal, blend, effective_size, fit
-from rbo_cli.estimators.task import Task
+from rbo_cli.estimators.branches import branches as branches
+from rbo_cli.estimators.chains import LENGTH, Function, Tail, scout, settle, unsafe_nan
+from rbo_cli.estimators.directions import LARGE, active_directions, fit_along
+from rbo_cli.estimators.proposal import EDGE, Proposal, blend, effective_size, fit
 from rbo_cli.problem.arrays import Array
-from rbo_cli.problem.margins import Gate, Margin, combine
+from rbo_cli.problem.margins import Margin, combine
 
-DEEPEST = 1e-16  # the walk gives up here, or far under the target
+FEWEST_POINTS, POINTS_PER_DIMENSION = 1200, 40  # of a walk's level, a scout or a cross-entropy step
+ALIKE = 0.9  # the correlation of two margins from which one walk leads to the failures of both
+THINNING = 10  # a tail's points that share their ancestors, for each one that is settled
+REFINEMENTS = 3  # cross-entropy steps, at the most
+FEWEST_FAILING = 20  # under which a refit would be worse than the fit at hand
+ROUGH_SHARE = 0.12  # that the first fit keeps, so that no region is lost again
+EFFICIENT = 1 / 12  # the effective share of a sample at which refining saves fewer calls than it costs
 
 
-@dataclass(frozen=True, eq=False)
-class Regions:
-    proposal: Proposal | None  # None when no failing point was found
-    probability: float  # rough; with no failing point, the probability of the deepest tail that was reached
-    flat: bool  # a plateau of g ended a walk early
-
-
-def branches(margin: Margin) -> list[Margin]:
-    """The parts of which any one failing fails the whole."""
-    if isinstance(margin, Gate) and (margin.series or len(margin.parts) == 1):
-        return list(dict.fromkeys(branch for part in margin.parts for branch in branches(part)))
-    return [margin]
+def search_size(dimension: int) -> int:
+    """The points that find and fit a region. Above LARGE dimensions the fit has few directions, and needs no more."""
+    return max(FEWEST_POINTS, POINTS_PER_DIMENSION * min(dimension, LARGE)) // LENGTH * LENGTH
 
 
 def levelled(margin: Margin, members: Function, spreads: Array) -> Function:
@@ -35,64 +32,74 @@ def levelled(margin: Margin, members: Function, spreads: Array) -> Function:
 
 
 def spreads_of(values: Array) -> Array:
-    """A robust width of each member's scatter, never 0."""
-    ordered = np.sort(np.nan_to_num(values, nan=0, posinf=0, neginf=0), axis=1)
-    width = (ordered[:, -1 - values.shape[1] // 6] - ordered[:, values.shape[1] // 6]) / 2
+    """A robust width of each member's scatter, never 0: half the range of the middle two thirds, as ±σ would be."""
+    ordered, sixth = np.sort(np.nan_to_num(values, nan=0, posinf=0, neginf=0), axis=1), values.shape[1] // 6
+    width = (ordered[:, -1 - sixth] - ordered[:, sixth]) / 2
     size = np.abs(ordered).max(axis=1)
     return np.where(width > 0, width, np.where(size > 0, size, 1))
 
 
-def find_regions(task: Task, name: str) -> Regions:
-    """Walk down each branch, scout widely, and fit a proposal to all that failed."""
-    members, rng, margin = task.evaluator.at(task.x), task.rng(), task.problem.margins[name]
-    size = int(min(max(1200, 40 * task.dimension), 20_000, max(task.evaluator.left / 30, 100))) // 5 * 5
-    start = members(normal(rng, task.dimension, size // 5))
-    spreads, floor = spreads_of(start), min((task.limit(name) or 1) * 1e-4 if task.finest else DEEPEST, 1e-5)
-
-    walks: list[tuple[Function, Tail]] = []
-    for branch in sorted(branches(margin), key=lambda part: np.median(combine(part, start / spreads[:, None]))):
-        g, so_far = levelled(branch, members, spreads), sum(tail.probability for _, tail in walks if tail.failed)
-        walks.append((g, walk_down(g, normal(rng, task.dimension, size), rng, floor=max(floor, 1e-4 * so_far))))
-    failing = sum(tail.probability for _, tail in walks if tail.failed)
-    deepest, flat = sum(tail.probability for _, tail in walks), any(tail.flat for _, tail in walks)
-
-    beta = -ndtri(np.clip(failing or (floor if flat else deepest), DEEPEST, 0.1))
-    attempts = (fit_region(g, tail if tail.failed else None, 0, beta, task.dimension, size, rng) for g, tail in walks)
-    fitted = [attempt for attempt in attempts if attempt]
-    if not fitted:
-        return Regions(None, deepest, flat)
-    total = sum(probability for _, probability in fitted)
-    shares = [probability / (total or 1) + 0.01 for _, probability in fitted]
-    return Regions(blend([proposal for proposal, _ in fitted], shares, task.dimension), failing, flat)
+def alike(values: Array) -> list[list[int]]:
+    """The rows of (margins, points) in groups that rise and fall together with their first."""
+    centred = values.argsort(axis=1, kind="stable").argsort(axis=1) - (values.shape[1] - 1) / 2
+    ranks = centred / (np.linalg.norm(centred[0]) or 1)
+    # Ties are ranked in the order of the points, which would make any two flat margins look alike.
+    ranks[np.mean(values == np.median(values, axis=1, keepdims=True), axis=1) > 1 - ALIKE] = 0
+    groups, waiting = [], np.arange(len(values))
+    while len(waiting):
+        joins = ranks[waiting] @ ranks[waiting[0]] > ALIKE
+        joins[0] = True
+        groups.append(waiting[joins].tolist())
+        waiting = waiting[~joins]
+    return groups
 
 
 def fit_region(
-    g: Function, tail: Tail | None, level: float, beta: float, dimension: int, size: int, rng: np.random.Generator
+    g: Function,
+    tail: Tail | None,
+    level: float,
+    beta: float,
+    dimension: int,
+    size: int,
+    rng: np.random.Generator,
+    suspects: Array | None = None,
 ) -> tuple[Proposal, float] | None:
-    """A proposal for g < level and its rough probability, from a walk's tail and a scout; None if both are empty.
+    """A proposal for g < level and its rough probability, or None if no point there is found.
 
-    Cross-entropy steps refine the first fit, which keeps a share so that no region is lost again.
+    The points come from a walk's tail, a wide sample, and those of the `suspects` that are below the level.
     """
-    far = scout(g, dimension, beta, level, size, rng)
-    clouds = [settle(g, tail, size // 10, rng)] if tail else []
-    if len(far.g):
-        clouds.append(settle(g, far, size // (30 if tail else 10), rng))
+    leads = [scout(g, dimension, beta, level, size, rng)]
+    if suspects is not None and suspects.size:
+        leads.append(Tail.among(g, suspects, level))
+    chains = size // THINNING
+    clouds = [settle(g, tail, chains, rng)] if tail else []
+    clouds += [settle(g, lead, chains // 3 if tail else chains, rng) for lead in leads if len(lead.g)]
     if not clouds:
         return None
     u = np.hstack(clouds)
-    proposal = rough = fit(u, np.ones(u.shape[1]), cautious=True)
-    probability = 0.0
-    for _ in range(3):
-        u = proposal.draw(rng.uniform(1e-16, 1, (dimension, size)))
+    if dimension <= LARGE:
+        return _cross_entropy(g, level, u, fit, dimension, size, rng)
+    basis = active_directions(g, u, beta)
+    return _cross_entropy(g, level, u, partial(fit_along, basis), basis.shape[1], size, rng)
+
+
+def _cross_entropy(
+    g: Function, level: float, u: Array, fitted: Callable[..., Proposal], rank: int, size: int, rng: np.random.Generator
+) -> tuple[Proposal, float]:
+    """Fit these failing points, and then the weighted failures of each fit's own sample, in `rank` directions."""
+    dimension, probability = len(u), 0.0
+    proposal = rough = fitted(u, np.ones(u.shape[1]), cautious=True)
+    for _ in range(REFINEMENTS):
+        u = proposal.draw(rng.uniform(EDGE, 1, (dimension, size)))
         u = u[:, g(u) < level]
-        if u.shape[1] < 20:
+        if u.shape[1] < FEWEST_FAILING:
             break
         weights = np.exp(np.maximum(proposal.log_weight(u), -300))
         probability = float(weights.sum()) / size
         # A few heavy points would make the fit follow their noise. Capped, they still pull it their way.
-        capped = np.minimum(weights, np.sort(weights)[-min(dimension + 5, len(weights) // 2)])
+        capped = np.minimum(weights, np.sort(weights)[-min(rank + 5, len(weights) // 2)])
         heavy = capped > 1e-4 * capped.max()
-        proposal = blend([fit(u[:, heavy], capped[heavy]), rough], [0.88, 0.12], dimension)
-        if effective_size(weights) > max(size / 12, 6 * dimension):
+        proposal = blend([fitted(u[:, heavy], capped[heavy]), rough], [1 - ROUGH_SHARE, ROUGH_SHARE], dimension)
+        if effective_size(weights) > max(EFFICIENT * size, 6 * rank):
             break
     return proposal, probability

@@ -43,6 +43,12 @@ class Subspace:
         """The points of the whole standard normal space."""
         return v if self._whole else np.concatenate([v, np.zeros_like(v[:1])])[self.axes]
 
+    def restrict(self, u: Array, reads: Array) -> Array:
+        """The points that expand to `u` in the rows that one limit state reads."""
+        v = np.zeros((self.dimension, u.shape[1]))
+        v[self.axes[reads]] = u[reads]
+        return v
+
 
 def subspaces(reads: Mapping[str, Array]) -> Iterator[tuple[Subspace, list[str]]]:
     """Groups of limit states with their coordinates, from a mask of the rows of u that each reads.

@@ -8,17 +8,41 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtri
 
+from rbo_cli.estimators.branches import branches, terms
 from rbo_cli.estimators.estimate import Estimate, verdict
-from rbo_cli.estimators.points import generator
+from rbo_cli.estimators.points import block_size, generator
+from rbo_cli.estimators.subspace import Subspace, subspaces
 from rbo_cli.evaluation.evaluator import Evaluator
 from rbo_cli.events import Observer, ignore
 from rbo_cli.problem.arrays import Array
 from rbo_cli.problem.joint import Joint
 from rbo_cli.problem.marginal import Constant
-from rbo_cli.problem.margins import Margin
+from rbo_cli.problem.margins import Gate, Margin, combine
 from rbo_cli.problem.problem import Problem
 
 TOO_FEW_CALLS = "too few calls were allowed to estimate it"
+GIVEN = "(given)"  # stands for the file's `given` among the names of limit states, none of which can look like it
+BLOCK_NUMBERS = 1 << 22  # values of the members that a block may hold: 32 MB
+
+
+@dataclass(frozen=True)
+class Condition:
+    """The probability of what is given, with its interval."""
+
+    probability: float = 1.0
+    low: float = 1.0
+    high: float = 1.0
+
+    def divide(self, joint: float) -> float:
+        """P(F | C) from P(F and C)."""
+        return min(joint / self.probability, 1.0)
+
+    def interval(self, joint: tuple[float, float]) -> tuple[float, float]:
+        return min(joint[0] / self.high, 1.0), min(joint[1] / self.low, 1.0)
+
+    def dominates(self, joint: tuple[float, float]) -> bool:
+        """Whether this interval is twice as wide as that of P(F and C), which more samples would narrow in vain."""
+        return 2 * (joint[1] - joint[0]) * self.probability < (self.high - self.low) * joint[0]
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +61,9 @@ class Task:
     earlier: Callable[[], tuple[Array, Array, Array]] | None = None  # x, z and members of calls that other runs made
     surrogate: Any = None  # for the kriging estimator: what a search has already learnt
     risk: float = 0.05  # that any of the intervals which this task reports for a limit state misses the truth
+    suspects: Array | None = None  # standard normal points at which earlier calls saw failure, or something odd
+    subspace: Subspace | None = None  # of its points; by default they have a row for each random variable
+    condition: Condition = Condition()
 
     @property
     def problem(self) -> Problem:
@@ -44,7 +71,13 @@ class Task:
 
     @property
     def dimension(self) -> int:
-        return len(self.problem.random)
+        return self.subspace.dimension if self.subspace else len(self.problem.random)
+
+    @property
+    def block(self) -> int:
+        """The points to evaluate at a time."""
+        fitting = BLOCK_NUMBERS // max(len(self.problem.members), 1)
+        return min(block_size(len(self.problem.random)), 1 << fitting.bit_length() - 1)
 
     @cached_property
     def joint(self) -> Joint:
@@ -56,25 +89,67 @@ class Task:
     def branch(self, *path: int) -> "Task":
         return replace(self, path=(*self.path, *path))
 
-    def limit(self, name: str) -> float | None:
-        """The line that the verdict is drawn at."""
-        target = self.problem.targets[name]
-        return None if target is None else target * (1 + self.tolerance)
+    def within(self, calls: float) -> "Task":
+        """With a budget of its own, out of this one's."""
+        return replace(self, evaluator=Evaluator(self.problem, self.evaluator, min(calls, self.evaluator.left)))
+
+    def apart(self, names: Sequence[str]) -> Iterator[tuple["Task", list[str]]]:
+        """These limit states in groups, each with a task in the fewest coordinates that its variables need."""
+        reads = {name: self.reads(self.margin(name)) for name in names}
+        for index, (subspace, group) in enumerate(subspaces(reads)):
+            yield replace(self.branch(index), subspace=subspace), group
+
+    def axis(self, row: int) -> int:
+        """The coordinate that a row of the whole standard normal space follows."""
+        return int(self.subspace.axes[row]) if self.subspace else row
+
+    def whole(self, v: Array) -> Array:
+        """This task's points in the whole standard normal space."""
+        return self.subspace.expand(v) if self.subspace else v
+
+    def members(self, v: Array) -> Array:
+        """The members at this task's points. Where what is given did not hold, a NaN is no failure."""
+        values = self.evaluator(self.x, self.joint.from_normal(self.whole(v)))
+        if self.problem.given is not None and (lost := np.isnan(values)).any():
+            return np.where(lost & (combine(self.problem.given, values) >= 0), 0, values)
+        return values
 
     def margin(self, name: str) -> Margin:
-        return self.problem.margins[name]
+        """The event to count: that a limit state fails and that what is given held. For GIVEN, only the second."""
+        given = self.problem.given
+        if given is None:
+            return self.problem.margins[name]
+        if name == GIVEN:
+            return given
+        parts = branches(self.problem.margins[name])
+        return Gate(True, tuple(Gate(False, terms(part) + terms(given)) for part in parts))
+
+    def limit(self, name: str) -> float | None:
+        """The line that the verdict is drawn at."""
+        target = self.problem.targets.get(name)
+        return None if target is None else target * (1 + self.tolerance)
+
+    def allowed(self, name: str) -> float | None:
+        """The same for the probability of `margin`."""
+        limit = self.limit(name)
+        return limit and limit * self.condition.probability
 
     def reads(self, margin: Margin) -> Array:
-        """A mask of the rows of u that a margin depends on."""
-        names = self.problem.inputs(*self.problem.targets)
+        """A mask of the rows of the whole standard normal space that a margin depends on."""
+        names = self.problem.reads(margin)
         return np.array([bool(self.problem.correlation) or name in names for name in self.problem.random])
 
     def varying(self, name: str) -> Array:
         """Which random variables have scatter and reach this limit state or system."""
-        read, pairs = self.problem.inputs(name), zip(self.problem.random, self.joint.marginals, strict=True)
+        read = self.problem.reads(self.margin(name))
+        pairs = zip(self.problem.random, self.joint.marginals, strict=True)
         return np.array([variable in read and not isinstance(marginal, Constant) for variable, marginal in pairs])
 
+    def counts_crashes(self, name: str) -> bool:
+        return name != GIVEN and self.evaluator.counts_crashes(name)
+
     def in_units(self, u: Array) -> dict[str, float]:
+        """A point of the whole standard normal space."""
         return dict(zip(self.problem.random, self.joint.from_normal(u[:, None])[:, 0].tolist(), strict=True))
 
     def estimate(
@@ -83,14 +158,14 @@ class Task:
         """An estimate with its index and verdict. One that is not trusted gives no verdict either way."""
         beta = float(-ndtri(pf)) if pf and pf < 1 else None
         ruling = verdict(interval if details.get("trusted", True) else None, self.limit(name))
-        if details.get("nan_count") and self.evaluator.counts_crashes(name):
+        if details.get("nan_count") and self.counts_crashes(name):
             details["crashes"] = details.pop("nan_count")
         pf = None if pf is None else float(pf)
-        return Estimate(pf, interval, beta, self.problem.targets[name], ruling, estimator, **details)
+        return Estimate(pf, interval, beta, self.problem.targets.get(name), ruling, estimator, **details)
 
-    def unknown(self, name: str, estimator: str = "none", note: str = TOO_FEW_CALLS) -> Estimate:
+    def unknown(self, name: str, estimator: str = "none", note: str = TOO_FEW_CALLS, **details: Any) -> Estimate:
         """An estimate with no figure, and the reason."""
-        return self.estimate(name, estimator, None, (0.0, 1.0), trusted=False, note=note)
+        return self.estimate(name, estimator, None, (0.0, 1.0), trusted=False, note=note, **details)
 
 
 # Yields (name, estimate) for the named limit states and systems; a later estimate replaces an earlier one.
