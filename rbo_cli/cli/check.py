@@ -1,22 +1,41 @@
 """`rbo check`."""
 
+from dataclasses import replace
+from typing import Annotated
+
+import typer
+
 from rbo_cli.cli import options
 
+# RBO_ALLOW_RUN is not heeded here: it permits a study's runs, and does not ask for any.
+Try = Annotated[bool, typer.Option("--allow-run", help="Run each model once, and show what goes in and out.")]
 
-def check(file: options.File, constants: options.Constants = None, as_json: options.Json = False) -> None:
+
+def check(
+    file: options.File, constants: options.Constants = None, allow_run: Try = False, as_json: options.Json = False
+) -> None:
     """Validate a file and show how it was understood.
 
-    Warns of likely slips, and runs no model.
+    Warns of likely slips. Runs no model unless asked to.
 
     \b
     Examples:
       rbo check cantilever.yaml
       rbo check cantilever.yaml --set sigma=0.5
+      rbo check calculix_beam.yaml --allow-run
     """
     from rbo_cli.cli.run import Run
-    from rbo_cli.report import description
+    from rbo_cli.report import description, trial
     from rbo_cli.studies.describe import describe
+    from rbo_cli.studies.trial import rehearse, template_warnings
 
     run = Run(as_json)
-    found = describe(run.load(file, constants))
-    run.show(found, description.check(found))
+    problem = run.load(file, constants)
+    found = describe(problem)
+    found = replace(found, warnings=(*found.warnings, *template_warnings(problem)))
+    if not (allow_run and problem.models):
+        run.show(found, description.check(found))
+        return
+    tried = rehearse(problem)
+    run.show(vars(found) | {"trial": tried}, [*description.check(found), *trial.rehearsal(tried)])
+    raise typer.Exit(3 if tried.failed else 0)

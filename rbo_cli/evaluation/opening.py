@@ -91,5 +91,6 @@ def _sum_up(runner: Runner, observer: Observer) -> None:
     if runner.failures:
         share = f"{runner.failures:,} of {runner.done:,} points"
         observer(Note(f"Model {runner.name} failed on {share}, counted as failures; first {runner.first_failure}"))
-    if runner.repeats:
-        observer(Note(f"Model {runner.name} ran {runner.repeats:,} more times, to retry or single out failed points."))
+    for count, purpose in ((runner.tests, "to test it"), (runner.repeats, "to retry or single out failed points")):
+        if count:
+            observer(Note(f"Model {runner.name} ran {count:,} more time{'s' * (count > 1)}, {purpose}."))

@@ -30,7 +30,8 @@ class Runner:
         self.name, self.model, self.record = name, model, record
         self.done = 0  # points, including those that the journal answered
         self.failures = 0
-        self.repeats = 0  # runs beyond one a point
+        self.repeats = 0  # runs beyond one a point, to retry or single out those that failed
+        self.tests = 0  # runs to vet the model
         self.first_failure = ""
         self._backend, self._observer = backend, observer
         self._timed, self._seconds = 0, 0.0
@@ -95,6 +96,7 @@ class Runner:
 
     def _run_again(self, inputs: Array) -> Array:
         ((_, outcome),) = self._backend.supervise(self._settle, [inputs])
+        self.tests += outcome.runs
         if self.record:
             self.record.version.confirm(outcome.loaded)
         return np.where(np.isfinite(outcome.outputs), outcome.outputs, np.nan)

@@ -38,7 +38,7 @@ def test_round_off_passes_and_the_tests_are_few(bench):
         for _ in range(10):
             bench.members(A, session)
     assert len(bench.calls) <= 10 + 4
-    assert not bench.notes
+    assert bench.notes == f"Model m ran {len(bench.calls) - 10} more times, to test it."
 
 
 @pytest.mark.parametrize("kind", ["python", "vectorized", "command"])
@@ -55,4 +55,4 @@ def test_a_slow_model_pays_for_one_repeat_however_many_runs_there_are(bench):
     bench.members([1, 2])
     bench.members([3], seed=2)
     assert bench.calls == ["1.0", "2.0", "1.0", "3.0"]
-    assert not bench.notes
+    assert bench.notes == "Model m ran 1 more time, to test it."

@@ -1,0 +1,71 @@
+"""Runs a model at one point, and keeps all that shows whether it is coupled rightly."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from rbo_cli.problem.models import CommandModel, Field, Model
+from rbo_cli.running import command
+from rbo_cli.running.processes import Crew
+from rbo_cli.running.supervisor import attempt, new_folder
+from rbo_cli.running.templates import render
+
+
+@dataclass(frozen=True)
+class Line:
+    file: str
+    number: int
+    text: str
+
+
+@dataclass(frozen=True)
+class Output:
+    value: float
+    line: Line | None = None  # that it was read from
+
+
+@dataclass(frozen=True)
+class Trial:
+    inputs: Mapping[str, float]
+    filled: tuple[Line, ...]  # the templates' lines that hold fields
+    outputs: Mapping[str, Output]  # none if it failed
+    fault: str | None
+    warnings: tuple[str, ...]
+    seconds: float
+    folder: str | None  # a command's, which is kept
+
+
+def try_model(model: Model, inputs: Mapping[str, float], crew: Crew) -> Trial:
+    folder = new_folder(model)
+    outcome = attempt(model, False, crew, np.array([list(inputs.values())]), folder)
+    outputs: dict[str, Output] = {}
+    fault = outcome.faults.get(0)
+    if not fault and not np.isfinite(outcome.outputs).all():
+        fault = "gave NaN or infinity"
+    if not fault:
+        sources = _sources(model, folder) if isinstance(model, CommandModel) and folder else [None] * len(model.outputs)
+        rows = zip(model.outputs, outcome.outputs[0], sources, strict=True)
+        outputs = {name: Output(float(value), line) for name, value, line in rows}
+    filled = tuple(_filled(model, inputs)) if isinstance(model, CommandModel) else ()
+    warnings = tuple(sorted(outcome.warnings))
+    return Trial(inputs, filled, outputs, fault, warnings, outcome.seconds, str(folder) if folder else None)
+
+
+def _filled(model: CommandModel, inputs: Mapping[str, float]) -> Iterator[Line]:
+    for name, template in model.templates.items():
+        lines = render(template, inputs).split("\n")
+        skeleton = "".join("\n" * part.count("\n") if not isinstance(part, Field) else "field" for part in template)
+        for number, marks in enumerate(skeleton.split("\n"), 1):
+            if marks:
+                yield Line(name, number, lines[number - 1].rstrip())
+
+
+def _sources(model: CommandModel, folder: Path) -> list[Line | None]:
+    found, sources = command.collect(model, folder, set()), []
+    for name in model.sizes:
+        file = (model.read[name].file if name in model.read else None) or command.STDOUT
+        lines = command.read(folder, file).split("\n")
+        sources += [Line(file, one.line, lines[one.line - 1].strip()) for one in found[name]]
+    return [*sources]

@@ -1,0 +1,57 @@
+"""What can be learnt of a problem's models before a study: from their templates, and from one run of each."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from rbo_cli.errors import InputError, ModelError
+from rbo_cli.evaluation.rounding import Rounding
+from rbo_cli.evaluation.trial import Trial, try_model
+from rbo_cli.problem.margins import combine
+from rbo_cli.problem.models import CommandModel
+from rbo_cli.problem.problem import Problem
+from rbo_cli.problem.program import Program
+from rbo_cli.running.processes import Crew
+
+
+@dataclass(frozen=True)
+class Rehearsal:
+    """At the start design, with every random variable at its mean."""
+
+    models: Mapping[str, Trial]  # up to the first that failed
+    g: Mapping[str, float]  # of each limit state and system; none if a model failed
+
+    @property
+    def failed(self) -> bool:
+        return any(trial.fault for trial in self.models.values())
+
+
+def template_warnings(problem: Problem) -> Iterator[str]:
+    """Raises an InputError for a field that cannot hold its input's values."""
+    for model in problem.models.values():
+        if isinstance(model, CommandModel):
+            try:
+                yield from Rounding(problem, model).try_out()
+            except ModelError as error:
+                raise InputError(str(error)) from None
+
+
+def rehearse(problem: Problem) -> Rehearsal:
+    graph, crew, trials = problem.graph, Crew(crowded=False), {}
+    point = [*problem.start, *problem.joint(problem.start).means()]
+    values = dict(zip([*problem.design, *problem.random], np.array(point), strict=True))
+    try:
+        for name, model in problem.models.items():
+            given = Program(graph, [graph.name(one) for one in model.inputs])(values)
+            inputs = dict(zip(model.inputs, map(float, given), strict=True))
+            if lost := [one for one, value in inputs.items() if not np.isfinite(value)]:
+                raise ModelError(f"{model.place}: model {name} cannot run at the mean: {lost[0]} is {inputs[lost[0]]}")
+            trials[name] = trial = try_model(model, inputs, crew)
+            if trial.fault:
+                return Rehearsal(trials, {})
+            values |= {one: np.float64(output.value) for one, output in trial.outputs.items()}
+    finally:
+        crew.dismiss()
+    members = Program(graph, problem.members).table(values, 1)
+    return Rehearsal(trials, {name: combine(problem.margins[name], members).item() for name in problem.targets})
