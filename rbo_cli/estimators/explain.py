@@ -41,8 +41,7 @@ def importance_factors(task: Task, name: str, regions: list[tuple[float, Array]]
     """From each region's weight and its normal direction in the whole standard normal space."""
     joint, varies, total = task.joint, task.varying(name), np.zeros(len(task.problem.random))
     for weight, direction in regions:
-        # With correlation, the slope by each variable's own normal value, which does not depend on their order.
-        squares = (direction if joint.factor is None else np.linalg.solve(joint.factor.T, direction)) ** 2 * varies
+        squares = joint.own_slopes(direction) ** 2 * varies
         if squares.any():
             shares = squares / squares.sum()
             total += weight * np.where(shares > ROUNDING, shares, 0)

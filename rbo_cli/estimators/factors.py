@@ -38,15 +38,18 @@ def with_design_points(
         for name, estimate in estimates.items():
             searched_already = estimate.interval is None
             if not searched_already and (u := _search(task, name, estimate, members)) is not None:
-                results[name] = at_design_point(task, _explained(task, name, estimate, u), u)
+                results[name] = at_design_point(task, name, _explained(task, name, estimate, u), u)
     return results
 
 
-def at_design_point(task: Task, estimate: Estimate, u: Array) -> Estimate:
+def at_design_point(task: Task, name: str, estimate: Estimate, u: Array) -> Estimate:
     """A partial factor is a variable's design value over its characteristic value."""
     point = task.in_units(u)
-    characteristic: dict[str, float] = {}
-    factors = {name: point[name] / value for name, value in characteristic.items() if value}
+    characteristic = task.problem.joints.characteristic(task.problem.named(task.x))
+    read = task.problem.reads(task.margin(name))
+    factors = {
+        variable: point[variable] / value for variable, value in characteristic.items() if value and variable in read
+    }
     return replace(estimate, design_point=point, factors=factors)
 
 
@@ -59,28 +62,30 @@ def _explained(task: Task, name: str, estimate: Estimate, u: Array) -> Estimate:
 
 def _search(task: Task, name: str, estimate: Estimate, members: Function) -> Array | None:
     """The nearest design point that the likeliest failing sample leads to."""
-    reads, margin = task.reads(task.margin(name)), task.margin(name)
-    base = np.zeros(task.dimension)
+    start = np.zeros(task.dimension)
     if estimate.failing_point:
-        base = reads * task.joint.to_normal(np.array([*estimate.failing_point.values()])[:, None])[:, 0]
-    free = np.flatnonzero(reads)
-    if not len(free):
+        start = task.joint.to_normal(np.array([*estimate.failing_point.values()])[:, None])[:, 0]
+    found = (
+        _of_branch(task, branch, members, start) for branch in _nearest(branches(task.margin(name)), members, start)
+    )
+    return min((u for u in found if u is not None), key=np.linalg.norm, default=None)
+
+
+def _of_branch(task: Task, branch: Margin, members: Function, start: Array) -> Array | None:
+    """Discrete variables stay as they are at the start, and those that the branch does not read at their medians."""
+    reads = task.reads(branch)
+    free = [row for row in np.flatnonzero(reads) if row not in task.joint.steps]
+    if not free:
         return None
 
     def whole(v: Array) -> Array:
-        u = np.repeat(base[:, None], v.shape[1], axis=1)
+        u = np.repeat(np.where(reads, start, 0)[:, None], v.shape[1], axis=1)
         u[free] = v
         return u
 
-    def along(v: Array) -> Array:
-        return members(whole(v))
-
-    start, found = base[free], []
-    for branch in _nearest(branches(margin), along, start):
-        planes = design_point(Differences.sized(branch, along, start, shortest_step(task.problem)), start)
-        if planes.converged:
-            found.append(planes.u)
-    return whole(min(found, key=np.linalg.norm)[:, None])[:, 0] if found else None
+    g = Differences.sized(branch, lambda v: members(whole(v)), start[free], shortest_step(task.problem))
+    planes = design_point(g, start[free])
+    return whole(planes.u[:, None])[:, 0] if planes.converged else None
 
 
 def _nearest(parts: list[Margin], members: Function, u: Array) -> list[Margin]:

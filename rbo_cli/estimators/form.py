@@ -31,13 +31,23 @@ class _NoDesignPoint(Exception):
 
 
 def form(task: Task, names: Sequence[str]) -> Estimates:
+    _require_continuous(task, names)
     return ((name, _approximate(task, name, curved=False)) for name in names)
 
 
 def sorm(task: Task, names: Sequence[str]) -> Estimates:
+    _require_continuous(task, names)
     for name in names:
         _require_calls_for_curvatures(task, name)
     return ((name, _approximate(task, name, curved=True)) for name in names)
+
+
+def _require_continuous(task: Task, names: Sequence[str]) -> None:
+    if discrete := task.problem.reads(*map(task.margin, names)) & task.problem.joints.discrete:
+        raise InputError(
+            f"FORM and SORM follow the slope of g, and it has none along the discrete variable {min(discrete)}; "
+            "use --estimator auto"
+        )
 
 
 def _require_calls_for_curvatures(task: Task, name: str) -> None:
@@ -73,7 +83,7 @@ def _approximate(task: Task, name: str, curved: bool) -> Estimate:
         failing_point=task.in_units(nearest),
         basis="surrogate",
     )
-    return at_design_point(task, estimate, nearest)
+    return at_design_point(task, name, estimate, nearest)
 
 
 def _linearise(task: Task, branch: Margin, curved: bool) -> list[Planes]:

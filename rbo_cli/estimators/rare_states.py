@@ -66,7 +66,7 @@ def rare_state_walks(
 def _states(task: Task, names: Sequence[str], least: float) -> list[State]:
     """Those with a probability above `least`, of the discrete variables that these limit states read."""
     states: list[State] = []
-    steps = getattr(task.joint, "steps", {})
+    steps = task.joint.steps
     reads = np.any([task.reads(task.margin(name)) for name in names], axis=0) if steps else ()
     for row, jumps in steps.items():
         own = [State(task.axis(row), *ends) for ends in pairwise([-np.inf, *jumps, np.inf])] if reads[row] else []

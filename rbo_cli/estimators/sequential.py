@@ -99,4 +99,6 @@ def _estimate(task: Task, name: str, tally: Tally, risk: float, need: Need) -> E
     elif undecided and need.growth > 1 and not need.for_verdict and not task.finest:
         doubt = "the calls ran out before the wanted precision; allow more calls, or try another estimator"
     note = doubt or ("" if pf else f"no failure in {tally.draws:,} samples")
+    if not note and undecided and task.limit(name) and task.condition.dominates(tally.interval(risk)):
+        note = "the interval of what is given leaves the verdict open; a smaller --precision narrows it"
     return task.estimate(name, tally.estimator, pf, interval, trusted=not doubt, note=note, **nans)

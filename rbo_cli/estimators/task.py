@@ -16,7 +16,6 @@ from rbo_cli.evaluation.evaluator import Evaluator
 from rbo_cli.events import Observer, ignore
 from rbo_cli.problem.arrays import Array
 from rbo_cli.problem.joint import Joint
-from rbo_cli.problem.marginal import Constant
 from rbo_cli.problem.margins import Gate, Margin, combine
 from rbo_cli.problem.problem import Problem
 
@@ -136,14 +135,20 @@ class Task:
 
     def reads(self, margin: Margin) -> Array:
         """A mask of the rows of the whole standard normal space that a margin depends on."""
-        names = self.problem.reads(margin)
-        return np.array([bool(self.problem.correlation) or name in names for name in self.problem.random])
+        mask = np.zeros(len(self.problem.random), dtype=bool)
+        mask[self.joint.sources(self._rows(margin))] = True
+        return mask
 
     def varying(self, name: str) -> Array:
         """Which random variables have scatter and reach this limit state or system."""
-        read = self.problem.reads(self.margin(name))
-        pairs = zip(self.problem.random, self.joint.marginals, strict=True)
-        return np.array([variable in read and not isinstance(marginal, Constant) for variable, marginal in pairs])
+        mask = np.zeros(len(self.problem.random), dtype=bool)
+        for row in self._rows(self.margin(name)):
+            mask[row] = self.joint.marginals[row].varies
+        return mask
+
+    def _rows(self, margin: Margin) -> list[int]:
+        names = self.problem.reads(margin)
+        return [row for row, name in enumerate(self.problem.random) if name in names]
 
     def counts_crashes(self, name: str) -> bool:
         return name != GIVEN and self.evaluator.counts_crashes(name)
