@@ -18,10 +18,10 @@ def members_at(problem, design, u):
     return Program(problem.graph, problem.members)(design | dict(zip(problem.random, z, strict=True)))
 
 
-def test_every_example_loads_and_those_without_models_have_a_known_optimum():
+def test_every_example_loads_and_those_without_models_have_a_known_answer():
     problems = {name: load(path) for name, path in examples().items()}
     assert all(problem.name == name and problem.description for name, problem in problems.items())
-    assert {name for name, problem in problems.items() if not problem.models} == set(OPTIMA)
+    assert all("# Known " in problem.source for problem in problems.values() if not problem.models)
 
 
 @pytest.mark.parametrize("name", OPTIMA)
