@@ -40,6 +40,8 @@ class Faults:
 def brief(text: str) -> str:
     """The user's text, fit for one line of a message."""
     short = text if len(text) <= 60 else f"{text[:57]}..."
+    if short.isprintable():
+        return short
     return "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in short)
 
 

@@ -65,9 +65,8 @@ class NodeReader:
             )
             return {}
         prefix = f"{node.path}." if node.path else ""
-        return {
-            key: replace(child, path=prefix + brief(key), element=node.element) for key, child in node.value.items()
-        }
+        entries = node.value.items()
+        return {key: Node(child.value, child.line, prefix + brief(key), element=node.element) for key, child in entries}
 
     def fields(self, node: Node, required: Sequence[str] = (), optional: Sequence[str] = ()) -> dict[str, Node]:
         """Entries with fixed keys. Every required key is in the result, if only as a stand-in."""
@@ -114,7 +113,7 @@ class NodeReader:
             self._wrong_type(node, "a list", "write [a, b], or one `- item` a line")
             return []
         if isinstance(node.value, list):
-            return [replace(child, path=node.path, element=node.element) for child in node.value]
+            return [Node(child.value, child.line, node.path, element=node.element) for child in node.value]
         return [node]
 
     def row(self, node: Node, *parts: str) -> list[Node]:

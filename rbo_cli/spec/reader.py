@@ -50,6 +50,7 @@ class Reader(NodeReader):
         self.vectors: dict[str, tuple[str, ...]] = {}
         self.columns: dict[str, list[str]] = {}  # those of each table that hold numbers
         self._sized: set[str] = set()  # names that are known to be a number, or a vector of some size
+        self._wholes: dict[str, str] = {}
         self._variables = 0
         self._graph = Graph({}, {})
         self.expander = Expander(self.vectors, self._graph.value)
@@ -73,6 +74,7 @@ class Reader(NodeReader):
         self._sized.add(name)
         if size is not None:
             self.vectors[name] = element_names(name, size)
+            self._wholes |= dict.fromkeys(self.vectors[name], name)
         if self.scope.kinds[name] in (Kind.DESIGN, Kind.ROW, Kind.RANDOM) and "." not in name:
             self._variables += size or 1
             if self._variables > limits.VARIABLES:
@@ -93,8 +95,7 @@ class Reader(NodeReader):
 
     def whole(self, name: str) -> str:
         """The vector that this is an element of, or else the name itself."""
-        vector = name.partition("[")[0]
-        return vector if name in self.vectors.get(vector, ()) else name
+        return self._wholes.get(name, name)
 
     def elements(self, name: str, node: Node) -> dict[str, Node]:
         """A name's entry once for each element. Under these nodes, `expression` and `number` give that element."""

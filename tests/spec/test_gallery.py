@@ -5,8 +5,10 @@ import sys
 import numpy as np
 import pytest
 from gallery import OPTIMA
+from scipy.optimize import brentq
 from scipy.special import ndtr
 
+from rbo_cli import solve
 from rbo_cli.problem.margins import combine
 from rbo_cli.problem.program import Program
 from rbo_cli.spec import load
@@ -54,6 +56,23 @@ def test_the_buckling_optimum_has_its_closed_form_probability():
     log_safety = np.log1p(g / problem.constants["F"])  # linear in u
     beta = log_safety[0] / np.linalg.norm(log_safety[1:] - log_safety[0])
     assert ndtr(-beta) == pytest.approx(1e-7, rel=1e-4)
+
+
+def test_the_stepped_beam_is_solved_to_its_closed_form():
+    """Each limit state compares products of lognormals, so that its index is linear in a logarithm of the heights."""
+    scatter = np.log1p(np.array([0.2, 0.04, 0.07]) ** 2)
+    load_, stiffness, strength = np.log([20e3, 210e3, 390]) - scatter / 2
+    arm = np.arange(4000, 0, -500)
+    weights = arm**3 - (arm - 500) ** 3
+    least = np.sqrt(arm / 10 * np.exp(load_ - strength + 3.8 * np.sqrt(scatter[0] + scatter[2])))
+    allowed = 80 * 15 / np.exp(load_ - stiffness + 1.5 * np.sqrt(scatter[0] + scatter[1]))
+    multiplier = brentq(lambda m: np.sum(weights / np.maximum(least, m * weights**0.25) ** 3) - allowed, 0, 1)
+    heights = np.maximum(least, multiplier * weights**0.25)
+    problem = load(examples()["stepped_beam"])
+    stated = ", ".join(f"{height:.3f}" for height in heights)
+    assert f"h = [{stated}], cost {problem.cost_at(heights):.4f}" in problem.source
+    solution = solve(problem, seed=1)
+    assert solution.exit_code == 0 and solution.design["h"] == pytest.approx(heights, rel=0.01)
 
 
 def test_flags_and_help_can_list_examples_without_the_slow_imports():
