@@ -196,18 +196,19 @@ class Problem:
         return tuple(frozenset(self.reads(row)) for row in range(len(self.members)))
 
     def reads(self, *margins: Margin) -> set[str]:
-        """The design and random variables behind these margins, directly or through models."""
-        found = self.graph.inputs([self.members[row] for margin in margins for row in rows(margin)])
-        for outputs, inputs in self._through_models:
-            if not found.isdisjoint(outputs):
-                found = (found - outputs) | inputs
-        return found
+        """The design and random variables behind these margins: directly, through models, or as parents."""
+        members = frozenset(row for margin in margins for row in rows(margin))
+        if members not in self._reads:
+            found = self.graph.inputs([self.members[row] for row in members])
+            for outputs, inputs in self._through_models:
+                if not found.isdisjoint(outputs):
+                    found = (found - outputs) | inputs
+            self._reads[members] = self.joints.with_parents(found)
+        return self._reads[members].copy()
 
     def inputs(self, *names: str) -> set[str]:
         """What these keys of `margins` read."""
-        if names not in self._inputs:
-            self._inputs[names] = self.reads(*(self.margins[name] for name in names))
-        return self._inputs[names].copy()
+        return self.reads(*(self.margins[name] for name in names))
 
     def moved_by(self, *expressions: Expression) -> set[str]:
         """The design variables that these expressions depend on, other than through statistics."""
@@ -231,7 +232,7 @@ class Problem:
         return self.compile([self.cost] if self.cost else [])
 
     @cached_property
-    def _inputs(self) -> dict[tuple[str, ...], set[str]]:
+    def _reads(self) -> dict[frozenset[int], set[str]]:
         return {}
 
     @cached_property

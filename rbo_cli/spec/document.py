@@ -5,7 +5,8 @@ YAML's own typing reads 010 as 8, 1e-3 as a word and `no` as false, so here a va
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from itertools import pairwise
 from typing import Any
 
 import yaml
@@ -29,6 +30,7 @@ class Node:
     line: int  # of its key, if it has one
     path: str = ""  # the keys that lead to it, as in random.E.std
     size: int = 1  # in characters, with aliases written out
+    gap: int | None = None  # in [a, b]: the spaces between this item and the comma before it, if that is on its line
     element: tuple[int, int] | None = None  # in a vector's entry: which element is being read, from 0, and of how many
 
 
@@ -106,8 +108,16 @@ def _build(text: str, faults: Faults) -> Node:
 def _close(collection: _Collection, faults: Faults) -> Node:
     is_mapping = isinstance(collection.start, yaml.MappingStartEvent)
     items = _rejoin(collection.items, is_mapping) if collection.start.flow_style else [n for n, _ in collection.items]
+    if collection.start.flow_style and not is_mapping and len(items) == len(collection.items):
+        gaps = [_gap(before, after) for (_, before), (_, after) in pairwise(collection.items)]
+        items[1:] = [replace(item, gap=gap) for item, gap in zip(items[1:], gaps, strict=True)]
     value = _entries(items, faults) if is_mapping else items
     return Node(value, collection.start.start_mark.line + 1, size=1 + sum(item.size for item in items))
+
+
+def _gap(before: Any, after: Any) -> int | None:
+    end, start = before.end_mark, after.start_mark
+    return start.column - end.column - 1 if start.line == end.line else None
 
 
 def _entries(items: list[Node], faults: Faults) -> dict[str, Node]:
@@ -155,11 +165,10 @@ def _is_bare(event: Any) -> bool:
 
 
 def _joined(group: list[tuple[Node, Any]]) -> Node:
-    pieces, end = [], None
+    pieces, before = [], None
     for _, event in group:
-        touches = end is None or (event.start_mark.line, event.start_mark.column) == (end.line, end.column + 1)
-        pieces.append(event.value if touches else f" {event.value}")
-        end = event.end_mark
+        pieces.append(event.value if before is None or _gap(before, event) == 0 else f" {event.value}")
+        before = event
     text = ",".join(pieces)
     return Node(text, group[0][0].line, size=len(text) + 1)
 

@@ -49,7 +49,7 @@ def _read(reader: Reader, source: str, path: Path, set_constants: Mapping[str, A
     catalogues = declare_design(reader, named["design"])
     define, models = read_calculation(reader, named["define"], reader.mapping(sections.get("models")), named["random"])
     random = read_random(reader, named["random"])
-    discrete = {reader.whole(name) for name, variable in random.items() if getattr(variable, "discrete", False)}
+    discrete = {reader.whole(name) for name, variable in random.items() if variable.discrete}
     failures = read_limit_states(reader, _labelled(reader, sections.get("limit_states")), discrete)
     failures = read_systems(reader, _labelled(reader, sections.get("systems")), failures)
     conditions = read_given(reader, sections.get("given"), discrete)

@@ -17,13 +17,7 @@ from rbo_cli.spec.text import UNPRINTABLE
 NOTHING = ("", "~", "null")
 # Other tools' words for a key. They are suggested and never accepted.
 _SYNONYMS = {
-    "std": ("sd", "sigma", "σ", "stdev", "stddev", "std_dev", "standard_deviation", "var", "variance"),
-    "mean": ("mu", "μ", "average"),
-    "cov": ("cv",),
     "dist": ("distribution", "type"),
-    "lower": ("min", "low"),
-    "upper": ("max", "high"),
-    "location": ("loc",),
     "bounds": ("range", "limits"),
     "start": ("initial", "init", "x0"),
     "cost": ("objective", "minimize", "minimise", "maximize", "maximise"),
@@ -36,10 +30,6 @@ _SYNONYMS = {
 }
 # For those among them that may mean something else than the key does.
 _CAUTIONS = {
-    **dict.fromkeys(("sigma", "σ"), "That is the variable's own standard deviation, not its scale or its logarithm's"),
-    **dict.fromkeys(("mu", "μ"), "That is the variable's own mean, not its location or its logarithm's"),
-    **dict.fromkeys(("var", "variance"), "That is the square root of the variance"),
-    **dict.fromkeys(("min", "low", "max", "high"), "That moves the distribution's end, while `truncate` cuts it off"),
     **dict.fromkeys(("objective", "maximize", "maximise"), "That is minimized, so negate what is to be large"),
     **dict.fromkeys(("target", "reliability"), "That is a probability of failure: a reliability of 0.999 is 0.001"),
     "variables": "Those that the search chooses go under `design`",
@@ -113,7 +103,9 @@ class NodeReader:
             self._wrong_type(node, "a list", "write [a, b], or one `- item` a line")
             return []
         if isinstance(node.value, list):
-            return [Node(child.value, child.line, node.path, element=node.element) for child in node.value]
+            return [
+                Node(child.value, child.line, node.path, gap=child.gap, element=node.element) for child in node.value
+            ]
         return [node]
 
     def row(self, node: Node, *parts: str) -> list[Node]:

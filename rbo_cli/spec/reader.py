@@ -3,11 +3,13 @@
 As in `nodes.py`, no method raises for a bad value.
 """
 
+import re
 import unicodedata
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import cache
+from itertools import pairwise
 from math import isfinite
 from pathlib import Path
 
@@ -38,6 +40,13 @@ def _no_statistic(call: Summary) -> Expanded:
     raise ValueError(
         f"{call.operation} is a statistic, and stands only in `cost` and `constraints` themselves{average}"
     )
+
+
+def _decimal_comma(items: Sequence[Node]) -> str | None:
+    """Digits that a comma joins tightly, in a list whose other commas have a space: [41,2, 36,8]."""
+    tight = (f"{before.value},{item.value}" for before, item in pairwise(items) if item.gap == 0)
+    found = next(filter(re.compile(r"[-+−]?[0-9]+,[0-9][^.]*").fullmatch, tight), None)
+    return found if any(item.gap for item in items) else None
 
 
 class Reader(NodeReader):
@@ -168,16 +177,20 @@ class Reader(NodeReader):
         """An expression that may be a vector, or a list of expressions."""
         key = node.line, node.path, reach, node.value if isinstance(node.value, str) else id(node.value)
         if key not in self._read:
-            if not isinstance(node.value, list):
-                self._read[key] = self.expand(self.written(node), node, reach)
-            elif 0 < len(node.value) <= limits.ELEMENTS:
-                self._read[key] = tuple(
-                    self.expression(item, reach) for item in self.items(replace(node, element=None))
-                )
-            else:
-                self.fault(node, f"the list has {len(node.value):,} items; give from 1 to {limits.ELEMENTS:,}")
-                return UNREADABLE
+            is_list = isinstance(node.value, list)
+            self._read[key] = self._listed(node, reach) if is_list else self.expand(self.written(node), node, reach)
         return self._read[key]
+
+    def _listed(self, node: Node, reach: Reach) -> Expanded:
+        items = self.items(replace(node, element=None))
+        if not 0 < len(items) <= limits.ELEMENTS:
+            self.fault(node, f"the list has {len(items):,} items; give from 1 to {limits.ELEMENTS:,}")
+        elif pair := _decimal_comma(items):
+            fix = "write decimals with a point, or put a space after every comma"
+            self.fault(node, f"{quote(pair)} may be one number or two; {fix}")
+        else:
+            return tuple(self.expression(item, reach) for item in items)
+        return UNREADABLE
 
     def expression(self, node: Node, reach: Reach = Reach.ANYTHING) -> Expression:
         """One number's worth: in a vector's entry, the element that the node stands for."""

@@ -21,7 +21,7 @@ SLIPS = [
     # keys
     ("limit_states", "limit_sates", 14, "did you mean `limit_states`"),
     ("cost:", "objective:", 12, "did you mean `cost`"),
-    ("std: 200", "sigma: 200", 7, "did you mean `std`"),
+    ("std: 200", "sigma: 200", 7, "`std` only if"),
     ("dist: gumbel", "Dist: gumbel", 7, "did you mean `dist`"),
     ("std: 200", "std:200", 7, "space after the colon"),
     ("std: 200", "std: 200, std: 20", 7, "`std` is given twice"),
@@ -38,7 +38,7 @@ SLIPS = [
     ("load: 1500", "load: 100 * d", 2, "`d` is a design variable"),
     ("cost: d * d", "cost: D * D", 12, "`D` is a random variable"),
     ("cost: d * d", "cost: capacity", 12, "depends on `D`, a random variable"),
-    ("mean: load", "mean: Y", 7, "`Y` is a random variable"),
+    ("mean: load", "mean: P", 7, "circular"),
     # numbers
     ("std: 200", "std: 200,5", 7, "decimal point"),
     ("load: 1500", "load: 1,500", 2, "comma between thousands"),
@@ -62,7 +62,7 @@ SLIPS = [
     ("cov: 0.07", "cov: 0.07, std: 9", 6, "give (mean, std), or (mean, cov), or (log_mean, log_std)"),
     ("cov: 0.07", "log_std: 0.07", 6, "(mean, log_std) is not a way"),
     ("std: 200", "std: -200", 7, "std must not be negative"),
-    ("std: 200", "std: 5%", 7, "use cov"),
+    ("std: 200", "std: 5%", 7, "`cov: 5%`"),
     ("mean: load, std: 200", "mean: 0, cov: 0.1", 7, "give std instead"),
     ("mean: 240", "mean: d - 10", 6, "mean must be positive, not -2 at the start design"),
     ("cov: 0.07", "cov: 0.07, truncate: [-2, -1]", 6, "leaves none"),

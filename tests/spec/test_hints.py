@@ -29,7 +29,7 @@ def test_a_word_that_is_only_alike_is_not_suggested(typed, other):
 @pytest.mark.parametrize(
     ("old", "new", "said", "unsaid"),
     [
-        ("cov: 0.07", "sigma: 0.07", "not its scale or its logarithm's", "choose from"),
+        ("cov: 0.07", "sigma: 0.07", "`log_std` for that of its logarithm", "choose from"),
         ("std: 200", "variance: 200", "square root", "choose from"),
         ("cost:", "maximize:", "negate", "choose from"),
         ("max_pf: 0.001", "reliability: 0.999", "probability of failure", "choose from"),

@@ -19,7 +19,7 @@ def test_every_section(read):
     assert problem.design == {"d": DesignVariable(8, 2, 30)}
     moments = [marginal.moments() for marginal in problem.joint(np.array([9.0])).marginals]
     assert np.array(moments) == pytest.approx(np.array([(240, 16.8), (1500, 200), (9, 0.02)]))
-    assert [(pair.first, pair.second, pair.pearson) for pair in problem.correlation] == [("Y", "P", -0.1)]
+    assert [(*pair.names, pair.value) for pair in problem.correlation] == [("Y", "P", -0.1)]
     assert problem.cost_at(problem.start) == 64
     assert [(c.text, c.small.text, c.large.text, c.equality) for c in problem.constraints] == [("d >= 3", "3", "d", 0)]
     assert problem.compile([problem.limit_states["yields"].g])({"Y": 200.0, "D": 4.0, "P": 100.0}) == [300]

@@ -3,7 +3,6 @@
 import re
 from pathlib import Path
 
-from rbo_cli.problem.families import FAMILIES
 from rbo_cli.spec import limits
 from rbo_cli.spec.loader import OPTIONAL, REQUIRED
 from rbo_cli.spec.settings import CHOICES, RANGES
@@ -23,7 +22,7 @@ def test_the_errors_shown_are_real(refusal):
 
 def test_every_key_choice_and_limit_is_named():
     choices = [choice for group in CHOICES.values() for choice in group]
-    assert {*REQUIRED, *OPTIONAL, *FAMILIES, *CHOICES, *RANGES, *choices} <= set(re.findall(r"`([\w-]+)`", PAGE))
+    assert {*REQUIRED, *OPTIONAL, *CHOICES, *RANGES, *choices} <= set(re.findall(r"`([\w-]+)`", PAGE))
     stated = {f"{value:,}" for name, value in vars(limits).items() if name.isupper() and name != "FAULTS"}
     assert stated <= set(re.findall(r"\| ([\d,]+)", PAGE.partition("## Limits")[2]))
 

@@ -9,8 +9,9 @@ import yaml
 from jsonschema import Draft202012Validator
 from problem_texts import TIE, edited
 
-from rbo_cli.problem.families import FAMILIES, forms
+from rbo_cli.problem.families import FAMILIES
 from rbo_cli.problem.problem import Settings
+from rbo_cli.spec.families import keys_of
 from rbo_cli.spec.gallery import examples
 from rbo_cli.spec.reader import Reader
 from rbo_cli.spec.settings import CHOICES, RANGES
@@ -51,7 +52,7 @@ def test_keys_are_those_that_the_loader_asks_for(read, monkeypatch):
     }
     in_schema = {path: (set(part.get("required", ())), set(part["properties"])) for path, part in parts.items()}
     for path, (required, known) in in_schema.items():
-        assert asked[path][0] == required and asked[path][1] <= known, path
+        assert asked[path] == (required, known), path
 
 
 def test_distributions_and_their_parameters():
@@ -59,8 +60,7 @@ def test_distributions_and_their_parameters():
     rules = {rule["if"]["properties"]["dist"]["const"]: rule["then"]["propertyNames"] for rule in variable["allOf"]}
     assert list(rules) == variable["properties"]["dist"]["examples"] == list(FAMILIES)
     for family, rule in rules.items():
-        parameters = {name for form in forms(family) for name in (*form.required, *form.optional)}
-        assert set(rule["enum"]) == {"dist", "truncate", *parameters}
+        assert {*PARTS["key_of_any_family"]["enum"], *rule["anyOf"][1]["enum"]} == set(keys_of(family))
 
 
 def test_solver_choices_and_ranges():

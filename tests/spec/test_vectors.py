@@ -87,7 +87,7 @@ def test_every_section(read, g_of):
 
 
 def test_a_list_or_a_vector_gives_an_entry_its_size(read):
-    problem = read(HANGERS.replace("size: 3, ", "start: [4, 5, price + 4], "))
+    problem = read(HANGERS.replace("size: 3, ", "start: [4,5,price + 4], "))
     assert problem.start.tolist() == [4, 5, 6]
 
 
@@ -132,6 +132,7 @@ def test_a_design_is_stated_and_read_back(read):
         ("sum(A)", "B[1]", 8, "unknown name `B`"),
         ("sum(A)", "mean(A)", 8, "sum(...) / n"),
         ("size: 3", "size: 0", 3, "whole number from 1"),
+        ("[3, 2, 1]", "[3,5, 2, 1]", 1, "`3,5` may be one number or two"),
         ("price: 2", "price: []", 1, "0 items"),
         ("price: 2", "price: 2, t: linspace(0, 1, 1e9)", 1, "from 1 to 10,000"),
         ("any:", "member[2]:", 12, "also an element"),
