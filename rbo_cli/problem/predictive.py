@@ -48,7 +48,8 @@ class LocationScale:
 
     def standard(self, location: Any = 0.0, scale: Any = 1.0) -> Marginal:
         """The distribution of the transformed variable."""
-        return {0: Normal, 1: Gumbel, -1: GumbelMin}[self.skew](location, scale)
+        family = Normal if not self.skew else Gumbel if self.skew > 0 else GumbelMin
+        return family(location, scale)
 
     def fitted(self, sample: Array) -> Marginal:
         """The distribution that takes the estimates as exact. The normal's std is the usual one, with n − 1."""

@@ -110,7 +110,8 @@ class Joints:
 
     def barriers(self, design: Design) -> dict[str, str]:
         """The design variables along which reweighting and the score function are invalid, each with the reason."""
-        joint, reasons = self.at(design), {}
+        joint = self.at(design)
+        reasons: dict[str, str] = {}
         bound = {row for each in joint.links if not each.has_density for row in each.rows}
         for (name, variable), marginal in zip(self._random.items(), joint.marginals, strict=True):
             movers = self._movers[name]

@@ -52,7 +52,7 @@ def one_period(family: str, given: Given) -> Marginal:
     try:
         with np.errstate(all="ignore"):
             marginal = _uncut(family, given, shape)
-            computable = bool(shape) or np.isfinite(marginal.from_normal(np.array([-5.0, 5.0]))).all()
+            computable = bool(shape) or all(map(isfinite, marginal.from_normal(np.array([-5.0, 5.0])).tolist()))
     except ArithmeticError:
         computable = False
     require(computable, "the parameters give values too large or too small to compute with")
@@ -98,7 +98,8 @@ def _anchors(names: Collection[str]) -> list[str]:
     return ["median"] * ("median" in names) + ["characteristic"] * fractile
 
 
-def _fractile(given: Given) -> Parameter | None:
+def _fractile(given: Given) -> Parameter:
+    """None if none is given."""
     if (period := given.get("return_period")) is not None:
         require(period > 1, "return_period must be over 1, not {:g}", period)
         return 1 - 1 / period

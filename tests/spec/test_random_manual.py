@@ -1,0 +1,30 @@
+"""The manual's page on random variables stays true."""
+
+import re
+from pathlib import Path
+
+import pytest
+
+from rbo_cli.problem.copulas import COPULAS
+from rbo_cli.problem.correlation import KERNELS
+from rbo_cli.problem.families import FAMILIES
+from rbo_cli.spec import cells
+from rbo_cli.spec.correlation import MEASURES
+from rbo_cli.spec.families import keys_of
+
+PAGE = (Path(__file__).parents[2] / "docs/random-variables.md").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize(
+    "example", re.findall("```yaml\n(random:.*?)```", PAGE, re.DOTALL), ids=lambda text: text[10:14]
+)
+def test_every_example_loads(read, tmp_path, example):
+    (tmp_path / "tests.csv").write_text("strength\n41.2\n36.8\n44.5\n")
+    problem = read(example + "limit_states: {only: {g: 1}}")
+    assert len(problem.joint(problem.start).marginals) >= example.count("dist:")
+
+
+def test_every_name_and_limit_is_there():
+    keys = {key for family in FAMILIES for key in keys_of(family)}
+    assert {*FAMILIES, *keys, *COPULAS, *KERNELS, *MEASURES} - set(re.findall(r"`(\w+)[`:]", PAGE)) <= {"column"}
+    assert f"{cells.DATA_SIZE:,} bytes and {cells.DATA_ROWS:,} rows" in PAGE
