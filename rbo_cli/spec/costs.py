@@ -66,7 +66,7 @@ class Costs:
             self._reader.fault(node, f"the sizes do not match: {found}; make them equal")
             return []
         columns = [side if isinstance(side, tuple) else (side,) * sizes[0] for side in (small, large)]
-        elements = zip(self._reader.expander.texts(text, sizes[0]), *columns, strict=True)
+        elements = zip(self._reader.texts(text, sizes[0], node), *columns, strict=True)
         return [Constraint(words, low, high, equality="==" in signs) for words, low, high in elements]
 
     def _expand(self, written: Expression, node: Node) -> Expanded:

@@ -17,7 +17,7 @@ from rbo_cli.spec.faults import Faults, quote
 _LOADER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
 _PLAIN_TAGS = {None, *(f"tag:yaml.org,2002:{kind}" for kind in ("str", "int", "float", "bool", "null", "seq", "map"))}
 # YAML takes the brackets of {g: A[3]} for a list. It is given two of Unicode's noncharacters in their place.
-_INDEX = re.compile(r"(?<=[\w)])\[([^][,\n]+)\]")
+_INDEX = re.compile(r"(?<=[\w)])\[([^][,\n\"'#]+)\]")
 _MASKED, _UNMASK = "\ufdd0\\1\ufdd1", str.maketrans("\ufdd0\ufdd1", "[]")
 _TOO_DEEP = f"nesting is over the limit of {limits.NESTING} levels; check the brackets"
 

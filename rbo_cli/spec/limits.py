@@ -1,7 +1,7 @@
 """How large a problem file may be. Each limit is far above real use, and bounds the work that any file can cause."""
 
 FILE_SIZE = 1_000_000  # bytes
-VALUES = 50_000  # keys, values, lists and mappings
+VALUES = 100_000  # keys, values, lists and mappings
 REPEATED = 200_000  # characters that aliases stand for
 NESTING = 32  # lists and mappings inside each other, and systems inside systems
 EXPRESSION_LENGTH = 100_000  # characters, in an expression or any other value

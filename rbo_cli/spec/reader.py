@@ -5,8 +5,8 @@ As in `nodes.py`, no method raises for a bad value.
 
 import re
 import unicodedata
-from collections.abc import Callable, Collection, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Collection, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from functools import cache
 from itertools import pairwise
@@ -62,7 +62,7 @@ class Reader(NodeReader):
         self._wholes: dict[str, str] = {}
         self._variables = 0
         self._graph = Graph({}, {})
-        self.expander = Expander(self.vectors, self._graph.value)
+        self._expander = Expander(self.vectors, self._graph.value)
         self._parse = cache(lambda text: parse(text, self.scope.kinds))
         self._read: dict[tuple[object, ...], Expanded] = {}  # what each element of an entry would read again
 
@@ -82,6 +82,8 @@ class Reader(NodeReader):
         """None for a number. Until this is said, expressions that use the name have no value."""
         self._sized.add(name)
         if size is not None:
+            with self._within_limit(node):
+                self._expander.spend(size)
             self.vectors[name] = element_names(name, size)
             self._wholes |= dict.fromkeys(self.vectors[name], name)
         if self.scope.kinds[name] in (Kind.DESIGN, Kind.ROW, Kind.RANDOM) and "." not in name:
@@ -133,7 +135,7 @@ class Reader(NodeReader):
             return len(node.value)
         if isinstance(node.value, str):
             with suppress(ValueError):
-                if isinstance(found := self.expander.expand(self._parse(node.value), _no_statistic), tuple):
+                if isinstance(found := self._expander.expand(self._parse(node.value), _no_statistic), tuple):
                     return len(found)
         return None
 
@@ -168,10 +170,22 @@ class Reader(NodeReader):
             return UNREADABLE
         self.scope.use(written.names, reach, node)
         try:
-            return self.expander.expand(written, statistic) if written.names <= self._sized else UNREADABLE
+            return self._expander.expand(written, statistic) if written.names <= self._sized else UNREADABLE
         except ValueError as error:
             self.fault(node, str(error))
             return UNREADABLE
+
+    def texts(self, text: str, size: int, node: Node) -> list[str]:
+        """How each element of a vector of conditions reads."""
+        with self._within_limit(node):
+            return self._expander.texts(text, size)
+
+    @contextmanager
+    def _within_limit(self, node: Node) -> Iterator[None]:
+        try:
+            yield
+        except ValueError as error:
+            self.faults.stop(node.line, f"{node.path}: {error}")
 
     def vector(self, node: Node, reach: Reach = Reach.ANYTHING) -> Expanded:
         """An expression that may be a vector, or a list of expressions."""

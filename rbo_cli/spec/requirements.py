@@ -71,7 +71,7 @@ def read_given(reader: Reader, section: Node | None, discrete: Collection[str]) 
         text, g = str(node.value).strip(), _margin(reader, condition, node, discrete)
         if g is not UNREADABLE and not reader.scope.behind(condition.margin().names, Kind.RANDOM):
             reader.fault(node, f"nothing in {quote(text)} is random; a rule for the design goes under `constraints`")
-        found += [Given(text, g)] if isinstance(g, Expression) else map(Given, reader.expander.texts(text, len(g)), g)
+        found += [Given(text, g)] if isinstance(g, Expression) else map(Given, reader.texts(text, len(g), node), g)
     return tuple(found)
 
 

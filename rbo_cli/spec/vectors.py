@@ -42,7 +42,7 @@ class _Value:
 
 
 class Expander:
-    """Its methods raise a ValueError with the cause and the likely fix."""
+    """It keeps count of what it has written out, so that no short file can ask for endless work."""
 
     def __init__(self, vectors: Mapping[str, Sequence[str]], constant: Callable[[Expression], float | None]) -> None:
         self._vectors, self._constant = vectors, constant
@@ -50,6 +50,7 @@ class Expander:
         self._elements = cache(lambda name: [(element,) for element in vectors[name]])
 
     def expand(self, written: Expression, statistic: Callable[[Summary], Expanded]) -> Expanded:
+        """Raises a ValueError with the cause and the likely fix."""
         if not any(map(self._needs_expanding, written.code)):
             return written
         stack: list[_Value] = []
@@ -77,7 +78,7 @@ class Expander:
     def spend(self, terms: int) -> None:
         self._terms += terms
         if self._terms > limits.TERMS:
-            raise ValueError(f"written out, the vectors pass the limit of {limits.TERMS:,} terms; use a model for this")
+            raise ValueError(f"written out, the vectors pass the limit of {limits.TERMS:,} terms; use a model for them")
 
     def texts(self, text: str, size: int) -> list[str]:
         """How each element reads: `A[2] * f`, or `(A / sum(A))[2]` where an index on each name would mislead."""

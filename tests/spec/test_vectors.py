@@ -145,6 +145,11 @@ def test_one_slip_gives_one_message(refusal, old, new, line, words):
     assert message.startswith(f"{line}: ") and words in message
 
 
+def test_brackets_in_text_are_left_as_they_are(read):
+    problem = read(HANGERS.replace("[member]", '["a[b"]').replace("any:", "a[b:"))
+    assert problem.systems["all"].members == ("a[b",)
+
+
 def test_the_work_that_vectors_cause_is_bounded(refusal, monkeypatch):
     monkeypatch.setattr(limits, "TERMS", 1000)
     assert "limit of 1,000 terms" in refusal(HANGERS.replace("cumsum(k) * P", " + ".join(["k * P"] * 200)))[0]
