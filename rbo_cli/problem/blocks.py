@@ -12,11 +12,11 @@ from rbo_cli.problem.marginal import Marginal
 _FEWEST = 8  # fewer variables are faster one by one
 _LONG_ROW = 4096  # points from which one row at a time is faster, as it stays in the cache
 # The families whose formulas are no slower for a column of parameters than for a number.
-_STACKABLE = (
+_STACKABLE = {
     *(distributions.Normal, distributions.Lognormal, distributions.Uniform, distributions.Exponential),
     *(distributions.Gumbel, distributions.GumbelMin, distributions.GeneralizedExtreme),
     *(distributions.Weibull, distributions.Frechet, distributions.Triangular),
-)
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,17 +43,20 @@ class Block:
 
 
 def blocks(marginals: Mapping[int, Marginal]) -> list[Block]:
-    """`marginals` is in the order of its rows."""
-    families: dict[type, dict[int, Marginal]] = {}
+    """`marginals` is in the order of its rows. In any family, variables that share one marginal go together."""
+    kinds: dict[type | int, dict[int, Marginal]] = {}
     for row, marginal in marginals.items():
-        families.setdefault(type(marginal), {})[row] = marginal
-    return [_block(family, members) for family, members in families.items()]
+        kinds.setdefault(type(marginal) if type(marginal) in _STACKABLE else id(marginal), {})[row] = marginal
+    return [_block(members) for members in kinds.values()]
 
 
-def _block(family: type, members: Mapping[int, Marginal]) -> Block:
-    if len(members) < _FEWEST or family not in _STACKABLE:
+def _block(members: Mapping[int, Marginal]) -> Block:
+    if len(members) < _FEWEST:
         return Block(members)
-    columns = [np.array([getattr(each, field.name) for each in members.values()])[:, None] for field in fields(family)]
+    stacked = next(iter(members.values()))
+    if any(each is not stacked for each in members.values()):
+        columns = (np.array([getattr(each, field.name) for each in members.values()]) for field in fields(stacked))
+        stacked = type(stacked)(*(column[:, None] for column in columns))
     rows = np.array(list(members))
     adjacent = rows[-1] - rows[0] == len(rows) - 1
-    return Block(members, slice(rows[0], rows[-1] + 1) if adjacent else rows, family(*columns))
+    return Block(members, slice(rows[0], rows[-1] + 1) if adjacent else rows, stacked)

@@ -1,6 +1,6 @@
 """A variable whose parameters depend on other random variables."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -15,18 +15,20 @@ _ONE_POINT = 0.1  # a moment to which one point of a large sample adds this shar
 
 @dataclass(frozen=True, eq=False)
 class Conditional:
-    """A distribution for each point. Where the parameters describe none, the variable is NaN."""
+    """Like variables, with a distribution for each point. Where the parameters describe none, a variable is NaN."""
 
-    parents: Sequence[int]  # rows
+    parents: Mapping[int, Sequence[int]]  # each variable's row, and the rows that its parameters read
     parameters: Callable[[Array], Sequence[Parameter]]  # from the values of all the variables
     marginal: Callable[[Sequence[Parameter]], Marginal]
     discrete: bool
 
-    def from_normal(self, y: Array, z: Array) -> Array:
-        return self._map(lambda marginal, points: marginal.from_normal(points), y, self.parameters(z))
+    def fill(self, y: Array, z: Array) -> None:
+        rows = list(self.parents)
+        z[rows] = self._map(lambda marginal, points: marginal.from_normal(points), y[rows], self.parameters(z))
 
-    def locate(self, own: Array, z: Array) -> Array:
-        return self._map(Marginal.locate, own, self.parameters(z))
+    def locate(self, z: Array, y: Array) -> None:
+        rows = list(self.parents)
+        y[rows] = self._map(Marginal.locate, z[rows], self.parameters(z))
 
     def _map(self, apply: Callable[[Marginal, Array], Array], points: Array, parameters: Sequence[Parameter]) -> Array:
         """Points that the parameters are refused for are tried apart from the others, and are NaN if refused again."""

@@ -24,6 +24,7 @@ KERNELS: dict[str, Callable[[Array], Array]] = {
 }
 ROUNDING = 1e-3  # by which a coefficient may be moved to make a matrix possible: a matrix typed to three decimals
 _NUGGET = 1e-9  # the variance of its own that each variable keeps in a singular matrix
+_STEP = 1e-4  # of u, for a copula's slopes
 _TIGHT = 0.01  # a variable with less std of its own is all but fixed by the others
 
 
@@ -64,7 +65,7 @@ class Gaussian:
     def decorrelate(self, y: Array) -> Array:
         return np.linalg.solve(self.factor, y)
 
-    def own_slopes(self, slopes: Array) -> Array:
+    def own_slopes(self, slopes: Array, at: Array) -> Array:
         """Where the variables all but fix each other, the smallest slopes that give nearly these in u."""
         if self.has_density:
             return np.linalg.solve(self.factor.T, slopes)
@@ -81,19 +82,16 @@ class Pair:
     repair = 0.0
     reads = np.tri(2, dtype=bool)
 
-    @cached_property
-    def factor(self) -> Array:
-        """That of the Gaussian copula with the same Kendall's τ, which stands in where a line is needed."""
-        return np.linalg.cholesky([[1, self.copula.rho], [self.copula.rho, 1]])
-
     def correlate(self, u: Array) -> Array:
         return np.array([u[0], self.copula.join(u[0], u[1])])
 
     def decorrelate(self, y: Array) -> Array:
         return np.array([y[0], self.copula.part(y[0], y[1])])
 
-    def own_slopes(self, slopes: Array) -> Array:
-        return np.linalg.solve(self.factor.T, slopes)
+    def own_slopes(self, slopes: Array, at: Array) -> Array:
+        steps = _STEP * np.eye(2)
+        jacobian = (self.correlate(at[:, None] + steps) - self.correlate(at[:, None] - steps)) / (2 * _STEP)
+        return np.linalg.lstsq(jacobian.T, slopes)[0]
 
 
 Link = Gaussian | Pair

@@ -97,7 +97,7 @@ def build(family: str, parameters: Mapping[str, Parameter]) -> Marginal:
     if "mean" in given:
         given["std"] = _std(given)
         given.pop("cov", None)
-        if not np.any(given["std"]):
+        if not np.count_nonzero(given["std"]):
             return Constant(given["mean"])
         require(given["std"] > 0, "std is 0")  # at some points only, which are then taken apart
     if family in POSITIVE and "lower" in given:

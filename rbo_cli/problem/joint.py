@@ -4,8 +4,8 @@ Links correlate u into y, each variable's own normal value. A variable's distrib
 those of the variables that its parameters depend on (Rosenblatt's order).
 """
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
 from functools import cached_property, partial
 
 import numpy as np
@@ -14,7 +14,7 @@ from scipy.special import ndtri
 from rbo_cli.problem.arrays import Array
 from rbo_cli.problem.blocks import Block
 from rbo_cli.problem.conditional import Conditional, Sampled
-from rbo_cli.problem.correlation import Link
+from rbo_cli.problem.correlation import Gaussian, Link
 from rbo_cli.problem.marginal import Marginal
 
 _LARGEST = 38  # normal value whose tail probability a double holds
@@ -26,7 +26,7 @@ _SAMPLE_POINTS, _SAMPLE_VALUES = 16, 23  # powers of 2: the points that describe
 class Joint:
     blocks: Sequence[Block]  # the variables whose parameters are numbers
     links: Sequence[Link] = ()
-    conditionals: Mapping[int, Conditional] = field(default_factory=dict)  # by row, each after its parents
+    conditionals: Sequence[Conditional] = ()  # each after its parents
 
     @cached_property
     def marginals(self) -> Sequence[Marginal]:
@@ -34,8 +34,8 @@ class Joint:
         found: dict[int, Marginal] = {}
         for block in self.blocks:
             found |= block.members
-        for row, conditional in self.conditionals.items():
-            found[row] = Sampled(partial(self._sampled, row), conditional.discrete)
+        for conditional in self.conditionals:
+            found |= {row: Sampled(partial(self._sampled, row), conditional.discrete) for row in conditional.parents}
         return [found[row] for row in range(len(found))]
 
     def correlate(self, u: Array) -> Array:
@@ -44,33 +44,33 @@ class Joint:
     def decorrelate(self, y: Array) -> Array:
         return self._linked(y, lambda link, part: link.decorrelate(part))
 
-    def own_slopes(self, slopes: Array) -> Array:
-        """From slopes by u to slopes by each variable's own normal value, which do not depend on their order."""
-        return self._linked(slopes, lambda link, part: link.own_slopes(part))
+    def own_slopes(self, slopes: Array, at: Array | None = None) -> Array:
+        """From slopes by u to slopes by each variable's own normal value, which do not depend on their order.
+
+        Under a copula they depend on the point u that they are taken `at`, by default the origin.
+        """
+        point = np.zeros(len(slopes)) if at is None else at
+        return self._linked(slopes, lambda link, part: link.own_slopes(part, point[link.rows]))
 
     def from_normal(self, u: Array) -> Array:
         z = np.empty(u.shape)
         with np.errstate(all="ignore"):
             y = self.correlate(u)
-            for block in self.blocks:
+            for block in self._in_order:
                 block.fill(y, z)
-            for row, conditional in self.conditionals.items():
-                z[row] = conditional.from_normal(y[row], z)
         return z
 
     def to_normal(self, z: Array) -> Array:
         """A discrete value goes to the middle of its state."""
         y = np.empty(z.shape)
         with np.errstate(all="ignore"):
-            for block in self.blocks:
+            for block in self._in_order:
                 block.locate(z, y)
-            for row, conditional in self.conditionals.items():
-                y[row] = conditional.locate(z[row], z)
             return self.decorrelate(np.clip(y, -_LARGEST, _LARGEST))
 
     def log_determinant(self) -> float:
         """ln |dy/du|, but for the terms of copulas, which no design changes."""
-        return float(sum(np.log(np.diag(link.factor)).sum() for link in self.links))
+        return float(sum(np.log(np.diag(link.factor)).sum() for link in self.links if isinstance(link, Gaussian)))
 
     def means(self) -> Array:
         """With the median for a variable that has no mean."""
@@ -79,9 +79,8 @@ class Joint:
     def sources(self, rows: Iterable[int]) -> list[int]:
         """The rows of u that these variables depend on."""
         found = set(rows)
-        for row in reversed(list(self.conditionals)):
-            if row in found:
-                found.update(self.conditionals[row].parents)
+        for conditional in reversed(self.conditionals):
+            found.update(*(conditional.parents[row] for row in found & conditional.parents.keys()))
         for link in self.links:
             if own := [place for place, row in enumerate(link.rows) if row in found]:
                 found.update(np.compress(link.reads[own].any(axis=0), link.rows).tolist())
@@ -98,13 +97,8 @@ class Joint:
         return found
 
     @cached_property
-    def factor(self) -> Array | None:
-        if not self.links:
-            return None
-        factor = np.eye(len(self.marginals))
-        for link in self.links:
-            factor[np.ix_(link.rows, link.rows)] = link.factor
-        return factor
+    def _in_order(self) -> list[Block | Conditional]:
+        return [*self.blocks, *self.conditionals]
 
     def _linked(self, points: Array, apply: Callable[[Link, Array], Array]) -> Array:
         if not self.links:
@@ -124,7 +118,7 @@ class Joint:
         """On the same Sobol points at every design, so that a mean moves smoothly with it."""
         from scipy.stats import qmc
 
-        size, sources = len(self.marginals), self.sources(self.conditionals)
+        size, sources = len(self.marginals), self.sources(row for each in self.conditionals for row in each.parents)
         power = min(_SAMPLE_POINTS, _SAMPLE_VALUES - size.bit_length())
         u = np.zeros((size, 2**power))
         u[sources] = ndtri(qmc.Sobol(len(sources), bits=52, rng=0).random_base2(power).T)

@@ -29,7 +29,7 @@ class ParameterError(ValueError):
 
 def require(condition: Parameter, message: str, *values: Parameter) -> None:
     """The `values` fill the message's braces, as they are where the condition first fails."""
-    if condition is True or np.all(condition):
+    if condition.all() if isinstance(condition, np.ndarray) else condition:
         return
     shown = [np.broadcast_to(value, np.shape(condition)).flat[np.argmin(condition)] for value in values]
     raise ParameterError(message.format(*shown) if values else message, np.logical_not(condition))

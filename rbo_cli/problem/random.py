@@ -1,12 +1,11 @@
-"""The random variables as the file gives them, and their joint distribution at any design."""
+"""The random variables' joint distribution at any design."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
 from functools import cached_property, partial
 from graphlib import TopologicalSorter
 from itertools import islice
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,50 +15,15 @@ from rbo_cli.problem.arrays import Array
 from rbo_cli.problem.blocks import Block, blocks
 from rbo_cli.problem.conditional import Conditional
 from rbo_cli.problem.correlation import Correlation, Link, connected, link
-from rbo_cli.problem.expression import Expression
-from rbo_cli.problem.families import DISCRETE
 from rbo_cli.problem.joint import Joint
 from rbo_cli.problem.marginal import Marginal, Parameter, ParameterError
 from rbo_cli.problem.nataf import conversion_key
 from rbo_cli.problem.program import Graph, Program
+from rbo_cli.problem.variable import RandomVariable
+
+__all__ = ["Correlation", "Joints", "RandomVariable"]
 
 Design = Mapping[str, float]
-
-
-@dataclass(frozen=True)
-class RandomVariable:
-    family: str  # a key of families.FAMILIES, or "scipy.NAME"
-    parameters: Mapping[str, Expression | tuple[Expression, ...]]  # a tuple for `truncate` and the other lists
-    data: tuple[float, ...] | None = None  # the sample that it is predicted from
-    place: str = ""  # "file:line", for parameters that turn out impossible at some design
-
-    @property
-    def discrete(self) -> bool:
-        return self.family in DISCRETE
-
-    @property
-    def truncate(self) -> tuple[Expression, ...]:
-        return self.entries("truncate")
-
-    @property
-    def expressions(self) -> tuple[Expression, ...]:
-        return self.entries(*self.parameters)
-
-    def entries(self, *keys: str) -> tuple[Expression, ...]:
-        found = (self.parameters.get(key, ()) for key in keys)
-        return tuple(each for entry in found for each in (entry if isinstance(entry, tuple) else (entry,)))
-
-    def given(self, values: Sequence[Parameter]) -> dict[str, Parameter]:
-        """The parameters, from the values of `expressions`."""
-        rest = iter(values)
-        found = {
-            key: tuple(islice(rest, len(entry))) if isinstance(entry, tuple) else next(rest)
-            for key, entry in self.parameters.items()
-        }
-        return found if self.data is None else found | {"data": self.data}
-
-    def marginal(self, values: Sequence[Parameter]) -> Marginal:
-        return statement.make(self.family, self.given(values))
 
 
 class Joints:
@@ -70,43 +34,55 @@ class Joints:
         self._row = {name: row for row, name in enumerate(random)}
         self._nodes = {name: [graph.add(e) for e in variable.expressions] for name, variable in random.items()}
         reads = {name: graph.inputs(nodes) for name, nodes in self._nodes.items()}
-        self._movers = {name: read.difference(random) for name, read in reads.items()}
+        self._movers = {name: {each for each in read if each not in random} for name, read in reads.items()}
         parents = {name: frozenset(read - self._movers[name]) for name, read in reads.items()}
         order = TopologicalSorter({name: found for name, found in parents.items() if found}).static_order()
         self.parents = {name: parents[name] for name in order if parents[name]}  # each after its own
         self.discrete = frozenset(name for name, variable in random.items() if variable.discrete)
         self._moved = [name for name in random if self._movers[name] and not parents[name]]
-        self._moved_parameters = Program(graph, [node for name in self._moved for node in self._nodes[name]])
         self._groups = connected(correlation)
-        # What was last built for each variable and each group, and from what.
-        self._latest: dict[str | int, tuple[Any, Any]] = {}
+        self._latest = _Built({}, np.nan, {}, [None] * len(self._groups), None)
 
     def at(self, design: Design) -> Joint:
-        values = map(float, self._moved_parameters(design))
-        moved = {
-            name: self._marginal(name, list(islice(values, len(self._nodes[name]))), design) for name in self._moved
+        latest = self._latest  # read once, as another thread may be at another design
+        if latest.joint and latest.design == design:
+            return latest.joint
+        program, owners, slots = self._moved_parameters
+        values = np.array(program(design), dtype=float)
+        changed = {
+            name: self._marginal(name, values[slots[name]].tolist(), design)
+            for name in dict.fromkeys(owners[values != latest.values].tolist())
         }
-        return Joint(
-            self._fixed_blocks + blocks({self._row[name]: marginal for name, marginal in moved.items()}),
-            [self._link(index, moved) for index in range(len(self._groups))],
-            {self._row[name]: self._conditional(name, design) for name in self.parents},
-        )
+        moved = latest.marginals | changed
+        links = [
+            old if old and not self._converts_anew(group, latest.marginals, changed) else self._link(group, moved)
+            for group, old in zip(self._groups, latest.links, strict=True)
+        ]
+        conditionals = [like.conditional(design) for like in self._like_conditionals]
+        joint = Joint(self._fixed_blocks + self._blocks(moved), links, conditionals)
+        self._latest = _Built(dict(design), values, moved, links, joint)
+        return joint
 
     def with_parents(self, names: Iterable[str]) -> set[str]:
         """The names, and all the random variables that their distributions depend on."""
         found = set(names)
-        for name in reversed(self.parents):
-            if name in found:
-                found |= self.parents[name]
+        waiting = [name for name in found if name in self.parents]
+        while waiting:
+            new = self.parents[waiting.pop()] - found
+            found |= new
+            waiting += [name for name in new if name in self.parents]
         return found
 
     def characteristic(self, design: Design) -> dict[str, float]:
         """Of each variable that has one. A conditional variable's is taken with its parents at their medians."""
-        found = {}
-        for name, given in self._at_medians(design).items():
-            with self._blame(name, design):
-                found[name] = statement.characteristic(self._random[name].family, given)
-        return {name: float(value) for name, value in found.items() if value is not None}
+        medians = self.at(design).from_normal(np.zeros((len(self._random), 1)))[:, 0]
+        point, found = {**design, **dict(zip(self._random, medians, strict=True))}, {}
+        for name, variable in self._random.items():
+            if variable.entries(*statement.CHARACTERISTIC):
+                given = variable.given([*map(float, Program(self._graph, self._nodes[name])(point))])
+                with self._blame(name, design):
+                    found[name] = float(statement.characteristic(variable.family, given))
+        return found
 
     def barriers(self, design: Design) -> dict[str, str]:
         """The design variables along which reweighting and the score function are invalid, each with the reason."""
@@ -130,61 +106,64 @@ class Joints:
 
     @cached_property
     def _fixed(self) -> dict[str, Marginal]:
-        names = [name for name in self._random if not self._movers[name] and name not in self.parents]
-        return {
-            name: self._marginal(name, [self._graph.nodes[node] for node in self._nodes[name]], {}) for name in names
-        }
+        """The variables that nothing moves. Equal ones share a marginal."""
+        found: dict[str, Marginal] = {}
+        built: dict[tuple[object, ...], Marginal] = {}
+        for name, variable in self._random.items():
+            if not self._movers[name] and name not in self.parents:
+                if (key := (variable.kind, *self._nodes[name])) not in built:
+                    built[key] = self._marginal(name, [self._graph.nodes[node] for node in self._nodes[name]], {})
+                found[name] = built[key]
+        return found
 
     @cached_property
     def _fixed_blocks(self) -> list[Block]:
-        return blocks({self._row[name]: marginal for name, marginal in self._fixed.items()})
+        return self._blocks(self._fixed)
+
+    @cached_property
+    def _moved_parameters(self) -> tuple[Program, Array, dict[str, slice]]:
+        """What computes them all, the variable that each belongs to, and each variable's part of them."""
+        owners: list[str] = []
+        slots = {}
+        for name in self._moved:
+            slots[name] = slice(len(owners), len(owners) + len(self._nodes[name]))
+            owners += [name] * len(self._nodes[name])
+        program = Program(self._graph, [node for name in self._moved for node in self._nodes[name]])
+        return program, np.array(owners, dtype=object), slots
+
+    @cached_property
+    def _like_conditionals(self) -> list["_LikeVariables"]:
+        """In runs of one kind, none of which reads another of its run."""
+        runs: list[dict[str, list[int]]] = []
+        for name, parents in self.parents.items():
+            first = next(iter(runs[-1])) if runs else None
+            if not (
+                first and self._random[first].kind == self._random[name].kind and runs[-1].keys().isdisjoint(parents)
+            ):
+                runs.append({})
+            runs[-1][name] = self._nodes[name]
+        return [
+            _LikeVariables(self._random[next(iter(run))], run, self.parents, self._row, self._graph) for run in runs
+        ]
+
+    def _blocks(self, marginals: Mapping[str, Marginal]) -> list[Block]:
+        return blocks({self._row[name]: marginal for name, marginal in marginals.items()})
 
     def _marginal(self, name: str, values: list[Any], design: Design) -> Marginal:
-        def build() -> Marginal:
-            with self._blame(name, design):
-                return self._random[name].marginal(values)
+        with self._blame(name, design):
+            return self._random[name].marginal(values)
 
-        return self._remembered(name, values, build)
+    def _link(self, group: Sequence[Correlation], moved: dict[str, Marginal]) -> Link:
+        try:
+            return link(group, self._row, self._fixed | moved)
+        except ParameterError as error:
+            raise InputError(f"{group[0].place}: {error}") from None
 
-    def _link(self, index: int, moved: Mapping[str, Marginal]) -> Link:
-        group = self._groups[index]
-
-        def build() -> Link:
-            try:
-                return link(group, self._row, self._fixed | dict(moved))
-            except ParameterError as error:
-                raise InputError(f"{group[0].place}: {error}") from None
-
-        return self._remembered(index, [conversion_key(moved[name]) for name in self._converted[index]], build)
-
-    @cached_property
-    def _converted(self) -> list[list[str]]:
-        """In each group, the variables that the design moves and whose distributions Nataf's conversion reads."""
-        named = ({name for each in group if each.measure == "pearson" for name in each.names} for group in self._groups)
-        return [[name for name in names if self._movers[name]] for names in named]
-
-    def _remembered(self, key: str | int, inputs: Any, build: Callable[[], Any]) -> Any:
-        latest = self._latest.get(key)  # read once, as another thread may be at another design
-        if latest is None or latest[0] != inputs:
-            latest = self._latest[key] = inputs, build()
-        return latest[1]
-
-    def _conditional(self, name: str, design: Design) -> Conditional:
-        variable, parents = self._random[name], [self._row[parent] for parent in self.parents[name]]
-        return Conditional(parents, partial(self._parameters, name, design), variable.marginal, variable.discrete)
-
-    def _parameters(self, name: str, design: Design, z: Array) -> list[Parameter]:
-        inputs = {mover: design[mover] for mover in self._movers[name]}
-        inputs |= {parent: z[self._row[parent]] for parent in self.parents.get(name, ())}
-        return [value if np.ndim(value) else float(value) for value in self._programs[name](inputs)]
-
-    @cached_property
-    def _programs(self) -> dict[str, Program]:
-        return {name: Program(self._graph, nodes) for name, nodes in self._nodes.items()}
-
-    def _at_medians(self, design: Design) -> dict[str, dict[str, Parameter]]:
-        z = self.at(design).from_normal(np.zeros((len(self._random), 1)))[:, 0]
-        return {name: variable.given(self._parameters(name, design, z)) for name, variable in self._random.items()}
+    @staticmethod
+    def _converts_anew(group: Sequence[Correlation], old: Mapping[str, Marginal], new: Mapping[str, Marginal]) -> bool:
+        """Whether a variable with a Pearson coefficient has changed its shape."""
+        named = (name for entry in group if entry.measure == "pearson" for name in entry.names if name in new)
+        return any(conversion_key(new[name]) != conversion_key(old[name]) for name in named)
 
     @contextmanager
     def _blame(self, name: str, design: Design) -> Iterator[None]:
@@ -194,3 +173,44 @@ class Joints:
             at = ", ".join(f"{key} = {value:g}" for key, value in design.items() if key in self._movers[name])
             advice = f" (at {at}; keep the start and the bounds where the parameters make sense)" if at else ""
             raise InputError(f"{self._random[name].place}: random variable {name}: {error}{advice}") from None
+
+
+class _Built(NamedTuple):
+    """The last joint distribution, with the parts that the next may reuse."""
+
+    design: Design
+    values: Parameter  # the parameters of the variables that the design moves
+    marginals: dict[str, Marginal]  # of those variables
+    links: Sequence[Link | None]
+    joint: Joint | None
+
+
+class _LikeVariables:
+    """Conditional variables of one kind, whose parameters are computed together."""
+
+    def __init__(
+        self,
+        first: RandomVariable,
+        nodes: Mapping[str, Sequence[int]],
+        parents: Mapping[str, frozenset[str]],
+        row: Mapping[str, int],
+        graph: Graph,
+    ) -> None:
+        self._first = first
+        self._parents = {row[name]: [row[parent] for parent in parents[name]] for name in nodes}
+        self._read = {parent: row[parent] for name in nodes for parent in parents[name]}
+        # For each parameter, the one node that all the variables share, or else the node of each.
+        slots = [own[:1] if len(set(own)) == 1 else own for own in zip(*nodes.values(), strict=True)]
+        self._counts = [len(slot) for slot in slots]
+        self._program = Program(graph, [node for slot in slots for node in slot])
+
+    def conditional(self, design: Design) -> Conditional:
+        return Conditional(self._parents, partial(self._parameters, design), self._first.marginal, self._first.discrete)
+
+    def _parameters(self, design: Design, z: Array) -> list[Parameter]:
+        """Each is a number, or an array that broadcasts to (variables, points)."""
+        values = iter(self._program({**design, **{name: z[row] for name, row in self._read.items()}}))
+        slots = (list(islice(values, count)) for count in self._counts)
+        return [
+            np.vstack(np.broadcast_arrays(*slot)) if slot[1:] or np.ndim(slot[0]) else float(slot[0]) for slot in slots
+        ]

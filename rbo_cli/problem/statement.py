@@ -13,7 +13,8 @@ from rbo_cli.problem.families import CONTINUOUS, POSITIVE, build, fits
 from rbo_cli.problem.marginal import Constant, Marginal, Parameter, ParameterError, require, require_positive
 
 PERIODS = {"max_of": 1, "min_of": -1}
-GENERAL = ("median", "characteristic", "fractile", "return_period", "bias", *PERIODS, "truncate")  # for any family
+CHARACTERISTIC = ("characteristic", "fractile", "return_period", "bias")  # each gives a variable such a value
+GENERAL = ("median", *CHARACTERISTIC, *PERIODS, "truncate")  # for any family
 LISTS = ("data", "values", "probabilities", "truncate")  # parameters that are tuples
 
 Given = Mapping[str, Parameter]
@@ -65,31 +66,28 @@ def one_period(family: str, given: Given) -> Marginal:
     return Truncated(marginal, low, high)
 
 
-def characteristic(family: str, given: Given) -> float | None:
-    """The characteristic value, if the variable has one. It belongs to one period."""
+def characteristic(family: str, given: Given) -> float:
+    """Of a variable with one of the CHARACTERISTIC keys. It belongs to one period."""
     if "characteristic" in given:
         return given["characteristic"]
     if (probability := _fractile(given)) is not None:
         return one_period(family, given).fractile(probability)
-    if "bias" in given:
-        mean = given["mean"] if "mean" in given else one_period(family, given).moments()[0]
-        require(isfinite(mean), "bias is the mean over the characteristic value, and this variable has no mean")
-        return mean / given["bias"]
-    return None
+    mean = given["mean"] if "mean" in given else one_period(family, given).moments()[0]
+    require(isfinite(mean), "bias is the mean over the characteristic value, and this variable has no mean")
+    return mean / given["bias"]
 
 
 def _shape(given: Given) -> tuple[int, ...]:
     """That of the parameters which are arrays. Refuses a value that is no finite number."""
-    shape: tuple[int, ...] = ()
+    shapes = []
     for name, entry in given.items():
         for value in () if name == "data" else entry if name in LISTS else (entry,):
-            is_array = isinstance(value, np.ndarray)
-            shape = value.shape if is_array else shape
+            if is_array := isinstance(value, np.ndarray):
+                shapes.append(value.shape)
             if name != "truncate":
-                require(
-                    np.isfinite(value) if is_array else isfinite(value), name + " is {}, not a finite number", value
-                )
-    return shape
+                finite = np.isfinite(value) if is_array else isfinite(value)
+                require(finite, name + " is {}, not a finite number", value)
+    return np.broadcast_shapes(*shapes) if shapes else ()
 
 
 def _anchors(names: Collection[str]) -> list[str]:

@@ -6,13 +6,13 @@ from math import inf
 
 from rbo_cli.problem.expression import Expression
 from rbo_cli.problem.families import FAMILIES
-from rbo_cli.problem.random import RandomVariable
 from rbo_cli.problem.statement import PERIODS
+from rbo_cli.problem.variable import RandomVariable
 from rbo_cli.spec import families
 from rbo_cli.spec.document import Node
 from rbo_cli.spec.faults import listing, quote
 from rbo_cli.spec.names import Reach
-from rbo_cli.spec.reader import NOTHING, Reader
+from rbo_cli.spec.reader import NOTHING, UNREADABLE, Reader
 from rbo_cli.spec.table import TableError, table_at
 from rbo_cli.spec.vectors import each
 
@@ -100,7 +100,7 @@ def _is_plain(reader: Reader, variable: RandomVariable, fields: dict[str, Node])
         reader.fault(fields["std"], f"a percentage may be a share of the mean or a plain number; {fix}")
         return False
     values, probabilities = (len(variable.entries(key)) for key in ("values", "probabilities"))
-    if "probabilities" in fields and values != probabilities:
+    if "probabilities" in fields and values != probabilities and UNREADABLE not in variable.expressions:
         cause = f"there are {values} values and {probabilities} probabilities"
         reader.fault(fields["probabilities"], f"{cause}; give one for each value, with decimal points")
         return False

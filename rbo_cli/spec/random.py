@@ -8,7 +8,7 @@ from rbo_cli.problem.correlation import KERNELS, Correlation, connected, link
 from rbo_cli.problem.marginal import Marginal, ParameterError
 from rbo_cli.problem.problem import Problem
 from rbo_cli.problem.program import Graph, Program
-from rbo_cli.problem.random import RandomVariable
+from rbo_cli.problem.variable import RandomVariable
 from rbo_cli.spec.correlation import read_correlation
 from rbo_cli.spec.distributions import read_random_variable
 from rbo_cli.spec.document import Node
@@ -58,7 +58,8 @@ def _marginal(variable: RandomVariable, values: Sequence[float], conditional: bo
     if 0 < given.get("cov", 0) < inf and centre == 0 and not conditional:
         raise ParameterError("cov is a share of the mean, so a mean of 0 leaves no scatter; give std instead")
     marginal = variable.marginal(values)
-    statement.characteristic(variable.family, given)
+    if variable.entries(*statement.CHARACTERISTIC):
+        statement.characteristic(variable.family, given)
     return marginal
 
 

@@ -109,7 +109,7 @@ def describe(problem: Problem, at: Mapping[str, float] | None = None) -> Descrip
 def _simulator(problem: Problem, model: Model) -> Simulator:
     """With paths relative to the problem file, since a page is handed on to other machines."""
     folder = f"{problem.path.resolve().parent}/" if problem.path else "./"
-    return Simulator(model.action.replace(folder, "./"), model.inputs, model.outputs)
+    return Simulator(model.action.replace(folder, "./"), tuple(model.parameters), tuple(model.sizes))
 
 
 def _requirements(problem: Problem, x: Array) -> dict[str, Requirement]:

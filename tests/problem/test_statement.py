@@ -41,7 +41,6 @@ def test_a_bias_is_the_mean_over_the_characteristic_value():
 def test_the_characteristic_value_follows_from_a_fractile_of_one_period():
     given = {"mean": 10, "std": 2, "fractile": 0.98, "max_of": 50}
     assert characteristic("normal", given) == pytest.approx(stats.norm(10, 2).ppf(0.98))
-    assert characteristic("normal", {"mean": 10, "std": 2}) is None
 
 
 @pytest.mark.parametrize("scatter", [{"cov": 0.8}, {"log_std": sqrt(log(1.64))}, {"std": 8 * sqrt(1.64)}])

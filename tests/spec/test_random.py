@@ -74,6 +74,41 @@ def test_a_characteristic_value_may_be_random(joint, family):
     assert r == pytest.approx(k)
 
 
+@pytest.mark.parametrize(
+    "rest",
+    [
+        "dist: lognormal, mean: M * k, cov: 0.1",
+        "dist: weibull, characteristic: M, fractile: 5%, std: k - 1",
+        "dist: poisson, mean: M, max_of: k",
+        "dist: discrete, values: [0, M], truncate: [-k, inf]",
+        "dist: gamma, mean: 1, std: k",
+        "dist: weibull, data: [3, 4, 6], min_of: 1 + 0 * k",
+    ],
+)
+def test_a_vector_maps_as_its_elements_written_out_do(joint, rest):
+    parent, u = "M: {dist: lognormal, mean: 40, cov: 0.1}", U.ravel()[:100].reshape(10, 10)
+    together = joint(f"{parent}, X: {{size: 9, {rest}}}", "constants: {k: [1, 2, 3, 4, 5, 6, 7, 8, 9]}")
+    z = together.from_normal(u)
+    for k in (1, 9):
+        alone = joint(f"{parent}, X: {{{rest}}}", f"constants: {{k: {k}}}")
+        assert z[[0, k]] == pytest.approx(alone.from_normal(u[[0, k]]), rel=1e-7)
+    assert together.from_normal(together.to_normal(z)) == pytest.approx(z, rel=1e-5)
+
+
+def test_a_chain_of_like_variables_is_taken_in_turn(joint):
+    steps = ", ".join(f"x{k}: {{dist: normal, mean: x{k - 1}, std: 1}}" for k in range(1, 6))
+    found = joint(f"x0: {STANDARD}, {steps}")
+    assert np.allclose(found.from_normal(U), U.cumsum(axis=0))
+    assert found.sources([3]) == [0, 1, 2, 3]
+
+
+def test_slopes_under_a_copula_do_not_depend_on_the_order(joint):
+    found = joint(f"a: {STANDARD}, b: {STANDARD}", "correlation: [a, b, {kendall: 0.5, copula: gumbel}]")
+    at = found.to_normal(np.full((2, 1), 3.0))
+    slopes = (found.from_normal(at + 1e-6 * np.eye(2)).sum(axis=0) - 6) / 1e-6
+    assert found.own_slopes(slopes, at[:, 0]) == pytest.approx([1, 1], rel=1e-4)
+
+
 def test_what_the_design_moves(read):
     problem = read(
         text(
