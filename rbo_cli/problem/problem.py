@@ -3,16 +3,14 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from functools import cached_property
-from math import isfinite
-from numbers import Real
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from rbo_cli.errors import InputError
 from rbo_cli.problem.arrays import Array
 from rbo_cli.problem.choices import Choice
+from rbo_cli.problem.designs import Designs, DesignVariable
 from rbo_cli.problem.expression import Expression
 from rbo_cli.problem.joint import Joint
 from rbo_cli.problem.margins import Gate, Margin, rows, split
@@ -21,12 +19,7 @@ from rbo_cli.problem.program import Graph, Program
 from rbo_cli.problem.random import Correlation, Joints, RandomVariable
 from rbo_cli.problem.statistics import Statistic
 
-
-@dataclass(frozen=True)
-class DesignVariable:
-    start: float
-    lower: float
-    upper: float
+__all__ = ["Constraint", "DesignVariable", "Given", "LimitState", "Problem", "Settings", "System"]
 
 
 @dataclass(frozen=True)
@@ -142,31 +135,16 @@ class Problem:
 
     def stated(self, x: Array) -> dict[str, Any]:
         """The design as the user states it: numbers, lists for vectors, and the names of tables' rows."""
-        values = {name: value for name, value in self.named(x).items() if name not in self._columns}
-        return self.grouped(values | {name: choice.stated(values[name]) for name, choice in self.choices.items()})
+        return self.grouped(self._designs.stated(self.named(x)))
 
-    def design_from(self, stated: Mapping[str, Any], base: Array | None = None, bounded: bool = True) -> Array:
-        """The start or `base`, with values as `stated` gives them in place. One value stands for all of a vector."""
-        values = self.named(self.start if base is None else base)
-        for key, given in stated.items():
-            names = self.vectors.get(key, (key,))
-            if names[0] not in self.design or names[0] in self._columns:
-                raise InputError(f"{key!r} is not a design variable; {self._design_names()}")
-            if np.ndim(given) and len(given) != len(names):
-                raise InputError(f"{key} has the size {len(names)}, and {len(given)} values are given")
-            for name, value in zip(names, given if np.ndim(given) else [given] * len(names), strict=True):
-                try:
-                    values |= self._coordinates(name, value, bounded)
-                except ValueError as error:
-                    raise InputError(f"{name}: {error}") from None
+    def design_from(self, stated: Mapping[str, Any], bounded: bool = True) -> Array:
+        """The start, with values as `stated` gives them in place. One value stands for all of a vector."""
+        values = self.named(self.start) | self._designs.coordinates(stated, bounded)
         return np.array(list(values.values()), dtype=float)
 
     def nearest(self, x: Array) -> Array:
         """A design, or a column for each of several, with every choice at its nearest option."""
-        moved, row = np.array(x, dtype=float), {name: index for index, name in enumerate(self.design)}
-        for name, choice in self.choices.items():
-            moved[[row[variable] for variable in choice.variables]] = choice.options[:, choice.nearest(x[row[name]])]
-        return moved
+        return self._designs.nearest(x)
 
     @cached_property
     def graph(self) -> Graph:
@@ -242,21 +220,8 @@ class Problem:
         return [({*model.outputs}, self.graph.inputs([*map(self.graph.name, model.inputs)])) for model in models]
 
     @cached_property
-    def _columns(self) -> set[str]:
-        return {name for choice in self.choices.values() for name in choice.variables[1:]}
-
-    def _design_names(self) -> str:
-        return f"choose from {', '.join(self.stated(self.start))}" if self.design else "the problem has none"
-
-    def _coordinates(self, name: str, value: Any, bounded: bool) -> dict[str, float]:
-        if choice := self.choices.get(name):
-            return dict(zip(choice.variables, choice.options[:, choice.place(value)].tolist(), strict=True))
-        variable = self.design[name]
-        if not isinstance(value, Real):
-            raise ValueError(f"{value!r} is not a number")
-        if not isfinite(value) or (bounded and not variable.lower <= float(value) <= variable.upper):
-            raise ValueError(f"{value:g} is outside its bounds [{variable.lower:g}, {variable.upper:g}]")
-        return {name: float(value)}
+    def _designs(self) -> Designs:
+        return Designs(self.design, self.choices, self.vectors)
 
     @cached_property
     def _structure(self) -> tuple[dict[str, Margin], list[int], Margin | None]:

@@ -11,7 +11,7 @@ from math import floor, isfinite
 import numpy as np
 
 from rbo_cli.problem.choices import SAME_SIZE, Choice
-from rbo_cli.problem.problem import DesignVariable
+from rbo_cli.problem.designs import DesignVariable
 from rbo_cli.spec import limits
 from rbo_cli.spec.document import Node
 from rbo_cli.spec.faults import quote

@@ -22,13 +22,12 @@ class Reach(Enum):
     """What an expression may depend on."""
 
     CONSTANTS = "numbers and constants"
-    DESIGN = "constants, design variables and steps made of them"
     RANDOM = "constants, design and random variables, and steps made of them"
     COST = "the design, and statistics of what is random"
     ANYTHING = "anything"
 
 
-_BARRED = {Reach.DESIGN: (Kind.RANDOM, Kind.OUTPUT), Reach.RANDOM: (Kind.OUTPUT,), Reach.COST: (Kind.RANDOM,)}
+_BARRED = {Reach.RANDOM: Kind.OUTPUT, Reach.COST: Kind.RANDOM}
 
 
 class Names:
@@ -70,10 +69,9 @@ class Names:
         return {name for name in seen if self.kinds.get(name) is kind}
 
     def check_uses(self) -> None:
-        sources = {kind: self._sources(kind) for kind in (Kind.RANDOM, Kind.OUTPUT)}
+        sources = {reach: self._sources(kind) for reach, kind in _BARRED.items()}
         for names, reach, node in self._uses:
             for name in sorted(names):
-                barred = [sources[kind][name] for kind in _BARRED.get(reach, ()) if name in sources[kind]]
                 if name not in self.kinds:
                     if not self._is_of_unread_table(name):
                         self._report(node, f"unknown name {quote(name)}; {self._likely(name)}")
@@ -81,8 +79,7 @@ class Names:
                     self._report(node, f"{quote(name)} is a {self.kinds[name]}; use only {reach.value} here")
                 elif self.kinds[name] is Kind.ROW:
                     self._report(node, f"{quote(name)} is a table's row, not a number; {self._columns(name)}")
-                elif barred:
-                    source = name if name in barred else barred[0]
+                elif source := sources.get(reach, {}).get(name):
                     verb = "is" if source == name else f"depends on {quote(source)},"
                     self._report(node, f"{quote(name)} {verb} a {self.kinds[source]}; {_instead(name, reach)}")
 

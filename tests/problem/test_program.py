@@ -1,8 +1,10 @@
+import tracemalloc
+
 import numpy as np
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from rbo_cli.problem.program import Graph, Program
+from rbo_cli.problem.program import MOST_POINTS, Graph, Program
 from rbo_cli.spec.expressions import parse
 
 INPUTS = dict(zip("xyz", np.random.default_rng(1).normal(0, 2, (3, 40)), strict=True)) | {"d": np.float64(1.5)}
@@ -48,6 +50,19 @@ def test_agrees_with_plain_numpy_when_outputs_share_their_parts(first, second):
     for result, (_, expected) in zip(run(first[0], both[0]), (first, both), strict=True):
         np.testing.assert_allclose(result, expected, rtol=1e-12)
     np.testing.assert_equal(INPUTS, before)
+
+
+def test_a_table_is_filled_in_blocks_with_few_arrays_alive():
+    terms, x = 200, np.linspace(0, 1, 2 * MOST_POINTS + 7)
+    graph = Graph({}, {f"t{k}": parse(f"x * {k} + d") for k in range(terms)})
+    outputs = [graph.add(parse(text)) for text in (" + ".join(f"t{k}" for k in range(terms)), "t1", "d", "t1", "x")]
+    program = Program(graph, outputs)
+    tracemalloc.start()
+    table = program.table({"x": x, "d": 2.0}, len(x))
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    np.testing.assert_allclose(table, [x * sum(range(terms)) + 2 * terms, x + 2, 0 * x + 2, x + 2, x])
+    assert peak < 2 * table.nbytes
 
 
 def test_whole_powers_agree_with_pow():

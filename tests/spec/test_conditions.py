@@ -61,6 +61,14 @@ def test_given_is_the_event_that_all_held(read, g_of):
     assert read(TIE).given is None
 
 
+def test_a_discrete_variable_may_be_tested_for_equality(read, g_of):
+    random = "random: {N: {size: 2, dist: poisson, mean: 1}}"
+    problem = read(f"{random}\ngiven: [N[1] != 1]\nlimit_states: {{f: {{fails_when: sum(N) == 2}}}}")
+    counts = {"N[1]": [0, 1, 2, 3], "N[2]": [0, 1, 0, 0]}
+    assert (g_of(problem, problem.margins["f"], **counts) < 0).tolist() == [False, True, True, False]
+    assert (g_of(problem, problem.given, **counts) < 0).tolist() == [True, False, True, True]
+
+
 def test_constraints_joined_by_and_and_or(read):
     problem = read(edited("[d >= 3]", "[d >= 3 and not d > 20, d <= 5 or d >= 10]"))
     assert [rule.text for rule in problem.constraints] == ["d >= 3", "d <= 20", "d <= 5 or d >= 10"]

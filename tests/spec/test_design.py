@@ -41,6 +41,12 @@ def test_the_options(read):
     assert problem.joint(problem.start).from_normal(np.zeros((1, 1))) == 133
 
 
+def test_a_model_that_takes_a_row_reads_all_its_numbers(read, tmp_path):
+    (tmp_path / "m.py").write_text("def f(beam): return 0\n")
+    problem = read(JOINT + "  e: {g: out}\nmodels: {m: {python: 'm.py:f', inputs: [beam], outputs: [out]}}")
+    assert problem.inputs("e") == {"beam.h", "beam.W_el", "beam.mass", "beam.unread"}
+
+
 def test_the_upper_bound_is_a_size_despite_rounding(read):
     assert read(JOINT.replace("0.75", "0.7")).design["n"].upper == 0.7
 

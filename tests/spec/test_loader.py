@@ -162,3 +162,9 @@ def test_ordinary_files_do_not_wait_for_the_slow_parts_of_scipy():
     )
     output = subprocess.check_output([sys.executable, "-c", script, examples()["short_column"]], text=True)
     assert output.strip() == "set()"
+
+
+def test_a_time_limit_and_the_pilot_are_settings(read, refusal):
+    settings = read(TIE + "solver: {max_time: 1h30m, pilot: no}").settings
+    assert (settings.max_time, settings.pilot) == (5400, False)
+    assert "with a unit" in refusal(TIE + "solver: {max_time: 30}")[0]

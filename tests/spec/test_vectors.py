@@ -89,6 +89,8 @@ def test_every_section(read, g_of):
 def test_a_list_or_a_vector_gives_an_entry_its_size(read):
     problem = read(HANGERS.replace("size: 3, ", "start: [4,5,price + 4], "))
     assert problem.start.tolist() == [4, 5, 6]
+    problem = read(HANGERS.replace("mean: 1", "mean: twice").replace("  F:", "  twice: 2 * A\n  F:"))
+    assert problem.joint(problem.start).from_normal(np.zeros((3, 1))).ravel().tolist() == [12, 11, 10]
 
 
 def test_constants_can_be_set_whole_or_by_element(read):
