@@ -48,7 +48,7 @@ class Joints:
         if latest.joint and latest.design == design:
             return latest.joint
         program, owners, slots = self._moved_parameters
-        values = np.array(program(design), dtype=float)
+        values = program.table(design, 1)[:, 0]
         changed = {
             name: self._marginal(name, values[slots[name]].tolist(), design)
             for name in dict.fromkeys(owners[values != latest.values].tolist())
