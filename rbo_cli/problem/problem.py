@@ -10,14 +10,16 @@ import numpy as np
 
 from rbo_cli.problem.arrays import Array
 from rbo_cli.problem.choices import Choice
+from rbo_cli.problem.correlation import Correlation
 from rbo_cli.problem.designs import Designs, DesignVariable
 from rbo_cli.problem.expression import Expression
 from rbo_cli.problem.joint import Joint
 from rbo_cli.problem.margins import Gate, Margin, rows, split
 from rbo_cli.problem.models import Model
 from rbo_cli.problem.program import Graph, Program
-from rbo_cli.problem.random import Correlation, Joints, RandomVariable
+from rbo_cli.problem.random import Joints
 from rbo_cli.problem.statistics import Statistic
+from rbo_cli.problem.variable import RandomVariable
 
 __all__ = ["Constraint", "DesignVariable", "Given", "LimitState", "Problem", "Settings", "System"]
 
