@@ -15,9 +15,9 @@ from rbo_cli.studies.results import Assessment, Solution
 ROOM = 2  # times what should settle a run, since that is a rough figure
 
 
-def same(seed: int) -> str:
+def same(seed: int | None = None) -> str:
     """The command line as given, with the seed that was drawn for it."""
-    return _changed(_seed(seed))
+    return _changed({} if seed is None else _seed(seed))
 
 
 def _seed(seed: int) -> dict[str, str | None]:

@@ -35,8 +35,11 @@ class Run:
         self.watcher = Watcher(log, None if quiet else errors)
 
     def load(self, file: Path, constants: list[str] | None) -> "Problem":
+        problem = load(file, values.named("--set", constants) or None)
         self.taken["the problem file"] = file
-        return load(file, values.named("--set", constants) or None)
+        sources = [source for model in problem.models.values() for source in model.sources]
+        self.taken |= {f"{source}, which the problem reads": source for source in sources}
+        return problem
 
     def execution(self, flags: options.Execution) -> dict[str, Any]:
         """The flags as the library takes them."""
@@ -46,13 +49,17 @@ class Run:
         given = asdict(flags)
         return given | {"journal": False} if given.pop("no_journal") else given
 
-    @contextmanager
-    def watch(self, iterations_of: "Problem | None" = None) -> Iterator[Watcher]:
-        """The observer for the run, once it is sure that the result can be written."""
+    def claim_outputs(self) -> None:
+        """Make sure, before any work, that the result can be written."""
         if self.report and not find_spec("matplotlib"):
             raise InputError("--report needs matplotlib: install the extra [plot], or run `pip install matplotlib`")
         self._claim("--report", self.report)
         self._claim("--csv", self.csv)
+
+    @contextmanager
+    def watch(self, iterations_of: "Problem | None" = None) -> Iterator[Watcher]:
+        """The observer for the run, once it is sure that the result can be written."""
+        self.claim_outputs()
         if iterations_of and self.watcher.log and not self.quiet:
             self.watcher.table = IterationTable(iterations_of, self.watcher.log.width)
         try:
@@ -74,12 +81,12 @@ class Run:
         blocks = list(blocks)
         self.show(result, blocks)
         if self.csv and isinstance(result, Sweep):
-            _write("--csv", self.csv, to_csv(result))
+            write("--csv", self.csv, to_csv(result))
         if self.report:
             from rbo_cli.report.page import page
 
             html = page(result, blocks, problem, again.same(result.seed), process.version())
-            _write("--report", self.report, html)
+            write("--report", self.report, html)
         raise typer.Exit(result.exit_code)
 
     def _claim(self, flag: str, path: Path | None) -> None:
@@ -108,7 +115,7 @@ def _writing(flag: str, path: Path) -> Iterator[None]:
         raise InputError(f"{flag} {path} cannot be written: {error.strerror}") from None
 
 
-def _write(flag: str, path: Path, text: str) -> None:
+def write(flag: str, path: Path, text: str) -> None:
     with _writing(flag, path):
         path.write_text(text, encoding="utf-8", newline="")
 

@@ -1,56 +1,48 @@
-"""A result as one HTML page that needs no other file, no script and no network."""
+"""What the page of each command holds."""
 
-import html
-from collections.abc import Iterable, Iterator, Sequence
-from importlib.resources import files
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 from rbo_cli.problem.problem import Problem
 from rbo_cli.report import plots
-from rbo_cli.report.blocks import Block, Command, Facts, More, Table, Text, as_text, visible
+from rbo_cli.report.blocks import Block, Command, Facts, Text
 from rbo_cli.report.description import statement
+from rbo_cli.report.distributions import distributions
 from rbo_cli.report.drawing import Picture, style
+from rbo_cli.report.markup import document
 from rbo_cli.report.path import path
+from rbo_cli.report.probability_plot import probability_plot
 from rbo_cli.report.vectors import along_vectors
 from rbo_cli.studies.boundary import survey
 from rbo_cli.studies.describe import describe
+from rbo_cli.studies.paper import Paper
 from rbo_cli.studies.results import Assessment, Comparison, Solution, Sweep
 
 Result = Assessment | Comparison | Sweep
 
-TEMPLATE = """<!DOCTYPE html>
-<html lang="en">
-<head>
-<meta charset="utf-8">
-<meta name="viewport" content="width=device-width, initial-scale=1">
-<meta http-equiv="Content-Security-Policy" content="default-src 'none'; style-src 'unsafe-inline'">
-<title>{title}</title>
-<style>
-{css}</style>
-</head>
-<body>
-{body}
-</body>
-</html>
-"""
-
 
 def page(result: Result, summary: Sequence[Block], problem: Problem | None, command: str, version: str) -> str:
-    """`summary` is what the terminal shows; its first block is the verdict."""
-    headline, *details = summary
-    assert isinstance(headline, Text)
-    body = [_tag("h1", headline.text, headline.tone), _blocks(details)]
+    """Of a study. `summary` is what the terminal shows."""
+    sections: dict[str, Iterable[Block]] = {}
     with style():
-        for picture in _pictures(result, problem):
-            caption = _tag("figcaption", picture.caption)
-            body += [_tag("h2", picture.title), f"<figure>{picture.svg}{caption}</figure>"]
-    if problem:
-        body += [_tag("h2", "The problem as understood"), _blocks(_problem(result, problem))]
+        pictures = list(_pictures(result, problem))
+        if problem:
+            assessed = result.design if isinstance(result, Assessment) else {}
+            x = problem.design_from(assessed, bounded=False)
+            pictures += [distributions(problem, x)] if problem.random else []
+            understood = statement(
+                describe(problem, at=problem.named(x)), "the design above" if assessed else "the start"
+            )
+            sections["The problem as understood"] = understood
     if isinstance(result, Assessment) and result.notes:
-        body += [_tag("h2", "Notes from the run"), _blocks(map(Text, result.notes))]
-    made = Facts({"seed": str(result.seed), "version": f"rbo {version}"})
-    body += [_tag("h2", "To reproduce"), _tag("pre", command), _blocks([made])]
-    css = files(__package__).joinpath("page.css").read_text(encoding="utf-8")
-    return TEMPLATE.format(title=_escape(headline.text), css=css, body="\n".join(body))
+        sections["Notes from the run"] = map(Text, result.notes)
+    sections["To reproduce"] = [Command("", command), Facts({"seed": str(result.seed), "version": f"rbo {version}"})]
+    return document(summary, pictures, sections)
+
+
+def page_of_fit(papers: Mapping[str, Paper], column: str, summary: Sequence[Block], command: str, version: str) -> str:
+    with style():
+        picture = probability_plot(papers, column)
+    return document(summary, [picture], {"To reproduce": [Command("", command), Facts({"version": f"rbo {version}"})]})
 
 
 def _pictures(result: Result, problem: Problem | None) -> Iterator[Picture]:
@@ -67,46 +59,3 @@ def _pictures(result: Result, problem: Problem | None) -> Iterator[Picture]:
         yield plots.comparison(result)
     if isinstance(result, Sweep):
         yield plots.sweep(result)
-
-
-def _problem(result: Result, problem: Problem) -> Iterator[Block]:
-    if isinstance(result, Assessment) and result.design:
-        x = problem.design_from(result.design, bounded=False)
-        return statement(describe(problem, at=problem.named(x)), "the design above")
-    return statement(describe(problem), "the start")
-
-
-def _blocks(blocks: Iterable[Block]) -> str:
-    return '<div class="blocks">\n' + "\n".join(map(_block, blocks)) + "\n</div>"
-
-
-def _block(block: Block) -> str:
-    match block:
-        case Text(text, tone):
-            return _tag("p", " ".join(text.split("\n")), tone)
-        case Facts(items, title):
-            pairs = "".join(_tag("dt", label) + _tag("dd", " ".join(text.split("\n"))) for label, text in items.items())
-            return f"<div>{_tag('h3', title) if title else ''}<dl>{pairs}</dl></div>"
-        case Command(lead, line):
-            return _tag("p", lead) + _tag("pre", line)
-        case More(sentence, blocks):
-            return f"<details>{_tag('summary', sentence)}{_blocks(blocks)}</details>"
-        case Table():
-            rows = [_row(block, "th", titles) for titles in block.heads]
-            rows += [_row(block, "td", cells) for cells in block.rows]
-            return '<div class="table"><table>\n' + "\n".join(rows) + "\n</table></div>"
-
-
-def _row(table: Table, tag: str, cells: Sequence[str | Text]) -> str:
-    sides = ["left" if column in table.left else "plain" for column in range(len(cells))]
-    drawn = (_tag(tag, cell.text, cell.tone, side) for cell, side in zip(map(as_text, cells), sides, strict=True))
-    return f"<tr>{''.join(drawn)}</tr>"
-
-
-def _tag(name: str, text: str, *classes: str) -> str:
-    kinds = " ".join(kind for kind in classes if kind != "plain")
-    return f'<{name} class="{kinds}">{_escape(text)}</{name}>' if kinds else f"<{name}>{_escape(text)}</{name}>"
-
-
-def _escape(text: str) -> str:
-    return html.escape(visible(text), quote=False)

@@ -10,7 +10,7 @@ design:
   A: {size: 3, bounds: [1, 9], start: 4}
   beam: {table: beams.csv}
 random:
-  Q: {dist: normal, mean: 0, std: 1}
+  Q: {size: 3, dist: normal, mean: 0, std: 1}
 limit_states:
   member: {g: A + beam.extra - Q}
 """
@@ -27,7 +27,7 @@ def test_flags_take_vectors_elements_and_rows(rbo, file):
     assert result["design"] == {"A": [1, 2, 2.5], "beam": "IPE 200"}
     states = [result["limit_states"][f"member[{k}]"] for k in (1, 2, 3)]
     assert [state["pf"] for state in states] == pytest.approx(ndtr([-1.5, -2.5, -3]), rel=0.1)
-    assert states[1]["design_point"]["Q"] == pytest.approx(2.5, abs=0.01)
+    assert states[1]["design_point"]["Q"] == pytest.approx([0, 2.5, 0], abs=0.01)
 
 
 def test_a_result_can_be_given_back_and_a_path_stands_for_its_problem(file):
