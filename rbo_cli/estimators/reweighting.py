@@ -1,19 +1,31 @@
-"""Failure probabilities at many designs from the samples of a few: P(x) = mean of I(z) q(z; x) / h(z)."""
+"""Sample reweighting (section 3 of Gao and Li): failure probabilities at many designs from the samples of a few."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from rbo_cli.estimators.plain import block_size
-from rbo_cli.estimators.proposal import Proposal
+from rbo_cli.estimators.points import block_size
 from rbo_cli.evaluation.evaluator import Evaluator
 from rbo_cli.problem.arrays import Array
+from rbo_cli.problem.correlation import Gaussian
 from rbo_cli.problem.joint import Joint
 from rbo_cli.problem.margins import Margin, combine
 
 GROUPS = 16  # every estimate is also made from each of these parts of the sample, which shows its noise
 REMEMBERED = 10  # batches; older ones lie too far back to carry weight
+FARTHEST = 15  # standard deviations: a point beyond this has no weight, and its density would underflow
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """Standard normal points from a density h."""
+
+    u: Array
+    mass: Array  # φ(u) / (N h(u)), which is 1 / N for plain Monte Carlo
+    serves: Array  # (margins, points): whether a point was drawn for a margin
+    group: Array  # which of the GROUPS a point is in
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,61 +33,92 @@ class Batch:
     """What is left of one full evaluation: the points at which some margin failed."""
 
     joint: Joint
-    proposal: Proposal
-    draws: int
-    y: Array  # the variables' own normal values
-    z: Array
-    fails: Array  # (margins, points)
+    u: Array
+    counted: Array  # (margins, points): the indicator I(z) of (3.2), times the point's mass
     group: Array
 
+    @cached_property
+    def z(self) -> Array:
+        return self.joint.from_normal(self.u)
 
-def evaluate(evaluator: Evaluator, margins: Sequence[Margin], x: Array, proposal: Proposal, u: Array) -> Batch:
-    """One full evaluation at x, on points u of the proposal."""
-    joint, block, draws = evaluator.problem.joint(x), block_size(len(u)), u.shape[1]
-    evaluator.require(draws)
-    values = (evaluator(x, joint.from_normal(u[:, first : first + block])) for first in range(0, draws, block))
-    fails = np.hstack([[~(combine(margin, members) >= 0) for margin in margins] for members in values])
+
+def evaluate(evaluator: Evaluator, margins: Sequence[Margin], x: Array, sample: Sample) -> Batch:
+    """One full evaluation at x. A point at which g is not a number counts as failing."""
+    joint, u, block = evaluator.problem.joint(x), sample.u, block_size(len(sample.u))
+    evaluator.require(u.shape[1])
+    values = (evaluator(x, joint.from_normal(u[:, first : first + block])) for first in range(0, u.shape[1], block))
+    fails = np.hstack([[~(combine(margin, members) >= 0) for margin in margins] for members in values]) & sample.serves
     kept = np.flatnonzero(fails.any(axis=0))
-    u = u.take(kept, axis=1)
-    return Batch(
-        joint, proposal, draws, joint.correlate(u), joint.from_normal(u), fails[:, kept], kept * GROUPS // draws
-    )
+    return Batch(joint, u.take(kept, axis=1), fails.take(kept, axis=1) * sample.mass[kept], sample.group[kept])
 
 
 class Pool:
-    """Batches of one failure region, weighted as one sample from the mixture of their densities (balance heuristic).
+    """Batches of one failure region, from several designs x_k, as one sample.
 
-    `moved` lists the random variables whose distributions differ between the designs. Their supports must not.
+    `reads`, (margins, variables), says which coordinates of u each margin depends on; the others would add only noise
+    to its weights. `moved` lists the variables whose distributions differ between designs. Their supports must not.
     """
 
-    def __init__(self, moved: Sequence[int], batches: Sequence[Batch]) -> None:
-        self.batches = batches = batches[-REMEMBERED:]
-        self._moved = moved
-        self._y, self._z, self._fails, group = (
-            np.hstack([getattr(batch, key) for batch in batches]) for key in ("y", "z", "fails", "group")
-        )
-        self._cells = [(np.flatnonzero(row), group[row]) for row in self._fails]
-        terms = []
-        for batch in batches:
-            u, log_q = self._density(batch.joint)
-            terms.append(np.log(batch.draws) + log_q - batch.proposal.log_weight(u))
-        self._log_mixture = terms[0] if len(terms) == 1 else np.logaddexp.reduce(terms, axis=0)
-
-    @property
-    def hits(self) -> Array:
-        return self._fails.sum(axis=1)
+    def __init__(self, reads: Array, moved: Sequence[int], batches: Sequence[Batch]) -> None:
+        self.batches = batches[-REMEMBERED:]
+        self._reads, self._moved, self._centre = reads, moved, batches[-1].joint
+        self._groups = np.hstack([batch.group for batch in self.batches])[:, None] == np.arange(GROUPS)
+        self._counted = np.hstack([batch.counted for batch in self.batches])
+        self.hits = np.count_nonzero(self._counted, axis=1)
+        # With several batches, the paper's q(z; x_c) is the sum of their densities (the balance heuristic).
+        self._log_sum: Array | float = 0.0
+        for batch in self.batches[:-1]:
+            self._log_sum = np.logaddexp(self._log_sum, self._log_ratio(batch.joint))
 
     def probabilities(self, joint: Joint) -> Array:
-        """(margins, GROUPS) estimates; their mean is the whole sample's."""
-        weights = np.exp(self._density(joint)[1] - self._log_mixture)
-        return GROUPS * np.array([np.bincount(group, weights[points], GROUPS) for points, group in self._cells])
+        """(3.5): P(x) = 1/N Σ I(z) r(z), with r(z) = q(z; x) / q(z; x_c). One row for each of the GROUPS."""
+        return self._by_group(self._terms(joint))
 
-    def _density(self, joint: Joint) -> tuple[Array, Array]:
-        """The points in this joint's standard normal space, and ln q less the terms that no design changes."""
-        y, stretch = self._y.copy(), np.full(self._y.shape[1], joint.log_determinant())
+    def derivatives(self, joint: Joint, others: Sequence[Joint]) -> Array:
+        """The score function: dP = 1/N Σ I(z) r(z) d ln q(z; x), for a tiny step from `joint` to each of `others`."""
+        terms, log_q = self._terms(joint), self._log_ratio(joint)
+        return np.array([self._by_group(terms * (self._log_ratio(other) - log_q)) for other in others])
+
+    def _terms(self, joint: Joint) -> Array:
+        return self._counted * np.exp(self._log_ratio(joint) - self._log_sum)
+
+    def _by_group(self, terms: Array) -> Array:
+        """(GROUPS, margins) estimates, whose mean is the whole sample's."""
+        return GROUPS * (terms @ self._groups).T
+
+    def _log_ratio(self, joint: Joint) -> Array | float:
+        """ln q(z; x) − ln q(z; x_c) for each margin and point, where x_c is the last batch's design."""
+        rows = [row for row in self._moved if joint.marginals[row] != self._centre.marginals[row]]
+        if not rows:
+            return 0.0
+        if any(np.isin(link.rows, rows).any() for link in joint.links):  # the change then reaches other coordinates
+            rows = list(range(len(joint.marginals)))
+        return self._reads[:, rows] @ (self._log_density(joint, rows) - self._centre_density[rows])
+
+    def _log_density(self, joint: Joint, rows: Sequence[int]) -> Array:
+        """These variables' terms of ln q, −u²/2 − ln dz/du, less what no design changes."""
+        y, stretch = self._y[rows], np.zeros((len(rows), self._y.shape[1]))
         with np.errstate(all="ignore"):
-            for row in self._moved:
-                y[row] = np.clip(joint.marginals[row].to_normal(self._z[row]), -15, 15)
-                stretch += joint.marginals[row].log_slope(y[row])
-        u = joint.decorrelate(y)
-        return u, -0.5 * np.einsum("ij,ij->j", u, u) - stretch
+            for place in np.flatnonzero(np.isin(rows, self._moved)):
+                marginal = joint.marginals[rows[place]]
+                y[place] = np.clip(marginal.to_normal(self._z[rows[place]]), -FARTHEST, FARTHEST)
+                stretch[place] = marginal.log_slope(y[place])
+            if len(rows) == len(self._y):
+                y = joint.decorrelate(y)
+                for link in joint.links:
+                    if isinstance(link, Gaussian) and link.has_density:  # no design changes the other links
+                        stretch[link.rows] += np.log(np.diag(link.factor))[:, None]
+        return -(np.nan_to_num(y, posinf=0, neginf=0) ** 2) / 2 - stretch
+
+    @cached_property
+    def _centre_density(self) -> Array:
+        return self._log_density(self._centre, list(range(len(self._y))))
+
+    @cached_property
+    def _y(self) -> Array:
+        """The variables' own normal values, which hold at every design for those that are not moved."""
+        return np.hstack([batch.joint.correlate(batch.u) for batch in self.batches])
+
+    @cached_property
+    def _z(self) -> Array:
+        return np.hstack([batch.z for batch in self.batches])

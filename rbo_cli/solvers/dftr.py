@@ -1,12 +1,26 @@
 """DF-TR and DF-TR-R: Algorithm 2 of Gao and Li, a quadratic regression with a bound on its leave-one-out error."""
 
+from itertools import count
+from typing import NamedTuple
+
 import numpy as np
 
+from rbo_cli.estimators.subspace import Subspace
 from rbo_cli.problem.arrays import Array
-from rbo_cli.solvers.model import Quadratic
+from rbo_cli.solvers.model import CLEAR, NEAR, Linear, Quadratic
 from rbo_cli.solvers.sampled import Sampled
 
 FULL = 8  # variables up to which the quadratic has its mixed terms
+TRIES = 10  # contractions, after which the surrogate is used as it is
+SHARPEST_CUT = 0.3  # of the radius, in one contraction
+SINGULAR = 1e-8  # of the basis's largest singular value: direct variables that share few values leave it short of rank
+MOST_LEVERAGE = 0.99  # a point that fixes a coefficient alone has no leave-one-out error to speak of
+
+
+class Regression(NamedTuple):
+    surrogate: Quadratic
+    noise: Linear
+    errors: Array  # each row's largest leave-one-out error beyond the noise, which no radius can cure
 
 
 class Dftr(Sampled):
@@ -16,36 +30,43 @@ class Dftr(Sampled):
     verb: str | None = None
     _fits = 0
 
-    def fit(self, x: Array, radius: float) -> tuple[Quadratic, float]:
-        """Comments give the lines of the printed algorithm."""
-        bound, (i, j) = self.settings.model_error, _pairs(len(x))
-        for tries_left in reversed(range(10)):
+    def fit(self, x: Array, radius: float) -> tuple[Quadratic, Linear, float]:
+        """SurrConstr(x_c, ρ_max, ε*, ω, M). The numbers are the lines of the printed algorithm."""
+        for attempt in count(1):
+            # 3, 4: M − 1 random points of O(x_c, ρ), and x_c itself
             widths = self.widths(x, radius)
-            designs = self._designs(x, widths)  # 3
-            c = self.evaluations.constraints(x, [x, *designs])  # 4 and 5
-            s = (designs - x) / widths
-            coefficients, errors = regress(np.hstack([s, s[:, i] * s[:, j]]), c[1:] - c[0])  # 6 and 7
-            # Only the error beyond the noise counts, since no radius can cure the rest; and only near a target.
-            beyond = np.abs(errors[:, 0]) - 3 * np.linalg.norm(errors[:, 1:], axis=1)
-            error = beyond[:, self.seen(x) & (c[0, 0] > -2)].max(initial=0)
-            if error < bound or not tries_left:  # 8
+            designs = self._designs(x, widths)
+
+            # 5: y_m = c(x_m)
+            y = self.evaluations.constraints(x, [x, *designs])
+
+            # 6, 7: s(x) from the data, and its error ε by leave-one-out cross-validation
+            surrogate, noise, errors = quadratic_regression(designs - x, y, widths, self.reaches)
+            error = errors[self.seen(x) & (surrogate.value > NEAR)].max(initial=0)
+
+            # 8: if ε < ε*
+            if error < self.settings.model_error or attempt == TRIES:
                 break
-            radius *= np.clip(np.cbrt(bound / error), 0.3, self.shrink)  # 11; the error goes with the radius cubed
-        slope, products = np.split(np.moveaxis(coefficients, 0, -1), [len(x)], axis=-1)
-        half = np.zeros((*slope.shape, len(x)))
-        half[..., i, j] = products / (widths[i] * widths[j])
-        return Quadratic(c[0], slope / widths, half + half.swapaxes(-1, -2)), radius
+
+            # 11: ρ := ω ρ, or less if the error, which goes with the radius cubed, calls for it
+            radius *= np.clip(np.cbrt(self.settings.model_error / error), SHARPEST_CUT, self.shrink)
+        return surrogate, noise, radius
 
     def _designs(self, x: Array, widths: Array) -> Array:
-        """M − 1 random points of the trust region, mirrored into the bounds. They share few direct values."""
+        """Random points of the trust region, mirrored into the bounds. They share few values of direct variables.
+
+        Variables that reach no row together move as one, so M goes with the largest row and not with the design.
+        """
         self._fits += 1
         rng, space, direct = self.search.rng(0, self._fits), self.search.space, self.evaluations.direct
-        count = max(self.settings.points - 1, 2 * _terms(len(x)))
-        s = rng.standard_normal((count, len(x)))
-        s *= rng.random((count, 1)) ** (1 / len(x)) / np.linalg.norm(s, axis=1, keepdims=True)
+        subspace = Subspace.of(self.reaches)
+        size = max(self.settings.points - 1, 2 * _terms(subspace.dimension))
+        ball = rng.standard_normal((subspace.dimension, size))
+        ball *= rng.random(size) ** (1 / subspace.dimension) / np.linalg.norm(ball, axis=0)
+        s = subspace.expand(ball).T
         if not direct.all():
-            shared = np.vstack([np.zeros(len(x)), s[: 2 * _terms(int(direct.sum()))]])
-            s = np.where(direct, np.resize(shared, s.shape), s)
+            values = 2 * _terms(int((self.reaches & direct).sum(axis=1).max()))
+            s = np.where(direct, np.resize(np.vstack([np.zeros(len(x)), s[:values]]), s.shape), s)
         outside = space.clip(x + s * widths) != x + s * widths
         return space.clip(x + np.where(outside, -s, s) * widths)
 
@@ -57,12 +78,32 @@ class DftrR(Dftr):
     verb = "reweights"
 
 
+def quadratic_regression(steps: Array, y: Array, widths: Array, reaches: Array) -> Regression:
+    """(2.2): s(x) = Σ a_l b_l(x), through the centre's value, for each row in the variables that reach it.
+
+    `steps` is (M − 1, variables). `y` is (M, 1 + groups, rows), as `Evaluations` gives it, with the centre's first.
+    """
+    slope = np.zeros((*y.shape[1:], len(widths)))
+    half = np.zeros((y.shape[2], len(widths), len(widths)))
+    errors = np.zeros(y.shape[2])
+    for pattern in np.unique(reaches[reaches.any(axis=1)], axis=0):
+        rows, axes = np.flatnonzero((reaches == pattern).all(axis=1))[:, None], np.flatnonzero(pattern)
+        i, j = (axes[index] for index in _pairs(len(axes)))
+        s = steps / widths
+        a, misses = regress(np.hstack([s[:, axes], s[:, i] * s[:, j]]), (y[1:] - y[0])[..., rows[:, 0]])
+        slope[:, rows, axes] = np.moveaxis(a[: len(axes)], 0, -1) / widths[axes]
+        half[rows, i, j] = a[len(axes) :, 0].T / (widths[i] * widths[j])
+        errors[rows[:, 0]] = (np.abs(misses[:, 0]) - CLEAR * np.linalg.norm(misses[:, 1:], axis=1)).max(axis=0)
+    return Regression(Quadratic(y[0, 0], slope[0], half + half.swapaxes(1, 2)), Linear(y[0, 1:], slope[1:]), errors)
+
+
 def regress(basis: Array, values: Array) -> tuple[Array, Array]:
-    """Least squares along the first axis of `values`, and each point's leave-one-out error from that one fit."""
-    inverse = np.linalg.pinv(basis, 1e-8)
+    """Least squares along the first axis of `values`, and the leave-one-out errors, residual / (1 − leverage)."""
+    inverse = np.linalg.pinv(basis, SINGULAR)
     coefficients = np.tensordot(inverse, values, 1)
-    leverage = np.minimum(np.einsum("ij,ji->i", basis, inverse), 0.99)
-    return coefficients, ((values - np.tensordot(basis, coefficients, 1)).T / (1 - leverage)).T
+    residuals = values - np.tensordot(basis, coefficients, 1)
+    leverage = np.minimum(np.einsum("ij,ji->i", basis, inverse), MOST_LEVERAGE)
+    return coefficients, (residuals.T / (1 - leverage)).T
 
 
 def _pairs(n: int) -> tuple[Array, ...]:

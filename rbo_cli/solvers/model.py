@@ -1,7 +1,7 @@
 """The reliability constraints c(x) ≤ 0, and a quadratic model of them about a design.
 
-The paper's c is ln P − ln θ. Ours is (β_θ − β) times the slope of ln P against β at the target: the same to first
-order, but straight where the limit state is, so a quadratic holds much further.
+The paper's (1.1) has c = ln P − ln θ. Ours is (β_θ − β) times the slope of ln P against β at the target: the same to
+first order, but straight where the limit state is, so a quadratic holds much further.
 """
 
 from collections.abc import Mapping
@@ -13,6 +13,11 @@ from scipy.special import log_ndtr, ndtr, ndtri
 from rbo_cli.problem.arrays import Array
 
 FLAT = 1e-3  # a change of c across a trust region that counts as none
+NEAR = -2.0  # c above which a row may bind within a step: P is over about a tenth of its target
+DISTANT = -5.0  # c under which a row does not matter
+CLEAR = 3  # standard errors: a difference that noise does not explain
+LEAST_PF, LEAST_SAFE = 1e-3, 1e-4  # shares of θ and 1 − θ that keep c finite when no sample fails, or all do
+SAFE_UPDATE = 0.05  # the least cosine between a step and the slope's miss (Nocedal and Wright, equation 6.26)
 
 
 def hazard(beta: Array) -> Array:
@@ -21,7 +26,8 @@ def hazard(beta: Array) -> Array:
 
 
 def constraint(pf: Array, aim: Array) -> Array:
-    return (ndtri(np.clip(pf, 1e-3 * aim, 1 - 1e-4 * (1 - aim))) - ndtri(aim)) * hazard(-ndtri(aim))
+    pf = np.clip(pf, LEAST_PF * aim, 1 - LEAST_SAFE * (1 - aim))
+    return (ndtri(pf) - ndtri(aim)) * hazard(-ndtri(aim))
 
 
 def probability(c: Array, aim: Array) -> Array:
@@ -29,21 +35,39 @@ def probability(c: Array, aim: Array) -> Array:
 
 
 @dataclass(frozen=True, eq=False)
+class Linear:
+    """Of the step d from a centre. Leading axes are kept: (..., rows) and (..., rows, n)."""
+
+    value: Array
+    slope: Array
+
+    def __call__(self, d: Array) -> Array:
+        return self.value + self.slope @ d
+
+
+@dataclass(frozen=True, eq=False)
 class Quadratic:
-    """Of the step d from a centre. Leading axes are kept: (..., rows), (..., rows, n) and (..., rows, n, n)."""
+    """Of the step d from a centre: (rows), (rows, n) and (rows, n, n)."""
 
     value: Array
     slope: Array
     curvature: Array
 
+    @classmethod
+    def constant(cls, value: Array, n: int) -> "Quadratic":
+        return cls(value, np.zeros((len(value), n)), np.zeros((len(value), n, n)))
+
     def __call__(self, d: Array) -> Array:
-        return self.value + (self.slope + self.curvature @ d / 2) @ d
+        return self.moved(d).value
 
     def moved(self, d: Array) -> "Quadratic":
-        return Quadratic(self(d), self.slope + self.curvature @ d, self.curvature)
+        if not d.any():
+            return replace(self, value=self.value.copy())
+        bend = self.curvature @ d
+        return Quadratic(self.value + (self.slope + bend / 2) @ d, self.slope + bend, self.curvature)
 
     def rows(self, chosen: Array) -> "Quadratic":
-        return Quadratic(self.value[..., chosen], self.slope[..., chosen, :], self.curvature[..., chosen, :, :])
+        return Quadratic(self.value[chosen], self.slope[chosen], self.curvature[chosen])
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +77,7 @@ class Model:
     widths: Array  # the trust region's half-widths
     c: Quadratic
     ball: bool = False  # otherwise a box
-    noise: Quadratic | None = None  # one more leading axis; the root sum of squares along it is a standard error
+    noise: Linear | None = None  # with a leading axis, along which the root sum of squares is a standard error
     proof: float = 0.0  # the standard errors by which a gain must exceed the noise
 
     def __call__(self, x: Array) -> Array:
@@ -79,8 +103,12 @@ class Model:
 
 
 def secant_update(curvature: Array, d: Array, change: Array, scale: Array) -> Array:
-    """Each row's curvature after a step d changed its slope by `change`: symmetric rank one, skipped where unsafe."""
+    """Each row's curvature B after a step d changed its slope by y, by the symmetric rank-one formula:
+
+    B + v vᵀ / (v · d), with v = y − B d. It is skipped where the divisor is small.
+    """
     miss = change - curvature @ d
     along = miss @ d
-    safe = np.abs(along) > 0.05 * np.linalg.norm(miss * scale, axis=1) * np.linalg.norm(d / scale)
-    return curvature + np.where(safe, 1 / np.where(safe, along, 1), 0)[:, None, None] * miss[:, :, None] * miss[:, None]
+    safe = np.abs(along) > SAFE_UPDATE * np.linalg.norm(miss * scale, axis=1) * np.linalg.norm(d / scale)
+    scaled = np.divide(miss, along[:, None], out=np.zeros_like(miss), where=safe[:, None])
+    return curvature + scaled[:, :, None] * miss[:, None]

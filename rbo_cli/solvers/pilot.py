@@ -8,20 +8,28 @@ from collections.abc import Generator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import ndtr, ndtri
+from scipy.special import ndtri
 
-from rbo_cli.estimators.chains import walk_down
-from rbo_cli.estimators.points import normal
-from rbo_cli.estimators.proposal import Proposal, blend
-from rbo_cli.estimators.regions import branches, fit_region, levelled, spreads_of
+from rbo_cli.estimators.reweighting import Sample
 from rbo_cli.problem.arrays import Array
-from rbo_cli.problem.margins import Gate
 from rbo_cli.solvers.driver import descend
+from rbo_cli.solvers.failures import CONDITION, Row
+from rbo_cli.solvers.model import DISTANT, Model, Quadratic
+from rbo_cli.solvers.sampler import Sampler, Tails, find_tails
 from rbo_cli.solvers.search import Outcome, Search, Trial
-from rbo_cli.solvers.smooth import Row, Smooth
+from rbo_cli.solvers.smooth import Smooth
 
-RARE = 0.05  # under this target, points are drawn near the failure region
+ROUNDS = 4
+FIRST_RADIUS, LATER_RADIUS = 0.1, 0.03  # the second is for a start that is already near the optimum
+SAME_TAILS, SAME_WARM_TAILS = 1, 3  # changes of c over which tails still serve: those just found, and a warm start's
+SHARE, FEWEST = 1 / 19, 128  # points for each tail: this share of N, down to a power of 2 for Sobol's sake
+MOST_TAILS = 16  # that get so many points each; more have to share them
 LOOSER = 0.3  # a branch's own row has an index this much under its system's: it guides steps, and never binds
+WINDOW, WIDEST_WINDOW = 1.5, 0.6  # the half-width about a quantile: in ln P, and at most in β
+SCATTER_STEP = 0.25  # in β, of the central difference that gives the quantile's change with it
+ROUNDING = 1e-12  # of g
+NEGLECTED = -8  # c under which a branch gets none of the method's samples
+TYPICAL = 8  # points of each row that are handed on
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,102 +37,120 @@ class Guide:
     """What the pilot hands to a method."""
 
     outcome: Outcome  # its model has one row for each target
-    proposal: Proposal  # for the failure regions that matter there
+    sampler: Sampler  # for the failure regions that matter there
 
 
 class Quantiles(Smooth):
     phase = "pilot"
 
-    def __init__(self, search: Search, rows: Sequence[Row], u: Array, spreads: Array, proposal: Proposal) -> None:
-        super().__init__(search, rows, u, spreads)
-        self._mass = np.exp(proposal.log_weight(u)) / u.shape[1]
-        self.beta[len(search.aims) :] -= LOOSER
+    def __init__(self, search: Search, rows: Sequence[Row], sample: Sample, tails: Tails) -> None:
+        names, wholes = [name for name, _ in rows], search.events.margins
+        beta = [-ndtri(tails.shares[name]) - LOOSER * (margin != wholes[name]) for name, margin in rows]
+        super().__init__(search, rows, np.array(beta), sample.u, tails.levelling)
+        self._mass = sample.mass * sample.serves[search.events.rows_of(names)]
         self._ranked: tuple[Array, Array, Array] | None = None
 
     def weights(self, g: Array, shift: float = 0.0) -> Array:
-        """A smooth window about each row's quantile, symmetric in β."""
-        if self._ranked is None or self._ranked[0] is not g:
-            order = np.argsort(g, axis=1, kind="stable")
-            self._ranked = g, order, ndtri(np.minimum(np.cumsum(self._mass[order], axis=1), 1))
-        _, order, reached = self._ranked
+        """A window about each row's quantile: Epanechnikov's kernel in β, integrated over each point's mass."""
+        order, reached = self._ranking(g)
         beta = self.beta[:, None] + shift
-        t = np.clip((reached + beta) / np.minimum(1.5 / np.maximum(beta, 1), 0.6), -1, 1)
-        t[:, -1] = 1
+        t = np.clip((reached + beta) / np.minimum(WINDOW / np.maximum(beta, 1), WIDEST_WINDOW), -1, 1)
+        t[:, -1] = 1  # the masses need not add up to exactly 1
         weights = np.empty_like(g)
-        np.put_along_axis(weights, order, np.diff(t * (3 - t * t) / 4, axis=1, prepend=-0.5), axis=1)
+        np.put_along_axis(weights, order, np.diff((2 + t * (3 - t * t)) / 4, axis=1, prepend=0), axis=1)
         return weights
 
     def scatter(self, g: Array) -> Array:
-        change = ((self.weights(g, -0.25) - self.weights(g, 0.25)) * g).sum(axis=1) / 0.5
-        return np.where(change > 1e-12 * np.abs(g).max(axis=1), change, 0)
+        window = self.weights(g, -SCATTER_STEP) - self.weights(g, SCATTER_STEP)
+        change = (window * g).sum(axis=1) / (2 * SCATTER_STEP)
+        return np.where(change > ROUNDING * np.abs(g).max(axis=1), change, 0)
+
+    def _ranking(self, g: Array) -> tuple[Array, Array]:
+        """Each row's points in rising order of g, and Φ⁻¹ of the mass up to each."""
+        if self._ranked is None or self._ranked[0] is not g:
+            order = np.argsort(g, axis=1, kind="stable")
+            below = np.cumsum(np.take_along_axis(self._mass, order, axis=1), axis=1)
+            self._ranked = g, order, ndtri(np.minimum(below, 1))
+        return self._ranked[1:]
+
+
+class Conditional:
+    """ln P(failure | condition) = ln P(both) − ln P(condition): every row, less the last."""
+
+    def __init__(self, quantiles: Quantiles) -> None:
+        self.quantiles, self.phase = quantiles, quantiles.phase
+        self.shrink, self.grow = quantiles.shrink, quantiles.grow
+
+    def constraints(self, x: Array) -> Array:
+        return _less_last(self.quantiles.constraints(x))
+
+    def model(self, x: Array, radius: float) -> tuple[Model, float]:
+        both, radius = self.quantiles.model(x, radius)
+        c = Quadratic(_less_last(both.c.value), _less_last(both.c.slope), _less_last(both.c.curvature))
+        return replace(both, names=both.names[:-1], c=c), radius
+
+
+def _less_last(rows: Array) -> Array:
+    return rows[:-1] - rows[-1]
 
 
 def pilot(search: Search, x: Array) -> Generator[Trial, None, Guide]:
     """Rounds of: find each branch's tail at the current design, then descend on points that stay fixed."""
-    problem, dimension = search.problem, len(search.problem.random)
-    wholes = [(name, problem.margins[name]) for name in search.aims]
-    parts = [(name, branch) for name, margin in wholes for branch in branches(margin)]
-    rows = wholes + [(name, branch) for name, branch in parts if len(branches(problem.margins[name])) > 1]
-    size = 1 << int(np.log2(max(search.samples / 19, 128)))
-    known, curvature = search.warm.tails, search.warm.curvature
-    for round_ in range(4):
-        rng, start, spreads = search.rng(round_), x, np.ones(len(problem.members))
-        if any(isinstance(margin, Gate) for _, margin in wholes):
-            spreads = spreads_of(search.evaluator.at(x)(normal(rng, dimension, 100)))
-        tails = {
-            part: _tail(search, x, part, spreads, size, rng, None if round_ else known.get(part)) for part in parts
-        }
-        proposal = blend(list(tails.values()), [1] * len(tails), dimension)
-        count = size * max(sum(bool(tail.parts) for tail in tails.values()), min(len(parts), 2))
-        quantiles = Quantiles(search, rows, proposal.draw(search.uniform(rng, count)), spreads, proposal)
-        quantiles.known_curvature = curvature
-        outcome = yield from descend(search, quantiles, x, 0.03 if round_ or known else 0.1)
-        x, c, curvature = outcome.x, outcome.model(outcome.x), outcome.model.c.curvature
+    rows, curvature, warm = _rows(search), search.warm.curvature, bool(search.warm.tails)
+    for round_ in range(ROUNDS):
+        rng, start = search.rng(round_), x
+        tails = find_tails(search, x, rng, warm=not round_)
+        sampler = Sampler.near(search, tails)
+        quantiles = Quantiles(search, rows, sampler.draw(rng, _counts(search, tails)), tails)
+        quantiles.curvature = curvature
+        method = Conditional(quantiles) if search.events.conditional else quantiles
+        outcome = yield from descend(search, method, x, LATER_RADIUS if round_ or warm else FIRST_RADIUS)
+        x, c, curvature = outcome.x, outcome.model(outcome.x), quantiles.curvature
 
         # Another round is needed unless the tails were found near where this one ended, or would be the same anywhere.
-        moved = np.abs(outcome.model(start) - c)[c > -5].max(initial=0)
-        near = moved < 1 if round_ else bool(known) and moved < 3
-        if near or (not proposal.parts and (spreads == 1).all()) or (round_ and outcome.status == "infeasible"):
+        moved = np.abs(outcome.model(start) - c)[c > DISTANT].max(initial=0)
+        near = moved < SAME_TAILS if round_ else warm and moved < SAME_WARM_TAILS
+        plain = sampler.is_plain and (tails.levelling.spreads == 1).all()
+        if near or plain or (round_ and outcome.status == "infeasible"):
             break
     if outcome.status == "converged":
-        known = {part: (tail, search.aims[part[0]]) for part, tail in tails.items()}
+        known = {row: (proposal, tails.shares[row[0]]) for row, proposal in tails.proposals.items()}
         outcome = replace(outcome, warm=replace(search.warm, tails=known, curvature=curvature))
-    return _guide(search, outcome, rows, tails)
+    points = dict(zip(rows, quantiles.typical_points(x, TYPICAL), strict=True))
+    weights = _importance(search, dict(zip(rows, c, strict=False)))
+    return Guide(replace(_targets_only(search, outcome), points=points), Sampler.near(search, tails, weights))
 
 
-def _guide(search: Search, outcome: Outcome, rows: Sequence[Row], tails: Mapping[Row, Proposal]) -> Guide:
-    """Each branch gets a share of the samples by how near it is to binding."""
-    c = dict(zip(rows, outcome.model(outcome.x), strict=True))
-    nearness = {part: c.get(part, c[part[0], search.problem.margins[part[0]]]) for part in tails}
-    near = [part for part, value in nearness.items() if value >= min(-8, max(nearness.values()))]
-    shares = [np.exp(np.clip(nearness[part], -8, 0) / 3) for part in near]
+def _rows(search: Search) -> list[Row]:
+    """The targets, the branches of those that have several, and the condition."""
+    events = search.events
+    wholes = list(events.margins.items())
+    parts = [(name, branch) for name, own in events.branches.items() if len(own) > 1 for branch in own]
+    return wholes[: len(search.aims)] + parts + wholes[len(search.aims) :]
+
+
+def _counts(search: Search, tails: Tails) -> list[int]:
+    """Of the points in each subspace. Branches that need no proposal share two sets of plain points."""
+    size, counts = 1 << int(np.log2(max(SHARE * search.samples, FEWEST))), []
+    for _, names in search.events.subspaces:
+        own = tails.distinct(names)
+        focused = sum(bool(proposal.parts) for proposal in own)
+        counts.append(size * min(max(focused, min(len(own), 2)), MOST_TAILS))
+    return counts
+
+
+def _importance(search: Search, c: Mapping[Row, float]) -> dict[Row, float]:
+    """Each branch's claim on the samples: the cube root of P / θ, so that those near binding get most."""
+    weights = {}
+    for name, own in search.events.branches.items():
+        for branch in own:
+            value = 0 if name == CONDITION else c.get((name, branch), c[name, search.events.margins[name]])
+            if value >= min(NEGLECTED, max(c.values())):
+                weights[name, branch] = float(np.exp(np.clip(value, NEGLECTED, 0) / 3))
+    return weights
+
+
+def _targets_only(search: Search, outcome: Outcome) -> Outcome:
     wholes = np.arange(len(search.aims))
     model = replace(outcome.model, names=tuple(search.aims), c=outcome.model.c.rows(wholes))
-    proposal = blend([tails[part] for part in near], shares, len(search.problem.random))
-    return Guide(replace(outcome, model=model, prices=outcome.prices[wholes]), proposal)
-
-
-def _tail(
-    search: Search,
-    x: Array,
-    part: Row,
-    spreads: Array,
-    size: int,
-    rng: np.random.Generator,
-    known: tuple[Proposal, float] | None,
-) -> Proposal:
-    """A proposal for the lowest share θ of a branch's g, whatever its sign. One for another θ is moved outwards."""
-    aim, dimension = search.aims[part[0]], len(search.problem.random)
-    if aim >= RARE and (search.sampler != "importance" or aim > 0.3):
-        return Proposal()
-    if known and known[0].parts and 0.6 < (stretch := ndtri(aim) / ndtri(known[1])) < 1.6:
-        return replace(known[0], parts=tuple(replace(one, mean=stretch * one.mean) for one in known[0].parts))
-    g, size = levelled(part[1], search.evaluator.at(x), spreads), max(min(size, 1000), 200, 25 * dimension)
-    share = float(ndtr(ndtri(aim) + min(0.3, -1 / ndtri(aim))))  # a little more, to hold the window's inner half
-    tail = walk_down(g, normal(rng, dimension, size), rng, floor=share, goal=-np.inf)
-    # Where g is flat and safe, the lowest share is no different from the rest, and only failure itself can guide.
-    lowest = None if tail.flat and tail.level >= 0 else tail
-    if lowest and tail.flat:
-        lowest = replace(tail, level=np.nextafter(tail.level, np.inf))
-    found = fit_region(g, lowest, lowest.level if lowest else 0, -ndtri(aim), dimension, size, rng)
-    return found[0] if found else Proposal()
+    return replace(outcome, model=model, prices=outcome.prices[wholes])

@@ -3,16 +3,14 @@
 import numpy as np
 
 from rbo_cli.problem.arrays import Array
-from rbo_cli.solvers.model import FLAT, Model
+from rbo_cli.solvers.model import CLEAR, FLAT, Model
 from rbo_cli.solvers.space import Space
 from rbo_cli.solvers.subproblem import Step
 
 LEVEL = 0.02  # an error in ln P that the last, unverified move may be left to correct
 SAMPLED_LEVEL = 0.07  # the same where c is sampled, and each further try costs a full evaluation
-CLEAR = 3  # standard errors: a difference that noise does not explain
 BENEFIT = 2  # standard errors that count in a step's favour, or noise would reject half the steps on the boundary
 SAMPLED_GAIN = 10  # times δ: the gain that is worth full evaluations
-ROUNDING = 1e-8  # of the cost's change across the design's scale
 SMALLEST_REPAIR = 1e-3  # in c
 USEFUL_SHARE = 0.1  # of a violation that is itself smaller than that
 SAMPLING_NOISE = 0.01  # in c: a repair that the noise of a sampled slope could feign
@@ -58,7 +56,7 @@ def gains(space: Space, model: Model, step: Step, min_gain: float) -> bool:
         return not is_feasible(space, model, x, model(x))
     change = model(x) - model(step.x)
     gain = space.cost(x) - space.cost(step.x) + prices @ change
-    delta = min_gain * prices.sum() + ROUNDING * np.abs(space.slopes(x)[0]) @ space.scale(x)
+    delta = min_gain * prices.sum() + space.least_gain(x)
     if model.noise:
         return bool(gain > SAMPLED_GAIN * delta + model.proof * model.error(prices, step.x, x))
     return bool(abs(gain) > delta or np.abs(change[prices > 0]).max(initial=0) > LEVEL)

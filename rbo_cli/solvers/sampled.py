@@ -1,4 +1,4 @@
-"""What SF, DF-TR and DF-TR-R share: after the pilot, the constraint comes from sampled failure probabilities."""
+"""What SF, DF-TR and DF-TR-R share: the constraint comes from counting the samples that fail."""
 
 from abc import ABC, abstractmethod
 from dataclasses import replace
@@ -6,20 +6,26 @@ from itertools import compress
 
 import numpy as np
 
-from rbo_cli.estimators.proposal import Proposal
+from rbo_cli.errors import InputError
 from rbo_cli.events import Note
 from rbo_cli.problem.arrays import Array
 from rbo_cli.solvers.driver import descend
 from rbo_cli.solvers.evaluations import Evaluations
-from rbo_cli.solvers.model import Model, Quadratic
-from rbo_cli.solvers.pilot import Guide, pilot
+from rbo_cli.solvers.model import DISTANT, NEAR, Linear, Model, Quadratic
+from rbo_cli.solvers.pilot import pilot
+from rbo_cli.solvers.sampler import Sampler, find_tails
 from rbo_cli.solvers.search import Search, Trials
 from rbo_cli.solvers.structure import barriers, describe_roles, reach
 from rbo_cli.solvers.subproblem import settle
 
-FEWEST = 15  # failing samples; with fewer, a row keeps the pilot's model
+FEWEST = 15  # failing samples; with fewer, a row keeps the pilot's model, or is slack if there is none
+SLACK_ROW = -10.0  # c of a row of which nothing is known but that no sample fails
+HOPELESS = 0.5  # c at the pilot's end, over which sampling will not find a feasible design either
 SWING = 1.5  # the most that c may change across a trust region: samples say little beyond that
 FAINT = 0.16  # a change of c per standard deviation under which reweighting sees only noise
+FLAT_STEPS = 4  # reweighted steps across the first trust region, beyond which signs alone cannot find the way
+OVERRULE = 2  # further standard errors by which a gain must exceed the noise to overrule a pilot that had slopes
+PRECISE, AGREEING = 0.1, 0.5  # in c: the error of a warm start's samples, and their distance from the pilot
 
 
 class Sampled(ABC):
@@ -28,47 +34,59 @@ class Sampled(ABC):
     phase: str
     verb: str | None  # what the method does where it need not re-evaluate; None if it always does
 
-    def __init__(self, search: Search, guide: Guide) -> None:
-        self.search, self.settings, self.guide = search, search.problem.settings, guide.outcome.model
-        self.shrink, self.grow = self.settings.shrink, self.settings.grow
-        self._slope = self.guide.c.slope  # the pilot's, unless g is flat and gave it none
-        proposal = guide.proposal if search.sampler in ("auto", "importance") else Proposal()
-        self.evaluations = Evaluations(search, self._direct(guide.outcome.x), proposal)
-        self._visible = (search.aim(self.guide.names) * search.samples >= 2 * FEWEST) | bool(proposal.parts)
-        if unseen := ", ".join(np.array(self.guide.names)[~self._visible]):
-            search.observer(Note(f"too few samples fail for {unseen}; use --sampler importance, or more --samples"))
-        self._visible &= [bool(search.problem.inputs(name) & set(search.problem.random)) for name in search.aims]
-
     @classmethod
     def solve(cls, search: Search, x: Array) -> Trials:
-        guide = yield from pilot(search.branch(0), x)
-        if guide.outcome.status == "infeasible" and guide.outcome.model(guide.outcome.x).max() > 0.5:
-            return guide.outcome
-        method = cls(search.branch(1), guide)
-        outcome = yield from descend(search, method, guide.outcome.x, method.settings.radius)
-        outcome = replace(outcome, warm=replace(guide.outcome.warm, pool=method.evaluations.pool))
+        if search.pilot:
+            guide = yield from pilot(search.branch(0), x)
+            x, prior, warm = guide.outcome.x, guide.outcome.model, guide.outcome.warm
+            if guide.outcome.status == "infeasible" and prior(x).max() > HOPELESS:
+                return guide.outcome
+            method, points = cls(search.branch(1), x, prior, guide.sampler), guide.outcome.points
+        else:
+            method, warm, points = cls(search.branch(1), x, _slack(search, x), None), search.warm, {}
+        outcome = yield from descend(search, method, x, method.settings.radius)
+        outcome = replace(outcome, warm=replace(warm, pool=method.evaluations.pool), points=points)
+        if outcome.status == "infeasible" and not search.pilot and not outcome.model.c.slope.any():
+            search.observer(Note(f"with no pilot, {cls.phase} has no slope where all samples fail; try a safe --start"))
         step = settle(search.space, outcome.model)  # what the last evaluation showed, put to use
         return replace(outcome, x=step.x) if outcome.status == "converged" and step.feasible else outcome
 
+    def __init__(self, search: Search, x: Array, prior: Model, focused: Sampler | None) -> None:
+        """`prior` is what is known of c before any sample, and `focused` draws near the failure regions at x."""
+        self.search, self.settings, self.prior = search, search.problem.settings, prior
+        self.shrink, self.grow = self.settings.shrink, self.settings.grow
+        self.reaches = search.events.design[: len(prior.names)]
+        self._guided = np.count_nonzero(prior.c.slope, axis=1) > 0
+        self._latest = Linear(prior(x), prior.c.slope)  # with the pilot's slopes where it had any: they are steadier
+        self._tails_at = None if focused else x  # while the tails are those of a design far from the boundary
+        sampler = Sampler.plain(search)
+        if search.sampler in ("auto", "importance"):
+            sampler = focused or Sampler.near(search, find_tails(search, x, search.rng(1, 0)))
+        self.evaluations = Evaluations(search, self._direct(x), sampler)
+        self._visible = self._can_be_seen(sampler)
+
     @abstractmethod
-    def fit(self, x: Array, radius: float) -> tuple[Quadratic, float]:
-        """c about x and then its deviations, as `Evaluations` gives them; and the radius in which that holds."""
+    def fit(self, x: Array, radius: float) -> tuple[Quadratic, Linear, float]:
+        """c about x, its deviations in each group of the sample, and the radius in which they hold."""
 
     def model(self, x: Array, radius: float) -> tuple[Model, float]:
+        self._follow_tails(x)
         if not self._covered(x):
             self.evaluations.add(x)
-        fitted, radius = self.fit(x, radius)
-        seen, guided = self.seen(x), np.linalg.norm(self.guide.c.slope, axis=1) > 0
-        fitted = Quadratic(fitted.value, fitted.slope * seen[:, None], fitted.curvature * seen[:, None, None])
-        slope = np.where(seen[:, None], fitted.slope[0], self.guide.c.moved(x - self.guide.centre).slope)
-        c = Quadratic(self._merged(x, fitted.value[0]), slope, fitted.curvature[0])
-        noise = Quadratic(fitted.value[1:] * seen, fitted.slope[1:], fitted.curvature[1:])
-        # In n variables noise feigns a gain of about √(n − 1) standard errors, since a step picks the luckiest
-        # direction. To overrule a pilot that had slopes to go by, a gain must stand well clear of that.
-        proof = np.sqrt(len(x) - 1) + (2 if guided[seen].all() else 0)
-        model = Model(self.guide.names, x, self.widths(x, radius), c, ball=True, noise=noise, proof=proof)
-        self._slope = np.where(guided[:, None], self._slope, slope)
-        return model, radius
+        c, seen = self.evaluations.constraints(x, [x])[0], self.seen(x)
+        fitted, noise = Quadratic.constant(c[0], len(x)), Linear(c[1:], np.zeros((*c[1:].shape, len(x))))
+        if seen.any():  # otherwise every row is slack, and the step is the trust region's
+            if (self.widths(x, radius) < radius * self.search.space.scale(x)).any():
+                radius = min(radius, self.settings.radius)  # so that a contraction tells on a region that is cut
+            fitted, noise, radius = self.fit(x, radius)
+        slope = np.where(seen[:, None], fitted.slope, self.prior.c.moved(x - self.prior.centre).slope)
+        surrogate = Quadratic(self._merged(x, c[0]), slope, fitted.curvature * seen[:, None, None])
+        noise = Linear(noise.value * seen, noise.slope * seen[:, None])
+        # In n variables noise feigns a gain of about √(n − 1) standard errors: a step picks the luckiest direction.
+        proof = np.sqrt(len(x) - 1) + OVERRULE * self._guided[seen].all()
+        widths = self.widths(x, radius) if seen.any() else radius * self.search.space.scale(x)
+        self._latest = Linear(surrogate.value, np.where(self._guided[:, None], self._latest.slope, slope))
+        return Model(self.prior.names, x, widths, surrogate, ball=True, noise=noise, proof=proof), radius
 
     def constraints(self, x: Array) -> Array:
         self.evaluations.add(x)
@@ -78,44 +96,88 @@ class Sampled(ABC):
         return (self.evaluations.hits(x) >= FEWEST) & self._visible
 
     def widths(self, x: Array, radius: float) -> Array:
-        """The radius, cut to where samples still fail and, when reweighting, still have even weights."""
-        slopes, grown = np.abs(self._slope[self.guide(x) > -5]), radius / self.settings.radius
-        space, even = self.search.space, reach(self.search.problem, x, self.search.space.scale(x))
-        widths = self.settings.radius * space.scale(x)
-        if not self.guide.c.slope.any():  # a small size may still need a long step before any sample feels it
-            widths = np.maximum(widths, np.minimum(self.settings.radius * (space.upper - space.lower), even))
-        widths = np.minimum(widths, SWING / slopes.max(axis=0, initial=1e-100))
-        widths /= np.linalg.norm(slopes * widths, axis=1).max(initial=SWING) / SWING
-        return np.minimum(widths * min(grown, 2), np.where(self.evaluations.direct, np.inf, even) * min(grown, 1))
+        """The trust region, cut to where samples still fail and, when reweighting, still have even weights."""
+        slopes, scale = np.abs(self._latest.slope[self._latest.value > DISTANT]), self.search.space.scale(x)
+        with np.errstate(divide="ignore"):
+            cut = np.minimum(SWING / slopes.max(axis=0, initial=0), max(radius, self.settings.radius) * scale)
+        cut /= np.linalg.norm(slopes * cut, axis=1).max(initial=SWING) / SWING
+        if not self.evaluations.direct.all():
+            cut = np.where(self.evaluations.direct, cut, np.minimum(cut, self._reach(x)))
+        return cut * min(radius / self.settings.radius, 1)
+
+    def _reach(self, x: Array) -> Array:
+        if self._reached is None or self._reached[0] is not x:
+            self._reached = x, reach(self.search.problem, x, self.search.space.scale(x))
+        return self._reached[1]
+
+    _reached: tuple[Array, Array] | None = None
 
     def _direct(self, x: Array) -> Array:
         """The variables along which to re-evaluate: where reweighting is invalid, or would see nothing."""
-        problem, scale = self.search.problem, self.search.space.scale(x)
+        problem = self.search.problem
         if self.verb is None:
             return np.ones(len(x), dtype=bool)
         reasons = barriers(problem)
-        barred, steps = (
-            np.array([name in reasons for name in problem.design]),
-            np.minimum(reach(problem, x, scale), scale),
-        )
-        for slope in np.abs(self._slope[self.guide(x) > -1]):
-            if not slope.any():  # g is flat, so the samples must find the way alone, and need room to see it
-                faint = steps < self.settings.radius * scale / 4
-            else:
-                blind = np.linalg.norm(slope * steps) < FAINT and not slope[barred].any()
-                faint = blind & (slope * scale > 0.1 * (slope * scale).max())
-            reasons = dict.fromkeys(compress(problem.design, faint), "too little scatter to reweight") | reasons
+        faint = self._faint(x, barred=np.array([name in reasons for name in problem.design]))
+        reasons = dict.fromkeys(compress(problem.design, faint), "too little scatter to reweight") | reasons
         self.search.observer(Note(f"{self.phase} {describe_roles(problem, reasons, self.verb)}"))
         return np.array([name in reasons for name in problem.design])
 
+    def _faint(self, x: Array, barred: Array) -> Array:
+        """The variables that move the distributions too little for reweighting to be of use."""
+        scale = self.search.space.scale(x)
+        steps = np.minimum(self._reach(x), scale)
+        crossing = self.settings.radius * scale / steps  # reweighted steps across the first trust region
+        if not self.search.pilot:  # those steps would cost more than the M full evaluations of a fit
+            return crossing > self.settings.points
+        faint = np.zeros(len(x), dtype=bool)
+        for slope in np.abs(self._latest.slope[self._latest.value > NEAR]):
+            if not slope.any():
+                faint |= crossing > FLAT_STEPS
+            elif np.linalg.norm(slope * steps) < FAINT and not slope[barred].any():
+                faint |= slope > 0
+        return faint
+
+    def _can_be_seen(self, sampler: Sampler) -> Array:
+        """The targets at which enough samples will fail."""
+        search, names = self.search, self.prior.names
+        enough = search.aim(names) * search.samples >= 2 * FEWEST
+        enough |= [sampler.is_focused(name) for name in names]
+        if not enough.all():
+            unseen = ", ".join(compress(names, ~enough))
+            text = f"too few samples fail for {unseen}; use --sampler importance, or more --samples"
+            if not search.pilot and search.sampler in ("mc", "sobol"):
+                raise InputError(f"{search.problem.path}: with no pilot, {text}")
+            search.observer(Note(text))
+        if not search.pilot:
+            return np.ones(len(names), dtype=bool)
+        return enough & search.events.random[: len(names)].any(axis=1)
+
+    def _follow_tails(self, x: Array) -> None:
+        """With no pilot, importance sampling looks for the tails again at each design, until one is near a target."""
+        if self._tails_at is None or self._tails_at is x or self.evaluations.sampler.is_plain:
+            return
+        if NEAR < self._latest.value.max() < -NEAR:
+            self._tails_at = None
+            return
+        search = self.evaluations.search.branch(2)
+        sampler = Sampler.near(search, find_tails(search, x, search.rng(1, 0)))
+        self.evaluations, self._tails_at = Evaluations(search, self.evaluations.direct, sampler), x
+
     def _covered(self, x: Array) -> bool:
-        """Samples inherited from another search serve if they are precise at x, and agree with the pilot."""
+        """A warm start's samples serve if they are precise at x, and agree with the pilot."""
         if self.evaluations.count or not self.evaluations.cover(x):
             return self.evaluations.cover(x)
-        c, guessed = self.evaluations.constraints(x, [x])[0], self.guide(x)
-        return bool(((np.linalg.norm(c[1:], axis=0) < 0.1) & (np.abs(c[0] - guessed) < 0.5))[guessed > -1].all())
+        c, expected = self.evaluations.constraints(x, [x])[0], self.prior(x)
+        serve = (np.linalg.norm(c[1:], axis=0) < PRECISE) & (np.abs(c[0] - expected) < AGREEING)
+        return self.search.pilot and bool(serve[expected > NEAR].all())
 
     def _merged(self, x: Array, c: Array) -> Array:
-        """Where too few samples fail, the pilot's value; but not above what seeing so few has shown."""
-        ceiling = np.where(self._visible, np.maximum(c, -2), np.inf)
-        return np.where(self.seen(x), c, np.minimum(self.guide(x), ceiling))
+        """Where too few samples fail, the prior's value; but not above what seeing so few has shown."""
+        ceiling = np.where(self._visible, np.maximum(c, NEAR), np.inf)
+        return np.where(self.seen(x), c, np.minimum(self.prior(x), ceiling))
+
+
+def _slack(search: Search, x: Array) -> Model:
+    c = Quadratic.constant(np.full(len(search.aims), SLACK_ROW), len(x))
+    return Model(tuple(search.aims), x, search.space.scale(x), c)

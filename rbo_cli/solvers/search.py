@@ -1,19 +1,19 @@
 """The one interface of the solvers: a Search and a start in, trials out as they happen, and an Outcome at the end."""
 
-from collections.abc import Callable, Generator, Mapping, Sequence
+from collections.abc import Callable, Generator, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Literal, TypeVar
 
 import numpy as np
 
-from rbo_cli.estimators.points import Sobol, generator
+from rbo_cli.estimators.points import generator
 from rbo_cli.estimators.proposal import Proposal
 from rbo_cli.estimators.reweighting import Pool
 from rbo_cli.evaluation.evaluator import Evaluator, Members
 from rbo_cli.events import Observer, ignore
 from rbo_cli.problem.arrays import Array
-from rbo_cli.problem.margins import Margin
 from rbo_cli.problem.problem import Problem
+from rbo_cli.solvers.failures import Events, Row
 from rbo_cli.solvers.model import Model, probability
 from rbo_cli.solvers.space import Space
 
@@ -23,10 +23,11 @@ class WarmStart:
     """What one search has learnt that another can start from, on the same problem with the same or other targets."""
 
     # For each target and branch: a proposal for the lowest share θ of its g, and that θ.
-    tails: Mapping[tuple[str, Margin], tuple[Proposal, float]] = field(default_factory=dict)
+    tails: Mapping[Row, tuple[Proposal, float]] = field(default_factory=dict)
     curvature: Array | None = None  # of the pilot's constraints
     pool: Pool | None = None  # failing samples, if no design variable moves the failure region
     surrogate: Members | None = None  # of the limit states
+    gauges: Mapping[Hashable, object] = field(default_factory=dict)  # the fixed points of statistics
 
     def for_other_constants(self) -> "WarmStart":
         """Other constants make other limit states. Only the proposals hold: a poor one costs precision, not truth."""
@@ -47,6 +48,7 @@ class Search:
     observer: Observer = ignore
     pilot: bool = True  # without it, the paper's methods do all the work themselves
     warm: WarmStart = WarmStart()
+    thorough: bool = True  # False asks for a quick, rough answer
     margin: float = 0.0  # the share by which the aims lie under the limits
     refused: tuple[Array, ...] = ()  # designs that have failed a check
 
@@ -54,16 +56,15 @@ class Search:
     def problem(self) -> Problem:
         return self.evaluator.problem
 
+    @property
+    def events(self) -> Events:
+        return Events.of(self.problem, tuple(self.aims))
+
     def rng(self, *path: int) -> np.random.Generator:
         return generator(self.seed, *self.path, *path)
 
     def branch(self, *path: int) -> "Search":
         return replace(self, path=(*self.path, *path))
-
-    def uniform(self, rng: np.random.Generator, count: int) -> Array:
-        """The sampler's points, for a `Proposal` to draw with."""
-        size = len(self.problem.random)
-        return rng.uniform(1e-16, 1, (size, count)) if self.sampler == "mc" else Sobol(rng, size).uniform(count)
 
     def aim(self, names: Sequence[str]) -> Array:
         return np.array([self.aims[name] for name in names])
@@ -86,6 +87,15 @@ class Trial:
 
 
 @dataclass(frozen=True, eq=False)
+class Selection:
+    """How a design's sizes and rows compare with the others that the search tried."""
+
+    proven: bool  # every combination was tried or ruled out, on the search's model
+    runners_up: tuple[tuple[Array, float], ...]  # the next cheapest designs, with their costs
+    bolder: "Outcome | None" = None  # a cheaper one that lies between the aims and the limits
+
+
+@dataclass(frozen=True, eq=False)
 class Outcome:
     status: Literal["converged", "infeasible", "stalled"]
     x: Array
@@ -93,9 +103,12 @@ class Outcome:
     prices: Array  # the cost of one unit of each of its rows
     warm: WarmStart = WarmStart()  # what the search was given, with what it learnt put in
     space: Space | None = None  # in which later moves must be made, if not in the search's
+    points: Mapping[Row, Array] = field(default_factory=dict)  # a few u at which each row's g is near its θ-quantile
+    selection: Selection | None = None
 
 
-Yielded, Result = TypeVar("Yielded"), TypeVar("Result")
+Yielded = TypeVar("Yielded")
+Result = TypeVar("Result")
 Trials = Generator[Trial, None, Outcome]
 Solver = Callable[[Search, Array], Trials]
 

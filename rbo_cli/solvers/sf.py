@@ -1,40 +1,64 @@
 """SF: SQP with move limits, on score-function gradients and quasi-Newton curvature."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from rbo_cli.problem.arrays import Array
-from rbo_cli.solvers.model import Quadratic, secant_update
+from rbo_cli.solvers.failures import colours
+from rbo_cli.solvers.model import CLEAR, Linear, Quadratic, secant_update
 from rbo_cli.solvers.sampled import Sampled
+
+SCORE_STEP = 1e-4  # of the trust region: the difference that gives ∇ ln q, which has no noise
+DIRECT_STEP = 0.5  # of the trust region, which flips enough of the common points to show
+
+
+class Iterate(NamedTuple):
+    x: Array
+    step: Array  # that led there
+    slopes: Array  # (1 + groups, rows, variables): of c, then its deviations
+    curvature: Array
 
 
 class ScoreFunction(Sampled):
-    """∇P = mean of I(z) ∇ln q(z; x): the derivative of the reweighted estimate, so a tiny step of that gives it.
-
-    Along direct variables the step is half the trust region, which flips enough of the common points to show.
-    """
+    """∇P = 1/N Σ I(z) ∇ln q(z; x), and central differences on common points where that is not valid."""
 
     phase = "sf"
     verb = "uses the score function"
-    _last: tuple[Array, Array, Quadratic] | None = None  # the design, the step that led there, and its fit
+    _last: Iterate | None = None
 
-    def fit(self, x: Array, radius: float) -> tuple[Quadratic, float]:
-        space = self.search.space
-        d = x - self._last[0] if self._last else 0 * x
-        if self._last and (d * self._last[1] / space.scale(x) ** 2).sum() < 0:
+    def fit(self, x: Array, radius: float) -> tuple[Quadratic, Linear, float]:
+        last, scale = self._last, self.search.space.scale(x)
+        step = x - last.x if last else np.zeros(len(x))
+        if last and (step / scale) @ (last.step / scale) < 0:
             radius /= 2  # the steps swing across an optimum that the model has too little curvature to show
-        step = np.diag(self.widths(x, radius) * np.where(self.evaluations.direct, 0.5, 1e-4))
-        ups, downs = space.clip(x + step), space.clip(x - step)
-        c = self.evaluations.constraints(x, [x, *ups, *downs])
-        slope = np.moveaxis(c[1 : len(x) + 1] - c[len(x) + 1 :], 0, -1) / np.diag(ups - downs)
-        curvature = np.zeros((*slope.shape, len(x)))
-        curvature[0] = _updated(self._last[2], slope, d, space.scale(x)) if self._last else self.guide.c.curvature
-        self._last = x, d, Quadratic(c[0], slope, curvature)
-        return self._last[2], radius
+        c, widths = self.evaluations.constraints(x, [x])[0], self.widths(x, radius)
+        slopes = np.zeros((*c.shape, len(x))) + self._score(x, c, SCORE_STEP * widths)
+        slopes += self._differences(x, DIRECT_STEP * widths)
+        curvature = _updated(last, slopes, step, scale) if last else self.prior.c.curvature
+        self._last = Iterate(x, step, slopes, curvature)
+        return Quadratic(c[0], slopes[0], curvature), Linear(c[1:], slopes[1:]), radius
+
+    def _score(self, x: Array, c: Array, step: Array) -> Array | float:
+        sets = colours(self.reaches & ~self.evaluations.direct)
+        if not len(sets):
+            return 0.0
+        step = np.where(x + step <= self.search.space.upper, step, -step)
+        rises = self.evaluations.tangents(x, list(x + sets * step)) - c
+        return np.moveaxis(rises, 0, -1) @ sets * self.reaches / step
+
+    def _differences(self, x: Array, step: Array) -> Array | float:
+        sets = colours(self.reaches & self.evaluations.direct)
+        if not len(sets):
+            return 0.0
+        up, down = self.search.space.clip(x + step), self.search.space.clip(x - step)
+        above, below = np.split(self.evaluations.constraints(x, [*np.where(sets, up, x), *np.where(sets, down, x)]), 2)
+        return np.moveaxis(above - below, 0, -1) @ sets * self.reaches / (up - down)
 
 
-def _updated(old: Quadratic, slope: Array, d: Array, scale: Array) -> Array:
-    """The curvature after a step d, changed only in rows whose slope changed by more than noise."""
-    change, curvature = slope[0] - old.slope[0], old.curvature[0]
-    noise = np.linalg.norm(np.concatenate([slope[1:], old.slope[1:]]) * scale, axis=(0, 2))
-    real = np.linalg.norm((change - curvature @ d) * scale, axis=1) > 3 * noise
-    return np.where(real[:, None, None], secant_update(curvature, d, change, scale), curvature)
+def _updated(last: Iterate, slopes: Array, step: Array, scale: Array) -> Array:
+    """The curvature after a step, changed only in rows whose slope changed by more than noise."""
+    change = slopes[0] - last.slopes[0]
+    noise = np.linalg.norm(np.concatenate([slopes[1:], last.slopes[1:]]) * scale, axis=(0, 2))
+    real = np.linalg.norm((change - last.curvature @ step) * scale, axis=1) > CLEAR * noise
+    return np.where(real[:, None, None], secant_update(last.curvature, step, change, scale), last.curvature)

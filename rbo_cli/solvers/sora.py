@@ -10,20 +10,32 @@ import numpy as np
 from scipy.optimize import minimize
 from scipy.special import ndtri
 
+from rbo_cli.errors import InputError
 from rbo_cli.estimators.auto import auto
-from rbo_cli.estimators.design_point import Differences
-from rbo_cli.estimators.regions import branches
+from rbo_cli.estimators.chains import Function
+from rbo_cli.estimators.differences import Differences
+from rbo_cli.estimators.subspace import Subspace
 from rbo_cli.estimators.task import Task
 from rbo_cli.problem.arrays import Array
 from rbo_cli.problem.margins import rows
 from rbo_cli.solvers.driver import descend
-from rbo_cli.solvers.model import constraint, hazard
+from rbo_cli.solvers.failures import Row
+from rbo_cli.solvers.model import NEAR, Model, constraint, hazard
 from rbo_cli.solvers.search import Search, Trials
-from rbo_cli.solvers.smooth import Row, Smooth
+from rbo_cli.solvers.smooth import Smooth
+from rbo_cli.solvers.structure import against_design_points
 from rbo_cli.solvers.subproblem import settle
 
+CYCLES = 25
+RADIUS = 0.1  # with which each cycle starts
 KEPT = 3  # earlier design points of each branch
 STEP = 1e-3  # of the differences in u: long enough for a model that rounds its outputs
+SETTLED = 0.3  # a cycle's change of c, under which it is worth sampling
+PRECISION = 0.03  # of those samples
+BINDING = -0.05  # c above which a row is taken to bind, so that its index is corrected either way
+AGREED = 0.15  # a miss in c that a last move can correct
+LARGEST_CORRECTION = 1  # of an index, in one cycle
+CENTRAL = 0.05  # an index under which the design point is as good as the origin
 
 
 class AtDesignPoints(Smooth):
@@ -32,13 +44,13 @@ class AtDesignPoints(Smooth):
     phase = "sora"
 
     def __init__(self, search: Search, parts: Sequence[Row], x: Array, u: Array) -> None:
-        members = search.evaluator.at(x)
-        spreads, self._scatter = np.ones(len(search.problem.members)), np.zeros(len(parts))
-        for column, (_, branch) in enumerate(parts):
-            values = members(u[:, [column]] + STEP * np.eye(len(u), len(u) + 1))[rows(branch)]
+        members, names = search.evaluator.at(x), [name for name, _ in parts]
+        spreads, self._scatter = np.ones((len(search.problem.members), 1)), np.zeros(len(parts))
+        for column, ((_, branch), reads) in enumerate(zip(parts, _reads(search, parts), strict=True)):
+            values = members(u[:, [column]] + STEP * np.eye(len(u), len(u) + 1)[:, [*reads, True]])[rows(branch)]
             size = np.linalg.norm(values[:, :-1] - values[:, -1:], axis=1) / STEP
-            spreads[rows(branch)], self._scatter[column] = np.where(size > 0, size, 1), (size > 0).any()
-        super().__init__(search, parts, u, spreads)
+            spreads[rows(branch), 0], self._scatter[column] = np.where(size > 0, size, 1), (size > 0).any()
+        super().__init__(search, parts, -ndtri(search.aim(names)), u, lambda members: members / spreads)
 
     def weights(self, g: Array) -> Array:
         return np.eye(len(g))
@@ -49,39 +61,67 @@ class AtDesignPoints(Smooth):
 
 def sora(search: Search, x: Array) -> Trials:
     problem, names = search.problem, list(search.aims)
-    parts = [(name, branch) for name in names for branch in branches(problem.margins[name])]
+    if reason := against_design_points(problem):
+        raise InputError(f"{problem.path}: sora cannot be used, as {reason}; use --method auto")
+    parts = [(name, branch) for name in names for branch in search.events.branches[name]]
     aim = search.aim(names)
     indices, u = -ndtri(aim), np.zeros((len(problem.random), len(parts)))
     kept: list[Array] = []
-    for cycle in range(25):
-        members = search.evaluator.at(x)
-        for column, (name, branch) in enumerate(parts):
-            u[:, column] = worst_point(Differences(branch, members, STEP), indices[names.index(name)], u[:, column])
+    for cycle in range(CYCLES):
+        u = _design_points(search, parts, x, indices[search.events.rows_of([name for name, _ in parts])], u)
         # Where two design points take turns, each cycle would undo the last. So the earlier ones stay as constraints.
-        radii = np.linalg.norm(u, axis=0)
-        kept = [old * radii / np.maximum(np.linalg.norm(old, axis=0), 1e-9) for old in [*kept[-KEPT:], u]]
-        method = AtDesignPoints(search, parts * len(kept), x, np.hstack(kept))
+        kept = [*(_at_distance(old, np.linalg.norm(u, axis=0)) for old in kept[-KEPT:]), u]
         before = x
-        outcome = yield from descend(search, method, x, 0.1)
+        outcome = yield from descend(search, AtDesignPoints(search, parts * len(kept), x, np.hstack(kept)), x, RADIUS)
         x, model = outcome.x, outcome.model
         if not model.c.slope.any():
             return replace(outcome, status="stalled")  # g is flat, and has no design point to go by
-        if np.abs(model(before) - model(x))[model(x) > -3].max(initial=0) > 0.3 or not cycle:
+        if not cycle or np.abs(model(before) - model(x))[model(x) > NEAR].max(initial=0) > SETTLED:
             continue
         if outcome.status != "converged":
             return outcome
 
-        task = Task(search.evaluator, x, search.seed, (*search.path, cycle), precision=0.03, finest=0.03)
-        sampled = dict(auto(task, names))
-        pf = np.array([(sampled[name].pf or 0) if name in sampled else 0 for name in names])
-        c = constraint(pf, aim)
-        first_order = np.array([model(x)[np.array(model.names) == name].max() for name in names])
-        miss = np.where(((first_order > -0.05) & (pf > 0)) | (c > 0), c - first_order, 0)
-        if np.abs(miss).max() < 0.15:
-            model = model.anchored(x, {name: value for name, value in zip(names, c, strict=True) if value > -1})
+        c, miss = _sampled(search, model, x, cycle)
+        if np.abs(miss).max() < AGREED:
+            model = model.anchored(x, {name: value for name, value in zip(names, c, strict=True) if value > NEAR})
             return replace(outcome, x=settle(search.space, model).x, model=model)
-        indices += np.clip(miss / hazard(-ndtri(aim)), -1, 1)
+        indices += np.clip(miss / hazard(-ndtri(aim)), -LARGEST_CORRECTION, LARGEST_CORRECTION)
     return replace(outcome, status="stalled")
+
+
+def _reads(search: Search, parts: Sequence[Row]) -> Array:
+    return search.events.random[search.events.rows_of([name for name, _ in parts])]
+
+
+def _design_points(search: Search, parts: Sequence[Row], x: Array, indices: Array, starts: Array) -> Array:
+    """A column for each branch, found among the coordinates that its target reads."""
+    members, u = search.evaluator.at(x), np.zeros_like(starts)
+    for column, ((_, branch), reads) in enumerate(zip(parts, _reads(search, parts), strict=True)):
+        if reads.any():
+            g = Differences(branch, _within(Subspace.of(reads), members), STEP)
+            u[reads, column] = worst_point(g, indices[column], starts[reads, column])
+    return u
+
+
+def _within(subspace: Subspace, members: Function) -> Function:
+    return lambda v: members(subspace.expand(v))
+
+
+def _at_distance(u: Array, distances: Array) -> Array:
+    norms = np.linalg.norm(u, axis=0)
+    return u * distances / np.where(norms > 0, norms, 1)
+
+
+def _sampled(search: Search, model: Model, x: Array, cycle: int) -> tuple[Array, Array]:
+    """c by sampling, and by how much the first-order model misses it where that matters."""
+    names = list(search.aims)
+    task = Task(search.evaluator, x, search.seed, (*search.path, cycle), precision=PRECISION, finest=PRECISION)
+    estimates = dict(auto(task, names))
+    pf = np.array([(estimates[name].pf or 0) if name in estimates else 0 for name in names])
+    c, modelled = constraint(pf, search.aim(names)), model(x)
+    first_order = np.array([modelled[np.array(model.names) == name].max() for name in names])
+    matters = ((first_order > BINDING) & (pf > 0)) | (c > 0)
+    return c, np.where(matters, c - first_order, 0)
 
 
 def worst_point(g: Differences, beta: float, start: Array) -> Array:
@@ -91,19 +131,21 @@ def worst_point(g: Differences, beta: float, start: Array) -> Array:
         return start if start.any() else np.full(len(start), max(beta, 0) / np.sqrt(len(start)))
     down = -(g.slope(start) / scale[:, None]).sum(axis=0)
     u = beta * down / (np.linalg.norm(down) or 1)
-    if beta < 0.05:
+    if beta < CENTRAL:
         return u
-    u = u if len(scale) == 1 or not start.any() else start * beta / np.linalg.norm(start)
+    if len(scale) > 1 and start.any():  # the terms' mean slope need not point to where all of them fail
+        u = start * beta / np.linalg.norm(start)
 
+    # min t, subject to every term ≤ t and |u| ≤ β. The unknowns are v = (u, t).
     def slack(v: Array) -> Array:
         return np.append(v[-1] - g.value(v[:-1]) / scale, (beta**2 - v[:-1] @ v[:-1]) / (2 * beta))
 
     def slopes(v: Array) -> Array:
         return np.block([[-g.slope(v[:-1]) / scale[:, None], np.ones((len(scale), 1))], [-v[:-1] / beta, 0]])
 
-    highest = np.eye(len(u) + 1)[-1]  # the last unknown bounds every term from above
+    along_t = np.eye(len(u) + 1)[-1]
     found = minimize(  # type: ignore[call-overload]
-        lambda v: (v[-1], highest),
+        lambda v: (v[-1], along_t),
         np.append(u, (g.value(u) / scale).max()),
         jac=True,
         method="SLSQP",

@@ -16,6 +16,7 @@ SLACK = 1e-4  # what counts as holding, in those units
 DIFFERENCE = 1e-5  # the step of central differences, as a share of the size: about the cube root of the precision
 AT_ZERO = 1e-3  # a variable at 0 has no size of its own, and takes this share of its bounds
 SMALLEST = 1e-6  # of the bounds: under this, steps shrink no further, so that a variable can reach 0
+ROUNDING = 1e-8  # of the cost's change across the design's scale
 LONG = 100  # standard deviations: no step needs a longer scale, unless the design itself is larger
 
 
@@ -74,6 +75,10 @@ class Space:
 
     def cost(self, x: Array) -> float:
         return float(self.values(x)[0])
+
+    def least_gain(self, x: Array) -> float:
+        """A fall of the cost that means nothing."""
+        return ROUNDING * float(np.abs(self.slopes(x)[0]) @ self.scale(x))
 
     def units(self, x: Array) -> Array:
         """Of the constraints near x, so that neither the user's units nor a far start change what holds."""

@@ -1,9 +1,12 @@
 """What the expressions say about how each design variable reaches the limit states."""
 
+from itertools import compress
+
 import numpy as np
 
 from rbo_cli.problem.arrays import Array
 from rbo_cli.problem.problem import Problem
+from rbo_cli.solvers.failures import Events
 
 TINY_STEP = 1e-6  # of a variable's scale, for differences of what is known to full precision
 PROBES = (-1.7, 0, 1.7)  # standard normal values at which a change of mean and one of scatter both show
@@ -18,14 +21,23 @@ def barriers(problem: Problem) -> dict[str, str]:
 
     Both need P(x) = ∫ I(z) q(z; x) dz with an I and a support of q that do not depend on x.
     """
-    read = problem.inputs(*targeted(problem))
-    reasons: dict[str, str] = {}
-    for (name, variable), marginal in zip(problem.random.items(), problem.joint(problem.start).marginals, strict=True):
-        edges = (variable.truncate or ()) if marginal.fixed_support else variable.expressions
-        if name in read:
-            reasons |= dict.fromkeys(problem.moved_by(*edges), "moves a distribution's support")
-    reasons |= dict.fromkeys(read, "enters a limit state directly")
-    return {name: reasons[name] for name in problem.design if name in reasons}
+    events = Events.of(problem, tuple(targeted(problem)))
+    reasons = problem.joints.barriers(problem.named(problem.start))
+    reasons |= dict.fromkeys(problem.reads(*events.margins.values()), "enters a limit state directly")
+    return {
+        name: reasons[name]
+        for name in compress(problem.design, np.any(events.design, axis=0).tolist())
+        if name in reasons
+    }
+
+
+def against_design_points(problem: Problem) -> str:
+    """Why a method that goes by design points would be wrong for this problem; empty if it would not."""
+    if problem.given is not None:
+        return "a probability that is conditional on `given` has no design point"
+    if discrete := sorted(problem.joints.discrete & problem.inputs(*targeted(problem))):
+        return f"g has no slope along the discrete {', '.join(discrete)}"
+    return ""
 
 
 def reach(problem: Problem, x: Array, scale: Array) -> Array:

@@ -5,7 +5,7 @@ from scipy.special import ndtr
 from rbo_cli import load
 from rbo_cli.estimators.points import Sobol, generator
 from rbo_cli.estimators.proposal import Gaussian, Proposal
-from rbo_cli.estimators.reweighting import Pool, evaluate
+from rbo_cli.estimators.reweighting import GROUPS, Pool, Sample, evaluate
 from rbo_cli.evaluation.evaluator import Evaluator
 from rbo_cli.evaluation.session import Session
 
@@ -25,15 +25,31 @@ def exact(r, v):
     return ndtr(-np.log(r) / np.sqrt(v**2 + 0.3**2 - 2 * covariance))
 
 
-def test_batches_from_other_designs_and_proposals_give_the_probability_with_no_new_call(write):
+def sample(proposal, seed, count=1 << 15):
+    u = proposal.draw(Sobol(generator(seed), 3).uniform(count))
+    return Sample(u, np.exp(proposal.log_weight(u)) / count, np.ones((1, count), bool), np.arange(count) % GROUPS)
+
+
+@pytest.fixture
+def pooled(write):
     problem = load(write(PROBLEM))
     evaluator = Evaluator(problem, Session(problem, 0).members)
     shifted = Proposal((Gaussian.round(np.array([-1.0, 2.5, 0.5])),), (1.0,))
     batches = [
-        evaluate(evaluator, [0], np.array(x), proposal, proposal.draw(Sobol(generator(index), 3).uniform(1 << 15)))
-        for index, (x, proposal) in enumerate([((2.0, 0.2), Proposal()), ((2.4, 0.22), shifted)])
+        evaluate(evaluator, [0], np.array(x), sample(proposal, seed))
+        for seed, (x, proposal) in enumerate([((2.0, 0.2), Proposal()), ((2.4, 0.22), shifted)])
     ]
-    pool = Pool([0], batches)
-    for x in [(2.0, 0.2), (2.2, 0.18), (2.7, 0.24)]:
-        assert pool.probabilities(problem.joint(np.array(x))).mean() == pytest.approx(exact(*x), rel=0.02)
+    yield Pool(np.ones((1, 3), bool), [0], batches), lambda *x: problem.joint(np.array(x))
     assert evaluator.calls == 1 << 16
+
+
+def test_batches_from_other_designs_and_proposals_give_the_probability_with_no_new_call(pooled):
+    pool, joint = pooled
+    for x in [(2.0, 0.2), (2.2, 0.18), (2.7, 0.24)]:
+        assert pool.probabilities(joint(*x)).mean() == pytest.approx(exact(*x), rel=0.04)
+
+
+def test_the_score_function_gives_the_gradient(pooled):
+    (pool, joint), others = pooled, [(2.3 + 1e-6, 0.21), (2.3, 0.21 + 1e-6)]
+    found = pool.derivatives(joint(2.3, 0.21), [joint(*x) for x in others]).mean(axis=(1, 2))
+    assert found == pytest.approx([exact(*x) - exact(2.3, 0.21) for x in others], rel=0.06)

@@ -1,0 +1,80 @@
+"""The events whose probabilities a search needs, and which variables reach each of them."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from rbo_cli.estimators.branches import branches
+from rbo_cli.estimators.subspace import Subspace, subspaces
+from rbo_cli.problem.arrays import Array
+from rbo_cli.problem.margins import Gate, Margin
+from rbo_cli.problem.problem import Problem
+
+CONDITION = "what is given"  # no limit state can have this name
+FEW = 12  # dimensions, in which one sample serves all events nearly as well as a sample for each
+
+Row = tuple[str, Margin]  # an event's name, and its margin or one branch of that
+
+
+@dataclass(frozen=True, eq=False)
+class Events:
+    """Each target's failure. With `given` it is failure with the condition, and the condition itself comes last."""
+
+    margins: Mapping[str, Margin]
+    branches: Mapping[str, Sequence[Margin]]  # the parts of which any one brings the event about
+    random: Array  # (events, random variables): the coordinates of u that each reads
+    design: Array  # (events, design variables): those that reach it, directly or through a distribution
+    subspaces: Sequence[tuple[Subspace, Sequence[str]]]  # the events that share a sample, and its coordinates
+
+    @classmethod
+    @lru_cache(maxsize=4)  # every branch of a search, and every later search, asks again
+    def of(cls, problem: Problem, targets: tuple[str, ...]) -> "Events":
+        def conditioned(margin: Margin) -> Margin:
+            return margin if problem.given is None else Gate(False, (margin, problem.given))
+
+        margins = {name: conditioned(problem.margins[name]) for name in targets}
+        parts = {name: [conditioned(part) for part in branches(problem.margins[name])] for name in targets}
+        if problem.given is not None:
+            margins[CONDITION], parts[CONDITION] = problem.given, [problem.given]
+        reads = [problem.reads(margin) for margin in margins.values()]
+        random = _coordinates(problem, np.array([[name in read for name in problem.random] for read in reads]))
+        direct = np.array([[name in read for name in problem.design] for read in reads])
+        one = Subspace.of(random)
+        shared = [(one, list(margins))] if one.dimension <= FEW else subspaces(dict(zip(margins, random, strict=True)))
+        return cls(margins, parts, random, direct | (random @ movers(problem)), list(shared))
+
+    @property
+    def conditional(self) -> bool:
+        return CONDITION in self.margins
+
+    def rows_of(self, names: Sequence[str]) -> Array:
+        places = {name: place for place, name in enumerate(self.margins)}
+        return np.array([places[name] for name in names], dtype=int)
+
+
+def movers(problem: Problem) -> Array:
+    """(random variables, design variables): which set each one's parameters."""
+    moved_by = [problem.moved_by(*variable.expressions) for variable in problem.random.values()]
+    return np.array([[name in names for name in problem.design] for names in moved_by])
+
+
+def colours(reaches: Array) -> Array:
+    """(colours, design variables): sets of variables that can take a difference step together.
+
+    No row of `reaches` holds two of one colour, so each row's change has one cause (Curtis, Powell and Reid).
+    """
+    axes = Subspace.of(reaches).axes
+    return axes == np.arange(axes.max() + 1)[:, None]
+
+
+def _coordinates(problem: Problem, variables: Array) -> Array:
+    """The coordinates of u that each row's variables depend on, and those that their own variables do."""
+    joint, coordinates = problem.joint(problem.start), np.zeros_like(variables)
+    for place, mask in enumerate(variables):
+        rows = np.flatnonzero(mask).tolist()
+        while (wider := joint.sources(rows)) != rows:
+            rows = wider
+        coordinates[place, rows] = True
+    return coordinates

@@ -1,0 +1,176 @@
+"""Where a search draws its points: plainly, or near the lowest share θ of each branch's g."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from rbo_cli.estimators.chains import Function, unsafe_nan, walk_down
+from rbo_cli.estimators.points import Sobol, normal
+from rbo_cli.estimators.proposal import Proposal, blend
+from rbo_cli.estimators.regions import alike, fit_region, search_size, spreads_of
+from rbo_cli.estimators.reweighting import GROUPS, Sample
+from rbo_cli.estimators.subspace import Subspace
+from rbo_cli.problem.arrays import Array
+from rbo_cli.problem.margins import Gate, Margin, combine
+from rbo_cli.solvers.failures import CONDITION, Row
+from rbo_cli.solvers.search import Search
+
+RARE = 0.05  # under this probability, points are drawn near the event
+COMMON = 0.3  # over this they never are, even with `--sampler importance`
+GLANCE = 100  # points that show each member's scatter, and which branches are alike
+WALKERS = 500  # points of a walk into a tail
+DEPTH = 0.3  # in β: a tail takes in this much more than θ, to hold the inner half of the pilot's window
+STRETCH = 1.6  # the largest factor in β by which a tail that is known for another target is moved
+FEW_BRANCHES = 12  # each gets a walk of its own; of more, those that are alike share one
+LIKELIEST, RAREST = 0.99, 1e-12  # limits to the condition's probability, within which a sample shows its quantile
+
+
+@dataclass(frozen=True, eq=False)
+class Levelling:
+    """Puts each member in units of its own scatter, so that in a system no member's units hide another."""
+
+    spreads: Array
+    switches: Array  # members that read only discrete variables: their sign is all that they say
+
+    def __call__(self, members: Array) -> Array:
+        levelled = members / self.spreads[:, None]
+        levelled[self.switches] = np.where(levelled[self.switches] >= 0, np.inf, -np.inf)
+        return levelled
+
+
+@dataclass(frozen=True, eq=False)
+class Tails:
+    """What is known at one design about where each branch's g is lowest."""
+
+    levelling: Levelling
+    shares: Mapping[str, float]  # of the probability that each event's tails hold: θ, times the condition's
+    proposals: Mapping[Row, Proposal]  # in the event's subspace; branches that are alike have the same one
+
+    def distinct(self, names: Sequence[str]) -> set[Proposal]:
+        return {proposal for (name, _), proposal in self.proposals.items() if name in names}
+
+
+@dataclass(frozen=True, eq=False)
+class Sampler:
+    search: Search
+    proposals: Sequence[Proposal]  # for each of the events' subspaces
+
+    @classmethod
+    def plain(cls, search: Search) -> "Sampler":
+        return cls(search, [Proposal() for _ in search.events.subspaces])
+
+    @classmethod
+    def near(cls, search: Search, tails: Tails, weights: Mapping[Row, float] | None = None) -> "Sampler":
+        """Each tail gets a share of the points by the greatest weight among its branches; by default, an equal one."""
+        proposals = []
+        for subspace, names in search.events.subspaces:
+            shares: dict[Proposal, float] = {}
+            for row, weight in (weights or dict.fromkeys(tails.proposals, 1.0)).items():
+                if row[0] in names:
+                    shares[tails.proposals[row]] = max(weight, shares.get(tails.proposals[row], 0))
+            proposals.append(blend(list(shares), list(shares.values()), subspace.dimension))
+        return cls(search, proposals)
+
+    @property
+    def is_plain(self) -> bool:
+        return not any(proposal.parts for proposal in self.proposals)
+
+    def is_focused(self, name: str) -> bool:
+        pairs = zip(self.search.events.subspaces, self.proposals, strict=True)
+        return any(name in names and proposal.parts for (_, names), proposal in pairs)
+
+    def draw(self, rng: np.random.Generator, counts: Sequence[int]) -> Sample:
+        """So many points in each subspace."""
+        events, u, mass = self.search.events, [], []
+        for (subspace, _), proposal, count in zip(events.subspaces, self.proposals, counts, strict=True):
+            v = self._points(rng, proposal, subspace.dimension, count)
+            u.append(subspace.expand(v))
+            mass.append(np.exp(proposal.log_weight(v)) / count)
+        serves = np.array([[name in names for _, names in events.subspaces] for name in events.margins])
+        group = np.hstack([np.arange(count) * GROUPS // count for count in counts])
+        return Sample(np.hstack(u), np.hstack(mass), np.repeat(serves, counts, axis=1), group)
+
+    def _points(self, rng: np.random.Generator, proposal: Proposal, dimension: int, count: int) -> Array:
+        if self.search.sampler != "mc":
+            return proposal.draw(Sobol(rng, dimension).uniform(count))
+        if proposal.parts:
+            return proposal.draw(rng.uniform(np.finfo(float).eps, 1, (dimension, count)))
+        return normal(rng, dimension, count)
+
+
+def find_tails(search: Search, x: Array, rng: np.random.Generator, warm: bool = False) -> Tails:
+    """With `warm`, a tail of the search's warm start is used if it was found for a like target."""
+    events, members = search.events, search.evaluator.at(x)
+    levelling = _levelling(search, members, rng)
+
+    def g_of(margin: Margin, subspace: Subspace) -> Function:
+        return unsafe_nan(lambda v: combine(margin, levelling(members(subspace.expand(v)))))
+
+    shares = dict(search.aims)
+    if events.conditional:
+        own = Subspace.of(events.random[-1])
+        walk = walk_down(g_of(events.margins[CONDITION], own), normal(rng, own.dimension, WALKERS), rng, floor=RAREST)
+        held = float(np.clip(walk.probability, RAREST, LIKELIEST))
+        shares = {name: aim * held for name, aim in shares.items()} | {CONDITION: held}
+
+    proposals: dict[Row, Proposal] = {}
+    for subspace, names in events.subspaces:
+        rows = [(name, branch) for name in names for branch in events.branches[name]]
+        families = [[row] for row in rows]
+        if len(rows) > FEW_BRANCHES:
+            glance = levelling(members(subspace.expand(normal(rng, subspace.dimension, GLANCE))))
+            families = _families(rows, shares, glance)
+        for family in families:
+            name, branch = family[0]
+            if shares[name] >= (COMMON if search.sampler == "importance" else RARE):
+                tail = Proposal()
+            else:
+                known = _moved(search.warm.tails.get(family[0]), shares[name]) if warm else None
+                tail = known or _tail(g_of(branch, subspace), shares[name], subspace.dimension, rng)
+            proposals |= dict.fromkeys(family, tail)
+    return Tails(levelling, shares, proposals)
+
+
+def _levelling(search: Search, members: Function, rng: np.random.Generator) -> Levelling:
+    problem = search.problem
+    if not any(isinstance(margin, Gate) for margin in search.events.margins.values()):
+        return Levelling(np.ones(len(problem.members)), np.zeros(len(problem.members), dtype=bool))
+    switches = np.array([bool(read) and read <= problem.joints.discrete for read in problem.member_inputs])
+    return Levelling(spreads_of(members(normal(rng, len(problem.random), GLANCE))), switches)
+
+
+def _families(rows: Sequence[Row], shares: Mapping[str, float], members: Array) -> list[list[Row]]:
+    """Branches whose g move together, and whose tails hold the same share."""
+    g = np.array([combine(branch, members) for _, branch in rows])
+    families: dict[tuple[int, float], list[Row]] = {}
+    for number, group in enumerate(alike(g)):
+        for index in group:
+            families.setdefault((number, shares[rows[index][0]]), []).append(rows[index])
+    return list(families.values())
+
+
+def _moved(known: tuple[Proposal, float] | None, share: float) -> Proposal | None:
+    """A tail for another share, moved along its radius; None if that is too far."""
+    if known is None or not known[0].parts:
+        return None
+    proposal, stretch = known[0], ndtri(share) / ndtri(known[1])
+    if not 1 / STRETCH < stretch < STRETCH:
+        return None
+    return replace(proposal, parts=tuple(replace(part, mean=stretch * part.mean) for part in proposal.parts))
+
+
+def _tail(g: Function, share: float, dimension: int, rng: np.random.Generator) -> Proposal:
+    """A proposal for the lowest `share` of g, whatever its sign."""
+    beta, size = -ndtri(share), max(WALKERS, min(25 * dimension, search_size(dimension)))
+    floor = float(ndtr(min(DEPTH, 1 / beta) - beta))
+    tail = walk_down(g, normal(rng, dimension, size), rng, floor=floor, goal=-np.inf)
+    if not tail.flat:
+        found = fit_region(g, tail, tail.level, beta, dimension, size, rng)
+    elif tail.level < 0:  # a plateau that fails belongs to the tail
+        tail = replace(tail, level=np.nextafter(tail.level, np.inf))
+        found = fit_region(g, tail, tail.level, beta, dimension, size, rng)
+    else:  # on a safe plateau the lowest share is no different from the rest, and only failure itself can guide
+        found = fit_region(g, None, 0, beta, dimension, size, rng)
+    return found[0] if found else Proposal()
