@@ -7,10 +7,9 @@ import numpy as np
 
 from rbo_cli.estimators.subspace import Subspace
 from rbo_cli.problem.arrays import Array
-from rbo_cli.solvers.model import CLEAR, NEAR, Linear, Quadratic
+from rbo_cli.solvers.model import CLEAR, FULL, NEAR, Linear, Quadratic
 from rbo_cli.solvers.sampled import Sampled
 
-FULL = 8  # variables up to which the quadratic has its mixed terms
 TRIES = 10  # contractions, after which the surrogate is used as it is
 SHARPEST_CUT = 0.3  # of the radius, in one contraction
 SINGULAR = 1e-8  # of the basis's largest singular value: direct variables that share few values leave it short of rank

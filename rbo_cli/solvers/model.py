@@ -16,6 +16,7 @@ FLAT = 1e-3  # a change of c across a trust region that counts as none
 NEAR = -2.0  # c above which a row may bind within a step: P is over about a tenth of its target
 DISTANT = -5.0  # c under which a row does not matter
 CLEAR = 3  # standard errors: a difference that noise does not explain
+FULL = 8  # variables up to which a regression can afford a full quadratic, with its mixed terms
 LEAST_PF, LEAST_SAFE = 1e-3, 1e-4  # shares of θ and 1 − θ that keep c finite when no sample fails, or all do
 SAFE_UPDATE = 0.05  # the least cosine between a step and the slope's miss (Nocedal and Wright, equation 6.26)
 
