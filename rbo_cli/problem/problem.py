@@ -106,6 +106,7 @@ class Problem:
     conditions: tuple[Given, ...] = ()
     statistics: Mapping[str, Statistic] = field(default_factory=dict)  # by the names that cost and constraints read
     cost_parts: tuple[Expression, ...] = ()  # the terms that the cost adds up, where there are statistics
+    files: tuple[Path, ...] = ()  # the data files that it was read from, beside `path`
 
     def __getstate__(self) -> dict[str, Any]:
         """Workers get the fields, and compile for themselves."""

@@ -65,8 +65,9 @@ def _column(reader: Reader, node: Node) -> Expanded:
     if (table := table_at(reader, fields["data"], column)) is None:
         return UNREADABLE
     try:
-        numbers = table.sample(column or table.only_column("`column`"))  # which refuses a row of totals
-        table.numbers(column or table.only_column("`column`"))  # and this a gap, which would shift the elements
+        column = column or table.only_column("`column`")
+        table.sample(column)  # refuses a row of totals
+        numbers = table.numbers(column)  # refuses a gap, which would shift the elements after it
     except TableError as error:
         reader.fault(node, str(error))
         return UNREADABLE

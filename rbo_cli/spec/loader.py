@@ -78,6 +78,7 @@ def _read(reader: Reader, source: str, path: Path, set_constants: Mapping[str, A
         systems=failures.systems,
         settings=read_settings(reader, sections["solver"]) if "solver" in sections else Settings(),
         path=path,
+        files=tuple(dict.fromkeys(reader.files)),
         source=source,
         overrides=overrides,
     )

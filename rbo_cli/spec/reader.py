@@ -54,6 +54,7 @@ class Reader(NodeReader):
         super().__init__(faults)
         self.folder = folder  # absolute; paths in the file are relative to it
         self.guessed = guessed  # characters that came from an undeclared legacy code page
+        self.files: list[Path] = []  # the data files that were read
         self.scope = Names(self.fault)
         self.constants: dict[str, float] = {}  # a vector's by element
         self.vectors: dict[str, tuple[str, ...]] = {}
