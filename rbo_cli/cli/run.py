@@ -37,7 +37,7 @@ class Run:
     def load(self, file: Path, constants: list[str] | None) -> "Problem":
         problem = load(file, values.named("--set", constants) or None)
         self.taken["the problem file"] = file
-        sources = [source for model in problem.models.values() for source in model.sources]
+        sources = [*problem.files, *(source for model in problem.models.values() for source in model.sources)]
         self.taken |= {f"{source}, which the problem reads": source for source in sources}
         return problem
 
