@@ -15,10 +15,9 @@ from rbo_cli.solvers.model import DISTANT, NEAR, Linear, Model, Quadratic
 from rbo_cli.solvers.pilot import pilot
 from rbo_cli.solvers.sampler import Sampler, find_tails
 from rbo_cli.solvers.search import Search, Trials
-from rbo_cli.solvers.structure import barriers, describe_roles, reach
+from rbo_cli.solvers.structure import FEWEST, barriers, describe_roles, reach, too_rare
 from rbo_cli.solvers.subproblem import settle
 
-FEWEST = 15  # failing samples; with fewer, a row keeps the pilot's model, or is slack if there is none
 SLACK_ROW = -10.0  # c of a row of which nothing is known but that no sample fails
 HOPELESS = 0.5  # c at the pilot's end, over which sampling will not find a feasible design either
 SWING = 1.5  # the most that c may change across a trust region: samples say little beyond that
@@ -141,17 +140,15 @@ class Sampled(ABC):
     def _can_be_seen(self, sampler: Sampler) -> Array:
         """The targets at which enough samples will fail."""
         search, names = self.search, self.prior.names
-        enough = search.aim(names) * search.samples >= 2 * FEWEST
-        enough |= [sampler.is_focused(name) for name in names]
-        if not enough.all():
-            unseen = ", ".join(compress(names, ~enough))
-            text = f"too few samples fail for {unseen}; use --sampler importance, or more --samples"
+        unseen = [name for name in too_rare(search.aims, search.samples) if not sampler.is_focused(name)]
+        if unseen:
+            text = f"too few samples fail for {', '.join(unseen)}; use --sampler importance, or more --samples"
             if not search.pilot and search.sampler in ("mc", "sobol"):
                 raise InputError(f"{search.problem.path}: with no pilot, {text}")
             search.observer(Note(text))
         if not search.pilot:
             return np.ones(len(names), dtype=bool)
-        return enough & search.events.random[: len(names)].any(axis=1)
+        return ~np.isin(names, unseen) & search.events.random[: len(names)].any(axis=1)
 
     def _follow_tails(self, x: Array) -> None:
         """With no pilot, importance sampling looks for the tails again at each design, until one is near a target."""

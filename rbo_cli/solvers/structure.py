@@ -1,5 +1,6 @@
 """What the expressions say about how each design variable reaches the limit states."""
 
+from collections.abc import Mapping
 from itertools import compress
 
 import numpy as np
@@ -8,12 +9,18 @@ from rbo_cli.problem.arrays import Array
 from rbo_cli.problem.problem import Problem
 from rbo_cli.solvers.failures import Events
 
+FEWEST = 15  # failing samples; with fewer, a row keeps the pilot's model, or is slack if there is none
 TINY_STEP = 1e-6  # of a variable's scale, for differences of what is known to full precision
 PROBES = (-1.7, 0, 1.7)  # standard normal values at which a change of mean and one of scatter both show
 
 
 def targeted(problem: Problem) -> dict[str, float]:
     return {name: target for name, target in problem.targets.items() if target is not None}
+
+
+def too_rare(aims: Mapping[str, float], samples: int) -> list[str]:
+    """The targets at which too few plain samples fail to steer by: a search must see them somewhat before they bind."""
+    return [name for name, aim in aims.items() if aim * samples < 2 * FEWEST]
 
 
 def barriers(problem: Problem) -> dict[str, str]:

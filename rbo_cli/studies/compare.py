@@ -1,26 +1,32 @@
 """Methods side by side over many seeds, as in Table 2 of Gao and Li."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
+from statistics import fmean
 from time import perf_counter
-from typing import Unpack
+from typing import Any
 
 import numpy as np
 
 from rbo_cli.errors import InputError
-from rbo_cli.evaluation.session import Execution, choose_seed, open_session
+from rbo_cli.evaluation.session import choose_seed, open_session
 from rbo_cli.events import Note, Observer, Progress, ignore
 from rbo_cli.problem.arrays import Array
 from rbo_cli.problem.models import CommandModel
 from rbo_cli.problem.problem import Problem
 from rbo_cli.running.backends import open_backend
+from rbo_cli.solvers import METHODS
+from rbo_cli.solvers.structure import targeted, too_rare
 from rbo_cli.spec import load, restate
 from rbo_cli.spec.gallery import examples
 from rbo_cli.studies import options
-from rbo_cli.studies.design import Designer
-from rbo_cli.studies.options import Notes, first
+from rbo_cli.studies.design import search_alone
+from rbo_cli.studies.options import Notes, Source, first
 from rbo_cli.studies.plan import SAMPLES, Plan
-from rbo_cli.studies.results import Comparison, Published, Row
+from rbo_cli.studies.results import Alone, Comparison, Published, Row
+from rbo_cli.studies.run import Run
+from rbo_cli.studies.verification import checked_at
 
 PAPER_METHODS = ("sf", "dftr", "dftr-r")
 TABLE_2 = {  # (sigma, samples) → each method's error and full evaluations
@@ -30,16 +36,30 @@ TABLE_2 = {  # (sigma, samples) → each method's error and full evaluations
     (0.01, 100_000): {"sf": (0.031, 126), "dftr": (0.011, 320), "dftr-r": (0.0165, 18)},
 }
 EXACT = {0.1: 2.111634, 0.01: 2.049656}  # sigma → the optimal w = t, by quadrature
+PAPER_SAMPLES = (10_000, 100_000)
+REPEATS = 20
+ACCURATE = Plan("sf", "auto", 10**6)  # finds a reference design
+PRECISION = 0.03  # of the estimate behind a row's ratio of pf to its target
 
 
 @dataclass(frozen=True, eq=False)
-class Repeat:
+class Case:
     problem: Problem
-    plan: Plan
     start: Array
+    optimum: Array | None  # if it is known
+    published: bool  # Table 2 has its figures
+
+
+@dataclass(frozen=True)
+class Repeat:
+    """One search."""
+
+    case: Case
+    plan: Plan
+    index: int  # picks its random streams
     seed: int
-    index: int
     allow_run: bool
+    checked: bool  # whether its design's probabilities are wanted
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,121 +73,164 @@ class Measured:
 
 
 def compare(
-    problem: Problem | None = None,
+    problem: Source | None = None,
     *,
     methods: Sequence[str] | None = None,
     samples: Sequence[int] | int | None = None,
     sampler: str | None = None,
     repeats: int | None = None,
     seed: int | None = None,
-    start: Mapping[str, float] | None = None,
-    reference: Mapping[str, float] | None = None,
+    start: Mapping[str, Any] | None = None,
+    reference: Mapping[str, Any] | None = None,
     constants: Mapping[str, float] | None = None,
     observer: Observer = ignore,
-    **execution: Unpack[Execution],
+    **execution: Any,
 ) -> Comparison:
-    """Run each search alone, aimed at the targets themselves, and measure how far from the `reference` it ends.
+    """Run each search, aimed at the targets themselves, and measure how far from the `reference` it ends.
 
-    With no problem, this is the paper's study. With no reference, one is computed with a million samples.
+    The paper's methods run with the pilot and alone; with `pilot=False`, only alone. With no problem, this is the
+    paper's study. With no reference, one is computed with a million samples.
     """
-    notes, repeats = Notes(observer), options.whole("repeats", first(repeats, 20))
-    cases = _cases(problem, constants or {}, reference)
+    notes, repeats = Notes(observer), options.whole("repeats", first(repeats, REPEATS))
+    cases = _cases(None if problem is None else options.loaded(problem), constants or {}, start, reference)
+    stated, pilot = cases[0].problem, execution.pop("pilot", None)
     sizes = [samples] if isinstance(samples, int | float) else samples
-    sizes = sizes or ([problem.settings.samples or SAMPLES] if problem else [10_000, 100_000])
-    sampler = first(sampler, problem and problem.settings.sampler, "mc")
+    sizes = sizes or (PAPER_SAMPLES if problem is None else [stated.settings.samples or SAMPLES])
+    sampler = first(sampler, stated.settings.sampler, "mc")
     plans = [
-        replace(Plan.of(cases[0][0], method, sampler, size), max_calls=None)
+        replace(Plan.of(stated, method, sampler, size, pilot=pilot), max_calls=None)
         for size in sizes
         for method in methods or PAPER_METHODS
     ]
     notes.ignored("compare, whose repeats never meet the same point twice", journal=execution.get("journal") or None)
-    allow_run = execution.get("allow_run", False)
-    model, seed = cases[0][0], choose_seed(options.seed(cases[0][0], seed))
-    with open_session(model, seed, {}, ignore, journal=False, allow_run=allow_run, workers=execution.get("workers")):
+    seed, allow_run = choose_seed(options.seed(stated, seed)), execution.get("allow_run", False)
+    local: Any = execution | {"journal": False, "scheduler": None}
+    with open_session(stated, seed, {}, ignore, **local):
         pass  # a model that may not run is refused here, once, and not by every worker
-    workers = execution.get("workers") or (1 if model.models and not execution.get("scheduler") else None)
 
-    def repeat(case: Problem, plan: Plan, index: int) -> Repeat:
-        return Repeat(case, plan, options.design(case, "start", start), seed, index, allow_run)
+    def runs(case: Case, plan: Plan | None, checked: bool) -> list[Repeat]:
+        return [Repeat(case, plan, index, seed, allow_run, checked) for index in range(repeats)] if plan else []
 
-    jobs = [repeat(case, plan, index) for case, _ in cases for plan in plans for index in range(repeats)]
-    unknown = [case for case, known in cases if known is None]
-    if unknown and any(isinstance(one, CommandModel) for one in model.models.values()):
-        raise InputError("a reference design would take millions of runs of the command; give one with --reference")
-    accurate = [repeat(case, Plan("sf", "auto", 10**6), repeats) for case in unknown]
-    if accurate:
-        notes(Note("the reference design is computed by sf with a million samples; --reference gives your own"))
-    done: dict[int, Measured] = {}
-    try:
-        with open_backend(workers, execution.get("scheduler"), notes) as backend:
-            for index, measured in backend.map(_measure, accurate + jobs):
-                done[index] = measured
-                observer(Progress("compare", len(done), len(accurate + jobs)))
-                if index < len(accurate) and not measured.converged:
-                    raise InputError("no reference design was found; see what `rbo solve` says, or give --reference")
-    except KeyboardInterrupt:
-        pass
+    accurate = {case: Repeat(case, ACCURATE, repeats, seed, allow_run, False) for case in _unknown(cases, notes)}
+    halves = []  # for each row: its own repeats, and those with no pilot, which may be the same
+    for case in cases:
+        for plan in plans:
+            unaided = _alone(case.problem, plan, notes)
+            own = runs(case, plan if plan.pilot else unaided or plan, checked=True)
+            halves.append((own, own if unaided and not plan.pilot else runs(case, unaided, checked=False)))
+    jobs = list(dict.fromkeys([*accurate.values(), *(job for own, alone in halves for job in own + alone)]))
+    done = _measure_all(jobs, set(accurate.values()), execution, notes)
 
     rows = []
-    for number, (case, known) in enumerate(cases):
-        if known is None and unknown.index(case) not in done:
-            continue
-        best = done[unknown.index(case)].x if known is None else known
-        for place, plan in enumerate(plans):
-            at = len(accurate) + (number * len(plans) + place) * repeats
-            if runs := [done[index] for index in range(at, at + repeats) if index in done]:
-                rows.append(_row(case, plan, runs, best, problem is None and _is_the_papers(case)))
+    for own, alone in halves:
+        case = own[0].case
+        best = done[accurate[case]].x if accurate.get(case) in done else case.optimum
+        if best is not None and (finished := [done[job] for job in own if job in done]):
+            rows.append(_row(case, own[0].plan, best, finished, [done[job] for job in alone if job in done]))
     return Comparison(
-        cases[0][0].name, seed, sampler, tuple(rows), len(done) < len(accurate + jobs), tuple(notes.texts)
+        stated.name, seed, sampler, tuple(rows), len(done) < len(jobs), tuple(notes.texts), plans[0].pilot
     )
 
 
 def _cases(
-    problem: Problem | None, constants: Mapping[str, float], reference: Mapping[str, float] | None
-) -> list[tuple[Problem, Array | None]]:
-    """Each problem with its optimum, where that is known."""
+    problem: Problem | None,
+    constants: Mapping[str, float],
+    start: Mapping[str, Any] | None,
+    reference: Mapping[str, Any] | None,
+) -> list[Case]:
     if problem is None:
         sigmas = [constants["sigma"]] if "sigma" in constants else list(EXACT)
         problems = [load(examples()["cantilever"], {**constants, "sigma": sigma}) for sigma in sigmas]
+    elif problem.choices or problem.statistics:
+        raise InputError(
+            f"{problem.path}: compare measures searches for a continuous design under targets, so it takes no stock "
+            "sizes, tables or statistics; use `rbo solve` with each --method"
+        )
     else:
         problems = [restate(problem, constants) if constants else problem]
-    if reference:
-        if missing := [name for name in problems[0].design if name not in reference]:
-            raise InputError(f"--reference needs every design variable; add {', '.join(missing)}")
-        return [(case, options.design(case, "reference", reference)) for case in problems]
-    return [
-        (case, np.full(2, EXACT[case.overrides["sigma"]]) if problem is None and _is_the_papers(case) else None)
-        for case in problems
-    ]
+    cases = []
+    for each in problems:
+        published = problem is None and each.overrides.keys() == {"sigma"} and each.overrides["sigma"] in EXACT
+        known = np.full(2, EXACT[each.overrides["sigma"]]) if published else None
+        optimum = _reference(each, reference) if reference else known
+        cases.append(Case(each, options.design(each, "start", start), optimum, published))
+    return cases
 
 
-def _is_the_papers(cantilever: Problem) -> bool:
-    return len(cantilever.overrides) == 1 and cantilever.overrides["sigma"] in EXACT
+def _reference(problem: Problem, given: Mapping[str, Any]) -> Array:
+    if missing := [name for name in problem.design if name not in given and name.partition("[")[0] not in given]:
+        raise InputError(f"--reference needs every design variable; add {', '.join(missing)}")
+    return options.design(problem, "reference", given)
+
+
+def _unknown(cases: Sequence[Case], notes: Notes) -> list[Case]:
+    """Those whose reference design must be computed."""
+    unknown = [case for case in cases if case.optimum is None]
+    if any(isinstance(model, CommandModel) for case in unknown for model in case.problem.models.values()):
+        raise InputError("a reference design would take millions of runs of the command; give one with --reference")
+    if unknown:
+        notes(Note("the reference design is computed by sf with a million samples; --reference gives your own"))
+    return unknown
+
+
+def _alone(problem: Problem, plan: Plan, notes: Notes) -> Plan | None:
+    """The plan with no pilot; None for a method that has none to do without."""
+    if plan.method not in METHODS or "pilot" not in METHODS[plan.method].uses:
+        return None
+    if plan.sampler in ("mc", "sobol") and too_rare(targeted(problem), plan.samples or SAMPLES):
+        notes(Note("with no pilot too few plain samples would fail, so those runs use importance sampling"))
+        return replace(plan, pilot=False, sampler="importance")
+    return replace(plan, pilot=False)
+
+
+def _measure_all(
+    jobs: Sequence[Repeat], references: set[Repeat], execution: Mapping[str, Any], notes: Notes
+) -> dict[Repeat, Measured]:
+    """After Ctrl-C, those that had finished."""
+    scheduler, done = execution.get("scheduler"), {}
+    workers = execution.get("workers") or (1 if jobs[0].case.problem.models and not scheduler else None)
+    with suppress(KeyboardInterrupt), open_backend(workers, scheduler, notes) as backend:
+        for index, measured in backend.map(_measure, jobs):
+            done[jobs[index]] = measured
+            notes.observer(Progress("compare", len(done), len(jobs)))
+            if jobs[index] in references and not measured.converged:
+                raise InputError("no reference design was found; see what `rbo solve` says, or give --reference")
+    return done
 
 
 def _measure(job: Repeat) -> Measured:
-    with open_session(job.problem, job.seed, {}, ignore, workers=1, journal=False, allow_run=job.allow_run) as session:
-        run = Designer(job.problem, job.plan, session, Notes(ignore), path=(job.index,))
+    problem, ratio = job.case.problem, np.nan
+    with open_session(problem, job.seed, {}, ignore, workers=1, journal=False, allow_run=job.allow_run) as session:
+        run = Run.of(problem, job.plan, session, Notes(ignore), path=(job.index,))
         began = perf_counter()
-        outcome = run.search_alone(job.start)
-        seconds, estimates = perf_counter() - began, run.check(outcome.x, finest=0.03).estimates
-    ratio = max((estimate.pf or 0) / estimate.max_pf for estimate in estimates.values() if estimate.max_pf)
-    return Measured(outcome.x, run.searching.calls, ratio, seconds, outcome.status == "converged", run.method)
+        standing, outcome = search_alone(run, job.case.start)
+        seconds = perf_counter() - began
+        if job.checked:
+            estimates = checked_at(run, standing, outcome.x, finest=PRECISION)[1].estimates
+            ratio = max((estimate.pf or 0) / estimate.max_pf for estimate in estimates.values() if estimate.max_pf)
+    return Measured(outcome.x, run.searching.calls, ratio, seconds, outcome.status == "converged", standing.rung.method)
 
 
-def _row(problem: Problem, plan: Plan, runs: Sequence[Measured], best: Array, published: bool) -> Row:
-    assert plan.samples is not None
-    method, figures = runs[0].method, TABLE_2.get((problem.overrides.get("sigma", 0), plan.samples))
+def _row(case: Case, plan: Plan, best: Array, own: Sequence[Measured], alone: Sequence[Measured]) -> Row:
+    samples, method = plan.samples or SAMPLES, own[0].method
+
+    def means(runs: Sequence[Measured]) -> Alone:
+        error = fmean(float(np.linalg.norm(run.x - best)) for run in runs)
+        return Alone(error, fmean(run.calls for run in runs) / samples, sum(run.converged for run in runs))
+
+    figures = TABLE_2.get((case.problem.overrides["sigma"], samples), {}) if case.published else {}
+    found = means(own)
     return Row(
         method=method,
-        samples=plan.samples,
-        constants=dict(problem.overrides),
-        repeats=len(runs),
-        mean_error=float(np.mean([np.linalg.norm(run.x - best) for run in runs])),
-        mean_full_evaluations=float(np.mean([run.calls for run in runs])) / plan.samples,
-        mean_pf_ratio=float(np.mean([run.pf_ratio for run in runs])),
-        mean_seconds=float(np.mean([run.seconds for run in runs])),
-        converged=sum(run.converged for run in runs),
-        reference=problem.named(best),
-        paper=Published(*figures[method]) if published and figures and method in figures else None,
+        samples=samples,
+        constants=dict(case.problem.overrides),
+        repeats=len(own),
+        mean_error=found.mean_error,
+        mean_full_evaluations=found.mean_full_evaluations,
+        mean_pf_ratio=fmean(run.pf_ratio for run in own),
+        mean_seconds=fmean(run.seconds for run in own),
+        converged=found.converged,
+        reference=case.problem.stated(best),
+        paper=Published(*figures[method]) if method in figures else None,
+        alone=means(alone) if alone else None,
     )
