@@ -34,7 +34,10 @@ def comparison(result: Comparison) -> Iterator[Block]:
     rows = result.rows
     repeats = " to ".join(map(str, sorted({pick(row.repeats for row in rows) for pick in (min, max)}))) if rows else 0
     ending = "interrupted; " if result.interrupted else ""
-    yield Text(f"{result.problem}: {ending}means over {repeats} repeats", "doubt" if ending else "strong")
+    yield Text(
+        f"{result.problem}: {ending}means over {repeats} repeat{'s' * (repeats != '1')}",
+        "doubt" if ending else "strong",
+    )
     if not rows:
         return
     yield _table(result)
@@ -117,5 +120,7 @@ def _ranking(rows: Sequence[Row], means: Sequence[Means | None]) -> str:
     if len(by_method) == 1:
         return f"{nearest} ends {error} from the reference after {cost} evaluations"
     alike = max(errors.values()) <= ALIKE * errors[nearest]
+    if nearest == cheapest and not alike:
+        return f"{nearest} both ends nearest (error {error}) and takes the fewest evaluations ({cost})"
     first = f"the methods' errors are alike (from {error})" if alike else f"{nearest} ends nearest (error {error})"
     return f"{first}, and {cheapest} takes the fewest evaluations ({cost})"
