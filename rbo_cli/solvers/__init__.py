@@ -28,7 +28,9 @@ METHODS = {
     "dftr": Method(("dftr:Dftr.solve",), 300_000, _SAMPLING + _REGRESSION),
     "dftr-r": Method(("dftr:DftrR.solve",), 100_000, _SAMPLING + _REGRESSION),
     "sora": Method(("sora:sora",), 60_000),
-    "kriging": Method(("kriging:kriging",), 200, ("batch",), check="kriging", restarts=2),
+    "kriging": Method(
+        ("kriging:kriging", "regimes:regimes", "sf:ScoreFunction.solve"), 250, ("batch",), check="kriging", restarts=2
+    ),
 }
 
 
@@ -55,7 +57,3 @@ def rungs_of(name: str, session: Session, batch: int | None) -> list[Rung]:
     method = METHODS[name]
     checks = checks_named(method.check, session, batch)
     return [Rung(name, place, check) for place, check in zip(method.searches, checks, strict=True)]
-
-
-def solver_named(name: str) -> object:
-    return import_module(f"{__name__}.{METHODS[name].searches[0].split(':')[0]}").__dir__

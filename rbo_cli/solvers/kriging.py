@@ -1,4 +1,4 @@
-"""For slow models: optimize on a surrogate within move limits, and teach it where the optimum depends on it."""
+"""For slow, smooth models: optimize on Gaussian processes, and teach them where the optimum depends on it."""
 
 from dataclasses import replace
 from math import inf
@@ -6,66 +6,64 @@ from math import inf
 import numpy as np
 from scipy.special import ndtri
 
-from rbo_cli.estimators.kriging.learning import SURPRISE, Teacher
-from rbo_cli.estimators.kriging.surface import survey
-from rbo_cli.estimators.kriging.surrogate import Surrogate
-from rbo_cli.estimators.regions import branches
-from rbo_cli.evaluation.evaluator import Evaluator
-from rbo_cli.events import ignore
 from rbo_cli.problem.arrays import Array
-from rbo_cli.solvers.pilot import pilot
-from rbo_cli.solvers.search import Outcome, Search, Trial, Trials, WarmStart, finish
+from rbo_cli.solvers.move_limits import (
+    Move,
+    by_quantiles,
+    chance_of_given,
+    designs_about,
+    failure_events,
+    optimize,
+    trial,
+)
+from rbo_cli.solvers.search import Outcome, Search, Trials, WarmStart
 from rbo_cli.solvers.sf import ScoreFunction
+from rbo_cli.surrogates.learning import CANDIDATES, Round, begin, enrich, exhausted, first_points, nearest_to_failing
+from rbo_cli.surrogates.surface import survey
+from rbo_cli.surrogates.surrogate import Surrogate
 
-FIRST_RADIUS, LARGEST_RADIUS = 0.1, 0.3
+ROUNDS = 200
+ROUGH_SAMPLES, FINE_SAMPLES = 5000, 40_000  # on the surrogate: while it is being learnt, and for the last step
+NEAR = -3.0  # in ln(P / aim): limit states above this decide how far the calls scatter about the design
+SPAN = 1.5  # the change of ln P across that scatter
+LEAST_SCATTER = 0.02  # of each variable's scale
 
 
 def kriging(surrogate: Surrogate, search: Search, x: Array) -> Trials:
-    space = search.space
-    teacher = Teacher(surrogate, search.evaluator, surrogate.batch)  # type: ignore[attr-defined]
-    most = search.evaluator.calls + teacher.most
-    parts = [(part, aim) for name, aim in search.aims.items() for part in branches(search.problem.margins[name])]
-    radius, error, last_step = FIRST_RADIUS, inf, 0 * x
-    box = space.around(x, radius)
-    teacher.begin(x, box.lower, box.upper, -ndtri(min(search.aims.values())), search.rng(0))
+    space, evaluator, move = search.space, search.evaluator, Move.start(x)
+    events = failure_events(search, x)
+    cube, u = first_points(surrogate, -ndtri(min(search.aims.values(), default=0.5)), search.rng(0))
+    box, before = space.around(x, move.radius), evaluator.calls
+    begin(surrogate, evaluator, x, designs_about(search, box.lower, cube * (box.upper - box.lower)[:, None]), u)
 
-    free = Evaluator(search.problem, surrogate)
-    inner = replace(search.branch(1), evaluator=free, sampler="auto", observer=ignore, pilot=True, warm=WarmStart())
-    known, tails = False, WarmStart()
-    for round_ in range(1, 200):
-        # While the surrogate is rough, so is the optimization on it.
-        box, widths = space.around(x, radius), radius * space.scale(x)
+    known, last, warm = False, Round(), WarmStart()
+    for round_ in range(1, ROUNDS):
         if known:
-            outcome = finish(ScoreFunction.solve(replace(inner, space=box, samples=40_000), x))
+            outcome = optimize(ScoreFunction.solve, surrogate, search, move, FINE_SAMPLES, WarmStart())
         else:
-            rough = replace(inner, space=box, samples=5000, warm=tails)
-            outcome = finish(pilot(rough, x)).outcome
-            tails = outcome.warm
-        x, step = outcome.x, (outcome.x - x) / space.scale(x)
-        yield Trial("kriging", x, search.probabilities(outcome.model.names, outcome.model(x)), True, radius, widths)
-        held = (((x == box.lower) | (x == box.upper)) & (x > space.lower) & (x < space.upper)).any()
-        if known and not held:
-            return outcome
-        if search.evaluator.calls >= most:
-            if known:
-                break
-            known = True
-            continue
+            outcome = optimize(by_quantiles, surrogate, search, move, ROUGH_SAMPLES, warm)
+        yield trial("kriging", search, move, outcome)
+        move, warm = move.to(space, outcome.x), outcome.warm
+        if known and not move.held:
+            flat = outcome.model(outcome.x).max(initial=0) > 0 and not outcome.model.c.slope.any()
+            return replace(outcome, status="stalled") if flat else outcome  # with no slope, it cannot tell infeasible
+        if exhausted(surrogate, move.x, evaluator.calls - before):
+            break
 
         rng = search.rng(2, round_)
-        levels = [(survey(surrogate, x, part, aim, -inf, 1024, rng), aim) for part, aim in parts]
-        doubt, shown = teacher.improve(x, _jitter(search, outcome, step), levels, error > SURPRISE, rng)
-        known = doubt < 1 and error <= SURPRISE and not held
-        if step @ last_step < -0.2 * radius**2:  # the design swings back and forth
-            radius *= 0.6
-        elif held:
-            radius = min(1.5 * radius, LARGEST_RADIUS)
-        error, last_step = shown, step
+        given = chance_of_given(surrogate, move.x, rng)
+        aims = {events[name]: given * aim for name, aim in search.aims.items()}
+        parts = nearest_to_failing(surrogate, move.x, aims, rng)
+        levels = [(survey(surrogate, move.x, part, aim, -inf, 1024, rng), aim) for part, aim in parts]
+        offsets = _scatter(search, outcome, move)[:, None] * rng.uniform(-1, 1, (len(x), CANDIDATES))
+        insist = last.surprised or move.held  # beyond its calls a process can be sure and wrong
+        this = enrich(surrogate, evaluator, move.x, designs_about(search, move.x, offsets), levels, insist, rng)
+        known, last = this.doubt < 1 and not insist, this
     return replace(outcome, status="stalled")
 
 
-def _jitter(search: Search, outcome: Outcome, step: Array) -> Array:
+def _scatter(search: Search, outcome: Outcome, move: Move) -> Array:
     """How far about the design the surrogate should hold: a factor of about e in P, and less as the steps shrink."""
-    slopes = np.abs(outcome.model.c.slope[outcome.model(outcome.x) > -3]).max(axis=0, initial=1e-300)
-    by_steps = np.maximum(np.abs(step) / 2, 0.02) * search.space.scale(outcome.x)
-    return np.minimum(1.5 / np.sqrt(len(step)) / slopes, by_steps)
+    slopes = np.abs(outcome.model.c.slope[outcome.model(outcome.x) > NEAR]).max(axis=0, initial=1e-300)
+    by_steps = np.maximum(np.abs(move.step) / 2, LEAST_SCATTER) * search.space.scale(outcome.x)
+    return np.minimum(SPAN / np.sqrt(len(slopes)) / slopes, by_steps)

@@ -4,9 +4,9 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from rbo_cli.evaluation.evaluator import BudgetSpent
-from rbo_cli.events import Note
+from rbo_cli.events import Forecast, Note
 from rbo_cli.problem.arrays import Array
-from rbo_cli.solvers import rungs_of
+from rbo_cli.solvers import METHODS, rungs_of
 from rbo_cli.solvers.search import Outcome, finish
 from rbo_cli.solvers.structure import targeted
 from rbo_cli.studies.allowance import Allowance
@@ -56,6 +56,7 @@ def _climb(run: Run, standing: Standing, starts: int, allowance: Allowance) -> I
             break
         purpose = rung.check.purpose or f"{rung.method}, as the last method found no design that passes the check"
         run.notes(Note(f"turning to {purpose}"))
+        run.notes(Forecast(rung.method, rung.check.calls or METHODS[rung.method].usual_calls))
         standing = yield from _on_rung(run, replace(standing, height=height), 1)
     yield standing
 

@@ -1,20 +1,46 @@
-"""The checks for a slow model, from the cheapest to the surest."""
+"""The checks for a slow model, from the cheapest to the surest. All three stand on the same true calls."""
 
+from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
-from rbo_cli.estimators.kriging.check import kriging
+import numpy as np
+
+from rbo_cli.estimators import estimator_named
+from rbo_cli.estimators.given import conditional
+from rbo_cli.estimators.task import Estimates, Task
 from rbo_cli.evaluation.session import Session
+from rbo_cli.problem.margins import combine
 from rbo_cli.surrogates.check import Check
+from rbo_cli.surrogates.evidence import Evidence
+from rbo_cli.surrogates.guided_check import guided_check
+from rbo_cli.surrogates.smooth_check import smooth_check
 from rbo_cli.surrogates.surrogate import Surrogate
+
+SMOOTH_MARGIN, GUIDED_MARGIN = 0.025, 0.19  # what a few dozen calls resolve of a smooth model, and a few hundred of any
+GUIDED_CALLS, SAMPLED_CALLS = 1500, 200_000
+SUSPECTS = 200
 
 
 def ladder(session: Session, batch: int) -> tuple[Check, ...]:
-    surrogate = Surrogate(session.problem)
-    surrogate.add(*session.earlier())
-    surrogate.batch = batch  # type: ignore[attr-defined]
+    evidence = Evidence(session.problem, batch, session.earlier())
+    smooth, rough = Surrogate(evidence, session.seed), Surrogate(evidence, session.seed)
+    return (
+        Check(conditional(partial(smooth_check, smooth)), smooth, SMOOTH_MARGIN),
+        Check(
+            conditional(partial(guided_check, rough)),
+            rough,
+            GUIDED_MARGIN,
+            GUIDED_CALLS,
+            "a surrogate that can hold kinks, jumps and noise, and to samples of the true model that it guides",
+        ),
+        Check(partial(_sampled, evidence), None, None, SAMPLED_CALLS, "samples of the true model, with no surrogate"),
+    )
 
-    def estimator(task, names):  # type: ignore[no-untyped-def]
-        learnt = surrogate if task.finest else None
-        return kriging(replace(task, batch=batch, surrogate=learnt, earlier=session.earlier), names)
 
-    return (Check(estimator, surrogate, 0.025),)
+def _sampled(evidence: Evidence, task: Task, names: Sequence[str]) -> Estimates:
+    """The ordinary check, which also starts from the calls that contradicted a surrogate and from those that failed."""
+    failed = np.flatnonzero(np.any([~(combine(task.margin(name), evidence.values) >= 0) for name in names], axis=0))
+    calls = [*sorted(evidence.followed), *task.rng().permutation(failed)][:SUSPECTS]
+    suspects = np.array([evidence.u(call) for call in calls]).reshape(-1, task.dimension).T
+    return estimator_named("auto")(replace(task, suspects=suspects), names)

@@ -1,0 +1,98 @@
+"""For slow, rough models: optimize on committees of networks, and teach them where they disagree."""
+
+from dataclasses import replace
+from math import inf
+
+import numpy as np
+from scipy.special import ndtr
+
+from rbo_cli.problem.arrays import Array
+from rbo_cli.solvers.model import constraint
+from rbo_cli.solvers.move_limits import (
+    Move,
+    by_quantiles,
+    chance_of_given,
+    designs_about,
+    failure_events,
+    optimize,
+    trial,
+)
+from rbo_cli.solvers.search import Outcome, Search, Trials, WarmStart
+from rbo_cli.solvers.subproblem import settle
+from rbo_cli.surrogates.agreement import contradictions
+from rbo_cli.surrogates.exploration import probe
+from rbo_cli.surrogates.goals import FAR
+from rbo_cli.surrogates.guided import Candidates, opinions_at
+from rbo_cli.surrogates.regimes import KNOWN, enrich, reconcile, round_size
+from rbo_cli.surrogates.surrogate import Surrogate
+
+ROUNDS, PATIENCE = 30, 6  # in all; and with the design at rest, after which the networks are as good as they get
+SAMPLES, CANDIDATES = 10_000, 1 << 14  # on the surrogate
+FOLLOW_UPS = 2  # in a round
+STEADY = 0.25  # a change of ln P from one round to the next, under which the design is at rest
+NEAR = -2.0  # in ln(P / aim): limit states above this have a say in where the design and the calls go
+SCATTER, SPAN = 0.05, 0.7  # of the calls about the design: as a share of its scale, and at most this change of ln P
+CORRECTIONS = 3
+
+
+def regimes(surrogate: Surrogate, search: Search, x: Array) -> Trials:
+    space, evaluator, move = search.space, search.evaluator, Move.start(x)
+    events = failure_events(search, x)
+    variance, rests, warm = inf, 0, WarmStart()
+    for round_ in range(ROUNDS):
+        rng = search.rng(2, round_)
+        reconcile(surrogate, evaluator, move.x, FOLLOW_UPS, rng)
+        outcome = optimize(by_quantiles, surrogate, search, move, SAMPLES, warm)
+        given = chance_of_given(surrogate, outcome.x, rng)
+        aims = {events[name]: given * aim for name, aim in search.aims.items()}
+        floors = {margin: FAR * aim for margin, aim in aims.items()}
+        candidates = Candidates.of(surrogate, outcome.x, floors, CANDIDATES, rng)
+        outcome = _placed(surrogate, search, outcome, candidates, move, given)
+        yield trial("networks", search, move, outcome)
+        change = np.abs(outcome.model(move.x) - outcome.model(outcome.x))[outcome.model(outcome.x) > NEAR]
+        move, warm = move.to(space, outcome.x), WarmStart(curvature=outcome.warm.curvature)
+        at_rest = not move.held and change.max(initial=0) < STEADY
+        rests += not move.held
+        if (at_rest and variance < KNOWN) or rests > PATIENCE:
+            if not probe(surrogate, evaluator, move.x, aims, rng) or not contradictions(surrogate, move.x):
+                return _judged(search, outcome)
+            continue
+        designs = designs_about(search, move.x, _offsets(search, outcome, round_size(surrogate), rng))
+        variance = enrich(surrogate, evaluator, candidates, designs, aims, rng)
+    return replace(outcome, status="stalled")
+
+
+def _placed(
+    surrogate: Surrogate, search: Search, outcome: Outcome, candidates: Candidates, move: Move, given: float
+) -> Outcome:
+    """The design moved to where the many candidates, which allow for noise, put the probabilities on their aims."""
+    x, box = outcome.x, search.space.around(move.x, move.radius)
+    margins = failure_events(search, x)
+    for _ in range(CORRECTIONS):
+        opinions = opinions_at(surrogate, x, candidates.u, list(margins.values()), candidates.spreads)
+        pf = [candidates.mass @ ndtr(-opinions[margin].distance) / given for margin in margins.values()]
+        c = dict(zip(margins, constraint(np.array(pf), search.aim(list(margins))).tolist(), strict=True))
+        model = outcome.model.anchored(x, {name: value for name, value in c.items() if value > NEAR})
+        step = settle(box, model)
+        if not step.feasible:
+            break
+        x = step.x
+    return replace(outcome, x=x, model=model)
+
+
+def _offsets(search: Search, outcome: Outcome, count: int, rng: np.random.Generator) -> Array:
+    """Far along the limit states, since that shows which way they run; and not far across them."""
+    scale = search.space.scale(outcome.x)
+    slopes = outcome.model.c.slope[outcome.model(outcome.x) > NEAR] * scale
+    offsets = SCATTER * rng.uniform(-1, 1, (len(scale), count))
+    changes = slopes @ offsets
+    shrunk = changes * SPAN / np.abs(changes).max(axis=1, keepdims=True, initial=SPAN)
+    return scale[:, None] * (offsets - np.linalg.pinv(slopes, 0.1) @ (changes - shrunk))
+
+
+def _judged(search: Search, outcome: Outcome) -> Outcome:
+    """Networks may just have lost the way to a feasible design, unless the bounds leave none to go."""
+    cornered = ((outcome.x == search.space.lower) | (outcome.x == search.space.upper)).all()
+    if outcome.status == "infeasible":
+        return outcome if cornered and outcome.model.c.slope.any() else replace(outcome, status="stalled")
+    return replace(outcome, status="converged")

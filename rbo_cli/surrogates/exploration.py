@@ -1,0 +1,89 @@
+"""Calls that look for what a surrogate does not know: far afield, and then about any call that contradicts it."""
+
+from collections.abc import Mapping
+
+import numpy as np
+from scipy.special import ndtri
+
+from rbo_cli.estimators.points import Sobol, normal
+from rbo_cli.evaluation.evaluator import Evaluator
+from rbo_cli.problem.arrays import Array
+from rbo_cli.problem.margins import Margin, combine
+from rbo_cli.surrogates.agreement import Contradiction
+from rbo_cli.surrogates.evidence import NEAR, Evidence
+from rbo_cli.surrogates.surrogate import Surrogate
+
+PROBES = 128  # about one in fifteen lands in a half-space that holds a tenth of the probability that is sought
+FEWEST_PROBES = 32
+SOUGHT_SHARE = 0.1  # of that probability: the least that a region must hold to matter
+DEVIATIONS = 1.5  # of the probes' scatter, out to such a region
+BEYOND = 1.0  # standard deviations past it. No input goes further, since models crash out there
+SPARE = 8  # points drawn for each probe, so that those that are expected to fail can be left out
+
+PERSISTS = 0.5  # of a contradiction's error, which a nearby call must show to count as the same thing
+GENERATIONS, CHILDREN, PARENTS = 2, 12, 3
+STEPS = 0.03, 0.6  # of a child from its parent: from inside a narrow band to well across a regime
+REDRAWN = 0.5  # the chance that a child has a new value of an input that seems not to matter
+
+
+def probes_near(evidence: Evidence, x: Array) -> int:
+    return int((evidence.distances(x)[evidence.probes] < NEAR).sum())
+
+
+def probe(
+    surrogate: Surrogate, evaluator: Evaluator, x: Array, sought: Mapping[Margin, float], rng: np.random.Generator
+) -> int:
+    """Until there are PROBES near this design, call the model far out, where it should be safe. Gives the calls."""
+    evidence = surrogate.evidence
+    wanted = min(PROBES - probes_near(evidence, x), evaluator.left / 2)
+    if wanted < 1:
+        return 0
+    count = evidence.affordable(evaluator, int(wanted))
+    beta = -ndtri(SOUGHT_SHARE * min(sought.values()))
+    u = ndtri(Sobol(rng, len(evidence.z)).uniform(SPARE * count))
+    u = np.clip(max(beta / DEVIATIONS, 1) * u, -beta - BEYOND, beta + BEYOND)
+    predicted = surrogate.at(x)(u)
+    failing = np.sum([combine(margin, predicted) < 0 for margin in sought], axis=0)
+    evidence.ask(evaluator, x, u[:, np.argsort(failing, kind="stable")[:count]])
+    evidence.probes += range(len(evidence) - count, len(evidence))
+    return count
+
+
+def follow_up(evidence: Evidence, evaluator: Evaluator, found: Contradiction, rng: np.random.Generator) -> Array:
+    """Calls about a contradiction, which show its extent and lead to where it is likeliest.
+
+    Gives a mask of the random variables that it needs: those without whose value it goes away.
+    """
+    x, start = evidence.x[:, found.call], evidence.u(found.call)
+
+    def errors(calls: Array) -> Array:
+        return found.errors(evidence.inputs_of(calls), evidence.values[found.row, calls])
+
+    def persistence(u: Array) -> Array:
+        evidence.ask(evaluator, x, u)
+        return errors(np.arange(len(evidence) - u.shape[1], len(evidence))) / first
+
+    first = errors(np.array([found.call]))[0]
+    u = start[:, None] * (1 - np.eye(len(start)))  # each input in turn at its median
+    shares = persistence(u)
+    needed = shares < PERSISTS
+    u, shares = np.column_stack([start, u]), np.append(1.0, shares)
+    for _ in range(GENERATIONS):
+        children = _children(_parents(u, shares, needed), needed, evidence.affordable(evaluator, CHILDREN), rng)
+        u, shares = np.hstack([u, children]), np.append(shares, persistence(children))
+    evidence.followed.add(found.call)
+    return needed
+
+
+def _parents(u: Array, shares: Array, needed: Array) -> Array:
+    """The likeliest of the points at which the error is near its largest."""
+    u = u[:, shares >= min(PERSISTS * shares.max(), shares.max())]
+    weights = np.where(needed, 1, 0.1)
+    return u[:, np.argsort(weights @ u**2)[:PARENTS]]
+
+
+def _children(parents: Array, needed: Array, count: int, rng: np.random.Generator) -> Array:
+    """Crank–Nicolson steps, which drift towards the origin. An input that is not needed may be drawn afresh."""
+    steps = np.where(~needed[:, None] & (rng.random((len(needed), count)) < REDRAWN), 1, np.geomspace(*STEPS, count))
+    chosen = parents[:, rng.integers(parents.shape[1], size=count)]
+    return np.sqrt(1 - steps**2) * chosen + steps * normal(rng, len(needed), count)

@@ -1,0 +1,153 @@
+"""Importance sampling of the true model, with the surrogate as the guide and as a control variate.
+
+With π the surrogate's chance that a point fails, and I whether it truly does,
+
+    P = E_φ[π] + E_h[(I − π) φ / h].
+
+The first term costs no calls. The second is sampled, and makes the sum unbiased however wrong π is. Its variance is
+least for h ∝ φ √(π (1 − π)) (Dubourg's meta-model importance sampling); a defensive share of h covers the
+surroundings of the failure regions and the far field, in case the surrogate is sure and wrong.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from rbo_cli.estimators.branches import branches
+from rbo_cli.estimators.chains import walk_down
+from rbo_cli.estimators.points import Sobol, normal
+from rbo_cli.estimators.proposal import Gaussian, Proposal, blend
+from rbo_cli.estimators.regions import spreads_of
+from rbo_cli.problem.arrays import Array
+from rbo_cli.problem.margins import Margin, combine, rows
+from rbo_cli.surrogates.evidence import in_units
+from rbo_cli.surrogates.surface import MOST_BRANCHES, proposal_for
+from rbo_cli.surrogates.surrogate import Surrogate
+
+DEFENSIVE = 0.35  # of the calls, which do not go by the surrogate's doubts
+FAR_FIELD = 0.15  # of the candidates, which do not go by its failure regions either
+WALKERS = 1000  # points in each step of the search for those regions
+SURROUNDINGS = 3  # times a failure region's probability: the safe points within it are where a surprise is likeliest
+LEAST_DOUBT = 0.02  # the chance of such a surprise that the draws allow for
+BLOCK = 8192
+
+
+@dataclass(frozen=True, eq=False)
+class Opinion:
+    """The surrogate's, of one margin at some points."""
+
+    chance: Array  # π: the mean over the networks, so it holds their disagreement
+    distance: Array  # from failure, in standard errors, by the middle network
+
+    @classmethod
+    def of(cls, margin: Margin, opinions: Array) -> "Opinion":
+        distances = combine(margin, opinions)
+        return cls(ndtr(-distances).mean(axis=0, dtype=float), np.sort(distances, axis=0)[len(distances) // 2])
+
+    def near_failure(self, mass: Array, floor: float) -> Array:
+        """A mask of the failing points, and of the safe ones that come next."""
+        order, near = np.argsort(self.distance), np.zeros(len(mass), dtype=bool)
+        near[
+            order[: np.searchsorted(np.cumsum(mass[order]), SURROUNDINGS * max(float(mass @ self.chance), floor)) + 1]
+        ] = True
+        return near
+
+    def doubt(self, mass: Array, floor: float) -> Array:
+        """√(π (1 − π)) as a share of the probability. Near failure, no prediction is taken for sure."""
+        variance = self.chance * (1 - self.chance) + LEAST_DOUBT * self.near_failure(mass, floor)
+        return np.sqrt(variance) / max(mass @ self.chance, floor)
+
+
+@dataclass(frozen=True, eq=False)
+class Candidates:
+    """Many free points at one design, from which the few true calls are drawn."""
+
+    x: Array
+    u: Array
+    mass: Array  # of φ that each stands for
+    spreads: Array
+    opinions: Mapping[Margin, Opinion]
+    share: Array  # each one's chance of being drawn
+
+    @classmethod
+    def of(
+        cls, surrogate: Surrogate, x: Array, floors: Mapping[Margin, float], count: int, rng: np.random.Generator
+    ) -> "Candidates":
+        """For margins whose probabilities matter down to these floors."""
+        dimension = len(surrogate.problem.random)
+        spreads = spreads_of(surrogate.at(x)(normal(rng, dimension, 200)))
+        proposal = _proposal(surrogate, x, floors, spreads, rng)
+        u = proposal.draw(Sobol(rng, dimension).uniform(count))
+        mass = np.exp(proposal.log_weight(u)) / count
+        opinions = opinions_at(surrogate, x, u, list(floors), spreads)
+        doubts = [mass * one.doubt(mass, floors[margin]) for margin, one in opinions.items()]
+        doubt = np.linalg.norm(doubts, axis=0) + 1e-100
+        return cls(x, u, mass, spreads, opinions, (1 - DEFENSIVE) * doubt / doubt.sum() + DEFENSIVE / count)
+
+    @property
+    def weights(self) -> Array:
+        """φ / h."""
+        return self.mass / self.share
+
+    def draw(self, count: int, rng: np.random.Generator) -> Array:
+        return rng.choice(len(self.share), count, p=self.share)
+
+    def probability(self, margin: Margin) -> float:
+        """E_φ[π]."""
+        return float(self.mass @ self.opinions[margin].chance)
+
+    def error(self, margin: Margin) -> float:
+        """The standard error of `probability`, as if the points were independent."""
+        return float(np.std(self.mass * self.opinions[margin].chance) * np.sqrt(len(self.mass)))
+
+    def variance(self, margin: Margin) -> float:
+        """Of one call's term, if the surrogate's chances are right."""
+        chance = self.opinions[margin].chance
+        return float((self.mass * self.weights) @ (chance * (1 - chance)))
+
+    def surprise(self, margin: Margin, floor: float) -> float:
+        """The usual weight of a point near failure: what one unforeseen outcome there would add."""
+        around = self.opinions[margin].near_failure(self.mass, floor)
+        return float(np.quantile(self.weights[around], 0.5, weights=self.mass[around], method="inverted_cdf"))
+
+
+def opinions_at(
+    surrogate: Surrogate, x: Array, u: Array, margins: list[Margin], spreads: Array
+) -> dict[Margin, Opinion]:
+    """At one design, or at a design for each point."""
+    needed, parts = sorted({row for margin in margins for row in rows(margin)}), []
+    for first in range(0, u.shape[1], BLOCK):
+        block = slice(first, first + BLOCK)
+        designs = x if x.ndim == 1 else x[:, block]
+        found = surrogate.opinions(designs, in_units(surrogate.problem, designs, u[:, block]), needed, spreads)
+        parts.append([Opinion.of(margin, found) for margin in margins])
+    return {
+        margin: Opinion(
+            np.concatenate([one.chance for one in blocks]), np.concatenate([one.distance for one in blocks])
+        )
+        for margin, blocks in zip(margins, zip(*parts, strict=True), strict=True)
+    }
+
+
+def _proposal(
+    surrogate: Surrogate, x: Array, floors: Mapping[Margin, float], spreads: Array, rng: np.random.Generator
+) -> Proposal:
+    """For wherever any network sees failure, for its surroundings, and for the far field."""
+    joint, dimension = surrogate.problem.joint(x), len(surrogate.problem.random)
+
+    def gloomiest(margin: Margin, u: Array) -> Array:
+        return combine(margin, surrogate.opinions(x, joint.from_normal(u), rows(margin), spreads)).min(axis=0)
+
+    proposals = []
+    for margin, floor in floors.items():
+        parts = branches(margin) if len(branches(margin)) <= MOST_BRANCHES else [margin]
+        rough = walk_down(partial(gloomiest, margin), normal(rng, dimension, WALKERS), rng, floor=floor).probability
+        functions = [partial(gloomiest, part) for part in parts]
+        proposals.append(proposal_for(functions, dimension, min(SURROUNDINGS * rough, 0.5), 0, WALKERS, rng))
+    beta = min(-ndtri(min(floors.values())), 5)
+    wide = Gaussian.round(np.zeros(dimension), np.sqrt(1 + beta**2 / min(dimension, 8)))
+    shares = [(1 - FAR_FIELD) / len(proposals)] * len(proposals)
+    return blend([*proposals, Proposal((wide,), (1.0,))], [*shares, FAR_FIELD], dimension)

@@ -1,0 +1,171 @@
+"""Active learning of a smooth model: call it near the limit states that matter, where the processes are least sure."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from math import inf
+
+import numpy as np
+from scipy.special import ndtri
+
+from rbo_cli.estimators.branches import branches
+from rbo_cli.estimators.points import Sobol, normal
+from rbo_cli.evaluation.evaluator import BudgetSpent, Evaluator
+from rbo_cli.problem.arrays import Array
+from rbo_cli.problem.margins import Margin, combine, rows
+from rbo_cli.surrogates.agreement import contradictions
+from rbo_cli.surrogates.evidence import in_units
+from rbo_cli.surrogates.surface import MOST_BRANCHES, Surface, survey
+from rbo_cli.surrogates.surrogate import FEWEST, Surrogate
+
+ACCURACY = 0.02  # wanted of a prediction on a limit state that binds, as a change of ln P
+SLACKENING = 0.1  # of a limit state's distance from binding, which is added to the error that it is allowed
+GOVERNS = 3  # allowed errors from its margin's value, within which a member may be the one that decides
+REPEATS = 6  # noise is averaged over about this many calls, and no finer
+SURPRISE = 1.5  # times the allowed error, beyond which new points show the surrogate too sure of itself
+CANDIDATES, FEWEST_EACH, MOST_EACH = 400, 16, 150  # from which a round's points are chosen; and for each limit state
+GROWTH = 0.08  # of the calls so far, in a round: a model that needs many is not worth a fit after every few
+NEGLIGIBLE = 1e-3  # of the largest probability: a branch under this is learnt only well enough to show that
+
+Level = tuple[Surface, float]  # a margin, and the probability about whose quantile it must be known
+
+
+@dataclass(frozen=True)
+class Round:
+    """Both as shares of the error that is allowed."""
+
+    doubt: float = inf  # the processes' own, before the round
+    error: float = inf  # that its calls showed
+
+    @property
+    def surprised(self) -> bool:
+        return self.error > SURPRISE
+
+
+def begin(surrogate: Surrogate, evaluator: Evaluator, x: Array, designs: Array, u: Array) -> None:
+    """A first fit, to as many of these points as the calls that are at hand leave wanting."""
+    evidence = surrogate.evidence
+    low, high = designs.min(axis=1, keepdims=True), designs.max(axis=1, keepdims=True)
+    at_hand = int((np.abs(evidence.x - x[:, None]) <= high - low + 1e-12 * np.abs(x)[:, None]).all(axis=0).sum())
+    if at_hand < u.shape[1]:
+        count = min(evidence.affordable(evaluator, u.shape[1] - at_hand), u.shape[1])
+        evidence.ask(evaluator, designs[:, :count], u[:, :count])
+    if len(evidence) < FEWEST:
+        raise BudgetSpent
+    surrogate.fit(x)
+
+
+def first_points(surrogate: Surrogate, beta: float, rng: np.random.Generator) -> tuple[Array, Array]:
+    """A Latin hypercube that shows every input's slope: designs in the unit cube, and points halfway out to β."""
+    evidence, variables = surrogate.evidence, len(surrogate.problem.design)
+    count = -(-(2 * evidence.dimension + 4) // evidence.batch) * evidence.batch
+    cube = Sobol(rng, variables + len(evidence.z)).uniform(count)
+    strata = (np.argsort(np.argsort(cube, axis=1), axis=1) + 0.5) / count
+    return strata[:variables], max(beta / 2, 1) * ndtri(strata[variables:])
+
+
+def exhausted(surrogate: Surrogate, x: Array, calls: int) -> bool:
+    """Whether more than these calls of learning will not help, as the model is too rough for a Gaussian process."""
+    evidence = surrogate.evidence
+    enough_to_judge = 40 + 6 * evidence.dimension + 2 * evidence.batch
+    return calls > 3 * enough_to_judge or (calls > enough_to_judge and bool(contradictions(surrogate, x)))
+
+
+def nearest_to_failing(
+    surrogate: Surrogate, x: Array, aims: Mapping[Margin, float], rng: np.random.Generator
+) -> list[tuple[Margin, float]]:
+    """The margins' branches with their aims; of very many, those that fall furthest short as if g were normal."""
+    parts = [(part, aim) for margin, aim in aims.items() for part in branches(margin)]
+    if len(parts) <= MOST_BRANCHES:
+        return parts
+    members = surrogate.at(x)(normal(rng, len(surrogate.problem.random), 256))
+    values = [combine(part, members) for part, _ in parts]
+    spare = [g.mean() / (g.std() + 1e-300) + ndtri(aim) for g, (_, aim) in zip(values, parts, strict=True)]
+    return [parts[index] for index in np.argsort(spare)[:MOST_BRANCHES]]
+
+
+def enrich(
+    surrogate: Surrogate,
+    evaluator: Evaluator,
+    x: Array,
+    designs: Array,
+    levels: Sequence[Level],
+    insist: bool,
+    rng: np.random.Generator,
+) -> Round:
+    """One round of calls near each level, unless all is known well enough and we do not `insist`.
+
+    `designs` has a column for each of the CANDIDATES. They scatter about x, so that slopes are learnt too.
+    """
+    evidence = surrogate.evidence
+    each = int(np.clip(max(CANDIDATES // len(levels), 2 * evidence.batch), FEWEST_EACH, max(MOST_EACH, evidence.batch)))
+    u = np.hstack([surface.band(probability, each, rng) for surface, probability in levels])
+    owner = np.arange(u.shape[1]) // each
+    designs = designs[:, np.arange(u.shape[1]) % designs.shape[1]]
+    z = in_units(surrogate.problem, designs, u)
+    inputs, predicted = evidence.inputs(designs, z), surrogate(designs, z)
+    weights = sum(_weights(surrogate, level, predicted) * (owner == index) for index, level in enumerate(levels))
+    used = np.flatnonzero(np.any(weights, axis=1)).tolist()
+    weights, fits = np.asarray(weights)[used], [surrogate.smooth[row] for row in used]
+    covariances = [fit.process.covariance(fit.inputs(inputs)) for fit in fits]
+    variances = sum((weight * np.diag(one) for weight, one in zip(weights, covariances, strict=True)), 0.0 * owner)
+    doubt = float(np.sqrt((np.bincount(owner, variances) / each).max().clip(0)))
+    if (doubt < 1 and not insist) or not fits:
+        return Round(doubt, 0.0)
+
+    noises = np.array([fit.process.noise for fit in fits])
+    count = evidence.affordable(evaluator, max(evidence.dimension // 3, 2, int(GROWTH * evidence.own)))
+    chosen = most_telling(covariances, weights, noises, min(count, len(owner)))
+    true = evidence.ask(evaluator, designs[:, chosen], u[:, chosen])
+    errors = np.array([fit.y(true[row]) - fit.y(predicted[row, chosen]) for row, fit in zip(used, fits, strict=True)])
+    beyond_noise = np.maximum(np.where(np.isfinite(errors), errors, 0) ** 2 - 4 * noises[:, None], 0)
+    surrogate.fit(x)
+    return Round(doubt, float(np.sqrt((beyond_noise * weights[:, chosen]).max(axis=0).mean())))
+
+
+def _weights(surrogate: Surrogate, level: Level, predicted: Array) -> Array:
+    """One over the squared error of y that each member is allowed at each point; 0 where it does not govern."""
+    surface, probability = level
+    allowed = ACCURACY * surface.slope(probability) + SLACKENING * abs(surface.quantile(probability))
+    weights, margin = np.zeros(predicted.shape), surface.level(predicted)
+    for row in rows(surface.margin):
+        fit, spread = surrogate.smooth[row], surface.spreads[row]
+        governs = np.abs(predicted[row] / spread - margin) <= GOVERNS * allowed
+        least = fit.process.noise / REPEATS + 1e-13 * fit.process.y.var()
+        weights[row] = governs / np.maximum((allowed * spread * fit.output.slope(predicted[row])) ** 2, least + 1e-100)
+    return weights
+
+
+def learn_at(
+    surrogate: Surrogate,
+    evaluator: Evaluator,
+    x: Array,
+    floors: Mapping[Margin, float],
+    last: Round,
+    rng: np.random.Generator,
+) -> None:
+    """Learn the margins at one design, each where it fails, or at its floor quantile if that is higher."""
+    before = evaluator.calls
+    while evaluator.left >= 1 and not exhausted(surrogate, x, evaluator.calls - before):
+        parts = nearest_to_failing(surrogate, x, floors, rng)
+        surfaces = [survey(surrogate, x, part, floor, 0, 1024, rng) for part, floor in parts]
+        pfs = np.array([surface.below(0) for surface in surfaces])
+        lowest = np.maximum([floor for _, floor in parts], NEGLIGIBLE * pfs.max())
+        levels = list(zip(surfaces, np.clip(pfs, lowest, 0.999), strict=True))
+        this = enrich(surrogate, evaluator, x, x[:, None], levels, last.surprised, rng)
+        if this.doubt < 1 and not last.surprised:
+            return
+        last = this
+
+
+def most_telling(covariances: list[Array], weights: Array, noises: Array, count: int) -> list[int]:
+    """Greedily, the points whose values would most reduce the weighted variance at all the points."""
+    chosen: list[int] = []
+    for _ in range(count):
+        totals = [np.diag(one).clip(0) + noise for one, noise in zip(covariances, noises, strict=True)]
+        gains = [weight @ one**2 / total for weight, one, total in zip(weights, covariances, totals, strict=True)]
+        gain = np.sum(gains, axis=0)
+        gain[chosen] = -1
+        chosen.append(best := int(gain.argmax()))
+        for covariance, total in zip(covariances, totals, strict=True):
+            covariance -= np.outer(covariance[best], covariance[best]) / total[best]
+    return chosen

@@ -1,0 +1,60 @@
+import numpy as np
+import pytest
+from known_probabilities import STANDARD, text
+from scipy.special import ndtr
+
+from rbo_cli import load
+from rbo_cli.evaluation.session import Session
+from rbo_cli.surrogates.agreement import contradictions
+from rbo_cli.surrogates.evidence import Evidence
+from rbo_cli.surrogates.guided import Candidates
+from rbo_cli.surrogates.guided_check import Sample
+from rbo_cli.surrogates.surrogate import Surrogate
+
+X = np.empty(0)
+PLANE = "3 - x0 + 0 * (x1 + x2)"
+
+
+def problem_of(write, g):
+    return load(write(text(g, *[STANDARD] * 3, target=1e-3)))
+
+
+def taught(problem, u, values, rough=()):
+    surrogate = Surrogate(Evidence(problem, 1, (np.empty((0, u.shape[1])), u, values)), seed=1)
+    surrogate.rough = set(rough)
+    surrogate.fit(X)
+    return surrogate
+
+
+@pytest.mark.parametrize(
+    ("truth", "pf"),
+    [
+        (PLANE, ndtr(-3)),
+        ("2.8 - x0", ndtr(-2.8)),
+        ("3.3 - x0", ndtr(-3.3)),
+        ("3 - x0 - 0.3 * x1", ndtr(-3 / np.hypot(1, 0.3))),
+        ("where(x1 > 1, 2.5, 3) - x0", ndtr(-1) * ndtr(-2.5) + ndtr(1) * ndtr(-3)),
+    ],
+    ids=["right", "too bold", "too timid", "tilted", "blind to a step"],
+)
+def test_guided_samples_are_unbiased_and_covered_however_wrong_the_guide(write, truth, pf):
+    rng, believed = np.random.default_rng(1), problem_of(write, PLANE)
+    u = rng.normal(0, 2.5, (3, 40))
+    surrogate, margin = taught(believed, u, Session(believed, 1).members(X, u)), believed.margins["g"]
+    candidates = Candidates.of(surrogate, X, {margin: 1e-4}, 1 << 15, rng)
+    true = Session(problem_of(write, truth), 1).members(X, candidates.u)
+    draws = (candidates.draw(500, rng) for _ in range(100))
+    readings = [Sample(candidates, chosen, true[:, chosen]).reading(margin, 1e-4, 0.05) for chosen in draws]
+    assert np.mean([reading.pf for reading in readings]) == pytest.approx(pf, rel=0.06)
+    assert np.mean([reading.high >= pf for reading in readings]) >= 0.9
+
+
+@pytest.mark.parametrize("rough", [(), (0,)])
+@pytest.mark.parametrize("value", [1.0, np.nan])
+def test_one_odd_call_contradicts_a_surrogate_even_if_it_did_not_fail(write, rough, value):
+    problem, u = problem_of(write, PLANE), np.random.default_rng(2).normal(0, 2, (3, 150))
+    u[:, 7] = -2, 3, 1
+    values = Session(problem, 1).members(X, u)
+    assert not contradictions(taught(problem, u, values, rough), X)
+    values[0, 7] = value
+    assert contradictions(taught(problem, u, values, rough), X)[0].call == 7
