@@ -78,24 +78,3 @@ def _out_of_calls(run: Run, standing: Standing, allowance: Allowance) -> Standin
         standing, _ = checked_at(run, standing, standing.optima[0].x if converged else standing.x, last=True)
     calls = standing.rung.check.calls
     return replace(standing, to_settle=allowance.remaining(calls) if calls else None)
-
-
-class Designer:
-    """For callers that have not yet moved to `design`."""
-
-    def __init__(self, problem, plan, session, notes, inherited=None, path=()):  # type: ignore[no-untyped-def]
-        self.fixed, self.memory = Run.of(problem, plan, session, notes, path), inherited or {}
-        self.space, self.searching = self.fixed.space, self.fixed.searching
-
-    def run(self, start, starts=1):  # type: ignore[no-untyped-def]
-        self.standing = design(self.fixed, Standing(start), starts)
-        self.x = self.standing.x
-        return self.standing.status
-
-    def search_alone(self, start):  # type: ignore[no-untyped-def]
-        self.standing, outcome = search_alone(self.fixed, start)
-        self.method = self.standing.rung.method
-        return outcome
-
-    def check(self, x, finest):  # type: ignore[no-untyped-def]
-        return checked_at(self.fixed, self.standing, x, finest=finest)[1]

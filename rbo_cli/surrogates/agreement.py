@@ -12,7 +12,7 @@ from rbo_cli.surrogates.kriging import Kriging
 from rbo_cli.surrogates.surrogate import Surrogate
 
 # A Gaussian process's errors are measured in units of the member's scatter plus the call's distance from failure.
-SLIGHT = 0.02  # an error under this is no sign of anything
+SLIGHT = 0.02  # near a design, an error under this is no sign of anything; far from it, calls are sparse and COARSE is
 OUTLIER = 6.0  # standard deviations of the process, beyond which an error is no chance
 COARSE, COARSE_SHARE = 0.1, 0.05  # a smooth model may be missed by this much, at this share of the calls near a design
 MOST_WEIGHED = 500  # of the calls outside a fit, the worst predicted; only they are worth a variance
@@ -77,7 +77,7 @@ def _against_process(surrogate: Surrogate, x: Array, row: int, spread: float) ->
     variances = np.diag(fit.process.covariance(points[:, worst])).clip(0) + fit.process.noise
     deviations[outside[worst]] = np.sqrt(variances)
 
-    sizes = errors / np.maximum(SLIGHT * units, OUTLIER * deviations)
+    sizes = errors / np.maximum(np.where(near, SLIGHT, COARSE) * units, OUTLIER * deviations)
     coarse = near * errors / (COARSE * units)
     if (coarse > 1).sum() > COARSE_SHARE * near.sum():
         sizes = np.maximum(sizes, coarse)

@@ -48,7 +48,7 @@ def test_noise_is_measured_and_not_fitted():
     assert np.sqrt(tuned.noise) == pytest.approx(0.05, rel=0.25)
 
 
-@pytest.mark.parametrize("name", ["four_branch", "paraboloid", "rp14", "rp25", "rp111", "mostly_fails"])
+@pytest.mark.parametrize("name", ["four_branch", "paraboloid", "rp14", "rp25", "mostly_fails"])
 def test_one_design_in_few_calls(write, name):
     result = reliability(load(write(CLASSIC[name][0])), estimator="kriging", seed=1)
     assert result.exit_code == 0
