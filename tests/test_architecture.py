@@ -5,7 +5,10 @@ from pathlib import Path
 import pytest
 
 import rbo_cli
-from rbo_cli import choices, estimators, solvers
+from rbo_cli import choices, solvers
+from rbo_cli.evaluation.session import Session
+from rbo_cli.spec.gallery import examples
+from rbo_cli.surrogates import checks_named
 
 LAYERS = [
     "cli",
@@ -59,19 +62,17 @@ def test_no_modules_import_each_other_in_a_circle():
 
 
 def test_studies_know_no_method_or_estimator_by_name():
-    names = {*choices.METHODS, *choices.ESTIMATORS} - {"auto"}
+    names = {*choices.METHODS, *choices.ESTIMATORS} - {*choices.SAMPLERS}
     for path in (ROOT / "studies").glob("*.py"):
-        tests = [
-            node for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))) if isinstance(node, ast.Compare)
-        ]
-        assert not names & {
-            part.value for test in tests for part in ast.walk(test) if isinstance(part, ast.Constant)
-        }, path
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.Compare):
+                assert not names & {part.value for part in ast.walk(node) if isinstance(part, ast.Constant)}, path
 
 
 def test_every_choice_has_its_code():
-    assert all(callable(solvers.solver_named(name)) for name in choices.METHODS[1:])
-    assert all(callable(estimators.estimator_named(name)) for name in choices.ESTIMATORS)
+    session = Session(rbo_cli.load(examples()["cantilever"]), seed=1)
+    assert all(callable(rung.solver) for name in choices.METHODS[1:] for rung in solvers.rungs_of(name, session, None))
+    assert all(callable(check.estimator) for name in choices.ESTIMATORS for check in checks_named(name, session, None))
 
 
 def test_the_public_names_are_these():
