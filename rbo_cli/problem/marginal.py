@@ -67,7 +67,7 @@ def between(a: Parameter, b: Parameter) -> Array:
     return np.where(a > 0, ndtr(-a) - ndtr(-b), ndtr(b) - ndtr(a))
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Marginal(ABC):
     """A family's fields are its native parameters."""
 

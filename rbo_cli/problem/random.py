@@ -21,8 +21,6 @@ from rbo_cli.problem.nataf import conversion_key
 from rbo_cli.problem.program import Graph, Program
 from rbo_cli.problem.variable import RandomVariable
 
-__all__ = ["Correlation", "Joints", "RandomVariable"]
-
 Design = Mapping[str, float]
 
 

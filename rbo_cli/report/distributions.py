@@ -14,6 +14,7 @@ from rbo_cli.studies.scatter import Curve, Scatter, curve, scatters
 from rbo_cli.studies.wording import listed
 
 COLUMNS, MOST_PANELS = 4, 12
+TALLEST = 4  # times the density at the median, as some have no bound
 MOST_TICKS = 300  # observations that are marked under a curve
 
 
@@ -30,6 +31,7 @@ def distributions(problem: Problem, x: Array) -> Picture:
         axes, first = figure.add_subplot(rows, max(min(len(shown), COLUMNS), 3), place), figures[names[0]]
         axes.set_title(f"{listed(names)}, {first.dist}")
         axes.xaxis.set_major_locator(MaxNLocator(4))
+        axes.ticklabel_format(scilimits=(-3, 4))
         if all((figures[name].low, figures[name].high) == (first.low, first.high) for name in names):
             _single(axes, first, curve(marginals[names[0]], bool(first.depends_on)), problem.random[names[0]].data)
         else:
@@ -51,8 +53,9 @@ def _single(axes: Axes, variable: Scatter, shape: Curve, data: tuple[float, ...]
         axes.xaxis.set_major_locator(MaxNLocator(4, integer=bool((shape.z % 1 == 0).all())))
     else:
         axes.plot(shape.z, shape.height, color=BLUE)
-        z = np.linspace(variable.fractile_5, variable.fractile_95, 200)
-        axes.fill_between(z, np.interp(z, shape.z, shape.height) if len(shape.z) else 0, color=BLUE, alpha=0.15, lw=0)
+        inner = (variable.fractile_5 <= shape.z) & (shape.z <= variable.fractile_95)
+        axes.fill_between(shape.z, shape.height, where=inner.tolist(), color=BLUE, alpha=0.15, linewidth=0)
+        axes.set_ylim(top=1.1 * min(shape.height.max(), TALLEST * np.interp(variable.median, shape.z, shape.height)))
         axes.set_yticks([])
         axes.spines.left.set_visible(False)
     if variable.characteristic is not None:

@@ -19,13 +19,17 @@ def probability_plot(papers: Mapping[str, Paper], column: str) -> Picture:
     figure = Figure(figsize=(WIDTH, 3.0 * rows + 0.3))
     for place, (family, paper) in enumerate(papers.items(), 1):
         axes = figure.add_subplot(rows, COLUMNS, place)
+        room = 1.2 * (paper.sample[-1] - paper.sample[0]) / paper.positions[-1]  # the same for every family
         axes.plot(paper.fitted, paper.u, color=BLUE, label="fitted")
         axes.plot(paper.sample, paper.positions, "o", markersize=3.5, color=INK, label="data")
-        left, right = axes.get_xlim()
         axes.plot(paper.predictive, paper.u, color=RED, linestyle="--", label="predictive")
         axes.set_yticks(ndtri(TICKS), [f"{100 * share:g}%" for share in TICKS])
-        room = (right - left) / 5
-        axes.set(title=family, xlabel=column, xlim=(left - room, right + room), ylim=(paper.u[0], paper.u[-1]))
+        axes.set(
+            title=family,
+            xlabel=column,
+            xlim=(paper.sample[0] - room, paper.sample[-1] + room),
+            ylim=(paper.u[0], paper.u[-1]),
+        )
         axes.xaxis.set_major_locator(MaxNLocator(5))
         axes.grid(alpha=0.3)
     figure.legend(*figure.axes[0].get_legend_handles_labels(), loc="outside upper right", ncols=3)

@@ -17,13 +17,16 @@ from rbo_cli.spec.reader import Reader
 
 __all__ = ["Table", "TableError", "read_table", "table_at"]
 
-# A number, perhaps with a unit or a bound's sign, or a mark for a missing one: such a cell is in no header.
-_DATUM = re.compile(r"[<>≤≥~]?\s*[-+−–]?[.,]?\d[\d.,'’\s]*([ed][-+]?\d+)?\s*(%|\s\S{1,5})?|n/?a|nan|#\w+[/!?].*", re.I)
-_UNIT = re.compile(r"\[.*\]|\(.*\)|-|")
+_PREAMBLE = 30  # rows of titles and notes that may stand above a header
+_TELLING = 300  # rows that show how wide the table is
+# A number with a unit or a bound's sign, or a mark for a missing one.
+_NEAR_NUMBER = re.compile(r"[<>≤≥~]?\s*[-+−–]?[.,]?\d[\d.,'’\s]*(\s\S{1,5})?|n/?a|nan|[-+]?inf|#\w+[/!?].*", re.I)
+_UNIT = re.compile(r"\[.*\]|\([^\d].*\)")
 _SUMMARY = re.compile(
     r"(mean|average|avg|median|total|sum|std|st\.? ?dev\w*|standard deviation|cov|min(imum)?|max(imum)?|count)[.:]?",
     re.I,
 )
+_VERDICT = re.compile("broken?|fail(ed|ure)?|missing|invalid|lost|none|no data|not .*|run-?out", re.I)
 _GROUPED = {
     ".": re.compile(r"[-+−–]?[1-9]\d{0,2}(?:[,'’\s]\d{3})+(?!\d)"),
     ",": re.compile(r"[-+−–]?[1-9]\d{0,2}(?:[.'’\s]\d{3})+(?!\d)"),
@@ -73,7 +76,7 @@ class Table:
         for (row, cell), reading in zip(cells, readings, strict=True):
             if not reading:
                 cause = f"{quote(cell)} is not a number" if cell else "the cell is empty"
-                raise self._fault(row, name, f"{cause}; write a number alone, with no unit, or remove the row")
+                raise self._fault(row, name, f"{cause}; write the number alone, with no unit, or remove the row")
             if not (marks := marks & reading.keys()):
                 raise self._fault(row, name, f"{quote(cell)} has another decimal mark than the rows above; use one")
         for (row, cell), reading in zip(cells, readings, strict=True):
@@ -90,8 +93,11 @@ class Table:
         return self.numbers(name, gaps=True)
 
     def only_column(self, option: str) -> str:
-        """The one column of numbers. `option` is how the user names a column."""
+        """The one column of numbers, apart from one that counts the rows. `option` is how the user names a column."""
         numeric = [name for name in self.names if self.is_numeric(name)] if self.names[1:] else self.names
+        counting = tuple(str(count + 1) for count in range(len(self.body)))
+        if numeric[1:] and self.texts(numeric[0]) == counting:
+            numeric = numeric[1:]
         if not numeric:
             raise TableError(f"{self.file} has no column of numbers; write numbers alone, with no units")
         if numeric[1:]:
@@ -113,6 +119,8 @@ class Table:
         return {mark for reading in readings if len(reading) == 1 for mark in reading}
 
     def _fault(self, row: Row, name: str, message: str) -> TableError:
+        if row is self.body[0] and not any(map(_readings, row.cells)):
+            message += " (if it is the header, leave an empty row above it)"
         return TableError(f"{self.file}, row {row.line}, column {quote(name)}: {message}")
 
 
@@ -139,8 +147,10 @@ def table_at(reader: Reader, node: Node, column: str | None = None) -> Table | N
     """The table at a path that is relative to the problem file."""
     if (text := reader.text(node)) is None:
         return None
+    path = reader.folder / text.strip().replace("\\", "/")
+    reader.files.append(path)
     try:
-        return read_table(reader.folder / text.strip().replace("\\", "/"), column)
+        return read_table(path, column)
     except TableError as error:
         reader.fault(node, str(error))
         return None
@@ -148,20 +158,28 @@ def table_at(reader: Reader, node: Node, column: str | None = None) -> Table | N
 
 def _headers(rows: Sequence[Row], guided: bool) -> Iterator[int | None]:
     """The places of the rows that may be the header, the likeliest first. None stands for no header."""
-    most = 30  # rows of titles and notes above a header
-    data = [any(map(_DATUM.fullmatch, row.cells)) for row in rows[: 10 * most]]
+    data = [any(_NEAR_NUMBER.fullmatch(cell) or _readings(cell) for cell in row.cells) for row in rows[:_TELLING]]
     widths = Counter(row.filled for row, is_data in zip(rows, data, strict=False) if is_data)
     width = max(widths, key=lambda count: (widths[count], count), default=0)
     first = next((k for k, is_data in enumerate(data) if is_data and _starts_body(rows, data, k, width)), 1)
     above = [k for k in range(first) if not data[k] and not _is_units(rows[k])]
     header = above[-1] if above else None
-    # Of two full rows of text the lower may be an observation that is no number, which must not vanish as a header.
-    while not guided and header and header - 1 in above and 1 < rows[header].filled <= rows[header - 1].filled:
-        if rows[header - 1].line + 1 < rows[header].line:
-            break
+    while not guided and header and header - 1 in above and _may_be_observation(rows[header], rows[header - 1]):
         header -= 1
     yield header
-    yield from range(min(most, len(rows)))
+    yield from range(min(_PREAMBLE, len(rows)))
+
+
+def _may_be_observation(row: Row, above: Row) -> bool:
+    """Of two rows of text the lower may be an observation that is no number, which must not vanish as the header."""
+    if above.line + 1 < row.line or above.filled < row.filled:
+        return False
+    if row.filled > 1:
+        return True
+    # In a single column, a title has more words than a name, and a name has letters and no number of its own.
+    name, title = row.cells[-1], above.cells[-1]
+    is_name = re.search(r"[^\W\d]", name) and not re.search(r"\b\d", name) and not _VERDICT.fullmatch(name)
+    return not (is_name and len(title.split()) > 1)
 
 
 def _starts_body(rows: Sequence[Row], data: Sequence[bool], place: int, width: int) -> bool:
@@ -183,7 +201,8 @@ def _table(file: str, sheet: Sheet, header: int | None) -> Table:
 
 
 def _is_units(row: Row) -> bool:
-    return all(map(_UNIT.fullmatch, row.cells)) and not any(re.fullmatch(r"\([\d.,]+\)", cell) for cell in row.cells)
+    named = [cell for cell in row.cells if cell not in ("", "-")]
+    return bool(named) and all(map(_UNIT.fullmatch, named))
 
 
 def _key(name: str) -> str:

@@ -13,7 +13,7 @@ from rbo_cli.problem.problem import Problem
 from rbo_cli.problem.statement import PERIODS
 
 FRACTILES = (0.001, 0.05, 0.5, 0.95, 0.999)
-_WIDEST = 5  # times the span from 5% to 95% that a curve reaches beyond it; a heavy tail would leave only a spike
+_WIDEST = 5  # times the span from 5% to 95% that a curve covers at most; a heavy tail would leave only a spike
 _VISIBLE = 1e-4  # probability of a state that is drawn
 
 
@@ -72,13 +72,13 @@ def scatters(problem: Problem, x: Array) -> dict[str, Scatter]:
 def curve(marginal: Marginal, sampled: bool) -> Curve:
     """Each height is a probability over the width that holds it. A `sampled` variable needs wider steps."""
     u = np.linspace(-3.3, 3.3, 45 if sampled else 331)
+    low, high = marginal.fractile(0.05), marginal.fractile(0.95)
     with np.errstate(all="ignore"):
-        if marginal.discrete or not marginal.varies:
+        if marginal.discrete or not low < high:
             z = np.unique(marginal.from_normal(np.linspace(-5, 5, 20_001)))
-            shares = np.diff(ndtr(marginal.to_normal(z)), prepend=0) if marginal.varies else np.ones(1)
+            shares = np.diff(ndtr(marginal.to_normal(z)), prepend=0) if len(z) > 1 else np.ones(1)
             return Curve(z[shares > _VISIBLE], shares[shares > _VISIBLE], discrete=True)
         edges = marginal.from_normal(u)
         z, density = (edges[1:] + edges[:-1]) / 2, np.diff(ndtr(u)) / np.diff(edges)
-    low, high = marginal.fractile(0.05), marginal.fractile(0.95)
     shown = np.isfinite(density) & (np.abs(z - (low + high) / 2) < _WIDEST * (high - low) / 2)
     return Curve(z[shown], density[shown], discrete=False)

@@ -26,5 +26,5 @@ def test_every_example_loads(read, tmp_path, example):
 
 def test_every_name_and_limit_is_there():
     keys = {key for family in FAMILIES for key in keys_of(family)}
-    assert {*FAMILIES, *keys, *COPULAS, *KERNELS, *MEASURES} - set(re.findall(r"`(\w+)[`:]", PAGE)) <= {"column"}
+    assert {*FAMILIES, *keys, *COPULAS, *KERNELS, *MEASURES} <= set(re.findall(r"`(\w+)[`:]", PAGE))
     assert f"{cells.DATA_SIZE:,} bytes and {cells.DATA_ROWS:,} rows" in PAGE

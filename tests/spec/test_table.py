@@ -42,7 +42,15 @@ def test_a_file_as_people_save_it(table, content):
 
 
 @pytest.mark.parametrize(
-    "content", ["41.2\n1036.8\n-44", "Tests\nf\n41,2\n1036,8\n-44", "id,f\na,41.2\nb,1036.8\nc,-44"]
+    "content",
+    [
+        CLEAN,
+        "41.2\n1036.8\n-44",
+        "f\n４１．２\n1036.8\n-44",
+        "Tests\n\nf at 28 days\n41.2\n1036.8\n-44",
+        "Tests in May\nf\n41,2\n1036,8\n-44",
+        "id,f\na,41.2\nb,1036.8\nc,-44",
+    ],
 )
 def test_one_column_of_numbers_needs_no_name(table, content):
     found = table(content)
@@ -69,6 +77,8 @@ def test_other_columns_tell_the_decimal_mark(table):
     [
         ("f\n41.2\nbroken\n", "row 3, column `f`: `broken` is not a number"),
         ("f\nn/a\n41.2\n", "row 2, column `f`: `n/a` is not"),
+        *((f"cube strength\n{cell}\n41.2\n", "row 2") for cell in ("inf", "about 41", "broken", "-", "(39)")),
+        ("f\ncracked\n41.2\n", "row 2"),
         ("f\n<30\n41.2\n", "row 2, column `f`: `<30` is not"),
         ("f\n41.2 MPa\n36.8\n", "row 2"),
         ("id,f\na,broken\nb,41.2\nc,36.8\n", "row 2, column `f`: `broken` is not"),

@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 from scipy.optimize import brentq
 
-from rbo_cli import load, reliability
+from rbo_cli import load, reliability, solve
 from rbo_cli.spec.gallery import examples
 
 PATH, TARGET = examples()["old_girder"], stats.norm.cdf(-3.3)
@@ -38,3 +38,10 @@ def test_the_comment_gives_the_known_answer():
 def test_as_it_stands_it_misses_its_target():
     state = reliability(load(PATH), at={"proof": 0}, seed=1).limit_states["yields"]
     assert (state.pf, state.verdict) == (pytest.approx(pf(0), rel=0.1), "violated")
+
+
+def test_the_least_proof_load_is_found():
+    solution = solve(load(PATH), seed=1)
+    proof = solution.design["proof"]
+    assert solution.exit_code == 0 and 0.9 * TARGET < pf(proof) < 1.02 * TARGET
+    assert solution.given_probability == pytest.approx(1 - reserve_below(proof), abs=0.002)

@@ -1,0 +1,74 @@
+from pathlib import Path
+
+import numpy as np
+import pytest
+from scipy import stats
+
+from rbo_cli import InputError, load
+from rbo_cli.studies.fit import fit
+
+PATH = Path("tests.csv")
+FEW = np.array([31.2, 26.8, 34.5, 29.1, 37.3, 25.4, 32.0, 28.7])
+TRUTHS = {
+    "normal": stats.norm(10, 2),
+    "lognormal": stats.lognorm(0.4),
+    "gumbel": stats.gumbel_r(4, 1.5),
+    "gumbel_min": stats.gumbel_l(20, 2),
+    "weibull": stats.weibull_min(2),
+    "frechet": stats.invweibull(4),
+}
+
+
+@pytest.mark.parametrize("family", TRUTHS)
+def test_a_large_sample_shows_its_family(family):
+    found = fit(PATH, "x", TRUTHS[family].rvs(3000, random_state=1))
+    assert (found.dist, found.warnings) == (family, ())
+    assert found.families[0].predictive.fractile_5 == pytest.approx(TRUTHS[family].ppf(0.05), rel=0.1)
+
+
+def test_likelihood_and_misfit_agree_with_scipy():
+    for each in fit(PATH, "x", FEW).families:
+        kind = TRUTHS[each.dist].dist
+        reference = kind(*kind.fit(FEW, **({"floc": 0} if kind.shapes else {})))
+        cdf = reference.cdf(np.sort(FEW))
+        assert each.log_likelihood == pytest.approx(reference.logpdf(FEW).sum(), abs=1e-5)
+        misfit = -8 - np.arange(1, 16, 2) @ np.log(cdf * (1 - cdf[::-1])) / 8
+        assert each.anderson_darling == pytest.approx(misfit, rel=1e-3)
+
+
+def test_the_p_value_agrees_with_scipys_simulation():
+    sample = stats.lognorm(0.5).rvs(25, random_state=3)
+    found = {each.dist: each.p_value for each in fit(PATH, "x", sample).families}
+    for family, kind in (("normal", stats.norm), ("gumbel", stats.gumbel_r)):
+        assert found[family] == pytest.approx(
+            stats.goodness_of_fit(kind, sample, n_mc_samples=499, rng=1).pvalue, abs=0.06
+        )
+
+
+def test_few_values_tell_no_family_and_two_populations_fit_none():
+    assert "8 values cannot tell" in fit(PATH, "x", FEW).warnings[0]
+    assert "contradict every family" in fit(PATH, "x", np.r_[FEW, FEW + 1, FEW + 90, FEW + 91]).warnings[0]
+
+
+def test_families_that_cannot_hold_the_values_are_left_out():
+    assert list(fit(PATH, "x", FEW - 30).left_out) == ["lognormal", "weibull", "frechet"]
+
+
+@pytest.mark.parametrize(
+    ("sample", "dist", "words"),
+    [(FEW[:2], None, "at least 3"), (FEW - 30, "Log-normal", "only values above 0"), (FEW, "gamma", "choose from")],
+)
+def test_refusals(sample, dist, words):
+    with pytest.raises(InputError, match=words):
+        fit(PATH, "x", sample, dist)
+
+
+def test_the_line_to_paste_gives_what_was_shown(rbo, write):
+    rows = "".join(f"{count + 1};{value}\n" for count, value in enumerate(FEW)).replace(".", ",")
+    write(f"Cores, May\n\nNo;f: <b> [MPa], dry\n{rows}", "my cores.csv")
+    shown = rbo("fit", "my cores.csv", "--dist", "weibull", "--json", "--report", "fit.html").json
+    problem = load(path := write(f"random:\n  {shown['line']}\nlimit_states: {{only: {{g: f_b - 20}}}}"))
+    (weibull,) = (each for each in shown["families"] if each["dist"] == "weibull")
+    assert problem.joint(problem.start).marginals[0].fractile(0.05) == weibull["predictive"]["fractile_5"]
+    page = path.with_name("fit.html").read_text(encoding="utf-8")
+    assert "Probability plots" in page and "<b>" not in page
