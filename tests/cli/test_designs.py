@@ -50,3 +50,9 @@ def test_a_budget_that_cuts_the_samples_gets_a_note_and_so_do_calls_far_beyond_t
     assert "--max-calls 1,000 cuts the 5,000 --samples short" in cut.notes
     beyond = reliability(file, estimator="importance", samples=100, seed=1)
     assert any(note.startswith(f"{beyond.calls.check:,} calls went into 100 --samples") for note in beyond.notes)
+
+
+def test_no_output_overwrites_a_table(rbo, file, tmp_path):
+    outcome = rbo("reliability", file, "--report", "beams.csv")
+    assert (outcome.code, "which the problem reads" in outcome.err) == (2, True)
+    assert (tmp_path / "beams.csv").read_text().startswith("name,extra")
