@@ -70,7 +70,7 @@ class Coupling:
     def _through(
         self, values: Values, count: int, source: Callable[[Stage, Array, Array], tuple[Array, Mask]]
     ) -> tuple[Mask, Mask]:
-        """The source gives a model's outputs, and which points it knows."""
+        """The source gives a model's outputs, all NaN where it failed, and which points it knows."""
         points = _table([values[name] for name in (*self._problem.design, *self._problem.random)], count)
         lost = np.zeros((len(self._problem.members), count), dtype=bool)
         unknown = np.zeros(count, dtype=bool)
@@ -78,13 +78,12 @@ class Coupling:
             inputs, names = _table(stage.inputs(values), count), stage.runner.model.outputs
             # No model is given NaN. It passes on to the members, as it would through an expression.
             given = np.flatnonzero(np.isfinite(inputs).all(axis=1))
-            outputs = np.full((count, len(names)), np.nan)
-            outputs[given], known = source(stage, inputs[given], points[given])
+            found, known = source(stage, inputs[given], points[given])
             unknown[given[~known]] = True
-            failed = given[np.isnan(outputs[given]).any(axis=1)]
-            outputs[failed] = np.nan
-            lost[np.ix_(stage.members, failed)] = True
-            values.update(zip(names, outputs.T.copy(), strict=True))
+            lost[np.ix_(stage.members, given[np.isnan(found[:, 0])])] = True
+            outputs = np.full((len(names), count), np.nan)
+            outputs[:, given] = found.T
+            values.update(zip(names, outputs, strict=True))
         return lost, unknown
 
 

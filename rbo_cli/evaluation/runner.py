@@ -46,8 +46,7 @@ class Runner:
 
     def evaluate(self, inputs: Array, points: Array) -> Array:
         """NaN where the model failed. `points` holds the design and random variables that the inputs came from."""
-        outputs = np.full((len(inputs), len(self.model.outputs)), np.nan)
-        missing = twin = np.arange(len(inputs))
+        twin: Rows | slice = slice(None)
         if self.record:
             _, first, group = np.unique(inputs, axis=0, return_index=True, return_inverse=True)
             twin = first[group.ravel()]  # the first row with the same inputs
@@ -56,6 +55,8 @@ class Runner:
             faults = self.record.faults(inputs[missing])
             self._count(inputs[missing], faults)
             missing = np.delete(missing, list(faults))
+        else:
+            outputs, missing = np.full((len(inputs), len(self.model.outputs)), np.nan), np.arange(len(inputs))
         total = self.done + len(inputs)
         self.done = total - len(missing)
         self._report(total)
@@ -65,7 +66,7 @@ class Runner:
                 f"{self.model.place}: {self.first_failure}\nFix the model, give it `retries`, or let such points count "
                 "as failures with `on_failure: count`."
             )
-        outputs = np.where(np.isfinite(outputs), outputs, np.nan)[twin]
+        outputs = outputs[twin]
         if len(missing) or self.model.vectorized:  # a slow model's stored call is never paid for again
             self._vet(inputs, outputs)
         return outputs
@@ -85,21 +86,22 @@ class Runner:
             self._observer(Note(warning))
 
     def _vet(self, inputs: Array, outputs: Array) -> None:
-        answered = np.flatnonzero(~np.isnan(outputs).any(axis=1))[:LARGEST_BLOCK]
-        if self._noisy or not len(answered) or not self._vetting.is_due(inputs[answered]):
+        answered = np.flatnonzero(~np.isnan(outputs[:, 0]))[:LARGEST_BLOCK]
+        if not len(answered) or not self._vetting.is_due(inputs[answered]):
             return
         test = partial(self._vetting.test, inputs[answered], outputs[answered])
         subject = self._vetting.mark(inputs[answered])
-        if warning := self.record.remember(subject, test) if self.record else test():
+        warning = self.record.remember(subject, test) if self.record else test()
+        if warning and not self._noisy:
             self._noisy = True
-            self.warn([warning])
+            self._observer(Note(warning))
 
     def _run_again(self, inputs: Array) -> Array:
         ((_, outcome),) = self._backend.supervise(self._settle, [inputs])
         self.tests += outcome.runs
         if self.record:
             self.record.version.confirm(outcome.loaded)
-        return np.where(np.isfinite(outcome.outputs), outcome.outputs, np.nan)
+        return outcome.outputs
 
     def _run(self, inputs: Array, points: Array, outputs: Array, missing: Rows, total: int) -> None:
         sent: list[Rows] = []

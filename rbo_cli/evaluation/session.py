@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar, Unpack
 
 import numpy as np
+from numpy.typing import NDArray
 
 from rbo_cli.errors import InputError
 from rbo_cli.evaluation.execution import Execution, choose_seed
@@ -58,7 +59,7 @@ class Session:
             return self._program.table(values, count)
         lost = self._coupling.run(values, count)
         self.failures += int(lost.any(axis=0).sum())
-        return np.where(lost, np.nan, self._program.table(values, count))
+        return self._members(values, lost)
 
     def remember(self, key: str, decide: Callable[[], T]) -> T:
         """What this run decided under `key` before it was broken off, or else `decide()`, which is stored as JSON."""
@@ -79,11 +80,17 @@ class Session:
         x, z = np.split(self._journal.earlier_points(), [len(problem.design)])
         values, count = self._variables(x, z), z.shape[1]
         lost, unknown = self._coupling.recall(values, count)
-        members = np.where(lost, np.nan, self._program.table(values, count))
+        members = self._members(values, lost)
         return x[:, ~unknown], z[:, ~unknown], members[:, ~unknown]
 
     def _variables(self, x: Array, z: Array) -> dict[str, Any]:
         return dict(zip(self.problem.design, x, strict=True)) | dict(zip(self.problem.random, z, strict=True))
+
+    def _members(self, values: Mapping[str, Any], lost: NDArray[np.bool_]) -> Array:
+        """An expression such as `where` could hide a failed run's NaN, so it is put back."""
+        members = self._program.table(values, lost.shape[1])
+        members[lost] = np.nan
+        return members
 
 
 @contextmanager

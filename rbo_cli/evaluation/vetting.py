@@ -12,7 +12,9 @@ from rbo_cli.problem.models import Model
 OF_VALUE = 1e-5  # single precision, summed in another order
 OF_SPREAD = 1e-3  # of the output's interquartile range: less moves no probability
 OF_LARGEST = 1e-12  # of the largest output: the round-off in one that should be 0
-BEYOND_NOISE = 10  # a difference this many times the largest between two like calls is not chance
+FOR_SPREAD = 1000  # points, which are enough for quartiles
+# A difference this many times the largest among so many repeats of one call is chance less than once in 100,000.
+BEYOND_NOISE, REPEATS = 10, 8
 GROWTH = 8  # a vectorized model is tested again on a batch this many times the largest tested
 
 
@@ -45,18 +47,14 @@ class Vetting:
         """A warning, or "". Refuses a vectorized function whose value at a point depends on the other points."""
         rows = _telling_rows(outputs) if self._model.vectorized else [0]
         first, alone = outputs[rows], np.vstack([self._run(inputs[[row]]) for row in rows])
-        gaps = np.nan_to_num(np.abs(alone - first), nan=np.inf)
-        suspect = gaps > _tolerance(first, outputs)
-        if not suspect.any():
+        excess = _gap(alone, first) - _tolerance(first, outputs)
+        place, column = np.unravel_index(excess.argmax(), excess.shape)
+        if excess[place, column] <= 0:
             return ""
-        mixed = (
-            suspect & (gaps > BEYOND_NOISE * self._noise(inputs)) if self._model.vectorized else np.zeros_like(suspect)
-        )
-        place, column = np.argwhere(mixed if mixed.any() else suspect)[0]
-        at = f"at {self._model.describe(inputs[rows[place]].tolist())}, model {self._name}"
-        was, now = (f"{self._model.outputs[column]} = {values[place, column]:.7g}" for values in (first, alone))
-        now = "no answer" if np.isnan(alone[place, column]) else now
-        if mixed.any():
+        row, name, values = rows[place], self._model.outputs[column], (first[place, column], alone[place, column])
+        was, now = ("no answer" if np.isnan(value) else f"{name} = {value:.7g}" for value in values)
+        at = f"at {self._model.describe(inputs[row].tolist())}, model {self._name}"
+        if len(inputs) > 1 and self._model.vectorized and self._company_matters(inputs, row, int(column), *values):
             raise ModelError(
                 f"{self._model.place}: {at} gave {was} among other points and {now} alone. A vectorized function "
                 "must treat each point by itself; look for a min, max, sum or norm without an axis, or remove "
@@ -67,18 +65,27 @@ class Vetting:
             "problem, and a seed will not give the same result twice."
         )
 
-    def _noise(self, inputs: Array) -> Array:
-        """Each output's largest difference between two calls with the same points."""
-        return np.nan_to_num(np.abs(self._run(inputs) - self._run(inputs)), nan=np.inf).max(axis=0)
+    def _company_matters(self, inputs: Array, row: int, column: int, in_company: float, alone: float) -> bool:
+        """Whether the difference lies far beyond the point's own noise, and comes again."""
+        noise = max(_gap(self._run(inputs[[row]])[0, column], alone) for _ in range(REPEATS))
+        if _gap(in_company, alone) <= BEYOND_NOISE * noise:
+            return False
+        return bool(_gap(self._run(inputs)[row, column], alone) > BEYOND_NOISE * noise)
+
+
+def _gap(first: Array | float, second: Array | float) -> Array:
+    """Infinite between a number and none."""
+    return np.where(np.isnan(first) != np.isnan(second), np.inf, np.nan_to_num(np.abs(first - second)))
 
 
 def _telling_rows(outputs: Array) -> list[int]:
     """The first and the last point, and the two whose outputs lie farthest out, where a mix-up shows most."""
-    spread = np.ptp(outputs, axis=0)
-    scaled = (outputs - np.median(outputs, axis=0)) / np.where(spread > 0, spread, 1)
-    return sorted({0, len(outputs) - 1, int(scaled.min(axis=1).argmin()), int(scaled.max(axis=1).argmax())})
+    least, centre, most = outputs.min(axis=0), outputs.mean(axis=0), outputs.max(axis=0)
+    spread = np.where(most > least, most - least, np.inf)
+    lowest, highest = outputs[:, ((centre - least) / spread).argmax()], outputs[:, ((most - centre) / spread).argmax()]
+    return sorted({0, len(outputs) - 1, int(lowest.argmin()), int(highest.argmax())})
 
 
 def _tolerance(values: Array, outputs: Array) -> Array:
-    low, high = np.quantile(outputs, [0.25, 0.75], axis=0)
+    low, high = np.quantile(outputs[:FOR_SPREAD], [0.25, 0.75], axis=0)
     return OF_VALUE * np.abs(values) + OF_SPREAD * (high - low) + OF_LARGEST * np.abs(values).max(axis=1, keepdims=True)

@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -64,7 +64,7 @@ def survey(model: Model, files: Collection[Path]) -> tuple[set[Loaded], dict[Pat
     return loaded, contents
 
 
-def _run_point(model: Model, row: int, values: list[float], folder: Path | None, outcome: Outcome) -> list[float]:
+def _run_point(model: Model, row: int, values: list[float], folder: Path | None, outcome: Outcome) -> Sequence[float]:
     try:
         if isinstance(model, PythonModel):
             return function.call(model, values)

@@ -6,6 +6,7 @@ import os
 import re
 import sys
 import traceback
+from array import array
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from functools import cache
@@ -24,8 +25,11 @@ WANTS_A_NUMBER = re.compile(r"arrays can be converted to Python scalars|truth va
 ONE_AT_A_TIME = "it was given arrays where it expects numbers; remove `vectorized: true`, or use numpy throughout"
 
 
-def call(model: PythonModel, values: Sequence[float]) -> list[float]:
-    return [value for output in numbers(_call(model, values), model.sizes).values() for value in output]
+def call(model: PythonModel, values: Sequence[float]) -> Sequence[float]:
+    row = array("d")  # which travels as one block of bytes, however many outputs there are
+    for output in numbers(_call(model, values), model.sizes).values():
+        row.fromlist(output)
+    return row
 
 
 def call_vectorized(model: PythonModel, columns: Any, warnings: set[str]) -> Any:
@@ -46,13 +50,13 @@ def call_vectorized(model: PythonModel, columns: Any, warnings: set[str]) -> Any
         expected = "a real number" if size == 1 else f"{size} real numbers"
         must = f"is vectorized, so {name} must be an array of shape {shape}, {expected} for each of the {count} points"
         try:
-            array = np.ma.asarray(value)
+            given = np.ma.asarray(value)
         except ValueError:
             raise Misfit(f"{must}, but its rows differ in length") from None
-        squeezed = count == 1 and array.shape == shape[:-1]
-        if (array.shape != shape and not squeezed) or array.dtype.kind not in "fiu":
-            raise Misfit(f"{must}, but it has shape {array.shape} and type {array.dtype}")
-        rows.append(np.ma.filled(array.astype(float), np.nan).reshape(size, count))
+        squeezed = count == 1 and given.shape == shape[:-1]
+        if (given.shape != shape and not squeezed) or given.dtype.kind not in "fiu":
+            raise Misfit(f"{must}, but it has shape {given.shape} and type {given.dtype}")
+        rows.append(np.ma.filled(given.astype(float), np.nan).reshape(size, count))
     return np.vstack(rows).T
 
 

@@ -70,6 +70,6 @@ def _elements(name: str, value: Any, size: int) -> list[float]:
         expected = "one number was" if size == 1 else f"{size} values were"
         fix = f"if that is right, write `outputs: {{{name}: {len(values)}}}`"
         raise Misfit(f"gave {name} as {found}, where {expected} expected; {fix}")
-    if set(map(type, values)) == {float} and all(map(math.isfinite, values)):  # the usual case, at the speed of C
+    if set(map(type, values)) == {float} and math.isfinite(sum(values)):  # the usual case, at the speed of C
         return list(values)
     return [finite(f"{name}[{place}]" if size > 1 else name, one) for place, one in enumerate(values, 1)]

@@ -19,7 +19,7 @@ from rbo_cli.running.processes import Crew, Lost
 
 
 def settle(model: Model, watched: bool, crew: Crew, inputs: Array) -> Outcome:
-    """Outputs or a fault for each row of `inputs`. If a fault is to stop the run, later rows may get neither."""
+    """Outputs, or NaN and a fault, for each row. If a fault is to stop the run, later rows may get neither."""
     total = Outcome(np.full((len(inputs), len(model.outputs)), np.nan), {}, 0.0, 0)
     waiting = [(np.arange(len(inputs)), model.retries)]
     while waiting and (model.count_failures or not total.faults):
@@ -36,6 +36,7 @@ def settle(model: Model, watched: bool, crew: Crew, inputs: Array) -> Outcome:
         if outcome.outputs is not None:
             total.outputs[rows] = outcome.outputs
         failed = np.flatnonzero(~np.isfinite(total.outputs[rows]).all(axis=1)).tolist()
+        total.outputs[rows[failed]] = np.nan
         if failed and retries:
             waiting.append((rows[failed], retries - 1))
         else:

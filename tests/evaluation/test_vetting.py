@@ -2,6 +2,8 @@ import numpy as np
 import pytest
 
 from rbo_cli.errors import ModelError
+from rbo_cli.evaluation.vetting import Vetting
+from rbo_cli.problem.models import Model
 
 pytestmark = pytest.mark.vetted
 A = np.random.default_rng(1).standard_normal(40)
@@ -56,3 +58,14 @@ def test_a_slow_model_pays_for_one_repeat_however_many_runs_there_are(bench):
     bench.members([3], seed=2)
     assert bench.calls == ["1.0", "2.0", "1.0", "3.0"]
     assert bench.notes == "Model m ran 1 more time, to test it."
+
+
+@pytest.mark.parametrize("count", [1, 2, 50])
+def test_noise_is_not_taken_for_a_mix_up(count):
+    rng, model = np.random.default_rng(1), Model(("a",), ("y", "z"), vectorized=True)
+
+    def run(inputs):
+        return np.exp(3 * inputs) * (1 + 0.1 * rng.standard_normal((len(inputs), 2)))
+
+    for inputs in rng.standard_normal((200, count, 1)):
+        assert "not repeatable" in Vetting("m", model, run).test(inputs, run(inputs))
