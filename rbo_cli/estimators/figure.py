@@ -5,6 +5,8 @@ from dataclasses import dataclass, field
 
 from rbo_cli.estimators.estimate import Basis, Estimate, Verdict
 
+BINDING = 0.05  # of its limit: a constraint this near to it is called active
+
 
 @dataclass(frozen=True)
 class Figure:
@@ -28,6 +30,10 @@ class Ruling:
     interval: tuple[float, float] | None  # of the value, with the other side's error counted in; None if exact
     verdict: Verdict
 
+    @property
+    def binds(self) -> bool:
+        return abs(self.value - self.limit) <= BINDING * abs(self.limit)
+
 
 @dataclass(frozen=True)
 class Appraisal:
@@ -45,3 +51,13 @@ class Appraisal:
     @property
     def trusted(self) -> bool:
         return all(figure.trusted for figure in self.statistics.values())
+
+    @property
+    def faults(self) -> list[str]:
+        """A sentence for each doubt, and for each constraint that was not shown to hold."""
+        doubts = [
+            f"The figure for {key} is in doubt: {one.note}." for key, one in self.statistics.items() if not one.trusted
+        ]
+        outcomes = {"violated": "does not hold", "inconclusive": "was not shown to hold"}
+        unmet = [(text, outcomes.get(ruling.verdict)) for text, ruling in self.constraints.items()]
+        return doubts + [f"The constraint {text} {outcome}." for text, outcome in unmet if outcome]

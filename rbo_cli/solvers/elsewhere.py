@@ -1,0 +1,71 @@
+"""After a search has converged: look across the bounds, with few calls, for a start that leads to a cheaper design."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from rbo_cli.errors import ModelError
+from rbo_cli.evaluation.evaluator import BudgetSpent, Evaluator
+from rbo_cli.problem.arrays import Array
+from rbo_cli.solvers.placing import ROUGH
+from rbo_cli.solvers.search import Outcome, Search
+from rbo_cli.solvers.sketch import Sketch
+from rbo_cli.solvers.stock.evolution import evolved
+from rbo_cli.solvers.stock.options import Stock
+
+MOST_VARIABLES = 12  # beyond this, so few designs would find nothing
+DESIGNS = 100  # for each variable, that are worth calls
+TAIL_CALLS = 6000  # about what it takes to find where one branch fails
+FEWEST_CALLS, SHARE = 40_000, 0.5  # that a look may spend; or this share of what the search did
+WORTH_A_SEARCH = 0.3  # in ln P: a saving that a rough sketch cannot feign
+LEAST_SAVING = 2e-3  # of the cost, besides
+LEADS, APART = 3, 0.2  # the designs that get a second look; and how far apart they are, as a share of the scale
+
+
+@dataclass(frozen=True, eq=False)
+class Look:
+    starts: list[Array]
+    account: str  # of what was done, for a note
+
+
+def look_elsewhere(search: Search, outcome: Outcome) -> Look:
+    """A sketch errs on the hopeful side, so a region in which it sees nothing cheaper holds nothing cheaper."""
+    allowed = min(max(FEWEST_CALLS, SHARE * search.evaluator.calls), search.evaluator.left / 2)
+    tails = sum(len(search.events.branches[name]) for name in search.aims)
+    if len(outcome.x) > MOST_VARIABLES or TAIL_CALLS * tails > allowed:
+        return Look([], "other optima were not looked for, as that would take many calls; --starts does")
+    evaluator = Evaluator(search.problem, search.evaluator, min(2 * allowed, search.evaluator.left / 2))
+    try:
+        starts, tried = _starts(replace(search, evaluator=evaluator, samples=ROUGH, thorough=False), outcome)
+    except BudgetSpent:
+        return Look([], "the look for other optima ran out of calls; --starts looks further")
+    except ModelError as error:
+        return Look([], f"the look for other optima ended where a model failed: {str(error).splitlines()[0]}")
+    found = "some may be cheaper, so the search goes on from there" if starts else "none promises to be cheaper"
+    return Look(starts, f"looked for other optima among {tried:,} designs across the bounds: {found}")
+
+
+def _starts(search: Search, outcome: Outcome) -> tuple[list[Array], int]:
+    x, sketch = outcome.x, Sketch.at(search.branch(0), outcome.x, outcome.warm.gauges)
+    stock, coarse = Stock(search.space, x), sketch.coarse()
+    cost = sketch.candidates(x[:, None])[0].cost
+    bar = cost - WORTH_A_SEARCH * float(outcome.prices.sum()) - LEAST_SAVING * abs(cost)
+    population = evolved(coarse, stock, x, DESIGNS * len(x) * coarse.panel.size, search.rng(1))
+
+    # A design that is dearer, but far from the optimum, may still lie in the valley of a cheaper one.
+    leads: list[Array] = []
+    for design, own, excess in zip(population.designs.T, population.costs, population.excess, strict=True):
+        others = leads if own < bar else [x, *leads]
+        if not excess and len(leads) < LEADS and all(_far(search, design, other) for other in others):
+            leads.append(design)
+    starts: list[Array] = []
+    for number, lead in enumerate(leads):
+        hope = sketch.optimum(lead, stock.held)
+        if hope.rank < (0, bar) and all(_far(search, hope.x, start) for start in starts):
+            found = Sketch.at(search.branch(2, number), hope.x, sketch.anchor.gauges).optimum(hope.x, stock.held)
+            starts += [found.x] * (found.rank < (0, bar))
+    return starts, population.tried
+
+
+def _far(search: Search, x: Array, other: Array) -> bool:
+    return bool((np.abs(x - other) > APART * search.space.scale(other)).any())

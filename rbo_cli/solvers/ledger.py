@@ -1,0 +1,106 @@
+"""The cost and the constraints of designs, from readings of the statistics that they hold."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from itertools import compress
+
+import numpy as np
+
+from rbo_cli.estimators import estimator_named
+from rbo_cli.estimators.appraisal import estimated_constraints, meters_for, statistics_in
+from rbo_cli.estimators.figure import Figure
+from rbo_cli.estimators.task import Task
+from rbo_cli.problem.arrays import Array
+from rbo_cli.problem.problem import Constraint, Problem
+from rbo_cli.solvers.gauges import Gauge
+from rbo_cli.solvers.placing import Gauges, Placed
+from rbo_cli.solvers.search import Search
+
+NEAR = 3.0  # units of its statistics: a constraint this close to its limit is worth a large sample
+FINEST_MARGIN = 0.01  # that such a sample is asked to resolve
+HALF_WIDTHS = 2  # of that sample's interval, in the room that a check then needs
+LOOKS = 3
+
+
+class Ledger:
+    """A constraint is kept with some room: that for each statistic's reading to be off by `rooms`."""
+
+    def __init__(self, problem: Problem, gauges: Gauges, rooms: Mapping[str, float]) -> None:
+        assert problem.cost is not None
+        self.problem, self.gauges = problem, [gauges[key] for key in problem.statistics]
+        self.equal = np.array([rule.equality for rule in problem.constraints], dtype=bool)
+        sides = [side for rule in problem.constraints for side in (rule.small, rule.large)]
+        self._program = problem.compile([problem.cost, *sides])
+        shifts = np.diag([rooms.get(key, 0.0) for key in problem.statistics])
+        self._shifts = np.hstack([np.zeros((len(shifts), 1)), shifts[:, shifts.any(axis=0)]])
+        self._by_ratio = np.array([_bounds_a_probability(problem, rule) for rule in problem.constraints], dtype=bool)
+
+    def __call__(self, designs: Array, readings: Array) -> Array:
+        """A `Space.table`, from the readings (statistics, designs)."""
+        table, room = self.parts(designs, readings)
+        table[1:] += room * ~self.equal[:, None]
+        return table
+
+    def parts(self, designs: Array, readings: Array) -> tuple[Array, Array]:
+        """The table without the room, and the room."""
+        count, shifts = designs.shape[1], self._shifts.shape[1]
+        shifted = (readings[:, None] + self._shifts[:, :, None]).reshape(len(readings), shifts * count)
+        inputs = dict(zip(self.problem.design, np.tile(designs, shifts), strict=True))
+        for key, gauge, row in zip(self.problem.statistics, self.gauges, shifted, strict=True):
+            inputs[key] = gauge.statistic(row)
+        sides = np.empty((1 + 2 * len(self.equal), shifts * count))
+        for row, value in enumerate(self._program(inputs)):
+            sides[row] = value
+        small, large = sides[1::2], sides[2::2]
+        with np.errstate(all="ignore"):
+            by_ratio = self._by_ratio[:, None] & (small > 0) & (large > 0)
+            rows = np.where(by_ratio, np.log(small / large), small - large).reshape(len(small), shifts, count)
+            return np.vstack([sides[0, :count], rows[:, 0]]), np.abs(rows[:, 1:] - rows[:, :1]).sum(axis=1)
+
+
+def first_rooms(search: Search, gauges: Gauges) -> dict[str, float]:
+    """For each statistic in a constraint, what the search's margin under the targets comes to."""
+    problem = search.problem
+    sides = [side for rule in estimated_constraints(problem) for side in (rule.small, rule.large)]
+    return {key: search.margin * gauges[key].unit for key in statistics_in(problem, *sides)}
+
+
+def anchored(search: Search, anchor: Placed) -> tuple[Placed, dict[str, float]]:
+    """The gauges, with those that bind set right by a large sample; and the room that a check will need."""
+    gauges, rooms = dict(anchor.gauges), first_rooms(search, anchor.gauges)
+    share = max(search.margin, FINEST_MARGIN) / HALF_WIDTHS
+    task = Task(search.evaluator, anchor.x, search.seed, search.path, precision=share)
+    for meter in meters_for(task, _binding(search.problem, anchor), {}, estimator_named("auto")):
+        for look in range(1, LOOKS + 1):
+            figures = meter.figures(task.risk)
+            halves = {key: _half_width(gauges[key], figure) for key, figure in figures.items()}
+            factor = max(halves[key] / (share * gauges[key].unit) for key in figures)
+            if factor <= 1 or look == LOOKS or not meter.narrow(factor, share, task.risk):
+                break
+        for key, figure in figures.items():
+            if np.isfinite(halves[key]):
+                gauges[key] = gauges[key].through(anchor.values[key], gauges[key].reading(figure.value))
+                rooms[key] = max(rooms[key], HALF_WIDTHS * halves[key])
+    return replace(anchor, gauges=gauges), rooms
+
+
+def _binding(problem: Problem, anchor: Placed) -> list[str]:
+    """The sampled statistics of the constraints that are near their limits."""
+    if not estimated_constraints(problem):
+        return []
+    ledger = Ledger(problem, anchor.gauges, {key: anchor.gauges[key].unit for key in anchor.statistics})
+    table, reach = ledger.parts(anchor.x[:, None], anchor.readings(anchor.statistics)[:, None])
+    near = compress(problem.constraints, np.abs(table[1:, 0]) < NEAR * reach[:, 0])
+    read = statistics_in(problem, *(side for rule in near for side in (rule.small, rule.large)))
+    return [key for key in read if problem.statistics[key].kind != "nominal" and anchor.gauges[key].unit > 0]
+
+
+def _half_width(gauge: Gauge, figure: Figure) -> float:
+    """In the gauge's readings."""
+    low, high = figure.interval or (figure.value, figure.value)
+    return abs(gauge.reading(high) - gauge.reading(low)) / 2
+
+
+def _bounds_a_probability(problem: Problem, rule: Constraint) -> bool:
+    """Its sides are then compared by their ratio, as a probability spans decades."""
+    return any(problem.statistics[key].kind == "pf" for key in statistics_in(problem, rule.small, rule.large))

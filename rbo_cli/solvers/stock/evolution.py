@@ -1,0 +1,96 @@
+"""Differential evolution (Storn and Price) on a coarse sketch, for optima that no few moves lead to.
+
+A smaller count, say, pays only if every section changes with it. Differences between good designs hold such joint
+changes. Each member breeds only with its neighbours on a ring, so that several regions are searched to the end.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from rbo_cli.problem.arrays import Array
+from rbo_cli.solvers.sketch import Sketch
+from rbo_cli.solvers.space import Space
+from rbo_cli.solvers.stock.options import Shelf, Stock
+
+SMALLEST, LARGEST, PER_VARIABLE = 32, 256, 64  # members of the population
+GENERATIONS = 100
+EVALUATED = 0.5  # about the share of trials that are cheaper than their parents, and so cost calls
+NEIGHBOURS = 4  # on each side
+CROSSOVER, MUTATION = 0.8, 0.4  # chances for each variable
+FACTORS = 0.3, 1.0  # on a difference
+LONGEST_JUMP, SHORTEST_JUMP = 0.4, 0.05  # of a mutation: as a share of all the options, and as a share of that
+GRID, KNEE = 4096, 0.1  # values of a continuous variable, evenly spaced within this share of its scale from 0
+EQUAL = 0.3  # in the rows' units: near enough to an equality, for continuous variables to do the rest
+RULED_OUT = 1e6  # is added to the violation of a constraint that costs no calls
+
+
+@dataclass(frozen=True, eq=False)
+class Population:
+    designs: Array  # the best first
+    costs: Array
+    excess: Array
+    tried: int  # designs in all generations
+
+
+def evolved(sketch: Sketch, stock: Stock, x: Array, calls: float, rng: np.random.Generator) -> Population:
+    """It starts from x and random designs, and spends about `calls`."""
+    shelves = [*stock.shelves, *(_grid(sketch.space, x, at) for at in np.flatnonzero(~stock.held).tolist())]
+    trials = calls / max(sketch.panel.size, 1) / EVALUATED
+    size = int(np.clip(2 * trials / GENERATIONS, SMALLEST, min(LARGEST, PER_VARIABLE * len(shelves))))
+    generations = int(min(trials / size, GENERATIONS))
+
+    def designs(places: Array) -> Array:
+        whole = np.empty((len(x), places.shape[1]))
+        for shelf, row in zip(shelves, places, strict=True):
+            whole[shelf.coordinates] = shelf.options[:, row]
+        return whole
+
+    places = np.array([_spread(shelf, size, rng) for shelf in shelves])
+    places[:, 0] = [shelf.place(x) for shelf in shelves]
+    costs, excess = _judged(sketch, stock, designs(places), np.full(size, np.inf))
+    for _ in range(generations):
+        children = _bred(shelves, places, rng)
+        to_beat = np.where((children == places).all(axis=0), -np.inf, np.where(excess > 0, np.inf, costs))
+        own_costs, own_excess = _judged(sketch, stock, designs(children), to_beat)
+        wins = (own_excess < excess) | ((own_excess == excess) & (own_costs < costs))
+        places[:, wins], costs[wins], excess[wins] = children[:, wins], own_costs[wins], own_excess[wins]
+    order = np.lexsort((costs, excess))
+    return Population(designs(places[:, order]), costs[order], excess[order], size * (generations + 1))
+
+
+def _grid(space: Space, x: Array, at: int) -> Shelf:
+    """By ratios, away from 0: bounds are often generous."""
+    knee = KNEE * space.scale(x)[at]
+    values = knee * np.sinh(np.linspace(np.arcsinh(space.lower[at] / knee), np.arcsinh(space.upper[at] / knee), GRID))
+    return Shelf([at], np.clip(values, space.lower[at], space.upper[at])[None], table=False)
+
+
+def _spread(shelf: Shelf, size: int, rng: np.random.Generator) -> Array:
+    """Places from every part of the shelf, in random order."""
+    return ((rng.permutation(size) + rng.random(size)) / size * shelf.options.shape[1]).astype(int)
+
+
+def _bred(shelves: list[Shelf], places: Array, rng: np.random.Generator) -> Array:
+    size = places.shape[1]
+    base, plus, minus = (np.arange(size) + rng.integers(-NEIGHBOURS, NEIGHBOURS + 1, (3, size))) % size
+    factor, children = rng.uniform(*FACTORS, size), places.copy()
+    crossed = rng.random(places.shape) < CROSSOVER
+    crossed[rng.integers(len(shelves), size=size), np.arange(size)] = True
+    jumps = (rng.random(places.shape) < MUTATION) * SHORTEST_JUMP ** rng.random(places.shape) * LONGEST_JUMP
+    for shelf, child, cross, jump in zip(shelves, children, crossed, jumps, strict=True):
+        ranks = shelf.ranks[:, child]
+        aim = ranks[:, base] + factor * (ranks[:, plus] - ranks[:, minus]) + jump * rng.standard_normal(ranks.shape)
+        child[cross] = shelf.nearest(aim[:, cross])
+    return children
+
+
+def _judged(sketch: Sketch, stock: Stock, designs: Array, to_beat: Array) -> tuple[Array, Array]:
+    """Costs and violations. No call is spent on a design that what costs none shows to be no better."""
+    tolerance = 0 if stock.held.all() else EQUAL
+    least, over = sketch.known(designs, tolerance)
+    costs, excess = np.full(len(least), np.inf), np.where(over > 0, RULED_OUT + over, np.inf)
+    if (open_ := (over == 0) & (least < to_beat)).any():
+        table = sketch.table(designs[:, open_])
+        costs[open_], excess[open_] = np.nan_to_num(table[0], nan=np.inf), sketch.excess(table, tolerance)
+    return costs, excess

@@ -1,0 +1,90 @@
+"""The sizes and rows that one search may choose from."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from math import prod
+
+import numpy as np
+
+from rbo_cli.problem.arrays import Array
+from rbo_cli.solvers.sketch import Candidate
+from rbo_cli.solvers.space import Space
+
+Combination = tuple[int, ...]  # the place of each choice's option
+Tried = dict[Combination, Candidate]
+
+OFFSETS = np.unique(np.round(1.4 ** np.arange(42)).astype(int))  # 1, 2, 3, 4, 5, 8, 11, ...: places that are offered
+NEXT_ROWS = 4  # a table's nearest rows count as a size's two neighbours do
+MOST_ROWS = 400  # that are offered at a time
+
+
+@dataclass(frozen=True, eq=False)
+class Shelf:
+    """One choice."""
+
+    coordinates: list[int]  # its places in a design
+    options: Array  # (coordinates, options)
+    table: bool
+
+    def place(self, x: Array) -> int:
+        return int(np.abs(self.options[0] - x[self.coordinates[0]]).argmin())
+
+    @cached_property
+    def ranks(self) -> Array:
+        """Each option's standing, from 0 to 1: among the sizes, or in each of a table's columns."""
+        columns = self.options[1:] if self.table and len(self.options) > 1 else self.options[:1]
+        return np.array([np.searchsorted(np.sort(column), column) for column in columns]) / self.options.shape[1]
+
+    def nearest(self, ranks: Array) -> Array:
+        """The places of the options that are nearest to each column of ranks."""
+        count = self.options.shape[1]
+        if not self.table:
+            return np.clip(np.round(ranks[0] * count), 0, count - 1).astype(int)
+        return np.asarray(((self.ranks**2).sum(axis=0) - 2 * ranks.T @ self.ranks).argmin(axis=1))
+
+    def others(self, x: Array, scale: Array) -> tuple[Array, Array]:
+        """The places of options to move to, and how far each is as a share of the scale: 0 for the next ones."""
+        here, count = self.place(x), self.options.shape[1]
+        if not self.table:
+            places = here + np.concatenate([-OFFSETS, OFFSETS])
+            places = np.setdiff1d(np.clip(places, 0, count - 1), here)
+            distances = np.abs(self.options[0, places] - self.options[0, here]) / scale[self.coordinates[0]]
+            return places, distances * (np.abs(places - here) > 1)
+        # Rows are in no order, so only their columns say which are alike.
+        columns = (self.options[1:] - self.options[1:, [here]]) / scale[self.coordinates[1:], None]
+        distances = np.abs(columns).max(axis=0, initial=0)
+        places = np.argsort(distances, kind="stable")
+        places = places[places != here][:MOST_ROWS]
+        return places, distances[places] * (np.arange(len(places)) >= NEXT_ROWS)
+
+
+class Stock:
+    """Move limits narrow the sizes, but never to less than the next ones. They leave a table whole."""
+
+    def __init__(self, space: Space, x: Array) -> None:
+        problem, self.shelves = space.problem, []
+        index = {name: place for place, name in enumerate(problem.design)}
+        for name, choice in problem.choices.items():
+            sizes, at = choice.options[0], index[name]
+            allowed = (sizes >= space.lower[at]) & (sizes <= space.upper[at]) | bool(choice.names)
+            allowed |= np.abs(np.arange(len(sizes)) - choice.nearest(x[at])) <= 1
+            self.shelves.append(
+                Shelf([index[one] for one in choice.variables], choice.options[:, allowed], bool(choice.names))
+            )
+        self.held = np.isin(np.arange(len(x)), [at for shelf in self.shelves for at in shelf.coordinates])
+        self.count = prod(shelf.options.shape[1] for shelf in self.shelves)
+        self.whole = self.count == prod(choice.options.shape[1] for choice in problem.choices.values())
+
+    def combination(self, x: Array) -> Combination:
+        return tuple(shelf.place(x) for shelf in self.shelves)
+
+    def designs(self, x: Array, places: Array) -> Array:
+        """x with the options of each column of `places`, (choices, designs)."""
+        designs = np.repeat(x[:, None], places.shape[1], axis=1)
+        for shelf, row in zip(self.shelves, places, strict=True):
+            designs[shelf.coordinates] = shelf.options[:, row]
+        return designs
+
+    def every(self) -> Array:
+        """The places of all combinations, (choices, count)."""
+        return np.indices([shelf.options.shape[1] for shelf in self.shelves]).reshape(len(self.shelves), -1)
