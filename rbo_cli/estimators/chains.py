@@ -17,7 +17,7 @@ NEAR_FLOOR = 1.05  # whole numbers of points cannot hit a floor exactly
 ROUNDING = 1e-9  # a relative scatter of g that is no longer a slope
 PLATEAU = 1e-4  # a level with more probability than this is a plateau, and not the bottom of a bowl
 SCOUT_REACH = 1.5  # of a scout's own standard deviations to the likeliest failure: one in 15 gets that far
-SCOUT_MARGIN = 2.5  # standard deviations past β; a region further out holds under a thousandth of the probability
+SCOUT_MARGIN = 2.5  # standard deviations past β: models crash on wilder inputs, and regions out there hold too little
 SETTLING, LONGEST_SETTLING = 10, 100  # moves, and one more for each dimension
 
 
@@ -92,7 +92,7 @@ def _move(
 
 def scout(g: Function, dimension: int, beta: float, level: float, count: int, rng: np.random.Generator) -> Tail:
     """The points of a wide sample with g < level: regions out to about `beta` that the slope of g leads away from."""
-    width, furthest = max(1.3, beta / SCOUT_REACH), beta + SCOUT_MARGIN
+    width, furthest = max(1, beta / SCOUT_REACH), beta + SCOUT_MARGIN
     return Tail.among(g, np.clip(width * normal(rng, dimension, count), -furthest, furthest), level)
 
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from rbo_cli.estimators.differences import Differences as Differences
+from rbo_cli.estimators.differences import Differences
 from rbo_cli.problem.arrays import Array
 
 REACH = 37  # standard deviations; beyond it a normal tail is too small for a float

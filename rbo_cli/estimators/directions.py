@@ -38,7 +38,7 @@ def active_directions(g: Function, failing: Array, beta: float) -> Array:
     return basis[:, sizes > DISTINCT]
 
 
-def fit_along(basis: Array, u: Array, weights: Array, cautious: bool = False) -> Proposal:
+def fit_along(basis: Array, u: Array, weights: Array) -> Proposal:
     """`fit` in the directions of a basis. All other directions share one variance."""
     v = basis.T @ u
     across = np.einsum("ij,ij->j", u, u) - np.einsum("ij,ij->j", v, v)
@@ -49,7 +49,7 @@ def fit_along(basis: Array, u: Array, weights: Array, cautious: bool = False) ->
         axes = basis @ part.axes if part.rank else basis
         return Gaussian(basis @ part.mean, axes, np.append(part.scales, np.full(others, scale)))
 
-    inner = fit(v, weights, cautious)
+    inner = fit(v, weights)
     *fitted, wide = inner.parts
     return Proposal((*(lifted(part, scale) for part in fitted), lifted(wide, 1)), inner.shares)
 

@@ -14,6 +14,7 @@ WEIGHTLESS = 1e-6  # of the heaviest point
 POINTS_PER_SLOPE = 3  # that a plane needs
 WORST_FIT = 0.1  # the share of g's variance that a plane may leave, and still give the direction
 FLAT_ENOUGH = 0.1  # standard deviations by which g may leave a plane whose foot is to count as a failing point
+FOOT_TO_MEAN = 1.5  # a half-space's mean lies within 0.8 of its foot; further off, a step of g bounds the region too
 SIGNIFICANT = 4  # standard errors; so many that none of hundreds of idle variables is likely to reach them
 ROUNDING = 1e-16  # a smaller share of the importance is 0
 
@@ -32,16 +33,16 @@ def explain(task: Task, name: str, tally: Tally) -> dict[str, Any]:
     else:
         regions = [(weights[at].sum(), *_region(u[:, at], g[at], weights[at])) for at in clusters(u, weights)]
     reads = task.reads(task.margin(name))
-    point = min((reads * task.whole(point) for _, _, point in regions), key=np.linalg.norm)
-    directions = [(share, reads * task.whole(direction)) for share, direction, _ in regions]
-    return {"importance": importance_factors(task, name, directions), "failing_point": task.in_units(point)}
+    regions = [(share, reads * task.whole(slope), reads * task.whole(point)) for share, slope, point in regions]
+    point = min((point for _, _, point in regions), key=np.linalg.norm)
+    return {"importance": importance_factors(task, name, regions), "failing_point": task.in_units(point)}
 
 
-def importance_factors(task: Task, name: str, regions: list[tuple[float, Array]]) -> dict[str, float]:
-    """From each region's weight and its normal direction in the whole standard normal space."""
+def importance_factors(task: Task, name: str, regions: list[tuple[float, Array, Array]]) -> dict[str, float]:
+    """From each region's weight, normal direction and nearest point, in the whole standard normal space."""
     joint, varies, total = task.joint, task.varying(name), np.zeros(len(task.problem.random))
-    for weight, direction in regions:
-        squares = joint.own_slopes(direction) ** 2 * varies
+    for weight, direction, point in regions:
+        squares = joint.own_slopes(direction, at=point) ** 2 * varies
         if squares.any():
             shares = squares / squares.sum()
             total += weight * np.where(shares > ROUNDING, shares, 0)
@@ -63,10 +64,11 @@ def _region(u: Array, g: Array, weights: Array) -> tuple[Array, Array]:
         return _mean_direction(u, weights), nearest
     errors = np.sqrt(misfit / size * np.abs(np.diag(inverse)))
     direction = np.where(np.abs(slope) > SIGNIFICANT * errors, slope, 0)
-    if misfit >= FLAT_ENOUGH**2 * (slope @ slope):
-        return direction, nearest
     at_origin = g @ weights - slope @ mean
-    return direction, -max(at_origin, 0) * slope / (slope @ slope)
+    foot = -max(at_origin, 0) * slope / (slope @ slope)
+    if np.linalg.norm(foot - mean) > FOOT_TO_MEAN:
+        return _mean_direction(u, weights), nearest
+    return direction, foot if misfit < FLAT_ENOUGH**2 * (slope @ slope) else nearest
 
 
 def _mean_direction(u: Array, weights: Array) -> Array:

@@ -8,12 +8,13 @@ from scipy.special import ndtri
 
 from rbo_cli.estimators.branches import branches
 from rbo_cli.estimators.chains import LENGTH, Function, Tail, walk_down
+from rbo_cli.estimators.discrete import discrete_variables, probability_of, rare_state_walks, with_likely_states, within
 from rbo_cli.estimators.points import normal
-from rbo_cli.estimators.proposal import Proposal, blend
-from rbo_cli.estimators.rare_states import rare_state_walks
+from rbo_cli.estimators.proposal import Proposal, Sampler, blend
 from rbo_cli.estimators.regions import alike, fit_region, levelled, search_size, spreads_of
 from rbo_cli.estimators.tangents import tangent_proposal
 from rbo_cli.estimators.task import Task
+from rbo_cli.estimators.tilting import States, Tilt, Tilted
 from rbo_cli.problem.arrays import Array
 from rbo_cli.problem.margins import Gate, Margin, combine
 
@@ -28,9 +29,16 @@ LEAST_SHARE = 0.01  # of the samples, for a region whose rough probability may b
 
 @dataclass(frozen=True, eq=False)
 class Regions:
-    proposal: Proposal | None  # None when no failing point was found
+    proposal: Sampler | None  # None when no failing point was found
     probability: float  # rough; with no failing point, the probability of the deepest tail that was reached
     flat: bool  # a plateau of g ended a walk early
+
+
+@dataclass(frozen=True, eq=False)
+class _Found:
+    proposal: Proposal
+    probability: float  # rough
+    tilts: tuple[Tilt, ...] = ()
 
 
 def probe(task: Task) -> Array:
@@ -41,8 +49,7 @@ def probe(task: Task) -> Array:
 
 def find_regions(task: Task, names: Sequence[str], probed: Array) -> Regions:
     """Where any of these limit states fails: walk down each branch, scout widely, and fit a proposal to all that."""
-    rng, dimension, floor = task.rng(), task.dimension, _floor(task, names)
-    size = int(min(search_size(dimension), max(task.evaluator.left / BATCHES, FEWEST_POINTS))) // LENGTH * LENGTH
+    rng, dimension, floor, size = task.rng(), task.dimension, _floor(task, names), _size(task)
     whole, spreads = Gate(True, tuple(task.margin(name) for name in names)), spreads_of(probed)
     groups = _alike_branches(whole, probed / spreads[:, None])
 
@@ -52,26 +59,51 @@ def find_regions(task: Task, names: Sequence[str], probed: Array) -> Regions:
         walks.append((g, walk_down(g, normal(rng, dimension, size), rng, floor=lowest)))
     failing, flat = _failing(walks), any(tail.flat for _, tail in walks)
     deepest = sum(tail.probability for _, tail in walks)
-    beta = -ndtri(np.clip(failing or (floor if flat else deepest), DEEPEST, 0.1))
 
-    seen = [tail for _, tail in walks if tail.failed]
-    walks += rare_state_walks(task, names, levelled(whole, task.members, spreads), seen, floor, size, rng)
-    suspects = _suspects(task, names)
-    attempts = (fit_region(g, end if end.failed else None, 0, beta, dimension, size, rng, suspects) for g, end in walks)
-    proposals = [_by_probability([attempt for attempt in attempts if attempt], dimension)]
+    beta, suspects = _index(failing or (floor if flat else deepest)), _suspects(task, names)
+    fitted = [fit_region(g, end if end.failed else None, 0, beta, dimension, size, rng, suspects) for g, end in walks]
+    found = [_Found(*region) for region in fitted if region]
     if len(groups) > MOST_WALKS:
-        reach = -ndtri(max(floor, NEGLIGIBLE * failing))
-        proposals += [tangent_proposal(branches(whole), lambda u: task.members(u) / spreads[:, None], dimension, reach)]
-    if not (found := [proposal for proposal in proposals if proposal]):
-        return Regions(None, deepest, flat)
-    return Regions(blend(found, [1] * len(found), dimension), failing, flat)
+        reach = _index(max(floor, NEGLIGIBLE * failing))
+        tangents = tangent_proposal(branches(whole), lambda u: task.members(u) / spreads[:, None], dimension, reach)
+        found += [_Found(tangents, sum(region.probability for region in found))] if tangents else []
+
+    if variables := discrete_variables(task, names):
+        proposal = _among_states(task.branch(0), levelled(whole, task.members, spreads), variables, found, floor)
+    else:
+        proposal = blend([region.proposal for region in found], [*_shares(found)], dimension) if found else None
+    return Regions(proposal, failing if proposal else deepest, flat)
+
+
+def _among_states(
+    task: Task, g: Function, variables: Sequence[States], found: Sequence[_Found], floor: float
+) -> Sampler | None:
+    """The regions that have been found, and those within the rare states of discrete variables."""
+    rng, dimension, size, regions = task.rng(), task.dimension, _size(task), list(found)
+    so_far = sum(region.probability for region in found)
+    for tilt, tail in rare_state_walks(g, variables, so_far, floor, normal(rng, dimension, size), rng):
+        if fitted := fit_region(within(g, tilt), tail, 0, _index(tail.probability), dimension, size, rng):
+            regions.append(_Found(fitted[0], fitted[1] * probability_of(tilt), (tilt,)))
+    if not regions:
+        return None
+    mixture = Tilted([region.proposal for region in regions], [region.tilts for region in regions], _shares(regions))
+    return with_likely_states(g, mixture, variables, dimension, size, rng)
+
+
+def _size(task: Task) -> int:
+    affordable = max(task.evaluator.left / BATCHES, FEWEST_POINTS)
+    return int(min(search_size(task.dimension), affordable)) // LENGTH * LENGTH
+
+
+def _index(probability: float) -> float:
+    return float(-ndtri(np.clip(probability, DEEPEST, 0.5)))
 
 
 def _floor(task: Task, names: Sequence[str]) -> float:
-    """A search's check needs no figure far under a target."""
+    """A search's check needs no figure far under a target, and only a rough bound where there is none."""
     if not task.finest:
         return DEEPEST
-    return NEGLIGIBLE * min(task.allowed(name) or 0.1 * task.condition.probability for name in names)
+    return NEGLIGIBLE * min(task.allowed(name) or task.condition.probability for name in names)
 
 
 def _suspects(task: Task, names: Sequence[str]) -> Array | None:
@@ -93,9 +125,7 @@ def _failing(walks: Sequence[tuple[Function, Tail]]) -> float:
     return sum(tail.probability for _, tail in walks if tail.failed)
 
 
-def _by_probability(fitted: Sequence[tuple[Proposal, float]], dimension: int) -> Proposal | None:
-    if not fitted:
-        return None
-    total = sum(probability for _, probability in fitted) or 1
-    shares = [probability / total + LEAST_SHARE for _, probability in fitted]
-    return blend([proposal for proposal, _ in fitted], shares, dimension)
+def _shares(regions: Sequence[_Found]) -> Array:
+    probabilities = np.array([region.probability for region in regions])
+    shares = probabilities / (probabilities.sum() or 1) + LEAST_SHARE
+    return shares / shares.sum()

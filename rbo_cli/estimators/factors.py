@@ -57,7 +57,7 @@ def _explained(task: Task, name: str, estimate: Estimate, u: Array) -> Estimate:
     """Among very many inputs, a design point shows each one's share far better than the failing samples do."""
     if not estimate.pf or task.reads(task.margin(name)).sum() <= MOST_FITTED:
         return estimate
-    return replace(estimate, importance=importance_factors(task, name, [(1, u)]), failing_point=task.in_units(u))
+    return replace(estimate, importance=importance_factors(task, name, [(1, u, u)]), failing_point=task.in_units(u))
 
 
 def _search(task: Task, name: str, estimate: Estimate, members: Function) -> Array | None:

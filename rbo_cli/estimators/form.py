@@ -72,6 +72,7 @@ def _approximate(task: Task, name: str, curved: bool) -> Estimate:
         return task.estimate(name, order, None, None, trusted=False, note=note, basis="surrogate")
     weights = [float(ndtr(-np.linalg.norm(planes.u))) for planes in found]
     directions = [planes.normals[0] if len(planes.normals) == 1 else planes.u for planes in found]
+    regions = list(zip(weights, directions, (planes.u for planes in found), strict=True))
     nearest = found[int(np.argmax(weights))].u
     estimate = task.estimate(
         name,
@@ -79,7 +80,9 @@ def _approximate(task: Task, name: str, curved: bool) -> Estimate:
         task.condition.divide(pf),
         None,
         note="an approximation with no error bound, blind to other failure regions; --estimator auto has both",
-        importance=importance_factors(task, name, list(zip(weights, directions, strict=True))),
+        importance=importance_factors(
+            task, name, list(zip(weights, directions, (one.u for one in found), strict=True))
+        ),
         failing_point=task.in_units(nearest),
         basis="surrogate",
     )

@@ -11,7 +11,7 @@ from rbo_cli.estimators.estimate import Estimate
 from rbo_cli.estimators.exploration import DEEPEST, find_regions, probe
 from rbo_cli.estimators.plain import FIRST, sobol, sobol_points, tallies_for
 from rbo_cli.estimators.points import Sobol
-from rbo_cli.estimators.proposal import Proposal, effective_size
+from rbo_cli.estimators.proposal import Sampler, effective_size
 from rbo_cli.estimators.regions import alike, spreads_of
 from rbo_cli.estimators.sequential import sample
 from rbo_cli.estimators.task import Estimates, Task
@@ -58,7 +58,7 @@ def _together(task: Task, names: list[str], probed: Array) -> Generator[tuple[st
     return list(shares)
 
 
-def _served(task: Task, names: Sequence[str], proposal: Proposal) -> dict[str, float]:
+def _served(task: Task, names: Sequence[str], proposal: Sampler) -> dict[str, float]:
     """The limit states for which a proposal is nearly as good as for their union, each with its share of that."""
     u = proposal.draw(Sobol(task.rng(), task.dimension).uniform(TRIAL))
     values = task.members(u)

@@ -9,8 +9,7 @@ from typing import TypeVar
 import numpy as np
 
 from rbo_cli.estimators.points import Sobol, normal
-from rbo_cli.estimators.points import block_size as block_size
-from rbo_cli.estimators.proposal import Proposal
+from rbo_cli.estimators.proposal import Proposal, Sampler
 from rbo_cli.estimators.sequential import Extend, sample
 from rbo_cli.estimators.tally import COPIES, KEPT, Hits, Tally
 from rbo_cli.estimators.task import Estimates, Task
@@ -61,7 +60,7 @@ def sobol(task: Task, names: Sequence[str], most: float = inf) -> Estimates:
     return sample(task, tallies, sobol_points(task, tallies, Proposal()), FIRST, most)
 
 
-def sobol_points(task: Task, tallies: dict[str, Tally], proposal: Proposal) -> Extend:
+def sobol_points(task: Task, tallies: dict[str, Tally], proposal: Sampler) -> Extend:
     """Extends the tallies with independently scrambled copies of the Sobol sequence, mapped through a proposal."""
     points, margins = Sobol(task.rng(), task.dimension, COPIES), {name: task.margin(name) for name in tallies}
 
@@ -70,7 +69,7 @@ def sobol_points(task: Task, tallies: dict[str, Tally], proposal: Proposal) -> E
         for size in _sizes(each, task.block // COPIES):
             u = proposal.draw(points.uniform(size))
             values = task.members(u)
-            weights = np.exp(proposal.log_weight(u)) if proposal.parts else None
+            weights = np.exp(proposal.log_weight(u))
             for name, tally in tallies.items():
                 if tally.open:
                     g = combine(margins[name], values)

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Self
+from typing import Protocol, Self
 
 import numpy as np
 from scipy.special import ndtri
@@ -18,6 +18,12 @@ SPLIT_VARIANCE = 1.3  # 1, and room for noise
 NARROWEST = 1e-4  # variance
 NOISIEST = 0.7  # a spectrum with more relative noise than this shows no narrow axis
 ROOM = 1.3  # on a narrow variance, since a part that is too narrow costs much more than one that is too wide
+
+
+class Sampler(Protocol):
+    def draw(self, uniform: Array) -> Array: ...
+
+    def log_weight(self, u: Array) -> Array: ...
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,13 +60,12 @@ class Proposal:
     shares: tuple[float, ...] = ()
 
     def draw(self, uniform: Array) -> Array:
-        """Points from uniform ones. The first coordinate picks the part, and what is left of it is used again."""
+        """Points from uniform ones. The first coordinate also picks the part."""
         u = ndtri(uniform)
         if not self.parts:
             return u
-        edges = np.cumsum([0, *self.shares])
-        chosen = np.searchsorted(edges[1:-1], uniform[0])
-        u[0] = ndtri(np.clip((uniform[0] - edges[chosen]) / np.diff(edges)[chosen], EDGE, 1 - EDGE))
+        chosen, rest = pick(np.array(self.shares), uniform[0])
+        u[0] = ndtri(rest)
         for index, part in enumerate(self.parts):
             if part.rank or part.scales[-1] != 1:
                 mine = np.flatnonzero(chosen == index)
@@ -91,6 +96,14 @@ class Proposal:
         return np.array([np.log(part.scales).sum() for part in self.parts])
 
 
+def pick(shares: Array, uniform: Array) -> tuple[Array, Array]:
+    """The share that each uniform number falls in, and what is left of the number, which is uniform again."""
+    ends = np.cumsum(shares)
+    chosen = np.searchsorted(ends, np.clip(uniform, EDGE, 1) * ends[-1])
+    rest = 1 - (ends[chosen] - uniform * ends[-1]) / shares[chosen]
+    return chosen, np.clip(rest, EDGE, 1 - EDGE)
+
+
 def blend(proposals: Sequence[Proposal], shares: Sequence[float], dimension: int) -> Proposal:
     if not any(proposal.parts for proposal in proposals):
         return Proposal()
@@ -114,11 +127,11 @@ def fit(u: Array, weights: Array, cautious: bool = False) -> Proposal:
         share = weights[members].sum() / weights.sum()
         reach += share * float(mean @ mean)
         parts.append(Gaussian(mean, axes, np.sqrt(np.maximum(variances, 1))))
-        shares.append(TWIN * (share + 0.02))
+        shares.append(TWIN * share)
         if not cautious or len(u) > MANY:
             parts.append(Gaussian(mean, axes, np.sqrt(variances)))
-            shares.append(FITTED * (share + 0.02))
-    wide = Gaussian.round(np.zeros(len(u)), np.sqrt(1.2 + reach / len(u)))
+            shares.append(FITTED * share)
+    wide = Gaussian.round(np.zeros(len(u)), np.sqrt(1 + reach / len(u)))  # its points are as far out as the region's
     return Proposal((*parts, wide), (*((1 - WIDE) * share / sum(shares) for share in shares), WIDE))
 
 
@@ -126,13 +139,14 @@ def clusters(u: Array, weights: Array, depth: int = 0) -> list[Array]:
     """The points' indices by cluster.
 
     φ cut to a convex region has no variance above 1 (Brascamp and Lieb), so a wider set is halved across that axis.
+    In many dimensions, a set that is as wide every way surrounds the origin, and halves of it would fit no better.
     """
     mean, variances, axes = _shape(u, weights)
-    side = axes[:, -1] @ (u - mean[:, None]) > 0
-    halves = np.flatnonzero(side), np.flatnonzero(~side)
-    stands_out = variances[-1] > max(SPLIT_VARIANCE, np.median(variances) * (len(u) > MANY))
-    if not stands_out or depth == DEEPEST_SPLIT or min(map(len, halves)) < len(u) / 2:
+    usual = np.median(variances) if len(u) > MANY else 1
+    if variances[-1] <= max(SPLIT_VARIANCE, usual) or depth == DEEPEST_SPLIT:
         return [np.arange(u.shape[1])]
+    side = axes[:, -1] @ (u - mean[:, None]) > 0
+    halves = [half for half in (np.flatnonzero(side), np.flatnonzero(~side)) if weights[half].any()]
     return [half[inner] for half in halves for inner in clusters(u[:, half], weights[half], depth + 1)]
 
 
@@ -142,17 +156,17 @@ def effective_size(weights: Array) -> float:
 
 
 def _shape(u: Array, weights: Array) -> tuple[Array, Array, Array]:
-    """Mean, rising variances and their axes. Variances that differ by noise alone (Marchenko and Pastur) are equal."""
+    """Mean, rising variances and their axes. Variances that differ by noise alone are made equal.
+
+    Equal variances, estimated from n points in d dimensions, spread over (1 ± √(d / n))² (Marchenko and Pastur).
+    """
     weights = weights / weights.sum()
     mean = u @ weights
     centred = u - mean[:, None]
     variances, axes = np.linalg.eigh((centred * weights) @ centred.T)
-    size = effective_size(weights)
-    noise = np.sqrt(len(u) / size) + 0.05
-    bulk = max(float(variances[:-1].sum()) / (len(u) - 1.8), 0.01) if len(u) > MANY and size > 10 else 1.0
-    narrow = (variances < bulk * (1 - noise) ** 2 / 1.5) & (noise < NOISIEST)
-    wide = variances > bulk * (1 + noise) ** 2 * (1 + noise / 2)
-    variances = np.where(
-        narrow, ROOM * np.maximum(variances, NARROWEST) / (1 - min(noise, NOISIEST) ** 2) ** 2, variances
-    )
-    return mean, np.where(narrow | wide, variances, bulk), axes
+    noise = np.sqrt(len(u) / effective_size(weights))
+    bulk = variances[:-1].mean() if len(u) > MANY and noise < 1 else 1.0
+    narrow = (variances < bulk * (1 - noise) ** 2) & (noise < NOISIEST)
+    wide = variances > bulk * (1 + noise) ** 2 * (1 + noise / 2)  # the largest strays further, past its limit
+    variances = np.where(narrow, ROOM * variances, np.where(wide, variances, bulk))
+    return mean, np.maximum(variances, NARROWEST), axes

@@ -14,11 +14,15 @@ from rbo_cli.problem.margins import Margin, combine
 
 FEWEST_POINTS, POINTS_PER_DIMENSION = 1200, 40  # of a walk's level, a scout or a cross-entropy step
 ALIKE = 0.9  # the correlation of two margins from which one walk leads to the failures of both
-THINNING = 10  # a tail's points that share their ancestors, for each one that is settled
+THINNING = 15  # a tail's points that share their ancestors, for each one that is settled
 REFINEMENTS = 3  # cross-entropy steps, at the most
 FEWEST_FAILING = 20  # under which a refit would be worse than the fit at hand
 ROUGH_SHARE = 0.12  # that the first fit keeps, so that no region is lost again
+SPARE_POINTS = 5  # beyond one for each direction, that a fit must rest on
+LIGHTEST = -300  # ln of a weight whose square a float still holds
 EFFICIENT = 1 / 12  # the effective share of a sample at which refining saves fewer calls than it costs
+
+Fit = Callable[[Array, Array], Proposal]  # from points and their weights
 
 
 def search_size(dimension: int) -> int:
@@ -68,38 +72,39 @@ def fit_region(
 
     The points come from a walk's tail, a wide sample, and those of the `suspects` that are below the level.
     """
-    leads = [scout(g, dimension, beta, level, size, rng)]
+    leads = [tail, scout(g, dimension, beta, level, size, rng)]
     if suspects is not None and suspects.size:
         leads.append(Tail.among(g, suspects, level))
-    chains = size // THINNING
-    clouds = [settle(g, tail, chains, rng)] if tail else []
-    clouds += [settle(g, lead, chains // 3 if tail else chains, rng) for lead in leads if len(lead.g)]
+    clouds = [settle(g, lead, size // THINNING, rng) for lead in leads if lead and len(lead.g)]
     if not clouds:
         return None
-    u = np.hstack(clouds)
     if dimension <= LARGE:
-        return _cross_entropy(g, level, u, fit, dimension, size, rng)
-    basis = active_directions(g, u, beta)
-    return _cross_entropy(g, level, u, partial(fit_along, basis), basis.shape[1], size, rng)
+        return _cross_entropy(g, level, clouds, fit, dimension, size, rng)
+    basis = active_directions(g, np.hstack(clouds), beta)
+    return _cross_entropy(g, level, clouds, partial(fit_along, basis), basis.shape[1], size, rng)
 
 
 def _cross_entropy(
-    g: Function, level: float, u: Array, fitted: Callable[..., Proposal], rank: int, size: int, rng: np.random.Generator
+    g: Function, level: float, clouds: list[Array], fitted: Fit, rank: int, size: int, rng: np.random.Generator
 ) -> tuple[Proposal, float]:
-    """Fit these failing points, and then the weighted failures of each fit's own sample, in `rank` directions."""
-    dimension, probability = len(u), 0.0
-    proposal = rough = fitted(u, np.ones(u.shape[1]), cautious=True)
+    """Fit each cloud of failing points, and then the weighted failures of the fit's own sample, in `rank` directions."""
+    dimension, probability = len(clouds[0]), 0.0
+    first = [fitted(u, np.ones(u.shape[1])) for u in clouds]
+    proposal = rough = blend(first, [1] * len(first), dimension)
     for _ in range(REFINEMENTS):
         u = proposal.draw(rng.uniform(EDGE, 1, (dimension, size)))
         u = u[:, g(u) < level]
         if u.shape[1] < FEWEST_FAILING:
             break
-        weights = np.exp(np.maximum(proposal.log_weight(u), -300))
+        weights = np.exp(np.maximum(proposal.log_weight(u), LIGHTEST))
         probability = float(weights.sum()) / size
-        # A few heavy points would make the fit follow their noise. Capped, they still pull it their way.
-        capped = np.minimum(weights, np.sort(weights)[-min(rank + 5, len(weights) // 2)])
-        heavy = capped > 1e-4 * capped.max()
-        proposal = blend([fitted(u[:, heavy], capped[heavy]), rough], [1 - ROUGH_SHARE, ROUGH_SHARE], dimension)
-        if effective_size(weights) > max(EFFICIENT * size, 6 * rank):
+        proposal = blend([fitted(u, capped(weights, rank)), rough], [1 - ROUGH_SHARE, ROUGH_SHARE], dimension)
+        if effective_size(weights) > EFFICIENT * size:
             break
     return proposal, probability
+
+
+def capped(weights: Array, rank: int) -> Array:
+    """A few heavy points would make a fit follow their noise. Capped, they still pull it their way."""
+    heaviest = min(rank + SPARE_POINTS, len(weights) // 2)
+    return np.minimum(weights, np.sort(weights)[-heaviest])
