@@ -12,7 +12,7 @@ _SAMPLER = frozenset({"samples", "precision"})
 
 @dataclass(frozen=True)
 class Entry:
-    place: str  # module and function, under this package
+    place: str  # module and function, under this package; none for the checks that `surrogates` builds
     uses: frozenset[str]  # of the options "samples", "precision" and "batch"
     usual_calls: int  # roughly, to say beforehand how long a slow model will take
 
@@ -25,7 +25,7 @@ ENTRIES = {
     "subset": Entry("subset.subset", _SAMPLER, 500_000),
     "form": Entry("form.form", frozenset(), 50),
     "sorm": Entry("form.sorm", frozenset(), 100),
-    "kriging": Entry("kriging.check.kriging", frozenset({"precision", "batch"}), 200),
+    "kriging": Entry("", frozenset({"precision", "batch"}), 200),
 }
 
 

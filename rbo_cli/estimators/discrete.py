@@ -88,7 +88,7 @@ def _rare(states: States, least: float) -> list[Tilt]:
     probabilities = states.probabilities
     if np.count_nonzero(probabilities > least) > MOST_STATES:
         return []
-    rare = np.flatnonzero((least < probabilities) & (probabilities < RARE))
+    rare = np.flatnonzero((least < probabilities) & (probabilities < RARE)).tolist()
     return [Tilt(states, np.eye(1, len(probabilities), state)[0]) for state in rare]
 
 

@@ -69,10 +69,12 @@ def find_regions(task: Task, names: Sequence[str], probed: Array) -> Regions:
         found += [_Found(tangents, sum(region.probability for region in found))] if tangents else []
 
     if variables := discrete_variables(task, names):
-        proposal = _among_states(task.branch(0), levelled(whole, task.members, spreads), variables, found, floor)
-    else:
-        proposal = blend([region.proposal for region in found], [*_shares(found)], dimension) if found else None
-    return Regions(proposal, failing if proposal else deepest, flat)
+        mixture = _among_states(task.branch(0), levelled(whole, task.members, spreads), variables, found, floor)
+        # One chain that jumps into a rare state makes a walk's probability far too large to hold an estimate against.
+        return Regions(mixture, 0.0 if mixture else deepest, flat)
+    if not found:
+        return Regions(None, deepest, flat)
+    return Regions(blend([region.proposal for region in found], [*_shares(found)], dimension), failing, flat)
 
 
 def _among_states(

@@ -80,9 +80,7 @@ def _approximate(task: Task, name: str, curved: bool) -> Estimate:
         task.condition.divide(pf),
         None,
         note="an approximation with no error bound, blind to other failure regions; --estimator auto has both",
-        importance=importance_factors(
-            task, name, list(zip(weights, directions, (one.u for one in found), strict=True))
-        ),
+        importance=importance_factors(task, name, regions),
         failing_point=task.in_units(nearest),
         basis="surrogate",
     )

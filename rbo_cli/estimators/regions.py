@@ -87,7 +87,7 @@ def fit_region(
 def _cross_entropy(
     g: Function, level: float, clouds: list[Array], fitted: Fit, rank: int, size: int, rng: np.random.Generator
 ) -> tuple[Proposal, float]:
-    """Fit each cloud of failing points, and then the weighted failures of the fit's own sample, in `rank` directions."""
+    """Fit each cloud of failing points, then the weighted failures of the fit's own sample, in `rank` directions."""
     dimension, probability = len(clouds[0]), 0.0
     first = [fitted(u, np.ones(u.shape[1])) for u in clouds]
     proposal = rough = blend(first, [1] * len(first), dimension)

@@ -56,9 +56,6 @@ class Task:
     finest: float | None = None  # for a search's check: give up on an open verdict at this half-width
     threads: int = 1
     observer: Observer = ignore
-    batch: int = 1
-    earlier: Callable[[], tuple[Array, Array, Array]] | None = None  # x, z and members of calls that other runs made
-    surrogate: Any = None  # for the kriging estimator: what a search has already learnt
     risk: float = 0.05  # that any of the intervals which this task reports for a limit state misses the truth
     suspects: Array | None = None  # standard normal points at which earlier calls saw failure, or something odd
     subspace: Subspace | None = None  # of its points; by default they have a row for each random variable

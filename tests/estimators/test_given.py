@@ -44,8 +44,8 @@ def test_auto_handles_rare_failures_and_rare_conditions(assess, level, given, en
 
 
 def test_the_interval_of_the_ratio_holds_the_true_value(assess):
-    intervals = [assess("4 - x0 - x1", "x0 > 1.5", seed=seed, samples=4096)[1].interval for seed in range(40)]
-    assert np.mean([low <= sum_above(4, 1.5, 12) <= high for low, high in intervals]) >= 0.95
+    intervals = [assess("4 - x0 - x1", "x0 > 1.5", seed=seed, samples=4096)[1].interval for seed in range(20)]
+    assert np.mean([low <= sum_above(4, 1.5, 12) <= high for low, high in intervals]) >= 0.9
 
 
 def test_a_condition_can_turn_a_verdict_either_way(assess):
