@@ -62,13 +62,18 @@ class Pool:
     def __init__(self, reads: Array, moved: Sequence[int], batches: Sequence[Batch]) -> None:
         self.batches = batches[-REMEMBERED:]
         self._reads, self._moved, self._centre = reads, moved, batches[-1].joint
-        self._groups = np.hstack([batch.group for batch in self.batches])[:, None] == np.arange(GROUPS)
         self._counted = np.hstack([batch.counted for batch in self.batches])
-        self.hits = np.count_nonzero(self._counted, axis=1)
+        groups = np.concatenate([batch.group for batch in self.batches])
+        self._cells = (groups + GROUPS * np.arange(len(reads))[:, None]).ravel()
         # With several batches, the paper's q(z; x_c) is the sum of their densities (the balance heuristic).
         self._log_sum: Array | float = 0.0
         for batch in self.batches[:-1]:
             self._log_sum = np.logaddexp(self._log_sum, self._log_ratio(batch.joint))
+
+    @cached_property
+    def hits(self) -> Array:
+        """How many points fail, for each margin."""
+        return np.count_nonzero(self._counted, axis=1)
 
     def probabilities(self, joint: Joint) -> Array:
         """(3.5): P(x) = 1/N Σ I(z) r(z), with r(z) = q(z; x) / q(z; x_c). One row for each of the GROUPS."""
@@ -84,7 +89,7 @@ class Pool:
 
     def _by_group(self, terms: Array) -> Array:
         """(GROUPS, margins) estimates, whose mean is the whole sample's."""
-        return GROUPS * (terms @ self._groups).T
+        return GROUPS * np.bincount(self._cells, terms.ravel(), len(terms) * GROUPS).reshape(-1, GROUPS).T
 
     def _log_ratio(self, joint: Joint) -> Array | float:
         """ln q(z; x) − ln q(z; x_c) for each margin and point, where x_c is the last batch's design."""
@@ -99,16 +104,16 @@ class Pool:
         """These variables' terms of ln q, −u²/2 − ln dz/du, less what no design changes."""
         y, stretch = self._y[rows], np.zeros((len(rows), self._y.shape[1]))
         with np.errstate(all="ignore"):
-            for place in np.flatnonzero(np.isin(rows, self._moved)):
-                marginal = joint.marginals[rows[place]]
-                y[place] = np.clip(marginal.to_normal(self._z[rows[place]]), -FARTHEST, FARTHEST)
-                stretch[place] = marginal.log_slope(y[place])
-            if len(rows) == len(self._y):
-                y = joint.decorrelate(y)
+            for place, row in enumerate(rows):
+                if row in self._moved:
+                    y[place] = np.clip(joint.marginals[row].to_normal(self._z[row]), -FARTHEST, FARTHEST)
+                    stretch[place] = joint.marginals[row].log_slope(y[place])
+            if joint.links and len(rows) == len(self._y):
+                y = np.nan_to_num(joint.decorrelate(y), posinf=0, neginf=0)
                 for link in joint.links:
                     if isinstance(link, Gaussian) and link.has_density:  # no design changes the other links
                         stretch[link.rows] += np.log(np.diag(link.factor))[:, None]
-        return -(np.nan_to_num(y, posinf=0, neginf=0) ** 2) / 2 - stretch
+        return -y * y / 2 - stretch
 
     @cached_property
     def _centre_density(self) -> Array:

@@ -13,7 +13,6 @@ from rbo_cli.solvers.subproblem import settle, subproblem
 LARGEST_RADIUS = 0.45  # so that no step takes a size to 0, where its distribution may not exist
 ACCEPTABLE, GOOD = 0.1, 0.6  # reduction ratios: a step is taken above the first, and the radius grows above the second
 LONG_STEP = 0.8  # of the radius; a shorter step was not held back by it
-INTERIOR = 0.99  # of the radius
 SHARPEST_CUT = 0.1  # of the radius, when it is drawn in to a rejected step
 RETREAT = 0.25  # of the radius, on going back to the last feasible design
 
@@ -54,14 +53,14 @@ def descend(search: Search, method: Approximation, x: Array, radius: float) -> T
             continue
 
         # 14: the last step is one that gains no more than δ, or than noise could feign. It then only corrects c.
-        held_back = model.noise is None and not rejections and best.length > INTERIOR
-        last = not held_back and not gains(local, model, best, settings.min_gain)
+        last = not gains(local, model, best, settings.min_gain)
         step = settle(local, model) if last and model.noise else best
 
         # 7: if c(x_k+1) < 0
         c = method.constraints(step.x)
         ratio = reduction_ratio(space, model, step, best.prices, c)
-        done = last and is_feasible(space, model, step.x, c) and binds(model, step.x, c)
+        held_back = ratio > GOOD and step.length > LONG_STEP  # by the radius alone
+        done = last and not held_back and is_feasible(space, model, step.x, c) and binds(model, step.x, c)
         accepted = done or ratio > ACCEPTABLE
         pf = search.probabilities(model.names, c)
         yield Trial(method.phase, step.x, pf, accepted, radius, model.widths, space.cost(step.x))
@@ -70,7 +69,7 @@ def descend(search: Search, method: Approximation, x: Array, radius: float) -> T
 
         if accepted:
             x, rejections = step.x, 0
-            if ratio > GOOD and step.length > LONG_STEP:
+            if held_back:
                 radius = min(method.grow * radius, LARGEST_RADIUS)  # 9: ρ_k := ω+ ρ_k
         else:
             rejections += 1

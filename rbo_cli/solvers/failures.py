@@ -1,6 +1,6 @@
 """The events whose probabilities a search needs, and which variables reach each of them."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -38,12 +38,10 @@ class Events:
         parts = {name: [conditioned(part) for part in branches(problem.margins[name])] for name in targets}
         if problem.given is not None:
             margins[CONDITION], parts[CONDITION] = problem.given, [problem.given]
-        reads = [problem.reads(margin) for margin in margins.values()]
-        random = _coordinates(problem, np.array([[name in read for name in problem.random] for read in reads]))
-        direct = np.array([[name in read for name in problem.design] for read in reads])
+        random, design = reached(problem, list(margins.values()))
         one = Subspace.of(random)
         shared = [(one, list(margins))] if one.dimension <= FEW else subspaces(dict(zip(margins, random, strict=True)))
-        return cls(margins, parts, random, direct | (random @ movers(problem)), list(shared))
+        return cls(margins, parts, random, design, list(shared))
 
     @property
     def conditional(self) -> bool:
@@ -54,10 +52,17 @@ class Events:
         return np.array([places[name] for name in names], dtype=int)
 
 
+def reached(problem: Problem, margins: Sequence[Margin]) -> tuple[Array, Array]:
+    """A row for each margin: the coordinates of u that it reads, and the design variables that reach it."""
+    reads = [problem.reads(margin) for margin in margins]
+    random, direct = _coordinates(problem, _among(problem.random, reads)), _among(problem.design, reads)
+    return random, direct | (random @ movers(problem))
+
+
+@lru_cache(maxsize=4)
 def movers(problem: Problem) -> Array:
     """(random variables, design variables): which set each one's parameters."""
-    moved_by = [problem.moved_by(*variable.expressions) for variable in problem.random.values()]
-    return np.array([[name in names for name in problem.design] for names in moved_by])
+    return _among(problem.design, [problem.moved_by(*variable.expressions) for variable in problem.random.values()])
 
 
 def colours(reaches: Array) -> Array:
@@ -67,6 +72,11 @@ def colours(reaches: Array) -> Array:
     """
     axes = Subspace.of(reaches).axes
     return axes == np.arange(axes.max() + 1)[:, None]
+
+
+def _among(names: Collection[str], reads: Sequence[set[str]]) -> Array:
+    """(reads, names), also where there is no target."""
+    return np.array([[name in read for name in names] for read in reads], dtype=bool).reshape(len(reads), len(names))
 
 
 def _coordinates(problem: Problem, variables: Array) -> Array:

@@ -113,3 +113,12 @@ def secant_update(curvature: Array, d: Array, change: Array, scale: Array) -> Ar
     safe = np.abs(along) > SAFE_UPDATE * np.linalg.norm(miss * scale, axis=1) * np.linalg.norm(d / scale)
     scaled = np.divide(miss, along[:, None], out=np.zeros_like(miss), where=safe[:, None])
     return curvature + scaled[:, :, None] * miss[:, None]
+
+
+def value_update(curvature: Array, steps: Array, rises: Array, scale: Array) -> Array:
+    """The least change to each row's curvature B that makes dᵀ B d / 2 equal to its rise, for its own step d."""
+    along = steps / scale**2
+    lengths = (along * steps).sum(axis=1)
+    misses = 2 * rises - np.einsum("ri,rij,rj->r", steps, curvature, steps)
+    factors = np.divide(misses, lengths**2, out=np.zeros_like(misses), where=lengths > 0)
+    return curvature + (factors[:, None] * along)[:, :, None] * along[:, None]

@@ -8,7 +8,7 @@ from collections.abc import Generator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import ndtri
+from scipy.special import ndtr, ndtri
 
 from rbo_cli.estimators.reweighting import Sample
 from rbo_cli.problem.arrays import Array
@@ -29,7 +29,6 @@ WINDOW, WIDEST_WINDOW = 1.5, 0.6  # the half-width about a quantile: in ln P, an
 SCATTER_STEP = 0.25  # in β, of the central difference that gives the quantile's change with it
 ROUNDING = 1e-12  # of g
 NEGLECTED = -8  # c under which a branch gets none of the method's samples
-TYPICAL = 8  # points of each row that are handed on
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,30 +47,27 @@ class Quantiles(Smooth):
         beta = [-ndtri(tails.shares[name]) - LOOSER * (margin != wholes[name]) for name, margin in rows]
         super().__init__(search, rows, np.array(beta), sample.u, tails.levelling)
         self._mass = sample.mass * sample.serves[search.events.rows_of(names)]
-        self._ranked: tuple[Array, Array, Array] | None = None
 
-    def weights(self, g: Array, shift: float = 0.0) -> Array:
-        """A window about each row's quantile: Epanechnikov's kernel in β, integrated over each point's mass."""
-        order, reached = self._ranking(g)
-        beta = self.beta[:, None] + shift
-        t = np.clip((reached + beta) / np.minimum(WINDOW / np.maximum(beta, 1), WIDEST_WINDOW), -1, 1)
-        t[:, -1] = 1  # the masses need not add up to exactly 1
-        weights = np.empty_like(g)
-        np.put_along_axis(weights, order, np.diff((2 + t * (3 - t * t)) / 4, axis=1, prepend=0), axis=1)
-        return weights
+    def weigh(self, g: Array) -> tuple[Array, Array]:
+        order, beta = np.argsort(g, axis=1), self.beta[:, None]
+        below = np.minimum(np.cumsum(np.take_along_axis(self._mass, order, axis=1), axis=1), 1)
+        below[:, -1] = 1  # the masses need not add up to exactly 1
+        inside = 1 + (below < ndtr(WIDEST_WINDOW + SCATTER_STEP - beta)).sum(axis=1).max()  # the rest have no weight
+        order, reached = order[:, :inside], ndtri(below[:, :inside])
+        weights, lowest = np.zeros_like(g), np.take_along_axis(g, order, axis=1)
+        np.put_along_axis(weights, order, window(reached, beta), axis=1)
+        shifted = window(reached, beta - SCATTER_STEP) - window(reached, beta + SCATTER_STEP)
+        scatter = (shifted * lowest).sum(axis=1) / (2 * SCATTER_STEP)
+        return weights, np.where(scatter > ROUNDING * np.abs(lowest).max(axis=1), scatter, 0)
 
-    def scatter(self, g: Array) -> Array:
-        window = self.weights(g, -SCATTER_STEP) - self.weights(g, SCATTER_STEP)
-        change = (window * g).sum(axis=1) / (2 * SCATTER_STEP)
-        return np.where(change > ROUNDING * np.abs(g).max(axis=1), change, 0)
 
-    def _ranking(self, g: Array) -> tuple[Array, Array]:
-        """Each row's points in rising order of g, and Φ⁻¹ of the mass up to each."""
-        if self._ranked is None or self._ranked[0] is not g:
-            order = np.argsort(g, axis=1, kind="stable")
-            below = np.cumsum(np.take_along_axis(self._mass, order, axis=1), axis=1)
-            self._ranked = g, order, ndtri(np.minimum(below, 1))
-        return self._ranked[1:]
+def window(reached: Array, beta: Array) -> Array:
+    """Weights about the quantile Φ(−β): Epanechnikov's kernel in β, integrated over each point's mass.
+
+    The points are in rising order, and `reached` is Φ⁻¹ of the mass up to each.
+    """
+    t = np.clip((reached + beta) / np.minimum(WINDOW / np.maximum(beta, 1), WIDEST_WINDOW), -1, 1)
+    return np.diff((2 + t * (3 - t * t)) / 4, axis=1, prepend=0)
 
 
 class Conditional:
@@ -116,9 +112,8 @@ def pilot(search: Search, x: Array) -> Generator[Trial, None, Guide]:
     if outcome.status == "converged":
         known = {row: (proposal, tails.shares[row[0]]) for row, proposal in tails.proposals.items()}
         outcome = replace(outcome, warm=replace(search.warm, tails=known, curvature=curvature))
-    points = dict(zip(rows, quantiles.typical_points(x, TYPICAL), strict=True))
     weights = _importance(search, dict(zip(rows, c, strict=False)))
-    return Guide(replace(_targets_only(search, outcome), points=points), Sampler.near(search, tails, weights))
+    return Guide(_targets_only(search, outcome), Sampler.near(search, tails, weights))
 
 
 def _rows(search: Search) -> list[Row]:

@@ -56,7 +56,7 @@ def gains(space: Space, model: Model, step: Step, min_gain: float) -> bool:
         return not is_feasible(space, model, x, model(x))
     change = model(x) - model(step.x)
     gain = space.cost(x) - space.cost(step.x) + prices @ change
-    delta = min_gain * prices.sum() + space.least_gain(x)
+    delta = min_gain * len(x) * prices.sum() + space.least_gain(x)
     if model.noise:
         return bool(gain > SAMPLED_GAIN * delta + model.proof * model.error(prices, step.x, x))
     return bool(abs(gain) > delta or np.abs(change[prices > 0]).max(initial=0) > LEVEL)

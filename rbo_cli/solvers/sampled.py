@@ -40,11 +40,11 @@ class Sampled(ABC):
             x, prior, warm = guide.outcome.x, guide.outcome.model, guide.outcome.warm
             if guide.outcome.status == "infeasible" and prior(x).max() > HOPELESS:
                 return guide.outcome
-            method, points = cls(search.branch(1), x, prior, guide.sampler), guide.outcome.points
+            method = cls(search.branch(1), x, prior, guide.sampler)
         else:
-            method, warm, points = cls(search.branch(1), x, _slack(search, x), None), search.warm, {}
+            method, warm = cls(search.branch(1), x, _slack(search, x), None), search.warm
         outcome = yield from descend(search, method, x, method.settings.radius)
-        outcome = replace(outcome, warm=replace(warm, pool=method.evaluations.pool), points=points)
+        outcome = replace(outcome, warm=replace(warm, pool=method.evaluations.pool))
         if outcome.status == "infeasible" and not search.pilot and not outcome.model.c.slope.any():
             search.observer(Note(f"with no pilot, {cls.phase} has no slope where all samples fail; try a safe --start"))
         step = settle(search.space, outcome.model)  # what the last evaluation showed, put to use
@@ -78,7 +78,7 @@ class Sampled(ABC):
             if (self.widths(x, radius) < radius * self.search.space.scale(x)).any():
                 radius = min(radius, self.settings.radius)  # so that a contraction tells on a region that is cut
             fitted, noise, radius = self.fit(x, radius)
-        slope = np.where(seen[:, None], fitted.slope, self.prior.c.moved(x - self.prior.centre).slope)
+        slope = self._shrunk(x, fitted.slope, noise.slope, seen)
         surrogate = Quadratic(self._merged(x, c[0]), slope, fitted.curvature * seen[:, None, None])
         noise = Linear(noise.value * seen, noise.slope * seen[:, None])
         # In n variables noise feigns a gain of about √(n − 1) standard errors: a step picks the luckiest direction.
@@ -168,6 +168,13 @@ class Sampled(ABC):
         c, expected = self.evaluations.constraints(x, [x])[0], self.prior(x)
         serve = (np.linalg.norm(c[1:], axis=0) < PRECISE) & (np.abs(c[0] - expected) < AGREEING)
         return self.search.pilot and bool(serve[expected > NEAR].all())
+
+    def _shrunk(self, x: Array, slope: Array, deviations: Array, seen: Array) -> Array:
+        """The sampled slopes, drawn towards the pilot's by as much of their distance as is noise (James and Stein)."""
+        expected, scale = self.prior.c.moved(x - self.prior.centre).slope, self.search.space.scale(x)
+        noise, distance = ((deviations * scale) ** 2).sum(axis=(0, 2)), (((slope - expected) * scale) ** 2).sum(axis=1)
+        share = np.divide(noise, distance, out=np.ones(len(slope)), where=distance > noise)
+        return slope + np.where(seen, share * self._guided, 1)[:, None] * (expected - slope)
 
     def _merged(self, x: Array, c: Array) -> Array:
         """Where too few samples fail, the prior's value; but not above what seeing so few has shown."""

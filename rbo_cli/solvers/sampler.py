@@ -7,11 +7,13 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from rbo_cli.estimators.chains import Function, unsafe_nan, walk_down
+from rbo_cli.estimators.differences import secants
 from rbo_cli.estimators.points import Sobol, normal
-from rbo_cli.estimators.proposal import Proposal, blend
+from rbo_cli.estimators.proposal import Gaussian, Proposal, blend
 from rbo_cli.estimators.regions import alike, fit_region, search_size, spreads_of
 from rbo_cli.estimators.reweighting import GROUPS, Sample
 from rbo_cli.estimators.subspace import Subspace
+from rbo_cli.estimators.tangents import SECANT
 from rbo_cli.problem.arrays import Array
 from rbo_cli.problem.margins import Gate, Margin, combine
 from rbo_cli.solvers.failures import CONDITION, Row
@@ -24,6 +26,7 @@ WALKERS = 500  # points of a walk into a tail
 DEPTH = 0.3  # in β: a tail takes in this much more than θ, to hold the inner half of the pilot's window
 STRETCH = 1.6  # the largest factor in β by which a tail that is known for another target is moved
 FEW_BRANCHES = 12  # each gets a walk of its own; of more, those that are alike share one
+MOST_WALKS = 24  # of more tails than this, each is taken to lie where its slope leads
 LIKELIEST, RAREST = 0.99, 1e-12  # limits to the condition's probability, within which a sample shows its quantile
 
 
@@ -122,12 +125,15 @@ def find_tails(search: Search, x: Array, rng: np.random.Generator, warm: bool = 
         if len(rows) > FEW_BRANCHES:
             glance = levelling(members(subspace.expand(normal(rng, subspace.dimension, GLANCE))))
             families = _families(rows, shares, glance)
-        for family in families:
-            name, branch = family[0]
+        firsts = [family[0] for family in families]
+        rays = _rays(firsts, subspace, members, levelling) if len(families) > MOST_WALKS else {}
+        for family, (name, branch) in zip(families, firsts, strict=True):
+            known = _moved(search.warm.tails.get((name, branch)), shares[name]) if warm else None
             if shares[name] >= (COMMON if search.sampler == "importance" else RARE):
                 tail = Proposal()
+            elif (name, branch) in rays:
+                tail = Proposal((Gaussian.round(-ndtri(shares[name]) * rays[name, branch]),), (1.0,))
             else:
-                known = _moved(search.warm.tails.get(family[0]), shares[name]) if warm else None
                 tail = known or _tail(g_of(branch, subspace), shares[name], subspace.dimension, rng)
             proposals |= dict.fromkeys(family, tail)
     return Tails(levelling, shares, proposals)
@@ -149,6 +155,18 @@ def _families(rows: Sequence[Row], shares: Mapping[str, float], members: Array) 
         for index in group:
             families.setdefault((number, shares[rows[index][0]]), []).append(rows[index])
     return list(families.values())
+
+
+def _rays(rows: Sequence[Row], subspace: Subspace, members: Function, levelling: Levelling) -> dict[Row, Array]:
+    """The direction in which each branch falls fastest, for those that have a slope; 2 d calls serve them all."""
+
+    def g(v: Array) -> Array:
+        levelled = levelling(members(subspace.expand(v)))
+        return np.array([combine(branch, levelled) for _, branch in rows])
+
+    slopes = secants(g, np.zeros(subspace.dimension), SECANT)
+    sizes = np.linalg.norm(slopes, axis=1)
+    return {row: -slope / size for row, slope, size in zip(rows, slopes, sizes, strict=True) if 0 < size < np.inf}
 
 
 def _moved(known: tuple[Proposal, float] | None, share: float) -> Proposal | None:

@@ -1,15 +1,15 @@
 """The one interface of the solvers: a Search and a start in, trials out as they happen, and an Outcome at the end."""
 
-from collections.abc import Callable, Generator, Hashable, Mapping, Sequence
+from collections.abc import Callable, Generator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Literal, TypeVar
+from typing import Any, Literal, TypeVar
 
 import numpy as np
 
 from rbo_cli.estimators.points import generator
 from rbo_cli.estimators.proposal import Proposal
 from rbo_cli.estimators.reweighting import Pool
-from rbo_cli.evaluation.evaluator import Evaluator, Members
+from rbo_cli.evaluation.evaluator import Evaluator
 from rbo_cli.events import Observer, ignore
 from rbo_cli.problem.arrays import Array
 from rbo_cli.problem.problem import Problem
@@ -26,8 +26,7 @@ class WarmStart:
     tails: Mapping[Row, tuple[Proposal, float]] = field(default_factory=dict)
     curvature: Array | None = None  # of the pilot's constraints
     pool: Pool | None = None  # failing samples, if no design variable moves the failure region
-    surrogate: Members | None = None  # of the limit states
-    gauges: Mapping[Hashable, object] = field(default_factory=dict)  # the fixed points of statistics
+    gauges: Mapping[Any, Any] = field(default_factory=dict)  # the fixed points of statistics
 
     def for_other_constants(self) -> "WarmStart":
         """Other constants make other limit states. Only the proposals hold: a poor one costs precision, not truth."""
@@ -43,8 +42,6 @@ class Search:
     sampler: str
     seed: int
     path: tuple[int, ...] = ()  # picks the random streams
-    batch: int = 1
-    earlier: Callable[[], tuple[Array, Array, Array]] | None = None  # x, z and members of calls that other runs made
     observer: Observer = ignore
     pilot: bool = True  # without it, the paper's methods do all the work themselves
     warm: WarmStart = WarmStart()
@@ -103,7 +100,6 @@ class Outcome:
     prices: Array  # the cost of one unit of each of its rows
     warm: WarmStart = WarmStart()  # what the search was given, with what it learnt put in
     space: Space | None = None  # in which later moves must be made, if not in the search's
-    points: Mapping[Row, Array] = field(default_factory=dict)  # a few u at which each row's g is near its θ-quantile
     selection: Selection | None = None
 
 

@@ -52,11 +52,8 @@ class AtDesignPoints(Smooth):
             spreads[rows(branch), 0], self._scatter[column] = np.where(size > 0, size, 1), (size > 0).any()
         super().__init__(search, parts, -ndtri(search.aim(names)), u, lambda members: members / spreads)
 
-    def weights(self, g: Array) -> Array:
-        return np.eye(len(g))
-
-    def scatter(self, g: Array) -> Array:
-        return self._scatter
+    def weigh(self, g: Array) -> tuple[Array, Array]:
+        return np.eye(len(g)), self._scatter
 
 
 def sora(search: Search, x: Array) -> Trials:

@@ -26,6 +26,9 @@ class Space:
         self.lower, self.upper = problem.bounds
         self.equal = np.array([constraint.equality for constraint in problem.constraints], dtype=bool)
         self._limits = problem.bounds  # which `around` leaves as they are
+        self._range = self.upper - self.lower
+        self._tiny = np.select([self.lower < 0, self.lower == 0], [AT_ZERO, SMALLEST]) * self._range
+        self._stencil = np.tile(np.eye(len(self.lower), dtype=bool), 2)
         self._values = lru_cache(maxsize=8)(lambda key: self.table(np.frombuffer(key)[:, None])[:, 0])
         self._slopes = lru_cache(maxsize=8)(lambda key: self._differences(np.frombuffer(key)))
 
@@ -34,6 +37,8 @@ class Space:
         sides = np.empty((1 + 2 * len(self.equal), designs.shape[1]))
         for row, value in enumerate(self._program(dict(zip(self.problem.design, designs, strict=True)))):
             sides[row] = value
+        if not len(self.equal):
+            return sides
         with np.errstate(invalid="ignore"):
             return np.vstack([sides[0], sides[1::2] - sides[2::2]])
 
@@ -117,14 +122,12 @@ class Space:
 
     def _size(self, x: Array) -> Array:
         """Like `scale`, for what must be small beside the design: differences and tolerances."""
-        lower, upper = self._limits
-        least = np.select([(lower < 0) | (x == 0), lower == 0], [AT_ZERO, SMALLEST]) * (upper - lower)
-        return np.minimum(upper - lower, np.maximum(2 * np.abs(x), least))
+        return np.minimum(self._range, np.maximum(2 * np.abs(x), np.where(x == 0, AT_ZERO * self._range, self._tiny)))
 
     def _differences(self, x: Array) -> Array:
-        steps = np.diag(DIFFERENCE * self._size(x))
-        ups, downs = np.clip(x + steps, *self._limits), np.clip(x - steps, *self._limits)
-        up, down = np.hsplit(self.table(np.vstack([ups, downs]).T), 2)
+        (lower, upper), step = self._limits, DIFFERENCE * self._size(x)
+        up, down = np.minimum(x + step, upper), np.maximum(x - step, lower)
+        table = self.table(np.where(self._stencil, np.concatenate([up, down]), x[:, None]))
         with np.errstate(all="ignore"):
-            slopes = (up - down) / np.diag(ups - downs)
+            slopes = (table[:, : len(x)] - table[:, len(x) :]) / (up - down)
         return np.where(np.isfinite(slopes), slopes, 0)

@@ -1,6 +1,6 @@
 """What the expressions say about how each design variable reaches the limit states."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from itertools import compress
 
 import numpy as np
@@ -10,6 +10,7 @@ from rbo_cli.problem.problem import Problem
 from rbo_cli.solvers.failures import Events
 
 FEWEST = 15  # failing samples; with fewer, a row keeps the pilot's model, or is slack if there is none
+MOST_NAMES = 8  # in a note
 TINY_STEP = 1e-6  # of a variable's scale, for differences of what is known to full precision
 PROBES = (-1.7, 0, 1.7)  # standard normal values at which a change of mean and one of scatter both show
 
@@ -61,11 +62,17 @@ def reach(problem: Problem, x: Array, scale: Array) -> Array:
 
 def describe_roles(problem: Problem, reasons: dict[str, str], verb: str) -> str:
     """Which variables are served by `verb` at no cost, and which by new calls, and why."""
-    free = ", ".join(name for name in problem.design if name not in reasons)
+    free = _few([name for name in problem.design if name not in reasons])
     groups = {reason: [name for name in problem.design if reasons.get(name) == reason] for reason in reasons.values()}
-    costly = "; ".join(f"{', '.join(names)} ({reason})" for reason, names in groups.items())
+    costly = "; ".join(f"{_few(names)} ({reason})" for reason, names in groups.items())
     parts = [free and f"{verb} along {free}", costly and f"re-evaluates common points along {costly}"]
     return ", and ".join(filter(None, parts))
+
+
+def _few(names: Sequence[str]) -> str:
+    if len(names) <= MOST_NAMES:
+        return ", ".join(names)
+    return f"{', '.join(names[: MOST_NAMES // 2])} and {len(names) - MOST_NAMES // 2} others"
 
 
 def applicable(problem: Problem) -> dict[str, str]:

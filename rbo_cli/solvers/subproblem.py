@@ -13,6 +13,7 @@ from rbo_cli.solvers.space import SLACK, Space
 
 ROUNDING = 1e-9  # of the region's width: a design this near to a bound is on it
 INSIDE = 1e-3 * SLACK  # inequalities are aimed at from this far inside, so that rounding does not break them
+TOLERANCE = 1e-8  # of SLSQP, in units of the change across the region
 STRIDE = 3  # `settle` lets a variable go this many times as far as the correction needs
 SHORTEST_STRIDE = 1e-3  # of the region; a stiffer pull would leave SLSQP badly scaled
 LEAST_PULL = 0.01  # of the largest: a variable that costs nothing is held back too
@@ -93,7 +94,7 @@ class _Scaled:
             c = self.model.c.moved(s * widths)
             values, slopes = self.space(self.space.clip(self.model.centre + s * widths))
             rows = np.concatenate([c.value, values[1:] / units + INSIDE * ~self.space.equal])
-            row_slopes = np.vstack([c.slope, slopes[1:] / units[:, None]])
+            row_slopes = np.concatenate([c.slope, slopes[1:] / units[:, None]])
             self._last = s.tobytes(), _Point(values[0], slopes[0] * widths, rows, row_slopes * widths)
         return self._last[1]
 
@@ -137,7 +138,7 @@ class _Scaled:
             over = self.violation(s)
             return over @ over / unit, 2 * over @ self.at(s).slopes / unit
 
-        s = self._minimize(squares, start, [], tolerance=1e-14).x
+        s = self._minimize(squares, start, [], tolerance=TOLERANCE**2).x
         s /= max(np.linalg.norm(s), 1) if self.model.ball else 1
         return s if squares(s)[0] < squares(start)[0] else start
 
@@ -146,7 +147,7 @@ class _Scaled:
         objective: Callable[[Array], tuple[float, Array]],
         start: Array,
         rows: list[dict[str, Any]],
-        tolerance: float = 1e-10,
+        tolerance: float = TOLERANCE,
     ) -> Any:
         ball = [{"type": "ineq", "fun": lambda s: 1 - s @ s, "jac": lambda s: -2 * s}] * self.model.ball
         options = {"ftol": tolerance, "maxiter": 60 + 5 * len(start)}
