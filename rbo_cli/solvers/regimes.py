@@ -26,7 +26,9 @@ from rbo_cli.surrogates.guided import Candidates, opinions_at
 from rbo_cli.surrogates.regimes import KNOWN, enrich, reconcile, round_size
 from rbo_cli.surrogates.surrogate import Surrogate
 
-ROUNDS, PATIENCE = 30, 6  # in all; and with the design at rest, after which the networks are as good as they get
+ROUNDS = 30
+PATIENCE = 6  # rounds with the design inside its move limits, after which it is not going to come to rest
+RELENTING = 1.25  # for each such round after the third
 SAMPLES, CANDIDATES = 10_000, 1 << 14  # on the surrogate
 FOLLOW_UPS = 2  # in a round
 STEADY = 0.25  # a change of ln P from one round to the next, under which the design is at rest
@@ -53,7 +55,10 @@ def regimes(surrogate: Surrogate, search: Search, x: Array) -> Trials:
         move, warm = move.to(space, outcome.x), WarmStart(curvature=outcome.warm.curvature)
         at_rest = not move.held and change.max(initial=0) < STEADY
         rests += not move.held
-        if (at_rest and variance < KNOWN) or rests > PATIENCE:
+        # The longer the networks have had, the less they are likely to gain, and the more variance is left to the check.
+        if (at_rest or rests > PATIENCE) and (
+            variance < KNOWN * RELENTING ** max(rests - 3, 0) or rests > 2 * PATIENCE
+        ):
             if not probe(surrogate, evaluator, move.x, aims, rng) or not contradictions(surrogate, move.x):
                 return _judged(search, outcome)
             continue

@@ -1,8 +1,10 @@
 """Several networks of one member. Each is trained without one fold of the calls, so every call has a judge."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import ndtr
 
 from rbo_cli.problem.arrays import Array
 from rbo_cli.surrogates.network import LEAST_NOISE, Network, Targets
@@ -13,8 +15,12 @@ FIRST_STEPS, FURTHER_STEPS = 70, 15  # of training, for a new network and for on
 STUCK, RESTARTS = 2.5, 2  # times the least error, from which a network may be stuck; and how many are tried anew
 USUAL_NOISE = 0.05  # the least error is not believed to be above this, since all may be stuck
 KNEE_QUANTILE = 0.75  # of |g|: under it the output is straight, and beyond it errors count by their share
-FAILING_SIDE = 3  # times the same quantile of the failing values: the most that the knee may be
+FAILING_SIDE, NEAR_QUANTILE = 8, 0.25  # the knee is at most so many times this quantile of the failing values
+RESOLVED = 0.1  # of the knee: networks do not tell the sign of a smaller value
+LOPSIDED = 3  # times as many calls on one side of 0 as on the other, which is no chance
 FEW_VALUES = 0.1  # of the calls: a model with fewer different values gives classes, and no distance from failure
+BLURS = 2.0 ** -np.arange(6)  # that are tried, as shares of the networks' error
+MISPLACED = 0.02  # the chance of a wrong sign that no blur explains, as beside a jump
 FAILED = -1.0  # in the warped output: where a call that gave no number is put, or below
 
 
@@ -23,6 +29,7 @@ class Committee:
     inputs: InputWarp
     output: OutputWarp
     ceiling: float  # a warped output that many calls share as their highest; infinity if there is none
+    blur: float  # the standard error of a warped output near 0, which makes its sign uncertain
     networks: tuple[Network, ...]  # the k-th has not seen the calls whose number is k modulo FOLDS
 
     @classmethod
@@ -49,7 +56,8 @@ class Committee:
         for fold in np.argsort(-noises)[:RESTARTS]:
             if noises[fold] > STUCK * min(max(noises.min(), LEAST_NOISE), USUAL_NOISE):
                 networks[fold] = min(networks[fold], new(fold), key=lambda network: network.noise)
-        return cls(warp, output, float(targets.low[targets.high == np.inf].min(initial=np.inf)), tuple(networks))
+        ceiling = float(targets.low[targets.high == np.inf].min(initial=np.inf))
+        return cls(warp, output, ceiling, _blur(networks, points, ~(g >= 0)), tuple(networks))
 
     def warped(self, g: Array) -> Array:
         return _warped(g, self.output)
@@ -72,16 +80,32 @@ class Committee:
         return float(np.median([network.noise for network in self.networks]))
 
 
+def _blur(networks: Sequence[Network], points: Array, fails: Array) -> float:
+    """The networks' usual error; or less, if the calls' signs show that they are surer than that near failure."""
+    blurs = BLURS * np.hypot(np.median([network.noise for network in networks]), LEAST_NOISE)
+    rightly = np.array([network(points) for network in networks]) * np.where(fails, -1, 1)
+    likelihoods = np.array([np.log(MISPLACED + ndtr(rightly / blur)).sum() for blur in blurs]) / len(networks)
+    return float(blurs[np.argmax(likelihoods > likelihoods.max() - 1)])
+
+
 def _output_warp(g: Array) -> OutputWarp:
-    """About the middle of the gap between failing and safe values: a model that only passes or fails has a wide one."""
+    """Straight near failure, and logarithmic far from it."""
     finite = g[np.isfinite(g)]
     failing, safe = finite[finite < 0], finite[finite >= 0]
-    classes = len(np.unique(finite)) < FEW_VALUES * len(finite)
-    origin = (failing.max() + safe.min()) / 2 if classes and len(failing) and len(safe) else 0.0
-    sizes = np.abs(finite - origin)
-    # Where g spans decades, the failing side is the narrow one, and must not be lost beside the other.
-    narrow = FAILING_SIDE * np.quantile(origin - failing, KNEE_QUANTILE) if len(failing) else np.quantile(sizes, 0.25)
-    return OutputWarp(float(origin), float(min(np.quantile(sizes, KNEE_QUANTILE), narrow)) or 1.0)
+    if len(np.unique(finite)) < FEW_VALUES * len(finite) and len(failing) and len(safe):
+        # Classes, such as pass and fail: the limit lies halfway between the nearest two.
+        return OutputWarp(float(failing.max() + safe.min()) / 2, float(safe.min() - failing.max()) / 2)
+    knee = float(np.quantile(np.abs(finite), KNEE_QUANTILE))
+    if len(failing):  # where g spans decades the failing side is the narrow one, and must not be lost beside the other
+        knee = min(knee, FAILING_SIDE * float(np.quantile(-failing, NEAR_QUANTILE)))
+    while _piled_up(finite, RESOLVED * knee):
+        knee /= 2
+    return OutputWarp(0.0, knee or 1.0)
+
+
+def _piled_up(g: Array, width: float) -> bool:
+    """Whether many more calls are just safe than just failing, as when a capacity that spans decades has no load."""
+    return bool(((g > 0) & (g < width)).sum() > LOPSIDED * (((g < 0) & (g > -width)).sum() + 2))
 
 
 def _warped(g: Array, output: OutputWarp) -> Array:

@@ -17,6 +17,7 @@ RIDGES, JOINTS = 12, 4  # units in the two hidden layers
 SPARSITY = 0.25  # the weight of Σ|w| against −ln likelihood. It finds the few inputs along which a feature lies
 SMALL_WEIGHT = 0.02  # under this the penalty is rounded off, so that a weight can leave 0
 LEAST_NOISE = 0.015  # in the output's units: no fit needs to be closer, and the penalty keeps its say
+FAR = 2.0  # in the same units
 DAMPING_UP, DAMPING_DOWN, TRIES = 4.0, 0.3, 8
 SETTLED = 0.05  # a gain in ln likelihood at which training stops
 
@@ -32,7 +33,12 @@ class Targets:
         return Targets(self.low[calls], self.high[calls])
 
     def errors(self, y: Array) -> Array:
-        return y - np.clip(y, self.low, self.high)
+        return self.weights * (y - np.clip(y, self.low, self.high))
+
+    @cached_property
+    def weights(self) -> Array:
+        """Far from 0, an error counts by its share of the value."""
+        return 1 / np.hypot(1, np.clip(0, self.low, self.high) / FAR).astype(np.float32)
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +64,7 @@ class Network:
         cost, errors = network._cost(points, targets)
         for _ in range(steps):
             jacobian = network._jacobian(points)
-            jacobian[:, (errors == 0) & (targets.low < targets.high)] = 0
+            jacobian *= targets.weights * ((errors != 0) | (targets.low == targets.high))
             variance = np.mean(errors**2) + LEAST_NOISE**2
             penalty = variance * SPARSITY / np.hypot(network.weights, SMALL_WEIGHT)
             gradient = jacobian @ errors.astype(np.float32) + penalty * network.weights

@@ -15,7 +15,7 @@ from rbo_cli.surrogates.kriging import Kriging
 
 MOST_KRIGED, MOST_TRAINED = 600, 2500  # calls in a fit: the first costs their cube, the second only their number
 FEWEST = 3
-LEAST_BLUR = 0.02  # of a member's scatter: no prediction is taken to be surer of its sign than this
+LEAST_BLUR = 0.02  # of a member's scatter: no process is taken to be surer of its sign than this
 
 
 class Surrogate:
@@ -75,7 +75,7 @@ class Surrogate:
             distances[row] = values[row] / np.hypot(noise, LEAST_BLUR * spreads[row])
         for row in self.committees.keys() & rows:
             committee = self.committees[row]
-            distances[row] = committee.opinions(self.evidence.inputs(x, z)) / np.hypot(committee.noise, LEAST_BLUR)
+            distances[row] = committee.opinions(self.evidence.inputs(x, z)) / committee.blur
         return distances
 
     def _require_numbers(self) -> None:
