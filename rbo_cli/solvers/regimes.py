@@ -28,7 +28,7 @@ from rbo_cli.surrogates.surrogate import Surrogate
 
 ROUNDS = 30
 PATIENCE = 6  # rounds with the design inside its move limits, after which it is not going to come to rest
-RELENTING = 1.25  # for each such round after the third
+RELENTING = 1.25  # of the variance that is accepted, for each such round once half of those are over
 SAMPLES, CANDIDATES = 10_000, 1 << 14  # on the surrogate
 FOLLOW_UPS = 2  # in a round
 STEADY = 0.25  # a change of ln P from one round to the next, under which the design is at rest
@@ -55,16 +55,18 @@ def regimes(surrogate: Surrogate, search: Search, x: Array) -> Trials:
         move, warm = move.to(space, outcome.x), WarmStart(curvature=outcome.warm.curvature)
         at_rest = not move.held and change.max(initial=0) < STEADY
         rests += not move.held
-        # The longer the networks have had, the less they are likely to gain, and the more variance is left to the check.
-        if (at_rest or rests > PATIENCE) and (
-            variance < KNOWN * RELENTING ** max(rests - 3, 0) or rests > 2 * PATIENCE
-        ):
+        if (at_rest or rests > PATIENCE) and _learnt(variance, rests):
             if not probe(surrogate, evaluator, move.x, aims, rng) or not contradictions(surrogate, move.x):
                 return _judged(search, outcome)
             continue
         designs = designs_about(search, move.x, _offsets(search, outcome, round_size(surrogate), rng))
         variance = enrich(surrogate, evaluator, candidates, designs, aims, rng)
     return replace(outcome, status="stalled")
+
+
+def _learnt(variance: float, rests: int) -> bool:
+    """The longer the networks have had, the less they are likely to gain, and the more is left to the check."""
+    return variance < KNOWN * RELENTING ** max(rests - PATIENCE / 2, 0) or rests > 2 * PATIENCE
 
 
 def _placed(
