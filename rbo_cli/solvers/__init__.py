@@ -29,7 +29,7 @@ METHODS = {
     "dftr-r": Method(("dftr:DftrR.solve",), 100_000, _SAMPLING + _REGRESSION),
     "sora": Method(("sora:sora",), 60_000),
     "kriging": Method(
-        ("kriging:kriging", "regimes:regimes", "sf:ScoreFunction.solve"), 250, ("batch",), check="kriging", restarts=2
+        ("kriging:kriging", "regimes:regimes", "regimes:sampled"), 250, ("batch",), check="kriging", restarts=2
     ),
 }
 

@@ -18,6 +18,7 @@ from rbo_cli.solvers.move_limits import (
     trial,
 )
 from rbo_cli.solvers.search import Outcome, Search, Trials, WarmStart
+from rbo_cli.solvers.sf import ScoreFunction
 from rbo_cli.solvers.subproblem import settle
 from rbo_cli.surrogates.agreement import contradictions
 from rbo_cli.surrogates.exploration import probe
@@ -64,6 +65,12 @@ def regimes(surrogate: Surrogate, search: Search, x: Array) -> Trials:
     return replace(outcome, status="stalled")
 
 
+def sampled(search: Search, x: Array) -> Trials:
+    """With no surrogate, for a model that the networks could not hold."""
+    outcome = yield from ScoreFunction.solve(search, x)
+    return outcome if outcome.status != "infeasible" else _judged(search, outcome)
+
+
 def _learnt(variance: float, rests: int) -> bool:
     """The longer the networks have had, the less they are likely to gain, and the more is left to the check."""
     return variance < KNOWN * RELENTING ** max(rests - PATIENCE / 2, 0) or rests > 2 * PATIENCE
@@ -98,7 +105,7 @@ def _offsets(search: Search, outcome: Outcome, count: int, rng: np.random.Genera
 
 
 def _judged(search: Search, outcome: Outcome) -> Outcome:
-    """Networks may just have lost the way to a feasible design, unless the bounds leave none to go."""
+    """On a rough model a search may just have lost the way to a feasible design, unless the bounds leave none to go."""
     cornered = ((outcome.x == search.space.lower) | (outcome.x == search.space.upper)).all()
     if outcome.status == "infeasible":
         return outcome if cornered and outcome.model.c.slope.any() else replace(outcome, status="stalled")
