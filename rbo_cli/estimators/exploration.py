@@ -110,9 +110,10 @@ def _floor(task: Task, names: Sequence[str]) -> float:
 
 def _suspects(task: Task, names: Sequence[str]) -> Array | None:
     """In the task's coordinates, which differ from one limit state to the next."""
-    if task.suspects is None or task.subspace is None:
+    if task.suspects is None or task.view is None:
         return task.suspects
-    points = [task.subspace.restrict(task.suspects, task.reads(task.margin(name))) for name in names]
+    u = task.joint.decorrelate(task.problem.joint(task.x).correlate(task.suspects))
+    points = [task.view.subspace.restrict(u, task.reads(task.margin(name))) for name in names]
     return np.unique(np.hstack(points), axis=1)
 
 

@@ -4,14 +4,16 @@ Variables that no limit state reads together can take the same normal value: eac
 ones, and one call serves them all. Finding such variables is graph colouring, as for a sparse Jacobian.
 """
 
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
 
 import numpy as np
 
 from rbo_cli.problem.arrays import Array
+from rbo_cli.problem.joint import Joint
 
 UNREAD = -1
 
@@ -48,6 +50,36 @@ class Subspace:
         v = np.zeros((self.dimension, u.shape[1]))
         v[self.axes[reads]] = u[reads]
         return v
+
+
+@dataclass(frozen=True, eq=False)
+class View:
+    """The random variables as some limit states see them."""
+
+    joint: Joint  # without the correlations that none of those limit states can notice
+    subspace: Subspace
+
+
+def views(joint: Joint, variables: Mapping[str, Sequence[int]]) -> Iterator[tuple[View, list[str]]]:
+    """Groups of limit states with their view, from the rows of the random variables that each reads.
+
+    One that reads a single variable of a correlated set, such as one point of a field, sees it as independent.
+    """
+    unlinked, by_links = replace(joint, links=()), defaultdict(list)
+    for name, rows in variables.items():
+        read = sources(unlinked, rows)
+        by_links[tuple(index for index, link in enumerate(joint.links) if read[link.rows].sum() > 1)].append(name)
+    for noticed, names in by_links.items():
+        own = joint if len(noticed) == len(joint.links) else replace(joint, links=[joint.links[k] for k in noticed])
+        for subspace, group in subspaces({name: sources(own, variables[name]) for name in names}):
+            yield View(own, subspace), group
+
+
+def sources(joint: Joint, rows: Sequence[int]) -> Array:
+    """A mask of the rows of u that these random variables depend on."""
+    mask = np.zeros(len(joint.marginals), dtype=bool)
+    mask[joint.sources(rows)] = True
+    return mask
 
 
 def subspaces(reads: Mapping[str, Array]) -> Iterator[tuple[Subspace, list[str]]]:

@@ -11,7 +11,7 @@ from scipy.special import ndtri
 from rbo_cli.estimators.branches import branches, terms
 from rbo_cli.estimators.estimate import Estimate, verdict
 from rbo_cli.estimators.points import block_size, generator
-from rbo_cli.estimators.subspace import Subspace, subspaces
+from rbo_cli.estimators.subspace import View, sources, views
 from rbo_cli.evaluation.evaluator import Evaluator
 from rbo_cli.events import Observer, ignore
 from rbo_cli.problem.arrays import Array
@@ -58,7 +58,7 @@ class Task:
     observer: Observer = ignore
     risk: float = 0.05  # that any of the intervals which this task reports for a limit state misses the truth
     suspects: Array | None = None  # standard normal points at which earlier calls saw failure, or something odd
-    subspace: Subspace | None = None  # of its points; by default they have a row for each random variable
+    view: View | None = None  # by default, its points have a row for each random variable
     condition: Condition = Condition()
 
     @property
@@ -67,7 +67,7 @@ class Task:
 
     @property
     def dimension(self) -> int:
-        return self.subspace.dimension if self.subspace else len(self.problem.random)
+        return self.view.subspace.dimension if self.view else len(self.problem.random)
 
     @property
     def block(self) -> int:
@@ -77,7 +77,7 @@ class Task:
 
     @cached_property
     def joint(self) -> Joint:
-        return self.problem.joint(self.x)
+        return self.view.joint if self.view else self.problem.joint(self.x)
 
     def rng(self, *path: int) -> np.random.Generator:
         return generator(self.seed, *self.path, *path)
@@ -91,17 +91,17 @@ class Task:
 
     def apart(self, names: Sequence[str]) -> Iterator[tuple["Task", list[str]]]:
         """These limit states in groups, each with a task in the fewest coordinates that its variables need."""
-        reads = {name: self.reads(self.margin(name)) for name in names}
-        for index, (subspace, group) in enumerate(subspaces(reads)):
-            yield replace(self.branch(index), subspace=subspace), group
+        variables = {name: self._variables(self.margin(name)) for name in names}
+        for index, (view, group) in enumerate(views(self.joint, variables)):
+            yield replace(self.branch(index), view=view), group
 
     def axis(self, row: int) -> int:
         """The coordinate that a row of the whole standard normal space follows."""
-        return int(self.subspace.axes[row]) if self.subspace else row
+        return int(self.view.subspace.axes[row]) if self.view else row
 
     def whole(self, v: Array) -> Array:
         """This task's points in the whole standard normal space."""
-        return self.subspace.expand(v) if self.subspace else v
+        return self.view.subspace.expand(v) if self.view else v
 
     def members(self, v: Array) -> Array:
         """The members at this task's points. Where what is given did not hold, a NaN is no failure."""
@@ -132,18 +132,16 @@ class Task:
 
     def reads(self, margin: Margin) -> Array:
         """A mask of the rows of the whole standard normal space that a margin depends on."""
-        mask = np.zeros(len(self.problem.random), dtype=bool)
-        mask[self.joint.sources(self._rows(margin))] = True
-        return mask
+        return sources(self.joint, self._variables(margin))
 
     def varying(self, name: str) -> Array:
         """Which random variables have scatter and reach this limit state or system."""
         mask = np.zeros(len(self.problem.random), dtype=bool)
-        for row in self._rows(self.margin(name)):
+        for row in self._variables(self.margin(name)):
             mask[row] = self.joint.marginals[row].varies
         return mask
 
-    def _rows(self, margin: Margin) -> list[int]:
+    def _variables(self, margin: Margin) -> list[int]:
         names = self.problem.reads(margin)
         return [row for row, name in enumerate(self.problem.random) if name in names]
 
