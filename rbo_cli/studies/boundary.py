@@ -17,10 +17,11 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy.special import ndtri
 
 from rbo_cli.errors import InputError
+from rbo_cli.estimators.branches import branches
 from rbo_cli.estimators.chains import scout, settle, walk_down
 from rbo_cli.estimators.points import Sobol, generator, normal
 from rbo_cli.estimators.proposal import Proposal, blend, effective_size, fit
-from rbo_cli.estimators.regions import branches, levelled, spreads_of
+from rbo_cli.estimators.regions import levelled, spreads_of
 from rbo_cli.evaluation.evaluator import BudgetSpent, Evaluator
 from rbo_cli.evaluation.session import Session
 from rbo_cli.problem.arrays import Array
@@ -138,7 +139,7 @@ def _proposal(
                 tails.append(scout(g, dimension, -ndtri(target), tails[0].level, POINTS, rng))
             clouds += [settle(g, tail, 50 + 10 * dimension, rng) for tail in tails if len(tail.g)]
         u = np.hstack(clouds)
-        parts.append(fit(u, np.ones(u.shape[1]), cautious=True))
+        parts.append(fit(u, np.ones(u.shape[1])))
     return blend([Proposal(), *parts], [0.1 * max(len(parts), 1), *[1.0] * len(parts)], dimension)
 
 

@@ -35,7 +35,13 @@ def _fault(result: Estimate) -> str:
         return f"{result.estimator.upper()} cannot show the target of {{}} met; use --estimator auto."
     if result.crashes:
         return "Failed runs of the model leave {} in doubt; mend the model, or give it `retries`."
+    if _open_by_its_condition(result):
+        return f"The interval of {{}} holds its target: {result.note}."
     return "The interval of {} holds its target; allow more calls, or a --tolerance."
+
+
+def _open_by_its_condition(state: Estimate) -> bool:
+    return state.given_probability is not None and state.trusted and bool(state.note)
 
 
 def ended(result: Result, session: Session, pace: Pace) -> Result:
@@ -78,7 +84,7 @@ def _growth(state: Estimate, tolerance: float) -> float:
     """By what factor a sample must grow to decide an open verdict, as its interval narrows with 1 / √calls."""
     if state.verdict != "inconclusive" or not (state.interval and state.max_pf) or state.pf is None:
         return 0.0
-    if state.basis != "samples" or state.nan_count or state.crashes:
+    if state.basis != "samples" or state.nan_count or state.crashes or _open_by_its_condition(state):
         return HOPELESS  # more samples would not narrow it
     gap = state.max_pf * (1 + tolerance) - state.pf
     reach = state.interval[gap > 0] - state.pf
