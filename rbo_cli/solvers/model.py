@@ -115,10 +115,14 @@ def secant_update(curvature: Array, d: Array, change: Array, scale: Array) -> Ar
     return curvature + scaled[:, :, None] * miss[:, None]
 
 
-def value_update(curvature: Array, steps: Array, rises: Array, scale: Array) -> Array:
-    """The least change to each row's curvature B that makes dᵀ B d / 2 equal to its rise, for its own step d."""
-    along = steps / scale**2
-    lengths = (along * steps).sum(axis=1)
-    misses = 2 * rises - np.einsum("ri,rij,rj->r", steps, curvature, steps)
-    factors = np.divide(misses, lengths**2, out=np.zeros_like(misses), where=lengths > 0)
+def value_update(curvature: Array, d: Array, slope: Array, change: Array, scale: Array) -> Array:
+    """The least change to each row's curvature that makes its model give `change` for the step d.
+
+    It is skipped where little of the step lies in the variables that the row has a slope in.
+    """
+    along = d / scale**2 * (slope != 0)
+    lengths = along @ d
+    misses = 2 * (change - (slope + curvature @ d / 2) @ d)
+    safe = lengths > SAFE_UPDATE * np.max((d / scale) ** 2)
+    factors = np.divide(misses, lengths**2, out=np.zeros_like(misses), where=safe)
     return curvature + (factors[:, None] * along)[:, :, None] * along[:, None]

@@ -125,11 +125,13 @@ def find_tails(search: Search, x: Array, rng: np.random.Generator, warm: bool = 
         if len(rows) > FEW_BRANCHES:
             glance = levelling(members(subspace.expand(normal(rng, subspace.dimension, GLANCE))))
             families = _families(rows, shares, glance)
+        # Beside a rare event's points, a common one would be left with few plain ones.
+        focused = search.sampler == "importance" or min(shares[name] for name in names) < RARE
         firsts = [family[0] for family in families]
         rays = _rays(firsts, subspace, members, levelling) if len(families) > MOST_WALKS else {}
         for family, (name, branch) in zip(families, firsts, strict=True):
             known = _moved(search.warm.tails.get((name, branch)), shares[name]) if warm else None
-            if shares[name] >= (COMMON if search.sampler == "importance" else RARE):
+            if not focused or shares[name] >= COMMON:
                 tail = Proposal()
             elif (name, branch) in rays:
                 tail = Proposal((Gaussian.round(-ndtri(shares[name]) * rays[name, branch]),), (1.0,))

@@ -82,7 +82,7 @@ class Smooth(ABC):
         curvature = self.curvature + (known := _of_systems(measured, units))
         if before and (before.x == x).all():  # a step was rejected, and its c shows the curvature along it
             step, rise = self._trial - x, units * (level.mean - self._level(self._trial).mean)
-            curvature = value_update(curvature, step * (slope != 0), rise - slope @ step, scale)
+            curvature = value_update(curvature, step, slope, rise, scale)
         elif before and (np.abs(x - before.x) > before.step).any():
             curvature = secant_update(curvature, x - before.x, slope + units[:, None] * before.slope, scale)
         self.curvature, self._units, self._levels = curvature - known, units, {x.tobytes(): level}
