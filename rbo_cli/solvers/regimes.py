@@ -35,7 +35,7 @@ FOLLOW_UPS = 2  # in a round
 STEADY = 0.25  # a change of ln P from one round to the next, under which the design is at rest
 NEAR = -2.0  # in ln(P / aim): limit states above this have a say in where the design and the calls go
 SCATTER, SPAN = 0.05, 0.7  # of the calls about the design: as a share of its scale, and at most this change of ln P
-CORRECTIONS = 3
+CORRECTIONS, PLACING = 3, 0.05  # steps from the search's design to the aims, and the longest as a share of its scale
 
 
 def regimes(surrogate: Surrogate, search: Search, x: Array) -> Trials:
@@ -82,15 +82,15 @@ def _placed(
     """The design moved to where the many candidates, which allow for noise, put the probabilities on their aims."""
     x, box = outcome.x, search.space.around(move.x, move.radius)
     margins = failure_events(search, x)
+    # The networks' wrinkles are no curvature of the model's, and may have shrunk the trust region to nothing.
+    plane = replace(outcome.model.c, curvature=0 * outcome.model.c.curvature)
+    model = replace(outcome.model, c=plane, widths=PLACING * search.space.scale(x))
     for _ in range(CORRECTIONS):
         opinions = opinions_at(surrogate, x, candidates.u, list(margins.values()), candidates.spreads)
         pf = [candidates.mass @ ndtr(-opinions[margin].distance) / given for margin in margins.values()]
         c = dict(zip(margins, constraint(np.array(pf), search.aim(list(margins))).tolist(), strict=True))
-        model = outcome.model.anchored(x, {name: value for name, value in c.items() if value > NEAR})
-        step = settle(box, model)
-        if not step.feasible:
-            break
-        x = step.x
+        model = model.anchored(x, {name: value for name, value in c.items() if value > NEAR})
+        x = settle(box, model).x
     return replace(outcome, x=x, model=model)
 
 

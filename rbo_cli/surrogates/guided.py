@@ -27,11 +27,13 @@ from rbo_cli.surrogates.evidence import in_units
 from rbo_cli.surrogates.surface import MOST_BRANCHES, proposal_for
 from rbo_cli.surrogates.surrogate import Surrogate
 
-DEFENSIVE = 0.35  # of the calls, which do not go by the surrogate's doubts
+DEFENSIVE = 0.2  # of the calls, which do not go by the surrogate's doubts
 FAR_FIELD = 0.15  # of the candidates, which do not go by its failure regions either
 WALKERS = 1000  # points in each step of the search for those regions
-SURROUNDINGS = 3  # times a failure region's probability: the safe points within it are where a surprise is likeliest
-LEAST_DOUBT = 0.02  # the chance of such a surprise that the draws allow for
+SURROUNDINGS = 2  # times a failure region's probability: the safe points within it are where a surprise is likeliest
+LEAST_DOUBT = 0.12  # within those surroundings
+FADING = 1.25  # of that doubt beyond them: a little over 1, so that each decade of probability gets fewer calls
+REACH = 6  # times a failure region's probability, out to which the candidates are dense
 BLOCK = 8192
 
 
@@ -47,18 +49,16 @@ class Opinion:
         distances = combine(margin, opinions)
         return cls(ndtr(-distances).mean(axis=0, dtype=float), np.sort(distances, axis=0)[len(distances) // 2])
 
-    def near_failure(self, mass: Array, floor: float) -> Array:
-        """A mask of the failing points, and of the safe ones that come next."""
-        order, near = np.argsort(self.distance), np.zeros(len(mass), dtype=bool)
-        near[
-            order[: np.searchsorted(np.cumsum(mass[order]), SURROUNDINGS * max(float(mass @ self.chance), floor)) + 1]
-        ] = True
-        return near
+    def remoteness(self, mass: Array, floor: float) -> Array:
+        """The probability of being nearer to failure than each point, over that of failing and its surroundings."""
+        order, reached = np.argsort(self.distance), np.empty(len(mass))
+        reached[order] = np.cumsum(mass[order])
+        return reached / (SURROUNDINGS * max(float(mass @ self.chance), floor))
 
     def doubt(self, mass: Array, floor: float) -> Array:
-        """√(π (1 − π)) as a share of the probability. Near failure, no prediction is taken for sure."""
-        variance = self.chance * (1 - self.chance) + LEAST_DOUBT * self.near_failure(mass, floor)
-        return np.sqrt(variance) / max(mass @ self.chance, floor)
+        """√(π (1 − π)) as a share of the probability. No prediction is taken for sure, least of all near failure."""
+        least = LEAST_DOUBT * np.maximum(self.remoteness(mass, floor), 1) ** -FADING
+        return np.sqrt(self.chance * (1 - self.chance) + least**2) / max(mass @ self.chance, floor)
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,7 +110,8 @@ class Candidates:
 
     def surprise(self, margin: Margin, floor: float) -> float:
         """The usual weight of a point near failure: what one unforeseen outcome there would add."""
-        around = self.opinions[margin].near_failure(self.mass, floor)
+        around = self.opinions[margin].remoteness(self.mass, floor) <= 1
+        around[self.opinions[margin].distance.argmin()] = True
         return float(np.quantile(self.weights[around], 0.5, weights=self.mass[around], method="inverted_cdf"))
 
 
@@ -146,7 +147,7 @@ def _proposal(
         parts = branches(margin) if len(branches(margin)) <= MOST_BRANCHES else [margin]
         rough = walk_down(partial(gloomiest, margin), normal(rng, dimension, WALKERS), rng, floor=floor).probability
         functions = [partial(gloomiest, part) for part in parts]
-        proposals.append(proposal_for(functions, dimension, min(SURROUNDINGS * rough, 0.5), 0, WALKERS, rng))
+        proposals.append(proposal_for(functions, dimension, min(REACH * rough, 0.5), 0, WALKERS, rng))
     beta = min(-ndtri(min(floors.values())), 5)
     wide = Gaussian.round(np.zeros(dimension), np.sqrt(1 + beta**2 / min(dimension, 8)))
     shares = [(1 - FAR_FIELD) / len(proposals)] * len(proposals)

@@ -20,7 +20,7 @@ from rbo_cli.surrogates.regimes import KNOWN, enrich, reconcile
 from rbo_cli.surrogates.surrogate import Surrogate
 
 NAME = "guided"
-FIRST = 128  # calls, under which a sample's variance says too little
+FIRST = 160  # calls, under which a sample's variance says too little
 LOOKS = 0.7, 0.2, 0.1  # shares of the risk. The sample is sized for the first look to decide, so that has the most
 ATTEMPTS = 4  # samples; one that is too scattered for a verdict teaches the networks, and the next is guided better
 WORTH_SAMPLING = 5.0  # one call's variance over the probability squared, above which learning is cheaper than sampling
@@ -51,17 +51,19 @@ class Sample:
         """A call with no number fails for the estimate and the upper end, and not for the lower end."""
         candidates, g, count = self.candidates, combine(margin, self.true), len(self.chosen)
         weights, chance = candidates.weights[self.chosen], candidates.opinions[margin].chance[self.chosen]
-        # Rare heavy terms make a small sample's variance too hopeful, so one more of them is allowed for.
-        allowance = candidates.error(margin) ** 2 + (candidates.surprise(margin, floor) / count) ** 2
+        z, usual = -ndtri(risk / 2), candidates.surprise(margin, floor)
 
-        def centre_and_half(fails: Array) -> tuple[float, float]:
+        def centre_and_half(fails: Array, side: int) -> tuple[float, float]:
+            """Rare heavy terms skew the sum, so each end allows for one more like the heaviest (Fay and Feuer)."""
             terms = weights * (fails - chance)
-            variance = max(terms.var(ddof=1), candidates.variance(margin)) / count + allowance
-            return candidates.probability(margin) + terms.mean(), -ndtri(risk / 2) * np.sqrt(variance)
+            heaviest = max((side * terms).max(), 0) / count
+            variance = max(terms.var(ddof=1), candidates.variance(margin)) / count + candidates.error(margin) ** 2
+            half = heaviest + z * np.sqrt(variance + max(heaviest, usual / count) ** 2)
+            return float(candidates.probability(margin) + terms.mean()), float(half)
 
-        (pf, half), (sure, sure_half) = centre_and_half(~(g >= 0)), centre_and_half(g < 0)
+        (pf, half), (sure, sure_half) = centre_and_half(~(g >= 0), 1), centre_and_half(g < 0, -1)
         pf = float(np.clip(pf, 0, 1))
-        return Reading(pf, max(float(sure - sure_half), 0.0), min(float(pf + half), 1.0), half, int(np.isnan(g).sum()))
+        return Reading(pf, max(min(sure, pf) - sure_half, 0.0), min(pf + half, 1.0), half, int(np.isnan(g).sum()))
 
 
 def guided_check(surrogate: Surrogate, task: Task, names: Sequence[str]) -> Estimates:

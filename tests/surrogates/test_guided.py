@@ -43,10 +43,10 @@ def test_guided_samples_are_unbiased_and_covered_however_wrong_the_guide(write, 
     surrogate, margin = taught(believed, u, Session(believed, 1).members(X, u)), believed.margins["g"]
     candidates = Candidates.of(surrogate, X, {margin: 1e-4}, 1 << 15, rng)
     true = Session(problem_of(write, truth), 1).members(X, candidates.u)
-    draws = (candidates.draw(500, rng) for _ in range(100))
+    draws = (candidates.draw(300, rng) for _ in range(200))
     readings = [Sample(candidates, chosen, true[:, chosen]).reading(margin, 1e-4, 0.05) for chosen in draws]
     assert np.mean([reading.pf for reading in readings]) == pytest.approx(pf, rel=0.06)
-    assert np.mean([reading.high >= pf for reading in readings]) >= 0.9
+    assert np.mean([reading.high >= pf for reading in readings]) >= 0.95
 
 
 @pytest.mark.parametrize("rough", [(), (0,)])

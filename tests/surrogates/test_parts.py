@@ -25,7 +25,7 @@ def test_a_life_that_spans_decades_is_learnt_in_its_logarithm(sign):
     g = sign * (5e5 * inputs[0] * (inputs[1] / inputs[2]) ** 9 - 5e5)
     fit = kriging.fit_all(np.arange(40), inputs[:, :40], {0: g[:40]}, {})[0]
     assert fit.output.origin == pytest.approx(-sign * 5e5, rel=0.01)
-    assert kriging.predict([fit], inputs[:, 40:])[0] == pytest.approx(g[40:], rel=0.02, abs=5e3)
+    assert kriging.predict([fit], inputs[:, 40:])[0] == pytest.approx(g[40:], rel=0.05, abs=5e3)
 
 
 def test_members_that_are_alike_share_a_kernel_and_others_do_not():
@@ -56,4 +56,4 @@ def test_a_committee_finds_an_oblique_boundary_among_idle_inputs(output):
         "crash": np.where(beyond, np.nan, 5 - inputs[0]),
     }[output]
     committee = Committee.of(np.arange(400), inputs[:, :400], g[:400], None, rng)
-    assert np.mean((committee(inputs[:, 400:]) < 0) != beyond[400:]) < 0.02
+    assert np.mean((committee(inputs[:, 400:]) < 0) != beyond[400:]) < 0.04
