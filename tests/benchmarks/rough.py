@@ -1,0 +1,120 @@
+"""Kriging on random models with a hidden regime, whose failure probabilities have a closed form.
+
+    python tests/benchmarks/rough.py [COUNT] [KIND ...]
+
+A beam's stress is amplified in a regime that holds 3 to 10 times the target. The regime lies along random directions
+of three among six inputs that have no other effect. A run is right if it exits 0, meets the target, and costs no more
+than the optimum for a target 1.5 times stricter.
+"""
+
+import os
+import sys
+import tempfile
+import time
+from collections import Counter
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+import numpy as np
+from scipy.optimize import brentq
+from scipy.special import ndtr, ndtri
+from scipy.stats import ncx2
+
+import rbo_cli
+
+PROBLEM = """
+design: {{w: {{start: 3, bounds: [0.2, 6]}}, h: {{start: 3, bounds: [0.2, 6]}}}}
+random:
+  M: {{dist: lognormal, log_mean: 0, log_std: 0.15}}
+  f: {{dist: lognormal, log_mean: 0, log_std: 0.08}}
+{inputs}
+define:
+{axes}
+  margin: f - M / (w * h^2) * where({regime}, {gain}, 1)
+cost: w * h + h^2 / 4
+limit_states: {{stress: {{g: "{g}", max_pf: {target}}}}}
+"""
+SCATTER = np.hypot(0.15, 0.08)
+
+
+def band(mass, width):
+    start = brentq(lambda at: ndtr(-at) - ndtr(-at - width) - mass, 0, 8) if mass < width / 3 else 0
+    return f"abs(a - {start + width / 2}) < {width / 2}", ndtr(-start) - ndtr(-start - width)
+
+
+def ball(mass, axes, radius):
+    distance = brentq(lambda at: ncx2.cdf(radius**2, len(axes), at**2) - mass, 0.01, 8)
+    return " + ".join([f"(a - {distance})^2", *(f"{axis}^2" for axis in axes[1:])]) + f" < {radius**2}", mass
+
+
+KINDS = {  # the regime's mass → its condition in the standard normals a, b and c, and its exact mass
+    "jump": lambda mass: (f"a > {-ndtri(mass)}", mass),
+    "pass_or_fail": lambda mass: (f"a > {-ndtri(mass)}", mass),
+    "both_sides": lambda mass: (f"abs(a) > {-ndtri(mass / 2)}", mass),
+    "corner": lambda mass: (f"min(a, b) > {-ndtri(mass**0.5)}", mass),
+    "band": lambda mass: band(mass, 0.3),
+    "island": lambda mass: ball(mass, "ab", 1.0),
+    "thin_band": lambda mass: band(mass, 0.05),
+    "small_island": lambda mass: ball(mass, "abc", 0.8),
+}
+
+
+def cheapest(modulus):
+    """The least cost with w h² at this value: the slope of modulus / h + h² / 4 is 0 at h³ = 2 modulus."""
+    h = np.cbrt(2 * modulus)
+    return modulus / h + h**2 / 4
+
+
+def run(kind, seed):
+    rng = np.random.default_rng([seed, len(kind)])
+    target, gain = rng.choice([1e-3, 1e-4]), rng.uniform(1.4, 2)
+    regime, mass = KINDS[kind](target * rng.uniform(3, 10))
+    names, turned = rng.choice(6, 3, replace=False), np.linalg.qr(rng.normal(size=(3, 3)))[0]
+    axes = [" + ".join(f"({share}) * v{name}" for share, name in zip(row, names, strict=True)) for row in turned]
+    idle = " + ".join(f"v{name}" for name in range(6))
+    text = PROBLEM.format(
+        inputs="\n".join(f"  v{name}: {{dist: normal, mean: 0, std: 1}}" for name in range(6)),
+        axes="\n".join(f"  {axis}: {sum_}" for axis, sum_ in zip("abc", axes, strict=True)),
+        regime=regime,
+        gain=gain,
+        g=("where(margin < 0, -1, 1)" if kind == "pass_or_fail" else "margin") + f" + 0 * ({idle})",
+        target=target,
+    )
+
+    def pf(modulus):
+        return mass * ndtr(np.log(gain / modulus) / SCATTER) + (1 - mass) * ndtr(-np.log(modulus) / SCATTER)
+
+    with tempfile.TemporaryDirectory() as folder:
+        (path := Path(folder, "beam.yaml")).write_text(text)
+        began = time.process_time()
+        solution = rbo_cli.solve(path, method="kriging", seed=seed)
+    ratio = pf(solution.design["w"] * solution.design["h"] ** 2) / target
+    allowed = cheapest(brentq(lambda modulus: pf(modulus) - target / 1.5, 1, 20))
+    word = (
+        "refused"
+        if solution.exit_code
+        else "missed"
+        if ratio > 1.1
+        else "costly"
+        if solution.cost > allowed
+        else "right"
+    )
+    calls, seconds = solution.calls.search + solution.calls.check, time.process_time() - began
+    print(f"{kind:13} {seed:3} {word:8} pf/target {ratio:5.2f}  calls {calls:7,}  {seconds:4.1f} s", file=sys.stderr)
+    return word, calls, seconds
+
+
+def main(count=10, *kinds):
+    print("| Regime | Outcomes | Calls (geometric mean) | Own time (median, longest) |\n|---|---|---|---|")
+    with ProcessPoolExecutor() as pool:
+        for kind in kinds or KINDS:
+            words, calls, seconds = zip(*pool.map(run, [kind] * int(count), range(1, int(count) + 1)), strict=True)
+            outcomes = ", ".join(f"{number} {word}" for word, number in Counter(words).most_common())
+            times = f"{np.median(seconds):.0f} s, {max(seconds):.0f} s"
+            print(f"| {kind} | {outcomes} | {np.exp(np.log(calls).mean()):,.0f} | {times} |", flush=True)
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])
