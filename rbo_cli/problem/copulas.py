@@ -123,7 +123,7 @@ def copula(name: str, measure: str, value: float, df: float | None = None) -> Co
         return with_tau(value)
     weakest = 1e-9 if name in ONE_SIDED else -_STRONGEST
     within = with_tau(weakest).spearman() < value < with_tau(_STRONGEST).spearman()
-    require(within, f"a Spearman correlation of {value:.12g} is out of the {name} copula's reach")
+    require(within, f"a Spearman correlation of {value:.12g} is out of the {name} copula's reach; give `kendall`")
     return with_tau(root(lambda tau, wanted: with_tau(tau).spearman() - wanted, weakest, _STRONGEST, value))
 
 

@@ -65,7 +65,10 @@ def _invert(series: Array, pearson: float) -> Array:
 def _hermite_coefficients(marginal: Marginal) -> Array:
     """Of the standardised variable as a function of u, in the orthonormal Hermite polynomials."""
     mean, std = marginal.moments()
-    require(np.isfinite(std), "needs both to have a finite std, which `spearman` and `kendall` do not")
+    require(
+        np.isfinite(std),
+        "needs both to have a finite std; a rank correlation does not, so give `spearman` or `kendall`",
+    )
     if states := marginal.states():  # a staircase, for which a step of 1 at t gives φ(t) h_(k−1)(t) / √k
         values, edges = states
         near = np.abs(edges[:-1]) < FAR

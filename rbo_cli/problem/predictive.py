@@ -62,7 +62,10 @@ class LocationScale:
         y = self._transformed(sample, needs_scatter=sigma is None)
         inflation = sqrt(1 + 1 / len(y))
         if self.skew:
-            location, scale = (value.item() for value in self.estimate(y[None])) if sigma is None else (y.mean(), sigma)
+            if sigma is None:
+                location, scale = (value.item() for value in self.estimate(y[None]))
+            else:
+                location, scale = -self.skew * sigma * logsumexp(-self.skew * y / sigma, b=1 / len(y)), sigma
             residuals = -self.skew * (y - location) / scale
             return self._restore(PredictiveGumbel(location, scale, self.skew, tuple(residuals), sigma is not None))
         if sigma is None:

@@ -53,6 +53,9 @@ _TWO_MEANINGS: dict[str | None, dict[tuple[str, ...], str]] = {
         _SPREAD: "write `std` for that of the variable, or `log_std` for that of its logarithm",
     },
     "beta": {("a", "b"): "write `alpha` and `beta` for the shapes, and `lower` and `upper` for the ends"},
+    "weibull": {("location", "loc", "threshold"): "write `lower` for the least value"},
+    "exponential": {("lower", "min"): "write `location` for the least value, and `scale` for the mean above it"},
+    "poisson": {("lambda", "λ", "rate"): "write `mean`, the expected count in the whole period"},
     "uniform": {("a", "b"): "write `lower` and `upper` for the ends"},
     "gev": {("c", "k"): f"write `shape`, which is positive for a heavy tail; {_OPPOSITE_SIGN}"},
     f"{SCIPY}genextreme": {

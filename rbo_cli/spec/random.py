@@ -65,7 +65,7 @@ def _marginal(variable: RandomVariable, values: Sequence[float], conditional: bo
 
 def _fault(problem: Problem, name: str, whole: str, error: ParameterError, conditional: bool) -> str:
     cause = str(error) if name == whole else f"in {name}, {error}"
-    if "; " in cause:
+    if "; " in cause:  # it names its own fix
         return cause
     if conditional:
         return f"{cause}, with the variables that it depends on at their medians; correct the parameters"
@@ -90,5 +90,5 @@ def _fault_of_group(
     try:
         link(group, {name: row for row, name in enumerate(order)}, marginals)
     except ParameterError as error:
-        return f"{error}; check their signs and sizes (a pair that is not listed has 0)"
+        return str(error) + "; check their signs and sizes (a pair that is not listed has 0)" * ("; " not in str(error))
     return None

@@ -167,7 +167,14 @@ def _headers(rows: Sequence[Row], guided: bool) -> Iterator[int | None]:
     while not guided and header and header - 1 in above and _may_be_observation(rows[header], rows[header - 1]):
         header -= 1
     yield header
-    yield from range(min(_PREAMBLE, len(rows)))
+    yield from (k for k in range(min(_PREAMBLE, len(rows))) if not data[k])
+    # A header may hold numbers, as in `mix,7,28`, but a row under a full header is never one.
+    if (
+        first < len(rows)
+        and not any(rows[k].filled >= width for k in above)
+        and not all(map(_readings, rows[first].cells))
+    ):
+        yield first
 
 
 def _may_be_observation(row: Row, above: Row) -> bool:

@@ -119,6 +119,7 @@ def test_too_few_or_too_many_keys(names):
         ("normal", {"characteristic": 100, "fractile": 0.05, "mean": 90}, "no normal distribution"),
         ("normal", {"characteristic": 100, "fractile": 5, "cov": 0.1}, "fractile must lie between 0 and 1"),
         ("gumbel", {"characteristic": 100, "return_period": 1, "cov": 0.1}, "return_period must be over 1"),
+        ("normal", {"characteristic": 5, "fractile": 0.5, "mean": 5}, "does not fix its scatter"),
         ("lognormal", {"median": -1, "cov": 0.1}, "median must be above 0"),
         ("weibull", {"mean": 1, "std": 1, "lower": 2}, "mean must be above lower"),
         ("gev", {"mean": 1, "std": 1, "shape": 0.6}, "there is no std"),

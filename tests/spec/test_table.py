@@ -61,6 +61,13 @@ def test_a_name_in_another_code_page_is_found(table):
     assert table("Прочность\n41,2\n".encode("cp1251"), "прочность").numbers("прочность") == (41.2,)
 
 
+def test_a_number_names_a_column_only_in_the_header(table):
+    assert table("mix,7,28\nA,20.5,31.5\n", "28").numbers("28") == (31.5,)
+    assert table("1,41.2\n2,36.8\n", "2").numbers("2") == (41.2, 36.8)
+    with pytest.raises(TableError, match="no column `2`"):
+        table(CLEAN, "2").numbers("2")
+
+
 def test_text_cells_and_names_that_differ_by_case(table):
     found = table("Sections\nname,h,H\nIPE 200,200,1.234\nHEA180,171,2.5\n")
     assert (found.texts("name"), found.rows) == (("IPE 200", "HEA180"), (3, 4))
