@@ -1,9 +1,10 @@
 """Refuses a template whose fields round so coarsely that the solver would be given another problem."""
 
 from collections.abc import Iterator
+from functools import cache
 
 import numpy as np
-from scipy.special import ndtri
+from scipy.special import ndtr, ndtri
 
 from rbo_cli.errors import InputError
 from rbo_cli.problem.arrays import Array
@@ -18,6 +19,8 @@ OF_SIZE = 1e-3  # for an input with no scatter: about the smallest step of a sea
 WARNING = 0.25  # the share of either limit from which rounding is mentioned
 FINE = 1e-11  # a relative error that is not worth weighing
 POINTS = 64  # from which an input's scatter is judged
+ENOUGH = 16  # points of the run itself, for an input that only a model can give
+RANGE = 4  # of a small sample, in standard deviations
 
 
 class Rounding:
@@ -27,37 +30,25 @@ class Rounding:
         self._problem, self._model = problem, model
         self._inputs = Program(problem.graph, [problem.graph.name(name) for name in model.inputs])
         self._column = {name: column for column, name in enumerate(model.inputs)}
-        self._largest = np.zeros(len(model.inputs))  # of each input so far
+        self._seen = np.empty((0, len(model.inputs)))  # a few of the run's points, and its extremes
         self._warned: set[Field] = set()
 
     def check(self, inputs: Array, x: Array) -> Iterator[str]:
         """Yields a warning for a field that comes near its limit. `x` holds the design of each point."""
-        self._largest = np.maximum(self._largest, np.abs(inputs).max(axis=0, initial=0))
-        limits: dict[bytes, tuple[Array, Array]] = {}
-        for field in self._model.fields if len(inputs) else ():
+        if not len(inputs):
+            return
+        seen = np.sort(np.vstack([self._seen, inputs]), axis=0)
+        self._seen = seen[_evenly(len(seen))]
+        rows = _evenly(len(inputs))
+        scales_at = cache(lambda design: self._scales(np.array(design)))
+        for field in self._model.fields:
             column = self._column[field.name]
-            rows = np.unique(np.linspace(0, len(inputs) - 1, POINTS).astype(int))
             values = inputs[rows, column]
             errors = np.abs([float(write(field, value)) for value in values.tolist()] - values)
             worst = int(errors.argmax())
-            value, error, design = float(values[worst]), errors[worst], x[rows[worst]]
-            if error <= FINE * abs(value):
-                continue
-            if design.tobytes() not in limits:
-                limits[design.tobytes()] = self._scales(design)
-            scatter, size = (scales[column] for scales in limits[design.tobytes()])
-            share, allowed, of = (
-                (error / scatter, OF_SCATTER, f"its standard deviation, {scatter:.3g}")
-                if scatter > 0
-                else (error / size, OF_SIZE, f"its scale, {size:.3g}")
-            )
-            written = f"{field.name} = {value:.10g} is written as {write(field, value).strip()}"
-            message = f"{field.place}: {written}, which is off by {100 * share:.3g}% of {of}"
-            if share > allowed:
-                raise InputError(f"{message}; give the field more digits, or use units in which it needs fewer")
-            if share > WARNING * allowed and field not in self._warned:
-                self._warned.add(field)
-                yield f"{message}; more digits would be safer."
+            if errors[worst] > FINE * abs(values[worst]):
+                scatter, size = scales_at(tuple(x[rows[worst]]))
+                yield from self._weigh(field, float(values[worst]), scatter[column], size[column])
 
     def try_out(self) -> Iterator[str]:
         """`check`, before any run: on a sample at the start, and on designs that a search might try."""
@@ -71,18 +62,41 @@ class Rounding:
             # An input that another model gives is not known yet, and 0 is written exactly.
             yield from self.check(np.nan_to_num(inputs, posinf=0, neginf=0), np.tile(x, (POINTS, 1)))
 
+    def _weigh(self, field: Field, value: float, scatter: float, size: float) -> Iterator[str]:
+        text = write(field, value).strip()
+        if scatter > 0:
+            scale, allowed, meaning = scatter, OF_SCATTER, "standard deviation"
+        else:
+            scale, allowed, meaning = size, OF_SIZE, "scale"
+        share = abs(float(text) - value) / scale if scale > 0 else 0.0
+        written = f"{field.place}: {field.name} = {value:.10g} is written as {text}"
+        message = f"{written}, which is off by {100 * share:.3g}% of its {meaning}, {scale:.3g}"
+        if share > allowed:
+            raise InputError(f"{message}; give the field more digits, or use units in which it needs fewer")
+        if share > WARNING * allowed and field not in self._warned:
+            self._warned.add(field)
+            yield f"{message}; more digits would be safer."
+
+    @np.errstate(invalid="ignore")
     def _scales(self, x: Array) -> tuple[Array, Array]:
-        """Each input's standard deviation at this design, and the size that stands in for it where it is 0."""
+        """Each input's standard deviation at this design, and the size that stands in for it where it is 0.
+
+        Both are NaN for an input from another model, until the run has seen enough of it.
+        """
         here = self._sample(x)
-        low, high = np.quantile(here, [0.16, 0.84], axis=0)  # a standard deviation each way, also with heavy tails
-        scatter = np.where(high > low, (high - low) / 2, np.where(np.ptp(here, axis=0) > 0, here.std(axis=0), 0))
+        scatter, size = _deviation(here), np.abs(here[0])
+        if len(self._seen) >= ENOUGH:
+            unknown = np.isnan(here).all(axis=0)
+            scatter[unknown], size[unknown] = (
+                np.ptp(self._seen, axis=0)[unknown] / RANGE,
+                np.abs(self._seen[0, unknown]),
+            )
         medians = self._problem.joint(x).from_normal(np.zeros((len(self._problem.random), POINTS)))
         over_designs = self._evaluate(self._designs_between_bounds().T, medians)
         least, most = np.fmin.reduce(over_designs), np.fmax.reduce(over_designs)
-        size, span = np.abs(here[0]), most - least
         # A dimension matters relative to itself, and a position, which may be 0, relative to its range.
-        size = np.where(span > 0, np.where(least * most <= 0, span, np.minimum(span, size)), size)
-        return scatter, np.where(size > 0, size, self._largest)
+        chosen = np.where(least * most <= 0, most - least, np.minimum(most - least, size))
+        return scatter, np.where(most > least, chosen, size)
 
     def _sample(self, x: Array) -> Array:
         """The inputs on a Latin hypercube of the random variables."""
@@ -99,6 +113,17 @@ class Rounding:
         values = {name: np.float64("nan") for model in problem.models.values() for name in model.outputs}
         values |= dict(zip([*problem.design, *problem.random], [*x, *z], strict=True))
         return np.column_stack([np.broadcast_to(column, POINTS) for column in self._inputs(values)])
+
+
+def _deviation(sample: Array) -> Array:
+    """From the quantiles, which heavy tails leave alone; they are equal if other values are rare."""
+    low, high = np.quantile(sample, ndtr([-1, 1]), axis=0)
+    return np.where(high > low, (high - low) / 2, np.ptp(sample, axis=0) / RANGE)
+
+
+def _evenly(count: int) -> Array:
+    """At most POINTS of so many rows, the first and the last among them."""
+    return np.linspace(0, count - 1, min(count, POINTS)).astype(int)
 
 
 def _hypercube(dimension: int) -> Array:

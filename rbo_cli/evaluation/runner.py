@@ -19,7 +19,8 @@ from rbo_cli.running.supervisor import settle
 
 Rows = NDArray[np.intp]
 
-LARGEST_BLOCK = 2**16
+LARGEST_BLOCK = 2**16  # points
+MOST_VALUES = 2**19  # of a block's inputs and outputs, so that its copies on the way stay in the cache
 BLOCK_SECONDS = 0.05  # quick points travel together, until a block is worth its trip to a worker
 
 
@@ -35,6 +36,7 @@ class Runner:
         self.first_failure = ""
         self._backend, self._observer = backend, observer
         self._timed, self._seconds = 0, 0.0
+        self._largest_block = min(LARGEST_BLOCK, ceil(MOST_VALUES / (len(model.inputs) + len(model.outputs))))
         self._settle = partial(settle, model, record is not None)
         self._vetting = Vetting(name, model, self._run_again)
         self._noisy = False
@@ -86,7 +88,7 @@ class Runner:
             self._observer(Note(warning))
 
     def _vet(self, inputs: Array, outputs: Array) -> None:
-        answered = np.flatnonzero(~np.isnan(outputs[:, 0]))[:LARGEST_BLOCK]
+        answered = np.flatnonzero(~np.isnan(outputs[:, 0]))[: self._largest_block]
         if not len(answered) or not self._vetting.is_due(inputs[answered]):
             return
         test = partial(self._vetting.test, inputs[answered], outputs[answered])
@@ -133,7 +135,7 @@ class Runner:
                     self._observer(Note(f"Model {self.name} failed; stopping once the running points are stored."))
 
     def _block_size(self, batch: int) -> int:
-        share = min(ceil(batch / self._backend.workers), LARGEST_BLOCK)
+        share = min(ceil(batch / self._backend.workers), self._largest_block)
         if self.model.vectorized:
             return share
         if self.record or self.model.timeout or isinstance(self.model, CommandModel) or not self.seconds_per_call:

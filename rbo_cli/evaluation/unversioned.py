@@ -6,9 +6,9 @@ from pathlib import Path
 
 from rbo_cli.evaluation.fingerprints import modules_named, of_model
 from rbo_cli.evaluation.journal import Journal, unpack
-from rbo_cli.evaluation.versions import Version
+from rbo_cli.evaluation.versions import Version, is_the_users
 from rbo_cli.problem.models import CommandModel, Model, PythonModel
-from rbo_cli.running.loaded import content, is_installed, stamp
+from rbo_cli.running.loaded import content, stamp
 from rbo_cli.running.templates import every_digit, usual_notation, write
 
 
@@ -21,7 +21,10 @@ def take_over(models: Mapping[str, Model], versions: Mapping[str, Version], fold
         model = models[name]
         with suppress(OSError):  # then the files are not as they were
             seen = _files_seen(model)
-            unseen = [file for file in version.files if file not in seen and _is_the_users(file, folder)]
+            # The date of an installed file says nothing: installing the same package again gives it a new one.
+            unseen = [
+                file for file in version.files if file not in seen and is_the_users(file.resolve(), folder.resolve())
+            ]
             if not any(_edited_after(file, written) for file in unseen):
                 digest = of_model(model, {file: content(file) for file in seen})
                 calls = [row for row, inputs, result in journal.calls_of(digest) if _still_holds(model, inputs, result)]
@@ -36,11 +39,6 @@ def _files_seen(model: Model) -> list[Path]:
         if file.suffix == ".py":
             files += [one for one in modules_named(file.read_text(errors="replace"), file.parent) if one not in files]
     return files
-
-
-def _is_the_users(file: Path, folder: Path) -> bool:
-    """Only the dates of such files say anything: installing the same package again gives it a new one."""
-    return file.is_relative_to(folder) and not is_installed(file) and file.parent.name != "bin"
 
 
 def _edited_after(file: Path, moment: float) -> bool:

@@ -56,8 +56,12 @@ class Version:
 
     def _portable(self, file: Path) -> str:
         """The user's own files are taken to move with the problem; installed ones stay where they are."""
-        nearby = os.path.commonpath([file, self._folder]) != file.anchor and not is_installed(file)
-        return os.path.relpath(file, self._folder) if nearby else str(file)
+        return os.path.relpath(file, self._folder) if is_the_users(file, self._folder) else str(file)
+
+
+def is_the_users(file: Path, folder: Path) -> bool:
+    """Whether it is in no installed package, and shares more than the root with the problem's folder."""
+    return not is_installed(file) and os.path.commonpath([file, folder]) != file.anchor
 
 
 def _differences(stored: Collection[Loaded], loaded: Collection[Loaded], contents: Mapping[Path, str]) -> list[Path]:

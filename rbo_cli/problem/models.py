@@ -99,6 +99,11 @@ class Reading:
     every: int = 1  # lines, or fields, from one value to the next
     across: bool = False  # the values stand in one line
 
+    @property
+    def height(self) -> int:
+        """The lines from its first value to its last."""
+        return 1 if self.across else (self.count - 1) * self.every + 1
+
 
 @dataclass(frozen=True, kw_only=True)
 class CommandModel(Model):

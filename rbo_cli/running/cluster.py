@@ -32,7 +32,7 @@ R = TypeVar("R")
 
 ANSWER_SECONDS = 120  # a scheduler that is silent for this long is taken for lost
 FAREWELL_SECONDS = EXIT_SECONDS + 1  # the longest wait for a machine to confirm that a run has ended
-SAME_RBO = "install this machine's version of rbo-cli for the dask scheduler and all its workers, and restart them"
+SAME_VERSIONS = "give the scheduler and all its workers this machine's versions of rbo-cli and dask, and restart them"
 CERTIFICATES = (
     "tls:// needs certificates; name them in dask's configuration, under distributed.comm.tls "
     "(ca-file, client.cert and client.key), or use tcp://"
@@ -92,12 +92,10 @@ class Cluster(Backend):
         except (CancelledError, CommClosedError):
             raise _scheduler_lost() from None
         except ImportError as error:
-            raise ModelError(f"the cluster cannot load this run's code ({error}); {SAME_RBO}") from None
+            raise ModelError(f"the cluster cannot load this run's code ({error}); {SAME_VERSIONS}") from None
         except RuntimeError as error:
             if "deserialization" in str(error) and not isinstance(error, ModelError):
-                raise ModelError(
-                    f"the dask scheduler cannot read this run's tasks; {SAME_RBO}, with one dask"
-                ) from None
+                raise ModelError(f"the dask scheduler cannot read this run's tasks; {SAME_VERSIONS}") from None
             raise
 
     def _halt(self) -> None:
@@ -167,12 +165,15 @@ def _scheduler_lost() -> ModelError:
 @cache
 def _edition() -> str:
     """A digest of this installation's code, which tells apart even two of one version number."""
-    return hashlib.sha256(b"".join(file.read_bytes() for file in sorted(PACKAGE.rglob("*.py")))).hexdigest()
+    code = [file for file in sorted(PACKAGE.rglob("*.py")) if not file.is_relative_to(PACKAGE / "problems")]
+    return hashlib.sha256(b"".join(file.read_bytes() for file in code)).hexdigest()
 
 
 def _on_worker(edition: str, run: str, task: bytes) -> Any:
     if edition != _edition():
-        raise ModelError(f"the dask worker on {socket.gethostname()} has another rbo-cli, in {PACKAGE}; {SAME_RBO}")
+        raise ModelError(
+            f"the dask worker on {socket.gethostname()} has another rbo-cli, in {PACKAGE}; {SAME_VERSIONS}"
+        )
     if run not in _crews:
         for crew in list(_crews.values()):
             crew.end_idle()  # a run that was killed never dismissed its own

@@ -33,9 +33,9 @@ def from_text(text: str, name: str, reading: Reading) -> list[Found]:
 
 def doubt(text: str, name: str, reading: Reading) -> str | None:
     """A warning if nothing says which line is meant, and the text goes on: a history's first step is not its last."""
-    if reading.pattern or reading.after or reading.line or reading.down or (reading.count > 1 and not reading.across):
+    if reading.pattern or reading.after or reading.line or reading.down:
         return None
-    if not text.partition("\n")[2].strip():
+    if not "".join(text.split("\n", reading.height)[reading.height :]).strip():
         return None
     return (
         f"{name} is read from the first of several lines of {reading.file or 'the standard output'}; "
@@ -58,7 +58,7 @@ def _matches(text: str, pattern: str, count: int) -> Iterator[tuple[str, int]]:
 
 def _fields(text: str, reading: Reading) -> Iterator[tuple[str, int]]:
     steps = range(0, reading.count * reading.every, reading.every)
-    lines = _lines(text, reading, 1 if reading.across else steps[-1] + 1)
+    lines = _lines(text, reading)
     for step in steps[:1] if reading.across else steps:
         if step >= len(lines):
             raise _Missing(f"it ends after {step // reading.every} of the {reading.count} values")
@@ -70,8 +70,8 @@ def _fields(text: str, reading: Reading) -> Iterator[tuple[str, int]]:
             yield words[field - 1 if field > 0 else field], number
 
 
-def _lines(text: str, reading: Reading, wanted: int) -> list[tuple[int, str]]:
-    """Up to so many lines with their numbers, from the one where the reading starts."""
+def _lines(text: str, reading: Reading) -> list[tuple[int, str]]:
+    """The lines with their numbers, from the one where the reading starts."""
     if reading.line < 0:
         filled = [(number, line) for number, line in enumerate(text.split("\n"), 1) if line.strip()]
         if len(filled) < -reading.line:
@@ -83,7 +83,8 @@ def _lines(text: str, reading: Reading, wanted: int) -> list[tuple[int, str]]:
         if not anchor:
             raise _Missing(f"{reading.after!r} is not there")
         first += (before + anchor).count("\n")
-    lines = text.split("\n", down + wanted)[down : down + wanted] or [""]
+    end = down + reading.height
+    lines = text.split("\n", end)[down:end] or [""]
     return list(enumerate(lines, first + down))
 
 

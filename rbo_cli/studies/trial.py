@@ -8,11 +8,14 @@ import numpy as np
 from rbo_cli.errors import InputError, ModelError
 from rbo_cli.evaluation.rounding import Rounding
 from rbo_cli.evaluation.trial import Trial, try_model
+from rbo_cli.problem.joint import Joint
 from rbo_cli.problem.margins import combine
 from rbo_cli.problem.models import CommandModel
 from rbo_cli.problem.problem import Problem
 from rbo_cli.problem.program import Program
 from rbo_cli.running.processes import Crew
+
+DIGITS = 14  # of a mean, so that 75 does not reach the solver as 74.99999999999997
 
 
 @dataclass(frozen=True)
@@ -39,7 +42,7 @@ def template_warnings(problem: Problem) -> Iterator[str]:
 
 def rehearse(problem: Problem) -> Rehearsal:
     graph, crew, trials = problem.graph, Crew(crowded=False), {}
-    point = [*problem.start, *problem.joint(problem.start).means()]
+    point = [*problem.start, *_centre(problem.joint(problem.start))]
     values = dict(zip([*problem.design, *problem.random], np.array(point), strict=True))
     try:
         for name, model in problem.models.items():
@@ -55,3 +58,10 @@ def rehearse(problem: Problem) -> Rehearsal:
         crew.dismiss()
     members = Program(graph, problem.members).table(values, 1)
     return Rehearsal(trials, {name: combine(problem.margins[name], members).item() for name in problem.targets})
+
+
+def _centre(joint: Joint) -> list[float]:
+    """The means, but the median of a discrete variable, whose mean may be no value that it can take."""
+    medians = joint.from_normal(np.zeros((len(joint.marginals), 1)))[:, 0]
+    centres = np.where([marginal.discrete for marginal in joint.marginals], medians, joint.means())
+    return [float(f"{centre:.{DIGITS}g}") for centre in centres]

@@ -1,3 +1,6 @@
+from contextlib import nullcontext
+
+import numpy as np
 import pytest
 
 from rbo_cli import InputError, load, reliability
@@ -54,3 +57,21 @@ def test_a_run_is_refused_only_for_values_that_it_would_really_write(problem):
     assert reliability(problem("w:.1f"), **options).limit_states["g"].pf == 0
     with pytest.raises(InputError, match=r"w = 2\.54 is written as 2\.5"):
         reliability(problem("w:.1f"), at={"w": 2.54}, **options)
+
+
+@pytest.mark.parametrize(("form", "refused"), [(".3f", True), (".5f", False)])
+def test_another_models_output_is_judged_by_the_scatter_that_the_run_sees(write, form, refused):
+    write(f"{{{{t:{form}}}}}", "deck")
+    problem = load(
+        write("""
+        random: {a: {dist: normal, mean: 0, std: 1}}
+        models:
+          first: {command: [cat], inputs: [a], outputs: [t]}
+          m: {command: [cat], templates: [deck], inputs: [t], outputs: [y]}
+        limit_states: {g: {g: y}}
+        """)
+    )
+    rounding, t = Rounding(problem, problem.models["m"]), np.random.default_rng(1).normal(2, 5e-4, (20, 1))
+    assert try_out(problem) == list(rounding.check(t[:5], np.empty((5, 0)))) == []
+    with pytest.raises(InputError, match="its standard deviation") if refused else nullcontext():
+        assert list(rounding.check(t[5:], np.empty((15, 0)))) == []
