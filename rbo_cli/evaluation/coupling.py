@@ -23,7 +23,7 @@ Values = dict[str, Any]  # by name, a number for all points or an array with one
 class Stage:
     runner: Runner
     inputs: Program
-    members: list[int]  # the rows of those that the model bears on
+    members: NDArray[np.intp]  # the rows of those that the model bears on
     rounding: Rounding | None
 
 
@@ -39,7 +39,7 @@ class Coupling:
             model = runner.model
             inputs = Program(graph, [graph.name(name) for name in model.inputs])
             rounding = Rounding(problem, model) if isinstance(model, CommandModel) else None
-            self._stages.append(Stage(runner, inputs, behind[runner.name], rounding))
+            self._stages.append(Stage(runner, inputs, np.array(behind[runner.name]), rounding))
 
     @property
     def seconds_per_call(self) -> float | None:

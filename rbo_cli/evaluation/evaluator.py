@@ -7,8 +7,9 @@ from threading import Lock
 
 import numpy as np
 
+from rbo_cli.evaluation.expressions import Expressions, Rows
+from rbo_cli.problem import margins
 from rbo_cli.problem.arrays import Array
-from rbo_cli.problem.margins import rows
 from rbo_cli.problem.problem import Problem
 
 # (x, z) → the members' values, (members, points). z is (random variables, points) in the user's units; x is one
@@ -49,11 +50,14 @@ class Evaluator:
         if calls > self.left:
             raise BudgetSpent
 
-    def __call__(self, x: Array, z: Array) -> Array:
+    def __call__(self, x: Array, z: Array, rows: Rows = None) -> Array:
+        """With `rows`, the other members may come back as 0. A model gives them all at no further cost."""
         with self._lock:
             self.require(z.shape[1])
             self.calls += z.shape[1]
         try:
+            if isinstance(self.function, Evaluator | Expressions):
+                return self.function(x, z, rows)
             return self.function(x, z)
         except (KeyboardInterrupt, BudgetSpent) as stop:
             with self._lock:
@@ -62,7 +66,7 @@ class Evaluator:
 
     def counts_crashes(self, name: str) -> bool:
         """Whether this limit state or system rests on a model with `on_failure: count`, whose failed runs are NaN."""
-        return not self._rows_that_count.isdisjoint(rows(self.problem.margins[name]))
+        return not self._rows_that_count.isdisjoint(margins.rows(self.problem.margins[name]))
 
     @cached_property
     def _rows_that_count(self) -> set[int]:

@@ -9,8 +9,10 @@ from pathlib import Path
 from typing import Any
 
 from rbo_cli.errors import InputError, ModelError
+from rbo_cli.problem.expression import Expression
 from rbo_cli.problem.models import CommandModel, Model
 from rbo_cli.problem.problem import Problem
+from rbo_cli.problem.program import Graph
 from rbo_cli.running.loaded import content, stamp
 
 # Fields that change no number. A run survives a move, a new comment, a longer timeout or a larger budget.
@@ -57,7 +59,10 @@ def of_model(model: Model, contents: Mapping[Path, str]) -> str:
 
 def of_study(problem: Problem, models: Sequence[str], request: Mapping[str, object]) -> str:
     """What two runs share when, from one seed, they ask for the same points. `models` holds the models' versions."""
-    return _digest([problem, models, dict(sorted(request.items()))])
+    graph = Graph({}, {})  # holds once what expressions share; written out, that could fill the memory
+    study = [problem, models, dict(sorted(request.items()))]
+    text = json.dumps(study, default=lambda part: graph.add(part) if isinstance(part, Expression) else _plain(part))
+    return _digest([text, graph.nodes])
 
 
 def modules_named(script: str, folder: Path) -> Iterator[Path]:

@@ -9,11 +9,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rbo_cli.errors import InputError
+from rbo_cli.evaluation.evaluator import Members
 from rbo_cli.evaluation.execution import Execution, choose_seed
+from rbo_cli.evaluation.expressions import Expressions
 from rbo_cli.events import Note, Observer
 from rbo_cli.problem.arrays import Array
 from rbo_cli.problem.problem import Problem
-from rbo_cli.problem.program import Program
 from rbo_cli.running.cores import usable_cores
 
 if TYPE_CHECKING:
@@ -41,7 +42,8 @@ class Session:
         self.workers = workers  # how many points can run at once
         self.failures = 0  # points on which a model failed, and which were counted
         self._coupling, self._journal = coupling, journal
-        self._program = Program(problem.graph, problem.members)
+        self._expressions = Expressions(problem)
+        self.members: Members = self._through_models if coupling else self._expressions  # for an `Evaluator`
 
     @property
     def seconds_per_call(self) -> float | None:
@@ -51,15 +53,6 @@ class Session:
     @property
     def journal_path(self) -> Path | None:
         return self._journal.path if self._journal else None
-
-    def members(self, x: Array, z: Array) -> Array:
-        """The function behind an `Evaluator`. A member is NaN where a model behind it failed."""
-        values, count = self._variables(x, z), z.shape[1]
-        if not self._coupling:
-            return self._program.table(values, count)
-        lost = self._coupling.run(values, count)
-        self.failures += int(lost.any(axis=0).sum())
-        return self._members(values, lost)
 
     def remember(self, key: str, decide: Callable[[], T]) -> T:
         """What this run decided under `key` before it was broken off, or else `decide()`, which is stored as JSON."""
@@ -78,17 +71,22 @@ class Session:
                 np.empty((len(problem.members), 0)),
             )
         x, z = np.split(self._journal.earlier_points(), [len(problem.design)])
-        values, count = self._variables(x, z), z.shape[1]
+        values, count = self._expressions.variables(x, z), z.shape[1]
         lost, unknown = self._coupling.recall(values, count)
         members = self._members(values, lost)
         return x[:, ~unknown], z[:, ~unknown], members[:, ~unknown]
 
-    def _variables(self, x: Array, z: Array) -> dict[str, Any]:
-        return dict(zip(self.problem.design, x, strict=True)) | dict(zip(self.problem.random, z, strict=True))
+    def _through_models(self, x: Array, z: Array) -> Array:
+        """A member is NaN where a model behind it failed."""
+        assert self._coupling
+        values = self._expressions.variables(x, z)
+        lost = self._coupling.run(values, z.shape[1])
+        self.failures += int(lost.any(axis=0).sum())
+        return self._members(values, lost)
 
-    def _members(self, values: Mapping[str, Any], lost: NDArray[np.bool_]) -> Array:
+    def _members(self, values: dict[str, Any], lost: NDArray[np.bool_]) -> Array:
         """An expression such as `where` could hide a failed run's NaN, so it is put back."""
-        members = self._program.table(values, lost.shape[1])
+        members = self._expressions.table(values, lost.shape[1])
         members[lost] = np.nan
         return members
 

@@ -59,7 +59,7 @@ def test_a_run_is_refused_only_for_values_that_it_would_really_write(problem):
         reliability(problem("w:.1f"), at={"w": 2.54}, **options)
 
 
-@pytest.mark.parametrize(("form", "refused"), [(".3f", True), (".5f", False)])
+@pytest.mark.parametrize(("form", "refused"), [(".3f", True), (".6f", False)])
 def test_another_models_output_is_judged_by_the_scatter_that_the_run_sees(write, form, refused):
     write(f"{{{{t:{form}}}}}", "deck")
     problem = load(

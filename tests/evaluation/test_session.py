@@ -5,7 +5,8 @@ import numpy as np
 import pytest
 
 from rbo_cli.errors import InputError
-from rbo_cli.evaluation.session import open_session
+from rbo_cli.evaluation.evaluator import Evaluator
+from rbo_cli.evaluation.session import Session, open_session
 from rbo_cli.events import Progress, ignore
 from rbo_cli.spec import load
 from rbo_cli.spec.gallery import examples
@@ -107,3 +108,12 @@ def test_each_model_has_its_own_imports_and_environment(bench, write):
     """)
     with bench.open() as session:
         assert session.members(np.empty(0), np.ones((1, 1))).tolist() == [[11], [2]]
+
+
+def test_an_evaluator_asked_for_some_members_computes_only_those():
+    problem = load(examples()["two_mode_beam"])
+    inner = Evaluator(problem, Session(problem, 1).members)
+    z = problem.joint(problem.start).from_normal(np.ones((len(problem.random), 3)))
+    every, some = inner(problem.start, z), Evaluator(problem, inner)(problem.start, z, (1,))
+    assert some.tolist() == [[0] * 3, every[1].tolist()]
+    assert inner.calls == 6

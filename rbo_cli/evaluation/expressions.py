@@ -1,0 +1,38 @@
+"""The members as the problem's own arithmetic gives them."""
+
+from typing import Any
+
+import numpy as np
+
+from rbo_cli.problem.arrays import Array
+from rbo_cli.problem.problem import Problem
+from rbo_cli.problem.program import Program
+
+Rows = tuple[int, ...] | None  # of the members that are needed; None for all
+
+
+class Expressions:
+    """Called, it is the function behind an `Evaluator` for a problem with no models. Safe for threads."""
+
+    def __init__(self, problem: Problem) -> None:
+        self._problem = problem
+        self._programs: dict[Rows, Program] = {}
+
+    def __call__(self, x: Array, z: Array, rows: Rows = None) -> Array:
+        """The members that are not needed are left at 0."""
+        table = self.table(self.variables(x, z), z.shape[1], rows)
+        if rows is None:
+            return table
+        members = np.zeros((len(self._problem.members), z.shape[1]))
+        members[list(rows)] = table
+        return members
+
+    def variables(self, x: Array, z: Array) -> dict[str, Any]:
+        return dict(zip(self._problem.design, x, strict=True)) | dict(zip(self._problem.random, z, strict=True))
+
+    def table(self, values: dict[str, Any], count: int, rows: Rows = None) -> Array:
+        """(rows, points), from the values of the variables and of any models' outputs."""
+        if rows not in self._programs:
+            nodes = self._problem.members
+            self._programs[rows] = Program(self._problem.graph, nodes if rows is None else [nodes[row] for row in rows])
+        return self._programs[rows].table(values, count)
