@@ -65,7 +65,9 @@ def descend(search: Search, method: Approximation, x: Array, radius: float) -> T
         pf = search.probabilities(model.names, c)
         yield Trial(method.phase, step.x, pf, accepted, radius, model.widths, space.cost(step.x))
         if done:
-            return Outcome("converged", step.x, model.through(step.x, c), prices, search.warm)
+            found = model.through(step.x, c)
+            final = settle(space, found) if model.noise else step  # what the last evaluation showed, put to use
+            return Outcome("converged", final.x if final.feasible else step.x, found, prices, search.warm)
 
         if accepted:
             x, rejections = step.x, 0

@@ -17,7 +17,7 @@ from rbo_cli.solvers.failures import CONDITION, Row
 from rbo_cli.solvers.model import DISTANT, Model, Quadratic
 from rbo_cli.solvers.sampler import Sampler, Tails, find_tails
 from rbo_cli.solvers.search import Outcome, Search, Trial
-from rbo_cli.solvers.smooth import Smooth
+from rbo_cli.solvers.smooth import Level, Smooth
 
 ROUNDS = 4
 FIRST_RADIUS, LATER_RADIUS = 0.1, 0.03  # the second is for a start that is already near the optimum
@@ -27,6 +27,7 @@ MOST_TAILS = 16  # that get so many points each; more have to share them
 LOOSER = 0.3  # a branch's own row has an index this much under its system's: it guides steps, and never binds
 WINDOW, WIDEST_WINDOW = 1.5, 0.6  # the half-width about a quantile: in ln P, and at most in β
 SCATTER_STEP = 0.25  # in β, of the central difference that gives the quantile's change with it
+SKEW = 2.5  # how much further g may reach on the outer side of the quantile than on the inner
 ROUNDING = 1e-12  # of g
 NEGLECTED = -8  # c under which a branch gets none of the method's samples
 
@@ -48,17 +49,29 @@ class Quantiles(Smooth):
         super().__init__(search, rows, np.array(beta), sample.u, tails.levelling)
         self._mass = sample.mass * sample.serves[search.events.rows_of(names)]
 
-    def weigh(self, g: Array) -> tuple[Array, Array]:
+    def level(self, g: Array) -> Level:
         order, beta = np.argsort(g, axis=1), self.beta[:, None]
         below = np.minimum(np.cumsum(np.take_along_axis(self._mass, order, axis=1), axis=1), 1)
         below[:, -1] = 1  # the masses need not add up to exactly 1
         inside = 1 + (below < ndtr(WIDEST_WINDOW + SCATTER_STEP - beta)).sum(axis=1).max()  # the rest have no weight
         order, reached = order[:, :inside], ndtri(below[:, :inside])
-        weights, lowest = np.zeros_like(g), np.take_along_axis(g, order, axis=1)
-        np.put_along_axis(weights, order, window(reached, beta), axis=1)
+        ranked = np.take_along_axis(g, order, axis=1)
+        floor = _floor(ranked, reached, beta)
+        ranked, weights, counted = np.maximum(ranked, floor), window(reached, beta), np.zeros_like(g)
+        np.put_along_axis(counted, order, weights * (ranked > floor), axis=1)
         shifted = window(reached, beta - SCATTER_STEP) - window(reached, beta + SCATTER_STEP)
-        scatter = (shifted * lowest).sum(axis=1) / (2 * SCATTER_STEP)
-        return weights, np.where(scatter > ROUNDING * np.abs(lowest).max(axis=1), scatter, 0)
+        scatter = (shifted * ranked).sum(axis=1) / (2 * SCATTER_STEP)
+        scatter[scatter <= ROUNDING * np.abs(ranked).max(axis=1)] = 0
+        return Level(g, counted, (weights * ranked).sum(axis=1), scatter)
+
+
+def _floor(ranked: Array, reached: Array, beta: Array) -> Array:
+    """For each row, the g under which a heavy tail would swamp the window's mean. Lower values count as this."""
+    quantile, inner = (
+        np.take_along_axis(ranked, (reached < end).sum(axis=1, keepdims=True), axis=1)
+        for end in (-beta, WIDEST_WINDOW - beta)
+    )
+    return np.where(inner > quantile, quantile - SKEW * (inner - quantile), -np.inf)
 
 
 def window(reached: Array, beta: Array) -> Array:

@@ -16,7 +16,6 @@ from rbo_cli.solvers.pilot import pilot
 from rbo_cli.solvers.sampler import Sampler, find_tails
 from rbo_cli.solvers.search import Search, Trials
 from rbo_cli.solvers.structure import FEWEST, barriers, describe_roles, reach, too_rare
-from rbo_cli.solvers.subproblem import settle
 
 SLACK_ROW = -10.0  # c of a row of which nothing is known but that no sample fails
 HOPELESS = 0.5  # c at the pilot's end, over which sampling will not find a feasible design either
@@ -47,8 +46,7 @@ class Sampled(ABC):
         outcome = replace(outcome, warm=replace(warm, pool=method.evaluations.pool))
         if outcome.status == "infeasible" and not search.pilot and not outcome.model.c.slope.any():
             search.observer(Note(f"with no pilot, {cls.phase} has no slope where all samples fail; try a safe --start"))
-        step = settle(search.space, outcome.model)  # what the last evaluation showed, put to use
-        return replace(outcome, x=step.x) if outcome.status == "converged" and step.feasible else outcome
+        return outcome
 
     def __init__(self, search: Search, x: Array, prior: Model, focused: Sampler | None) -> None:
         """`prior` is what is known of c before any sample, and `focused` draws near the failure regions at x."""

@@ -1,6 +1,7 @@
 """The slopes of weighted means of g by the design, from central differences on as few calls as will do."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,6 +14,13 @@ from rbo_cli.solvers.search import Search
 MOST_POINTS, FEWEST_POINTS = 256, 4  # on which a branch's slope is measured
 CALLS = 20_000  # for all slopes; rows make do with fewer points to keep within this
 SMOOTH_SHARE = 0.3  # of its points that must feel a step, or g moves in jumps and has no slope
+NOISY = 0.25  # second differences over first ones; a smooth g gives about the step's share of the scale
+
+
+class Measurement(NamedTuple):
+    slope: Array  # (rows, variables)
+    covariances: Mapping[int, Array]  # of the slopes of a row's branches, for each row that has several
+    noisy: bool  # a row near binding changed more by noise than by its slope
 
 
 class Slopes:
@@ -29,31 +37,51 @@ class Slopes:
         self._colours = colours(self._reaches)
         self._moved = np.logical_or.reduceat(self._reaches @ self._colours.T, self._firsts).T  # (colours, rows)
 
-    def __call__(self, x: Array, step: Array, weights: Array, far: Array) -> tuple[Array, dict[int, Array]]:
-        """The slopes of Σ weights · g, (rows, variables); those of the `far` rows need only be rough.
-
-        And for each row with several branches, the covariance of their slopes.
-        """
+    def __call__(self, x: Array, step: Array, g: Array, weights: Array, far: Array) -> Measurement:
+        """Of Σ weights · g, given g at x. The slopes of the `far` rows need only be rough."""
         weights = self._thinned(weights, far)
         up, down = self._search.space.clip(x + step), self._search.space.clip(x - step)
-        rises, felt = np.zeros(self._reaches.shape), np.zeros(len(weights))
-        shares = np.zeros(len(self._branches))  # of its row's weight, at which each branch is the lowest
+        one_sided = (up < x + step) | (down > x - step)
+        rises, shares = np.zeros(self._reaches.shape), np.zeros(len(self._branches))
+        felt, first, second = np.zeros((3, len(weights)))
         for colour, points, above, below in self._ends(x, up, down, self._moved @ (weights > 0)):
-            with np.errstate(invalid="ignore"):
-                rise, lowest = above - below, self._is_lowest(above + below)
-            known = np.repeat(weights[:, points], self._sizes, axis=0) * (lowest & np.isfinite(rise))
-            total = np.repeat(np.add.reduceat(known.sum(axis=1), self._firsts), self._sizes)
-            known, rise = known / np.where(total > 0, total, 1)[:, None], np.where(known > 0, rise, 0)
-            rises[:, colour] = (known * rise).sum(axis=1, keepdims=True)
-            shares = np.maximum(shares, known.sum(axis=1))
-            moved = np.add.reduceat((known * (rise != 0)).sum(axis=1), self._firsts)
-            felt = np.maximum(felt, moved * self._sizes)
-        parts = rises * self._reaches / (up - down) * np.repeat(felt > SMOOTH_SHARE, self._sizes)[:, None]
-        slopes, covariances = np.add.reduceat(parts, self._firsts), {}
+            counted = self._counted(weights[:, points], above, below)
+            above, below = np.where(counted > 0, above, 0), np.where(counted > 0, below, 0)
+            rises[:, colour] = (counted * (above - below)).sum(axis=1, keepdims=True)
+            shares = np.maximum(shares, counted.sum(axis=1))
+            felt = np.maximum(felt, self._by_row(counted * (above != below)) * self._sizes)
+            if not one_sided[colour].any():
+                first += self._by_row(counted * np.abs(above - below))
+                second += self._by_row(counted * np.abs(above + below - 2 * self._by_branch(g[:, points])))
+        smooth = felt > SMOOTH_SHARE
+        parts = rises * self._reaches / (up - down) * self._by_branch(smooth)[:, None]
+        noisy = smooth & ~far & (second > NOISY * first)
+        return Measurement(np.add.reduceat(parts, self._firsts), self._covariances(parts, shares), bool(noisy.any()))
+
+    def _counted(self, weights: Array, above: Array, below: Array) -> Array:
+        """Each point's weight, given to its lowest branch. A row's weights add up to 1 without those with no number."""
+        with np.errstate(invalid="ignore"):
+            both = above + below
+        lowest = np.isfinite(both) & (both <= self._by_branch(np.minimum.reduceat(both, self._firsts)))
+        counted = self._by_branch(weights) * lowest
+        totals = self._by_branch(self._by_row(counted))
+        return counted / np.where(totals > 0, totals, 1)[:, None]
+
+    def _covariances(self, parts: Array, shares: Array) -> dict[int, Array]:
+        """From each branch's part of its row's slope, and its share of the row's weight."""
+        covariances = {}
         for row in np.flatnonzero(self._sizes > 1).tolist():
             own = self._firsts[row] + np.flatnonzero(shares[self._firsts[row] :][: self._sizes[row]])
-            covariances[row] = parts[own].T @ (parts[own] / shares[own, None]) - np.outer(slopes[row], slopes[row])
-        return slopes, covariances
+            slope = parts[own].sum(axis=0)
+            covariances[row] = parts[own].T @ (parts[own] / shares[own, None]) - np.outer(slope, slope)
+        return covariances
+
+    def _by_row(self, terms: Array) -> Array:
+        """The sum over each row's branches and points."""
+        return np.add.reduceat(terms.sum(axis=1), self._firsts)
+
+    def _by_branch(self, rows: Array) -> Array:
+        return np.repeat(rows, self._sizes, axis=0)
 
     def _thinned(self, weights: Array, far: Array) -> Array:
         """The weights, moved onto as many points as the slopes can afford."""
@@ -75,9 +103,6 @@ class Slopes:
             ends = np.hsplit(g, np.cumsum([u.shape[1] for _, u in requests])[:-1])
             for (own, points), above, below in zip(chosen, ends[::2], ends[1::2], strict=True):
                 yield own, points, above, below
-
-    def _is_lowest(self, g: Array) -> Array:
-        return g <= np.repeat(np.minimum.reduceat(g, self._firsts), self._sizes, axis=0)
 
 
 def _resampled(weights: Array, counts: Array) -> Array:

@@ -1,7 +1,7 @@
 """Constraints that are smooth in the design: weighted means of g over common points u, with quasi-Newton models."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -11,12 +11,13 @@ from rbo_cli.problem.margins import combine
 from rbo_cli.solvers.failures import Row
 from rbo_cli.solvers.model import Model, Quadratic, hazard, secant_update, value_update
 from rbo_cli.solvers.search import Search
-from rbo_cli.solvers.slopes import Slopes
+from rbo_cli.solvers.slopes import Measurement, Slopes
 from rbo_cli.solvers.space import LONG
 
 DIFFERENCE = 1e-3  # the step of central differences, as a share of the scale: long enough for a model that rounds
 WITHIN_RADIUS = 0.1  # and at most this share of the radius
-STALE = 5  # differences are taken again when their step has become this many times too long
+LONGEST_DIFFERENCE = 0.06  # of the scale, however noisy g is
+STALE = 5  # differences are taken again when their step should change by this factor
 FAR = 8  # units of β from binding, beyond which a row's slope need only be rough
 NO_SCATTER = 1e-4  # of g's change across the scale: with less scatter, a row is a plain constraint
 CLEARANCE = 0.05  # in c, by which such a row is kept off its edge, where P jumps to 1
@@ -25,17 +26,16 @@ CLEARANCE = 0.05  # in c, by which such a row is kept off its edge, where P jump
 class Level(NamedTuple):
     """Each row's g at one design."""
 
-    weights: Array
+    g: Array  # at every point
+    weights: Array  # ω
     mean: Array
-    scatter: Array
-    size: Array  # its largest value
+    scatter: Array  # how much the mean changes for one unit of β
 
 
-class Measured(NamedTuple):
+class Stencil(NamedTuple):
     x: Array
     step: Array  # of the differences
-    slope: Array
-    covariances: Mapping[int, Array]  # of the slopes of a row's branches
+    found: Measurement
 
 
 class Smooth(ABC):
@@ -53,25 +53,26 @@ class Smooth(ABC):
         self._slopes = Slopes(search, rows, u, levelling)
         self._units: Array = np.ones(len(rows))
         self._clearance: Array = np.zeros(len(rows))
+        self._past_noise: float | None = None  # a longer step for the differences, if noise calls for one
         self._longest: Array | float = np.inf
         self._levels: dict[bytes, Level] = {}
         self._trial = np.zeros(0)
-        self._measured: Measured | None = None
+        self._stencil: Stencil | None = None
 
     @abstractmethod
-    def weigh(self, g: Array) -> tuple[Array, Array]:
-        """From g of every row at every point: ω, and how much each row's mean of g changes for one unit of β."""
+    def level(self, g: Array) -> Level:
+        """From g of every row at every point."""
 
     def constraints(self, x: Array) -> Array:
         self._trial = x
         return self._clearance - self._units * self._level(x).mean
 
     def model(self, x: Array, radius: float) -> tuple[Model, float]:
-        before, level = self._measured, self._level(x)
+        before, level = self._stencil, self._level(x)
         measured, scale = self._measure(x, radius), self._scale(x)
         least = NO_SCATTER * np.abs(measured.slope) @ scale
         spread = np.maximum(level.scatter, least)
-        spread = np.where(spread > 0, spread, level.size)  # g is flat: any unit will do
+        spread = np.where(spread > 0, spread, np.abs(level.g).max(axis=1))  # g is flat: any unit will do
         units = hazard(self.beta) / np.where(spread > 0, spread, 1)
         slope = -units[:, None] * measured.slope
 
@@ -84,7 +85,7 @@ class Smooth(ABC):
             step, rise = self._trial - x, units * (level.mean - self._level(self._trial).mean)
             curvature = value_update(curvature, step, slope, rise, scale)
         elif before and (np.abs(x - before.x) > before.step).any():
-            curvature = secant_update(curvature, x - before.x, slope + units[:, None] * before.slope, scale)
+            curvature = secant_update(curvature, x - before.x, slope + units[:, None] * before.found.slope, scale)
         self.curvature, self._units, self._levels = curvature - known, units, {x.tobytes(): level}
         self._clearance = CLEARANCE * (level.scatter < least)
         return Model(self.names, x, radius * scale, Quadratic(self.constraints(x), slope, curvature)), radius
@@ -97,21 +98,24 @@ class Smooth(ABC):
         if x.tobytes() not in self._levels:
             members = self.levelling(self.search.evaluator.at(x)(self.u))
             g = _finite(np.array([combine(margin, members) for margin in self.margins]))
-            weights, scatter = self.weigh(g)
-            self._levels[x.tobytes()] = Level(weights, (weights * g).sum(axis=1), scatter, np.abs(g).max(axis=1))
+            self._levels[x.tobytes()] = self.level(g)
         return self._levels[x.tobytes()]
 
-    def _measure(self, x: Array, radius: float) -> Measured:
-        """The slopes at x. They may show that the scale, and so their own step, was too long."""
-        weights, mean, scatter, _ = self._level(x)
+    def _measure(self, x: Array, radius: float) -> Measurement:
+        """The slopes at x. They may show that their own step was too long for the design, or too short for noise."""
+        g, weights, mean, scatter = self._level(x)
         while True:
-            step, last = self._scale(x) * min(DIFFERENCE, WITHIN_RADIUS * radius), self._measured
-            if last and (last.x == x).all() and (last.step < STALE * step).all():
-                return last
-            self._measured = Measured(x, step, *self._slopes(x, step, weights, far=mean > FAR * scatter))
+            share = self._past_noise or min(DIFFERENCE, WITHIN_RADIUS * radius)
+            step, last = share * self._scale(x), self._stencil
+            if last and (last.x == x).all() and (last.step < STALE * step).all() and (step < STALE * last.step).all():
+                return last.found
+            found = self._slopes(x, step, g, weights, far=mean > FAR * scatter)
+            self._stencil = Stencil(x, step, found)
             with np.errstate(divide="ignore", invalid="ignore"):
-                lengths = (np.abs(mean) + LONG * scatter)[:, None] / np.abs(self._measured.slope)
+                lengths = (np.abs(mean) + LONG * scatter)[:, None] / np.abs(found.slope)
             self._longest = np.fmin.reduce(lengths[scatter > 0], axis=0, initial=np.inf)
+            if found.noisy and (self._scale(x) * share == step).all():
+                self._past_noise = min(2 * STALE * max(share, DIFFERENCE), LONGEST_DIFFERENCE)
 
 
 def _finite(g: Array) -> Array:
@@ -122,9 +126,9 @@ def _finite(g: Array) -> Array:
     return np.minimum(np.fmax(g, finite.min(axis=1, keepdims=True) - 1), finite.max(axis=1, keepdims=True) + 1)
 
 
-def _of_systems(measured: Measured, units: Array) -> Array:
+def _of_systems(measured: Measurement, units: Array) -> Array:
     """The curvature of ln Σ P_b, for rare branches with straight ln P_b: the covariance of their slopes."""
-    curvature = np.zeros((*measured.slope.shape, len(measured.x)))
+    curvature = np.zeros((*measured.slope.shape, measured.slope.shape[1]))
     for row, covariance in measured.covariances.items():
         curvature[row] = units[row] ** 2 * covariance
     return curvature

@@ -22,7 +22,7 @@ from rbo_cli.solvers.driver import descend
 from rbo_cli.solvers.failures import Row
 from rbo_cli.solvers.model import NEAR, Model, constraint, hazard
 from rbo_cli.solvers.search import Search, Trials
-from rbo_cli.solvers.smooth import Smooth
+from rbo_cli.solvers.smooth import Level, Smooth
 from rbo_cli.solvers.structure import against_design_points
 from rbo_cli.solvers.subproblem import settle
 
@@ -52,8 +52,8 @@ class AtDesignPoints(Smooth):
             spreads[rows(branch), 0], self._scatter[column] = np.where(size > 0, size, 1), (size > 0).any()
         super().__init__(search, parts, -ndtri(search.aim(names)), u, lambda members: members / spreads)
 
-    def weigh(self, g: Array) -> tuple[Array, Array]:
-        return np.eye(len(g)), self._scatter
+    def level(self, g: Array) -> Level:
+        return Level(g, np.eye(len(g)), np.diag(g), self._scatter)
 
 
 def sora(search: Search, x: Array) -> Trials:
