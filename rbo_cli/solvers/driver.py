@@ -13,6 +13,7 @@ from rbo_cli.solvers.subproblem import settle, subproblem
 LARGEST_RADIUS = 0.45  # so that no step takes a size to 0, where its distribution may not exist
 ACCEPTABLE, GOOD = 0.1, 0.6  # reduction ratios: a step is taken above the first, and the radius grows above the second
 LONG_STEP = 0.8  # of the radius; a shorter step was not held back by it
+INTERIOR = 0.99  # of the radius
 SHARPEST_CUT = 0.1  # of the radius, when it is drawn in to a rejected step
 RETREAT = 0.25  # of the radius, on going back to the last feasible design
 
