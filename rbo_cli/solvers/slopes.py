@@ -14,13 +14,12 @@ from rbo_cli.solvers.search import Search
 MOST_POINTS, FEWEST_POINTS = 256, 4  # on which a branch's slope is measured
 CALLS = 20_000  # for all slopes; rows make do with fewer points to keep within this
 SMOOTH_SHARE = 0.3  # of its points that must feel a step, or g moves in jumps and has no slope
-NOISY = 0.25  # second differences over first ones; a smooth g gives about the step's share of the scale
 
 
 class Measurement(NamedTuple):
     slope: Array  # (rows, variables)
     covariances: Mapping[int, Array]  # of the slopes of a row's branches, for each row that has several
-    noisy: bool  # a row near binding changed more by noise than by its slope
+    roughness: float  # second differences over first ones, in the roughest row that is not far
 
 
 class Slopes:
@@ -55,8 +54,8 @@ class Slopes:
                 second += self._by_row(counted * np.abs(above + below - 2 * self._by_branch(g[:, points])))
         smooth = felt > SMOOTH_SHARE
         parts = rises * self._reaches / (up - down) * self._by_branch(smooth)[:, None]
-        noisy = smooth & ~far & (second > NOISY * first)
-        return Measurement(np.add.reduceat(parts, self._firsts), self._covariances(parts, shares), bool(noisy.any()))
+        roughness = np.divide(second, first, out=np.zeros_like(first), where=smooth & ~far & (first > 0)).max()
+        return Measurement(np.add.reduceat(parts, self._firsts), self._covariances(parts, shares), float(roughness))
 
     def _counted(self, weights: Array, above: Array, below: Array) -> Array:
         """Each point's weight, given to its lowest branch. A row's weights add up to 1 without those with no number."""

@@ -16,6 +16,7 @@ from rbo_cli.solvers.space import LONG
 
 DIFFERENCE = 1e-3  # the step of central differences, as a share of the scale: long enough for a model that rounds
 WITHIN_RADIUS = 0.1  # and at most this share of the radius
+NOISY = 25  # times the step's share of the scale, which is about the roughness of a smooth g
 LONGEST_DIFFERENCE = 0.06  # of the scale, however noisy g is
 STALE = 5  # differences are taken again when their step should change by this factor
 FAR = 8  # units of β from binding, beyond which a row's slope need only be rough
@@ -53,7 +54,7 @@ class Smooth(ABC):
         self._slopes = Slopes(search, rows, u, levelling)
         self._units: Array = np.ones(len(rows))
         self._clearance: Array = np.zeros(len(rows))
-        self._past_noise: float | None = None  # a longer step for the differences, if noise calls for one
+        self._past_noise = 0.0  # a longer step for the differences, if noise calls for one
         self._longest: Array | float = np.inf
         self._levels: dict[bytes, Level] = {}
         self._trial = np.zeros(0)
@@ -68,8 +69,10 @@ class Smooth(ABC):
         return self._clearance - self._units * self._level(x).mean
 
     def model(self, x: Array, radius: float) -> tuple[Model, float]:
-        before, level = self._stencil, self._level(x)
+        before, past_noise, level = self._stencil, self._past_noise, self._level(x)
         measured, scale = self._measure(x, radius), self._scale(x)
+        if self._past_noise != past_noise:  # noise is what shrank the radius, and what was learnt as curvature
+            before, self.curvature, radius = None, None, max(radius, self._past_noise)
         least = NO_SCATTER * np.abs(measured.slope) @ scale
         spread = np.maximum(level.scatter, least)
         spread = np.where(spread > 0, spread, np.abs(level.g).max(axis=1))  # g is flat: any unit will do
@@ -114,7 +117,7 @@ class Smooth(ABC):
             with np.errstate(divide="ignore", invalid="ignore"):
                 lengths = (np.abs(mean) + LONG * scatter)[:, None] / np.abs(found.slope)
             self._longest = np.fmin.reduce(lengths[scatter > 0], axis=0, initial=np.inf)
-            if found.noisy and (self._scale(x) * share == step).all():
+            if found.roughness > NOISY * max(share, DIFFERENCE) and (self._scale(x) * share == step).all():
                 self._past_noise = min(2 * STALE * max(share, DIFFERENCE), LONGEST_DIFFERENCE)
 
 
