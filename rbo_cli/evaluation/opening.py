@@ -69,10 +69,8 @@ def _journal_path(problem: Problem, execution: Execution) -> Path | None:
 def _mind_the_cores(models: Mapping[str, Model], workers: int, observer: Observer) -> None:
     for name, model in models.items():
         if model.threads and workers * model.threads > usable_cores():
-            asked = f"{workers} × {model.threads} threads"
-            observer(
-                Note(f"Model {name} asks for {asked}, and there are {usable_cores()} cores; fewer may be quicker.")
-            )
+            asked = f"{workers} × {model.threads} threads on {usable_cores()} cores"
+            observer(Note(f"Model {name} will run {asked}; fewer may be quicker."))
 
 
 def _introduce(journal: Journal, versions: list[Version], observer: Observer) -> None:
@@ -82,9 +80,8 @@ def _introduce(journal: Journal, versions: list[Version], observer: Observer) ->
     if others:
         changes = [file for version in versions for file in version.changes]
         why = f" {changes[0]} has changed{f', with {len(changes) - 1} more' if changes[1:] else ''}." if changes else ""
-        observer(
-            Note(f"{others:,} calls in {journal.path} are of another model, template or input list; not reused.{why}")
-        )
+        stale = f"{others:,} calls in {journal.path} are of another model, template or input list"
+        observer(Note(f"{stale}; not reused.{why}"))
 
 
 def _sum_up(runner: Runner, observer: Observer) -> None:

@@ -13,7 +13,7 @@ from rbo_cli.evaluation.fingerprints import Fingerprint, changed
 from rbo_cli.evaluation.journal import Journal
 from rbo_cli.problem.models import Model
 from rbo_cli.running.batches import Backend
-from rbo_cli.running.loaded import Loaded, is_installed
+from rbo_cli.running.loaded import ON_PATH, Loaded, is_installed, locate
 from rbo_cli.running.supervisor import survey
 
 
@@ -25,7 +25,7 @@ class Version:
         self._folder, self._journal = folder, journal
         self._fingerprint = Fingerprint(model)
         stored = {
-            key: {Loaded(Path(os.path.normpath(folder / path)), content, made) for path, content, made in rows}
+            key: {Loaded(self._placed(Path(path)), content, made) for path, content, made in rows}
             for key, rows in journal.versions(self._fingerprint.digest).items()
         }
         # Asked of a worker, since a cluster's programs and packages need not be on this machine.
@@ -36,7 +36,7 @@ class Version:
         self.key = same[-1] if same else uuid.uuid4().hex
         self.changes = [] if same or not stored else list(differences.values())[-1]  # since the latest version
         self._known = {file.path: {file.content} for file in stored.get(self.key, ())}
-        self.files = [*self._fingerprint.files, *(file.path for file in loaded)]
+        self.files = [*self._fingerprint.files, *(locate(file.path) for file in loaded)]
         self._add(loaded)
 
     def confirm(self, loaded: Collection[Loaded]) -> None:
@@ -58,10 +58,13 @@ class Version:
         """The user's own files are taken to move with the problem; installed ones stay where they are."""
         return os.path.relpath(file, self._folder) if is_the_users(file, self._folder) else str(file)
 
+    def _placed(self, portable: Path) -> Path:
+        return portable if portable.parent == ON_PATH else Path(os.path.normpath(self._folder / portable))
+
 
 def is_the_users(file: Path, folder: Path) -> bool:
     """Whether it is in no installed package, and shares more than the root with the problem's folder."""
-    return not is_installed(file) and os.path.commonpath([file, folder]) != file.anchor
+    return file.is_absolute() and not is_installed(file) and os.path.commonpath([file, folder]) != file.anchor
 
 
 def _differences(stored: Collection[Loaded], loaded: Collection[Loaded], contents: Mapping[Path, str]) -> list[Path]:

@@ -11,7 +11,7 @@ from typing import Any
 from rbo_cli.errors import ModelError
 from rbo_cli.problem.models import CommandModel, Model, PythonModel
 from rbo_cli.running import command, function
-from rbo_cli.running.loaded import WITNESS, Loaded, content
+from rbo_cli.running.loaded import WITNESS, Loaded, content, locate
 from rbo_cli.running.outputs import Fault, Misfit
 
 
@@ -60,7 +60,7 @@ def survey(model: Model, files: Collection[Path]) -> tuple[set[Loaded], dict[Pat
     contents = {file.path: file.content for file in loaded}
     for file in set(files) - contents.keys():
         with suppress(OSError):
-            contents[file] = content(file)
+            contents[file] = content(locate(file))
     return loaded, contents
 
 

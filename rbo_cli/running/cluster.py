@@ -5,6 +5,7 @@ import json
 import pickle
 import socket
 import threading
+import time
 import uuid
 import warnings
 from collections.abc import Callable
@@ -30,6 +31,7 @@ except ImportError:
 T = TypeVar("T")
 R = TypeVar("R")
 
+POLL_SECONDS = 0.5
 ANSWER_SECONDS = 120  # a scheduler that is silent for this long is taken for lost
 FAREWELL_SECONDS = EXIT_SECONDS + 1  # the longest wait for a machine to confirm that a run has ended
 SAME_VERSIONS = "give the scheduler and all its workers this machine's versions of rbo-cli and dask, and restart them"
@@ -54,8 +56,8 @@ class Cluster(Backend):
 
     def wait_until_ready(self) -> None:
         """Wait for a first worker, since the size of the cluster decides how points are batched."""
-        if not self._limit and not self._count_threads():
-            self._client.wait_for_workers(1)
+        while not self._limit and not self._count_threads():
+            time.sleep(POLL_SECONDS)
 
     @property
     def workers(self) -> int:

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 CLOCK_TICK = 0.01  # seconds by which a file's time may lag behind the clock
 STANDARD_LIBRARY = Path(os.__file__).parent
 PACKAGE = Path(__file__).parents[1]
+ON_PATH = Path("$PATH")  # stands for the folder of a program that is named alone, since another may be found next time
 
 
 class Loaded(NamedTuple):
@@ -32,6 +33,11 @@ def stamp(file: Path) -> tuple[int, int] | None:
     except (OSError, ValueError):
         return None
     return status.st_size, status.st_mtime_ns
+
+
+def locate(file: Path) -> Path:
+    """Where it is now."""
+    return Path(shutil.which(file.name) or file) if file.parent == ON_PATH else file
 
 
 def is_installed(file: Path) -> bool:
@@ -56,7 +62,7 @@ class Witness:
         """Those of the words that name a program."""
         for word in words:
             if program := shutil.which(word, path=path):
-                self._see(program)
+                self._see(program, None if "/" in word else ON_PATH / word)
 
     def news(self) -> set[Loaded]:
         """What has been seen since the last time of asking."""
@@ -73,7 +79,7 @@ class Witness:
         elif event == "subprocess.Popen":
             self.see_programs([os.fsdecode(details[0])])
 
-    def _see(self, name: Any) -> None:
+    def _see(self, name: Any, known_as: Path | None = None) -> None:
         if not name:
             return
         file = Path(os.path.abspath(os.fsdecode(name)))  # noqa: PTH100, since a link must stay one: it can be bent
@@ -82,7 +88,7 @@ class Witness:
         if (now := stamp(file)) and now != self._stamps.get(file) and file.is_file() and os.access(file, os.R_OK):
             self._stamps[file] = now
             generated = self._began is not None and self._began <= now[1] / 1e9 <= time.time()
-            self._news.add(Loaded(file, content(file), generated))
+            self._news.add(Loaded(known_as or file, content(file), generated))
 
 
 WITNESS = Witness()

@@ -103,6 +103,16 @@ def test_a_compiled_library_is_seen(bench, job):
     assert "steel.so has changed" in bench.notes
 
 
+@pytest.mark.parametrize("case", ["a program that a function starts", "a program on the PATH"])
+def test_another_program_that_comes_first_on_the_path_is_seen(bench, job, monkeypatch, case):
+    model, files, _ = HIDING_PLACES[case]
+    job(model, files | {"bin/solver": "#!/bin/sh\necho 1", "new/solver": "#!/bin/sh\necho 2"})
+    run(bench)
+    monkeypatch.setenv("PATH", f"{bench.folder / 'new'}:{os.environ['PATH']}")
+    assert run(bench) == (2, True)
+    assert "$PATH/solver has changed" in bench.notes
+
+
 def test_a_new_module_that_hides_the_old_one_is_seen(bench, job):
     job(f"{PYTHON}, env: {{PYTHONPATH: lib}}", {"m.py": "from steel import f", "lib/steel.py": "def f(a): return 1"})
     run(bench)
