@@ -7,7 +7,7 @@ import numpy as np
 from rbo_cli.estimators.points import generator, normal
 from rbo_cli.problem.arrays import Array
 from rbo_cli.surrogates.committee import FOLDS, Committee
-from rbo_cli.surrogates.evidence import NEAR
+from rbo_cli.surrogates.evidence import NEAR, Evidence
 from rbo_cli.surrogates.kriging import Kriging
 from rbo_cli.surrogates.surrogate import Surrogate
 
@@ -31,12 +31,15 @@ class Contradiction:
     size: float  # the error over what would have been allowed
     fit: Kriging | Committee
 
-    def errors(self, inputs: Array, g: Array) -> Array:
-        """Of the contradicted fit at other calls, in its warped output. No number counts as the worst failure."""
-        fit = self.fit
+    def errors(self, evidence: Evidence, calls: Array) -> Array:
+        """Of the contradicted fit at these calls, in its warped output. No number counts as the worst failure."""
+        fit, inputs, g = self.fit, evidence.inputs_of(calls), evidence.values[self.row, calls]
         if isinstance(fit, Committee):
             return fit.warped(g) - fit.networks[self.call % FOLDS](fit.inputs(inputs))
         return np.clip(np.fmax(fit.y(g), -np.inf) - fit.process(fit.inputs(inputs)), -ENDLESS, ENDLESS)
+
+    def error(self, evidence: Evidence) -> float:
+        return float(self.errors(evidence, np.array([self.call]))[0])
 
 
 def contradictions(surrogate: Surrogate, x: Array) -> list[Contradiction]:

@@ -56,14 +56,10 @@ def follow_up(evidence: Evidence, evaluator: Evaluator, found: Contradiction, rn
     """
     x, start = evidence.x[:, found.call], evidence.u(found.call)
 
-    def errors(calls: Array) -> Array:
-        return found.errors(evidence.inputs_of(calls), evidence.values[found.row, calls])
-
     def persistence(u: Array) -> Array:
         evidence.ask(evaluator, x, u)
-        return errors(np.arange(len(evidence) - u.shape[1], len(evidence))) / first
+        return found.errors(evidence, np.arange(len(evidence) - u.shape[1], len(evidence))) / found.error(evidence)
 
-    first = errors(np.array([found.call]))[0]
     u = start[:, None] * (1 - np.eye(len(start)))  # each input in turn at its median
     shares = persistence(u)
     needed = shares < PERSISTS

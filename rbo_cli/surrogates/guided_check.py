@@ -28,7 +28,8 @@ HOPELESS = 30.0  # the same, above which guidance has failed
 CANDIDATES, FINE_CANDIDATES, FINE = 1 << 15, 1 << 17, 0.1  # the second for a precision under the third
 FOLLOW_UPS = 6
 ROUNDS = 10  # of learning, at a design that no search has led to
-NEAR_MISS = 0.6  # half-widths under its target: a probability nearer than this is cheaper to move than to resolve
+CLEARING = 0.8  # of the usual half-width, for a search's check: a larger sample costs less than a second check
+NEAR_MISS = 0.5  # half-widths under its target: a probability nearer than this is cheaper to move than to resolve
 CLEAR = 0.7  # of its target: a search's check needs no precision once the interval is under this
 
 
@@ -146,8 +147,9 @@ def _for_precision(task: Task, name: str, reading: Reading) -> float:
     limit = task.allowed(name)
     if task.finest and limit and (reading.high < CLEAR * limit or reading.low > limit / CLEAR):
         return 1.0
-    scale = max(reading.pf, limit if task.finest and limit else floor_of(task, name) / task.precision)
-    return (reading.half / (task.precision * scale)) ** 2
+    if task.finest and limit:
+        return (reading.half / (CLEARING * task.precision * max(reading.pf, limit))) ** 2
+    return (reading.half / max(task.precision * reading.pf, floor_of(task, name))) ** 2
 
 
 def _for_verdict(task: Task, name: str, reading: Reading) -> float:

@@ -17,7 +17,7 @@ from rbo_cli.surrogates.guided_check import guided_check
 from rbo_cli.surrogates.smooth_check import smooth_check
 from rbo_cli.surrogates.surrogate import Surrogate
 
-SMOOTH_MARGIN, GUIDED_MARGIN = 0.025, 0.19  # what a few dozen calls resolve of a smooth model, and a few hundred of any
+SMOOTH_MARGIN, GUIDED_MARGIN = 0.025, 0.23  # what a few dozen calls resolve of a smooth model, and a few hundred of any
 GUIDED_CALLS, SAMPLED_CALLS = 1500, 200_000
 SUSPECTS = 200
 

@@ -28,7 +28,7 @@ def what_was_seen(before: Surrogate, after: Surrogate, task: Task) -> str:
     confirmed = [one for one in unseen if one.call in calls]
     if not confirmed:
         return f"{opening}. The worst is of {name}, at {_place(evidence, found.call, needed)}"
-    found = confirmed[0]
+    found = next((one for one in confirmed if one.error(evidence) < 0), confirmed[0])  # the unsafe side says most
     with suppress(BudgetSpent):
         needed = follow_up(evidence, task.evaluator, found, task.rng(8))
     true = evidence.values[found.row, found.call]
