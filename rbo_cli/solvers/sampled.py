@@ -2,7 +2,6 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import replace
-from itertools import compress
 
 import numpy as np
 
@@ -13,15 +12,14 @@ from rbo_cli.solvers.driver import descend
 from rbo_cli.solvers.evaluations import Evaluations
 from rbo_cli.solvers.model import DISTANT, NEAR, Linear, Model, Quadratic
 from rbo_cli.solvers.pilot import pilot
+from rbo_cli.solvers.roles import reasons_to_evaluate
 from rbo_cli.solvers.sampler import Sampler, find_tails
 from rbo_cli.solvers.search import Search, Trials
-from rbo_cli.solvers.structure import FEWEST, barriers, describe_roles, reach, too_rare
+from rbo_cli.solvers.structure import FEWEST, describe_roles, reach, require_room, too_rare
 
 SLACK_ROW = -10.0  # c of a row of which nothing is known but that no sample fails
 HOPELESS = 0.5  # c at the pilot's end, over which sampling will not find a feasible design either
 SWING = 1.5  # the most that c may change across a trust region: samples say little beyond that
-FAINT = 0.16  # a change of c per standard deviation under which reweighting sees only noise
-FLAT_STEPS = 4  # reweighted steps across the first trust region, beyond which signs alone cannot find the way
 OVERRULE = 2  # further standard errors by which a gain must exceed the noise to overrule a pilot that had slopes
 PRECISE, AGREEING = 0.1, 0.5  # in c: the error of a warm start's samples, and their distance from the pilot
 
@@ -55,6 +53,7 @@ class Sampled(ABC):
         self.reaches = search.events.design[: len(prior.names)]
         self._guided = np.count_nonzero(prior.c.slope, axis=1) > 0
         self._latest = Linear(prior(x), prior.c.slope)  # with the pilot's slopes where it had any: they are steadier
+        self._even: Array | float = np.inf  # the steps within which reweighted samples keep even weights
         self._tails_at = None if focused else x  # while the tails are those of a design far from the boundary
         sampler = Sampler.plain(search)
         if search.sampler in ("auto", "importance"):
@@ -71,17 +70,22 @@ class Sampled(ABC):
         if not self._covered(x):
             self.evaluations.add(x)
         c, seen = self.evaluations.constraints(x, [x])[0], self.seen(x)
-        fitted, noise = Quadratic.constant(c[0], len(x)), Linear(c[1:], np.zeros((*c[1:].shape, len(x))))
-        if seen.any():  # otherwise every row is slack, and the step is the trust region's
-            if (self.widths(x, radius) < radius * self.search.space.scale(x)).any():
+        scale, direct = self.search.space.scale(x), self.evaluations.direct
+        if seen.any():
+            self._even = np.inf if direct.all() else np.where(direct, np.inf, reach(self.search.problem, x, scale))
+            if (self.widths(x, radius) < radius * scale).any():
                 radius = min(radius, self.settings.radius)  # so that a contraction tells on a region that is cut
             fitted, noise, radius = self.fit(x, radius)
+            widths = self.widths(x, radius)
+        else:  # every row is slack, and the step is the trust region's
+            fitted, noise = Quadratic.constant(c[0], len(x)), Linear(c[1:], np.zeros((*c[1:].shape, len(x))))
+            widths = radius * scale
+
         slope = self._shrunk(x, fitted.slope, noise.slope, seen)
         surrogate = Quadratic(self._merged(x, c[0]), slope, fitted.curvature * seen[:, None, None])
         noise = Linear(noise.value * seen, noise.slope * seen[:, None])
         # In n variables noise feigns a gain of about √(n − 1) standard errors: a step picks the luckiest direction.
         proof = np.sqrt(len(x) - 1) + OVERRULE * self._guided[seen].all()
-        widths = self.widths(x, radius) if seen.any() else radius * self.search.space.scale(x)
         self._latest = Linear(surrogate.value, np.where(self._guided[:, None], self._latest.slope, slope))
         return Model(self.prior.names, x, widths, surrogate, ball=True, noise=noise, proof=proof), radius
 
@@ -98,42 +102,15 @@ class Sampled(ABC):
         with np.errstate(divide="ignore"):
             cut = np.minimum(SWING / slopes.max(axis=0, initial=0), max(radius, self.settings.radius) * scale)
         cut /= np.linalg.norm(slopes * cut, axis=1).max(initial=SWING) / SWING
-        if not self.evaluations.direct.all():
-            cut = np.where(self.evaluations.direct, cut, np.minimum(cut, self._reach(x)))
-        return cut * min(radius / self.settings.radius, 1)
-
-    def _reach(self, x: Array) -> Array:
-        if self._reached is None or self._reached[0] is not x:
-            self._reached = x, reach(self.search.problem, x, self.search.space.scale(x))
-        return self._reached[1]
-
-    _reached: tuple[Array, Array] | None = None
+        return np.minimum(cut, self._even) * min(radius / self.settings.radius, 1)
 
     def _direct(self, x: Array) -> Array:
-        """The variables along which to re-evaluate: where reweighting is invalid, or would see nothing."""
-        problem = self.search.problem
+        """The variables along which to re-evaluate."""
         if self.verb is None:
             return np.ones(len(x), dtype=bool)
-        reasons = barriers(problem)
-        faint = self._faint(x, barred=np.array([name in reasons for name in problem.design]))
-        reasons = dict.fromkeys(compress(problem.design, faint), "too little scatter to reweight") | reasons
+        problem, reasons = self.search.problem, reasons_to_evaluate(self.search, x, self.prior)
         self.search.observer(Note(f"{self.phase} {describe_roles(problem, reasons, self.verb)}"))
         return np.array([name in reasons for name in problem.design])
-
-    def _faint(self, x: Array, barred: Array) -> Array:
-        """The variables that move the distributions too little for reweighting to be of use."""
-        scale = self.search.space.scale(x)
-        steps = np.minimum(self._reach(x), scale)
-        crossing = self.settings.radius * scale / steps  # reweighted steps across the first trust region
-        if not self.search.pilot:  # those steps would cost more than the M full evaluations of a fit
-            return crossing > self.settings.points
-        faint = np.zeros(len(x), dtype=bool)
-        for slope in np.abs(self._latest.slope[self._latest.value > NEAR]):
-            if not slope.any():
-                faint |= crossing > FLAT_STEPS
-            elif np.linalg.norm(slope * steps) < FAINT and not slope[barred].any():
-                faint |= slope > 0
-        return faint
 
     def _can_be_seen(self, sampler: Sampler) -> Array:
         """The targets at which enough samples will fail."""
@@ -181,5 +158,6 @@ class Sampled(ABC):
 
 
 def _slack(search: Search, x: Array) -> Model:
+    require_room(search.problem, len(search.aims))
     c = Quadratic.constant(np.full(len(search.aims), SLACK_ROW), len(x))
     return Model(tuple(search.aims), x, search.space.scale(x), c)

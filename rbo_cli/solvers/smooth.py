@@ -13,6 +13,7 @@ from rbo_cli.solvers.model import Model, Quadratic, hazard, secant_update, value
 from rbo_cli.solvers.search import Search
 from rbo_cli.solvers.slopes import Measurement, Slopes
 from rbo_cli.solvers.space import LONG
+from rbo_cli.solvers.structure import require_room
 
 DIFFERENCE = 1e-3  # the step of central differences, as a share of the scale: long enough for a model that rounds
 WITHIN_RADIUS = 0.1  # and at most this share of the radius
@@ -47,6 +48,7 @@ class Smooth(ABC):
     def __init__(
         self, search: Search, rows: Sequence[Row], beta: Array, u: Array, levelling: Callable[[Array], Array]
     ) -> None:
+        require_room(search.problem, len(rows), u.shape[1])
         self.search, self.beta, self.u, self.levelling = search, beta, u, levelling
         self.names = tuple(name for name, _ in rows)
         self.margins = [margin for _, margin in rows]

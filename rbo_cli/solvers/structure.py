@@ -5,11 +5,13 @@ from itertools import compress
 
 import numpy as np
 
+from rbo_cli.errors import InputError
 from rbo_cli.problem.arrays import Array
 from rbo_cli.problem.problem import Problem
 from rbo_cli.solvers.failures import Events
 
 FEWEST = 15  # failing samples; with fewer, a row keeps the pilot's model, or is slack if there is none
+MOST_NUMBERS = 4e7  # in a model; a search holds about six copies
 MOST_NAMES = 8  # in a note
 TINY_STEP = 1e-6  # of a variable's scale, for differences of what is known to full precision
 PROBES = (-1.7, 0, 1.7)  # standard normal values at which a change of mean and one of scatter both show
@@ -22,6 +24,16 @@ def targeted(problem: Problem) -> dict[str, float]:
 def too_rare(aims: Mapping[str, float], samples: int) -> list[str]:
     """The targets at which too few plain samples fail to steer by: a search must see them somewhat before they bind."""
     return [name for name, aim in aims.items() if aim * samples < 2 * FEWEST]
+
+
+def require_room(problem: Problem, rows: int, points: int = 0) -> None:
+    """Refuse a search that would not fit in memory. Each row has a curvature, and a g at each of the common points."""
+    variables = len(problem.design)
+    if rows * (variables**2 + points) > MOST_NUMBERS:
+        raise InputError(
+            f"{problem.path}: a search with {rows:,} limit states and branches in {variables:,} design variables would "
+            "need over 2 GB of memory; let members share sizes, or leave out the targets that cannot bind"
+        )
 
 
 def barriers(problem: Problem) -> dict[str, str]:
