@@ -1,13 +1,13 @@
 """A design's cost and constraints where they hold statistics: from fresh points, with intervals and verdicts."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 
 import numpy as np
 
 from rbo_cli.estimators.estimate import Estimate, Verdict
 from rbo_cli.estimators.figure import Appraisal, Figure, Ruling
-from rbo_cli.estimators.meters import Meter, Probability, Sample, nominal
+from rbo_cli.estimators.meters import Meter, Probability, Sample, members_at_means, nominal
 from rbo_cli.estimators.task import Estimator, Task
 from rbo_cli.evaluation.evaluator import BudgetSpent
 from rbo_cli.problem.arrays import Array
@@ -20,6 +20,8 @@ COST_FINEST, VERDICT_FINEST = 0.5, 0.25  # of the same: the finest that a probab
 ROUNDING = 1e-9  # of the sides of an inequality, by which it may miss
 EQUAL = 1e-3  # of the sides of an equality, within which they count as equal
 UNKNOWN = Figure(np.nan, trusted=False, note="too few calls were allowed to estimate it")
+
+Sampler = Callable[[Task, Sequence[str]], Meter]  # for the means, standard deviations and quantiles
 
 
 class Reading:
@@ -61,7 +63,13 @@ class Reading:
         }
 
 
-def appraise(task: Task, estimates: Mapping[str, Estimate], estimator: Estimator) -> Appraisal:
+def appraise(
+    task: Task,
+    estimates: Mapping[str, Estimate],
+    estimator: Estimator,
+    at_means: Callable[[Task], Array] = members_at_means,
+    sample: Sampler = Sample,
+) -> Appraisal:
     """Measure the statistics until the cost is precise and each constraint has its verdict.
 
     `estimates` are those that the limit states already have. The k-th look spends 1 / (k (k + 1)) of the risk.
@@ -72,8 +80,8 @@ def appraise(task: Task, estimates: Mapping[str, Estimate], estimator: Estimator
     figures, meters = dict.fromkeys(problem.statistics, UNKNOWN), list[Meter]()
     with suppress(BudgetSpent):
         if exact := keys_of(problem, "nominal"):
-            figures |= nominal(task, exact)
-        meters = meters_for(task, list(problem.statistics), estimates, estimator)
+            figures |= nominal(task, exact, at_means(task))
+        meters = meters_for(task, list(problem.statistics), estimates, estimator, sample)
     for look in range(1, LOOKS + 1):
         for meter in meters:
             figures |= meter.figures(task.risk / (look * (look + 1)))
@@ -97,13 +105,15 @@ def estimated_constraints(problem: Problem) -> list[Constraint]:
     return [rule for rule in problem.constraints if statistics_in(problem, rule.small, rule.large)]
 
 
-def meters_for(task: Task, keys: Sequence[str], estimates: Mapping[str, Estimate], estimator: Estimator) -> list[Meter]:
+def meters_for(
+    task: Task, keys: Sequence[str], estimates: Mapping[str, Estimate], estimator: Estimator, sample: Sampler = Sample
+) -> list[Meter]:
     probabilities = [key for key in keys_of(task.problem, "pf") if key in keys]
     meters: list[Meter] = [
         Probability(task.branch(0, index), key, estimator, estimates) for index, key in enumerate(probabilities)
     ]
     if sampled := [key for key in keys_of(task.problem, "mean", "std", "quantile") if key in keys]:
-        meters.append(Sample(task.branch(1), sampled))
+        meters.append(sample(task.branch(1), sampled))
     return meters
 
 
@@ -133,21 +143,21 @@ def _narrow(task: Task, meters: Sequence[Meter], figures: Mapping[str, Figure], 
         read = {key: figures[key] for key in statistics_in(problem, problem.cost)}
         reading = Reading(problem, task.x, read, problem.cost_parts)
         allowed = COST_SHARE * task.precision * np.abs(reading.table[:, 0]).sum()
-        demands.append((reading.narrowing([1] * len(problem.cost_parts), allowed), COST_FINEST))
+        demands.append((reading.narrowing([1] * len(problem.cost_parts), allowed), COST_FINEST * task.precision))
     for rule in estimated_constraints(problem):
         if rule.equality or ruling(problem, task.x, figures, rule).verdict == "inconclusive":
             read = {key: figures[key] for key in statistics_in(problem, rule.small, rule.large)}
             reading = Reading(problem, task.x, read, [rule.small, rule.large])
             # Half the gap, since the next estimate may well lie nearer to the limit.
             allowed = EQUAL * np.abs(reading.table[:, 0]).max() if rule.equality else abs(reading.value([1, -1])) / 2
-            demands.append((reading.narrowing([1, -1], allowed), VERDICT_FINEST))
-    demands.append(({key: 2.0 for key, figure in figures.items() if not figure.trusted}, COST_FINEST))
+            demands.append((reading.narrowing([1, -1], allowed), task.finest or VERDICT_FINEST * task.precision))
+    demands.append(({key: 2.0 for key, figure in figures.items() if not figure.trusted}, task.precision))
 
     narrowed = False
     for meter in meters:
         if mine := [(factors[key], finest) for factors, finest in demands for key in meter.keys if key in factors]:
             factor, finest = max(factor for factor, _ in mine), min(finest for _, finest in mine)
-            narrowed |= meter.narrow(factor, finest * task.precision, risk)
+            narrowed |= meter.narrow(factor, finest, risk)
     return narrowed
 
 

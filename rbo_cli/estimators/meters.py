@@ -41,11 +41,14 @@ class Meter(Protocol):
         """
 
 
-def nominal(task: Task, keys: Sequence[str]) -> dict[str, Figure]:
-    members = task.evaluator(task.x, task.joint.means()[:, None])
+def members_at_means(task: Task) -> Array:
+    return task.evaluator(task.x, task.joint.means()[:, None])
+
+
+def nominal(task: Task, keys: Sequence[str], members: Array) -> dict[str, Figure]:
     values = {key: float(combine(task.problem.margins[key], members)[0]) for key in keys}
-    fault = {"trusted": False, "note": "it is not a number with the random variables at their means"}
-    return {key: Figure(value) if np.isfinite(value) else Figure(np.nan, **fault) for key, value in values.items()}  # type: ignore[arg-type]
+    lost = Figure(np.nan, trusted=False, note="it is not a number with the random variables at their means")
+    return {key: Figure(value) if np.isfinite(value) else lost for key, value in values.items()}
 
 
 class Probability:

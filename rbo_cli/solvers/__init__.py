@@ -6,6 +6,7 @@ from importlib import import_module
 from operator import attrgetter
 
 from rbo_cli.evaluation.session import Session
+from rbo_cli.solvers.extended import extended
 from rbo_cli.solvers.search import Solver
 from rbo_cli.surrogates import checks_named
 from rbo_cli.surrogates.check import Check
@@ -46,7 +47,7 @@ class Rung:
     def solver(self) -> Solver:
         module, name = self.place.split(":")
         solver = attrgetter(name)(import_module(f"{__name__}.{module}"))
-        return solver if self.check.surrogate is None else partial(solver, self.check.surrogate)
+        return extended(solver) if self.check.surrogate is None else partial(solver, self.check.surrogate)
 
     @property
     def restarts(self) -> int:

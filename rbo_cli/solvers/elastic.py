@@ -10,10 +10,11 @@ import numpy as np
 from scipy.optimize import minimize
 
 from rbo_cli.problem.arrays import Array
-from rbo_cli.solvers.driver import INTERIOR, LARGEST_RADIUS
+from rbo_cli.solvers.driver import LARGEST_RADIUS
 from rbo_cli.solvers.space import Space
 
 STRIDES = 12  # trust regions, one after the other
+INTERIOR = 0.99  # of one: a shorter step was not held back by it
 ITERATIONS, TOLERANCE = 30, 1e-7  # of SLSQP in each
 PENALTY = 100.0  # M, with the cost and the rows of order 1
 DIFFERENCE = 1e-4  # of the region

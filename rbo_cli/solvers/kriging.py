@@ -13,12 +13,15 @@ from rbo_cli.solvers.move_limits import (
     chance_of_given,
     designs_about,
     failure_events,
+    first_count,
+    first_designs,
     optimize,
     trial,
 )
 from rbo_cli.solvers.search import Outcome, Search, Trials, WarmStart
 from rbo_cli.solvers.sf import ScoreFunction
 from rbo_cli.surrogates.learning import CANDIDATES, Round, begin, enrich, exhausted, first_points, nearest_to_failing
+from rbo_cli.surrogates.statistics import levels_of_statistics
 from rbo_cli.surrogates.surface import survey
 from rbo_cli.surrogates.surrogate import Surrogate
 
@@ -32,9 +35,9 @@ LEAST_SCATTER = 0.02  # of each variable's scale
 def kriging(surrogate: Surrogate, search: Search, x: Array) -> Trials:
     space, evaluator, move = search.space, search.evaluator, Move.start(x)
     events = failure_events(search, x)
-    cube, u = first_points(surrogate, -ndtri(min(search.aims.values(), default=0.5)), search.rng(0))
-    box, before = space.around(x, move.radius), evaluator.calls
-    begin(surrogate, evaluator, x, designs_about(search, box.lower, cube * (box.upper - box.lower)[:, None]), u)
+    beta, before = -ndtri(min(search.aims.values(), default=0.5)), evaluator.calls
+    cube, u = first_points(surrogate, beta, search.rng(0), first_count(search))
+    begin(surrogate, evaluator, x, first_designs(search, move, cube), u)
 
     known, last, warm = False, Round(), WarmStart()
     for round_ in range(1, ROUNDS):
@@ -45,7 +48,9 @@ def kriging(surrogate: Surrogate, search: Search, x: Array) -> Trials:
         yield trial("kriging", search, move, outcome)
         move, warm = move.to(space, outcome.x), outcome.warm
         if known and not move.held:
-            flat = outcome.model(outcome.x).max(initial=0) > 0 and not outcome.model.c.slope.any()
+            flat = outcome.model(outcome.x).max(initial=0) > 0 and not (
+                outcome.model.c.slope.any() or outcome.selection
+            )
             return replace(outcome, status="stalled") if flat else outcome  # with no slope, it cannot tell infeasible
         if exhausted(surrogate, move.x, evaluator.calls - before):
             break
@@ -55,6 +60,7 @@ def kriging(surrogate: Surrogate, search: Search, x: Array) -> Trials:
         aims = {events[name]: given * aim for name, aim in search.aims.items()}
         parts = nearest_to_failing(surrogate, move.x, aims, rng)
         levels = [(survey(surrogate, move.x, part, aim, -inf, 1024, rng), aim) for part, aim in parts]
+        levels += levels_of_statistics(surrogate, move.x, given, rng)
         offsets = _scatter(search, outcome, move)[:, None] * rng.uniform(-1, 1, (len(x), CANDIDATES))
         insist = last.surprised or move.held  # beyond its calls a process can be sure and wrong
         this = enrich(surrogate, evaluator, move.x, designs_about(search, move.x, offsets), levels, insist, rng)

@@ -9,14 +9,19 @@ from rbo_cli.evaluation.evaluator import Evaluator
 from rbo_cli.events import ignore
 from rbo_cli.problem.arrays import Array
 from rbo_cli.problem.margins import Margin
+from rbo_cli.solvers.extended import extended
 from rbo_cli.solvers.pilot import pilot
 from rbo_cli.solvers.search import Outcome, Search, Solver, Trial, Trials, WarmStart, finish
 from rbo_cli.solvers.space import Space
+from rbo_cli.solvers.stock.options import Stock, shelves_of
 from rbo_cli.surrogates.surface import survey
 from rbo_cli.surrogates.surrogate import Surrogate
 
 FIRST_RADIUS, LARGEST_RADIUS = 0.1, 0.3
 GROW, SHRINK = 1.5, 0.6
+FEW_CHOICES, FEW_COORDINATES = 4, 14  # over which a surrogate can hold across the bounds
+ROAMING_CALLS = 4  # times the first calls that move limits need
+NEXT_SIZE = 0.4  # the chance that a call has a neighbour of the design's size or row
 RAREST_GIVEN = 1e-9
 SWING = 0.2  # of the squared radius: a step that undoes this much of the last one shows the limits too wide
 
@@ -28,18 +33,21 @@ class Move:
     x: Array
     step: Array  # as a share of each variable's scale
     radius: float = FIRST_RADIUS  # for the next one
-    held: bool = False  # the move limits stopped it, and not the problem
+    held: bool = False  # the move limits stopped it, and not the problem; or it chose sizes that are new to the calls
+    visited: tuple[Array, ...] = ()
 
     @classmethod
     def start(cls, x: Array) -> "Move":
-        return cls(x, np.zeros(len(x)))
+        return cls(x, np.zeros(len(x)), visited=(x,))
 
     def to(self, space: Space, x: Array) -> "Move":
         box, step = space.around(self.x, self.radius), (x - self.x) / space.scale(self.x)
-        held = bool((((x <= box.lower) | (x >= box.upper)) & (x > space.lower) & (x < space.upper)).any())
+        stock, visited = Stock(space, x), (*self.visited, x)
+        at_limit = ((x <= box.lower) | (x >= box.upper)) & (x > space.lower) & (x < space.upper)
+        held = bool(at_limit[~stock.held].any()) or not any(stock.adjacent(x, other) for other in self.visited)
         if step @ self.step < -SWING * self.radius**2:
-            return Move(x, step, SHRINK * self.radius, held)
-        return Move(x, step, min(GROW * self.radius, LARGEST_RADIUS) if held else self.radius, held)
+            return Move(x, step, SHRINK * self.radius, held, visited)
+        return Move(x, step, min(GROW * self.radius, LARGEST_RADIUS) if held else self.radius, held, visited)
 
 
 def by_quantiles(search: Search, x: Array) -> Trials:
@@ -50,18 +58,20 @@ def by_quantiles(search: Search, x: Array) -> Trials:
 def optimize(
     solver: Solver, surrogate: Surrogate, search: Search, move: Move, samples: int, warm: WarmStart
 ) -> Outcome:
-    """A search on the surrogate, which costs no calls."""
+    """A search on the surrogate, which costs no calls. Among few choices, a thorough one looks at them all."""
+    thorough = solver is not by_quantiles
     inner = replace(
         search.branch(1),
         evaluator=Evaluator(search.problem, surrogate),
-        space=search.space.around(move.x, move.radius),
+        space=search.space if thorough and _roams(search) else search.space.around(move.x, move.radius),
+        thorough=thorough,
         samples=samples,
         sampler="auto",
         observer=ignore,
         pilot=True,
         warm=warm,
     )
-    return finish(solver(inner, move.x))
+    return finish(extended(solver)(inner, move.x))
 
 
 def failure_events(search: Search, x: Array) -> dict[str, Margin]:
@@ -80,9 +90,41 @@ def chance_of_given(surrogate: Surrogate, x: Array, rng: np.random.Generator) ->
 
 def trial(phase: str, search: Search, move: Move, outcome: Outcome) -> Trial:
     pf = search.probabilities(outcome.model.names, outcome.model(outcome.x))
-    return Trial(phase, outcome.x, pf, True, move.radius, move.radius * search.space.scale(move.x))
+    cost = (outcome.space or search.space).cost(outcome.x)
+    return Trial(phase, outcome.x, pf, True, move.radius, move.radius * search.space.scale(move.x), cost)
+
+
+def first_designs(search: Search, move: Move, cube: Array) -> Array:
+    """From points of the unit cube: in the move limits, or across the bounds if the search will look at all choices."""
+    if not _roams(search):
+        box = search.space.around(move.x, move.radius)
+        return designs_about(search, move.x, (box.lower - move.x)[:, None] + cube * (box.upper - box.lower)[:, None])
+    shelves = shelves_of(Stock(search.space, move.x), search.space, move.x)
+    designs = np.empty(cube.shape)
+    for shelf in shelves:
+        designs[shelf.coordinates] = shelf.options[:, (cube[shelf.coordinates[0]] * shelf.count).astype(int)]
+    return designs
+
+
+def first_count(search: Search) -> int:
+    """How many times the usual first calls a search needs."""
+    return ROAMING_CALLS if _roams(search) else 1
 
 
 def designs_about(search: Search, x: Array, offsets: Array) -> Array:
-    """(variables, points): every design at which a surrogate's search calls the model comes from here."""
-    return search.space.clip(x + offsets.T).T
+    """(variables, points) that exist. Sizes are often further apart than the offsets, so some step to the next ones."""
+    designs = search.problem.nearest(search.space.clip(x + offsets.T).T)
+    rng, scale = search.rng(3, search.evaluator.calls), search.space.scale(x)
+    for shelf in Stock(search.space, x).shelves:
+        places, distances = shelf.others(x, scale)
+        if shelf.table:  # the rows' order means nothing
+            designs[shelf.coordinates] = x[shelf.coordinates, None]
+        stays = np.flatnonzero(designs[shelf.coordinates[0]] == x[shelf.coordinates[0]])
+        steps = stays[rng.random(len(stays)) < NEXT_SIZE]
+        designs[np.ix_(shelf.coordinates, steps)] = shelf.options[:, rng.choice(places[distances == 0], len(steps))]
+    return designs
+
+
+def _roams(search: Search) -> bool:
+    """A count and a section often pay only together, which move limits never let them show."""
+    return 0 < len(search.problem.choices) <= FEW_CHOICES and len(search.problem.design) <= FEW_COORDINATES

@@ -13,7 +13,7 @@ from rbo_cli.studies.allowance import Allowance
 from rbo_cli.studies.check import first_margin
 from rbo_cli.studies.run import Run, Standing, Steps
 from rbo_cli.studies.searching import from_starts, search
-from rbo_cli.studies.verification import checked_at, verify
+from rbo_cli.studies.verification import checked_at, explained, verify
 
 
 def design(run: Run, standing: Standing, starts: int = 1) -> Standing:
@@ -25,10 +25,10 @@ def design(run: Run, standing: Standing, starts: int = 1) -> Standing:
             for step in _climb(run, standing, starts, allowance):
                 standing = step
         except BudgetSpent:
-            return _out_of_calls(run, standing, allowance)
+            standing = _out_of_calls(run, standing, allowance)
+        return explained(run, standing)
     except KeyboardInterrupt:
         return replace(standing, status="interrupted")
-    return standing
 
 
 def search_alone(run: Run, start: Array) -> tuple[Standing, Outcome]:
@@ -63,7 +63,7 @@ def _climb(run: Run, standing: Standing, starts: int, allowance: Allowance) -> I
 
 def _on_rung(run: Run, standing: Standing, starts: int) -> Steps:
     margin = standing.rung.check.margin or first_margin(run.checking.left, run.limits)
-    yield (standing := replace(standing, margin=margin, optima=(), outcome=None, checked=None))
+    yield (standing := replace(standing, margin=margin, optima=(), refused=(), outcome=None, checked=None))
     standing = yield from from_starts(run, standing, starts)
     return (yield from verify(run, standing))
 

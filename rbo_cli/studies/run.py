@@ -10,6 +10,7 @@ from rbo_cli.events import Iteration
 from rbo_cli.problem.arrays import Array
 from rbo_cli.problem.problem import Problem
 from rbo_cli.solvers import Rung
+from rbo_cli.solvers.extended import without_statistics
 from rbo_cli.solvers.search import Outcome, WarmStart
 from rbo_cli.solvers.space import Space
 from rbo_cli.solvers.structure import targeted
@@ -27,7 +28,7 @@ class Run:
     plan: Plan
     session: Session
     notes: Notes
-    space: Space
+    space: Space  # of what costs no calls; an outcome has its own, which also knows the statistics
     searching: Evaluator
     checking: Evaluator
     limits: Mapping[str, float]  # the targets with their tolerance: the lines that the verdicts are drawn at
@@ -38,7 +39,8 @@ class Run:
         searching = Evaluator(problem, session.members, plan.max_calls or inf)
         checking = Evaluator(problem, session.members, plan.check_calls or inf)
         limits = {name: min(pf * (1 + plan.tolerance), (1 + pf) / 2) for name, pf in targeted(problem).items()}
-        return cls(problem, plan, session, notes, Space(problem), searching, checking, limits, path)
+        space = Space(without_statistics(problem))
+        return cls(problem, plan, session, notes, space, searching, checking, limits, path)
 
     def aims(self, margin: float) -> dict[str, float]:
         return {name: limit - margin * min(limit, 1 - limit) for name, limit in self.limits.items()}
@@ -58,6 +60,7 @@ class Standing:
     optima: tuple[Outcome, ...] = ()  # one for each start, the best first
     outcome: Outcome | None = None  # of the search that led to the checked design
     checked: Checked | None = None  # the last that passed, or else the last
+    refused: tuple[Checked, ...] = ()  # the checks that have failed on this rung
     searches: int = 0
     checks: int = 0
     verdicts: int = 0  # checks that could be trusted: each has spent part of the run's risk

@@ -9,15 +9,14 @@ from rbo_cli.estimators.points import Sobol, generator
 from rbo_cli.events import Iteration, Note
 from rbo_cli.problem.arrays import Array
 from rbo_cli.solvers.search import Outcome, Search, Trial, WarmStart
-from rbo_cli.solvers.space import Space
 from rbo_cli.studies.plan import SAMPLES
 from rbo_cli.studies.run import SEARCH, STARTS, Run, Standing, Steps
 
+ELSEWHERE = 100  # its random stream, clear of a search's
 
-def search(
-    run: Run, standing: Standing, start: Array, aims: Mapping[str, float]
-) -> Generator[Standing, None, tuple[Standing, Outcome]]:
-    job = Search(
+
+def _job(run: Run, standing: Standing, aims: Mapping[str, float]) -> Search:
+    return Search(
         run.searching,
         run.space,
         aims,
@@ -28,14 +27,22 @@ def search(
         observer=run.notes,
         pilot=run.plan.pilot,
         warm=standing.warm,
+        margin=standing.margin,
+        refused=tuple(checked.x for checked in standing.refused),
     )
+
+
+def search(
+    run: Run, standing: Standing, start: Array, aims: Mapping[str, float]
+) -> Generator[Standing, None, tuple[Standing, Outcome]]:
+    job = _job(run, standing, aims)
     standing = replace(standing, searches=standing.searches + 1, warm=WarmStart())
     trials = standing.rung.solver(job, start)
     while True:
         try:
             trial = next(trials)
         except StopIteration as end:
-            return standing, end.value
+            return standing, replace(end.value, space=end.value.space or run.space)
         iteration = _iteration(run, len(standing.history) + 1, trial)
         standing = replace(
             standing, x=trial.x if trial.accepted else standing.x, history=(*standing.history, iteration)
@@ -46,23 +53,43 @@ def search(
 
 def from_starts(run: Run, standing: Standing, count: int) -> Steps:
     """`count` searches; more, while none is feasible."""
-    space, aims = run.space, run.aims(standing.margin)
+    space = run.space
     cube = Sobol(generator(run.session.seed, STARTS), len(standing.x)).uniform(count + standing.rung.restarts - 1)
-    for index, start in enumerate([standing.x, *(space.lower + cube.T * (space.upper - space.lower))]):
+    others = run.problem.nearest((space.lower + cube.T * (space.upper - space.lower)).T).T
+    for index, start in enumerate([standing.x, *others]):
         if index >= count:
             if any(outcome.status != "infeasible" for outcome in standing.optima):
                 break
             run.notes(Note("no feasible design was found from the start, so other starts are tried"))
         if np.isfinite(space(start)[0]).all():
-            standing, outcome = yield from search(run, standing, start, aims)
-            ranked = sorted([*standing.optima, outcome], key=lambda each: _rank(space, each))
-            yield (standing := replace(standing, optima=tuple(ranked)))
+            standing = yield from _from_start(run, standing, start)
+    if count == 1 and _looks_elsewhere(run, standing):
+        from rbo_cli.solvers.elsewhere import look_elsewhere  # few runs of the other commands need it
+
+        look = look_elsewhere(_job(run, standing, run.aims(standing.margin)).branch(ELSEWHERE), standing.optima[0])
+        run.notes(Note(look.account))
+        for start in look.starts:
+            standing = yield from _from_start(run, standing, start)
     return standing
 
 
-def _rank(space: Space, outcome: Outcome) -> tuple[bool, float, float, float]:
+def _from_start(run: Run, standing: Standing, start: Array) -> Steps:
+    standing, outcome = yield from search(run, standing, start, run.aims(standing.margin))
+    yield (standing := replace(standing, optima=tuple(sorted([*standing.optima, outcome], key=_rank))))
+    return standing
+
+
+def _looks_elsewhere(run: Run, standing: Standing) -> bool:
+    """Unasked only where calls are cheap and the choice is ours. The search among stock sizes looks for itself."""
+    cheap = standing.height == 0 and standing.rung.check.surrogate is None
+    converged = bool(standing.optima) and standing.optima[0].status == "converged"
+    return run.plan.method == "auto" and cheap and converged and not run.problem.choices
+
+
+def _rank(outcome: Outcome) -> tuple[bool, float, float, float]:
     """Converged searches first, by their cost; then the others, by how far they are from feasible."""
-    converged = outcome.status == "converged"
+    converged, space = outcome.status == "converged", outcome.space
+    assert space is not None
     over = 0 if converged else np.maximum(outcome.model(outcome.x), 0).sum()
     return not converged, space.broken(outcome.x).sum(), over, space.cost(outcome.x)
 
@@ -73,7 +100,7 @@ def _iteration(run: Run, number: int, trial: Trial) -> Iteration:
         phase=trial.phase,
         radius=None if trial.radius is None else float(trial.radius),
         design=run.problem.named(trial.x),
-        cost=run.space.cost(trial.x),
+        cost=run.space.cost(trial.x) if trial.cost is None else trial.cost,
         pf=trial.pf,
         accepted=bool(trial.accepted),
         calls=run.searching.calls,

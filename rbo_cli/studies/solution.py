@@ -1,18 +1,18 @@
 """Put a finished run into words and figures."""
 
 from collections.abc import Mapping
+from itertools import compress
 
 import numpy as np
 from scipy.special import ndtri
 
+from rbo_cli.estimators.figure import Appraisal
 from rbo_cli.evaluation.evaluator import Members
-from rbo_cli.problem.arrays import Array
 from rbo_cli.solvers.model import hazard
 from rbo_cli.solvers.search import Outcome
-from rbo_cli.solvers.space import SLACK
 from rbo_cli.studies.check import MARGIN, Checked
 from rbo_cli.studies.reliability import findings
-from rbo_cli.studies.results import Calls, Optimum, Solution
+from rbo_cli.studies.results import Calls, Optimum, RunnerUp, Solution
 from rbo_cli.studies.run import Run, Standing
 
 BINDING = 0.9  # of its target: a limit state above this is called active even if the search put no price on it
@@ -20,14 +20,12 @@ ON_BOUND = 1e-6  # of a variable's size or range
 SAME_OPTIMUM = 0.05  # of each variable's scale
 
 
-def solution(run, status):  # type: ignore[no-untyped-def]
-    return solution_of(run.fixed, run.standing)
-
-
 def solution_of(run: Run, standing: Standing) -> Solution:
     checked = standing.checked if standing.status != "interrupted" or standing.safe else None
     x, margin = (checked.x, checked.margin) if checked else (standing.x, standing.margin)
-    cost, outcome = run.problem.cost_at(x), standing.outcome if standing.status == "converged" else None
+    outcome = standing.outcome if standing.status == "converged" else None
+    appraisal = checked.appraisal if checked else Appraisal(None if run.problem.statistics else run.problem.cost_at(x))
+    cost, selection = appraisal.cost, outcome.selection if outcome else None
     stricter = outcome and _cost_of_change(outcome, run.limits, {name: pf / 10 for name, pf in run.limits.items()})
     return Solution(
         problem=run.problem.name,
@@ -37,6 +35,10 @@ def solution_of(run: Run, standing: Standing) -> Solution:
         message=_message(run, standing),
         design=run.problem.named(x),
         cost=cost,
+        cost_interval=appraisal.cost_interval,
+        cost_parts=appraisal.cost_parts,
+        statistics=appraisal.statistics,
+        constraints=appraisal.constraints,
         limit_states=checked.estimates if checked else {},
         calls=Calls(run.searching.calls, run.checking.calls),
         tolerance=run.plan.tolerance,
@@ -46,8 +48,10 @@ def solution_of(run: Run, standing: Standing) -> Solution:
         margin=margin,
         margin_cost=_cost_of_change(outcome, run.aims(MARGIN), run.aims(margin)) if outcome else None,
         active=_active(run, outcome, checked) if outcome and checked else (),
-        stricter_cost=cost + stricter if stricter else None,
+        stricter_cost=cost + stricter if stricter and cost is not None else None,
         optima=_optima(run, standing),
+        runners_up=tuple(RunnerUp(run.problem.named(x), own) for x, own in selection.runners_up) if selection else (),
+        proven=selection.proven if selection else None,
         surrogate=_surrogate(standing),
     )
 
@@ -63,14 +67,16 @@ def _message(run: Run, standing: Standing) -> str:
         state = "passed the check" if standing.safe else "not been checked"
         return f"Interrupted. This is the best design so far; it has {state}."
     estimates = standing.checked.estimates if standing.checked else {}
-    faults = findings(estimates)
-    constraints = zip(run.problem.constraints, run.space.broken((standing.checked or standing).x), strict=True)
+    appraisal = standing.checked.appraisal if standing.checked else Appraisal()
+    faults = " ".join(filter(None, [findings(estimates), *appraisal.faults]))
+    constraints = zip(run.space.problem.constraints, run.space.broken((standing.checked or standing).x), strict=True)
     broken = [f"the constraint {constraint.text} does not hold" for constraint, fails in constraints if fails]
     also = [f"Also, {text}." for text in broken]
     match standing.status:
         case "infeasible":
             over = [(name, e) for name, e in estimates.items() if e.verdict == "violated"]
             reached = [f"{name} fails with probability {e.pf:.3g} (target {e.max_pf:.3g})" for name, e in over]
+            reached += [f"{text} does not hold" for text, r in appraisal.constraints.items() if r.verdict == "violated"]
             sentences = [
                 "No design in the bounds was found that meets every requirement.",
                 f"At the best one found, {'; '.join(reached + broken)}.",
@@ -83,6 +89,8 @@ def _message(run: Run, standing: Standing) -> str:
             sentences = ["The search used up its calls before it converged; raise --max-calls.", faults]
         case "stalled":
             sentences = ["The search stalled.", faults, *also, "Try another --method or --start, or more --samples."]
+        case _ if not run.limits and not appraisal.constraints:
+            sentences = [faults or "Converged. No target was set; the cost is from an independent check."]
         case _:
             sentences = [faults or "Converged, and an independent check showed every target met."]
     return " ".join(filter(None, sentences))
@@ -92,11 +100,12 @@ def _active(run: Run, outcome: Outcome, checked: Checked) -> tuple[str, ...]:
     priced = {name for name, price in zip(outcome.model.names, outcome.prices, strict=True) if price > 0}
     near = {name for name, limit in run.limits.items() if (checked.estimates[name].pf or 0) > BINDING * limit}
     found = [name for name in run.limits if name in priced | near]
+    shown = run.problem.design.keys() - {v for c in run.problem.choices.values() if c.names for v in c.variables}
     for name, value, lower, upper in zip(run.problem.design, checked.x, run.space.lower, run.space.upper, strict=True):
-        if min(value - lower, upper - value) <= ON_BOUND * min(upper - lower, abs(value) or np.inf):
+        if name in shown and min(value - lower, upper - value) <= ON_BOUND * min(upper - lower, abs(value) or np.inf):
             found.append(f"{name} at its {'lower' if value - lower < upper - value else 'upper'} bound")
-    values = run.space(checked.x)[0][1:]
-    found += [rule.text for rule, value in zip(run.problem.constraints, values, strict=True) if value > -10 * SLACK]
+    found += [rule.text for rule in compress(run.space.problem.constraints, run.space.binding(checked.x))]
+    found += [text for text, ruling in checked.appraisal.constraints.items() if ruling.binds]
     return tuple(found)
 
 
@@ -110,11 +119,14 @@ def _cost_of_change(outcome: Outcome, before: Mapping[str, float], after: Mappin
 def _optima(run: Run, standing: Standing) -> tuple[Optimum, ...]:
     if len(standing.optima) < 2:
         return ()
-    groups: list[list[Array]] = []
-    for x in (outcome.x for outcome in standing.optima if outcome.status == "converged"):
-        near = SAME_OPTIMUM * run.space.scale(x)
-        if same := next((group for group in groups if (np.abs(group[0] - x) < near).all()), None):
-            same.append(x)
+    groups: list[list[Outcome]] = []
+    for outcome in (outcome for outcome in standing.optima if outcome.status == "converged"):
+        near = SAME_OPTIMUM * run.space.scale(outcome.x)
+        if same := next((group for group in groups if (np.abs(group[0].x - outcome.x) < near).all()), None):
+            same.append(outcome)
         else:
-            groups.append([x])
-    return tuple(Optimum(run.problem.named(group[0]), run.problem.cost_at(group[0]), len(group)) for group in groups)
+            groups.append([outcome])
+    return tuple(
+        Optimum(run.problem.named(best.x), (best.space or run.space).cost(best.x), 1 + len(others))
+        for best, *others in groups
+    )

@@ -54,10 +54,10 @@ def begin(surrogate: Surrogate, evaluator: Evaluator, x: Array, designs: Array, 
     surrogate.fit(x)
 
 
-def first_points(surrogate: Surrogate, beta: float, rng: np.random.Generator) -> tuple[Array, Array]:
+def first_points(surrogate: Surrogate, beta: float, rng: np.random.Generator, times: int = 1) -> tuple[Array, Array]:
     """A Latin hypercube that shows every input's slope: designs in the unit cube, and points halfway out to β."""
     evidence, variables = surrogate.evidence, len(surrogate.problem.design)
-    count = -(-(2 * evidence.dimension + 4) // evidence.batch) * evidence.batch
+    count = -(-times * (2 * evidence.dimension + 4) // evidence.batch) * evidence.batch
     cube = Sobol(rng, variables + len(evidence.z)).uniform(count)
     strata = (np.argsort(np.argsort(cube, axis=1), axis=1) + 0.5) / count
     return strata[:variables], max(beta / 2, 1) * ndtri(strata[variables:])

@@ -10,8 +10,7 @@ import numpy as np
 
 from rbo_cli.problem.arrays import Array
 from rbo_cli.solvers.sketch import Sketch
-from rbo_cli.solvers.space import Space
-from rbo_cli.solvers.stock.options import Shelf, Stock
+from rbo_cli.solvers.stock.options import Shelf, Stock, shelves_of
 
 SMALLEST, LARGEST, PER_VARIABLE = 32, 256, 64  # members of the population
 GENERATIONS = 100
@@ -20,7 +19,6 @@ NEIGHBOURS = 4  # on each side
 CROSSOVER, MUTATION = 0.8, 0.4  # chances for each variable
 FACTORS = 0.3, 1.0  # on a difference
 LONGEST_JUMP, SHORTEST_JUMP = 0.4, 0.05  # of a mutation: as a share of all the options, and as a share of that
-GRID, KNEE = 4096, 0.1  # values of a continuous variable, evenly spaced within this share of its scale from 0
 EQUAL = 0.3  # in the rows' units: near enough to an equality, for continuous variables to do the rest
 RULED_OUT = 1e6  # is added to the violation of a constraint that costs no calls
 
@@ -35,7 +33,7 @@ class Population:
 
 def evolved(sketch: Sketch, stock: Stock, x: Array, calls: float, rng: np.random.Generator) -> Population:
     """It starts from x and random designs, and spends about `calls`."""
-    shelves = [*stock.shelves, *(_grid(sketch.space, x, at) for at in np.flatnonzero(~stock.held).tolist())]
+    shelves = shelves_of(stock, sketch.space, x)
     trials = calls / max(sketch.panel.size, 1) / EVALUATED
     size = int(np.clip(2 * trials / GENERATIONS, SMALLEST, min(LARGEST, PER_VARIABLE * len(shelves))))
     generations = int(min(trials / size, GENERATIONS))
@@ -59,16 +57,9 @@ def evolved(sketch: Sketch, stock: Stock, x: Array, calls: float, rng: np.random
     return Population(designs(places[:, order]), costs[order], excess[order], size * (generations + 1))
 
 
-def _grid(space: Space, x: Array, at: int) -> Shelf:
-    """By ratios, away from 0: bounds are often generous."""
-    knee = KNEE * space.scale(x)[at]
-    values = knee * np.sinh(np.linspace(np.arcsinh(space.lower[at] / knee), np.arcsinh(space.upper[at] / knee), GRID))
-    return Shelf([at], np.clip(values, space.lower[at], space.upper[at])[None], table=False)
-
-
 def _spread(shelf: Shelf, size: int, rng: np.random.Generator) -> Array:
     """Places from every part of the shelf, in random order."""
-    return ((rng.permutation(size) + rng.random(size)) / size * shelf.options.shape[1]).astype(int)
+    return ((rng.permutation(size) + rng.random(size)) / size * shelf.count).astype(int)
 
 
 def _bred(shelves: list[Shelf], places: Array, rng: np.random.Generator) -> Array:

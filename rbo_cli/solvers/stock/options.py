@@ -15,6 +15,8 @@ Tried = dict[Combination, Candidate]
 
 OFFSETS = np.unique(np.round(1.4 ** np.arange(42)).astype(int))  # 1, 2, 3, 4, 5, 8, 11, ...: places that are offered
 NEXT_ROWS = 4  # a table's nearest rows count as a size's two neighbours do
+ALIKE = 0.03  # of a size
+GRID, KNEE = 4096, 0.1  # values of a continuous variable, evenly spaced within this share of its scale from 0
 MOST_ROWS = 400  # that are offered at a time
 
 
@@ -25,6 +27,10 @@ class Shelf:
     coordinates: list[int]  # its places in a design
     options: Array  # (coordinates, options)
     table: bool
+
+    @property
+    def count(self) -> int:
+        return self.options.shape[1]
 
     def place(self, x: Array) -> int:
         return int(np.abs(self.options[0] - x[self.coordinates[0]]).argmin())
@@ -72,11 +78,21 @@ class Stock:
                 Shelf([index[one] for one in choice.variables], choice.options[:, allowed], bool(choice.names))
             )
         self.held = np.isin(np.arange(len(x)), [at for shelf in self.shelves for at in shelf.coordinates])
-        self.count = prod(shelf.options.shape[1] for shelf in self.shelves)
+        self.count = prod(shelf.count for shelf in self.shelves)
         self.whole = self.count == prod(choice.options.shape[1] for choice in problem.choices.values())
 
     def combination(self, x: Array) -> Combination:
         return tuple(shelf.place(x) for shelf in self.shelves)
+
+    def adjacent(self, x: Array, other: Array) -> bool:
+        """Whether two designs have the same rows, and sizes that are next to each other or all but equal."""
+        return all(
+            abs(shelf.place(x) - shelf.place(other)) <= (0 if shelf.table else 1)
+            or (
+                not shelf.table and np.isclose(x[shelf.coordinates[0]], other[shelf.coordinates[0]], rtol=ALIKE, atol=0)
+            )
+            for shelf in self.shelves
+        )
 
     def designs(self, x: Array, places: Array) -> Array:
         """x with the options of each column of `places`, (choices, designs)."""
@@ -87,4 +103,14 @@ class Stock:
 
     def every(self) -> Array:
         """The places of all combinations, (choices, count)."""
-        return np.indices([shelf.options.shape[1] for shelf in self.shelves]).reshape(len(self.shelves), -1)
+        return np.indices([shelf.count for shelf in self.shelves]).reshape(len(self.shelves), -1)
+
+
+def shelves_of(stock: Stock, space: Space, x: Array) -> list[Shelf]:
+    """One for every variable. A continuous one's is a fine grid, by ratios away from 0: bounds are often generous."""
+    shelves = list(stock.shelves)
+    for at in np.flatnonzero(~stock.held).tolist():
+        knee, ends = KNEE * space.scale(x)[at], np.array([space.lower[at], space.upper[at]])
+        grid = knee * np.sinh(np.linspace(*np.arcsinh(ends / knee), GRID))
+        shelves.append(Shelf([at], np.clip(grid, *ends)[None], table=False))
+    return shelves

@@ -1,0 +1,198 @@
+"""Statistics of a slow model: where a surrogate must learn them, and its figures corrected by fresh true calls."""
+
+from collections.abc import Mapping, Sequence
+from copy import copy
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+from scipy.special import ndtri, stdtrit
+
+from rbo_cli.estimators.appraisal import appraise, keys_of
+from rbo_cli.estimators.estimate import Estimate
+from rbo_cli.estimators.figure import Appraisal, Figure
+from rbo_cli.estimators.meters import Sample
+from rbo_cli.estimators.points import Sobol
+from rbo_cli.estimators.proposal import EDGE, Gaussian, Proposal, blend
+from rbo_cli.estimators.statistics import Points, lower_tail, mean, proposal_for, where_given
+from rbo_cli.estimators.tails import Ranked
+from rbo_cli.estimators.task import Estimator, Task
+from rbo_cli.evaluation.evaluator import BudgetSpent, Evaluator
+from rbo_cli.problem.arrays import Array
+from rbo_cli.problem.margins import Margin, combine
+from rbo_cli.surrogates.agreement import contradictions
+from rbo_cli.surrogates.learning import Level, Round, begin, enrich, exhausted, first_points
+from rbo_cli.surrogates.surface import Surface, survey
+from rbo_cli.surrogates.surrogate import Surrogate
+
+SURVEY = 2048  # points on the surrogate
+BODY = (0.02, 0.5, 0.98)  # a mean or a standard deviation is learnt about these quantiles
+NOMINAL_UNIT = 0.01  # of a nominal value counts as a factor e in a probability does
+RAREST, NEGLIGIBLE = 1e-9, 1e-4  # a `pf` under this, or under this share of the largest, is learnt only roughly
+BODY_BETA = 2.0  # how far out the first calls go, where there is no limit state
+COARSEST = 0.1  # the precision of a probability that sets how well a slow model's cost is measured: to 0.5%
+FIRST, FIRST_EACH, MOST, MOST_ROUGH = 48, 16, 200, 1000  # fresh calls: for the moments, for a quantile, and in all
+WIDE, WIDE_SHARE = 2.0, 0.3  # of the calls for the moments, some go further out, where a surrogate may miss something
+
+
+def levels_of_statistics(surrogate: Surrogate, x: Array, chance: float, rng: np.random.Generator) -> list[Level]:
+    """Where a surrogate must be right for the statistics at x. `chance` is that of what is given."""
+    problem = surrogate.problem
+    task = Task(Evaluator(problem, surrogate), x, 0)
+    names = dict.fromkeys(str(problem.statistics[key].of) for key in keys_of(problem, "pf"))
+    surfaces = [survey(surrogate, x, task.margin(name), chance * RAREST, 0, SURVEY // 2, rng) for name in names]
+    pfs = np.array([surface.below(0) for surface in surfaces])
+    least = max(chance * RAREST, NEGLIGIBLE * pfs.max(initial=0))
+    levels = list(zip(surfaces, np.clip(pfs, least, 0.999).tolist(), strict=True))
+    if keys := keys_of(problem, "mean", "std", "quantile"):
+        proposal = proposal_for(problem, keys, surrogate.at(x), rng)
+        uniform = Sobol(rng, len(problem.random)).uniform(SURVEY)
+        wanted = [(problem.margins[key], problem.statistics[key].level) for key in keys]
+        for margin, level in dict.fromkeys((margin, at) for margin, own in wanted for at in ([own] if own else BODY)):
+            sign, share = lower_tail(level)
+            surface = Surface.of(surrogate.at(x), margin, np.full(len(problem.members), sign), proposal, uniform)
+            levels.append((replace(surface, g=surface.g - surface.quantile(share)), share))
+    nominal = dict.fromkeys(problem.margins[key] for key in keys_of(problem, "nominal"))
+    return levels + [_at_the_means(surrogate, x, margin) for margin in nominal]
+
+
+def _at_the_means(surrogate: Surrogate, x: Array, margin: Margin) -> Level:
+    """The one point, as a surface whose g changes by one unit for a factor e about its median."""
+    joint = surrogate.problem.joint(x)
+    unit = NOMINAL_UNIT * abs(float(combine(margin, surrogate(x, joint.means()[:, None]))[0]))
+    u, g = np.tile(joint.to_normal(joint.means()[:, None]), 3), unit * np.array([-1.0, 0, 1])
+    spreads, mass = np.ones(len(surrogate.problem.members)), np.array([0, 0.5, 0.5])
+    return Surface(margin, spreads, Proposal(), u, g, mass, np.zeros(3, dtype=int)), 0.5
+
+
+def appraise_on(surrogate: Surrogate, task: Task, estimates: Mapping[str, Estimate], estimator: Estimator) -> Appraisal:
+    """`appraise` for a slow model. A nominal value is one true call, which the surrogate then knows too."""
+
+    def at_means(task: Task) -> Array:
+        z = task.joint.means()[:, None]
+        u = task.joint.to_normal(z)
+        if np.allclose(task.joint.from_normal(u), z, rtol=1e-12, atol=0):
+            return surrogate.evidence.ask(task.evaluator, task.x, u)
+        return task.evaluator(task.x, z)  # a discrete variable never takes its mean
+
+    task = replace(task, precision=max(task.precision, COARSEST))
+    return appraise(task, estimates, estimator, at_means, partial(Corrected, surrogate))
+
+
+class Corrected:
+    """A statistic of the surrogate, plus the mean effect on it of the surrogate's errors at fresh true calls.
+
+    To first order a statistic moves as the mean of its influence function does (Hampel). That of a mean is the value
+    itself, so its correction is unbiased however poor the surrogate is: that only widens the interval.
+    """
+
+    def __init__(self, surrogate: Surrogate, task: Task, keys: Sequence[str]) -> None:
+        self.task, self.keys, self.surrogate = task.branch(len(surrogate.evidence)), keys, surrogate
+        if not (surrogate.fits and task.finest):
+            _learn(surrogate, self.task.branch(0).within(task.evaluator.left / 2))
+        self._fixed = copy(surrogate)  # so that the fresh calls stay fresh to it
+        self._sample = Sample(replace(self.task.branch(1), evaluator=Evaluator(task.problem, self._fixed)), keys)
+        self._effects = {key: np.empty(0) for key in keys}
+        self._blur = dict.fromkeys(keys, 0.0)  # how much scattered errors would move a quantile, over their variance
+        self._calls = 0
+        self._extend(1)
+
+    def figures(self, risk: float) -> dict[str, Figure]:
+        rough = not self.surrogate.rough and bool(contradictions(self.surrogate, self.task.x))
+        return {key: self._figure(key, own, risk / 2, rough) for key, own in self._sample.figures(risk / 2).items()}
+
+    def narrow(self, factor: float, finest: float, risk: float) -> bool:
+        """The surrogate's own sample first, which costs no calls."""
+        whole, own = self.figures(risk), self._sample.figures(risk / 2)
+        self._sample.narrow(2 * factor, finest, risk)
+        if all(whole[key].half_width - own[key].half_width < whole[key].half_width / (2 * factor) for key in whole):
+            return True
+        if self._calls >= (MOST_ROUGH if self.surrogate.rough else MOST) or not all(
+            one.trusted for one in whole.values()
+        ):
+            return False
+        try:
+            self._extend(min(factor**2, 4) - 1)
+        except BudgetSpent:
+            return False
+        return True
+
+    def _figure(self, key: str, own: Figure, risk: float, contradicted: bool) -> Figure:
+        effects = self._effects[key]
+        if not np.isfinite(effects).all():
+            return Figure(np.nan, trusted=False, note="the model gave no number at some points", basis="surrogate")
+        error = float(stdtrit(len(effects) - 1, 1 - risk / 2) * effects.std(ddof=1) / np.sqrt(len(effects)))
+        value, half = own.value + float(effects.mean()), own.half_width + error + self._blur[key] * float(effects.var())
+        doubt = "the model is not smooth" if contradicted else own.note
+        return Figure(value, (value - half, value + half), not doubt, doubt, "surrogate")
+
+    def _extend(self, growth: float) -> None:
+        """By this many times the calls so far, or the first ones."""
+        task, figures = self.task, self._sample.figures(self.task.risk)
+        moments = [key for key in self.keys if task.problem.statistics[key].level is None]
+        for keys in filter(None, [moments, *([key] for key in self.keys if key not in moments)]):
+            first = FIRST if keys is moments else FIRST_EACH
+            count = self.surrogate.evidence.affordable(task.evaluator, max(growth * len(self._effects[keys[0]]), first))
+            if count < FIRST_EACH / 2:
+                raise BudgetSpent
+            rng = task.rng(2, self._calls)
+            found = (
+                self._of_moments(figures, keys, count, rng)
+                if keys is moments
+                else [self._of_quantile(keys[0], count, rng)]
+            )
+            self._effects |= {key: np.append(self._effects[key], new) for key, new in zip(keys, found, strict=True)}
+            self._calls += count
+        self.surrogate.fit(task.x)
+
+    def _of_moments(
+        self, figures: Mapping[str, Figure], keys: Sequence[str], count: int, rng: np.random.Generator
+    ) -> list[Array]:
+        task, problem = self.task, self.task.problem
+        wide = Proposal(
+            (Gaussian.round(np.zeros(task.dimension), 1 + (WIDE - 1) / np.sqrt(task.dimension / 2)),), (1.0,)
+        )
+        proposal = blend([self._sample.proposal, wide], [1 - WIDE_SHARE, WIDE_SHARE], task.dimension)
+        points, many = Points.drawn(proposal, rng.uniform(EDGE, 1, (task.dimension, count))), self._many(rng)
+        guessed, true = self._fixed.at(task.x)(points.u), self.surrogate.evidence.ask(task.evaluator, task.x, points.u)
+        surveyed = self._fixed.at(task.x)(many.u)
+        held = where_given(problem, many.mass, surveyed, 0)
+        effects = []
+        for key in keys:
+            margin, centre = problem.margins[key], mean(combine(problem.margins[key], surveyed), held)
+            influences = []
+            for members in (true, guessed):
+                deviation, spread = combine(margin, members) - centre, figures[key].value
+                if problem.statistics[key].kind == "std":
+                    deviation = (deviation**2 - spread**2) / (2 * spread) if spread else np.abs(deviation)
+                influences.append(where_given(problem, deviation, members, 0))
+            effects.append(count * points.mass * (influences[0] - influences[1]) * many.mass.sum() / held.sum())
+        return effects
+
+    def _of_quantile(self, key: str, count: int, rng: np.random.Generator) -> Array:
+        """A quantile moves as the values at its own level do."""
+        task, problem, many = self.task, self.task.problem, self._many(rng)
+        margin, (sign, share) = problem.margins[key], lower_tail(problem.statistics[key].level or 0)
+        surveyed = self._fixed.at(task.x)(many.u)
+        held, guessed, beta = where_given(problem, many.mass, surveyed, 0), combine(margin, surveyed), -ndtri(share)
+        ranked = Ranked(sign * guessed, held * many.mass.sum() / held.sum())
+        chosen = ranked.order[np.searchsorted(np.cumsum(ranked.window(beta)), rng.random(count))]
+        self._blur[key] = max(beta, 1) / (2 * (float(ranked.scatter(beta)) or np.inf))
+        return combine(margin, self.surrogate.evidence.ask(task.evaluator, task.x, many.u[:, chosen])) - guessed[chosen]
+
+    def _many(self, rng: np.random.Generator) -> Points:
+        return Points.drawn(self._sample.proposal, Sobol(rng, self.task.dimension).uniform(4 * SURVEY))
+
+
+def _learn(surrogate: Surrogate, task: Task) -> None:
+    """The statistics of one design, where no search has taught them."""
+    _, u = first_points(surrogate, BODY_BETA, task.rng(0))
+    begin(surrogate, task.evaluator, task.x, np.repeat(task.x[:, None], u.shape[1], axis=1), u)
+    last = Round()
+    while task.evaluator.left >= 1 and not surrogate.rough and not exhausted(surrogate, task.x, task.evaluator.calls):
+        rng = task.rng(1, task.evaluator.calls)
+        levels = levels_of_statistics(surrogate, task.x, 1.0, rng)
+        this = enrich(surrogate, task.evaluator, task.x, task.x[:, None], levels, last.surprised, rng)
+        if this.doubt < 1 and not last.surprised:
+            return
+        last = this
