@@ -111,6 +111,6 @@ def shelves_of(stock: Stock, space: Space, x: Array) -> list[Shelf]:
     shelves = list(stock.shelves)
     for at in np.flatnonzero(~stock.held).tolist():
         knee, ends = KNEE * space.scale(x)[at], np.array([space.lower[at], space.upper[at]])
-        grid = knee * np.sinh(np.linspace(*np.arcsinh(ends / knee), GRID))
+        grid = knee * np.sinh(np.linspace(np.arcsinh(ends[0] / knee), np.arcsinh(ends[1] / knee), GRID))
         shelves.append(Shelf([at], np.clip(grid, *ends)[None], table=False))
     return shelves
