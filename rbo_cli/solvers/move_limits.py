@@ -121,7 +121,9 @@ def designs_about(search: Search, x: Array, offsets: Array) -> Array:
             designs[shelf.coordinates] = x[shelf.coordinates, None]
         stays = np.flatnonzero(designs[shelf.coordinates[0]] == x[shelf.coordinates[0]])
         steps = stays[rng.random(len(stays)) < NEXT_SIZE]
-        designs[np.ix_(np.array(shelf.coordinates), steps)] = shelf.options[:, rng.choice(places[distances == 0], len(steps))]
+        designs[np.ix_(np.array(shelf.coordinates), steps)] = shelf.options[
+            :, rng.choice(places[distances == 0], len(steps))
+        ]
     return designs
 
 

@@ -6,7 +6,7 @@ from known_designs import CASES, cantilever_pf
 from scipy.special import ndtr
 
 from rbo_cli import InputError, load, solve
-from rbo_cli.evaluation.session import Session
+from rbo_cli.evaluation.expressions import Expressions
 from rbo_cli.events import Iteration
 from rbo_cli.solvers.dftr import DftrR
 from rbo_cli.solvers.sf import ScoreFunction
@@ -44,8 +44,10 @@ def test_units_do_not_matter(write, method, cost, length):
 
 @pytest.mark.parametrize("method", METHODS)
 def test_every_call_is_counted_and_the_check_sees_none_of_the_searchs_points(write, monkeypatch, method):
-    seen, members = [], Session.members
-    monkeypatch.setattr(Session, "members", lambda self, x, z: seen.append(z[0].copy()) or members(self, x, z))
+    seen, members = [], Expressions.__call__
+    monkeypatch.setattr(
+        Expressions, "__call__", lambda self, x, z, rows=None: seen.append(z[0].copy()) or members(self, x, z, rows)
+    )
     solution = solve(load(write(BEAM)), method=method, seed=1)
     loads = np.concatenate(seen)
     assert len(loads) == solution.calls.search + solution.calls.check
