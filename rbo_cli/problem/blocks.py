@@ -1,6 +1,6 @@
 """Many variables of one family mapped at once, so that a thousand of them cost a few calls to numpy."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
 
 import numpy as np
@@ -41,11 +41,32 @@ class Block:
         else:
             y[self.rows] = self.stacked.locate(z[self.rows])
 
+    def replaced(self, changes: Mapping[int, Marginal]) -> "Block":
+        """With these members in place of others of their family. Of the stacked parameters only theirs are read."""
+        members = {**self.members, **changes}
+        if self.stacked is None or type(self.stacked) not in _STACKABLE:
+            return Block(members)
+        places = np.searchsorted(list(members), list(changes))
+        columns = {field.name: getattr(self.stacked, field.name).copy() for field in fields(self.stacked)}
+        for name, column in columns.items():
+            column[places, 0] = [getattr(each, name) for each in changes.values()]
+        return Block(members, self.rows, type(self.stacked)(**columns))
+
+
+def updated(old: Sequence[Block], changes: Mapping[int, Marginal]) -> list[Block]:
+    """The blocks with some members changed or added. A step of one design variable costs little among a hundred."""
+    parts = [{row: changes[row] for row in changes.keys() & block.members.keys()} for block in old]
+    pairs = list(zip(old, parts, strict=True))
+    kept = sum(type(new) is type(block.members[row]) for block, part in pairs for row, new in part.items())
+    if kept < len(changes):
+        return blocks({row: each for block in old for row, each in block.members.items()} | dict(changes))
+    return [block.replaced(part) if part else block for block, part in pairs]
+
 
 def blocks(marginals: Mapping[int, Marginal]) -> list[Block]:
-    """`marginals` is in the order of its rows. In any family, variables that share one marginal go together."""
+    """In any family, variables that share one marginal go together."""
     kinds: dict[type | int, dict[int, Marginal]] = {}
-    for row, marginal in marginals.items():
+    for row, marginal in sorted(marginals.items()):
         kinds.setdefault(type(marginal) if type(marginal) in _STACKABLE else id(marginal), {})[row] = marginal
     return [_block(members) for members in kinds.values()]
 
@@ -54,7 +75,7 @@ def _block(members: Mapping[int, Marginal]) -> Block:
     if len(members) < _FEWEST:
         return Block(members)
     stacked = next(iter(members.values()))
-    if any(each is not stacked for each in members.values()):
+    if type(stacked) in _STACKABLE:
         columns = (np.array([getattr(each, field.name) for each in members.values()]) for field in fields(stacked))
         stacked = type(stacked)(*(column[:, None] for column in columns))
     rows = np.array(list(members))

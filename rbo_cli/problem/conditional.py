@@ -2,13 +2,16 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
+from itertools import islice
 
 import numpy as np
 from scipy.special import ndtr, ndtri
 
 from rbo_cli.problem.arrays import Array
 from rbo_cli.problem.marginal import Marginal, Parameter, ParameterError, select, weighted_moments
+from rbo_cli.problem.program import Graph, Program
+from rbo_cli.problem.variable import RandomVariable
 
 _ONE_POINT = 0.1  # a moment to which one point of a large sample adds this share does not exist
 
@@ -41,6 +44,35 @@ class Conditional:
             for part in (refused, ~refused):
                 found[part] = self._map(apply, points[part], [select(value, part) for value in parameters])
         return found
+
+
+class LikeVariables:
+    """Conditional variables of one kind, whose parameters are computed together."""
+
+    def __init__(
+        self,
+        first: RandomVariable,
+        nodes: Mapping[str, Sequence[int]],
+        parents: Mapping[str, frozenset[str]],
+        row: Mapping[str, int],
+        graph: Graph,
+    ) -> None:
+        self._first = first
+        self._parents = {row[name]: [row[parent] for parent in parents[name]] for name in nodes}
+        self._read = {parent: row[parent] for name in nodes for parent in parents[name]}
+        # For each parameter, the one node that all the variables share, or else the node of each.
+        slots = [own[:1] if len(set(own)) == 1 else own for own in zip(*nodes.values(), strict=True)]
+        self._counts = [len(slot) for slot in slots]
+        self._program = Program(graph, [node for slot in slots for node in slot])
+
+    def conditional(self, design: Mapping[str, float]) -> Conditional:
+        return Conditional(self._parents, partial(self._parameters, design), self._first.marginal, self._first.discrete)
+
+    def _parameters(self, design: Mapping[str, float], z: Array) -> list[Parameter]:
+        """Each is a number, or an array that broadcasts to (variables, points)."""
+        values = iter(self._program({**design, **{name: z[row] for name, row in self._read.items()}}))
+        slots = (list(islice(values, count)) for count in self._counts)
+        return [np.vstack(np.broadcast_arrays(*own)) if own[1:] or np.ndim(own[0]) else float(own[0]) for own in slots]
 
 
 @dataclass(frozen=True, eq=False)

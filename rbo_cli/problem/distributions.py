@@ -152,7 +152,8 @@ class GeneralizedExtreme(Marginal):
 
     def to_normal(self, z: Array) -> Array:
         reduced = (z - self.location) / self.scale
-        gumbel = np.where(self.shape == 0, reduced, np.log1p(np.maximum(self.shape * reduced, -1)) / self.shape)
+        shape = np.where(self.shape == 0, 1e-100, self.shape)  # the limit, to all digits
+        gumbel = np.log1p(np.maximum(shape * reduced, -1)) / shape
         return ndtri_exp(-np.exp(-gumbel))
 
     def moments(self) -> tuple[float, float]:

@@ -14,7 +14,7 @@ from scipy.special import ndtri
 from rbo_cli.problem.arrays import Array
 from rbo_cli.problem.blocks import Block
 from rbo_cli.problem.conditional import Conditional, Sampled
-from rbo_cli.problem.correlation import Gaussian, Link
+from rbo_cli.problem.correlation import Link
 from rbo_cli.problem.marginal import Marginal
 
 _LARGEST = 38  # normal value whose tail probability a double holds
@@ -67,10 +67,6 @@ class Joint:
             for block in self._in_order:
                 block.locate(z, y)
             return self.decorrelate(np.clip(y, -_LARGEST, _LARGEST))
-
-    def log_determinant(self) -> float:
-        """ln |dy/du|, but for the terms of copulas, which no design changes."""
-        return float(sum(np.log(np.diag(link.factor)).sum() for link in self.links if isinstance(link, Gaussian)))
 
     def means(self) -> Array:
         """With the median for a variable that has no mean."""

@@ -2,21 +2,19 @@
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from functools import cached_property, partial
+from functools import cached_property
 from graphlib import TopologicalSorter
-from itertools import islice
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from rbo_cli.errors import InputError
 from rbo_cli.problem import statement
-from rbo_cli.problem.arrays import Array
-from rbo_cli.problem.blocks import Block, blocks
-from rbo_cli.problem.conditional import Conditional
+from rbo_cli.problem.blocks import Block, blocks, updated
+from rbo_cli.problem.conditional import LikeVariables
 from rbo_cli.problem.correlation import Correlation, Link, connected, link
 from rbo_cli.problem.joint import Joint
-from rbo_cli.problem.marginal import Marginal, Parameter, ParameterError
+from rbo_cli.problem.marginal import Marginal, ParameterError
 from rbo_cli.problem.nataf import conversion_key
 from rbo_cli.problem.program import Graph, Program
 from rbo_cli.problem.variable import RandomVariable
@@ -37,28 +35,29 @@ class Joints:
         order = TopologicalSorter({name: found for name, found in parents.items() if found}).static_order()
         self.parents = {name: parents[name] for name in order if parents[name]}  # each after its own
         self.discrete = frozenset(name for name, variable in random.items() if variable.discrete)
-        self._moved = [name for name in random if self._movers[name] and not parents[name]]
+        self._moves: dict[str, list[str]] = {}  # for each design variable, those it moves that have no parents
+        for name in random:
+            for mover in () if parents[name] else self._movers[name]:
+                self._moves.setdefault(mover, []).append(name)
         self._groups = connected(correlation)
-        self._latest = _Built({}, np.nan, {}, [None] * len(self._groups), None)
+        self._programs: dict[str, Program] = {}
+        self._latest = _Built({}, {}, [], [None] * len(self._groups), None)
 
     def at(self, design: Design) -> Joint:
         latest = self._latest  # read once, as another thread may be at another design
         if latest.joint and latest.design == design:
             return latest.joint
-        program, owners, slots = self._moved_parameters
-        values = program.table(design, 1)[:, 0]
-        changed = {
-            name: self._marginal(name, values[slots[name]].tolist(), design)
-            for name in dict.fromkeys(owners[values != latest.values].tolist())
-        }
+        stale = {name for key, _ in design.items() - latest.design.items() for name in self._moves.get(key, ())}
+        changed = {name: self._marginal(name, design) for name in sorted(stale, key=self._row.__getitem__)}
         moved = latest.marginals | changed
+        moved_blocks = updated(latest.blocks, {self._row[name]: marginal for name, marginal in changed.items()})
         links = [
             old if old and not self._converts_anew(group, latest.marginals, changed) else self._link(group, moved)
             for group, old in zip(self._groups, latest.links, strict=True)
         ]
         conditionals = [like.conditional(design) for like in self._like_conditionals]
-        joint = Joint(self._fixed_blocks + self._blocks(moved), links, conditionals)
-        self._latest = _Built(dict(design), values, moved, links, joint)
+        joint = Joint(self._fixed_blocks + moved_blocks, links, conditionals)
+        self._latest = _Built(dict(design), moved, moved_blocks, links, joint)
         return joint
 
     def with_parents(self, names: Iterable[str]) -> set[str]:
@@ -77,7 +76,7 @@ class Joints:
         point, found = {**design, **dict(zip(self._random, medians, strict=True))}, {}
         for name, variable in self._random.items():
             if variable.entries(*statement.CHARACTERISTIC):
-                given = variable.given([*map(float, Program(self._graph, self._nodes[name])(point))])
+                given = variable.given(self._values(name, point))
                 with self._blame(name, design):
                     found[name] = float(statement.characteristic(variable.family, given))
         return found
@@ -110,46 +109,34 @@ class Joints:
         for name, variable in self._random.items():
             if not self._movers[name] and name not in self.parents:
                 if (key := (variable.kind, *self._nodes[name])) not in built:
-                    built[key] = self._marginal(name, [self._graph.nodes[node] for node in self._nodes[name]], {})
+                    built[key] = self._marginal(name, {})
                 found[name] = built[key]
         return found
 
     @cached_property
     def _fixed_blocks(self) -> list[Block]:
-        return self._blocks(self._fixed)
+        return blocks({self._row[name]: marginal for name, marginal in self._fixed.items()})
 
     @cached_property
-    def _moved_parameters(self) -> tuple[Program, Array, dict[str, slice]]:
-        """What computes them all, the variable that each belongs to, and each variable's part of them."""
-        owners: list[str] = []
-        slots = {}
-        for name in self._moved:
-            slots[name] = slice(len(owners), len(owners) + len(self._nodes[name]))
-            owners += [name] * len(self._nodes[name])
-        program = Program(self._graph, [node for name in self._moved for node in self._nodes[name]])
-        return program, np.array(owners, dtype=object), slots
-
-    @cached_property
-    def _like_conditionals(self) -> list["_LikeVariables"]:
+    def _like_conditionals(self) -> list[LikeVariables]:
         """In runs of one kind, none of which reads another of its run."""
-        runs: list[dict[str, list[int]]] = []
+        runs: list[tuple[RandomVariable, dict[str, list[int]]]] = []
         for name, parents in self.parents.items():
-            first = next(iter(runs[-1])) if runs else None
-            if not (
-                first and self._random[first].kind == self._random[name].kind and runs[-1].keys().isdisjoint(parents)
-            ):
-                runs.append({})
-            runs[-1][name] = self._nodes[name]
-        return [
-            _LikeVariables(self._random[next(iter(run))], run, self.parents, self._row, self._graph) for run in runs
-        ]
+            variable = self._random[name]
+            if not runs or runs[-1][0].kind != variable.kind or not runs[-1][1].keys().isdisjoint(parents):
+                runs.append((variable, {}))
+            runs[-1][1][name] = self._nodes[name]
+        return [LikeVariables(first, nodes, self.parents, self._row, self._graph) for first, nodes in runs]
 
-    def _blocks(self, marginals: Mapping[str, Marginal]) -> list[Block]:
-        return blocks({self._row[name]: marginal for name, marginal in marginals.items()})
+    def _values(self, name: str, point: Mapping[str, float]) -> list[float]:
+        """Those of a variable's expressions."""
+        if name not in self._programs:
+            self._programs[name] = Program(self._graph, self._nodes[name])
+        return [*map(float, self._programs[name](point))]
 
-    def _marginal(self, name: str, values: list[Any], design: Design) -> Marginal:
+    def _marginal(self, name: str, design: Design) -> Marginal:
         with self._blame(name, design):
-            return self._random[name].marginal(values)
+            return self._random[name].marginal(self._values(name, design))
 
     def _link(self, group: Sequence[Correlation], moved: dict[str, Marginal]) -> Link:
         try:
@@ -177,38 +164,7 @@ class _Built(NamedTuple):
     """The last joint distribution, with the parts that the next may reuse."""
 
     design: Design
-    values: Parameter  # the parameters of the variables that the design moves
-    marginals: dict[str, Marginal]  # of those variables
+    marginals: dict[str, Marginal]  # of the variables that the design moves
+    blocks: list[Block]  # of the same
     links: Sequence[Link | None]
     joint: Joint | None
-
-
-class _LikeVariables:
-    """Conditional variables of one kind, whose parameters are computed together."""
-
-    def __init__(
-        self,
-        first: RandomVariable,
-        nodes: Mapping[str, Sequence[int]],
-        parents: Mapping[str, frozenset[str]],
-        row: Mapping[str, int],
-        graph: Graph,
-    ) -> None:
-        self._first = first
-        self._parents = {row[name]: [row[parent] for parent in parents[name]] for name in nodes}
-        self._read = {parent: row[parent] for name in nodes for parent in parents[name]}
-        # For each parameter, the one node that all the variables share, or else the node of each.
-        slots = [own[:1] if len(set(own)) == 1 else own for own in zip(*nodes.values(), strict=True)]
-        self._counts = [len(slot) for slot in slots]
-        self._program = Program(graph, [node for slot in slots for node in slot])
-
-    def conditional(self, design: Design) -> Conditional:
-        return Conditional(self._parents, partial(self._parameters, design), self._first.marginal, self._first.discrete)
-
-    def _parameters(self, design: Design, z: Array) -> list[Parameter]:
-        """Each is a number, or an array that broadcasts to (variables, points)."""
-        values = iter(self._program({**design, **{name: z[row] for name, row in self._read.items()}}))
-        slots = (list(islice(values, count)) for count in self._counts)
-        return [
-            np.vstack(np.broadcast_arrays(*slot)) if slot[1:] or np.ndim(slot[0]) else float(slot[0]) for slot in slots
-        ]

@@ -136,7 +136,8 @@ def _matching(
 
     centre = inner[0][2] if inner else own.get("mean", own.get("location", own.get("lower", 0)))
     if unknown in ("std", "log_std"):
-        require((value != centre) & (u != 0), "a fractile at the middle of the distribution does not fix its scatter")
+        tells = u != 0 if unknown == "log_std" else value != centre
+        require(tells, "a fractile at the middle of the distribution does not fix its scatter")
     start = {
         "mean": value + np.maximum(-u, 0) * own.get("std", 0),
         "log_mean": np.log(value - own.get("lower", 0)) - u * own.get("log_std", 0),

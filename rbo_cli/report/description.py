@@ -5,6 +5,7 @@ from itertools import groupby, pairwise
 from math import isfinite
 from typing import Any
 
+from rbo_cli.problem.correlation import KERNELS
 from rbo_cli.report.blocks import Block, Facts, Table, Text
 from rbo_cli.report.numbers import assignments, exact, number, target, written
 from rbo_cli.studies.describe import Dependence, Description, Stock
@@ -36,9 +37,8 @@ def statement(found: Description, design: str) -> Iterator[Block]:
     owner = {element: name for name, elements in found.vectors.items() for element in elements}
 
     def table(header: Sequence[str], rows: Mapping[str, Sequence[str]], **layout: Any) -> Table:
-        return Table(
-            header, [[name, *(cells or [""] * len(header[1:]))] for name, cells in _folded(rows, owner)], **layout
-        )
+        blank = [""] * len(header[1:])
+        return Table(header, [[name, *(cells or blank)] for name, cells in _folded(rows, owner)], **layout)
 
     def sentences(texts: Mapping[str, str]) -> dict[str, str]:
         """A label stands once, so a gap is told by the row before it."""
@@ -142,11 +142,11 @@ def _parameters(variable: Scatter, design: str) -> str:
 
 def _dependence(entry: Dependence) -> str:
     names = " and ".join(entry.variables) if len(entry.variables) == 2 else listed(entry.variables)
-    if "exponential" in entry.measure:
+    if entry.measure in KERNELS:
         return f"{names}: {entry.measure}, of length {entry.value:g}"
     parts = [f"{entry.value:g}" if entry.measure == "pearson" else f"{entry.measure} {entry.value:g}"]
-    parts += ["between every pair"] * (len(entry.variables) > 2) + [f"{entry.copula} copula"] * (
-        entry.copula != "gaussian"
-    )
-    parts += [f"df {entry.df:g}"] if entry.df else []
+    if len(entry.variables) > 2:
+        parts.append("between every pair")
+    if entry.copula != "gaussian":
+        parts.append(f"{entry.copula} copula" + (f" with df {entry.df:g}" if entry.df else ""))
     return f"{names}: {', '.join(parts)}"

@@ -63,11 +63,6 @@ def test_samples_have_the_correlations_asked_for():
     assert joint.to_normal(z[:, :100]) == pytest.approx(u[:, :100], abs=1e-7)
 
 
-def test_log_determinant():
-    joint = joined([NORMAL] * 2, [(0, 1, 0.6)])
-    assert joint.log_determinant() == pytest.approx(log(0.8))
-
-
 def test_a_constant_has_no_correlation():
     assert joined([NORMAL, Constant(1)], [(0, 1, 0.9)]).correlate(np.eye(2)).tolist() == [[1, 0], [0, 1]]
 

@@ -43,7 +43,9 @@ def test_the_characteristic_value_follows_from_a_fractile_of_one_period():
     assert characteristic("normal", given) == pytest.approx(stats.norm(10, 2).ppf(0.98))
 
 
-@pytest.mark.parametrize("scatter", [{"cov": 0.8}, {"log_std": sqrt(log(1.64))}, {"std": 8 * sqrt(1.64)}])
+@pytest.mark.parametrize(
+    "scatter", [{"cov": 0.8}, {"log_std": sqrt(log(1.64))}, {"std": 8 * sqrt(1.64)}, {"mean": 10 * sqrt(1.64)}]
+)
 def test_a_median_is_not_a_mean(scatter):
     z = make("lognormal", {"median": 10} | scatter).from_normal(U)
     assert z == pytest.approx(10 * np.exp(sqrt(log(1.64)) * U), rel=1e-8)

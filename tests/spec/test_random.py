@@ -132,6 +132,19 @@ def test_what_the_design_moves(read):
         problem.joint(problem.design_from({"c": -1}, bounded=False))
 
 
+def test_the_order_of_the_designs_does_not_matter(read):
+    """What the last design left is reused, also where a variable loses its scatter or changes its shape."""
+    source = text(
+        "D: {dist: lognormal, mean: d, std: 0.1 * (d - 1), correlation: 0.3}, E: {dist: gamma, mean: d, std: 1}",
+        "design: {d: {size: 9, bounds: [1, 3]}}",
+    )
+    problem, u, rng = read(source), U.ravel()[:36].reshape(18, 2), np.random.default_rng(1)
+    x = problem.start
+    for value in (2.5, 3, 1, 1.5, 1.2, 2):
+        x[rng.choice(9, 4)] = value
+        assert (problem.joint(x).from_normal(u) == read(source).joint(x).from_normal(u)).all()
+
+
 def test_data_from_a_list_a_constant_or_a_file_are_the_same(joint, tmp_path):
     (tmp_path / "t.csv").write_text("Cores\nNo;Strength \n1;41,2\n2;36,8\n3;\n4;44,5\n", encoding="utf-16")
     forms = ["data: [41.2, 36.8, 44.5]", "data: cores", "data: t.csv, column: strength"]
