@@ -107,8 +107,10 @@ def _search(result: Solution) -> Iterator[tuple[str, str]]:
     if result.status == "converged":
         if result.proven is not None:
             yield "optimum", PROOFS[result.proven]
-        yield "active", listed(result.active, MOST_ACTIVE) or "nothing"
-        if result.margin and any(state.max_pf for state in result.limit_states.values()):
+        targeted = any(state.max_pf for state in result.limit_states.values())
+        if result.active or targeted:
+            yield "active", listed(result.active, MOST_ACTIVE) or "nothing"
+        if result.margin and targeted:
             yield "margin", _margin(result)
     if result.stricter_cost is not None:
         rise = f" ({costs.change(result.stricter_cost, result.cost)})" if result.cost else ""

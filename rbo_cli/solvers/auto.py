@@ -2,7 +2,7 @@
 
 from rbo_cli.problem.problem import Problem
 from rbo_cli.solvers.model import FULL
-from rbo_cli.solvers.structure import against_design_points, barriers
+from rbo_cli.solvers.structure import against_design_points, barriers, targeted
 
 
 def picked(problem: Problem, slowness: str) -> tuple[list[str], str]:
@@ -10,8 +10,13 @@ def picked(problem: Problem, slowness: str) -> tuple[list[str], str]:
     if slowness:
         return ["kriging"], slowness
     fallbacks = ["dftr"] if against_design_points(problem) else ["dftr", "sora"]
-    if len(barriers(problem)) == len(problem.design):
+    free = problem.design.keys() - {name for choice in problem.choices.values() for name in choice.variables}
+    if not targeted(problem):
+        return ["sf"], "with no target, every method makes the same descent on fixed samples"
+    if not free:
+        return ["sf"], "with no continuous variable, every method makes the same search among the sizes"
+    if free <= barriers(problem).keys():
         return ["sf", *fallbacks], "no variable allows reweighting, and gradients then cost least"
-    if len(problem.design) > FULL:
+    if len(free) > FULL:
         return ["sf", *fallbacks], "with so many design variables, gradients cost less than a regression"
     return ["dftr-r", *fallbacks], "samples can be reweighted as the design moves"

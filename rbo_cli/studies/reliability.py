@@ -1,14 +1,16 @@
 """The failure probabilities of one design."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from math import isclose, isfinite
 from typing import Any
 
 from rbo_cli.choices import ESTIMATORS
 from rbo_cli.estimators import ENTRIES, for_slow_model
+from rbo_cli.estimators.appraisal import estimated_constraints
 from rbo_cli.estimators.estimate import Estimate
 from rbo_cli.estimators.factors import with_design_points
+from rbo_cli.estimators.figure import Appraisal
 from rbo_cli.estimators.task import Task
 from rbo_cli.evaluation.evaluator import BudgetSpent, Evaluator
 from rbo_cli.evaluation.session import Session
@@ -17,6 +19,7 @@ from rbo_cli.problem.arrays import Array
 from rbo_cli.problem.problem import Problem
 from rbo_cli.studies import options
 from rbo_cli.studies.allowance import Allowance
+from rbo_cli.studies.check import appraised
 from rbo_cli.studies.ending import ended, findings
 from rbo_cli.studies.options import Notes, Options, Source, first, option
 from rbo_cli.studies.pace import Pace
@@ -49,6 +52,7 @@ class Reached:
     estimates: Mapping[str, Estimate]
     status: Status = "converged"
     to_settle: Remaining | None = None
+    appraisal: Appraisal = field(default_factory=Appraisal)
 
 
 def reliability(
@@ -105,7 +109,8 @@ def reliability(
             reached = replace(reached, status="interrupted")
     if samples and evaluator.calls > FAR_BEYOND * samples:
         notes(Note(f"{evaluator.calls:,} calls went into {samples:,} --samples; only --estimator mc takes no more"))
-    cost = problem.cost_at(x) if problem.cost else None
+    appraisal = reached.appraisal
+    cost = problem.cost_at(x) if problem.cost and appraisal.cost is None else appraisal.cost
     result = Assessment(
         problem=problem.name,
         seed=session.seed,
@@ -113,6 +118,10 @@ def reliability(
         message=_message(reached),
         design=problem.named(x),
         cost=cost if cost is not None and isfinite(cost) else None,
+        cost_interval=appraisal.cost_interval,
+        cost_parts=appraisal.cost_parts,
+        statistics=appraisal.statistics,
+        constraints=appraisal.constraints,
         limit_states={name: reached.estimates[name] for name in problem.targets if name in reached.estimates},
         calls=Calls(0, evaluator.calls),
         tolerance=plan.tolerance,
@@ -143,24 +152,28 @@ def _estimator(task: Task, session: Session, plan: Estimation, notes: Notes, pre
 def _climb(task: Task, checks: Sequence[Check], allowance: Allowance) -> Iterator[Reached]:
     """The estimates as they improve. Those that a check cannot be trusted with go on to the next."""
     estimates: dict[str, Estimate] = {}
-    names = list(task.problem.targets)
+    names, appraisal = list(task.problem.targets), Appraisal()
     for height, check in enumerate(checks):
         if height:
             if not allowance.grant(check.calls, [task.evaluator]):
-                yield Reached(estimates, "unresolved", allowance.remaining(check.calls))
+                yield Reached(estimates, "unresolved", allowance.remaining(check.calls), appraisal)
                 return
             task.observer(Note(f"turning to {check.purpose}"))
             task.observer(Forecast("that", check.calls))
-        for name, estimate in check.estimator(task.branch(height) if height else task, names):
+        on_rung = task.branch(height) if height else task
+        for name, estimate in check.estimator(on_rung, names) if names else ():
             estimates[name] = estimate
             yield Reached(estimates)
         if any(name not in estimates for name in names):
             raise BudgetSpent
+        appraisal = appraised(on_rung, check, estimates)
+        estimates |= appraisal.estimates
+        yield Reached(estimates, appraisal=appraisal)
         names = [name for name in names if not estimates[name].trusted]
-        if not names:
+        if not names and appraisal.trusted:
             break
     cheap = Evaluator(task.problem, check.surrogate).at(task.x) if check.surrogate and check.surrogate.fits else None
-    yield Reached(with_design_points(task, estimates, cheap))
+    yield Reached(with_design_points(task, estimates, cheap), appraisal=appraisal)
 
 
 def _design_faults(problem: Problem, x: Array) -> Iterator[str]:
@@ -168,10 +181,8 @@ def _design_faults(problem: Problem, x: Array) -> Iterator[str]:
     values = problem.named(x)
     if outside := [name for name, each in problem.design.items() if not each.lower <= values[name] <= each.upper]:
         yield f"the design is outside its bounds at {listed(outside)}"
-    broken = []
-    for rule in problem.constraints:
-        if problem.statistics.keys() & problem.graph.inputs([*map(problem.graph.add, (rule.small, rule.large))]):
-            continue
+    broken, estimated = [], {rule.text for rule in estimated_constraints(problem)}
+    for rule in (rule for rule in problem.constraints if rule.text not in estimated):
         small, large = problem.compile([rule.small, rule.large])(values)
         if not (isclose(small, large, rel_tol=ROUNDED) or (small < large and not rule.equality)):
             broken.append(rule.text)
@@ -185,4 +196,5 @@ def _message(reached: Reached) -> str:
     if reached.status == "budget":
         return "The calls ran out before every limit state had an estimate. Raise --max-calls."
     targeted = any(estimate.verdict for estimate in reached.estimates.values())
-    return findings(reached.estimates) or ("Every target is met." if targeted else "Estimated; no target is set.")
+    faults = " ".join([findings(reached.estimates), *reached.appraisal.faults]).strip()
+    return faults or ("Every target is met." if targeted else "Estimated; no target is set.")

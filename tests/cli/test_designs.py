@@ -56,3 +56,17 @@ def test_no_output_overwrites_a_table(rbo, file, tmp_path):
     outcome = rbo("reliability", file, "--report", "beams.csv")
     assert (outcome.code, "which the problem reads" in outcome.err) == (2, True)
     assert (tmp_path / "beams.csv").read_text().startswith("name,extra")
+
+
+def test_reliability_gives_an_estimated_cost_and_rules_on_its_constraints(write):
+    file = write("""
+        design: {d: {bounds: [1, 9], start: 4}}
+        random: {X: {dist: normal, mean: 1, std: 2}}
+        cost: d + mean(X^2)
+        constraints: ["quantile(X, 0.95) <= d"]
+    """)
+    short, ample = reliability(file, seed=1), reliability(file, at={"d": 5}, seed=1)
+    assert (short.exit_code, ample.exit_code) == (1, 0)
+    assert ample.cost_parts == pytest.approx({"d": 5, "mean(X^2)": 5}, rel=0.01)
+    assert ample.cost_interval[0] < 10 < ample.cost_interval[1]
+    assert [(rule.verdict, round(rule.value, 1)) for rule in short.constraints.values()] == [("violated", 4.3)]
