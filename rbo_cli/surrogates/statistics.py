@@ -56,6 +56,17 @@ def levels_of_statistics(surrogate: Surrogate, x: Array, chance: float, rng: np.
     return levels + [_at_the_means(surrogate, x, margin) for margin in nominal]
 
 
+def call_for_statistics(
+    surrogate: Surrogate, evaluator: Evaluator, x: Array, designs: Array, chance: float, rng: np.random.Generator
+) -> None:
+    """A call at each design, shared among the statistics' levels: networks cannot say where they are least sure."""
+    if levels := levels_of_statistics(surrogate, x, chance, rng):
+        count = surrogate.evidence.affordable(evaluator, designs.shape[1])
+        u = np.hstack([surface.band(probability, -(-count // len(levels)), rng) for surface, probability in levels])
+        chosen = rng.permutation(u.shape[1])[:count]
+        surrogate.evidence.ask(evaluator, designs[:, np.arange(count) % designs.shape[1]], u[:, chosen])
+
+
 def _at_the_means(surrogate: Surrogate, x: Array, margin: Margin) -> Level:
     """The one point, as a surface whose g changes by one unit for a factor e about its median."""
     joint = surrogate.problem.joint(x)
