@@ -32,7 +32,7 @@ class Reading:
 
     def __init__(self, problem: Problem, x: Array, figures: Mapping[str, Figure], wanted: Sequence[Expression]) -> None:
         self.keys = list(figures)
-        table = np.tile([[figure.value] for figure in figures.values()], 1 + 2 * len(figures))
+        table = np.outer([figure.value for figure in figures.values()], np.ones(1 + 2 * len(figures)))
         for row, figure in enumerate(figures.values()):
             table[row, 1 + 2 * row : 3 + 2 * row] = figure.interval or figure.value
         found = problem.compile(wanted)(problem.named(x) | dict(zip(figures, table, strict=True)))
