@@ -30,6 +30,7 @@ class Contradiction:
     row: int
     size: float  # the error over what would have been allowed
     fit: Kriging | Committee
+    slight: bool = False  # out of the ordinary, but so small that a smooth model may yet explain it
 
     def errors(self, evidence: Evidence, calls: Array) -> Array:
         """Of the contradicted fit at these calls, in its warped output. No number counts as the worst failure."""
@@ -46,15 +47,16 @@ def contradictions(surrogate: Surrogate, x: Array) -> list[Contradiction]:
     """The worst first."""
     found, calls = [], np.arange(len(surrogate.evidence))
     for row, spread in _warped_spreads(surrogate, x).items():
-        found += _worst(row, _against_process(surrogate, x, row, spread), surrogate.smooth[row])
+        sizes, slight = _against_process(surrogate, x, row, spread)
+        found += [Contradiction(call, row, sizes[call], surrogate.smooth[row], slight[call]) for call in _worst(sizes)]
     for row, committee in surrogate.committees.items():
-        found += _worst(row, against_networks(surrogate, row, calls, held_out=True), committee)
+        sizes = against_networks(surrogate, row, calls, held_out=True)
+        found += [Contradiction(call, row, sizes[call], committee) for call in _worst(sizes)]
     return sorted(found, key=lambda one: -one.size)
 
 
-def _worst(row: int, sizes: Array, fit: Kriging | Committee) -> list[Contradiction]:
-    calls = np.argsort(-sizes)[:MOST_WEIGHED].tolist()
-    return [Contradiction(call, row, float(sizes[call]), fit) for call in calls if sizes[call] > 1]
+def _worst(sizes: Array) -> list[int]:
+    return [call for call in np.argsort(-sizes)[:MOST_WEIGHED].tolist() if sizes[call] > 1]
 
 
 def _warped_spreads(surrogate: Surrogate, x: Array) -> dict[int, float]:
@@ -63,8 +65,8 @@ def _warped_spreads(surrogate: Surrogate, x: Array) -> dict[int, float]:
     return {row: float(np.std(fit.y(values[row]))) for row, fit in surrogate.smooth.items()}
 
 
-def _against_process(surrogate: Surrogate, x: Array, row: int, spread: float) -> Array:
-    """Each call's error over what a smooth model would allow."""
+def _against_process(surrogate: Surrogate, x: Array, row: int, spread: float) -> tuple[Array, Array]:
+    """Each call's error over what a smooth model would allow, and whether it is slight."""
     evidence, fit = surrogate.evidence, surrogate.smooth[row]
     y, limit = fit.y(evidence.values[row]), fit.y(0.0)
     outside = np.setdiff1d(np.arange(len(y)), fit.calls)
@@ -85,7 +87,7 @@ def _against_process(surrogate: Surrogate, x: Array, row: int, spread: float) ->
     if (coarse > 1).sum() > COARSE_SHARE * near.sum():
         sizes = np.maximum(sizes, coarse)
     # A call with no finite value says only which side it is on, and no number counts as failure.
-    return np.where(~known & ((y > 0) != (predicted > limit)), np.inf, sizes)
+    return np.where(~known & ((y > 0) != (predicted > limit)), np.inf, sizes), known & (errors < COARSE * units)
 
 
 def against_networks(surrogate: Surrogate, row: int, calls: Array, held_out: bool) -> Array:

@@ -16,7 +16,6 @@ from functools import partial
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from rbo_cli.estimators.branches import branches
 from rbo_cli.estimators.chains import walk_down
 from rbo_cli.estimators.points import Sobol, normal
 from rbo_cli.estimators.proposal import Gaussian, Proposal, blend
@@ -24,7 +23,7 @@ from rbo_cli.estimators.regions import spreads_of
 from rbo_cli.problem.arrays import Array
 from rbo_cli.problem.margins import Margin, combine, rows
 from rbo_cli.surrogates.evidence import in_units
-from rbo_cli.surrogates.surface import MOST_BRANCHES, proposal_for
+from rbo_cli.surrogates.surface import alike, parts_of, proposal_for, representatives
 from rbo_cli.surrogates.surrogate import Surrogate
 
 DEFENSIVE = 0.2  # of the calls, which do not go by the surrogate's doubts
@@ -143,10 +142,10 @@ def _proposal(
         return combine(margin, surrogate.opinions(x, joint.from_normal(u), rows(margin), spreads)).min(axis=0)
 
     proposals = []
-    for margin, floor in floors.items():
-        parts = branches(margin) if len(branches(margin)) <= MOST_BRANCHES else [margin]
-        rough = walk_down(partial(gloomiest, margin), normal(rng, dimension, WALKERS), rng, floor=floor).probability
-        functions = [partial(gloomiest, part) for part in parts]
+    for margin in (one for group in alike(surrogate, x, list(floors), rng) for one in representatives(group)):
+        start = normal(rng, dimension, WALKERS)
+        rough = walk_down(partial(gloomiest, margin), start, rng, floor=floors[margin]).probability
+        functions = [partial(gloomiest, part) for part in parts_of(margin)]
         proposals.append(proposal_for(functions, dimension, min(REACH * rough, 0.5), 0, WALKERS, rng))
     beta = min(-ndtri(min(floors.values())), 5)
     wide = Gaussian.round(np.zeros(dimension), np.sqrt(1 + beta**2 / min(dimension, 8)))

@@ -2,32 +2,31 @@
 
 from collections.abc import Mapping, Sequence
 from copy import copy
-from dataclasses import replace
 
 import numpy as np
 
 from rbo_cli.estimators.estimate import Estimate, verdict
-from rbo_cli.estimators.points import Sobol
 from rbo_cli.estimators.task import Estimates, Task
 from rbo_cli.evaluation.evaluator import BudgetSpent
 from rbo_cli.events import Note
-from rbo_cli.problem.margins import rows
+from rbo_cli.problem.margins import Margin
 from rbo_cli.surrogates.agreement import contradictions
 from rbo_cli.surrogates.correction import Correction
-from rbo_cli.surrogates.exploration import FEWEST_PROBES, probe, probes_near
+from rbo_cli.surrogates.exploration import FEWEST_PROBES, follow_up, probe, probes_near
 from rbo_cli.surrogates.goals import explained, floor_of, is_asked, reported
 from rbo_cli.surrogates.learning import Round, begin, first_points, learn_at
 from rbo_cli.surrogates.roughness import what_was_seen
-from rbo_cli.surrogates.surface import Surface, survey
+from rbo_cli.surrogates.surface import Surface, Survey, alike
 from rbo_cli.surrogates.surrogate import Surrogate
 
 NAME = "kriging"
 FIRST, FEWEST, MOST = 32, 6, 128  # fresh calls about a limit state: at first, if it is far or one of many, and in all
 FIRST_IN_ALL = 160  # for all the limit states that are near
-LOOKS = 4
+LOOKS, FOLLOW_UPS = 4, 2
 UNKNOWN_BETA = 4.0  # how far out failure is first looked for
 ROUGH_SURVEY, FINE_SURVEY = 1 << 12, 1 << 17  # the fewest and most points on the surrogate
-SURVEY_SHARE = 0.05  # of the half-width that matters, which the surrogate's own sample may add as its standard error
+WALKERS = 1000
+SURVEY_SHARE = 0.08  # of the half-width that matters, which the surrogate's own sample may add as its standard error
 NEAR_MISS = 3  # times the finest half-width: an interval this narrow is within the margin, so the design should move
 
 
@@ -39,21 +38,16 @@ def smooth_check(surrogate: Surrogate, task: Task, names: Sequence[str]) -> Esti
         _, u = first_points(surrogate, UNKNOWN_BETA, task.rng(0))
         begin(surrogate, learning, task.x, np.repeat(task.x[:, None], u.shape[1], axis=1), u)
         learn_at(surrogate, learning, task.x, floors, Round(), task.rng(1))
-    corrections = {name: _correction(task.branch(2, index), surrogate, name) for index, name in enumerate(names)}
 
     # The probes are part of the fit that is checked: whatever they show of a smooth model is then measured too.
     before = copy(surrogate)
-    sought = {
-        c.surface.margin: (task.finest and task.allowed(name)) or c.probability
-        for name, c in corrections.items()
-        if is_asked(task, name)
-    }
-    probe(surrogate, task.evaluator, task.x, sought, task.rng(3))
-    surrogate.fit(task.x)
-    if not contradictions(surrogate, task.x):
-        learn_at(surrogate, learning, task.x, floors, Round(error=0.0), task.rng(4))
-        corrections = {name: _correction(task.branch(5, index), surrogate, name) for index, name in enumerate(names)}
-        results = _corrected(task, surrogate, corrections)
+    probe(surrogate, task.evaluator, task.x, _sought(task.branch(2), surrogate, names), task.rng(3))
+    for attempt in range(FOLLOW_UPS):
+        step = task.branch(4, attempt)
+        if not _agrees(surrogate, task, step.rng(0)):
+            break
+        learn_at(surrogate, learning, task.x, floors, Round(error=0.0), step.rng(1))
+        results = _corrected(step, surrogate, _corrections(step.branch(2), surrogate, names, fine=True))
         surrogate.fit(task.x)
         if not contradictions(surrogate, task.x):
             yield from results.items()
@@ -62,32 +56,56 @@ def smooth_check(surrogate: Surrogate, task: Task, names: Sequence[str]) -> Esti
     task.observer(Note(what_was_seen(before, surrogate, task)))
 
 
-def _correction(task: Task, surrogate: Surrogate, name: str) -> Correction:
-    """With no points yet, and only a rough probability."""
-    floor, margin = floor_of(task, name), task.margin(name)
-    surface = survey(surrogate, task.x, margin, floor, 0, ROUGH_SURVEY, task.rng(0))
-    pf = float(surface.below(0))
-    return Correction(surface, float(np.clip(pf, floor, 0.999)), far=pf < floor)
+def _agrees(surrogate: Surrogate, task: Task, rng: np.random.Generator) -> bool:
+    """Whether a fit to all the calls explains each of them.
+
+    A slight contradiction is followed up first: it is either the edge of something large, or only a poor fit.
+    """
+    for tries_left in reversed(range(FOLLOW_UPS + 1)):
+        surrogate.fit(task.x)
+        found = contradictions(surrogate, task.x)
+        if not (found and tries_left and all(one.slight for one in found)):
+            break
+        follow_up(surrogate.evidence, task.evaluator, found[0], rng)
+    return not found
 
 
-def _refined(task: Task, surrogate: Surrogate, name: str, correction: Correction) -> Correction:
-    """With the surrogate's own probability as precise as the verdict or the wanted precision needs."""
-    surface, limit = correction.surface, task.allowed(name)
-    matters = task.precision * correction.probability
-    if task.finest and limit:
-        matters = max(matters, abs(limit - correction.probability) / 2)
-    count = min(ROUGH_SURVEY * (surface.error(0) / (SURVEY_SHARE * matters)) ** 2, FINE_SURVEY)
-    if correction.far or count <= ROUGH_SURVEY or not is_asked(task, name):
-        return correction
-    uniform = Sobol(task.rng(), task.dimension).uniform(1 << int(np.ceil(np.log2(count))))
-    members = surrogate.at(task.x, rows(surface.margin))
-    surface = Surface.of(members, surface.margin, surface.spreads, surface.proposal, uniform)
-    return replace(correction, surface=surface, probability=float(np.clip(surface.below(0), 1e-300, 0.999)))
+def _sought(task: Task, surrogate: Surrogate, names: Sequence[str]) -> dict[Margin, float]:
+    """The probabilities beside which a missed region would matter: a search's targets, or else the estimates."""
+    asked = [name for name in names if is_asked(task, name)]
+    targets = {name: limit for name in asked if task.finest and (limit := task.allowed(name))}
+    others = _corrections(task, surrogate, [name for name in asked if name not in targets], fine=False)
+    return {task.margin(name): targets.get(name) or others[name].probability for name in asked}
 
 
-def _corrected(task: Task, surrogate: Surrogate, rough: Mapping[str, Correction]) -> dict[str, Estimate]:
+def _corrections(task: Task, surrogate: Surrogate, names: Sequence[str], fine: bool) -> dict[str, Correction]:
+    """With no points yet. If `fine`, the surrogate's own probabilities are as precise as the task needs."""
+    margins, rng, surfaces = {name: task.margin(name) for name in names}, task.rng(), {}
+    floors = {margin: floor_of(task, name) for name, margin in margins.items()}
+    for group in alike(surrogate, task.x, list(floors), rng) if names else []:
+        survey = Survey.of(surrogate, task.x, {margin: floors[margin] for margin in group}, 0, WALKERS, rng)
+        found = survey.surfaces(ROUGH_SURVEY, rng)
+        count = max(_points_needed(task, name, found[margins[name]]) for name in names if margins[name] in found)
+        surfaces |= survey.surfaces(count, rng) if fine and count > ROUGH_SURVEY else found
+    corrections = {}
+    for name, margin in margins.items():
+        pf, floor = float(surfaces[margin].below(0)), floors[margin]
+        corrections[name] = Correction(surfaces[margin], float(np.clip(pf, floor, 0.999)), far=pf < floor)
+    return corrections
+
+
+def _points_needed(task: Task, name: str, surface: Surface) -> int:
+    """On the surrogate, so that their own error is lost in the wanted precision, or in the distance to the target."""
+    pf, limit = float(surface.below(0)), task.allowed(name)
+    if pf < floor_of(task, name) or not is_asked(task, name):
+        return 0
+    matters = max(task.precision * pf, abs(limit - pf) / 2 if task.finest and limit else 0)
+    count = len(surface.g) * (surface.error(0) / (SURVEY_SHARE * matters)) ** 2
+    return min(1 << int(count).bit_length(), FINE_SURVEY)
+
+
+def _corrected(task: Task, surrogate: Surrogate, corrections: dict[str, Correction]) -> dict[str, Estimate]:
     """Fresh calls about each limit state, doubled while that may settle it. Each look spends part of the risk."""
-    corrections = {name: _refined(task.branch(6, at), surrogate, name, c) for at, (name, c) in enumerate(rough.items())}
     near = [name for name, c in corrections.items() if is_asked(task, name) and not c.far]
     each = int(np.clip(FIRST_IN_ALL / max(len(near), 1), FEWEST, FIRST))
     wanted = dict.fromkeys(near, each) | {name: FEWEST for name in corrections if name not in near}
@@ -156,9 +174,8 @@ def _estimate(task: Task, surrogate: Surrogate, name: str, correction: Correctio
     doubt = ""
     if not task.finest and not decided and not correction.far and high - low > 4 * task.precision * pf:
         doubt = "the surrogate is too far from the true model for the wanted precision"
-    failing = correction.surface.g < 0
-    details = explained(
-        task, name, correction.surface.u[:, failing], correction.surface.g[failing], correction.surface.mass[failing]
-    )
+    surface = correction.surface
+    failing = np.flatnonzero(surface.g < 0)
+    details = explained(task, name, surface.u(failing), surface.g[failing], surface.mass[failing])
     note = doubt or f"on a surrogate that none of {len(surrogate.evidence):,} true calls contradicts"
     return reported(task, name, NAME, pf, (low, high), trusted=not doubt, note=note, basis="surrogate", **details)

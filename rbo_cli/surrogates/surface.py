@@ -1,6 +1,6 @@
 """The surrogate's picture of one margin at one design: the distribution of its g, and points near any level of it."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -21,6 +21,8 @@ MOST_BRANCHES = 12  # that are each searched for their failure region; a margin 
 COMMON = 1.5  # a reliability index under which φ itself finds enough failures
 PLAIN_SHARE = 0.02  # of a proposal, that is φ itself
 SAFE_SHARE = 0.3  # for a branch that does not fail, against 1 for one that fails with the least probability of interest
+FEWEST_WALKERS, WALKERS_AN_INPUT = 250, 25  # points in each step of the search for a failure region
+ALIKE, FAR_OUT = 0.98, 2.5  # the rank correlation from which margins share a sample, on points with this scatter
 WINDOW = 0.7  # half its width in ln P: about a factor 2 to either side
 
 
@@ -30,22 +32,20 @@ class Surface:
 
     margin: Margin
     spreads: Array  # the members' units
-    proposal: Proposal
-    u: Array
+    points: Array  # standard normal, in the order in which they were drawn
+    order: Array
     g: Array
     mass: Array
-    group: Array
 
     @classmethod
-    def of(cls, members: Function, margin: Margin, spreads: Array, proposal: Proposal, uniform: Array) -> "Surface":
-        u, count = proposal.draw(uniform), uniform.shape[1]
-        values = combine(margin, members(u) / spreads[:, None])
-        order, mass = np.argsort(values), np.exp(proposal.log_weight(u)) / count
-        return cls(margin, spreads, proposal, u[:, order], values[order], mass[order], order * GROUPS // count)
+    def of(cls, margin: Margin, spreads: Array, u: Array, mass: Array, members: Array) -> "Surface":
+        values = _level(margin, spreads, members)
+        order = np.argsort(values)
+        return cls(margin, spreads, u, order, values[order], mass[order])
 
     def level(self, members: Array) -> Array:
         """The margin's g, in this surface's units."""
-        return combine(self.margin, members / self.spreads[:, None])
+        return _level(self.margin, self.spreads, members)
 
     def below(self, level: Array | float) -> Array:
         """The probability that the predicted g is under a level."""
@@ -56,7 +56,8 @@ class Surface:
 
     def error(self, level: float) -> float:
         """The standard error of `below`, which the sample's size causes."""
-        parts = np.bincount(self.group[self.g < level], self.mass[self.g < level], GROUPS)
+        under = self.g < level
+        parts = np.bincount(self.order[under] * GROUPS // len(self.g), self.mass[under], GROUPS)
         return float(parts.std(ddof=1) * np.sqrt(GROUPS))
 
     def slope(self, probability: float) -> float:
@@ -68,11 +69,20 @@ class Surface:
         """Points of φ whose predicted g is in the window about a quantile, one from each of `count` strata."""
         low, high = window(probability)
         wanted = low + (high - low) * (np.arange(count) + rng.random(count)) / count
-        return self.u[:, np.minimum(np.searchsorted(self._reached, wanted), len(self.g) - 1)]
+        return self.u(np.minimum(np.searchsorted(self._reached, wanted), len(self.g) - 1))
+
+    def u(self, ranks: Array) -> Array:
+        return self.points[:, self.order[ranks]]
 
     @cached_property
     def _reached(self) -> Array:
         return np.cumsum(self.mass)
+
+
+def _level(margin: Margin, spreads: Array, members: Array) -> Array:
+    if isinstance(margin, int):  # of many members, the others are not worth dividing
+        return members[margin] / spreads[margin]
+    return combine(margin, members / spreads[:, None])
 
 
 def window(probability: float) -> Array:
@@ -80,23 +90,82 @@ def window(probability: float) -> Array:
     return ndtr(-beta + np.array([-1, 1]) * WINDOW / max(abs(beta), COMMON))
 
 
+@dataclass(frozen=True, eq=False)
+class Survey:
+    """Where to sample the surrogate at one design, for margins that fail in the same places."""
+
+    surrogate: Surrogate
+    x: Array
+    margins: Sequence[Margin]
+    spreads: Array
+    proposal: Proposal
+
+    @classmethod
+    def of(
+        cls,
+        surrogate: Surrogate,
+        x: Array,
+        floors: Mapping[Margin, float],
+        goal: float,
+        size: int,
+        rng: np.random.Generator,
+    ) -> "Survey":
+        """Dense where each g is near `goal`, or near its floor quantile if that is higher."""
+        dimension, margins = len(surrogate.problem.random), list(floors)
+        spreads = spreads_of(surrogate.at(x, _rows(margins))(normal(rng, dimension, 200)))
+        proposals = []
+        for margin in representatives(margins):
+            functions = [levelled(part, surrogate.at(x, rows(part)), spreads) for part in parts_of(margin)]
+            proposals.append(proposal_for(functions, dimension, floors[margin], goal, size, rng))
+        return cls(surrogate, x, margins, spreads, blend(proposals, [1] * len(proposals), dimension))
+
+    def surfaces(self, count: int, rng: np.random.Generator) -> dict[Margin, Surface]:
+        u = self.proposal.draw(Sobol(rng, len(self.surrogate.problem.random)).uniform(count))
+        members = self.surrogate.at(self.x, _rows(self.margins))(u)
+        mass = np.exp(self.proposal.log_weight(u)) / count
+        return {margin: Surface.of(margin, self.spreads, u, mass, members) for margin in self.margins}
+
+
 def survey(
     surrogate: Surrogate, x: Array, margin: Margin, floor: float, goal: float, count: int, rng: np.random.Generator
 ) -> Surface:
-    """A sample that is dense where g is near `goal`, or near its `floor` quantile if that is higher."""
-    dimension, members = len(surrogate.problem.random), surrogate.at(x, rows(margin))
-    spreads, size = spreads_of(members(normal(rng, dimension, 200))), int(np.clip(count // 4, 250, 1500))
-    parts = branches(margin) if len(branches(margin)) <= MOST_BRANCHES else [margin]
-    functions = [levelled(part, surrogate.at(x, rows(part)), spreads) for part in parts]
-    proposal = proposal_for(functions, dimension, floor, goal, size, rng)
-    return Surface.of(members, margin, spreads, proposal, Sobol(rng, dimension).uniform(count))
+    """Of one margin."""
+    return Survey.of(surrogate, x, {margin: floor}, goal, count // 4, rng).surfaces(count, rng)[margin]
+
+
+def alike(surrogate: Surrogate, x: Array, margins: Sequence[Margin], rng: np.random.Generator) -> list[list[Margin]]:
+    """Groups of margins that rise and fall together, also far out; each in the order of their reliability."""
+    members = surrogate.at(x)(FAR_OUT * normal(rng, len(surrogate.problem.random), 256))
+    values = np.array([combine(margin, members) for margin in margins])
+    ranks = np.argsort(np.argsort(values, axis=1), axis=1)
+    correlations, groups = np.atleast_2d(np.corrcoef(ranks)), list[list[int]]()
+    for index in np.argsort(values.mean(axis=1) / (values.std(axis=1) + 1e-300)).tolist():
+        if group := next((group for group in groups if correlations[group[0], index] > ALIKE), None):
+            group.append(index)
+        else:
+            groups.append([index])
+    return [[margins[index] for index in group] for group in groups]
+
+
+def representatives(group: Sequence[Margin]) -> list[Margin]:
+    """Of margins that are alike: the least reliable, the most, and one between."""
+    return list(dict.fromkeys([group[0], group[len(group) // 2], group[-1]]))
+
+
+def parts_of(margin: Margin) -> list[Margin]:
+    """Those that are each searched for their failure region."""
+    return branches(margin) if len(branches(margin)) <= MOST_BRANCHES else [margin]
+
+
+def _rows(margins: Sequence[Margin]) -> list[int]:
+    return sorted({row for margin in margins for row in rows(margin)})
 
 
 def proposal_for(
     functions: Sequence[Function], dimension: int, floor: float, goal: float, size: int, rng: np.random.Generator
 ) -> Proposal:
     """For the regions in which these functions are under `goal`, and for their safe surroundings."""
-    proposals, shares, size = [], [], max(size, 25 * dimension)
+    proposals, shares, size = [], [], max(size, FEWEST_WALKERS, WALKERS_AN_INPUT * dimension)
     for g in functions:
         tail = walk_down(g, normal(rng, dimension, size), rng, floor=floor, goal=goal)
         beta = float(-ndtri(np.clip(tail.probability, 1e-16, 0.5)))
