@@ -76,4 +76,4 @@ def change(cost: float, base: float) -> str:
 
 def _brief(design: dict[str, float | str]) -> str:
     shown = assignments(dict(list(design.items())[:MOST_VALUES]))
-    return shown + f", and {len(design) - MOST_VALUES} others" * (len(design) > MOST_VALUES)
+    return shown + f", and {len(design) - MOST_VALUES} more" * (len(design) > MOST_VALUES)

@@ -68,7 +68,7 @@ def _line(state: Estimate) -> str:
     read = [name for name in point if shares.get(name, 1) > 0]
     order = sorted(read, key=lambda name: (name not in factors, -shares.get(name, 0)))
     pairs = [
-        f"{name}={number(point[name], 5)}" + (f" ({factors[name]:.3f})" if name in factors else "")
+        f"{name}={number(point[name])}" + (f" ({factors[name]:.3f})" if name in factors else "")
         for name in order[:MOST_IN_LINE]
     ]
-    return ", ".join(pairs) + f", and {len(order) - MOST_IN_LINE} others" * (len(order) > MOST_IN_LINE)
+    return ", ".join(pairs) + f", and {len(order) - MOST_IN_LINE} more" * (len(order) > MOST_IN_LINE)

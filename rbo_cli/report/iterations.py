@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from math import isfinite
+from typing import Any
 
 from rbo_cli.events import Iteration
 from rbo_cli.problem.problem import Problem
@@ -55,7 +56,8 @@ class IterationTable:
         if step.phase != self.phase:
             self.phase = step.phase
             yield [Text(step.phase, "faint")]
-        design = elements(stated_design(step.design, self.problem))
+        stated = stated_design(step.design, self.problem)
+        design = elements(stated)
         worst = max(self.targets.keys() & step.pf, key=lambda k: (step.pf[k] / self.targets[k], k), default="")
         pf = step.pf.get(worst)
         cells = [
@@ -63,7 +65,7 @@ class IterationTable:
             number(step.radius, 2 if (step.radius or 0) >= 0.001 else 1),
             *(written(value, self.style.digits) for value in design.values() if self.style.inline),
             number(step.cost, 5),
-            ABSENT if pf is None else probability(pf) if pf else "unseen",
+            *[ABSENT if pf is None else probability(pf) if pf else "unseen"] * bool(self.targets),
             "yes" if step.accepted else "no",
             f"{step.calls:,}",
         ]
@@ -71,7 +73,8 @@ class IterationTable:
             cells.append(worst if pf else "")
         yield self._row(cells, "plain" if step.accepted else "faint")
         if not self.style.inline:
-            for line in layout.wrap(self._in_brief(design), self.width - INDENT):
+            below = _in_full(stated) if len(design) <= MOST_LISTED else self._in_brief(design)
+            for line in layout.wrap(below, self.width - INDENT):
                 yield [Text(" " * INDENT + line, "faint")]
         if step.accepted:
             self.before = design
@@ -81,7 +84,7 @@ class IterationTable:
         design = [(name, self._room_for(name, style.digits)) for name in self.before if style.inline]
         at_start = problem.cost_at(problem.start) if problem.cost else 0
         cost = _room(0, at_start, 5) if isfinite(at_start) else len("1.2345e+05")
-        columns = [("iter", 4), ("radius", 6), *design, ("cost", cost), ("pf", 8)]
+        columns = [("iter", 4), ("radius", 6), *design, ("cost", cost), *[("pf", 8)] * bool(self.targets)]
         columns += [(style.accepted, max(len(style.accepted), len("yes"))), ("calls", 9)]
         if style.names and len(self.targets) > 1:
             columns.append(("pf of", max(map(layout.columns, ["pf of", *self.targets]))))
@@ -95,8 +98,6 @@ class IterationTable:
         return max(map(layout.columns, [name, *options]))
 
     def _in_brief(self, design: Mapping[str, Value]) -> str:
-        if len(design) <= MOST_LISTED:
-            return assignments(design, self.style.digits)
         moves = {name: _move(self.before[name], value) for name, value in design.items() if value != self.before[name]}
         most = sorted(moves, key=lambda name: -moves[name])[:MOST_MOVED]
         listing = ", most " + assignments({name: design[name] for name in most}, 4) if most else ""
@@ -105,6 +106,13 @@ class IterationTable:
     def _row(self, cells: list[str], tone: Tone) -> layout.Line:
         left = [title == "pf of" for title, _ in self.columns]
         return layout.row([Text(cell, tone) for cell in cells], [size for _, size in self.columns], left)
+
+
+def _in_full(design: Mapping[str, Any]) -> str:
+    def shown(value: Any) -> str:
+        return f"[{', '.join(written(each, 4) for each in value)}]" if isinstance(value, list) else written(value, 5)
+
+    return ", ".join(f"{name}={shown(value)}" for name, value in design.items())
 
 
 def _move(old: Value, new: Value) -> float:

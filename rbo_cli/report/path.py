@@ -65,7 +65,7 @@ def _steps(axes: Axes, solution: Solution, start: Array) -> dict[str, Artist]:
     for step in solution.history:
         tried = np.array([*elements(step.design).values()])
         if step.region:
-            half = np.array([*step.region.values()])
+            half = np.array([*elements(step.region).values()])
             if np.all(np.abs(tried - walk[-1]) <= 1.01 * half):
                 box = Rectangle(tuple(walk[-1] - half), *(2 * half), fill=False, color=BLUE, alpha=ink, linewidth=0.8)
                 key["trust region"] = axes.add_patch(box)

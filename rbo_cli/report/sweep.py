@@ -18,14 +18,16 @@ def sweep(result: Sweep) -> Iterator[Block]:
     written = numbers.target if of_targets else number
     points = [(written(point.value), point.solution) for point in result.points]
     solutions = [solution for _, solution in points]
+    targeted = any(state.max_pf for solution in solutions for state in solution.limit_states.values())
     faulty = [(value, solution) for value, solution in points if solution.exit_code]
     if faulty:
         yield Text(f"{result.problem}: {len(faulty)} of {len(points)} points are not shown to be safe optima", "doubt")
     else:
-        yield Text(f"{result.problem}: {verdict(points[0][1]).text} at every point", "good")
+        claim = "every target is met at every point" if targeted else "converged at every point; no target is set"
+        yield Text(f"{result.problem}: {claim}", "good")
     base = next((solution.cost for _, solution in points if not solution.exit_code), None)
     costs: list[list[str | Text]] = [[value, number(each.cost), _rise(each, base)] for value, each in points]
-    if any(state.max_pf for solution in solutions for state in solution.limit_states.values()):
+    if targeted:
         checks, titles, left = map(_worst, solutions), ["pf", "95% interval", "verdict", "basis"], (5, 6)
     else:
         checks, titles, left = map(_estimated, solutions), ["95% interval of the cost", "status"], (4, 5)

@@ -53,7 +53,7 @@ class Survey:
 def survey(problem: Problem, solution: Solution) -> Survey:
     lower, upper = problem.bounds
     designs = [*(step.design for step in solution.history), solution.design]
-    tried = np.array([problem.start, *(problem.design_from(design, bounded=False) for design in designs)])
+    tried = np.array([problem.start, *(np.hstack([*design.values()]) for design in designs)])
     room = max(0.4 * np.max(np.ptp(tried, axis=0) / (upper - lower)), 0.05) * (upper - lower)
     corners = np.clip([tried.min(axis=0) - room, tried.max(axis=0) + room], lower, upper)
     x, y = np.linspace(corners[0], corners[1], NODES).T

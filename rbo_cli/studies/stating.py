@@ -21,7 +21,9 @@ def stated(result: Result, problem: Problem) -> Result:
 
     changes: dict[str, Any] = {}
     if isinstance(result, Solution):
-        changes = {key: tuple(map(with_design, getattr(result, key))) for key in ("history", "optima", "runners_up")}
+        changes = {key: tuple(map(with_design, getattr(result, key))) for key in ("optima", "runners_up")}
+        steps = map(with_design, result.history)
+        changes["history"] = tuple(replace(step, region=step.region and problem.grouped(step.region)) for step in steps)
     states = {name: _grouped(state, problem) for name, state in result.limit_states.items()}
     given = next((state.given_probability for state in states.values() if state.given_probability is not None), None)
     return replace(with_design(result), limit_states=states, given_probability=given, **changes)

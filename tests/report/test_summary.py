@@ -155,7 +155,7 @@ def test_of_a_hundred_members_the_worst_few_are_shown_and_the_whole_design():
 
 def test_a_solution_shows_design_points_with_their_partial_factors():
     state = estimate(design_point={"R": 0.654321, "G": 1.25}, factors={"R": 0.8456})
-    assert "deflection  R=0.65432 (0.846), G=1.25" in printed(summary(solution(limit_states={"deflection": state})))
+    assert "deflection  R=0.654321 (0.846), G=1.25" in printed(summary(solution(limit_states={"deflection": state})))
 
 
 def test_an_estimated_cost_is_shown_with_its_parts_and_no_target_is_claimed():
