@@ -14,6 +14,7 @@ HALVINGS = 8  # of a step, before the search gives up on it
 TOLERANCE = 1e-3  # standard deviations, which places a partial factor to four digits
 ROUGHLY = 0.03  # radians between a point and its normal, at which a stalled search still has β to 0.05%
 NOISE_BAND = 10  # standard errors, at a stall: a few points measure the noise only to a factor of three
+MOST_BLUR = 0.3  # standard deviations; more is no noise, but a step of g
 DAMPING = 0.2  # Powell's: the least share of its curvature that an update leaves the Hessian along a step
 
 
@@ -57,7 +58,7 @@ def _linearised(g: Differences, u: Array, tolerance: float, errors: float) -> Pl
     sloping = sizes > 0  # a flat term fails everywhere
     normals = -g.slope(u)[sloping] / sizes[sloping, None]
     gaps = g.value(u)[sloping] / sizes[sloping]
-    blur = errors * (g.noise / np.where(sloping, sizes, np.inf)).max()  # the noise, in standard deviations
+    blur = min(errors * (g.noise / np.where(sloping, sizes, np.inf)).max(), MOST_BLUR)  # in standard deviations
 
     touching = np.abs(gaps) < TOLERANCE + blur
     on_it = touching.all() if len(g.terms) == 1 else (touching | (gaps < 0)).all()

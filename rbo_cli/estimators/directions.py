@@ -32,7 +32,7 @@ def active_directions(g: Function, failing: Array, beta: float) -> Array:
         waiting = others[:, direction @ others < min(float(direction @ waiting[:, 0]), beta) / 2]
         if not waiting.size:
             break
-    if waiting.size or not np.any(directions):  # slopes do not explain them, so the points must speak for themselves
+    if not np.any(directions):  # g says only pass or fail
         directions.append(_unit(failing.mean(axis=1)))
     basis, sizes, _ = np.linalg.svd(np.column_stack(directions), full_matrices=False)
     return basis[:, sizes > DISTINCT]

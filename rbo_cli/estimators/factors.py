@@ -9,7 +9,7 @@ import numpy as np
 from rbo_cli.estimators.branches import branches
 from rbo_cli.estimators.chains import Function
 from rbo_cli.estimators.design_point import design_point
-from rbo_cli.estimators.differences import MODEL_STEP, Differences, secants, shortest_step
+from rbo_cli.estimators.differences import LONGEST_STEP, MODEL_STEP, Differences, secants, shortest_step
 from rbo_cli.estimators.estimate import Estimate
 from rbo_cli.estimators.explain import MOST_FITTED, importance_factors
 from rbo_cli.estimators.task import Task
@@ -18,6 +18,7 @@ from rbo_cli.problem.arrays import Array
 from rbo_cli.problem.margins import Margin, combine
 
 MODEL_SHARE = 0.1  # of the calls made so far, which the searches may add when a call runs a model
+FURTHER = 0.1  # standard deviations beyond a failing point, at which a search must have left its region
 SEARCHED = 3  # branches of a system: those whose tangents lie nearest to the origin
 
 
@@ -31,25 +32,23 @@ def with_design_points(
     results = dict(estimates)
     if members is None and task.samples:
         return results
-    if members is None:
-        allowed = MODEL_SHARE * task.evaluator.calls if task.problem.models else np.inf
-        members = task.within(allowed).members
+    runs_models = members is None and bool(task.problem.models)
+    task = task.within(MODEL_SHARE * task.evaluator.calls) if runs_models else task
     with suppress(BudgetSpent):
         for name, estimate in estimates.items():
             searched_already = estimate.interval is None
-            if not searched_already and (u := _search(task, name, estimate, members)) is not None:
+            far_out = runs_models and not estimate.failing_point  # where a model may well crash
+            if searched_already or far_out:
+                continue
+            if (u := _search(task, name, estimate, members or task.only(task.margin(name)).members)) is not None:
                 results[name] = at_design_point(task, name, _explained(task, name, estimate, u), u)
     return results
 
 
 def at_design_point(task: Task, name: str, estimate: Estimate, u: Array) -> Estimate:
     """A partial factor is a variable's design value over its characteristic value."""
-    point = task.in_units(u)
-    characteristic = task.problem.joints.characteristic(task.problem.named(task.x))
-    read = task.problem.reads(task.margin(name))
-    factors = {
-        variable: point[variable] / value for variable, value in characteristic.items() if value and variable in read
-    }
+    point, read = task.in_units(u), task.problem.reads(task.margin(name))
+    factors = {key: point[key] / value for key, value in task.characteristic.items() if value and key in read}
     return replace(estimate, design_point=point, factors=factors)
 
 
@@ -61,14 +60,16 @@ def _explained(task: Task, name: str, estimate: Estimate, u: Array) -> Estimate:
 
 
 def _search(task: Task, name: str, estimate: Estimate, members: Function) -> Array | None:
-    """The nearest design point that the likeliest failing sample leads to."""
+    """The nearest design point that the likeliest failing sample leads to, unless that sample is nearer still."""
     start = np.zeros(task.dimension)
     if estimate.failing_point:
         start = task.joint.to_normal(np.array([*estimate.failing_point.values()])[:, None])[:, 0]
-    found = (
-        _of_branch(task, branch, members, start) for branch in _nearest(branches(task.margin(name)), members, start)
-    )
-    return min((u for u in found if u is not None), key=np.linalg.norm, default=None)
+    margin = task.margin(name)
+    found = (_of_branch(task, branch, members, start) for branch in _nearest(branches(margin), members, start))
+    nearest = min((u for u in found if u is not None), key=np.linalg.norm, default=None)
+    if nearest is None or (estimate.beta or 0) <= 0 or np.linalg.norm(nearest) < np.linalg.norm(start) + FURTHER:
+        return nearest
+    return nearest if combine(margin, members(start[:, None]))[0] >= 0 else None
 
 
 def _of_branch(task: Task, branch: Margin, members: Function, start: Array) -> Array | None:
@@ -84,6 +85,8 @@ def _of_branch(task: Task, branch: Margin, members: Function, start: Array) -> A
         return u
 
     g = Differences.sized(branch, lambda v: members(whole(v)), start[free], shortest_step(task.problem))
+    if g.step == LONGEST_STEP:  # too rough to place a partial factor
+        return None
     planes = design_point(g, start[free])
     return whole(planes.u[:, None])[:, 0] if planes.converged else None
 

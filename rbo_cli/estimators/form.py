@@ -89,9 +89,9 @@ def _approximate(task: Task, name: str, curved: bool) -> Estimate:
 
 def _linearise(task: Task, branch: Margin, curved: bool) -> list[Planes]:
     """A branch's planes at each of its design points, which are sought among the variables that it reads."""
-    space = Subspace.of(task.reads(branch))
+    space, members = Subspace.of(task.reads(branch)), task.only(branch).members
     origin = np.zeros(space.dimension)
-    g = Differences.sized(branch, lambda v: task.members(space.expand(v)), origin, shortest_step(task.problem))
+    g = Differences.sized(branch, lambda v: members(space.expand(v)), origin, shortest_step(task.problem))
     found = _design_points(g, origin)
     if curved and len(g.terms) == 1 and len(origin) > 1:
         found = [replace(planes, indices=_second_order(g, planes)) for planes in found]

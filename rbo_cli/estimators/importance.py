@@ -42,6 +42,7 @@ def importance(task: Task, names: Sequence[str]) -> Estimates:
 
 def _together(task: Task, names: list[str], probed: Array) -> Generator[tuple[str, Estimate], None, list[str]]:
     """Search once for the failures of all these limit states, and estimate those that the result serves."""
+    task = task.only(*map(task.margin, names))
     regions = find_regions(task.branch(0), names, probed)
     if regions.proposal is None:
         yield from never_seen(task.branch(1), names, "importance", regions.probability, regions.flat)

@@ -14,10 +14,8 @@ FITTED, TWIN, WIDE = 0.6, 0.33, 0.07  # shares of the three kinds of parts; see 
 EDGE = 1e-16  # no uniform number is nearer to 0 or 1
 DEEPEST_SPLIT = 5  # so at most 32 clusters
 MANY = 8  # dimensions, from which most variances are alike and are best estimated together
-SPLIT_VARIANCE = 1.3  # 1, and room for noise
-NARROWEST = 1e-4  # variance
-NOISIEST = 0.7  # a spectrum with more relative noise than this shows no narrow axis
-ROOM = 1.3  # on a narrow variance, since a part that is too narrow costs much more than one that is too wide
+NARROWEST = 1e-4  # a variance; chains that are stuck show none at all
+ROOM = 1.5  # on a narrow variance, since a part that is too narrow costs much more than one that is too wide
 
 
 class Sampler(Protocol):
@@ -115,24 +113,21 @@ def blend(proposals: Sequence[Proposal], shares: Sequence[float], dimension: int
     )
 
 
-def fit(u: Array, weights: Array, cautious: bool = False) -> Proposal:
+def fit(u: Array, weights: Array) -> Proposal:
     """A proposal for the region that these weighted points fill.
 
     Each cluster gets a fitted part, which is efficient, and a twin no narrower than φ, which keeps the weights'
-    variance finite. One wide part, the last, looks everywhere else. A `cautious` proposal has no fitted parts.
+    variance finite. One wide part, the last, looks everywhere else.
     """
     parts, shares, reach = [], [], 0.0
     for members in clusters(u, weights):
         mean, variances, axes = _shape(u[:, members], weights[members])
         share = weights[members].sum() / weights.sum()
         reach += share * float(mean @ mean)
-        parts.append(Gaussian(mean, axes, np.sqrt(np.maximum(variances, 1))))
-        shares.append(TWIN * share)
-        if not cautious or len(u) > MANY:
-            parts.append(Gaussian(mean, axes, np.sqrt(variances)))
-            shares.append(FITTED * share)
+        parts += [Gaussian(mean, axes, np.sqrt(np.maximum(variances, 1))), Gaussian(mean, axes, np.sqrt(variances))]
+        shares += [TWIN * share, FITTED * share]
     wide = Gaussian.round(np.zeros(len(u)), np.sqrt(1 + reach / len(u)))  # its points are as far out as the region's
-    return Proposal((*parts, wide), (*((1 - WIDE) * share / sum(shares) for share in shares), WIDE))
+    return Proposal((*parts, wide), (*shares, WIDE))
 
 
 def clusters(u: Array, weights: Array, depth: int = 0) -> list[Array]:
@@ -143,7 +138,7 @@ def clusters(u: Array, weights: Array, depth: int = 0) -> list[Array]:
     """
     mean, variances, axes = _shape(u, weights)
     usual = np.median(variances) if len(u) > MANY else 1
-    if variances[-1] <= max(SPLIT_VARIANCE, usual) or depth == DEEPEST_SPLIT:
+    if variances[-1] <= max(1, usual) or depth == DEEPEST_SPLIT:
         return [np.arange(u.shape[1])]
     side = axes[:, -1] @ (u - mean[:, None]) > 0
     halves = [half for half in (np.flatnonzero(side), np.flatnonzero(~side)) if weights[half].any()]
@@ -166,7 +161,7 @@ def _shape(u: Array, weights: Array) -> tuple[Array, Array, Array]:
     variances, axes = np.linalg.eigh((centred * weights) @ centred.T)
     noise = np.sqrt(len(u) / effective_size(weights))
     bulk = variances[:-1].mean() if len(u) > MANY and noise < 1 else 1.0
-    narrow = (variances < bulk * (1 - noise) ** 2) & (noise < NOISIEST)
+    narrow = (variances < bulk * (1 - noise) ** 2) & (noise < 1)
     wide = variances > bulk * (1 + noise) ** 2 * (1 + noise / 2)  # the largest strays further, past its limit
     variances = np.where(narrow, ROOM * variances, np.where(wide, variances, bulk))
     return mean, np.maximum(variances, NARROWEST), axes

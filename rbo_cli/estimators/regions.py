@@ -5,7 +5,6 @@ from functools import partial
 
 import numpy as np
 
-from rbo_cli.estimators.branches import branches as branches
 from rbo_cli.estimators.chains import LENGTH, Function, Tail, scout, settle, unsafe_nan
 from rbo_cli.estimators.directions import LARGE, active_directions, fit_along
 from rbo_cli.estimators.proposal import EDGE, Proposal, blend, effective_size, fit

@@ -25,7 +25,7 @@ SPARE = 1.5  # on the calls that a run is expected to take, so that a budget end
 def subset(task: Task, names: Sequence[str]) -> Estimates:
     for index, name in enumerate(names):
         for part, _ in task.branch(index).apart([name]):
-            yield from _one(part, name)
+            yield from _one(part.only(part.margin(name)), name)
 
 
 def _one(task: Task, name: str) -> Estimates:

@@ -24,10 +24,14 @@ class Subspace:
 
     @classmethod
     def of(cls, reads: Array) -> Self:
-        """For one mask of the rows of u, or a row of such masks: each variable gets its readers' first free axis."""
+        """For one mask of the rows of u, or a row of such masks: each variable gets its readers' first free axis.
+
+        Those with few readers go first, so that members which each have a strength of their own put it on one axis.
+        """
         reads = np.atleast_2d(reads)
         axes, taken = np.full(reads.shape[1], UNREAD), np.zeros_like(reads)
-        for variable in np.flatnonzero(reads.any(axis=0)):
+        counts = reads.sum(axis=0)
+        for variable in sorted(np.flatnonzero(counts), key=lambda variable: counts[variable]):
             readers = reads[:, variable]
             axes[variable] = taken[readers].any(axis=0).argmin()
             taken[readers, axes[variable]] = True

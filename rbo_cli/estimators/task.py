@@ -16,7 +16,7 @@ from rbo_cli.evaluation.evaluator import Evaluator
 from rbo_cli.events import Observer, ignore
 from rbo_cli.problem.arrays import Array
 from rbo_cli.problem.joint import Joint
-from rbo_cli.problem.margins import Gate, Margin, combine
+from rbo_cli.problem.margins import Gate, Margin, combine, rows
 from rbo_cli.problem.problem import Problem
 
 TOO_FEW_CALLS = "too few calls were allowed to estimate it"
@@ -59,6 +59,7 @@ class Task:
     risk: float = 0.05  # that any of the intervals which this task reports for a limit state misses the truth
     suspects: Array | None = None  # standard normal points at which earlier calls saw failure, or something odd
     view: View | None = None  # by default, its points have a row for each random variable
+    needed: tuple[int, ...] | None = None  # the rows of the members that it asks for; by default, all
     condition: Condition = Condition()
 
     @property
@@ -79,6 +80,10 @@ class Task:
     def joint(self) -> Joint:
         return self.view.joint if self.view else self.problem.joint(self.x)
 
+    @cached_property
+    def characteristic(self) -> dict[str, float]:
+        return self.problem.joints.characteristic(self.problem.named(self.x))
+
     def rng(self, *path: int) -> np.random.Generator:
         return generator(self.seed, *self.path, *path)
 
@@ -88,6 +93,10 @@ class Task:
     def within(self, calls: float) -> "Task":
         """With a budget of its own, out of this one's."""
         return replace(self, evaluator=Evaluator(self.problem, self.evaluator, min(calls, self.evaluator.left)))
+
+    def only(self, *margins: Margin) -> "Task":
+        """For these margins alone, so that a call need not evaluate the other members."""
+        return replace(self, needed=tuple(rows(Gate(True, margins))))
 
     def apart(self, names: Sequence[str]) -> Iterator[tuple["Task", list[str]]]:
         """These limit states in groups, each with a task in the fewest coordinates that its variables need."""
@@ -105,7 +114,7 @@ class Task:
 
     def members(self, v: Array) -> Array:
         """The members at this task's points. Where what is given did not hold, a NaN is no failure."""
-        values = self.evaluator(self.x, self.joint.from_normal(self.whole(v)))
+        values = self.evaluator(self.x, self.joint.from_normal(self.whole(v)), self.needed)
         if self.problem.given is not None and (lost := np.isnan(values)).any():
             return np.where(lost & (combine(self.problem.given, values) >= 0), 0, values)
         return values

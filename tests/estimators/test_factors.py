@@ -43,8 +43,9 @@ def test_the_design_point_is_the_nearest_of_a_system_a_corner_or_a_curved_surfac
     assert np.linalg.norm([*point.values()]) == pytest.approx(beta, abs=1e-3)
 
 
-def test_pass_or_fail_has_none(write):
-    estimate = reliability(load(write(text("where(x0 > 3, -1, 1)", STANDARD))), seed=1).limit_states["g"]
+@pytest.mark.parametrize("g", ["where(x0 > 3, -1, 1)", "5 - x1 - where(x0 > 3, 9, 0)"])
+def test_a_step_of_g_has_none_and_a_further_one_does_not_stand_in(write, g):
+    estimate = reliability(load(write(text(g, STANDARD, STANDARD))), seed=1).limit_states["g"]
     assert estimate.trusted
     assert estimate.design_point is None
 
