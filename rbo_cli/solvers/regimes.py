@@ -20,11 +20,13 @@ from rbo_cli.solvers.move_limits import (
 from rbo_cli.solvers.search import Outcome, Search, Trials, WarmStart
 from rbo_cli.solvers.sf import ScoreFunction
 from rbo_cli.solvers.subproblem import settle
+from rbo_cli.solvers.untargeted import without_targets
 from rbo_cli.surrogates.agreement import contradictions
 from rbo_cli.surrogates.exploration import probe
 from rbo_cli.surrogates.goals import FAR
 from rbo_cli.surrogates.guided import Candidates, opinions_at
 from rbo_cli.surrogates.regimes import KNOWN, enrich, reconcile, round_size
+from rbo_cli.surrogates.statistics import call_for_statistics
 from rbo_cli.surrogates.surrogate import Surrogate
 
 ROUNDS = 30
@@ -39,6 +41,8 @@ CORRECTIONS, PLACING = 3, 0.05  # steps from the search's design to the aims, an
 
 
 def regimes(surrogate: Surrogate, search: Search, x: Array) -> Trials:
+    if not search.aims:
+        return (yield from without_targets(surrogate, search, x))
     space, evaluator, move = search.space, search.evaluator, Move.start(x)
     events = failure_events(search, x)
     variance, rests, warm = inf, 0, WarmStart()
@@ -62,6 +66,7 @@ def regimes(surrogate: Surrogate, search: Search, x: Array) -> Trials:
             continue
         designs = designs_about(search, move.x, _offsets(search, outcome, round_size(surrogate), rng))
         variance = enrich(surrogate, evaluator, candidates, designs, aims, rng)
+        call_for_statistics(surrogate, evaluator, move.x, designs, given, rng)
     return replace(outcome, status="stalled")
 
 
@@ -80,7 +85,7 @@ def _placed(
     surrogate: Surrogate, search: Search, outcome: Outcome, candidates: Candidates, move: Move, given: float
 ) -> Outcome:
     """The design moved to where the many candidates, which allow for noise, put the probabilities on their aims."""
-    x, box = outcome.x, search.space.around(move.x, move.radius)
+    x, box = outcome.x, (outcome.space or search.space).around(move.x, move.radius)  # in which sizes stay as they are
     margins = failure_events(search, x)
     # The networks' wrinkles are no curvature of the model's, and may have shrunk the trust region to nothing.
     plane = replace(outcome.model.c, curvature=0 * outcome.model.c.curvature)

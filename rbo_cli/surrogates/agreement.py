@@ -12,9 +12,10 @@ from rbo_cli.surrogates.kriging import Kriging
 from rbo_cli.surrogates.surrogate import Surrogate
 
 # A Gaussian process's errors are measured in units of the member's scatter plus the call's distance from failure.
-SLIGHT = 0.02  # near a design, an error under this is no sign of anything; far from it, calls are sparse and COARSE is
+SLIGHT = 0.02  # an error under this is no sign of anything
 OUTLIER = 6.0  # standard deviations of the process, beyond which an error is no chance
 COARSE, COARSE_SHARE = 0.1, 0.05  # a smooth model may be missed by this much, at this share of the calls near a design
+GROSS = 0.5  # an error that counts however far away its design is
 MOST_WEIGHED = 500  # of the calls outside a fit, the worst predicted; only they are worth a variance
 RESOLUTION = 1e-3  # of the scatter of all the values: the least unit, for a member that nothing random moves
 ENDLESS = 1e100
@@ -82,12 +83,16 @@ def _against_process(surrogate: Surrogate, x: Array, row: int, spread: float) ->
     variances = np.diag(fit.process.covariance(points[:, worst])).clip(0) + fit.process.noise
     deviations[outside[worst]] = np.sqrt(variances)
 
-    sizes = errors / np.maximum(np.where(near, SLIGHT, COARSE) * units, OUTLIER * deviations)
+    # At a design of twice or half the size, a process that was tuned here is no witness to small errors.
+    allowed = np.where(near, SLIGHT, np.clip(evidence.distances(x), COARSE, GROSS))
+    sizes = errors / np.maximum(allowed * units, OUTLIER * deviations)
     coarse = near * errors / (COARSE * units)
     if (coarse > 1).sum() > COARSE_SHARE * near.sum():
         sizes = np.maximum(sizes, coarse)
     # A call with no finite value says only which side it is on, and no number counts as failure.
-    return np.where(~known & ((y > 0) != (predicted > limit)), np.inf, sizes), known & (errors < COARSE * units)
+    return np.where(~known & ((y > 0) != (predicted > limit)), np.inf, sizes), known & (
+        errors < (COARSE + allowed) * units
+    )
 
 
 def against_networks(surrogate: Surrogate, row: int, calls: Array, held_out: bool) -> Array:

@@ -66,11 +66,15 @@ class Evidence:
         return (np.abs(self.x.T - x) / np.where(sizes > 0, sizes, 1)).max(axis=1, initial=0)
 
     def for_fitting(self, x: Array, most: int) -> Array:
-        """The calls that a fit about x should hold: those that looked for trouble, this run's, and then the nearest."""
+        """The calls that a fit about x should hold, where there are too many for it.
+
+        First come those that looked for trouble. Then this run's, from both ends: its earliest are the only ones at
+        far designs, and its latest lie where it now matters. Last come the journal's, the nearest first.
+        """
         calls = np.arange(len(self))
-        ordinary = ~np.isin(calls, [*self.followed, *self.probes])
-        order = np.lexsort((-calls, self.distances(x) // NEAR, calls < self.inherited, ordinary))
-        return np.sort(order[:most])
+        ordinary, inherited = ~np.isin(calls, [*self.followed, *self.probes]), calls < self.inherited
+        rank = np.where(inherited, self.distances(x), np.minimum(calls - self.inherited, len(self) - calls))
+        return np.sort(np.lexsort((rank, inherited, ordinary))[:most])
 
 
 def in_units(problem: Problem, x: Array, u: Array) -> Array:

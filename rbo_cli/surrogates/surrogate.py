@@ -12,6 +12,7 @@ from rbo_cli.surrogates import kriging
 from rbo_cli.surrogates.committee import FOLDS, Committee
 from rbo_cli.surrogates.evidence import Evidence
 from rbo_cli.surrogates.kriging import Kriging
+from rbo_cli.surrogates.warps import FARTHEST
 
 MOST_KRIGED, MOST_TRAINED = 600, 2500  # calls in a fit: the first costs their cube, the second only their number
 FEWEST = 3
@@ -72,7 +73,7 @@ class Surrogate:
         for row in kriged:
             fit = self.smooth[row]
             noise = np.sqrt(fit.process.noise) / fit.output.slope(0.0)
-            distances[row] = values[row] / np.hypot(noise, LEAST_BLUR * spreads[row])
+            distances[row] = np.clip(values[row] / np.hypot(noise, LEAST_BLUR * spreads[row]), -FARTHEST, FARTHEST)
         for row in self.committees.keys() & rows:
             committee = self.committees[row]
             distances[row] = committee.opinions(self.evidence.inputs(x, z)) / committee.blur

@@ -8,6 +8,7 @@ import numpy as np
 from rbo_cli.problem.arrays import Array
 
 KNEE = 0.05  # of the smallest value, where a logarithm turns straight
+FARTHEST = 1e6  # standard units: a tail with no mean reaches further than single precision
 LARGEST_EXPONENT = 200.0  # keeps a wild prediction, and its square, finite
 
 
@@ -39,7 +40,7 @@ class InputWarp:
         scaled[bent] = np.arcsinh(scaled[bent] / self.knee[bent])
         scaled -= self.centre
         scaled /= self.width
-        return scaled
+        return scaled.clip(-FARTHEST, FARTHEST, out=scaled)
 
 
 @dataclass(frozen=True)
