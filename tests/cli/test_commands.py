@@ -8,7 +8,9 @@ from rbo_cli.spec.gallery import examples
 
 SOLVE_FIELDS = {
     *("format", "problem", "seed", "status", "message", "design", "cost", "limit_states", "calls", "tolerance"),
-    *("notes", "method", "history", "margin", "active", "stricter_cost", "optima"),
+    *("notes", "method", "history", "margin", "active", "stricter_cost", "optima", "margin_cost", "runners_up"),
+    *("proven", "given_probability", "cost_interval", "cost_parts", "statistics", "constraints", "journal"),
+    *("to_settle", "next_command"),
 }
 
 
@@ -35,7 +37,7 @@ def test_a_violated_target_is_exit_1_with_the_result(rbo, cantilever):
     outcome = rbo("reliability", cantilever, "--at", "w=2", "--at", "t=2", "--seed", 1)
     assert outcome.code == 1
     assert outcome.out.startswith("cantilever: a target is violated")
-    assert "most likely failing point" in outcome.out
+    assert "design point" in outcome.out
 
 
 def test_reliability_draws_what_it_is_told_to(rbo, cantilever):
@@ -54,9 +56,9 @@ def test_an_ignored_flag_is_warned_about_even_when_quiet(rbo, cantilever):
 
 def test_compare_with_no_file_shows_the_papers_figures(rbo):
     outcome = rbo("compare", "--repeats", 1, "--method", "dftr-r", "--samples", "1e4", "--seed", 1, "--workers", 1)
-    rows = [line.split() for line in outcome.out.splitlines() if "dftr-r" in line]
+    rows = [line.split() for line in outcome.out.splitlines() if "10,000  dftr-r" in line]
     assert outcome.code == 0
-    assert [(row[0], row[4], row[6]) for row in rows] == [("0.1", "0.0273", "49"), ("0.01", "0.0201", "29")]
+    assert [(row[0], row[6], row[7]) for row in rows] == [("0.1", "0.0273", "49"), ("0.01", "0.0201", "29")]
 
 
 def test_compare_takes_a_file_and_a_reference(rbo, cantilever):
@@ -77,7 +79,7 @@ def test_sweep_writes_the_same_costs_to_json_and_csv(rbo, tmp_path, cantilever):
 
 def test_sweep_varies_a_constant(rbo, cantilever):
     outcome = rbo("sweep", cantilever, "--vary", "sigma=0.01,0.1", "--seed", 1)
-    rows = [line.split() for line in outcome.out.splitlines() if line.endswith("met")]
+    rows = [line.split() for line in outcome.out.splitlines() if line.endswith("samples")]
     assert {row[0]: float(row[1]) for row in rows} == pytest.approx({"0.01": 4.20109, "0.1": 4.459}, rel=0.005)
 
 
