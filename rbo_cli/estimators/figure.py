@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from rbo_cli.estimators.estimate import Basis, Estimate, Verdict
 
 BINDING = 0.05  # of its limit: a constraint this near to it is called active
+BINDING_WIDTHS = 5  # of its interval: the same, for a limit of 0
 
 
 @dataclass(frozen=True)
@@ -32,7 +33,8 @@ class Ruling:
 
     @property
     def binds(self) -> bool:
-        return abs(self.value - self.limit) <= BINDING * abs(self.limit)
+        low, high = self.interval or (0, 0)
+        return abs(self.value - self.limit) <= max(BINDING * abs(self.limit), BINDING_WIDTHS * (high - low))
 
 
 @dataclass(frozen=True)

@@ -17,7 +17,8 @@ from rbo_cli.problem.arrays import Array
 
 WALKERS, WALKERS_PER_INPUT = 500, 25  # enough to fit a Gaussian to the tail
 BEYOND = 0.3  # in β: a proposal also serves the inner half of a window about its quantile
-WINDOW = 0.25  # half-width in β; it biases a lognormal's quantile by (σ · WINDOW)² / 10 of itself
+# The window's half-width in β, for up to so many points. It narrows with more: where g's quantiles curve, it is biased.
+WINDOW, FEW = 0.25, 1024
 STEP = 0.25  # in β, to either side, for the slope of the quantile function
 
 
@@ -49,7 +50,8 @@ class Ranked:
 
     def window(self, beta: Array | float) -> Array:
         """Weights of the ranked values that add up to 1: a parabola about the quantile at Φ(−β), symmetric in β."""
-        t = np.clip((np.asarray(beta)[..., None] - self.beta) / WINDOW, -1, 1)
+        width = WINDOW * min(FEW / self.values.shape[-1], 1) ** 0.5
+        t = np.clip((np.asarray(beta)[..., None] - self.beta) / width, -1, 1)
         t[..., -1] = 1
         return np.diff(t * (3 - t * t) / 4, axis=-1, prepend=-0.5)
 

@@ -3,15 +3,20 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.special import ndtri
 
 from rbo_cli.errors import ModelError
+from rbo_cli.estimators.points import Sobol
+from rbo_cli.estimators.proposal import Gaussian, Proposal
+from rbo_cli.estimators.statistics import Points
 from rbo_cli.evaluation.evaluator import BudgetSpent, Evaluator
 from rbo_cli.problem.arrays import Array
+from rbo_cli.problem.margins import combine
 from rbo_cli.solvers.placing import ROUGH
 from rbo_cli.solvers.search import Outcome, Search
 from rbo_cli.solvers.sketch import Sketch
 from rbo_cli.solvers.stock.evolution import evolved
-from rbo_cli.solvers.stock.options import Stock
+from rbo_cli.solvers.stock.options import Stock, shelves_of, spread
 
 MOST_VARIABLES = 12  # beyond this, so few designs would find nothing
 DESIGNS = 100  # for each variable, that are worth calls
@@ -19,6 +24,7 @@ TAIL_CALLS = 6000  # about what it takes to find where one branch fails
 FEWEST_CALLS, SHARE = 40_000, 0.5  # that a look may spend; or this share of what the search did
 WORTH_A_SEARCH = 0.3  # in ln P: a saving that a rough sketch cannot feign
 LEAST_SAVING = 2e-3  # of the cost, besides
+COUNTED_DESIGNS, NEARLY = 64, 3  # that are tried on a wide sample; and the factor by which one may miss a target there
 LEADS, APART = 3, 0.2  # the designs that get a second look; and how far apart they are, as a share of the scale
 
 
@@ -58,13 +64,39 @@ def _starts(search: Search, outcome: Outcome) -> tuple[list[Array], int]:
         others = leads if own < bar else [x, *leads]
         if not excess and len(leads) < LEADS and all(_far(search, design, other) for other in others):
             leads.append(design)
-    starts: list[Array] = []
+    starts, misled = list[Array](), False
     for number, lead in enumerate(leads):
         hope = sketch.optimum(lead, stock.held)
         if hope.rank < (0, bar) and all(_far(search, hope.x, start) for start in starts):
             found = Sketch.at(search.branch(2, number), hope.x, sketch.anchor.gauges).optimum(hope.x, stock.held)
             starts += [found.x] * (found.rank < (0, bar))
+            misled |= found.rank >= (0, bar) and _far(search, found.x, x)
+    if misled and not starts:
+        starts = _counted(search, sketch, bar)
     return starts, population.tried
+
+
+def _counted(search: Search, sketch: Sketch, bar: float) -> list[Array]:
+    """The cheapest of some designs across the bounds at which few points of a wide sample fail, if it is under the bar.
+
+    Elsewhere a limit state may fail in quite another way, of which a sketch's points know nothing.
+    """
+    x, dimension, rng = sketch.anchor.x, len(search.problem.random), search.rng(3)
+    designs = spread(shelves_of(Stock(search.space, x), search.space, x), Sobol(rng, len(x)).uniform(COUNTED_DESIGNS))
+    hopeful = sorted(
+        (one for one in sketch.coarse().candidates(designs) if one.rank < (0, bar)), key=lambda one: one.cost
+    )
+    aims = sketch.anchor.chance * search.aim(list(search.aims))
+    width = np.sqrt(1 + ndtri(aims.min(initial=0.5)) ** 2 / dimension)  # reaches the strictest target's index
+    points = Points.drawn(
+        Proposal((Gaussian.round(np.zeros(dimension), width),), (1.0,)), Sobol(rng, dimension).uniform(ROUGH)
+    )
+    for candidate in hopeful:
+        members = search.evaluator.at(candidate.x)(points.u)
+        failing = np.array([~(combine(search.events.margins[name], members) >= 0) for name in search.aims])
+        if (failing.reshape(len(aims), ROUGH) @ points.mass <= NEARLY * aims).all():
+            return [candidate.x]
+    return []
 
 
 def _far(search: Search, x: Array, other: Array) -> bool:

@@ -13,7 +13,7 @@ from rbo_cli.solvers.extended import extended
 from rbo_cli.solvers.pilot import pilot
 from rbo_cli.solvers.search import Outcome, Search, Solver, Trial, Trials, WarmStart, finish
 from rbo_cli.solvers.space import Space
-from rbo_cli.solvers.stock.options import Stock, shelves_of
+from rbo_cli.solvers.stock.options import Stock, shelves_of, spread
 from rbo_cli.surrogates.surface import survey
 from rbo_cli.surrogates.surrogate import Surrogate
 
@@ -45,7 +45,7 @@ class Move:
         stock, visited = Stock(space, x), (*self.visited, x)
         at_limit = ((x <= box.lower) | (x >= box.upper)) & (x > space.lower) & (x < space.upper)
         held = bool(at_limit[~stock.held].any()) or not any(stock.adjacent(x, other) for other in self.visited)
-        if step @ self.step < -SWING * self.radius**2:
+        if step[~stock.held] @ self.step[~stock.held] < -SWING * self.radius**2:  # sizes swing as they must
             return Move(x, step, SHRINK * self.radius, held, visited)
         return Move(x, step, min(GROW * self.radius, LARGEST_RADIUS) if held else self.radius, held, visited)
 
@@ -99,11 +99,7 @@ def first_designs(search: Search, move: Move, cube: Array) -> Array:
     if not _roams(search):
         box = search.space.around(move.x, move.radius)
         return designs_about(search, move.x, (box.lower - move.x)[:, None] + cube * (box.upper - box.lower)[:, None])
-    shelves = shelves_of(Stock(search.space, move.x), search.space, move.x)
-    designs = np.empty(cube.shape)
-    for shelf in shelves:
-        designs[shelf.coordinates] = shelf.options[:, (cube[shelf.coordinates[0]] * shelf.count).astype(int)]
-    return designs
+    return spread(shelves_of(Stock(search.space, move.x), search.space, move.x), cube)
 
 
 def first_count(search: Search) -> int:

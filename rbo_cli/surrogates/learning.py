@@ -67,7 +67,8 @@ def exhausted(surrogate: Surrogate, x: Array, calls: int) -> bool:
     """Whether more than these calls of learning will not help, as the model is too rough for a Gaussian process."""
     evidence = surrogate.evidence
     enough_to_judge = 40 + 6 * evidence.dimension + 2 * evidence.batch
-    return calls > 3 * enough_to_judge or (calls > enough_to_judge and bool(contradictions(surrogate, x)))
+    most = (5 if surrogate.problem.choices else 3) * enough_to_judge  # sizes are far apart, and each is learnt anew
+    return calls > most or (calls > enough_to_judge and bool(contradictions(surrogate, x)))
 
 
 def nearest_to_failing(

@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 from scipy.special import ndtri, stdtrit
 
-from rbo_cli.estimators.appraisal import appraise, keys_of
+from rbo_cli.estimators.appraisal import appraise, keys_of, statistics_in
 from rbo_cli.estimators.estimate import Estimate
 from rbo_cli.estimators.figure import Appraisal, Figure
 from rbo_cli.estimators.meters import Sample
@@ -27,7 +27,7 @@ from rbo_cli.surrogates.surrogate import Surrogate
 
 SURVEY = 2048  # points on the surrogate
 BODY = (0.02, 0.5, 0.98)  # a mean or a standard deviation is learnt about these quantiles
-NOMINAL_UNIT = 0.01  # of a nominal value counts as a factor e in a probability does
+NOMINAL_UNIT, COST_UNIT = 0.01, 0.1  # of a nominal value count as a factor e in a probability: in a constraint, or not
 RAREST, NEGLIGIBLE = 1e-9, 1e-4  # a `pf` under this, or under this share of the largest, is learnt only roughly
 BODY_BETA = 2.0  # how far out the first calls go, where there is no limit state
 COARSEST = 0.1  # the precision of a probability that sets how well a slow model's cost is measured: to 0.5%
@@ -52,8 +52,9 @@ def levels_of_statistics(surrogate: Surrogate, x: Array, chance: float, rng: np.
             sign, share = lower_tail(level)
             surface = Surface.of(surrogate.at(x), margin, np.full(len(problem.members), sign), proposal, uniform)
             levels.append((replace(surface, g=surface.g - surface.quantile(share)), share))
-    nominal = dict.fromkeys(problem.margins[key] for key in keys_of(problem, "nominal"))
-    return levels + [_at_the_means(surrogate, x, margin) for margin in nominal]
+    ruled = statistics_in(problem, *(side for rule in problem.constraints for side in (rule.small, rule.large)))
+    units = {key: NOMINAL_UNIT if key in ruled else COST_UNIT for key in keys_of(problem, "nominal")}
+    return levels + [_at_the_means(surrogate, x, problem.margins[key], unit) for key, unit in units.items()]
 
 
 def call_for_statistics(
@@ -67,10 +68,10 @@ def call_for_statistics(
         surrogate.evidence.ask(evaluator, designs[:, np.arange(count) % designs.shape[1]], u[:, chosen])
 
 
-def _at_the_means(surrogate: Surrogate, x: Array, margin: Margin) -> Level:
+def _at_the_means(surrogate: Surrogate, x: Array, margin: Margin, share: float) -> Level:
     """The one point, as a surface whose g changes by one unit for a factor e about its median."""
     joint = surrogate.problem.joint(x)
-    unit = NOMINAL_UNIT * abs(float(combine(margin, surrogate(x, joint.means()[:, None]))[0]))
+    unit = share * abs(float(combine(margin, surrogate(x, joint.means()[:, None]))[0]))
     u, g = np.tile(joint.to_normal(joint.means()[:, None]), 3), unit * np.array([-1.0, 0, 1])
     spreads, mass = np.ones(len(surrogate.problem.members)), np.array([0, 0.5, 0.5])
     return Surface(margin, spreads, Proposal(), u, g, mass, np.zeros(3, dtype=int)), 0.5

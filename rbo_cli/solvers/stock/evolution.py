@@ -10,7 +10,7 @@ import numpy as np
 
 from rbo_cli.problem.arrays import Array
 from rbo_cli.solvers.sketch import Sketch
-from rbo_cli.solvers.stock.options import Shelf, Stock, shelves_of
+from rbo_cli.solvers.stock.options import Shelf, Stock, assembled, shelves_of
 
 SMALLEST, LARGEST, PER_VARIABLE = 32, 256, 64  # members of the population
 GENERATIONS = 100
@@ -38,23 +38,17 @@ def evolved(sketch: Sketch, stock: Stock, x: Array, calls: float, rng: np.random
     size = int(np.clip(2 * trials / GENERATIONS, SMALLEST, min(LARGEST, PER_VARIABLE * len(shelves))))
     generations = int(min(trials / size, GENERATIONS))
 
-    def designs(places: Array) -> Array:
-        whole = np.empty((len(x), places.shape[1]))
-        for shelf, row in zip(shelves, places, strict=True):
-            whole[shelf.coordinates] = shelf.options[:, row]
-        return whole
-
     places = np.array([_spread(shelf, size, rng) for shelf in shelves])
     places[:, 0] = [shelf.place(x) for shelf in shelves]
-    costs, excess = _judged(sketch, stock, designs(places), np.full(size, np.inf))
+    costs, excess = _judged(sketch, stock, assembled(shelves, places), np.full(size, np.inf))
     for _ in range(generations):
         children = _bred(shelves, places, rng)
         to_beat = np.where((children == places).all(axis=0), -np.inf, np.where(excess > 0, np.inf, costs))
-        own_costs, own_excess = _judged(sketch, stock, designs(children), to_beat)
+        own_costs, own_excess = _judged(sketch, stock, assembled(shelves, children), to_beat)
         wins = (own_excess < excess) | ((own_excess == excess) & (own_costs < costs))
         places[:, wins], costs[wins], excess[wins] = children[:, wins], own_costs[wins], own_excess[wins]
     order = np.lexsort((costs, excess))
-    return Population(designs(places[:, order]), costs[order], excess[order], size * (generations + 1))
+    return Population(assembled(shelves, places[:, order]), costs[order], excess[order], size * (generations + 1))
 
 
 def _spread(shelf: Shelf, size: int, rng: np.random.Generator) -> Array:

@@ -1,5 +1,6 @@
 """The sizes and rows that one search may choose from."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from math import prod
@@ -114,3 +115,16 @@ def shelves_of(stock: Stock, space: Space, x: Array) -> list[Shelf]:
         grid = knee * np.sinh(np.linspace(np.arcsinh(ends[0] / knee), np.arcsinh(ends[1] / knee), GRID))
         shelves.append(Shelf([at], np.clip(grid, *ends)[None], table=False))
     return shelves
+
+
+def assembled(shelves: Sequence[Shelf], places: Array) -> Array:
+    """The designs that have these places, (shelves, designs), on a shelf for every variable."""
+    designs = np.empty((sum(len(shelf.coordinates) for shelf in shelves), places.shape[1]))
+    for shelf, row in zip(shelves, places, strict=True):
+        designs[shelf.coordinates] = shelf.options[:, row]
+    return designs
+
+
+def spread(shelves: Sequence[Shelf], cube: Array) -> Array:
+    """The same, from points of the unit cube."""
+    return assembled(shelves, (cube[: len(shelves)].T * [shelf.count for shelf in shelves]).T.astype(int))
