@@ -46,11 +46,12 @@ def levels_of_statistics(surrogate: Surrogate, x: Array, chance: float, rng: np.
     levels = list(zip(surfaces, np.clip(pfs, least, 0.999).tolist(), strict=True))
     if keys := keys_of(problem, "mean", "std", "quantile"):
         proposal = proposal_for(problem, keys, surrogate.at(x), rng)
-        uniform = Sobol(rng, len(problem.random)).uniform(SURVEY)
+        points = Points.drawn(proposal, Sobol(rng, len(problem.random)).uniform(SURVEY))
+        members = surrogate.at(x)(points.u)
         wanted = [(problem.margins[key], problem.statistics[key].level) for key in keys]
         for margin, level in dict.fromkeys((margin, at) for margin, own in wanted for at in ([own] if own else BODY)):
             sign, share = lower_tail(level)
-            surface = Surface.of(surrogate.at(x), margin, np.full(len(problem.members), sign), proposal, uniform)
+            surface = Surface.of(margin, np.full(len(members), sign), points.u, points.mass, members)
             levels.append((replace(surface, g=surface.g - surface.quantile(share)), share))
     ruled = statistics_in(problem, *(side for rule in problem.constraints for side in (rule.small, rule.large)))
     units = {key: NOMINAL_UNIT if key in ruled else COST_UNIT for key in keys_of(problem, "nominal")}
@@ -74,7 +75,7 @@ def _at_the_means(surrogate: Surrogate, x: Array, margin: Margin, share: float) 
     unit = share * abs(float(combine(margin, surrogate(x, joint.means()[:, None]))[0]))
     u, g = np.tile(joint.to_normal(joint.means()[:, None]), 3), unit * np.array([-1.0, 0, 1])
     spreads, mass = np.ones(len(surrogate.problem.members)), np.array([0, 0.5, 0.5])
-    return Surface(margin, spreads, Proposal(), u, g, mass, np.zeros(3, dtype=int)), 0.5
+    return Surface(margin, spreads, u, np.arange(3), g, mass), 0.5
 
 
 def appraise_on(surrogate: Surrogate, task: Task, estimates: Mapping[str, Estimate], estimator: Estimator) -> Appraisal:
