@@ -50,6 +50,9 @@ def ended(result: Result, session: Session, pace: Pace) -> Result:
     result = replace(stated(result, session.problem), journal=journal)
     if result.exit_code != 1:
         return result
+    verdicts = {state.verdict for state in result.limit_states.values()}
+    if result.status == "converged" and result.trusted and "inconclusive" not in verdicts:
+        return result  # more calls would change nothing
     if pace.ran_out:
         estimated = {name: state for name, state in result.limit_states.items() if state.pf is not None}
         why = f"The run stopped, as its next calls would pass --max-time, {in_words(pace.max_time)}."
