@@ -3,7 +3,7 @@ import pytest
 from known_probabilities import CLASSIC, STANDARD, text
 from scipy.special import ndtri
 
-from rbo_cli import load, reliability
+from rbo_cli import load, reliability, solve
 from rbo_cli.estimators import estimator_named
 from rbo_cli.estimators.factors import with_design_points
 from rbo_cli.estimators.task import Task
@@ -35,6 +35,11 @@ def tie_factors(area):
 def test_partial_factors_are_those_of_the_closed_form(write, estimator):
     estimate = reliability(load(write(TIE)), at={"A": 1.5}, estimator=estimator, seed=1).limit_states["g"]
     assert estimate.factors == pytest.approx(tie_factors(1.5), abs=5e-4)
+
+
+def test_a_solution_has_them_too(write):
+    solution = solve(load(write(TIE)), seed=1)
+    assert solution.limit_states["g"].factors == pytest.approx(tie_factors(solution.design["A"]), abs=5e-4)
 
 
 @pytest.mark.parametrize(("name", "beta"), [("four_branch", 3), ("rp111", 5), ("paraboloid", 3.5), ("rp25", 3.3689)])
