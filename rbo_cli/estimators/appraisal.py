@@ -123,7 +123,8 @@ def ruling(problem: Problem, x: Array, figures: Mapping[str, Figure], rule: Cons
     (low, high), (small, large) = reading.interval([1, -1]), reading.table[:, 0].tolist()
     slack = (EQUAL if rule.equality else ROUNDING) * max(abs(small), abs(large))
     verdict: Verdict = "inconclusive"
-    if all(figure.trusted for figure in read.values()):
+    bounded = all(one.interval or problem.statistics[key].kind == "nominal" for key, one in read.items())  # not FORM's
+    if bounded and all(figure.trusted for figure in read.values()):
         if rule.equality and low <= slack and high >= -slack:
             verdict = "met"
         elif rule.equality or low > slack:

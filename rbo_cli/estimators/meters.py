@@ -1,6 +1,7 @@
 """The statistics of one design, each with an interval that more calls can narrow."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from math import ceil
 from typing import Protocol
@@ -69,18 +70,21 @@ class Probability:
         old = self.figures(risk)[self.keys[0]]
         wanted = old.half_width / factor / old.value if old.value > 0 else self.task.precision
         precision = min(max(wanted, finest), max(self.task.precision, 0.1))
-        if precision >= self._precision or old.half_width <= precision * old.value:
+        approximate = self.estimate.interval is None  # FORM and SORM have no precision to ask for
+        if approximate or precision >= self._precision or old.half_width <= precision * old.value:
             return False
         self._precision, self._tries = precision, self._tries + 1
         calls = Evaluator(self.task.problem, self.task.evaluator, min(self.task.evaluator.left / 2, MOST_FOR_PF))
         task = replace(self.task.branch(self._tries), evaluator=calls, precision=precision, finest=None, risk=risk)
-        try:
-            *_, (_, found) = self.estimator(task, [self.name])
-        except BudgetSpent:
+        found: dict[str, Estimate] = {}
+        with suppress(BudgetSpent):
+            found.update(self.estimator(task, [self.name]))
+        if (new := found.get(self.name)) is None or new.interval is None:
             return False
-        if found.trusted or not old.trusted or not old.value:
-            self.estimate = found
-        return True
+        narrower = new.interval[1] - new.interval[0] < 2 * old.half_width
+        if (new.trusted, narrower) > (old.trusted, False):
+            self.estimate = new
+        return new.trusted
 
 
 class Sample:

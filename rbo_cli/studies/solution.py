@@ -48,7 +48,9 @@ def solution_of(run: Run, standing: Standing) -> Solution:
         margin=margin,
         margin_cost=_cost_of_change(outcome, run.aims(MARGIN), run.aims(margin)) if outcome else None,
         active=_active(run, outcome, checked) if outcome and checked else (),
-        stricter_cost=cost + stricter if stricter and cost is not None else None,
+        stricter_cost=cost + stricter
+        if stricter and cost is not None and not selection
+        else None,  # other sizes may do
         optima=_optima(run, standing),
         runners_up=tuple(RunnerUp(run.problem.named(x), own) for x, own in selection.runners_up) if selection else (),
         proven=selection.proven if selection else None,

@@ -105,9 +105,10 @@ def _status(standing: Standing, last: Checked, spent: bool) -> Status:
         if checked.safe:  # the target can be met, if not the margin under it
             return "converged" if outcome.model(outcome.x).max() < NEARLY_FEASIBLE else "stalled"
         return "infeasible" if checked.violated else "unresolved"
-    if checked.safe:
+    on_surrogate = standing.rung.check.surrogate is not None
+    if checked.safe and (checked.appraisal.trusted or not on_surrogate):
         return outcome.status
-    if not last.trusted and standing.rung.check.surrogate is not None:
+    if not last.trusted and on_surrogate:
         return "unresolved"
     no_number = any(estimate.nan_count and not estimate.trusted for estimate in last.estimates.values())
     if (spent or no_number) and checked.holds:  # the verdicts then say what is wrong, and no other search can help

@@ -32,6 +32,7 @@ RAREST, NEGLIGIBLE = 1e-9, 1e-4  # a `pf` under this, or under this share of the
 BODY_BETA = 2.0  # how far out the first calls go, where there is no limit state
 COARSEST = 0.1  # the precision of a probability that sets how well a slow model's cost is measured: to 0.5%
 FIRST, FIRST_EACH, MOST, MOST_ROUGH = 48, 16, 200, 1000  # fresh calls: for the moments, for a quantile, and in all
+LEAST_GROWTH, LARGEST_GROWTH = 1.5, 4  # of those, at one look
 WIDE, WIDE_SHARE = 2.0, 0.3  # of the calls for the moments, some go further out, where a surrogate may miss something
 
 
@@ -120,12 +121,11 @@ class Corrected:
         self._sample.narrow(2 * factor, finest, risk)
         if all(whole[key].half_width - own[key].half_width < whole[key].half_width / (2 * factor) for key in whole):
             return True
-        if self._calls >= (MOST_ROUGH if self.surrogate.rough else MOST) or not all(
-            one.trusted for one in whole.values()
-        ):
+        room = (MOST_ROUGH if self.surrogate.rough else MOST) / self._calls
+        if room < LEAST_GROWTH or not all(one.trusted for one in whole.values()):
             return False
         try:
-            self._extend(min(factor**2, 4) - 1)
+            self._extend(min(max(factor**2, LEAST_GROWTH), LARGEST_GROWTH, room) - 1)
         except BudgetSpent:
             return False
         return True

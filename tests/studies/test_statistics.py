@@ -145,3 +145,13 @@ def test_a_named_method_keeps_to_its_start_and_one_optimum_costs_no_second_searc
     found = solve(load(write(SIZE + "cost: a\n" + FAILS.replace("S}", "S, max_pf: 1e-3}"))), seed=1)
     assert not found.optima
     assert any("none promises to be cheaper" in note for note in found.notes)
+
+
+def test_form_shows_no_constraint_on_a_probability_met(write):
+    found = reliability(load(write(SIZE + "cost: a\nconstraints: [pf(f) <= 0.1]\n" + FAILS)), estimator="form", seed=1)
+    assert (found.exit_code, found.constraints["pf(f) <= 0.1"].verdict) == (1, "inconclusive")
+
+
+def test_a_check_with_too_few_calls_gives_a_wide_interval(write):
+    found = solve(load(write(SIZE + "cost: a + 1e6 * pf(f)\n" + FAILS)), check_calls=2000, seed=1)
+    assert found.cost_interval[0] <= found.design["a"] + 1e6 * above(found.design["a"]) <= found.cost_interval[1]
