@@ -18,9 +18,9 @@ from rbo_cli.estimators.points import Sobol, generator
 from rbo_cli.estimators.subspace import Subspace
 from rbo_cli.estimators.task import Estimates, Task
 from rbo_cli.problem.arrays import Array
-from rbo_cli.problem.margins import Margin
+from rbo_cli.problem.margins import Margin, combine
 
-FAR = 10  # standard deviations; a branch that is still safe this far out adds nothing to its system
+FAR = 10  # standard deviations, beyond which lies a probability of 1e-23
 CANDIDATES, STARTS = 32, 6  # when the origin leads nowhere: the points that are tried, and the searches from the best
 START_RADIUS = 4  # standard deviations, about where design points lie
 SAME_WAY = 0.8  # the cosine from which two points are taken to lie in one failure region
@@ -89,7 +89,10 @@ def _approximate(task: Task, name: str, curved: bool) -> Estimate:
 
 def _linearise(task: Task, branch: Margin, curved: bool) -> list[Planes]:
     """A branch's planes at each of its design points, which are sought among the variables that it reads."""
-    space, members = Subspace.of(task.reads(branch)), task.only(branch).members
+    reads, members = task.reads(branch), task.only(branch).members
+    if not reads.any() and combine(branch, members(np.zeros((len(reads), 1)))) >= 0:
+        return []
+    space = Subspace.of(reads)
     origin = np.zeros(space.dimension)
     g = Differences.sized(branch, lambda v: members(space.expand(v)), origin, shortest_step(task.problem))
     found = _design_points(g, origin)
@@ -114,10 +117,16 @@ def _design_points(g: Differences, origin: Array) -> list[Planes]:
             break
         if (planes := design_point(g, start)).converged and not _known(planes.u, found):
             found.append(planes)
-    harmless = np.linalg.norm(first.u) > FAR and g.value(first.u).max() > 0
-    if not found and not harmless:
+    if not found and not _safe_far_out(g, first.u):
         raise _NoDesignPoint(_obstacle(g, first.u))
     return found
+
+
+def _safe_far_out(g: Differences, u: Array) -> bool:
+    """Whether a search that ended at u had shown the branch to add nothing to its system."""
+    distance = np.linalg.norm(u)
+    last_sure = np.zeros_like(u) if distance > REACH else u
+    return bool(distance > FAR and g.value(last_sure).max() > 0)
 
 
 def _other_starts(g: Differences, origin: Array) -> Iterator[Array]:

@@ -10,7 +10,7 @@ from rbo_cli.estimators.points import Sobol, block_size, generator
 from rbo_cli.estimators.proposal import Gaussian, Proposal
 from rbo_cli.problem.arrays import Array
 
-POINTS = 1 << 17  # for a union of planes, which they give to about three digits
+BLOCKS = 6  # of points for a union of planes: they give three digits of it for a few planes, and two for hundreds
 STEPS_TO_POLE = 5  # the trapezoid rule's error is then about exp(−2π · 5)
 LINE = 10  # the length of the integral, over which exp(s² / 2) falls to nothing
 
@@ -41,8 +41,8 @@ def union(found: Sequence[Planes]) -> float:
     shares = ndtr(-np.linalg.norm(centres, axis=1))
     proposal = Proposal(tuple(map(Gaussian.round, centres)), tuple(shares / shares.sum()))
     points, block, total = Sobol(generator(0), basis.shape[1]), block_size(basis.shape[1]), 0.0
-    for _ in range(POINTS // block):
+    for _ in range(BLOCKS):
         v = proposal.draw(points.uniform(block))
         beyond = [(rows @ v > planes.indices[:, None]).all(axis=0) for rows, planes in zip(normals, found, strict=True)]
         total += np.exp(proposal.log_weight(v[:, np.any(beyond, axis=0)])).sum()
-    return min(total / POINTS, 1.0)
+    return min(total / (BLOCKS * block), 1.0)

@@ -56,6 +56,10 @@ def test_no_design_point_gives_no_figure_and_the_cause(write, g, cause):
     assert cause in result.message
 
 
+def test_a_branch_that_cannot_fail_adds_nothing(write):
+    assert run(write(text("min(3 - x0, 40 - x1, 2)", STANDARD, STANDARD)), "form")[1].beta == pytest.approx(3)
+
+
 def test_sorm_gives_no_figure_at_a_saddle(write):
     assert run(write(text("3 - x0 - x1^2", STANDARD, STANDARD)), "sorm")[1].pf is None
 
