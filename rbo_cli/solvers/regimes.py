@@ -37,6 +37,7 @@ FOLLOW_UPS = 2  # in a round
 STEADY = 0.25  # a change of ln P from one round to the next, under which the design is at rest
 NEAR = -2.0  # in ln(P / aim): limit states above this have a say in where the design and the calls go
 SCATTER, SPAN = 0.05, 0.7  # of the calls about the design: as a share of its scale, and at most this change of ln P
+PARALLEL = 0.1  # limit states whose slopes differ by less than this share count as one
 CORRECTIONS, PLACING = 3, 0.05  # steps from the search's design to the aims, and the longest as a share of its scale
 
 
@@ -106,7 +107,7 @@ def _offsets(search: Search, outcome: Outcome, count: int, rng: np.random.Genera
     offsets = SCATTER * rng.uniform(-1, 1, (len(scale), count))
     changes = slopes @ offsets
     shrunk = changes * SPAN / np.abs(changes).max(axis=1, keepdims=True, initial=SPAN)
-    return scale[:, None] * (offsets - np.linalg.pinv(slopes, 0.1) @ (changes - shrunk))
+    return scale[:, None] * (offsets - np.linalg.pinv(slopes, PARALLEL) @ (changes - shrunk))
 
 
 def _judged(search: Search, outcome: Outcome) -> Outcome:

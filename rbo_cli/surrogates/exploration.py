@@ -23,6 +23,7 @@ SPARE = 8  # points drawn for each probe, so that those that are expected to fai
 PERSISTS = 0.5  # of a contradiction's error, which a nearby call must show to count as the same thing
 GENERATIONS, CHILDREN, PARENTS = 2, 12, 3
 STEPS = 0.03, 0.6  # of a child from its parent: from inside a narrow band to well across a regime
+IDLE_WEIGHT = 0.1  # of an input that seems not to matter, in how unlikely a parent is
 REDRAWN = 0.5  # the chance that a child has a new value of an input that seems not to matter
 
 
@@ -39,9 +40,10 @@ def probe(
     if wanted < 1:
         return 0
     count = evidence.affordable(evaluator, int(wanted))
-    beta = -ndtri(SOUGHT_SHARE * min(sought.values()))
+    # Each probe is sized for one of the probabilities that are sought, and they take turns.
+    beta = np.resize(rng.permutation(-ndtri(SOUGHT_SHARE * np.array([*sought.values()]))), SPARE * count)
     u = ndtri(Sobol(rng, len(evidence.z)).uniform(SPARE * count))
-    u = np.clip(max(beta / DEVIATIONS, 1) * u, -beta - BEYOND, beta + BEYOND)
+    u = np.clip(np.maximum(beta / DEVIATIONS, 1) * u, -beta - BEYOND, beta + BEYOND)
     predicted = surrogate.at(x)(u)
     failing = np.sum([combine(margin, predicted) < 0 for margin in sought], axis=0)
     evidence.ask(evaluator, x, u[:, np.argsort(failing, kind="stable")[:count]])
@@ -74,7 +76,7 @@ def follow_up(evidence: Evidence, evaluator: Evaluator, found: Contradiction, rn
 def _parents(u: Array, shares: Array, needed: Array) -> Array:
     """The likeliest of the points at which the error is near its largest."""
     u = u[:, shares >= min(PERSISTS * shares.max(), shares.max())]
-    weights = np.where(needed, 1, 0.1)
+    weights = np.where(needed, 1, IDLE_WEIGHT)
     return u[:, np.argsort(weights @ u**2)[:PARENTS]]
 
 

@@ -28,6 +28,8 @@ from rbo_cli.surrogates.surrogate import Surrogate
 
 DEFENSIVE = 0.2  # of the calls, which do not go by the surrogate's doubts
 FAR_FIELD = 0.15  # of the candidates, which do not go by its failure regions either
+FARTHEST_FIELD = 5.0  # standard deviations, out to which that reaches: models crash beyond
+WIDE_INPUTS = 8  # that reach is shared among at most so many inputs, since a feature lies along few
 WALKERS = 1000  # points in each step of the search for those regions
 SURROUNDINGS = 2  # times a failure region's probability: the safe points within it are where a surprise is likeliest
 LEAST_DOUBT = 0.12  # within those surroundings
@@ -114,6 +116,40 @@ class Candidates:
         return float(np.quantile(self.weights[around], 0.5, weights=self.mass[around], method="inverted_cdf"))
 
 
+@dataclass(frozen=True)
+class Reading:
+    pf: float
+    low: float
+    high: float
+    half: float  # the half-width that sampling alone causes
+    nans: int
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    candidates: Candidates
+    chosen: Array
+    true: Array
+
+    def reading(self, margin: Margin, floor: float, risk: float) -> Reading:
+        """A call with no number fails for the estimate and the upper end, and not for the lower end."""
+        candidates, g, count = self.candidates, combine(margin, self.true), len(self.chosen)
+        weights, chance = candidates.weights[self.chosen], candidates.opinions[margin].chance[self.chosen]
+        z, usual = -ndtri(risk / 2), candidates.surprise(margin, floor)
+
+        def centre_and_half(fails: Array, side: int) -> tuple[float, float]:
+            """Rare heavy terms skew the sum, so each end allows for one more like the heaviest (Fay and Feuer)."""
+            terms = weights * (fails - chance)
+            heaviest = max((side * terms).max(), 0) / count
+            variance = max(terms.var(ddof=1), candidates.variance(margin)) / count + candidates.error(margin) ** 2
+            half = heaviest + z * np.sqrt(variance + max(heaviest, usual / count) ** 2)
+            return float(candidates.probability(margin) + terms.mean()), float(half)
+
+        (pf, half), (sure, sure_half) = centre_and_half(~(g >= 0), 1), centre_and_half(g < 0, -1)
+        pf = float(np.clip(pf, 0, 1))
+        return Reading(pf, max(min(sure, pf) - sure_half, 0.0), min(pf + half, 1.0), half, int(np.isnan(g).sum()))
+
+
 def opinions_at(
     surrogate: Surrogate, x: Array, u: Array, margins: list[Margin], spreads: Array
 ) -> dict[Margin, Opinion]:
@@ -147,7 +183,7 @@ def _proposal(
         rough = walk_down(partial(gloomiest, margin), start, rng, floor=floors[margin]).probability
         functions = [partial(gloomiest, part) for part in parts_of(margin)]
         proposals.append(proposal_for(functions, dimension, min(REACH * rough, 0.5), 0, WALKERS, rng))
-    beta = min(-ndtri(min(floors.values())), 5)
-    wide = Gaussian.round(np.zeros(dimension), np.sqrt(1 + beta**2 / min(dimension, 8)))
+    beta = min(-ndtri(min(floors.values())), FARTHEST_FIELD)
+    wide = Gaussian.round(np.zeros(dimension), np.sqrt(1 + beta**2 / min(dimension, WIDE_INPUTS)))
     shares = [(1 - FAR_FIELD) / len(proposals)] * len(proposals)
     return blend([*proposals, Proposal((wide,), (1.0,))], [*shares, FAR_FIELD], dimension)

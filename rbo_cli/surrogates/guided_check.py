@@ -1,21 +1,18 @@
 """The second rung: guided sampling of the true model. Its interval rests on those calls, and not on the surrogate."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from math import inf
 
 import numpy as np
-from scipy.special import ndtri
 
 from rbo_cli.estimators.estimate import Estimate, verdict
 from rbo_cli.estimators.task import Estimates, Task
 from rbo_cli.evaluation.evaluator import BudgetSpent
-from rbo_cli.problem.arrays import Array
 from rbo_cli.problem.margins import Margin, combine
 from rbo_cli.surrogates.agreement import contradictions
 from rbo_cli.surrogates.exploration import FEWEST_PROBES, probe, probes_near
 from rbo_cli.surrogates.goals import explained, floor_of, is_asked, reported
-from rbo_cli.surrogates.guided import Candidates
+from rbo_cli.surrogates.guided import Candidates, Reading, Sample
 from rbo_cli.surrogates.regimes import KNOWN, enrich, reconcile
 from rbo_cli.surrogates.surrogate import Surrogate
 
@@ -25,46 +22,15 @@ LOOKS = 0.7, 0.2, 0.1  # shares of the risk. The sample is sized for the first l
 ATTEMPTS = 4  # samples; one that is too scattered for a verdict teaches the networks, and the next is guided better
 WORTH_SAMPLING = 5.0  # one call's variance over the probability squared, above which learning is cheaper than sampling
 HOPELESS = 30.0  # the same, above which guidance has failed
-CANDIDATES, FINE_CANDIDATES, FINE = 1 << 15, 1 << 17, 0.1  # the second for a precision under the third
-FOLLOW_UPS = 6
+CANDIDATES = 1 << 15  # whose own error is under 2%
+FINE, FINE_CANDIDATES = 0.1, 1 << 17  # a precision under which that would show, and the candidates then
+FOLLOW_UPS, FOLLOW_UPS_A_ROUND = 6, 2  # of contradictions
 ROUNDS = 10  # of learning, at a design that no search has led to
+GROWTH = 1.25, 3.0  # of a sample at one go: enough to tell, and not so much that its variance is out of date
+Z = 2  # standard errors in a half-width, roughly
 CLEARING = 0.8  # of the usual half-width, for a search's check: a larger sample costs less than a second check
 NEAR_MISS = 0.5  # half-widths under its target: a probability nearer than this is cheaper to move than to resolve
 CLEAR = 0.7  # of its target: a search's check needs no precision once the interval is under this
-
-
-@dataclass(frozen=True)
-class Reading:
-    pf: float
-    low: float
-    high: float
-    half: float  # the half-width that sampling alone causes
-    nans: int
-
-
-@dataclass(frozen=True, eq=False)
-class Sample:
-    candidates: Candidates
-    chosen: Array
-    true: Array
-
-    def reading(self, margin: Margin, floor: float, risk: float) -> Reading:
-        """A call with no number fails for the estimate and the upper end, and not for the lower end."""
-        candidates, g, count = self.candidates, combine(margin, self.true), len(self.chosen)
-        weights, chance = candidates.weights[self.chosen], candidates.opinions[margin].chance[self.chosen]
-        z, usual = -ndtri(risk / 2), candidates.surprise(margin, floor)
-
-        def centre_and_half(fails: Array, side: int) -> tuple[float, float]:
-            """Rare heavy terms skew the sum, so each end allows for one more like the heaviest (Fay and Feuer)."""
-            terms = weights * (fails - chance)
-            heaviest = max((side * terms).max(), 0) / count
-            variance = max(terms.var(ddof=1), candidates.variance(margin)) / count + candidates.error(margin) ** 2
-            half = heaviest + z * np.sqrt(variance + max(heaviest, usual / count) ** 2)
-            return float(candidates.probability(margin) + terms.mean()), float(half)
-
-        (pf, half), (sure, sure_half) = centre_and_half(~(g >= 0), 1), centre_and_half(g < 0, -1)
-        pf = float(np.clip(pf, 0, 1))
-        return Reading(pf, max(min(sure, pf) - sure_half, 0.0), min(pf + half, 1.0), half, int(np.isnan(g).sum()))
 
 
 def guided_check(surrogate: Surrogate, task: Task, names: Sequence[str]) -> Estimates:
@@ -112,7 +78,7 @@ def _learn(surrogate: Surrogate, task: Task, floors: Mapping[Margin, float]) -> 
         if variance < KNOWN / 2 or evaluator.left < FIRST:
             break
         variance = enrich(surrogate, evaluator, candidates, task.x[:, None], rough, rng)
-        reconcile(surrogate, task.evaluator, task.x, 2, rng)
+        reconcile(surrogate, task.evaluator, task.x, FOLLOW_UPS_A_ROUND, rng)
     return rough
 
 
@@ -121,7 +87,7 @@ def _sample(
 ) -> tuple[Sample, dict[str, Reading], bool]:
     """Draw until every reading is precise, and then while a look may settle a verdict; or give up on the scatter."""
     sample = Sample(candidates, np.empty(0, dtype=int), np.empty((len(task.problem.members), 0)))
-    wanted, look, most = FIRST, 0, most_variance * (2 / task.precision) ** 2
+    wanted, look, most = FIRST, 0, most_variance * (Z / task.precision) ** 2
     while True:
         count = surrogate.evidence.affordable(task.evaluator, wanted - len(sample.chosen))
         chosen = candidates.draw(count, task.rng(len(sample.chosen)))
@@ -139,7 +105,7 @@ def _sample(
             growth, look = max(_for_verdict(task, name, reading) for name, reading in asked.items()), look + 1
         if growth <= 1 or task.evaluator.left < 1:
             return sample, readings, True
-        wanted = int(drawn * np.clip(growth, 1.25, 3))
+        wanted = int(drawn * np.clip(growth, *GROWTH))
 
 
 def _for_precision(task: Task, name: str, reading: Reading) -> float:
@@ -159,26 +125,24 @@ def _for_verdict(task: Task, name: str, reading: Reading) -> float:
         return 1.0
     if task.finest and limit - reading.pf < NEAR_MISS * reading.half:
         return 1.0
-    return min(2 * (reading.half / max(abs(limit - reading.pf), 1e-300)) ** 2, 3.0)
+    return min(2 * (reading.half / max(abs(limit - reading.pf), 1e-300)) ** 2, GROWTH[1])  # twice, for a fair chance
 
 
 def _estimate(task: Task, name: str, sample: Sample, reading: Reading, lacking: float) -> Estimate:
     margin, limit, candidates = task.margin(name), task.allowed(name), sample.candidates
     pf, interval = min(reading.pf + lacking, 1.0), (reading.low, min(reading.high + lacking, 1.0))
-    open_verdict, doubt = verdict(interval, limit) in (None, "inconclusive"), ""
-    if open_verdict and is_asked(task, name):
-        if (
-            reading.half > max(reading.pf, limit or floor_of(task, name)) / 2
-            and _for_precision(task, name, reading) > 1
-        ):
+    doubt = ""
+    if is_asked(task, name) and verdict(interval, limit) in (None, "inconclusive"):
+        shortfall = _for_precision(task, name, reading)
+        if shortfall > 1 and 2 * reading.half > max(reading.pf, limit or 0):
             return task.unknown(name, NAME, "the surrogate guides the samples too poorly")
-        if reading.pf - reading.low > 2 * reading.half and not task.counts_crashes(name) and reading.nans:
+        if reading.nans and not task.counts_crashes(name) and reading.pf - reading.low > 2 * reading.half:
             doubt = "g is not a number at enough points to change the answer; define it there, or truncate the inputs"
-        elif not task.finest and _for_precision(task, name, reading) > 2:
+        elif shortfall > 2 and not task.finest:
             doubt = "guided sampling did not reach the wanted precision"
-    failing = candidates.opinions[margin].distance < 0
+    distance = candidates.opinions[margin].distance
     details = explained(
-        task, name, candidates.u[:, failing], candidates.opinions[margin].distance[failing], candidates.mass[failing]
+        task, name, candidates.u[:, distance < 0], distance[distance < 0], candidates.mass[distance < 0]
     )
     if reading.nans:
         lost = sample.chosen[np.isnan(combine(margin, sample.true)).argmax()]

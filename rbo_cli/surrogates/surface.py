@@ -23,6 +23,7 @@ PLAIN_SHARE = 0.02  # of a proposal, that is φ itself
 SAFE_SHARE = 0.3  # for a branch that does not fail, against 1 for one that fails with the least probability of interest
 FEWEST_WALKERS, WALKERS_AN_INPUT = 250, 25  # points in each step of the search for a failure region
 ALIKE, FAR_OUT = 0.98, 2.5  # the rank correlation from which margins share a sample, on points with this scatter
+ALMOST_SURE = 0.999  # no quantile is sought above this
 WINDOW = 0.7  # half its width in ln P: about a factor 2 to either side
 
 
@@ -86,7 +87,7 @@ def _level(margin: Margin, spreads: Array, members: Array) -> Array:
 
 
 def window(probability: float) -> Array:
-    beta = -ndtri(np.clip(probability, 1e-300, 0.999))
+    beta = -ndtri(np.clip(probability, 1e-300, ALMOST_SURE))
     return ndtr(-beta + np.array([-1, 1]) * WINDOW / max(abs(beta), COMMON))
 
 

@@ -7,8 +7,7 @@ from rbo_cli import load
 from rbo_cli.evaluation.session import Session
 from rbo_cli.surrogates.agreement import contradictions
 from rbo_cli.surrogates.evidence import Evidence
-from rbo_cli.surrogates.guided import Candidates
-from rbo_cli.surrogates.guided_check import Sample
+from rbo_cli.surrogates.guided import Candidates, Sample
 from rbo_cli.surrogates.surrogate import Surrogate
 
 X = np.empty(0)
