@@ -141,9 +141,8 @@ def _estimate(task: Task, name: str, sample: Sample, reading: Reading, lacking: 
         elif shortfall > 2 and not task.finest:
             doubt = "guided sampling did not reach the wanted precision"
     distance = candidates.opinions[margin].distance
-    details = explained(
-        task, name, candidates.u[:, distance < 0], distance[distance < 0], candidates.mass[distance < 0]
-    )
+    failing = distance < 0
+    details = explained(task, name, candidates.u[:, failing], distance[failing], candidates.mass[failing])
     if reading.nans:
         lost = sample.chosen[np.isnan(combine(margin, sample.true)).argmax()]
         details |= {"nan_count": reading.nans, "nan_point": task.in_units(candidates.u[:, lost])}
