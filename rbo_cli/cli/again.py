@@ -42,7 +42,7 @@ def onward(result: Assessment, problem: Problem, given: dict[str, Any]) -> str |
             budgets["--samples"] = given["samples"]
     changes |= {flag: str(max(roughly(calls + more), ceil(calls))) for flag, calls in budgets.items() if calls}
     if result.to_settle.seconds:
-        before = first(given.get("max_time"), getattr(settings, "max_time", None), 0)
+        before = first(given.get("max_time"), settings.max_time, 0)
         changes["--max-time"] = as_flag(before + ROOM * result.to_settle.seconds)
     if problem.models and not result.journal:
         changes |= {"--no-journal": None, "--journal": Path(problem.path or "rbo").with_suffix(".journal").name}
