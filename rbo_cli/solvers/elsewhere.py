@@ -12,9 +12,10 @@ from rbo_cli.estimators.statistics import Points
 from rbo_cli.evaluation.evaluator import BudgetSpent, Evaluator
 from rbo_cli.problem.arrays import Array
 from rbo_cli.problem.margins import combine
-from rbo_cli.solvers.placing import ROUGH
+from rbo_cli.solvers.placing import ROUGH, Gauges
 from rbo_cli.solvers.search import Outcome, Search
 from rbo_cli.solvers.sketch import Sketch
+from rbo_cli.solvers.spaces import holding, reduced
 from rbo_cli.solvers.stock.evolution import evolved
 from rbo_cli.solvers.stock.options import Stock, shelves_of, spread
 
@@ -31,31 +32,44 @@ LEADS, APART = 3, 0.2  # the designs that get a second look; and how far apart t
 @dataclass(frozen=True, eq=False)
 class Look:
     starts: list[Array]
-    account: str  # of what was done, for a note
+    account: str  # of what was done, for a note; empty if there was nothing to look for
 
 
 def look_elsewhere(search: Search, outcome: Outcome) -> Look:
-    """A sketch errs on the hopeful side, so a region in which it sees nothing cheaper holds nothing cheaper."""
+    """Among the continuous variables, since the search among sizes has looked at those.
+
+    A sketch errs on the hopeful side, so a region in which it sees nothing cheaper holds nothing cheaper.
+    """
+    x, held = outcome.x, Stock(search.space, outcome.x).held
+    if held.all():
+        return Look([], "")
     allowed = min(max(FEWEST_CALLS, SHARE * search.evaluator.calls), search.evaluator.left / 2)
     tails = sum(len(search.events.branches[name]) for name in search.aims)
-    if len(outcome.x) > MOST_VARIABLES or TAIL_CALLS * tails > allowed:
+    if (~held).sum() > MOST_VARIABLES or TAIL_CALLS * tails > allowed:
         return Look([], "other optima were not looked for, as that would take many calls; --starts does")
     evaluator = Evaluator(search.problem, search.evaluator, min(2 * allowed, search.evaluator.left / 2))
+    rough = replace(search, evaluator=evaluator, space=holding(search.space, x, held), samples=ROUGH, thorough=False)
+    inner, part = reduced(rough)
+    statistics = {key: outcome.warm.gauges[key] for key in search.problem.statistics}
     try:
-        starts, tried = _starts(replace(search, evaluator=evaluator, samples=ROUGH, thorough=False), outcome)
+        starts, tried = _starts(inner, x[~held], statistics, float(outcome.prices.sum()))
     except BudgetSpent:
         return Look([], "the look for other optima ran out of calls; --starts looks further")
     except ModelError as error:
         return Look([], f"the look for other optima ended where a model failed: {str(error).splitlines()[0]}")
     found = "some may be cheaper, so the search goes on from there" if starts else "none promises to be cheaper"
-    return Look(starts, f"looked for other optima among {tried:,} designs across the bounds: {found}")
+    return Look(
+        [part.completed(start) for start in starts],
+        f"looked for other optima among {tried:,} designs across the bounds: {found}",
+    )
 
 
-def _starts(search: Search, outcome: Outcome) -> tuple[list[Array], int]:
-    x, sketch = outcome.x, Sketch.at(search.branch(0), outcome.x, outcome.warm.gauges)
+def _starts(search: Search, x: Array, known: Gauges, price: float) -> tuple[list[Array], int]:
+    """And how many designs were tried. `price` is what a factor e in the targets costs at the optimum x."""
+    sketch = Sketch.at(search.branch(0), x, known)
     stock, coarse = Stock(search.space, x), sketch.coarse()
     cost = sketch.candidates(x[:, None])[0].cost
-    bar = cost - WORTH_A_SEARCH * float(outcome.prices.sum()) - LEAST_SAVING * abs(cost)
+    bar = cost - WORTH_A_SEARCH * price - LEAST_SAVING * abs(cost)
     population = evolved(coarse, stock, x, DESIGNS * len(x) * coarse.panel.size, search.rng(1))
 
     # A design that is dearer, but far from the optimum, may still lie in the valley of a cheaper one.

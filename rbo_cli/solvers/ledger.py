@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import replace
 from itertools import compress
+from typing import Any
 
 import numpy as np
 
@@ -31,6 +32,7 @@ class Ledger:
         self.equal = np.array([rule.equality for rule in problem.constraints], dtype=bool)
         sides = [side for rule in problem.constraints for side in (rule.small, rule.large)]
         self._program = problem.compile([problem.cost, *sides])
+        self._held: dict[str, Any] = problem.named(problem.start)  # for those that a search has taken out of `design`
         shifts = np.diag([rooms.get(key, 0.0) for key in problem.statistics])
         self._shifts = np.hstack([np.zeros((len(shifts), 1)), shifts[:, shifts.any(axis=0)]])
         self._by_ratio = np.array([_bounds_a_probability(problem, rule) for rule in problem.constraints], dtype=bool)
@@ -45,7 +47,7 @@ class Ledger:
         """The table without the room, and the room."""
         count, shifts = designs.shape[1], self._shifts.shape[1]
         shifted = (readings[:, None] + self._shifts[:, :, None]).reshape(len(readings), shifts * count)
-        inputs = dict(zip(self.problem.design, np.tile(designs, shifts), strict=True))
+        inputs = self._held | dict(zip(self.problem.design, np.tile(designs, shifts), strict=True))
         for key, gauge, row in zip(self.problem.statistics, self.gauges, shifted, strict=True):
             inputs[key] = gauge.statistic(row)
         sides = np.empty((1 + 2 * len(self.equal), shifts * count))

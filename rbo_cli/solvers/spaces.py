@@ -95,14 +95,19 @@ def constant_model(names: tuple[str, ...], c: Array, x: Array, widths: Array) ->
     return Model(names, x, widths, Quadratic(c, np.zeros((len(c), len(x))), np.zeros((len(c), len(x), len(x)))))
 
 
+def reduced(search: Search) -> tuple[Search, Slice]:
+    """The search of the variables whose bounds do not meet, and its space."""
+    part, whole = Slice(search.space, search.problem), search.evaluator
+    evaluator = Evaluator(part.problem, lambda designs, z: whole(part.completed(designs), z), whole.left)
+    return replace(search, evaluator=evaluator, space=part), part
+
+
 def on_free_variables(solver: Solver, search: Search, x: Array) -> Trials:
     """Run a solver on the variables whose bounds do not meet. It never learns of the others."""
-    part = Slice(search.space, search.problem)
-    if part.free.all():
+    if (search.space.lower < search.space.upper).all():
         return (yield from solver(search, x))
-    whole = search.evaluator
-    evaluator = Evaluator(part.problem, lambda designs, z: whole(part.completed(designs), z), whole.left)
-    trials = solver(replace(search, evaluator=evaluator, space=part), x[part.free])
+    inner, part = reduced(search)
+    trials = solver(inner, x[part.free])
     while True:
         try:
             trial = next(trials)

@@ -67,7 +67,8 @@ def from_starts(run: Run, standing: Standing, count: int) -> Steps:
         from rbo_cli.solvers.elsewhere import look_elsewhere  # few runs of the other commands need it
 
         look = look_elsewhere(_job(run, standing, run.aims(standing.margin)).branch(ELSEWHERE), standing.optima[0])
-        run.notes(Note(look.account))
+        if look.account:
+            run.notes(Note(look.account))
         for start in look.starts:
             standing = yield from _from_start(run, standing, start)
     return standing
@@ -80,10 +81,10 @@ def _from_start(run: Run, standing: Standing, start: Array) -> Steps:
 
 
 def _looks_elsewhere(run: Run, standing: Standing) -> bool:
-    """Unasked only where calls are cheap and the choice is ours. The search among stock sizes looks for itself."""
+    """Unasked only where calls are cheap and the choice is ours."""
     cheap = standing.height == 0 and standing.rung.check.surrogate is None
     converged = bool(standing.optima) and standing.optima[0].status == "converged"
-    return run.plan.method == "auto" and cheap and converged and not run.problem.choices
+    return run.plan.method == "auto" and cheap and converged
 
 
 def _rank(outcome: Outcome) -> tuple[bool, float, float, float]:

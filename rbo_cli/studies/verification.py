@@ -103,7 +103,7 @@ def _status(standing: Standing, last: Checked, spent: bool) -> Status:
     assert outcome is not None and checked is not None
     if outcome.status == "infeasible":
         if checked.safe:  # the target can be met, if not the margin under it
-            return "converged" if outcome.model(outcome.x).max() < NEARLY_FEASIBLE else "stalled"
+            return "converged" if outcome.model(outcome.x).max(initial=0) < NEARLY_FEASIBLE else "stalled"
         return "infeasible" if checked.violated else "unresolved"
     on_surrogate = standing.rung.check.surrogate is not None
     if checked.safe and (checked.appraisal.trusted or not on_surrogate):

@@ -155,3 +155,9 @@ def test_form_shows_no_constraint_on_a_probability_met(write):
 def test_a_check_with_too_few_calls_gives_a_wide_interval(write):
     found = solve(load(write(SIZE + "cost: a + 1e6 * pf(f)\n" + FAILS)), check_calls=2000, seed=1)
     assert found.cost_interval[0] <= found.design["a"] + 1e6 * above(found.design["a"]) <= found.cost_interval[1]
+
+
+def test_auto_looks_elsewhere_beside_stock_sizes_too(write):
+    text = TWO_SIDES.replace("18}}", "18}, n: {values: [1, 2, 3]}}").replace("cost: 20", "cost: 20 + (n - 2)^2")
+    found = solve(load(write(text)), seed=1)
+    assert (found.exit_code, found.design) == (0, {"k": pytest.approx(9 + ndtri(1e-3), abs=0.03), "n": 2})

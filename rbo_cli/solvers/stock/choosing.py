@@ -1,194 +1,81 @@
-"""Rounds of: sketch the problem at a design, and find the best combination on the sketch; until that is the design."""
+"""Choose the sizes and rows. A method then finishes the continuous variables, with those held."""
 
-from collections.abc import Generator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
-from rbo_cli.estimators.appraisal import statistics_in
 from rbo_cli.problem.arrays import Array
 from rbo_cli.solvers.model import Quadratic
-from rbo_cli.solvers.search import Outcome, Search, Selection, Solver, Trial, Trials, WarmStart
+from rbo_cli.solvers.search import Outcome, Search, Selection, Solver, Trials, WarmStart
 from rbo_cli.solvers.sketch import Candidate, Sketch
+from rbo_cli.solvers.space import Space
 from rbo_cli.solvers.spaces import Tabled, constant_model, holding
-from rbo_cli.solvers.stock.evolution import evolved
-from rbo_cli.solvers.stock.listing import KEPT, try_all
-from rbo_cli.solvers.stock.moves import explore
-from rbo_cli.solvers.stock.options import Combination, Stock, Tried
+from rbo_cli.solvers.stock.listing import KEPT
+from rbo_cli.solvers.stock.options import Stock
+from rbo_cli.solvers.stock.ranking import close_calls, ranked
 
-MOST_ROUNDS, ROUGH_ROUNDS = 20, 2
-SETTLED = 0.5  # in ln P: a sketch speaks for an optimum this near to its anchor
-CONTENDERS = 3  # that get a sketch of their own where the cost is estimated, and at most that the method finishes
-LEEWAY = 0.2  # of the margin, by which a combination may miss its aims on its own sketch: the next try would gain less
-NOISE = 0.02  # in ln P, of a sketch at its anchor
-WORTH_A_CHECK = 1e-3  # of the cost: the saving for which a close call is put to the check
-CLOSE_CALLS = 2
-CALLS, MODEL_CALLS = 150_000, 50_000  # for a population: of expressions, and where there is a model
-LISTING = 3  # times as many are worth a proof
-LEADERS = 12  # combinations of a population that get a closer look
-WORTH_EVOLVING = 0.02  # of the cost: after such a gain the sketch has changed enough for another population
-
-
-@dataclass(frozen=True, eq=False)
-class Ranking:
-    sketch: Sketch  # the last
-    tried: Tried
-    settled: Tried  # those that were measured on a sketch of their own
-    proven: bool
-
-    @property
-    def order(self) -> list[Candidate]:
-        return sorted(self.tried.values(), key=lambda candidate: candidate.rank)
+MOST_FINISHED = 3  # combinations: the method may find the winner dearer than its sketch did
 
 
 def among_choices(solver: Solver, search: Search, x: Array) -> Trials:
-    """Choose the sizes and rows. `solver` then finishes the continuous variables, with those held."""
     x = search.problem.nearest(x)
     stock = Stock(search.space, x)
-    ranking = yield from _rank(search.branch(0), stock, x)
-    ranking, bold = yield from _close_calls(search.branch(1), stock, ranking)
+    ranking = yield from ranked(search.branch(0), stock, x)
+    ranking, bold = yield from close_calls(search.branch(1), stock, ranking)
 
-    order, finished = ranking.order, list[tuple[Outcome, float]]()
-    for place, candidate in enumerate(order[: CONTENDERS if search.thorough else 1]):
-        costs = [cost for outcome, cost in finished if outcome.status == "converged"]
-        if finished and (candidate.excess or candidate.cost >= min(costs, default=np.inf)):
+    order, outcomes, costs = ranking.order, list[Outcome](), list[float]()
+    for place, candidate in enumerate(order[: MOST_FINISHED if search.thorough else 1]):
+        if outcomes and (candidate.excess or candidate.cost >= min(costs)):
             break
         outcome = yield from _finish(solver, search.branch(2, place), stock, ranking.sketch, candidate)
-        assert outcome.space is not None
-        finished.append((outcome, outcome.space.cost(outcome.x)))
-    finished.sort(key=lambda pair: (pair[0].status != "converged", pair[1] * (pair[0].status == "converged")))
-    best, cost = finished[0]
-    others = [(outcome.x, own) for outcome, own in finished[1:] if outcome.status == "converged"]
-    others += [(one.x, one.cost) for one in order[len(finished) :] if not one.excess and one.cost >= cost]
+        outcomes.append(outcome)
+        costs.append((outcome.space or search.space).cost(outcome.x) if outcome.status == "converged" else np.inf)
+    best = outcomes[int(np.argmin(costs))]
+    proven = ranking.proven and all(outcome.status != "stalled" for outcome in outcomes)
+    feasible = [(outcome.x, cost) for outcome, cost in zip(outcomes, costs, strict=True) if cost < np.inf]
+    feasible += [(one.x, one.cost) for one in order[len(outcomes) :] if not one.excess and one.cost >= min(costs)]
+    feasible.sort(key=lambda pair: pair[1])
 
     bolder = None
-    if bold and best.status == "converged":
-        bolder = yield from _finish(solver, search.branch(3), stock, ranking.sketch, bold)
-        first = tuple([(best.x, cost), *others][: KEPT - 1])
-        bolder = replace(bolder, selection=Selection(ranking.proven, first)) if bolder.status == "converged" else None
-    selection = Selection(ranking.proven, tuple(sorted(others, key=lambda pair: pair[1])[: KEPT - 1]), bolder)
-    return replace(best, selection=selection, warm=replace(search.warm, gauges=ranking.sketch.anchor.gauges))
-
-
-def _rank(search: Search, stock: Stock, x: Array) -> Generator[Trial, None, Ranking]:
-    problem, gauges = search.problem, search.warm.gauges
-    assert problem.cost is not None
-    estimated = any(problem.statistics[key].kind != "nominal" for key in statistics_in(problem, problem.cost))
-    contenders = CONTENDERS if estimated and search.thorough else 1
-    settled: Tried = {}
-    calls, evolved_at = min(MODEL_CALLS if problem.models else CALLS, search.evaluator.left / (2 * LISTING)), None
-    for round_ in range(MOST_ROUNDS if search.thorough else ROUGH_ROUNDS):
-        sketch = Sketch.at(search.branch(round_), x, gauges)
-        gauges, here = sketch.anchor.gauges, _measured(sketch, stock, settled)
-        yield _trial(search, sketch, here, all(here.rank <= other.rank for other in settled.values()))
-        tried = settled | {stock.combination(x): here}
-        explore(sketch, stock, here, tried)
-        ranking = Ranking(sketch, tried, settled, False)
-        if search.thorough and not _unsettled(ranking, stock, contenders):
-            best = ranking.order[0]
-            if try_all(sketch, stock, best.x, LISTING * calls, tried):
-                ranking = replace(ranking, proven=stock.whole)
-            elif evolved_at is None or best.cost < evolved_at - WORTH_EVOLVING * abs(evolved_at):
-                _evolve(sketch, stock, best, calls, tried)
-                evolved_at = best.cost
-        if not (pending := _unsettled(ranking, stock, contenders)):
-            return ranking
-        x = pending.x
-    if search.thorough and any(not one.excess for one in settled.values()):
-        return Ranking(sketch, settled, settled, False)
-    return replace(ranking, proven=False)
-
-
-def _evolve(sketch: Sketch, stock: Stock, best: Candidate, calls: float, tried: Tried) -> None:
-    """`tried` gains the best combinations of a population, and the neighbours of one that takes the lead."""
-    population = evolved(sketch.coarse(), stock, best.x, calls, sketch.search.rng(2))
-    leaders: dict[Combination, Array] = {}
-    for x in population.designs.T:
-        leaders.setdefault(stock.combination(x), x)
-    new = {key: sketch.optimum(x, stock.held) for key, x in list(leaders.items())[:LEADERS] if key not in tried}
-    tried.update(new)
-    if new:
-        explore(sketch, stock, min(new.values(), key=lambda one: one.rank), tried)
-
-
-def _measured(sketch: Sketch, stock: Stock, settled: Tried) -> Candidate:
-    """The anchor's own combination. `settled` gains it, unless its optimum is too far for the sketch to speak for."""
-    search, found = sketch.search, sketch.optimum(sketch.anchor.x, stock.held)
-    if stock.held.all() and any((found.x == x).all() for x in search.refused):
-        found = replace(found, excess=max(found.excess, SETTLED))
-    elif stock.held.all() and found.excess and not sketch.eased(LEEWAY).optimum(found.x, stock.held).excess:
-        found = replace(found, excess=0.0)
-    if stock.held.all() or sketch.distance(found.x) < SETTLED:
-        settled[stock.combination(found.x)] = found
-    return found
-
-
-def _unsettled(ranking: Ranking, stock: Stock, contenders: int) -> Candidate | None:
-    """The best that needs a sketch of its own."""
-    order = ranking.order
-    leaders = [order[0], *(one for one in order[1:contenders] if not one.excess)]
-    return next((one for one in leaders if stock.combination(one.x) not in ranking.settled), None)
-
-
-def _close_calls(
-    search: Search, stock: Stock, ranking: Ranking
-) -> Generator[Trial, None, tuple[Ranking, Candidate | None]]:
-    """A cheaper combination between the aims and the limits, if there is one: only the check can decide it."""
-    best = ranking.order[0]
-    if best.excess or not search.thorough:
-        return ranking, None
-    lenient = ranking.sketch.eased(1, NOISE)
-    near = {key: one for key, one in ranking.tried.items() if 0 < one.excess < SETTLED}
-    tried = {key: lenient.optimum(one.x, stock.held) for key, one in near.items()}
-    if not ranking.proven:
-        explore(lenient, stock, tried.setdefault(stock.combination(best.x), lenient.optimum(best.x, stock.held)), tried)
-    threshold = lenient.optimum(best.x, stock.held).cost - WORTH_A_CHECK * abs(best.cost)
-    refused = {stock.combination(x) for x in search.refused}
-    cheaper = [one for key, one in tried.items() if not one.excess and one.cost < threshold and key not in refused]
-    for place, candidate in enumerate(sorted(cheaper, key=lambda one: one.cost)[:CLOSE_CALLS]):
-        sketch = Sketch.at(search.branch(place), candidate.x, ranking.sketch.anchor.gauges)
-        strict = _measured(sketch, stock, {})
-        yield _trial(search, sketch, strict, strict.rank < best.rank)
-        if strict.rank < best.rank:
-            return replace(ranking, tried=ranking.tried | {stock.combination(strict.x): strict}), None
-        if strict.excess and not (bold := sketch.eased(1).optimum(candidate.x, stock.held)).excess:
-            return ranking, bold
-    return ranking, None
+    if bold and feasible:
+        outcome = yield from _finish(solver, search.branch(3), stock, ranking.sketch, bold)
+        if outcome.status == "converged":
+            bolder = replace(outcome, selection=Selection(proven, tuple(feasible[: KEPT - 1])))
+    warm = replace(search.warm, gauges=ranking.sketch.anchor.gauges)
+    return replace(best, selection=Selection(proven, tuple(feasible[1:KEPT]), bolder), warm=warm)
 
 
 def _finish(solver: Solver, search: Search, stock: Stock, sketch: Sketch, candidate: Candidate) -> Trials:
     """The outcome for one combination. A target that no continuous variable reaches stays as the sketch found it."""
-    problem, x = search.problem, candidate.x
-    space, names = holding(search.space, x, stock.held), np.array(sketch.names)
-    c = {name: candidate.c[names == name].max() for name in search.aims}
-    if not stock.held.all() and not candidate.excess:
-        reached = search.events.design[:, ~stock.held]
-        aims = {name: aim for (name, aim), row in zip(search.aims.items(), reached, strict=False) if row.any()}
-        warm = WarmStart(gauges={key: sketch.anchor.gauges[key] for key in problem.statistics})
-        outcome = yield from solver(replace(search, space=space, aims=aims, warm=warm), x)
-        return _with_rows(replace(outcome, space=outcome.space or space), {n: c[n] for n in c if n not in aims})
-    if problem.statistics:  # later moves can learn nothing of them without calls
-        table = sketch.table(x[:, None])[: 1 + len(problem.constraints)]
-        table[0], table[1:] = candidate.cost, table[1:] * bool(candidate.excess)
-        equal = sketch.space.equal[: len(problem.constraints)]
-        space = Tabled(
-            holding(space, x, np.ones(len(x), dtype=bool)),
-            equal,
-            lambda designs: np.repeat(table, designs.shape[1], axis=1),
-        )
-    model = constant_model(tuple(c), np.array(list(c.values())), x, np.ones(len(x)))
-    return Outcome("infeasible" if candidate.excess else "converged", x, model, np.zeros(len(c)), space=space)
+    x, names = candidate.x, np.array(sketch.names)
+    c = {name: float(candidate.c[names == name].max()) for name in search.aims}
+    if stock.held.all() or candidate.excess:
+        model = constant_model(tuple(c), np.array(list(c.values())), x, np.ones(len(x)))
+        space = _only(sketch, candidate)
+        return Outcome("infeasible" if candidate.excess else "converged", x, model, np.zeros(len(c)), space=space)
+
+    space, reached = holding(search.space, x, stock.held), search.events.design[:, ~stock.held]
+    aims = {name: aim for (name, aim), row in zip(search.aims.items(), reached, strict=False) if row.any()}
+    warm = WarmStart(gauges={key: sketch.anchor.gauges[key] for key in search.problem.statistics})
+    outcome = yield from solver(replace(search, space=space, aims=aims, warm=warm), x)
+    unmoved = {name: min(value, 0) for name, value in c.items() if name not in aims}
+    return _with_rows(replace(outcome, space=outcome.space or space), unmoved)
+
+
+def _only(sketch: Sketch, candidate: Candidate) -> Space:
+    """A space of this one design, which knows its cost and constraints without further calls."""
+    x, count = candidate.x, len(sketch.search.problem.constraints)
+    table = np.append(candidate.cost, sketch.table(x[:, None])[1 : 1 + count, 0] * bool(candidate.excess))
+    point = holding(sketch.search.space, x, np.ones(len(x), dtype=bool))
+    return Tabled(point, sketch.space.equal[:count], lambda designs: np.tile(table[:, None], designs.shape[1]))
 
 
 def _with_rows(outcome: Outcome, c: dict[str, float]) -> Outcome:
-    model = outcome.model
-    extra = constant_model(tuple(c), np.minimum(list(c.values()), 0), model.centre, model.widths).c
-    rows = (
-        np.concatenate([getattr(part, kind) for part in (model.c, extra)]) for kind in ("value", "slope", "curvature")
+    """With more rows in its model, which no move changes."""
+    model, own = outcome.model, outcome.model.c
+    more = constant_model(tuple(c), np.array(list(c.values())), model.centre, model.widths).c
+    rows = Quadratic(
+        np.append(own.value, more.value), np.vstack([own.slope, more.slope]), np.vstack([own.curvature, more.curvature])
     )
-    model = replace(model, names=(*model.names, *c), c=Quadratic(*rows), noise=None)
+    model = replace(model, names=(*model.names, *c), c=rows, noise=None)
     return replace(outcome, model=model, prices=np.append(outcome.prices, np.zeros(len(c))))
-
-
-def _trial(search: Search, sketch: Sketch, candidate: Candidate, accepted: bool) -> Trial:
-    return Trial("stock", candidate.x, search.probabilities(sketch.names, candidate.c), accepted, cost=candidate.cost)
