@@ -16,6 +16,7 @@ SLIGHT = 0.02  # an error under this is no sign of anything
 OUTLIER = 6.0  # standard deviations of the process, beyond which an error is no chance
 COARSE, COARSE_SHARE = 0.1, 0.05  # a smooth model may be missed by this much, at this share of the calls near a design
 GROSS = 0.5  # an error that counts however far away its design is
+BORDERLINE = 2.0  # times what is allowed at a far design, under which the calls there may only be too few
 MOST_WEIGHED = 500  # of the calls outside a fit, the worst predicted; only they are worth a variance
 RESOLUTION = 1e-3  # of the scatter of all the values: the least unit, for a member that nothing random moves
 ENDLESS = 1e100
@@ -89,10 +90,9 @@ def _against_process(surrogate: Surrogate, x: Array, row: int, spread: float) ->
     coarse = near * errors / (COARSE * units)
     if (coarse > 1).sum() > COARSE_SHARE * near.sum():
         sizes = np.maximum(sizes, coarse)
+    slight = known & np.where(near, errors < COARSE * units, sizes < BORDERLINE)
     # A call with no finite value says only which side it is on, and no number counts as failure.
-    return np.where(~known & ((y > 0) != (predicted > limit)), np.inf, sizes), known & (
-        errors < (COARSE + allowed) * units
-    )
+    return np.where(~known & ((y > 0) != (predicted > limit)), np.inf, sizes), slight
 
 
 def against_networks(surrogate: Surrogate, row: int, calls: Array, held_out: bool) -> Array:
