@@ -12,9 +12,9 @@ from rbo_cli.problem.margins import Margin, combine
 from rbo_cli.problem.problem import Problem
 
 # All lengths are in standard deviations.
-SHORTEST_STEP = 1e-6
+SHORTEST_STEP = 1e-6  # for an exact g; a shorter one would show the rounding of floats
 MODEL_STEP = 0.01  # the shortest for a model, which may round one input more than the others
-LONGEST_STEP = 0.7
+LONGEST_STEP = 0.7  # a longer difference is no longer a slope
 CENTRAL = 0.03  # over a longer step, a forward difference would tilt the design point
 BEND = 0.05  # the shortest step of a second difference
 SPACINGS = (0.01, 0.1, 0.5)  # of the points that measure the noise, tried until every point has a value of its own

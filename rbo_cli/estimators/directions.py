@@ -12,7 +12,7 @@ from rbo_cli.problem.arrays import Array
 
 LARGE = 50  # dimensions, above which a proposal is fitted in a few directions
 MOST_SLOPES = 8  # each costs 4 d calls
-MOST_COORDINATES = 16
+MOST_COORDINATES = 16  # with the slopes, the fit stays well under LARGE
 SECANT = 0.5  # standard deviations: long enough to see through rounding and small steps of g
 STANDS_OUT = 2.0  # a mean square that a coordinate with no effect does not reach, even among a few dozen points
 DISTINCT = 0.1  # the singular value under which a combination of unit directions adds nothing new

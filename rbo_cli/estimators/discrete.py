@@ -14,9 +14,9 @@ from rbo_cli.problem.arrays import Array
 
 RARE = 0.01  # a likelier state has a dozen points in a walk's first level, and is found without help
 MOST_STATES = 40  # a variable with more is as good as continuous, and its slope leads the way
-NEGLIGIBLE = 0.003  # of the probability found so far
+NEGLIGIBLE = 0.003  # of the probability found so far: a state that holds less is lost in the interval
 PROBE = 60  # points that rank a state
-MOST_WALKS = 32
+MOST_WALKS = 32  # each takes about 10,000 calls with its fit
 UNTILTED = 0.1  # the share of its own probability that each state keeps
 
 

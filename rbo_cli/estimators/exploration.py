@@ -22,7 +22,7 @@ DEEPEST = 1e-16  # the probability at which a walk gives up
 NEGLIGIBLE = 1e-4  # of a target, or of what other branches have shown: there too, a walk gives up
 PROBE = 240  # points of φ that show each member's spread, and which margins are alike
 BATCHES = 30  # a search takes up to about this many, and sizes them to fit a small budget
-FEWEST_POINTS = 100
+FEWEST_POINTS = 100  # in a batch, for twenty chains
 MOST_WALKS = 12  # for more unlike branches, one walk and their tangents
 LEAST_SHARE = 0.01  # of the samples, for a region whose rough probability may be far too small
 
@@ -43,8 +43,7 @@ class _Found:
 
 def probe(task: Task) -> Array:
     """The members at a few points of φ."""
-    count = int(min(PROBE, max(task.evaluator.left / BATCHES, FEWEST_POINTS) / LENGTH))
-    return task.members(normal(task.rng(), task.dimension, count))
+    return task.members(normal(task.rng(), task.dimension, min(PROBE, _size(task) // LENGTH)))
 
 
 def find_regions(task: Task, names: Sequence[str], probed: Array) -> Regions:
@@ -55,7 +54,8 @@ def find_regions(task: Task, names: Sequence[str], probed: Array) -> Regions:
 
     walks: list[tuple[Function, Tail]] = []
     for group in groups if len(groups) <= MOST_WALKS else [whole]:
-        g, lowest = levelled(group, task.members, spreads), max(floor, NEGLIGIBLE * _failing(walks))
+        g = levelled(group, task.members, spreads)
+        lowest = max(floor, NEGLIGIBLE * _failing(walks))
         walks.append((g, walk_down(g, normal(rng, dimension, size), rng, floor=lowest)))
     failing, flat = _failing(walks), any(tail.flat for _, tail in walks)
     deepest = sum(tail.probability for _, tail in walks)
@@ -66,7 +66,8 @@ def find_regions(task: Task, names: Sequence[str], probed: Array) -> Regions:
     if len(groups) > MOST_WALKS:
         reach = _index(max(floor, NEGLIGIBLE * failing))
         tangents = tangent_proposal(branches(whole), lambda u: task.members(u) / spreads[:, None], dimension, reach)
-        found += [_Found(tangents, sum(region.probability for region in found))] if tangents else []
+        if tangents:  # they get as many samples as the fit, which may have seen what no tangent points to
+            found.append(_Found(tangents, sum(region.probability for region in found)))
 
     if variables := discrete_variables(task, names):
         mixture = _among_states(task.branch(0), levelled(whole, task.members, spreads), variables, found, floor)
@@ -98,6 +99,7 @@ def _size(task: Task) -> int:
 
 
 def _index(probability: float) -> float:
+    """β, and 0 for a region that holds the origin."""
     return float(-ndtri(np.clip(probability, DEEPEST, 0.5)))
 
 

@@ -12,7 +12,7 @@ from rbo_cli.problem.arrays import Array
 from rbo_cli.problem.margins import Margin, combine
 
 SECANT = 1.0  # standard deviations: the slope that matters is the mean one on the way out
-NEGLIGIBLE = 1e-6  # of the likeliest branch's probability
+NEGLIGIBLE = 1e-6  # of the likeliest branch's probability; a thousand such branches add 0.1%
 
 
 def tangent_proposal(parts: Sequence[Margin], members: Function, dimension: int, reach: float) -> Proposal | None:

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from math import log2
 from typing import Any
 
 import numpy as np
@@ -21,7 +22,7 @@ from rbo_cli.problem.problem import Problem
 
 TOO_FEW_CALLS = "too few calls were allowed to estimate it"
 GIVEN = "(given)"  # stands for the file's `given` among the names of limit states, none of which can look like it
-BLOCK_NUMBERS = 1 << 22  # values of the members that a block may hold: 32 MB
+BLOCK_NUMBERS = 1 << 22  # that the points of a block may hold, or their members: 32 MB
 
 
 @dataclass(frozen=True)
@@ -73,8 +74,8 @@ class Task:
     @property
     def block(self) -> int:
         """The points to evaluate at a time."""
-        fitting = BLOCK_NUMBERS // max(len(self.problem.members), 1)
-        return min(block_size(len(self.problem.random)), 1 << fitting.bit_length() - 1)
+        widest = max(len(self.problem.members), 2 * len(self.problem.random))  # a point is held as u and as z
+        return min(block_size(len(self.problem.random)), 2 ** int(log2(BLOCK_NUMBERS / widest)))
 
     @cached_property
     def joint(self) -> Joint:
@@ -150,10 +151,6 @@ class Task:
             mask[row] = self.joint.marginals[row].varies
         return mask
 
-    def _variables(self, margin: Margin) -> list[int]:
-        names = self.problem.reads(margin)
-        return [row for row, name in enumerate(self.problem.random) if name in names]
-
     def counts_crashes(self, name: str) -> bool:
         return name != GIVEN and self.evaluator.counts_crashes(name)
 
@@ -175,6 +172,10 @@ class Task:
     def unknown(self, name: str, estimator: str = "none", note: str = TOO_FEW_CALLS, **details: Any) -> Estimate:
         """An estimate with no figure, and the reason."""
         return self.estimate(name, estimator, None, (0.0, 1.0), trusted=False, note=note, **details)
+
+    def _variables(self, margin: Margin) -> list[int]:
+        names = self.problem.reads(margin)
+        return [row for row, name in enumerate(self.problem.random) if name in names]
 
 
 # Yields (name, estimate) for the named limit states and systems; a later estimate replaces an earlier one.

@@ -65,6 +65,12 @@ def test_a_condition_that_never_holds_gives_no_figure(assess, estimator):
     assert "given" in result.message
 
 
+def test_a_condition_that_is_too_roughly_known_is_said_to_be(assess):
+    result, estimate = assess("1 - x1", "x0 > 3", estimator="mc", max_calls=40_000)
+    assert (result.exit_code, estimate.trusted) == (1, False)
+    assert estimate.interval[0] < ndtr(-1) < estimate.interval[1]
+
+
 def test_no_number_is_no_failure_where_the_condition_did_not_hold(assess):
     result, estimate = assess("sqrt(x0) * (2 - x1)", "x0 > 0")
     assert (result.exit_code, estimate.nan_count) == (0, 0)
