@@ -63,7 +63,8 @@ def regimes(surrogate: Surrogate, search: Search, x: Array) -> Trials:
         rests += not move.held
         if (at_rest or rests > PATIENCE) and _learnt(variance, rests):
             if not probe(surrogate, evaluator, move.x, aims, rng) or not contradictions(surrogate, move.x):
-                return _judged(search, outcome)
+                reached = outcome.model(outcome.x).max() < STEADY and not space.broken(outcome.x).any()
+                return replace(outcome, status="converged") if reached else _unreached(search, outcome)
             continue
         designs = designs_about(search, move.x, _offsets(search, outcome, round_size(surrogate), rng))
         variance = enrich(surrogate, evaluator, candidates, designs, aims, rng)
@@ -74,7 +75,7 @@ def regimes(surrogate: Surrogate, search: Search, x: Array) -> Trials:
 def sampled(search: Search, x: Array) -> Trials:
     """With no surrogate, for a model that the networks could not hold."""
     outcome = yield from ScoreFunction.solve(search, x)
-    return outcome if outcome.status != "infeasible" else _judged(search, outcome)
+    return outcome if outcome.status != "infeasible" else _unreached(search, outcome)
 
 
 def _learnt(variance: float, rests: int) -> bool:
@@ -110,9 +111,7 @@ def _offsets(search: Search, outcome: Outcome, count: int, rng: np.random.Genera
     return scale[:, None] * (offsets - np.linalg.pinv(slopes, PARALLEL) @ (changes - shrunk))
 
 
-def _judged(search: Search, outcome: Outcome) -> Outcome:
+def _unreached(search: Search, outcome: Outcome) -> Outcome:
     """On a rough model a search may just have lost the way to a feasible design, unless the bounds leave none to go."""
     cornered = ((outcome.x == search.space.lower) | (outcome.x == search.space.upper)).all()
-    if outcome.status == "infeasible":
-        return outcome if cornered and outcome.model.c.slope.any() else replace(outcome, status="stalled")
-    return replace(outcome, status="converged")
+    return replace(outcome, status="infeasible" if cornered and outcome.model.c.slope.any() else "stalled")

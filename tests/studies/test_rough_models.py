@@ -24,6 +24,7 @@ IN_BAND = ndtr(2.1) - ndtr(1.9)
 BAND = "d - load - where(abs(wind - 24) < 0.2, 4, 0) + 0 * idle"
 FEATURES = {
     "band": (BAND, lambda d: IN_BAND * ndtr(4 - d) + (1 - IN_BAND) * ndtr(-d)),
+    "a cliff that the design moves": ("where(wind - 20 > 1.2 * d, -1, d - load)", lambda d: ndtr(-0.6 * d) + ndtr(-d)),
     "pass or fail": ("where(load + wind / 2 - 10 > d, -1, 0)", lambda d: ndtr(-d / np.sqrt(2))),
 }
 SLOW = "import time\ndef tie(d, load, wind):\n    time.sleep(%s)\n    return d - load - 4 * (abs(wind - 24) < 0.2)\n"
@@ -54,7 +55,7 @@ def test_a_climb_that_does_not_fit_the_time_is_left_to_the_user(write, tmp_path)
     write(SLOW % 0.004, "tie.py")
     problem = load(write(TIE % (12, MODEL, "margin")))
     stopped = solve(problem, method="kriging", seed=1, max_time=6, journal=tmp_path / "j", allow_run=True)
-    assert (stopped.status, stopped.exit_code) == ("unresolved", 1) or stopped.status == "budget"
+    assert (stopped.status, stopped.exit_code) == ("unresolved", 1)
     assert stopped.limit_states["tie"].pf is None
     assert stopped.to_settle.seconds > 6
 
@@ -63,6 +64,13 @@ def test_a_climb_that_does_not_fit_the_budget_is_unresolved_and_not_infeasible(w
     stopped = solve(load(write(TIE % (12, "", BAND))), method="kriging", seed=1, check_calls=600)
     assert (stopped.status, stopped.exit_code, stopped.limit_states["tie"].pf) == ("unresolved", 1, None)
     assert stopped.to_settle.calls > 600
+
+
+def test_a_rough_model_is_infeasible_only_by_true_samples_at_the_bound(write):
+    source = (TIE % (5, "", "d - load - where(wind > 24, 4, 0)")).replace("start: 7", "start: 5")
+    solution = solve(load(write(source)), method="kriging", seed=1)
+    assert (solution.status, solution.design, solution.limit_states["tie"].basis) == ("infeasible", {"d": 5}, "samples")
+    assert solution.limit_states["tie"].pf == pytest.approx(ndtr(-2) * ndtr(-1), rel=0.3)
 
 
 def test_one_call_in_the_journal_bars_met(write, tmp_path):
