@@ -11,7 +11,6 @@ from rbo_cli.solvers.model import CLEAR, FULL, NEAR, Linear, Quadratic
 from rbo_cli.solvers.sampled import Sampled
 
 TRIES = 10  # contractions, after which the surrogate is used as it is
-SHARPEST_CUT = 0.3  # of the radius, in one contraction
 SINGULAR = 1e-8  # of the basis's largest singular value: direct variables that share few values leave it short of rank
 MOST_LEVERAGE = 0.99  # a point that fixes a coefficient alone has no leave-one-out error to speak of
 
@@ -47,8 +46,8 @@ class Dftr(Sampled):
             if error < self.settings.model_error or attempt == TRIES:
                 break
 
-            # 11: ρ := ω ρ, or less if the error, which goes with the radius cubed, calls for it
-            radius *= np.clip(np.cbrt(self.settings.model_error / error), SHARPEST_CUT, self.shrink)
+            # 11: ρ := ω ρ
+            radius *= self.shrink
         return surrogate, noise, radius
 
     def _designs(self, x: Array, widths: Array) -> Array:

@@ -2,8 +2,6 @@
 
 from typing import Protocol
 
-import numpy as np
-
 from rbo_cli.problem.arrays import Array
 from rbo_cli.solvers.model import Model
 from rbo_cli.solvers.rules import binds, can_restore, gains, is_feasible, reduction_ratio
@@ -11,10 +9,8 @@ from rbo_cli.solvers.search import Outcome, Search, Trial, Trials
 from rbo_cli.solvers.subproblem import settle, subproblem
 
 LARGEST_RADIUS = 0.45  # so that no step takes a size to 0, where its distribution may not exist
-ACCEPTABLE, GOOD = 0.1, 0.6  # reduction ratios: a step is taken above the first, and the radius grows above the second
+GOOD = 0.6  # a reduction ratio at which the model is trusted in a larger region
 LONG_STEP = 0.8  # of the radius; a shorter step was not held back by it
-INTERIOR = 0.99  # of the radius
-SHARPEST_CUT = 0.1  # of the radius, when it is drawn in to a rejected step
 RETREAT = 0.25  # of the radius, on going back to the last feasible design
 
 
@@ -62,7 +58,7 @@ def descend(search: Search, method: Approximation, x: Array, radius: float) -> T
         ratio = reduction_ratio(space, model, step, best.prices, c)
         held_back = ratio > GOOD and step.length > LONG_STEP  # by the radius alone
         done = last and not held_back and is_feasible(space, model, step.x, c) and binds(model, step.x, c)
-        accepted = done or ratio > ACCEPTABLE
+        accepted = done or ratio > 0
         pf = search.probabilities(model.names, c)
         yield Trial(method.phase, step.x, pf, accepted, radius, model.widths, space.cost(step.x))
         if done:
@@ -77,8 +73,6 @@ def descend(search: Search, method: Approximation, x: Array, radius: float) -> T
         else:
             rejections += 1
             radius *= method.shrink**rejections  # 11: ρ_k := ω− ρ_k
-            if model.noise is None:  # the same model would give the same step again
-                radius *= np.clip(step.length, SHARPEST_CUT, 1)
         if radius < settings.min_radius:  # 14
             return Outcome("converged" if feasible else "stalled", x, model, prices, search.warm)
     return Outcome("stalled", x, model, prices, search.warm)

@@ -20,7 +20,7 @@ from rbo_cli.solvers.search import Outcome, Search, Trial
 from rbo_cli.solvers.smooth import Level, Smooth
 
 ROUNDS = 4
-FIRST_RADIUS, LATER_RADIUS = 0.1, 0.03  # the second is for a start that is already near the optimum
+RADIUS = 0.1  # with which each round starts
 SAME_TAILS, SAME_WARM_TAILS = 1, 3  # changes of c over which tails still serve: those just found, and a warm start's
 SHARE, FEWEST = 1 / 19, 128  # points for each tail: this share of N, down to a power of 2 for Sobol's sake
 MOST_TAILS = 16  # that get so many points each; more have to share them
@@ -113,7 +113,7 @@ def pilot(search: Search, x: Array) -> Generator[Trial, None, Guide]:
         quantiles = Quantiles(search, rows, sampler.draw(rng, _counts(search, tails)), tails)
         quantiles.curvature = curvature
         method = Conditional(quantiles) if search.events.conditional else quantiles
-        outcome = yield from descend(search, method, x, LATER_RADIUS if round_ or warm else FIRST_RADIUS)
+        outcome = yield from descend(search, method, x, RADIUS)
         x, c, curvature = outcome.x, outcome.model(outcome.x), quantiles.curvature
 
         # Another round is needed unless the tails were found near where this one ended, or would be the same anywhere.
@@ -138,13 +138,10 @@ def _rows(search: Search) -> list[Row]:
 
 
 def _counts(search: Search, tails: Tails) -> list[int]:
-    """Of the points in each subspace. Branches that need no proposal share two sets of plain points."""
-    size, counts = 1 << int(np.log2(max(SHARE * search.samples, FEWEST))), []
-    for _, names in search.events.subspaces:
-        own = tails.distinct(names)
-        focused = sum(bool(proposal.parts) for proposal in own)
-        counts.append(size * min(max(focused, min(len(own), 2)), MOST_TAILS))
-    return counts
+    """Of the points in each subspace."""
+    size = 1 << int(np.log2(max(SHARE * search.samples, FEWEST)))
+    focused = [sum(bool(tail.parts) for tail in tails.distinct(names)) for _, names in search.events.subspaces]
+    return [size * min(max(count, 1), MOST_TAILS) for count in focused]
 
 
 def _importance(search: Search, c: Mapping[Row, float]) -> dict[Row, float]:

@@ -8,11 +8,8 @@ from rbo_cli.solvers.space import Space
 from rbo_cli.solvers.subproblem import Step
 
 LEVEL = 0.02  # an error in ln P that the last, unverified move may be left to correct
-SAMPLED_LEVEL = 0.07  # the same where c is sampled, and each further try costs a full evaluation
 BENEFIT = 2  # standard errors that count in a step's favour, or noise would reject half the steps on the boundary
-SAMPLED_GAIN = 10  # times δ: the gain that is worth full evaluations
 SMALLEST_REPAIR = 1e-3  # in c
-USEFUL_SHARE = 0.1  # of a violation that is itself smaller than that
 SAMPLING_NOISE = 0.01  # in c: a repair that the noise of a sampled slope could feign
 PENALTY = 2  # times its price; any factor over 1 makes the merit exact (Nocedal and Wright, theorem 17.3)
 
@@ -34,32 +31,29 @@ def binds(model: Model, x: Array, c: Array) -> bool:
 
 
 def _allowance(model: Model, x: Array) -> Array | float:
-    if model.noise is None:
-        return LEVEL
-    return SAMPLED_LEVEL + CLEAR * np.linalg.norm(model.noise(x - model.centre), axis=0)
+    errors = np.linalg.norm(model.noise(x - model.centre), axis=0) if model.noise else 0
+    return LEVEL + CLEAR * errors
 
 
 def can_restore(space: Space, model: Model, step: Step) -> bool:
     """Whether a step that cannot reach the feasible region at least comes nearer to it."""
     before, after = (np.linalg.norm(violation(space, model, x, model(x))) for x in (model.centre, step.x))
-    required = min(SMALLEST_REPAIR, USEFUL_SHARE * float(before)) + (SAMPLING_NOISE if model.noise else 0)
+    required = SMALLEST_REPAIR + (SAMPLING_NOISE if model.noise else 0)
     return bool(before - after > required)
 
 
 def gains(space: Space, model: Model, step: Step, min_gain: float) -> bool:
     """Whether a step gains something real along the boundary: the fall of the Lagrangian, against δ and the noise.
 
-    δ is a share of what a factor e in the targets costs, so it has no units and ignores a fixed part of the cost.
+    For each variable, δ is a share of what a factor e in the targets costs. So it has no units, and ignores a fixed
+    part of the cost.
     """
     x, prices = model.centre, step.prices[: len(model.names)]
     if not step.feasible:
         return not is_feasible(space, model, x, model(x))
-    change = model(x) - model(step.x)
-    gain = space.cost(x) - space.cost(step.x) + prices @ change
+    gain = space.cost(x) - space.cost(step.x) + prices @ (model(x) - model(step.x))
     delta = min_gain * len(x) * prices.sum() + space.least_gain(x)
-    if model.noise:
-        return bool(gain > SAMPLED_GAIN * delta + model.proof * model.error(prices, step.x, x))
-    return bool(abs(gain) > delta or np.abs(change[prices > 0]).max(initial=0) > LEVEL)
+    return bool(gain > delta + model.proof * model.error(prices, step.x, x))
 
 
 def reduction_ratio(space: Space, model: Model, step: Step, prices: Array, c: Array) -> float:

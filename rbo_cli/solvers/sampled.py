@@ -20,7 +20,6 @@ from rbo_cli.solvers.structure import FEWEST, describe_roles, reach, require_roo
 SLACK_ROW = -10.0  # c of a row of which nothing is known but that no sample fails
 HOPELESS = 0.5  # c at the pilot's end, over which sampling will not find a feasible design either
 SWING = 1.5  # the most that c may change across a trust region: samples say little beyond that
-OVERRULE = 2  # further standard errors by which a gain must exceed the noise to overrule a pilot that had slopes
 PRECISE, AGREEING = 0.1, 0.5  # in c: the error of a warm start's samples, and their distance from the pilot
 
 
@@ -52,7 +51,7 @@ class Sampled(ABC):
         self.shrink, self.grow = self.settings.shrink, self.settings.grow
         self.reaches = search.events.design[: len(prior.names)]
         self._guided = np.count_nonzero(prior.c.slope, axis=1) > 0
-        self._latest = Linear(prior(x), prior.c.slope)  # with the pilot's slopes where it had any: they are steadier
+        self._latest = Linear(prior(x), prior.c.slope)  # the last model, which sizes the next region
         self._even: Array | float = np.inf  # the steps within which reweighted samples keep even weights
         self._tails_at = None if focused else x  # while the tails are those of a design far from the boundary
         sampler = Sampler.plain(search)
@@ -85,8 +84,8 @@ class Sampled(ABC):
         surrogate = Quadratic(self._merged(x, c[0]), slope, fitted.curvature * seen[:, None, None])
         noise = Linear(noise.value * seen, noise.slope * seen[:, None])
         # In n variables noise feigns a gain of about √(n − 1) standard errors: a step picks the luckiest direction.
-        proof = np.sqrt(len(x) - 1) + OVERRULE * self._guided[seen].all()
-        self._latest = Linear(surrogate.value, np.where(self._guided[:, None], self._latest.slope, slope))
+        proof = np.sqrt(len(x) - 1)
+        self._latest = Linear(surrogate.value, slope)
         return Model(self.prior.names, x, widths, surrogate, ball=True, noise=noise, proof=proof), radius
 
     def constraints(self, x: Array) -> Array:
@@ -152,9 +151,8 @@ class Sampled(ABC):
         return slope + np.where(seen, share * self._guided, 1)[:, None] * (expected - slope)
 
     def _merged(self, x: Array, c: Array) -> Array:
-        """Where too few samples fail, the prior's value; but not above what seeing so few has shown."""
-        ceiling = np.where(self._visible, np.maximum(c, NEAR), np.inf)
-        return np.where(self.seen(x), c, np.minimum(self.prior(x), ceiling))
+        """Where too few samples fail, the prior's value."""
+        return np.where(self.seen(x), c, self.prior(x))
 
 
 def _slack(search: Search, x: Array) -> Model:

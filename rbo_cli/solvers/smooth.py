@@ -16,7 +16,6 @@ from rbo_cli.solvers.space import LONG
 from rbo_cli.solvers.structure import require_room
 
 DIFFERENCE = 1e-3  # the step of central differences, as a share of the scale: long enough for a model that rounds
-WITHIN_RADIUS = 0.1  # and at most this share of the radius
 NOISY = 25  # times the step's share of the scale, which is about the roughness of a smooth g
 LONGEST_DIFFERENCE = 0.06  # of the scale, however noisy g is
 STALE = 5  # differences are taken again when their step should change by this factor
@@ -56,7 +55,7 @@ class Smooth(ABC):
         self._slopes = Slopes(search, rows, u, levelling)
         self._units: Array = np.ones(len(rows))
         self._clearance: Array = np.zeros(len(rows))
-        self._past_noise = 0.0  # a longer step for the differences, if noise calls for one
+        self._difference = DIFFERENCE
         self._longest: Array | float = np.inf
         self._levels: dict[bytes, Level] = {}
         self._trial = np.zeros(0)
@@ -71,10 +70,10 @@ class Smooth(ABC):
         return self._clearance - self._units * self._level(x).mean
 
     def model(self, x: Array, radius: float) -> tuple[Model, float]:
-        before, past_noise, level = self._stencil, self._past_noise, self._level(x)
-        measured, scale = self._measure(x, radius), self._scale(x)
-        if self._past_noise != past_noise:  # noise is what shrank the radius, and what was learnt as curvature
-            before, self.curvature, radius = None, None, max(radius, self._past_noise)
+        before, difference, level = self._stencil, self._difference, self._level(x)
+        measured, scale = self._measure(x), self._scale(x)
+        if self._difference > difference:  # noise is what shrank the radius, and what was learnt as curvature
+            before, self.curvature, radius = None, None, max(radius, self._difference)
         least = NO_SCATTER * np.abs(measured.slope) @ scale
         spread = np.maximum(level.scatter, least)
         spread = np.where(spread > 0, spread, np.abs(level.g).max(axis=1))  # g is flat: any unit will do
@@ -106,12 +105,12 @@ class Smooth(ABC):
             self._levels[x.tobytes()] = self.level(g)
         return self._levels[x.tobytes()]
 
-    def _measure(self, x: Array, radius: float) -> Measurement:
+    def _measure(self, x: Array) -> Measurement:
         """The slopes at x. They may show that their own step was too long for the design, or too short for noise."""
         g, weights, mean, scatter = self._level(x)
         while True:
-            share = self._past_noise or min(DIFFERENCE, WITHIN_RADIUS * radius)
-            step, last = share * self._scale(x), self._stencil
+            scale, last = self._scale(x), self._stencil
+            step = self._difference * scale
             if last and (last.x == x).all() and (last.step < STALE * step).all() and (step < STALE * last.step).all():
                 return last.found
             found = self._slopes(x, step, g, weights, far=mean > FAR * scatter)
@@ -119,8 +118,8 @@ class Smooth(ABC):
             with np.errstate(divide="ignore", invalid="ignore"):
                 lengths = (np.abs(mean) + LONG * scatter)[:, None] / np.abs(found.slope)
             self._longest = np.fmin.reduce(lengths[scatter > 0], axis=0, initial=np.inf)
-            if found.roughness > NOISY * max(share, DIFFERENCE) and (self._scale(x) * share == step).all():
-                self._past_noise = min(2 * STALE * max(share, DIFFERENCE), LONGEST_DIFFERENCE)
+            if found.roughness > NOISY * self._difference and (self._scale(x) == scale).all():
+                self._difference = min(2 * STALE * self._difference, LONGEST_DIFFERENCE)
 
 
 def _finite(g: Array) -> Array:

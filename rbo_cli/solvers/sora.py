@@ -32,7 +32,6 @@ KEPT = 3  # earlier design points of each branch
 STEP = 1e-3  # of the differences in u: long enough for a model that rounds its outputs
 SETTLED = 0.3  # a cycle's change of c, under which it is worth sampling
 PRECISION = 0.03  # of those samples
-BINDING = -0.05  # c above which a row is taken to bind, so that its index is corrected either way
 AGREED = 0.15  # a miss in c that a last move can correct
 LARGEST_CORRECTION = 1  # of an index, in one cycle
 CENTRAL = 0.05  # an index under which the design point is as good as the origin
@@ -117,8 +116,7 @@ def _sampled(search: Search, model: Model, x: Array, cycle: int) -> tuple[Array,
     pf = np.array([(estimates[name].pf or 0) if name in estimates else 0 for name in names])
     c, modelled = constraint(pf, search.aim(names)), model(x)
     first_order = np.array([modelled[np.array(model.names) == name].max() for name in names])
-    matters = ((first_order > BINDING) & (pf > 0)) | (c > 0)
-    return c, np.where(matters, c - first_order, 0)
+    return c, np.where(c > NEAR, c - first_order, 0)
 
 
 def worst_point(g: Differences, beta: float, start: Array) -> Array:

@@ -16,7 +16,6 @@ INSIDE = 1e-3 * SLACK  # inequalities are aimed at from this far inside, so that
 TOLERANCE = 1e-8  # of SLSQP, in units of the change across the region
 STRIDE = 3  # `settle` lets a variable go this many times as far as the correction needs
 SHORTEST_STRIDE = 1e-3  # of the region; a stiffer pull would leave SLSQP badly scaled
-LEAST_PULL = 0.01  # of the largest: a variable that costs nothing is held back too
 CLOSE = -0.5  # c above which `settle` takes a row to be one that it corrects
 
 
@@ -49,14 +48,8 @@ def settle(space: Space, model: Model) -> Step:
     need = np.abs(model.c.value) / np.maximum(change, FLAT)  # the share of the region that would bring it to 0
     corrected = (model.c.value > CLOSE) | (need == need.min(initial=np.inf))
     stride = np.clip(STRIDE * need[corrected].max(initial=0), SHORTEST_STRIDE, 1)
-    saving = np.abs(space.slopes(x)[0] * model.widths)
-    pull = np.maximum(saving, LEAST_PULL * saving.max()) / stride  # left free, a variable would stop at the stride
-    model = replace(model, ball=False)
-    if free.any() and not free.all():  # noise must not lift a variable off its bound; only need may
-        step = subproblem(space.around(x, free.astype(float)), model, pull)
-        if step.feasible:
-            return step
-    return subproblem(space, model, pull)
+    pull = np.abs(space.slopes(x)[0] * model.widths) / stride  # left free, a variable would stop at the stride
+    return subproblem(space, replace(model, ball=False), pull)
 
 
 class _Point(NamedTuple):
@@ -77,9 +70,7 @@ class _Scaled:
         self._constraint_units = space.units(x)
         self._last: tuple[bytes, _Point] | None = None
         self.centre = self.at(np.zeros(len(x)))
-        # At its own minimum the cost has no slope, so its change to the region's corners counts too.
-        changes = [abs(space.cost(self.design(corner)) - self.centre.cost) / 10 for corner in self.bounds.T]
-        self.cost_unit = float(np.nanmax([np.linalg.norm(self.centre.cost_slope), *changes])) or 1.0
+        self.cost_unit = float(np.linalg.norm(self.centre.cost_slope)) or 1.0
         self.row_units = np.maximum(np.linalg.norm(self.centre.slopes, axis=1), FLAT)
 
     def design(self, s: Array) -> Array:
