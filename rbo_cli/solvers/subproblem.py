@@ -30,7 +30,10 @@ class Step:
 def subproblem(space: Space, model: Model, pull: Array | float = 0.0) -> Step:
     """min f(x) + ½ Σ pull s², subject to the model, the constraints, the bounds and the trust region |s| ≤ 1."""
     scaled = _Scaled(space.near(model.centre, model.widths), model)
-    s, prices = scaled.cheapest(np.zeros(len(model.centre)), pull)
+    s = np.zeros(len(model.centre))
+    if (space.lower == space.upper).all():  # as among stock sizes; SLSQP would give no multipliers
+        return Step(model.centre, scaled.holds(s), np.zeros(len(scaled.equal)), 0.0)
+    s, prices = scaled.cheapest(s, pull)
     if not scaled.holds(s):
         start = s = scaled.least_violation()
         if scaled.holds(start):
