@@ -15,7 +15,6 @@ from rbo_cli.surrogates.surrogate import Surrogate
 SLIGHT = 0.02  # an error under this is no sign of anything
 OUTLIER = 6.0  # standard deviations of the process, beyond which an error is no chance
 COARSE, COARSE_SHARE = 0.1, 0.05  # a smooth model may be missed by this much, at this share of the calls near a design
-GROSS = 0.5  # an error that counts however far away its design is
 BORDERLINE = 2.0  # times what is allowed at a far design, under which the calls there may only be too few
 MOST_WEIGHED = 500  # of the calls outside a fit, the worst predicted; only they are worth a variance
 RESOLUTION = 1e-3  # of the scatter of all the values: the least unit, for a member that nothing random moves
@@ -84,8 +83,8 @@ def _against_process(surrogate: Surrogate, x: Array, row: int, spread: float) ->
     variances = np.diag(fit.process.covariance(points[:, worst])).clip(0) + fit.process.noise
     deviations[outside[worst]] = np.sqrt(variances)
 
-    # At a design of twice or half the size, a process that was tuned here is no witness to small errors.
-    allowed = np.where(near, SLIGHT, np.clip(evidence.distances(x), COARSE, GROSS))
+    # A process that was tuned here is a poor witness elsewhere: its errors grow with the square of the distance.
+    allowed = np.where(near, SLIGHT, np.maximum(COARSE, (evidence.differences(x) ** 2).sum(axis=1)))
     sizes = errors / np.maximum(allowed * units, OUTLIER * deviations)
     coarse = near * errors / (COARSE * units)
     if (coarse > 1).sum() > COARSE_SHARE * near.sum():

@@ -62,8 +62,12 @@ class Evidence:
 
     def distances(self, x: Array) -> Array:
         """Of each call's design from x: the largest difference, as a share of that variable's size or half range."""
+        return self.differences(x).max(axis=1, initial=0)
+
+    def differences(self, x: Array) -> Array:
+        """The same in every variable, (calls, variables)."""
         sizes = np.minimum(np.maximum(np.abs(self.x.T), np.abs(x)), np.ptp(self.problem.bounds, axis=0) / 2)
-        return (np.abs(self.x.T - x) / np.where(sizes > 0, sizes, 1)).max(axis=1, initial=0)
+        return np.abs(self.x.T - x) / np.where(sizes > 0, sizes, 1)
 
     def for_fitting(self, x: Array, most: int) -> Array:
         """The calls that a fit about x should hold, where there are too many for it.
