@@ -50,7 +50,7 @@ def look_elsewhere(search: Search, outcome: Outcome) -> Look:
     evaluator = Evaluator(search.problem, search.evaluator, min(2 * allowed, search.evaluator.left / 2))
     rough = replace(search, evaluator=evaluator, space=holding(search.space, x, held), samples=ROUGH, thorough=False)
     inner, part = reduced(rough)
-    statistics = {key: outcome.warm.gauges[key] for key in search.problem.statistics}
+    statistics: Gauges = {key: outcome.warm.gauges[key] for key in search.problem.statistics}
     try:
         starts, tried = _starts(inner, x[~held], statistics, float(outcome.prices.sum()))
     except BudgetSpent:

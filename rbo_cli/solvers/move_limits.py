@@ -47,6 +47,8 @@ class Move:
         held = bool(at_limit[~stock.held].any()) or not any(stock.adjacent(x, other) for other in self.visited)
         if step[~stock.held] @ self.step[~stock.held] < -SWING * self.radius**2:  # sizes swing as they must
             return Move(x, step, SHRINK * self.radius, held, visited)
+        if not held and stock.shelves:  # the next sizes are always in reach, and far ones are only guessed at
+            return Move(x, step, min(self.radius, FIRST_RADIUS), held, visited)
         return Move(x, step, min(GROW * self.radius, LARGEST_RADIUS) if held else self.radius, held, visited)
 
 

@@ -1,5 +1,6 @@
 """Stock sizes and tables, against brute force. Every variable is lognormal, so each probability has a closed form."""
 
+from dataclasses import replace
 from itertools import product
 
 import numpy as np
@@ -7,6 +8,8 @@ import pytest
 from scipy.special import ndtr, ndtri
 
 from rbo_cli import load, solve, sweep
+from rbo_cli.solvers.stock import choosing
+from rbo_cli.solvers.stock.choosing import among_choices
 
 SIGMA = np.sqrt(np.log(1 + 0.25**2))
 LOAD = "random: {P: {dist: lognormal, mean: 1, cov: 0.25}}\n"
@@ -170,3 +173,17 @@ limit_states: {{stretch: {{g: 2 - P * sum(F / A), max_pf: 1e-3}}}}
     result = rbo("solve", write(text), "--seed", 1, "--json")
     assert (result.code, result.json["proven"]) == (0, False)
     assert least <= result.json["cost"] <= least + 1
+
+
+@pytest.mark.parametrize("other", ["{values: [1, 2]}", "{bounds: [1, 2]}"])
+def test_a_size_that_fails_its_check_gives_way_to_the_next(write, monkeypatch, other):
+    """The search is made to aim 20% too high."""
+
+    def hopeful(solver, search, x):
+        return among_choices(solver, replace(search, aims={"f": 1.2 * search.aims["f"]}), x)
+
+    monkeypatch.setattr(choosing, "among_choices", hopeful)
+    text = f"design: {{a: {{values: [{capacity(1.1e-3)}, 2.5]}}, b: {other}}}\n{LOAD}cost: a + b\n"
+    found = solve(load(write(text + "limit_states: {f: {g: a - P, max_pf: 1e-3}}")), seed=1)
+    assert any("checked again" in note for note in found.notes)
+    assert (found.exit_code, found.design) == (0, {"a": 2.5, "b": 1})
