@@ -7,6 +7,7 @@ import signal
 import subprocess
 import sys
 from contextlib import suppress
+from functools import partial
 from importlib.metadata import version
 
 import pytest
@@ -130,7 +131,8 @@ def test_a_crash_never_reads_as_not_safe(tmp_path, environment, cantilever, cras
 def test_ctrl_c_prints_the_best_design_so_far(tmp_path, environment, cantilever, stop):
     words = [*RBO, "solve", cantilever, "--method", "dftr", "--samples", "2e6", "--seed", "1", "--json"]
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
-    with subprocess.Popen(words, cwd=tmp_path, env=environment, **pipes) as run:
+    heed = partial(signal.signal, stop, signal.SIG_DFL)  # a shell's background job inherits an ignored SIGINT
+    with subprocess.Popen(words, cwd=tmp_path, env=environment, preexec_fn=heed, **pipes) as run:
         next(line for line in run.stderr if " yes " in line)
         run.send_signal(stop)
         out, err = run.communicate()
