@@ -12,6 +12,7 @@ from rbo_cli.estimators.statistics import Points
 from rbo_cli.evaluation.evaluator import BudgetSpent, Evaluator
 from rbo_cli.problem.arrays import Array
 from rbo_cli.problem.margins import combine
+from rbo_cli.solvers.glance import MOST_VARIABLES, account, cost_to_beat
 from rbo_cli.solvers.placing import ROUGH, Gauges
 from rbo_cli.solvers.search import Outcome, Search
 from rbo_cli.solvers.sketch import Sketch
@@ -19,12 +20,9 @@ from rbo_cli.solvers.spaces import holding, reduced
 from rbo_cli.solvers.stock.evolution import evolved
 from rbo_cli.solvers.stock.options import Stock, shelves_of, spread
 
-MOST_VARIABLES = 12  # beyond this, so few designs would find nothing
 DESIGNS = 100  # for each variable, that are worth calls
 TAIL_CALLS = 6000  # about what it takes to find where one branch fails
 FEWEST_CALLS, SHARE = 40_000, 0.5  # that a look may spend; or this share of what the search did
-WORTH_A_SEARCH = 0.3  # in ln P: a saving that a rough sketch cannot feign
-LEAST_SAVING = 2e-3  # of the cost, besides
 COUNTED_DESIGNS, NEARLY = 64, 3  # that are tried on a wide sample; and the factor by which one may miss a target there
 LEADS, APART = 3, 0.2  # the designs that get a second look; and how far apart they are, as a share of the scale
 
@@ -52,24 +50,19 @@ def look_elsewhere(search: Search, outcome: Outcome) -> Look:
     inner, part = reduced(rough)
     statistics: Gauges = {key: outcome.warm.gauges[key] for key in search.problem.statistics}
     try:
-        starts, tried = _starts(inner, x[~held], statistics, float(outcome.prices.sum()))
+        starts, tried = _starts(inner, x[~held], statistics, outcome)
     except BudgetSpent:
         return Look([], "the look for other optima ran out of calls; --starts looks further")
     except ModelError as error:
         return Look([], f"the look for other optima ended where a model failed: {str(error).splitlines()[0]}")
-    found = "some may be cheaper, so the search goes on from there" if starts else "none promises to be cheaper"
-    return Look(
-        [part.completed(start) for start in starts],
-        f"looked for other optima among {tried:,} designs across the bounds: {found}",
-    )
+    return Look([part.completed(start) for start in starts], account(tried, bool(starts)))
 
 
-def _starts(search: Search, x: Array, known: Gauges, price: float) -> tuple[list[Array], int]:
-    """And how many designs were tried. `price` is what a factor e in the targets costs at the optimum x."""
+def _starts(search: Search, x: Array, known: Gauges, outcome: Outcome) -> tuple[list[Array], int]:
+    """And how many designs were tried. x is the outcome's design, in this search's variables."""
     sketch = Sketch.at(search.branch(0), x, known)
     stock, coarse = Stock(search.space, x), sketch.coarse()
-    cost = sketch.candidates(x[:, None])[0].cost
-    bar = cost - WORTH_A_SEARCH * price - LEAST_SAVING * abs(cost)
+    bar = cost_to_beat(sketch.candidates(x[:, None])[0].cost, outcome)
     population = evolved(coarse, stock, x, DESIGNS * len(x) * coarse.panel.size, search.rng(1))
 
     # A design that is dearer, but far from the optimum, may still lie in the valley of a cheaper one.

@@ -8,6 +8,7 @@ import numpy as np
 from rbo_cli.estimators.points import Sobol, generator
 from rbo_cli.events import Iteration, Note
 from rbo_cli.problem.arrays import Array
+from rbo_cli.solvers.glance import account, nothing_cheaper
 from rbo_cli.solvers.search import Outcome, Search, Trial, WarmStart
 from rbo_cli.studies.plan import SAMPLES
 from rbo_cli.studies.run import SEARCH, STARTS, Run, Standing, Steps
@@ -64,14 +65,22 @@ def from_starts(run: Run, standing: Standing, count: int) -> Steps:
         if np.isfinite(space(start)[0]).all():
             standing = yield from _from_start(run, standing, start)
     if count == 1 and _looks_elsewhere(run, standing):
-        from rbo_cli.solvers.elsewhere import look_elsewhere  # few runs of the other commands need it
-
-        look = look_elsewhere(_job(run, standing, run.aims(standing.margin)).branch(ELSEWHERE), standing.optima[0])
-        if look.account:
-            run.notes(Note(look.account))
-        for start in look.starts:
+        for start in _other_starts(run, standing):
             standing = yield from _from_start(run, standing, start)
     return standing
+
+
+def _other_starts(run: Run, standing: Standing) -> list[Array]:
+    job, outcome = _job(run, standing, run.aims(standing.margin)).branch(ELSEWHERE), standing.optima[0]
+    if tried := nothing_cheaper(job.branch(0), outcome):
+        run.notes(Note(account(tried, found=False)))
+        return []
+    from rbo_cli.solvers.elsewhere import look_elsewhere  # most runs are spared importing it
+
+    look = look_elsewhere(job.branch(1), outcome)
+    if look.account:
+        run.notes(Note(look.account))
+    return look.starts
 
 
 def _from_start(run: Run, standing: Standing, start: Array) -> Steps:

@@ -8,6 +8,7 @@ from math import prod
 import numpy as np
 
 from rbo_cli.problem.arrays import Array
+from rbo_cli.solvers.glance import by_ratios
 from rbo_cli.solvers.sketch import Candidate
 from rbo_cli.solvers.space import Space
 
@@ -17,7 +18,7 @@ Tried = dict[Combination, Candidate]
 OFFSETS = np.unique(np.round(1.4 ** np.arange(42)).astype(int))  # 1, 2, 3, 4, 5, 8, 11, ...: places that are offered
 NEXT_ROWS = 4  # a table's nearest rows count as a size's two neighbours do
 ALIKE = 0.03  # of a size
-GRID, KNEE = 4096, 0.1  # values of a continuous variable, evenly spaced within this share of its scale from 0
+GRID = 4096  # values of a continuous variable
 MOST_ROWS = 400  # that are offered at a time
 
 
@@ -108,13 +109,10 @@ class Stock:
 
 
 def shelves_of(stock: Stock, space: Space, x: Array) -> list[Shelf]:
-    """One for every variable. A continuous one's is a fine grid, by ratios away from 0: bounds are often generous."""
-    shelves = list(stock.shelves)
-    for at in np.flatnonzero(~stock.held).tolist():
-        knee, ends = KNEE * space.scale(x)[at], np.array([space.lower[at], space.upper[at]])
-        grid = knee * np.sinh(np.linspace(np.arcsinh(ends[0] / knee), np.arcsinh(ends[1] / knee), GRID))
-        shelves.append(Shelf([at], np.clip(grid, *ends)[None], table=False))
-    return shelves
+    """One for every variable. A continuous one's is a fine grid."""
+    grids = by_ratios(space, x, np.linspace(0, 1, GRID), ~stock.held)
+    places = np.flatnonzero(~stock.held).tolist()
+    return [*stock.shelves, *(Shelf([at], grid[None], table=False) for at, grid in zip(places, grids, strict=True))]
 
 
 def assembled(shelves: Sequence[Shelf], places: Array) -> Array:
