@@ -7,6 +7,7 @@ import numpy as np
 from rbo_cli.estimators.estimate import Estimate, verdict
 from rbo_cli.estimators.task import Task
 from rbo_cli.evaluation.evaluator import BudgetSpent
+from rbo_cli.problem.margins import Margin
 from rbo_cli.surrogates.correction import Correction
 from rbo_cli.surrogates.exploration import FEWEST_PROBES, probes_near
 from rbo_cli.surrogates.goals import explained, floor_of, is_asked, reported
@@ -26,7 +27,8 @@ TOLERATED = 2  # times the wanted half-width, beyond which a higher rung is wort
 
 def corrections_of(task: Task, surrogate: Surrogate, names: Sequence[str], fine: bool) -> dict[str, Correction]:
     """With no points yet. If `fine`, the surrogate's own probabilities are as precise as the task needs."""
-    margins, rng, surfaces = {name: task.margin(name) for name in names}, task.rng(), {}
+    margins, rng = {name: task.margin(name) for name in names}, task.rng()
+    surfaces: dict[Margin, Surface] = {}
     floors = {margin: floor_of(task, name) for name, margin in margins.items()}
     for group in alike(surrogate, task.x, list(floors), rng) if names else []:
         survey = Survey.of(surrogate, task.x, {margin: floors[margin] for margin in group}, 0, WALKERS, rng)
