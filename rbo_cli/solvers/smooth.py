@@ -19,6 +19,7 @@ DIFFERENCE = 1e-3  # the step of central differences, as a share of the scale: l
 NOISY = 25  # times the step's share of the scale, which is about the roughness of a smooth g
 LONGEST_DIFFERENCE = 0.06  # of the scale, however noisy g is
 STALE = 5  # differences are taken again when their step should change by this factor
+ATTEMPTS = 4  # at one design; on a g that moves in jumps, a long step and a short one could take turns for ever
 FAR = 8  # units of β from binding, beyond which a row's slope need only be rough
 NO_SCATTER = 1e-4  # of g's change across the scale: with less scatter, a row is a plain constraint
 CLEARANCE = 0.05  # in c, by which such a row is kept off its edge, where P jumps to 1
@@ -78,21 +79,24 @@ class Smooth(ABC):
         spread = np.maximum(level.scatter, least)
         spread = np.where(spread > 0, spread, np.abs(level.g).max(axis=1))  # g is flat: any unit will do
         units = hazard(self.beta) / np.where(spread > 0, spread, 1)
-        slope = -units[:, None] * measured.slope
+        curvature = self._learn(x, before, measured, units)
+        self._units, self._clearance, self._levels = units, CLEARANCE * (level.scatter < least), {x.tobytes(): level}
+        c = Quadratic(self.constraints(x), -units[:, None] * measured.slope, curvature)
+        return Model(self.names, x, radius * scale, c), radius
 
-        if self.curvature is None:
-            self.curvature = np.zeros((*slope.shape, len(x)))
-        elif before:
-            self.curvature = self.curvature * (units / self._units)[:, None, None]
-        curvature = self.curvature + (known := _of_systems(measured, units))
+    def _learn(self, x: Array, before: Stencil | None, measured: Measurement, units: Array) -> Array:
+        """The curvature of c: what a system's branches imply, and what the steps so far have shown besides."""
+        known, slope, scale = _of_systems(measured, units), -units[:, None] * measured.slope, self._scale(x)
+        curvature = known
+        if self.curvature is not None:
+            curvature = known + self.curvature * (units / self._units if before else np.ones(1))[:, None, None]
         if before and (before.x == x).all():  # a step was rejected, and its c shows the curvature along it
-            step, rise = self._trial - x, units * (level.mean - self._level(self._trial).mean)
-            curvature = value_update(curvature, step, slope, rise, scale)
+            rise = units * (self._level(x).mean - self._level(self._trial).mean)
+            curvature = value_update(curvature, self._trial - x, slope, rise, scale)
         elif before and (np.abs(x - before.x) > before.step).any():
             curvature = secant_update(curvature, x - before.x, slope + units[:, None] * before.found.slope, scale)
-        self.curvature, self._units, self._levels = curvature - known, units, {x.tobytes(): level}
-        self._clearance = CLEARANCE * (level.scatter < least)
-        return Model(self.names, x, radius * scale, Quadratic(self.constraints(x), slope, curvature)), radius
+        self.curvature = curvature - known
+        return curvature
 
     def _scale(self, x: Array) -> Array:
         """The space's, but near 0 no longer than the slopes show to be of use."""
@@ -108,7 +112,7 @@ class Smooth(ABC):
     def _measure(self, x: Array) -> Measurement:
         """The slopes at x. They may show that their own step was too long for the design, or too short for noise."""
         g, weights, mean, scatter = self._level(x)
-        while True:
+        for _ in range(ATTEMPTS):
             scale, last = self._scale(x), self._stencil
             step = self._difference * scale
             if last and (last.x == x).all() and (last.step < STALE * step).all() and (step < STALE * last.step).all():
@@ -120,6 +124,7 @@ class Smooth(ABC):
             self._longest = np.fmin.reduce(lengths[scatter > 0], axis=0, initial=np.inf)
             if found.roughness > NOISY * self._difference and (self._scale(x) == scale).all():
                 self._difference = min(2 * STALE * self._difference, LONGEST_DIFFERENCE)
+        return found
 
 
 def _finite(g: Array) -> Array:

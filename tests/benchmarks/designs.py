@@ -1,4 +1,4 @@
-"""The accuracy and the calls of the solvers: python tests/benchmarks/designs.py [NAME ...]"""
+"""The accuracy and the calls of the solvers: python tests/benchmarks/designs.py [NAME ...] [METHOD ...]"""
 
 import statistics
 import sys
@@ -12,11 +12,12 @@ import numpy as np
 from gallery import OPTIMA
 from known_designs import CASES, cantilever_pf
 
-from rbo_cli import compare, load, solve, sweep
+from rbo_cli import load, solve, sweep
 from rbo_cli.spec.gallery import examples
 from rbo_cli.studies.compare import EXACT
 
 METHODS = ["auto", "sf", "dftr", "dftr-r", "sora", "kriging"]
+CHOSEN = [word for word in sys.argv[1:] if word in METHODS] or METHODS
 BEAM = examples()["cantilever"].read_text()
 EXACT_COSTS = {1e-2: 4.80853, 1e-3: 5.07323, 1e-4: 5.29702, 1e-5: 5.49570, 1e-6: 5.67702}
 
@@ -31,24 +32,23 @@ def row(*cells):
     print("|", " | ".join(map(str, cells)), "|", flush=True)
 
 
-def table(random_starts, seeds=5):
+def table(methods, random_starts, seeds=3):
     """Median calls of search + check. A run is right if it exits 0 at a cost that the target, or 10% less, allows."""
     known = {n: (load(examples()[n]), lambda cost, k=k: (cost - k.cost) / k.cost_of_10pct) for n, k in OPTIMA.items()}
     known |= {name: (from_text(case.text), case.excess) for name, case in CASES.items()}
-    row("Problem", *METHODS[: 5 if random_starts else None])
+    row("Problem", *methods)
     for name, (problem, excess) in known.items():
         cells = []
-        for method in METHODS[: 5 if random_starts or len(problem.random) > 20 else None]:
+        for method in methods:
+            if method == "kriging" and len(problem.random) > 20:
+                cells.append("")
+                continue
             runs = []
             for seed in range(1, seeds + 1):
                 rng = np.random.default_rng(seed)
                 start = {key: rng.uniform(v.lower, v.upper) for key, v in problem.design.items() if random_starts}
                 began = time.process_time()
-                runs.append(
-                    solve(
-                        problem, method=method, seed=seed, start=start, max_calls=100 if method == "kriging" else None
-                    )
-                )
+                runs.append(solve(problem, method=method, seed=seed, start=start))
                 if time.process_time() - began > 10:
                     print(f"{name}, {method}: {time.process_time() - began:.0f} s", file=sys.stderr)
             words = [
@@ -64,11 +64,11 @@ def table(random_starts, seeds=5):
 
 
 def calls():
-    table(random_starts=False)
+    table(CHOSEN, random_starts=False)
 
 
 def random_starts():
-    table(random_starts=True)
+    table([method for method in CHOSEN if method != "kriging"], random_starts=True)
 
 
 def starts(seeds=100):
@@ -90,15 +90,6 @@ def starts(seeds=100):
             row(sigma, samples, start, method, converged, len(passed), safe, f"{error:.4f}", f"{evaluations:.1f}")
 
 
-def signs():
-    """The paper's methods with no help from the pilot's slopes: g says only pass or fail."""
-    text = BEAM.replace("g: D0 - tip,", 'g: "where(tip < D0, 1, -1)",')
-    for sigma, best in EXACT.items():
-        options = {"start": {"w": 2.6, "t": 2.2}, "reference": {"w": best, "t": best}, "repeats": 100, "seed": 1}
-        for found in compare(from_text(text, {"sigma": sigma}), **options).rows:
-            row(sigma, found.method, found.converged, f"{found.mean_error:.4f}", f"{found.mean_full_evaluations:.1f}")
-
-
 def sweeps(seeds=20):
     errors, shares = [], []
     for seed in range(seeds):
@@ -113,5 +104,6 @@ def sweeps(seeds=20):
 
 
 if __name__ == "__main__":
-    for name in sys.argv[1:] or ["calls", "random_starts", "starts", "signs", "sweeps"]:
+    names = [word for word in sys.argv[1:] if word not in METHODS]
+    for name in names or ["calls", "random_starts", "starts", "sweeps"]:
         globals()[name]()
