@@ -22,6 +22,8 @@ GROW, SHRINK = 1.5, 0.6
 FEW_CHOICES, FEW_COORDINATES = 4, 14  # over which a surrogate can hold across the bounds
 ROAMING_CALLS = 4  # times the first calls that move limits need
 NEXT_SIZE = 0.4  # the chance that a call has a neighbour of the design's size or row
+STEADY = 0.5  # the cosine between two steps
+LEAST_AMONG_SIZES = 0.08  # radius: under it the search would creep from each size to the next
 RAREST_GIVEN = 1e-9
 SWING = 0.2  # of the squared radius: a step that undoes this much of the last one shows the limits too wide
 
@@ -45,11 +47,19 @@ class Move:
         stock, visited = Stock(space, x), (*self.visited, x)
         at_limit = ((x <= box.lower) | (x >= box.upper)) & (x > space.lower) & (x < space.upper)
         held = bool(at_limit[~stock.held].any()) or not any(stock.adjacent(x, other) for other in self.visited)
-        if step[~stock.held] @ self.step[~stock.held] < -SWING * self.radius**2:  # sizes swing as they must
-            return Move(x, step, SHRINK * self.radius, held, visited)
-        if not held and stock.shelves:  # the next sizes are always in reach, and far ones are only guessed at
-            return Move(x, step, min(self.radius, FIRST_RADIUS), held, visited)
-        return Move(x, step, min(GROW * self.radius, LARGEST_RADIUS) if held else self.radius, held, visited)
+        radius = self._among_sizes(step, held) if stock.shelves else self._continuous(step, held)
+        return Move(x, step, radius, held, visited)
+
+    def _continuous(self, step: Array, held: bool) -> float:
+        if step @ self.step < -SWING * self.radius**2:
+            return SHRINK * self.radius
+        return min(GROW * self.radius, LARGEST_RADIUS) if held else self.radius
+
+    def _among_sizes(self, step: Array, held: bool) -> float:
+        """Some size nearly always goes to its limit, so only a steady direction shows the limits too narrow."""
+        if held and step @ self.step >= STEADY * np.linalg.norm(step) * np.linalg.norm(self.step):
+            return min(GROW * self.radius, LARGEST_RADIUS)
+        return max(SHRINK * self.radius, LEAST_AMONG_SIZES)
 
 
 def by_quantiles(search: Search, x: Array) -> Trials:
