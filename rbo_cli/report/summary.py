@@ -42,7 +42,9 @@ def verdict(result: Assessment) -> Text:
     rules = {rule.verdict for rule in result.constraints.values()}
     if result.exit_code == 0:
         done = "converged" if isinstance(result, Solution) else "estimated"
-        return Text("every target is met" if "met" in targets else f"{done}; no target is set", "good")
+        if "met" in targets | rules:
+            return Text(f"every {'target' if 'met' in targets else 'constraint'} is met", "good")
+        return Text(f"{done}; no target is set", "good")
     faults = {
         "interrupted": result.status == "interrupted",
         "infeasible": result.status == "infeasible",

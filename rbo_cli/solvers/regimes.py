@@ -19,7 +19,7 @@ from rbo_cli.solvers.move_limits import (
 )
 from rbo_cli.solvers.search import Outcome, Search, Trials, WarmStart
 from rbo_cli.solvers.sf import ScoreFunction
-from rbo_cli.solvers.subproblem import settle
+from rbo_cli.solvers.subproblem import settle, subproblem
 from rbo_cli.solvers.untargeted import without_targets
 from rbo_cli.surrogates.agreement import contradictions
 from rbo_cli.surrogates.exploration import probe
@@ -98,7 +98,8 @@ def _placed(
         c = dict(zip(margins, constraint(np.array(pf), search.aim(list(margins))).tolist(), strict=True))
         model = model.anchored(x, {name: value for name, value in c.items() if value > NEAR})
         x = settle(box, model).x
-    return replace(outcome, x=x, model=model)
+    prices = subproblem(box, model).prices[: len(model.names)]
+    return replace(outcome, x=x, model=model, prices=prices if prices.any() else outcome.prices)
 
 
 def _offsets(search: Search, outcome: Outcome, count: int, rng: np.random.Generator) -> Array:

@@ -15,7 +15,7 @@ from rbo_cli.studies.reliability import findings
 from rbo_cli.studies.results import Calls, Optimum, RunnerUp, Solution
 from rbo_cli.studies.run import Run, Standing
 
-BINDING = 0.9  # of its target: a limit state above this is called active even if the search put no price on it
+BINDING = 0.9  # of its aim: a limit state above this is called active even if the search put no price on it
 ON_BOUND = 1e-6  # of a variable's size or range
 SAME_OPTIMUM = 0.05  # of each variable's scale
 
@@ -94,20 +94,24 @@ def _message(run: Run, standing: Standing) -> str:
         case _ if not run.limits and not appraisal.constraints:
             sentences = [faults or "Converged. No target was set; the cost is from an independent check."]
         case _:
-            sentences = [faults or "Converged, and an independent check showed every target met."]
+            kind = "target" if run.limits else "constraint"
+            sentences = [faults or f"Converged, and an independent check showed every {kind} met."]
     return " ".join(filter(None, sentences))
 
 
 def _active(run: Run, outcome: Outcome, checked: Checked) -> tuple[str, ...]:
     priced = {name for name, price in zip(outcome.model.names, outcome.prices, strict=True) if price > 0}
-    near = {name for name, limit in run.limits.items() if (checked.estimates[name].pf or 0) > BINDING * limit}
+    near = {name for name, aim in run.aims(checked.margin).items() if (checked.estimates[name].pf or 0) > BINDING * aim}
     found = [name for name in run.limits if name in priced | near]
     shown = run.problem.design.keys() - {v for c in run.problem.choices.values() if c.names for v in c.variables}
     for name, value, lower, upper in zip(run.problem.design, checked.x, run.space.lower, run.space.upper, strict=True):
         if name in shown and min(value - lower, upper - value) <= ON_BOUND * min(upper - lower, abs(value) or np.inf):
             found.append(f"{name} at its {'lower' if value - lower < upper - value else 'upper'} bound")
     found += [rule.text for rule in compress(run.space.problem.constraints, run.space.binding(checked.x))]
-    found += [text for text, ruling in checked.appraisal.constraints.items() if ruling.binds]
+    if rulings := checked.appraisal.constraints:  # the search ends on these with room for the check's error
+        ended_on = compress(run.problem.constraints, (outcome.space or run.space).binding(outcome.x))
+        held = {rule.text for rule in ended_on}
+        found += [text for text, ruling in rulings.items() if ruling.binds or text in held]
     return tuple(found)
 
 

@@ -39,6 +39,7 @@ def test_a_rough_model_is_solved_in_few_calls_on_true_samples(write, feature):
     assert 1e-3 / 1.5 < exact(solution.design["d"]) <= 1e-3
     assert solution.calls.search + solution.calls.check < 3000
     assert solution.margin > 0.1
+    assert solution.active == ("tie",)
     assert 0 < solution.margin_cost < 0.05 * solution.cost
 
 
