@@ -10,7 +10,7 @@ from rbo_cli.estimators.figure import Appraisal, Figure, Ruling
 from rbo_cli.estimators.meters import Meter, Probability, Sample, members_at_means, nominal
 from rbo_cli.estimators.task import Estimator, Task
 from rbo_cli.evaluation.evaluator import BudgetSpent
-from rbo_cli.problem.arrays import Array
+from rbo_cli.problem.arrays import TINY, Array
 from rbo_cli.problem.expression import Expression
 from rbo_cli.problem.problem import Constraint, Problem
 
@@ -20,6 +20,7 @@ COST_FINEST, VERDICT_FINEST = 0.5, 0.25  # of the same: the finest that a probab
 ROUNDING = 1e-9  # of the sides of an inequality, by which it may miss
 EQUAL = 1e-3  # of the sides of an equality, within which they count as equal
 UNKNOWN = Figure(np.nan, trusted=False, note="too few calls were allowed to estimate it")
+MOST_NARROWING = 1e6  # stands for an endless factor, where an interval has no end
 
 Sampler = Callable[[Task, Sequence[str]], Meter]  # for the means, standard deviations and quantiles
 
@@ -57,10 +58,9 @@ class Reading:
         moves = np.nan_to_num(np.maximum(*self.moves(signs)), nan=np.inf)
         if moves.sum() <= allowed or not np.isfinite(allowed):
             return {}
-        share = max(allowed, 1e-300) / np.count_nonzero(moves)
-        return {
-            key: min(move / share, 1e6) for key, move in zip(self.keys, moves.tolist(), strict=True) if move > share
-        }
+        share = max(allowed, TINY) / np.count_nonzero(moves)
+        wide = {key: move for key, move in zip(self.keys, moves.tolist(), strict=True) if move > share}
+        return {key: min(move / share, MOST_NARROWING) for key, move in wide.items()}
 
 
 def appraise(

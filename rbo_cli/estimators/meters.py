@@ -25,6 +25,7 @@ MOST_STORED = 1 << 24  # of their values
 LARGEST_GROWTH = 16  # of a sample at one look: Sobol points often do better than the square root promises
 MOST_FOR_PF = 2_000_000  # calls for one estimate
 HEAVIEST = 0.03  # the share of a moment that one point may carry
+COARSEST = 0.1  # the precision that a second look at a probability asks for, at the least
 
 
 class Meter(Protocol):
@@ -69,7 +70,7 @@ class Probability:
     def narrow(self, factor: float, finest: float, risk: float) -> bool:
         old = self.figures(risk)[self.keys[0]]
         wanted = old.half_width / factor / old.value if old.value > 0 else self.task.precision
-        precision = min(max(wanted, finest), max(self.task.precision, 0.1))
+        precision = min(max(wanted, finest), max(self.task.precision, COARSEST))
         approximate = self.estimate.interval is None  # FORM and SORM have no precision to ask for
         if approximate or precision >= self._precision or old.half_width <= precision * old.value:
             return False

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 Array = NDArray[Any]
+TINY = 1e-300  # keeps a divisor or a logarithm's argument above 0, in any units
 
 # glibc hands freed memory back to the system until it has once freed a block this large. Sampling would then spend
 # more time faulting the same pages in again than computing. The block is never touched, so it costs nothing.

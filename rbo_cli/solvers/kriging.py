@@ -6,7 +6,7 @@ from math import inf
 import numpy as np
 from scipy.special import ndtri
 
-from rbo_cli.problem.arrays import Array
+from rbo_cli.problem.arrays import TINY, Array
 from rbo_cli.solvers.move_limits import (
     Move,
     by_quantiles,
@@ -22,7 +22,7 @@ from rbo_cli.solvers.search import Outcome, Search, Trials, WarmStart
 from rbo_cli.solvers.sf import ScoreFunction
 from rbo_cli.surrogates.learning import CANDIDATES, Round, begin, enrich, exhausted, first_points, nearest_to_failing
 from rbo_cli.surrogates.statistics import levels_of_statistics
-from rbo_cli.surrogates.surface import survey
+from rbo_cli.surrogates.surface import SURVEY, survey
 from rbo_cli.surrogates.surrogate import Surrogate
 
 ROUNDS = 200
@@ -59,7 +59,7 @@ def kriging(surrogate: Surrogate, search: Search, x: Array) -> Trials:
         given = chance_of_given(surrogate, move.x, rng)
         aims = {events[name]: given * aim for name, aim in search.aims.items()}
         parts = nearest_to_failing(surrogate, move.x, aims, rng)
-        levels = [(survey(surrogate, move.x, part, aim, -inf, 1024, rng), aim) for part, aim in parts]
+        levels = [(survey(surrogate, move.x, part, aim, -inf, SURVEY, rng), aim) for part, aim in parts]
         levels += levels_of_statistics(surrogate, move.x, given, rng)
         offsets = _scatter(search, outcome, move)[:, None] * rng.uniform(-1, 1, (len(x), CANDIDATES))
         insist = last.surprised or move.held  # beyond its calls a process can be sure and wrong
@@ -70,6 +70,6 @@ def kriging(surrogate: Surrogate, search: Search, x: Array) -> Trials:
 
 def _scatter(search: Search, outcome: Outcome, move: Move) -> Array:
     """How far about the design the surrogate should hold: a factor of about e in P, and less as the steps shrink."""
-    slopes = np.abs(outcome.model.c.slope[outcome.model(outcome.x) > NEAR]).max(axis=0, initial=1e-300)
+    slopes = np.abs(outcome.model.c.slope[outcome.model(outcome.x) > NEAR]).max(axis=0, initial=TINY)
     by_steps = np.maximum(np.abs(move.step) / 2, LEAST_SCATTER) * search.space.scale(outcome.x)
     return np.minimum(SPAN / np.sqrt(len(slopes)) / slopes, by_steps)

@@ -24,7 +24,7 @@ ROAMING_CALLS = 4  # times the first calls that move limits need
 NEXT_SIZE = 0.4  # the chance that a call has a neighbour of the design's size or row
 STEADY = 0.5  # the cosine between two steps
 LEAST_AMONG_SIZES = 0.08  # radius: under it the search would creep from each size to the next
-RAREST_GIVEN = 1e-9
+RAREST_GIVEN, GIVEN_POINTS = 1e-9, 4096  # the least chance of a condition, and the points that measure it
 SWING = 0.2  # of the squared radius: a step that undoes this much of the last one shows the limits too wide
 
 
@@ -97,7 +97,7 @@ def chance_of_given(surrogate: Surrogate, x: Array, rng: np.random.Generator) ->
     given = surrogate.problem.given
     if given is None:
         return 1.0
-    return max(float(survey(surrogate, x, given, RAREST_GIVEN, 0, 4096, rng).below(0)), RAREST_GIVEN)
+    return max(float(survey(surrogate, x, given, RAREST_GIVEN, 0, GIVEN_POINTS, rng).below(0)), RAREST_GIVEN)
 
 
 def trial(phase: str, search: Search, move: Move, outcome: Outcome) -> Trial:

@@ -36,6 +36,12 @@ FEWEST = 10  # effective failing points; with fewer, a node near its target is l
 NEAR = 0.1  # of the bounds: how far from the designs that were tried a surrogate is believed
 MOST_TARGETS = 12
 PATIENCE = 30.0  # seconds, for distributions or expressions that are very slow
+BORDER, LEAST_BORDER = 0.4, 0.05  # about the search's path: of its span, and of the bounds
+RARE = 0.02  # a target under which plain sampling finds too few failures
+CLOUD, CLOUD_AN_INPUT = 50, 10  # points in each tail, to which a Gaussian is fitted
+PLAIN_SHARE = 0.1  # of φ itself in the sample, against 1 for the tails
+CLOSE = 0.3, 100  # times the target: between these a probability from few points may be on either side of it
+FARTHEST = 1e6  # in g's own spread; it stands for the −inf of a g that gave no number
 
 
 @dataclass(frozen=True)
@@ -54,7 +60,8 @@ def survey(problem: Problem, solution: Solution) -> Survey:
     lower, upper = problem.bounds
     designs = [*(step.design for step in solution.history), solution.design]
     tried = np.array([problem.start, *(np.hstack([*design.values()]) for design in designs)])
-    room = max(0.4 * np.max(np.ptp(tried, axis=0) / (upper - lower)), 0.05) * (upper - lower)
+    span = np.max(np.ptp(tried, axis=0) / (upper - lower))
+    room = max(BORDER * span, LEAST_BORDER) * (upper - lower)
     corners = np.clip([tried.min(axis=0) - room, tried.max(axis=0) + room], lower, upper)
     x, y = np.linspace(corners[0], corners[1], NODES).T
     grid = np.stack(np.meshgrid(x, y), axis=-1)
@@ -127,7 +134,7 @@ def _proposal(
 ) -> Proposal:
     """Covers the worst θ of the outcomes, for each way to fail and at each anchor."""
     dimension, parts = len(evaluator.problem.random), []
-    for branch in branches(evaluator.problem.margins[name]) if target < 0.02 else ():
+    for branch in branches(evaluator.problem.margins[name]) if target < RARE else ():
         clouds = []
         for x in anchors:
             try:
@@ -137,20 +144,20 @@ def _proposal(
             tails = [walk_down(g, normal(rng, dimension, WALKERS), rng, floor=target, goal=-inf)]
             if tails[0].flat:  # a pass-or-fail g gives no slope to follow
                 tails.append(scout(g, dimension, -ndtri(target), tails[0].level, POINTS, rng))
-            clouds += [settle(g, tail, 50 + 10 * dimension, rng) for tail in tails if len(tail.g)]
+            clouds += [settle(g, tail, CLOUD + CLOUD_AN_INPUT * dimension, rng) for tail in tails if len(tail.g)]
         u = np.hstack(clouds)
         parts.append(fit(u, np.ones(u.shape[1])))
-    return blend([Proposal(), *parts], [0.1 * max(len(parts), 1), *[1.0] * len(parts)], dimension)
+    return blend([Proposal(), *parts], [PLAIN_SHARE * max(len(parts), 1), *[1.0] * len(parts)], dimension)
 
 
 def _quantile(g: Array, weights: Array, target: float) -> float:
     """The value under which the weights add up to the target, or NaN when too few points decide its sign."""
     failing = weights[g < 0]
-    if 0.3 < failing.sum() / target < 100 and effective_size(failing) < FEWEST:
+    if CLOSE[0] < failing.sum() / target < CLOSE[1] and effective_size(failing) < FEWEST:
         return nan
     order = np.argsort(g)
     last = min(int(np.searchsorted(np.cumsum(weights[order]), target)), len(g) - 1)
-    return float(np.clip(g[order[last]], -1e6, 1e6))  # g is in units of its spread, and -inf where it gave no number
+    return float(np.clip(g[order[last]], -FARTHEST, FARTHEST))
 
 
 def _near_zero(function: Callable[[Array], float], grid: Array) -> Array:

@@ -5,10 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from rbo_cli.estimators.points import generator, normal
-from rbo_cli.problem.arrays import Array
+from rbo_cli.problem.arrays import TINY, Array
 from rbo_cli.surrogates.committee import FOLDS, Committee
 from rbo_cli.surrogates.evidence import NEAR, Evidence
 from rbo_cli.surrogates.kriging import Kriging
+from rbo_cli.surrogates.surface import SPREAD_POINTS
 from rbo_cli.surrogates.surrogate import Surrogate
 
 # A Gaussian process's errors are measured in units of the member's scatter plus the call's distance from failure.
@@ -62,7 +63,8 @@ def _worst(sizes: Array) -> list[int]:
 
 def _warped_spreads(surrogate: Surrogate, x: Array) -> dict[int, float]:
     """Each member's scatter at this design, as its process sees it."""
-    values = surrogate.at(x, list(surrogate.smooth))(normal(generator(0), len(surrogate.problem.random), 200))
+    u = normal(generator(0), len(surrogate.problem.random), SPREAD_POINTS)
+    values = surrogate.at(x, list(surrogate.smooth))(u)
     return {row: float(np.std(fit.y(values[row]))) for row, fit in surrogate.smooth.items()}
 
 
@@ -78,7 +80,7 @@ def _against_process(surrogate: Surrogate, x: Array, row: int, spread: float) ->
 
     known, near = np.isfinite(y), evidence.distances(x) < NEAR
     errors = np.where(known, np.abs(y - predicted), 0)
-    units = spread + np.fmin(np.abs(predicted - limit), np.abs(y - limit)) + RESOLUTION * fit.process.y.std() + 1e-300
+    units = spread + np.fmin(np.abs(predicted - limit), np.abs(y - limit)) + RESOLUTION * fit.process.y.std() + TINY
     worst = np.argsort(-(errors / units)[outside])[:MOST_WEIGHED]
     variances = np.diag(fit.process.covariance(points[:, worst])).clip(0) + fit.process.noise
     deviations[outside[worst]] = np.sqrt(variances)

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from scipy.special import stdtrit
 
-from rbo_cli.problem.arrays import Array
+from rbo_cli.problem.arrays import TINY, Array
 from rbo_cli.surrogates.surface import Surface, window
 
 Result = tuple[float, float, float]  # the probability, and its interval's two ends
@@ -18,6 +18,7 @@ Result = tuple[float, float, float]  # the probability, and its interval's two e
 FEWEST = 4  # points, from which a line and its scatter can be told
 SAFETY = 1.5, 2.0  # on the worst shortfall and on the probability, when so few points give only a bound
 SECOND_ORDER = 0.25  # ln of the interval's widening, for each unit of the mean square change of ln P
+LEAST_RATIO, WIDEST = 1e-3, 30  # of a corrected probability, and in ln of the widening: they keep it finite
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,7 +57,7 @@ class Correction:
 
     def _regression(self, guessed: Array, true: Array, t: float) -> Result:
         surface, centred = self.surface, guessed - guessed.mean()
-        squares = max(centred @ centred, 1e-300)
+        squares = max(centred @ centred, TINY)
         b = centred @ true / squares
         e = true - true.mean() - b * centred
         b_error = np.sqrt(e @ e / (len(e) - 2) / squares)
@@ -68,6 +69,6 @@ class Correction:
         error = np.hypot(each.std(ddof=2) / np.sqrt(len(e)), surface.error(float(surface.quantile(pf))))
         half = np.hypot(t * error, (gentle.mean() - steep.mean()) / 2)
         # The correction is exact only to first order, so a large one widens the interval.
-        change = np.log(np.maximum(each / self.probability, 1e-3))
-        widening = np.exp(min(SECOND_ORDER * np.mean(change**2), 30))
+        change = np.log(np.maximum(each / self.probability, LEAST_RATIO))
+        widening = np.exp(min(SECOND_ORDER * np.mean(change**2), WIDEST))
         return pf, float((pf - half) / widening), float((pf + half) * widening)

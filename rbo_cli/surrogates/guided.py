@@ -20,10 +20,10 @@ from rbo_cli.estimators.chains import walk_down
 from rbo_cli.estimators.points import Sobol, normal
 from rbo_cli.estimators.proposal import Gaussian, Proposal, blend
 from rbo_cli.estimators.regions import spreads_of
-from rbo_cli.problem.arrays import Array
+from rbo_cli.problem.arrays import TINY, Array
 from rbo_cli.problem.margins import Margin, combine, rows
 from rbo_cli.surrogates.evidence import in_units
-from rbo_cli.surrogates.surface import alike, parts_of, proposal_for, representatives
+from rbo_cli.surrogates.surface import SPREAD_POINTS, alike, parts_of, proposal_for, representatives
 from rbo_cli.surrogates.surrogate import Surrogate
 
 DEFENSIVE = 0.2  # of the calls, which do not go by the surrogate's doubts
@@ -79,13 +79,13 @@ class Candidates:
     ) -> "Candidates":
         """For margins whose probabilities matter down to these floors."""
         dimension = len(surrogate.problem.random)
-        spreads = spreads_of(surrogate.at(x)(normal(rng, dimension, 200)))
+        spreads = spreads_of(surrogate.at(x)(normal(rng, dimension, SPREAD_POINTS)))
         proposal = _proposal(surrogate, x, floors, spreads, rng)
         u = proposal.draw(Sobol(rng, dimension).uniform(count))
         mass = np.exp(proposal.log_weight(u)) / count
         opinions = opinions_at(surrogate, x, u, list(floors), spreads)
         doubts = [mass * one.doubt(mass, floors[margin]) for margin, one in opinions.items()]
-        doubt = np.linalg.norm(doubts, axis=0) + 1e-100
+        doubt = np.linalg.norm(doubts, axis=0) + TINY
         return cls(x, u, mass, spreads, opinions, (1 - DEFENSIVE) * doubt / doubt.sum() + DEFENSIVE / count)
 
     @property

@@ -8,6 +8,7 @@ import numpy as np
 from rbo_cli.estimators.estimate import Estimate, verdict
 from rbo_cli.estimators.task import Estimates, Task
 from rbo_cli.evaluation.evaluator import BudgetSpent
+from rbo_cli.problem.arrays import TINY
 from rbo_cli.problem.margins import Margin, combine
 from rbo_cli.surrogates.agreement import contradictions
 from rbo_cli.surrogates.exploration import FEWEST_PROBES, probe, probes_near
@@ -125,7 +126,7 @@ def _for_verdict(task: Task, name: str, reading: Reading) -> float:
         return 1.0
     if task.finest and limit - reading.pf < NEAR_MISS * reading.half:
         return 1.0
-    return min(2 * (reading.half / max(abs(limit - reading.pf), 1e-300)) ** 2, GROWTH[1])  # twice, for a fair chance
+    return min(2 * (reading.half / max(abs(limit - reading.pf), TINY)) ** 2, GROWTH[1])  # twice, for a fair chance
 
 
 def _estimate(task: Task, name: str, sample: Sample, reading: Reading, lacking: float) -> Estimate:

@@ -10,11 +10,12 @@ from scipy.special import ndtri
 from rbo_cli.estimators.branches import branches
 from rbo_cli.estimators.points import Sobol, normal
 from rbo_cli.evaluation.evaluator import BudgetSpent, Evaluator
-from rbo_cli.problem.arrays import Array
+from rbo_cli.problem.arrays import TINY, Array
 from rbo_cli.problem.margins import Margin, combine, rows
 from rbo_cli.surrogates.agreement import contradictions
 from rbo_cli.surrogates.evidence import in_units
-from rbo_cli.surrogates.surface import MOST_BRANCHES, Surface, survey
+from rbo_cli.surrogates.process import LEAST_NOISE
+from rbo_cli.surrogates.surface import ALMOST_SURE, GLANCE, MOST_BRANCHES, SURVEY, Surface, survey
 from rbo_cli.surrogates.surrogate import FEWEST, Surrogate
 
 ACCURACY = 0.02  # wanted of a prediction on a limit state that binds, as a change of ln P
@@ -25,6 +26,10 @@ SURPRISE = 1.5  # times the allowed error, beyond which new points show the surr
 CANDIDATES, FEWEST_EACH, MOST_EACH = 400, 16, 150  # from which a round's points are chosen; and for each limit state
 GROWTH = 0.08  # of the calls so far, in a round: a model that needs many is not worth a fit after every few
 NEGLIGIBLE = 1e-3  # of the largest probability: a branch under this is learnt only well enough to show that
+FINEST = 1e-100  # the least squared error: its inverse can still be squared
+ROUNDING = 1e-12  # of a variable's value
+TO_JUDGE, TO_JUDGE_AN_INPUT = 40, 6  # calls, before which a contradiction may only show a process that is still young
+PATIENCE, PATIENCE_AMONG_SIZES = 3, 5  # times those, in all: sizes are far apart, and each is learnt anew
 
 Level = tuple[Surface, float]  # a margin, and the probability about whose quantile it must be known
 
@@ -45,7 +50,8 @@ def begin(surrogate: Surrogate, evaluator: Evaluator, x: Array, designs: Array, 
     """A first fit, to as many of these points as the calls that are at hand leave wanting."""
     evidence = surrogate.evidence
     low, high = designs.min(axis=1, keepdims=True), designs.max(axis=1, keepdims=True)
-    at_hand = int((np.abs(evidence.x - x[:, None]) <= high - low + 1e-12 * np.abs(x)[:, None]).all(axis=0).sum())
+    reach = high - low + ROUNDING * np.abs(x)[:, None]
+    at_hand = int((np.abs(evidence.x - x[:, None]) <= reach).all(axis=0).sum())
     if at_hand < u.shape[1]:
         count = min(evidence.affordable(evaluator, u.shape[1] - at_hand), u.shape[1])
         evidence.ask(evaluator, designs[:, :count], u[:, :count])
@@ -66,8 +72,8 @@ def first_points(surrogate: Surrogate, beta: float, rng: np.random.Generator, ti
 def exhausted(surrogate: Surrogate, x: Array, calls: int) -> bool:
     """Whether more than these calls of learning will not help, as the model is too rough for a Gaussian process."""
     evidence = surrogate.evidence
-    enough_to_judge = 40 + 6 * evidence.dimension + 2 * evidence.batch
-    most = (5 if surrogate.problem.choices else 3) * enough_to_judge  # sizes are far apart, and each is learnt anew
+    enough_to_judge = TO_JUDGE + TO_JUDGE_AN_INPUT * evidence.dimension + 2 * evidence.batch
+    most = (PATIENCE_AMONG_SIZES if surrogate.problem.choices else PATIENCE) * enough_to_judge
     return calls > most or (calls > enough_to_judge and bool(contradictions(surrogate, x)))
 
 
@@ -78,9 +84,9 @@ def nearest_to_failing(
     parts = [(part, aim) for margin, aim in aims.items() for part in branches(margin)]
     if len(parts) <= MOST_BRANCHES:
         return parts
-    members = surrogate.at(x)(normal(rng, len(surrogate.problem.random), 256))
+    members = surrogate.at(x)(normal(rng, len(surrogate.problem.random), GLANCE))
     values = [combine(part, members) for part, _ in parts]
-    spare = [g.mean() / (g.std() + 1e-300) + ndtri(aim) for g, (_, aim) in zip(values, parts, strict=True)]
+    spare = [g.mean() / (g.std() + TINY) + ndtri(aim) for g, (_, aim) in zip(values, parts, strict=True)]
     return [parts[index] for index in np.argsort(spare)[:MOST_BRANCHES]]
 
 
@@ -131,8 +137,8 @@ def _weights(surrogate: Surrogate, level: Level, predicted: Array) -> Array:
     for row in rows(surface.margin):
         fit, spread = surrogate.smooth[row], surface.spreads[row]
         governs = np.abs(predicted[row] / spread - margin) <= GOVERNS * allowed
-        least = fit.process.noise / REPEATS + 1e-13 * fit.process.y.var()
-        weights[row] = governs / np.maximum((allowed * spread * fit.output.slope(predicted[row])) ** 2, least + 1e-100)
+        least = fit.process.noise / REPEATS + LEAST_NOISE * fit.process.y.var()
+        weights[row] = governs / np.maximum((allowed * spread * fit.output.slope(predicted[row])) ** 2, least + FINEST)
     return weights
 
 
@@ -148,10 +154,10 @@ def learn_at(
     before = evaluator.calls
     while evaluator.left >= 1 and not exhausted(surrogate, x, evaluator.calls - before):
         parts = nearest_to_failing(surrogate, x, floors, rng)
-        surfaces = [survey(surrogate, x, part, floor, 0, 1024, rng) for part, floor in parts]
+        surfaces = [survey(surrogate, x, part, floor, 0, SURVEY, rng) for part, floor in parts]
         pfs = np.array([surface.below(0) for surface in surfaces])
         lowest = np.maximum([floor for _, floor in parts], NEGLIGIBLE * pfs.max())
-        levels = list(zip(surfaces, np.clip(pfs, lowest, 0.999), strict=True))
+        levels = list(zip(surfaces, np.clip(pfs, lowest, ALMOST_SURE), strict=True))
         this = enrich(surrogate, evaluator, x, x[:, None], levels, last.surprised, rng)
         if this.doubt < 1 and not last.surprised:
             return

@@ -18,7 +18,9 @@ SPARSITY = 0.25  # the weight of Σ|w| against −ln likelihood. It finds the fe
 SMALL_WEIGHT = 0.02  # under this the penalty is rounded off, so that a weight can leave 0
 LEAST_NOISE = 0.015  # in the output's units: no fit needs to be closer, and the penalty keeps its say
 FAR = 2.0  # in the same units
-DAMPING_UP, DAMPING_DOWN, TRIES = 4.0, 0.3, 8
+DAMPING_UP, DAMPING_DOWN, TRIES = 4.0, 0.3, 8  # after a step that fails or gains; and failures in a row
+FIRST_DAMPING, LEAST_DAMPING = 1e-2, 1e-6
+MARQUARDT = 1e-3  # of each weight's curvature, added to Levenberg's even damping: the Hessian is in single precision
 SETTLED = 0.05  # a gain in ln likelihood at which training stops
 
 
@@ -60,7 +62,7 @@ class Network:
 
     def trained(self, points: Array, targets: Targets, steps: int) -> "Network":
         """Minimizes n/2 ln(mean square error) + SPARSITY Σ|w|, with each |w| as a parabola about its last value."""
-        network, damping = self, 1e-2
+        network, damping = self, FIRST_DAMPING
         cost, errors = network._cost(points, targets)
         for _ in range(steps):
             jacobian = network._jacobian(points)
@@ -71,7 +73,7 @@ class Network:
             hessian = ssyrk(1.0, jacobian.T, trans=1).astype(float)
             curvature = hessian.diagonal() + penalty
             for _ in range(TRIES):
-                np.fill_diagonal(hessian, curvature + damping * (1 + 1e-3 * curvature))
+                np.fill_diagonal(hessian, curvature + damping * (1 + MARQUARDT * curvature))
                 trial = Network(network.weights - _solved(hessian, gradient), self.inputs)
                 trial_cost, trial_errors = trial._cost(points, targets)
                 if trial_cost < cost:
@@ -79,7 +81,7 @@ class Network:
                 damping *= DAMPING_UP
             else:
                 break
-            gain, damping = cost - trial_cost, max(damping * DAMPING_DOWN, 1e-6)
+            gain, damping = cost - trial_cost, max(damping * DAMPING_DOWN, LEAST_DAMPING)
             network, cost, errors = trial, trial_cost, trial_errors
             if gain < SETTLED:
                 break

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.linalg import cho_solve, cholesky, solve_triangular
 from scipy.optimize import minimize
 
-from rbo_cli.problem.arrays import Array
+from rbo_cli.problem.arrays import TINY, Array
 
 LEAST_NOISE = 1e-13  # of the kernel's variance; any less, and rounding breaks the Cholesky factor
 ROUNDING = 1e-15  # of one entry of the kernel's matrix, for a point at the origin
@@ -19,6 +19,8 @@ LENGTHS = 0.1, 3e3  # from detail that no few hundred points resolve, to an inpu
 LENGTH_SPREAD = 2.0  # of the prior on ln length
 NOISE_PENALTY = 0.1  # on ln noise: of two fits that are as likely, the one with less noise wins
 CACHED_NUMBERS = 60_000  # that stay in the processor's cache
+TUNING_STEPS, TUNING_TOLERANCE = 40, 1e-4  # rough will do: the next round starts from these lengths
+CLEAN, NOISY = 1e-8, 1e-4  # first guesses at the noise
 
 
 def correlation(a: Array, b: Array) -> Array:
@@ -52,7 +54,7 @@ class Kernel:
 
     def misfit(self, y: Array) -> Array:
         """−ln of the posterior of `logs`, for each column of y with its likeliest variance."""
-        variance = np.maximum((y * self.solve(y)).sum(axis=0) / len(y), 1e-300)
+        variance = np.maximum((y * self.solve(y)).sum(axis=0) / len(y), TINY)
         prior = self.away @ self.away / 2 + NOISE_PENALTY * self.logs[-1]
         return len(y) / 2 * np.log(variance) + np.log(np.diag(self.factor)).sum() + prior
 
@@ -106,7 +108,7 @@ class Process:
 
     @property
     def variance(self) -> float:
-        return max(float(self.y @ self.weights) / len(self.y), 1e-300)
+        return max(float(self.y @ self.weights) / len(self.y), TINY)
 
     @property
     def noise(self) -> float:
@@ -136,12 +138,12 @@ class Process:
             jac=True,
             method="L-BFGS-B",
             bounds=[np.log(LENGTHS)] * len(points) + [(np.log(LEAST_NOISE), 0.0)],
-            options={"maxfun": 40, "ftol": 1e-4},
+            options={"maxfun": TUNING_STEPS, "ftol": TUNING_TOLERANCE},
         )
         return Process(Kernel(points, found.x), self.y)
 
 
 def first_guesses(inputs: int) -> list[Array]:
     """`logs` for a gentle function, a detailed one, a noisy one and one that is nearly a plane."""
-    kinds = [(TYPICAL_LENGTH, 1e-8), (TYPICAL_LENGTH / 4, 1e-8), (TYPICAL_LENGTH, 1e-4), (10 * TYPICAL_LENGTH, 1e-8)]
-    return [np.log(np.append(np.full(inputs, length), noise)) for length, noise in kinds]
+    kinds = [(1, CLEAN), (1 / 4, CLEAN), (1, NOISY), (10, CLEAN)]
+    return [np.log(np.append(np.full(inputs, times * TYPICAL_LENGTH), noise)) for times, noise in kinds]

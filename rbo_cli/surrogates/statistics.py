@@ -21,8 +21,8 @@ from rbo_cli.evaluation.evaluator import BudgetSpent, Evaluator
 from rbo_cli.problem.arrays import Array
 from rbo_cli.problem.margins import Margin, combine
 from rbo_cli.surrogates.agreement import contradictions
-from rbo_cli.surrogates.learning import Level, Round, begin, enrich, exhausted, first_points
-from rbo_cli.surrogates.surface import Surface, survey
+from rbo_cli.surrogates.learning import ROUNDING, Level, Round, begin, enrich, exhausted, first_points
+from rbo_cli.surrogates.surface import ALMOST_SURE, Surface, survey
 from rbo_cli.surrogates.surrogate import Surrogate
 
 SURVEY = 2048  # points on the surrogate
@@ -44,7 +44,7 @@ def levels_of_statistics(surrogate: Surrogate, x: Array, chance: float, rng: np.
     surfaces = [survey(surrogate, x, task.margin(name), chance * RAREST, 0, SURVEY // 2, rng) for name in names]
     pfs = np.array([surface.below(0) for surface in surfaces])
     least = max(chance * RAREST, NEGLIGIBLE * pfs.max(initial=0))
-    levels = list(zip(surfaces, np.clip(pfs, least, 0.999).tolist(), strict=True))
+    levels = list(zip(surfaces, np.clip(pfs, least, ALMOST_SURE).tolist(), strict=True))
     if keys := keys_of(problem, "mean", "std", "quantile"):
         proposal = proposal_for(problem, keys, surrogate.at(x), rng)
         points = Points.drawn(proposal, Sobol(rng, len(problem.random)).uniform(SURVEY))
@@ -85,7 +85,7 @@ def appraise_on(surrogate: Surrogate, task: Task, estimates: Mapping[str, Estima
     def at_means(task: Task) -> Array:
         z = task.joint.means()[:, None]
         u = task.joint.to_normal(z)
-        if np.allclose(task.joint.from_normal(u), z, rtol=1e-12, atol=0):
+        if np.allclose(task.joint.from_normal(u), z, rtol=ROUNDING, atol=0):
             return surrogate.evidence.ask(task.evaluator, task.x, u)
         return task.evaluator(task.x, z)  # a discrete variable never takes its mean
 

@@ -12,7 +12,7 @@ from rbo_cli.estimators.chains import Function, walk_down
 from rbo_cli.estimators.points import Sobol, normal
 from rbo_cli.estimators.proposal import Proposal, blend
 from rbo_cli.estimators.regions import fit_region, levelled, spreads_of
-from rbo_cli.problem.arrays import Array
+from rbo_cli.problem.arrays import TINY, Array
 from rbo_cli.problem.margins import Margin, combine, rows
 from rbo_cli.surrogates.surrogate import Surrogate
 
@@ -25,6 +25,10 @@ FEWEST_WALKERS, WALKERS_AN_INPUT = 250, 25  # points in each step of the search 
 ALIKE, FAR_OUT = 0.98, 2.5  # the rank correlation from which margins share a sample, on points with this scatter
 ALMOST_SURE = 0.999  # no quantile is sought above this
 WINDOW = 0.7  # half its width in ln P: about a factor 2 to either side
+GLANCE, SURVEY = 256, 1024  # points on the surrogate: for a scatter or a ranking, and for a quantile
+SPREAD_POINTS = 200  # for the members' units, which need only be rough
+FLATTEST = 1e-12  # the least slope of g, in its own scatter
+RAREST = 1e-16  # a probability that rounding cannot tell from 0
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,7 +68,8 @@ class Surface:
     def slope(self, probability: float) -> float:
         """The change of g for a factor e in the probability, or in its complement if that is smaller."""
         ends = window(probability)
-        return max(float(np.diff(self.quantile(ends))[0] * min(probability, 1 - probability) / np.diff(ends)[0]), 1e-12)
+        rise = np.diff(self.quantile(ends))[0]
+        return max(float(rise * min(probability, 1 - probability) / np.diff(ends)[0]), FLATTEST)
 
     def band(self, probability: float, count: int, rng: np.random.Generator) -> Array:
         """Points of φ whose predicted g is in the window about a quantile, one from each of `count` strata."""
@@ -87,7 +92,7 @@ def _level(margin: Margin, spreads: Array, members: Array) -> Array:
 
 
 def window(probability: float) -> Array:
-    beta = -ndtri(np.clip(probability, 1e-300, ALMOST_SURE))
+    beta = -ndtri(np.clip(probability, TINY, ALMOST_SURE))
     return ndtr(-beta + np.array([-1, 1]) * WINDOW / max(abs(beta), COMMON))
 
 
@@ -113,7 +118,7 @@ class Survey:
     ) -> "Survey":
         """Dense where each g is near `goal`, or near its floor quantile if that is higher."""
         dimension, margins = len(surrogate.problem.random), list(floors)
-        spreads = spreads_of(surrogate.at(x, _rows(margins))(normal(rng, dimension, 200)))
+        spreads = spreads_of(surrogate.at(x, _rows(margins))(normal(rng, dimension, SPREAD_POINTS)))
         proposals = []
         for margin in representatives(margins):
             functions = [levelled(part, surrogate.at(x, rows(part)), spreads) for part in parts_of(margin)]
@@ -136,11 +141,11 @@ def survey(
 
 def alike(surrogate: Surrogate, x: Array, margins: Sequence[Margin], rng: np.random.Generator) -> list[list[Margin]]:
     """Groups of margins that rise and fall together, also far out; each in the order of their reliability."""
-    members = surrogate.at(x)(FAR_OUT * normal(rng, len(surrogate.problem.random), 256))
+    members = surrogate.at(x)(FAR_OUT * normal(rng, len(surrogate.problem.random), GLANCE))
     values = np.array([combine(margin, members) for margin in margins])
     ranks = np.argsort(np.argsort(values, axis=1), axis=1)
     correlations, groups = np.atleast_2d(np.corrcoef(ranks)), list[list[int]]()
-    for index in np.argsort(values.mean(axis=1) / (values.std(axis=1) + 1e-300)).tolist():
+    for index in np.argsort(values.mean(axis=1) / (values.std(axis=1) + TINY)).tolist():
         if group := next((group for group in groups if correlations[group[0], index] > ALIKE), None):
             group.append(index)
         else:
@@ -169,7 +174,7 @@ def proposal_for(
     proposals, shares, size = [], [], max(size, FEWEST_WALKERS, WALKERS_AN_INPUT * dimension)
     for g in functions:
         tail = walk_down(g, normal(rng, dimension, size), rng, floor=floor, goal=goal)
-        beta = float(-ndtri(np.clip(tail.probability, 1e-16, 0.5)))
+        beta = float(-ndtri(np.clip(tail.probability, RAREST, 0.5)))
         found = None
         if beta > COMMON:
             found = fit_region(g, None if tail.flat else tail, tail.level, beta, dimension, size, rng)
