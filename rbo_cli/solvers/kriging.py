@@ -17,6 +17,7 @@ from rbo_cli.solvers.move_limits import (
     first_designs,
     optimize,
     trial,
+    way_back,
 )
 from rbo_cli.solvers.search import Outcome, Search, Trials, WarmStart
 from rbo_cli.solvers.sf import ScoreFunction
@@ -42,11 +43,13 @@ def kriging(surrogate: Surrogate, search: Search, x: Array) -> Trials:
     known, last, warm = False, Round(), WarmStart()
     for round_ in range(1, ROUNDS):
         if known:
-            outcome = optimize(ScoreFunction.solve, surrogate, search, move, FINE_SAMPLES, WarmStart())
+            outcome = optimize(ScoreFunction.solve, surrogate, search, move, FINE_SAMPLES, WarmStart(), thorough=True)
         else:
             outcome = optimize(by_quantiles, surrogate, search, move, ROUGH_SAMPLES, warm)
         yield trial("kriging", search, move, outcome)
         move, warm = move.to(space, outcome.x), outcome.warm
+        if (back := way_back(surrogate, search, outcome)) is not None:
+            move = move.back(back)
         if known and not move.held:
             flat = outcome.model(outcome.x).max(initial=0) > 0 and not (
                 outcome.model.c.slope.any() or outcome.selection

@@ -4,17 +4,18 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from rbo_cli.estimators.points import normal
 from rbo_cli.estimators.task import Task
 from rbo_cli.evaluation.evaluator import Evaluator
 from rbo_cli.events import ignore
 from rbo_cli.problem.arrays import Array
-from rbo_cli.problem.margins import Margin
+from rbo_cli.problem.margins import Margin, combine
 from rbo_cli.solvers.extended import extended
 from rbo_cli.solvers.pilot import pilot
 from rbo_cli.solvers.search import Outcome, Search, Solver, Trial, Trials, WarmStart, finish
 from rbo_cli.solvers.space import Space
 from rbo_cli.solvers.stock.options import Stock, shelves_of, spread
-from rbo_cli.surrogates.surface import survey
+from rbo_cli.surrogates.surface import GLANCE, survey
 from rbo_cli.surrogates.surrogate import Surrogate
 
 FIRST_RADIUS, LARGEST_RADIUS = 0.1, 0.3
@@ -26,6 +27,8 @@ STEADY = 0.5  # the cosine between two steps
 LEAST_AMONG_SIZES = 0.08  # radius: under it the search would creep from each size to the next
 RAREST_GIVEN, GIVEN_POINTS = 1e-9, 4096  # the least chance of a condition, and the points that measure it
 SWING = 0.2  # of the squared radius: a step that undoes this much of the last one shows the limits too wide
+LOST = 0.99  # a probability above which a surrogate's slope may be a mere wrinkle on a plateau of failure
+MOST_RECALLED = 100  # designs of the calls, among which a way back is sought
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,6 +53,9 @@ class Move:
         radius = self._among_sizes(step, held) if stock.shelves else self._continuous(step, held)
         return Move(x, step, radius, held, visited)
 
+    def back(self, x: Array) -> "Move":
+        return Move(x, 0 * self.step, SHRINK * self.radius, True, self.visited)
+
     def _continuous(self, step: Array, held: bool) -> float:
         if step @ self.step < -SWING * self.radius**2:
             return SHRINK * self.radius
@@ -68,10 +74,15 @@ def by_quantiles(search: Search, x: Array) -> Trials:
 
 
 def optimize(
-    solver: Solver, surrogate: Surrogate, search: Search, move: Move, samples: int, warm: WarmStart
+    solver: Solver,
+    surrogate: Surrogate,
+    search: Search,
+    move: Move,
+    samples: int,
+    warm: WarmStart,
+    thorough: bool = False,
 ) -> Outcome:
     """A search on the surrogate, which costs no calls. Among few choices, a thorough one looks at them all."""
-    thorough = solver is not by_quantiles
     inner = replace(
         search.branch(1),
         evaluator=Evaluator(search.problem, surrogate),
@@ -84,6 +95,22 @@ def optimize(
         warm=warm,
     )
     return finish(extended(solver)(inner, move.x))
+
+
+def way_back(surrogate: Surrogate, search: Search, outcome: Outcome) -> Array | None:
+    """If a search ended where all fails: the nearest design of the calls at which most points pass, if there is one."""
+    if max(search.probabilities(outcome.model.names, outcome.model(outcome.x)).values(), default=0) < LOST:
+        return None
+    evidence, events = surrogate.evidence, failure_events(search, outcome.x).values()
+    _, firsts = np.unique(evidence.x, axis=1, return_index=True)
+    nearest = firsts[np.argsort(evidence.distances(outcome.x)[firsts])]
+    u = normal(search.rng(4), len(search.problem.random), GLANCE)
+    for x in evidence.x.T[nearest[:: 1 + len(nearest) // MOST_RECALLED]]:
+        members = surrogate.at(x)(u)
+        passes = all(np.median(combine(event, members)) > 0 for event in events)
+        if passes and (x == search.space.clip(x)).all() and not search.space.broken(x).any():
+            return x
+    return None
 
 
 def failure_events(search: Search, x: Array) -> dict[str, Margin]:

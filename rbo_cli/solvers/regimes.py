@@ -1,12 +1,14 @@
 """For slow, rough models: optimize on committees of networks, and teach them where they disagree."""
 
 from dataclasses import replace
+from functools import partial
 from math import inf
 
 import numpy as np
 from scipy.special import ndtr
 
 from rbo_cli.problem.arrays import Array
+from rbo_cli.solvers.chances import by_chances
 from rbo_cli.solvers.model import constraint
 from rbo_cli.solvers.move_limits import (
     Move,
@@ -16,6 +18,7 @@ from rbo_cli.solvers.move_limits import (
     failure_events,
     optimize,
     trial,
+    way_back,
 )
 from rbo_cli.solvers.search import Outcome, Search, Trials, WarmStart
 from rbo_cli.solvers.sf import ScoreFunction
@@ -39,6 +42,7 @@ NEAR = -2.0  # in ln(P / aim): limit states above this have a say in where the d
 SCATTER, SPAN = 0.05, 0.7  # of the calls about the design: as a share of its scale, and at most this change of ln P
 PARALLEL = 0.1  # limit states whose slopes differ by less than this share count as one
 CORRECTIONS, PLACING = 3, 0.05  # steps from the search's design to the aims, and the longest as a share of its scale
+LEAST_RADIUS = 0.03  # of the move limits: the networks' slopes are too rough to place a design more finely
 
 
 def regimes(surrogate: Surrogate, search: Search, x: Array) -> Trials:
@@ -50,7 +54,11 @@ def regimes(surrogate: Surrogate, search: Search, x: Array) -> Trials:
     for round_ in range(ROUNDS):
         rng = search.rng(2, round_)
         reconcile(surrogate, evaluator, move.x, FOLLOW_UPS, rng)
-        outcome = optimize(by_quantiles, surrogate, search, move, SAMPLES, warm)
+        solver = partial(by_chances, surrogate) if surrogate.evidence.any_classes() else by_quantiles
+        outcome = optimize(solver, surrogate, search, move, SAMPLES, warm)
+        if (back := way_back(surrogate, search, outcome)) is not None:
+            move = move.back(back)
+            outcome = optimize(solver, surrogate, search, move, SAMPLES, WarmStart())
         given = chance_of_given(surrogate, outcome.x, rng)
         aims = {events[name]: given * aim for name, aim in search.aims.items()}
         floors = {margin: FAR * aim for margin, aim in aims.items()}
@@ -59,6 +67,8 @@ def regimes(surrogate: Surrogate, search: Search, x: Array) -> Trials:
         yield trial("networks", search, move, outcome)
         change = np.abs(outcome.model(move.x) - outcome.model(outcome.x))[outcome.model(outcome.x) > NEAR]
         move, warm = move.to(space, outcome.x), WarmStart(curvature=outcome.warm.curvature)
+        if move.radius < LEAST_RADIUS:  # the steps only swing, so the limits hold back no progress
+            move = replace(move, radius=LEAST_RADIUS, held=False)
         at_rest = not move.held and change.max(initial=0) < STEADY
         rests += not move.held
         if (at_rest or rests > PATIENCE) and _learnt(variance, rests):

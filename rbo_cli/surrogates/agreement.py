@@ -35,11 +35,13 @@ class Contradiction:
     slight: bool = False  # out of the ordinary, but so small that a smooth model may yet explain it
 
     def errors(self, evidence: Evidence, calls: Array) -> Array:
-        """Of the contradicted fit at these calls, in its warped output. No number counts as the worst failure."""
+        """Of the fit less this call, at these calls, in its warped output. No number counts as the worst failure."""
         fit, inputs, g = self.fit, evidence.inputs_of(calls), evidence.values[self.row, calls]
         if isinstance(fit, Committee):
             return fit.warped(g) - fit.networks[self.call % FOLDS](fit.inputs(inputs))
-        return np.clip(np.fmax(fit.y(g), -np.inf) - fit.process(fit.inputs(inputs)), -ENDLESS, ENDLESS)
+        points, seen = fit.inputs(inputs), np.flatnonzero(fit.calls == self.call)
+        predicted = fit.process.without(seen[0], points) if len(seen) else fit.process(points)
+        return np.clip(np.fmax(fit.y(g), -np.inf) - predicted, -ENDLESS, ENDLESS)
 
     def error(self, evidence: Evidence) -> float:
         return float(self.errors(evidence, np.array([self.call]))[0])
@@ -71,7 +73,10 @@ def _warped_spreads(surrogate: Surrogate, x: Array) -> dict[int, float]:
 def _against_process(surrogate: Surrogate, x: Array, row: int, spread: float) -> tuple[Array, Array]:
     """Each call's error over what a smooth model would allow, and whether it is slight."""
     evidence, fit = surrogate.evidence, surrogate.smooth[row]
-    y, limit = fit.y(evidence.values[row]), fit.y(0.0)
+    g = evidence.values[row]
+    if evidence.gives_classes(row):  # a process may pass through every call, but its slopes mean nothing
+        return np.where(g < 0, np.inf, 0), np.zeros(len(g), dtype=bool)
+    y, limit = fit.y(g), fit.y(0.0)
     outside = np.setdiff1d(np.arange(len(y)), fit.calls)
     points = fit.inputs(evidence.inputs_of(outside))
     predicted, deviations = np.empty(len(y)), np.full(len(y), np.inf)

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from rbo_cli.problem.arrays import Array
+from rbo_cli.surrogates.evidence import in_classes
 from rbo_cli.surrogates.network import LEAST_NOISE, Network, Targets
 from rbo_cli.surrogates.warps import InputWarp, OutputWarp
 
@@ -18,7 +19,6 @@ KNEE_QUANTILE = 0.75  # of |g|: under it the output is straight, and beyond it e
 FAILING_SIDE, NEAR_QUANTILE = 8, 0.25  # the knee is at most so many times this quantile of the failing values
 RESOLVED = 0.1  # of the knee: networks do not tell the sign of a smaller value
 LOPSIDED = 3  # times as many calls on one side of 0 as on the other, which is no chance
-FEW_VALUES = 0.1  # of the calls: a model with fewer different values gives classes, and no distance from failure
 BLURS = 2.0 ** -np.arange(6)  # that are tried, as shares of the networks' error
 MISPLACED = 0.02  # the chance of a wrong sign that no blur explains, as beside a jump
 FAILED = -1.0  # in the warped output: where a call that gave no number is put, or below
@@ -92,8 +92,7 @@ def _output_warp(g: Array) -> OutputWarp:
     """Straight near failure, and logarithmic far from it."""
     finite = g[np.isfinite(g)]
     failing, safe = finite[finite < 0], finite[finite >= 0]
-    if len(np.unique(finite)) < FEW_VALUES * len(finite) and len(failing) and len(safe):
-        # Classes, such as pass and fail: the limit lies halfway between the nearest two.
+    if in_classes(finite, len(finite)):  # the limit lies halfway between the nearest two
         return OutputWarp(float(failing.max() + safe.min()) / 2, float(safe.min() - failing.max()) / 2)
     knee = float(np.quantile(np.abs(finite), KNEE_QUANTILE))
     if len(failing):  # where g spans decades the failing side is the narrow one, and must not be lost beside the other

@@ -9,6 +9,7 @@ from rbo_cli.problem.arrays import Array
 from rbo_cli.problem.problem import Problem
 
 NEAR = 0.1  # designs that differ by less than this share in every variable are taken to fail in the same ways
+FEW_VALUES = 0.1  # of the different points that it was called at: a member with fewer values gives classes
 
 
 class Evidence:
@@ -69,6 +70,16 @@ class Evidence:
         sizes = np.minimum(np.maximum(np.abs(self.x.T), np.abs(x)), np.ptp(self.problem.bounds, axis=0) / 2)
         return np.abs(self.x.T - x) / np.where(sizes > 0, sizes, 1)
 
+    def gives_classes(self, row: int) -> bool:
+        """A member that reads only sizes and discrete variables has few values too, but it has as few points."""
+        if not in_classes(self.values[row], len(self)):
+            return False
+        read = [name in self.problem.member_inputs[row] for name in (*self.problem.design, *self.problem.random)]
+        return in_classes(self.values[row], np.unique(np.vstack([self.x, self.z])[read], axis=1).shape[1])
+
+    def any_classes(self) -> bool:
+        return any(map(self.gives_classes, range(len(self.values))))
+
     def for_fitting(self, x: Array, most: int) -> Array:
         """The calls that a fit about x should hold, where there are too many for it.
 
@@ -79,6 +90,12 @@ class Evidence:
         ordinary, inherited = ~np.isin(calls, [*self.followed, *self.probes]), calls < self.inherited
         rank = np.where(inherited, self.distances(x), np.minimum(calls - self.inherited, len(self) - calls))
         return np.sort(np.lexsort((rank, inherited, ordinary))[:most])
+
+
+def in_classes(g: Array, points: int) -> bool:
+    """Whether values from so many points are classes, such as pass and fail, and no distance from failure."""
+    finite = g[np.isfinite(g)]
+    return 0 < len(np.unique(finite)) < FEW_VALUES * points and finite.min() < 0 <= finite.max()
 
 
 def in_units(problem: Problem, x: Array, u: Array) -> Array:

@@ -13,7 +13,7 @@ from rbo_cli.surrogates.agreement import Contradiction
 from rbo_cli.surrogates.evidence import NEAR, Evidence
 from rbo_cli.surrogates.surrogate import Surrogate
 
-PROBES = 128  # about one in fifteen lands in a half-space that holds a tenth of the probability that is sought
+PROBES = 176  # about one in fifteen lands in a half-space that holds a tenth of the probability that is sought
 FEWEST_PROBES = 32
 SOUGHT_SHARE = 0.1  # of that probability: the least that a region must hold to matter
 DEVIATIONS = 1.5  # of the probes' scatter, out to such a region
@@ -21,7 +21,9 @@ BEYOND = 1.0  # standard deviations past it. No input goes further, since models
 SPARE = 8  # points drawn for each probe, so that those that are expected to fail can be left out
 
 PERSISTS = 0.5  # of a contradiction's error, which a nearby call must show to count as the same thing
-GENERATIONS, CHILDREN, PARENTS = 2, 12, 3
+CHILDREN, PARENTS = 12, 3
+FEWEST_GENERATIONS, MOST_GENERATIONS = 2, 6
+PROGRESS = 1.0  # in |u|², a factor of 1.6 in the density: while a generation gains this much, another follows
 STEPS = 0.03, 0.6  # of a child from its parent: from inside a narrow band to well across a regime
 IDLE_WEIGHT = 0.1  # of an input that seems not to matter, in how unlikely a parent is
 REDRAWN = 0.5  # the chance that a child has a new value of an input that seems not to matter
@@ -66,17 +68,21 @@ def follow_up(evidence: Evidence, evaluator: Evaluator, found: Contradiction, rn
     shares = persistence(u)
     needed = shares < PERSISTS
     u, shares = np.column_stack([start, u]), np.append(1.0, shares)
-    for _ in range(GENERATIONS):
-        children = _children(_parents(u, shares, needed), needed, evidence.affordable(evaluator, CHILDREN), rng)
+    weights, last = np.where(needed, 1, IDLE_WEIGHT), np.inf
+    for generation in range(MOST_GENERATIONS):
+        parents = _parents(u, shares, weights)
+        remoteness = float(np.mean(weights @ parents**2))
+        if generation >= FEWEST_GENERATIONS and last - remoteness < PROGRESS:
+            break
+        children, last = _children(parents, needed, evidence.affordable(evaluator, CHILDREN), rng), remoteness
         u, shares = np.hstack([u, children]), np.append(shares, persistence(children))
     evidence.followed.add(found.call)
     return needed
 
 
-def _parents(u: Array, shares: Array, needed: Array) -> Array:
+def _parents(u: Array, shares: Array, weights: Array) -> Array:
     """The likeliest of the points at which the error is near its largest."""
     u = u[:, shares >= min(PERSISTS * shares.max(), shares.max())]
-    weights = np.where(needed, 1, IDLE_WEIGHT)
     return u[:, np.argsort(weights @ u**2)[:PARENTS]]
 
 

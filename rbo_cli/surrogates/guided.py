@@ -10,7 +10,7 @@ surroundings of the failure regions and the far field, in case the surrogate is 
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -36,6 +36,7 @@ LEAST_DOUBT = 0.12  # within those surroundings
 FADING = 1.25  # of that doubt beyond them: a little over 1, so that each decade of probability gets fewer calls
 REACH = 6  # times a failure region's probability, out to which the candidates are dense
 BLOCK = 8192
+OUTWARD = 1.25  # a regime may begin nearer than the calls have shown: a point this much further out speaks for it
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +45,7 @@ class Opinion:
 
     chance: Array  # π: the mean over the networks, so it holds their disagreement
     distance: Array  # from failure, in standard errors, by the middle network
+    outward: Array | float = np.inf  # the same, of a point further out on its ray
 
     @classmethod
     def of(cls, margin: Margin, opinions: Array) -> "Opinion":
@@ -52,7 +54,7 @@ class Opinion:
 
     def remoteness(self, mass: Array, floor: float) -> Array:
         """The probability of being nearer to failure than each point, over that of failing and its surroundings."""
-        order, reached = np.argsort(self.distance), np.empty(len(mass))
+        order, reached = np.argsort(np.minimum(self.distance, self.outward)), np.empty(len(mass))
         reached[order] = np.cumsum(mass[order])
         return reached / (SURROUNDINGS * max(float(mass @ self.chance), floor))
 
@@ -84,6 +86,8 @@ class Candidates:
         u = proposal.draw(Sobol(rng, dimension).uniform(count))
         mass = np.exp(proposal.log_weight(u)) / count
         opinions = opinions_at(surrogate, x, u, list(floors), spreads)
+        further = opinions_at(surrogate, x, OUTWARD * u, list(floors), spreads)
+        opinions = {margin: replace(one, outward=further[margin].distance) for margin, one in opinions.items()}
         doubts = [mass * one.doubt(mass, floors[margin]) for margin, one in opinions.items()]
         doubt = np.linalg.norm(doubts, axis=0) + TINY
         return cls(x, u, mass, spreads, opinions, (1 - DEFENSIVE) * doubt / doubt.sum() + DEFENSIVE / count)

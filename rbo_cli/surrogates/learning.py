@@ -74,7 +74,9 @@ def exhausted(surrogate: Surrogate, x: Array, calls: int) -> bool:
     evidence = surrogate.evidence
     enough_to_judge = TO_JUDGE + TO_JUDGE_AN_INPUT * evidence.dimension + 2 * evidence.batch
     most = (PATIENCE_AMONG_SIZES if surrogate.problem.choices else PATIENCE) * enough_to_judge
-    return calls > most or (calls > enough_to_judge and bool(contradictions(surrogate, x)))
+    if calls > most or evidence.any_classes():
+        return True
+    return calls > enough_to_judge and bool(contradictions(surrogate, x))
 
 
 def nearest_to_failing(

@@ -120,6 +120,11 @@ class Process:
         precision = np.diag(self.kernel.inverse)
         return self.weights / precision, np.sqrt(self.variance / precision)
 
+    def without(self, index: int, points: Array) -> Array:
+        """What the process would predict at these points, had it not seen this value."""
+        column = self.kernel.inverse[index]
+        return self.kernel.predict((self.weights - column * self.weights[index] / column[index])[None], points)[0]
+
     def misfit(self) -> tuple[float, Array]:
         """The kernel's misfit, and its slope by `logs`."""
         kernel = self.kernel

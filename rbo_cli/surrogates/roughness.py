@@ -22,15 +22,18 @@ def what_was_seen(before: Surrogate, after: Surrogate, task: Task) -> str:
     evidence, problem, against = after.evidence, task.problem, contradictions(after, task.x)
     found, calls = against[0], {one.call for one in against}
     name = next((name for name in problem.targets if found.row in rows(problem.margins[name])), "the model")
+    if evidence.gives_classes(found.row):
+        return f"the model is not smooth: {name} says only pass or fail, and not by how much"
     opening = f"the model is not smooth: {len(calls):,} of its {len(evidence):,} calls contradict a smooth surrogate"
-    needed = np.zeros(task.dimension, dtype=bool)
     unseen = [one for one in contradictions(before, task.x) if one.call >= before.seen and one.row == found.row]
     confirmed = [one for one in unseen if one.call in calls]
-    if not confirmed:
-        return f"{opening}. The worst is of {name}, at {_place(evidence, found.call, needed)}"
-    found = next((one for one in confirmed if one.error(evidence) < 0), confirmed[0])  # the unsafe side says most
+    witnesses = confirmed or [one for one in against if one.row == found.row]
+    found = next((one for one in witnesses if one.error(evidence) < 0), witnesses[0])  # the unsafe side says most
+    needed = np.zeros(task.dimension, dtype=bool)
     with suppress(BudgetSpent):
         needed = follow_up(evidence, task.evaluator, found, task.rng(8))
+    if not confirmed:
+        return f"{opening}. One is of {name}, at {_place(evidence, found.call, needed)}"
     true = evidence.values[found.row, found.call]
     expected = before(evidence.x[:, found.call], evidence.z[:, [found.call]])[found.row, 0]
     value = "no number" if np.isnan(true) else f"{true:.4g}"
