@@ -1,14 +1,16 @@
-"""Hold every true call against the surrogate, by its value. A call is always judged by a fit that has not seen it."""
+"""Hold every true call against the surrogate, by its value. A call is judged by a fit that has not seen it, too."""
 
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import ndtri
 
 from rbo_cli.estimators.points import generator, normal
 from rbo_cli.problem.arrays import TINY, Array
 from rbo_cli.surrogates.committee import FOLDS, Committee
 from rbo_cli.surrogates.evidence import NEAR, Evidence
 from rbo_cli.surrogates.kriging import Kriging
+from rbo_cli.surrogates.network import Network
 from rbo_cli.surrogates.surface import SPREAD_POINTS
 from rbo_cli.surrogates.surrogate import Surrogate
 
@@ -20,10 +22,31 @@ BORDERLINE = 2.0  # times what is allowed at a far design, under which the calls
 MOST_WEIGHED = 500  # of the calls outside a fit, the worst predicted; only they are worth a variance
 RESOLUTION = 1e-3  # of the scatter of all the values: the least unit, for a member that nothing random moves
 ENDLESS = 1e100
+NEIGHBOURS = 48  # points that are tried about a call
 
-# A network may put a jump a little aside. It is contradicted by a value that it gives nowhere near the call.
-NEIGHBOURS, REACH = 48, 0.15  # how many points are tried, and their scatter in the network's units
-ALLOWED, ALLOWED_SHARE, ALLOWED_NOISES = 0.15, 0.2, 3.0  # by which the warped output may still be lower
+
+@dataclass(frozen=True)
+class Leeway:
+    """A network may put a jump a little aside. It is contradicted by a value that it gives nowhere near the call."""
+
+    reach: float  # the scatter of the neighbours, in the network's units
+    error: float  # by which the warped output may still be lower; with the next two added
+    share: float  # of the prediction
+    noises: float
+
+    def shortfalls(self, network: Network, points: Array, y: Array, noise: float) -> Array:
+        """Over what is allowed; 0 where the network expects failure at a point or beside it."""
+        predicted, sizes = network(points), np.zeros(len(y))
+        allowed = self.error + self.share * np.abs(predicted) + self.noises * noise
+        suspect = (predicted > 0) & (predicted - y > allowed)
+        around = points[:, suspect, None] + self.reach * normal(generator(0), len(points), NEIGHBOURS)[:, None]
+        lowest = network(around.reshape(len(points), -1)).reshape(-1, NEIGHBOURS).min(axis=1)
+        sizes[suspect] = (lowest > 0) * (lowest - y[suspect]) / allowed[suspect]
+        return sizes
+
+
+HELD_OUT = Leeway(0.15, 0.15, 0.2, 3)  # wide: a lone network guesses at a regime's edge
+TRAINED = Leeway(0.05, 0.08, 0.1, 8)  # twice the most that committees leave of features that they do hold
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,12 +72,12 @@ class Contradiction:
 
 def contradictions(surrogate: Surrogate, x: Array) -> list[Contradiction]:
     """The worst first."""
-    found, calls = [], np.arange(len(surrogate.evidence))
+    found = []
     for row, spread in _warped_spreads(surrogate, x).items():
         sizes, slight = _against_process(surrogate, x, row, spread)
         found += [Contradiction(call, row, sizes[call], surrogate.smooth[row], slight[call]) for call in _worst(sizes)]
     for row, committee in surrogate.committees.items():
-        sizes = against_networks(surrogate, row, calls, held_out=True)
+        sizes = np.maximum(_against_judges(surrogate, row), against_committee(surrogate, row))
         found += [Contradiction(call, row, sizes[call], committee) for call in _worst(sizes)]
     return sorted(found, key=lambda one: -one.size)
 
@@ -101,18 +124,22 @@ def _against_process(surrogate: Surrogate, x: Array, row: int, spread: float) ->
     return np.where(~known & ((y > 0) != (predicted > limit)), np.inf, sizes), slight
 
 
-def against_networks(surrogate: Surrogate, row: int, calls: Array, held_out: bool) -> Array:
-    """By how much each call is less safe than its judge allows; or else than the most of the committee do."""
+def _against_judges(surrogate: Surrogate, row: int) -> Array:
+    """By how much each call is less safe than the network that has not seen it allows."""
     committee, evidence = surrogate.committees[row], surrogate.evidence
-    points, y = committee.inputs(evidence.inputs_of(calls)), committee.warped(evidence.values[row, calls])
-    shifts = REACH * normal(generator(0), len(points), NEIGHBOURS)
-    sizes = np.zeros((FOLDS, len(calls)))
+    calls = np.arange(len(evidence))
+    points, y = committee.inputs(evidence.inputs_of(calls)), committee.warped(evidence.values[row])
+    sizes = np.zeros(len(calls))
     for fold, network in enumerate(committee.networks):
-        judged = np.flatnonzero(calls % FOLDS == fold) if held_out else np.arange(len(calls))
-        predicted = network(points[:, judged])
-        allowed = ALLOWED + ALLOWED_SHARE * np.abs(predicted) + ALLOWED_NOISES * committee.noise
-        suspect = (predicted > 0) & (predicted - y[judged] > allowed) & ~committee.at_least(y[judged])
-        around = (points[:, judged[suspect], None] + shifts[:, None]).reshape(len(points), -1)
-        lowest = network(around).reshape(-1, NEIGHBOURS).min(axis=1)
-        sizes[fold, judged[suspect]] = (lowest > 0) * (lowest - y[judged[suspect]]) / allowed[suspect]
-    return sizes.max(axis=0) if held_out else np.median(sizes, axis=0)
+        judged = calls % FOLDS == fold
+        sizes[judged] = HELD_OUT.shortfalls(network, points[:, judged], y[judged], committee.noise)
+    return sizes * ~committee.at_least(y)
+
+
+def against_committee(surrogate: Surrogate, row: int) -> Array:
+    """The same, by most of the networks. They would take a feature for noise, so their median error sets the scale."""
+    committee, evidence = surrogate.committees[row], surrogate.evidence
+    inputs, y = evidence.inputs_of(np.arange(len(evidence))), committee.warped(evidence.values[row])
+    noise = np.median(np.abs(np.median(committee.opinions(inputs), axis=0) - y)) / ndtri(3 / 4)
+    sizes = [TRAINED.shortfalls(network, committee.inputs(inputs), y, noise) for network in committee.networks]
+    return np.median(sizes, axis=0) * ~committee.at_least(y)

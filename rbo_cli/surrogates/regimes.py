@@ -7,7 +7,7 @@ import numpy as np
 from rbo_cli.evaluation.evaluator import Evaluator
 from rbo_cli.problem.arrays import Array
 from rbo_cli.problem.margins import Margin, combine
-from rbo_cli.surrogates.agreement import Contradiction, against_networks, contradictions
+from rbo_cli.surrogates.agreement import Contradiction, against_committee, contradictions
 from rbo_cli.surrogates.exploration import follow_up
 from rbo_cli.surrogates.guided import Candidates, opinions_at
 from rbo_cli.surrogates.surrogate import Surrogate
@@ -32,14 +32,11 @@ def reconcile(
             continue
         waiting = [one for one in found if one.call not in evidence.followed]
         if not waiting or not most:
-            return [one for one in found if one in waiting or _stands(surrogate, one)]
+            # One that was followed up stands only if it is beyond even the networks that were trained on it.
+            beyond = {row: against_committee(surrogate, row) > 1 for row in {one.row for one in found}}
+            return [one for one in found if one in waiting or beyond[one.row][one.call]]
         follow_up(evidence, evaluator, waiting[0], rng)
         most -= 1
-
-
-def _stands(surrogate: Surrogate, found: Contradiction) -> bool:
-    """Whether a call that was followed up is beyond even the networks that were trained on it."""
-    return bool(against_networks(surrogate, found.row, np.array([found.call]), held_out=False)[0] > 1)
 
 
 def round_size(surrogate: Surrogate) -> int:
