@@ -3,8 +3,8 @@
     python tests/benchmarks/rough.py [COUNT] [KIND ...]
 
 A beam's stress is amplified in a regime that holds 3 to 10 times the target. The regime lies along random directions
-of three among six inputs that have no other effect. A run is right if it exits 0, meets the target, and costs no more
-than the optimum for a target 1.5 times stricter.
+of three among six inputs that have no other effect. A run is right if it exits 0, has at most 1.1 times the target's
+probability, and costs no more than the optimum for a target 1.5 times stricter.
 """
 
 import os

@@ -43,6 +43,19 @@ def test_a_rough_model_is_solved_in_few_calls_on_true_samples(write, feature):
     assert 0 < solution.margin_cost < 0.05 * solution.cost
 
 
+def test_a_search_that_leaps_to_where_all_fails_finds_its_way_back(write):
+    source = """
+        design: {w: {start: 3, bounds: [0.2, 6]}, h: {start: 3, bounds: [0.2, 6]}}
+        random: {M: {dist: lognormal, log_mean: 0, log_std: 0.15}, f: {dist: lognormal, log_mean: 0, log_std: 0.08}}
+        cost: w * h + h^2 / 4
+        limit_states: {stress: {g: "where(f < M / (w * h^2), -1, 1)", max_pf: 1e-3}}
+    """
+    solution = solve(load(write(source)), method="kriging", seed=1)
+    assert solution.exit_code == 0
+    assert 1e-3 / 2 < ndtr(-np.log(solution.design["w"] * solution.design["h"] ** 2) / 0.17) <= 1e-3
+    assert any("says only pass or fail" in note for note in solution.notes)
+
+
 def test_one_design_climbs_the_same_ladder_and_says_what_it_saw(write):
     result = reliability(load(write(TIE % (12, "", BAND))), at={"d": 6}, estimator="kriging", precision=0.15, seed=1)
     low, high = result.limit_states["tie"].interval

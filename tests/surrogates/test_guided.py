@@ -5,7 +5,7 @@ from scipy.special import ndtr
 
 from rbo_cli import load
 from rbo_cli.evaluation.session import Session
-from rbo_cli.surrogates.agreement import contradictions
+from rbo_cli.surrogates.agreement import against_committee, contradictions
 from rbo_cli.surrogates.evidence import Evidence
 from rbo_cli.surrogates.guided import Candidates, Sample
 from rbo_cli.surrogates.surrogate import Surrogate
@@ -57,3 +57,26 @@ def test_one_odd_call_contradicts_a_surrogate_even_if_it_did_not_fail(write, rou
     assert not contradictions(taught(problem, u, values, rough), X)
     values[0, 7] = value
     assert contradictions(taught(problem, u, values, rough), X)[0].call == 7
+
+
+def test_a_sliver_that_training_smooths_over_stays_a_contradiction(write):
+    problem, rng = problem_of(write, "3 - x0 - where(abs(x1 - 2) < 1e-3, 2, 0) + 0 * x2"), np.random.default_rng(3)
+    u = np.hstack([rng.normal(0, 2, (3, 300)), [[0], [2], [0]] + rng.normal(0, 0.1, (3, 60))])
+    u[1, -3:] = 2
+    surrogate = taught(problem, u, Session(problem, 1).members(X, u), rough=[0])
+    assert np.flatnonzero(against_committee(surrogate, 0) > 1).tolist() == [357, 358, 359]
+
+
+@pytest.mark.parametrize(
+    ("g", "x0", "classes"),
+    [
+        ("where(x0 > 1, -1, 1)", STANDARD, True),
+        ("1 - x0", STANDARD, False),
+        ("1.5 - x0", "{dist: poisson, mean: 1}", False),
+    ],
+    ids=["pass or fail", "a margin", "a margin of a count"],
+)
+def test_few_values_are_classes_only_if_they_come_from_many_points(write, g, x0, classes):
+    problem, u = load(write(text(g, x0, STANDARD, target=1e-3))), np.random.default_rng(4).normal(size=(2, 200))
+    calls = np.empty((0, 200)), problem.joint(X).from_normal(u), Session(problem, 1).members(X, u)
+    assert Evidence(problem, 1, calls).gives_classes(0) == classes

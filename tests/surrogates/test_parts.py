@@ -6,6 +6,7 @@ from hypothesis import strategies as st
 from rbo_cli.surrogates import kriging
 from rbo_cli.surrogates.committee import Committee
 from rbo_cli.surrogates.network import Network
+from rbo_cli.surrogates.process import Kernel, Process
 from rbo_cli.surrogates.warps import OutputWarp
 
 numbers = st.floats(-1e6, 1e6)
@@ -35,6 +36,13 @@ def test_members_that_are_alike_share_a_kernel_and_others_do_not():
     assert len({fit.process.kernel for fit in fits.values()}) == 2
     errors = kriging.predict(list(fits.values()), inputs[:, 100:]) - np.array(values)[:, 100:]
     assert np.median(np.abs(errors), axis=1).max() < 0.01
+
+
+def test_a_process_without_a_value_is_the_process_of_the_others():
+    rng, logs = np.random.default_rng(5), np.log([1.5, 2, 1e-4])
+    points, elsewhere, y = rng.normal(size=(2, 20)), rng.normal(size=(2, 6)), rng.normal(size=20)
+    others = Process(Kernel(np.delete(points, 7, axis=1), logs), np.delete(y, 7))
+    assert Process(Kernel(points, logs), y).without(7, elsewhere) == pytest.approx(others(elsewhere), abs=1e-5)
 
 
 def test_the_networks_slopes_by_its_weights():

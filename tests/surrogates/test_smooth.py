@@ -10,7 +10,9 @@ from rbo_cli import load, reliability
 from rbo_cli.estimators.task import Task
 from rbo_cli.evaluation.evaluator import Evaluator
 from rbo_cli.evaluation.session import Session
+from rbo_cli.surrogates.corrected import FIRST
 from rbo_cli.surrogates.evidence import Evidence
+from rbo_cli.surrogates.exploration import PROBES
 from rbo_cli.surrogates.process import Kernel, Process
 from rbo_cli.surrogates.smooth_check import smooth_check
 from rbo_cli.surrogates.surrogate import Surrogate
@@ -76,7 +78,7 @@ ALL = "0 * (x0 + x1 + x2 + x3)"
 def test_a_right_surrogate_passes(write):
     estimate, calls = judged(write, f"{SAFE} - x0 + {ALL}", f"{SAFE} - x0", 1)
     assert (estimate.verdict, estimate.pf) == ("met", pytest.approx(0.9e-3, rel=0.01))
-    assert calls <= 160
+    assert calls <= PROBES + FIRST
 
 
 @pytest.mark.parametrize(
