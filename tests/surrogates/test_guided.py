@@ -61,7 +61,7 @@ def test_one_odd_call_contradicts_a_surrogate_even_if_it_did_not_fail(write, rou
 
 def test_a_sliver_that_training_smooths_over_stays_a_contradiction(write):
     problem, rng = problem_of(write, "3 - x0 - where(abs(x1 - 2) < 1e-3, 2, 0) + 0 * x2"), np.random.default_rng(3)
-    u = np.hstack([rng.normal(0, 2, (3, 300)), [[0], [2], [0]] + rng.normal(0, 0.1, (3, 60))])
+    u = np.hstack([rng.normal(0, 2, (3, 300)), rng.normal([[0], [2], [0]], 0.1, (3, 60))])
     u[1, -3:] = 2
     surrogate = taught(problem, u, Session(problem, 1).members(X, u), rough=[0])
     assert np.flatnonzero(against_committee(surrogate, 0) > 1).tolist() == [357, 358, 359]
