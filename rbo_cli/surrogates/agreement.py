@@ -46,7 +46,7 @@ class Leeway:
 
 
 HELD_OUT = Leeway(0.15, 0.15, 0.2, 3)  # wide: a lone network guesses at a regime's edge
-TRAINED = Leeway(0.05, 0.08, 0.1, 8)  # twice the most that committees leave of features that they do hold
+TRAINED = Leeway(0.05, 0.05, 0.06, 5)  # a little over the most that committees leave of features that they do hold
 
 
 @dataclass(frozen=True, eq=False)

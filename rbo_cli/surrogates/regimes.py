@@ -14,6 +14,7 @@ from rbo_cli.surrogates.surrogate import Surrogate
 
 FIRST_ROUND, CALLS_AN_INPUT = 32, 3  # the calls of a round
 KNOWN = 1.2  # one call's variance over the probability squared, under which learning saves a check less than it costs
+STANDS = 1.6  # times what calls for a follow-up: after one, only so large an error is worth the climb to plain sampling
 
 
 def reconcile(
@@ -33,7 +34,7 @@ def reconcile(
         waiting = [one for one in found if one.call not in evidence.followed]
         if not waiting or not most:
             # One that was followed up stands only if it is beyond even the networks that were trained on it.
-            beyond = {row: against_committee(surrogate, row) > 1 for row in {one.row for one in found}}
+            beyond = {row: against_committee(surrogate, row) > STANDS for row in {one.row for one in found}}
             return [one for one in found if one in waiting or beyond[one.row][one.call]]
         follow_up(evidence, evaluator, waiting[0], rng)
         most -= 1

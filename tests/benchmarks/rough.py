@@ -4,7 +4,8 @@
 
 A beam's stress is amplified in a regime that holds 3 to 10 times the target. The regime lies along random directions
 of three among six inputs that have no other effect. A run is right if it exits 0, has at most 1.1 times the target's
-probability, and costs no more than the optimum for a target 1.5 times stricter.
+probability, and costs no more than the optimum for a target 1.5 times stricter. One that exits 0 above that
+probability has `missed` the regime, or has `misjudged` it after seeing it.
 """
 
 import os
@@ -92,17 +93,14 @@ def run(kind, seed):
         solution = rbo_cli.solve(path, method="kriging", seed=seed)
     ratio = pf(solution.design["w"] * solution.design["h"] ** 2) / target
     allowed = cheapest(brentq(lambda modulus: pf(modulus) - target / 1.5, 1, 20))
-    word = (
-        "refused"
-        if solution.exit_code
-        else "missed"
-        if ratio > 1.1
-        else "costly"
-        if solution.cost > allowed
-        else "right"
-    )
+    if solution.exit_code:
+        word = "refused"
+    elif ratio > 1.1:
+        word = "misjudged" if any("not smooth" in note for note in solution.notes) else "missed"
+    else:
+        word = "costly" if solution.cost > allowed else "right"
     calls, seconds = solution.calls.search + solution.calls.check, time.process_time() - began
-    print(f"{kind:13} {seed:3} {word:8} pf/target {ratio:5.2f}  calls {calls:7,}  {seconds:4.1f} s", file=sys.stderr)
+    print(f"{kind:13} {seed:3} {word:9} pf/target {ratio:5.2f}  calls {calls:7,}  {seconds:4.1f} s", file=sys.stderr)
     return word, calls, seconds
 
 
