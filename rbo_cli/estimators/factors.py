@@ -37,7 +37,8 @@ def with_design_points(
     with suppress(BudgetSpent):
         for name, estimate in estimates.items():
             searched_already = estimate.interval is None
-            far_out = runs_models and not estimate.failing_point  # where a model may well crash
+            # Beyond all the failures that were seen, a model may well crash, and a surrogate only guesses.
+            far_out = not estimate.failing_point and (runs_models or members is not None)
             if searched_already or far_out:
                 continue
             if (u := _search(task, name, estimate, members or task.only(task.margin(name)).members)) is not None:

@@ -75,3 +75,15 @@ def test_calculix_agrees_with_beam_theory_in_few_runs():
     assert solution.calls.search + solution.calls.check < 400
     assert solution.cost == pytest.approx(7.5339, rel=0.004)
     assert np.array(list(solution.design.values())) == pytest.approx([2.3153, 3.2540], rel=0.02)
+
+
+def test_a_surrogate_gives_a_design_point_only_where_it_was_checked(write):
+    source = """
+        design: {d: {start: 5, bounds: [1, 9]}}
+        random: {a: {dist: normal, mean: 0, std: 1}, b: {dist: normal, mean: 0, std: 1}}
+        cost: d
+        limit_states: {near: {g: d - a, max_pf: 1e-3}, far: {g: 20 + d - b - b^3 / 500, max_pf: 1e-3}}
+    """
+    solution = solve(load(write(source)), method="kriging", seed=1)
+    assert solution.limit_states["near"].design_point["a"] == pytest.approx(solution.design["d"], rel=1e-3)
+    assert solution.limit_states["far"].design_point is None
