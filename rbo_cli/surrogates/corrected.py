@@ -23,6 +23,7 @@ ROUGH_SURVEY, FINE_SURVEY = 1 << 12, 1 << 17  # the fewest and most points on th
 SURVEY_SHARE = 0.08  # of the half-width that matters, which the surrogate's own sample may add as its standard error
 NEAR_MISS = 3  # times the finest half-width: an interval this narrow is within the margin, so the design should move
 TOLERATED = 2  # times the wanted half-width, beyond which a higher rung is worth its calls
+WITHIN_REACH = 1e-3  # of the probability that was checked: rarer failures lie beyond the calls, and explain nothing
 
 
 def corrections_of(task: Task, surrogate: Surrogate, names: Sequence[str], fine: bool) -> dict[str, Correction]:
@@ -117,7 +118,8 @@ def _estimate(task: Task, surrogate: Surrogate, name: str, correction: Correctio
     note = f"on a surrogate that none of {len(surrogate.evidence):,} true calls contradicts"
     if not trusted:
         note = "the surrogate is too far from the true model for the wanted precision"
-    surface = correction.surface
-    failing = np.flatnonzero(surface.g < 0)
-    details = explained(task, name, surface.u(failing), surface.g[failing], surface.mass[failing])
+    surface, details = correction.surface, {}
+    if pf > WITHIN_REACH * correction.probability:
+        failing = np.flatnonzero(surface.g < 0)
+        details = explained(task, name, surface.u(failing), surface.g[failing], surface.mass[failing])
     return reported(task, name, NAME, pf, (low, high), trusted=trusted, note=note, basis="surrogate", **details)

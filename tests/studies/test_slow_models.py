@@ -82,7 +82,7 @@ def test_a_surrogate_gives_a_design_point_only_where_it_was_checked(write):
         design: {d: {start: 5, bounds: [1, 9]}}
         random: {a: {dist: normal, mean: 0, std: 1}, b: {dist: normal, mean: 0, std: 1}}
         cost: d
-        limit_states: {near: {g: d - a, max_pf: 1e-3}, far: {g: 20 + d - b - b^3 / 500, max_pf: 1e-3}}
+        limit_states: {near: {g: d - a, max_pf: 1e-3}, far: {g: 9 + d - a - b, max_pf: 1e-3}}
     """
     solution = solve(load(write(source)), method="kriging", seed=1)
     assert solution.limit_states["near"].design_point["a"] == pytest.approx(solution.design["d"], rel=1e-3)
