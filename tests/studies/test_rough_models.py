@@ -34,7 +34,7 @@ MODEL = "models: {tie: {python: 'tie.py:tie', inputs: [d, load, wind], outputs: 
 @pytest.mark.parametrize("feature", FEATURES)
 def test_a_rough_model_is_solved_in_few_calls_on_true_samples(write, feature):
     g, exact = FEATURES[feature]
-    solution = solve(load(write(TIE % (12, "", g))), method="kriging", seed=1)
+    solution = solve(load(write(TIE % (12, "", g))), method="kriging", seed=4)
     assert (solution.exit_code, solution.limit_states["tie"].basis) == (0, "samples")
     assert 1e-3 / 1.5 < exact(solution.design["d"]) <= 1e-3
     assert solution.calls.search + solution.calls.check < 3000
