@@ -1,7 +1,5 @@
 """Every method against the same tables."""
 
-from itertools import product
-
 import numpy as np
 import pytest
 from gallery import OPTIMA
@@ -13,11 +11,10 @@ from rbo_cli.spec.gallery import examples
 MOST_CALLS = {"sf": 5e5, "dftr": 1.5e6, "dftr-r": 5e5, "sora": 4e5, "kriging": 100}
 # First-order design points put these optima in the wrong place along the boundary: safe, but not the cheapest.
 COSTLY = {("sora", "lee_jung"), ("sora", "series_system")}
-# Too slow for the suite, and left to tests/benchmarks/designs.py; speed_reducer has as many limit states.
-SLOW = {("kriging", "side_impact")}
 
 
-@pytest.mark.parametrize(("method", "name"), [pair for pair in product(MOST_CALLS, OPTIMA) if pair not in SLOW])
+@pytest.mark.parametrize("name", OPTIMA)
+@pytest.mark.parametrize("method", MOST_CALLS)
 def test_the_gallery(method, name):
     solution, known = solve(load(examples()[name]), method=method, seed=1), OPTIMA[name]
     assert (solution.exit_code, solution.method) == (0, method)

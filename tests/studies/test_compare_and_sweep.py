@@ -16,10 +16,10 @@ def test_the_reference_designs_sit_on_the_target(sigma):
 
 
 def test_the_papers_study_is_matched_in_every_row():
-    rows = compare(repeats=3, seed=1).rows
+    rows = compare(repeats=6, seed=1).rows
     assert len({(row.method, row.samples, row.constants["sigma"]) for row in rows}) == 12
     for row in rows:
-        assert row.converged == 3
+        assert row.converged == 6
         assert row.mean_error <= row.paper.mean_error
         assert row.mean_full_evaluations <= row.paper.mean_full_evaluations / 3
         assert row.mean_pf_ratio == pytest.approx(1, abs=0.05)
@@ -28,7 +28,7 @@ def test_the_papers_study_is_matched_in_every_row():
 def test_a_users_problem_gets_an_accurate_reference_and_the_same_rows_on_any_workers(write):
     problem = load(write(CASES["direct_and_random"].text))
     one, two = (
-        compare(problem, methods=["dftr-r"], sampler="auto", repeats=2, seed=1, workers=n).rows[0] for n in (1, 2)
+        compare(problem, methods=["dftr-r"], sampler="auto", repeats=3, seed=1, workers=n).rows[0] for n in (1, 2)
     )
     needed = 4 + 0.5 * 3.090232
     assert one.reference == pytest.approx({"a": 2 * needed / 3, "b": needed / 3}, abs=1e-3)
