@@ -4,7 +4,7 @@ from dataclasses import astuple
 
 import numpy as np
 
-from rbo_cli.problem.program import Program
+from rbo_cli.problem.expressions.program import Program
 
 TIE = """\
 name: tie
@@ -42,7 +42,7 @@ def meaning(problem):
         z.tolist(),
         problem.cost_at(problem.start),
         problem.compile(sides)(values),
-        Program(problem.graph, problem.members)(values),
+        Program(problem.graph, problem.components)(values),
         list(problem.targets.values()),
         problem.settings,
     )

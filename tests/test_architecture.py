@@ -63,7 +63,7 @@ def test_no_modules_import_each_other_in_a_circle():
 
 def test_studies_know_no_method_or_estimator_by_name():
     names = {*choices.METHODS, *choices.ESTIMATORS} - {*choices.SAMPLERS}
-    for path in (ROOT / "studies").glob("*.py"):
+    for path in (ROOT / "studies").rglob("*.py"):
         for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
             if isinstance(node, ast.Compare):
                 assert not names & {part.value for part in ast.walk(node) if isinstance(part, ast.Constant)}, path
@@ -71,7 +71,9 @@ def test_studies_know_no_method_or_estimator_by_name():
 
 def test_every_choice_has_its_code():
     session = Session(rbo_cli.load(examples()["cantilever"]), seed=1)
-    assert all(callable(rung.solver) for name in choices.METHODS[1:] for rung in solvers.rungs_of(name, session, None))
+    assert all(
+        callable(stage.solver) for name in choices.METHODS[1:] for stage in solvers.stages_of(name, session, None)
+    )
     assert all(callable(check.estimator) for name in choices.ESTIMATORS for check in checks_named(name, session, None))
 
 

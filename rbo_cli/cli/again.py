@@ -8,9 +8,9 @@ from typing import Any
 
 from rbo_cli.problem.problem import Problem
 from rbo_cli.spec.durations import as_flag
-from rbo_cli.studies.options import first
-from rbo_cli.studies.pace import roughly
 from rbo_cli.studies.results import Assessment, Solution
+from rbo_cli.studies.setup.options import first
+from rbo_cli.studies.setup.pace import roughly
 
 ROOM = 2  # times what should settle a run, since that is a rough figure
 

@@ -16,7 +16,7 @@ def check(
 ) -> None:
     """Validate a file and show how it was understood.
 
-    Warns of likely slips. Runs no model unless asked to.
+    Warns of likely mistakes. Runs no model unless asked to.
 
     \b
     Examples:
@@ -24,18 +24,18 @@ def check(
       rbo check cantilever.yaml --set sigma=0.5
       rbo check calculix_beam.yaml --allow-run
     """
-    from rbo_cli.cli.run import Run
-    from rbo_cli.report import description, trial
-    from rbo_cli.studies.describe import describe
-    from rbo_cli.studies.trial import rehearse, template_warnings
+    from rbo_cli.cli.run import Invocation
+    from rbo_cli.report.summaries import description, trial
+    from rbo_cli.studies.inspection.describe import describe
+    from rbo_cli.studies.inspection.dry_run import dry_run, template_warnings
 
-    run = Run(as_json)
+    run = Invocation(as_json)
     problem = run.load(file, constants)
     found = describe(problem)
     found = replace(found, warnings=(*found.warnings, *template_warnings(problem)))
     if not (allow_run and problem.models):
         run.show(found, description.check(found))
         return
-    tried = rehearse(problem)
-    run.show(vars(found) | {"trial": tried}, [*description.check(found), *trial.rehearsal(tried)])
+    tried = dry_run(problem)
+    run.show(vars(found) | {"trial": tried}, [*description.check(found), *trial.dry_run_blocks(tried)])
     raise typer.Exit(3 if tried.failed else 0)

@@ -33,8 +33,8 @@ def compare(
     seed: options.Seed = None,
     start: options.Start = None,
     reference: Reference = None,
-    execution: options.Execution,
-    output: options.Output,
+    execution: options.ExecutionFlags,
+    output: options.OutputFlags,
 ) -> None:
     """Compare the methods' errors and calls over many seeds.
 
@@ -46,10 +46,10 @@ def compare(
       rbo compare --repeats 100
       rbo compare cantilever.yaml --method sf --method dftr-r --repeats 10
     """
-    from rbo_cli.cli.run import Run, design
-    from rbo_cli.report.comparison import comparison
+    from rbo_cli.cli.run import Invocation, design
+    from rbo_cli.report.summaries.comparison import comparison
 
-    run = Run(**asdict(output))
+    run = Invocation(**asdict(output))
     problem = run.load(file, constants) if file else None
     running: dict[str, Any] = run.execution(execution) | {"pilot": pilot}
     with run.watch() as observer:

@@ -32,7 +32,7 @@ def example(
       rbo example cantilever
     """
     from rbo_cli.report.blocks import Facts, Text
-    from rbo_cli.report.screen import Screen
+    from rbo_cli.report.terminal.screen import Screen
     from rbo_cli.spec.gallery import examples
 
     gallery, screen = examples(), Screen(sys.stdout)

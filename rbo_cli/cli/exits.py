@@ -39,7 +39,7 @@ def with_exit_codes(command: Callable[..., None]) -> Callable[..., None]:
 
 def _fail(message: str, code: int) -> NoReturn:
     from rbo_cli.report.blocks import visible
-    from rbo_cli.report.screen import Screen
+    from rbo_cli.report.terminal.screen import Screen
 
     with suppress(InputError):  # standard error itself cannot be written; the code still tells
         Screen(sys.stderr).write("".join(visible(line.expandtabs()) + "\n" for line in message.split("\n")))

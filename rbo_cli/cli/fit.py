@@ -29,12 +29,12 @@ def fit(
       rbo fit tests.csv --column strength --report fit.html
     """
     from rbo_cli.cli import again
-    from rbo_cli.cli.run import Run, write
-    from rbo_cli.report.fit import summary
+    from rbo_cli.cli.run import Invocation, write
+    from rbo_cli.report.summaries.fit import summary
     from rbo_cli.studies import fit as fitting
-    from rbo_cli.studies.paper import paper
+    from rbo_cli.studies.inspection.probability_paper import paper
 
-    run = Run(as_json, report=report)
+    run = Invocation(as_json, report=report)
     run.taken["the data file"] = file
     run.claim_outputs()
     name, sample = fitting.read_sample(file, column)
@@ -42,7 +42,7 @@ def fit(
     blocks = list(summary(found))
     run.show(found, blocks)
     if report:
-        from rbo_cli.report.page import page_of_fit
+        from rbo_cli.report.page.contents import page_of_fit
 
         papers = {each.dist: paper(each.dist, sample) for each in found.families}
         write("--report", report, page_of_fit(papers, name, blocks, again.same(), process.version()))

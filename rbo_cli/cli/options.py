@@ -72,7 +72,7 @@ Quiet = Annotated[bool, Option("--quiet", "-q", help="Show no iterations and no 
 
 
 @dataclass(frozen=True)
-class Search:
+class SearchFlags:
     """Passed on by name to `rbo_cli.solve` and `rbo_cli.sweep`."""
 
     method: Method = None
@@ -88,7 +88,7 @@ class Search:
 
 
 @dataclass(frozen=True)
-class Execution:
+class ExecutionFlags:
     workers: Workers = None
     scheduler: Scheduler = None
     journal: Journal = None
@@ -97,7 +97,7 @@ class Execution:
 
 
 @dataclass(frozen=True)
-class Output:
+class OutputFlags:
     report: Report = None
     as_json: Json = False
     quiet: Quiet = False

@@ -32,8 +32,8 @@ def reliability(
     max_calls: MaxCalls = None,
     max_time: options.MaxTime = None,
     batch: options.Batch = None,
-    execution: options.Execution,
-    output: options.Output,
+    execution: options.ExecutionFlags,
+    output: options.OutputFlags,
 ) -> None:
     """Estimate the failure probabilities of one design.
 
@@ -46,10 +46,10 @@ def reliability(
       rbo reliability cantilever.yaml --at w=2.2 --estimator mc --samples 1e6
     """
     from rbo_cli.cli import again
-    from rbo_cli.cli.run import Run, design
-    from rbo_cli.report.summary import summary
+    from rbo_cli.cli.run import Invocation, design
+    from rbo_cli.report.summaries.summary import summary
 
-    run = Run(**asdict(output))
+    run = Invocation(**asdict(output))
     problem = run.load(file, constants)
     running = run.execution(execution)
     limits: dict[str, Any] = {"samples": samples, "max_calls": max_calls, "max_time": max_time}

@@ -15,9 +15,9 @@ from rbo_cli.cli import again, options, process, values
 from rbo_cli.errors import InputError
 from rbo_cli.report.blocks import Block
 from rbo_cli.report.data import to_csv, to_json
-from rbo_cli.report.iterations import IterationTable
-from rbo_cli.report.screen import Screen
-from rbo_cli.report.watch import Watcher
+from rbo_cli.report.terminal.iterations import IterationTable
+from rbo_cli.report.terminal.screen import Screen
+from rbo_cli.report.terminal.watch import Watcher
 from rbo_cli.spec import load
 from rbo_cli.studies.results import Assessment, Comparison, Sweep
 
@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     from rbo_cli.problem.problem import Problem
 
 
-class Run:
+class Invocation:
     def __init__(self, as_json: bool, quiet: bool = False, report: Path | None = None, csv: Path | None = None) -> None:
         self.as_json, self.quiet, self.report, self.csv = as_json, quiet, report, csv
         self.out = Screen(process.reserve_stdout() if as_json else sys.stdout)
@@ -41,7 +41,7 @@ class Run:
         self.taken |= {f"{source}, which the problem reads": source for source in sources}
         return problem
 
-    def execution(self, flags: options.Execution) -> dict[str, Any]:
+    def execution(self, flags: options.ExecutionFlags) -> dict[str, Any]:
         """The flags as the library takes them."""
         if flags.journal and flags.no_journal:
             raise InputError("--journal and --no-journal contradict each other; give one")
@@ -83,7 +83,7 @@ class Run:
         if self.csv and isinstance(result, Sweep):
             write("--csv", self.csv, to_csv(result))
         if self.report:
-            from rbo_cli.report.page import page
+            from rbo_cli.report.page.contents import page
 
             html = page(result, blocks, problem, again.same(result.seed), process.version())
             write("--report", self.report, html)

@@ -11,11 +11,11 @@ def solve(
     file: options.File,
     *,
     constants: options.Constants = None,
-    search: options.Search,
+    search: options.SearchFlags,
     start: options.Start = None,
     starts: Annotated[int | None, options.count("--starts", about="Try this many starts; list the optima.")] = None,
-    execution: options.Execution,
-    output: options.Output,
+    execution: options.ExecutionFlags,
+    output: options.OutputFlags,
 ) -> None:
     """Find the cheapest design that meets the targets.
 
@@ -28,10 +28,10 @@ def solve(
       rbo solve cantilever.yaml --starts 5 --report cantilever.html
     """
     from rbo_cli.cli import again
-    from rbo_cli.cli.run import Run, design
-    from rbo_cli.report.summary import summary
+    from rbo_cli.cli.run import Invocation, design
+    from rbo_cli.report.summaries.summary import summary
 
-    run = Run(**asdict(output))
+    run = Invocation(**asdict(output))
     problem = run.load(file, constants)
     moved = design("--start", start, problem)
     running = run.execution(execution)

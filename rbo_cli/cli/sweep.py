@@ -31,10 +31,10 @@ def sweep(
     csv: Csv = None,
     *,
     constants: options.Constants = None,
-    search: options.Search,
+    search: options.SearchFlags,
     start: options.Start = None,
-    execution: options.Execution,
-    output: options.Output,
+    execution: options.ExecutionFlags,
+    output: options.OutputFlags,
 ) -> None:
     """Solve over a range of targets, or of a constant.
 
@@ -46,15 +46,15 @@ def sweep(
       rbo sweep cantilever.yaml --vary sigma=0.01,0.05,0.1
     """
     from rbo_cli.cli import again
-    from rbo_cli.cli.run import Run, design
-    from rbo_cli.report.sweep import sweep as summary
+    from rbo_cli.cli.run import Invocation, design
+    from rbo_cli.report.summaries.sweep import sweep as summary
 
     with values.of_flag("--targets"):
         probabilities = None if targets is None else values.series(targets, geometric=True)
     with values.of_flag("--vary"):
         constant, listed = (None, None) if vary is None else values.assignment(vary)
         steps = None if listed is None else values.series(listed, geometric=False)
-    run = Run(**asdict(output), csv=csv)
+    run = Invocation(**asdict(output), csv=csv)
     problem = run.load(file, constants)
     running = run.execution(execution)
     with run.watch() as observer:

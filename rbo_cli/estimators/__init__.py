@@ -18,13 +18,13 @@ class Entry:
 
 
 ENTRIES = {
-    "auto": Entry("auto.auto", _SAMPLER, 20_000),
-    "mc": Entry("plain.monte_carlo", _SAMPLER, 1_000_000),
-    "sobol": Entry("plain.sobol", _SAMPLER, 1_000_000),
-    "importance": Entry("importance.importance", _SAMPLER, 20_000),
-    "subset": Entry("subset.subset", _SAMPLER, 500_000),
-    "form": Entry("form.form", frozenset(), 50),
-    "sorm": Entry("form.sorm", frozenset(), 100),
+    "auto": Entry("simulation.auto.auto", _SAMPLER, 20_000),
+    "mc": Entry("simulation.monte_carlo.monte_carlo", _SAMPLER, 1_000_000),
+    "sobol": Entry("simulation.monte_carlo.sobol", _SAMPLER, 1_000_000),
+    "importance": Entry("simulation.importance.importance", _SAMPLER, 20_000),
+    "subset": Entry("simulation.subset.subset", _SAMPLER, 500_000),
+    "form": Entry("form.approximations.form", frozenset(), 50),
+    "sorm": Entry("form.approximations.sorm", frozenset(), 100),
     "kriging": Entry("", frozenset({"precision", "batch"}), 200),
 }
 
@@ -32,7 +32,7 @@ ENTRIES = {
 def estimator_named(name: str) -> "Estimator":
     """Imported on demand: some need parts of scipy that take longer to load than the others take to run."""
     module, function = ENTRIES[name].place.rsplit(".", 1)
-    from rbo_cli.estimators.given import conditional
+    from rbo_cli.estimators.conditional import conditional
 
     return conditional(getattr(import_module(f"{__name__}.{module}"), function))
 

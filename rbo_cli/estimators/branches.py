@@ -1,17 +1,17 @@
-"""A margin as a series system of parallel ones."""
+"""A system function as a series system of parallel ones."""
 
-from rbo_cli.problem.margins import Gate, Margin
+from rbo_cli.problem.expressions.system_function import Gate, SystemFunction
 
 
-def branches(margin: Margin) -> list[Margin]:
+def branches(system: SystemFunction) -> list[SystemFunction]:
     """The parts of which any one failing fails the whole."""
-    if isinstance(margin, Gate) and (margin.series or len(margin.parts) == 1):
-        return list(dict.fromkeys(branch for part in margin.parts for branch in branches(part)))
-    return [margin]
+    if isinstance(system, Gate) and (system.series or len(system.parts) == 1):
+        return list(dict.fromkeys(branch for part in system.parts for branch in branches(part)))
+    return [system]
 
 
-def terms(margin: Margin) -> tuple[Margin, ...]:
+def terms(system: SystemFunction) -> tuple[SystemFunction, ...]:
     """The parts that must all fail for the whole to fail."""
-    if isinstance(margin, Gate) and (not margin.series or len(margin.parts) == 1):
-        return tuple(dict.fromkeys(term for part in margin.parts for term in terms(part)))
-    return (margin,)
+    if isinstance(system, Gate) and (not system.series or len(system.parts) == 1):
+        return tuple(dict.fromkeys(term for part in system.parts for term in terms(part)))
+    return (system,)

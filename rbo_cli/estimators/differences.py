@@ -5,16 +5,16 @@ from typing import Self
 import numpy as np
 
 from rbo_cli.estimators.branches import terms
-from rbo_cli.estimators.chains import Function
-from rbo_cli.estimators.points import block_size, generator, normal
+from rbo_cli.estimators.sampling.chains import Function
+from rbo_cli.estimators.sampling.points import block_size, generator, normal
 from rbo_cli.problem.arrays import Array
-from rbo_cli.problem.margins import Margin, combine
+from rbo_cli.problem.expressions.system_function import SystemFunction, combine
 from rbo_cli.problem.problem import Problem
 
 # All lengths are in standard deviations.
 SHORTEST_STEP = 1e-6  # for an exact g; a shorter one would show the rounding of floats
 MODEL_STEP = 0.01  # the shortest for a model, which may round one input more than the others
-LONGEST_STEP = 0.7  # a longer difference is no longer a slope
+LONGEST_DIFFERENCE_STEP = 0.7  # a longer difference is no longer a slope
 CENTRAL = 0.03  # over a longer step, a forward difference would tilt the design point
 BEND = 0.05  # the shortest step of a second difference
 SPACINGS = (0.01, 0.1, 0.5)  # of the points that measure the noise, tried until every point has a value of its own
@@ -25,21 +25,21 @@ STEP_PER_ROOT = 3.5  # the step over the root of the noise; best where g bends o
 class Differences:
     """The terms that must all fail for a branch to fail, and their slopes. Each point is evaluated once."""
 
-    def __init__(self, branch: Margin, members: Function, step: float) -> None:
+    def __init__(self, branch: SystemFunction, components: Function, step: float) -> None:
         self.terms = terms(branch)
         self.step = step
         self.noise = np.zeros(len(self.terms))  # the standard error that rounding or noise gives each term
-        self._members = members
+        self._components = components
         self._values: dict[bytes, Array] = {}
         self._slopes: dict[bytes, Array] = {}
 
     @classmethod
-    def sized(cls, branch: Margin, members: Function, u: Array, shortest: float) -> Self:
+    def sized(cls, branch: SystemFunction, components: Function, u: Array, shortest: float) -> Self:
         """With the step that suits g near u: the noise is what a cubic leaves of a few points in a row.
 
         A difference errs by noise / step and by curvature · step, so the best step goes with the root of the noise.
         """
-        g = cls(branch, members, shortest)
+        g = cls(branch, components, shortest)
         direction = normal(generator(0), len(u), 1)
         for spacing in SPACINGS:
             distances = spacing * MARKS
@@ -54,7 +54,7 @@ class Differences:
         g.noise = np.linalg.norm(misfit, axis=1) / np.sqrt(len(MARKS) - 4)
         slopes = np.ptp(values, axis=1) / np.ptp(distances)
         blur = (g.noise / np.where(slopes > 0, slopes, np.inf)).max() if slopes.any() else np.inf
-        g.step = float(np.clip(STEP_PER_ROOT * np.sqrt(blur), shortest, LONGEST_STEP))
+        g.step = float(np.clip(STEP_PER_ROOT * np.sqrt(blur), shortest, LONGEST_DIFFERENCE_STEP))
         return g
 
     @property
@@ -63,7 +63,7 @@ class Differences:
         return 0.0 if self.step > CENTRAL else self.step
 
     def __call__(self, u: Array) -> Array:
-        values = self._members(u)
+        values = self._components(u)
         return np.array([combine(term, values) for term in self.terms])
 
     def value(self, u: Array) -> Array:

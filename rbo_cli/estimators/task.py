@@ -11,18 +11,18 @@ from scipy.special import ndtri
 
 from rbo_cli.estimators.branches import branches, terms
 from rbo_cli.estimators.estimate import Estimate, verdict
-from rbo_cli.estimators.points import block_size, generator
-from rbo_cli.estimators.subspace import View, sources, views
+from rbo_cli.estimators.sampling.points import block_size, generator
+from rbo_cli.estimators.sampling.subspace import View, sources, views
 from rbo_cli.evaluation.evaluator import Evaluator
 from rbo_cli.events import Observer, ignore
 from rbo_cli.problem.arrays import Array
-from rbo_cli.problem.joint import Joint
-from rbo_cli.problem.margins import Gate, Margin, combine, rows
+from rbo_cli.problem.dependence.joint import Joint
+from rbo_cli.problem.expressions.system_function import Gate, SystemFunction, combine, rows
 from rbo_cli.problem.problem import Problem
 
 TOO_FEW_CALLS = "too few calls were allowed to estimate it"
 GIVEN = "(given)"  # stands for the file's `given` among the names of limit states, none of which can look like it
-BLOCK_NUMBERS = 1 << 22  # that the points of a block may hold, or their members: 32 MB
+BLOCK_NUMBERS = 1 << 22  # that the points of a block may hold, or their components: 32 MB
 
 
 @dataclass(frozen=True)
@@ -60,7 +60,7 @@ class Task:
     risk: float = 0.05  # that any of the intervals which this task reports for a limit state misses the truth
     suspects: Array | None = None  # standard normal points at which earlier calls saw failure, or something odd
     view: View | None = None  # by default, its points have a row for each random variable
-    needed: tuple[int, ...] | None = None  # the rows of the members that it asks for; by default, all
+    needed: tuple[int, ...] | None = None  # the rows of the components that it asks for; by default, all
     condition: Condition = Condition()
 
     @property
@@ -74,7 +74,7 @@ class Task:
     @property
     def block(self) -> int:
         """The points to evaluate at a time."""
-        widest = max(len(self.problem.members), 2 * len(self.problem.random))  # a point is held as u and as z
+        widest = max(len(self.problem.components), 2 * len(self.problem.random))  # a point is held as u and as z
         return min(block_size(len(self.problem.random)), 2 ** int(log2(BLOCK_NUMBERS / widest)))
 
     @cached_property
@@ -95,13 +95,13 @@ class Task:
         """With a budget of its own, out of this one's."""
         return replace(self, evaluator=Evaluator(self.problem, self.evaluator, min(calls, self.evaluator.left)))
 
-    def only(self, *margins: Margin) -> "Task":
-        """For these margins alone, so that a call need not evaluate the other members."""
-        return replace(self, needed=tuple(rows(Gate(True, margins))))
+    def only(self, *systems: SystemFunction) -> "Task":
+        """For these system functions alone, so that a call need not evaluate the other components."""
+        return replace(self, needed=tuple(rows(Gate(True, systems))))
 
     def apart(self, names: Sequence[str]) -> Iterator[tuple["Task", list[str]]]:
         """These limit states in groups, each with a task in the fewest coordinates that its variables need."""
-        variables = {name: self._variables(self.margin(name)) for name in names}
+        variables = {name: self._variables(self.event(name)) for name in names}
         for index, (view, group) in enumerate(views(self.joint, variables)):
             yield replace(self.branch(index), view=view), group
 
@@ -113,21 +113,21 @@ class Task:
         """This task's points in the whole standard normal space."""
         return self.view.subspace.expand(v) if self.view else v
 
-    def members(self, v: Array) -> Array:
-        """The members at this task's points. Where what is given did not hold, a NaN is no failure."""
+    def components(self, v: Array) -> Array:
+        """The components at this task's points. Where what is given did not hold, a NaN is no failure."""
         values = self.evaluator(self.x, self.joint.from_normal(self.whole(v)), self.needed)
         if self.problem.given is not None and (lost := np.isnan(values)).any():
             return np.where(lost & (combine(self.problem.given, values) >= 0), 0, values)
         return values
 
-    def margin(self, name: str) -> Margin:
+    def event(self, name: str) -> SystemFunction:
         """The event to count: that a limit state fails and that what is given held. For GIVEN, only the second."""
         given = self.problem.given
         if given is None:
-            return self.problem.margins[name]
+            return self.problem.system_functions[name]
         if name == GIVEN:
             return given
-        parts = branches(self.problem.margins[name])
+        parts = branches(self.problem.system_functions[name])
         return Gate(True, tuple(Gate(False, terms(part) + terms(given)) for part in parts))
 
     def limit(self, name: str) -> float | None:
@@ -136,18 +136,18 @@ class Task:
         return None if target is None else target * (1 + self.tolerance)
 
     def allowed(self, name: str) -> float | None:
-        """The same for the probability of `margin`."""
+        """The same for the probability of `event`."""
         limit = self.limit(name)
         return limit and limit * self.condition.probability
 
-    def reads(self, margin: Margin) -> Array:
-        """A mask of the rows of the whole standard normal space that a margin depends on."""
-        return sources(self.joint, self._variables(margin))
+    def reads(self, system: SystemFunction) -> Array:
+        """A mask of the rows of the whole standard normal space that a system function depends on."""
+        return sources(self.joint, self._variables(system))
 
     def varying(self, name: str) -> Array:
         """Which random variables have scatter and reach this limit state or system."""
         mask = np.zeros(len(self.problem.random), dtype=bool)
-        for row in self._variables(self.margin(name)):
+        for row in self._variables(self.event(name)):
             mask[row] = self.joint.marginals[row].varies
         return mask
 
@@ -163,18 +163,18 @@ class Task:
     ) -> Estimate:
         """An estimate with its index and verdict. One that is not trusted gives no verdict either way."""
         beta = float(-ndtri(pf)) if pf and pf < 1 else None
-        ruling = verdict(interval if details.get("trusted", True) else None, self.limit(name))
+        judged = verdict(interval if details.get("trusted", True) else None, self.limit(name))
         if details.get("nan_count") and self.counts_crashes(name):
             details["crashes"] = details.pop("nan_count")
         pf = None if pf is None else float(pf)
-        return Estimate(pf, interval, beta, self.problem.targets.get(name), ruling, estimator, **details)
+        return Estimate(pf, interval, beta, self.problem.targets.get(name), judged, estimator, **details)
 
     def unknown(self, name: str, estimator: str = "none", note: str = TOO_FEW_CALLS, **details: Any) -> Estimate:
         """An estimate with no figure, and the reason."""
         return self.estimate(name, estimator, None, (0.0, 1.0), trusted=False, note=note, **details)
 
-    def _variables(self, margin: Margin) -> list[int]:
-        names = self.problem.reads(margin)
+    def _variables(self, system: SystemFunction) -> list[int]:
+        names = self.problem.reads(system)
         return [row for row, name in enumerate(self.problem.random) if name in names]
 
 

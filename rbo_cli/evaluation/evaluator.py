@@ -8,13 +8,13 @@ from threading import Lock
 import numpy as np
 
 from rbo_cli.evaluation.expressions import Expressions, Rows
-from rbo_cli.problem import margins
 from rbo_cli.problem.arrays import Array
+from rbo_cli.problem.expressions.system_function import rows as rows_of
 from rbo_cli.problem.problem import Problem
 
-# (x, z) → the members' values, (members, points). z is (random variables, points) in the user's units; x is one
+# (x, z) → the components' values, (components, points). z is (random variables, points) in the user's units; x is one
 # design for all points, (design variables,), or one for each, (design variables, points).
-Members = Callable[[Array, Array], Array]
+Components = Callable[[Array, Array], Array]
 
 
 class BudgetSpent(Exception):
@@ -34,7 +34,7 @@ class Interrupted(KeyboardInterrupt):
 class Evaluator:
     """One stage's access to the limit states, or to a surrogate of them."""
 
-    def __init__(self, problem: Problem, function: Members, budget: float = inf) -> None:
+    def __init__(self, problem: Problem, function: Components, budget: float = inf) -> None:
         self.problem = problem
         self.function = function
         self.budget = budget
@@ -51,7 +51,7 @@ class Evaluator:
             raise BudgetSpent
 
     def __call__(self, x: Array, z: Array, rows: Rows = None) -> Array:
-        """With `rows`, the other members may come back as 0. A model gives them all at no further cost."""
+        """With `rows`, the other components may come back as 0. A model gives them all at no further cost."""
         with self._lock:
             self.require(z.shape[1])
             self.calls += z.shape[1]
@@ -66,30 +66,30 @@ class Evaluator:
 
     def counts_crashes(self, name: str) -> bool:
         """Whether this limit state or system rests on a model with `on_failure: count`, whose failed runs are NaN."""
-        return not self._rows_that_count.isdisjoint(margins.rows(self.problem.margins[name]))
+        return not self._rows_that_count.isdisjoint(rows_of(self.problem.system_functions[name]))
 
     @cached_property
     def _rows_that_count(self) -> set[int]:
-        behind = members_behind(self.problem)
+        behind = components_behind(self.problem)
         return {row for name, model in self.problem.models.items() if model.count_failures for row in behind[name]}
 
     def at(self, x: Array) -> Callable[[Array], Array]:
-        """The members at one design, as a function of standard normal points."""
+        """The components at one design, as a function of standard normal points."""
         joint = self.problem.joint(x)
         return lambda u: self(x, joint.from_normal(u))
 
     def at_each(self, requests: list[tuple[Array, Array]]) -> list[Array]:
-        """The members for several (design, standard normal points), asked for as one batch to keep workers busy."""
+        """The components for several (design, standard normal points), asked for as one batch to keep workers busy."""
         sizes = [u.shape[1] for _, u in requests]
         x = np.repeat(np.array([x for x, _ in requests]).T, sizes, axis=1)
         z = np.hstack([self.problem.joint(x).from_normal(u) for x, u in requests])
         return np.split(self(x, z), np.cumsum(sizes)[:-1], axis=1)
 
 
-def members_behind(problem: Problem) -> dict[str, list[int]]:
-    """For each model, the rows of the members that depend on it, directly or through other models."""
+def components_behind(problem: Problem) -> dict[str, list[int]]:
+    """For each model, the rows of the components that depend on it, directly or through other models."""
     graph, behind = problem.graph, {}
-    reads = [graph.inputs([member]) for member in problem.members] if problem.models else []
+    reads = [graph.inputs([component]) for component in problem.components] if problem.models else []
     for name, model in reversed(list(problem.models.items())):
         outputs, inputs = set(model.outputs), graph.inputs([graph.name(one) for one in model.inputs])
         behind[name] = [row for row, names in enumerate(reads) if names & outputs]

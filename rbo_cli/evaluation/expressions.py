@@ -1,14 +1,14 @@
-"""The members as the problem's own arithmetic gives them."""
+"""The components as the problem's own arithmetic gives them."""
 
 from typing import Any
 
 import numpy as np
 
 from rbo_cli.problem.arrays import Array
+from rbo_cli.problem.expressions.program import Program
 from rbo_cli.problem.problem import Problem
-from rbo_cli.problem.program import Program
 
-Rows = tuple[int, ...] | None  # of the members that are needed; None for all
+Rows = tuple[int, ...] | None  # of the components that are needed; None for all
 
 
 class Expressions:
@@ -19,13 +19,13 @@ class Expressions:
         self._programs: dict[Rows, Program] = {}
 
     def __call__(self, x: Array, z: Array, rows: Rows = None) -> Array:
-        """The members that are not needed are left at 0."""
+        """The components that are not needed are left at 0."""
         table = self.table(self.variables(x, z), z.shape[1], rows)
         if rows is None:
             return table
-        members = np.zeros((len(self._problem.members), z.shape[1]))
-        members[list(rows)] = table
-        return members
+        components = np.zeros((len(self._problem.components), z.shape[1]))
+        components[list(rows)] = table
+        return components
 
     def variables(self, x: Array, z: Array) -> dict[str, Any]:
         return dict(zip(self._problem.design, x, strict=True)) | dict(zip(self._problem.random, z, strict=True))
@@ -33,6 +33,6 @@ class Expressions:
     def table(self, values: dict[str, Any], count: int, rows: Rows = None) -> Array:
         """(rows, points), from the values of the variables and of any models' outputs."""
         if rows not in self._programs:
-            nodes = self._problem.members
+            nodes = self._problem.components
             self._programs[rows] = Program(self._problem.graph, nodes if rows is None else [nodes[row] for row in rows])
         return self._programs[rows].table(values, count)

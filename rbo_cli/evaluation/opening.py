@@ -7,14 +7,14 @@ from pathlib import Path
 
 from rbo_cli.errors import InputError
 from rbo_cli.evaluation.coupling import Coupling
-from rbo_cli.evaluation.evaluator import members_behind
+from rbo_cli.evaluation.evaluator import components_behind
 from rbo_cli.evaluation.execution import Execution
-from rbo_cli.evaluation.fingerprints import of_study
-from rbo_cli.evaluation.journal import Journal
-from rbo_cli.evaluation.record import Record
+from rbo_cli.evaluation.journal.database import Journal
+from rbo_cli.evaluation.journal.fingerprints import of_study
+from rbo_cli.evaluation.journal.record import Record
+from rbo_cli.evaluation.journal.unversioned import take_over
+from rbo_cli.evaluation.journal.versions import Version
 from rbo_cli.evaluation.runner import Runner
-from rbo_cli.evaluation.unversioned import take_over
-from rbo_cli.evaluation.versions import Version
 from rbo_cli.events import Note, Observer
 from rbo_cli.problem.models import CommandModel, Model
 from rbo_cli.problem.problem import Problem
@@ -27,7 +27,7 @@ def open_models(
     problem: Problem, seed: int | None, request: Mapping[str, object], observer: Observer, execution: Execution
 ) -> Iterator[tuple[Coupling, Journal | None]]:
     require_permission(problem, execution.get("allow_run", False))
-    behind = members_behind(problem)
+    behind = components_behind(problem)
     models = {name: model for name, model in problem.models.items() if behind[name]}
     with ExitStack() as stack:
         path = _journal_path(problem, execution)

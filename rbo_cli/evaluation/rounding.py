@@ -8,10 +8,10 @@ from scipy.special import ndtr, ndtri
 
 from rbo_cli.errors import InputError
 from rbo_cli.problem.arrays import Array
+from rbo_cli.problem.expressions.program import Program
 from rbo_cli.problem.models import CommandModel, Field
 from rbo_cli.problem.problem import Problem
-from rbo_cli.problem.program import Program
-from rbo_cli.running.templates import write
+from rbo_cli.running.files.templates import write
 
 # An error of 5% of a standard deviation can move a probability of 1e-3 by 17%, if that input alone decides it.
 OF_SCATTER = 0.05

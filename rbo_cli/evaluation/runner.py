@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rbo_cli.errors import ModelError
-from rbo_cli.evaluation.record import Record
+from rbo_cli.evaluation.journal.record import Record
 from rbo_cli.evaluation.vetting import Vetting
 from rbo_cli.events import Note, Observer, Progress
 from rbo_cli.problem.arrays import Array

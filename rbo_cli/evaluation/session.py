@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rbo_cli.errors import InputError
-from rbo_cli.evaluation.evaluator import Members
+from rbo_cli.evaluation.evaluator import Components
 from rbo_cli.evaluation.execution import Execution, choose_seed
 from rbo_cli.evaluation.expressions import Expressions
 from rbo_cli.events import Note, Observer
@@ -19,7 +19,7 @@ from rbo_cli.running.cores import usable_cores
 
 if TYPE_CHECKING:
     from rbo_cli.evaluation.coupling import Coupling
-    from rbo_cli.evaluation.journal import Journal
+    from rbo_cli.evaluation.journal.database import Journal
 
 __all__ = ["Execution", "Session", "choose_seed", "open_session"]
 
@@ -43,7 +43,7 @@ class Session:
         self.failures = 0  # points on which a model failed, and which were counted
         self._coupling, self._journal = coupling, journal
         self._expressions = Expressions(problem)
-        self.members: Members = self._through_models if coupling else self._expressions  # for an `Evaluator`
+        self.components: Components = self._through_models if coupling else self._expressions  # for an `Evaluator`
 
     @property
     def seconds_per_call(self) -> float | None:
@@ -59,36 +59,36 @@ class Session:
         return self._journal.remember(key, decide) if self._journal else decide()
 
     def earlier(self) -> tuple[Array, Array, Array]:
-        """(x, z, members), a column per point, that other runs had left in the journal when this one first began.
+        """(x, z, components), a column per point, that other runs had left in the journal when this one first began.
 
-        The members are what `members` would give today, so they may be infinite or NaN.
+        The components are what `components` would give today, so they may be infinite or NaN.
         """
         problem = self.problem
         if not (self._journal and self._coupling):
             return (
                 np.empty((len(problem.design), 0)),
                 np.empty((len(problem.random), 0)),
-                np.empty((len(problem.members), 0)),
+                np.empty((len(problem.components), 0)),
             )
         x, z = np.split(self._journal.earlier_points(), [len(problem.design)])
         values, count = self._expressions.variables(x, z), z.shape[1]
         lost, unknown = self._coupling.recall(values, count)
-        members = self._members(values, lost)
-        return x[:, ~unknown], z[:, ~unknown], members[:, ~unknown]
+        components = self._components(values, lost)
+        return x[:, ~unknown], z[:, ~unknown], components[:, ~unknown]
 
     def _through_models(self, x: Array, z: Array) -> Array:
-        """A member is NaN where a model behind it failed."""
+        """A component is NaN where a model behind it failed."""
         assert self._coupling
         values = self._expressions.variables(x, z)
         lost = self._coupling.run(values, z.shape[1])
         self.failures += int(lost.any(axis=0).sum())
-        return self._members(values, lost)
+        return self._components(values, lost)
 
-    def _members(self, values: dict[str, Any], lost: NDArray[np.bool_]) -> Array:
+    def _components(self, values: dict[str, Any], lost: NDArray[np.bool_]) -> Array:
         """An expression such as `where` could hide a failed run's NaN, so it is put back."""
-        members = self._expressions.table(values, lost.shape[1])
-        members[lost] = np.nan
-        return members
+        components = self._expressions.table(values, lost.shape[1])
+        components[lost] = np.nan
+        return components
 
 
 @contextmanager

@@ -8,9 +8,9 @@ import numpy as np
 
 from rbo_cli.problem.models import CommandModel, Field, Model
 from rbo_cli.running import command
+from rbo_cli.running.files.templates import render
 from rbo_cli.running.processes import Crew
 from rbo_cli.running.supervisor import attempt, new_folder
-from rbo_cli.running.templates import render
 
 
 @dataclass(frozen=True)
@@ -27,7 +27,7 @@ class Output:
 
 
 @dataclass(frozen=True)
-class Trial:
+class ModelRun:
     inputs: Mapping[str, float]
     filled: tuple[Line, ...]  # the templates' lines that hold fields
     outputs: Mapping[str, Output]  # none if it failed
@@ -37,7 +37,7 @@ class Trial:
     folder: str | None  # a command's, which is kept
 
 
-def try_model(model: Model, inputs: Mapping[str, float], crew: Crew) -> Trial:
+def try_model(model: Model, inputs: Mapping[str, float], crew: Crew) -> ModelRun:
     folder = new_folder(model)
     outcome = attempt(model, False, crew, np.array([list(inputs.values())]), folder)
     outputs: dict[str, Output] = {}
@@ -50,7 +50,7 @@ def try_model(model: Model, inputs: Mapping[str, float], crew: Crew) -> Trial:
         outputs = {name: Output(float(value), line) for name, value, line in rows}
     filled = tuple(_filled(model, inputs)) if isinstance(model, CommandModel) else ()
     warnings = tuple(sorted(outcome.warnings))
-    return Trial(inputs, filled, outputs, fault, warnings, outcome.seconds, str(folder) if folder else None)
+    return ModelRun(inputs, filled, outputs, fault, warnings, outcome.seconds, str(folder) if folder else None)
 
 
 def _filled(model: CommandModel, inputs: Mapping[str, float]) -> Iterator[Line]:

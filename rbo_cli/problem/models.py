@@ -86,7 +86,7 @@ Template = tuple[str | Field, ...]
 
 
 @dataclass(frozen=True)
-class Reading:
+class OutputPlace:
     """Where an output stands in a text: at a pattern's group, or in a field of a line below some words."""
 
     file: str | None = None  # in the work folder; None for standard output
@@ -110,7 +110,7 @@ class CommandModel(Model):
     command: tuple[str, ...]  # as typed
     paths: Mapping[str, Path] = field(default_factory=dict)  # the words of the command that name files of the model
     templates: Mapping[str, Template] = field(default_factory=dict)  # by their name in the work folder
-    read: Mapping[str, Reading] = field(default_factory=dict)  # the other outputs are printed as JSON
+    read: Mapping[str, OutputPlace] = field(default_factory=dict)  # the other outputs are printed as JSON
     exit_codes: tuple[int, ...] = (0,)  # those that mean success
 
     @property

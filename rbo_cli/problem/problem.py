@@ -10,14 +10,14 @@ import numpy as np
 
 from rbo_cli.problem.arrays import Array
 from rbo_cli.problem.choices import Choice
-from rbo_cli.problem.correlation import Correlation
+from rbo_cli.problem.dependence.correlation import Correlation
+from rbo_cli.problem.dependence.joint import Joint
+from rbo_cli.problem.dependence.joints import Joints
 from rbo_cli.problem.designs import Designs, DesignVariable
-from rbo_cli.problem.expression import Expression
-from rbo_cli.problem.joint import Joint
-from rbo_cli.problem.margins import Gate, Margin, rows, split
+from rbo_cli.problem.expressions.expression import Expression
+from rbo_cli.problem.expressions.program import Graph, Program
+from rbo_cli.problem.expressions.system_function import Gate, SystemFunction, rows, split
 from rbo_cli.problem.models import Model
-from rbo_cli.problem.program import Graph, Program
-from rbo_cli.problem.random import Joints
 from rbo_cli.problem.statistics import Statistic
 from rbo_cli.problem.variable import RandomVariable
 
@@ -157,39 +157,39 @@ class Problem:
         return Program(self.graph, [self.graph.add(expression) for expression in expressions])
 
     @property
-    def margins(self) -> dict[str, Margin]:
-        """How every limit state and system, and what each statistic is taken of, is made of `members`."""
+    def system_functions(self) -> dict[str, SystemFunction]:
+        """How every limit state and system, and what each statistic is taken of, is made of `components`."""
         return self._structure[0]
 
     @property
-    def members(self) -> list[int]:
+    def components(self) -> list[int]:
         """The graph's nodes that one call evaluates."""
         return self._structure[1]
 
     @property
-    def given(self) -> Margin | None:
-        """The event that all `conditions` hold. Like a failure, it is where this margin is negative."""
+    def given(self) -> SystemFunction | None:
+        """The event that all `conditions` hold. Like a failure, it is where this system function is negative."""
         return self._structure[2]
 
     @cached_property
-    def member_inputs(self) -> tuple[frozenset[str], ...]:
-        """What each member `reads`."""
-        return tuple(frozenset(self.reads(row)) for row in range(len(self.members)))
+    def component_inputs(self) -> tuple[frozenset[str], ...]:
+        """What each component `reads`."""
+        return tuple(frozenset(self.reads(row)) for row in range(len(self.components)))
 
-    def reads(self, *margins: Margin) -> set[str]:
-        """The design and random variables behind these margins: directly, through models, or as parents."""
-        members = frozenset(row for margin in margins for row in rows(margin))
-        if members not in self._reads:
-            found = self.graph.inputs([self.members[row] for row in members])
+    def reads(self, *systems: SystemFunction) -> set[str]:
+        """The design and random variables behind these system functions: directly, through models, or as parents."""
+        components = frozenset(row for system in systems for row in rows(system))
+        if components not in self._reads:
+            found = self.graph.inputs([self.components[row] for row in components])
             for outputs, inputs in self._through_models:
                 if not found.isdisjoint(outputs):
                     found = (found - outputs) | inputs
-            self._reads[members] = self.joints.with_parents(found)
-        return self._reads[members].copy()
+            self._reads[components] = self.joints.with_parents(found)
+        return self._reads[components].copy()
 
     def inputs(self, *names: str) -> set[str]:
-        """What these keys of `margins` read."""
-        return self.reads(*(self.margins[name] for name in names))
+        """What these keys of `system_functions` read."""
+        return self.reads(*(self.system_functions[name] for name in names))
 
     def moved_by(self, *expressions: Expression) -> set[str]:
         """The design variables that these expressions depend on, other than through statistics."""
@@ -227,15 +227,15 @@ class Problem:
         return Designs(self.design, self.choices, self.vectors)
 
     @cached_property
-    def _structure(self) -> tuple[dict[str, Margin], list[int], Margin | None]:
-        members: dict[int, int] = {}
-        margins = {name: split(self.graph, self.graph.add(s.g), members) for name, s in self.limit_states.items()}
+    def _structure(self) -> tuple[dict[str, SystemFunction], list[int], SystemFunction | None]:
+        components: dict[int, int] = {}
+        systems = {name: split(self.graph, self.graph.add(s.g), components) for name, s in self.limit_states.items()}
         for name, system in self.systems.items():
-            margins[name] = Gate(system.series, tuple(margins[member] for member in system.members))
-        held = tuple(split(self.graph, self.graph.add(condition.g), members) for condition in self.conditions)
+            systems[name] = Gate(system.series, tuple(systems[name] for name in system.members))
+        held = tuple(split(self.graph, self.graph.add(condition.g), components) for condition in self.conditions)
         for name, statistic in self.statistics.items():
             if isinstance(statistic.of, str):
-                margins[name] = margins[statistic.of]
+                systems[name] = systems[statistic.of]
             else:
-                margins[name] = members.setdefault(self.graph.add(statistic.of), len(members))
-        return margins, list(members), Gate(False, held) if held[1:] else next(iter(held), None)
+                systems[name] = components.setdefault(self.graph.add(statistic.of), len(components))
+        return systems, list(components), Gate(False, held) if held[1:] else next(iter(held), None)

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from rbo_cli.problem.expression import Expression
+from rbo_cli.problem.expressions.expression import Expression
 
 Kind = Literal["nominal", "mean", "std", "quantile", "pf"]
 

@@ -4,10 +4,10 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import islice
 
-from rbo_cli.problem import statement
-from rbo_cli.problem.expression import Expression
-from rbo_cli.problem.families import DISCRETE
-from rbo_cli.problem.marginal import Marginal, Parameter
+from rbo_cli.problem.distributions import statement
+from rbo_cli.problem.distributions.families import DISCRETE
+from rbo_cli.problem.distributions.marginal import Marginal, Parameter
+from rbo_cli.problem.expressions.expression import Expression
 
 
 @dataclass(frozen=True)

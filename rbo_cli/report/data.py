@@ -11,7 +11,7 @@ from typing import Any
 from rbo_cli.estimators.estimate import Estimate
 from rbo_cli.report.blocks import visible
 from rbo_cli.report.numbers import elements
-from rbo_cli.report.verdicts import basis
+from rbo_cli.report.summaries.verdicts import basis
 from rbo_cli.studies.results import Solution, Sweep, SweepPoint
 
 FORMAT = 1

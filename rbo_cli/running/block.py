@@ -16,7 +16,7 @@ from rbo_cli.running.outputs import Fault, Misfit
 
 
 @dataclass
-class Outcome:
+class BlockResult:
     outputs: Any  # (points, outputs), not finite where a point failed; None if the block failed as a whole
     faults: dict[int, str]  # by row, what went wrong
     seconds: float
@@ -25,10 +25,10 @@ class Outcome:
     loaded: set[Loaded] = field(default_factory=set)  # code that this process has not told of before
 
 
-def run(model: Model, inputs: Any, folder: Path | None, watched: bool) -> Outcome:
+def run(model: Model, inputs: Any, folder: Path | None, watched: bool) -> BlockResult:
     """`inputs` is (points, inputs): an array for a vectorized model, else lists. A command gets one point."""
     warm_up(model, watched)
-    start, outcome = time.perf_counter(), Outcome(None, {}, 0.0, len(inputs))
+    start, outcome = time.perf_counter(), BlockResult(None, {}, 0.0, len(inputs))
     try:
         if isinstance(model, PythonModel) and model.vectorized:
             outcome.outputs = function.call_vectorized(model, inputs.T.copy(), outcome.warnings)
@@ -64,7 +64,9 @@ def survey(model: Model, files: Collection[Path]) -> tuple[set[Loaded], dict[Pat
     return loaded, contents
 
 
-def _run_point(model: Model, row: int, values: list[float], folder: Path | None, outcome: Outcome) -> Sequence[float]:
+def _run_point(
+    model: Model, row: int, values: list[float], folder: Path | None, outcome: BlockResult
+) -> Sequence[float]:
     try:
         if isinstance(model, PythonModel):
             return function.call(model, values)

@@ -11,10 +11,10 @@ from pathlib import Path
 from rbo_cli.errors import ModelError
 from rbo_cli.problem.models import CommandModel
 from rbo_cli.running.arguments import nest
+from rbo_cli.running.files.readers import Found, doubt, from_text
+from rbo_cli.running.files.templates import render
 from rbo_cli.running.outputs import Fault, excerpt, from_json
 from rbo_cli.running.processes import describe_exit
-from rbo_cli.running.readers import Found, doubt, from_text
-from rbo_cli.running.templates import render
 
 # The streams are files, so that a kept folder holds all that is needed to run the point again by hand.
 STDIN, STDOUT, STDERR = "rbo.stdin", "rbo.stdout", "rbo.stderr"

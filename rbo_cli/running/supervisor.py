@@ -13,14 +13,14 @@ from rbo_cli.errors import ModelError
 from rbo_cli.problem.arrays import Array
 from rbo_cli.problem.models import CommandModel, Model
 from rbo_cli.running import block
-from rbo_cli.running.block import Outcome
+from rbo_cli.running.block import BlockResult
 from rbo_cli.running.loaded import Loaded
 from rbo_cli.running.processes import Crew, Lost
 
 
-def settle(model: Model, watched: bool, crew: Crew, inputs: Array) -> Outcome:
+def settle(model: Model, watched: bool, crew: Crew, inputs: Array) -> BlockResult:
     """Outputs, or NaN and a fault, for each row. If a fault is to stop the run, later rows may get neither."""
-    total = Outcome(np.full((len(inputs), len(model.outputs)), np.nan), {}, 0.0, 0)
+    total = BlockResult(np.full((len(inputs), len(model.outputs)), np.nan), {}, 0.0, 0)
     waiting = [(np.arange(len(inputs)), model.retries)]
     while waiting and (model.count_failures or not total.faults):
         rows, retries = waiting.pop()
@@ -53,7 +53,7 @@ def survey(model: Model, crew: Crew, files: Collection[Path]) -> tuple[set[Loade
         raise ModelError(f"{model.place}: while it was being imported, the model {lost}") from None
 
 
-def attempt(model: Model, watched: bool, crew: Crew, inputs: Array, folder: Path | None) -> Outcome:
+def attempt(model: Model, watched: bool, crew: Crew, inputs: Array, folder: Path | None) -> BlockResult:
     """One try. A command needs a folder, which is left as the run leaves it."""
     start = time.perf_counter()
     try:
@@ -63,7 +63,7 @@ def attempt(model: Model, watched: bool, crew: Crew, inputs: Array, folder: Path
             points = inputs if model.vectorized else inputs.tolist()
             return child.call(block.run, model, points, folder, watched, timeout=model.timeout)
     except Lost as lost:
-        return Outcome(None, {0: str(lost)}, time.perf_counter() - start, len(inputs))
+        return BlockResult(None, {0: str(lost)}, time.perf_counter() - start, len(inputs))
 
 
 def new_folder(model: Model) -> Path | None:
@@ -73,7 +73,7 @@ def new_folder(model: Model) -> Path | None:
         raise ModelError(f"cannot make a work folder: {error}; set TMPDIR to a folder with room") from None
 
 
-def _try_once(model: Model, watched: bool, crew: Crew, inputs: Array, keep: bool) -> Outcome:
+def _try_once(model: Model, watched: bool, crew: Crew, inputs: Array, keep: bool) -> BlockResult:
     """`keep` asks for the folder of a point that fails."""
     folder, kept = new_folder(model), False
     try:

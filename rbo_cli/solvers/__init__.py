@@ -9,7 +9,7 @@ from rbo_cli.evaluation.session import Session
 from rbo_cli.solvers.extended import extended
 from rbo_cli.solvers.search import Solver
 from rbo_cli.surrogates import checks_named
-from rbo_cli.surrogates.check import Check
+from rbo_cli.surrogates.checks.check import Check
 
 _SAMPLING = ("sampler", "samples", "pilot", "radius", "shrink", "grow")
 _REGRESSION = ("model_error", "points")
@@ -17,27 +17,31 @@ _REGRESSION = ("model_error", "points")
 
 @dataclass(frozen=True)
 class Method:
-    searches: tuple[str, ...]  # where each rung's solver is: it is imported only when it is used
+    searches: tuple[str, ...]  # where each stage's solver is: it is imported only when it is used
     usual_calls: int  # of a search and its check, roughly
     uses: tuple[str, ...] = ()  # the options that only some methods heed, and this one does
-    check: str = "auto"  # the estimator whose checks go with the searches, rung by rung
+    check: str = "auto"  # the estimator whose checks go with the searches, stage by stage
     restarts: int = 8  # further starts that are worth their calls while no feasible design has been found
 
 
 METHODS = {
-    "sf": Method(("sf:ScoreFunction.solve",), 100_000, _SAMPLING),
-    "dftr": Method(("dftr:Dftr.solve",), 300_000, _SAMPLING + _REGRESSION),
-    "dftr-r": Method(("dftr:DftrR.solve",), 100_000, _SAMPLING + _REGRESSION),
-    "sora": Method(("sora:sora",), 60_000),
+    "sf": Method(("gao_li.score_function:ScoreFunction.solve",), 100_000, _SAMPLING),
+    "dftr": Method(("gao_li.dftr:Dftr.solve",), 300_000, _SAMPLING + _REGRESSION),
+    "dftr-r": Method(("gao_li.dftr:DftrR.solve",), 100_000, _SAMPLING + _REGRESSION),
+    "sora": Method(("fixed_sample.sora:sora",), 60_000),
     "kriging": Method(
-        ("kriging:kriging", "regimes:regimes", "regimes:sampled"), 250, ("batch",), check="kriging", restarts=2
+        ("surrogate_based.kriging:kriging", "surrogate_based.networks:networks", "surrogate_based.networks:sampled"),
+        250,
+        ("batch",),
+        check="kriging",
+        restarts=2,
     ),
 }
 
 
 @dataclass(frozen=True, eq=False)
-class Rung:
-    """A search with the check that suits it. A run climbs to the next rung when one cannot settle the problem."""
+class Stage:
+    """A search with the check that suits it. A run climbs to the next stage when one cannot settle the problem."""
 
     method: str
     place: str
@@ -54,7 +58,7 @@ class Rung:
         return METHODS[self.method].restarts
 
 
-def rungs_of(name: str, session: Session, batch: int | None) -> list[Rung]:
+def stages_of(name: str, session: Session, batch: int | None) -> list[Stage]:
     method = METHODS[name]
     checks = checks_named(method.check, session, batch)
-    return [Rung(name, place, check) for place, check in zip(method.searches, checks, strict=True)]
+    return [Stage(name, place, check) for place, check in zip(method.searches, checks, strict=True)]

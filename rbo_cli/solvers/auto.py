@@ -1,8 +1,8 @@
 """Which methods `auto` tries, and why."""
 
 from rbo_cli.problem.problem import Problem
-from rbo_cli.solvers.model import FULL
 from rbo_cli.solvers.structure import against_design_points, barriers, targeted
+from rbo_cli.solvers.trust_region.local_model import FULL
 
 
 def picked(problem: Problem, slowness: str) -> tuple[list[str], str]:

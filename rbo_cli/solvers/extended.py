@@ -3,7 +3,7 @@
 from dataclasses import replace
 from functools import partial
 
-from rbo_cli.estimators.appraisal import estimated_constraints, statistics_in
+from rbo_cli.estimators.statistics.appraisal import estimated_constraints, statistics_in
 from rbo_cli.problem.arrays import Array
 from rbo_cli.problem.problem import Problem
 from rbo_cli.solvers.search import Search, Solver, Trials
@@ -15,9 +15,9 @@ def extended(solver: Solver) -> Solver:
         if not problem.choices and not problem.statistics:
             return solver(search, x)
         # Imported here, so that other problems do not wait for them.
-        from rbo_cli.solvers.estimated import towards_any_targets, with_statistics
-        from rbo_cli.solvers.spaces import on_free_variables
-        from rbo_cli.solvers.stock.choosing import among_choices
+        from rbo_cli.solvers.discrete.choosing import among_choices
+        from rbo_cli.solvers.fixed_sample.with_statistics import towards_any_targets, with_statistics
+        from rbo_cli.solvers.restricted_space import on_free_variables
 
         continuous = partial(with_statistics, partial(on_free_variables, partial(towards_any_targets, solver)))
         return among_choices(continuous, search, x) if problem.choices else continuous(search, x)

@@ -6,16 +6,16 @@ from typing import Any, Literal, TypeVar
 
 import numpy as np
 
-from rbo_cli.estimators.points import generator
-from rbo_cli.estimators.proposal import Proposal
-from rbo_cli.estimators.reweighting import Pool
+from rbo_cli.estimators.sampling.mixtures import Proposal
+from rbo_cli.estimators.sampling.points import generator
+from rbo_cli.estimators.sampling.reweighting import Pool
 from rbo_cli.evaluation.evaluator import Evaluator
 from rbo_cli.events import Observer, ignore
 from rbo_cli.problem.arrays import Array
 from rbo_cli.problem.problem import Problem
-from rbo_cli.solvers.failures import Events, Row
-from rbo_cli.solvers.model import Model, probability
-from rbo_cli.solvers.space import Space
+from rbo_cli.solvers.design_space import Space
+from rbo_cli.solvers.failure_events import Events, Row
+from rbo_cli.solvers.trust_region.local_model import LocalModel, probability
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,7 +26,7 @@ class WarmStart:
     tails: Mapping[Row, tuple[Proposal, float]] = field(default_factory=dict)
     curvature: Array | None = None  # of the pilot's constraints
     pool: Pool | None = None  # failing samples, if no design variable moves the failure region
-    gauges: Mapping[Any, Any] = field(default_factory=dict)  # the fixed points of statistics
+    functionals: Mapping[Any, Any] = field(default_factory=dict)  # the fixed points of statistics
 
     def for_other_constants(self) -> "WarmStart":
         """Other constants make other limit states. Only the proposals hold: a poor one costs precision, not truth."""
@@ -37,7 +37,7 @@ class WarmStart:
 class Search:
     evaluator: Evaluator  # its budget is the search's
     space: Space
-    aims: Mapping[str, float]  # the failure probabilities to reach
+    targets: Mapping[str, float]  # the failure probabilities to reach
     samples: int
     sampler: str
     seed: int
@@ -46,7 +46,7 @@ class Search:
     pilot: bool = True  # without it, the paper's methods do all the work themselves
     warm: WarmStart = WarmStart()
     thorough: bool = True  # False asks for a quick, rough answer
-    margin: float = 0.0  # the share by which the aims lie under the limits
+    margin: float = 0.0  # the share by which the tightened targets lie under the limits
     refused: tuple[Array, ...] = ()  # designs that have failed a check
 
     @property
@@ -55,7 +55,7 @@ class Search:
 
     @property
     def events(self) -> Events:
-        return Events.of(self.problem, tuple(self.aims))
+        return Events.of(self.problem, tuple(self.targets))
 
     def rng(self, *path: int) -> np.random.Generator:
         return generator(self.seed, *self.path, *path)
@@ -63,13 +63,15 @@ class Search:
     def branch(self, *path: int) -> "Search":
         return replace(self, path=(*self.path, *path))
 
-    def aim(self, names: Sequence[str]) -> Array:
-        return np.array([self.aims[name] for name in names])
+    def targets_of(self, names: Sequence[str]) -> Array:
+        return np.array([self.targets[name] for name in names])
 
     def probabilities(self, names: Sequence[str], c: Array) -> dict[str, float]:
         """What rows of constraint values say of each limit state and system."""
-        pairs = sorted(zip(probability(np.nan_to_num(c, nan=np.inf), self.aim(names)).tolist(), names, strict=True))
-        return dict.fromkeys(self.aims, 0.0) | {name: pf for pf, name in pairs}
+        pairs = sorted(
+            zip(probability(np.nan_to_num(c, nan=np.inf), self.targets_of(names)).tolist(), names, strict=True)
+        )
+        return dict.fromkeys(self.targets, 0.0) | {name: pf for pf, name in pairs}
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,15 +91,15 @@ class Selection:
 
     proven: bool  # every combination was tried or ruled out, on the search's model
     runners_up: tuple[tuple[Array, float], ...]  # the next cheapest designs, with their costs
-    bolder: "Outcome | None" = None  # a cheaper one that lies between the aims and the limits
+    bolder: "Outcome | None" = None  # a cheaper one that lies between the tightened targets and the limits
 
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
     status: Literal["converged", "infeasible", "stalled"]
     x: Array
-    model: Model  # the last one, with which a check's finding can be turned into a move
-    prices: Array  # the cost of one unit of each of its rows
+    model: LocalModel  # the last one, with which a check's finding can be turned into a move
+    multipliers: Array  # the cost of one unit of each of its rows
     warm: WarmStart = WarmStart()  # what the search was given, with what it learnt put in
     space: Space | None = None  # in which later moves must be made, if not in the search's
     selection: Selection | None = None

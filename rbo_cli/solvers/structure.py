@@ -8,9 +8,9 @@ import numpy as np
 from rbo_cli.errors import InputError
 from rbo_cli.problem.arrays import Array
 from rbo_cli.problem.problem import Problem
-from rbo_cli.solvers.failures import Events
+from rbo_cli.solvers.failure_events import Events
 
-FEWEST = 15  # failing samples; with fewer, a row keeps the pilot's model, or is slack if there is none
+FEWEST_FAILURES = 15  # failing samples; with fewer, a row keeps the pilot's model, or is slack if there is none
 MOST_NUMBERS = 4e7  # in a model; a search holds about six copies
 MOST_NAMES = 8  # in a note
 TINY_STEP = 1e-6  # of a variable's scale, for differences of what is known to full precision
@@ -21,9 +21,9 @@ def targeted(problem: Problem) -> dict[str, float]:
     return {name: target for name, target in problem.targets.items() if target is not None}
 
 
-def too_rare(aims: Mapping[str, float], samples: int) -> list[str]:
+def too_rare(targets: Mapping[str, float], samples: int) -> list[str]:
     """The targets at which too few plain samples fail to steer by: a search must see them somewhat before they bind."""
-    return [name for name, aim in aims.items() if aim * samples < 2 * FEWEST]
+    return [name for name, target in targets.items() if target * samples < 2 * FEWEST_FAILURES]
 
 
 def require_room(problem: Problem, rows: int, points: int = 0) -> None:
@@ -43,7 +43,7 @@ def barriers(problem: Problem) -> dict[str, str]:
     """
     events = Events.of(problem, tuple(targeted(problem)))
     reasons = problem.joints.barriers(problem.named(problem.start))
-    reasons |= dict.fromkeys(problem.reads(*events.margins.values()), "enters a limit state directly")
+    reasons |= dict.fromkeys(problem.reads(*events.system_functions.values()), "enters a limit state directly")
     return {
         name: reasons[name]
         for name in compress(problem.design, np.any(events.design, axis=0).tolist())

@@ -58,14 +58,14 @@ def listing(words: Iterable[str], last: str = "and", most: int = 20) -> str:
 
 
 def closest(word: str, choices: Iterable[str]) -> str | None:
-    """The choice that `word` is a slip of the keys for. One that is only alike may mean something else.
+    """The choice that `word` is a typo for. One that is only alike may mean something else.
 
     So `median` does not lead to `mean`, `min_pf` to `max_pf`, nor `x2` to `x1`.
     """
     typed = _parts(word)
     alike = {choice: _parts(choice) for choice in choices if abs(len(choice) - len(word)) <= len(typed) + 2}
     same = [choice for choice, parts in alike.items() if "".join(parts) == "".join(typed)]
-    near = (choice for choice, parts in alike.items() if len(parts) == len(typed) and all(map(_is_slip, typed, parts)))
+    near = (choice for choice, parts in alike.items() if len(parts) == len(typed) and all(map(_is_typo, typed, parts)))
     return same[0] if same else next(near, None)
 
 
@@ -74,8 +74,8 @@ def _parts(name: str) -> list[str]:
     return re.findall(r"\d+|[^\d\s_.-]+", name.casefold())
 
 
-def _is_slip(typed: str, meant: str) -> bool:
-    """Whether they differ by one stroke at most. A short word has fewer slips that are not other words."""
+def _is_typo(typed: str, meant: str) -> bool:
+    """Whether they differ by one stroke at most. A short word has fewer typos that are not other words."""
     if typed == meant or typed.isdigit():
         return typed == meant
     length = max(len(typed), len(meant))

@@ -5,18 +5,18 @@ from pathlib import Path
 from typing import Any
 
 from rbo_cli.problem.problem import Problem, Settings
-from rbo_cli.spec.calculation import read_calculation
-from rbo_cli.spec.constants import read_constants
-from rbo_cli.spec.costs import Costs
-from rbo_cli.spec.design import declare_design, kind_of, read_design
-from rbo_cli.spec.document import Node, compose
+from rbo_cli.spec.expressions.names import Kind
 from rbo_cli.spec.faults import Faults
-from rbo_cli.spec.names import Kind
-from rbo_cli.spec.random import read_correlation, read_random, try_start
 from rbo_cli.spec.reader import NOTHING, Reader
-from rbo_cli.spec.requirements import read_given, read_limit_states, read_systems
-from rbo_cli.spec.settings import read_settings
-from rbo_cli.spec.text import LOST, read_text
+from rbo_cli.spec.sections.calculation import read_calculation
+from rbo_cli.spec.sections.constants import read_constants
+from rbo_cli.spec.sections.costs import Costs
+from rbo_cli.spec.sections.design import declare_design, kind_of, read_design
+from rbo_cli.spec.sections.random import read_correlation, read_random, try_start
+from rbo_cli.spec.sections.requirements import read_given, read_limit_states, read_systems
+from rbo_cli.spec.sections.settings import read_settings
+from rbo_cli.spec.yaml.document import Node, compose
+from rbo_cli.spec.yaml.text import LOST, read_text
 
 REQUIRED = ("random",)
 OPTIONAL = (

@@ -13,17 +13,17 @@ from itertools import pairwise
 from math import isfinite
 from pathlib import Path
 
-from rbo_cli.problem.expression import Expression
-from rbo_cli.problem.program import Graph
+from rbo_cli.problem.expressions.expression import Expression
+from rbo_cli.problem.expressions.program import Graph
 from rbo_cli.spec import limits
-from rbo_cli.spec.conditions import Condition, parse_condition
-from rbo_cli.spec.document import Node
-from rbo_cli.spec.expressions import BUILT_IN, Summary, parse
+from rbo_cli.spec.expressions.conditions import Condition, parse_condition
+from rbo_cli.spec.expressions.names import Kind, Names, Reach
+from rbo_cli.spec.expressions.parser import BUILT_IN, Summary, parse
+from rbo_cli.spec.expressions.tokens import is_name
+from rbo_cli.spec.expressions.vectors import Expanded, Expander, each, element_names, whole_number
 from rbo_cli.spec.faults import Faults, quote
-from rbo_cli.spec.names import Kind, Names, Reach
-from rbo_cli.spec.nodes import NOTHING, NodeReader
-from rbo_cli.spec.tokens import is_name
-from rbo_cli.spec.vectors import Expanded, Expander, each, element_names, whole_number
+from rbo_cli.spec.yaml.document import Node
+from rbo_cli.spec.yaml.nodes import NOTHING, NodeReader
 
 __all__ = ["NOTHING", "UNREADABLE", "Reader", "of_unknown_size"]
 

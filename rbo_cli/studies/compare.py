@@ -20,13 +20,13 @@ from rbo_cli.solvers import METHODS
 from rbo_cli.solvers.structure import targeted, too_rare
 from rbo_cli.spec import load, restate
 from rbo_cli.spec.gallery import examples
-from rbo_cli.studies import options
-from rbo_cli.studies.design import search_alone
-from rbo_cli.studies.options import Notes, Source, first
-from rbo_cli.studies.plan import SAMPLES, Plan
+from rbo_cli.studies.loop.design import search_alone
+from rbo_cli.studies.loop.state import Run
+from rbo_cli.studies.loop.verification import checked_at
 from rbo_cli.studies.results import Alone, Comparison, Published, Row
-from rbo_cli.studies.run import Run
-from rbo_cli.studies.verification import checked_at
+from rbo_cli.studies.setup import options
+from rbo_cli.studies.setup.options import Notes, Source, first
+from rbo_cli.studies.setup.plan import SAMPLES, Plan
 
 PAPER_METHODS = ("sf", "dftr", "dftr-r")
 TABLE_2 = {  # (sigma, samples) → each method's error and full evaluations
@@ -37,9 +37,9 @@ TABLE_2 = {  # (sigma, samples) → each method's error and full evaluations
 }
 EXACT = {0.1: 2.111634, 0.01: 2.049656}  # sigma → the optimal w = t, by quadrature
 PAPER_SAMPLES = (10_000, 100_000)
-REPEATS = 20
+USUAL_REPEATS = 20
 ACCURATE = Plan("sf", "auto", 10**6)  # finds a reference design
-PRECISION = 0.03  # of the estimate behind a row's ratio of pf to its target
+RATIO_PRECISION = 0.03  # of the estimate behind a row's ratio of pf to its target
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,7 +91,7 @@ def compare(
     The paper's methods run with the pilot and alone; with `pilot=False`, only alone. With no problem, this is the
     paper's study. With no reference, one is computed with a million samples.
     """
-    notes, repeats = Notes(observer), options.whole("repeats", first(repeats, REPEATS))
+    notes, repeats = Notes(observer), options.whole("repeats", first(repeats, USUAL_REPEATS))
     cases = _cases(None if problem is None else options.loaded(problem), constants or {}, start, reference)
     stated, pilot = cases[0].problem, execution.pop("pilot", None)
     sizes = [samples] if isinstance(samples, int | float) else samples
@@ -203,12 +203,12 @@ def _measure(job: Repeat) -> Measured:
     with open_session(problem, job.seed, {}, ignore, workers=1, journal=False, allow_run=job.allow_run) as session:
         run = Run.of(problem, job.plan, session, Notes(ignore), path=(job.index,))
         began = perf_counter()
-        standing, outcome = search_alone(run, job.case.start)
+        state, outcome = search_alone(run, job.case.start)
         seconds = perf_counter() - began
         if job.checked:
-            estimates = checked_at(run, standing, outcome.x, finest=PRECISION)[1].estimates
+            estimates = checked_at(run, state, outcome.x, finest=RATIO_PRECISION)[1].estimates
             ratio = max((estimate.pf or 0) / estimate.max_pf for estimate in estimates.values() if estimate.max_pf)
-    return Measured(outcome.x, run.searching.calls, ratio, seconds, outcome.status == "converged", standing.rung.method)
+    return Measured(outcome.x, run.searching.calls, ratio, seconds, outcome.status == "converged", state.stage.method)
 
 
 def _row(case: Case, plan: Plan, best: Array, own: Sequence[Measured], alone: Sequence[Measured]) -> Row:

@@ -13,14 +13,14 @@ from scipy.special import log_ndtr
 
 from rbo_cli.errors import InputError
 from rbo_cli.problem.arrays import Array
-from rbo_cli.problem.marginal import ParameterError
-from rbo_cli.problem.predictive import FITTED, LocationScale
-from rbo_cli.problem.statement import make
-from rbo_cli.spec.expressions import BUILT_IN
-from rbo_cli.spec.families import family_named
+from rbo_cli.problem.distributions.marginal import ParameterError
+from rbo_cli.problem.distributions.predictive import FITTED, LocationScale
+from rbo_cli.problem.distributions.statement import make
+from rbo_cli.spec.expressions.parser import BUILT_IN
+from rbo_cli.spec.expressions.tokens import is_name
 from rbo_cli.spec.faults import listing
-from rbo_cli.spec.table import TableError, read_table
-from rbo_cli.spec.tokens import is_name
+from rbo_cli.spec.sections.families import family_named
+from rbo_cli.spec.tables.table import TableError, read_table
 
 SIGNIFICANCE = 0.05  # a smaller p-value rejects a family
 RIVAL = log(20)  # a family whose log-likelihood is this near the best one's is not ruled out by the data
@@ -36,7 +36,7 @@ class Fractiles:
 
 
 @dataclass(frozen=True)
-class Candidate:
+class FittedFamily:
     dist: str
     log_likelihood: float
     anderson_darling: float  # A², which weighs the tails most
@@ -53,7 +53,7 @@ class Fit:
     count: int
     mean: float
     std: float
-    families: Sequence[Candidate]  # the likeliest first
+    families: Sequence[FittedFamily]  # the likeliest first
     left_out: Mapping[str, str]  # the families that cannot hold these values, and why
     dist: str  # the family asked for, or else the likeliest
     line: str
@@ -101,7 +101,7 @@ def _family(name: str) -> str:
     return family
 
 
-def _candidate(family: str, sample: Array, line: str) -> Candidate:
+def _candidate(family: str, sample: Array, line: str) -> FittedFamily:
     predictive, kind = make(family, {"data": tuple(sample)}), FITTED[family]
     y = kind.transform(sample)
     location, scale = kind.estimate(y[None])
@@ -114,7 +114,7 @@ def _candidate(family: str, sample: Array, line: str) -> Candidate:
         Fractiles(each.fractile(0.05), each.fractile(0.95)) for each in (kind.fitted(sample), predictive)
     )
     p_value = (exceeded + 1) / (_REPLICATES + 1)
-    return Candidate(family, log_density.sum() - jacobian, statistic, p_value, fitted, predicted, line)
+    return FittedFamily(family, log_density.sum() - jacobian, statistic, p_value, fitted, predicted, line)
 
 
 def _anderson_darling(kind: LocationScale, y: Array) -> Array:
@@ -144,7 +144,7 @@ def _line(family: str, path: Path, column: str) -> str:
     )
 
 
-def _warnings(families: Sequence[Candidate], chosen: Candidate, sample: Array) -> tuple[str, ...]:
+def _warnings(families: Sequence[FittedFamily], chosen: FittedFamily, sample: Array) -> tuple[str, ...]:
     found = []
     if chosen.p_value < SIGNIFICANCE:
         others = any(each.p_value >= SIGNIFICANCE for each in families)

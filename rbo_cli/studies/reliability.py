@@ -7,27 +7,27 @@ from typing import Any
 
 from rbo_cli.choices import ESTIMATORS
 from rbo_cli.estimators import ENTRIES, for_slow_model
-from rbo_cli.estimators.appraisal import estimated_constraints
 from rbo_cli.estimators.estimate import Estimate
-from rbo_cli.estimators.factors import with_design_points
-from rbo_cli.estimators.figure import Appraisal
+from rbo_cli.estimators.form.partial_factors import with_design_points
+from rbo_cli.estimators.statistics.appraisal import estimated_constraints
+from rbo_cli.estimators.statistics.estimate import Appraisal
 from rbo_cli.estimators.task import Task
 from rbo_cli.evaluation.evaluator import BudgetSpent, Evaluator
 from rbo_cli.evaluation.session import Session
 from rbo_cli.events import Forecast, Note, Observer, ignore
 from rbo_cli.problem.arrays import Array
 from rbo_cli.problem.problem import Problem
-from rbo_cli.studies import options
-from rbo_cli.studies.allowance import Allowance
-from rbo_cli.studies.check import appraised
-from rbo_cli.studies.ending import ended, findings
-from rbo_cli.studies.options import Notes, Options, Source, first, option
-from rbo_cli.studies.pace import Pace
-from rbo_cli.studies.plan import why_slow
+from rbo_cli.studies.conclusion.ending import ended, findings
+from rbo_cli.studies.loop.check import appraised
 from rbo_cli.studies.results import Assessment, Calls, Remaining, Status
+from rbo_cli.studies.setup import options
+from rbo_cli.studies.setup.allowance import Allowance
+from rbo_cli.studies.setup.options import Notes, Options, Source, first, option
+from rbo_cli.studies.setup.pace import Pace
+from rbo_cli.studies.setup.plan import why_slow
 from rbo_cli.studies.wording import listed
 from rbo_cli.surrogates import checks_named
-from rbo_cli.surrogates.check import Check
+from rbo_cli.surrogates.checks.check import Check
 
 MOST_CALLS = 10**7
 ROUNDED = 1e-6  # the share by which a design that was typed in may miss a constraint
@@ -88,7 +88,9 @@ def reliability(
 
     reached = Reached({})
     with options.paced_session(problem, seed, request, notes, plan) as session:
-        evaluator = Evaluator(problem, session.members, max_calls or MOST_CALLS + (samples or 0) * len(problem.targets))
+        evaluator = Evaluator(
+            problem, session.components, max_calls or MOST_CALLS + (samples or 0) * len(problem.targets)
+        )
         task = Task(
             evaluator,
             x,
@@ -153,20 +155,20 @@ def _climb(task: Task, checks: Sequence[Check], allowance: Allowance) -> Iterato
     """The estimates as they improve. Those that a check cannot be trusted with go on to the next."""
     estimates: dict[str, Estimate] = {}
     names, appraisal = list(task.problem.targets), Appraisal()
-    for height, check in enumerate(checks):
-        if height:
+    for stage_index, check in enumerate(checks):
+        if stage_index:
             if not allowance.grant(check.calls, [task.evaluator]):
                 yield Reached(estimates, "unresolved", allowance.remaining(check.calls), appraisal)
                 return
             task.observer(Note(f"turning to {check.purpose}"))
             task.observer(Forecast("that", check.calls))
-        on_rung = task.branch(height) if height else task
-        for name, estimate in check.estimator(on_rung, names) if names else ():
+        on_stage = task.branch(stage_index) if stage_index else task
+        for name, estimate in check.estimator(on_stage, names) if names else ():
             estimates[name] = estimate
             yield Reached(estimates)
         if any(name not in estimates for name in names):
             raise BudgetSpent
-        appraisal = appraised(on_rung, check, estimates)
+        appraisal = appraised(on_stage, check, estimates)
         estimates |= appraisal.estimates
         yield Reached(estimates, appraisal=appraisal)
         names = [name for name in names if not estimates[name].trusted]

@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 from typing import Any, Literal
 
 from rbo_cli.estimators.estimate import Estimate
-from rbo_cli.estimators.figure import Figure, Ruling
-from rbo_cli.evaluation.evaluator import Members
+from rbo_cli.estimators.statistics.estimate import ConstraintVerdict, StatisticEstimate
+from rbo_cli.evaluation.evaluator import Components
 from rbo_cli.events import Iteration
 
 Status = Literal["converged", "infeasible", "unresolved", "stalled", "budget", "interrupted"]
@@ -44,8 +44,8 @@ class Assessment:
     given_probability: float | None = None  # of what the file says has held
     cost_interval: tuple[float, float] | None = None  # 95%, where the cost is estimated
     cost_parts: Mapping[str, float] = field(default_factory=dict)  # its terms, where it holds statistics
-    statistics: Mapping[str, Figure] = field(default_factory=dict)  # that the cost and the constraints read
-    constraints: Mapping[str, Ruling] = field(default_factory=dict)  # those that hold statistics
+    statistics: Mapping[str, StatisticEstimate] = field(default_factory=dict)  # that the cost and the constraints read
+    constraints: Mapping[str, ConstraintVerdict] = field(default_factory=dict)  # those that hold statistics
     to_settle: Remaining | None = None
     journal: str | None = None  # where the models' calls are kept
     next_command: str | None = None  # from the command line only: the one that goes on where this run stopped
@@ -97,7 +97,7 @@ class Solution(Assessment):
     optima: tuple[Optimum, ...] = ()  # with several starts, cheapest first
     runners_up: tuple[RunnerUp, ...] = ()  # cheapest first
     proven: bool | None = None  # with sizes to choose: whether no combination is cheaper, on the search's model
-    surrogate: Members | None = field(default=None, repr=False, compare=False)  # kriging's; for plots, never in JSON
+    surrogate: Components | None = field(default=None, repr=False, compare=False)  # kriging's; for plots, never in JSON
 
 
 @dataclass(frozen=True)

@@ -4,15 +4,15 @@ from collections.abc import Mapping
 from typing import Any
 
 from rbo_cli.events import Observer, ignore
-from rbo_cli.studies import options
-from rbo_cli.studies.design import design
-from rbo_cli.studies.ending import ended
-from rbo_cli.studies.options import Notes, Source, first
-from rbo_cli.studies.pace import Pace
-from rbo_cli.studies.plan import Plan
+from rbo_cli.studies.conclusion.ending import ended
+from rbo_cli.studies.conclusion.solution import solution_of
+from rbo_cli.studies.loop.design import design
+from rbo_cli.studies.loop.state import Run, SolveState
 from rbo_cli.studies.results import Solution
-from rbo_cli.studies.run import Run, Standing
-from rbo_cli.studies.solution import solution_of
+from rbo_cli.studies.setup import options
+from rbo_cli.studies.setup.options import Notes, Source, first
+from rbo_cli.studies.setup.pace import Pace
+from rbo_cli.studies.setup.plan import Plan
 
 
 def solve(
@@ -45,5 +45,5 @@ def solve(
     request = {"study": "solve", "start": x.tolist(), "starts": starts, **plan.request}
     with options.paced_session(problem, options.seed(problem, seed), request, notes, plan) as session:
         run = Run.of(problem, plan, session, notes)
-        standing = design(run, Standing(x), starts)
-    return ended(solution_of(run, standing), session, notes.pace)
+        state = design(run, SolveState(x), starts)
+    return ended(solution_of(run, state), session, notes.pace)

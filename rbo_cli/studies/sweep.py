@@ -15,17 +15,18 @@ from rbo_cli.problem.arrays import Array
 from rbo_cli.problem.problem import Problem
 from rbo_cli.solvers.structure import targeted
 from rbo_cli.spec import restate
-from rbo_cli.studies import options
-from rbo_cli.studies.design import design
-from rbo_cli.studies.ending import ended
-from rbo_cli.studies.options import Notes, Source
-from rbo_cli.studies.pace import Pace
-from rbo_cli.studies.plan import Plan
+from rbo_cli.studies.conclusion.ending import ended
+from rbo_cli.studies.conclusion.solution import solution_of
+from rbo_cli.studies.loop.design import design
+from rbo_cli.studies.loop.state import Run, SolveState
 from rbo_cli.studies.results import Sweep, SweepPoint
-from rbo_cli.studies.run import Run, Standing
-from rbo_cli.studies.solution import solution_of
+from rbo_cli.studies.setup import options
+from rbo_cli.studies.setup.options import Notes, Source
+from rbo_cli.studies.setup.pace import Pace
+from rbo_cli.studies.setup.plan import Plan
 
-REACH = (-1, 3)  # back and ahead, in steps of the last two points: how far the line through their optima is followed
+# Back and ahead, in steps of the last two points: how far the line through their optima is followed.
+EXTRAPOLATION = (-1, 3)
 
 
 def sweep(
@@ -60,7 +61,7 @@ def sweep(
     request = {"study": "sweep", "start": x.tolist(), "constant": constant, "values": list(variants), **plan.request}
     points: list[SweepPoint] = []
     found: list[tuple[float, Array]] = []
-    first = Standing(x)
+    first = SolveState(x)
     pace = Pace(plan.max_time)
     with ExitStack() as stack:
         for index, (value, variant) in enumerate(variants.items()):
@@ -84,8 +85,8 @@ def sweep(
                 break
             if last.status == "converged" and last.checked and last.outcome:
                 found.append((place, last.checked.x))
-                taught = Standing(x, ladder=last.ladder, warm=last.outcome.warm)
-                first = Standing(x, warm=taught.warm.for_other_constants()) if constant else taught
+                taught = SolveState(x, stages=last.stages, warm=last.outcome.warm)
+                first = SolveState(x, warm=taught.warm.for_other_constants()) if constant else taught
     return Sweep(problem.name, session.seed, constant or "max_pf", tuple(points))
 
 
@@ -122,4 +123,4 @@ def _scaled(problem: Problem, target: float, strictest: float) -> Problem:
 def _extrapolated(found: Sequence[tuple[float, Array]], place: float) -> Array:
     """The next optimum, on the line through the last two."""
     (a, before), (b, last) = found[-2:][0], found[-1]
-    return last + (last - before) * np.clip((place - b) / (b - a), *REACH) if a != b else last
+    return last + (last - before) * np.clip((place - b) / (b - a), *EXTRAPOLATION) if a != b else last

@@ -8,7 +8,7 @@ _ELEMENT = re.compile(r"(\w+)\[(\d+)\]([^\[]*)")  # such as "A[3]", or "A[3] at 
 
 
 def listed(names: Iterable[str], most: int = 5) -> str:
-    """With a vector's elements gathered, as in member[1-4,9], and no more than the first few."""
+    """With a vector's elements gathered, as in component[1-4,9], and no more than the first few."""
     places: dict[tuple[str, str], list[int]] = {}
     for name in names:
         if found := _ELEMENT.fullmatch(name):

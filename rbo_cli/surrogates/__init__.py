@@ -2,15 +2,15 @@
 
 from rbo_cli.estimators import estimator_named
 from rbo_cli.evaluation.session import Session
-from rbo_cli.surrogates.check import Check
+from rbo_cli.surrogates.checks.check import Check
 
 
 def checks_named(name: str, session: Session, batch: int | None) -> tuple[Check, ...]:
     """The checks that an estimator's name stands for. Each is tried when the one before it cannot be trusted."""
     if name != "kriging":
         return (Check(estimator_named(name)),)
-    from rbo_cli.surrogates.ladder import ladder  # slow to import
+    from rbo_cli.surrogates.checks.stages import stages  # slow to import
 
     # The numbers depend on how many points are asked for at a time, so a resumed run keeps that.
     kept = session.remember("batch", lambda: batch or (session.workers if session.problem.models else 1))
-    return ladder(session, batch or kept)
+    return stages(session, batch or kept)

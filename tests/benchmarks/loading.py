@@ -21,7 +21,7 @@ def as_vector(count: int) -> str:
 
 def measure(path: Path, text: str) -> str:
     path.write_text(text)
-    seconds = min(timeit.repeat(lambda: load(path).margins, timer=time.process_time, number=1, repeat=3))
+    seconds = min(timeit.repeat(lambda: load(path).system_functions, timer=time.process_time, number=1, repeat=3))
     tracemalloc.start()
     load(path)
     peak = tracemalloc.get_traced_memory()[1]

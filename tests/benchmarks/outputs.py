@@ -33,7 +33,7 @@ def used() -> float:
 def seconds(file: Path, calls: int) -> float:
     before = used()
     with open_session(load(file), 1, {}, ignore, allow_run=True, journal=False) as session:
-        session.members(np.empty(0), np.linspace(-3, 3, calls)[None])
+        session.components(np.empty(0), np.linspace(-3, 3, calls)[None])
     return used() - before
 
 

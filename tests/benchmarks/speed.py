@@ -18,7 +18,7 @@ BY_HAND = [sys.executable, str(HERE / "by_hand.py")]
 MONTE_CARLO = [*RBO, "reliability", "--estimator", "mc", "--seed", "1", "--samples"]
 AT_OPTIMUM = [BEAM, "--at", "w=2.111634,t=2.111634"]
 IN_PYTHON = f"""
-import time, rbo_cli, rbo_cli.solvers.dftr, rbo_cli.estimators.auto
+import time, rbo_cli, rbo_cli.solvers.gao_li.dftr, rbo_cli.estimators.simulation.auto
 load, solve = rbo_cli.load, rbo_cli.solve
 began = time.perf_counter()
 assert solve(load({BEAM!r}), method="dftr-r", seed=%d).exit_code == 0

@@ -73,8 +73,8 @@ class Bench:
         """At d = b = 2, in the given session or else a new one."""
         if session is None:
             with self.open(**options) as session:
-                return self.members(a, session)
-        return session.members(np.array([2.0]), np.array([a, np.full(len(a), 2.0)], dtype=float))
+                return self.components(a, session)
+        return session.components(np.array([2.0]), np.array([a, np.full(len(a), 2.0)], dtype=float))
 
     @property
     def calls(self) -> list[str]:

@@ -27,7 +27,7 @@ def test_map_runs_on_the_workers(dask):
 @pytest.mark.parametrize("kind", ["python", "vectorized", "command"])
 def test_models_give_the_same_bits_as_here_and_leave_no_process(bench, dask, kind):
     bench.write(kind)
-    assert bench.members(A, scheduler=dask.address)[0].tolist() == (5 - 2 * A).tolist()
+    assert bench.components(A, scheduler=dask.address)[0].tolist() == (5 - 2 * A).tolist()
     assert not any(map(bench.alive, bench.pids))
 
 
@@ -35,7 +35,7 @@ def test_a_stop_ends_the_points_on_the_cluster(bench, dask):
     both_began = "while len(open(HERE + '/calls.log').readlines()) < 2: time.sleep(0.01)"
     bench.write("python", f"{both_began}\nif a == 1: raise ValueError\ntime.sleep(600)")
     with pytest.raises(ModelError, match="ValueError"):
-        bench.members([1, 2], scheduler=dask.address)
+        bench.components([1, 2], scheduler=dask.address)
     bench.until(lambda: not any(map(bench.alive, bench.pids)))
 
 
@@ -43,7 +43,7 @@ def test_a_killed_worker_loses_nothing_and_a_killed_scheduler_is_a_clear_error(b
     def kill_during_a_batch(victim, a, then):
         began = len(bench.calls)
         with ThreadPoolExecutor(1) as thread:
-            running = thread.submit(bench.members, a, scheduler=own_dask.address)
+            running = thread.submit(bench.components, a, scheduler=own_dask.address)
             bench.until(lambda: len(bench.calls) == began + then)
             victim.kill()
             victim.wait()

@@ -16,7 +16,7 @@ def problem(write):
 
 def run(bench, x1=1.5, x10=1e-5):
     with bench.open() as session:
-        return session.members(np.empty(0), np.array([[x1], [x10]])).item()
+        return session.components(np.empty(0), np.array([[x1], [x10]])).item()
 
 
 def test_the_folder_holds_the_filled_templates_and_copies_and_words_stay_words(bench, problem, write):
@@ -89,7 +89,7 @@ def test_a_solver_is_held_to_one_thread_only_beside_others(bench, problem, monke
         monkeypatch.delenv(name, raising=False)
     problem(f"command: [sh, -c, 'echo ${{OMP_NUM_THREADS:-0}}'], read: {{y: {{}}}}, {keys}")
     with bench.open(workers=workers) as session:
-        assert session.members(np.empty(0), np.ones((2, 1))).item() == threads
+        assert session.components(np.empty(0), np.ones((2, 1))).item() == threads
 
 
 def test_a_reading_with_no_anchor_warns_of_further_lines(bench, problem):

@@ -7,7 +7,7 @@ import pytest
 
 from rbo_cli.evaluation.session import open_session
 from rbo_cli.events import ignore
-from rbo_cli.problem.margins import combine
+from rbo_cli.problem.expressions.system_function import combine
 from rbo_cli.spec import load
 from rbo_cli.spec.gallery import examples
 
@@ -25,8 +25,8 @@ def sample(name, x, count):
 
 def margins(problem, x, z):
     with open_session(problem, 1, {}, ignore, allow_run=True, journal=False) as session:
-        members = session.members(x, z)
-    return {name: combine(margin, members) for name, margin in problem.margins.items()}
+        members = session.components(x, z)
+    return {name: combine(margin, members) for name, margin in problem.system_functions.items()}
 
 
 def beam_theory(E, X, Y, W, T):

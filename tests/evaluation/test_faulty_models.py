@@ -29,7 +29,7 @@ FAULTS = [
 def test_a_failed_point_counts_as_a_failure_of_what_depends_on_it(bench, kind, fault, said):
     bench.write(kind, fault, "on_failure: count")
     with bench.open(workers=2) as session:
-        members = bench.members(A, session)
+        members = bench.components(A, session)
     np.testing.assert_array_equal(members, [np.where(A == 13, np.nan, 5 - 2 * A), 9 - A])
     assert session.failures == 1
     assert "failed on 1 of 20 points" in bench.notes
@@ -41,20 +41,20 @@ def test_a_failed_point_counts_as_a_failure_of_what_depends_on_it(bench, kind, f
 def test_by_default_a_failed_point_stops_the_run_and_is_named(bench, kind, fault, said):
     bench.write(kind, fault)
     with pytest.raises(ModelError) as error:
-        bench.members(A, workers=2)
+        bench.components(A, workers=2)
     assert f"problem.yaml:7: at a = 13.0, b = 2.0, model m {said}" in str(error.value)
 
 
 def test_the_folder_of_a_failed_command_is_kept_and_a_fixed_run_goes_on_from_there(bench):
     bench.write("command", "if a == 2 and not os.path.exists(HERE + '/licence'): sys.exit('no licence')")
     with pytest.raises(ModelError) as error:
-        bench.members([1, 2, 3])
+        bench.components([1, 2, 3])
     (folder,) = bench.kept
     assert str(folder) in str(error.value)
     assert json.loads((folder / "rbo.stdin").read_text()) == {"a": 2, "b": 2}
     assert (folder / "rbo.stderr").read_text() == "no licence\n"
     (bench.folder / "licence").touch()
-    assert bench.members([1, 2, 3])[0].tolist() == [3, 1, -1]
+    assert bench.components([1, 2, 3])[0].tolist() == [3, 1, -1]
     assert bench.calls == ["1.0", "2.0", "2.0", "3.0"]
 
 
@@ -62,8 +62,8 @@ def test_points_that_are_running_when_another_fails_are_still_stored(bench):
     wait_for_the_failure = "while not os.path.exists(HERE + '/failed'): time.sleep(0.01)\ntime.sleep(0.2)"
     bench.write("command", f"if a == 1: open(HERE + '/failed', 'w'); sys.exit(1)\n{wait_for_the_failure}")
     with pytest.raises(ModelError):
-        bench.members([1, 2], workers=2)
-    assert bench.members([2])[0] == 1
+        bench.components([1, 2], workers=2)
+    assert bench.components([2])[0] == 1
     assert sorted(bench.calls) == ["1.0", "2.0"]
 
 
@@ -75,17 +75,17 @@ def test_a_timeout_ends_the_whole_process_tree(bench, kind):
     time.sleep(600)"""
     bench.write(kind, hang, "timeout: 1.5, on_failure: count")
     with bench.open() as session:
-        assert np.isnan(bench.members([2], session)[0])
+        assert np.isnan(bench.components([2], session)[0])
         assert len(bench.pids) == 3
         bench.until(lambda: not any(map(bench.alive, bench.pids)))
-        assert bench.members([3], session)[0] == -1
+        assert bench.components([3], session)[0] == -1
     assert "took longer than its timeout of 1.5 s" in bench.notes
 
 
 @pytest.mark.parametrize("kind", ["python", "command"])
 def test_retries_get_past_a_passing_fault_and_are_reported(bench, kind):
     bench.write(kind, "if len(open(HERE + '/calls.log').readlines()) < 3: os._exit(1)", "retries: 2")
-    assert bench.members([1])[0] == 3
+    assert bench.components([1])[0] == 3
     assert bench.calls == ["1.0"] * 3
     assert "ran 2 more times" in bench.notes
     assert not bench.kept
@@ -105,7 +105,7 @@ def test_a_model_that_cannot_work_at_all_stops_the_run_under_any_policy(bench, k
     bench.write(kind, keys="on_failure: count")
     bench.edit(old, new, file)
     with pytest.raises(ModelError, match=said):
-        bench.members(A)
+        bench.components(A)
     assert not bench.kept
 
 
@@ -114,17 +114,17 @@ def test_a_model_that_dies_while_its_children_hold_the_pipe_is_no_hang_and_leave
     wait = "while len(open(HERE + '/calls.log').readlines()) < 2: time.sleep(0.01)"
     bench.write("python", f"{fork}\n{wait}\nos._exit(9)")
     with pytest.raises(ModelError, match="exited with code 9"):
-        bench.members([1])
+        bench.components([1])
     bench.until(lambda: not any(map(bench.alive, bench.pids)))
 
 
 def test_a_crash_in_compiled_code_is_named_by_its_signal(bench):
     bench.write("python", "import resource; resource.setrlimit(resource.RLIMIT_CORE, (0, 0)); os.kill(os.getpid(), 11)")
     with pytest.raises(ModelError, match=r"signal 11 \(Segmentation fault\)"):
-        bench.members([1])
+        bench.components([1])
 
 
 def test_a_function_for_one_point_that_is_marked_vectorized_is_told_so(bench):
     bench.write("vectorized", "if a > 100: pass")
-    assert bench.members([1, 2])[0].tolist() == [3, 1]
+    assert bench.components([1, 2])[0].tolist() == [3, 1]
     assert "given arrays where it expects numbers; remove `vectorized: true`" in bench.notes

@@ -20,7 +20,7 @@ def test_every_kind_of_model_gives_the_expression_to_the_last_bit(bench, kind, w
     bench.write(kind)
     with bench.open(workers=workers) as session:
         assert session.seconds_per_call is None
-        assert bench.members(A, session).tolist() == [(5 - 2 * A).tolist(), (9 - A).tolist()]
+        assert bench.components(A, session).tolist() == [(5 - 2 * A).tolist(), (9 - A).tolist()]
         assert session.workers == workers
         assert session.seconds_per_call > 0
     assert bench.events[-1] == Progress("model m", 9, 9, 0, session.seconds_per_call)
@@ -32,7 +32,7 @@ def test_every_kind_of_model_gives_the_expression_to_the_last_bit(bench, kind, w
 def test_quick_points_travel_together_and_each_is_called_once(bench):
     bench.write("python")
     a = np.arange(2000.0)
-    assert (bench.members(a, workers=2)[0] == 5 - 2 * a).all()
+    assert (bench.components(a, workers=2)[0] == 5 - 2 * a).all()
     assert sorted(map(float, bench.calls)) == a.tolist()
     assert len(bench.events) < len(a)
 
@@ -46,7 +46,7 @@ def test_a_model_needs_permission_and_the_refusal_shows_it(bench, monkeypatch):
     assert not list(bench.folder.glob("*.journal"))
     monkeypatch.setenv("RBO_ALLOW_RUN", "1")
     with open_session(problem, 1, {}, ignore) as session:
-        assert bench.members([1], session)[0] == 3
+        assert bench.components([1], session)[0] == 3
 
 
 def test_chained_models_steps_and_a_design_for_each_point(bench, write):
@@ -63,14 +63,14 @@ def test_chained_models_steps_and_a_design_for_each_point(bench, write):
         limit_states: {late: {g: -p}, plain: {g: a}}
     """)
     with bench.open() as session:
-        members = session.members(np.array([[1.0, 2, 3, 4]]), np.array([[4.0, 16, 400, -1]]))
+        members = session.components(np.array([[1.0, 2, 3, 4]]), np.array([[4.0, 16, 400, -1]]))
     np.testing.assert_array_equal(members, [[-111, -122, np.nan, np.nan], [4, 16, 400, -1]])
     assert session.failures == 1
 
 
 def test_what_a_python_model_prints_stays_off_standard_output(bench, capfd):
     bench.write("python", "print('chatter'); os.write(1, b'from C')")
-    assert bench.members([1])[0] == 3
+    assert bench.components([1])[0] == 3
     assert capfd.readouterr() == ("", "chatter\nfrom C")
 
 
@@ -107,12 +107,12 @@ def test_each_model_has_its_own_imports_and_environment(bench, write):
         limit_states: {S: {g: S}, R: {g: R}}
     """)
     with bench.open() as session:
-        assert session.members(np.empty(0), np.ones((1, 1))).tolist() == [[11], [2]]
+        assert session.components(np.empty(0), np.ones((1, 1))).tolist() == [[11], [2]]
 
 
 def test_an_evaluator_asked_for_some_members_computes_only_those():
     problem = load(examples()["two_mode_beam"])
-    inner = Evaluator(problem, Session(problem, 1).members)
+    inner = Evaluator(problem, Session(problem, 1).components)
     z = problem.joint(problem.start).from_normal(np.ones((len(problem.random), 3)))
     every, some = inner(problem.start, z), Evaluator(problem, inner)(problem.start, z, (1,))
     assert some.tolist() == [[0] * 3, every[1].tolist()]

@@ -22,7 +22,7 @@ def members(bench, write):
             limit_states: {{each: {{g: y}}, all: {{g: total}}}}
         """)
         with bench.open() as session:
-            return session.members(session.problem.start, Q[:1]).tolist()
+            return session.components(session.problem.start, Q[:1]).tolist()
 
     return members
 

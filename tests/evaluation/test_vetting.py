@@ -23,22 +23,22 @@ def test_a_vectorized_function_that_mixes_its_points_is_refused_every_time(bench
     bench.write("vectorized", f"import numpy, warnings; warnings.simplefilter('ignore'); {body}")
     for _ in range(1 + ("min" in body)):  # the second finds the values in the journal
         with pytest.raises(ModelError, match=r"among other points and .* alone\. A vectorized function"):
-            bench.members(A, journal=bench.folder / "j")
+            bench.components(A, journal=bench.folder / "j")
 
 
 def test_a_mix_up_in_an_input_that_varies_only_later_is_found_then(bench):
     bench.write("vectorized", "b = b[0]")
     with bench.open() as session:
-        bench.members(A, session)
+        bench.components(A, session)
         with pytest.raises(ModelError, match="vectorized"):
-            session.members(np.array([2.0]), np.array([[1.0, 1], [2, 3]]))
+            session.components(np.array([2.0]), np.array([[1.0, 1], [2, 3]]))
 
 
 def test_round_off_passes_and_the_tests_are_few(bench):
     bench.write("vectorized", "import numpy; return (a * b * (1 + 1e-7 * (len(a) > 1))).astype('float32').squeeze()")
     with bench.open() as session:
         for _ in range(10):
-            bench.members(A, session)
+            bench.components(A, session)
     assert len(bench.calls) <= 10 + 4
     assert bench.notes == f"Model m ran {len(bench.calls) - 10} more times, to test it."
 
@@ -48,14 +48,14 @@ def test_a_value_that_differs_the_second_time_gets_one_note(bench, kind):
     bench.write(kind, "import random; b = b + 0.1 * random.random()")
     with bench.open() as session:
         for a in (A[:3], A[3:6]):
-            bench.members(a, session)
+            bench.components(a, session)
     assert bench.notes.count("not repeatable") == 1
 
 
 def test_a_slow_model_pays_for_one_repeat_however_many_runs_there_are(bench):
     bench.write("command")
-    bench.members([1, 2])
-    bench.members([3], seed=2)
+    bench.components([1, 2])
+    bench.components([3], seed=2)
     assert bench.calls == ["1.0", "2.0", "1.0", "3.0"]
     assert bench.notes == "Model m ran 1 more time, to test it."
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from rbo_cli import InputError, load
-from rbo_cli.problem.margins import Gate
+from rbo_cli.problem.expressions.system_function import Gate
 
 TEXT = """\
 design: {w: {start: 2, bounds: [-1, 4]}, t: {bounds: [1, 3]}}
@@ -29,7 +29,11 @@ def problem(tmp_path):
 
 
 def test_limit_states_and_systems_share_members(problem):
-    assert problem.margins == {"one": 0, "two": Gate(True, (1, 0)), "both": Gate(False, (0, Gate(True, (1, 0))))}
+    assert problem.system_functions == {
+        "one": 0,
+        "two": Gate(True, (1, 0)),
+        "both": Gate(False, (0, Gate(True, (1, 0)))),
+    }
     assert problem.targets == {"one": 0.01, "two": None, "both": 0.001}
 
 

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from rbo_cli import InputError, load
-from rbo_cli.problem.margins import combine
-from rbo_cli.problem.program import Program
+from rbo_cli.problem.expressions.program import Program
+from rbo_cli.problem.expressions.system_function import combine
 
 
 @pytest.fixture
@@ -37,6 +37,6 @@ def g_of():
     def g_of(problem, margin, **random):
         values = problem.named(problem.start) | {name: np.array(value, dtype=float) for name, value in random.items()}
         count = max(map(np.size, random.values()))
-        return combine(margin, Program(problem.graph, problem.members).table(values, count))
+        return combine(margin, Program(problem.graph, problem.components).table(values, count))
 
     return g_of

@@ -9,15 +9,15 @@ from scipy.optimize import brentq
 from scipy.special import ndtr
 
 from rbo_cli import solve
-from rbo_cli.problem.margins import combine
-from rbo_cli.problem.program import Program
+from rbo_cli.problem.expressions.program import Program
+from rbo_cli.problem.expressions.system_function import combine
 from rbo_cli.spec import load
 from rbo_cli.spec.gallery import examples
 
 
 def members_at(problem, design, u):
     z = problem.joint(np.array(list(design.values()))).from_normal(u)
-    return Program(problem.graph, problem.members)(design | dict(zip(problem.random, z, strict=True)))
+    return Program(problem.graph, problem.components)(design | dict(zip(problem.random, z, strict=True)))
 
 
 def test_every_example_loads_and_those_without_models_have_a_known_answer():
@@ -43,7 +43,7 @@ def test_the_optimum_uses_up_its_target(name):
     u = np.random.default_rng(1).standard_normal((len(problem.random), count))
     members = members_at(problem, OPTIMA[name].design, u)
     standard_errors_over = [
-        (np.mean(combine(problem.margins[state], members) < 0) - target) / np.sqrt(target / count)
+        (np.mean(combine(problem.system_functions[state], members) < 0) - target) / np.sqrt(target / count)
         for state, target in problem.targets.items()
         if target
     ]

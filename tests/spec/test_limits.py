@@ -75,4 +75,4 @@ def test_a_damaged_file_is_usable_or_refused_by_line(read, changes):
         assert all(re.search(r"p\.yaml:\d+: .+; .", line) for line in str(error).split("\n"))
         return
     assert len(problem.joint(problem.start).marginals) == len(problem.random)
-    assert problem.inputs(*problem.margins) <= {*problem.design, *problem.random}
+    assert problem.inputs(*problem.system_functions) <= {*problem.design, *problem.random}

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from rbo_cli.spec import limits
 from rbo_cli.spec.loader import OPTIONAL, REQUIRED
-from rbo_cli.spec.settings import CHOICES, RANGES
+from rbo_cli.spec.sections.settings import CHOICES, RANGES
 
 PAGE = (Path(__file__).parents[2] / "docs/problem-file.md").read_text(encoding="utf-8")
 EXAMPLE, ERRORS = (re.search(f"```{kind}\n(.*?)```", PAGE, re.DOTALL)[1] for kind in ("yaml", "text"))

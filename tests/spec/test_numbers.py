@@ -2,7 +2,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from rbo_cli.spec.expressions import parse
+from rbo_cli.spec.expressions.parser import parse
 from rbo_cli.spec.numbers import parse_number
 
 

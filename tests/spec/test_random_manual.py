@@ -5,12 +5,12 @@ from pathlib import Path
 
 import pytest
 
-from rbo_cli.problem.copulas import COPULAS
-from rbo_cli.problem.correlation import KERNELS
-from rbo_cli.problem.families import FAMILIES
-from rbo_cli.spec import cells
-from rbo_cli.spec.correlation import MEASURES
-from rbo_cli.spec.families import keys_of
+from rbo_cli.problem.dependence.copulas import COPULAS
+from rbo_cli.problem.dependence.correlation import KERNELS
+from rbo_cli.problem.distributions.families import FAMILIES
+from rbo_cli.spec.sections.correlation import MEASURES
+from rbo_cli.spec.sections.families import keys_of
+from rbo_cli.spec.tables import cells
 
 PAGE = (Path(__file__).parents[2] / "docs/random-variables.md").read_text(encoding="utf-8")
 

@@ -56,7 +56,7 @@ def test_a_search_that_leaps_to_where_all_fails_finds_its_way_back(write):
     assert any("says only pass or fail" in note for note in solution.notes)
 
 
-def test_one_design_climbs_the_same_ladder_and_says_what_it_saw(write):
+def test_one_design_climbs_the_same_stages_and_says_what_it_saw(write):
     result = reliability(load(write(TIE % (12, "", BAND))), at={"d": 6}, estimator="kriging", precision=0.15, seed=1)
     low, high = result.limit_states["tie"].interval
     assert low < FEATURES["band"][1](6) < high < 1.5 * low

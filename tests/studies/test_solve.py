@@ -8,8 +8,8 @@ from scipy.special import ndtr
 from rbo_cli import InputError, load, solve
 from rbo_cli.evaluation.expressions import Expressions
 from rbo_cli.events import Iteration
-from rbo_cli.solvers.dftr import DftrR
-from rbo_cli.solvers.sf import ScoreFunction
+from rbo_cli.solvers.gao_li.dftr import DftrR
+from rbo_cli.solvers.gao_li.score_function import ScoreFunction
 from rbo_cli.spec.gallery import examples
 
 BEAM = examples()["cantilever"].read_text()

@@ -1,0 +1,104 @@
+"""Each limit state's design point and partial factors, found by a search on g once its probability is known."""
+
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from rbo_cli.estimators.branches import branches
+from rbo_cli.estimators.differences import LONGEST_DIFFERENCE_STEP, MODEL_STEP, Differences, secants, shortest_step
+from rbo_cli.estimators.estimate import Estimate
+from rbo_cli.estimators.form.design_point import design_point
+from rbo_cli.estimators.sampling.chains import Function
+from rbo_cli.estimators.simulation.importance_factors import MOST_FITTED, importance_factors
+from rbo_cli.estimators.task import Task
+from rbo_cli.evaluation.evaluator import BudgetSpent
+from rbo_cli.problem.arrays import Array
+from rbo_cli.problem.expressions.system_function import SystemFunction, combine
+
+MODEL_SHARE = 0.1  # of the calls made so far, which the searches may add when a call runs a model
+FURTHER = 0.1  # standard deviations beyond a failing point, at which a search must have left its region
+SEARCHED = 3  # branches of a system: those whose tangents lie nearest to the origin
+
+
+def with_design_points(
+    task: Task, estimates: Mapping[str, Estimate], components: Function | None = None
+) -> dict[str, Estimate]:
+    """The estimates, with the design points that can be found and afforded. `components` may stand in for the true g.
+
+    A sample of fixed size gets none from the true g, since the user has said how many calls to make.
+    """
+    results = dict(estimates)
+    if components is None and task.samples:
+        return results
+    runs_models = components is None and bool(task.problem.models)
+    task = task.within(MODEL_SHARE * task.evaluator.calls) if runs_models else task
+    with suppress(BudgetSpent):
+        for name, estimate in estimates.items():
+            searched_already = estimate.interval is None
+            # Beyond all the failures that were seen, a model may well crash, and a surrogate only guesses.
+            far_out = not estimate.failing_point and (runs_models or components is not None)
+            if searched_already or far_out:
+                continue
+            if (u := _search(task, name, estimate, components or task.only(task.event(name)).components)) is not None:
+                results[name] = at_design_point(task, name, _explained(task, name, estimate, u), u)
+    return results
+
+
+def at_design_point(task: Task, name: str, estimate: Estimate, u: Array) -> Estimate:
+    """A partial factor is a variable's design value over its characteristic value."""
+    point, read = task.in_units(u), task.problem.reads(task.event(name))
+    factors = {key: point[key] / value for key, value in task.characteristic.items() if value and key in read}
+    return replace(estimate, design_point=point, factors=factors)
+
+
+def _explained(task: Task, name: str, estimate: Estimate, u: Array) -> Estimate:
+    """Among very many inputs, a design point shows each one's share far better than the failing samples do."""
+    if not estimate.pf or task.reads(task.event(name)).sum() <= MOST_FITTED:
+        return estimate
+    return replace(estimate, importance=importance_factors(task, name, [(1, u, u)]), failing_point=task.in_units(u))
+
+
+def _search(task: Task, name: str, estimate: Estimate, components: Function) -> Array | None:
+    """The nearest design point that the likeliest failing sample leads to, unless that sample is nearer still."""
+    start = np.zeros(task.dimension)
+    if estimate.failing_point:
+        start = task.joint.to_normal(np.array([*estimate.failing_point.values()])[:, None])[:, 0]
+    system = task.event(name)
+    found = (_of_branch(task, branch, components, start) for branch in _nearest(branches(system), components, start))
+    nearest = min((u for u in found if u is not None), key=np.linalg.norm, default=None)
+    if nearest is None or (estimate.beta or 0) <= 0 or np.linalg.norm(nearest) < np.linalg.norm(start) + FURTHER:
+        return nearest
+    return nearest if combine(system, components(start[:, None]))[0] >= 0 else None
+
+
+def _of_branch(task: Task, branch: SystemFunction, components: Function, start: Array) -> Array | None:
+    """Discrete variables stay as they are at the start, and those that the branch does not read at their medians."""
+    reads = task.reads(branch)
+    free = [row for row in np.flatnonzero(reads) if row not in task.joint.steps]
+    if not free:
+        return None
+
+    def whole(v: Array) -> Array:
+        u = np.repeat(np.where(reads, start, 0)[:, None], v.shape[1], axis=1)
+        u[free] = v
+        return u
+
+    g = Differences.sized(branch, lambda v: components(whole(v)), start[free], shortest_step(task.problem))
+    if g.step == LONGEST_DIFFERENCE_STEP:  # too rough to place a partial factor
+        return None
+    planes = design_point(g, start[free])
+    return whole(planes.u[:, None])[:, 0] if planes.converged else None
+
+
+def _nearest(parts: list[SystemFunction], components: Function, u: Array) -> list[SystemFunction]:
+    """The few branches that their tangents at u put nearest to the origin."""
+    if len(parts) <= SEARCHED:
+        return parts
+    values = components(u[:, None])[:, 0]
+    slopes = secants(components, u, MODEL_STEP, values)
+    with np.errstate(all="ignore"):
+        indices = (values - slopes @ u) / np.linalg.norm(slopes, axis=1)
+    order = np.argsort([combine(part, indices) for part in parts])
+    return [parts[index] for index in order[:SEARCHED]]

@@ -1,0 +1,1 @@
+"""Failure probabilities by Monte Carlo, importance sampling and subset simulation."""

@@ -1,0 +1,43 @@
+"""The estimator that needs no expert: count where failure is common, and go looking where it is rare."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from rbo_cli.estimators.estimate import Estimate
+from rbo_cli.estimators.sampling.mixtures import Proposal
+from rbo_cli.estimators.simulation.importance import importance
+from rbo_cli.estimators.simulation.monte_carlo import FIRST_LOOK, sobol, sobol_points, tallies_for
+from rbo_cli.estimators.simulation.subset import subset
+from rbo_cli.estimators.task import Estimates, Task
+
+PREVIEW_POINTS = FIRST_LOOK // 4  # points that only choose the estimator, so that the choice cannot bias the estimate
+COUNTABLE_PF = 0.04  # from about here, counting costs no more than finding the failure regions first
+SEARCH_CALLS = 3000  # with fewer, no failure region can be looked for, and counting at least gives a bound
+SUBSET_CALLS = 1e6  # that subset simulation needs to do better
+COUNTABLE_TARGET = 5e-3  # a target that the first sample can show met, if the probability is
+WELL_UNDER = 0.2  # of it
+
+
+def auto(task: Task, names: Sequence[str]) -> Estimates:
+    preview = tallies_for(task, names, "sobol")
+    for _ in sobol_points(task.branch(0), preview, Proposal())(int(min(PREVIEW_POINTS, task.evaluator.left / 4))):
+        pass
+    counted = [name for name in names if task.evaluator.left < SEARCH_CALLS or _countable(task, name, preview[name].pf)]
+    yield from sobol(task.branch(1), counted)
+
+    found: dict[str, Estimate] = {}
+    for name, found[name] in importance(task.branch(2), [name for name in names if name not in counted]):
+        yield name, found[name]
+    for index, (name, first) in enumerate(found.items()):
+        if not first.trusted and not first.nan_count and task.evaluator.left > SUBSET_CALLS:
+            second = dict(subset(replace(task.branch(3, index), samples=None), [name])).get(name)
+            # Its finding no failure cannot outweigh the failures that have been seen.
+            yield name, second if second and second.trusted and second.pf else first
+
+
+def _countable(task: Task, name: str, pf: float) -> bool:
+    """Whether failure is common, or else a search's check needs only a bound that few points can give."""
+    if pf >= COUNTABLE_PF:
+        return True
+    allowed = task.allowed(name)
+    return bool(task.finest) and (allowed is None or (allowed > COUNTABLE_TARGET and pf < WELL_UNDER * allowed))

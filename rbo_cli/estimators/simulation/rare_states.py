@@ -1,0 +1,98 @@
+"""Failures among the states of discrete variables. A rare state may hold nearly all of pf, with no slope to it."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+from scipy.special import log_ndtr
+
+from rbo_cli.estimators.sampling.chains import Function, Tail, subset_run
+from rbo_cli.estimators.sampling.cross_entropy import FEWEST_FAILING, REFINEMENTS, capped, spreads_of
+from rbo_cli.estimators.sampling.mixtures import EDGE, Gaussian, Proposal
+from rbo_cli.estimators.sampling.tilting import States, Tilt, Tilted
+from rbo_cli.estimators.task import Task
+from rbo_cli.problem.arrays import Array
+
+RARE_STATE = 0.01  # a likelier state has a dozen points in a subset run's first level, and is found without help
+MOST_STATES = 40  # a variable with more is as good as continuous, and its slope leads the way
+NEGLIGIBLE_STATE = 0.003  # of the probability found so far: a state that holds less is lost in the interval
+RANKING_POINTS = 60  # points that rank a state
+MOST_STATE_RUNS = 32  # each takes about 10,000 calls with its fit
+UNTILTED = 0.1  # the share of its own probability that each state keeps
+
+
+def discrete_variables(task: Task, names: Sequence[str]) -> list[States]:
+    """Those that these limit states read, and whose steps no other variable moves."""
+    if not task.joint.steps:
+        return []
+    reads = np.any([task.reads(task.event(name)) for name in names], axis=0)
+    own = {(task.axis(row), *jumps) for row, jumps in task.joint.steps.items() if reads[row] and len(jumps)}
+    return [States(axis, np.unique([-np.inf, *jumps, np.inf])) for axis, *jumps in sorted(own)]
+
+
+def rare_state_runs(
+    g: Function, variables: Sequence[States], found: float, floor: float, start: Array, rng: np.random.Generator
+) -> Iterator[tuple[Tilt, Tail]]:
+    """A subset run from points `start` of φ within each rare state that could add to the probability `found` so far.
+
+    It yields those that fail, each with the tilt into its state; their points and probabilities are given that state.
+    """
+    rare = [tilt for states in variables for tilt in _rare(states, max(floor, NEGLIGIBLE_STATE * found))]
+    rare.sort(key=lambda tilt: -_log_threat(g, tilt, start[:, :RANKING_POINTS]))
+    for tilt in rare[:MOST_STATE_RUNS]:
+        probability = probability_of(tilt)
+        if (lowest := max(floor, NEGLIGIBLE_STATE * found) / probability) >= 1:
+            continue
+        tail = subset_run(within(g, tilt), start, rng, floor=lowest)
+        if tail.failed:
+            found = max(found, probability * tail.probability)
+            yield tilt, tail
+
+
+def within(g: Function, tilt: Tilt) -> Function:
+    return lambda v: g(tilt.enter(v))
+
+
+def probability_of(tilt: Tilt) -> float:
+    """Of the one state that it leads into."""
+    return float(tilt.shares @ tilt.states.probabilities)
+
+
+def with_likely_states(
+    g: Function, first: Tilted, variables: Sequence[States], dimension: int, size: int, rng: np.random.Generator
+) -> Tilted:
+    """Half of the samples go to a proposal that has each state as often as the failures do: the cross-entropy method.
+
+    It serves where many combinations of states fail, as when any three of ten parts are faulty.
+    """
+    variables = list({states.axis: states for states in variables}.values())
+    mixture = first
+    for _ in range(REFINEMENTS):
+        u = mixture.draw(rng.uniform(EDGE, 1, (dimension, size)))
+        u = u[:, g(u) < 0]
+        if u.shape[1] < FEWEST_FAILING:
+            break
+        weights = capped(np.exp(mixture.log_weight(u)), len(variables))
+        weights /= weights.sum()
+        centre, tilts = u @ weights, []
+        for states in variables:
+            frequencies = np.bincount(states.of(u), weights, len(states.probabilities))
+            tilts.append(Tilt(states, (1 - UNTILTED) * frequencies + UNTILTED * states.probabilities))
+            centre[states.axis] = 0
+        shifted = Proposal((Gaussian.round(centre),), (1.0,))
+        mixture = Tilted([*first.proposals, shifted], [*first.tilts, tilts], np.append(first.shares, 1) / 2)
+    return mixture
+
+
+def _rare(states: States, least: float) -> list[Tilt]:
+    """The tilt into each rare state that is likelier than `least`."""
+    probabilities = states.probabilities
+    if np.count_nonzero(probabilities > least) > MOST_STATES:
+        return []
+    rare = np.flatnonzero((least < probabilities) & (probabilities < RARE_STATE)).tolist()
+    return [Tilt(states, np.eye(1, len(probabilities), state)[0]) for state in rare]
+
+
+def _log_threat(g: Function, tilt: Tilt, points: Array) -> float:
+    """ln of the probability of failing in a state, if g were normal there."""
+    values = g(tilt.enter(points))
+    return float(np.log(probability_of(tilt)) + log_ndtr(-np.median(values) / spreads_of(values[None])[0]))

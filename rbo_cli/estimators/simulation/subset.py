@@ -1,0 +1,65 @@
+"""Subset simulation, with an error bar from independent runs, since one run's own error formula is too hopeful."""
+
+from collections.abc import Iterator, Sequence
+from itertools import count
+from math import log
+
+import numpy as np
+
+from rbo_cli.estimators.sampling.chains import CHAIN_LENGTH, Tail, subset_run
+from rbo_cli.estimators.sampling.cross_entropy import spreads_of, standardized
+from rbo_cli.estimators.sampling.points import normal
+from rbo_cli.estimators.simulation.failure_regions import DEEPEST, preview
+from rbo_cli.estimators.simulation.importance import never_seen
+from rbo_cli.estimators.simulation.monte_carlo import tallies_for
+from rbo_cli.estimators.simulation.sequential import sample
+from rbo_cli.estimators.simulation.tally import COPIES, Hits
+from rbo_cli.estimators.task import Estimates, Task
+from rbo_cli.problem.expressions.system_function import combine
+
+SIZE = 1000  # points per level in the first runs
+SMALLEST_LEVEL = 2 * CHAIN_LENGTH  # two chains
+CALLS_SPARE = 1.5  # on the calls that a run is expected to take, so that a budget ends between runs
+
+
+def subset(task: Task, names: Sequence[str]) -> Estimates:
+    for index, name in enumerate(names):
+        for part, _ in task.branch(index).apart([name]):
+            yield from _one(part.only(part.event(name)), name)
+
+
+def _one(task: Task, name: str) -> Estimates:
+    system, runs = task.event(name), count(1)
+    g = standardized(system, task.components, spreads_of(preview(task.branch(0))))
+
+    def run(size: int) -> Tail:
+        rng = task.rng(next(runs))
+        return subset_run(g, normal(rng, task.dimension, size), rng, floor=DEEPEST)
+
+    trial = run(SIZE)
+    if not trial.failed:
+        yield from never_seen(task.branch(0, 0), [name], "subset", trial.probability, trial.flat)
+        return
+    levels = 2 - log(trial.probability) / log(CHAIN_LENGTH)
+    tallies = tallies_for(task, [name], "subset", weighted=True)
+
+    def extend(more: int) -> Iterator[None]:
+        """`more` counts the points of one level, over all the copies."""
+        while more >= COPIES * CHAIN_LENGTH:
+            affordable = task.evaluator.left / (COPIES * levels * CALLS_SPARE)
+            size = int(min(max(more / COPIES, SMALLEST_LEVEL), task.block, affordable)) // CHAIN_LENGTH * CHAIN_LENGTH
+            if size < SMALLEST_LEVEL:
+                return
+            for copy in range(COPIES):
+                tallies[name].add(hits(run(size), copy, size))
+            yield
+            more -= COPIES * size
+
+    def hits(tail: Tail, copy: int, size: int) -> Hits:
+        values = tail.g if tail.failed else tail.g[:0]
+        if np.isinf(values).any():  # the subset run ranked NaN as −∞; tell them apart again
+            values = combine(system, task.components(tail.u))
+        weights = np.full(len(values), tail.probability * size / len(tail.g))
+        return Hits(size, np.full(len(values), copy), weights, values, tail.u[:, : len(values)])
+
+    yield from sample(task, tallies, extend, COPIES * SIZE)

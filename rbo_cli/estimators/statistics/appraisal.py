@@ -1,0 +1,205 @@
+"""A design's cost and constraints where they hold statistics: from fresh points, with intervals and verdicts."""
+
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
+
+import numpy as np
+
+from rbo_cli.estimators.estimate import Estimate, Verdict
+from rbo_cli.estimators.statistics.estimate import Appraisal, ConstraintVerdict, StatisticEstimate
+from rbo_cli.estimators.statistics.estimators import (
+    Probability,
+    SampleStatistics,
+    StatisticEstimator,
+    components_at_means,
+    nominal,
+)
+from rbo_cli.estimators.task import Estimator, Task
+from rbo_cli.evaluation.evaluator import BudgetSpent
+from rbo_cli.problem.arrays import TINY, Array
+from rbo_cli.problem.expressions.expression import Expression
+from rbo_cli.problem.problem import Constraint, Problem
+
+MOST_LOOKS = 4
+COST_SHARE = 0.05  # of the task's precision, which is a probability's, is wanted of the cost: 0.1% for 2%
+COST_FINEST, VERDICT_FINEST = 0.5, 0.25  # of the same: the finest that a probability is measured, for each purpose
+INEQUALITY_TOLERANCE = 1e-9  # of the sides of an inequality, by which it may miss
+EQUALITY_TOLERANCE = 1e-3  # of the sides of an equality, within which they count as equal
+UNKNOWN = StatisticEstimate(np.nan, trusted=False, note="too few calls were allowed to estimate it")
+MOST_NARROWING = 1e6  # stands for an endless factor, where an interval has no end
+
+Sampler = Callable[[Task, Sequence[str]], StatisticEstimator]  # for the means, standard deviations and quantiles
+
+
+class Propagation:
+    """Some expressions at the statistics' values, and how far the ends of each statistic's interval move them.
+
+    The moves of different statistics are added up, which holds however their errors are correlated.
+    """
+
+    def __init__(
+        self, problem: Problem, x: Array, figures: Mapping[str, StatisticEstimate], wanted: Sequence[Expression]
+    ) -> None:
+        self.keys = list(figures)
+        table = np.outer([figure.value for figure in figures.values()], np.ones(1 + 2 * len(figures)))
+        for row, figure in enumerate(figures.values()):
+            table[row, 1 + 2 * row : 3 + 2 * row] = figure.interval or figure.value
+        found = problem.compile(wanted)(problem.named(x) | dict(zip(figures, table, strict=True)))
+        self.table = np.array([np.broadcast_to(values, table.shape[1]) for values in found])
+
+    def value(self, signs: Sequence[int]) -> float:
+        """Of the expressions' sum with these signs."""
+        return float(np.dot(signs, self.table[:, 0]))
+
+    def moves(self, signs: Sequence[int]) -> tuple[Array, Array]:
+        """The farthest that each statistic takes that sum down, and up."""
+        with np.errstate(invalid="ignore"):
+            moves = (np.dot(signs, self.table[:, 1:]) - self.value(signs)).reshape(-1, 2)
+        return np.maximum(-moves.min(axis=1), 0), np.maximum(moves.max(axis=1), 0)
+
+    def interval(self, signs: Sequence[int]) -> tuple[float, float]:
+        down, up = self.moves(signs)
+        return self.value(signs) - float(down.sum()), self.value(signs) + float(up.sum())
+
+    def narrowing(self, signs: Sequence[int], allowed: float) -> dict[str, float]:
+        """The factor by which each statistic's interval must shrink, so that together they move the sum this little."""
+        moves = np.nan_to_num(np.maximum(*self.moves(signs)), nan=np.inf)
+        if moves.sum() <= allowed or not np.isfinite(allowed):
+            return {}
+        share = max(allowed, TINY) / np.count_nonzero(moves)
+        wide = {key: move for key, move in zip(self.keys, moves.tolist(), strict=True) if move > share}
+        return {key: min(move / share, MOST_NARROWING) for key, move in wide.items()}
+
+
+def appraise(
+    task: Task,
+    estimates: Mapping[str, Estimate],
+    estimator: Estimator,
+    at_means: Callable[[Task], Array] = components_at_means,
+    sample: Sampler = SampleStatistics,
+) -> Appraisal:
+    """Measure the statistics until the cost is precise and each constraint has its verdict.
+
+    `estimates` are those that the limit states already have. The k-th look spends 1 / (k (k + 1)) of the risk.
+    """
+    problem = task.problem
+    if not problem.statistics:
+        return Appraisal(problem.cost_at(task.x) if problem.cost else None)
+    figures, sources = dict.fromkeys(problem.statistics, UNKNOWN), list[StatisticEstimator]()
+    with suppress(BudgetSpent):
+        if exact := keys_of(problem, "nominal"):
+            figures |= nominal(task, exact, at_means(task))
+        sources = estimators_for(task, list(problem.statistics), estimates, estimator, sample)
+    for look in range(1, MOST_LOOKS + 1):
+        for source in sources:
+            figures |= source.figures(task.risk / (look * (look + 1)))
+        if look == MOST_LOOKS or not _narrow(task, sources, figures, task.risk / ((look + 1) * (look + 2))):
+            break
+    verdicts = {
+        rule.text: constraint_verdict(problem, task.x, figures, rule) for rule in estimated_constraints(problem)
+    }
+    finer = {source.name: source.estimate for source in sources if isinstance(source, Probability)}
+    return Appraisal(*_cost(problem, task.x, figures), figures, verdicts, finer)
+
+
+def keys_of(problem: Problem, *kinds: str) -> list[str]:
+    return [key for key, statistic in problem.statistics.items() if statistic.kind in kinds]
+
+
+def statistics_in(problem: Problem, *expressions: Expression) -> list[str]:
+    read = problem.graph.inputs([problem.graph.add(expression) for expression in expressions])
+    return [key for key in problem.statistics if key in read]
+
+
+def estimated_constraints(problem: Problem) -> list[Constraint]:
+    return [rule for rule in problem.constraints if statistics_in(problem, rule.small, rule.large)]
+
+
+def estimators_for(
+    task: Task,
+    keys: Sequence[str],
+    estimates: Mapping[str, Estimate],
+    estimator: Estimator,
+    sample: Sampler = SampleStatistics,
+) -> list[StatisticEstimator]:
+    probabilities = [key for key in keys_of(task.problem, "pf") if key in keys]
+    sources: list[StatisticEstimator] = [
+        Probability(task.branch(0, index), key, estimator, estimates) for index, key in enumerate(probabilities)
+    ]
+    if sampled := [key for key in keys_of(task.problem, "mean", "std", "quantile") if key in keys]:
+        sources.append(sample(task.branch(1), sampled))
+    return sources
+
+
+def constraint_verdict(
+    problem: Problem, x: Array, figures: Mapping[str, StatisticEstimate], rule: Constraint
+) -> ConstraintVerdict:
+    read = {key: figures[key] for key in statistics_in(problem, rule.small, rule.large)}
+    propagation = Propagation(problem, x, read, [rule.small, rule.large])
+    (low, high), (small, large) = propagation.interval([1, -1]), propagation.table[:, 0].tolist()
+    slack = (EQUALITY_TOLERANCE if rule.equality else INEQUALITY_TOLERANCE) * max(abs(small), abs(large))
+    verdict: Verdict = "inconclusive"
+    bounded = all(one.interval or problem.statistics[key].kind == "nominal" for key, one in read.items())  # not FORM's
+    if bounded and all(figure.trusted for figure in read.values()):
+        if rule.equality and low <= slack and high >= -slack:
+            verdict = "met"
+        elif rule.equality or low > slack:
+            verdict = "violated"
+        elif high <= slack:
+            verdict = "met"
+    exact = not any(figure.interval for figure in read.values())
+    if statistics_in(problem, rule.small):
+        return ConstraintVerdict(small, large, None if exact else (large + low, large + high), verdict)
+    return ConstraintVerdict(large, small, None if exact else (small - high, small - low), verdict)
+
+
+def _narrow(
+    task: Task, sources: Sequence[StatisticEstimator], figures: Mapping[str, StatisticEstimate], risk: float
+) -> bool:
+    """Narrow the intervals that leave the cost vague or a verdict open. False if none could be."""
+    problem, demands = task.problem, []
+    if problem.cost:
+        read = {key: figures[key] for key in statistics_in(problem, problem.cost)}
+        propagation = Propagation(problem, task.x, read, problem.cost_parts)
+        allowed = COST_SHARE * task.precision * np.abs(propagation.table[:, 0]).sum()
+        demands.append((propagation.narrowing([1] * len(problem.cost_parts), allowed), COST_FINEST * task.precision))
+    for rule in estimated_constraints(problem):
+        if rule.equality or constraint_verdict(problem, task.x, figures, rule).verdict == "inconclusive":
+            read = {key: figures[key] for key in statistics_in(problem, rule.small, rule.large)}
+            propagation = Propagation(problem, task.x, read, [rule.small, rule.large])
+            # Half the gap, since the next estimate may well lie nearer to the limit.
+            allowed = (
+                EQUALITY_TOLERANCE * np.abs(propagation.table[:, 0]).max()
+                if rule.equality
+                else abs(propagation.value([1, -1])) / 2
+            )
+            demands.append((propagation.narrowing([1, -1], allowed), task.finest or VERDICT_FINEST * task.precision))
+    demands.append(({key: 2.0 for key, figure in figures.items() if not figure.trusted}, task.precision))
+
+    narrowed = False
+    for source in sources:
+        if mine := [(factors[key], finest) for factors, finest in demands for key in source.keys if key in factors]:
+            factor, finest = max(factor for factor, _ in mine), min(finest for _, finest in mine)
+            narrowed |= source.narrow(factor, finest, risk)
+    return narrowed
+
+
+def _cost(
+    problem: Problem, x: Array, figures: Mapping[str, StatisticEstimate]
+) -> tuple[float | None, tuple[float, float] | None, dict[str, float]]:
+    """The cost, its interval if it is estimated, and its parts if it holds statistics and has several."""
+    if not problem.cost:
+        return None, None, {}
+    read = {key: figures[key] for key in statistics_in(problem, problem.cost)}
+    propagation, signs = Propagation(problem, x, read, problem.cost_parts), [1] * len(problem.cost_parts)
+    if not np.isfinite(propagation.value(signs)):
+        return None, None, {}
+    parts: dict[str, float] = {}
+    for part, value in zip(problem.cost_parts, propagation.table[:, 0].tolist(), strict=True):
+        parts[part.text] = parts.get(part.text, 0) + value
+    estimated = any(figure.interval for figure in read.values())
+    return (
+        propagation.value(signs),
+        propagation.interval(signs) if estimated else None,
+        parts if read and parts.keys() > {problem.cost_parts[0].text} else {},
+    )

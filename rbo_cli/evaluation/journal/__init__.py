@@ -1,0 +1,1 @@
+"""The store of a model's calls, from which a run resumes."""

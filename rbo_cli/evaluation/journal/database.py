@@ -1,0 +1,189 @@
+"""Finished calls in a SQLite file, so that none is ever paid for twice.
+
+A run is resumed by running it again from its seed: it asks for the same points, and finds them here.
+"""
+
+import json
+import sqlite3
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TypeVar
+
+import numpy as np
+
+from rbo_cli.errors import InputError, ModelError
+from rbo_cli.evaluation.execution import choose_seed
+from rbo_cli.evaluation.journal.storage import NOT_A_JOURNAL, advice
+from rbo_cli.problem.arrays import Array
+
+T = TypeVar("T")
+
+APPLICATION = int.from_bytes(b"RBOJ")
+FORMAT = 1
+TABLES = (
+    # `variables` names the numbers in the `point` of the run's calls. Calls up to `horizon` were here before the run.
+    "runs (id INTEGER PRIMARY KEY, study TEXT, seed TEXT, variables TEXT, horizon INTEGER, UNIQUE (study, seed))",
+    "decisions (run INTEGER, key TEXT, value TEXT, PRIMARY KEY (run, key))",
+    # `result` is the outputs or, as text, why there are none. Numbers are little-endian doubles.
+    "calls (id INTEGER PRIMARY KEY, run INTEGER, model TEXT, inputs BLOB, result BLOB, point BLOB, "
+    "UNIQUE (model, inputs))",
+)
+# rbo 0.1 has the same format without these, and reads a journal that has them.
+LATER_TABLES = (
+    # A call's `model` is, or starts with, the key of a version. `digest` is of the model's description.
+    "versions (key TEXT PRIMARY KEY, digest TEXT)",
+    "loaded (version TEXT, path TEXT, content TEXT, generated INTEGER, PRIMARY KEY (version, path, content))",
+)
+EVERY_RUN = 0  # in place of a run, for a decision that holds for all
+
+
+def pack(values: Array) -> bytes:
+    return values.astype("<f8").tobytes()
+
+
+def key(inputs: Array) -> bytes:
+    return pack(inputs + 0.0)  # adding zero makes -0.0 the same key as 0.0
+
+
+def unpack(blob: bytes) -> Array:
+    return np.frombuffer(blob, "<f8")
+
+
+class Journal:
+    """One run's hold on the file. The lock is the operating system's, so it ends with the process."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        written = [file.stat().st_mtime for file in (path, Path(f"{path}-wal")) if file.is_file()]
+        with self._explained(InputError):
+            self._database = sqlite3.connect(path, timeout=1.0)
+            try:
+                self._claim()
+                self._extend(max(written, default=None))
+            except BaseException:
+                self.close()
+                raise
+
+    def join(self, study: str, variables: Sequence[str], seed: int | None) -> None:
+        """Joins the run of this study and seed, or with no seed the study's latest run, or else begins one."""
+        self._variables = list(variables)
+        execute = self._database.execute
+        with self._explained(InputError), self._database:
+            latest = execute("SELECT seed FROM runs WHERE study = ? ORDER BY id DESC", (study,)).fetchone()
+            if self._just_extended:  # its studies were named in another way, so the latest is the best guess
+                latest = execute("SELECT seed FROM runs ORDER BY id DESC").fetchone()
+            self.seed = seed = int(latest[0]) if latest and seed is None else choose_seed(seed)
+            insert = "INSERT OR IGNORE INTO runs SELECT NULL, ?, ?, ?, coalesce(max(id), 0) FROM calls"
+            self.resumed = not execute(insert, (study, str(seed), json.dumps(self._variables))).rowcount
+            query = "SELECT id, horizon FROM runs WHERE study = ? AND seed = ?"
+            self._run, self._horizon = execute(query, (study, str(seed))).fetchone()
+
+    def close(self) -> None:
+        self._database.close()
+
+    def count(self, versions: Sequence[str]) -> tuple[int, int]:
+        """How many calls are of these versions, and how many of others."""
+        with self._explained(InputError):
+            counts = dict(self._database.execute("SELECT model, count(*) FROM calls GROUP BY model"))
+        ours = sum(count for model, count in counts.items() if model.startswith(tuple(versions)))
+        return ours, sum(counts.values()) - ours
+
+    def find(self, model: str, inputs: Iterable[bytes], earlier: bool = False) -> list[bytes | str | None]:
+        """The result for each of the inputs, if any; with `earlier`, only those from before this run first began."""
+        query = "SELECT result, id FROM calls WHERE model = ? AND inputs = ?"
+        with self._explained(ModelError):
+            rows = [self._database.execute(query, (model, one)).fetchone() for one in inputs]
+        return [row[0] if row and (row[1] <= self._horizon or not earlier) else None for row in rows]
+
+    def store(self, calls: Iterable[tuple[str, bytes, bytes | str, bytes]], costly: bool) -> None:
+        """(model, inputs, result, point). Any commit survives a kill; a costly one is synced, for a power cut."""
+        with self._explained(ModelError), self._database:
+            self._database.execute(f"PRAGMA synchronous = {'FULL' if costly else 'NORMAL'}")
+            self._database.executemany(f"INSERT INTO calls VALUES (NULL, {self._run}, ?, ?, ?, ?)", calls)
+
+    def remember(self, key: str, decide: Callable[[], T], shared: bool = False) -> T:
+        """What this run, or with `shared` any run, has decided, or else `decide()`."""
+        run = EVERY_RUN if shared else self._run
+        query = "SELECT value FROM decisions WHERE run = ? AND key = ?"
+        with self._explained(ModelError):
+            if row := self._database.execute(query, (run, key)).fetchone():
+                return json.loads(row[0])
+        text = json.dumps(decide())
+        with self._explained(ModelError), self._database:
+            self._database.execute("INSERT INTO decisions VALUES (?, ?, ?)", (run, key, text))
+        return json.loads(text)  # as a resumed run will see it
+
+    def versions(self, digest: str) -> dict[str, list[tuple[str, str, bool]]]:
+        """The versions of a model so described, oldest first, each with its files: (path, content, generated)."""
+        execute = self._database.execute
+        query = "SELECT path, content, generated FROM loaded WHERE version = ?"
+        with self._explained(InputError):
+            keys = execute("SELECT key FROM versions WHERE digest = ? ORDER BY rowid", (digest,)).fetchall()
+            return {row[0]: execute(query, row).fetchall() for row in keys}
+
+    def add_version(self, version: str, digest: str, files: Iterable[tuple[str, str, bool]]) -> None:
+        """Or add more files to one that is there."""
+        with self._explained(ModelError), self._database:
+            self._database.execute("INSERT OR IGNORE INTO versions VALUES (?, ?)", (version, digest))
+            rows = [(version, *file) for file in files]
+            self._database.executemany("INSERT OR IGNORE INTO loaded VALUES (?, ?, ?, ?)", rows)
+
+    def calls_of(self, model: str) -> list[tuple[int, bytes, bytes | str]]:
+        """(id, inputs, result) of the calls whose key starts so."""
+        with self._explained(InputError):
+            return self._database.execute(
+                "SELECT id, inputs, result FROM calls WHERE model GLOB ?", (f"{model}*",)
+            ).fetchall()
+
+    def move(self, calls: Iterable[int], old: str, new: str) -> None:
+        with self._explained(InputError), self._database:
+            rows = [(old, new, call) for call in calls]
+            self._database.executemany("UPDATE OR IGNORE calls SET model = replace(model, ?, ?) WHERE id = ?", rows)
+
+    def earlier_points(self) -> Array:
+        """(variables, points) from before this run first began, of the runs that had all of today's variables."""
+        query = "SELECT variables, point FROM calls JOIN runs ON run = runs.id WHERE calls.id <= ?"
+        with self._explained(ModelError):
+            rows = self._database.execute(query, (self._horizon,)).fetchall()
+        points = set()
+        for variables, point in rows:
+            values = dict(zip(json.loads(variables), unpack(point).tolist(), strict=True))
+            if values.keys() >= set(self._variables):
+                points.add(tuple(values[name] for name in self._variables))
+        # Sorted, because the order in which calls finished depends on the workers.
+        return np.array(sorted(points)).reshape(-1, len(self._variables)).T
+
+    def _claim(self) -> None:
+        execute = self._database.execute
+        # With an exclusive lock, the write-ahead log needs no shared memory, which network file systems lack.
+        execute("PRAGMA locking_mode = EXCLUSIVE")
+        application, version = (execute(f"PRAGMA {name}").fetchone()[0] for name in ("application_id", "user_version"))
+        empty = not application and not execute("SELECT 1 FROM sqlite_master").fetchone()
+        if not empty and application != APPLICATION:
+            raise InputError(f"cannot use the journal {self.path}: {NOT_A_JOURNAL}")
+        if not empty and version != FORMAT:
+            raise InputError(
+                f"cannot use the journal {self.path}: it has format {version}, and this rbo reads format {FORMAT}; "
+                "choose another --journal"
+            )
+        execute("PRAGMA journal_mode = WAL")
+        if empty:
+            marks = [f"PRAGMA application_id = {APPLICATION}", f"PRAGMA user_version = {FORMAT}"]
+            tables = [f"CREATE TABLE {table}" for table in (*TABLES, *LATER_TABLES)]
+            self._database.executescript("; ".join(["BEGIN", *marks, *tables, "COMMIT"]))
+
+    def _extend(self, written: float | None) -> None:
+        """Add the tables that a journal of rbo 0.1 lacks, and keep the time at which that last wrote to it."""
+        self._just_extended = not self._database.execute("SELECT 1 FROM sqlite_master WHERE name = 'loaded'").fetchone()
+        until = self.remember("unversioned until", lambda: written if self._just_extended else None, shared=True)
+        self.unversioned_until: float | None = until
+        for table in LATER_TABLES:
+            self._database.execute(f"CREATE TABLE IF NOT EXISTS {table}")
+
+    @contextmanager
+    def _explained(self, kind: type[Exception]) -> Iterator[None]:
+        try:
+            yield
+        except sqlite3.DatabaseError as error:
+            raise kind(f"cannot use the journal {self.path} ({error}): {advice(self.path, error)}") from None

@@ -1,0 +1,1 @@
+"""All the random variables together: correlations, copulas and conditional distributions."""

@@ -1,0 +1,170 @@
+"""The random variables' joint distribution at any design."""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from functools import cached_property
+from graphlib import TopologicalSorter
+from typing import NamedTuple
+
+import numpy as np
+
+from rbo_cli.errors import InputError
+from rbo_cli.problem.dependence.blocks import Block, blocks, updated
+from rbo_cli.problem.dependence.conditional import LikeVariables
+from rbo_cli.problem.dependence.correlation import Correlation, Link, connected, link
+from rbo_cli.problem.dependence.joint import Joint
+from rbo_cli.problem.dependence.nataf import conversion_key
+from rbo_cli.problem.distributions import statement
+from rbo_cli.problem.distributions.marginal import Marginal, ParameterError
+from rbo_cli.problem.expressions.program import Graph, Program
+from rbo_cli.problem.variable import RandomVariable
+
+Design = Mapping[str, float]
+
+
+class Joints:
+    """Builds the joint distribution for each design, and of it only what the design has changed."""
+
+    def __init__(self, random: Mapping[str, RandomVariable], correlation: Sequence[Correlation], graph: Graph) -> None:
+        self._random, self._graph = random, graph
+        self._row = {name: row for row, name in enumerate(random)}
+        self._nodes = {name: [graph.add(e) for e in variable.expressions] for name, variable in random.items()}
+        reads = {name: graph.inputs(nodes) for name, nodes in self._nodes.items()}
+        self._movers = {name: {each for each in read if each not in random} for name, read in reads.items()}
+        parents = {name: frozenset(read - self._movers[name]) for name, read in reads.items()}
+        order = TopologicalSorter({name: found for name, found in parents.items() if found}).static_order()
+        self.parents = {name: parents[name] for name in order if parents[name]}  # each after its own
+        self.discrete = frozenset(name for name, variable in random.items() if variable.discrete)
+        self._moves: dict[str, list[str]] = {}  # for each design variable, those it moves that have no parents
+        for name in random:
+            for mover in () if parents[name] else self._movers[name]:
+                self._moves.setdefault(mover, []).append(name)
+        self._groups = connected(correlation)
+        self._programs: dict[str, Program] = {}
+        self._latest = _Built({}, {}, [], [None] * len(self._groups), None)
+
+    def at(self, design: Design) -> Joint:
+        latest = self._latest  # read once, as another thread may be at another design
+        if latest.joint and latest.design == design:
+            return latest.joint
+        stale = {name for key, _ in design.items() - latest.design.items() for name in self._moves.get(key, ())}
+        changed = {name: self._marginal(name, design) for name in sorted(stale, key=self._row.__getitem__)}
+        moved = latest.marginals | changed
+        moved_blocks = updated(latest.blocks, {self._row[name]: marginal for name, marginal in changed.items()})
+        links = [
+            old if old and not self._converts_anew(group, latest.marginals, changed) else self._link(group, moved)
+            for group, old in zip(self._groups, latest.links, strict=True)
+        ]
+        conditionals = [like.conditional(design) for like in self._like_conditionals]
+        joint = Joint(self._fixed_blocks + moved_blocks, links, conditionals)
+        self._latest = _Built(dict(design), moved, moved_blocks, links, joint)
+        return joint
+
+    def with_parents(self, names: Iterable[str]) -> set[str]:
+        """The names, and all the random variables that their distributions depend on."""
+        found = set(names)
+        waiting = [name for name in found if name in self.parents]
+        while waiting:
+            new = self.parents[waiting.pop()] - found
+            found |= new
+            waiting += [name for name in new if name in self.parents]
+        return found
+
+    def characteristic(self, design: Design) -> dict[str, float]:
+        """Of each variable that has one. A conditional variable's is taken with its parents at their medians."""
+        medians = self.at(design).from_normal(np.zeros((len(self._random), 1)))[:, 0]
+        point, found = {**design, **dict(zip(self._random, medians, strict=True))}, {}
+        for name, variable in self._random.items():
+            if variable.entries(*statement.CHARACTERISTIC):
+                given = variable.given(self._values(name, point))
+                with self._blame(name, design):
+                    found[name] = float(statement.characteristic(variable.family, given))
+        return found
+
+    def barriers(self, design: Design) -> dict[str, str]:
+        """The design variables along which reweighting and the score function are invalid, each with the reason."""
+        joint = self.at(design)
+        reasons: dict[str, str] = {}
+        bound = {row for each in joint.links if not each.has_density for row in each.rows}
+        for (name, variable), marginal in zip(self._random.items(), joint.marginals, strict=True):
+            movers = self._movers[name]
+            if name in self.parents:
+                reason = "moves a variable that depends on others"
+            elif variable.discrete:
+                reason = "moves a discrete variable"
+            elif self._row[name] in bound:
+                reason = "moves a variable in a copula, or one that others all but fix"
+            else:
+                reason = "moves a distribution's support"
+                if movers and marginal.fixed_support:
+                    movers = self._graph.inputs([self._graph.add(e) for e in variable.entries("truncate", "lower")])
+            reasons |= dict.fromkeys(movers, reason)
+        return {name: reasons[name] for name in design if name in reasons}
+
+    @cached_property
+    def _fixed(self) -> dict[str, Marginal]:
+        """The variables that nothing moves. Equal ones share a marginal."""
+        found: dict[str, Marginal] = {}
+        built: dict[tuple[object, ...], Marginal] = {}
+        for name, variable in self._random.items():
+            if not self._movers[name] and name not in self.parents:
+                if (key := (variable.kind, *self._nodes[name])) not in built:
+                    built[key] = self._marginal(name, {})
+                found[name] = built[key]
+        return found
+
+    @cached_property
+    def _fixed_blocks(self) -> list[Block]:
+        return blocks({self._row[name]: marginal for name, marginal in self._fixed.items()})
+
+    @cached_property
+    def _like_conditionals(self) -> list[LikeVariables]:
+        """In runs of one kind, none of which reads another of its run."""
+        runs: list[tuple[RandomVariable, dict[str, list[int]]]] = []
+        for name, parents in self.parents.items():
+            variable = self._random[name]
+            if not runs or runs[-1][0].kind != variable.kind or not runs[-1][1].keys().isdisjoint(parents):
+                runs.append((variable, {}))
+            runs[-1][1][name] = self._nodes[name]
+        return [LikeVariables(first, nodes, self.parents, self._row, self._graph) for first, nodes in runs]
+
+    def _values(self, name: str, point: Mapping[str, float]) -> list[float]:
+        """Those of a variable's expressions."""
+        if name not in self._programs:
+            self._programs[name] = Program(self._graph, self._nodes[name])
+        return [*map(float, self._programs[name](point))]
+
+    def _marginal(self, name: str, design: Design) -> Marginal:
+        with self._blame(name, design):
+            return self._random[name].marginal(self._values(name, design))
+
+    def _link(self, group: Sequence[Correlation], moved: dict[str, Marginal]) -> Link:
+        try:
+            return link(group, self._row, self._fixed | moved)
+        except ParameterError as error:
+            raise InputError(f"{group[0].place}: {error}") from None
+
+    @staticmethod
+    def _converts_anew(group: Sequence[Correlation], old: Mapping[str, Marginal], new: Mapping[str, Marginal]) -> bool:
+        """Whether a variable with a Pearson coefficient has changed its shape."""
+        named = (name for entry in group if entry.measure == "pearson" for name in entry.names if name in new)
+        return any(conversion_key(new[name]) != conversion_key(old[name]) for name in named)
+
+    @contextmanager
+    def _blame(self, name: str, design: Design) -> Iterator[None]:
+        try:
+            yield
+        except ParameterError as error:
+            at = ", ".join(f"{key} = {value:g}" for key, value in design.items() if key in self._movers[name])
+            advice = f" (at {at}; keep the start and the bounds where the parameters make sense)" if at else ""
+            raise InputError(f"{self._random[name].place}: random variable {name}: {error}{advice}") from None
+
+
+class _Built(NamedTuple):
+    """The last joint distribution, with the parts that the next may reuse."""
+
+    design: Design
+    marginals: dict[str, Marginal]  # of the variables that the design moves
+    blocks: list[Block]  # of the same
+    links: Sequence[Link | None]
+    joint: Joint | None

@@ -1,0 +1,137 @@
+"""The families of distributions, and the sets of parameters that each takes."""
+
+import inspect
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from rbo_cli.problem.distributions import continuous, discrete
+from rbo_cli.problem.distributions.derived import Shifted
+from rbo_cli.problem.distributions.marginal import Constant, Marginal, Parameter, require, require_positive
+from rbo_cli.problem.distributions.predictive import FITTED
+from rbo_cli.problem.distributions.scipy_family import ScipyMarginal, scipy_families
+
+CONTINUOUS: dict[str, Any] = {
+    "normal": continuous.Normal,
+    "lognormal": continuous.Lognormal,
+    "uniform": continuous.Uniform,
+    "gumbel": continuous.Gumbel,
+    "gumbel_min": continuous.GumbelMin,
+    "weibull": continuous.Weibull,
+    "gamma": continuous.Gamma,
+    "exponential": continuous.Exponential,
+    "beta": continuous.Beta,
+    "triangular": continuous.Triangular,
+    "frechet": continuous.Frechet,
+    "gev": continuous.GeneralizedExtreme,
+}
+DISCRETE: dict[str, Any] = {
+    "poisson": discrete.Poisson,
+    "bernoulli": discrete.Bernoulli,
+    "binomial": discrete.Binomial,
+    "discrete": discrete.Discrete,
+}
+FAMILIES = CONTINUOUS | DISCRETE
+POSITIVE = ("lognormal", "weibull", "gamma", "frechet")  # they start at 0, or at `lower`
+SCIPY = "scipy."  # the prefix of any continuous distribution of scipy.stats
+
+
+@dataclass(frozen=True)
+class Form:
+    """One way to give a family's parameters."""
+
+    required: tuple[str, ...]
+    optional: tuple[str, ...] = ()
+
+    def fits(self, names: Collection[str]) -> bool:
+        return set(self.required) <= set(names) <= {*self.required, *self.optional}
+
+
+@lru_cache
+def forms(family: str) -> tuple[Form, ...]:
+    """Every set of its own parameters that the family takes."""
+    if family.startswith(SCIPY):
+        shapes = scipy_families()[family.removeprefix(SCIPY)].shapes or ""
+        return (Form(tuple(shapes.replace(",", " ").split()), ("loc", "scale")),)
+    if family in DISCRETE:
+        return (Form(("values",), ("probabilities",)) if family == "discrete" else _form_of(DISCRETE[family]),)
+    moments = _form_of(CONTINUOUS[family].from_moments)
+    found = [moments, replace(moments, required=("mean", "cov", *moments.required[2:])), _form_of(CONTINUOUS[family])]
+    if family == "exponential":
+        found += [Form(("mean",)), Form(("rate",), ("location",))]
+    if family in FITTED:
+        found += [Form(("data", *known)) for known in ((), ("std",), ("cov",), (FITTED[family].scatter,))]
+    return tuple(dict.fromkeys(replace(form, optional=("lower",)) if family in POSITIVE else form for form in found))
+
+
+def fits(family: str, names: Collection[str]) -> bool:
+    return any(form.fits(names) for form in forms(family))
+
+
+def _form_of(function: Any) -> Form:
+    parameters = inspect.signature(function).parameters.values()
+    return Form(
+        tuple(p.name for p in parameters if p.default is p.empty),
+        tuple(p.name for p in parameters if p.default is not p.empty),
+    )
+
+
+def build(family: str, parameters: Mapping[str, Parameter]) -> Marginal:
+    """The distribution for parameters in one of the family's `forms`."""
+    given = dict(parameters)
+    if family.startswith(SCIPY):
+        return ScipyMarginal(family.removeprefix(SCIPY), tuple(given.items()))
+    if family == "discrete":
+        count = len(given["values"])
+        return discrete.Discrete(given["values"], given.get("probabilities", (1 / count,) * count))
+    if family in DISCRETE:
+        return DISCRETE[family](**given)
+    if "data" in given:
+        return _predictive(family, tuple(given.items()))
+    if "rate" in given:
+        require_positive(rate=given["rate"])
+        given["scale"] = 1 / given.pop("rate")
+    if "mean" in given:
+        given["std"] = _std(given)
+        given.pop("cov", None)
+        if not np.count_nonzero(given["std"]):
+            return Constant(given["mean"])
+        require(given["std"] > 0, "std is 0")  # at some points only, which are then taken apart
+    if family in POSITIVE and "lower" in given:
+        lower = given.pop("lower")
+        if "mean" in given:
+            require(given["mean"] > lower, "mean must be above lower ({:g}), and is {:g}", lower, given["mean"])
+            given["mean"] = given["mean"] - lower
+        return Shifted(build(family, given), lower)
+    return CONTINUOUS[family].from_moments(**given) if "mean" in given else CONTINUOUS[family](**given)
+
+
+def _std(given: Mapping[str, Parameter]) -> Parameter:
+    if "cov" in given:
+        require(given["cov"] >= 0, "cov must not be negative, and is {:g}", given["cov"])
+        return given["cov"] * abs(given["mean"])
+    if "std" in given:
+        require(given["std"] >= 0, "std must not be negative, and is {:g}", given["std"])
+        return given["std"]
+    require_positive(mean=given["mean"])  # an exponential's
+    return given["mean"]
+
+
+@lru_cache(maxsize=64)
+def _predictive(family: str, parameters: tuple[tuple[str, Parameter], ...]) -> Marginal:
+    """A known `std` or `cov` is turned into the native parameter at the sample's mean."""
+    given, fitted = dict(parameters), FITTED[family]
+    sample, lower = np.array(given.pop("data")), given.get("lower", 0.0)
+    require(len(sample) > 0, "the data hold no value")
+    if fitted.logarithmic:
+        require(sample > lower, f"the data hold {{:g}}, and a {family} takes only values above {{:g}}", sample, lower)
+    known = {key: value for key, value in given.items() if key != "lower"}
+    require_positive(**known)
+    if known and (fitted.scatter not in known):
+        known = build(family, given | {"mean": sample.mean()}).native()
+        require(fitted.scatter in known, "cov is a share of the data's mean, which is 0")
+    marginal = fitted.predictive(sample - lower, fitted.sigma(known[fitted.scatter]) if known else None)
+    return Shifted(marginal, lower) if "lower" in given else marginal

@@ -1,0 +1,66 @@
+"""Quantile functions for which scipy's are too slow, or give up far in a tail."""
+
+from collections.abc import Callable
+from functools import lru_cache, partial
+
+import numpy as np
+from scipy import special
+from scipy.special import log_ndtr, ndtr
+
+from rbo_cli.problem.arrays import Array
+from rbo_cli.problem.distributions.marginal import Parameter, require, through_tails
+
+_STEP, _END = 1 / 64, 16
+KNOTS = np.arange(-_END, _END + _STEP, _STEP)
+
+
+def root(function: Callable[..., Parameter], low: Parameter, high: Parameter, argument: Parameter) -> Parameter:
+    """Where `function(x, argument)` changes sign between two ends, for one argument or for an array of them."""
+    from scipy.optimize import brentq, elementwise
+
+    if np.ndim(argument):
+        return elementwise.find_root(function, (low, high), args=(argument,)).x
+    return brentq(function, low, high, args=(argument,), xtol=1e-15)
+
+
+def beta_quantile(a: Parameter, b: Parameter, p: Array) -> Array:
+    """Far in the tail, where scipy's root search gives up, the series' first term is exact."""
+    first_term = np.exp((np.log(p) + np.log(a) + special.betaln(a, b)) / a)
+    return np.where(first_term * (1 + b) < 1e-12, first_term, special.betaincinv(a, b, p))
+
+
+@lru_cache(maxsize=256)
+def log_gamma_quantile(shape: float) -> Callable[[Array], Array]:
+    """ln z against u."""
+    z = through_tails(KNOTS, special.gammaincinv, special.gammainccinv, shape)
+    first_term = (log_ndtr(KNOTS) + special.gammaln(shape + 1)) / shape
+    values = np.where(first_term < -40, first_term, np.log(np.maximum(z, 1e-300)))
+    require(np.isfinite(values).all().item(), f"a shape of {shape:g} is too small to compute with")
+    return tabulate(values)
+
+
+@lru_cache(maxsize=256)
+def student_quantile(df: float) -> Callable[[Array], Array]:
+    """Student's t against u. Its tails grow as exp(u² / 2 df), so the table holds asinh t."""
+    table = tabulate(np.arcsinh(-np.sign(KNOTS) * special.stdtrit(df, ndtr(-np.abs(KNOTS)))))
+    return lambda u: np.sinh(table(u))
+
+
+def student_to_normal(df: float, t: Array) -> Array:
+    return -np.sign(t) * special.ndtri(special.stdtr(df, -np.abs(t)))
+
+
+def tabulate(values: Array) -> Callable[[Array], Array]:
+    """The cubic spline through values at the KNOTS, which is many times faster than inverting a special function."""
+    from scipy.interpolate import CubicSpline
+
+    return partial(_spline, CubicSpline(KNOTS, values).c)
+
+
+def _spline(coefficients: Array, u: Array) -> Array:
+    """On even knots a division finds the piece, where scipy would search for it."""
+    a, b, c, d = coefficients
+    u = np.clip(u, -_END, _END - 1e-9)
+    piece = np.fmax((u + _END) / _STEP, 0).astype(np.intp)  # fmax, so that NaN is passed on
+    t = u - KNOTS[piece]
+    return ((a[piece] * t + b[piece]) * t + c[piece]) * t + d[piece]

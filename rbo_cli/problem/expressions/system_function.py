@@ -1,0 +1,90 @@
+"""Limit states and systems as minima and maxima of smoother parts, called components."""
+
+from dataclasses import dataclass
+from functools import reduce
+from itertools import count
+from math import isfinite
+
+import numpy as np
+
+from rbo_cli.problem.arrays import Array
+from rbo_cli.problem.expressions.program import Graph, Node
+
+DEEPEST = 12  # alternations of min and max beyond this stay inside one component
+MOST_PARTS = 1000  # as do the parts beyond this many, since min(...) - max(...) has a part for every pair of terms
+
+
+@dataclass(frozen=True)
+class Gate:
+    """Fails when any part does (series: the minimum) or when all do (parallel: the maximum)."""
+
+    series: bool
+    parts: tuple["SystemFunction", ...]
+
+
+SystemFunction = int | Gate  # an int is a component's row
+
+
+def combine(system: SystemFunction, components: Array) -> Array:
+    """The system function's g from the components' values, (components, points). NaN in any part gives NaN."""
+    if isinstance(system, int):
+        return components[system]
+    return reduce(np.minimum if system.series else np.maximum, (combine(part, components) for part in system.parts))
+
+
+def rows(system: SystemFunction) -> list[int]:
+    return [system] if isinstance(system, int) else sorted({row for part in system.parts for row in rows(part)})
+
+
+def split(graph: Graph, node: int, components: dict[int, int]) -> SystemFunction:
+    """Take the outer min and max off a node. `components` gains the nodes that are left, each with its row."""
+    opened = count()
+
+    def take_apart(whole: int, depth: int) -> SystemFunction:
+        outer = _extreme(graph, whole) if depth < DEEPEST and next(opened) < MOST_PARTS else None
+        if outer is None:
+            return components.setdefault(whole, len(components))
+        terms, seen, waiting = [], set(), outer[1][::-1]
+        while waiting:
+            if (term := waiting.pop()) in seen:
+                continue
+            seen.add(term)
+            if (inner := _extreme(graph, term)) and inner[0] == outer[0] and next(opened) < MOST_PARTS:
+                waiting += reversed(inner[1])
+            else:
+                terms.append(term)
+        return Gate(outer[0], tuple(take_apart(term, depth + 1) for term in terms))
+
+    return take_apart(node, 0)
+
+
+def _extreme(graph: Graph, index: int, layers: int = 4) -> tuple[bool, list[int]] | None:
+    """(is a minimum, its terms) for a min or a max, also under a few layers of arithmetic that keep or flip order."""
+    node = graph.nodes[index]
+    if not isinstance(node, tuple):
+        return None
+    operation, arguments = node
+    if operation in ("min", "max"):
+        return operation == "min", list(arguments)
+    for side, argument in enumerate(arguments if layers else ()):
+        other = graph.nodes[arguments[side - 1]]
+        if operation == "neg" or (isinstance(other, float) and other and isfinite(other)):
+            inner = _extreme(graph, argument, layers - 1)
+        else:
+            inner = _extreme(graph, argument, 0) if operation == "-" else None
+        if inner and (rises := _rises(operation, side, other)) is not None:
+            before, after = arguments[:side], arguments[side + 1 :]
+            return inner[0] == rises, [graph.apply(operation, *before, term, *after) for term in inner[1]]
+    return None
+
+
+def _rises(operation: str, side: int, other: Node) -> bool | None:
+    """Whether an operation rises or falls with one argument. None if it may do both."""
+    match operation, side, other:
+        case ("+", _, _) | ("-", 0, _):
+            return True
+        case ("neg", _, _) | ("-", 1, _):
+            return False
+        case ("*", _, float(factor)) | ("/", 0, float(factor)):
+            return factor > 0
+    return None

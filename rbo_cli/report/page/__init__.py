@@ -1,0 +1,1 @@
+"""Blocks and plots as one HTML page."""

@@ -1,0 +1,79 @@
+"""The cost of a design: its parts and statistics, the constraints on those, and the other designs that were found."""
+
+from collections.abc import Iterator
+
+from rbo_cli.report.blocks import Block, Facts, More, Table, Text
+from rbo_cli.report.numbers import ABSENT, assignments, elements, number, percent
+from rbo_cli.report.summaries.verdicts import MOST_LISTED, TONES, WORST_FEW
+from rbo_cli.studies.results import Assessment, Solution
+
+MOST_VALUES = 12  # of another design
+
+
+def estimated(result: Assessment) -> Iterator[Block]:
+    """What the cost and the constraints read of things that are random."""
+    if result.cost_parts:
+        total = sum(map(abs, result.cost_parts.values())) or 1
+        parts = result.cost_parts.items()
+        yield Facts({f"{number(part):>9} {part / total:>6.1%}": text for text, part in parts}, "parts of the cost")
+    verdicts = sorted(result.constraints.items(), key=lambda item: item[1].verdict == "met")
+    rows: list[list[str | Text]] = [
+        [text, number(each.value), _span(each.interval), number(each.limit), Text(each.verdict, TONES[each.verdict])]
+        for text, each in verdicts
+    ]
+    yield from _tabled(["constraint", "value", "95% interval", "limit", "verdict"], rows)
+    figures = sorted(result.statistics.items(), key=lambda item: item[1].trusted)
+    rows = [
+        [text, number(each.value), _span(each.interval), each.basis if each.interval else ABSENT]
+        if each.trusted
+        else [text, "unknown", ABSENT, Text("untrusted", "doubt")]
+        for text, each in figures
+    ]
+    if any(each.interval or not each.trusted for _, each in figures):
+        yield from _tabled(["statistic", "value", "95% interval", "basis"], rows)
+
+
+def _span(interval: tuple[float, float] | None) -> str:
+    return " to ".join(number(end, 5) for end in interval) if interval else "exact"
+
+
+def _tabled(header: list[str], rows: list[list[str | Text]]) -> Iterator[Block]:
+    left = (0, len(header) - 1)
+    if len(rows) > MOST_LISTED:
+        yield Table(header, rows[:WORST_FEW], left)
+        yield More(f"{len(rows) - WORST_FEW} more are left out.", [Table(header, rows[WORST_FEW:], left)])
+    elif rows:
+        yield Table(header, rows, left)
+
+
+def total(result: Assessment) -> str:
+    if result.cost_interval is None:
+        return number(result.cost, 7)
+    if not all(figure.trusted for figure in result.statistics.values()):
+        return "unknown, as an estimate cannot be trusted"
+    return f"{number(result.cost)} (95% interval {' to '.join(map(number, result.cost_interval))})"
+
+
+def alternatives(result: Solution) -> Iterator[Block]:
+    if sum(each.starts for each in result.optima) > 1:
+        found = {
+            f"{rank}.": f"cost {number(each.cost)}, from {each.starts} of the starts: {_brief(elements(each.design))}"
+            for rank, each in enumerate(result.optima, 1)
+        }
+        yield Facts(found, "local optima (only the design above was checked)")
+    chosen, others = elements(result.design), {}
+    for rank, each in enumerate(result.runners_up, 2):
+        changed = {name: value for name, value in elements(each.design).items() if value != chosen[name]}
+        rise = f" ({change(each.cost, result.cost)})" if result.cost else ""
+        others[f"{rank}."] = f"cost {number(each.cost)}{rise} with {_brief(changed)}"
+    if others:
+        yield Facts(others, "runners-up (by the search's model; not checked)")
+
+
+def change(cost: float, base: float) -> str:
+    return percent((cost - base) / abs(base), "+")
+
+
+def _brief(design: dict[str, float | str]) -> str:
+    shown = assignments(dict(list(design.items())[:MOST_VALUES]))
+    return shown + f", and {len(design) - MOST_VALUES} more" * (len(design) > MOST_VALUES)

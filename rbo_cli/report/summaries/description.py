@@ -1,0 +1,152 @@
+"""The problem as it was understood, for `rbo check` and the page."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import groupby, pairwise
+from math import isfinite
+from typing import Any
+
+from rbo_cli.problem.dependence.correlation import KERNELS
+from rbo_cli.report.blocks import Block, Facts, Table, Text
+from rbo_cli.report.numbers import assignments, exact, number, target, written
+from rbo_cli.studies.inspection.describe import Dependence, Description, DiscreteVariable
+from rbo_cli.studies.inspection.scatter import Scatter
+from rbo_cli.studies.wording import listed
+
+MOST_ROWS = 5  # of one vector; of more, the first two and the last are shown
+MOST_ITEMS = 12  # of a list in a sentence
+GAP = "..."
+SAMPLED_DIGITS = 3
+
+
+def check(found: Description) -> Iterator[Block]:
+    count = len(found.warnings)
+    ending = f", with {count} warning{'s' * (count > 1)}" if count else ""
+    yield Text(f"{found.problem}: the file is valid{ending}", "doubt" if count else "good")
+    yield from statement(found, "the start")
+    if found.methods:
+        yield Facts(found.methods, "methods")
+    elif not (found.cost and (found.design or found.choices)):
+        yield Facts(
+            {"none": "solving needs design variables, a cost and a target; `rbo reliability` does not"}, "methods"
+        )
+    yield from (Text(f"warning: {warning}", "doubt") for warning in found.warnings)
+
+
+def statement(found: Description, design: str) -> Iterator[Block]:
+    """`design` says in words where the distributions were taken."""
+    owner = {element: name for name, elements in found.vectors.items() for element in elements}
+
+    def table(header: Sequence[str], rows: Mapping[str, Sequence[str]], **layout: Any) -> Table:
+        blank = [""] * len(header[1:])
+        return Table(header, [[name, *(cells or blank)] for name, cells in _folded(rows, owner)], **layout)
+
+    def sentences(texts: Mapping[str, str]) -> dict[str, str]:
+        """A label stands once, so a gap is told by the row before it."""
+        rows = [*_folded(texts, owner), ("", "")]
+        return {name: text + "; and so on" * (after == GAP) for (name, text), (after, _) in pairwise(rows) if text}
+
+    if found.description:
+        yield Text(found.description)
+    sizes = {name: each for name, each in found.design.items() if name not in found.choices}
+    if sizes:
+        rows = {name: [*map(exact, (each.start, each.lower, each.upper))] for name, each in sizes.items()}
+        yield table(["design", "start", "lower", "upper"], rows)
+    if found.choices:
+        rows = {name: [exact(each.start), _options(each)] for name, each in found.choices.items()}
+        yield table(["design", "start", "one of"], rows, left=(0, 2))
+    rows = {name: _figures(each) for name, each in found.random.items()}
+    yield table(["random", "distribution", "mean", "std", "0.1%", "5%", "95%", "99.9%"], rows, left=(0, 1))
+    definitions = {
+        "constants": _values(found.constants, 9),
+        "correlation": _few([*map(_dependence, found.dependence)], "; "),
+        "given": _few(found.given, "; "),
+        "cost": found.cost or "",
+        "constraints": _few(found.constraints, "; "),
+    }
+    groups = {
+        "native parameters": sentences({name: _parameters(each, design) for name, each in found.random.items()}),
+        "": {label: text for label, text in definitions.items() if text},
+        "models": {
+            name: f"{listed(model.outputs, MOST_ITEMS)} from {listed(model.inputs, MOST_ITEMS)}, by {model.runs}"
+            for name, model in found.models.items()
+        },
+        "define": sentences(found.define),
+        "g (failure is g < 0)": sentences({name: state.g for name, state in found.limit_states.items()}),
+    }
+    yield from (Facts(items, title) for title, items in groups.items() if items)
+    rows = {
+        name: ["needs a model" if state.g_at_mean is None else number(state.g_at_mean), target(state.max_pf)]
+        for name, state in found.limit_states.items()
+    }
+    if rows:
+        at = f", at {design}" if found.design or found.choices else ""
+        yield table(["limit state", f"g at the mean{at}", "max_pf"], rows)
+
+
+def _folded(rows: Mapping[str, Any], owner: Mapping[str, str]) -> Iterator[tuple[str, Any]]:
+    """A vector's equal elements share a row. If many rows are left, None stands for those in the middle."""
+    for _, vector in groupby(rows, key=lambda name: owner.get(name, name)):
+        runs = [(listed(names), cells) for cells, names in groupby(vector, key=rows.__getitem__)]
+        yield from runs if len(runs) <= MOST_ROWS else [*runs[:2], (GAP, None), runs[-1]]
+
+
+def _few(items: Sequence[str], separator: str = ", ") -> str:
+    if len(items) <= MOST_ITEMS:
+        return separator.join(items)
+    return f"{separator.join([*items[:3], GAP, items[-1]])} ({len(items)} in all)"
+
+
+def _options(stock: DiscreteVariable) -> str:
+    shown = [written(option, 9) for option in stock.options]
+    return ", ".join(shown) if len(shown) <= 6 else f"{shown[0]}, {shown[1]}, {GAP}, {shown[-1]} ({len(shown)} in all)"
+
+
+def _values(values: Mapping[str, Any], digits: int = 6) -> str:
+    return ", ".join(
+        f"{name}=[{_few([number(each, digits) for each in value])}]"
+        if isinstance(value, list)
+        else assignments({name: value}, digits)
+        for name, value in values.items()
+    )
+
+
+def _figures(variable: Scatter) -> list[str]:
+    points = (variable.low, variable.fractile_5, variable.fractile_95, variable.high)
+    if variable.depends_on:
+        return [variable.dist, *(_rounded(z, SAMPLED_DIGITS, "~") for z in (variable.mean, variable.std, *points))]
+    moments = [_rounded(value, 6) for value in (variable.mean, variable.std)]
+    return [variable.dist, *moments, *(_rounded(z, 4) for z in points)]
+
+
+def _rounded(value: float, digits: int, sign: str = "") -> str:
+    """72550 is shorter than 7.255e+04."""
+    return sign + number(float(number(value, digits))) if isfinite(value) else "none"
+
+
+def _parameters(variable: Scatter, design: str) -> str:
+    parts = [_values(variable.native)]
+    if variable.characteristic is not None:
+        parts.append(f"characteristic value {number(variable.characteristic)}")
+    if variable.observations:
+        parts.append(f"predictive, from {variable.observations} value{'s' * (variable.observations > 1)}")
+    if variable.depends_on:
+        parts.append(f"set by {listed(variable.depends_on)}, so its figures above are sampled")
+    if variable.truncate:
+        parts.append(f"truncated to [{', '.join(variable.truncate)}]")
+    for key, count in variable.periods.items():
+        parts.append(f"for one period, and the table has the {'largest' if key == 'max_of' else 'smallest'} of {count}")
+    if variable.follows:
+        parts.append(f"follows {listed(variable.follows)}, shown at {design}")
+    return "; ".join(filter(None, parts))
+
+
+def _dependence(entry: Dependence) -> str:
+    names = " and ".join(entry.variables) if len(entry.variables) == 2 else listed(entry.variables)
+    if entry.measure in KERNELS:
+        return f"{names}: {entry.measure}, of length {entry.value:g}"
+    parts = [f"{entry.value:g}" if entry.measure == "pearson" else f"{entry.measure} {entry.value:g}"]
+    if len(entry.variables) > 2:
+        parts.append("between every pair")
+    if entry.copula != "gaussian":
+        parts.append(f"{entry.copula} copula" + (f" with df {entry.df:g}" if entry.df else ""))
+    return f"{names}: {', '.join(parts)}"

@@ -1,0 +1,128 @@
+"""The summary of one design, solved for or only assessed."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from rbo_cli.report.blocks import Block, Command, Facts, Table, Text
+from rbo_cli.report.numbers import assignments, exact, number, percent, probability
+from rbo_cli.report.summaries import costs, failures, verdicts
+from rbo_cli.studies.results import Assessment, Solution
+from rbo_cli.studies.wording import listed
+
+MOST_DESIGN_ROWS = 20  # design variables that get a row each
+MOST_ACTIVE = 12
+PROOFS = {
+    True: "proven the cheapest of all combinations of sizes, on the search's model",
+    False: "the best found; other combinations of sizes may be cheaper",
+}
+
+
+def summary(result: Assessment) -> Iterator[Block]:
+    outcome = verdict(result)
+    yield Text(f"{result.problem}: {outcome.text}", outcome.tone)
+    if result.message.lower().rstrip(".") not in ("", outcome.text):
+        yield Text(result.message)
+    yield from _design(result.design)
+    yield from verdicts.checks(result)
+    yield from costs.estimated(result)
+    if isinstance(result, Solution):
+        yield from failures.design_points(result.limit_states)
+        yield from costs.alternatives(result)
+    else:
+        yield from failures.tables(result.limit_states)
+    yield Facts(dict(_facts(result)))
+    if result.next_command:
+        yield onward(result, result.next_command)
+
+
+def verdict(result: Assessment) -> Text:
+    """The outcome in a few words. Only exit code 0 reads as good."""
+    states = result.limit_states.values()
+    targets = {state.verdict for state in states if state.trusted}
+    rules = {rule.verdict for rule in result.constraints.values()}
+    if result.exit_code == 0:
+        done = "converged" if isinstance(result, Solution) else "estimated"
+        if "met" in targets | rules:
+            return Text(f"every {'target' if 'met' in targets else 'constraint'} is met", "good")
+        return Text(f"{done}; no target is set", "good")
+    faults = {
+        "interrupted": result.status == "interrupted",
+        "infeasible": result.status == "infeasible",
+        "unresolved": result.status == "unresolved",
+        "stalled": result.status == "stalled",
+        "out of calls or time": result.status == "budget",
+        "not checked": not states and not result.statistics,
+        "a target is violated": "violated" in targets,
+        "a constraint is violated": "violated" in rules,
+        "the check is inconclusive": "inconclusive" in targets | rules,
+        "a limit state gave no number": result.exit_code == 3,
+        "an estimate cannot be trusted": not result.trusted,
+    }
+    bad = result.exit_code == 3 or result.status == "infeasible" or "violated" in targets | rules
+    return Text("; ".join(words for words, holds in faults.items() if holds), "bad" if bad else "doubt")
+
+
+def onward(result: Assessment, command: str) -> Command:
+    if result.journal:
+        return Command("The calls so far are in the journal. To go on from there:", command)
+    if "--journal" in command.split():
+        return Command("No journal kept this run's calls. To run it in full, and keep them this time:", command)
+    return Command("To run it with enough calls:", command)
+
+
+def _design(design: Mapping[str, Any]) -> Iterator[Block]:
+    """Every value, however many there are: it is the answer."""
+    vectors = {name: f"[{', '.join(map(exact, each))}]" for name, each in design.items() if isinstance(each, list)}
+    single = {name: value for name, value in design.items() if name not in vectors}
+    if len(single) > MOST_DESIGN_ROWS:
+        yield Facts({"design": assignments(single, 9)})
+    elif single:
+        yield Table(["design", "value"], [[name, exact(value)] for name, value in single.items()])
+    if vectors:
+        yield Facts(vectors, "" if single else "design")
+
+
+def _facts(result: Assessment) -> Iterator[tuple[str, str]]:
+    if result.cost is not None:
+        yield "cost", costs.total(result)
+    if result.given_probability is not None:
+        yield (
+            "given",
+            f"has the probability {probability(result.given_probability)}; every pf is conditional on it",
+        )
+    if result.tolerance:
+        yield "tolerance", f"up to {percent(result.tolerance)} over a target counts as met"
+    grounds = verdicts.grounds(result.limit_states.values())
+    if isinstance(result, Solution):
+        yield from _search(result)
+        if grounds:
+            yield "check", grounds
+        yield "calls", f"{result.calls.search:,} for the search, {result.calls.check:,} for the check"
+    else:
+        if grounds:
+            yield "estimator", grounds
+        yield "calls", f"{result.calls.search + result.calls.check:,}"
+    yield "seed", str(result.seed)
+
+
+def _search(result: Solution) -> Iterator[tuple[str, str]]:
+    if result.status == "converged":
+        if result.proven is not None:
+            yield "optimum", PROOFS[result.proven]
+        targeted = any(state.max_pf for state in result.limit_states.values())
+        if result.active or targeted:
+            yield "active", listed(result.active, MOST_ACTIVE) or "nothing"
+        if result.margin and targeted:
+            yield "margin", _margin(result)
+    if result.stricter_cost is not None:
+        rise = f" ({costs.change(result.stricter_cost, result.cost)})" if result.cost else ""
+        yield "10x safer", f"would cost roughly {number(result.stricter_cost, 4)}{rise}"
+    yield "method", result.method
+
+
+def _margin(result: Solution) -> str:
+    aimed = f"the search aimed {percent(result.margin)} under the targets"
+    if not result.margin_cost:
+        return aimed
+    share = f" ({percent(result.margin_cost / abs(result.cost))})" if result.cost else ""
+    return f"{aimed}, as the calls resolve no less; that costs about {number(result.margin_cost, 2)}{share} more"

@@ -1,0 +1,107 @@
+"""The failure probabilities of a design, with their verdicts and caveats. Of many, the worst few are shown."""
+
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping
+
+from rbo_cli.estimators.estimate import Estimate
+from rbo_cli.report import numbers
+from rbo_cli.report.blocks import Block, More, Table, Text, Tone
+from rbo_cli.report.numbers import ABSENT, assignments, probability
+from rbo_cli.studies.results import Assessment
+from rbo_cli.studies.wording import listed
+
+MOST_LISTED = 12  # limit states that are all listed
+WORST_FEW = 8  # of more than that
+MOST_CAVEATS = 4
+WILD = 10  # the ratio of an untrusted interval's ends from which it is not even shown in brackets
+TONES: dict[str | None, Tone] = {"met": "good", "violated": "bad", "inconclusive": "doubt", None: "plain"}
+GROUNDS = {
+    "samples": ", on fresh samples of the true limit states",
+    "surrogate": ", on a surrogate that was held against true calls",
+    "": "",
+}
+COVERAGE = (
+    "Each interval is 95% on its own, so about 1 in 20 may miss. Exit 0 needs every one under its target, so the risk "
+    "of a false exit 0 does not grow with their number."
+)
+
+
+def checks(result: Assessment) -> Iterator[Block]:
+    states = result.limit_states
+    if len(states) > MOST_LISTED:
+        order = worst_first(states)
+        yield _table({name: states[name] for name in order[:WORST_FEW]}, result.tolerance)
+        yield More(_rest([states[name] for name in order[WORST_FEW:]]), [_table(states, result.tolerance)])
+        yield Text(COVERAGE, "faint")
+    elif states:
+        yield _table(states, result.tolerance)
+    caveats = sorted(_caveats(states, result.message), key=lambda caveat: caveat.tone == "plain")
+    yield from caveats[:MOST_CAVEATS]
+    if rest := caveats[MOST_CAVEATS:]:
+        yield More(f"There are {len(rest)} more such remarks.", rest)
+
+
+def _table(states: Mapping[str, Estimate], tolerance: float) -> Table:
+    header = ["limit state", "pf", "95% interval", "beta", "target", "verdict", "basis"]
+    rows = [[name, *estimate_cells(state, tolerance), basis(state) or ABSENT] for name, state in states.items()]
+    alike = len({basis(state) for state in states.values()}) == 1  # and then the line on the check says it
+    return Table(header, rows, left=(0, 5, 6), spare=(6,) * alike)
+
+
+def _rest(states: list[Estimate]) -> str:
+    counts = Counter((state.verdict or "with no target") if state.trusted else "untrusted" for state in states)
+    tally = ", ".join(f"{count} {word}" for word, count in counts.items())
+    return f"These are the {WORST_FEW} worst off. The others: {tally}."
+
+
+def worst_first(states: Mapping[str, Estimate]) -> list[str]:
+    return sorted(states, key=lambda name: urgency(states[name]), reverse=True)
+
+
+def urgency(state: Estimate) -> tuple[bool, bool, bool, float]:
+    """Largest for the limit state that is worst off."""
+    failed = state.verdict not in ("met", None)
+    return failed, not state.trusted, state.max_pf is not None, (state.pf or 0) / (state.max_pf or 1)
+
+
+def basis(state: Estimate) -> str:
+    """What the interval rests on; empty where there is none to believe."""
+    return state.basis if state.interval and state.trusted else ""
+
+
+def grounds(states: Iterable[Estimate]) -> str:
+    """What the verdicts rest on, and the estimators."""
+    estimators: dict[str, dict[str, None]] = {}
+    for state in states:
+        estimators.setdefault(basis(state), {})[state.estimator] = None
+    return "; ".join(f"{', '.join(names)}{GROUNDS[kind]}" for kind, names in estimators.items())
+
+
+def estimate_cells(state: Estimate, tolerance: float) -> list[str | Text]:
+    """pf, interval, beta, target and verdict, with as many digits as it takes to see why the verdict follows."""
+    if not state.trusted or state.pf is None:
+        low, high = state.interval or (0, 0)
+        rough = f"({probability(low, 2)} to {probability(high, 2)})" if high < WILD * low else ABSENT
+        return ["unknown", Text(rough, "faint"), ABSENT, numbers.target(state.max_pf), Text("untrusted", "doubt")]
+    limit = [state.max_pf * (1 + tolerance)] if state.max_pf else []
+    digits = numbers.digits_apart(*(state.interval or ()), *limit)
+    pf, interval = probability(state.pf, digits), "none"
+    if state.interval:
+        ends = [probability(end, digits) for end in state.interval]
+        pf, interval = pf if state.pf else f"< {ends[1]}", " to ".join(ends)
+    outcome = Text(state.verdict or ABSENT, TONES[state.verdict])
+    beta = ABSENT if state.beta is None else f"{state.beta:.3f}"
+    return [pf, interval, beta, numbers.target(state.max_pf), outcome]
+
+
+def _caveats(states: Mapping[str, Estimate], said: str) -> Iterator[Text]:
+    sharing: dict[tuple[str, bool], list[str]] = {}
+    for name, state in states.items():
+        sharing.setdefault((state.note, state.trusted), []).append(name)
+    for (note, trusted), names in sharing.items():
+        if note not in said:
+            yield Text(f"{listed(names)}: {note}", "plain" if trusted else "doubt")
+    for name, state in states.items():
+        if state.nan_count:
+            point = f", such as {assignments(state.nan_point, 9)}" if state.nan_point else ""
+            yield Text(f"{name} gave no number (NaN) at {state.nan_count:,} of the points{point}", "doubt")

@@ -1,0 +1,1 @@
+"""Blocks as lines of text, and the progress of a run."""

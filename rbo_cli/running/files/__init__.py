@@ -1,0 +1,1 @@
+"""A solver's input and result files."""

@@ -1,0 +1,1 @@
+"""The search among stock sizes and the rows of tables."""

@@ -1,0 +1,83 @@
+"""Differential evolution (Storn and Price) on a coarse reduced-sample model, for optima that no few moves lead to.
+
+A smaller count, say, pays only if every section changes with it. Differences between good designs hold such joint
+changes. Each member breeds only with its neighbours on a ring, so that several regions are searched to the end.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from rbo_cli.problem.arrays import Array
+from rbo_cli.solvers.discrete.options import OptionSet, Stock, assembled, option_sets_of
+from rbo_cli.solvers.fixed_sample.reduced_sample import ReducedSampleModel
+
+SMALLEST_POPULATION, LARGEST_POPULATION, PER_VARIABLE = 32, 256, 64  # members of the population
+GENERATIONS = 100
+EVALUATED = 0.5  # about the share of trials that are cheaper than their parents, and so cost calls
+NEIGHBOURS = 4  # on each side
+CROSSOVER, MUTATION = 0.8, 0.4  # chances for each variable
+FACTORS = 0.3, 1.0  # on a difference
+LONGEST_JUMP, SHORTEST_JUMP = 0.4, 0.05  # of a mutation: as a share of all the options, and as a share of that
+EQUAL = 0.3  # in the rows' units: near enough to an equality, for continuous variables to do the rest
+RULED_OUT = 1e6  # is added to the violation of a constraint that costs no calls
+
+
+@dataclass(frozen=True, eq=False)
+class Population:
+    designs: Array  # the best first
+    costs: Array
+    excess: Array
+    tried: int  # designs in all generations
+
+
+def evolved(reduced: ReducedSampleModel, stock: Stock, x: Array, calls: float, rng: np.random.Generator) -> Population:
+    """It starts from x and random designs, and spends about `calls`."""
+    option_sets = option_sets_of(stock, reduced.space, x)
+    trials = calls / max(reduced.sample_evaluator.size, 1) / EVALUATED
+    size = int(
+        np.clip(2 * trials / GENERATIONS, SMALLEST_POPULATION, min(LARGEST_POPULATION, PER_VARIABLE * len(option_sets)))
+    )
+    generations = int(min(trials / size, GENERATIONS))
+
+    places = np.array([_spread(option_set, size, rng) for option_set in option_sets])
+    places[:, 0] = [option_set.place(x) for option_set in option_sets]
+    costs, excess = _judged(reduced, stock, assembled(option_sets, places), np.full(size, np.inf))
+    for _ in range(generations):
+        children = _bred(option_sets, places, rng)
+        to_beat = np.where((children == places).all(axis=0), -np.inf, np.where(excess > 0, np.inf, costs))
+        own_costs, own_excess = _judged(reduced, stock, assembled(option_sets, children), to_beat)
+        wins = (own_excess < excess) | ((own_excess == excess) & (own_costs < costs))
+        places[:, wins], costs[wins], excess[wins] = children[:, wins], own_costs[wins], own_excess[wins]
+    order = np.lexsort((costs, excess))
+    return Population(assembled(option_sets, places[:, order]), costs[order], excess[order], size * (generations + 1))
+
+
+def _spread(option_set: OptionSet, size: int, rng: np.random.Generator) -> Array:
+    """Places from every part of the option set, in random order."""
+    return ((rng.permutation(size) + rng.random(size)) / size * option_set.count).astype(int)
+
+
+def _bred(option_sets: list[OptionSet], places: Array, rng: np.random.Generator) -> Array:
+    size = places.shape[1]
+    base, plus, minus = (np.arange(size) + rng.integers(-NEIGHBOURS, NEIGHBOURS + 1, (3, size))) % size
+    factor, children = rng.uniform(*FACTORS, size), places.copy()
+    crossed = rng.random(places.shape) < CROSSOVER
+    crossed[rng.integers(len(option_sets), size=size), np.arange(size)] = True
+    jumps = (rng.random(places.shape) < MUTATION) * SHORTEST_JUMP ** rng.random(places.shape) * LONGEST_JUMP
+    for option_set, child, cross, jump in zip(option_sets, children, crossed, jumps, strict=True):
+        ranks = option_set.ranks[:, child]
+        aim = ranks[:, base] + factor * (ranks[:, plus] - ranks[:, minus]) + jump * rng.standard_normal(ranks.shape)
+        child[cross] = option_set.nearest(aim[:, cross])
+    return children
+
+
+def _judged(reduced: ReducedSampleModel, stock: Stock, designs: Array, to_beat: Array) -> tuple[Array, Array]:
+    """Costs and violations. No call is spent on a design that what costs none shows to be no better."""
+    tolerance = 0 if stock.held.all() else EQUAL
+    least, over = reduced.known(designs, tolerance)
+    costs, excess = np.full(len(least), np.inf), np.where(over > 0, RULED_OUT + over, np.inf)
+    if (open_ := (over == 0) & (least < to_beat)).any():
+        table = reduced.table(designs[:, open_])
+        costs[open_], excess[open_] = np.nan_to_num(table[0], nan=np.inf), reduced.excess(table, tolerance)
+    return costs, excess

@@ -1,0 +1,138 @@
+"""Rounds of: reduced-sample model the problem at a design, and find the best combination on the reduced-sample model;
+until that is the design.
+"""
+
+from collections.abc import Generator
+from dataclasses import dataclass, replace
+
+from rbo_cli.estimators.statistics.appraisal import statistics_in
+from rbo_cli.problem.arrays import Array
+from rbo_cli.solvers.discrete.differential_evolution import evolved
+from rbo_cli.solvers.discrete.enumeration import try_all
+from rbo_cli.solvers.discrete.local_search import explore
+from rbo_cli.solvers.discrete.options import Combination, Stock, Tried
+from rbo_cli.solvers.fixed_sample.reduced_sample import Candidate, ReducedSampleModel
+from rbo_cli.solvers.search import Search, Trial
+
+MOST_ROUNDS, ROUGH_ROUNDS = 20, 2
+MODEL_REACH = 0.5  # in ln P: a reduced-sample model speaks for an optimum this near to its centre
+CONTENDERS = 3  # that each get a reduced-sample model of their own where the cost is estimated
+# Of the margin, by which a combination may miss its tightened targets on its own reduced-sample model: the next try
+# would gain less.
+LEEWAY = 0.2
+NOISE = 0.02  # in ln P, of a reduced-sample model at its centre
+WORTH_A_CHECK = 1e-3  # of the cost: the saving for which a close call is put to the check
+CLOSE_CALLS = 2
+CALLS, MODEL_CALLS = 150_000, 50_000  # for a population: of expressions, and where there is a model
+LISTING = 3  # times as many are worth a proof
+LEADERS = 12  # combinations of a population that get a closer look
+# Of the cost: after such a gain the reduced-sample model has changed enough for another population.
+WORTH_EVOLVING = 0.02
+
+
+@dataclass(frozen=True, eq=False)
+class Ranking:
+    reduced: ReducedSampleModel  # the last
+    tried: Tried
+    settled: Tried  # those that were measured on a reduced-sample model of their own
+    proven: bool
+
+    @property
+    def order(self) -> list[Candidate]:
+        return sorted(self.tried.values(), key=lambda candidate: candidate.rank)
+
+
+def ranked(search: Search, stock: Stock, x: Array) -> Generator[Trial, None, Ranking]:
+    """Near moves come first, as they cost least. Only a winner that they cannot beat is worth a search of the whole."""
+    problem, functionals = search.problem, search.warm.functionals
+    assert problem.cost is not None
+    estimated = any(problem.statistics[key].kind != "nominal" for key in statistics_in(problem, problem.cost))
+    contenders = CONTENDERS if estimated and search.thorough else 1
+    settled: Tried = {}
+    calls, evolved_at = min(MODEL_CALLS if problem.models else CALLS, search.evaluator.left / (2 * LISTING)), None
+    for round_ in range(MOST_ROUNDS if search.thorough else ROUGH_ROUNDS):
+        reduced = ReducedSampleModel.at(search.branch(round_), x, functionals)
+        functionals, here = reduced.centre.functionals, _measured(reduced, stock, settled)
+        yield _trial(search, reduced, here, all(here.rank <= other.rank for other in settled.values()))
+        tried = settled | {stock.combination(x): here}
+        explore(reduced, stock, here, tried)
+        ranking = Ranking(reduced, tried, settled, False)
+        if search.thorough and not _unsettled(ranking, stock, contenders):
+            best = ranking.order[0]
+            if try_all(reduced, stock, best.x, LISTING * calls, tried):
+                ranking = replace(ranking, proven=stock.whole)
+            elif evolved_at is None or best.cost < evolved_at - WORTH_EVOLVING * abs(evolved_at):
+                _evolve(reduced, stock, best, calls, tried)
+                evolved_at = best.cost
+        if not (pending := _unsettled(ranking, stock, contenders)):
+            return ranking
+        x = pending.x
+    if search.thorough and any(not one.excess for one in settled.values()):
+        return Ranking(reduced, settled, settled, False)
+    return replace(ranking, proven=False)
+
+
+def _evolve(reduced: ReducedSampleModel, stock: Stock, best: Candidate, calls: float, tried: Tried) -> None:
+    """`tried` gains the best combinations of a population, and the neighbours of one that takes the lead."""
+    population = evolved(reduced.coarse(), stock, best.x, calls, reduced.search.rng(2))
+    leaders: dict[Combination, Array] = {}
+    for x in population.designs.T:
+        leaders.setdefault(stock.combination(x), x)
+    new = {key: reduced.optimum(x, stock.held) for key, x in list(leaders.items())[:LEADERS] if key not in tried}
+    tried.update(new)
+    if new:
+        explore(reduced, stock, min(new.values(), key=lambda one: one.rank), tried)
+
+
+def _measured(reduced: ReducedSampleModel, stock: Stock, settled: Tried) -> Candidate:
+    """The centre's own combination.
+
+    `settled` gains it, unless its optimum is too far for the reduced-sample model to speak for.
+    """
+    search, found = reduced.search, reduced.optimum(reduced.centre.x, stock.held)
+    if stock.held.all() and any((found.x == x).all() for x in search.refused):
+        found = replace(found, excess=max(found.excess, MODEL_REACH))
+    elif stock.held.all() and found.excess and not reduced.eased(LEEWAY).optimum(found.x, stock.held).excess:
+        found = replace(found, excess=0.0)
+    if stock.held.all() or reduced.distance(found.x) < MODEL_REACH:
+        settled[stock.combination(found.x)] = found
+    return found
+
+
+def _unsettled(ranking: Ranking, stock: Stock, contenders: int) -> Candidate | None:
+    """The best that needs a reduced-sample model of its own."""
+    order = ranking.order
+    leaders = [order[0], *(one for one in order[1:contenders] if not one.excess)]
+    return next((one for one in leaders if stock.combination(one.x) not in ranking.settled), None)
+
+
+def close_calls(
+    search: Search, stock: Stock, ranking: Ranking
+) -> Generator[Trial, None, tuple[Ranking, Candidate | None]]:
+    """A cheaper combination between the tightened targets and the limits, if there is one: only the check can decide
+    it.
+    """
+    best = ranking.order[0]
+    if best.excess or not search.thorough:
+        return ranking, None
+    lenient = ranking.reduced.eased(1, NOISE)
+    near = {key: one for key, one in ranking.tried.items() if 0 < one.excess < MODEL_REACH}
+    tried = {key: lenient.optimum(one.x, stock.held) for key, one in near.items()}
+    if not ranking.proven:
+        explore(lenient, stock, tried.setdefault(stock.combination(best.x), lenient.optimum(best.x, stock.held)), tried)
+    threshold = lenient.optimum(best.x, stock.held).cost - WORTH_A_CHECK * abs(best.cost)
+    refused = {stock.combination(x) for x in search.refused}
+    cheaper = [one for key, one in tried.items() if not one.excess and one.cost < threshold and key not in refused]
+    for place, candidate in enumerate(sorted(cheaper, key=lambda one: one.cost)[:CLOSE_CALLS]):
+        reduced = ReducedSampleModel.at(search.branch(place), candidate.x, ranking.reduced.centre.functionals)
+        strict = _measured(reduced, stock, {})
+        yield _trial(search, reduced, strict, strict.rank < best.rank)
+        if strict.rank < best.rank:
+            return replace(ranking, tried=ranking.tried | {stock.combination(strict.x): strict}), None
+        if strict.excess and not (bold := reduced.eased(1).optimum(candidate.x, stock.held)).excess:
+            return ranking, bold
+    return ranking, None
+
+
+def _trial(search: Search, reduced: ReducedSampleModel, candidate: Candidate, accepted: bool) -> Trial:
+    return Trial("stock", candidate.x, search.probabilities(reduced.names, candidate.c), accepted, cost=candidate.cost)

@@ -1,0 +1,94 @@
+"""The events whose probabilities a search needs, and which variables reach each of them."""
+
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from rbo_cli.estimators.branches import branches
+from rbo_cli.estimators.sampling.subspace import Subspace, subspaces
+from rbo_cli.problem.arrays import Array
+from rbo_cli.problem.expressions.system_function import Gate, SystemFunction
+from rbo_cli.problem.problem import Problem
+
+CONDITION = "what is given"  # no limit state can have this name
+FEW_DIMENSIONS = 12  # dimensions, in which one sample serves all events nearly as well as a sample for each
+
+Row = tuple[str, SystemFunction]  # an event's name, and its system function or one branch of that
+
+
+@dataclass(frozen=True, eq=False)
+class Events:
+    """Each target's failure. With `given` it is failure with the condition, and the condition itself comes last."""
+
+    system_functions: Mapping[str, SystemFunction]
+    branches: Mapping[str, Sequence[SystemFunction]]  # the parts of which any one brings the event about
+    random: Array  # (events, random variables): the coordinates of u that each reads
+    design: Array  # (events, design variables): those that reach it, directly or through a distribution
+    subspaces: Sequence[tuple[Subspace, Sequence[str]]]  # the events that share a sample, and its coordinates
+
+    @classmethod
+    @lru_cache(maxsize=4)  # every branch of a search, and every later search, asks again
+    def of(cls, problem: Problem, targets: tuple[str, ...]) -> "Events":
+        def conditioned(system: SystemFunction) -> SystemFunction:
+            return system if problem.given is None else Gate(False, (system, problem.given))
+
+        systems = {name: conditioned(problem.system_functions[name]) for name in targets}
+        parts = {name: [conditioned(part) for part in branches(problem.system_functions[name])] for name in targets}
+        if problem.given is not None:
+            systems[CONDITION], parts[CONDITION] = problem.given, [problem.given]
+        random, design = reached(problem, list(systems.values()))
+        one = Subspace.of(random)
+        shared = (
+            [(one, list(systems))]
+            if one.dimension <= FEW_DIMENSIONS
+            else subspaces(dict(zip(systems, random, strict=True)))
+        )
+        return cls(systems, parts, random, design, list(shared))
+
+    @property
+    def conditional(self) -> bool:
+        return CONDITION in self.system_functions
+
+    def rows_of(self, names: Sequence[str]) -> Array:
+        places = {name: place for place, name in enumerate(self.system_functions)}
+        return np.array([places[name] for name in names], dtype=int)
+
+
+def reached(problem: Problem, systems: Sequence[SystemFunction]) -> tuple[Array, Array]:
+    """A row for each system function: the coordinates of u that it reads, and the design variables that reach it."""
+    reads = [problem.reads(system) for system in systems]
+    random, direct = _coordinates(problem, _among(problem.random, reads)), _among(problem.design, reads)
+    return random, direct | (random @ movers(problem))
+
+
+@lru_cache(maxsize=4)
+def movers(problem: Problem) -> Array:
+    """(random variables, design variables): which set each one's parameters."""
+    return _among(problem.design, [problem.moved_by(*variable.expressions) for variable in problem.random.values()])
+
+
+def colours(reaches: Array) -> Array:
+    """(colours, design variables): sets of variables that can take a difference step together.
+
+    No row of `reaches` holds two of one colour, so each row's change has one cause (Curtis, Powell and Reid).
+    """
+    axes = Subspace.of(reaches).axes
+    return axes == np.arange(axes.max() + 1)[:, None]
+
+
+def _among(names: Collection[str], reads: Sequence[set[str]]) -> Array:
+    """(reads, names), also where there is no target."""
+    return np.array([[name in read for name in names] for read in reads], dtype=bool).reshape(len(reads), len(names))
+
+
+def _coordinates(problem: Problem, variables: Array) -> Array:
+    """The coordinates of u that each row's variables depend on, and those that their own variables do."""
+    joint, coordinates = problem.joint(problem.start), np.zeros_like(variables)
+    for place, mask in enumerate(variables):
+        rows = np.flatnonzero(mask).tolist()
+        while (wider := joint.sources(rows)) != rows:
+            rows = wider
+        coordinates[place, rows] = True
+    return coordinates

@@ -1,0 +1,284 @@
+"""Statistics and reliability indices as smooth functions of the design: each is read off points that stay fixed."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from rbo_cli.errors import InputError
+from rbo_cli.estimators.sampling.mixtures import Proposal, effective_size
+from rbo_cli.estimators.sampling.tails import Ranked
+from rbo_cli.estimators.statistics.weighted_sample import Points, mean, std
+from rbo_cli.evaluation.evaluator import Evaluator
+from rbo_cli.problem.arrays import Array
+from rbo_cli.problem.expressions.system_function import SystemFunction, combine
+from rbo_cli.solvers.trust_region.local_model import hazard
+
+BODY = 16  # times the points that a tail keeps: a mean or a standard deviation needs all of a distribution
+MOMENT_UNIT = 0.1  # of the standard deviation: a check resolves this about as easily as a factor e in a probability
+NOMINAL_UNIT = 0.002  # of the value: room for the error of a search's last step, or of a surrogate
+FADED = 0.4  # of their support, under which points are drawn anew
+COUNTED = (-1.0, 6.4)  # the range of β in which a `pf` has points of its own; the second is 1e-10
+FLAT = 3.0  # in β: the most that a count of points can show to either side of their own index
+LARGEST_INDEX = 30.0  # the index beyond which a probability would round to 0
+BATCH_POINTS = 1 << 16  # points in one batch of calls
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Functional(ABC):
+    """`values` are those of its system function, (designs, points), and a reading has one number for each design."""
+
+    system: SystemFunction
+    points: Points | None  # None: the one point at which every random variable is at its mean
+    spreads: Array | None = None  # the components' units, for a system function that has several
+    given: SystemFunction | None = None  # the points at which it is not negative are left out
+    chance: float = 1.0  # that what is given holds
+    offset: float = 0.0  # what a larger sample showed the readings to lack
+    unit: float = 1.0  # the change of the reading that counts as much as a factor e in a probability
+    backing: float = 1.0  # the `support` at the design that the points were drawn for
+
+    @abstractmethod
+    def read(self, values: Array) -> Array:
+        """Without the offset."""
+
+    def support(self, values: Array) -> float:
+        """At one design: the effective number of points that the reading rests on."""
+        return 1.0
+
+    def serves(self, values: Array) -> bool:
+        """Whether the points still lie where this design needs them."""
+        return self.support(values) >= FADED * self.backing
+
+    def scaled(self, values: Array) -> Self:
+        """With the unit that this design gives it."""
+        return replace(self, unit=self._unit(values))
+
+    def thinned(self, values: Array, count: int) -> "Functional":
+        """One of about `count` points, which reads the same at this design and about the same at others."""
+        return self
+
+    def statistic(self, reading: Array) -> Array:
+        return reading
+
+    def reading(self, statistic: float) -> float:
+        return statistic
+
+    def through(self, values: Array, reading: Array | float) -> Self:
+        return replace(self, offset=float(reading - self.read(values)))
+
+    @property
+    def aside(self) -> float:
+        """A value that has no part in the reading."""
+        return np.nan
+
+    @property
+    def mass(self) -> Array:
+        return self.points.mass if self.points else np.ones(1)
+
+    def _unit(self, values: Array) -> float:
+        return self.unit
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Nominal(Functional):
+    def read(self, values: Array) -> Array:
+        return np.where(np.isfinite(values[..., 0]), values[..., 0], np.nan)
+
+    def _unit(self, values: Array) -> float:
+        return NOMINAL_UNIT * abs(float(values[0]))
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Moment(Functional):
+    spread: bool = False  # the standard deviation; otherwise the mean
+
+    def read(self, values: Array) -> Array:
+        return (std if self.spread else mean)(values, self.mass)
+
+    def _unit(self, values: Array) -> float:
+        """For a loss that is mostly 0, the mean distance from the mean is the smaller and fairer measure."""
+        typical = std(values, self.mass) if self.spread else mean(self._distances(values), self.mass)
+        return MOMENT_UNIT * float(typical)
+
+    def support(self, values: Array) -> float:
+        return effective_size(np.nan_to_num(self.mass * self._distances(values), posinf=0))
+
+    def thinned(self, values: Array, count: int) -> Functional:
+        """The first points of a Sobol sample are one too."""
+        assert self.points is not None
+        few = self.points.first(BODY * count * (2 if self.points.proposal.parts else 1))
+        return replace(self, points=few).through(values[: len(few.mass)], self.read(values) + self.offset)
+
+    def _distances(self, values: Array) -> Array:
+        return np.abs(values - mean(values, self.mass))
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class TailFunctional(Functional):
+    """A functional that rests on the points about one lower quantile of sign · values."""
+
+    beta: float = 0.0  # of that quantile
+    sign: int = 1
+
+    def ranked(self, values: Array) -> Ranked:
+        """A point with no number ranks as the lowest, so that it counts and yet leaves the means finite."""
+        values = self.sign * values
+        finite = np.where(np.isfinite(values), values, 0)
+        low, high = finite.min(axis=-1, keepdims=True) - 1, finite.max(axis=-1, keepdims=True) + 1
+        return Ranked(np.minimum(np.fmax(values, low), high), self.mass)
+
+    def support(self, values: Array) -> float:
+        ranked = self.ranked(values)
+        return effective_size(ranked.mass[ranked.beta >= self._centre(ranked)])
+
+    def thinned(self, values: Array, count: int) -> Functional:
+        """To first order a quantile moves as the mean over the points at its level does. A plateau has no level."""
+        ranked = self.ranked(values)
+        beta = self._centre(ranked)
+        if self.points is None or not (scatter := float(ranked.scatter(beta))):
+            return self
+        reached = np.cumsum(ranked.window(beta) * np.isfinite(values[ranked.order]))
+        if not reached[-1]:
+            return self
+        chosen = ranked.order[np.searchsorted(reached, reached[-1] * (np.arange(count) + 0.5) / count)]
+        few = Points(self.points.u[:, chosen], np.full(count, 1 / count), Proposal())
+        slope = self._slope(scatter)
+        level = Thinned(system=self.system, points=few, spreads=self.spreads, unit=self.unit, whole=self, slope=slope)
+        return level.through(values[chosen], self.read(values) + self.offset)
+
+    def _centre(self, ranked: Ranked) -> Array | float:
+        return self.beta
+
+    @abstractmethod
+    def _slope(self, scatter: float) -> float:
+        """Of the reading against the values."""
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Quantile(TailFunctional):
+    @property
+    def aside(self) -> float:
+        return self.sign * np.inf
+
+    def read(self, values: Array) -> Array:
+        return np.where(np.isfinite(values).any(axis=-1), self.sign * self.ranked(values).quantile(self.beta), np.nan)
+
+    def _unit(self, values: Array) -> float:
+        return float(self.ranked(values).scatter(self.beta) / hazard(np.array(self.beta)))
+
+    def _slope(self, scatter: float) -> float:
+        return 1.0
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class ReliabilityIndex(TailFunctional):
+    """Reads β = −Φ⁻¹(P(g < 0)). Beyond `span` from the points' own β the quantiles are extended in a straight line."""
+
+    span: float = 0.0
+
+    def read(self, values: Array) -> Array:
+        ranked = self.ranked(values)
+        beta = self._centre(ranked)
+        scatter = ranked.scatter(beta)
+        counted = np.clip(-ndtri(ranked.probability()), self.beta - FLAT, self.beta + FLAT)
+        return np.where(scatter > 0, beta + ranked.quantile(beta) / np.where(scatter > 0, scatter, 1), counted)
+
+    def _unit(self, values: Array) -> float:
+        return float(1 / hazard(np.clip(self.read(values), 0, LARGEST_INDEX)))
+
+    def serves(self, values: Array) -> bool:
+        """A probability must also be in reach, or else as negligible or as certain as where the points were drawn."""
+        beta, own = np.clip([self.read(values), self.beta], *COUNTED)
+        return super().serves(values) and (not self.span or abs(beta - own) <= self.span)
+
+    def statistic(self, reading: Array) -> Array:
+        return np.asarray(ndtr(-np.minimum(reading, LARGEST_INDEX)) / self.chance)
+
+    def reading(self, statistic: float) -> float:
+        return -float(ndtri(statistic * self.chance))
+
+    def _centre(self, ranked: Ranked) -> Array:
+        return np.clip(-ndtri(ranked.probability()), self.beta - self.span, self.beta + self.span)
+
+    def _slope(self, scatter: float) -> float:
+        return 1 / scatter
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Thinned(Functional):
+    """A thinned `TailFunctional`."""
+
+    whole: TailFunctional
+    slope: float
+
+    def read(self, values: Array) -> Array:
+        return self.slope * np.where(np.isfinite(values), values, np.nan).mean(axis=-1)
+
+    def statistic(self, reading: Array) -> Array:
+        return self.whole.statistic(reading)
+
+
+class FunctionalEvaluator:
+    """Reads functionals at designs, (design variables, designs).
+
+    Points that several functionals share are evaluated once.
+    """
+
+    def __init__(self, evaluator: Evaluator, functionals: Sequence[Functional]) -> None:
+        self.evaluator, self.functionals, problem = evaluator, functionals, evaluator.problem
+        samples = list(dict.fromkeys(functional.points for functional in functionals if functional.points))
+        edges = np.cumsum([0, *(len(points.mass) for points in samples)]).tolist()
+        self._columns = {points: slice(*edges[k : k + 2]) for k, points in enumerate([*samples, None])}
+        self._columns[None] = slice(edges[-1], None)
+        self._u = np.hstack([np.empty((len(problem.random), 0)), *(points.u for points in samples)])
+        self._nominal = any(functional.points is None for functional in functionals)
+        self.size = edges[-1] + self._nominal  # calls for one design
+        moved = problem.moved_by(*(part for variable in problem.random.values() for part in variable.expressions))
+        self._moving = np.array([name in moved for name in problem.design], dtype=bool)
+        self._last: tuple[bytes, Array] | None = None
+
+    def __call__(self, designs: Array) -> Array:
+        """(functionals, designs)"""
+        readings, each = np.empty((len(self.functionals), designs.shape[1])), max(BATCH_POINTS // max(self.size, 1), 1)
+        for first in range(0, designs.shape[1] * bool(self.functionals), each):
+            block = slice(first, first + each)
+            pairs = zip(self.functionals, self.values(designs[:, block]), strict=True)
+            readings[:, block] = [functional.read(values) + functional.offset for functional, values in pairs]
+        return readings
+
+    def at(self, x: Array) -> list[Array]:
+        """Each functional's values at one design."""
+        return [values[0] for values in self.values(x[:, None])] if self.functionals else []
+
+    def values(self, designs: Array) -> list[Array]:
+        if self._moving.any():
+            z = np.hstack([self._in_units(x) for x in designs.T])
+        else:
+            z = np.tile(self._in_units(designs[:, 0]), designs.shape[1])
+        components = self.evaluator(np.repeat(designs, self.size, axis=1), z).reshape(-1, designs.shape[1], self.size)
+        found = []
+        for functional in self.functionals:
+            own = components[:, :, self._columns[functional.points]]
+            values = combine(
+                functional.system, own if functional.spreads is None else own / functional.spreads[:, None, None]
+            )
+            found.append(
+                values
+                if functional.given is None
+                else np.where(combine(functional.given, own) < 0, values, functional.aside)
+            )
+        return found
+
+    def _in_units(self, x: Array) -> Array:
+        """Kept while the distributions stay the same."""
+        if self._last is None or self._last[0] != x[self._moving].tobytes():
+            try:
+                joint = self.evaluator.problem.joint(x)
+            except InputError:  # a distribution does not exist there, which a search across the bounds must expect
+                return np.full((len(self._u), self.size), np.nan)
+            z = np.column_stack([joint.from_normal(self._u), *([joint.means()] if self._nominal else [])])
+            self._last = x[self._moving].tobytes(), z
+        return self._last[1]

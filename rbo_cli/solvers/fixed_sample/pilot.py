@@ -1,0 +1,161 @@
+"""The approach to the optimum, steered by the θ-quantile of g on a few hundred common points.
+
+Far from the boundary no sample fails, or all do, and ln P says nothing. The quantile has a slope everywhere, and it
+is 0 just where P = θ. It also uses the values of g, which say much more than their signs.
+"""
+
+from collections.abc import Generator, Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from rbo_cli.estimators.sampling.reweighting import Sample
+from rbo_cli.problem.arrays import Array
+from rbo_cli.solvers.failure_events import CONDITION, Row
+from rbo_cli.solvers.fixed_sample.sample_average import Averages, SampleAverage
+from rbo_cli.solvers.importance_sampler import SearchSampler, Tails, find_tails
+from rbo_cli.solvers.search import Outcome, Search, Trial
+from rbo_cli.solvers.trust_region.local_model import DISTANT, LocalModel, Quadratic
+from rbo_cli.solvers.trust_region.loop import descend
+
+PILOT_ROUNDS = 4
+RADIUS = 0.1  # with which each round starts
+SAME_TAILS, SAME_WARM_TAILS = 1, 3  # changes of c over which tails still serve: those just found, and a warm start's
+SHARE, FEWEST_TAIL_POINTS = 1 / 19, 128  # points for each tail: this share of N, down to a power of 2 for Sobol's sake
+MOST_TAILS = 16  # that get so many points each; more have to share them
+LOOSER = 0.3  # a branch's own row has an index this much under its system's: it guides steps, and never binds
+WINDOW, WIDEST_WINDOW = 1.5, 0.6  # the half-width about a quantile: in ln P, and at most in β
+SCATTER_STEP = 0.25  # in β, of the central difference that gives the quantile's change with it
+SKEW = 2.5  # how much further g may reach on the outer side of the quantile than on the inner
+FLAT_QUANTILES = 1e-12  # of g
+NEGLECTED = -8  # c under which a branch gets none of the method's samples
+
+
+@dataclass(frozen=True, eq=False)
+class PilotResult:
+    """What the pilot hands to a method."""
+
+    outcome: Outcome  # its model has one row for each target
+    sampler: SearchSampler  # for the failure regions that matter there
+
+
+class Quantiles(SampleAverage):
+    phase = "pilot"
+
+    def __init__(self, search: Search, rows: Sequence[Row], sample: Sample, tails: Tails) -> None:
+        names, wholes = [name for name, _ in rows], search.events.system_functions
+        beta = [-ndtri(tails.shares[name]) - LOOSER * (system != wholes[name]) for name, system in rows]
+        super().__init__(search, rows, np.array(beta), sample.u, tails.standardization)
+        self._mass = sample.mass * sample.serves[search.events.rows_of(names)]
+
+    def level(self, g: Array) -> Averages:
+        order, beta = np.argsort(g, axis=1), self.beta[:, None]
+        below = np.minimum(np.cumsum(np.take_along_axis(self._mass, order, axis=1), axis=1), 1)
+        below[:, -1] = 1  # the masses need not add up to exactly 1
+        inside = 1 + (below < ndtr(WIDEST_WINDOW + SCATTER_STEP - beta)).sum(axis=1).max()  # the rest have no weight
+        order, reached = order[:, :inside], ndtri(below[:, :inside])
+        ranked = np.take_along_axis(g, order, axis=1)
+        floor = _floor(ranked, reached, beta)
+        ranked, weights, counted = np.maximum(ranked, floor), window(reached, beta), np.zeros_like(g)
+        np.put_along_axis(counted, order, weights * (ranked > floor), axis=1)
+        shifted = window(reached, beta - SCATTER_STEP) - window(reached, beta + SCATTER_STEP)
+        scatter = (shifted * ranked).sum(axis=1) / (2 * SCATTER_STEP)
+        scatter[scatter <= FLAT_QUANTILES * np.abs(ranked).max(axis=1)] = 0
+        return Averages(g, counted, (weights * ranked).sum(axis=1), scatter)
+
+
+def _floor(ranked: Array, reached: Array, beta: Array) -> Array:
+    """For each row, the g under which a heavy tail would swamp the window's mean. Lower values count as this."""
+    quantile, inner = (
+        np.take_along_axis(ranked, (reached < end).sum(axis=1, keepdims=True), axis=1)
+        for end in (-beta, WIDEST_WINDOW - beta)
+    )
+    return np.where(inner > quantile, quantile - SKEW * (inner - quantile), -np.inf)
+
+
+def window(reached: Array, beta: Array) -> Array:
+    """Weights about the quantile Φ(−β): Epanechnikov's kernel in β, integrated over each point's mass.
+
+    The points are in rising order, and `reached` is Φ⁻¹ of the mass up to each.
+    """
+    t = np.clip((reached + beta) / np.minimum(WINDOW / np.maximum(beta, 1), WIDEST_WINDOW), -1, 1)
+    return np.diff((2 + t * (3 - t * t)) / 4, axis=1, prepend=0)
+
+
+class ConditionalQuantiles:
+    """ln P(failure | condition) = ln P(both) − ln P(condition): every row, less the last."""
+
+    def __init__(self, quantiles: Quantiles) -> None:
+        self.quantiles, self.phase = quantiles, quantiles.phase
+        self.shrink, self.grow = quantiles.shrink, quantiles.grow
+
+    def constraints(self, x: Array) -> Array:
+        return _less_last(self.quantiles.constraints(x))
+
+    def model(self, x: Array, radius: float) -> tuple[LocalModel, float]:
+        both, radius = self.quantiles.model(x, radius)
+        c = Quadratic(_less_last(both.c.value), _less_last(both.c.slope), _less_last(both.c.curvature))
+        return replace(both, names=both.names[:-1], c=c), radius
+
+
+def _less_last(rows: Array) -> Array:
+    return rows[:-1] - rows[-1]
+
+
+def pilot(search: Search, x: Array) -> Generator[Trial, None, PilotResult]:
+    """Rounds of: find each branch's tail at the current design, then descend on points that stay fixed."""
+    rows, curvature, warm = _rows(search), search.warm.curvature, bool(search.warm.tails)
+    for round_ in range(PILOT_ROUNDS):
+        rng, start = search.rng(round_), x
+        tails = find_tails(search, x, rng, warm=not round_)
+        sampler = SearchSampler.near(search, tails)
+        quantiles = Quantiles(search, rows, sampler.draw(rng, _counts(search, tails)), tails)
+        quantiles.curvature = curvature
+        method = ConditionalQuantiles(quantiles) if search.events.conditional else quantiles
+        outcome = yield from descend(search, method, x, RADIUS)
+        x, c, curvature = outcome.x, outcome.model(outcome.x), quantiles.curvature
+
+        # Another round is needed unless the tails were found near where this one ended, or would be the same anywhere.
+        moved = np.abs(outcome.model(start) - c)[c > DISTANT].max(initial=0)
+        near = moved < SAME_TAILS if round_ else warm and moved < SAME_WARM_TAILS
+        plain = sampler.is_plain and (tails.standardization.spreads == 1).all()
+        if near or plain or (round_ and outcome.status == "infeasible"):
+            break
+    if outcome.status == "converged":
+        known = {row: (proposal, tails.shares[row[0]]) for row, proposal in tails.proposals.items()}
+        outcome = replace(outcome, warm=replace(search.warm, tails=known, curvature=curvature))
+    weights = _importance(search, dict(zip(rows, c, strict=False)))
+    return PilotResult(_targets_only(search, outcome), SearchSampler.near(search, tails, weights))
+
+
+def _rows(search: Search) -> list[Row]:
+    """The targets, the branches of those that have several, and the condition."""
+    events = search.events
+    wholes = list(events.system_functions.items())
+    parts = [(name, branch) for name, own in events.branches.items() if len(own) > 1 for branch in own]
+    return wholes[: len(search.targets)] + parts + wholes[len(search.targets) :]
+
+
+def _counts(search: Search, tails: Tails) -> list[int]:
+    """Of the points in each subspace."""
+    size = 1 << int(np.log2(max(SHARE * search.samples, FEWEST_TAIL_POINTS)))
+    focused = [sum(bool(tail.parts) for tail in tails.distinct(names)) for _, names in search.events.subspaces]
+    return [size * min(max(count, 1), MOST_TAILS) for count in focused]
+
+
+def _importance(search: Search, c: Mapping[Row, float]) -> dict[Row, float]:
+    """Each branch's claim on the samples: the cube root of P / θ, so that those near binding get most."""
+    weights = {}
+    for name, own in search.events.branches.items():
+        for branch in own:
+            value = 0 if name == CONDITION else c.get((name, branch), c[name, search.events.system_functions[name]])
+            if value >= min(NEGLECTED, max(c.values())):
+                weights[name, branch] = float(np.exp(np.clip(value, NEGLECTED, 0) / 3))
+    return weights
+
+
+def _targets_only(search: Search, outcome: Outcome) -> Outcome:
+    wholes = np.arange(len(search.targets))
+    model = replace(outcome.model, names=tuple(search.targets), c=outcome.model.c.rows(wholes))
+    return replace(outcome, model=model, multipliers=outcome.multipliers[wholes])

@@ -1,0 +1,160 @@
+"""SORA (Du and Chen): deterministic optimization at fixed design points, in turn with finding those points again.
+
+First-order optima miss their targets, so each target index is then corrected by what sampling shows.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+from scipy.optimize import minimize
+from scipy.special import ndtri
+
+from rbo_cli.errors import InputError
+from rbo_cli.estimators.differences import Differences
+from rbo_cli.estimators.sampling.chains import Function
+from rbo_cli.estimators.sampling.subspace import Subspace
+from rbo_cli.estimators.simulation.auto import auto
+from rbo_cli.estimators.task import Task
+from rbo_cli.problem.arrays import Array
+from rbo_cli.problem.expressions.system_function import rows
+from rbo_cli.solvers.failure_events import Row
+from rbo_cli.solvers.fixed_sample.sample_average import Averages, SampleAverage
+from rbo_cli.solvers.search import Search, Trials
+from rbo_cli.solvers.structure import against_design_points
+from rbo_cli.solvers.trust_region.local_model import MAY_BIND, LocalModel, constraint, hazard
+from rbo_cli.solvers.trust_region.loop import descend
+from rbo_cli.solvers.trust_region.subproblem import settle
+
+CYCLES = 25
+RADIUS = 0.1  # with which each cycle starts
+KEPT_DESIGN_POINTS = 3  # earlier design points of each branch
+NORMAL_STEP = 1e-3  # of the differences in u: long enough for a model that rounds its outputs
+SETTLED_CYCLE = 0.3  # a cycle's change of c, under which it is worth sampling
+CORRECTION_PRECISION = 0.03  # of those samples
+AGREED = 0.15  # a miss in c that a last move can correct
+LARGEST_CORRECTION = 1  # of an index, in one cycle
+CENTRAL = 0.05  # an index under which the design point is as good as the origin
+
+
+class AtDesignPoints(SampleAverage):
+    """Each branch's g at its own design point, in units of its slope there."""
+
+    phase = "sora"
+
+    def __init__(self, search: Search, parts: Sequence[Row], x: Array, u: Array) -> None:
+        components, names = search.evaluator.at(x), [name for name, _ in parts]
+        spreads, self._scatter = np.ones((len(search.problem.components), 1)), np.zeros(len(parts))
+        for column, ((_, branch), reads) in enumerate(zip(parts, _reads(search, parts), strict=True)):
+            values = components(u[:, [column]] + NORMAL_STEP * np.eye(len(u), len(u) + 1)[:, [*reads, True]])[
+                rows(branch)
+            ]
+            size = np.linalg.norm(values[:, :-1] - values[:, -1:], axis=1) / NORMAL_STEP
+            spreads[rows(branch), 0], self._scatter[column] = np.where(size > 0, size, 1), (size > 0).any()
+        super().__init__(search, parts, -ndtri(search.targets_of(names)), u, lambda components: components / spreads)
+
+    def level(self, g: Array) -> Averages:
+        return Averages(g, np.eye(len(g)), np.diag(g), self._scatter)
+
+
+def sora(search: Search, x: Array) -> Trials:
+    problem, names = search.problem, list(search.targets)
+    if reason := against_design_points(problem):
+        raise InputError(f"{problem.path}: sora cannot be used, as {reason}; use --method auto")
+    parts = [(name, branch) for name in names for branch in search.events.branches[name]]
+    target = search.targets_of(names)
+    indices, u = -ndtri(target), np.zeros((len(problem.random), len(parts)))
+    kept: list[Array] = []
+    for cycle in range(CYCLES):
+        u = _design_points(search, parts, x, indices[search.events.rows_of([name for name, _ in parts])], u)
+        # Where two design points take turns, each cycle would undo the last. So the earlier ones stay as constraints.
+        kept = [*(_at_distance(old, np.linalg.norm(u, axis=0)) for old in kept[-KEPT_DESIGN_POINTS:]), u]
+        before = x
+        outcome = yield from descend(search, AtDesignPoints(search, parts * len(kept), x, np.hstack(kept)), x, RADIUS)
+        x, model = outcome.x, outcome.model
+        if not model.c.slope.any():
+            return replace(outcome, status="stalled")  # g is flat, and has no design point to go by
+        if not cycle or np.abs(model(before) - model(x))[model(x) > MAY_BIND].max(initial=0) > SETTLED_CYCLE:
+            continue
+        if outcome.status != "converged":
+            return outcome
+
+        c, miss = _sampled(search, model, x, cycle)
+        if np.abs(miss).max() < AGREED:
+            model = model.calibrated(x, {name: value for name, value in zip(names, c, strict=True) if value > MAY_BIND})
+            return replace(outcome, x=settle(search.space, model).x, model=model)
+        indices += np.clip(miss / hazard(-ndtri(target)), -LARGEST_CORRECTION, LARGEST_CORRECTION)
+    return replace(outcome, status="stalled")
+
+
+def _reads(search: Search, parts: Sequence[Row]) -> Array:
+    return search.events.random[search.events.rows_of([name for name, _ in parts])]
+
+
+def _design_points(search: Search, parts: Sequence[Row], x: Array, indices: Array, starts: Array) -> Array:
+    """A column for each branch, found among the coordinates that its target reads."""
+    components, u = search.evaluator.at(x), np.zeros_like(starts)
+    for column, ((_, branch), reads) in enumerate(zip(parts, _reads(search, parts), strict=True)):
+        if reads.any():
+            g = Differences(branch, _within(Subspace.of(reads), components), NORMAL_STEP)
+            u[reads, column] = worst_point(g, indices[column], starts[reads, column])
+    return u
+
+
+def _within(subspace: Subspace, components: Function) -> Function:
+    return lambda v: components(subspace.expand(v))
+
+
+def _at_distance(u: Array, distances: Array) -> Array:
+    norms = np.linalg.norm(u, axis=0)
+    return u * distances / np.where(norms > 0, norms, 1)
+
+
+def _sampled(search: Search, model: LocalModel, x: Array, cycle: int) -> tuple[Array, Array]:
+    """c by sampling, and by how much the first-order model misses it where that matters."""
+    names = list(search.targets)
+    task = Task(
+        search.evaluator,
+        x,
+        search.seed,
+        (*search.path, cycle),
+        precision=CORRECTION_PRECISION,
+        finest=CORRECTION_PRECISION,
+    )
+    estimates = dict(auto(task, names))
+    pf = np.array([(estimates[name].pf or 0) if name in estimates else 0 for name in names])
+    c, modelled = constraint(pf, search.targets_of(names)), model(x)
+    first_order = np.array([modelled[np.array(model.names) == name].max() for name in names])
+    return c, np.where(c > MAY_BIND, c - first_order, 0)
+
+
+def worst_point(g: Differences, beta: float, start: Array) -> Array:
+    """Inverse FORM: the point at distance β where the branch is nearest to failing. For β < 0, one step of it."""
+    scale = np.linalg.norm(g.slope(start), axis=1)
+    if not np.isfinite(scale).all() or not scale.all():
+        return start if start.any() else np.full(len(start), max(beta, 0) / np.sqrt(len(start)))
+    down = -(g.slope(start) / scale[:, None]).sum(axis=0)
+    u = beta * down / (np.linalg.norm(down) or 1)
+    if beta < CENTRAL:
+        return u
+    if len(scale) > 1 and start.any():  # the terms' mean slope need not point to where all of them fail
+        u = start * beta / np.linalg.norm(start)
+
+    # min t, subject to every term ≤ t and |u| ≤ β. The unknowns are v = (u, t).
+    def slack(v: Array) -> Array:
+        return np.append(v[-1] - g.value(v[:-1]) / scale, (beta**2 - v[:-1] @ v[:-1]) / (2 * beta))
+
+    def slopes(v: Array) -> Array:
+        return np.block([[-g.slope(v[:-1]) / scale[:, None], np.ones((len(scale), 1))], [-v[:-1] / beta, 0]])
+
+    along_t = np.eye(len(u) + 1)[-1]
+    found = minimize(  # type: ignore[call-overload]
+        lambda v: (v[-1], along_t),
+        np.append(u, (g.value(u) / scale).max()),
+        jac=True,
+        method="SLSQP",
+        bounds=[(-beta, beta)] * len(u) + [(None, None)],
+        constraints={"type": "ineq", "fun": slack, "jac": slopes},
+        options={"ftol": 1e-4, "maxiter": 25},
+    ).x[:-1]
+    return found * min(beta / np.linalg.norm(found), 1) if np.isfinite(g.value(found)).all() and found.any() else u

@@ -1,0 +1,64 @@
+"""SF: SQP with move limits, on score-function gradients and quasi-Newton curvature."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from rbo_cli.problem.arrays import Array
+from rbo_cli.solvers.failure_events import colours
+from rbo_cli.solvers.gao_li.sampled_constraints import SampledConstraints
+from rbo_cli.solvers.trust_region.local_model import SIGNIFICANT_ERRORS, Linear, Quadratic, secant_update
+
+SCORE_STEP = 1e-4  # of the trust region: the difference that gives ∇ ln q, which has no noise
+DIRECT_STEP = 0.5  # of the trust region, which flips enough of the common points to show
+
+
+class Iterate(NamedTuple):
+    x: Array
+    step: Array  # that led there
+    slopes: Array  # (1 + groups, rows, variables): of c, then its deviations
+    curvature: Array
+
+
+class ScoreFunction(SampledConstraints):
+    """∇P = 1/N Σ I(z) ∇ln q(z; x), and central differences on common points where that is not valid."""
+
+    phase = "sf"
+    verb = "uses the score function"
+    _last: Iterate | None = None
+
+    def fit(self, x: Array, radius: float) -> tuple[Quadratic, Linear, float]:
+        last, scale = self._last, self.search.space.scale(x)
+        step = x - last.x if last else np.zeros(len(x))
+        if last and (step / scale) @ (last.step / scale) < 0:
+            radius /= 2  # the steps swing across an optimum that the model has too little curvature to show
+        c, widths = self.evaluations.constraints(x, [x])[0], self.widths(x, radius)
+        slopes = np.zeros((*c.shape, len(x))) + self._score(x, c, SCORE_STEP * widths)
+        slopes += self._differences(x, DIRECT_STEP * widths)
+        curvature = _updated(last, slopes, step, scale) if last else self.prior.c.curvature
+        self._last = Iterate(x, step, slopes, curvature)
+        return Quadratic(c[0], slopes[0], curvature), Linear(c[1:], slopes[1:]), radius
+
+    def _score(self, x: Array, c: Array, step: Array) -> Array | float:
+        sets = colours(self.reaches & ~self.evaluations.direct)
+        if not len(sets):
+            return 0.0
+        step = np.where(x + step <= self.search.space.upper, step, -step)
+        rises = self.evaluations.tangents(x, list(x + sets * step)) - c
+        return np.moveaxis(rises, 0, -1) @ sets * self.reaches / step
+
+    def _differences(self, x: Array, step: Array) -> Array | float:
+        sets = colours(self.reaches & self.evaluations.direct)
+        if not len(sets):
+            return 0.0
+        up, down = self.search.space.clip(x + step), self.search.space.clip(x - step)
+        above, below = np.split(self.evaluations.constraints(x, [*np.where(sets, up, x), *np.where(sets, down, x)]), 2)
+        return np.moveaxis(above - below, 0, -1) @ sets * self.reaches / (up - down)
+
+
+def _updated(last: Iterate, slopes: Array, step: Array, scale: Array) -> Array:
+    """The curvature after a step, changed only in rows whose slope changed by more than noise."""
+    change = slopes[0] - last.slopes[0]
+    noise = np.linalg.norm(np.concatenate([slopes[1:], last.slopes[1:]]) * scale, axis=(0, 2))
+    real = np.linalg.norm((change - last.curvature @ step) * scale, axis=1) > SIGNIFICANT_ERRORS * noise
+    return np.where(real[:, None, None], secant_update(last.curvature, step, change, scale), last.curvature)

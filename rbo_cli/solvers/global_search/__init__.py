@@ -1,0 +1,1 @@
+"""After a search has converged: starts across the bounds that may lead to a cheaper optimum."""

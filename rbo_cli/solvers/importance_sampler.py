@@ -1,0 +1,200 @@
+"""Where a search draws its points: plainly, or near the lowest share θ of each branch's g."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from rbo_cli.estimators.differences import secants
+from rbo_cli.estimators.sampling.chains import Function, subset_run, unsafe_nan
+from rbo_cli.estimators.sampling.cross_entropy import alike, fit_region, search_size, spreads_of
+from rbo_cli.estimators.sampling.mixtures import Gaussian, Proposal, blend
+from rbo_cli.estimators.sampling.points import Sobol, normal
+from rbo_cli.estimators.sampling.reweighting import GROUPS, Sample
+from rbo_cli.estimators.sampling.subspace import Subspace
+from rbo_cli.estimators.sampling.tangents import SECANT
+from rbo_cli.problem.arrays import Array
+from rbo_cli.problem.expressions.system_function import Gate, SystemFunction, combine
+from rbo_cli.solvers.failure_events import CONDITION, Row
+from rbo_cli.solvers.search import Search
+
+RARE_EVENT = 0.05  # under this probability, points are drawn near the event
+COMMON = 0.3  # over this they never are, even with `--sampler importance`
+SPREAD_POINTS = 100  # points that show each component's scatter, and which branches are alike
+LEVEL_POINTS = 500  # points of a subset run into a tail
+DEPTH = 0.3  # in β: a tail takes in this much more than θ, to hold the inner half of the pilot's window
+STRETCH = 1.6  # the largest factor in β by which a tail that is known for another target is moved
+FEW_BRANCHES = 12  # each gets a subset run of its own; of more, those that are alike share one
+MOST_TAIL_RUNS = 24  # of more tails than this, each is taken to lie where its slope leads
+LIKELIEST, RAREST = 0.99, 1e-12  # limits to the condition's probability, within which a sample shows its quantile
+
+
+@dataclass(frozen=True, eq=False)
+class Standardization:
+    """Puts each component in units of its own scatter, so that in a system no component's units hide another."""
+
+    spreads: Array
+    switches: Array  # components that read only discrete variables: their sign is all that they say
+
+    def __call__(self, components: Array) -> Array:
+        standardized = components / self.spreads[:, None]
+        standardized[self.switches] = np.where(standardized[self.switches] >= 0, np.inf, -np.inf)
+        return standardized
+
+
+@dataclass(frozen=True, eq=False)
+class Tails:
+    """What is known at one design about where each branch's g is lowest."""
+
+    standardization: Standardization
+    shares: Mapping[str, float]  # of the probability that each event's tails hold: θ, times the condition's
+    proposals: Mapping[Row, Proposal]  # in the event's subspace; branches that are alike have the same one
+
+    def distinct(self, names: Sequence[str]) -> set[Proposal]:
+        return {proposal for (name, _), proposal in self.proposals.items() if name in names}
+
+
+@dataclass(frozen=True, eq=False)
+class SearchSampler:
+    search: Search
+    proposals: Sequence[Proposal]  # for each of the events' subspaces
+
+    @classmethod
+    def plain(cls, search: Search) -> "SearchSampler":
+        return cls(search, [Proposal() for _ in search.events.subspaces])
+
+    @classmethod
+    def near(cls, search: Search, tails: Tails, weights: Mapping[Row, float] | None = None) -> "SearchSampler":
+        """Each tail gets a share of the points by the greatest weight among its branches; by default, an equal one."""
+        proposals = []
+        for subspace, names in search.events.subspaces:
+            shares: dict[Proposal, float] = {}
+            for row, weight in (weights or dict.fromkeys(tails.proposals, 1.0)).items():
+                if row[0] in names:
+                    shares[tails.proposals[row]] = max(weight, shares.get(tails.proposals[row], 0))
+            proposals.append(blend(list(shares), list(shares.values()), subspace.dimension))
+        return cls(search, proposals)
+
+    @property
+    def is_plain(self) -> bool:
+        return not any(proposal.parts for proposal in self.proposals)
+
+    def is_focused(self, name: str) -> bool:
+        pairs = zip(self.search.events.subspaces, self.proposals, strict=True)
+        return any(name in names and proposal.parts for (_, names), proposal in pairs)
+
+    def draw(self, rng: np.random.Generator, counts: Sequence[int]) -> Sample:
+        """So many points in each subspace."""
+        events, u, mass = self.search.events, [], []
+        for (subspace, _), proposal, count in zip(events.subspaces, self.proposals, counts, strict=True):
+            v = self._points(rng, proposal, subspace.dimension, count)
+            u.append(subspace.expand(v))
+            mass.append(np.exp(proposal.log_weight(v)) / count)
+        serves = np.array([[name in names for _, names in events.subspaces] for name in events.system_functions])
+        group = np.hstack([np.arange(count) * GROUPS // count for count in counts])
+        return Sample(np.hstack(u), np.hstack(mass), np.repeat(serves, counts, axis=1), group)
+
+    def _points(self, rng: np.random.Generator, proposal: Proposal, dimension: int, count: int) -> Array:
+        if self.search.sampler != "mc":
+            return proposal.draw(Sobol(rng, dimension).uniform(count))
+        if proposal.parts:
+            return proposal.draw(rng.uniform(np.finfo(float).eps, 1, (dimension, count)))
+        return normal(rng, dimension, count)
+
+
+def find_tails(search: Search, x: Array, rng: np.random.Generator, warm: bool = False) -> Tails:
+    """With `warm`, a tail of the search's warm start is used if it was found for a like target."""
+    events, components = search.events, search.evaluator.at(x)
+    standardization = _standardization(search, components, rng)
+
+    def g_of(system: SystemFunction, subspace: Subspace) -> Function:
+        return unsafe_nan(lambda v: combine(system, standardization(components(subspace.expand(v)))))
+
+    shares = dict(search.targets)
+    if events.conditional:
+        own = Subspace.of(events.random[-1])
+        run = subset_run(
+            g_of(events.system_functions[CONDITION], own), normal(rng, own.dimension, LEVEL_POINTS), rng, floor=RAREST
+        )
+        held = float(np.clip(run.probability, RAREST, LIKELIEST))
+        shares = {name: target * held for name, target in shares.items()} | {CONDITION: held}
+
+    proposals: dict[Row, Proposal] = {}
+    for subspace, names in events.subspaces:
+        rows = [(name, branch) for name in names for branch in events.branches[name]]
+        families = [[row] for row in rows]
+        if len(rows) > FEW_BRANCHES:
+            preview = standardization(components(subspace.expand(normal(rng, subspace.dimension, SPREAD_POINTS))))
+            families = _families(rows, shares, preview)
+        # Beside a rare event's points, a common one would be left with few plain ones.
+        focused = search.sampler == "importance" or min(shares[name] for name in names) < RARE_EVENT
+        firsts = [family[0] for family in families]
+        rays = _rays(firsts, subspace, components, standardization) if len(families) > MOST_TAIL_RUNS else {}
+        for family, (name, branch) in zip(families, firsts, strict=True):
+            known = _moved(search.warm.tails.get((name, branch)), shares[name]) if warm else None
+            if not focused or shares[name] >= COMMON:
+                tail = Proposal()
+            elif (name, branch) in rays:
+                tail = Proposal((Gaussian.round(-ndtri(shares[name]) * rays[name, branch]),), (1.0,))
+            else:
+                tail = known or _tail(g_of(branch, subspace), shares[name], subspace.dimension, rng)
+            proposals |= dict.fromkeys(family, tail)
+    return Tails(standardization, shares, proposals)
+
+
+def _standardization(search: Search, components: Function, rng: np.random.Generator) -> Standardization:
+    problem = search.problem
+    if not any(isinstance(system, Gate) for system in search.events.system_functions.values()):
+        return Standardization(np.ones(len(problem.components)), np.zeros(len(problem.components), dtype=bool))
+    switches = np.array([bool(read) and read <= problem.joints.discrete for read in problem.component_inputs])
+    return Standardization(spreads_of(components(normal(rng, len(problem.random), SPREAD_POINTS))), switches)
+
+
+def _families(rows: Sequence[Row], shares: Mapping[str, float], components: Array) -> list[list[Row]]:
+    """Branches whose g move together, and whose tails hold the same share."""
+    g = np.array([combine(branch, components) for _, branch in rows])
+    families: dict[tuple[int, float], list[Row]] = {}
+    for number, group in enumerate(alike(g)):
+        for index in group:
+            families.setdefault((number, shares[rows[index][0]]), []).append(rows[index])
+    return list(families.values())
+
+
+def _rays(
+    rows: Sequence[Row], subspace: Subspace, components: Function, standardization: Standardization
+) -> dict[Row, Array]:
+    """The direction in which each branch falls fastest, for those that have a slope; 2 d calls serve them all."""
+
+    def g(v: Array) -> Array:
+        standardized = standardization(components(subspace.expand(v)))
+        return np.array([combine(branch, standardized) for _, branch in rows])
+
+    slopes = secants(g, np.zeros(subspace.dimension), SECANT)
+    sizes = np.linalg.norm(slopes, axis=1)
+    return {row: -slope / size for row, slope, size in zip(rows, slopes, sizes, strict=True) if 0 < size < np.inf}
+
+
+def _moved(known: tuple[Proposal, float] | None, share: float) -> Proposal | None:
+    """A tail for another share, moved along its radius; None if that is too far."""
+    if known is None or not known[0].parts:
+        return None
+    proposal, stretch = known[0], ndtri(share) / ndtri(known[1])
+    if not 1 / STRETCH < stretch < STRETCH:
+        return None
+    return replace(proposal, parts=tuple(replace(part, mean=stretch * part.mean) for part in proposal.parts))
+
+
+def _tail(g: Function, share: float, dimension: int, rng: np.random.Generator) -> Proposal:
+    """A proposal for the lowest `share` of g, whatever its sign."""
+    beta, size = -ndtri(share), max(LEVEL_POINTS, min(25 * dimension, search_size(dimension)))
+    floor = float(ndtr(min(DEPTH, 1 / beta) - beta))
+    tail = subset_run(g, normal(rng, dimension, size), rng, floor=floor, goal=-np.inf)
+    if not tail.flat:
+        found = fit_region(g, tail, tail.level, beta, dimension, size, rng)
+    elif tail.level < 0:  # a plateau that fails belongs to the tail
+        tail = replace(tail, level=np.nextafter(tail.level, np.inf))
+        found = fit_region(g, tail, tail.level, beta, dimension, size, rng)
+    else:  # on a safe plateau the lowest share is no different from the rest, and only failure itself can guide
+        found = fit_region(g, None, 0, beta, dimension, size, rng)
+    return found[0] if found else Proposal()

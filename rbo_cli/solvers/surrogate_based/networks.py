@@ -1,0 +1,132 @@
+"""For slow, rough models: optimize on ensembles of networks, and teach them where they disagree."""
+
+from dataclasses import replace
+from functools import partial
+from math import inf
+
+import numpy as np
+from scipy.special import ndtr
+
+from rbo_cli.problem.arrays import Array
+from rbo_cli.solvers.gao_li.score_function import ScoreFunction
+from rbo_cli.solvers.search import Outcome, Search, Trials, WarmStart
+from rbo_cli.solvers.surrogate_based.move_limits import (
+    Move,
+    by_quantiles,
+    chance_of_given,
+    designs_about,
+    failure_events,
+    optimize,
+    trial,
+    way_back,
+)
+from rbo_cli.solvers.surrogate_based.pass_or_fail import by_chances
+from rbo_cli.solvers.surrogate_based.untargeted import without_targets
+from rbo_cli.solvers.trust_region.local_model import constraint
+from rbo_cli.solvers.trust_region.subproblem import settle, subproblem
+from rbo_cli.surrogates.checks.goals import BOUND_ONLY
+from rbo_cli.surrogates.checks.statistics import call_for_statistics
+from rbo_cli.surrogates.learning.candidates import Candidates, predictions_at
+from rbo_cli.surrogates.learning.disagreement import KNOWN, enrich, reconcile, round_size
+from rbo_cli.surrogates.learning.probes import probe
+from rbo_cli.surrogates.surrogate import Surrogate
+from rbo_cli.surrogates.validation.contradictions import contradictions
+
+MOST_NETWORK_ROUNDS = 30
+MOST_RESTS = 6  # rounds with the design inside its move limits, after which it is not going to come to rest
+RELENTING = 1.25  # of the variance that is accepted, for each such round once half of those are over
+SURROGATE_SAMPLES, GUIDE_CANDIDATES = 10_000, 1 << 14  # on the surrogate
+FOLLOW_UPS = 2  # in a round
+STEADY = 0.25  # a change of ln P from one round to the next, under which the design is at rest
+SHAPING_C = -2.0  # in ln(P / target): limit states above this have a say in where the design and the calls go
+# Of the calls about the design: as a share of its scale, and at most this change of ln P.
+SCATTER, SCATTER_IN_C = 0.05, 0.7
+PARALLEL = 0.1  # limit states whose slopes differ by less than this share count as one
+# Steps from the search's design to the tightened targets, and the longest as a share of its scale.
+CORRECTIONS, PLACING = 3, 0.05
+LEAST_RADIUS = 0.03  # of the move limits: the networks' slopes are too rough to place a design more finely
+
+
+def networks(surrogate: Surrogate, search: Search, x: Array) -> Trials:
+    if not search.targets:
+        return (yield from without_targets(surrogate, search, x))
+    space, evaluator, move = search.space, search.evaluator, Move.start(x)
+    events = failure_events(search, x)
+    variance, rests, warm = inf, 0, WarmStart()
+    for round_ in range(MOST_NETWORK_ROUNDS):
+        rng = search.rng(2, round_)
+        reconcile(surrogate, evaluator, move.x, FOLLOW_UPS, rng)
+        solver = partial(by_chances, surrogate) if surrogate.training_set.any_classes() else by_quantiles
+        outcome = optimize(solver, surrogate, search, move, SURROGATE_SAMPLES, warm)
+        if (back := way_back(surrogate, search, outcome)) is not None:
+            move = move.back(back)
+            outcome = optimize(solver, surrogate, search, move, SURROGATE_SAMPLES, WarmStart())
+        given = chance_of_given(surrogate, outcome.x, rng)
+        targets = {events[name]: given * target for name, target in search.targets.items()}
+        floors = {system: BOUND_ONLY * target for system, target in targets.items()}
+        candidates = Candidates.of(surrogate, outcome.x, floors, GUIDE_CANDIDATES, rng)
+        outcome = _on_targets(surrogate, search, outcome, candidates, move, given)
+        yield trial("networks", search, move, outcome)
+        change = np.abs(outcome.model(move.x) - outcome.model(outcome.x))[outcome.model(outcome.x) > SHAPING_C]
+        move, warm = move.to(space, outcome.x), WarmStart(curvature=outcome.warm.curvature)
+        if move.radius < LEAST_RADIUS:  # the steps only swing, so the limits hold back no progress
+            move = replace(move, radius=LEAST_RADIUS, held=False)
+        at_rest = not move.held and change.max(initial=0) < STEADY
+        rests += not move.held
+        if (at_rest or rests > MOST_RESTS) and _learnt(variance, rests):
+            if not probe(surrogate, evaluator, move.x, targets, rng) or not contradictions(surrogate, move.x):
+                reached = outcome.model(outcome.x).max() < STEADY and not space.broken(outcome.x).any()
+                return replace(outcome, status="converged") if reached else _unreached(search, outcome)
+            continue
+        designs = designs_about(search, move.x, _offsets(search, outcome, round_size(surrogate), rng))
+        variance = enrich(surrogate, evaluator, candidates, designs, targets, rng)
+        call_for_statistics(surrogate, evaluator, move.x, designs, given, rng)
+    return replace(outcome, status="stalled")
+
+
+def sampled(search: Search, x: Array) -> Trials:
+    """With no surrogate, for a model that the networks could not hold."""
+    outcome = yield from ScoreFunction.solve(search, x)
+    return outcome if outcome.status != "infeasible" else _unreached(search, outcome)
+
+
+def _learnt(variance: float, rests: int) -> bool:
+    """The longer the networks have had, the less they are likely to gain, and the more is left to the check."""
+    return variance < KNOWN * RELENTING ** max(rests - MOST_RESTS / 2, 0) or rests > 2 * MOST_RESTS
+
+
+def _on_targets(
+    surrogate: Surrogate, search: Search, outcome: Outcome, candidates: Candidates, move: Move, given: float
+) -> Outcome:
+    """The design moved to where the many candidates, which allow for noise, put the probabilities on their tightened
+    targets.
+    """
+    x, box = outcome.x, (outcome.space or search.space).around(move.x, move.radius)  # in which sizes stay as they are
+    systems = failure_events(search, x)
+    # The networks' wrinkles are no curvature of the model's, and may have shrunk the trust region to nothing.
+    plane = replace(outcome.model.c, curvature=0 * outcome.model.c.curvature)
+    model = replace(outcome.model, c=plane, widths=PLACING * search.space.scale(x))
+    for _ in range(CORRECTIONS):
+        predictions = predictions_at(surrogate, x, candidates.u, list(systems.values()), candidates.spreads)
+        pf = [candidates.mass @ ndtr(-predictions[system].distance) / given for system in systems.values()]
+        c = dict(zip(systems, constraint(np.array(pf), search.targets_of(list(systems))).tolist(), strict=True))
+        model = model.calibrated(x, {name: value for name, value in c.items() if value > SHAPING_C})
+        x = settle(box, model).x
+    multipliers = subproblem(box, model).multipliers[: len(model.names)]
+    return replace(outcome, x=x, model=model, multipliers=multipliers if multipliers.any() else outcome.multipliers)
+
+
+def _offsets(search: Search, outcome: Outcome, count: int, rng: np.random.Generator) -> Array:
+    """Far along the limit states, since that shows which way they run; and not far across them."""
+    scale = search.space.scale(outcome.x)
+    slopes = outcome.model.c.slope[outcome.model(outcome.x) > SHAPING_C] * scale
+    offsets = SCATTER * rng.uniform(-1, 1, (len(scale), count))
+    changes = slopes @ offsets
+    shrunk = changes * SCATTER_IN_C / np.abs(changes).max(axis=1, keepdims=True, initial=SCATTER_IN_C)
+    return scale[:, None] * (offsets - np.linalg.pinv(slopes, PARALLEL) @ (changes - shrunk))
+
+
+def _unreached(search: Search, outcome: Outcome) -> Outcome:
+    """On a rough model a search may just have lost the way to a feasible design, unless the bounds leave none to go."""
+    cornered = ((outcome.x == search.space.lower) | (outcome.x == search.space.upper)).all()
+    return replace(outcome, status="infeasible" if cornered and outcome.model.c.slope.any() else "stalled")

@@ -1,0 +1,78 @@
+"""Optimize a table directly, where it is cheap and most attempts are infeasible.
+
+The elastic form, min f + M t subject to rows ≤ t and t ≥ 0, always has a solution: the optimum if there is one, and
+otherwise the design whose largest violation is least. So SLSQP never has to find out that there is none.
+"""
+
+from functools import lru_cache
+
+import numpy as np
+from scipy.optimize import minimize
+
+from rbo_cli.problem.arrays import Array
+from rbo_cli.solvers.design_space import Space
+from rbo_cli.solvers.trust_region.loop import LARGEST_RADIUS
+
+STRIDES = 12  # trust regions, one after the other
+INTERIOR = 0.99  # of one: a shorter step was not held back by it
+ITERATIONS, ELASTIC_TOLERANCE = 30, 1e-7  # of SLSQP in each
+PENALTY = 100.0  # M, with the cost and the rows of order 1
+FORWARD_STEP = 1e-4  # of the region
+NO_NUMBER = 1e6  # for a row or the cost, so that a line search backs away
+
+
+def local_optimum(space: Space, x: Array, free: Array) -> Array:
+    """Over the `free` variables. The rows of the space's table must be in comparable units."""
+    for _ in range(STRIDES):
+        x, held_back = _stride(space, x, free)
+        if not held_back:
+            break
+    return x
+
+
+def _stride(space: Space, x: Array, free: Array) -> tuple[Array, bool]:
+    widths = (LARGEST_RADIUS * space.scale(x))[free]
+    low, high = np.clip([(space.lower - x)[free] / widths, (space.upper - x)[free] / widths], -1, 1)
+
+    def designs(s: Array) -> Array:
+        moved = np.tile(x, (len(s), 1))
+        moved[:, free] = np.clip(x[free] + s * widths, space.lower[free], space.upper[free])
+        return moved.T
+
+    @lru_cache(maxsize=1)
+    def measured(key: bytes) -> tuple[Array, Array]:
+        """The cost and the rows, with each equality as two, and their forward differences."""
+        s = np.frombuffer(key)
+        steps = np.where(s + FORWARD_STEP <= high, FORWARD_STEP, -FORWARD_STEP)
+        table = space.table(designs(np.vstack([s, s + np.diag(steps)])))
+        table = np.vstack([table, -table[1:][space.equal]])
+        table[~np.isfinite(table)] = NO_NUMBER
+        return table[:, 0], (table[:, 1:] - table[:, :1]) / steps
+
+    start = np.zeros(len(widths) + 1)
+    values, slopes = measured(start[:-1].tobytes())
+    start[-1] = values[1:].max(initial=0)
+    cost_unit, row_unit = np.linalg.norm(slopes[0]) or 1, max(start[-1], np.abs(slopes[1:]).max(initial=0)) or 1
+    start[-1] /= row_unit
+
+    def objective(v: Array) -> tuple[float, Array]:
+        now, slopes = measured(v[:-1].tobytes())
+        return (now[0] - values[0]) / cost_unit + PENALTY * v[-1], np.append(slopes[0] / cost_unit, PENALTY)
+
+    def slack(v: Array) -> Array:
+        return v[-1] - measured(v[:-1].tobytes())[0][1:] / row_unit
+
+    def slack_slopes(v: Array) -> Array:
+        slopes = measured(v[:-1].tobytes())[1][1:]
+        return np.column_stack([-slopes / row_unit, np.ones(len(slopes))])
+
+    s = minimize(  # type: ignore[call-overload]
+        objective,
+        start,
+        jac=True,
+        method="SLSQP",
+        bounds=[*zip(low, high, strict=True), (0, None)],
+        constraints=[{"type": "ineq", "fun": slack, "jac": slack_slopes}] * (len(values) > 1),
+        options={"ftol": ELASTIC_TOLERANCE, "maxiter": ITERATIONS},
+    ).x[:-1]
+    return designs(s[None])[:, 0], bool(np.abs(s).max() > INTERIOR)

@@ -1,0 +1,128 @@
+"""The reliability constraints c(x) ≤ 0, and a quadratic model of them about a design.
+
+The paper's (1.1) has c = ln P − ln θ. Ours is (β_θ − β) times the slope of ln P against β at the target: the same to
+first order, but straight where the limit state is, so a quadratic holds much further.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.special import log_ndtr, ndtr, ndtri
+
+from rbo_cli.problem.arrays import Array
+
+FLAT = 1e-3  # a change of c across a trust region that counts as none
+MAY_BIND = -2.0  # c above which a row may bind within a step: P is over about a tenth of its target
+DISTANT = -5.0  # c under which a row does not matter
+SIGNIFICANT_ERRORS = 3  # standard errors: a difference that noise does not explain
+FULL = 8  # variables up to which a regression can afford a full quadratic, with its mixed terms
+LEAST_PF, LEAST_SAFE = 1e-3, 1e-4  # shares of θ and 1 − θ that keep c finite when no sample fails, or all do
+SAFE_UPDATE = 0.05  # the least cosine between a step and the slope's miss (Nocedal and Wright, equation 6.26)
+
+
+def hazard(beta: Array) -> Array:
+    """−d ln P / dβ."""
+    return np.exp(-beta * beta / 2 - log_ndtr(-beta)) / np.sqrt(2 * np.pi)
+
+
+def constraint(pf: Array, target: Array) -> Array:
+    pf = np.clip(pf, LEAST_PF * target, 1 - LEAST_SAFE * (1 - target))
+    return (ndtri(pf) - ndtri(target)) * hazard(-ndtri(target))
+
+
+def probability(c: Array, target: Array) -> Array:
+    return ndtr(ndtri(target) + c / hazard(-ndtri(target)))
+
+
+@dataclass(frozen=True, eq=False)
+class Linear:
+    """Of the step d from a centre. Leading axes are kept: (..., rows) and (..., rows, n)."""
+
+    value: Array
+    slope: Array
+
+    def __call__(self, d: Array) -> Array:
+        return self.value + self.slope @ d
+
+
+@dataclass(frozen=True, eq=False)
+class Quadratic:
+    """Of the step d from a centre: (rows), (rows, n) and (rows, n, n)."""
+
+    value: Array
+    slope: Array
+    curvature: Array
+
+    @classmethod
+    def constant(cls, value: Array, n: int) -> "Quadratic":
+        return cls(value, np.zeros((len(value), n)), np.zeros((len(value), n, n)))
+
+    def __call__(self, d: Array) -> Array:
+        return self.moved(d).value
+
+    def moved(self, d: Array) -> "Quadratic":
+        if not d.any():
+            return replace(self, value=self.value.copy())
+        bend = self.curvature @ d
+        return Quadratic(self.value + (self.slope + bend / 2) @ d, self.slope + bend, self.curvature)
+
+    def rows(self, chosen: Array) -> "Quadratic":
+        return Quadratic(self.value[chosen], self.slope[chosen], self.curvature[chosen])
+
+
+@dataclass(frozen=True, eq=False)
+class LocalModel:
+    names: tuple[str, ...]  # each row's limit state or system; the branches of one may have rows of their own
+    centre: Array
+    widths: Array  # the trust region's half-widths
+    c: Quadratic
+    ball: bool = False  # otherwise a box
+    noise: Linear | None = None  # with a leading axis, along which the root sum of squares is a standard error
+    proof: float = 0.0  # the standard errors by which a gain must exceed the noise
+
+    def __call__(self, x: Array) -> Array:
+        return self.c(x - self.centre)
+
+    def error(self, weights: Array, x: Array, other: Array | None = None) -> float:
+        """The standard error of weights · c(x), or of its difference from that at another design."""
+        if self.noise is None:
+            return 0.0
+        deviations = self.noise(x - self.centre) - (0 if other is None else self.noise(other - self.centre))
+        return float(np.linalg.norm(deviations @ weights))
+
+    def through(self, x: Array, values: Array) -> "LocalModel":
+        """Centred on x, and shifted to have these values there."""
+        return replace(self, centre=x, c=replace(self.c.moved(x - self.centre), value=values), noise=None)
+
+    def calibrated(self, x: Array, measured: Mapping[str, float]) -> "LocalModel":
+        """`through` the values that give the worst row of each measured name its measure."""
+        values, names = self(x), np.array(self.names)
+        for name, value in measured.items():
+            values[names == name] += value - values[names == name].max()
+        return self.through(x, values)
+
+
+def secant_update(curvature: Array, d: Array, change: Array, scale: Array) -> Array:
+    """Each row's curvature B after a step d changed its slope by y, by the symmetric rank-one formula:
+
+    B + v vᵀ / (v · d), with v = y − B d. It is skipped where the divisor is small.
+    """
+    miss = change - curvature @ d
+    along = miss @ d
+    safe = np.abs(along) > SAFE_UPDATE * np.linalg.norm(miss * scale, axis=1) * np.linalg.norm(d / scale)
+    scaled = np.divide(miss, along[:, None], out=np.zeros_like(miss), where=safe[:, None])
+    return curvature + scaled[:, :, None] * miss[:, None]
+
+
+def value_update(curvature: Array, d: Array, slope: Array, change: Array, scale: Array) -> Array:
+    """The least change to each row's curvature that makes its model give `change` for the step d.
+
+    It is skipped where little of the step lies in the variables that the row has a slope in.
+    """
+    along = d / scale**2 * (slope != 0)
+    lengths = along @ d
+    misses = 2 * (change - (slope + curvature @ d / 2) @ d)
+    safe = lengths > SAFE_UPDATE * np.max((d / scale) ** 2)
+    factors = np.divide(misses, lengths**2, out=np.zeros_like(misses), where=safe)
+    return curvature + (factors[:, None] * along)[:, :, None] * along[:, None]

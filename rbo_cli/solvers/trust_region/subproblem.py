@@ -1,0 +1,152 @@
+"""The trust-region subproblem (2.1) of Gao and Li: the cheapest design in the region that a model allows, by SLSQP."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.optimize import minimize
+
+from rbo_cli.problem.arrays import Array
+from rbo_cli.solvers.design_space import SLACK, Space
+from rbo_cli.solvers.trust_region.local_model import FLAT, LocalModel
+
+ON_BOUND = 1e-9  # of the region's width: a design this near to a bound is on it
+INSIDE = 1e-3 * SLACK  # inequalities are aimed at from this far inside, so that rounding does not break them
+SLSQP_TOLERANCE = 1e-8  # of SLSQP, in units of the change across the region
+STRIDE = 3  # `settle` lets a variable go this many times as far as the correction needs
+SHORTEST_STRIDE = 1e-3  # of the region; a stiffer pull would leave SLSQP badly scaled
+CLOSE = -0.5  # c above which `settle` takes a row to be one that it corrects
+
+
+@dataclass(frozen=True, eq=False)
+class Step:
+    x: Array
+    feasible: bool  # when not, x is the design in the region that violates least
+    multipliers: Array  # Lagrange multipliers, in cost per unit: of the model's rows, then of the constraints
+    length: float  # as a share of the radius
+
+
+def subproblem(space: Space, model: LocalModel, pull: Array | float = 0.0) -> Step:
+    """min f(x) + ½ Σ pull s², subject to the model, the constraints, the bounds and the trust region |s| ≤ 1."""
+    scaled = _Scaled(space.near(model.centre, model.widths), model)
+    s = np.zeros(len(model.centre))
+    if (space.lower == space.upper).all():  # as among stock sizes; SLSQP would give no multipliers
+        return Step(model.centre, scaled.holds(s), np.zeros(len(scaled.equal)), 0.0)
+    s, multipliers = scaled.cheapest(s, pull)
+    if not scaled.holds(s):
+        start = s = scaled.least_violation()
+        if scaled.holds(start):
+            s, multipliers = scaled.cheapest(start, pull)
+            s = s if scaled.holds(s) else start
+    length = np.linalg.norm(s, 2 if model.ball else np.inf)
+    return Step(scaled.design(s), scaled.holds(s), multipliers * scaled.holds(s), float(length))
+
+
+def settle(space: Space, model: LocalModel) -> Step:
+    """The step that puts the design on the model's boundary, and goes along it as little as possible."""
+    x, space = model.centre, space.near(model.centre, model.widths)
+    free = (x > space.lower) & (x < space.upper)
+    change = np.abs(model.c.slope * model.widths) @ free  # of each row, across the region
+    need = np.abs(model.c.value) / np.maximum(change, FLAT)  # the share of the region that would bring it to 0
+    corrected = (model.c.value > CLOSE) | (need == need.min(initial=np.inf))
+    stride = np.clip(STRIDE * need[corrected].max(initial=0), SHORTEST_STRIDE, 1)
+    pull = np.abs(space.slopes(x)[0] * model.widths) / stride  # left free, a variable would stop at the stride
+    return subproblem(space, replace(model, ball=False), pull)
+
+
+class _Point(NamedTuple):
+    cost: float
+    cost_slope: Array
+    rows: Array  # the model's, then the deterministic constraints'
+    slopes: Array
+
+
+class _Scaled:
+    """SLSQP goes wrong unless everything is of order 1, so it sees s = (x − centre) / widths and scaled rows."""
+
+    def __init__(self, space: Space, model: LocalModel) -> None:
+        self.space, self.model = space, model
+        x, widths = model.centre, model.widths
+        self.bounds = np.clip([(space.lower - x) / widths, (space.upper - x) / widths], -1, 1).T
+        self.equal = np.concatenate([np.zeros(len(model.names), dtype=bool), space.equal])
+        self._constraint_units = space.units(x)
+        self._last: tuple[bytes, _Point] | None = None
+        self.centre = self.at(np.zeros(len(x)))
+        self.cost_unit = float(np.linalg.norm(self.centre.cost_slope)) or 1.0
+        self.row_units = np.maximum(np.linalg.norm(self.centre.slopes, axis=1), FLAT)
+
+    def design(self, s: Array) -> Array:
+        x = self.model.centre + s * self.model.widths
+        for bound in (self.space.lower, self.space.upper):
+            x = np.where(np.abs(x - bound) < ON_BOUND * self.model.widths, bound, x)
+        return self.space.clip(x)
+
+    def at(self, s: Array) -> _Point:
+        if self._last is None or self._last[0] != s.tobytes():
+            widths, units = self.model.widths, self._constraint_units
+            c = self.model.c.moved(s * widths)
+            values, slopes = self.space(self.space.clip(self.model.centre + s * widths))
+            rows = np.concatenate([c.value, values[1:] / units + INSIDE * ~self.space.equal])
+            row_slopes = np.concatenate([c.slope, slopes[1:] / units[:, None]])
+            self._last = s.tobytes(), _Point(values[0], slopes[0] * widths, rows, row_slopes * widths)
+        return self._last[1]
+
+    def violation(self, s: Array) -> Array:
+        rows = self.at(s).rows
+        return np.where(self.equal, rows, np.maximum(rows, 0))
+
+    def holds(self, s: Array) -> bool:
+        inside = not self.model.ball or s @ s < 1 + 10 * SLACK
+        return bool(inside and np.isfinite(self.at(s).cost) and (np.abs(self.violation(s)) < SLACK).all())
+
+    def cheapest(self, start: Array, pull: Array | float) -> tuple[Array, Array]:
+        """The step, and the Lagrange multipliers."""
+
+        def cost(s: Array) -> tuple[float, Array]:
+            point = self.at(s)
+            rise = point.cost - self.centre.cost + (pull * s) @ s / 2
+            return float(rise) / self.cost_unit, (point.cost_slope + pull * s) / self.cost_unit
+
+        def rows(kind: str, chosen: Array) -> dict[str, Any]:
+            units = -self.row_units[chosen]
+            return {
+                "type": kind,
+                "fun": lambda s: self.at(s).rows[chosen] / units,
+                "jac": lambda s: self.at(s).slopes[chosen] / units[:, None],
+            }
+
+        kinds = {"eq": np.flatnonzero(self.equal), "ineq": np.flatnonzero(~self.equal)}
+        result = self._minimize(cost, start, [rows(kind, chosen) for kind, chosen in kinds.items() if len(chosen)])
+        multipliers = np.zeros(len(self.equal))
+        multipliers[np.concatenate(list(kinds.values()))] = np.abs(
+            np.nan_to_num(result.multipliers[: len(multipliers)])
+        )
+        return result.x, multipliers * self.cost_unit / self.row_units
+
+    def least_violation(self) -> Array:
+        """The step with the least sum of squared violations."""
+        start = np.zeros(len(self.bounds))
+        over = self.violation(start)
+        unit = max(min(over @ over, np.linalg.norm(over @ self.centre.slopes)), SLACK**3)
+
+        def squares(s: Array) -> tuple[float, Array]:
+            over = self.violation(s)
+            return over @ over / unit, 2 * over @ self.at(s).slopes / unit
+
+        s = self._minimize(squares, start, [], tolerance=SLSQP_TOLERANCE**2).x
+        s /= max(np.linalg.norm(s), 1) if self.model.ball else 1
+        return s if squares(s)[0] < squares(start)[0] else start
+
+    def _minimize(
+        self,
+        objective: Callable[[Array], tuple[float, Array]],
+        start: Array,
+        rows: list[dict[str, Any]],
+        tolerance: float = SLSQP_TOLERANCE,
+    ) -> Any:
+        ball = [{"type": "ineq", "fun": lambda s: 1 - s @ s, "jac": lambda s: -2 * s}] * self.model.ball
+        options = {"ftol": tolerance, "maxiter": 60 + 5 * len(start)}
+        return minimize(  # type: ignore[call-overload]
+            objective, start, jac=True, method="SLSQP", bounds=self.bounds, constraints=rows + ball, options=options
+        )

@@ -1,0 +1,1 @@
+"""From an expression's text to postfix code on scalars."""

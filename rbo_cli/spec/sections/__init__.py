@@ -1,0 +1,1 @@
+"""From nodes to the parts of a `Problem`, a file for each section."""

@@ -1,0 +1,77 @@
+"""The `constants` section, and the values that a caller sets over it."""
+
+import unicodedata
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from rbo_cli.problem.expressions.expression import Expression
+from rbo_cli.spec import limits
+from rbo_cli.spec.expressions.names import Kind, Reach, in_order
+from rbo_cli.spec.expressions.vectors import Expanded, each
+from rbo_cli.spec.faults import quote, suggest
+from rbo_cli.spec.numbers import parse_number
+from rbo_cli.spec.reader import UNREADABLE, Reader
+from rbo_cli.spec.tables.table import TableError, table_at
+from rbo_cli.spec.yaml.document import Node
+
+
+def read_constants(reader: Reader, nodes: Mapping[str, Node], given: Mapping[str, Any], line: int) -> dict[str, float]:
+    """Gives the reader its constants, with those that are `given` in place of the file's, and returns the latter.
+
+    A constant may be made of others, and then follows them. Faults in what is given are noted at `line`.
+    """
+    settings: dict[str, dict[str, Any]] = {}
+    for key, value in given.items():
+        key = unicodedata.normalize("NFC", key)
+        settings.setdefault(key.partition("[")[0], {})[key] = value
+    overrides: dict[str, float] = {}
+    for name in in_order({name: reader.needs(node) for name, node in nodes.items()}, nodes, reader.fault):
+        node = nodes[name]
+        found = _column(reader, node) if isinstance(node.value, dict) else reader.vector(node, Reach.CONSTANTS)
+        if found is UNREADABLE:
+            continue
+        reader.set_size(name, None if isinstance(found, Expression) else len(found), node)
+        for key, value in settings.get(name, {}).items():
+            try:
+                overrides |= _override(reader, key, value)
+            except ValueError as error:
+                reader.faults.add(line, f"cannot set {quote(key)}: {error}")
+        for element, expression in zip(reader.scalars(name), each(found), strict=True):
+            if (
+                number := overrides[element] if element in overrides else reader.evaluate(expression, node)
+            ) is not None:
+                reader.set_constant(element, number)
+    for name in (name for name in settings if name not in nodes):
+        moves = reader.scope.kinds.get(name) in (Kind.DESIGN, Kind.ROW)
+        fix = "move a design variable with --start or --at" if moves else suggest(name, nodes)
+        reader.faults.add(line, f"cannot set {quote(name)}: it is not a constant; {fix}")
+    return overrides
+
+
+def _override(reader: Reader, key: str, value: Any) -> dict[str, float]:
+    """One number stands for every element of a vector."""
+    if key not in reader.scope.kinds and reader.whole(key) == key:
+        raise ValueError(f"there is no such element; the last is {quote(reader.scalars(key.partition('[')[0])[-1])}")
+    names = reader.scalars(key)
+    values = list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value] * len(names)
+    if len(values) != len(names):
+        raise ValueError(f"its size is {len(names)}, and {len(values)} values are given; make them equal")
+    return {name: parse_number(str(number)) for name, number in zip(names, values, strict=True)}
+
+
+def _column(reader: Reader, node: Node) -> Expanded:
+    fields = reader.fields(node, ("data",), ("column",))
+    column = reader.text(fields["column"]) if "column" in fields else None
+    if (table := table_at(reader, fields["data"], column)) is None:
+        return UNREADABLE
+    try:
+        column = column or table.only_column("`column`")
+        table.sample(column)  # refuses a row of totals
+        numbers = table.numbers(column)  # refuses a gap, which would shift the elements after it
+    except TableError as error:
+        reader.fault(node, str(error))
+        return UNREADABLE
+    if len(numbers) > limits.ELEMENTS:
+        reader.fault(node, f"the column's {len(numbers):,} rows are over the limit of {limits.ELEMENTS:,}; use a model")
+        return UNREADABLE
+    return tuple(Expression(f"{number:g}", (number,)) for number in numbers)

@@ -1,0 +1,147 @@
+"""One entry of the `models` section. Its files are looked for and its templates are read, but nothing is run."""
+
+import os
+import re
+import shlex
+import unicodedata
+from collections.abc import Mapping
+from pathlib import Path, PurePath
+
+from rbo_cli.problem.models import CommandModel, Model, PythonModel
+from rbo_cli.spec.faults import quote, suggest
+from rbo_cli.spec.reader import Reader
+from rbo_cli.spec.sections.solver_files import existing, read_reading, read_templates, whole
+from rbo_cli.spec.yaml.document import Node
+
+KINDS = {
+    "python": ("vectorized",),
+    "command": ("templates", "read", "exit_codes"),
+}  # each with the keys that only it takes
+SHARED = ("files", "timeout", "retries", "on_failure", "threads", "env")
+POLICIES = ("stop", "count")
+SCRIPTS = (".py", ".sh", ".m", ".jl", ".r", ".pl", ".tcl", ".js", ".jar")
+SHELL_SIGNS = ("<", ">", ">>", "2>", "2>&1", "|", "&&", "||")
+LAST_EXIT_CODE = 255
+
+
+def read_model(reader: Reader, node: Node) -> Model:
+    """Returns a model even when the entry has faults, so that its outputs are not reported as unknown names too.
+
+    The loader declares the outputs, checks that the inputs exist, and puts models and `define` steps in order.
+    """
+    fields = reader.fields(node, ("inputs", "outputs"), (*KINDS, *SHARED, *KINDS["python"], *KINDS["command"]))
+    kind = reader.one_of(node, fields, list(KINDS))
+    for other, keys in KINDS.items():
+        for key in fields.keys() & keys if kind and other != kind else ():
+            reader.fault(fields[key], f"only a `{other}` model takes this; remove it")
+    model = Model(
+        inputs=_inputs(reader, fields["inputs"]),
+        outputs=_outputs(reader, fields["outputs"]),
+        place=reader.faults.place(node.line),
+        files=_copied_files(reader, fields.get("files")),
+        vectorized="vectorized" in fields and reader.boolean(fields["vectorized"]),
+        timeout=_timeout(reader, fields["timeout"]) if "timeout" in fields else None,
+        retries=whole(reader, fields.get("retries"), 0, least=0),
+        count_failures="on_failure" in fields and reader.choice(fields["on_failure"], POLICIES) == "count",
+        threads=whole(reader, fields.get("threads"), 0, least=1) or None,
+        env=_environment(reader, fields.get("env")),
+    )
+    if not model.inputs:
+        reader.fault(fields["inputs"], "the model has no inputs; name at least one")
+    if kind == "python":
+        return _python(reader, fields["python"], model)
+    return _command(reader, fields, model) if kind else model
+
+
+def _inputs(reader: Reader, node: Node) -> tuple[str, ...]:
+    names = reader.names(node)
+    for name in names:
+        if "[" in name:
+            fix = f"list all of {quote(name.partition('[')[0])}, or give the element a name under `define`"
+            reader.fault(node, f"{quote(name)} is an element of a vector; {fix}")
+    return tuple(dict.fromkeys(scalar for name in names for scalar in reader.scalars(name)))
+
+
+def _outputs(reader: Reader, node: Node) -> tuple[str, ...]:
+    """A list of names, or a mapping from names to sizes. The loader has read the sizes."""
+    names = reader.mapping(node) if isinstance(node.value, dict) else reader.names(node)
+    return tuple(scalar for name in names for scalar in reader.scalars(unicodedata.normalize("NFC", name)))
+
+
+def _environment(reader: Reader, node: Node | None) -> tuple[tuple[str, str], ...]:
+    variables = reader.mapping(node)
+    for name, entry in variables.items():
+        if not re.fullmatch(r"[^\W\d][\w.-]*", name):
+            reader.fault(entry, f"{quote(name)} cannot name a variable; write `NAME: value`, a space after the colon")
+    return tuple((name, reader.text(entry) or "") for name, entry in sorted(variables.items()))
+
+
+def _exit_codes(reader: Reader, node: Node | None) -> tuple[int, ...]:
+    codes = {whole(reader, item, 0, least=0) for item in reader.items(node)}
+    if node and (not codes or max(codes) > LAST_EXIT_CODE):
+        reader.fault(node, f"give the codes that mean success, from 0 to {LAST_EXIT_CODE}, as in [0, 4]")
+    return tuple(sorted(codes)) or (0,)
+
+
+def _python(reader: Reader, node: Node, model: Model) -> Model:
+    if (text := reader.text(node)) is None:
+        return model
+    name, _, function = (part.strip() for part in text.rpartition(":"))
+    if not name or not function.isidentifier():
+        reader.fault(node, f"{quote(text)} does not name a file and a function; write it like beam.py:tip")
+        return model
+    file = existing(reader, node, name)
+    return PythonModel(**vars(model), file=file, function=function) if file else model
+
+
+def _command(reader: Reader, fields: Mapping[str, Node], model: Model) -> Model:
+    node = fields["command"]
+    command = tuple(reader.text(item) or "" for item in reader.items(node))
+    templates = read_templates(reader, fields.get("templates"), model.inputs)
+    readings = {}
+    for key, entry in reader.mapping(fields.get("read")).items():
+        if (name := unicodedata.normalize("NFC", key)) not in model.sizes:
+            reader.fault(entry, f"{quote(name)} is not among the model's outputs; {suggest(name, model.sizes)}")
+        readings[name] = read_reading(reader, entry, model.sizes.get(name))
+    local = [*templates, *(file.name for file in model.files), *(item.file for item in readings.values() if item.file)]
+    outside = [word for word in command if not any(PurePath(word).is_relative_to(name) for name in local)]
+    paths = {word: reader.folder / word for word in outside if _is_source(reader.folder, word)}
+    if not command or not command[0]:
+        reader.fault(node, "the command is empty; write it like [python3, model.py]")
+    elif isinstance(node.value, str) and " " in node.value and not paths:
+        reader.fault(node, f"no shell splits a command into words; write [{', '.join(node.value.split())}]")
+    elif signs := [word for word in command if word in SHELL_SIGNS]:
+        example = shlex.quote(" ".join(command))
+        reader.fault(node, f"there is no shell to act on {quote(signs[0])}; use a script, or [sh, -c, {example}]")
+    elif command[0] in outside and command[0].startswith("."):
+        existing(reader, node, command[0])
+    codes = _exit_codes(reader, fields.get("exit_codes"))
+    return CommandModel(
+        **vars(model), command=command, paths=paths, templates=templates, read=readings, exit_codes=codes
+    )
+
+
+def _is_source(folder: Path, word: str) -> bool:
+    """A file beside the problem, or a program or script anywhere. Another absolute path may well be a log."""
+    if not os.path.isfile(folder / word):  # noqa: PTH113, since Path.is_file raises on a word that is too long
+        return False
+    return not PurePath(word).is_absolute() or word.lower().endswith(SCRIPTS) or os.access(word, os.X_OK)
+
+
+def _copied_files(reader: Reader, node: Node | None) -> tuple[Path, ...]:
+    files: dict[str, Path] = {}
+    for item in reader.items(node):
+        if (name := reader.text(item)) is None or not (file := existing(reader, item, name, folders=True)):
+            continue
+        if reader.folder.resolve().is_relative_to(file.resolve()):
+            reader.fault(item, f"{quote(name)} holds the problem file and its journal; list the files in it instead")
+        elif files.setdefault(file.name, file) != file:
+            reader.fault(item, f"two files would be copied to {quote(file.name)}; rename one")
+    return tuple(files.values())
+
+
+def _timeout(reader: Reader, node: Node) -> float | None:
+    seconds = reader.number(node)
+    if seconds is not None and seconds <= 0:
+        reader.fault(node, f"it is {seconds:g}; give a positive number of seconds, or leave it out for no limit")
+    return seconds

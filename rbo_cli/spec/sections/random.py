@@ -1,0 +1,94 @@
+"""The `random` section, and the trial of all that it says at the start design."""
+
+from collections.abc import Mapping, Sequence
+from math import inf
+
+from rbo_cli.problem.dependence.correlation import KERNELS, Correlation, connected, link
+from rbo_cli.problem.distributions import statement
+from rbo_cli.problem.distributions.marginal import Marginal, ParameterError
+from rbo_cli.problem.expressions.program import Graph, Program
+from rbo_cli.problem.problem import Problem
+from rbo_cli.problem.variable import RandomVariable
+from rbo_cli.spec.expressions.names import in_order
+from rbo_cli.spec.faults import quote
+from rbo_cli.spec.reader import Reader
+from rbo_cli.spec.sections.correlation import read_correlation
+from rbo_cli.spec.sections.distributions import read_random_variable
+from rbo_cli.spec.yaml.document import Node
+
+__all__ = ["read_correlation", "read_random", "try_start"]
+
+
+def read_random(reader: Reader, nodes: Mapping[str, Node]) -> dict[str, RandomVariable]:
+    entries = (read_random_variable(reader, name, node) for name, node in nodes.items())
+    return {element: variable for entry in entries for element, variable in entry.items()}
+
+
+def try_start(reader: Reader, problem: Problem, random: Mapping[str, Node], correlation: Node | None) -> None:
+    """Build the distributions at the start design, so that impossible parameters are found with the other faults."""
+    graph = Graph({**problem.constants, **problem.named(problem.start)}, problem.define)
+    nodes = {name: [*map(graph.add, variable.expressions)] for name, variable in problem.random.items()}
+    parents = {name: graph.inputs(own) for name, own in nodes.items()}
+    places = {name: random[reader.whole(name)] for name in problem.random}
+    needed = set().union(*parents.values())
+    marginals: dict[str, Marginal] = {}
+    medians: dict[str, float] = {}
+    refused: set[str] = set()  # of a vector, the first element at fault speaks for all
+    for name in in_order(parents, places, lambda *_: None):  # circles are reported already
+        if parents[name] <= medians.keys() and reader.whole(name) not in refused:
+            values = [float(value) for value in Program(graph, nodes[name])(medians)]
+            try:
+                marginals[name] = _marginal(problem.random[name], values, bool(parents[name]))
+            except ParameterError as error:
+                refused.add(reader.whole(name))
+                reader.fault(places[name], _fault(problem, name, reader.whole(name), error, bool(parents[name])))
+            if name in needed and name in marginals:
+                medians[name] = marginals[name].fractile(0.5)
+    # Leaving out whole variables cannot make a possible matrix impossible, so the faulty ones are left out.
+    for group in connected(entry for entry in problem.correlation if marginals.keys() >= set(entry.names)):
+        within = len({*map(reader.whole, group[0].names)}) == 1 and len(group) == 1
+        node = places[group[0].names[0]] if within or correlation is None else correlation
+        if fault := _fault_of_group(group, marginals, parents):
+            reader.fault(node, fault)
+
+
+def _marginal(variable: RandomVariable, values: Sequence[float], conditional: bool) -> Marginal:
+    given = variable.given(values)
+    centre = next((given[key] for key in ("mean", "median", "characteristic") if key in given), None)
+    if 0 < given.get("cov", 0) < inf and centre == 0 and not conditional:
+        raise ParameterError("cov is a share of the mean, so a mean of 0 leaves no scatter; give std instead")
+    marginal = variable.marginal(values)
+    if variable.entries(*statement.CHARACTERISTIC):
+        statement.characteristic(variable.family, given)
+    return marginal
+
+
+def _fault(problem: Problem, name: str, whole: str, error: ParameterError, conditional: bool) -> str:
+    cause = str(error) if name == whole else f"in {name}, {error}"
+    if "; " in cause:  # it names its own fix
+        return cause
+    if conditional:
+        return f"{cause}, with the variables that it depends on at their medians; correct the parameters"
+    if problem.moved_by(*problem.random[name].expressions):
+        return f"{cause} at the start design; correct the parameters or the start"
+    return f"{cause}; correct the parameters"
+
+
+def _fault_of_group(
+    group: Sequence[Correlation], marginals: Mapping[str, Marginal], parents: Mapping[str, set[str]]
+) -> str | None:
+    for entry in group:
+        if entry.copula != "gaussian" and len(group) > 1:
+            pair = " and ".join(map(quote, entry.names))
+            return f"the {entry.copula} copula joins {pair}, so neither may be in another entry; only the gaussian can"
+        for name in entry.names:
+            if parents[name] and entry.measure not in KERNELS:
+                cause = f"{quote(name)} depends on {quote(min(parents[name]))}, so a coefficient has two readings"
+                return f"{cause}, in all or for given parameters; state its dependence through the parameters alone"
+    names = dict.fromkeys(name for entry in group for name in entry.names)
+    order = [name for name in parents if name in names]
+    try:
+        link(group, {name: row for row, name in enumerate(order)}, marginals)
+    except ParameterError as error:
+        return str(error) + "; check their signs and sizes (a pair that is not listed has 0)" * ("; " not in str(error))
+    return None

@@ -1,0 +1,151 @@
+"""From a CSV file's bytes, however they were saved, to rows of text cells."""
+
+import csv
+import io
+import json
+import re
+import unicodedata
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from rbo_cli.spec.faults import quote
+
+DATA_SIZE = 5_000_000  # bytes
+DATA_ROWS = 100_000
+GUESSED = "latin-1"  # for a file that is not Unicode: it keeps every byte, so a name can be tried in each code page
+
+_SEPARATORS = "\t;|, "  # a comma or a space may also stand inside a number, so they come last
+_SAMPLE = 200  # lines that decide on the separator
+_WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")  # how .xlsx, .ods and .xls files begin
+_DECLARED = re.compile(r'\A"?sep=(.)"?[ \t;,]*$', re.IGNORECASE | re.MULTILINE)  # Excel's first line
+_ONE_NUMBER = re.compile(r"[+-]?(\d+|\d{1,3}([ .,]\d{3})+)([.,]\d+)?([eE][+-]?\d+)?%?")
+_COMMENT = re.compile(r"^#(?![A-Z]+[/!?]).*", re.MULTILINE)  # not a spreadsheet's #N/A or #DIV/0!
+
+
+class TableError(ValueError):
+    """The message holds the place, the cause and the likely fix."""
+
+
+@dataclass(frozen=True)
+class TextRow:
+    line: int
+    cells: tuple[str, ...]  # trimmed, and without the empty ones at the end
+
+    @property
+    def filled(self) -> int:
+        return sum(map(bool, self.cells))
+
+
+@dataclass(frozen=True)
+class Sheet:
+    rows: Sequence[TextRow]  # without the empty ones
+    separator: str | None  # None for a single column
+    unicode: bool  # otherwise the text is GUESSED
+
+
+def read_sheet(path: Path) -> Sheet:
+    text, unicode = _decode(path, _read(path))
+    text = re.sub(r"\r\r\n|\r\n|\r", "\n", text.rstrip("\x00\x1a"))
+    if "\x00" in text:
+        raise TableError(f"{path.name} is not text; save it as CSV")
+    if declared := _DECLARED.match(text):
+        separator, text = declared[1], text[declared.end() :]
+        return Sheet(_rows(path, text, separator), separator, unicode)
+    text = _without_comments(text)
+    found = _separator(path, text)
+    return Sheet(_rows(path, text, found), found, unicode)
+
+
+def _read(path: Path) -> bytes:
+    try:
+        if path.exists() and not path.is_file():
+            raise TableError(f"{path} is not a file; give a CSV file's path")
+        with path.open("rb") as file:
+            data = file.read(DATA_SIZE + 1)
+    except OSError as error:
+        raise TableError(f"{path}: {error.strerror}; check the path") from None
+    if data.startswith(_WORKBOOKS):
+        raise TableError(f"{path.name} is a workbook; save its sheet as CSV")
+    if len(data) > DATA_SIZE:
+        raise TableError(f"{path.name} is over the limit of {DATA_SIZE:,} bytes; keep only the columns that you use")
+    return data
+
+
+def _decode(path: Path, data: bytes) -> tuple[str, bool]:
+    encoding = json.detect_encoding(data)  # by byte-order mark or zero bytes
+    try:
+        return data.decode(encoding).replace("\ufeff", ""), True
+    except UnicodeDecodeError:
+        if encoding.startswith("utf-8"):
+            return data.removeprefix(b"\xef\xbb\xbf").decode(GUESSED), False
+        raise TableError(f"{path.name} cannot be read as {encoding} text; save it as UTF-8") from None
+
+
+def _without_comments(text: str) -> str:
+    """Lines that start with # go, except the last one above the numbers, which is often the header."""
+    first = re.search(r"^[^#\n]*\w", text, re.MULTILINE)
+    top, rest = (text[: first.start()], text[first.start() :]) if first else (text, "")
+    if re.match(r"\s*[+-]?\.?\d", rest) and (comments := list(_COMMENT.finditer(top))):
+        top = top[: comments[-1].start()] + top[comments[-1].start() + 1 :]
+    return _COMMENT.sub("", top + rest)
+
+
+def _separator(path: Path, text: str) -> str | None:
+    """The first separator that splits most lines of numbers."""
+    lines = [line for line in map(str.strip, text.split("\n", _SAMPLE)[:_SAMPLE]) if re.search(r"\w", line)]
+    numbered = [re.sub(r'"[^"]*"', "0", line) for line in lines if re.search(r"\d", line)]
+    for separator in _SEPARATORS:
+        split = [line for line in numbered if separator in line]
+        if separator in ", " and any(separator in line for line in lines if _ONE_NUMBER.fullmatch(line)):
+            if (columns := _splits_numbers(lines, separator)) is None:
+                line = next(line for line in lines if separator in line and _ONE_NUMBER.fullmatch(line))
+                fix = "put a header of one word above a single column, or separate the columns with semicolons"
+                raise TableError(f"{path.name}: {quote(line)} may be one number or two; {fix}")
+            if not columns:
+                return None
+        if 2 * len(split) > len(numbered) or (separator in "\t;" and any(separator in line for line in lines[-1:])):
+            return separator
+    return None
+
+
+def _splits_numbers(lines: Sequence[str], separator: str) -> bool | None:
+    """Whether lines such as 41,2 hold two columns, or None if nothing tells."""
+    first = next(index for index, line in enumerate(lines) if _ONE_NUMBER.fullmatch(line))
+    header, body = lines[first - 1] if first else None, lines[first:]
+    starts = [line.split(separator)[0] for line in body]
+    if len(body) > 2 and starts == [str(count + 1) for count in range(len(body))]:
+        return True
+    if header is not None and separator not in re.sub(r'"[^"]*"', "", header):
+        return False
+    if any(separator in line and not _ONE_NUMBER.fullmatch(line) for line in body):
+        return True
+    # In a header, `strength, MPa` may be one name, and `year,peak` is two.
+    two_names = header is not None and separator == "," and ", " not in header
+    return True if two_names and all(separator in line for line in body) else None
+
+
+def _rows(path: Path, text: str, separator: str | None) -> list[TextRow]:
+    reader = csv.reader(io.StringIO(text), delimiter=separator or "\x1f", skipinitialspace=True)
+    rows, line = [], 1
+    try:
+        for record in reader:
+            cells = [_trim(cell) for cell in record]
+            if any(cell.count("\n") > 2 for cell in record):  # a header may wrap; this has swallowed rows
+                raise csv.Error("a quote is not closed")
+            while cells and not cells[-1]:
+                cells.pop()
+            if cells:
+                rows.append(TextRow(line, tuple(cells)))
+            if len(rows) > DATA_ROWS:
+                raise TableError(f"{path.name} is over the limit of {DATA_ROWS:,} rows; give the distribution instead")
+            line = reader.line_num + 1
+    except csv.Error as error:
+        raise TableError(f"{path.name}, row {line}: {error}; check the quotes") from None
+    return rows
+
+
+def _trim(cell: str) -> str:
+    if cell.isascii():
+        return " ".join(cell.split())
+    return "".join(letter for letter in cell if unicodedata.category(letter) != "Cf").strip(" \t\n\xa0\u202f\u3000")

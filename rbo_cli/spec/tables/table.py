@@ -1,0 +1,235 @@
+"""A CSV file as a table of named columns. What has two readings is refused with its row."""
+
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+from rbo_cli.spec.faults import listing, quote
+from rbo_cli.spec.numbers import parse_number
+from rbo_cli.spec.reader import Reader
+from rbo_cli.spec.tables.cells import GUESSED, Sheet, TableError, TextRow, read_sheet
+from rbo_cli.spec.yaml.document import Node
+
+__all__ = ["DataTable", "TableError", "read_table", "table_at"]
+
+_PREAMBLE = 30  # rows of titles and notes that may stand above a header
+_TELLING = 300  # rows that show how wide the table is
+# A number with a unit or a bound's sign, or a mark for a missing one.
+_NEAR_NUMBER = re.compile(r"[<>≤≥~]?\s*[-+−–]?[.,]?\d[\d.,'’\s]*(\s\S{1,5})?|n/?a|nan|[-+]?inf|#\w+[/!?].*", re.I)
+_UNIT = re.compile(r"\[.*\]|\([^\d].*\)")
+_SUMMARY = re.compile(
+    r"(mean|average|avg|median|total|sum|std|st\.? ?dev\w*|standard deviation|cov|min(imum)?|max(imum)?|count)[.:]?",
+    re.I,
+)
+_VERDICT = re.compile("broken?|fail(ed|ure)?|missing|invalid|lost|none|no data|not .*|run-?out", re.I)
+_GROUPED = {
+    ".": re.compile(r"[-+−–]?[1-9]\d{0,2}(?:[,'’\s]\d{3})+(?!\d)"),
+    ",": re.compile(r"[-+−–]?[1-9]\d{0,2}(?:[.'’\s]\d{3})+(?!\d)"),
+}
+_CODE_PAGES = ("cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "mac_roman", "cp850", "cp932", "gbk", "big5", "cp949")
+
+
+@dataclass(frozen=True)
+class DataTable:
+    file: str
+    names: tuple[str, ...]  # "1", "2", ... where the file has no header
+    body: Sequence[TextRow]
+    separator: str | None
+    unicode: bool = True
+
+    @property
+    def rows(self) -> tuple[int, ...]:
+        """Each row's line in the file."""
+        return tuple(row.line for row in self.body)
+
+    def find(self, name: str) -> str:
+        """The column's name as the file has it. Letter case and spaces count only where they tell columns apart."""
+        found = [own for own in self.names if own == name] or [own for own in self.names if self.matches(own, name)]
+        if len(found) > 1:
+            raise TableError(f"{self.file} has {len(found)} columns named {quote(name)}; rename all but one")
+        if not found:
+            raise TableError(f"{self.file} has no column {quote(name)}; choose from {listing(self.names, 'or')}")
+        return found[0]
+
+    def matches(self, own: str, name: str) -> bool:
+        return _key(name) in map(_key, [own] if self.unicode else _spellings(own))
+
+    def texts(self, name: str) -> tuple[str, ...]:
+        column = self.names.index(self.find(name))
+        return tuple(row.cells[column] if column < len(row.cells) else "" for row in self.body)
+
+    def is_numeric(self, name: str) -> bool:
+        """Whether most cells that are filled hold numbers, so that any other is a typo."""
+        filled = [cell for cell in self.texts(name) if cell]
+        return 2 * sum(bool(_readings(cell)) for cell in filled) > len(filled)
+
+    def numbers(self, name: str, gaps: bool = False) -> tuple[float, ...]:
+        """With `gaps`, empty cells are passed over."""
+        cells = [(row, cell) for row, cell in zip(self.body, self.texts(name), strict=True) if cell or not gaps]
+        readings = [_readings(cell) for _, cell in cells]
+        marks = set(_GROUPED)  # the decimal marks that every cell so far allows
+        for (row, cell), reading in zip(cells, readings, strict=True):
+            if not reading:
+                cause = f"{quote(cell)} is not a number" if cell else "the cell is empty"
+                raise self._fault(row, name, f"{cause}; write the number alone, with no unit, or remove the row")
+            if not (marks := marks & reading.keys()):
+                raise self._fault(row, name, f"{quote(cell)} has another decimal mark than the rows above; use one")
+        for (row, cell), reading in zip(cells, readings, strict=True):
+            if len({reading[mark] for mark in marks}) > 1:
+                marks = {self._decimal_mark(row, name, cell)}
+        mark = marks.pop()
+        return tuple(reading[mark] for reading in readings)
+
+    def sample(self, name: str) -> tuple[float, ...]:
+        """A column of observations, among which a spreadsheet's mean or total must not be counted."""
+        for row, cell in zip(self.body, self.texts(name), strict=True):
+            if cell and (label := next(filter(_SUMMARY.fullmatch, row.cells), None)):
+                raise self._fault(row, name, f"{quote(label)} marks a summary, not an observation; remove the row")
+        return self.numbers(name, gaps=True)
+
+    def only_column(self, option: str) -> str:
+        """The one column of numbers, apart from one that counts the rows. `option` is how the user names a column."""
+        numeric = [name for name in self.names if self.is_numeric(name)] if self.names[1:] else self.names
+        counting = tuple(str(count + 1) for count in range(len(self.body)))
+        if numeric[1:] and self.texts(numeric[0]) == counting:
+            numeric = numeric[1:]
+        if not numeric:
+            raise TableError(f"{self.file} has no column of numbers; write numbers alone, with no units")
+        if numeric[1:]:
+            raise TableError(f"{self.file} has several columns; choose {listing(numeric, 'or')} with {option}")
+        return numeric[0]
+
+    def _decimal_mark(self, row: TextRow, name: str, cell: str) -> str:
+        """For a column of cells such as 1,234: the mark of the other columns, or the one usual with the separator."""
+        if len(self._marks_shown) == 1:
+            return next(iter(self._marks_shown))
+        if (usual := "," if self.separator == ";" else ".") in cell:
+            return usual
+        fix = "write thousands with no mark, or add a 0 to one value's decimals"
+        raise self._fault(row, name, f"the mark in {quote(cell)} may be for decimals or for thousands; {fix}")
+
+    @cached_property
+    def _marks_shown(self) -> set[str]:
+        readings = (_readings(cell) for row in self.body for cell in row.cells)
+        return {mark for reading in readings if len(reading) == 1 for mark in reading}
+
+    def _fault(self, row: TextRow, name: str, message: str) -> TableError:
+        if row is self.body[0] and not any(map(_readings, row.cells)):
+            message += " (if it is the header, leave an empty row above it)"
+        return TableError(f"{self.file}, row {row.line}, column {quote(name)}: {message}")
+
+
+def read_table(path: Path, column: str | None = None) -> DataTable:
+    """A `column` that is known to be wanted helps to tell the header from what stands above and below it."""
+    sheet = read_sheet(path)
+    if not sheet.rows:
+        raise TableError(f"{path.name} is empty; give it a header and rows of numbers")
+    tables = (_table(path.name, sheet, header) for header in _headers(sheet.rows, column is not None))
+    table = next(tables)
+    if column is not None and not any(table.matches(name, column) for name in table.names):
+        table = next((other for other in tables if any(other.matches(name, column) for name in other.names)), table)
+    if not table.body:
+        raise TableError(f"{path.name} has no rows of numbers under its header; add them")
+    for row in table.body:
+        if len(row.cells) > len(table.names):
+            cause = f"it has {len(row.cells)} cells, and the header has {len(table.names)}"
+            fix = "name every column, and use semicolons between cells that hold commas"
+            raise TableError(f"{path.name}, row {row.line}: {cause}; {fix}")
+    return table
+
+
+def table_at(reader: Reader, node: Node, column: str | None = None) -> DataTable | None:
+    """The table at a path that is relative to the problem file."""
+    if (text := reader.text(node)) is None:
+        return None
+    path = reader.folder / text.strip().replace("\\", "/")
+    reader.files.append(path)
+    try:
+        return read_table(path, column)
+    except TableError as error:
+        reader.fault(node, str(error))
+        return None
+
+
+def _headers(rows: Sequence[TextRow], guided: bool) -> Iterator[int | None]:
+    """The places of the rows that may be the header, the likeliest first. None stands for no header."""
+    data = [any(_NEAR_NUMBER.fullmatch(cell) or _readings(cell) for cell in row.cells) for row in rows[:_TELLING]]
+    widths = Counter(row.filled for row, is_data in zip(rows, data, strict=False) if is_data)
+    width = max(widths, key=lambda count: (widths[count], count), default=0)
+    first = next((k for k, is_data in enumerate(data) if is_data and _starts_body(rows, data, k, width)), 1)
+    above = [k for k in range(first) if not data[k] and not _is_units(rows[k])]
+    header = above[-1] if above else None
+    while not guided and header and header - 1 in above and _may_be_observation(rows[header], rows[header - 1]):
+        header -= 1
+    yield header
+    yield from (k for k in range(min(_PREAMBLE, len(rows))) if not data[k])
+    # A header may hold numbers, as in `mix,7,28`, but a row under a full header is never one.
+    if (
+        first < len(rows)
+        and not any(rows[k].filled >= width for k in above)
+        and not all(map(_readings, rows[first].cells))
+    ):
+        yield first
+
+
+def _may_be_observation(row: TextRow, above: TextRow) -> bool:
+    """Of two rows of text the lower may be an observation that is no number, which must not vanish as the header."""
+    if above.line + 1 < row.line or above.filled < row.filled:
+        return False
+    if row.filled > 1:
+        return True
+    # In a single column, a title has more words than a name, and a name has letters and no number of its own.
+    name, title = row.cells[-1], above.cells[-1]
+    is_name = re.search(r"[^\W\d]", name) and not re.search(r"\b\d", name) and not _VERDICT.fullmatch(name)
+    return not (is_name and len(title.split()) > 1)
+
+
+def _starts_body(rows: Sequence[TextRow], data: Sequence[bool], place: int, width: int) -> bool:
+    """A narrow row with a number, such as `Samples: ; 8`, is a note if a full header follows it soon."""
+    later = range(place + 1, min(place + 10, len(data)))
+    return rows[place].filled >= width or not any(not data[k] and rows[k].filled >= width for k in later)
+
+
+def _table(file: str, sheet: Sheet, header: int | None) -> DataTable:
+    rows = sheet.rows
+    if header is None:
+        names, body = tuple(str(place + 1) for place in range(len(rows[0].cells))), rows
+    else:
+        names = tuple(cell or str(place + 1) for place, cell in enumerate(rows[header].cells))
+        body = rows[header + 1 :]
+    if body and _is_units(body[0]):
+        body = body[1:]
+    return DataTable(file, names, body, sheet.separator, sheet.unicode)
+
+
+def _is_units(row: TextRow) -> bool:
+    named = [cell for cell in row.cells if cell not in ("", "-")]
+    return bool(named) and all(map(_UNIT.fullmatch, named))
+
+
+def _key(name: str) -> str:
+    return "".join(unicodedata.normalize("NFKC", name).casefold().replace("_", " ").split())
+
+
+def _spellings(name: str) -> Iterator[str]:
+    """What a name from a file that is not Unicode reads as in each usual code page."""
+    for page in _CODE_PAGES:
+        with suppress(UnicodeError):
+            yield name.encode(GUESSED).decode(page)
+
+
+def _readings(cell: str) -> dict[str, float]:
+    """The cell's value under each decimal mark that makes it a number."""
+    found = {}
+    for mark, grouped in _GROUPED.items():
+        thousands = grouped.match(cell)
+        text = re.sub(r"[.,'’\s]", "", thousands[0]) + cell[thousands.end() :] if thousands else cell
+        if ("," if mark == "." else ".") not in text:
+            with suppress(ValueError):
+                found[mark] = parse_number(text.replace(mark, "."))
+    return found

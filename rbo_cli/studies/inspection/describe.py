@@ -1,0 +1,132 @@
+"""The problem as it was understood, with the likely mistakes in it. Runs no model."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from math import nan
+from typing import Any
+
+import numpy as np
+
+from rbo_cli.problem.arrays import Array
+from rbo_cli.problem.expressions.program import Program
+from rbo_cli.problem.expressions.system_function import combine, rows
+from rbo_cli.problem.models import Model
+from rbo_cli.problem.problem import DesignVariable, Problem
+from rbo_cli.solvers.structure import applicable
+from rbo_cli.studies.inspection.scatter import Scatter, scatters
+from rbo_cli.studies.inspection.warnings import warnings
+from rbo_cli.studies.wording import listed
+
+
+@dataclass(frozen=True)
+class Requirement:
+    """A limit state or a system."""
+
+    g: str
+    max_pf: float | None
+    g_at_mean: float | None  # None when it takes a model to tell
+
+
+@dataclass(frozen=True)
+class Simulator:
+    runs: str
+    inputs: tuple[str, ...]
+    outputs: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Dependence:
+    """Between every two of the variables."""
+
+    variables: tuple[str, ...]
+    measure: str
+    value: float  # the coefficient, or a kernel's length
+    copula: str
+    df: float | None
+
+
+@dataclass(frozen=True)
+class DiscreteVariable:
+    """A design variable that takes only some values."""
+
+    start: float | str
+    options: Sequence[float] | Sequence[str]  # sizes, or the names of a table's rows
+
+
+@dataclass(frozen=True)
+class Description:
+    """Variables, steps and limit states are there by element, and `vectors` says which belong together."""
+
+    problem: str
+    description: str
+    constants: Mapping[str, Any]
+    vectors: Mapping[str, tuple[str, ...]]
+    design: Mapping[str, DesignVariable]  # all but the rows of tables
+    choices: Mapping[str, DiscreteVariable]
+    random: Mapping[str, Scatter]
+    correlation: tuple[tuple[str, str, float], ...]  # the pairs with Pearson's coefficient
+    dependence: tuple[Dependence, ...]  # these and all others
+    given: tuple[str, ...]
+    define: Mapping[str, str]
+    models: Mapping[str, Simulator]
+    cost: str | None
+    constraints: tuple[str, ...]
+    limit_states: Mapping[str, Requirement]
+    methods: Mapping[str, str]  # how each would treat the problem
+    warnings: tuple[str, ...]
+
+
+def describe(problem: Problem, at: Mapping[str, float] | None = None) -> Description:
+    """The distributions and g are taken at the design `at`, or else at the start."""
+    x = np.array([at[name] for name in problem.design]) if at else problem.start
+    states = _requirements(problem, x)
+    tabled = {name for choice in problem.choices.values() if choice.names for name in choice.variables}
+    pairs = [each for each in problem.correlation if each.measure == "pearson" and len(each.names) == 2]
+    return Description(
+        problem=problem.name,
+        description=problem.description,
+        constants=problem.grouped(problem.constants),
+        vectors=problem.vectors,
+        design={name: variable for name, variable in problem.design.items() if name not in tabled},
+        choices={
+            name: DiscreteVariable(
+                choice.stated(problem.design[name].start), choice.names or choice.options[0].tolist()
+            )
+            for name, choice in problem.choices.items()
+        },
+        random=scatters(problem, x),
+        correlation=tuple((pair.names[0], pair.names[1], pair.value) for pair in pairs),
+        dependence=tuple(Dependence(c.names, c.measure, c.value, c.copula, c.df) for c in problem.correlation),
+        given=tuple(condition.text for condition in problem.conditions),
+        define={name: step.text for name, step in problem.define.items()},
+        models={name: _simulator(problem, model) for name, model in problem.models.items()},
+        cost=problem.cost.text if problem.cost else None,
+        constraints=tuple(constraint.text for constraint in problem.constraints),
+        limit_states=states,
+        methods=applicable(problem),
+        warnings=warnings(problem, x, {name: state.g_at_mean for name, state in states.items()}),
+    )
+
+
+def _simulator(problem: Problem, model: Model) -> Simulator:
+    """With paths relative to the problem file, since a page is handed on to other machines."""
+    folder = f"{problem.path.resolve().parent}/" if problem.path else "./"
+    return Simulator(model.action.replace(folder, "./"), tuple(model.parameters), tuple(model.sizes))
+
+
+def _requirements(problem: Problem, x: Array) -> dict[str, Requirement]:
+    """A discrete variable stands at its median, as its mean may be no value that it takes."""
+    centres = [each.fractile(0.5) if each.discrete else each.centre for each in problem.joint(x).marginals]
+    outputs = {name: nan for model in problem.models.values() for name in model.outputs}
+    point = outputs | problem.named(x) | dict(zip(problem.random, centres, strict=True))
+    values = {name: np.float64(value) for name, value in point.items()}
+    components = np.array(Program(problem.graph, problem.components)(values), dtype=float)
+    texts = {name: state.g.text for name, state in problem.limit_states.items()}
+    for name, system in problem.systems.items():
+        texts[name] = f"{'min' if system.series else 'max'}({listed(system.members, most=20)})"
+    states = {}
+    for name, target in problem.targets.items():
+        function = problem.system_functions[name]
+        modelled = problem.graph.inputs([problem.components[row] for row in rows(function)]) & outputs.keys()
+        states[name] = Requirement(texts[name], target, None if modelled else float(combine(function, components)))
+    return states

@@ -1,0 +1,1 @@
+"""Search, check and move, stage by stage."""

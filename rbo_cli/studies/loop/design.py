@@ -1,0 +1,80 @@
+"""One solve: search and check on each stage of the methods, until one settles the problem."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+from rbo_cli.evaluation.evaluator import BudgetSpent
+from rbo_cli.events import Forecast, Note
+from rbo_cli.problem.arrays import Array
+from rbo_cli.solvers import METHODS, stages_of
+from rbo_cli.solvers.search import Outcome, finish
+from rbo_cli.solvers.structure import targeted
+from rbo_cli.studies.loop.check import first_margin
+from rbo_cli.studies.loop.searching import from_starts, search
+from rbo_cli.studies.loop.state import Run, SolveState, Steps
+from rbo_cli.studies.loop.verification import checked_at, explained, verify
+from rbo_cli.studies.setup.allowance import Allowance
+
+
+def design(run: Run, state: SolveState, starts: int = 1) -> SolveState:
+    """The last solve state, whatever ends the run. The first gives the start, and may hold what another run learnt."""
+    run.space.calibrate(state.x)
+    allowance = Allowance(run.session, run.plan.max_time)
+    try:
+        try:
+            for step in _climb(run, state, starts, allowance):
+                state = step
+        except BudgetSpent:
+            state = _out_of_calls(run, state, allowance)
+        return explained(run, state)
+    except KeyboardInterrupt:
+        return replace(state, status="interrupted")
+
+
+def search_alone(run: Run, start: Array) -> tuple[SolveState, Outcome]:
+    """One search, aimed at the targets themselves."""
+    run.space.calibrate(start)
+    return finish(search(run, _with_stages(run, SolveState(start)), start, targeted(run.problem)))
+
+
+def _with_stages(run: Run, state: SolveState) -> SolveState:
+    if state.stages:
+        return state
+    methods = run.plan.methods(run.session, run.searching, run.notes)
+    stages = [stage for method in methods for stage in stages_of(method, run.session, run.plan.batch)]
+    return replace(state, stages=tuple(stages))
+
+
+def _climb(run: Run, state: SolveState, starts: int, allowance: Allowance) -> Iterator[SolveState]:
+    yield (state := _with_stages(run, state))
+    state = yield from _on_stage(run, state, starts)
+    for stage_index, stage in enumerate(state.stages[1:], 1):
+        if state.status not in ("stalled", "unresolved"):
+            break
+        if stage.check.calls and not allowance.grant(stage.check.calls, (run.searching, run.checking)):
+            state = replace(state, status="unresolved", to_settle=allowance.remaining(stage.check.calls))
+            break
+        purpose = stage.check.purpose or f"{stage.method}, as the last method found no design that passes the check"
+        run.notes(Note(f"turning to {purpose}"))
+        run.notes(Forecast(stage.method, stage.check.calls or METHODS[stage.method].usual_calls))
+        state = yield from _on_stage(run, replace(state, stage_index=stage_index), 1)
+    yield state
+
+
+def _on_stage(run: Run, state: SolveState, starts: int) -> Steps:
+    margin = state.stage.check.margin or first_margin(run.checking.left, run.limits)
+    yield (state := replace(state, margin=margin, optima=(), refused=(), outcome=None, checked=None))
+    state = yield from from_starts(run, state, starts)
+    return (yield from verify(run, state))
+
+
+def _out_of_calls(run: Run, state: SolveState, allowance: Allowance) -> SolveState:
+    """The search's budget is spent, but the check's may still show the best design safe."""
+    state = replace(state, status="budget")
+    if not state.stages:
+        return state
+    if not state.safe:
+        converged = state.outcome is None and state.optima and state.optima[0].status == "converged"
+        state, _ = checked_at(run, state, state.optima[0].x if converged else state.x, last=True)
+    calls = state.stage.check.calls
+    return replace(state, to_settle=allowance.remaining(calls) if calls else None)

@@ -1,0 +1,79 @@
+"""The two values that a solve passes from step to step: what stays fixed, and what is known so far."""
+
+from collections.abc import Generator, Mapping
+from dataclasses import dataclass, field
+from math import inf
+
+from rbo_cli.evaluation.evaluator import Evaluator
+from rbo_cli.evaluation.session import Session
+from rbo_cli.events import Iteration
+from rbo_cli.problem.arrays import Array
+from rbo_cli.problem.problem import Problem
+from rbo_cli.solvers import Stage
+from rbo_cli.solvers.design_space import Space
+from rbo_cli.solvers.extended import without_statistics
+from rbo_cli.solvers.search import Outcome, WarmStart
+from rbo_cli.solvers.structure import targeted
+from rbo_cli.studies.loop.check import MARGIN, Checked
+from rbo_cli.studies.results import Remaining, Status
+from rbo_cli.studies.setup.options import Notes
+from rbo_cli.studies.setup.plan import Plan
+
+SEARCH, CHECK, STARTS = range(3)  # random streams: the check never sees a point of the search
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    problem: Problem
+    plan: Plan
+    session: Session
+    notes: Notes
+    space: Space  # of what costs no calls; an outcome has its own, which also knows the statistics
+    searching: Evaluator
+    checking: Evaluator
+    limits: Mapping[str, float]  # the targets with their tolerance: the lines that the verdicts are drawn at
+    path: tuple[int, ...]  # picks the random streams
+
+    @classmethod
+    def of(cls, problem: Problem, plan: Plan, session: Session, notes: Notes, path: tuple[int, ...] = ()) -> "Run":
+        searching = Evaluator(problem, session.components, plan.max_calls or inf)
+        checking = Evaluator(problem, session.components, plan.check_calls or inf)
+        limits = {name: min(pf * (1 + plan.tolerance), (1 + pf) / 2) for name, pf in targeted(problem).items()}
+        space = Space(without_statistics(problem))
+        return cls(problem, plan, session, notes, space, searching, checking, limits, path)
+
+    def tightened(self, margin: float) -> dict[str, float]:
+        return {name: limit - margin * min(limit, 1 - limit) for name, limit in self.limits.items()}
+
+
+@dataclass(frozen=True, eq=False)
+class SolveState:
+    """The best that is known. Whatever ends a run, its last solve state is the answer."""
+
+    x: Array
+    status: Status = "stalled"
+    stages: tuple[Stage, ...] = ()  # empty until the method is chosen
+    stage_index: int = 0  # the place among the stages
+    margin: float = MARGIN  # by which the search aims under the targets
+    warm: WarmStart = field(default_factory=WarmStart)  # for the next search
+    history: tuple[Iteration, ...] = ()
+    optima: tuple[Outcome, ...] = ()  # one for each start, the best first
+    outcome: Outcome | None = None  # of the search that led to the checked design
+    checked: Checked | None = None  # the last that passed, or else the last
+    refused: tuple[Checked, ...] = ()  # the checks that have failed on this stage
+    searches: int = 0
+    checks: int = 0
+    verdicts: int = 0  # checks that could be trusted: each has spent part of the run's risk
+    to_settle: Remaining | None = None  # if it stopped for want of calls or time
+
+    @property
+    def stage(self) -> Stage:
+        return self.stages[self.stage_index]
+
+    @property
+    def safe(self) -> bool:
+        return self.checked is not None and self.checked.safe
+
+
+# A step of a solve yields each new solve state, so that none is lost to Ctrl-C or a spent budget, and returns its last.
+Steps = Generator[SolveState, None, SolveState]

@@ -1,0 +1,1 @@
+"""A study's options, and its budgets of calls and time."""

@@ -1,0 +1,114 @@
+"""A search's options, settled: the caller's, else the file's, else those that suit the problem."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from math import inf
+from typing import Any
+
+import numpy as np
+
+from rbo_cli import solvers
+from rbo_cli.choices import METHODS, SAMPLERS
+from rbo_cli.errors import InputError
+from rbo_cli.evaluation.evaluator import Evaluator
+from rbo_cli.evaluation.session import Session
+from rbo_cli.events import Forecast, Note
+from rbo_cli.problem.models import CommandModel
+from rbo_cli.problem.problem import Problem, Settings
+from rbo_cli.solvers.auto import picked
+from rbo_cli.solvers.structure import targeted
+from rbo_cli.studies.setup.options import Notes, Options, choice, duration, flag, option, share, switch, whole
+
+SAMPLES = 10_000
+SLOW = 5e-4  # seconds a call, from which sampling the model takes longer than learning it
+PLAINLY_SLOW = 2.0  # seconds for one call, which no set-up explains
+TIMED = 8  # further calls that tell the set-up from the work
+CALLS_TO_SPARE = 50  # calls that must be left in the budget for those to be worth spending
+
+
+@dataclass(frozen=True)
+class Plan(Options):
+    """The options of a search. None is left to the method."""
+
+    method: str = option(choice, "auto", known=METHODS)
+    sampler: str | None = option(choice, known=SAMPLERS)
+    samples: int | None = option(whole, least=100)
+    tolerance: float = option(share, 0.0, zero=True)
+    max_calls: int | None = option(whole)
+    check_calls: int | None = option(whole)
+    batch: int | None = option(whole)
+    max_time: float | None = option(duration)  # seconds
+    pilot: bool = option(switch, True)
+
+    @classmethod
+    def of(
+        cls,
+        problem: Problem,
+        method: str | None = None,
+        sampler: str | None = None,
+        samples: int | None = None,
+        **given: Any,
+    ) -> "Plan":
+        at_stake = targeted(problem) or problem.statistics
+        lacking = {"design": problem.design, "cost": problem.cost, "max_pf or min_beta": at_stake}
+        if missing := [f"`{key}`" for key, given in lacking.items() if not given]:
+            raise InputError(
+                f"{problem.path}: there is nothing to optimize without {' and '.join(missing)}; "
+                "add what is missing, or use `rbo reliability`"
+            )
+        return cls.settled(problem, {"method": method, "sampler": sampler, "samples": samples, **given})
+
+    @property
+    def request(self) -> dict[str, object]:
+        """What tells one run from another in a journal. A run may go on with a larger budget."""
+        request = {"method": self.method, "sampler": self.sampler, "samples": self.samples, "tolerance": self.tolerance}
+        return {**request} if self.pilot else {**request, "pilot": False}
+
+    def methods(self, session: Session, evaluator: Evaluator, notes: Notes) -> list[str]:
+        """The methods to try, in order. Says why, and which options the first one ignores."""
+        methods = [self.method]
+        if self.method == "auto":
+            methods, why = picked(evaluator.problem, why_slow(session, evaluator))
+            notes(Note(f"auto picked {methods[0]}: {why}"))
+        name, method = methods[0], solvers.METHODS[methods[0]]
+        for option_name in self._ignored(evaluator.problem, method):
+            notes(Note(f"{option_name} is ignored by {name}"))
+        samples = self.samples if self.samples and "samples" in method.uses else SAMPLES
+        if "samples" in method.uses and self.max_calls and self.max_calls < samples:
+            notes(Note(f"--max-calls {self.max_calls:,} does not pay for one full evaluation of {samples:,} --samples"))
+        budget = (self.max_calls or inf) + (self.check_calls or inf)
+        notes(Forecast(name, round(min(method.usual_calls * samples / SAMPLES, budget))))
+        return methods
+
+    def _ignored(self, problem: Problem, method: solvers.Method) -> Iterator[str]:
+        """The options that are set, and that only other methods heed."""
+        for name in dict.fromkeys(name for other in solvers.METHODS.values() for name in other.uses):
+            if name in method.uses:
+                continue
+            if not hasattr(self, name):
+                if not np.isclose(getattr(problem.settings, name), getattr(Settings, name)):
+                    yield f"solver.{name}"
+            elif (value := getattr(self, name)) != getattr(Plan, name):
+                yield flag(f"no_{name}" if value is False else name)
+
+
+def why_slow(session: Session, evaluator: Evaluator) -> str:
+    """Why the problem's models count as slow; empty if they do not. A resumed run keeps the first answer."""
+    problem = evaluator.problem
+    if any(isinstance(model, CommandModel) for model in problem.models.values()):
+        return "every call starts a program"
+    if not problem.models:
+        return ""
+
+    def measure() -> tuple[float, int]:
+        components = evaluator.at(problem.start)
+        components(np.zeros((len(problem.random), 1)))
+        once = session.seconds_per_call or 0.0
+        if not SLOW < once < PLAINLY_SLOW or evaluator.left < CALLS_TO_SPARE:
+            return once, evaluator.calls
+        # The first call may have paid for imports, and a vectorized model for the call and not the point.
+        components(np.tile(np.linspace(-1, 1, TIMED), (len(problem.random), 1)))
+        return ((TIMED + 1) * (session.seconds_per_call or 0.0) - once) / TIMED, evaluator.calls
+
+    seconds, evaluator.calls = session.remember("seconds a call", measure)
+    return f"a call takes {seconds:.2g} s" if seconds > SLOW else ""

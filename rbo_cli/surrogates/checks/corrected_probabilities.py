@@ -1,0 +1,129 @@
+"""A Gaussian process's failure probabilities, each corrected by fresh true calls about its limit state."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from rbo_cli.estimators.estimate import Estimate, verdict
+from rbo_cli.estimators.task import Task
+from rbo_cli.evaluation.evaluator import BudgetSpent
+from rbo_cli.problem.expressions.system_function import SystemFunction
+from rbo_cli.surrogates.checks.correction import Correction
+from rbo_cli.surrogates.checks.goals import explained, floor_of, is_asked, reported
+from rbo_cli.surrogates.distribution import ALMOST_SURE, PredictedDistribution, SurrogateSampler, alike
+from rbo_cli.surrogates.learning.probes import FEWEST_PROBES, probes_near
+from rbo_cli.surrogates.surrogate import Surrogate
+
+NAME = "kriging"
+# Fresh calls about a limit state: at first, if it is far or one of many, and in all.
+FIRST_FRESH, FEWEST_FRESH, MOST_FRESH = 32, 6, 128
+FIRST_IN_ALL = 160  # for all the limit states that are near
+LOOKS = 4
+FINE_LEVEL_POINTS = 1000  # points in each step of the search for the surrogate's failure regions
+ROUGH_SAMPLE, FINE_SAMPLE = 1 << 12, 1 << 17  # the fewest and most points on the surrogate
+OWN_ERROR_SHARE = 0.08  # of the half-width that matters, which the surrogate's own sample may add as its standard error
+# Times the finest half-width: an interval this narrow is within the system function, so the design should move.
+NEAR_MISS = 3
+TOLERATED = 2  # times the wanted half-width, beyond which a higher stage is worth its calls
+WITHIN_REACH = 1e-3  # of the probability that was checked: rarer failures lie beyond the calls, and explain nothing
+
+
+def corrections_of(task: Task, surrogate: Surrogate, names: Sequence[str], fine: bool) -> dict[str, Correction]:
+    """With no points yet. If `fine`, the surrogate's own probabilities are as precise as the task needs."""
+    systems, rng = {name: task.event(name) for name in names}, task.rng()
+    distributions: dict[SystemFunction, PredictedDistribution] = {}
+    floors = {system: floor_of(task, name) for name, system in systems.items()}
+    for group in alike(surrogate, task.x, list(floors), rng) if names else []:
+        sampler = SurrogateSampler.of(
+            surrogate, task.x, {system: floors[system] for system in group}, 0, FINE_LEVEL_POINTS, rng
+        )
+        found = sampler.distributions(ROUGH_SAMPLE, rng)
+        count = max(_points_needed(task, name, found[systems[name]]) for name in names if systems[name] in found)
+        distributions |= sampler.distributions(count, rng) if fine and count > ROUGH_SAMPLE else found
+    corrections = {}
+    for name, system in systems.items():
+        pf, floor = float(distributions[system].below(0)), floors[system]
+        corrections[name] = Correction(distributions[system], float(np.clip(pf, floor, ALMOST_SURE)), far=pf < floor)
+    return corrections
+
+
+def _points_needed(task: Task, name: str, distribution: PredictedDistribution) -> int:
+    """On the surrogate, so that their own error is lost in the wanted precision, or in the distance to the target."""
+    pf, limit = float(distribution.below(0)), task.allowed(name)
+    if pf < floor_of(task, name) or not is_asked(task, name):
+        return 0
+    matters = max(task.precision * pf, abs(limit - pf) / 2 if task.finest and limit else 0)
+    count = len(distribution.g) * (distribution.error(0) / (OWN_ERROR_SHARE * matters)) ** 2
+    return min(1 << int(count).bit_length(), FINE_SAMPLE)
+
+
+def corrected(task: Task, surrogate: Surrogate, corrections: dict[str, Correction]) -> dict[str, Estimate]:
+    """Fresh calls about each limit state, doubled while that may settle it. Each look spends part of the risk."""
+    near = [name for name, c in corrections.items() if is_asked(task, name) and not c.far]
+    each = int(np.clip(FIRST_IN_ALL / max(len(near), 1), FEWEST_FRESH, FIRST_FRESH))
+    wanted = dict.fromkeys(near, each) | {name: FEWEST_FRESH for name in corrections if name not in near}
+    estimates = {name: task.unknown(name) for name in corrections}
+    for look in range(1, LOOKS + 1):
+        try:
+            corrections |= _sampled(task.branch(7, look), surrogate, corrections, wanted)
+        except BudgetSpent:
+            break
+        risk = task.risk / (look * (look + 1))
+        estimates |= {name: _estimate(task, surrogate, name, corrections[name], risk) for name in wanted}
+        near = [name for name in near if _unsettled(task, name, estimates[name])]
+        wanted = {name: count for name in near if (count := len(corrections[name].true)) <= MOST_FRESH / 2}
+        near = list(wanted)
+        if not wanted:
+            break
+    return estimates
+
+
+def _sampled(
+    task: Task, surrogate: Surrogate, corrections: Mapping[str, Correction], wanted: Mapping[str, int]
+) -> dict[str, Correction]:
+    """So many more points for each. Limit states that are alike share the points that lie in both their windows."""
+    guess, rng, share = surrogate.at(task.x), task.rng(), min(task.evaluator.left / sum(wanted.values()), 1)
+    u, guessed, chosen = np.empty((task.dimension, 0)), np.empty((len(task.problem.components), 0)), {}
+    for place, (name, count) in enumerate(wanted.items(), 1):
+        shared = np.flatnonzero(corrections[name].within(guessed))
+        count = max(int(share * count) - len(shared), 0)
+        if place == len(wanted):
+            count = surrogate.training_set.affordable(task.evaluator, u.shape[1] + count) - u.shape[1]
+        chosen[name] = np.append(shared, u.shape[1] + np.arange(count))
+        if count:
+            own = corrections[name].distribution.band(corrections[name].probability, count, rng)
+            u, guessed = np.hstack([u, own]), np.hstack([guessed, guess(own)])
+    if not u.shape[1]:
+        raise BudgetSpent
+    true = surrogate.training_set.ask(task.evaluator, task.x, u)
+    return {name: corrections[name].with_points(true[:, at], guessed[:, at]) for name, at in chosen.items()}
+
+
+def _unsettled(task: Task, name: str, estimate: Estimate) -> bool:
+    """Whether twice the points could change the answer."""
+    if estimate.pf is None or estimate.interval is None:
+        return False
+    limit, pf, (low, high) = task.limit(name), estimate.pf, estimate.interval
+    if task.finest and limit:
+        twice_would_clear = (high - pf) / np.sqrt(2) < limit - pf
+        return low <= limit < high and (high - pf > NEAR_MISS * task.finest * limit or twice_would_clear)
+    return high - low > 2 * task.precision * pf or verdict((low, high), limit) == "inconclusive"
+
+
+def _estimate(task: Task, surrogate: Surrogate, name: str, correction: Correction, risk: float) -> Estimate:
+    if probes_near(surrogate.training_set, task.x) < FEWEST_PROBES:
+        return task.unknown(name, NAME, "too few calls were allowed to look for what the surrogate misses")
+    pf, low, high = correction.result(risk)
+    decided = verdict((low, high), task.allowed(name)) in ("met", "violated")
+    needs_precision = is_asked(task, name) and not (decided or correction.far)
+    if needs_precision and high - low > pf:
+        return task.unknown(name, NAME, "the surrogate is too far from the true model")
+    trusted = not needs_precision or bool(task.finest) or (high - low) / 2 <= TOLERATED * task.precision * pf
+    note = f"on a surrogate that none of {len(surrogate.training_set):,} true calls contradicts"
+    if not trusted:
+        note = "the surrogate is too far from the true model for the wanted precision"
+    distribution, details = correction.distribution, {}
+    if pf > WITHIN_REACH * correction.probability:
+        failing = np.flatnonzero(distribution.g < 0)
+        details = explained(task, name, distribution.u(failing), distribution.g[failing], distribution.mass[failing])
+    return reported(task, name, NAME, pf, (low, high), trusted=trusted, note=note, basis="surrogate", **details)

@@ -1,0 +1,74 @@
+"""The surrogate's failure probability, corrected by its error on fresh true points.
+
+If the truth is g = a + b ĝ + e near the limit state, a point fails where ĝ < −(a + e) / b. So the probability is the
+mean, over the fresh points' e, of the surrogate's distribution function at that threshold.
+"""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+from scipy.special import stdtrit
+
+from rbo_cli.problem.arrays import TINY, Array
+from rbo_cli.surrogates.distribution import PredictedDistribution, window
+
+Result = tuple[float, float, float]  # the probability, and its interval's two ends
+
+
+FEWEST_FOR_LINE = 4  # points, from which a line and its scatter can be told
+SAFETY = 1.5, 2.0  # on the worst shortfall and on the probability, when so few points give only a bound
+SECOND_ORDER = 0.25  # ln of the interval's widening, for each unit of the mean square change of ln P
+LEAST_RATIO, WIDEST = 1e-3, 30  # of a corrected probability, and in ln of the widening: they keep it finite
+
+
+@dataclass(frozen=True, eq=False)
+class Correction:
+    """For one limit state or system, from points about the quantile of ĝ that has this probability."""
+
+    distribution: PredictedDistribution
+    probability: float
+    far: bool  # that quantile is above 0, so only a bound is sought
+    true: Array = field(default_factory=lambda: np.empty(0))
+    guessed: Array = field(default_factory=lambda: np.empty(0))
+
+    def within(self, guessed: Array) -> Array:
+        """Which points, given the components' predictions at them, lie in the window about the quantile."""
+        low, high = self.distribution.quantile(window(self.probability))
+        level = self.distribution.level(guessed)
+        return (low <= level) & (level <= high)
+
+    def with_points(self, true: Array, guessed: Array) -> "Correction":
+        true, guessed = self.distribution.level(true), self.distribution.level(guessed)
+        return replace(self, true=np.append(self.true, true), guessed=np.append(self.guessed, guessed))
+
+    def result(self, risk: float) -> Result:
+        known = np.isfinite(self.true)  # any other call must agree in its sign, or it is a contradiction
+        if known.sum() < FEWEST_FOR_LINE:
+            return float(self.distribution.below(0)), 0.0, 1.0
+        t = float(stdtrit(known.sum() - 2, 1 - risk / 2))
+        pf, low, high = (self._bound if self.far else self._regression)(self.guessed[known], self.true[known], t)
+        return pf, max(low, 0.0), min(high, 1.0)
+
+    def _bound(self, guessed: Array, true: Array, t: float) -> Result:
+        shortfall = guessed - true
+        worst = max(shortfall.max(), shortfall.mean() + t * shortfall.std(ddof=1))
+        high = SAFETY[1] * max(self.probability, float(self.distribution.below(SAFETY[0] * worst)))
+        return float(self.distribution.below(shortfall).mean()), 0.0, high
+
+    def _regression(self, guessed: Array, true: Array, t: float) -> Result:
+        distribution, centred = self.distribution, guessed - guessed.mean()
+        squares = max(centred @ centred, TINY)
+        b = centred @ true / squares
+        e = true - true.mean() - b * centred
+        b_error = np.sqrt(e @ e / (len(e) - 2) / squares)
+        if not b > (1 + t) * b_error:  # the surrogate does not even order these points rightly
+            return float(distribution.below(guessed - true).mean()), 0.0, 1.0
+        slopes = b, b - t * b_error, b + t * b_error
+        each, gentle, steep = (distribution.below(guessed.mean() - (true.mean() + e) / slope) for slope in slopes)
+        pf = float(each.mean())
+        error = np.hypot(each.std(ddof=2) / np.sqrt(len(e)), distribution.error(float(distribution.quantile(pf))))
+        half = np.hypot(t * error, (gentle.mean() - steep.mean()) / 2)
+        # The correction is exact only to first order, so a large one widens the interval.
+        change = np.log(np.maximum(each / self.probability, LEAST_RATIO))
+        widening = np.exp(min(SECOND_ORDER * np.mean(change**2), WIDEST))
+        return pf, float((pf - half) / widening), float((pf + half) * widening)

@@ -1,0 +1,37 @@
+"""What a check on a surrogate is asked for, and the details that it reports."""
+
+from typing import Any
+
+from rbo_cli.estimators.estimate import Estimate
+from rbo_cli.estimators.simulation.importance_factors import explain
+from rbo_cli.estimators.simulation.tally import COPIES, KEPT_POINTS, Hits, Tally
+from rbo_cli.estimators.task import Task
+from rbo_cli.problem.arrays import Array
+
+FLOOR = 1e-12  # probabilities under this get only a bound
+BOUND_ONLY = 0.1  # of its target: a search's check needs only a bound on a probability under this
+
+
+def is_asked(task: Task, name: str) -> bool:
+    """A search's check spends little on a limit state that has no target, unless none has."""
+    return bool(task.allowed(name)) or not task.finest or not any(task.problem.targets.values())
+
+
+def floor_of(task: Task, name: str) -> float:
+    """The probability under which only a bound is sought."""
+    strictest = min(filter(None, task.problem.targets.values()), default=None)
+    return BOUND_ONLY * (task.allowed(name) or strictest) if task.finest and strictest else FLOOR
+
+
+def reported(
+    task: Task, name: str, estimator: str, pf: float, interval: tuple[float, float], **details: Any
+) -> Estimate:
+    """From the probability of `task.event`, which includes what is given."""
+    return task.estimate(name, estimator, task.condition.divide(pf), task.condition.interval(interval), **details)
+
+
+def explained(task: Task, name: str, u: Array, g: Array, mass: Array) -> dict[str, Any]:
+    """Importance factors and the likeliest failing point, from points at which the surrogate fails."""
+    kept, tally = task.rng().permutation(len(g))[:KEPT_POINTS], Tally("kriging", weighted=True)
+    tally.add(Hits(1, kept % COPIES, mass[kept], g[kept], u[:, kept]))
+    return explain(task, name, tally)

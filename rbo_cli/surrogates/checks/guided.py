@@ -1,0 +1,155 @@
+"""The second stage: guided sampling of the true model. Its interval rests on those calls, and not on the surrogate."""
+
+from collections.abc import Mapping, Sequence
+from math import inf
+
+import numpy as np
+
+from rbo_cli.estimators.estimate import Estimate, verdict
+from rbo_cli.estimators.task import Estimates, Task
+from rbo_cli.evaluation.evaluator import BudgetSpent
+from rbo_cli.problem.arrays import TINY
+from rbo_cli.problem.expressions.system_function import SystemFunction, combine
+from rbo_cli.surrogates.checks.goals import explained, floor_of, is_asked, reported
+from rbo_cli.surrogates.learning.candidates import Candidates, GuidedEstimate, GuidedSample
+from rbo_cli.surrogates.learning.disagreement import KNOWN, enrich, reconcile
+from rbo_cli.surrogates.learning.probes import FEWEST_PROBES, probe, probes_near
+from rbo_cli.surrogates.surrogate import Surrogate
+from rbo_cli.surrogates.validation.contradictions import contradictions
+
+NAME = "guided"
+FIRST_SAMPLE = 160  # calls, under which a sample's variance says too little
+# Shares of the risk. The sample is sized for the first look to decide, so that has the most.
+RISK_SHARES = 0.7, 0.2, 0.1
+MOST_SAMPLES = 4  # samples; one that is too scattered for a verdict teaches the networks, and the next is guided better
+WORTH_SAMPLING = 5.0  # one call's variance over the probability squared, above which learning is cheaper than sampling
+HOPELESS_VARIANCE = 30.0  # the same, above which guidance has failed
+CHECK_CANDIDATES = 1 << 15  # whose own error is under 2%
+FINE_PRECISION, FINE_CANDIDATES = 0.1, 1 << 17  # a precision under which that would show, and the candidates then
+CHECK_FOLLOW_UPS, FOLLOW_UPS_A_ROUND = 6, 2  # of contradictions
+LEARNING_ROUNDS = 10  # of learning, at a design that no search has led to
+SAMPLE_GROWTH = 1.25, 3.0  # of a sample at one go: enough to tell, and not so much that its variance is out of date
+Z = 2  # standard errors in a half-width, roughly
+CLEARING = 0.8  # of the usual half-width, for a search's check: a larger sample costs less than a second check
+NEAR_MISS = 0.5  # half-widths under its target: a probability nearer than this is cheaper to move than to resolve
+CLEARLY_UNDER = 0.7  # of its target: a search's check needs no precision once the interval is under this
+
+
+def guided_check(surrogate: Surrogate, task: Task, names: Sequence[str]) -> Estimates:
+    task, training_set = task.branch(len(surrogate.training_set)), surrogate.training_set
+    floors = {task.event(name): floor_of(task, name) for name in names}
+    asked = {task.event(name): task.allowed(name) or floor_of(task, name) for name in names if is_asked(task, name)}
+    reconcile(surrogate, task.evaluator, task.x, CHECK_FOLLOW_UPS, task.rng(0))
+    if not task.finest:
+        asked = _learn(surrogate, task.branch(1), floors)
+    probe(surrogate, task.evaluator, task.x, asked, task.rng(2))
+    if probes_near(training_set, task.x) < FEWEST_PROBES:
+        return
+    for attempt in range(1, MOST_SAMPLES + 1):
+        step = task.branch(3, attempt)
+        reconcile(surrogate, task.evaluator, task.x, CHECK_FOLLOW_UPS, step.rng(0))
+        count = FINE_CANDIDATES if task.precision < FINE_PRECISION else CHECK_CANDIDATES
+        candidates = Candidates.of(surrogate, task.x, floors, count, step.rng(1))
+        most = HOPELESS_VARIANCE if attempt == MOST_SAMPLES else WORTH_SAMPLING
+        sample, estimates, settled = _sample(step.branch(2), surrogate, candidates, names, most)
+        if settled or task.evaluator.left < FIRST_SAMPLE:
+            break
+
+    # The sample itself may have met something new. What that turns out to hold is added to the estimates.
+    lacking, unexplained = dict.fromkeys(names, 0.0), contradictions(surrogate, task.x)
+    if unexplained:
+        unexplained = reconcile(surrogate, task.evaluator, task.x, CHECK_FOLLOW_UPS, task.rng(4))
+        wiser = Candidates.of(surrogate, task.x, floors, CHECK_CANDIDATES, task.rng(5))
+        for name in names:
+            allowed_for = max(estimates[name].pf, candidates.probability(task.event(name)))
+            lacking[name] = max(wiser.probability(task.event(name)) - allowed_for, 0.0)
+    for name in names:
+        if unexplained:
+            yield name, task.unknown(name, NAME, f"no surrogate explains {len(unexplained)} of the true calls")
+        else:
+            yield name, _estimate(task, name, sample, estimates[name], lacking[name])
+
+
+def _learn(surrogate: Surrogate, task: Task, floors: Mapping[SystemFunction, float]) -> dict[SystemFunction, float]:
+    """Rounds of calls at this design, on at most half of the budget.
+
+    Gives the system functions' rough probabilities.
+    """
+    evaluator, variance = task.within(task.evaluator.left / 2).evaluator, inf
+    for round_ in range(LEARNING_ROUNDS):
+        rng = task.rng(round_)
+        candidates = Candidates.of(surrogate, task.x, floors, CHECK_CANDIDATES // 2, rng)
+        rough = {system: float(np.clip(candidates.probability(system), floor, 0.5)) for system, floor in floors.items()}
+        if variance < KNOWN / 2 or evaluator.left < FIRST_SAMPLE:
+            break
+        variance = enrich(surrogate, evaluator, candidates, task.x[:, None], rough, rng)
+        reconcile(surrogate, task.evaluator, task.x, FOLLOW_UPS_A_ROUND, rng)
+    return rough
+
+
+def _sample(
+    task: Task, surrogate: Surrogate, candidates: Candidates, names: Sequence[str], most_variance: float
+) -> tuple[GuidedSample, dict[str, GuidedEstimate], bool]:
+    """Draw until every estimate is precise, and then while a look may settle a verdict; or give up on the scatter."""
+    sample = GuidedSample(candidates, np.empty(0, dtype=int), np.empty((len(task.problem.components), 0)))
+    wanted, look, most = FIRST_SAMPLE, 0, most_variance * (Z / task.precision) ** 2
+    while True:
+        count = surrogate.training_set.affordable(task.evaluator, wanted - len(sample.chosen))
+        chosen = candidates.draw(count, task.rng(len(sample.chosen)))
+        true = surrogate.training_set.ask(task.evaluator, task.x, candidates.u[:, chosen])
+        sample = GuidedSample(candidates, np.append(sample.chosen, chosen), np.hstack([sample.true, true]))
+        drawn, risk = len(sample.chosen), RISK_SHARES[look] * task.risk
+        if drawn < FIRST_SAMPLE:
+            raise BudgetSpent
+        estimates = {name: sample.estimate(task.event(name), floor_of(task, name), risk) for name in names}
+        asked = {name: estimate for name, estimate in estimates.items() if is_asked(task, name)}
+        growth = max(_for_precision(task, name, estimate) for name, estimate in asked.items())
+        if growth * drawn > most:
+            return sample, estimates, growth <= 1
+        if growth <= 1 and look + 1 < len(RISK_SHARES):
+            growth, look = max(_for_verdict(task, name, estimate) for name, estimate in asked.items()), look + 1
+        if growth <= 1 or task.evaluator.left < 1:
+            return sample, estimates, True
+        wanted = int(drawn * np.clip(growth, *SAMPLE_GROWTH))
+
+
+def _for_precision(task: Task, name: str, estimate: GuidedEstimate) -> float:
+    """How many times the sample it takes."""
+    limit = task.allowed(name)
+    if task.finest and limit and (estimate.high < CLEARLY_UNDER * limit or estimate.low > limit / CLEARLY_UNDER):
+        return 1.0
+    if task.finest and limit:
+        return (estimate.half / (CLEARING * task.precision * max(estimate.pf, limit))) ** 2
+    return (estimate.half / max(task.precision * estimate.pf, floor_of(task, name))) ** 2
+
+
+def _for_verdict(task: Task, name: str, estimate: GuidedEstimate) -> float:
+    """How many times the sample would settle an open verdict; 1 if a search had better move the design."""
+    limit = task.allowed(name)
+    if limit is None or not estimate.pf - estimate.half <= limit < estimate.high:
+        return 1.0
+    if task.finest and limit - estimate.pf < NEAR_MISS * estimate.half:
+        return 1.0
+    # Twice, for a fair chance.
+    return min(2 * (estimate.half / max(abs(limit - estimate.pf), TINY)) ** 2, SAMPLE_GROWTH[1])
+
+
+def _estimate(task: Task, name: str, sample: GuidedSample, estimate: GuidedEstimate, lacking: float) -> Estimate:
+    system, limit, candidates = task.event(name), task.allowed(name), sample.candidates
+    pf, interval = min(estimate.pf + lacking, 1.0), (estimate.low, min(estimate.high + lacking, 1.0))
+    doubt = ""
+    if is_asked(task, name) and verdict(interval, limit) in (None, "inconclusive"):
+        shortfall = _for_precision(task, name, estimate)
+        if shortfall > 1 and 2 * estimate.half > max(estimate.pf, limit or 0):
+            return task.unknown(name, NAME, "the surrogate guides the samples too poorly")
+        if estimate.nans and not task.counts_crashes(name) and estimate.pf - estimate.low > 2 * estimate.half:
+            doubt = "g is not a number at enough points to change the answer; define it there, or truncate the inputs"
+        elif shortfall > 2 and not task.finest:
+            doubt = "guided sampling did not reach the wanted precision"
+    distance = candidates.predictions[system].distance
+    failing = distance < 0
+    details = explained(task, name, candidates.u[:, failing], distance[failing], candidates.mass[failing])
+    if estimate.nans:
+        lost = sample.chosen[np.isnan(combine(system, sample.true)).argmax()]
+        details |= {"nan_count": estimate.nans, "nan_point": task.in_units(candidates.u[:, lost])}
+    return reported(task, name, NAME, pf, interval, trusted=not doubt, note=doubt, **details)

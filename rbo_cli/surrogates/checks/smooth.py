@@ -1,0 +1,70 @@
+"""The first stage: a Gaussian process's probabilities, corrected by fresh calls, if no call at all contradicts it."""
+
+from collections.abc import Sequence
+from copy import copy
+
+import numpy as np
+
+from rbo_cli.estimators.task import Estimates, Task
+from rbo_cli.events import Note
+from rbo_cli.problem.expressions.system_function import SystemFunction
+from rbo_cli.surrogates.checks.corrected_probabilities import NAME, corrected, corrections_of
+from rbo_cli.surrogates.checks.goals import floor_of, is_asked
+from rbo_cli.surrogates.learning.probes import follow_up, probe
+from rbo_cli.surrogates.learning.variance_reduction import Round, begin, first_points, learn_at
+from rbo_cli.surrogates.surrogate import Surrogate
+from rbo_cli.surrogates.validation.contradictions import contradictions
+from rbo_cli.surrogates.validation.diagnosis import what_was_seen
+
+UNKNOWN_BETA = 4.0  # how far out failure is first looked for
+LEARNING_SHARE = 1 / 3  # of the check's calls, the most that may go into learning
+SLIGHT_FOLLOW_UPS = 2  # of slight contradictions, before the model counts as rough
+MOST_CORRECTIONS = 2  # the second, if the fresh calls themselves bring a slight contradiction
+
+
+def smooth_check(surrogate: Surrogate, task: Task, names: Sequence[str]) -> Estimates:
+    task = task.branch(len(surrogate.training_set))  # so that no run is checked on points that its journal taught it
+    floors = {task.event(name): floor_of(task, name) for name in names if is_asked(task, name)}
+    learning = task.within(LEARNING_SHARE * task.evaluator.left).evaluator
+    if not (surrogate.fits and task.finest):
+        _, u = first_points(surrogate, UNKNOWN_BETA, task.rng(0))
+        begin(surrogate, learning, task.x, np.repeat(task.x[:, None], u.shape[1], axis=1), u)
+        learn_at(surrogate, learning, task.x, floors, Round(), task.rng(1))
+
+    # The probes are part of the fit that is checked: whatever they show of a smooth model is then measured too.
+    before = copy(surrogate)
+    probe(surrogate, task.evaluator, task.x, _sought(task.branch(2), surrogate, names), task.rng(3))
+    for attempt in range(MOST_CORRECTIONS):
+        step = task.branch(4, attempt)
+        if not _agrees(surrogate, task, step.rng(0)):
+            break
+        learn_at(surrogate, learning, task.x, floors, Round(error=0.0), step.rng(1))
+        results = corrected(step, surrogate, corrections_of(step.branch(2), surrogate, names, fine=True))
+        surrogate.fit(task.x)
+        if not contradictions(surrogate, task.x):
+            yield from results.items()
+            return
+    yield from ((name, task.unknown(name, NAME, "the model is not smooth")) for name in names)
+    task.observer(Note(what_was_seen(before, surrogate, task)))
+
+
+def _agrees(surrogate: Surrogate, task: Task, rng: np.random.Generator) -> bool:
+    """Whether a fit to all the calls explains each of them.
+
+    A slight contradiction is followed up first: it is either the edge of something large, or only a poor fit.
+    """
+    for tries_left in reversed(range(SLIGHT_FOLLOW_UPS + 1)):
+        surrogate.fit(task.x)
+        found = contradictions(surrogate, task.x)
+        if not (found and tries_left and all(one.slight for one in found)):
+            break
+        follow_up(surrogate.training_set, task.evaluator, found[0], rng)
+    return not found
+
+
+def _sought(task: Task, surrogate: Surrogate, names: Sequence[str]) -> dict[SystemFunction, float]:
+    """The probabilities beside which a missed region would matter: a search's targets, or else the estimates."""
+    asked = [name for name in names if is_asked(task, name)]
+    targets = {name: limit for name in asked if task.finest and (limit := task.allowed(name))}
+    others = corrections_of(task, surrogate, [name for name in asked if name not in targets], fine=False)
+    return {task.event(name): targets.get(name) or others[name].probability for name in asked}

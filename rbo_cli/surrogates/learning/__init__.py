@@ -1,0 +1,1 @@
+"""Active learning: rules that choose the next points, and the loop that runs them."""

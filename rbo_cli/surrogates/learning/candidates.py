@@ -1,0 +1,200 @@
+"""Importance sampling of the true model, with the surrogate as the guide and as a control variate.
+
+With π the surrogate's chance that a point fails, and I whether it truly does,
+
+    P = E_φ[π] + E_h[(I − π) φ / h].
+
+The first term costs no calls. The second is sampled, and makes the sum unbiased however wrong π is. Its variance is
+least for h ∝ φ √(π (1 − π)) (Dubourg's meta-model importance sampling); a defensive share of h covers the
+surroundings of the failure regions and the far field, in case the surrogate is sure and wrong.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from rbo_cli.estimators.sampling.chains import subset_run
+from rbo_cli.estimators.sampling.cross_entropy import spreads_of
+from rbo_cli.estimators.sampling.mixtures import Gaussian, Proposal, blend
+from rbo_cli.estimators.sampling.points import Sobol, normal
+from rbo_cli.problem.arrays import TINY, Array
+from rbo_cli.problem.expressions.system_function import SystemFunction, combine, rows
+from rbo_cli.surrogates.distribution import SPREAD_POINTS, alike, parts_of, proposal_for, representatives
+from rbo_cli.surrogates.surrogate import Surrogate
+from rbo_cli.surrogates.training_set import in_units
+
+DEFENSIVE = 0.2  # of the calls, which do not go by the surrogate's doubts
+FAR_FIELD = 0.15  # of the candidates, which do not go by its failure regions either
+FARTHEST_FIELD = 5.0  # standard deviations, out to which that reaches: models crash beyond
+WIDE_INPUTS = 8  # that reach is shared among at most so many inputs, since a feature lies along few
+GUIDE_LEVEL_POINTS = 1000  # points in each step of the search for those regions
+SURROUNDINGS = 2  # times a failure region's probability: the safe points within it are where a surprise is likeliest
+LEAST_DOUBT = 0.12  # within those surroundings
+FADING = 1.25  # of that doubt beyond them: a little over 1, so that each decade of probability gets fewer calls
+DENSE_REACH = 6  # times a failure region's probability, out to which the candidates are dense
+PREDICTED_AT_ONCE = 8192
+OUTWARD = 1.25  # a regime may begin nearer than the calls have shown: a point this much further out speaks for it
+
+
+@dataclass(frozen=True, eq=False)
+class Prediction:
+    """The surrogate's, of one system function at some points."""
+
+    chance: Array  # π: the mean over the networks, so it holds their disagreement
+    distance: Array  # from failure, in standard errors, by the middle network
+    outward: Array | float = np.inf  # the same, of a point further out on its ray
+
+    @classmethod
+    def of(cls, system: SystemFunction, predictions: Array) -> "Prediction":
+        distances = combine(system, predictions)
+        return cls(ndtr(-distances).mean(axis=0, dtype=float), np.sort(distances, axis=0)[len(distances) // 2])
+
+    def remoteness(self, mass: Array, floor: float) -> Array:
+        """The probability of being nearer to failure than each point, over that of failing and its surroundings."""
+        order, reached = np.argsort(np.minimum(self.distance, self.outward)), np.empty(len(mass))
+        reached[order] = np.cumsum(mass[order])
+        return reached / (SURROUNDINGS * max(float(mass @ self.chance), floor))
+
+    def doubt(self, mass: Array, floor: float) -> Array:
+        """√(π (1 − π)) as a share of the probability. No prediction is taken for sure, least of all near failure."""
+        least = LEAST_DOUBT * np.maximum(self.remoteness(mass, floor), 1) ** -FADING
+        return np.sqrt(self.chance * (1 - self.chance) + least**2) / max(mass @ self.chance, floor)
+
+
+@dataclass(frozen=True, eq=False)
+class Candidates:
+    """Many free points at one design, from which the few true calls are drawn."""
+
+    x: Array
+    u: Array
+    mass: Array  # of φ that each stands for
+    spreads: Array
+    predictions: Mapping[SystemFunction, Prediction]
+    share: Array  # each one's chance of being drawn
+
+    @classmethod
+    def of(
+        cls,
+        surrogate: Surrogate,
+        x: Array,
+        floors: Mapping[SystemFunction, float],
+        count: int,
+        rng: np.random.Generator,
+    ) -> "Candidates":
+        """For system functions whose probabilities matter down to these floors."""
+        dimension = len(surrogate.problem.random)
+        spreads = spreads_of(surrogate.at(x)(normal(rng, dimension, SPREAD_POINTS)))
+        proposal = _proposal(surrogate, x, floors, spreads, rng)
+        u = proposal.draw(Sobol(rng, dimension).uniform(count))
+        mass = np.exp(proposal.log_weight(u)) / count
+        predictions = predictions_at(surrogate, x, u, list(floors), spreads)
+        further = predictions_at(surrogate, x, OUTWARD * u, list(floors), spreads)
+        predictions = {system: replace(one, outward=further[system].distance) for system, one in predictions.items()}
+        doubts = [mass * one.doubt(mass, floors[system]) for system, one in predictions.items()]
+        doubt = np.linalg.norm(doubts, axis=0) + TINY
+        return cls(x, u, mass, spreads, predictions, (1 - DEFENSIVE) * doubt / doubt.sum() + DEFENSIVE / count)
+
+    @property
+    def weights(self) -> Array:
+        """φ / h."""
+        return self.mass / self.share
+
+    def draw(self, count: int, rng: np.random.Generator) -> Array:
+        return rng.choice(len(self.share), count, p=self.share)
+
+    def probability(self, system: SystemFunction) -> float:
+        """E_φ[π]."""
+        return float(self.mass @ self.predictions[system].chance)
+
+    def error(self, system: SystemFunction) -> float:
+        """The standard error of `probability`, as if the points were independent."""
+        return float(np.std(self.mass * self.predictions[system].chance) * np.sqrt(len(self.mass)))
+
+    def variance(self, system: SystemFunction) -> float:
+        """Of one call's term, if the surrogate's chances are right."""
+        chance = self.predictions[system].chance
+        return float((self.mass * self.weights) @ (chance * (1 - chance)))
+
+    def surprise(self, system: SystemFunction, floor: float) -> float:
+        """The usual weight of a point near failure: what one unforeseen outcome there would add."""
+        around = self.predictions[system].remoteness(self.mass, floor) <= 1
+        around[self.predictions[system].distance.argmin()] = True
+        return float(np.quantile(self.weights[around], 0.5, weights=self.mass[around], method="inverted_cdf"))
+
+
+@dataclass(frozen=True)
+class GuidedEstimate:
+    pf: float
+    low: float
+    high: float
+    half: float  # the half-width that sampling alone causes
+    nans: int
+
+
+@dataclass(frozen=True, eq=False)
+class GuidedSample:
+    candidates: Candidates
+    chosen: Array
+    true: Array
+
+    def estimate(self, system: SystemFunction, floor: float, risk: float) -> GuidedEstimate:
+        """A call with no number fails for the estimate and the upper end, and not for the lower end."""
+        candidates, g, count = self.candidates, combine(system, self.true), len(self.chosen)
+        weights, chance = candidates.weights[self.chosen], candidates.predictions[system].chance[self.chosen]
+        z, usual = -ndtri(risk / 2), candidates.surprise(system, floor)
+
+        def centre_and_half(fails: Array, side: int) -> tuple[float, float]:
+            """Rare heavy terms skew the sum, so each end allows for one more like the heaviest (Fay and Feuer)."""
+            terms = weights * (fails - chance)
+            heaviest = max((side * terms).max(), 0) / count
+            variance = max(terms.var(ddof=1), candidates.variance(system)) / count + candidates.error(system) ** 2
+            half = heaviest + z * np.sqrt(variance + max(heaviest, usual / count) ** 2)
+            return float(candidates.probability(system) + terms.mean()), float(half)
+
+        (pf, half), (sure, sure_half) = centre_and_half(~(g >= 0), 1), centre_and_half(g < 0, -1)
+        pf = float(np.clip(pf, 0, 1))
+        return GuidedEstimate(
+            pf, max(min(sure, pf) - sure_half, 0.0), min(pf + half, 1.0), half, int(np.isnan(g).sum())
+        )
+
+
+def predictions_at(
+    surrogate: Surrogate, x: Array, u: Array, systems: list[SystemFunction], spreads: Array
+) -> dict[SystemFunction, Prediction]:
+    """At one design, or at a design for each point."""
+    needed, parts = sorted({row for system in systems for row in rows(system)}), []
+    for first in range(0, u.shape[1], PREDICTED_AT_ONCE):
+        block = slice(first, first + PREDICTED_AT_ONCE)
+        designs = x if x.ndim == 1 else x[:, block]
+        found = surrogate.predictions(designs, in_units(surrogate.problem, designs, u[:, block]), needed, spreads)
+        parts.append([Prediction.of(system, found) for system in systems])
+    return {
+        system: Prediction(
+            np.concatenate([one.chance for one in blocks]), np.concatenate([one.distance for one in blocks])
+        )
+        for system, blocks in zip(systems, zip(*parts, strict=True), strict=True)
+    }
+
+
+def _proposal(
+    surrogate: Surrogate, x: Array, floors: Mapping[SystemFunction, float], spreads: Array, rng: np.random.Generator
+) -> Proposal:
+    """For wherever any network sees failure, for its surroundings, and for the far field."""
+    joint, dimension = surrogate.problem.joint(x), len(surrogate.problem.random)
+
+    def gloomiest(system: SystemFunction, u: Array) -> Array:
+        return combine(system, surrogate.predictions(x, joint.from_normal(u), rows(system), spreads)).min(axis=0)
+
+    proposals = []
+    for system in (one for group in alike(surrogate, x, list(floors), rng) for one in representatives(group)):
+        start = normal(rng, dimension, GUIDE_LEVEL_POINTS)
+        rough = subset_run(partial(gloomiest, system), start, rng, floor=floors[system]).probability
+        functions = [partial(gloomiest, part) for part in parts_of(system)]
+        proposals.append(proposal_for(functions, dimension, min(DENSE_REACH * rough, 0.5), 0, GUIDE_LEVEL_POINTS, rng))
+    beta = min(-ndtri(min(floors.values())), FARTHEST_FIELD)
+    wide = Gaussian.round(np.zeros(dimension), np.sqrt(1 + beta**2 / min(dimension, WIDE_INPUTS)))
+    shares = [(1 - FAR_FIELD) / len(proposals)] * len(proposals)
+    return blend([*proposals, Proposal((wide,), (1.0,))], [*shares, FAR_FIELD], dimension)

@@ -1,0 +1,1 @@
+"""Regressors: each predicts one component from the inputs."""

@@ -1,0 +1,119 @@
+"""Several networks of one component. Each is trained without one fold of the calls, so every call has a judge."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import ndtr
+
+from rbo_cli.problem.arrays import Array
+from rbo_cli.surrogates.models.network import LEAST_NOISE, Network, Targets
+from rbo_cli.surrogates.models.transforms import InputWarp, OutputWarp
+from rbo_cli.surrogates.training_set import in_classes
+
+FOLDS = 5
+FIRST_STEPS, FURTHER_STEPS = 70, 15  # of training, for a new network and for one that has only new calls to learn
+STUCK, RESTARTS = 2.5, 2  # times the least error, from which a network may be stuck; and how many are tried anew
+USUAL_NOISE = 0.05  # the least error is not believed to be above this, since all may be stuck
+KNEE_QUANTILE = 0.75  # of |g|: under it the output is straight, and beyond it errors count by their share
+FAILING_SIDE, NEAR_QUANTILE = 8, 0.25  # the knee is at most so many times this quantile of the failing values
+RESOLVED = 0.1  # of the knee: networks do not tell the sign of a smaller value
+LOPSIDED = 3  # times as many calls on one side of 0 as on the other, which is no chance
+BLURS = 2.0 ** -np.arange(6)  # that are tried, as shares of the networks' error
+MISPLACED = 0.02  # the chance of a wrong sign that no blur explains, as beside a jump
+FAILED = -1.0  # in the warped output: where a call that gave no number is put, or below
+
+
+@dataclass(frozen=True, eq=False)
+class Ensemble:
+    inputs: InputWarp
+    output: OutputWarp
+    ceiling: float  # a warped output that many calls share as their highest; infinity if there is none
+    blur: float  # the standard error of a warped output near 0, which makes its sign uncertain
+    networks: tuple[Network, ...]  # the k-th has not seen the calls whose number is k modulo FOLDS
+
+    @classmethod
+    def of(
+        cls, calls: Array, inputs: Array, g: Array, earlier: "Ensemble | None", rng: np.random.Generator
+    ) -> "Ensemble":
+        """Training goes on from the earlier networks. One that fits poorly may be stuck, so a new one competes."""
+        warp = earlier.inputs if earlier else InputWarp.symmetric(inputs)
+        output = _output_warp(g)
+        points, targets = warp(inputs), _targets(g, output)
+
+        def trained(network: Network, fold: int, steps: int) -> Network:
+            seen = calls % FOLDS != fold
+            return network.trained(points[:, seen], targets[seen], steps)
+
+        def new(fold: int) -> Network:
+            return trained(Network.random(len(points), rng), fold, FIRST_STEPS)
+
+        if earlier:
+            networks = [trained(old, fold, FURTHER_STEPS) for fold, old in enumerate(earlier.networks)]
+        else:
+            networks = [new(fold) for fold in range(FOLDS)]
+        noises = np.array([network.noise for network in networks])
+        for fold in np.argsort(-noises)[:RESTARTS]:
+            if noises[fold] > STUCK * min(max(noises.min(), LEAST_NOISE), USUAL_NOISE):
+                networks[fold] = min(networks[fold], new(fold), key=lambda network: network.noise)
+        ceiling = float(targets.low[targets.high == np.inf].min(initial=np.inf))
+        return cls(warp, output, ceiling, _blur(networks, points, ~(g >= 0)), tuple(networks))
+
+    def warped(self, g: Array) -> Array:
+        return _warped(g, self.output)
+
+    def at_least(self, y: Array) -> Array:
+        """Which of these warped outputs are censored from above, so that no prediction is too safe for them."""
+        return y >= self.ceiling
+
+    def predictions(self, inputs: Array) -> Array:
+        """Each network's warped output, (FOLDS, points)."""
+        points = self.inputs(inputs).astype(np.float32)
+        return np.array([network(points) for network in self.networks], dtype=float)
+
+    def __call__(self, inputs: Array) -> Array:
+        return self.output.inverse(np.sort(self.predictions(inputs), axis=0)[FOLDS // 2])
+
+    @property
+    def noise(self) -> float:
+        """In the warped output."""
+        return float(np.median([network.noise for network in self.networks]))
+
+
+def _blur(networks: Sequence[Network], points: Array, fails: Array) -> float:
+    """The networks' usual error; or less, if the calls' signs show that they are surer than that near failure."""
+    blurs = BLURS * np.hypot(np.median([network.noise for network in networks]), LEAST_NOISE)
+    rightly = np.array([network(points) for network in networks]) * np.where(fails, -1, 1)
+    likelihoods = np.array([np.log(MISPLACED + ndtr(rightly / blur)).sum() for blur in blurs]) / len(networks)
+    return float(blurs[np.argmax(likelihoods > likelihoods.max() - 1)])
+
+
+def _output_warp(g: Array) -> OutputWarp:
+    """Straight near failure, and logarithmic far from it."""
+    finite = g[np.isfinite(g)]
+    failing, safe = finite[finite < 0], finite[finite >= 0]
+    if in_classes(finite, len(finite)):  # the limit lies halfway between the nearest two
+        return OutputWarp(float(failing.max() + safe.min()) / 2, float(safe.min() - failing.max()) / 2)
+    knee = float(np.quantile(np.abs(finite), KNEE_QUANTILE))
+    if len(failing):  # where g spans decades the failing side is the narrow one, and must not be lost beside the other
+        knee = min(knee, FAILING_SIDE * float(np.quantile(-failing, NEAR_QUANTILE)))
+    while _piled_up(finite, RESOLVED * knee):
+        knee /= 2
+    return OutputWarp(0.0, knee or 1.0)
+
+
+def _piled_up(g: Array, width: float) -> bool:
+    """Whether many more calls are just safe than just failing, as when a capacity that spans decades has no load."""
+    return bool(((g > 0) & (g < width)).sum() > LOPSIDED * (((g < 0) & (g > -width)).sum() + 2))
+
+
+def _warped(g: Array, output: OutputWarp) -> Array:
+    return np.where(np.isfinite(g), output(g), np.where(g > 0, -FAILED, FAILED))
+
+
+def _targets(g: Array, output: OutputWarp) -> Targets:
+    """Equal values at either end are a plateau, which says only that the point is at least so far from the limit."""
+    known, y = np.isfinite(g), _warped(g, output)
+    lowest, highest = known & (y == y[known].min()), known & (y == y[known].max())
+    censored = ~known | (lowest & (lowest.sum() > 1)) | (highest & (highest.sum() > 1))
+    return Targets(np.where(censored & (y < 0), -np.inf, y), np.where(censored & (y > 0), np.inf, y))

@@ -1,0 +1,134 @@
+"""A Gaussian process of each component, with the warps of inputs and output that explain its values best."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import minimize_scalar
+
+from rbo_cli.problem.arrays import Array
+from rbo_cli.surrogates.models.gaussian_process import GaussianProcess, Kernel, first_guesses
+from rbo_cli.surrogates.models.transforms import KNEE, InputWarp, OutputWarp
+
+MOST_TUNED = 160  # points in the search for a kernel's lengths
+WARP_EVIDENCE = 6.0  # in ln likelihood, by which a warp must beat none: it is the best of many that were tried
+GAP_POWERS = range(-7, 1)  # of ten: how far a logarithm's origin lies past the last value, over that from the median
+KNEE_QUANTILES = 0.1, 0.3, 0.6  # of |g|, tried as the knee of a warp about 0
+# Times the error with which a kernel predicts its own component, that it may make on another and be shared.
+SHARED_KERNEL_ERROR = 1.5
+
+
+@dataclass(frozen=True, eq=False)
+class Kriging:
+    """Of one component: y = output(g) − offset is a Gaussian process of the warped inputs."""
+
+    calls: Array  # those that it was fitted to
+    inputs: InputWarp
+    output: OutputWarp
+    offset: float
+    process: GaussianProcess
+
+    def y(self, g: Array | float) -> Array:
+        return self.output(g) - self.offset
+
+    def g(self, y: Array) -> Array:
+        return self.output.inverse(y + self.offset)
+
+    @property
+    def logarithmic(self) -> bool:
+        return bool(self.inputs.knee.any())
+
+    @property
+    def error(self) -> float:
+        """Of a value that is left out, as a share of the values' scatter."""
+        return float(np.std(self.process.leave_one_out()[0]) / (self.process.y.std() or 1))
+
+
+def predict(fits: Sequence[Kriging], inputs: Array) -> Array:
+    """(fits, points) of g. Fits with one kernel share the dear part of the work."""
+    values = np.empty((len(fits), inputs.shape[1]))
+    for kernel in dict.fromkeys(fit.process.kernel for fit in fits):
+        group = {row: fit for row, fit in enumerate(fits) if fit.process.kernel is kernel}
+        points = fits[min(group)].inputs(inputs)
+        found = kernel.predict(np.array([fit.process.weights for fit in group.values()]), points)
+        for (row, fit), y in zip(group.items(), found, strict=True):
+            values[row] = fit.g(y)
+    return values
+
+
+def fit_all(
+    calls: Array, inputs: Array, components: Mapping[int, Array], earlier: Mapping[int, Kriging]
+) -> dict[int, Kriging]:
+    """Each component's fit to its finite values. One that an earlier component's kernel suits takes that, untuned."""
+    fits: dict[int, Kriging] = {}
+    tuned: list[Kriging] = []
+    for row, values in components.items():
+        known = np.isfinite(values)
+        same_calls = (fit for fit in tuned if np.array_equal(fit.calls, calls[known]))
+        borrowed = (
+            (_fitted(fit.calls, fit.inputs, fit.output, fit.process.kernel, values[known]), fit) for fit in same_calls
+        )
+        if shared := next((fit for fit, lender in borrowed if fit.error < SHARED_KERNEL_ERROR * lender.error), None):
+            fits[row] = shared
+        else:
+            fits[row] = _tuned(calls[known], inputs[:, known], values[known], earlier.get(row))
+            tuned.append(fits[row])
+    return fits
+
+
+def _fitted(calls: Array, inputs: InputWarp, output: OutputWarp, kernel: Kernel, g: Array) -> Kriging:
+    offset = float(np.median(output(g)))
+    return Kriging(calls, inputs, output, offset, GaussianProcess(kernel, output(g) - offset))
+
+
+def _tuned(calls: Array, inputs: Array, g: Array, earlier: Kriging | None) -> Kriging:
+    few = np.unique(np.linspace(0, len(g) - 1, MOST_TUNED).astype(int))
+    options, outputs = [], _output_warps(g, earlier)
+    for logarithmic in (False, True)[: 1 + bool((inputs.min(axis=1) > 0).any())]:
+        warp = InputWarp.of(inputs, logarithmic)
+        points = warp(inputs)
+        # The last tuning can be a trap once new points show noise or detail, so fresh guesses compete with it.
+        guesses = first_guesses(len(points)) + ([earlier.process.kernel.logs] if earlier else [])
+        kernels = [Kernel(points[:, few], logs) for logs in guesses]
+        starts = np.array([_misfits(one, outputs, g[few]) for one in kernels])
+        best_kernel, best_output = np.unravel_index(starts.argmin(), starts.shape)
+        kernel, output = kernels[best_kernel], _refined(kernels[best_kernel], outputs[best_output], g, few)
+        kernel = _fitted(calls[few], warp, output, kernel, g[few]).process.tuned().kernel
+        output = _refined(kernel, output, g, few)
+        misfit = _misfits(kernel, [output], g[few])[0]
+        options.append((misfit, _fitted(calls, warp, output, Kernel(points, kernel.logs), g)))
+    return min(options, key=lambda option: option[0])[1]
+
+
+def _output_warps(g: Array, earlier: Kriging | None) -> list[OutputWarp]:
+    """Those that are tried."""
+    if len(np.unique(g)) <= len(g) / 2 + 1:  # ties would make some warp infinitely likely
+        return [OutputWarp()]
+    gaps = [(end, (end - np.median(g)) * 10.0**power) for end in (g.min(), g.max()) for power in GAP_POWERS]
+    about_0 = [OutputWarp(0.0, float(knee)) for knee in np.quantile(np.abs(g), KNEE_QUANTILES) if knee > 0]
+    return [OutputWarp(), *(_logarithm(*gap) for gap in gaps), *about_0, *([earlier.output] if earlier else [])]
+
+
+def _logarithm(end: float, gap: float) -> OutputWarp:
+    """With its origin this far past the highest or lowest value."""
+    return OutputWarp(float(end + gap), float(KNEE * abs(gap)))
+
+
+def _misfits(kernel: Kernel, warps: Sequence[OutputWarp], g: Array) -> Array:
+    """−ln of the posterior of g itself under each warp (Snelson's warped Gaussian process)."""
+    y = np.array([warp(g) for warp in warps]).T
+    penalties = [WARP_EVIDENCE * (warp != OutputWarp()) - np.log(warp.slope(g)).sum() for warp in warps]
+    return kernel.misfit(y - np.median(y, axis=0)) + penalties
+
+
+def _refined(kernel: Kernel, warp: OutputWarp, g: Array, few: Array) -> OutputWarp:
+    """A logarithm's origin moved to its likeliest place, within a factor 10 of its gap."""
+    end = float(np.clip(warp.origin, g.min(), g.max()))
+    if warp.origin in (0, end):
+        return warp
+    found = minimize_scalar(
+        lambda power: _misfits(kernel, [_logarithm(end, (warp.origin - end) * 10**power)], g[few])[0],
+        bounds=(-1, 1),
+        options={"xatol": 1e-3},
+    )
+    return _logarithm(end, (warp.origin - end) * 10**found.x)

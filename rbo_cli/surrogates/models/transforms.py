@@ -1,0 +1,67 @@
+"""Changes of scale that make a model easier to learn. Each is an asinh: a logarithm that survives crossing 0."""
+
+from dataclasses import dataclass
+from math import inf
+
+import numpy as np
+
+from rbo_cli.problem.arrays import Array
+
+KNEE = 0.05  # of the smallest value, where a logarithm turns straight
+LARGEST_STANDARD = 1e6  # standard units: a tail with no mean reaches further than single precision
+LARGEST_EXPONENT = 200.0  # keeps a wild prediction, and its square, finite
+
+
+@dataclass(frozen=True, eq=False)
+class InputWarp:
+    """Inputs (inputs, points) to standard units."""
+
+    knee: Array  # 0 leaves an input straight
+    centre: Array
+    width: Array
+
+    @classmethod
+    def of(cls, inputs: Array, logarithmic: Array | bool) -> "InputWarp":
+        """Only inputs that are positive throughout can be `logarithmic`."""
+        knee = (KNEE * inputs.min(axis=1).clip(0) * logarithmic)[:, None]
+        bent = cls(knee, np.zeros(1), np.ones(1))(inputs)
+        width = np.where(np.ptp(bent, axis=1) > 0, bent.std(axis=1), np.inf)
+        return cls(knee, bent.mean(axis=1, keepdims=True), width[:, None])
+
+    @classmethod
+    def symmetric(cls, inputs: Array) -> "InputWarp":
+        """Each input straight or by its logarithm, whichever is less skewed."""
+        straight, bent = (np.abs(np.mean(cls.of(inputs, kind)(inputs) ** 3, axis=1)) for kind in (False, True))
+        return cls.of(inputs, bent < straight / 2)
+
+    def __call__(self, inputs: Array) -> Array:
+        bent = np.flatnonzero(self.knee)
+        scaled = inputs.astype(float)
+        scaled[bent] = np.arcsinh(scaled[bent] / self.knee[bent])
+        scaled -= self.centre
+        scaled /= self.width
+        return scaled.clip(-LARGEST_STANDARD, LARGEST_STANDARD, out=scaled)
+
+
+@dataclass(frozen=True)
+class OutputWarp:
+    """y = asinh((g − origin) / knee), or g − origin with no knee.
+
+    An origin just under every value gives the logarithm of a life or a capacity, and one just over them that of a
+    load. An origin of 0 suits a difference of two things that both span decades.
+    """
+
+    origin: float = 0.0
+    knee: float = inf
+
+    def __call__(self, g: Array | float) -> Array:
+        return np.asarray(g - self.origin if self.knee == inf else np.arcsinh((g - self.origin) / self.knee))
+
+    def inverse(self, y: Array) -> Array:
+        if self.knee == inf:
+            return y + self.origin
+        return self.origin + self.knee * np.sinh(np.clip(y, -LARGEST_EXPONENT, LARGEST_EXPONENT))
+
+    def slope(self, g: Array | float) -> Array:
+        """dy/dg."""
+        return np.ones(np.shape(g)) if self.knee == inf else 1 / np.hypot(self.knee, g - self.origin)

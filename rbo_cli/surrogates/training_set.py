@@ -1,0 +1,111 @@
+"""Every true call of a run, and of its journal. None is ever dropped."""
+
+from math import ceil
+
+import numpy as np
+
+from rbo_cli.evaluation.evaluator import BudgetSpent, Evaluator
+from rbo_cli.problem.arrays import Array
+from rbo_cli.problem.problem import Problem
+
+NEARBY_DESIGN = 0.1  # designs that differ by less than this share in every variable are taken to fail in the same ways
+FEW_VALUES = 0.1  # of the different points that it was called at: a component with fewer values gives classes
+
+
+class TrainingSet:
+    """Arrays have a column for each call."""
+
+    def __init__(self, problem: Problem, batch: int, earlier: tuple[Array, Array, Array]) -> None:
+        self.problem = problem
+        self.batch = batch  # how many points the model can run at once
+        self.x, self.z, self.values = earlier
+        self.inherited = len(self)  # the first calls, which other runs made
+        self.probes: list[int] = []  # the calls that looked far afield
+        self.followed: set[int] = set()  # the calls that contradicted a surrogate, and were looked into
+        self._u = np.empty((len(problem.random), 0))
+        read = set().union(*problem.component_inputs)
+        self._read = np.array([name in read for name in (*problem.design, *problem.random)])
+        self.dimension = int(self._read.sum())
+
+    def __len__(self) -> int:
+        return self.z.shape[1]
+
+    @property
+    def own(self) -> int:
+        """How many calls this run has made, besides its probes."""
+        return len(self) - self.inherited - len(self.probes)
+
+    def ask(self, evaluator: Evaluator, x: Array, u: Array) -> Array:
+        """The components' true values at standard normal points, for one design or for a design at each."""
+        z = in_units(self.problem, x, u)
+        values = evaluator(x, z)
+        self.x, self.z = np.hstack([self.x, _for_each(x, z)]), np.hstack([self.z, z])
+        self._u, self.values = np.hstack([self._u, u]), np.hstack([self.values, values])
+        return values
+
+    def affordable(self, evaluator: Evaluator, count: float) -> int:
+        """At least this many calls, in whole batches; or all that are left."""
+        if evaluator.left < 1:
+            raise BudgetSpent
+        return int(min(ceil(count / self.batch) * self.batch, evaluator.left))
+
+    def u(self, call: int) -> Array:
+        if call >= self.inherited:
+            return self._u[:, call - self.inherited]
+        return self.problem.joint(self.x[:, call]).to_normal(self.z[:, [call]])[:, 0]
+
+    def inputs(self, x: Array, z: Array) -> Array:
+        """What a surrogate is a function of: the design and random variables that some component reads."""
+        return np.vstack([_for_each(x, z), z])[self._read]
+
+    def inputs_of(self, calls: Array) -> Array:
+        return self.inputs(self.x[:, calls], self.z[:, calls])
+
+    def distances(self, x: Array) -> Array:
+        """Of each call's design from x: the largest difference, as a share of that variable's size or half range."""
+        return self.differences(x).max(axis=1, initial=0)
+
+    def differences(self, x: Array) -> Array:
+        """The same in every variable, (calls, variables)."""
+        sizes = np.minimum(np.maximum(np.abs(self.x.T), np.abs(x)), np.ptp(self.problem.bounds, axis=0) / 2)
+        return np.abs(self.x.T - x) / np.where(sizes > 0, sizes, 1)
+
+    def gives_classes(self, row: int) -> bool:
+        """A component that reads only sizes and discrete variables has few values too, but it has as few points."""
+        if not in_classes(self.values[row], len(self)):
+            return False
+        read = [name in self.problem.component_inputs[row] for name in (*self.problem.design, *self.problem.random)]
+        return in_classes(self.values[row], np.unique(np.vstack([self.x, self.z])[read], axis=1).shape[1])
+
+    def any_classes(self) -> bool:
+        return any(map(self.gives_classes, range(len(self.values))))
+
+    def for_fitting(self, x: Array, most: int) -> Array:
+        """The calls that a fit about x should hold, where there are too many for it.
+
+        First come those that looked for trouble. Then this run's, from both ends: its earliest are the only ones at
+        far designs, and its latest lie where it now matters. Last come the journal's, the nearest first.
+        """
+        calls = np.arange(len(self))
+        ordinary, inherited = ~np.isin(calls, [*self.followed, *self.probes]), calls < self.inherited
+        rank = np.where(inherited, self.distances(x), np.minimum(calls - self.inherited, len(self) - calls))
+        return np.sort(np.lexsort((rank, inherited, ordinary))[:most])
+
+
+def in_classes(g: Array, points: int) -> bool:
+    """Whether values from so many points are classes, such as pass and fail, and no distance from failure."""
+    finite = g[np.isfinite(g)]
+    return 0 < len(np.unique(finite)) < FEW_VALUES * points and finite.min() < 0 <= finite.max()
+
+
+def in_units(problem: Problem, x: Array, u: Array) -> Array:
+    if x.ndim == 1:
+        return problem.joint(x).from_normal(u)
+    return np.hstack(
+        [problem.joint(design).from_normal(point[:, None]) for design, point in zip(x.T, u.T, strict=True)]
+    )
+
+
+def _for_each(x: Array, z: Array) -> Array:
+    """A design for each point."""
+    return x if x.ndim == 2 else np.broadcast_to(x[:, None], (len(x), z.shape[1]))

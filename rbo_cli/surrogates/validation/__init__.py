@@ -1,0 +1,1 @@
+"""Whether the true calls contradict a surrogate, and where."""
