@@ -27,18 +27,18 @@ def test_every_key_choice_and_limit_is_named():
     assert stated <= set(re.findall(r"\| ([\d,]+)", PAGE.partition("## Limits")[2]))
 
 
-def blocks(page):
-    text = (Path(__file__).parents[2] / "docs" / page).read_text(encoding="utf-8")
+def blocks(heading):
+    text = PAGE.partition(f"\n## {heading}\n")[2].partition("\n## ")[0]
     return re.findall(r"```\w+\n(.*?)```", text, re.DOTALL)
 
 
 def test_the_example_of_vectors_loads(read):
-    problem = read(blocks("vectors.md")[0])
+    problem = read(blocks("Vectors")[0])
     assert (len(problem.random), len(problem.targets), len(problem.constraints)) == (11, 11, 9)
 
 
 def test_the_example_of_stock_sizes_and_statistics_loads(read, tmp_path):
-    example, table = blocks("designs-and-costs.md")
+    example, table = blocks("Sizes from stock")
     (tmp_path / "sections.csv").write_text(table)
     problem = read(example)
     assert list(problem.choices) == ["n", "d", "beam"]
