@@ -33,6 +33,12 @@ class Outcome:
         return json.loads(self.out, parse_constant=lambda word: pytest.fail(f"{word} is not strict JSON"))
 
 
+@pytest.fixture(params=[1, *(pytest.param(seed, marks=pytest.mark.slow) for seed in (2, 3))], ids="seed{}".format)
+def seed(request) -> int:
+    """A claim about a random method must hold for each."""
+    return request.param
+
+
 @pytest.fixture
 def environment() -> dict[str, str]:
     """With this interpreter's `rbo` first on the path."""

@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from rbo_cli.cli import check, compare, example, fit, process, reliability, solve, sweep
+from rbo_cli.cli import check, compare, example, fit, process, reliability, solve, startup, sweep
 from rbo_cli.cli.exits import with_exit_codes
 from rbo_cli.cli.groups import with_groups
 
@@ -16,7 +16,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 for command in (solve.solve, reliability.reliability, sweep.sweep, compare.compare, check.check, fit.fit):
-    app.command()(with_exit_codes(process.numerical(with_groups(command))))
+    app.command()(with_exit_codes(startup.numerical(with_groups(command))))
 app.command()(with_exit_codes(example.example))
 
 
@@ -51,5 +51,5 @@ def rbo(
 
 
 def main() -> None:
-    process.prepare()
+    startup.prepare()
     app(prog_name="rbo")

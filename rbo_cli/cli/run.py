@@ -84,8 +84,15 @@ class Invocation:
             write("--csv", self.csv, to_csv(result))
         if self.report:
             from rbo_cli.report.page.contents import page
+            from rbo_cli.studies.inspection.exhibits import exhibits
 
-            html = page(result, blocks, problem, again.same(result.seed), process.version())
+            html = page(
+                result,
+                blocks,
+                exhibits(problem, result) if problem else None,
+                again.same(result.seed),
+                process.version(),
+            )
             write("--report", self.report, html)
         raise typer.Exit(result.exit_code)
 

@@ -4,7 +4,8 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from rbo_cli.estimators.estimate import Estimate
-from rbo_cli.estimators.task import GIVEN, Condition, Estimates, Estimator, Task
+from rbo_cli.estimators.task import Condition, Estimates, Estimator, Task
+from rbo_cli.problem.problem import GIVEN
 
 RISK_SHARE = 0.2  # that the interval of P(C) spends; a ratio's interval holds whenever both of its parts do
 PRECISION_SHARE = 0.2  # of the wanted half-width, which P(C) may take up

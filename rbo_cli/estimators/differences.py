@@ -1,124 +1,83 @@
-"""Slopes and curvatures of g by finite differences, with steps that suit the digits which g has."""
+"""Finite differences: where to evaluate a function, and the slopes that follow."""
 
+from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
 
-from rbo_cli.estimators.branches import terms
-from rbo_cli.estimators.sampling.chains import Function
-from rbo_cli.estimators.sampling.points import block_size, generator, normal
+from rbo_cli.estimators.sampling.points import block_size
 from rbo_cli.problem.arrays import Array
-from rbo_cli.problem.expressions.system_function import SystemFunction, combine
-from rbo_cli.problem.problem import Problem
 
-# All lengths are in standard deviations.
-SHORTEST_STEP = 1e-6  # for an exact g; a shorter one would show the rounding of floats
-MODEL_STEP = 0.01  # the shortest for a model, which may round one input more than the others
-LONGEST_DIFFERENCE_STEP = 0.7  # a longer difference is no longer a slope
-CENTRAL = 0.03  # over a longer step, a forward difference would tilt the design point
-BEND = 0.05  # the shortest step of a second difference
-SPACINGS = (0.01, 0.1, 0.5)  # of the points that measure the noise, tried until every point has a value of its own
-MARKS = np.sqrt([1, 5, 10, 19, 26, 41, 53, 67])  # uneven: at even ones, a rounded straight line can stay straight
-STEP_PER_ROOT = 3.5  # the step over the root of the noise; best where g bends over some ten standard deviations
+Bounds = Array | tuple[Array, Array]  # the lower ones, then the upper ones
+STILL = -1  # the colour of a variable that takes no step
 
 
-class Differences:
-    """The terms that must all fail for a branch to fail, and their slopes. Each point is evaluated once."""
+@dataclass(frozen=True, eq=False)
+class Stencil:
+    """∂f / ∂x_i ≈ (f(ahead) − f(behind)) / (ahead_i − behind_i). For a forward difference, behind is x itself.
 
-    def __init__(self, branch: SystemFunction, components: Function, step: float) -> None:
-        self.terms = terms(branch)
-        self.step = step
-        self.noise = np.zeros(len(self.terms))  # the standard error that rounding or noise gives each term
-        self._components = components
-        self._values: dict[bytes, Array] = {}
-        self._slopes: dict[bytes, Array] = {}
+    Variables of one colour step together, which is exact if no row of f reads two of them (Curtis, Powell and Reid).
+    """
+
+    x: Array
+    ahead: Array
+    behind: Array | None
+    colours: Array
 
     @classmethod
-    def sized(cls, branch: SystemFunction, components: Function, u: Array, shortest: float) -> Self:
-        """With the step that suits g near u: the noise is what a cubic leaves of a few points in a row.
+    def central(cls, x: Array, step: Array | float, bounds: Bounds | None = None, colours: Array | None = None) -> Self:
+        """At a bound it is one-sided."""
+        ahead, behind = x + step, x - step
+        if bounds is not None:
+            ahead, behind = np.minimum(ahead, bounds[1]), np.maximum(behind, bounds[0])
+        return cls(x, ahead, behind, np.arange(len(x)) if colours is None else colours)
 
-        A difference errs by noise / step and by curvature · step, so the best step goes with the root of the noise.
-        """
-        g = cls(branch, components, shortest)
-        direction = normal(generator(0), len(u), 1)
-        for spacing in SPACINGS:
-            distances = spacing * MARKS
-            values = g(u[:, None] + direction / np.linalg.norm(direction) * distances)
-            if not np.isfinite(values).all():
-                return g
-            if np.diff(values).all():
-                break
-        rises = values - values[:, :1]
-        cubic = np.vander(MARKS, 4)
-        misfit = rises - np.linalg.lstsq(cubic, rises.T)[0].T @ cubic.T
-        g.noise = np.linalg.norm(misfit, axis=1) / np.sqrt(len(MARKS) - 4)
-        slopes = np.ptp(values, axis=1) / np.ptp(distances)
-        blur = (g.noise / np.where(slopes > 0, slopes, np.inf)).max() if slopes.any() else np.inf
-        g.step = float(np.clip(STEP_PER_ROOT * np.sqrt(blur), shortest, LONGEST_DIFFERENCE_STEP))
-        return g
+    @classmethod
+    def forward(cls, x: Array, step: Array | float, bounds: Bounds | None = None, colours: Array | None = None) -> Self:
+        """At an upper bound it steps back."""
+        ahead = x + step if bounds is None else np.where(x + step <= bounds[1], x + step, x - step)
+        return cls(x, ahead, None, np.arange(len(x)) if colours is None else colours)
 
     @property
-    def bias(self) -> float:
-        """About how far forward differences move a design point."""
-        return 0.0 if self.step > CENTRAL else self.step
+    def points(self) -> Array:
+        """(variables, points): one ahead for each colour, and then one behind for each."""
+        moves = self.colours[:, None] == np.arange(self.colours.max(initial=STILL) + 1)
+        ends = [self.ahead] if self.behind is None else [self.ahead, self.behind]
+        return np.concatenate([np.where(moves, end[:, None], self.x[:, None]) for end in ends], axis=1)
 
-    def __call__(self, u: Array) -> Array:
-        values = self._components(u)
-        return np.array([combine(term, values) for term in self.terms])
+    @property
+    def spans(self) -> Array:
+        return self.ahead - (self.x if self.behind is None else self.behind)
 
-    def value(self, u: Array) -> Array:
-        if u.tobytes() not in self._values:
-            self._values[u.tobytes()] = self(u[:, None])[:, 0]
-        return self._values[u.tobytes()]
+    def slopes(self, values: Array, centre: Array | None = None) -> Array:
+        """(..., variables), from the values at the `points`, (..., points). A forward one needs those at the centre."""
+        if not values.shape[-1]:
+            return np.zeros((*values.shape[:-1], len(self.x)))
+        count = values.shape[-1] // 2
+        with np.errstate(all="ignore"):
+            rises = values[..., :count] - values[..., count:] if centre is None else values - centre[..., None]
+            return np.where(self.colours == STILL, 0, rises[..., self.colours] / self.spans)
 
-    def slope(self, u: Array) -> Array:
-        """(terms, dimension)."""
-        if u.tobytes() not in self._slopes:
-            self._slopes[u.tobytes()] = secants(self, u, self.step, None if self.step > CENTRAL else self.value(u))
-        return self._slopes[u.tobytes()]
-
-    def leads_somewhere(self, u: Array) -> bool:
-        """Whether every term that is safe at u has a slope that could bring it to failure."""
-        values, sizes = self.value(u), np.linalg.norm(self.slope(u), axis=1)
-        if not (np.isfinite(values).all() and np.isfinite(sizes).all()):
-            return False
-        # At a stationary point, a forward difference still shows a slope of about curvature · step.
-        sloping = sizes > min(self.step, MODEL_STEP) * np.abs(values)
-        return bool(sloping.any() and (sloping | (values < 0)).all())
-
-    def curvatures(self, u: Array) -> Array:
-        """The principal curvatures of a single term at u; positive where failure curves away from its tangent."""
-        step, slope = max(BEND, 2 * self.step), self.slope(u)[0]
-        tangents = np.linalg.qr(slope[:, None], mode="complete")[0][:, 1:]
-
-        def second_differences(directions: Array) -> Array:
-            ahead, behind = np.split(self(u[:, None] + step * np.hstack([directions, -directions]))[0], 2)
-            return (ahead + behind - 2 * self.value(u)) / step**2
-
-        with np.errstate(invalid="ignore"):
-            diagonal = second_differences(tangents)
-            hessian = np.diag(diagonal)
-            for row in range(1, len(hessian)):
-                both = second_differences(tangents[:, [row]] + tangents[:, :row])
-                hessian[row, :row] = (both - diagonal[row] - diagonal[:row]) / 2
-        if not np.isfinite(hessian).all():
-            return np.full(len(hessian), np.nan)
-        return np.linalg.eigvalsh(hessian, UPLO="L") / np.linalg.norm(slope)
+    def curvatures(self, values: Array, centre: Array) -> Array:
+        """∂²f / ∂x_i² of a central one: the change between the slopes on its two sides; 0 where it has only one."""
+        assert self.behind is not None
+        if not values.shape[-1]:
+            return self.slopes(values)
+        rise, fall = (side[..., self.colours] for side in np.split(values - centre[..., None], 2, axis=-1))
+        with np.errstate(all="ignore"):
+            bend = 2 * (rise / (self.ahead - self.x) + fall / (self.x - self.behind)) / self.spans
+        return np.where(np.isfinite(bend), bend, 0)
 
 
-def shortest_step(problem: Problem) -> float:
-    return MODEL_STEP if problem.models else SHORTEST_STEP
+def secants(function: Callable[[Array], Array], u: Array, step: float, value: Array | None = None) -> Array:
+    """The slopes of a function at u, with the coordinates last: forward from its `value`, or else central.
 
-
-def secants(function: Function, u: Array, step: float, value: Array | None = None) -> Array:
-    """The slopes of a function at u, with the coordinates last: forward from its `value`, or else central."""
-    slopes, block = [], block_size(len(u))
+    Among thousands of coordinates they are taken a block at a time, to keep the memory flat.
+    """
+    slopes, block, axes = [], block_size(len(u)), np.arange(len(u))
     for first in range(0, len(u), block):
-        offsets = step * np.eye(len(u), min(block, len(u) - first), -first)
-        with np.errstate(invalid="ignore"):
-            if value is None:
-                ahead, behind = np.split(function(u[:, None] + np.hstack([offsets, -offsets])), 2, axis=-1)
-                slopes.append((ahead - behind) / (2 * step))
-            else:
-                slopes.append((function(u[:, None] + offsets) - value[..., None]) / step)
+        colours = np.where(axes // block == first // block, axes - first, STILL)
+        stencil = (Stencil.central if value is None else Stencil.forward)(u, step, colours=colours)
+        slopes.append(stencil.slopes(function(stencil.points), value)[..., first : first + block])
     return np.concatenate(slopes, axis=-1)

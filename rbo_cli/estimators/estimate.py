@@ -35,6 +35,11 @@ class Estimate:
     )
 
 
+def risk_at(risk: float, look: int) -> float:
+    """The part of a risk that the k-th look at a growing sample spends: Σ 1 / (k (k + 1)) = 1."""
+    return risk / (look * (look + 1))
+
+
 def verdict(interval: tuple[float, float] | None, limit: float | None) -> Verdict | None:
     if limit is None:
         return None

@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtri
 
-from rbo_cli.estimators.branches import branches, terms
 from rbo_cli.estimators.estimate import Estimate, verdict
 from rbo_cli.estimators.sampling.points import block_size, generator
 from rbo_cli.estimators.sampling.subspace import View, sources, views
@@ -17,11 +16,10 @@ from rbo_cli.evaluation.evaluator import Evaluator
 from rbo_cli.events import Observer, ignore
 from rbo_cli.problem.arrays import Array
 from rbo_cli.problem.dependence.joint import Joint
-from rbo_cli.problem.expressions.system_function import Gate, SystemFunction, combine, rows
-from rbo_cli.problem.problem import Problem
+from rbo_cli.problem.expressions.system_function import Gate, SystemFunction, rows
+from rbo_cli.problem.problem import GIVEN, Problem
 
 TOO_FEW_CALLS = "too few calls were allowed to estimate it"
-GIVEN = "(given)"  # stands for the file's `given` among the names of limit states, none of which can look like it
 BLOCK_NUMBERS = 1 << 22  # that the points of a block may hold, or their components: 32 MB
 
 
@@ -114,21 +112,10 @@ class Task:
         return self.view.subspace.expand(v) if self.view else v
 
     def components(self, v: Array) -> Array:
-        """The components at this task's points. Where what is given did not hold, a NaN is no failure."""
-        values = self.evaluator(self.x, self.joint.from_normal(self.whole(v)), self.needed)
-        if self.problem.given is not None and (lost := np.isnan(values)).any():
-            return np.where(lost & (combine(self.problem.given, values) >= 0), 0, values)
-        return values
+        return self.evaluator(self.x, self.joint.from_normal(self.whole(v)), self.needed)
 
     def event(self, name: str) -> SystemFunction:
-        """The event to count: that a limit state fails and that what is given held. For GIVEN, only the second."""
-        given = self.problem.given
-        if given is None:
-            return self.problem.system_functions[name]
-        if name == GIVEN:
-            return given
-        parts = branches(self.problem.system_functions[name])
-        return Gate(True, tuple(Gate(False, terms(part) + terms(given)) for part in parts))
+        return self.problem.event(name)
 
     def limit(self, name: str) -> float | None:
         """The line that the verdict is drawn at."""

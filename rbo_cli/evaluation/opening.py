@@ -15,6 +15,7 @@ from rbo_cli.evaluation.journal.record import Record
 from rbo_cli.evaluation.journal.unversioned import take_over
 from rbo_cli.evaluation.journal.versions import Version
 from rbo_cli.evaluation.runner import Runner
+from rbo_cli.evaluation.sources import Workers
 from rbo_cli.events import Note, Observer
 from rbo_cli.problem.models import CommandModel, Model
 from rbo_cli.problem.problem import Problem
@@ -47,7 +48,8 @@ def open_models(
             journal.join(study, [*problem.design, *problem.random], seed)
             records = {name: Record(model, versions[name], journal) for name, model in models.items()}
             _introduce(journal, list(versions.values()), observer)
-        runners = [Runner(name, model, backend, records.get(name), observer) for name, model in models.items()]
+        sources = {name: Workers(model, backend, stored=bool(journal)) for name, model in models.items()}
+        runners = [Runner(name, model, sources[name], records.get(name), observer) for name, model in models.items()]
         yield Coupling(problem, runners, backend.workers), journal
         for runner in runners:
             _sum_up(runner, observer)

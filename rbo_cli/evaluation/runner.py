@@ -1,50 +1,41 @@
-"""One model's outputs for a batch of points: from the journal where it has them, and from the workers where not."""
+"""One model's outputs for a batch of points: from the journal where it has them, and from its source where not."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from contextlib import closing
 from functools import partial
-from math import ceil
 
 import numpy as np
 from numpy.typing import NDArray
 
 from rbo_cli.errors import ModelError
 from rbo_cli.evaluation.journal.record import Record
+from rbo_cli.evaluation.sources import Source, largest_block
 from rbo_cli.evaluation.vetting import Vetting
 from rbo_cli.events import Note, Observer, Progress
 from rbo_cli.problem.arrays import Array
-from rbo_cli.problem.models import CommandModel, Model
-from rbo_cli.running.batches import Backend
-from rbo_cli.running.supervisor import settle
+from rbo_cli.problem.models import Model
 
 Rows = NDArray[np.intp]
-
-LARGEST_BLOCK = 2**16  # points
-MOST_VALUES = 2**19  # of a block's inputs and outputs, so that its copies on the way stay in the cache
-BLOCK_SECONDS = 0.05  # quick points travel together, until a block is worth its trip to a worker
 
 
 class Runner:
     """Arrays have a row per point."""
 
-    def __init__(self, name: str, model: Model, backend: Backend, record: Record | None, observer: Observer) -> None:
+    def __init__(self, name: str, model: Model, source: Source, record: Record | None, observer: Observer) -> None:
         self.name, self.model, self.record = name, model, record
         self.done = 0  # points, including those that the journal answered
         self.failures = 0
         self.repeats = 0  # runs beyond one a point, to retry or single out those that failed
         self.tests = 0  # runs to vet the model
         self.first_failure = ""
-        self._backend, self._observer = backend, observer
-        self._timed, self._seconds = 0, 0.0
-        self._largest_block = min(LARGEST_BLOCK, ceil(MOST_VALUES / (len(model.inputs) + len(model.outputs))))
-        self._settle = partial(settle, model, record is not None)
+        self._source, self._observer = source, observer
         self._vetting = Vetting(name, model, self._run_again)
         self._noisy = False
         self._warnings: set[str] = set()
 
     @property
     def seconds_per_call(self) -> float | None:
-        return self._seconds / self._timed if self._timed else None
+        return self._source.seconds_per_call
 
     def evaluate(self, inputs: Array, points: Array) -> Array:
         """NaN where the model failed. `points` holds the design and random variables that the inputs came from."""
@@ -88,7 +79,7 @@ class Runner:
             self._observer(Note(warning))
 
     def _vet(self, inputs: Array, outputs: Array) -> None:
-        answered = np.flatnonzero(~np.isnan(outputs[:, 0]))[: self._largest_block]
+        answered = np.flatnonzero(~np.isnan(outputs[:, 0]))[: largest_block(self.model)]
         if not len(answered) or not self._vetting.is_due(inputs[answered]):
             return
         test = partial(self._vetting.test, inputs[answered], outputs[answered])
@@ -99,49 +90,29 @@ class Runner:
             self._observer(Note(warning))
 
     def _run_again(self, inputs: Array) -> Array:
-        ((_, outcome),) = self._backend.supervise(self._settle, [inputs])
+        outcome = self._source.repeat(inputs)
         self.tests += outcome.runs
         if self.record:
             self.record.version.confirm(outcome.loaded)
         return outcome.outputs
 
     def _run(self, inputs: Array, points: Array, outputs: Array, missing: Rows, total: int) -> None:
-        sent: list[Rows] = []
-
-        def blocks() -> Iterator[Array]:
-            start = 0
-            while start < len(missing) and not self._must_stop():
-                sent.append(missing[start : start + self._block_size(len(missing))])
-                start += len(sent[-1])
-                yield inputs[sent[-1]]
-
-        with closing(self._backend.supervise(self._settle, blocks())) as outcomes:
-            for finished, (index, outcome) in enumerate(outcomes, 1):
-                rows = sent[index]
+        with closing(self._source.answers(inputs[missing], self._must_stop)) as answers:
+            for block, outcome, running in answers:
+                rows = missing[block]
                 if self.record:
                     self.record.store(inputs[rows], points[rows], outcome)
                 self.warn(outcome.warnings)
                 outputs[rows] = outcome.outputs
                 self.done += len(rows)
                 self.repeats += max(outcome.runs - len(rows), 0)
-                self._timed += len(rows)
-                self._seconds += outcome.seconds
                 was_stopping = self._must_stop()
                 self._count(inputs[rows], outcome.faults)
                 self._report(total)
-                if self._must_stop() and not was_stopping and finished < len(sent):
+                if self._must_stop() and not was_stopping and running:
                     if not self.record:
                         return
                     self._observer(Note(f"Model {self.name} failed; stopping once the running points are stored."))
-
-    def _block_size(self, batch: int) -> int:
-        share = min(ceil(batch / self._backend.workers), self._largest_block)
-        if self.model.vectorized:
-            return share
-        if self.record or self.model.timeout or isinstance(self.model, CommandModel) or not self.seconds_per_call:
-            return 1
-        # No more than have been timed, in case the first few were quick by chance.
-        return min(ceil(BLOCK_SECONDS / self.seconds_per_call), share, self._timed)
 
     def _must_stop(self) -> bool:
         return bool(self.failures) and not self.model.count_failures

@@ -16,12 +16,14 @@ from rbo_cli.problem.dependence.joints import Joints
 from rbo_cli.problem.designs import Designs, DesignVariable
 from rbo_cli.problem.expressions.expression import Expression
 from rbo_cli.problem.expressions.program import Graph, Program
-from rbo_cli.problem.expressions.system_function import Gate, SystemFunction, rows, split
+from rbo_cli.problem.expressions.system_function import Gate, SystemFunction, conditioned, rows, split, terms
 from rbo_cli.problem.models import Model
 from rbo_cli.problem.statistics import Statistic
 from rbo_cli.problem.variable import RandomVariable
 
-__all__ = ["Constraint", "DesignVariable", "Given", "LimitState", "Problem", "Settings", "System"]
+__all__ = ["GIVEN", "Constraint", "DesignVariable", "Given", "LimitState", "Problem", "Settings", "System"]
+
+GIVEN = "(given)"  # stands for the file's `given` among the names of limit states, none of which can look like it
 
 
 @dataclass(frozen=True)
@@ -170,6 +172,12 @@ class Problem:
     def given(self) -> SystemFunction | None:
         """The event that all `conditions` hold. Like a failure, it is where this system function is negative."""
         return self._structure[2]
+
+    def event(self, name: str) -> SystemFunction:
+        """The event to count: that a limit state fails and that what is given held. For GIVEN, only the second."""
+        if name == GIVEN and self.given is not None:
+            return Gate(False, terms(self.given), terms(self.given)) if isinstance(self.given, Gate) else self.given
+        return conditioned(self.system_functions[name], self.given)
 
     @cached_property
     def component_inputs(self) -> tuple[frozenset[str], ...]:

@@ -30,7 +30,11 @@ METHODS = {
     "dftr-r": Method(("gao_li.dftr:DftrR.solve",), 100_000, _SAMPLING + _REGRESSION),
     "sora": Method(("fixed_sample.sora:sora",), 60_000),
     "kriging": Method(
-        ("surrogate_based.kriging:kriging", "surrogate_based.networks:networks", "surrogate_based.networks:sampled"),
+        (
+            "surrogate_based.kriging:KrigingSearch.solve",
+            "surrogate_based.networks:NetworkSearch.solve",
+            "surrogate_based.networks:sampled",
+        ),
         250,
         ("batch",),
         check="kriging",

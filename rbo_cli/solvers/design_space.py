@@ -6,6 +6,7 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from rbo_cli.errors import InputError
+from rbo_cli.estimators.differences import Stencil
 from rbo_cli.problem.arrays import Array
 from rbo_cli.problem.expressions.program import Program
 from rbo_cli.problem.problem import Problem
@@ -28,9 +29,12 @@ class Space:
         self._limits = problem.bounds  # which `around` leaves as they are
         self._range = self.upper - self.lower
         self._tiny = np.select([self.lower < 0, self.lower == 0], [AT_ZERO, SMALLEST_SCALE]) * self._range
-        self._stencil = np.tile(np.eye(len(self.lower), dtype=bool), 2)
         self._values = lru_cache(maxsize=8)(lambda key: self.table(np.frombuffer(key)[:, None])[:, 0])
         self._slopes = lru_cache(maxsize=8)(lambda key: self._differences(np.frombuffer(key)))
+
+    @property
+    def bounds(self) -> tuple[Array, Array]:
+        return self.lower, self.upper
 
     def table(self, designs: Array) -> Array:
         """For each column: the cost, and then each constraint's small side less its large one."""
@@ -125,9 +129,6 @@ class Space:
         return np.minimum(self._range, np.maximum(2 * np.abs(x), np.where(x == 0, AT_ZERO * self._range, self._tiny)))
 
     def _differences(self, x: Array) -> Array:
-        (lower, upper), step = self._limits, EXACT_STEP * self._size(x)
-        up, down = np.minimum(x + step, upper), np.maximum(x - step, lower)
-        table = self.table(np.where(self._stencil, np.concatenate([up, down]), x[:, None]))
-        with np.errstate(all="ignore"):
-            slopes = (table[:, : len(x)] - table[:, len(x) :]) / (up - down)
+        stencil = Stencil.central(x, EXACT_STEP * self._size(x), self._limits)
+        slopes = stencil.slopes(self.table(stencil.points))
         return np.where(np.isfinite(slopes), slopes, 0)

@@ -6,13 +6,11 @@ from functools import lru_cache
 
 import numpy as np
 
-from rbo_cli.estimators.branches import branches
 from rbo_cli.estimators.sampling.subspace import Subspace, subspaces
 from rbo_cli.problem.arrays import Array
-from rbo_cli.problem.expressions.system_function import Gate, SystemFunction
-from rbo_cli.problem.problem import Problem
+from rbo_cli.problem.expressions.system_function import SystemFunction, branches
+from rbo_cli.problem.problem import GIVEN, Problem
 
-CONDITION = "what is given"  # no limit state can have this name
 FEW_DIMENSIONS = 12  # dimensions, in which one sample serves all events nearly as well as a sample for each
 
 Row = tuple[str, SystemFunction]  # an event's name, and its system function or one branch of that
@@ -31,13 +29,10 @@ class Events:
     @classmethod
     @lru_cache(maxsize=4)  # every branch of a search, and every later search, asks again
     def of(cls, problem: Problem, targets: tuple[str, ...]) -> "Events":
-        def conditioned(system: SystemFunction) -> SystemFunction:
-            return system if problem.given is None else Gate(False, (system, problem.given))
-
-        systems = {name: conditioned(problem.system_functions[name]) for name in targets}
-        parts = {name: [conditioned(part) for part in branches(problem.system_functions[name])] for name in targets}
+        systems = {name: problem.event(name) for name in targets}
+        parts = {name: branches(system) for name, system in systems.items()}
         if problem.given is not None:
-            systems[CONDITION], parts[CONDITION] = problem.given, [problem.given]
+            systems[GIVEN], parts[GIVEN] = problem.event(GIVEN), [problem.event(GIVEN)]
         random, design = reached(problem, list(systems.values()))
         one = Subspace.of(random)
         shared = (
@@ -49,7 +44,7 @@ class Events:
 
     @property
     def conditional(self) -> bool:
-        return CONDITION in self.system_functions
+        return GIVEN in self.system_functions
 
     def rows_of(self, names: Sequence[str]) -> Array:
         places = {name: place for place, name in enumerate(self.system_functions)}
@@ -70,12 +65,8 @@ def movers(problem: Problem) -> Array:
 
 
 def colours(reaches: Array) -> Array:
-    """(colours, design variables): sets of variables that can take a difference step together.
-
-    No row of `reaches` holds two of one colour, so each row's change has one cause (Curtis, Powell and Reid).
-    """
-    axes = Subspace.of(reaches).axes
-    return axes == np.arange(axes.max() + 1)[:, None]
+    """For a `Stencil`: design variables that reach no row together get one colour, and those that reach none stay."""
+    return Subspace.of(reaches).axes
 
 
 def _among(names: Collection[str], reads: Sequence[set[str]]) -> Array:

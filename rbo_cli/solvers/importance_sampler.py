@@ -4,26 +4,24 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import ndtr, ndtri
+from scipy.special import ndtri
 
-from rbo_cli.estimators.differences import secants
 from rbo_cli.estimators.sampling.chains import Function, subset_run, unsafe_nan
-from rbo_cli.estimators.sampling.cross_entropy import alike, fit_region, search_size, spreads_of
 from rbo_cli.estimators.sampling.mixtures import Gaussian, Proposal, blend
 from rbo_cli.estimators.sampling.points import Sobol, normal
 from rbo_cli.estimators.sampling.reweighting import GROUPS, Sample
+from rbo_cli.estimators.sampling.standardization import SPREAD_POINTS, alike, spreads_at
 from rbo_cli.estimators.sampling.subspace import Subspace
-from rbo_cli.estimators.sampling.tangents import SECANT
+from rbo_cli.estimators.sampling.tails import LEVEL_POINTS, lowest
+from rbo_cli.estimators.sampling.tangents import steepest
 from rbo_cli.problem.arrays import Array
 from rbo_cli.problem.expressions.system_function import Gate, SystemFunction, combine
-from rbo_cli.solvers.failure_events import CONDITION, Row
+from rbo_cli.problem.problem import GIVEN
+from rbo_cli.solvers.failure_events import Row
 from rbo_cli.solvers.search import Search
 
 RARE_EVENT = 0.05  # under this probability, points are drawn near the event
 COMMON = 0.3  # over this they never are, even with `--sampler importance`
-SPREAD_POINTS = 100  # points that show each component's scatter, and which branches are alike
-LEVEL_POINTS = 500  # points of a subset run into a tail
-DEPTH = 0.3  # in β: a tail takes in this much more than θ, to hold the inner half of the pilot's window
 STRETCH = 1.6  # the largest factor in β by which a tail that is known for another target is moved
 FEW_BRANCHES = 12  # each gets a subset run of its own; of more, those that are alike share one
 MOST_TAIL_RUNS = 24  # of more tails than this, each is taken to lie where its slope leads
@@ -115,10 +113,10 @@ def find_tails(search: Search, x: Array, rng: np.random.Generator, warm: bool = 
     if events.conditional:
         own = Subspace.of(events.random[-1])
         run = subset_run(
-            g_of(events.system_functions[CONDITION], own), normal(rng, own.dimension, LEVEL_POINTS), rng, floor=RAREST
+            g_of(events.system_functions[GIVEN], own), normal(rng, own.dimension, LEVEL_POINTS), rng, floor=RAREST
         )
         held = float(np.clip(run.probability, RAREST, LIKELIEST))
-        shares = {name: target * held for name, target in shares.items()} | {CONDITION: held}
+        shares = {name: target * held for name, target in shares.items()} | {GIVEN: held}
 
     proposals: dict[Row, Proposal] = {}
     for subspace, names in events.subspaces:
@@ -138,7 +136,7 @@ def find_tails(search: Search, x: Array, rng: np.random.Generator, warm: bool = 
             elif (name, branch) in rays:
                 tail = Proposal((Gaussian.round(-ndtri(shares[name]) * rays[name, branch]),), (1.0,))
             else:
-                tail = known or _tail(g_of(branch, subspace), shares[name], subspace.dimension, rng)
+                tail = known or lowest(g_of(branch, subspace), shares[name], subspace.dimension, rng).proposal
             proposals |= dict.fromkeys(family, tail)
     return Tails(standardization, shares, proposals)
 
@@ -148,7 +146,7 @@ def _standardization(search: Search, components: Function, rng: np.random.Genera
     if not any(isinstance(system, Gate) for system in search.events.system_functions.values()):
         return Standardization(np.ones(len(problem.components)), np.zeros(len(problem.components), dtype=bool))
     switches = np.array([bool(read) and read <= problem.joints.discrete for read in problem.component_inputs])
-    return Standardization(spreads_of(components(normal(rng, len(problem.random), SPREAD_POINTS))), switches)
+    return Standardization(spreads_at(components, len(problem.random), rng), switches)
 
 
 def _families(rows: Sequence[Row], shares: Mapping[str, float], components: Array) -> list[list[Row]]:
@@ -170,9 +168,7 @@ def _rays(
         standardized = standardization(components(subspace.expand(v)))
         return np.array([combine(branch, standardized) for _, branch in rows])
 
-    slopes = secants(g, np.zeros(subspace.dimension), SECANT)
-    sizes = np.linalg.norm(slopes, axis=1)
-    return {row: -slope / size for row, slope, size in zip(rows, slopes, sizes, strict=True) if 0 < size < np.inf}
+    return {row: ray for row, ray in zip(rows, steepest(g, subspace.dimension), strict=True) if ray.any()}
 
 
 def _moved(known: tuple[Proposal, float] | None, share: float) -> Proposal | None:
@@ -183,18 +179,3 @@ def _moved(known: tuple[Proposal, float] | None, share: float) -> Proposal | Non
     if not 1 / STRETCH < stretch < STRETCH:
         return None
     return replace(proposal, parts=tuple(replace(part, mean=stretch * part.mean) for part in proposal.parts))
-
-
-def _tail(g: Function, share: float, dimension: int, rng: np.random.Generator) -> Proposal:
-    """A proposal for the lowest `share` of g, whatever its sign."""
-    beta, size = -ndtri(share), max(LEVEL_POINTS, min(25 * dimension, search_size(dimension)))
-    floor = float(ndtr(min(DEPTH, 1 / beta) - beta))
-    tail = subset_run(g, normal(rng, dimension, size), rng, floor=floor, goal=-np.inf)
-    if not tail.flat:
-        found = fit_region(g, tail, tail.level, beta, dimension, size, rng)
-    elif tail.level < 0:  # a plateau that fails belongs to the tail
-        tail = replace(tail, level=np.nextafter(tail.level, np.inf))
-        found = fit_region(g, tail, tail.level, beta, dimension, size, rng)
-    else:  # on a safe plateau the lowest share is no different from the rest, and only failure itself can guide
-        found = fit_region(g, None, 0, beta, dimension, size, rng)
-    return found[0] if found else Proposal()

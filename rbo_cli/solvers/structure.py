@@ -6,6 +6,7 @@ from itertools import compress
 import numpy as np
 
 from rbo_cli.errors import InputError
+from rbo_cli.estimators.differences import Stencil
 from rbo_cli.problem.arrays import Array
 from rbo_cli.problem.problem import Problem
 from rbo_cli.solvers.failure_events import Events
@@ -65,11 +66,11 @@ def reach(problem: Problem, x: Array, scale: Array) -> Array:
 
     It is one over the size of the score, and leaves a share 1/e of a reweighted sample effective.
     """
-    joint, steps = problem.joint(x), TINY_STEP * scale * np.where(x < problem.bounds[1], 1, -1)
+    joint, stencil = problem.joint(x), Stencil.forward(x, TINY_STEP * scale, problem.bounds)
     z = joint.from_normal(np.tile(PROBES, (len(problem.random), 1)))
-    shifts = np.array([problem.joint(x + step).to_normal(z) for step in np.diag(steps)]) - joint.to_normal(z)
-    distances = np.linalg.norm(shifts, axis=1).max(axis=1)
-    return np.divide(np.abs(steps), distances, out=np.full(len(x), np.inf), where=distances > 0)
+    moved = np.stack([problem.joint(design).to_normal(z) for design in stencil.points.T], axis=-1)
+    scores = np.linalg.norm(stencil.slopes(moved, joint.to_normal(z)), axis=0).max(axis=0)
+    return np.divide(1, scores, out=np.full(len(x), np.inf), where=scores > 0)
 
 
 def describe_roles(problem: Problem, reasons: dict[str, str], verb: str) -> str:

@@ -1,30 +1,16 @@
-"""Puts a file's sections together into a `Problem`."""
+"""A `Problem` from a file."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from rbo_cli.problem.problem import Problem, Settings
-from rbo_cli.spec.expressions.names import Kind
+from rbo_cli.problem.problem import Problem
 from rbo_cli.spec.faults import Faults
-from rbo_cli.spec.reader import NOTHING, Reader
-from rbo_cli.spec.sections.calculation import read_calculation
-from rbo_cli.spec.sections.constants import read_constants
-from rbo_cli.spec.sections.costs import Costs
-from rbo_cli.spec.sections.design import declare_design, kind_of, read_design
-from rbo_cli.spec.sections.random import read_correlation, read_random, try_start
-from rbo_cli.spec.sections.requirements import read_given, read_limit_states, read_systems
-from rbo_cli.spec.sections.settings import read_settings
-from rbo_cli.spec.yaml.document import Node, compose
-from rbo_cli.spec.yaml.text import LOST, read_text
-
-REQUIRED = ("random",)
-OPTIONAL = (
-    *("name", "description", "constants", "design", "correlation", "given", "define"),
-    *("models", "cost", "constraints", "limit_states", "systems", "solver"),
-)
-_NAMED = {"constants": Kind.CONSTANT, "design": Kind.DESIGN, "random": Kind.RANDOM, "define": Kind.STEP}
-_EMPTY = "the section is empty; add at least one entry, indented under it"
+from rbo_cli.spec.reader import Reader
+from rbo_cli.spec.sections.problem import read_problem
+from rbo_cli.spec.yaml.document import compose
+from rbo_cli.spec.yaml.text import read_text
 
 
 def load(path: str | Path, constants: Mapping[str, Any] | None = None) -> Problem:
@@ -40,101 +26,5 @@ def restate(problem: Problem, constants: Mapping[str, Any]) -> Problem:
     return _read(Reader(Faults(str(path)), path.parent), problem.source, path, {**problem.overrides, **constants})
 
 
-def _read(reader: Reader, source: str, path: Path, set_constants: Mapping[str, Any]) -> Problem:
-    """The sections are read in the order in which they tell each other their sizes."""
-    root = compose(source, reader.faults)
-    sections = _sections(reader, root)
-    named = _declare(reader, sections)
-    overrides = read_constants(reader, named["constants"], set_constants, sections.get("constants", root).line)
-    catalogues = declare_design(reader, named["design"])
-    define, models = read_calculation(reader, named["define"], reader.mapping(sections.get("models")), named["random"])
-    random = read_random(reader, named["random"])
-    discrete = {reader.whole(name) for name, variable in random.items() if variable.discrete}
-    failures = read_limit_states(reader, _labelled(reader, sections.get("limit_states")), discrete)
-    failures = read_systems(reader, _labelled(reader, sections.get("systems")), failures)
-    conditions = read_given(reader, sections.get("given"), discrete)
-    costs = Costs(reader, failures)
-    cost = costs.cost(sections["cost"]) if "cost" in sections else None
-    constraints = [rule for node in reader.items(sections.get("constraints")) for rule in costs.constraints(node)]
-    statistics = costs.statistics
-    design = read_design(reader, named["design"], catalogues)
-    problem = Problem(
-        name=_prose(reader, sections.get("name")) or path.stem,
-        description=_prose(reader, sections.get("description")),
-        constants=_in_order_of_file(reader, named["constants"]),
-        vectors=reader.vectors | failures.vectors,
-        design=design.variables,
-        choices=design.choices,
-        random=random,
-        correlation=read_correlation(reader, sections.get("correlation"), named["random"]),
-        conditions=conditions,
-        define=define,
-        models=models,
-        cost=cost,
-        cost_parts=costs.parts(cost, sections["cost"]) if cost and statistics else (),
-        constraints=tuple(constraints),
-        statistics=statistics,
-        limit_states=failures.states,
-        systems=failures.systems,
-        settings=read_settings(reader, sections["solver"]) if "solver" in sections else Settings(),
-        path=path,
-        files=tuple(dict.fromkeys(reader.files)),
-        source=source,
-        overrides=overrides,
-    )
-    if not failures.states and not statistics:
-        _demand_limit_states(reader, root, sections.get("limit_states"))
-    reader.scope.check_uses()
-    try_start(reader, problem, named["random"], sections.get("correlation"))
-    reader.faults.raise_any()
-    return problem
-
-
-def _sections(reader: Reader, root: Node) -> dict[str, Node]:
-    """The top-level entries, without the optional ones that were left blank."""
-    sections = reader.fields(root, REQUIRED, OPTIONAL)
-    if sections["random"].value in (*NOTHING, {}):
-        reader.fault(sections["random"], _EMPTY)
-    return {key: node for key, node in sections.items() if node.value != "" or key == "limit_states"}
-
-
-def _demand_limit_states(reader: Reader, root: Node, section: Node | None) -> None:
-    """Only a statistic in the cost or a constraint gives a problem without them something to estimate."""
-    if section is None and isinstance(root.value, dict):
-        reader.fault(root, "`limit_states` is missing; add it")
-    elif section and section.value in (*NOTHING, {}):
-        reader.fault(section, _EMPTY)
-
-
-def _in_order_of_file(reader: Reader, nodes: Mapping[str, Node]) -> dict[str, float]:
-    listed = [element for name in nodes for element in reader.scalars(name) if element in reader.constants]
-    return {name: reader.constants[name] for name in listed} | reader.constants
-
-
-def _prose(reader: Reader, node: Node | None) -> str:
-    text = (reader.text(node) or "").strip() if node else ""
-    return f"{text} (unknown code page: save the file as UTF-8 to see this text)" if LOST in text else text
-
-
-def _declare(reader: Reader, sections: Mapping[str, Node]) -> dict[str, dict[str, Node]]:
-    """The entries of each section that defines names for expressions."""
-    return {
-        key: {
-            reader.declare(name, kind_of(node) if key == "design" else kind, node): node
-            for name, node in reader.mapping(sections.get(key)).items()
-        }
-        for key, kind in _NAMED.items()
-    }
-
-
-def _labelled(reader: Reader, section: Node | None) -> dict[str, Node]:
-    """Entries whose names are any text, since no expression uses them."""
-    entries: dict[str, Node] = {}
-    for key, node in reader.mapping(section).items():
-        name = reader.name(Node(key, node.line, node.path))
-        if LOST in key:
-            reader.fault(node, "this name is in an unknown code page; save the file as UTF-8")
-        elif name in entries:
-            reader.fault(node, f"this name is given twice, first on line {entries[name].line}; rename one")
-        entries[key if name is None else name] = node
-    return entries
+def _read(reader: Reader, source: str, path: Path, constants: Mapping[str, Any]) -> Problem:
+    return replace(read_problem(reader, compose(source, reader.faults), path.stem, constants), path=path, source=source)

@@ -21,7 +21,7 @@ from rbo_cli.studies.conclusion.ending import ended, findings
 from rbo_cli.studies.loop.check import appraised
 from rbo_cli.studies.results import Assessment, Calls, Remaining, Status
 from rbo_cli.studies.setup import options
-from rbo_cli.studies.setup.allowance import Allowance
+from rbo_cli.studies.setup.allowance import Allowance, Unaffordable
 from rbo_cli.studies.setup.options import Notes, Options, Source, first, option
 from rbo_cli.studies.setup.pace import Pace
 from rbo_cli.studies.setup.plan import why_slow
@@ -105,6 +105,8 @@ def reliability(
             name = _estimator(task, session, plan, notes, precision)
             for step in _climb(task, checks_named(name, session, plan.batch), Allowance(session, plan.max_time)):
                 reached = step
+        except Unaffordable as stop:
+            reached = replace(reached, status="unresolved", to_settle=stop.remaining)
         except BudgetSpent:
             reached = replace(reached, status="budget")
         except KeyboardInterrupt:
@@ -155,14 +157,9 @@ def _climb(task: Task, checks: Sequence[Check], allowance: Allowance) -> Iterato
     """The estimates as they improve. Those that a check cannot be trusted with go on to the next."""
     estimates: dict[str, Estimate] = {}
     names, appraisal = list(task.problem.targets), Appraisal()
-    for stage_index, check in enumerate(checks):
-        if stage_index:
-            if not allowance.grant(check.calls, [task.evaluator]):
-                yield Reached(estimates, "unresolved", allowance.remaining(check.calls), appraisal)
-                return
-            task.observer(Note(f"turning to {check.purpose}"))
-            task.observer(Forecast("that", check.calls))
-        on_stage = task.branch(stage_index) if stage_index else task
+    for index in allowance.climb(checks, [task.evaluator], task.observer):
+        check = checks[index]
+        on_stage = task.branch(index) if index else task
         for name, estimate in check.estimator(on_stage, names) if names else ():
             estimates[name] = estimate
             yield Reached(estimates)

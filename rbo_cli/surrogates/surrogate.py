@@ -1,32 +1,32 @@
 """A stand-in for the components, on which any estimator or solver can run. It sees them only as a black box."""
 
 from collections.abc import Sequence
+from typing import cast
 
 import numpy as np
 
 from rbo_cli.errors import ModelError
 from rbo_cli.estimators.sampling.chains import Function
 from rbo_cli.estimators.sampling.points import generator
+from rbo_cli.evaluation.evaluator import BudgetSpent
 from rbo_cli.problem.arrays import Array
-from rbo_cli.surrogates.models import kriging
-from rbo_cli.surrogates.models.ensemble import FOLDS, Ensemble
+from rbo_cli.surrogates.models.ensemble import Ensemble
 from rbo_cli.surrogates.models.kriging import Kriging
-from rbo_cli.surrogates.models.transforms import LARGEST_STANDARD
+from rbo_cli.surrogates.models.regressor import Posterior, Regressor
 from rbo_cli.surrogates.training_set import TrainingSet
 
-MOST_KRIGED, MOST_TRAINED = 600, 2500  # calls in a fit: the first costs their cube, the second only their number
-FEWEST_TO_FIT = 3
-LEAST_BLUR = 0.02  # of a component's scatter: no process is taken to be surer of its sign than this
+SMOOTH: type[Regressor] = Kriging
+ROUGH: type[Regressor] = Ensemble
+FEWEST_TO_FIT = 3  # calls that gave a number
 
 
 class Surrogate:
-    """A Gaussian process of each component; or, for the components in `rough`, an ensemble of networks."""
+    """A regressor of each component: a smooth one, but for the components in `rough`."""
 
     def __init__(self, training_set: TrainingSet, seed: int) -> None:
         self.training_set, self.problem = training_set, training_set.problem
         self.rough: set[int] = set()
-        self.smooth: dict[int, Kriging] = {}
-        self.ensembles: dict[int, Ensemble] = {}
+        self.regressors: dict[int, Regressor] = {}
         self.seen = 0  # how many calls there were at the last fit
         self._seed = seed
 
@@ -37,51 +37,46 @@ class Surrogate:
     def fit(self, x: Array) -> None:
         """To the calls so far; where they are too many, to those that bear most on this design."""
         training_set = self.training_set
-        if self.seen == len(training_set) and self.rough == self.ensembles.keys():
+        kinds = {row: ROUGH if row in self.rough else SMOOTH for row in range(len(training_set.values))}
+        earlier = {row: fit for row, fit in self.regressors.items() if type(fit) is kinds[row]}
+        if self.seen == len(training_set) and len(earlier) == len(kinds):
             return
         self._require_numbers()
-        calls = training_set.for_fitting(x, MOST_KRIGED)
-        components = {row: values[calls] for row, values in enumerate(training_set.values) if row not in self.rough}
-        smooth = kriging.fit_all(calls, training_set.inputs_of(calls), components, self.smooth)
-        calls, rng = training_set.for_fitting(x, MOST_TRAINED), generator(self._seed, len(training_set))
-        inputs, values = training_set.inputs_of(calls), training_set.values[:, calls]
-        ensembles = {
-            row: Ensemble.of(calls, inputs, values[row], self.ensembles.get(row), rng) for row in sorted(self.rough)
-        }
-        self.smooth, self.ensembles, self.seen = smooth, ensembles, len(training_set)
+        regressors, rng = dict[int, Regressor](), generator(self._seed, len(training_set))
+        for kind in dict.fromkeys(kinds.values()):
+            calls = training_set.for_fitting(x, kind.most_calls)
+            values = {row: training_set.values[row, calls] for row in kinds if kinds[row] is kind}
+            regressors |= kind.fit(calls, training_set.inputs_of(calls), values, earlier, rng)
+        self.regressors, self.seen = regressors, len(training_set)
+
+    def posterior(self, row: int) -> Posterior:
+        assert row not in self.rough
+        return cast(Posterior, self.regressors[row])
 
     def __call__(self, x: Array, z: Array, rows: Sequence[int] | None = None) -> Array:
         """The components' predictions; with `rows`, only those are filled in."""
         inputs, values = self.training_set.inputs(x, z), np.zeros((len(self.problem.components), z.shape[1]))
-        wanted = range(len(values)) if rows is None else rows
-        kriged = [row for row in wanted if row in self.smooth]
-        values[kriged] = kriging.predict([self.smooth[row] for row in kriged], inputs)
-        for row in self.ensembles.keys() & wanted:
-            values[row] = self.ensembles[row](inputs)
+        for kind in (SMOOTH, ROUGH):
+            if own := [row for row in rows or self.regressors if type(self.regressors[row]) is kind]:
+                values[own] = kind.predict([self.regressors[row] for row in own], inputs)
         return values
 
     def at(self, x: Array, rows: Sequence[int] | None = None) -> Function:
         joint = self.problem.joint(x)
         return lambda u: self(x, joint.from_normal(u), rows)
 
-    def predictions(self, x: Array, z: Array, rows: Sequence[int], spreads: Array) -> Array:
-        """(components, FOLDS, points): how far each network puts each point from failure, in standard errors."""
-        kriged = [row for row in rows if row in self.smooth]
-        distances = np.zeros((len(spreads), FOLDS, z.shape[1]), dtype=np.float32)
-        if kriged:
-            values = self(x, z, kriged)
-        for row in kriged:
-            fit = self.smooth[row]
-            noise = np.sqrt(fit.process.noise) / fit.output.slope(0.0)
-            distances[row] = np.clip(
-                values[row] / np.hypot(noise, LEAST_BLUR * spreads[row]), -LARGEST_STANDARD, LARGEST_STANDARD
-            )
-        for row in self.ensembles.keys() & rows:
-            ensemble = self.ensembles[row]
-            distances[row] = ensemble.predictions(self.training_set.inputs(x, z)) / ensemble.blur
+    def distances(self, x: Array, z: Array, rows: Sequence[int], spreads: Array) -> Array:
+        """(components, ensemble, points): how far each regressor puts a point from failure, in standard errors."""
+        inputs = self.training_set.inputs(x, z)
+        found = [self.regressors[row].distances(inputs, spreads[row]) for row in rows]
+        distances = np.zeros((len(spreads), max(map(len, found)), z.shape[1]), dtype=np.float32)
+        for row, own in zip(rows, found, strict=True):
+            distances[row] = own
         return distances
 
     def _require_numbers(self) -> None:
+        if len(self.training_set) < FEWEST_TO_FIT:
+            raise BudgetSpent
         for values in self.training_set.values:
             known = np.isfinite(values)
             if known.sum() < FEWEST_TO_FIT:

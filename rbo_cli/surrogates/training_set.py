@@ -1,15 +1,31 @@
 """Every true call of a run, and of its journal. None is ever dropped."""
 
+from dataclasses import dataclass, replace
 from math import ceil
 
 import numpy as np
 
-from rbo_cli.evaluation.evaluator import BudgetSpent, Evaluator
 from rbo_cli.problem.arrays import Array
+from rbo_cli.problem.expressions.system_function import excluded, terms
 from rbo_cli.problem.problem import Problem
 
 NEARBY_DESIGN = 0.1  # designs that differ by less than this share in every variable are taken to fail in the same ways
 FEW_VALUES = 0.1  # of the different points that it was called at: a component with fewer values gives classes
+
+
+@dataclass(frozen=True, eq=False)
+class Points:
+    """To be run."""
+
+    x: Array  # one design, or a column for each point
+    u: Array  # standard normal
+    probes: bool = False  # they look far afield
+
+    def __len__(self) -> int:
+        return self.u.shape[1]
+
+    def first(self, count: int) -> "Points":
+        return replace(self, x=self.x if self.x.ndim == 1 else self.x[:, :count], u=self.u[:, :count])
 
 
 class TrainingSet:
@@ -35,19 +51,20 @@ class TrainingSet:
         """How many calls this run has made, besides its probes."""
         return len(self) - self.inherited - len(self.probes)
 
-    def ask(self, evaluator: Evaluator, x: Array, u: Array) -> Array:
-        """The components' true values at standard normal points, for one design or for a design at each."""
-        z = in_units(self.problem, x, u)
-        values = evaluator(x, z)
-        self.x, self.z = np.hstack([self.x, _for_each(x, z)]), np.hstack([self.z, z])
-        self._u, self.values = np.hstack([self._u, u]), np.hstack([self.values, values])
-        return values
+    def add(self, points: Points, z: Array, values: Array) -> None:
+        if points.probes:
+            self.probes += range(len(self), len(self) + z.shape[1])
+        self.x, self.z = np.hstack([self.x, _for_each(points.x, z)]), np.hstack([self.z, z])
+        self._u, self.values = np.hstack([self._u, points.u]), np.hstack([self.values, values])
 
-    def affordable(self, evaluator: Evaluator, count: float) -> int:
-        """At least this many calls, in whole batches; or all that are left."""
-        if evaluator.left < 1:
-            raise BudgetSpent
-        return int(min(ceil(count / self.batch) * self.batch, evaluator.left))
+    def in_batches(self, count: float) -> int:
+        """At least this many calls, so that no worker is idle."""
+        return ceil(count / self.batch) * self.batch
+
+    def excused(self, row: int) -> Array:
+        """The calls that gave no number for a component, at points which `given` rules out."""
+        lost, given = np.isnan(self.values[row]), self.problem.given
+        return lost & (given is not None and excluded(terms(given), self.values))
 
     def u(self, call: int) -> Array:
         if call >= self.inherited:

@@ -69,7 +69,7 @@ class Bench:
     def open(self, seed=1, request=None, **execution):
         return open_session(load(self.file), seed, request or {}, self.events.append, allow_run=True, **execution)
 
-    def members(self, a, session=None, **options):
+    def components(self, a, session=None, **options):
         """At d = b = 2, in the given session or else a new one."""
         if session is None:
             with self.open(**options) as session:

@@ -77,40 +77,40 @@ HAVE_NO_DESIGN_POINT = {"a_proof_load": "given", "a_rare_condition": "given", "a
 
 @pytest.mark.parametrize("name", CASES)
 @pytest.mark.parametrize("method", ["sf", "dftr-r", "sora"])
-def test_each_method_is_right_or_says_why_it_cannot_be_used(write, method, name):
+def test_each_method_is_right_or_says_why_it_cannot_be_used(seed, write, method, name):
     problem = load(write(CASES[name].text))
     if method == "sora" and name in HAVE_NO_DESIGN_POINT:
         with pytest.raises(InputError, match=HAVE_NO_DESIGN_POINT[name]):
-            solve(problem, method=method, seed=1)
+            solve(problem, method=method, seed=seed)
         return
-    solution = solve(problem, method=method, seed=1)
+    solution = solve(problem, method=method, seed=seed)
     assert solution.exit_code == 0
     assert 0 < CASES[name].excess(solution.cost) < 1
     assert solution.calls.search < 300_000 or name == "a_heavy_tail"
 
 
-def test_a_far_start_does_not_loosen_a_constraint(write):
-    design = solve(load(write(CASES["signed_from_afar"].text)), seed=1).design
+def test_a_far_start_does_not_loosen_a_constraint(seed, write):
+    design = solve(load(write(CASES["signed_from_afar"].text)), seed=seed).design
     assert design["a"] - design["b"] == pytest.approx(1, abs=1e-5)
 
 
-def test_the_pilot_steps_over_noise(write):
+def test_the_pilot_steps_over_noise(seed, write):
     case = one(LOAD, target("S * (1 + 0.01 * sin(1e6 * d * S)) > d"), beyond)
-    solution = solve(load(write(case.text)), method="sf", seed=1)
+    solution = solve(load(write(case.text)), method="sf", seed=seed)
     assert solution.exit_code == 0
     assert solution.cost == pytest.approx(case.cost(1e-3), rel=0.005)
     assert solution.calls.search < 150_000
 
 
 @pytest.mark.parametrize("family", FAMILIES)
-def test_thirty_members_take_few_more_calls_than_one(write, family):
+def test_thirty_members_take_few_more_calls_than_one(seed, write, family):
     case = FAMILIES[family](30)
-    solution = solve(load(write(case.text)), seed=1)
+    solution = solve(load(write(case.text)), seed=seed)
     assert solution.exit_code == 0
     assert 0 < case.excess(solution.cost) < 1
     assert solution.calls.search < 400_000
 
 
-def test_a_search_that_cannot_fit_in_memory_is_refused(write):
+def test_a_search_that_cannot_fit_in_memory_is_refused(seed, write):
     with pytest.raises(InputError, match="400 limit states and branches in 400 design variables"):
-        solve(load(write(FAMILIES["members"](400).text)), seed=1)
+        solve(load(write(FAMILIES["members"](400).text)), seed=seed)

@@ -15,8 +15,8 @@ COSTLY = {("sora", "lee_jung"), ("sora", "series_system")}
 
 @pytest.mark.parametrize("name", OPTIMA)
 @pytest.mark.parametrize("method", MOST_CALLS)
-def test_the_gallery(method, name):
-    solution, known = solve(load(examples()[name]), method=method, seed=1), OPTIMA[name]
+def test_the_gallery(seed, method, name):
+    solution, known = solve(load(examples()[name]), method=method, seed=seed), OPTIMA[name]
     assert (solution.exit_code, solution.method) == (0, method)
     assert 0 < (solution.cost - known.cost) / known.cost_of_10pct < (3 if (method, name) in COSTLY else 1)
     assert solution.design == pytest.approx(known.design, rel=0.03)
@@ -26,19 +26,19 @@ def test_the_gallery(method, name):
 
 @pytest.mark.parametrize("name", CASES)
 @pytest.mark.parametrize("method", ["auto", "dftr"])
-def test_closed_forms_from_a_random_start(write, method, name):
+def test_closed_forms_from_a_random_start(seed, write, method, name):
     problem, rng = load(write(CASES[name].text)), np.random.default_rng(len(name))
     start = {key: rng.uniform(variable.lower, variable.upper) for key, variable in problem.design.items()}
-    solution = solve(problem, method=method, seed=2, start=start)
+    solution = solve(problem, method=method, seed=seed, start=start)
     assert solution.exit_code == 0
     assert 0 < CASES[name].excess(solution.cost) < 1
 
 
 @pytest.mark.parametrize("name", [name for name in CASES if name != "twenty_by_fifty"])
 @pytest.mark.parametrize("method", ["sora", "kriging"])
-def test_methods_that_need_smoothness_are_right_or_refuse(write, method, name):
+def test_methods_that_need_smoothness_are_right_or_refuse(seed, write, method, name):
     solution = solve(
-        load(write(CASES[name].text)), method=method, seed=1, max_calls=60 if method == "kriging" else None
+        load(write(CASES[name].text)), method=method, seed=seed, max_calls=60 if method == "kriging" else None
     )
     if name in ("pass_or_fail", "scatter_as_a_design_variable") and solution.exit_code:
         assert solution.exit_code == 1
@@ -50,18 +50,18 @@ def test_methods_that_need_smoothness_are_right_or_refuse(write, method, name):
 @pytest.mark.parametrize("sigma", [0.1, 0.01])
 @pytest.mark.parametrize("start", [(2.6, 2.2), (1.5, 3.5), (2, 2), (4, 4), (1, 1)])
 @pytest.mark.parametrize("method", ["sf", "dftr", "dftr-r"])
-def test_the_papers_methods_converge_from_any_start(method, start, sigma):
+def test_the_papers_methods_converge_from_any_start(seed, method, start, sigma):
     problem = load(examples()["cantilever"], {"sigma": sigma})
-    solution = solve(problem, method=method, seed=3, start=dict(zip("wt", start, strict=True)))
+    solution = solve(problem, method=method, seed=seed, start=dict(zip("wt", start, strict=True)))
     assert solution.exit_code == 0
     assert 0.09 < cantilever_pf(*solution.design.values(), sigma) <= 0.1
     assert solution.design["w"] == pytest.approx(solution.design["t"], abs=0.05)
 
 
 @pytest.mark.parametrize("method", ["sf", "dftr", "dftr-r"])
-def test_the_papers_loop_travels_along_the_boundary_on_signs_alone(write, method):
+def test_the_papers_loop_travels_along_the_boundary_on_signs_alone(seed, write, method):
     source = examples()["cantilever"].read_text().replace("g: D0 - tip,", 'g: "where(tip < D0, 1, -1)",')
-    solution = solve(load(write(source)), method=method, seed=1, start={"w": 2.6, "t": 2.2})
+    solution = solve(load(write(source)), method=method, seed=seed, start={"w": 2.6, "t": 2.2})
     handed_over = [step for step in solution.history if step.phase == "pilot" and step.accepted][-1].design
     assert handed_over["w"] - handed_over["t"] > 0.3
     assert solution.design == pytest.approx(OPTIMA["cantilever"].design, abs=0.035)

@@ -47,7 +47,7 @@ def test_past_a_limit(refusal, word):
 
 def test_at_the_limits(read):
     assert len(read(with_variables(limits.VARIABLES)).inputs("sum")) == limits.VARIABLES
-    assert len(read(with_systems(limits.NESTING, 1)).margins) == limits.NESTING + 1
+    assert len(read(with_systems(limits.NESTING, 1)).system_functions) == limits.NESTING + 1
 
 
 def test_a_long_chain_of_steps_in_reverse_order(read):

@@ -4,7 +4,7 @@ import re
 from pathlib import Path
 
 from rbo_cli.spec import limits
-from rbo_cli.spec.loader import OPTIONAL, REQUIRED
+from rbo_cli.spec.sections.problem import OPTIONAL, REQUIRED
 from rbo_cli.spec.sections.settings import CHOICES, RANGES
 
 PAGE = (Path(__file__).parents[2] / "docs/problem-file.md").read_text(encoding="utf-8")

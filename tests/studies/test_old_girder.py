@@ -35,13 +35,13 @@ def test_the_comment_gives_the_known_answer():
     assert f"{answer} As it stands, pf = {pf(0):.5f}." in PATH.read_text(encoding="utf-8")
 
 
-def test_as_it_stands_it_misses_its_target():
-    state = reliability(load(PATH), at={"proof": 0}, seed=1).limit_states["yields"]
+def test_as_it_stands_it_misses_its_target(seed):
+    state = reliability(load(PATH), at={"proof": 0}, seed=seed).limit_states["yields"]
     assert (state.pf, state.verdict) == (pytest.approx(pf(0), rel=0.1), "violated")
 
 
-def test_the_least_proof_load_is_found():
-    solution = solve(load(PATH), seed=1)
+def test_the_least_proof_load_is_found(seed):
+    solution = solve(load(PATH), seed=seed)
     proof = solution.design["proof"]
     assert solution.exit_code == 0 and 0.9 * TARGET < pf(proof) < 1.02 * TARGET
     assert solution.given_probability == pytest.approx(1 - reserve_below(proof), abs=0.002)

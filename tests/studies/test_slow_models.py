@@ -30,22 +30,22 @@ def beam(write):
 
 
 @pytest.mark.parametrize("noise", [0, 1e-3])
-def test_auto_learns_a_slow_model_that_rounds_and_jitters(beam, noise):
-    solution = solve(beam(0.002, noise), seed=1, allow_run=True)
+def test_auto_learns_a_slow_model_that_rounds_and_jitters(seed, beam, noise):
+    solution = solve(beam(0.002, noise), seed=seed, allow_run=True)
     assert (solution.method, solution.exit_code) == ("kriging", 0)
     assert 0.09 < cantilever_pf(*solution.design.values()) <= 0.1
     assert solution.calls.search < 100
     assert solution.calls.check < 300
 
 
-def test_auto_gives_one_design_the_same_economy(beam):
-    result = reliability(beam(0.002), at={"w": 2.2, "t": 2.2}, seed=1, allow_run=True)
+def test_auto_gives_one_design_the_same_economy(seed, beam):
+    result = reliability(beam(0.002), at={"w": 2.2, "t": 2.2}, seed=seed, allow_run=True)
     assert result.limit_states["deflection"].pf == pytest.approx(cantilever_pf(2.2, 2.2), rel=0.03)
     assert result.calls.check < 250
 
 
-def test_the_numbers_depend_on_the_batch_and_not_on_the_workers(beam):
-    one, two = (solve(beam(), method="kriging", seed=1, batch=4, workers=n, allow_run=True) for n in (1, 2))
+def test_the_numbers_depend_on_the_batch_and_not_on_the_workers(seed, beam):
+    one, two = (solve(beam(), method="kriging", seed=seed, batch=4, workers=n, allow_run=True) for n in (1, 2))
     assert (one.design, one.calls, one.limit_states) == (two.design, two.calls, two.limit_states)
     assert all(step.calls % 4 == 0 for step in one.history)
 
@@ -56,14 +56,14 @@ def test_a_run_learns_from_the_journal_of_another(beam, tmp_path):
     assert second.calls.search < first.calls.search / 2
 
 
-def test_a_failure_region_that_the_search_never_met_is_not_missed(write):
+def test_a_failure_region_that_the_search_never_met_is_not_missed(seed, write):
     source = """
         design: {d: {start: 6, bounds: [0, 9]}}
         random: {a: {dist: normal, mean: 0, std: 1}, b: {dist: normal, mean: 0, std: 1}}
         cost: d
         limit_states: {g: {g: "where(b > 0.9 * d, -1, d - a)", max_pf: 1e-3}}
     """
-    solution = solve(load(write(source)), method="kriging", seed=1, check_calls=500)
+    solution = solve(load(write(source)), method="kriging", seed=seed, check_calls=500)
     d = solution.design["d"]
     assert solution.exit_code == 1 or ndtr(-d) + ndtr(-0.9 * d) <= 1e-3
 
@@ -77,13 +77,13 @@ def test_calculix_agrees_with_beam_theory_in_few_runs():
     assert np.array(list(solution.design.values())) == pytest.approx([2.3153, 3.2540], rel=0.02)
 
 
-def test_a_surrogate_gives_a_design_point_only_where_it_was_checked(write):
+def test_a_surrogate_gives_a_design_point_only_where_it_was_checked(seed, write):
     source = """
         design: {d: {start: 5, bounds: [1, 9]}}
         random: {a: {dist: normal, mean: 0, std: 1}, b: {dist: normal, mean: 0, std: 1}}
         cost: d
         limit_states: {near: {g: d - a, max_pf: 1e-3}, far: {g: 9 + d - a - b, max_pf: 1e-3}}
     """
-    solution = solve(load(write(source)), method="kriging", seed=1)
+    solution = solve(load(write(source)), method="kriging", seed=seed)
     assert solution.limit_states["near"].design_point["a"] == pytest.approx(solution.design["d"], rel=1e-3)
     assert solution.limit_states["far"].design_point is None

@@ -37,8 +37,8 @@ def excess(a):
     ],
 )
 @pytest.mark.parametrize("start", [1, 90])
-def test_an_estimated_cost_is_least_and_lies_in_its_interval(write, text, cost, start):
-    found = solve(load(write(SIZE + text)), seed=1, start={"a": start})
+def test_an_estimated_cost_is_least_and_lies_in_its_interval(seed, write, text, cost, start):
+    found = solve(load(write(SIZE + text)), seed=seed, start={"a": start})
     true = cost(found.design["a"])
     assert found.exit_code == 0
     assert true <= 1.001 * minimize_scalar(cost, bounds=(10, 90)).fun
@@ -59,34 +59,34 @@ def test_an_estimated_cost_is_least_and_lies_in_its_interval(write, text, cost, 
         ('given: [S > 15]\nconstraints: ["quantile(S / a, 0.9) <= 1"]', exceeded(0.1 * above(15))),
     ],
 )
-def test_a_constraint_on_a_statistic_is_met_with_little_to_spare(write, text, least):
-    found = solve(load(write(f"{SIZE}cost: a\n{text}")), seed=1)
+def test_a_constraint_on_a_statistic_is_met_with_little_to_spare(seed, write, text, least):
+    found = solve(load(write(f"{SIZE}cost: a\n{text}")), seed=seed)
     assert found.exit_code == 0
     assert [ruling.verdict for ruling in found.constraints.values()] == ["met"]
     assert least <= found.design["a"] <= 1.008 * least
     assert set(found.constraints) <= set(found.active)
 
 
-def test_the_safest_design_for_a_budget(write):
+def test_the_safest_design_for_a_budget(seed, write):
     text = "design: {a: {bounds: [1, 200]}, b: {bounds: [1, 99], step: 2}}\n" + LOAD
     text += "cost: pf(f)\nconstraints: [a + 4 * b <= 200]\nlimit_states: {f: {g: sqrt(a * b) - S}}"
-    found = solve(load(write(text)), seed=1)
+    found = solve(load(write(text)), seed=seed)
     assert (found.exit_code, found.design) == (0, {"a": pytest.approx(100), "b": 25})
     assert found.cost == pytest.approx(above(50), rel=0.03)
 
 
-def test_a_target_and_an_estimated_cost_together(write):
+def test_a_target_and_an_estimated_cost_together(seed, write):
     text = "design: {a: {bounds: [5, 100]}, b: {bounds: [1, 10]}}\n" + LOAD
     found = solve(
-        load(write(text + "cost: a + b + 3 * std(S / b)\n" + FAILS.replace("S}", "S, max_pf: 1e-3}"))), seed=1
+        load(write(text + "cost: a + b + 3 * std(S / b)\n" + FAILS.replace("S}", "S, max_pf: 1e-3}"))), seed=seed
     )
     assert found.exit_code == 0
     assert 0.95e-3 < above(found.design["a"]) <= 1e-3
     assert found.design["b"] == pytest.approx(12**0.5, rel=0.02)
 
 
-def test_a_constraint_that_cannot_be_met_is_infeasible(write):
-    found = solve(load(write(SIZE + "cost: a\nconstraints: [mean(S / a) <= 0.01]")), seed=1)
+def test_a_constraint_that_cannot_be_met_is_infeasible(seed, write):
+    found = solve(load(write(SIZE + "cost: a\nconstraints: [mean(S / a) <= 0.01]")), seed=seed)
     assert (found.status, found.exit_code) == ("infeasible", 1)
     assert found.constraints["mean(S / a) <= 0.01"].verdict == "violated"
 
@@ -98,9 +98,9 @@ def test_a_constraint_that_cannot_be_met_is_infeasible(write):
         ("{dist: normal, mean: 3, std: 1}", "sqrt(S)", "not a number"),
     ],
 )
-def test_a_mean_that_does_not_exist_is_not_trusted(write, random, quantity, words):
+def test_a_mean_that_does_not_exist_is_not_trusted(seed, write, random, quantity, words):
     text = f"design: {{a: {{bounds: [1, 100]}}}}\nrandom: {{S: {random}}}\ncost: a + mean({quantity}) / a"
-    found = solve(load(write(text)), seed=1)
+    found = solve(load(write(text)), seed=seed)
     assert found.exit_code == 1
     assert words in found.message
 
@@ -114,9 +114,9 @@ def test_the_intervals_hold_the_truth(write):
     assert misses <= 3
 
 
-def test_a_slow_models_statistics_take_few_calls(write):
+def test_a_slow_models_statistics_take_few_calls(seed, write):
     text = SIZE + 'cost: a + 10 * mean(S / a) + 50 * std(S / a)\nconstraints: ["quantile(S / a, 0.99) <= 1"]'
-    found = solve(load(write(text)), method="kriging", seed=1)
+    found = solve(load(write(text)), method="kriging", seed=seed)
     a = found.design["a"]
     assert found.exit_code == 0
     assert exceeded(0.01) <= a <= 1.015 * exceeded(0.01)
@@ -132,32 +132,34 @@ limit_states: {resonance: {g: (k - F)^2 - 1, max_pf: 1e-3}}
 """
 
 
-def test_auto_finds_the_cheaper_side_of_a_resonance_unasked(write):
+def test_auto_finds_the_cheaper_side_of_a_resonance_unasked(seed, write):
     """Each side's boundary lies 1 + Φ⁻¹(1 − P) from the resonance, but for the 2e-7 that fail beyond it."""
-    found = solve(load(write(TWO_SIDES)), seed=1)
+    found = solve(load(write(TWO_SIDES)), seed=seed)
     assert found.exit_code == 0
     assert found.design["k"] == pytest.approx(9 + ndtri(1e-3), abs=0.03)
     assert [round(optimum.design["k"]) for optimum in found.optima] == [6, 14]
 
 
-def test_a_named_method_keeps_to_its_start_and_one_optimum_costs_no_second_search(write):
-    assert solve(load(write(TWO_SIDES)), method="sf", seed=1).design["k"] > 10
-    found = solve(load(write(SIZE + "cost: a\n" + FAILS.replace("S}", "S, max_pf: 1e-3}"))), seed=1)
+def test_a_named_method_keeps_to_its_start_and_one_optimum_costs_no_second_search(seed, write):
+    assert solve(load(write(TWO_SIDES)), method="sf", seed=seed).design["k"] > 10
+    found = solve(load(write(SIZE + "cost: a\n" + FAILS.replace("S}", "S, max_pf: 1e-3}"))), seed=seed)
     assert not found.optima
     assert any("none promises to be cheaper" in note for note in found.notes)
 
 
-def test_form_shows_no_constraint_on_a_probability_met(write):
-    found = reliability(load(write(SIZE + "cost: a\nconstraints: [pf(f) <= 0.1]\n" + FAILS)), estimator="form", seed=1)
+def test_form_shows_no_constraint_on_a_probability_met(seed, write):
+    found = reliability(
+        load(write(SIZE + "cost: a\nconstraints: [pf(f) <= 0.1]\n" + FAILS)), estimator="form", seed=seed
+    )
     assert (found.exit_code, found.constraints["pf(f) <= 0.1"].verdict) == (1, "inconclusive")
 
 
-def test_a_check_with_too_few_calls_gives_a_wide_interval(write):
-    found = solve(load(write(SIZE + "cost: a + 1e6 * pf(f)\n" + FAILS)), check_calls=2000, seed=1)
+def test_a_check_with_too_few_calls_gives_a_wide_interval(seed, write):
+    found = solve(load(write(SIZE + "cost: a + 1e6 * pf(f)\n" + FAILS)), check_calls=2000, seed=seed)
     assert found.cost_interval[0] <= found.design["a"] + 1e6 * above(found.design["a"]) <= found.cost_interval[1]
 
 
-def test_auto_looks_elsewhere_beside_stock_sizes_too(write):
+def test_auto_looks_elsewhere_beside_stock_sizes_too(seed, write):
     text = TWO_SIDES.replace("18}}", "18}, n: {values: [1, 2, 3]}}").replace("cost: 20", "cost: 20 + (n - 2)^2")
-    found = solve(load(write(text)), seed=1)
+    found = solve(load(write(text)), seed=seed)
     assert (found.exit_code, found.design) == (0, {"k": pytest.approx(9 + ndtri(1e-3), abs=0.03), "n": 2})

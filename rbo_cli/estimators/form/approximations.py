@@ -7,18 +7,17 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from rbo_cli.errors import InputError
-from rbo_cli.estimators.branches import branches
-from rbo_cli.estimators.differences import Differences, shortest_step
 from rbo_cli.estimators.estimate import Estimate
 from rbo_cli.estimators.form.design_point import LARGEST_BETA, Planes, design_point
 from rbo_cli.estimators.form.integrals import paraboloid, union
 from rbo_cli.estimators.form.partial_factors import at_design_point
+from rbo_cli.estimators.form.terms import Terms, shortest_step
 from rbo_cli.estimators.sampling.points import Sobol, generator
 from rbo_cli.estimators.sampling.subspace import Subspace
 from rbo_cli.estimators.simulation.importance_factors import importance_factors
 from rbo_cli.estimators.task import Estimates, Task
 from rbo_cli.problem.arrays import Array
-from rbo_cli.problem.expressions.system_function import SystemFunction, combine
+from rbo_cli.problem.expressions.system_function import SystemFunction, branches, combine
 
 NEGLIGIBLE_BETA = 10  # standard deviations, beyond which lies a probability of 1e-23
 # When the origin leads nowhere: the points that are tried, and the searches from the best.
@@ -95,7 +94,7 @@ def _linearise(task: Task, branch: SystemFunction, curved: bool) -> list[Planes]
         return []
     space = Subspace.of(reads)
     origin = np.zeros(space.dimension)
-    g = Differences.sized(branch, lambda v: components(space.expand(v)), origin, shortest_step(task.problem))
+    g = Terms.sized(branch, lambda v: components(space.expand(v)), origin, shortest_step(task.problem))
     found = _design_points(g, origin)
     if curved and len(g.terms) == 1 and len(origin) > 1:
         found = [replace(planes, indices=_second_order(g, planes)) for planes in found]
@@ -105,7 +104,7 @@ def _linearise(task: Task, branch: SystemFunction, curved: bool) -> list[Planes]
     return [replace(one, u=space.expand(one.u), normals=space.expand(one.normals.T).T) for one in found]
 
 
-def _design_points(g: Differences, origin: Array) -> list[Planes]:
+def _design_points(g: Terms, origin: Array) -> list[Planes]:
     """The one that the origin leads to. If it leads to none, as between regions that mirror each other, several."""
     first = design_point(g, origin)
     if first.converged:
@@ -123,14 +122,14 @@ def _design_points(g: Differences, origin: Array) -> list[Planes]:
     return found
 
 
-def _safe_far_out(g: Differences, u: Array) -> bool:
+def _safe_far_out(g: Terms, u: Array) -> bool:
     """Whether a search that ended at u had shown the branch to add nothing to its system."""
     distance = np.linalg.norm(u)
     last_sure = np.zeros_like(u) if distance > LARGEST_BETA else u
     return bool(distance > NEGLIGIBLE_BETA and g.value(last_sure).max() > 0)
 
 
-def _other_starts(g: Differences, origin: Array) -> Iterator[Array]:
+def _other_starts(g: Terms, origin: Array) -> Iterator[Array]:
     """Points all round the origin. First come those at which g has moved furthest towards its other sign."""
     directions = ndtri(Sobol(generator(0), len(origin)).uniform(START_CANDIDATES))
     points = START_RADIUS * directions / np.linalg.norm(directions, axis=0)
@@ -144,7 +143,7 @@ def _known(u: Array, found: Sequence[Planes]) -> bool:
     return any(u @ planes.u >= SAME_WAY * np.linalg.norm(u) * np.linalg.norm(planes.u) for planes in found)
 
 
-def _obstacle(g: Differences, u: Array) -> str:
+def _obstacle(g: Terms, u: Array) -> str:
     """Why a search ended at u."""
     if np.linalg.norm(u) > LARGEST_BETA:
         return f"g fails at the medians, and still does {LARGEST_BETA} standard deviations away"
@@ -153,7 +152,7 @@ def _obstacle(g: Differences, u: Array) -> str:
     return "g may have a kink, or never reach 0" if g.leads_somewhere(u) else "g has no slope to follow"
 
 
-def _second_order(g: Differences, planes: Planes) -> Array:
+def _second_order(g: Terms, planes: Planes) -> Array:
     """The index of the plane that holds as much probability as the paraboloid."""
     beta, kappa = planes.indices[0], g.curvatures(planes.u)
     if not (1 + beta * kappa > 0).all():

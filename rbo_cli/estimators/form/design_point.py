@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from rbo_cli.estimators.differences import Differences
+from rbo_cli.estimators.form.terms import Terms
 from rbo_cli.problem.arrays import Array
 
 LARGEST_BETA = 37  # standard deviations; beyond it a normal tail is too small for a float
@@ -29,7 +29,7 @@ class Planes:
     converged: bool
 
 
-def design_point(g: Differences, start: Array) -> Planes:
+def design_point(g: Terms, start: Array) -> Planes:
     """min |u| on the limit state; for several terms, min |u| where all of them fail.
 
     It is SQP with a BFGS Hessian of the Lagrangian, so its first step is that of Hasofer, Lind, Rackwitz and Fiessler.
@@ -50,7 +50,7 @@ def design_point(g: Differences, start: Array) -> Planes:
     return Planes(u, np.empty((0, len(u))), np.empty(0), converged=False)
 
 
-def _linearised(g: Differences, u: Array, tolerance: float, errors: float) -> Planes:
+def _linearised(g: Terms, u: Array, tolerance: float, errors: float) -> Planes:
     """Converged where u is on the limit state and, to within `tolerance`, a combination of the normals there.
 
     Both may also be off by so many standard `errors` of the noise.
@@ -68,7 +68,7 @@ def _linearised(g: Differences, u: Array, tolerance: float, errors: float) -> Pl
     return Planes(u, normals, normals @ u + gaps, bool(on_it and nearest))
 
 
-def _quadratic_step(g: Differences, u: Array, hessian: "_Hessian") -> tuple[Array, Array]:
+def _quadratic_step(g: Terms, u: Array, hessian: "_Hessian") -> tuple[Array, Array]:
     """The p that minimises u·p + ½ p·Hp where g + Gp is 0 (for several terms, at most 0), and its multipliers λ.
 
     p = −H⁻¹ (u + Gᵀλ), so that G H⁻¹ Gᵀ λ = g − G H⁻¹ u in the rows that bind.
@@ -91,7 +91,7 @@ def _nonnegative(matrix: Array, right: Array) -> Array:
     return nnls(factor.T, np.linalg.solve(factor, right))[0]
 
 
-def _line_search(g: Differences, u: Array, step: Array, multipliers: Array) -> float:
+def _line_search(g: Terms, u: Array, step: Array, multipliers: Array) -> float:
     """The share of a step that lowers the merit ½ |u|² + Σ c · violation, or 0. Any c over |λ| makes that exact."""
     penalties = 2 * np.abs(multipliers)
 

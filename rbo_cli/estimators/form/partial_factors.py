@@ -6,16 +6,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from rbo_cli.estimators.branches import branches
-from rbo_cli.estimators.differences import LONGEST_DIFFERENCE_STEP, MODEL_STEP, Differences, secants, shortest_step
+from rbo_cli.estimators.differences import secants
 from rbo_cli.estimators.estimate import Estimate
 from rbo_cli.estimators.form.design_point import design_point
+from rbo_cli.estimators.form.terms import LONGEST_DIFFERENCE_STEP, MODEL_STEP, Terms, shortest_step
 from rbo_cli.estimators.sampling.chains import Function
 from rbo_cli.estimators.simulation.importance_factors import MOST_FITTED, importance_factors
 from rbo_cli.estimators.task import Task
 from rbo_cli.evaluation.evaluator import BudgetSpent
 from rbo_cli.problem.arrays import Array
-from rbo_cli.problem.expressions.system_function import SystemFunction, combine
+from rbo_cli.problem.expressions.system_function import SystemFunction, branches, combine
 
 MODEL_SHARE = 0.1  # of the calls made so far, which the searches may add when a call runs a model
 FURTHER = 0.1  # standard deviations beyond a failing point, at which a search must have left its region
@@ -85,7 +85,7 @@ def _of_branch(task: Task, branch: SystemFunction, components: Function, start: 
         u[free] = v
         return u
 
-    g = Differences.sized(branch, lambda v: components(whole(v)), start[free], shortest_step(task.problem))
+    g = Terms.sized(branch, lambda v: components(whole(v)), start[free], shortest_step(task.problem))
     if g.step == LONGEST_DIFFERENCE_STEP:  # too rough to place a partial factor
         return None
     planes = design_point(g, start[free])

@@ -1,16 +1,18 @@
-"""Markov chains that walk down into a failure region, however small (subset simulation, after Au and Beck)."""
+"""Subset simulation (Au and Beck): Markov chains that descend into a failure region, however small."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
+from scipy.special import ndtri
 
 from rbo_cli.estimators.sampling.points import normal
 from rbo_cli.problem.arrays import Array
 
 Function = Callable[[Array], Array]  # standard normal points → g
 
+DEEPEST = 1e-16  # the probability at which a subset run gives up
 CHAIN_LENGTH = 5  # of a chain; each level keeps one point in CHAIN_LENGTH
 FIRST_STEP, ACCEPTANCE = 0.6, 0.4  # a chain's step adapts until this share of its moves is taken
 NEAR_FLOOR = 1.05  # whole numbers of points cannot hit a floor exactly
@@ -43,13 +45,22 @@ class Tail:
         return self.level == 0 and not self.flat
 
 
+def index_of(probability: float) -> float:
+    """β, and 0 for a region that holds the origin."""
+    return float(-ndtri(np.clip(probability, DEEPEST, 0.5)))
+
+
 def unsafe_nan(g: Function) -> Function:
     """g for purposes of ranking, where no number is the worst outcome."""
     return lambda u: np.fmax(g(u), -np.inf)
 
 
 def subset_run(g: Function, u: Array, rng: np.random.Generator, *, floor: float, goal: float = 0.0) -> Tail:
-    """From points `u` of φ, lower the level until it reaches `goal` or the tail's probability reaches `floor`."""
+    """From points `u` of φ, lower the level until it reaches `goal` or the tail's probability reaches `floor`.
+
+    P(g < b_m) = Π P(g < b_k | g < b_k−1). Each level b_k is a quantile of the points under the last one, and those
+    under it start the chains for the next.
+    """
     count, values, probability, step = u.shape[1], g(u), 1.0, FIRST_STEP
     while True:
         rank = int(count * max(1 / CHAIN_LENGTH, floor / probability))
@@ -80,7 +91,10 @@ def _bottom(tail: Tail, floor: float) -> Tail:
 def _move(
     g: Function, u: Array, values: Array, level: float, step: float, rng: np.random.Generator
 ) -> tuple[Array, Array, float]:
-    """One Crank–Nicolson step of every chain, which keeps φ given g < level; and the next step's size."""
+    """One preconditioned Crank–Nicolson step of every chain; and the next step's size (Papaioannou et al.).
+
+    u' = √(1 − s²) u + s ξ keeps φ, so taking it wherever g(u') < level keeps φ given that event.
+    """
     trial = normal(rng, *u.shape)
     trial *= step
     trial += np.sqrt(1 - step**2) * u
@@ -97,7 +111,7 @@ def wide_sample(g: Function, dimension: int, beta: float, level: float, count: i
 
 
 def settle(g: Function, tail: Tail, count: int, rng: np.random.Generator) -> Array:
-    """`count` of a tail's points, walked until they have forgotten their common ancestors and their far starts.
+    """`count` of a tail's points, moved until they have forgotten their common ancestors and their far starts.
 
     In many dimensions a little leftover memory in each coordinate adds up, so the subset run is longer there.
     """

@@ -8,14 +8,11 @@ from functools import partial
 import numpy as np
 
 from rbo_cli.estimators.sampling.active_directions import LARGE, active_directions, fit_along
-from rbo_cli.estimators.sampling.chains import CHAIN_LENGTH, Function, Tail, settle, unsafe_nan, wide_sample
+from rbo_cli.estimators.sampling.chains import CHAIN_LENGTH, Function, Tail, settle, wide_sample
 from rbo_cli.estimators.sampling.mixtures import EDGE, Proposal, blend, effective_size, fit
 from rbo_cli.problem.arrays import Array
-from rbo_cli.problem.expressions.system_function import SystemFunction, combine
 
 FEWEST_LEVEL_POINTS, POINTS_PER_DIMENSION = 1200, 40  # of a subset run's level, a wide sample or a cross-entropy step
-# The correlation of two system functions from which one subset run leads to the failures of both.
-ALIKE_CORRELATION = 0.9
 THINNING = 15  # a tail's points that share their ancestors, for each one that is settled
 REFINEMENTS = 3  # cross-entropy steps, at the most
 FEWEST_FAILING = 20  # under which a refit would be worse than the fit at hand
@@ -32,34 +29,6 @@ def search_size(dimension: int) -> int:
     return max(FEWEST_LEVEL_POINTS, POINTS_PER_DIMENSION * min(dimension, LARGE)) // CHAIN_LENGTH * CHAIN_LENGTH
 
 
-def standardized(system: SystemFunction, components: Function, spreads: Array) -> Function:
-    """A system function's g with each component in units of its own spread, so that none hides another."""
-    return unsafe_nan(lambda u: combine(system, components(u) / spreads[:, None]))
-
-
-def spreads_of(values: Array) -> Array:
-    """A robust width of each component's scatter, never 0: half the range of the middle two thirds, as ±σ would be."""
-    ordered, sixth = np.sort(np.nan_to_num(values, nan=0, posinf=0, neginf=0), axis=1), values.shape[1] // 6
-    width = (ordered[:, -1 - sixth] - ordered[:, sixth]) / 2
-    size = np.abs(ordered).max(axis=1)
-    return np.where(width > 0, width, np.where(size > 0, size, 1))
-
-
-def alike(values: Array) -> list[list[int]]:
-    """The rows of (system functions, points) in groups that rise and fall together with their first."""
-    centred = values.argsort(axis=1, kind="stable").argsort(axis=1) - (values.shape[1] - 1) / 2
-    ranks = centred / (np.linalg.norm(centred[0]) or 1)
-    # Ties are ranked in the order of the points, which would make any two flat system functions look alike.
-    ranks[np.mean(values == np.median(values, axis=1, keepdims=True), axis=1) > 1 - ALIKE_CORRELATION] = 0
-    groups, waiting = [], np.arange(len(values))
-    while len(waiting):
-        joins = ranks[waiting] @ ranks[waiting[0]] > ALIKE_CORRELATION
-        joins[0] = True
-        groups.append(waiting[joins].tolist())
-        waiting = waiting[~joins]
-    return groups
-
-
 def fit_region(
     g: Function,
     tail: Tail | None,
@@ -72,9 +41,9 @@ def fit_region(
 ) -> tuple[Proposal, float] | None:
     """A proposal for g < level and its rough probability, or None if no point there is found.
 
-    The points come from a subset run's tail, a wide sample, and those of the `suspects` that are below the level.
+    The points come from a wide sample, and from a subset run's tail and the `suspects` if they are below the level.
     """
-    leads = [tail, wide_sample(g, dimension, beta, level, size, rng)]
+    leads = [tail if tail and tail.g.max() < level else None, wide_sample(g, dimension, beta, level, size, rng)]
     if suspects is not None and suspects.size:
         leads.append(Tail.among(g, suspects, level))
     clouds = [settle(g, lead, size // THINNING, rng) for lead in leads if lead and len(lead.g)]
@@ -89,7 +58,11 @@ def fit_region(
 def _cross_entropy(
     g: Function, level: float, clouds: list[Array], fitted: Fit, rank: int, size: int, rng: np.random.Generator
 ) -> tuple[Proposal, float]:
-    """Fit each cloud of failing points, then the weighted failures of the fit's own sample, in `rank` directions."""
+    """The cross-entropy method (Rubinstein), from a fit to each cloud of failing points, in `rank` directions.
+
+    Each step draws from h, and refits it to the points with g < level, weighted by φ / h. The mean of those weights
+    over all the points is the probability.
+    """
     dimension, probability = len(clouds[0]), 0.0
     first = [fitted(u, np.ones(u.shape[1])) for u in clouds]
     proposal = rough = blend(first, [1] * len(first), dimension)

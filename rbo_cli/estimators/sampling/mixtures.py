@@ -72,7 +72,10 @@ class Proposal:
         return u
 
     def log_weight(self, u: Array) -> Array:
-        """ln φ(u) − ln h(u)."""
+        """ln φ(u) − ln h(u) for each column, with h = Σ_k share_k N(mean_k, Σ_k).
+
+        The sum is taken about its largest term.
+        """
         if not self.parts:
             return np.zeros(u.shape[1])
         squares = np.einsum("ij,ij->j", u, u)

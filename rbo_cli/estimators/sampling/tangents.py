@@ -24,9 +24,7 @@ def tangent_proposal(
         values = components(u)
         return np.array([combine(part, values) for part in parts])
 
-    slopes = np.nan_to_num(secants(g, np.zeros(dimension), SECANT), posinf=0, neginf=0)
-    sizes = np.linalg.norm(slopes, axis=1, keepdims=True)
-    rays = -slopes / np.where(sizes > 0, sizes, 1)
+    rays = steepest(g, dimension)
     distances = _roots(g, rays, reach)
     shares = ndtr(-distances)
     kept = np.flatnonzero(shares > NEGLIGIBLE_BRANCH * shares.max())
@@ -34,6 +32,13 @@ def tangent_proposal(
         return None
     centres = distances[kept, None] * rays[kept]
     return Proposal(tuple(map(Gaussian.round, centres)), tuple(shares[kept] / shares[kept].sum()))
+
+
+def steepest(g: Function, dimension: int) -> Array:
+    """(rows of g, dimension): the unit vector along which each falls fastest from the origin; 0 if it has no slope."""
+    slopes = np.nan_to_num(secants(g, np.zeros(dimension), SECANT), posinf=0, neginf=0)
+    sizes = np.linalg.norm(slopes, axis=1, keepdims=True)
+    return -slopes / np.where(sizes > 0, sizes, 1)
 
 
 def _roots(g: Function, rays: Array, reach: float) -> Array:

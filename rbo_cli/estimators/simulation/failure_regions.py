@@ -4,13 +4,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import ndtri
 
-from rbo_cli.estimators.branches import branches
-from rbo_cli.estimators.sampling.chains import CHAIN_LENGTH, Function, Tail, subset_run
-from rbo_cli.estimators.sampling.cross_entropy import alike, fit_region, search_size, spreads_of, standardized
+from rbo_cli.estimators.sampling.chains import CHAIN_LENGTH, DEEPEST, Function, Tail, index_of, subset_run
+from rbo_cli.estimators.sampling.cross_entropy import fit_region, search_size
 from rbo_cli.estimators.sampling.mixtures import Proposal, Sampler, blend
 from rbo_cli.estimators.sampling.points import normal
+from rbo_cli.estimators.sampling.standardization import alike, spreads_of, standardized
 from rbo_cli.estimators.sampling.tangents import tangent_proposal
 from rbo_cli.estimators.sampling.tilting import States, Tilt, Tilted
 from rbo_cli.estimators.simulation.rare_states import (
@@ -22,9 +21,8 @@ from rbo_cli.estimators.simulation.rare_states import (
 )
 from rbo_cli.estimators.task import Task
 from rbo_cli.problem.arrays import Array
-from rbo_cli.problem.expressions.system_function import Gate, SystemFunction, combine
+from rbo_cli.problem.expressions.system_function import Gate, SystemFunction, branches, combine
 
-DEEPEST = 1e-16  # the probability at which a subset run gives up
 NEGLIGIBLE_REGION = 1e-4  # of a target, or of what other branches have shown: there too, a subset run gives up
 PREVIEW_POINTS = 240  # points of φ that show each component's spread, and which system functions are alike
 BATCHES = 30  # a search takes up to about this many, and sizes them to fit a small budget
@@ -53,7 +51,7 @@ def preview(task: Task) -> Array:
 
 
 def find_regions(task: Task, names: Sequence[str], probed: Array) -> Regions:
-    """Where any of these limit states fails: walk down each branch, sample widely, and fit a proposal to all that."""
+    """Where any of these limit states fails: descend each branch, sample widely, and fit a proposal to all that."""
     rng, dimension, floor, size = task.rng(), task.dimension, _floor(task, names), _size(task)
     whole, spreads = Gate(True, tuple(task.event(name) for name in names)), spreads_of(probed)
     groups = _alike_branches(whole, probed / spreads[:, None])
@@ -66,11 +64,11 @@ def find_regions(task: Task, names: Sequence[str], probed: Array) -> Regions:
     failing, flat = _failing(runs), any(tail.flat for _, tail in runs)
     deepest = sum(tail.probability for _, tail in runs)
 
-    beta, suspects = _index(failing or (floor if flat else deepest)), _suspects(task, names)
-    fitted = [fit_region(g, end if end.failed else None, 0, beta, dimension, size, rng, suspects) for g, end in runs]
+    beta, suspects = index_of(failing or (floor if flat else deepest)), _suspects(task, names)
+    fitted = [fit_region(g, end, 0, beta, dimension, size, rng, suspects) for g, end in runs]
     found = [_Found(*region) for region in fitted if region]
     if len(groups) > MOST_BRANCH_RUNS:
-        reach = _index(max(floor, NEGLIGIBLE_REGION * failing))
+        reach = index_of(max(floor, NEGLIGIBLE_REGION * failing))
         tangents = tangent_proposal(branches(whole), lambda u: task.components(u) / spreads[:, None], dimension, reach)
         if tangents:  # they get as many samples as the fit, which may have seen what no tangent points to
             found.append(_Found(tangents, sum(region.probability for region in found)))
@@ -92,7 +90,7 @@ def _among_states(
     rng, dimension, size, regions = task.rng(), task.dimension, _size(task), list(found)
     so_far = sum(region.probability for region in found)
     for tilt, tail in rare_state_runs(g, variables, so_far, floor, normal(rng, dimension, size), rng):
-        if fitted := fit_region(within(g, tilt), tail, 0, _index(tail.probability), dimension, size, rng):
+        if fitted := fit_region(within(g, tilt), tail, 0, index_of(tail.probability), dimension, size, rng):
             regions.append(_Found(fitted[0], fitted[1] * probability_of(tilt), (tilt,)))
     if not regions:
         return None
@@ -103,11 +101,6 @@ def _among_states(
 def _size(task: Task) -> int:
     affordable = max(task.evaluator.left / BATCHES, SMALLEST_BATCH)
     return int(min(search_size(task.dimension), affordable)) // CHAIN_LENGTH * CHAIN_LENGTH
-
-
-def _index(probability: float) -> float:
-    """β, and 0 for a region that holds the origin."""
-    return float(-ndtri(np.clip(probability, DEEPEST, 0.5)))
 
 
 def _floor(task: Task, names: Sequence[str]) -> float:

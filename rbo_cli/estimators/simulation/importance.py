@@ -8,10 +8,11 @@ from math import log
 import numpy as np
 
 from rbo_cli.estimators.estimate import Estimate
-from rbo_cli.estimators.sampling.cross_entropy import alike, spreads_of
+from rbo_cli.estimators.sampling.chains import DEEPEST
 from rbo_cli.estimators.sampling.mixtures import Sampler, effective_size
 from rbo_cli.estimators.sampling.points import Sobol
-from rbo_cli.estimators.simulation.failure_regions import DEEPEST, find_regions, preview
+from rbo_cli.estimators.sampling.standardization import alike, spreads_of
+from rbo_cli.estimators.simulation.failure_regions import find_regions, preview
 from rbo_cli.estimators.simulation.monte_carlo import FIRST_LOOK, sobol, sobol_points, tallies_for
 from rbo_cli.estimators.simulation.sequential import sample
 from rbo_cli.estimators.task import Estimates, Task

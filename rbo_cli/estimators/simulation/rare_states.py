@@ -6,8 +6,9 @@ import numpy as np
 from scipy.special import log_ndtr
 
 from rbo_cli.estimators.sampling.chains import Function, Tail, subset_run
-from rbo_cli.estimators.sampling.cross_entropy import FEWEST_FAILING, REFINEMENTS, capped, spreads_of
+from rbo_cli.estimators.sampling.cross_entropy import FEWEST_FAILING, REFINEMENTS, capped
 from rbo_cli.estimators.sampling.mixtures import EDGE, Gaussian, Proposal
+from rbo_cli.estimators.sampling.standardization import spreads_of
 from rbo_cli.estimators.sampling.tilting import States, Tilt, Tilted
 from rbo_cli.estimators.task import Task
 from rbo_cli.problem.arrays import Array

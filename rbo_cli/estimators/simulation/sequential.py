@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from math import ceil, inf
 
-from rbo_cli.estimators.estimate import Estimate, verdict
+from rbo_cli.estimators.estimate import Estimate, risk_at, verdict
 from rbo_cli.estimators.simulation.importance_factors import explain
 from rbo_cli.estimators.simulation.tally import Tally
 from rbo_cli.estimators.task import Estimates, Task
@@ -38,7 +38,7 @@ def sample(task: Task, tallies: Mapping[str, Tally], extend: Extend, first: int,
     results: dict[str, Estimate] = {}
     wanted, drawn = task.samples or first, 0
     while looks and drawn < wanted:
-        risks = {name: task.risk if task.samples else task.risk / (k * (k + 1)) for name, k in looks.items()}
+        risks = {name: task.risk if task.samples else risk_at(task.risk, k) for name, k in looks.items()}
         before = shown = drawn
         for _ in extend(wanted - drawn):
             drawn = max(tally.draws for tally in tallies.values())

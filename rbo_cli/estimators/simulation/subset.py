@@ -6,10 +6,10 @@ from math import log
 
 import numpy as np
 
-from rbo_cli.estimators.sampling.chains import CHAIN_LENGTH, Tail, subset_run
-from rbo_cli.estimators.sampling.cross_entropy import spreads_of, standardized
+from rbo_cli.estimators.sampling.chains import CHAIN_LENGTH, DEEPEST, Tail, subset_run
 from rbo_cli.estimators.sampling.points import normal
-from rbo_cli.estimators.simulation.failure_regions import DEEPEST, preview
+from rbo_cli.estimators.sampling.standardization import spreads_of, standardized
+from rbo_cli.estimators.simulation.failure_regions import preview
 from rbo_cli.estimators.simulation.importance import never_seen
 from rbo_cli.estimators.simulation.monte_carlo import tallies_for
 from rbo_cli.estimators.simulation.sequential import sample

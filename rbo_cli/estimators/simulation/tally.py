@@ -95,7 +95,7 @@ class Tally:
         return low if nans_fail or not self.nans else self._bounds(SURE, risk)[0], high
 
     def _bounds(self, reading: int, risk: float) -> tuple[float, float]:
-        """Student's t over the copies, or the binomial interval."""
+        """The mean of the copies' estimates ± t s / √COPIES (randomized quasi-Monte Carlo), or the binomial interval."""
         count, draws = self.counts[reading], self.draws
         if not self.weighted and (self.estimator == "mc" or min(count, draws - count) < FEW_HITS):
             return clopper_pearson(count, draws, risk)
@@ -108,6 +108,7 @@ class Tally:
 
 
 def clopper_pearson(count: float, draws: float, risk: float) -> tuple[float, float]:
+    """The exact binomial interval for k of n: from the quantiles of Beta(k, n − k + 1) and Beta(k + 1, n − k)."""
     low = betaincinv(count, draws - count + 1, risk / 2) if count else 0.0
     high = betaincinv(count + 1, draws - count, 1 - risk / 2) if count < draws else 1.0
     return float(low), float(high)

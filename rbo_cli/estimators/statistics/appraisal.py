@@ -5,7 +5,7 @@ from contextlib import suppress
 
 import numpy as np
 
-from rbo_cli.estimators.estimate import Estimate, Verdict
+from rbo_cli.estimators.estimate import Estimate, Verdict, risk_at
 from rbo_cli.estimators.statistics.estimate import Appraisal, ConstraintVerdict, StatisticEstimate
 from rbo_cli.estimators.statistics.estimators import (
     Probability,
@@ -92,8 +92,8 @@ def appraise(
         sources = estimators_for(task, list(problem.statistics), estimates, estimator, sample)
     for look in range(1, MOST_LOOKS + 1):
         for source in sources:
-            figures |= source.figures(task.risk / (look * (look + 1)))
-        if look == MOST_LOOKS or not _narrow(task, sources, figures, task.risk / ((look + 1) * (look + 2))):
+            figures |= source.figures(risk_at(task.risk, look))
+        if look == MOST_LOOKS or not _narrow(task, sources, figures, risk_at(task.risk, look + 1)):
             break
     verdicts = {
         rule.text: constraint_verdict(problem, task.x, figures, rule) for rule in estimated_constraints(problem)

@@ -11,9 +11,10 @@ from scipy.special import stdtrit
 
 from rbo_cli.estimators.estimate import Estimate
 from rbo_cli.estimators.sampling.points import Sobol
+from rbo_cli.estimators.sampling.quantiles import Ranked, lower_tail
 from rbo_cli.estimators.simulation.tally import COPIES
 from rbo_cli.estimators.statistics.estimate import StatisticEstimate
-from rbo_cli.estimators.statistics.weighted_sample import Points, lower_tail, mean, proposal_for, std, where_given
+from rbo_cli.estimators.statistics.weighted_sample import WeightedSample, mean, proposal_for, std, where_given
 from rbo_cli.estimators.task import Estimator, Task
 from rbo_cli.evaluation.evaluator import BudgetSpent, Evaluator
 from rbo_cli.problem.arrays import Array
@@ -118,7 +119,7 @@ class SampleStatistics:
     def _extend(self, total: int) -> bool:
         each = int(min(total - self._mass.size, self.task.evaluator.left)) // COPIES
         for done in range(0, each, FIRST_POINTS // COPIES):
-            points = Points.drawn(self.proposal, self._sobol.uniform(min(each - done, FIRST_POINTS // COPIES)))
+            points = WeightedSample.drawn(self.proposal, self._sobol.uniform(min(each - done, FIRST_POINTS // COPIES)))
             components = self._components(points.u)
             values = np.array([combine(self.task.problem.system_functions[key], components) for key in self.keys])
             self._values = np.concatenate([self._values, values.reshape(len(self.keys), COPIES, -1)], axis=2)
@@ -133,9 +134,7 @@ def value_of(statistic: Statistic, values: Array, mass: Array) -> float:
         return float((mean if statistic.kind == "mean" else std)(values, mass))
     sign, share = lower_tail(statistic.level)
     known = np.flatnonzero(np.isfinite(values) & (mass > 0))
-    order = known[np.argsort(sign * values[known])]
-    reached = np.cumsum(mass[order]) - mass[order] / 2
-    return float(np.interp(share, reached, values[order])) if len(order) else np.nan
+    return sign * float(Ranked(sign * values[known], mass[known]).at(share)) if len(known) else np.nan
 
 
 def _figure(statistic: Statistic, values: Array, mass: Array, risk: float) -> StatisticEstimate:

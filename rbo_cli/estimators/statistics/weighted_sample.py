@@ -10,6 +10,7 @@ from rbo_cli.estimators.sampling.chains import Function, unsafe_nan
 from rbo_cli.estimators.sampling.cross_entropy import fit_region
 from rbo_cli.estimators.sampling.mixtures import Proposal, blend
 from rbo_cli.estimators.sampling.points import Sobol
+from rbo_cli.estimators.sampling.quantiles import lower_tail
 from rbo_cli.estimators.sampling.tails import LEVEL_POINTS, LEVEL_POINTS_AN_INPUT, lowest
 from rbo_cli.problem.arrays import Array
 from rbo_cli.problem.expressions.system_function import combine
@@ -23,7 +24,7 @@ OUTLIER_BETA = 4.5  # the β out to which such values are looked for
 
 
 @dataclass(frozen=True, eq=False)
-class Points:
+class WeightedSample:
     """Standard normal points, each with the probability that it stands for."""
 
     u: Array
@@ -35,26 +36,22 @@ class Points:
         u = proposal.draw(uniform)
         return cls(u, np.exp(proposal.log_weight(u)) / u.shape[1], proposal)
 
-    def first(self, count: int) -> "Points":
+    def first(self, count: int) -> "WeightedSample":
         count = min(count, len(self.mass))
-        return Points(self.u[:, :count], self.mass[:count] * len(self.mass) / count, self.proposal)
+        return WeightedSample(self.u[:, :count], self.mass[:count] * len(self.mass) / count, self.proposal)
 
 
 def mean(values: Array, mass: Array) -> Array:
-    """Along the last axis, of the values that are numbers."""
+    """Σ m y / Σ m along the last axis, over the values y that are numbers."""
     known = np.isfinite(values)
     with np.errstate(invalid="ignore"):
         return np.asarray((np.where(known, values, 0) * mass).sum(axis=-1) / (known * mass).sum(axis=-1))
 
 
 def std(values: Array, mass: Array) -> Array:
+    """√(Σ m (y − mean)² / Σ m), likewise."""
     with np.errstate(all="ignore"):
         return np.sqrt(mean((values - mean(values, mass)[..., None]) ** 2, mass))
-
-
-def lower_tail(level: float) -> tuple[int, float]:
-    """A quantile of y as the lower quantile of sign · y at a share under a half, where weighted points are exact."""
-    return (1, level) if level <= 0.5 else (-1, 1 - level)
 
 
 def proposal_for(problem: Problem, keys: Sequence[str], components: Function, rng: np.random.Generator) -> Proposal:
@@ -62,7 +59,9 @@ def proposal_for(problem: Problem, keys: Sequence[str], components: Function, rn
     dimension, statistics = len(problem.random), {key: problem.statistics[key] for key in keys}
     body, chance, tails = Proposal(), 1.0, []
     if (given := problem.given) is not None:
-        held, chance = lowest(unsafe_nan(lambda u: combine(given, components(u))), RAREST_TAIL, dimension, rng, goal=0)
+        held, chance, _ = lowest(
+            unsafe_nan(lambda u: combine(given, components(u))), RAREST_TAIL, dimension, rng, goal=0
+        )
         body = held if chance < COMMON_TAIL else body
 
     def quantity(key: str, sign: int) -> Function:

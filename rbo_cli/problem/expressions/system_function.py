@@ -1,5 +1,6 @@
 """Limit states and systems as minima and maxima of smoother parts, called components."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import reduce
 from itertools import count
@@ -20,20 +21,55 @@ class Gate:
 
     series: bool
     parts: tuple["SystemFunction", ...]
+    conditions: tuple["SystemFunction", ...] = ()  # those of the parts that say what is `given`
 
 
 SystemFunction = int | Gate  # an int is a component's row
 
 
 def combine(system: SystemFunction, components: Array) -> Array:
-    """The system function's g from the components' values, (components, points). NaN in any part gives NaN."""
+    """The system function's g from the components' values, (components, points).
+
+    NaN in any part gives NaN, but where a condition did not hold: such a point cannot occur, so it is no failure.
+    """
     if isinstance(system, int):
         return components[system]
-    return reduce(np.minimum if system.series else np.maximum, (combine(part, components) for part in system.parts))
+    g = reduce(np.minimum if system.series else np.maximum, (combine(part, components) for part in system.parts))
+    if system.conditions and np.isnan(g).any():
+        known = reduce(np.fmax, (combine(condition, components) for condition in system.conditions))
+        return np.where(np.isnan(g) & (known >= 0), known, g)
+    return g
 
 
 def rows(system: SystemFunction) -> list[int]:
     return [system] if isinstance(system, int) else sorted({row for part in system.parts for row in rows(part)})
+
+
+def branches(system: SystemFunction) -> list[SystemFunction]:
+    """The parts of which any one failing fails the whole."""
+    if isinstance(system, Gate) and (system.series or len(system.parts) == 1):
+        return list(dict.fromkeys(branch for part in system.parts for branch in branches(part)))
+    return [system]
+
+
+def terms(system: SystemFunction) -> tuple[SystemFunction, ...]:
+    """The parts that must all fail for the whole to fail."""
+    if isinstance(system, Gate) and (not system.series or len(system.parts) == 1):
+        return tuple(dict.fromkeys(term for part in system.parts for term in terms(part)))
+    return (system,)
+
+
+def conditioned(system: SystemFunction, given: SystemFunction | None) -> SystemFunction:
+    """The event that a system fails and that what is given held. It has a branch for each of the system's."""
+    if given is None:
+        return system
+    parts = tuple(Gate(False, terms(part) + terms(given), terms(given)) for part in branches(system))
+    return Gate(True, parts) if parts[1:] else parts[0]
+
+
+def excluded(conditions: Sequence[SystemFunction], components: Array) -> Array:
+    """Where some condition surely did not hold, even if another gave no number."""
+    return reduce(np.logical_or, (combine(condition, components) >= 0 for condition in conditions))
 
 
 def split(graph: Graph, node: int, components: dict[int, int]) -> SystemFunction:

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 
-from rbo_cli.problem.problem import Problem
 from rbo_cli.report.blocks import Block, Command, Facts, Text
 from rbo_cli.report.page import plots
 from rbo_cli.report.page.distributions import distributions
@@ -12,27 +11,21 @@ from rbo_cli.report.page.path import path
 from rbo_cli.report.page.probability_plot import probability_plot
 from rbo_cli.report.page.vectors import along_vectors
 from rbo_cli.report.summaries.description import statement
-from rbo_cli.studies.inspection.describe import describe
-from rbo_cli.studies.inspection.design_map import design_map
+from rbo_cli.studies.inspection.exhibits import Exhibits
 from rbo_cli.studies.inspection.probability_paper import Paper
 from rbo_cli.studies.results import Assessment, Comparison, Solution, Sweep
 
 Result = Assessment | Comparison | Sweep
 
 
-def page(result: Result, summary: Sequence[Block], problem: Problem | None, command: str, version: str) -> str:
+def page(result: Result, summary: Sequence[Block], shown: Exhibits | None, command: str, version: str) -> str:
     """Of a study. `summary` is what the terminal shows."""
     sections: dict[str, Iterable[Block]] = {}
     with style():
-        pictures = list(_pictures(result, problem))
-        if problem:
-            assessed = result.design if isinstance(result, Assessment) else {}
-            x = problem.design_from(assessed, bounded=False)
-            pictures += [distributions(problem, x)] if problem.random else []
-            understood = statement(
-                describe(problem, at=problem.named(x)), "the design above" if assessed else "the start"
-            )
-            sections["The problem as understood"] = understood
+        pictures = list(_pictures(result, shown))
+    if shown:
+        place = "the design above" if isinstance(result, Assessment) and result.design else "the start"
+        sections["The problem as understood"] = statement(shown.description, place)
     if isinstance(result, Assessment) and result.notes:
         sections["Notes from the run"] = map(Text, result.notes)
     sections["To reproduce"] = [Command("", command), Facts({"seed": str(result.seed), "version": f"rbo {version}"})]
@@ -45,17 +38,19 @@ def page_of_fit(papers: Mapping[str, Paper], column: str, summary: Sequence[Bloc
     return document(summary, [picture], {"To reproduce": [Command("", command), Facts({"version": f"rbo {version}"})]})
 
 
-def _pictures(result: Result, problem: Problem | None) -> Iterator[Picture]:
+def _pictures(result: Result, shown: Exhibits | None) -> Iterator[Picture]:
     if isinstance(result, Solution) and result.history:
-        if problem and len(problem.design) == 2 and not any(each.names for each in problem.choices.values()):
-            yield path(result, problem.start, design_map(problem, result))
+        if shown and shown.design_map:
+            yield path(result, shown.problem.start, shown.design_map)
         yield plots.history(result)
     if isinstance(result, Assessment):
-        if problem:
-            yield from along_vectors(result, problem)
+        if shown:
+            yield from along_vectors(result, shown.problem)
         if any(state.importance and state.trusted for state in result.limit_states.values()):
             yield plots.importance(result)
     if isinstance(result, Comparison) and result.rows:
         yield plots.comparison(result)
     if isinstance(result, Sweep):
         yield plots.sweep(result)
+    if shown and shown.problem.random:
+        yield distributions(shown)

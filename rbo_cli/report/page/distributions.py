@@ -7,10 +7,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from rbo_cli.problem.arrays import Array
-from rbo_cli.problem.problem import Problem
 from rbo_cli.report.page.drawing import BLUE, INK, RED, WIDTH, Picture, svg
-from rbo_cli.studies.inspection.scatter import Curve, Scatter, curve, scatters
+from rbo_cli.studies.inspection.exhibits import Exhibits
+from rbo_cli.studies.inspection.scatter import Curve, Scatter
 from rbo_cli.studies.wording import listed
 
 COLUMNS, MOST_PANELS = 4, 12
@@ -18,9 +17,9 @@ TALLEST = 4  # times the density at the median, as some have no bound
 MOST_TICKS = 300  # observations that are marked under a curve
 
 
-def distributions(problem: Problem, x: Array) -> Picture:
+def distributions(exhibits: Exhibits) -> Picture:
     """A panel for each variable. A vector has one: a curve if its elements are alike, and else a band along it."""
-    figures, marginals = scatters(problem, x), dict(zip(problem.random, problem.joint(x).marginals, strict=True))
+    problem, figures = exhibits.problem, exhibits.description.random
     entries: dict[str, list[str]] = {}
     for name in problem.random:
         entries.setdefault(name.partition("[")[0], []).append(name)
@@ -33,7 +32,7 @@ def distributions(problem: Problem, x: Array) -> Picture:
         axes.xaxis.set_major_locator(MaxNLocator(4))
         axes.ticklabel_format(scilimits=(-3, 4))
         if all((figures[name].low, figures[name].high) == (first.low, first.high) for name in names):
-            _single(axes, first, curve(marginals[names[0]], bool(first.depends_on)), problem.random[names[0]].data)
+            _single(axes, first, exhibits.curves[names[0]], problem.random[names[0]].data)
         else:
             _band(axes, [figures[name] for name in names])
     caption = "Densities, or the probabilities of separate values. The shade runs from the 5% to the 95% value."

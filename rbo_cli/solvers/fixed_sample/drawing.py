@@ -7,17 +7,19 @@ from functools import partial
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from rbo_cli.estimators.branches import branches
-from rbo_cli.estimators.sampling.cross_entropy import spreads_of, standardized
 from rbo_cli.estimators.sampling.mixtures import Proposal, blend
-from rbo_cli.estimators.sampling.points import Sobol, normal
+from rbo_cli.estimators.sampling.points import Sobol
+from rbo_cli.estimators.sampling.quantiles import lower_tail
+from rbo_cli.estimators.sampling.standardization import spreads_at, standardized
 from rbo_cli.estimators.sampling.tails import lowest
 from rbo_cli.estimators.simulation.auto import auto
 from rbo_cli.estimators.statistics.appraisal import keys_of
-from rbo_cli.estimators.statistics.weighted_sample import Points, lower_tail, proposal_for
-from rbo_cli.estimators.task import GIVEN, Task
+from rbo_cli.estimators.statistics.weighted_sample import WeightedSample, proposal_for
+from rbo_cli.estimators.task import Task
 from rbo_cli.problem.arrays import Array
-from rbo_cli.solvers.failure_events import Events, Row
+from rbo_cli.problem.expressions.system_function import branches
+from rbo_cli.problem.problem import GIVEN
+from rbo_cli.solvers.failure_events import Row
 from rbo_cli.solvers.fixed_sample.functionals import (
     COUNTED,
     Functional,
@@ -41,7 +43,6 @@ LARGEST_MULTIPLE = 8  # that each multiply a sample
 PLAIN_TAIL = 0.3  # a tail of at least this share needs no proposal
 COUNTED_SPAN = 1.0  # in β, to either side: what a proposal for one failure region can count
 CHANCE_PRECISION = 0.01
-SPREAD_POINTS = 100  # points that show the components' spreads
 
 
 @dataclass(frozen=True, eq=False)
@@ -122,7 +123,7 @@ class Drawing:
         if isinstance(name := first.of, str):  # type: ignore[assignment]
             proposal, spreads, pf = self._tails(name, float(ndtr(-COUNTED[1])), 0)
             system, points = (
-                Events.of(problem, (name,)).system_functions[name],
+                problem.event(name),
                 self._points(proposal, size / 2 * self._multiple(name)),
             )
             return [
@@ -164,24 +165,26 @@ class Drawing:
     def _tails(self, name: str, share: float, goal: float) -> tuple[Proposal, Array, float]:
         """A proposal for each branch's lowest `share`, or its values under `goal`; the spreads; and about P."""
         problem, components, rng = self.search.problem, self.search.evaluator.at(self.x), self.search.rng(0)
-        dimension, parts = len(problem.random), Events.of(problem, (name,)).branches[name]
-        spreads = spreads_of(components(normal(rng, dimension, SPREAD_POINTS)))
+        dimension, parts = len(problem.random), branches(problem.event(name))
+        spreads = spreads_at(components, dimension, rng)
         if share >= PLAIN_TAIL:
             return Proposal(), spreads, share
-        tails = [lowest(standardized(part, components, spreads), share, dimension, rng, goal) for part in parts]
-        probabilities = np.maximum([probability for _, probability in tails], share)
+        tails = [lowest(standardized(part, components, spreads), share, dimension, rng, goal=goal) for part in parts]
+        probabilities = np.maximum([tail.probability for tail in tails], share)
         total = min(float(probabilities.sum()), float(ndtr(-COUNTED[0])))
         if goal == 0 and total >= PLAIN_TAIL:
             return Proposal(), spreads, total
         shares = np.sqrt(probabilities / probabilities.max()) + 1 / (LARGEST_MULTIPLE * len(tails))  # none is left out
-        return blend([tail for tail, _ in tails], shares.tolist(), dimension), spreads, total
+        return blend([tail.proposal for tail in tails], shares.tolist(), dimension), spreads, total
 
     def _multiple(self, name: str) -> int:
         return min(len(branches(self.search.problem.system_functions[name])), LARGEST_MULTIPLE)
 
-    def _points(self, proposal: Proposal, size: float) -> Points:
+    def _points(self, proposal: Proposal, size: float) -> WeightedSample:
         count = _power_of_two(size)
-        return Points.drawn(proposal, Sobol(self.search.rng(1, count), len(self.search.problem.random)).uniform(count))
+        return WeightedSample.drawn(
+            proposal, Sobol(self.search.rng(1, count), len(self.search.problem.random)).uniform(count)
+        )
 
 
 def _chance(search: Search, x: Array) -> float:

@@ -10,8 +10,8 @@ from scipy.special import ndtr, ndtri
 
 from rbo_cli.errors import InputError
 from rbo_cli.estimators.sampling.mixtures import Proposal, effective_size
-from rbo_cli.estimators.sampling.tails import Ranked
-from rbo_cli.estimators.statistics.weighted_sample import Points, mean, std
+from rbo_cli.estimators.sampling.quantiles import Ranked, finite
+from rbo_cli.estimators.statistics.weighted_sample import WeightedSample, mean, std
 from rbo_cli.evaluation.evaluator import Evaluator
 from rbo_cli.problem.arrays import Array
 from rbo_cli.problem.expressions.system_function import SystemFunction, combine
@@ -32,7 +32,7 @@ class Functional(ABC):
     """`values` are those of its system function, (designs, points), and a reading has one number for each design."""
 
     system: SystemFunction
-    points: Points | None  # None: the one point at which every random variable is at its mean
+    points: WeightedSample | None  # None: the one point at which every random variable is at its mean
     spreads: Array | None = None  # the components' units, for a system function that has several
     given: SystemFunction | None = None  # the points at which it is not negative are left out
     chance: float = 1.0  # that what is given holds
@@ -124,11 +124,7 @@ class TailFunctional(Functional):
     sign: int = 1
 
     def ranked(self, values: Array) -> Ranked:
-        """A point with no number ranks as the lowest, so that it counts and yet leaves the means finite."""
-        values = self.sign * values
-        finite = np.where(np.isfinite(values), values, 0)
-        low, high = finite.min(axis=-1, keepdims=True) - 1, finite.max(axis=-1, keepdims=True) + 1
-        return Ranked(np.minimum(np.fmax(values, low), high), self.mass)
+        return Ranked(finite(self.sign * values), self.mass)
 
     def support(self, values: Array) -> float:
         ranked = self.ranked(values)
@@ -144,7 +140,7 @@ class TailFunctional(Functional):
         if not reached[-1]:
             return self
         chosen = ranked.order[np.searchsorted(reached, reached[-1] * (np.arange(count) + 0.5) / count)]
-        few = Points(self.points.u[:, chosen], np.full(count, 1 / count), Proposal())
+        few = WeightedSample(self.points.u[:, chosen], np.full(count, 1 / count), Proposal())
         slope = self._slope(scatter)
         level = Thinned(system=self.system, points=few, spreads=self.spreads, unit=self.unit, whole=self, slope=slope)
         return level.through(values[chosen], self.read(values) + self.offset)
@@ -164,7 +160,7 @@ class Quantile(TailFunctional):
         return self.sign * np.inf
 
     def read(self, values: Array) -> Array:
-        return np.where(np.isfinite(values).any(axis=-1), self.sign * self.ranked(values).quantile(self.beta), np.nan)
+        return np.where(np.isfinite(values).any(axis=-1), self.sign * self.ranked(values).smoothed(self.beta), np.nan)
 
     def _unit(self, values: Array) -> float:
         return float(self.ranked(values).scatter(self.beta) / hazard(np.array(self.beta)))
@@ -183,8 +179,8 @@ class ReliabilityIndex(TailFunctional):
         ranked = self.ranked(values)
         beta = self._centre(ranked)
         scatter = ranked.scatter(beta)
-        counted = np.clip(-ndtri(ranked.probability()), self.beta - FLAT, self.beta + FLAT)
-        return np.where(scatter > 0, beta + ranked.quantile(beta) / np.where(scatter > 0, scatter, 1), counted)
+        counted = np.clip(-ndtri(ranked.failing()), self.beta - FLAT, self.beta + FLAT)
+        return np.where(scatter > 0, beta + ranked.smoothed(beta) / np.where(scatter > 0, scatter, 1), counted)
 
     def _unit(self, values: Array) -> float:
         return float(1 / hazard(np.clip(self.read(values), 0, LARGEST_INDEX)))
@@ -201,7 +197,7 @@ class ReliabilityIndex(TailFunctional):
         return -float(ndtri(statistic * self.chance))
 
     def _centre(self, ranked: Ranked) -> Array:
-        return np.clip(-ndtri(ranked.probability()), self.beta - self.span, self.beta + self.span)
+        return np.clip(-ndtri(ranked.failing()), self.beta - self.span, self.beta + self.span)
 
     def _slope(self, scatter: float) -> float:
         return 1 / scatter

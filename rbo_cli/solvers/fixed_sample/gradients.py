@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rbo_cli.estimators.differences import Stencil
 from rbo_cli.estimators.sampling.points import block_size
 from rbo_cli.problem.arrays import Array
 from rbo_cli.problem.expressions.system_function import combine
@@ -38,16 +39,17 @@ class Slopes:
         self._firsts = np.cumsum(self._sizes) - self._sizes  # each row's first branch
         self._reaches = reached(search.problem, self._branches)[1]
         self._colours = colours(self._reaches)
-        self._moved = np.logical_or.reduceat(self._reaches @ self._colours.T, self._firsts).T  # (colours, rows)
+        self._sets = self._colours == np.arange(self._colours.max() + 1)[:, None]  # (colours, variables)
+        self._moved = np.logical_or.reduceat(self._reaches @ self._sets.T, self._firsts).T  # (colours, rows)
 
     def __call__(self, x: Array, step: Array, g: Array, weights: Array, far: Array) -> Measurement:
         """Of Σ weights · g, given g at x. The slopes of the `far` rows need only be rough."""
         weights = self._thinned(weights, far)
-        up, down = self._search.space.clip(x + step), self._search.space.clip(x - step)
-        one_sided = (up < x + step) | (down > x - step)
+        stencil = Stencil.central(x, step, self._search.space.bounds, self._colours)
+        one_sided = (stencil.ahead != x + step) | (stencil.behind != x - step)
         rises, shares = np.zeros(self._reaches.shape), np.zeros(len(self._branches))
         felt, first, second = np.zeros((3, len(weights)))
-        for colour, points, above, below in self._ends(x, up, down, self._moved @ (weights > 0)):
+        for colour, points, above, below in self._ends(stencil, self._moved @ (weights > 0)):
             counted = self._counted(weights[:, points], above, below)
             above, below = np.where(counted > 0, above, 0), np.where(counted > 0, below, 0)
             rises[:, colour] = (counted * (above - below)).sum(axis=1, keepdims=True)
@@ -57,7 +59,7 @@ class Slopes:
                 first += self._by_row(counted * np.abs(above - below))
                 second += self._by_row(counted * np.abs(above + below - 2 * self._by_branch(g[:, points])))
         smooth = felt > SMOOTH_SHARE
-        parts = rises * self._reaches / (up - down) * self._by_branch(smooth)[:, None]
+        parts = rises * self._reaches / stencil.spans * self._by_branch(smooth)[:, None]
         roughness = np.divide(second, first, out=np.zeros_like(first), where=smooth & ~far & (first > 0)).max()
         return Measurement(np.add.reduceat(parts, self._firsts), self._covariances(parts, shares), float(roughness))
 
@@ -95,17 +97,18 @@ class Slopes:
                 return thinned
             count //= 2
 
-    def _ends(self, x: Array, up: Array, down: Array, needed: Array) -> Iterator[tuple[Array, Array, Array, Array]]:
+    def _ends(self, stencil: Stencil, needed: Array) -> Iterator[tuple[Array, Array, Array, Array]]:
         """For each colour: its variables, the points that it needs, and each branch's g a step up and a step down."""
+        sides = np.split(stencil.points.T, 2)
         batches = np.cumsum(2 * needed.sum(axis=1)) // block_size(len(self._u))
         for batch in np.unique(batches):
-            chosen = [(self._colours[k], np.flatnonzero(needed[k])) for k in np.flatnonzero(batches == batch)]
-            requests = [(np.where(own, end, x), self._u[:, points]) for own, points in chosen for end in (up, down)]
+            chosen = [(k, np.flatnonzero(needed[k])) for k in np.flatnonzero(batches == batch)]
+            requests = [(side[k], self._u[:, points]) for k, points in chosen for side in sides]
             components = self._standardization(np.hstack(self._search.evaluator.at_each(requests)))
             g = np.array([combine(branch, components) for branch in self._branches])
             ends = np.hsplit(g, np.cumsum([u.shape[1] for _, u in requests])[:-1])
-            for (own, points), above, below in zip(chosen, ends[::2], ends[1::2], strict=True):
-                yield own, points, above, below
+            for (k, points), above, below in zip(chosen, ends[::2], ends[1::2], strict=True):
+                yield self._sets[k], points, above, below
 
 
 def _resampled(weights: Array, counts: Array) -> Array:

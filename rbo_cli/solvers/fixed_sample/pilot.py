@@ -10,9 +10,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import ndtr, ndtri
 
+from rbo_cli.estimators.sampling.quantiles import SCATTER_STEP, Ranked
 from rbo_cli.estimators.sampling.reweighting import Sample
 from rbo_cli.problem.arrays import Array
-from rbo_cli.solvers.failure_events import CONDITION, Row
+from rbo_cli.problem.problem import GIVEN
+from rbo_cli.solvers.failure_events import Row
 from rbo_cli.solvers.fixed_sample.sample_average import Averages, SampleAverage
 from rbo_cli.solvers.importance_sampler import SearchSampler, Tails, find_tails
 from rbo_cli.solvers.search import Outcome, Search, Trial
@@ -26,9 +28,7 @@ SHARE, FEWEST_TAIL_POINTS = 1 / 19, 128  # points for each tail: this share of N
 MOST_TAILS = 16  # that get so many points each; more have to share them
 LOOSER = 0.3  # a branch's own row has an index this much under its system's: it guides steps, and never binds
 WINDOW, WIDEST_WINDOW = 1.5, 0.6  # the half-width about a quantile: in ln P, and at most in β
-SCATTER_STEP = 0.25  # in β, of the central difference that gives the quantile's change with it
 SKEW = 2.5  # how much further g may reach on the outer side of the quantile than on the inner
-FLAT_QUANTILES = 1e-12  # of g
 NEGLECTED = -8  # c under which a branch gets none of the method's samples
 
 
@@ -50,37 +50,14 @@ class Quantiles(SampleAverage):
         self._mass = sample.mass * sample.serves[search.events.rows_of(names)]
 
     def level(self, g: Array) -> Averages:
-        order, beta = np.argsort(g, axis=1), self.beta[:, None]
-        below = np.minimum(np.cumsum(np.take_along_axis(self._mass, order, axis=1), axis=1), 1)
-        below[:, -1] = 1  # the masses need not add up to exactly 1
-        inside = 1 + (below < ndtr(WIDEST_WINDOW + SCATTER_STEP - beta)).sum(axis=1).max()  # the rest have no weight
-        order, reached = order[:, :inside], ndtri(below[:, :inside])
-        ranked = np.take_along_axis(g, order, axis=1)
-        floor = _floor(ranked, reached, beta)
-        ranked, weights, counted = np.maximum(ranked, floor), window(reached, beta), np.zeros_like(g)
-        np.put_along_axis(counted, order, weights * (ranked > floor), axis=1)
-        shifted = window(reached, beta - SCATTER_STEP) - window(reached, beta + SCATTER_STEP)
-        scatter = (shifted * ranked).sum(axis=1) / (2 * SCATTER_STEP)
-        scatter[scatter <= FLAT_QUANTILES * np.abs(ranked).max(axis=1)] = 0
-        return Averages(g, counted, (weights * ranked).sum(axis=1), scatter)
-
-
-def _floor(ranked: Array, reached: Array, beta: Array) -> Array:
-    """For each row, the g under which a heavy tail would swamp the window's mean. Lower values count as this."""
-    quantile, inner = (
-        np.take_along_axis(ranked, (reached < end).sum(axis=1, keepdims=True), axis=1)
-        for end in (-beta, WIDEST_WINDOW - beta)
-    )
-    return np.where(inner > quantile, quantile - SKEW * (inner - quantile), -np.inf)
-
-
-def window(reached: Array, beta: Array) -> Array:
-    """Weights about the quantile Φ(−β): Epanechnikov's kernel in β, integrated over each point's mass.
-
-    The points are in rising order, and `reached` is Φ⁻¹ of the mass up to each.
-    """
-    t = np.clip((reached + beta) / np.minimum(WINDOW / np.maximum(beta, 1), WIDEST_WINDOW), -1, 1)
-    return np.diff((2 + t * (3 - t * t)) / 4, axis=1, prepend=0)
+        """Each row's quantile as a mean over the window about it. g is (rows, points)."""
+        beta = self.beta
+        ranked = Ranked(g, self._mass, share=ndtr(WIDEST_WINDOW + SCATTER_STEP - beta))
+        above_floor = ranked.winsorize(beta, WIDEST_WINDOW, SKEW)
+        width, counted = np.minimum(WINDOW / np.maximum(beta, 1), WIDEST_WINDOW), np.zeros_like(g)
+        weights = ranked.window(beta, width)
+        np.put_along_axis(counted, ranked.order, weights * above_floor, axis=1)
+        return Averages(g, counted, (weights * ranked.values).sum(axis=1), ranked.scatter(beta, width))
 
 
 class ConditionalQuantiles:
@@ -88,7 +65,7 @@ class ConditionalQuantiles:
 
     def __init__(self, quantiles: Quantiles) -> None:
         self.quantiles, self.phase = quantiles, quantiles.phase
-        self.shrink, self.grow = quantiles.shrink, quantiles.grow
+        self.radius_rule = quantiles.radius_rule
 
     def constraints(self, x: Array) -> Array:
         return _less_last(self.quantiles.constraints(x))
@@ -149,7 +126,7 @@ def _importance(search: Search, c: Mapping[Row, float]) -> dict[Row, float]:
     weights = {}
     for name, own in search.events.branches.items():
         for branch in own:
-            value = 0 if name == CONDITION else c.get((name, branch), c[name, search.events.system_functions[name]])
+            value = 0 if name == GIVEN else c.get((name, branch), c[name, search.events.system_functions[name]])
             if value >= min(NEGLECTED, max(c.values())):
                 weights[name, branch] = float(np.exp(np.clip(value, NEGLECTED, 0) / 3))
     return weights

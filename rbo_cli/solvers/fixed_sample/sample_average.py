@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rbo_cli.estimators.sampling.quantiles import finite
 from rbo_cli.problem.arrays import Array
 from rbo_cli.problem.expressions.system_function import combine
 from rbo_cli.solvers.design_space import LONG
@@ -14,6 +15,7 @@ from rbo_cli.solvers.fixed_sample.gradients import Measurement, Slopes
 from rbo_cli.solvers.search import Search
 from rbo_cli.solvers.structure import require_room
 from rbo_cli.solvers.trust_region.local_model import LocalModel, Quadratic, hazard, secant_update, value_update
+from rbo_cli.solvers.trust_region.radius import DOUBLING
 
 FIRST_DIFFERENCE = 1e-3  # the step of central differences, as a share of the scale: long enough for a model that rounds
 NOISY = 25  # times the step's share of the scale, which is about the roughness of a smooth g
@@ -34,7 +36,7 @@ class Averages(NamedTuple):
     scatter: Array  # how much the mean changes for one unit of β
 
 
-class Stencil(NamedTuple):
+class Measured(NamedTuple):
     x: Array
     step: Array  # of the differences
     found: Measurement
@@ -43,7 +45,7 @@ class Stencil(NamedTuple):
 class SampleAverage(ABC):
     """An Approximation whose row i is c_i(x) = −units_i Σ_j ω_ij g_i(x, u_j). Subclasses choose ω."""
 
-    shrink, grow = 0.4, 2.0
+    radius_rule = DOUBLING
 
     def __init__(
         self, search: Search, rows: Sequence[Row], beta: Array, u: Array, standardization: Callable[[Array], Array]
@@ -60,7 +62,7 @@ class SampleAverage(ABC):
         self._longest: Array | float = np.inf
         self._levels: dict[bytes, Averages] = {}
         self._trial = np.zeros(0)
-        self._stencil: Stencil | None = None
+        self._measured: Measured | None = None
 
     @abstractmethod
     def level(self, g: Array) -> Averages:
@@ -71,7 +73,7 @@ class SampleAverage(ABC):
         return self._clearance - self._units * self._level(x).mean
 
     def model(self, x: Array, radius: float) -> tuple[LocalModel, float]:
-        before, difference, level = self._stencil, self._difference, self._level(x)
+        before, difference, level = self._measured, self._difference, self._level(x)
         measured, scale = self._measure(x), self._scale(x)
         if self._difference > difference:  # noise is what shrank the radius, and what was learnt as curvature
             before, self.curvature, radius = None, None, max(radius, self._difference)
@@ -84,7 +86,7 @@ class SampleAverage(ABC):
         c = Quadratic(self.constraints(x), -units[:, None] * measured.slope, curvature)
         return LocalModel(self.names, x, radius * scale, c), radius
 
-    def _learn(self, x: Array, before: Stencil | None, measured: Measurement, units: Array) -> Array:
+    def _learn(self, x: Array, before: Measured | None, measured: Measurement, units: Array) -> Array:
         """The curvature of c: what a system's branches imply, and what the steps so far have shown besides."""
         known, slope, scale = _of_systems(measured, units), -units[:, None] * measured.slope, self._scale(x)
         curvature = known
@@ -105,7 +107,7 @@ class SampleAverage(ABC):
     def _level(self, x: Array) -> Averages:
         if x.tobytes() not in self._levels:
             components = self.standardization(self.search.evaluator.at(x)(self.u))
-            g = _finite(np.array([combine(system, components) for system in self.systems]))
+            g = finite(np.array([combine(system, components) for system in self.systems]))
             self._levels[x.tobytes()] = self.level(g)
         return self._levels[x.tobytes()]
 
@@ -113,26 +115,18 @@ class SampleAverage(ABC):
         """The slopes at x. They may show that their own step was too long for the design, or too short for noise."""
         g, weights, mean, scatter = self._level(x)
         for _ in range(STEP_ATTEMPTS):
-            scale, last = self._scale(x), self._stencil
+            scale, last = self._scale(x), self._measured
             step = self._difference * scale
             if last and (last.x == x).all() and (last.step < STALE * step).all() and (step < STALE * last.step).all():
                 return last.found
             found = self._slopes(x, step, g, weights, far=mean > SLACK_BETA * scatter)
-            self._stencil = Stencil(x, step, found)
+            self._measured = Measured(x, step, found)
             with np.errstate(divide="ignore", invalid="ignore"):
                 lengths = (np.abs(mean) + LONG * scatter)[:, None] / np.abs(found.slope)
             self._longest = np.fmin.reduce(lengths[scatter > 0], axis=0, initial=np.inf)
             if found.roughness > NOISY * self._difference and (self._scale(x) == scale).all():
                 self._difference = min(2 * STALE * self._difference, LONGEST_DIFFERENCE)
         return found
-
-
-def _finite(g: Array) -> Array:
-    """A point with no number ranks as the worst failure, so that it counts and yet leaves the mean finite."""
-    if np.isfinite(g).all():
-        return g
-    finite = np.where(np.isfinite(g), g, 0)
-    return np.minimum(np.fmax(g, finite.min(axis=1, keepdims=True) - 1), finite.max(axis=1, keepdims=True) + 1)
 
 
 def _of_systems(measured: Measurement, units: Array) -> Array:

@@ -7,11 +7,11 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
-from scipy.optimize import minimize
 from scipy.special import ndtri
 
 from rbo_cli.errors import InputError
-from rbo_cli.estimators.differences import Differences
+from rbo_cli.estimators.differences import STILL, Stencil
+from rbo_cli.estimators.form.terms import Terms
 from rbo_cli.estimators.sampling.chains import Function
 from rbo_cli.estimators.sampling.subspace import Subspace
 from rbo_cli.estimators.simulation.auto import auto
@@ -24,6 +24,7 @@ from rbo_cli.solvers.search import Search, Trials
 from rbo_cli.solvers.structure import against_design_points
 from rbo_cli.solvers.trust_region.local_model import MAY_BIND, LocalModel, constraint, hazard
 from rbo_cli.solvers.trust_region.loop import descend
+from rbo_cli.solvers.trust_region.slsqp import Rows, slsqp
 from rbo_cli.solvers.trust_region.subproblem import settle
 
 CYCLES = 25
@@ -46,10 +47,9 @@ class AtDesignPoints(SampleAverage):
         components, names = search.evaluator.at(x), [name for name, _ in parts]
         spreads, self._scatter = np.ones((len(search.problem.components), 1)), np.zeros(len(parts))
         for column, ((_, branch), reads) in enumerate(zip(parts, _reads(search, parts), strict=True)):
-            values = components(u[:, [column]] + NORMAL_STEP * np.eye(len(u), len(u) + 1)[:, [*reads, True]])[
-                rows(branch)
-            ]
-            size = np.linalg.norm(values[:, :-1] - values[:, -1:], axis=1) / NORMAL_STEP
+            stencil = Stencil.forward(u[:, column], NORMAL_STEP, colours=np.where(reads, np.cumsum(reads) - 1, STILL))
+            values = components(np.column_stack([stencil.points, u[:, column]]))[rows(branch)]
+            size = np.linalg.norm(stencil.slopes(values[:, :-1], values[:, -1]), axis=1)
             spreads[rows(branch), 0], self._scatter[column] = np.where(size > 0, size, 1), (size > 0).any()
         super().__init__(search, parts, -ndtri(search.targets_of(names)), u, lambda components: components / spreads)
 
@@ -96,7 +96,7 @@ def _design_points(search: Search, parts: Sequence[Row], x: Array, indices: Arra
     components, u = search.evaluator.at(x), np.zeros_like(starts)
     for column, ((_, branch), reads) in enumerate(zip(parts, _reads(search, parts), strict=True)):
         if reads.any():
-            g = Differences(branch, _within(Subspace.of(reads), components), NORMAL_STEP)
+            g = Terms(branch, _within(Subspace.of(reads), components), NORMAL_STEP)
             u[reads, column] = worst_point(g, indices[column], starts[reads, column])
     return u
 
@@ -128,7 +128,7 @@ def _sampled(search: Search, model: LocalModel, x: Array, cycle: int) -> tuple[A
     return c, np.where(c > MAY_BIND, c - first_order, 0)
 
 
-def worst_point(g: Differences, beta: float, start: Array) -> Array:
+def worst_point(g: Terms, beta: float, start: Array) -> Array:
     """Inverse FORM: the point at distance β where the branch is nearest to failing. For β < 0, one step of it."""
     scale = np.linalg.norm(g.slope(start), axis=1)
     if not np.isfinite(scale).all() or not scale.all():
@@ -148,13 +148,8 @@ def worst_point(g: Differences, beta: float, start: Array) -> Array:
         return np.block([[-g.slope(v[:-1]) / scale[:, None], np.ones((len(scale), 1))], [-v[:-1] / beta, 0]])
 
     along_t = np.eye(len(u) + 1)[-1]
-    found = minimize(  # type: ignore[call-overload]
-        lambda v: (v[-1], along_t),
-        np.append(u, (g.value(u) / scale).max()),
-        jac=True,
-        method="SLSQP",
-        bounds=[(-beta, beta)] * len(u) + [(None, None)],
-        constraints={"type": "ineq", "fun": slack, "jac": slopes},
-        options={"ftol": 1e-4, "maxiter": 25},
-    ).x[:-1]
+    first, bounds = np.append(u, (g.value(u) / scale).max()), np.outer([*[beta] * len(u), np.inf], [-1, 1])
+    found = slsqp(lambda v: (v[-1], along_t), first, bounds, [Rows(slack, slopes)], tolerance=1e-4, iterations=25)[0][
+        :-1
+    ]
     return found * min(beta / np.linalg.norm(found), 1) if np.isfinite(g.value(found)).all() and found.any() else u

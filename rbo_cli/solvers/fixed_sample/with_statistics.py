@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rbo_cli.estimators.differences import STILL, Stencil
 from rbo_cli.problem.arrays import Array
 from rbo_cli.solvers.design_space import Space
 from rbo_cli.solvers.fixed_sample.constraints import ConstraintEvaluator, calibrated, first_back_offs
@@ -15,6 +16,7 @@ from rbo_cli.solvers.restricted_space import Tabled, without_rows
 from rbo_cli.solvers.search import Search, Solver, Trials
 from rbo_cli.solvers.trust_region.local_model import LocalModel, Quadratic, secant_update
 from rbo_cli.solvers.trust_region.loop import descend
+from rbo_cli.solvers.trust_region.radius import DOUBLING
 
 MOST_ROUNDS = 8
 FIRST_RADIUS, LATER_RADIUS = 0.1, 0.03
@@ -77,16 +79,12 @@ class Estimated(Tabled):
 
     def _fit(self, x: Array, step: Array) -> Quadratic:
         """Central differences, which also give the first curvature along each axis."""
-        value, free, old = self._read(x[:, None])[:, 0], np.flatnonzero(step > 0), self._fitted
-        ups, downs = (self.clip(x + sign * np.diag(step)[free]) for sign in (1, -1))
-        rise, fall = np.hsplit(self.sample_evaluator(np.vstack([ups, downs]).T) - value[:, None], 2)
-        ahead, behind = (ups - x).sum(axis=1), (x - downs).sum(axis=1)
-        slope, curvature = np.zeros((len(value), len(x))), np.zeros((len(value), len(x), len(x)))
-        slope[:, free] = np.nan_to_num((rise - fall) / (ahead + behind))
+        value, free, old = self._read(x[:, None])[:, 0], step > 0, self._fitted
+        stencil = Stencil.central(x, step, self.bounds, np.where(free, np.cumsum(free) - 1, STILL))
+        values = self.sample_evaluator(stencil.points)
+        slope = np.nan_to_num(stencil.slopes(values))
         if old is None:
-            with np.errstate(all="ignore"):
-                bend = 2 * (rise / ahead + fall / behind) / (ahead + behind)
-            curvature[:, free, free] = np.nan_to_num(bend, posinf=0, neginf=0)
+            curvature = stencil.curvatures(values, value)[:, :, None] * np.eye(len(x))
         elif (np.abs(x - old.x) > step).any():
             scale = np.where(step > 0, self.scale(x), 1)
             curvature = secant_update(old.readings.curvature, x - old.x, slope - old.readings.slope, scale)
@@ -104,7 +102,7 @@ def _at_each(readings: Quadratic, steps: Array) -> Array:
 class NoTargets:
     """The Approximation of a search that has only its space to go by."""
 
-    phase, shrink, grow = "descent", 0.4, 2.0
+    phase, radius_rule = "descent", DOUBLING
 
     def __init__(self, space: Space) -> None:
         self.space = space

@@ -47,7 +47,7 @@ class Dftr(SampledConstraints):
                 break
 
             # 11: ρ := ω ρ
-            radius *= self.shrink
+            radius = self.radius_rule.after(radius, setbacks=1)
         return surrogate, noise, radius
 
     def _designs(self, x: Array, widths: Array) -> Array:

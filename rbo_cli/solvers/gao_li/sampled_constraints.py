@@ -16,6 +16,7 @@ from rbo_cli.solvers.search import Search, Trials
 from rbo_cli.solvers.structure import FEWEST_FAILURES, describe_roles, reach, require_room, too_rare
 from rbo_cli.solvers.trust_region.local_model import DISTANT, MAY_BIND, Linear, LocalModel, Quadratic
 from rbo_cli.solvers.trust_region.loop import descend
+from rbo_cli.solvers.trust_region.radius import RadiusRule
 
 SLACK_ROW = -10.0  # c of a row of which nothing is known but that no sample fails
 HOPELESS = 0.5  # c at the pilot's end, over which sampling will not find a feasible design either
@@ -48,7 +49,7 @@ class SampledConstraints(ABC):
     def __init__(self, search: Search, x: Array, prior: LocalModel, focused: SearchSampler | None) -> None:
         """`prior` is what is known of c before any sample, and `focused` draws near the failure regions at x."""
         self.search, self.settings, self.prior = search, search.problem.settings, prior
-        self.shrink, self.grow = self.settings.shrink, self.settings.grow
+        self.radius_rule = RadiusRule(self.settings.shrink, self.settings.grow)
         self.reaches = search.events.design[: len(prior.names)]
         self._guided = np.count_nonzero(prior.c.slope, axis=1) > 0
         self._latest = Linear(prior(x), prior.c.slope)  # the last model, which sizes the next region

@@ -4,10 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rbo_cli.estimators.differences import Stencil
 from rbo_cli.problem.arrays import Array
 from rbo_cli.solvers.failure_events import colours
 from rbo_cli.solvers.gao_li.sampled_constraints import SampledConstraints
 from rbo_cli.solvers.trust_region.local_model import SIGNIFICANT_ERRORS, Linear, Quadratic, secant_update
+from rbo_cli.solvers.trust_region.radius import HALVING, turns
 
 SCORE_STEP = 1e-4  # of the trust region: the difference that gives ∇ ln q, which has no noise
 DIRECT_STEP = 0.5  # of the trust region, which flips enough of the common points to show
@@ -28,10 +30,11 @@ class ScoreFunction(SampledConstraints):
     _last: Iterate | None = None
 
     def fit(self, x: Array, radius: float) -> tuple[Quadratic, Linear, float]:
+        """c and its slopes at x, with the curvature that the steps so far have shown."""
         last, scale = self._last, self.search.space.scale(x)
         step = x - last.x if last else np.zeros(len(x))
-        if last and (step / scale) @ (last.step / scale) < 0:
-            radius /= 2  # the steps swing across an optimum that the model has too little curvature to show
+        if last and turns(step / scale, last.step / scale):
+            radius = HALVING.after(radius, setbacks=1)
         c, widths = self.evaluations.constraints(x, [x])[0], self.widths(x, radius)
         slopes = np.zeros((*c.shape, len(x))) + self._score(x, c, SCORE_STEP * widths)
         slopes += self._differences(x, DIRECT_STEP * widths)
@@ -40,20 +43,19 @@ class ScoreFunction(SampledConstraints):
         return Quadratic(c[0], slopes[0], curvature), Linear(c[1:], slopes[1:]), radius
 
     def _score(self, x: Array, c: Array, step: Array) -> Array | float:
-        sets = colours(self.reaches & ~self.evaluations.direct)
-        if not len(sets):
+        """Along the variables that are reweighted."""
+        if not (reaches := self.reaches & ~self.evaluations.direct).any():
             return 0.0
-        step = np.where(x + step <= self.search.space.upper, step, -step)
-        rises = self.evaluations.tangents(x, list(x + sets * step)) - c
-        return np.moveaxis(rises, 0, -1) @ sets * self.reaches / step
+        stencil = Stencil.forward(x, step, self.search.space.bounds, colours(reaches))
+        values = self.evaluations.tangents(x, list(stencil.points.T))
+        return stencil.slopes(np.moveaxis(values, 0, -1), c) * reaches
 
     def _differences(self, x: Array, step: Array) -> Array | float:
-        sets = colours(self.reaches & self.evaluations.direct)
-        if not len(sets):
+        if not (reaches := self.reaches & self.evaluations.direct).any():
             return 0.0
-        up, down = self.search.space.clip(x + step), self.search.space.clip(x - step)
-        above, below = np.split(self.evaluations.constraints(x, [*np.where(sets, up, x), *np.where(sets, down, x)]), 2)
-        return np.moveaxis(above - below, 0, -1) @ sets * self.reaches / (up - down)
+        stencil = Stencil.central(x, step, self.search.space.bounds, colours(reaches))
+        values = self.evaluations.constraints(x, list(stencil.points.T))
+        return stencil.slopes(np.moveaxis(values, 0, -1)) * reaches
 
 
 def _updated(last: Iterate, slopes: Array, step: Array, scale: Array) -> Array:

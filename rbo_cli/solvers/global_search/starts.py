@@ -8,7 +8,7 @@ from scipy.special import ndtri
 from rbo_cli.errors import ModelError
 from rbo_cli.estimators.sampling.mixtures import Gaussian, Proposal
 from rbo_cli.estimators.sampling.points import Sobol
-from rbo_cli.estimators.statistics.weighted_sample import Points
+from rbo_cli.estimators.statistics.weighted_sample import WeightedSample
 from rbo_cli.evaluation.evaluator import BudgetSpent, Evaluator
 from rbo_cli.problem.arrays import Array
 from rbo_cli.problem.expressions.system_function import combine
@@ -99,7 +99,7 @@ def _counted(search: Search, reduced: ReducedSampleModel, bar: float) -> list[Ar
     )
     targets = reduced.centre.chance * search.targets_of(list(search.targets))
     width = np.sqrt(1 + ndtri(targets.min(initial=0.5)) ** 2 / dimension)  # reaches the strictest target's index
-    points = Points.drawn(
+    points = WeightedSample.drawn(
         Proposal((Gaussian.round(np.zeros(dimension), width),), (1.0,)), Sobol(rng, dimension).uniform(ROUGH)
     )
     for candidate in hopeful:

@@ -10,29 +10,20 @@ from scipy.special import ndtr
 from rbo_cli.problem.arrays import Array
 from rbo_cli.solvers.gao_li.score_function import ScoreFunction
 from rbo_cli.solvers.search import Outcome, Search, Trials, WarmStart
-from rbo_cli.solvers.surrogate_based.move_limits import (
-    Move,
-    by_quantiles,
-    chance_of_given,
-    designs_about,
-    failure_events,
-    optimize,
-    trial,
-    way_back,
-)
+from rbo_cli.solvers.surrogate_based.loop import SurrogateSearch, by_quantiles
+from rbo_cli.solvers.surrogate_based.move_limits import Move, designs_about
 from rbo_cli.solvers.surrogate_based.pass_or_fail import by_chances
-from rbo_cli.solvers.surrogate_based.untargeted import without_targets
 from rbo_cli.solvers.trust_region.local_model import constraint
 from rbo_cli.solvers.trust_region.subproblem import settle, subproblem
 from rbo_cli.surrogates.checks.goals import BOUND_ONLY
-from rbo_cli.surrogates.checks.statistics import call_for_statistics
 from rbo_cli.surrogates.learning.candidates import Candidates, predictions_at
-from rbo_cli.surrogates.learning.disagreement import KNOWN, enrich, reconcile, round_size
+from rbo_cli.surrogates.learning.disagreement import KNOWN, about_levels, enrich, reconcile, round_size
+from rbo_cli.surrogates.learning.levels import chance_of_given, levels_of_statistics
+from rbo_cli.surrogates.learning.loop import Rule
 from rbo_cli.surrogates.learning.probes import probe
 from rbo_cli.surrogates.surrogate import Surrogate
 from rbo_cli.surrogates.validation.contradictions import contradictions
 
-MOST_NETWORK_ROUNDS = 30
 MOST_RESTS = 6  # rounds with the design inside its move limits, after which it is not going to come to rest
 RELENTING = 1.25  # of the variance that is accepted, for each such round once half of those are over
 SURROGATE_SAMPLES, GUIDE_CANDIDATES = 10_000, 1 << 14  # on the surrogate
@@ -43,45 +34,48 @@ SHAPING_C = -2.0  # in ln(P / target): limit states above this have a say in whe
 SCATTER, SCATTER_IN_C = 0.05, 0.7
 PARALLEL = 0.1  # limit states whose slopes differ by less than this share count as one
 # Steps from the search's design to the tightened targets, and the longest as a share of its scale.
-CORRECTIONS, PLACING = 3, 0.05
-LEAST_RADIUS = 0.03  # of the move limits: the networks' slopes are too rough to place a design more finely
+CORRECTIONS, LONGEST_CORRECTION = 3, 0.05
 
 
-def networks(surrogate: Surrogate, search: Search, x: Array) -> Trials:
-    if not search.targets:
-        return (yield from without_targets(surrogate, search, x))
-    space, evaluator, move = search.space, search.evaluator, Move.start(x)
-    events = failure_events(search, x)
-    variance, rests, warm = inf, 0, WarmStart()
-    for round_ in range(MOST_NETWORK_ROUNDS):
-        rng = search.rng(2, round_)
-        reconcile(surrogate, evaluator, move.x, FOLLOW_UPS, rng)
+class NetworkSearch(SurrogateSearch):
+    phase, most_rounds = "networks", 30
+    least_radius = 0.03  # the networks' slopes are too rough to place a design more finely
+    _variance = inf  # that a check's call would have had in the last round; not known where there is no target
+    _rests = 0
+
+    def begin(self, move: Move, rng: np.random.Generator) -> Rule[object]:
+        return reconcile(self.surrogate, move.x, FOLLOW_UPS, rng)
+
+    def optimum(self, move: Move, warm: WarmStart, rng: np.random.Generator) -> Outcome:
+        surrogate = self.surrogate
         solver = partial(by_chances, surrogate) if surrogate.training_set.any_classes() else by_quantiles
-        outcome = optimize(solver, surrogate, search, move, SURROGATE_SAMPLES, warm)
-        if (back := way_back(surrogate, search, outcome)) is not None:
-            move = move.back(back)
-            outcome = optimize(solver, surrogate, search, move, SURROGATE_SAMPLES, WarmStart())
-        given = chance_of_given(surrogate, outcome.x, rng)
-        targets = {events[name]: given * target for name, target in search.targets.items()}
-        floors = {system: BOUND_ONLY * target for system, target in targets.items()}
-        candidates = Candidates.of(surrogate, outcome.x, floors, GUIDE_CANDIDATES, rng)
-        outcome = _on_targets(surrogate, search, outcome, candidates, move, given)
-        yield trial("networks", search, move, outcome)
-        change = np.abs(outcome.model(move.x) - outcome.model(outcome.x))[outcome.model(outcome.x) > SHAPING_C]
-        move, warm = move.to(space, outcome.x), WarmStart(curvature=outcome.warm.curvature)
-        if move.radius < LEAST_RADIUS:  # the steps only swing, so the limits hold back no progress
-            move = replace(move, radius=LEAST_RADIUS, held=False)
-        at_rest = not move.held and change.max(initial=0) < STEADY
-        rests += not move.held
-        if (at_rest or rests > MOST_RESTS) and _learnt(variance, rests):
-            if not probe(surrogate, evaluator, move.x, targets, rng) or not contradictions(surrogate, move.x):
-                reached = outcome.model(outcome.x).max() < STEADY and not space.broken(outcome.x).any()
+        outcome = self.optimize(solver, move, SURROGATE_SAMPLES, WarmStart(curvature=warm.curvature))
+        self._chance = chance_of_given(surrogate, outcome.x, rng)
+        if not self.events:
+            return outcome
+        floors = {event: BOUND_ONLY * target for event, target in self.joint_targets(self._chance).items()}
+        self._candidates = Candidates.of(surrogate, outcome.x, floors, GUIDE_CANDIDATES, rng)
+        return _on_targets(surrogate, self.search, outcome, self._candidates, move, self._chance)
+
+    def train(self, before: Array, move: Move, outcome: Outcome, rng: np.random.Generator) -> Rule[Outcome | None]:
+        surrogate, search, x = self.surrogate, self.search, move.x
+        targets, c = self.joint_targets(self._chance), outcome.model(x)
+        at_rest = not move.held and np.abs(outcome.model(before) - c)[c > SHAPING_C].max(initial=0) < STEADY
+        self._rests += not move.held
+        if not targets and at_rest and self._rests >= MOST_RESTS:
+            return outcome if outcome.status == "converged" else replace(outcome, status="stalled")
+        if targets and (at_rest or self._rests > MOST_RESTS) and _learnt(self._variance, self._rests):
+            probed = yield from probe(surrogate, x, targets, search.evaluator.left / 2, rng)
+            if not probed or not contradictions(surrogate, x):
+                reached = c.max() < STEADY and not search.space.broken(x).any()
                 return replace(outcome, status="converged") if reached else _unreached(search, outcome)
-            continue
-        designs = designs_about(search, move.x, _offsets(search, outcome, round_size(surrogate), rng))
-        variance = enrich(surrogate, evaluator, candidates, designs, targets, rng)
-        call_for_statistics(surrogate, evaluator, move.x, designs, given, rng)
-    return replace(outcome, status="stalled")
+        else:
+            designs = designs_about(search, x, _offsets(search, outcome, round_size(surrogate), rng))
+            if targets:
+                self._variance = yield from enrich(surrogate, self._candidates, designs, targets, rng)
+            yield from about_levels(surrogate, levels_of_statistics(surrogate, x, self._chance, rng), designs, rng)
+        yield from reconcile(surrogate, x, FOLLOW_UPS, rng)
+        return None
 
 
 def sampled(search: Search, x: Array) -> Trials:
@@ -102,10 +96,10 @@ def _on_targets(
     targets.
     """
     x, box = outcome.x, (outcome.space or search.space).around(move.x, move.radius)  # in which sizes stay as they are
-    systems = failure_events(search, x)
+    systems = {name: search.problem.event(name) for name in search.targets}
     # The networks' wrinkles are no curvature of the model's, and may have shrunk the trust region to nothing.
     plane = replace(outcome.model.c, curvature=0 * outcome.model.c.curvature)
-    model = replace(outcome.model, c=plane, widths=PLACING * search.space.scale(x))
+    model = replace(outcome.model, c=plane, widths=LONGEST_CORRECTION * search.space.scale(x))
     for _ in range(CORRECTIONS):
         predictions = predictions_at(surrogate, x, candidates.u, list(systems.values()), candidates.spreads)
         pf = [candidates.mass @ ndtr(-predictions[system].distance) / given for system in systems.values()]

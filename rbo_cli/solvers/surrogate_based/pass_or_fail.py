@@ -9,13 +9,15 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import ndtr
 
+from rbo_cli.estimators.differences import Stencil
 from rbo_cli.problem.arrays import Array
 from rbo_cli.solvers.search import Outcome, Search, Trial, Trials
-from rbo_cli.solvers.surrogate_based.move_limits import chance_of_given, failure_events
 from rbo_cli.solvers.trust_region.local_model import LocalModel, Quadratic, constraint
+from rbo_cli.solvers.trust_region.radius import HALVING, turns
 from rbo_cli.solvers.trust_region.subproblem import subproblem
 from rbo_cli.surrogates.checks.goals import BOUND_ONLY
 from rbo_cli.surrogates.learning.candidates import Candidates, predictions_at
+from rbo_cli.surrogates.learning.levels import chance_of_given
 from rbo_cli.surrogates.surrogate import Surrogate
 
 COUNTING_POINTS = 1 << 12
@@ -26,7 +28,7 @@ FIRST_RADIUS, STEPS = 0.1, 6
 def by_chances(surrogate: Surrogate, search: Search, x: Array) -> Trials:
     """Sequential linear programming on fixed points, with a radius that halves when the steps turn."""
     space, rng, names = search.space, search.rng(0), tuple(search.targets)
-    events = failure_events(search, x)
+    events = {name: search.problem.event(name) for name in names}
 
     def whole(x: Array) -> Array:
         """With the variables that a search among sizes holds."""
@@ -45,12 +47,12 @@ def by_chances(surrogate: Surrogate, search: Search, x: Array) -> Trials:
     radius, last = FIRST_RADIUS, np.zeros(len(x))
     for _ in range(STEPS):
         scale = space.scale(x)
-        ups, downs = (np.clip(x + sign * np.diag(WRINKLE_STEP * scale), *search.problem.bounds) for sign in (1, -1))
-        slope = np.array([(c(up) - c(down)) / (up - down).sum() for up, down in zip(ups, downs, strict=True)]).T
+        stencil = Stencil.central(x, WRINKLE_STEP * scale, search.problem.bounds)
+        slope = stencil.slopes(np.column_stack([c(design) for design in stencil.points.T]))
         model = LocalModel(names, x, radius * scale, replace(Quadratic.constant(c(x), len(x)), slope=slope))
         best = subproblem(space, model)
         step = (best.x - x) / scale
-        radius /= 2 if step @ last < 0 else 1
+        radius = HALVING.after(radius, setbacks=turns(step, last))
         x, last = best.x, step
         yield Trial("networks", x, search.probabilities(names, model(x)), True, radius, model.widths)
     return Outcome(

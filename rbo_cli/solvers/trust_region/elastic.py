@@ -7,18 +7,19 @@ otherwise the design whose largest violation is least. So SLSQP never has to fin
 from functools import lru_cache
 
 import numpy as np
-from scipy.optimize import minimize
 
+from rbo_cli.estimators.differences import Stencil
 from rbo_cli.problem.arrays import Array
 from rbo_cli.solvers.design_space import Space
-from rbo_cli.solvers.trust_region.loop import LARGEST_RADIUS
+from rbo_cli.solvers.trust_region.radius import LARGEST_RADIUS
+from rbo_cli.solvers.trust_region.slsqp import Rows, slsqp
 
 STRIDES = 12  # trust regions, one after the other
 INTERIOR = 0.99  # of one: a shorter step was not held back by it
 ITERATIONS, ELASTIC_TOLERANCE = 30, 1e-7  # of SLSQP in each
 PENALTY = 100.0  # M, with the cost and the rows of order 1
 FORWARD_STEP = 1e-4  # of the region
-NO_NUMBER = 1e6  # for a row or the cost, so that a line search backs away
+NO_NUMBER = 1e6  # SLSQP cannot take a NaN; a row or a cost this high makes its line search back away from one
 
 
 def local_optimum(space: Space, x: Array, free: Array) -> Array:
@@ -43,11 +44,11 @@ def _stride(space: Space, x: Array, free: Array) -> tuple[Array, bool]:
     def measured(key: bytes) -> tuple[Array, Array]:
         """The cost and the rows, with each equality as two, and their forward differences."""
         s = np.frombuffer(key)
-        steps = np.where(s + FORWARD_STEP <= high, FORWARD_STEP, -FORWARD_STEP)
-        table = space.table(designs(np.vstack([s, s + np.diag(steps)])))
+        stencil = Stencil.forward(s, FORWARD_STEP, (low, high))
+        table = space.table(designs(np.vstack([s, stencil.points.T])))
         table = np.vstack([table, -table[1:][space.equal]])
         table[~np.isfinite(table)] = NO_NUMBER
-        return table[:, 0], (table[:, 1:] - table[:, :1]) / steps
+        return table[:, 0], stencil.slopes(table[:, 1:], table[:, 0])
 
     start = np.zeros(len(widths) + 1)
     values, slopes = measured(start[:-1].tobytes())
@@ -66,13 +67,6 @@ def _stride(space: Space, x: Array, free: Array) -> tuple[Array, bool]:
         slopes = measured(v[:-1].tobytes())[1][1:]
         return np.column_stack([-slopes / row_unit, np.ones(len(slopes))])
 
-    s = minimize(  # type: ignore[call-overload]
-        objective,
-        start,
-        jac=True,
-        method="SLSQP",
-        bounds=[*zip(low, high, strict=True), (0, None)],
-        constraints=[{"type": "ineq", "fun": slack, "jac": slack_slopes}] * (len(values) > 1),
-        options={"ftol": ELASTIC_TOLERANCE, "maxiter": ITERATIONS},
-    ).x[:-1]
+    bounds, rows = np.column_stack([[*low, 0], [*high, np.inf]]), [Rows(slack, slack_slopes)] * (len(values) > 1)
+    s = slsqp(objective, start, bounds, rows, tolerance=ELASTIC_TOLERANCE, iterations=ITERATIONS)[0][:-1]
     return designs(s[None])[:, 0], bool(np.abs(s).max() > INTERIOR)

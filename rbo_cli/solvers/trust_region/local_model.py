@@ -27,11 +27,13 @@ def hazard(beta: Array) -> Array:
 
 
 def constraint(pf: Array, target: Array) -> Array:
+    """c = (β_θ − β) φ(β_θ) / Φ(−β_θ), with β = −Φ⁻¹(P)."""
     pf = np.clip(pf, LEAST_PF * target, 1 - LEAST_SAFE * (1 - target))
     return (ndtri(pf) - ndtri(target)) * hazard(-ndtri(target))
 
 
 def probability(c: Array, target: Array) -> Array:
+    """The inverse of `constraint`."""
     return ndtr(ndtri(target) + c / hazard(-ndtri(target)))
 
 

@@ -6,9 +6,9 @@ from rbo_cli.problem.arrays import Array
 from rbo_cli.solvers.search import Outcome, Search, Trial, Trials
 from rbo_cli.solvers.trust_region.acceptance import binds, can_restore, gains, is_feasible, reduction_ratio
 from rbo_cli.solvers.trust_region.local_model import LocalModel
+from rbo_cli.solvers.trust_region.radius import RadiusRule
 from rbo_cli.solvers.trust_region.subproblem import settle, subproblem
 
-LARGEST_RADIUS = 0.45  # so that no step takes a size to 0, where its distribution may not exist
 GOOD = 0.6  # a reduction ratio at which the model is trusted in a larger region
 LONG_STEP = 0.8  # of the radius; a shorter step was not held back by it
 RETREAT = 0.25  # of the radius, on going back to the last feasible design
@@ -18,8 +18,7 @@ class Approximation(Protocol):
     """What tells the solvers apart: how they get the constraint c, and a model of it."""
 
     phase: str
-    shrink: float  # ω−
-    grow: float  # ω+
+    radius_rule: RadiusRule
 
     def model(self, x: Array, radius: float) -> tuple[LocalModel, float]:
         """The model about x, and the radius in which it holds (Algorithm 2)."""
@@ -66,13 +65,9 @@ def descend(search: Search, method: Approximation, x: Array, radius: float) -> T
             final = settle(space, found) if model.noise else step  # what the last evaluation showed, put to use
             return Outcome("converged", final.x if final.feasible else step.x, found, multipliers, search.warm)
 
-        if accepted:
-            x, rejections = step.x, 0
-            if held_back:
-                radius = min(method.grow * radius, LARGEST_RADIUS)  # 9: ρ_k := ω+ ρ_k
-        else:
-            rejections += 1
-            radius *= method.shrink**rejections  # 11: ρ_k := ω− ρ_k
+        x, rejections = (step.x, 0) if accepted else (x, rejections + 1)
+        # 9: ρ_k := ω+ ρ_k, or 11: ρ_k := ω− ρ_k
+        radius = method.radius_rule.after(radius, setbacks=rejections, held_back=held_back)
         if radius < settings.min_radius:  # 14
             return Outcome("converged" if feasible else "stalled", x, model, multipliers, search.warm)
     return Outcome("stalled", x, model, multipliers, search.warm)

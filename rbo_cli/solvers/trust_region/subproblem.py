@@ -2,14 +2,14 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import minimize
 
 from rbo_cli.problem.arrays import Array
 from rbo_cli.solvers.design_space import SLACK, Space
 from rbo_cli.solvers.trust_region.local_model import FLAT, LocalModel
+from rbo_cli.solvers.trust_region.slsqp import Rows, slsqp
 
 ON_BOUND = 1e-9  # of the region's width: a design this near to a bound is on it
 INSIDE = 1e-3 * SLACK  # inequalities are aimed at from this far inside, so that rounding does not break them
@@ -108,21 +108,19 @@ class _Scaled:
             rise = point.cost - self.centre.cost + (pull * s) @ s / 2
             return float(rise) / self.cost_unit, (point.cost_slope + pull * s) / self.cost_unit
 
-        def rows(kind: str, chosen: Array) -> dict[str, Any]:
+        def rows(chosen: Array) -> Rows:
             units = -self.row_units[chosen]
-            return {
-                "type": kind,
-                "fun": lambda s: self.at(s).rows[chosen] / units,
-                "jac": lambda s: self.at(s).slopes[chosen] / units[:, None],
-            }
+            return Rows(
+                lambda s: self.at(s).rows[chosen] / units,
+                lambda s: self.at(s).slopes[chosen] / units[:, None],
+                equality=bool(self.equal[chosen[0]]),
+            )
 
-        kinds = {"eq": np.flatnonzero(self.equal), "ineq": np.flatnonzero(~self.equal)}
-        result = self._minimize(cost, start, [rows(kind, chosen) for kind, chosen in kinds.items() if len(chosen)])
+        kinds = np.flatnonzero(self.equal), np.flatnonzero(~self.equal)
+        step, found = self._minimize(cost, start, [rows(chosen) for chosen in kinds if len(chosen)])
         multipliers = np.zeros(len(self.equal))
-        multipliers[np.concatenate(list(kinds.values()))] = np.abs(
-            np.nan_to_num(result.multipliers[: len(multipliers)])
-        )
-        return result.x, multipliers * self.cost_unit / self.row_units
+        multipliers[np.concatenate(kinds)] = found[: len(multipliers)]
+        return step, multipliers * self.cost_unit / self.row_units
 
     def least_violation(self) -> Array:
         """The step with the least sum of squared violations."""
@@ -134,7 +132,7 @@ class _Scaled:
             over = self.violation(s)
             return over @ over / unit, 2 * over @ self.at(s).slopes / unit
 
-        s = self._minimize(squares, start, [], tolerance=SLSQP_TOLERANCE**2).x
+        s = self._minimize(squares, start, [], tolerance=SLSQP_TOLERANCE**2)[0]
         s /= max(np.linalg.norm(s), 1) if self.model.ball else 1
         return s if squares(s)[0] < squares(start)[0] else start
 
@@ -142,11 +140,8 @@ class _Scaled:
         self,
         objective: Callable[[Array], tuple[float, Array]],
         start: Array,
-        rows: list[dict[str, Any]],
+        rows: list[Rows],
         tolerance: float = SLSQP_TOLERANCE,
-    ) -> Any:
-        ball = [{"type": "ineq", "fun": lambda s: 1 - s @ s, "jac": lambda s: -2 * s}] * self.model.ball
-        options = {"ftol": tolerance, "maxiter": 60 + 5 * len(start)}
-        return minimize(  # type: ignore[call-overload]
-            objective, start, jac=True, method="SLSQP", bounds=self.bounds, constraints=rows + ball, options=options
-        )
+    ) -> tuple[Array, Array]:
+        ball = [Rows(lambda s: 1 - s @ s, lambda s: -2 * s)] * self.model.ball
+        return slsqp(objective, start, self.bounds, rows + ball, tolerance=tolerance, iterations=60 + 5 * len(start))

@@ -6,6 +6,7 @@ importance sample, fitted to its θ-tail at designs all over the plot, which the
 """
 
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import product
@@ -14,31 +15,29 @@ from time import monotonic
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy.special import ndtri
 
 from rbo_cli.errors import InputError
-from rbo_cli.estimators.branches import branches
-from rbo_cli.estimators.sampling.chains import settle, subset_run, wide_sample
-from rbo_cli.estimators.sampling.cross_entropy import spreads_of, standardized
-from rbo_cli.estimators.sampling.mixtures import Proposal, blend, effective_size, fit
-from rbo_cli.estimators.sampling.points import Sobol, generator, normal
+from rbo_cli.estimators.sampling.mixtures import Proposal, blend, effective_size
+from rbo_cli.estimators.sampling.points import Sobol, generator
+from rbo_cli.estimators.sampling.quantiles import Ranked
+from rbo_cli.estimators.sampling.standardization import spreads_at, standardized
+from rbo_cli.estimators.sampling.tails import lowest
 from rbo_cli.evaluation.evaluator import BudgetSpent, Evaluator
 from rbo_cli.evaluation.session import Session
 from rbo_cli.problem.arrays import Array
+from rbo_cli.problem.expressions.system_function import branches
 from rbo_cli.problem.problem import Problem
 from rbo_cli.solvers.structure import targeted
 from rbo_cli.studies.results import Solution
 
 NODES = 65  # along each side; those far from a boundary are interpolated from every eighth
 POINTS = 8192  # at each node
-SPREAD_POINTS = 500
 FEWEST_EFFECTIVE = 10  # effective failing points; with fewer, a node near its target is left open
 SURROGATE_REACH = 0.1  # of the bounds: how far from the designs that were tried a surrogate is believed
 MOST_TARGETS = 12
 MOST_SECONDS = 30.0  # seconds, for distributions or expressions that are very slow
 BORDER, LEAST_BORDER = 0.4, 0.05  # about the search's path: of its span, and of the bounds
 RARE = 0.02  # a target under which plain sampling finds too few failures
-CLOUD, CLOUD_AN_INPUT = 50, 10  # points in each tail, to which a Gaussian is fitted
 PLAIN_SHARE = 0.1  # of φ itself in the sample, against 1 for the tails
 CLOSE = 0.3, 100  # times the target: between these a probability from few points may be on either side of it
 LARGEST_G = 1e6  # in g's own spread; it stands for the −inf of a g that gave no number
@@ -110,7 +109,7 @@ def _reserves(
 ) -> dict[str, Array]:
     problem, rng, deadline = evaluator.problem, generator(seed), monotonic() + MOST_SECONDS
     dimension = len(problem.random)
-    spreads = spreads_of(evaluator.at(best)(normal(rng, dimension, SPREAD_POINTS)))
+    spreads = spreads_at(evaluator.at(best), dimension, rng)
     ends = (NODES // 8, -1 - NODES // 8)
     centres = [best, *(grid[node] for node in product(ends, ends) if wanted[node])]
 
@@ -137,18 +136,9 @@ def _proposal(
     """Covers the worst θ of the outcomes, for each way to fail and at each centre."""
     dimension, parts = len(evaluator.problem.random), []
     for branch in branches(evaluator.problem.system_functions[name]) if target < RARE else ():
-        clouds = []
         for x in centres:
-            try:
-                g = standardized(branch, evaluator.at(x), spreads)
-            except InputError:
-                continue
-            tails = [subset_run(g, normal(rng, dimension, SPREAD_POINTS), rng, floor=target, goal=-inf)]
-            if tails[0].flat:  # a pass-or-fail g gives no slope to follow
-                tails.append(wide_sample(g, dimension, -ndtri(target), tails[0].level, POINTS, rng))
-            clouds += [settle(g, tail, CLOUD + CLOUD_AN_INPUT * dimension, rng) for tail in tails if len(tail.g)]
-        u = np.hstack(clouds)
-        parts.append(fit(u, np.ones(u.shape[1])))
+            with suppress(InputError):  # the distributions make no sense at this design
+                parts.append(lowest(standardized(branch, evaluator.at(x), spreads), target, dimension, rng).proposal)
     return blend([Proposal(), *parts], [PLAIN_SHARE * max(len(parts), 1), *[1.0] * len(parts)], dimension)
 
 
@@ -157,9 +147,8 @@ def _quantile(g: Array, weights: Array, target: float) -> float:
     failing = weights[g < 0]
     if CLOSE[0] < failing.sum() / target < CLOSE[1] and effective_size(failing) < FEWEST_EFFECTIVE:
         return nan
-    order = np.argsort(g)
-    last = min(int(np.searchsorted(np.cumsum(weights[order]), target)), len(g) - 1)
-    return float(np.clip(g[order[last]], -LARGEST_G, LARGEST_G))
+    ranked = Ranked(np.clip(g, -LARGEST_G, LARGEST_G), weights)
+    return float(ranked.values[ranked.rank(target)])
 
 
 def _near_zero(function: Callable[[Array], float], grid: Array) -> Array:

@@ -5,7 +5,7 @@ from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from math import inf, sqrt
 
-from rbo_cli.estimators.estimate import Estimate, Verdict
+from rbo_cli.estimators.estimate import Estimate, Verdict, risk_at
 from rbo_cli.estimators.statistics.appraisal import appraise
 from rbo_cli.estimators.statistics.estimate import Appraisal
 from rbo_cli.estimators.task import Task
@@ -61,13 +61,13 @@ class Checked:
         """After a failed check: wide enough for the intervals that left a verdict open, and wider each time."""
         open_ones = [e for e in self.estimates.values() if e.verdict == "inconclusive" and e.trusted]
         needed = [HALF_WIDTHS * (1 - (e.pf or 0) / e.interval[1]) for e in open_ones if e.interval]
-        needed += [2 * self.margin] * (not self.appraisal.holds)  # the room in a constraint goes with the margin
+        needed += [2 * self.margin] * (not self.appraisal.holds)  # the back-off of a constraint goes with the margin
         return min(max([self.margin * (WIDENING if again else 1), *needed]), WIDEST_MARGIN)
 
 
 def risk_of(number: int) -> float:
     """For the intervals of a run's k-th check. Only their upper halves can say `met`, and those add up to RISK."""
-    return 2 * RISK / (number * (number + 1))
+    return risk_at(2 * RISK, number)
 
 
 def first_margin(budget: float, limits: Mapping[str, float]) -> float:

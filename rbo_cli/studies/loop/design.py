@@ -13,7 +13,7 @@ from rbo_cli.studies.loop.check import first_margin
 from rbo_cli.studies.loop.searching import from_starts, search
 from rbo_cli.studies.loop.state import Run, SolveState, Steps
 from rbo_cli.studies.loop.verification import checked_at, explained, verify
-from rbo_cli.studies.setup.allowance import Allowance
+from rbo_cli.studies.setup.allowance import Allowance, Unaffordable
 
 
 def design(run: Run, state: SolveState, starts: int = 1) -> SolveState:
@@ -24,6 +24,8 @@ def design(run: Run, state: SolveState, starts: int = 1) -> SolveState:
         try:
             for step in _climb(run, state, starts, allowance):
                 state = step
+        except Unaffordable as stop:
+            state = replace(state, status="unresolved", to_settle=stop.remaining)
         except BudgetSpent:
             state = _out_of_calls(run, state, allowance)
         return explained(run, state)
@@ -47,18 +49,15 @@ def _with_stages(run: Run, state: SolveState) -> SolveState:
 
 def _climb(run: Run, state: SolveState, starts: int, allowance: Allowance) -> Iterator[SolveState]:
     yield (state := _with_stages(run, state))
-    state = yield from _on_stage(run, state, starts)
-    for stage_index, stage in enumerate(state.stages[1:], 1):
+    checks = [stage.check for stage in state.stages]
+    for index in allowance.climb(checks, (run.searching, run.checking), run.notes):
+        if index and not checks[index].calls:
+            method = state.stages[index].method
+            run.notes(Note(f"turning to {method}, as the last method found no design that passes the check"))
+            run.notes(Forecast(method, METHODS[method].usual_calls))
+        yield (state := (yield from _on_stage(run, replace(state, stage_index=index), 1 if index else starts)))
         if state.status not in ("stalled", "unresolved"):
             break
-        if stage.check.calls and not allowance.grant(stage.check.calls, (run.searching, run.checking)):
-            state = replace(state, status="unresolved", to_settle=allowance.remaining(stage.check.calls))
-            break
-        purpose = stage.check.purpose or f"{stage.method}, as the last method found no design that passes the check"
-        run.notes(Note(f"turning to {purpose}"))
-        run.notes(Forecast(stage.method, stage.check.calls or METHODS[stage.method].usual_calls))
-        state = yield from _on_stage(run, replace(state, stage_index=stage_index), 1)
-    yield state
 
 
 def _on_stage(run: Run, state: SolveState, starts: int) -> Steps:

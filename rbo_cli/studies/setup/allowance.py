@@ -1,14 +1,24 @@
-"""What a run may spend on climbing to a surer and dearer check."""
+"""Climbing from stage to stage, to ever surer and dearer checks, as far as the calls and the time allow."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from math import inf
 from time import monotonic
 
 from rbo_cli.evaluation.evaluator import Evaluator
 from rbo_cli.evaluation.session import Session
+from rbo_cli.events import Forecast, Note, Observer
 from rbo_cli.studies.results import Remaining
+from rbo_cli.surrogates.checks.check import Check
 
 UNASKED = 30 * 60.0  # seconds beyond the first stage, unless the user sets a time for the whole run
+
+
+class Unaffordable(Exception):
+    """The next stage does not fit the calls or the time that are left."""
+
+    def __init__(self, remaining: Remaining) -> None:
+        super().__init__()
+        self.remaining = remaining
 
 
 class Allowance:
@@ -16,7 +26,17 @@ class Allowance:
         self._session = session
         self._deadline = None if max_time is None else monotonic() + max_time
 
-    def grant(self, calls: int, evaluators: Sequence[Evaluator]) -> bool:
+    def climb(self, checks: Sequence[Check], evaluators: Sequence[Evaluator], observer: Observer) -> Iterator[int]:
+        """The index of each stage in turn. The caller leaves the loop when one has settled its question."""
+        for index, check in enumerate(checks):
+            if index and check.calls:
+                if not self._grant(check.calls, evaluators):
+                    raise Unaffordable(self.remaining(check.calls))
+                observer(Note(f"turning to {check.purpose}"))
+                observer(Forecast("that", check.calls))
+            yield index
+
+    def _grant(self, calls: int, evaluators: Sequence[Evaluator]) -> bool:
         """Whether this many calls, shared evenly by the evaluators, fit their budgets and the time that is left.
 
         If they do, the budgets are cut to what that time pays for.

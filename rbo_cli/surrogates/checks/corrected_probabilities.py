@@ -4,15 +4,17 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from rbo_cli.estimators.estimate import Estimate, verdict
+from rbo_cli.estimators.estimate import Estimate, risk_at, verdict
 from rbo_cli.estimators.task import Task
 from rbo_cli.evaluation.evaluator import BudgetSpent
 from rbo_cli.problem.expressions.system_function import SystemFunction
 from rbo_cli.surrogates.checks.correction import Correction
 from rbo_cli.surrogates.checks.goals import explained, floor_of, is_asked, reported
 from rbo_cli.surrogates.distribution import ALMOST_SURE, PredictedDistribution, SurrogateSampler, alike
+from rbo_cli.surrogates.learning.loop import affordable, run
 from rbo_cli.surrogates.learning.probes import FEWEST_PROBES, probes_near
 from rbo_cli.surrogates.surrogate import Surrogate
+from rbo_cli.surrogates.training_set import Points
 
 NAME = "kriging"
 # Fresh calls about a limit state: at first, if it is far or one of many, and in all.
@@ -42,18 +44,18 @@ def corrections_of(task: Task, surrogate: Surrogate, names: Sequence[str], fine:
         distributions |= sampler.distributions(count, rng) if fine and count > ROUGH_SAMPLE else found
     corrections = {}
     for name, system in systems.items():
-        pf, floor = float(distributions[system].below(0)), floors[system]
+        pf, floor = distributions[system].pf, floors[system]
         corrections[name] = Correction(distributions[system], float(np.clip(pf, floor, ALMOST_SURE)), far=pf < floor)
     return corrections
 
 
 def _points_needed(task: Task, name: str, distribution: PredictedDistribution) -> int:
     """On the surrogate, so that their own error is lost in the wanted precision, or in the distance to the target."""
-    pf, limit = float(distribution.below(0)), task.allowed(name)
+    pf, limit = distribution.pf, task.allowed(name)
     if pf < floor_of(task, name) or not is_asked(task, name):
         return 0
     matters = max(task.precision * pf, abs(limit - pf) / 2 if task.finest and limit else 0)
-    count = len(distribution.g) * (distribution.error(0) / (OWN_ERROR_SHARE * matters)) ** 2
+    count = distribution.points.shape[1] * (distribution.error(0) / (OWN_ERROR_SHARE * matters)) ** 2
     return min(1 << int(count).bit_length(), FINE_SAMPLE)
 
 
@@ -68,7 +70,7 @@ def corrected(task: Task, surrogate: Surrogate, corrections: dict[str, Correctio
             corrections |= _sampled(task.branch(7, look), surrogate, corrections, wanted)
         except BudgetSpent:
             break
-        risk = task.risk / (look * (look + 1))
+        risk = risk_at(task.risk, look)
         estimates |= {name: _estimate(task, surrogate, name, corrections[name], risk) for name in wanted}
         near = [name for name in near if _unsettled(task, name, estimates[name])]
         wanted = {name: count for name in near if (count := len(corrections[name].true)) <= MOST_FRESH / 2}
@@ -88,14 +90,14 @@ def _sampled(
         shared = np.flatnonzero(corrections[name].within(guessed))
         count = max(int(share * count) - len(shared), 0)
         if place == len(wanted):
-            count = surrogate.training_set.affordable(task.evaluator, u.shape[1] + count) - u.shape[1]
+            count = affordable(task.evaluator, surrogate.training_set.in_batches(u.shape[1] + count)) - u.shape[1]
         chosen[name] = np.append(shared, u.shape[1] + np.arange(count))
         if count:
             own = corrections[name].distribution.band(corrections[name].probability, count, rng)
             u, guessed = np.hstack([u, own]), np.hstack([guessed, guess(own)])
     if not u.shape[1]:
         raise BudgetSpent
-    true = surrogate.training_set.ask(task.evaluator, task.x, u)
+    true = run(surrogate.training_set, task.evaluator, Points(task.x, u))
     return {name: corrections[name].with_points(true[:, at], guessed[:, at]) for name, at in chosen.items()}
 
 
@@ -124,6 +126,8 @@ def _estimate(task: Task, surrogate: Surrogate, name: str, correction: Correctio
         note = "the surrogate is too far from the true model for the wanted precision"
     distribution, details = correction.distribution, {}
     if pf > WITHIN_REACH * correction.probability:
-        failing = np.flatnonzero(distribution.g < 0)
-        details = explained(task, name, distribution.u(failing), distribution.g[failing], distribution.mass[failing])
+        failing = np.flatnonzero(distribution.ranked.values < 0)
+        details = explained(
+            task, name, distribution.u(failing), distribution.ranked.values[failing], distribution.ranked.mass[failing]
+        )
     return reported(task, name, NAME, pf, (low, high), trusted=trusted, note=note, basis="surrogate", **details)

@@ -33,7 +33,7 @@ class Correction:
 
     def within(self, guessed: Array) -> Array:
         """Which points, given the components' predictions at them, lie in the window about the quantile."""
-        low, high = self.distribution.quantile(window(self.probability))
+        low, high = self.distribution.ranked.at(window(self.probability))
         level = self.distribution.level(guessed)
         return (low <= level) & (level <= high)
 
@@ -44,29 +44,36 @@ class Correction:
     def result(self, risk: float) -> Result:
         known = np.isfinite(self.true)  # any other call must agree in its sign, or it is a contradiction
         if known.sum() < FEWEST_FOR_LINE:
-            return float(self.distribution.below(0)), 0.0, 1.0
+            return self.distribution.pf, 0.0, 1.0
         t = float(stdtrit(known.sum() - 2, 1 - risk / 2))
         pf, low, high = (self._bound if self.far else self._regression)(self.guessed[known], self.true[known], t)
         return pf, max(low, 0.0), min(high, 1.0)
 
     def _bound(self, guessed: Array, true: Array, t: float) -> Result:
+        """Far from failure: the probability that the surrogate gives to more than its worst shortfall."""
         shortfall = guessed - true
         worst = max(shortfall.max(), shortfall.mean() + t * shortfall.std(ddof=1))
-        high = SAFETY[1] * max(self.probability, float(self.distribution.below(SAFETY[0] * worst)))
-        return float(self.distribution.below(shortfall).mean()), 0.0, high
+        high = SAFETY[1] * max(self.probability, float(self.distribution.ranked.below(SAFETY[0] * worst)))
+        return float(self.distribution.ranked.below(shortfall).mean()), 0.0, high
 
     def _regression(self, guessed: Array, true: Array, t: float) -> Result:
+        """With the truth fitted as a + b ĝ + e: the mean over the points of P(ĝ < −(a + e) / b).
+
+        Its interval adds Student's error of that mean, the surrogate's sampling error, and the effect of b's error.
+        """
         distribution, centred = self.distribution, guessed - guessed.mean()
         squares = max(centred @ centred, TINY)
         b = centred @ true / squares
         e = true - true.mean() - b * centred
         b_error = np.sqrt(e @ e / (len(e) - 2) / squares)
         if not b > (1 + t) * b_error:  # the surrogate does not even order these points rightly
-            return float(distribution.below(guessed - true).mean()), 0.0, 1.0
+            return float(distribution.ranked.below(guessed - true).mean()), 0.0, 1.0
         slopes = b, b - t * b_error, b + t * b_error
-        each, gentle, steep = (distribution.below(guessed.mean() - (true.mean() + e) / slope) for slope in slopes)
+        each, gentle, steep = (
+            distribution.ranked.below(guessed.mean() - (true.mean() + e) / slope) for slope in slopes
+        )
         pf = float(each.mean())
-        error = np.hypot(each.std(ddof=2) / np.sqrt(len(e)), distribution.error(float(distribution.quantile(pf))))
+        error = np.hypot(each.std(ddof=2) / np.sqrt(len(e)), distribution.error(float(distribution.ranked.at(pf))))
         half = np.hypot(t * error, (gentle.mean() - steep.mean()) / 2)
         # The correction is exact only to first order, so a large one widens the interval.
         change = np.log(np.maximum(each / self.probability, LEAST_RATIO))

@@ -6,6 +6,7 @@ from math import inf
 import numpy as np
 
 from rbo_cli.estimators.estimate import Estimate, verdict
+from rbo_cli.estimators.simulation.sequential import CLEARLY_UNDER
 from rbo_cli.estimators.task import Estimates, Task
 from rbo_cli.evaluation.evaluator import BudgetSpent
 from rbo_cli.problem.arrays import TINY
@@ -13,8 +14,10 @@ from rbo_cli.problem.expressions.system_function import SystemFunction, combine
 from rbo_cli.surrogates.checks.goals import explained, floor_of, is_asked, reported
 from rbo_cli.surrogates.learning.candidates import Candidates, GuidedEstimate, GuidedSample
 from rbo_cli.surrogates.learning.disagreement import KNOWN, enrich, reconcile
+from rbo_cli.surrogates.learning.loop import affordable, learn, run
 from rbo_cli.surrogates.learning.probes import FEWEST_PROBES, probe, probes_near
 from rbo_cli.surrogates.surrogate import Surrogate
+from rbo_cli.surrogates.training_set import Points
 from rbo_cli.surrogates.validation.contradictions import contradictions
 
 NAME = "guided"
@@ -32,22 +35,21 @@ SAMPLE_GROWTH = 1.25, 3.0  # of a sample at one go: enough to tell, and not so m
 Z = 2  # standard errors in a half-width, roughly
 CLEARING = 0.8  # of the usual half-width, for a search's check: a larger sample costs less than a second check
 NEAR_MISS = 0.5  # half-widths under its target: a probability nearer than this is cheaper to move than to resolve
-CLEARLY_UNDER = 0.7  # of its target: a search's check needs no precision once the interval is under this
 
 
 def guided_check(surrogate: Surrogate, task: Task, names: Sequence[str]) -> Estimates:
     task, training_set = task.branch(len(surrogate.training_set)), surrogate.training_set
     floors = {task.event(name): floor_of(task, name) for name in names}
     asked = {task.event(name): task.allowed(name) or floor_of(task, name) for name in names if is_asked(task, name)}
-    reconcile(surrogate, task.evaluator, task.x, CHECK_FOLLOW_UPS, task.rng(0))
+    learn(surrogate, task.evaluator, reconcile(surrogate, task.x, CHECK_FOLLOW_UPS, task.rng(0)))
     if not task.finest:
         asked = _learn(surrogate, task.branch(1), floors)
-    probe(surrogate, task.evaluator, task.x, asked, task.rng(2))
+    learn(surrogate, task.evaluator, probe(surrogate, task.x, asked, task.evaluator.left / 2, task.rng(2)))
     if probes_near(training_set, task.x) < FEWEST_PROBES:
         return
     for attempt in range(1, MOST_SAMPLES + 1):
         step = task.branch(3, attempt)
-        reconcile(surrogate, task.evaluator, task.x, CHECK_FOLLOW_UPS, step.rng(0))
+        learn(surrogate, task.evaluator, reconcile(surrogate, task.x, CHECK_FOLLOW_UPS, step.rng(0)))
         count = FINE_CANDIDATES if task.precision < FINE_PRECISION else CHECK_CANDIDATES
         candidates = Candidates.of(surrogate, task.x, floors, count, step.rng(1))
         most = HOPELESS_VARIANCE if attempt == MOST_SAMPLES else WORTH_SAMPLING
@@ -58,7 +60,7 @@ def guided_check(surrogate: Surrogate, task: Task, names: Sequence[str]) -> Esti
     # The sample itself may have met something new. What that turns out to hold is added to the estimates.
     lacking, unexplained = dict.fromkeys(names, 0.0), contradictions(surrogate, task.x)
     if unexplained:
-        unexplained = reconcile(surrogate, task.evaluator, task.x, CHECK_FOLLOW_UPS, task.rng(4))
+        unexplained = learn(surrogate, task.evaluator, reconcile(surrogate, task.x, CHECK_FOLLOW_UPS, task.rng(4)))
         wiser = Candidates.of(surrogate, task.x, floors, CHECK_CANDIDATES, task.rng(5))
         for name in names:
             allowed_for = max(estimates[name].pf, candidates.probability(task.event(name)))
@@ -75,15 +77,15 @@ def _learn(surrogate: Surrogate, task: Task, floors: Mapping[SystemFunction, flo
 
     Gives the system functions' rough probabilities.
     """
-    evaluator, variance = task.within(task.evaluator.left / 2).evaluator, inf
+    kept, variance = task.evaluator.left / 2 + FIRST_SAMPLE, inf
     for round_ in range(LEARNING_ROUNDS):
         rng = task.rng(round_)
         candidates = Candidates.of(surrogate, task.x, floors, CHECK_CANDIDATES // 2, rng)
         rough = {system: float(np.clip(candidates.probability(system), floor, 0.5)) for system, floor in floors.items()}
-        if variance < KNOWN / 2 or evaluator.left < FIRST_SAMPLE:
+        if variance < KNOWN / 2 or task.evaluator.left <= kept < inf:
             break
-        variance = enrich(surrogate, evaluator, candidates, task.x[:, None], rough, rng)
-        reconcile(surrogate, task.evaluator, task.x, FOLLOW_UPS_A_ROUND, rng)
+        variance = learn(surrogate, task.evaluator, enrich(surrogate, candidates, task.x[:, None], rough, rng))
+        learn(surrogate, task.evaluator, reconcile(surrogate, task.x, FOLLOW_UPS_A_ROUND, rng))
     return rough
 
 
@@ -94,9 +96,9 @@ def _sample(
     sample = GuidedSample(candidates, np.empty(0, dtype=int), np.empty((len(task.problem.components), 0)))
     wanted, look, most = FIRST_SAMPLE, 0, most_variance * (Z / task.precision) ** 2
     while True:
-        count = surrogate.training_set.affordable(task.evaluator, wanted - len(sample.chosen))
+        count = affordable(task.evaluator, surrogate.training_set.in_batches(wanted - len(sample.chosen)))
         chosen = candidates.draw(count, task.rng(len(sample.chosen)))
-        true = surrogate.training_set.ask(task.evaluator, task.x, candidates.u[:, chosen])
+        true = run(surrogate.training_set, task.evaluator, Points(task.x, candidates.u[:, chosen]))
         sample = GuidedSample(candidates, np.append(sample.chosen, chosen), np.hstack([sample.true, true]))
         drawn, risk = len(sample.chosen), RISK_SHARES[look] * task.risk
         if drawn < FIRST_SAMPLE:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from copy import copy
+from functools import partial
 
 import numpy as np
 
@@ -10,8 +11,11 @@ from rbo_cli.events import Note
 from rbo_cli.problem.expressions.system_function import SystemFunction
 from rbo_cli.surrogates.checks.corrected_probabilities import NAME, corrected, corrections_of
 from rbo_cli.surrogates.checks.goals import floor_of, is_asked
+from rbo_cli.surrogates.learning.initial_design import begin_at
+from rbo_cli.surrogates.learning.levels import levels_of_failures
+from rbo_cli.surrogates.learning.loop import Rule, learn, learn_within
 from rbo_cli.surrogates.learning.probes import follow_up, probe
-from rbo_cli.surrogates.learning.variance_reduction import Round, begin, first_points, learn_at
+from rbo_cli.surrogates.learning.variance_reduction import Round, refine
 from rbo_cli.surrogates.surrogate import Surrogate
 from rbo_cli.surrogates.validation.contradictions import contradictions
 from rbo_cli.surrogates.validation.diagnosis import what_was_seen
@@ -26,19 +30,23 @@ def smooth_check(surrogate: Surrogate, task: Task, names: Sequence[str]) -> Esti
     task = task.branch(len(surrogate.training_set))  # so that no run is checked on points that its journal taught it
     floors = {task.event(name): floor_of(task, name) for name in names if is_asked(task, name)}
     learning = task.within(LEARNING_SHARE * task.evaluator.left).evaluator
-    if not (surrogate.fits and task.finest):
-        _, u = first_points(surrogate, UNKNOWN_BETA, task.rng(0))
-        begin(surrogate, learning, task.x, np.repeat(task.x[:, None], u.shape[1], axis=1), u)
-        learn_at(surrogate, learning, task.x, floors, Round(), task.rng(1))
 
+    def refined(last: Round, rng: np.random.Generator) -> None:
+        levels = partial(levels_of_failures, surrogate, task.x, floors, rng)
+        learn_within(surrogate, learning, task.x, refine(surrogate, task.x, levels, last, rng))
+
+    if not (surrogate.fits and task.finest):
+        learn_within(surrogate, learning, task.x, begin_at(surrogate, task.x, UNKNOWN_BETA, task.rng(0)))
+        refined(Round(), task.rng(1))
     # The probes are part of the fit that is checked: whatever they show of a smooth model is then measured too.
     before = copy(surrogate)
-    probe(surrogate, task.evaluator, task.x, _sought(task.branch(2), surrogate, names), task.rng(3))
+    sought = _sought(task.branch(2), surrogate, names)
+    learn(surrogate, task.evaluator, probe(surrogate, task.x, sought, task.evaluator.left / 2, task.rng(3)))
     for attempt in range(MOST_CORRECTIONS):
         step = task.branch(4, attempt)
-        if not _agrees(surrogate, task, step.rng(0)):
+        if not learn(surrogate, task.evaluator, _agrees(surrogate, task, step.rng(0))):
             break
-        learn_at(surrogate, learning, task.x, floors, Round(error=0.0), step.rng(1))
+        refined(Round(error=0.0), step.rng(1))
         results = corrected(step, surrogate, corrections_of(step.branch(2), surrogate, names, fine=True))
         surrogate.fit(task.x)
         if not contradictions(surrogate, task.x):
@@ -48,7 +56,7 @@ def smooth_check(surrogate: Surrogate, task: Task, names: Sequence[str]) -> Esti
     task.observer(Note(what_was_seen(before, surrogate, task)))
 
 
-def _agrees(surrogate: Surrogate, task: Task, rng: np.random.Generator) -> bool:
+def _agrees(surrogate: Surrogate, task: Task, rng: np.random.Generator) -> Rule[bool]:
     """Whether a fit to all the calls explains each of them.
 
     A slight contradiction is followed up first: it is either the edge of something large, or only a poor fit.
@@ -58,7 +66,7 @@ def _agrees(surrogate: Surrogate, task: Task, rng: np.random.Generator) -> bool:
         found = contradictions(surrogate, task.x)
         if not (found and tries_left and all(one.slight for one in found)):
             break
-        follow_up(surrogate.training_set, task.evaluator, found[0], rng)
+        yield from follow_up(surrogate.training_set, found[0], rng)
     return not found
 
 

@@ -11,88 +11,29 @@ from scipy.special import ndtri, stdtrit
 from rbo_cli.estimators.estimate import Estimate
 from rbo_cli.estimators.sampling.mixtures import EDGE, Gaussian, Proposal, blend
 from rbo_cli.estimators.sampling.points import Sobol
-from rbo_cli.estimators.sampling.tails import Ranked
-from rbo_cli.estimators.statistics.appraisal import appraise, keys_of, statistics_in
+from rbo_cli.estimators.sampling.quantiles import Ranked, lower_tail
+from rbo_cli.estimators.statistics.appraisal import appraise
 from rbo_cli.estimators.statistics.estimate import Appraisal, StatisticEstimate
 from rbo_cli.estimators.statistics.estimators import SampleStatistics
-from rbo_cli.estimators.statistics.weighted_sample import Points, lower_tail, mean, proposal_for, where_given
+from rbo_cli.estimators.statistics.weighted_sample import WeightedSample, mean, where_given
 from rbo_cli.estimators.task import Estimator, Task
 from rbo_cli.evaluation.evaluator import BudgetSpent, Evaluator
 from rbo_cli.problem.arrays import Array
-from rbo_cli.problem.expressions.system_function import SystemFunction, combine
-from rbo_cli.surrogates.distribution import ALMOST_SURE, PredictedDistribution, distribution_of
-from rbo_cli.surrogates.learning.variance_reduction import (
-    SAME_VALUE,
-    Level,
-    Round,
-    begin,
-    enrich,
-    exhausted,
-    first_points,
-)
+from rbo_cli.problem.expressions.system_function import combine
+from rbo_cli.surrogates.learning.initial_design import SAME_VALUE, begin_at
+from rbo_cli.surrogates.learning.levels import SURROGATE_POINTS, levels_of_statistics
+from rbo_cli.surrogates.learning.loop import affordable, learn_within, run
+from rbo_cli.surrogates.learning.variance_reduction import Round, refine
 from rbo_cli.surrogates.surrogate import Surrogate
+from rbo_cli.surrogates.training_set import Points
 from rbo_cli.surrogates.validation.contradictions import contradictions
 
-SURROGATE_POINTS = 2048  # points on the surrogate
-BODY = (0.02, 0.5, 0.98)  # a mean or a standard deviation is learnt about these quantiles
-NOMINAL_UNIT, COST_UNIT = 0.01, 0.1  # of a nominal value count as a factor e in a probability: in a constraint, or not
-RAREST_PF, MINOR_PF = 1e-9, 1e-4  # a `pf` under this, or under this share of the largest, is learnt only roughly
 BODY_BETA = 2.0  # how far out the first calls go, where there is no limit state
 COARSEST = 0.1  # the precision of a probability that sets how well a slow model's cost is measured: to 0.5%
 # Fresh calls: for the moments, for a quantile, and in all.
 FIRST_FOR_MOMENTS, FIRST_FOR_QUANTILE, MOST_SMOOTH, MOST_ROUGH = 48, 16, 200, 1000
 LEAST_GROWTH, LARGEST_GROWTH = 1.5, 4  # of those, at one look
 WIDE, WIDE_SHARE = 2.0, 0.3  # of the calls for the moments, some go further out, where a surrogate may miss something
-
-
-def levels_of_statistics(surrogate: Surrogate, x: Array, chance: float, rng: np.random.Generator) -> list[Level]:
-    """Where a surrogate must be right for the statistics at x. `chance` is that of what is given."""
-    problem = surrogate.problem
-    task = Task(Evaluator(problem, surrogate), x, 0)
-    names = dict.fromkeys(str(problem.statistics[key].of) for key in keys_of(problem, "pf"))
-    distributions = [
-        distribution_of(surrogate, x, task.event(name), chance * RAREST_PF, 0, SURROGATE_POINTS // 2, rng)
-        for name in names
-    ]
-    pfs = np.array([distribution.below(0) for distribution in distributions])
-    least = max(chance * RAREST_PF, MINOR_PF * pfs.max(initial=0))
-    levels = list(zip(distributions, np.clip(pfs, least, ALMOST_SURE).tolist(), strict=True))
-    if keys := keys_of(problem, "mean", "std", "quantile"):
-        proposal = proposal_for(problem, keys, surrogate.at(x), rng)
-        points = Points.drawn(proposal, Sobol(rng, len(problem.random)).uniform(SURROGATE_POINTS))
-        components = surrogate.at(x)(points.u)
-        wanted = [(problem.system_functions[key], problem.statistics[key].level) for key in keys]
-        for system, level in dict.fromkeys((system, at) for system, own in wanted for at in ([own] if own else BODY)):
-            sign, share = lower_tail(level)
-            distribution = PredictedDistribution.of(
-                system, np.full(len(components), sign), points.u, points.mass, components
-            )
-            levels.append((replace(distribution, g=distribution.g - distribution.quantile(share)), share))
-    ruled = statistics_in(problem, *(side for rule in problem.constraints for side in (rule.small, rule.large)))
-    units = {key: NOMINAL_UNIT if key in ruled else COST_UNIT for key in keys_of(problem, "nominal")}
-    return levels + [_at_the_means(surrogate, x, problem.system_functions[key], unit) for key, unit in units.items()]
-
-
-def call_for_statistics(
-    surrogate: Surrogate, evaluator: Evaluator, x: Array, designs: Array, chance: float, rng: np.random.Generator
-) -> None:
-    """A call at each design, shared among the statistics' levels: networks cannot say where they are least sure."""
-    if levels := levels_of_statistics(surrogate, x, chance, rng):
-        count = surrogate.training_set.affordable(evaluator, designs.shape[1])
-        u = np.hstack(
-            [distribution.band(probability, -(-count // len(levels)), rng) for distribution, probability in levels]
-        )
-        chosen = rng.permutation(u.shape[1])[:count]
-        surrogate.training_set.ask(evaluator, designs[:, np.arange(count) % designs.shape[1]], u[:, chosen])
-
-
-def _at_the_means(surrogate: Surrogate, x: Array, system: SystemFunction, share: float) -> Level:
-    """The one point, as a distribution whose g changes by one unit for a factor e about its median."""
-    joint = surrogate.problem.joint(x)
-    unit = share * abs(float(combine(system, surrogate(x, joint.means()[:, None]))[0]))
-    u, g = np.tile(joint.to_normal(joint.means()[:, None]), 3), unit * np.array([-1.0, 0, 1])
-    spreads, mass = np.ones(len(surrogate.problem.components)), np.array([0, 0.5, 0.5])
-    return PredictedDistribution(system, spreads, u, np.arange(3), g, mass), 0.5
 
 
 def appraise_on(surrogate: Surrogate, task: Task, estimates: Mapping[str, Estimate], estimator: Estimator) -> Appraisal:
@@ -102,7 +43,7 @@ def appraise_on(surrogate: Surrogate, task: Task, estimates: Mapping[str, Estima
         z = task.joint.means()[:, None]
         u = task.joint.to_normal(z)
         if np.allclose(task.joint.from_normal(u), z, rtol=SAME_VALUE, atol=0):
-            return surrogate.training_set.ask(task.evaluator, task.x, u)
+            return run(surrogate.training_set, task.evaluator, Points(task.x, u))
         return task.evaluator(task.x, z)  # a discrete variable never takes its mean
 
     task = replace(task, precision=max(task.precision, COARSEST))
@@ -165,9 +106,8 @@ class CorrectedStatistics:
         moments = [key for key in self.keys if task.problem.statistics[key].level is None]
         for keys in filter(None, [moments, *([key] for key in self.keys if key not in moments)]):
             first = FIRST_FOR_MOMENTS if keys is moments else FIRST_FOR_QUANTILE
-            count = self.surrogate.training_set.affordable(
-                task.evaluator, max(growth * len(self._effects[keys[0]]), first)
-            )
+            wanted = max(growth * len(self._effects[keys[0]]), first)
+            count = affordable(task.evaluator, self.surrogate.training_set.in_batches(wanted))
             if count < FIRST_FOR_QUANTILE / 2:
                 raise BudgetSpent
             rng = task.rng(2, self._calls)
@@ -188,10 +128,10 @@ class CorrectedStatistics:
             (Gaussian.round(np.zeros(task.dimension), 1 + (WIDE - 1) / np.sqrt(task.dimension / 2)),), (1.0,)
         )
         proposal = blend([self._sample.proposal, wide], [1 - WIDE_SHARE, WIDE_SHARE], task.dimension)
-        points, many = Points.drawn(proposal, rng.uniform(EDGE, 1, (task.dimension, count))), self._many(rng)
+        points, many = WeightedSample.drawn(proposal, rng.uniform(EDGE, 1, (task.dimension, count))), self._many(rng)
         guessed, true = (
             self._fixed.at(task.x)(points.u),
-            self.surrogate.training_set.ask(task.evaluator, task.x, points.u),
+            run(self.surrogate.training_set, task.evaluator, Points(task.x, points.u)),
         )
         surveyed = self._fixed.at(task.x)(many.u)
         held = where_given(problem, many.mass, surveyed, 0)
@@ -217,23 +157,20 @@ class CorrectedStatistics:
         chosen = ranked.order[np.searchsorted(np.cumsum(ranked.window(beta)), rng.random(count))]
         self._blur[key] = max(beta, 1) / (2 * (float(ranked.scatter(beta)) or np.inf))
         return (
-            combine(system, self.surrogate.training_set.ask(task.evaluator, task.x, many.u[:, chosen]))
+            combine(system, run(self.surrogate.training_set, task.evaluator, Points(task.x, many.u[:, chosen])))
             - guessed[chosen]
         )
 
-    def _many(self, rng: np.random.Generator) -> Points:
-        return Points.drawn(self._sample.proposal, Sobol(rng, self.task.dimension).uniform(4 * SURROGATE_POINTS))
+    def _many(self, rng: np.random.Generator) -> WeightedSample:
+        return WeightedSample.drawn(
+            self._sample.proposal, Sobol(rng, self.task.dimension).uniform(4 * SURROGATE_POINTS)
+        )
 
 
 def _learn(surrogate: Surrogate, task: Task) -> None:
     """The statistics of one design, where no search has taught them."""
-    _, u = first_points(surrogate, BODY_BETA, task.rng(0))
-    begin(surrogate, task.evaluator, task.x, np.repeat(task.x[:, None], u.shape[1], axis=1), u)
-    last = Round()
-    while task.evaluator.left >= 1 and not surrogate.rough and not exhausted(surrogate, task.x, task.evaluator.calls):
-        rng = task.rng(1, task.evaluator.calls)
-        levels = levels_of_statistics(surrogate, task.x, 1.0, rng)
-        this = enrich(surrogate, task.evaluator, task.x, task.x[:, None], levels, last.surprised, rng)
-        if this.doubt < 1 and not last.surprised:
-            return
-        last = this
+    x, rng = task.x, task.rng(1)
+    learn_within(surrogate, task.evaluator, x, begin_at(surrogate, x, BODY_BETA, task.rng(0)))
+    if not surrogate.rough:
+        levels = partial(levels_of_statistics, surrogate, x, 1.0, rng)
+        learn_within(surrogate, task.evaluator, x, refine(surrogate, x, levels, Round(), rng))

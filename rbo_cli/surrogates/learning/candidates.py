@@ -17,12 +17,12 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from rbo_cli.estimators.sampling.chains import subset_run
-from rbo_cli.estimators.sampling.cross_entropy import spreads_of
 from rbo_cli.estimators.sampling.mixtures import Gaussian, Proposal, blend
 from rbo_cli.estimators.sampling.points import Sobol, normal
+from rbo_cli.estimators.sampling.standardization import spreads_at
 from rbo_cli.problem.arrays import TINY, Array
 from rbo_cli.problem.expressions.system_function import SystemFunction, combine, rows
-from rbo_cli.surrogates.distribution import SPREAD_POINTS, alike, parts_of, proposal_for, representatives
+from rbo_cli.surrogates.distribution import alike, parts_of, proposal_for, representatives
 from rbo_cli.surrogates.surrogate import Surrogate
 from rbo_cli.surrogates.training_set import in_units
 
@@ -86,7 +86,7 @@ class Candidates:
     ) -> "Candidates":
         """For system functions whose probabilities matter down to these floors."""
         dimension = len(surrogate.problem.random)
-        spreads = spreads_of(surrogate.at(x)(normal(rng, dimension, SPREAD_POINTS)))
+        spreads = spreads_at(surrogate.at(x), dimension, rng)
         proposal = _proposal(surrogate, x, floors, spreads, rng)
         u = proposal.draw(Sobol(rng, dimension).uniform(count))
         mass = np.exp(proposal.log_weight(u)) / count
@@ -169,7 +169,7 @@ def predictions_at(
     for first in range(0, u.shape[1], PREDICTED_AT_ONCE):
         block = slice(first, first + PREDICTED_AT_ONCE)
         designs = x if x.ndim == 1 else x[:, block]
-        found = surrogate.predictions(designs, in_units(surrogate.problem, designs, u[:, block]), needed, spreads)
+        found = surrogate.distances(designs, in_units(surrogate.problem, designs, u[:, block]), needed, spreads)
         parts.append([Prediction.of(system, found) for system in systems])
     return {
         system: Prediction(
@@ -186,7 +186,7 @@ def _proposal(
     joint, dimension = surrogate.problem.joint(x), len(surrogate.problem.random)
 
     def gloomiest(system: SystemFunction, u: Array) -> Array:
-        return combine(system, surrogate.predictions(x, joint.from_normal(u), rows(system), spreads)).min(axis=0)
+        return combine(system, surrogate.distances(x, joint.from_normal(u), rows(system), spreads)).min(axis=0)
 
     proposals = []
     for system in (one for group in alike(surrogate, x, list(floors), rng) for one in representatives(group)):

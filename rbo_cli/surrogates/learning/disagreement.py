@@ -1,25 +1,26 @@
 """Active learning of a rough model: explain every call, then call where the networks disagree."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from math import ceil
 
 import numpy as np
 
-from rbo_cli.evaluation.evaluator import Evaluator
 from rbo_cli.problem.arrays import Array
 from rbo_cli.problem.expressions.system_function import SystemFunction, combine
 from rbo_cli.surrogates.learning.candidates import Candidates, predictions_at
+from rbo_cli.surrogates.learning.levels import Level
+from rbo_cli.surrogates.learning.loop import Rule
 from rbo_cli.surrogates.learning.probes import follow_up
 from rbo_cli.surrogates.surrogate import Surrogate
-from rbo_cli.surrogates.validation.contradictions import Contradiction, against_ensemble, contradictions
+from rbo_cli.surrogates.training_set import Points
+from rbo_cli.surrogates.validation.contradictions import Contradiction, contradictions
 
 FIRST_ROUND, CALLS_AN_INPUT = 32, 3  # the calls of a round
 KNOWN = 1.2  # one call's variance over the probability squared, under which learning saves a check less than it costs
 STANDS = 1.6  # times what calls for a follow-up: after one, only so large an error is worth the climb to plain sampling
 
 
-def reconcile(
-    surrogate: Surrogate, evaluator: Evaluator, x: Array, most: int, rng: np.random.Generator
-) -> list[Contradiction]:
+def reconcile(surrogate: Surrogate, x: Array, most: int, rng: np.random.Generator) -> Rule[list[Contradiction]]:
     """Fit the calls, and follow up `most` of those that still contradict the fit. Gives the ones that stay unexplained.
 
     A component whose Gaussian process is contradicted gets networks from then on.
@@ -34,9 +35,8 @@ def reconcile(
         waiting = [one for one in found if one.call not in training_set.followed]
         if not waiting or not most:
             # One that was followed up stands only if it is beyond even the networks that were trained on it.
-            beyond = {row: against_ensemble(surrogate, row) > STANDS for row in {one.row for one in found}}
-            return [one for one in found if one in waiting or beyond[one.row][one.call]]
-        follow_up(training_set, evaluator, waiting[0], rng)
+            return [one for one in found if one in waiting or one.in_sample > STANDS]
+        yield from follow_up(training_set, waiting[0], rng)
         most -= 1
 
 
@@ -46,20 +46,27 @@ def round_size(surrogate: Surrogate) -> int:
 
 def enrich(
     surrogate: Surrogate,
-    evaluator: Evaluator,
     candidates: Candidates,
     designs: Array,
     targets: Mapping[SystemFunction, float],
     rng: np.random.Generator,
-) -> float:
+) -> Rule[float]:
     """One round of calls, drawn as a check's would be, at these designs. Gives the variance that a check would have."""
-    chosen = candidates.draw(surrogate.training_set.affordable(evaluator, round_size(surrogate)), rng)
+    chosen = candidates.draw(surrogate.training_set.in_batches(round_size(surrogate)), rng)
     u, designs = candidates.u[:, chosen], designs[:, np.arange(len(chosen)) % designs.shape[1]]
     predictions = predictions_at(surrogate, designs, u, list(targets), candidates.spreads)
-    true = surrogate.training_set.ask(evaluator, designs, u)
+    true = yield Points(designs, u)
     variances = []
     for system, target in targets.items():
         terms = candidates.weights[chosen] * (~(combine(system, true) >= 0) - predictions[system].chance)
         variance = max(np.mean(terms**2), candidates.variance(system))
         variances.append(variance / target**2)
     return float(max(variances))
+
+
+def about_levels(surrogate: Surrogate, levels: Sequence[Level], designs: Array, rng: np.random.Generator) -> Rule[None]:
+    """A call at each design, shared among the levels: networks cannot say where a statistic is least sure."""
+    if levels:
+        count = surrogate.training_set.in_batches(designs.shape[1])
+        u = np.hstack([distribution.band(share, ceil(count / len(levels)), rng) for distribution, share in levels])
+        yield Points(designs[:, np.arange(count) % designs.shape[1]], u[:, rng.permutation(u.shape[1])[:count]])

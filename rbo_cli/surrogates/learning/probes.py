@@ -6,11 +6,11 @@ import numpy as np
 from scipy.special import ndtri
 
 from rbo_cli.estimators.sampling.points import Sobol, normal
-from rbo_cli.evaluation.evaluator import Evaluator
 from rbo_cli.problem.arrays import Array
 from rbo_cli.problem.expressions.system_function import SystemFunction, combine
+from rbo_cli.surrogates.learning.loop import Rule
 from rbo_cli.surrogates.surrogate import Surrogate
-from rbo_cli.surrogates.training_set import NEARBY_DESIGN, TrainingSet
+from rbo_cli.surrogates.training_set import NEARBY_DESIGN, Points, TrainingSet
 from rbo_cli.surrogates.validation.contradictions import Contradiction
 
 PROBES = 176  # about one in fifteen lands in a half-space that holds a tenth of the probability that is sought
@@ -34,44 +34,39 @@ def probes_near(training_set: TrainingSet, x: Array) -> int:
 
 
 def probe(
-    surrogate: Surrogate,
-    evaluator: Evaluator,
-    x: Array,
-    sought: Mapping[SystemFunction, float],
-    rng: np.random.Generator,
-) -> int:
-    """Until there are PROBES near this design, call the model far out, where it should be safe. Gives the calls."""
+    surrogate: Surrogate, x: Array, sought: Mapping[SystemFunction, float], most: float, rng: np.random.Generator
+) -> Rule[int]:
+    """Until there are PROBES near this design, points far out where the model should be safe. Gives their number."""
     training_set = surrogate.training_set
-    wanted = min(PROBES - probes_near(training_set, x), evaluator.left / 2)
+    wanted = min(PROBES - probes_near(training_set, x), most)
     if wanted < 1:
         return 0
-    count = training_set.affordable(evaluator, int(wanted))
+    count = training_set.in_batches(int(wanted))
     # Each probe is sized for one of the probabilities that are sought, and they take turns.
     beta = np.resize(rng.permutation(-ndtri(SOUGHT_SHARE * np.array([*sought.values()]))), DRAWS_A_PROBE * count)
     u = ndtri(Sobol(rng, len(training_set.z)).uniform(DRAWS_A_PROBE * count))
     u = np.clip(np.maximum(beta / DEVIATIONS, 1) * u, -beta - BEYOND, beta + BEYOND)
     predicted = surrogate.at(x)(u)
     failing = np.sum([combine(system, predicted) < 0 for system in sought], axis=0)
-    training_set.ask(evaluator, x, u[:, np.argsort(failing, kind="stable")[:count]])
-    training_set.probes += range(len(training_set) - count, len(training_set))
+    yield Points(x, u[:, np.argsort(failing, kind="stable")[:count]], probes=True)
     return count
 
 
-def follow_up(training_set: TrainingSet, evaluator: Evaluator, found: Contradiction, rng: np.random.Generator) -> Array:
+def follow_up(training_set: TrainingSet, found: Contradiction, rng: np.random.Generator) -> Rule[Array]:
     """Calls about a contradiction, which show its extent and lead to where it is likeliest.
 
     Gives a mask of the random variables that it needs: those without whose value it goes away.
     """
     x, start = training_set.x[:, found.call], training_set.u(found.call)
 
-    def persistence(u: Array) -> Array:
-        training_set.ask(evaluator, x, u)
-        return found.errors(training_set, np.arange(len(training_set) - u.shape[1], len(training_set))) / found.error(
-            training_set
-        )
+    def persistence(u: Array) -> Rule[Array]:
+        """The error at these points, as a share of the contradiction's."""
+        calls = len(training_set) + np.arange(u.shape[1])
+        yield Points(x, u)
+        return found.errors(training_set, calls) / found.error(training_set)
 
     u = start[:, None] * (1 - np.eye(len(start)))  # each input in turn at its median
-    shares = persistence(u)
+    shares = yield from persistence(u)
     needed = shares < PERSISTS
     u, shares = np.column_stack([start, u]), np.append(1.0, shares)
     weights, last = np.where(needed, 1, IDLE_WEIGHT), np.inf
@@ -80,8 +75,8 @@ def follow_up(training_set: TrainingSet, evaluator: Evaluator, found: Contradict
         remoteness = float(np.mean(weights @ parents**2))
         if generation >= FEWEST_GENERATIONS and last - remoteness < PROGRESS:
             break
-        children, last = _children(parents, needed, training_set.affordable(evaluator, CHILDREN), rng), remoteness
-        u, shares = np.hstack([u, children]), np.append(shares, persistence(children))
+        children, last = _children(parents, needed, training_set.in_batches(CHILDREN), rng), remoteness
+        u, shares = np.hstack([u, children]), np.append(shares, (yield from persistence(children)))
     training_set.followed.add(found.call)
     return needed
 

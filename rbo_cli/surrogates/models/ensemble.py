@@ -1,13 +1,16 @@
 """Several networks of one component. Each is trained without one fold of the calls, so every call has a judge."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
-from scipy.special import ndtr
+from scipy.special import ndtr, ndtri
 
 from rbo_cli.problem.arrays import Array
+from rbo_cli.surrogates.models.leeway import HELD_OUT, TRAINED
 from rbo_cli.surrogates.models.network import LEAST_NOISE, Network, Targets
+from rbo_cli.surrogates.models.regressor import Calls, Discrepancies
 from rbo_cli.surrogates.models.transforms import InputWarp, OutputWarp
 from rbo_cli.surrogates.training_set import in_classes
 
@@ -31,6 +34,19 @@ class Ensemble:
     ceiling: float  # a warped output that many calls share as their highest; infinity if there is none
     blur: float  # the standard error of a warped output near 0, which makes its sign uncertain
     networks: tuple[Network, ...]  # the k-th has not seen the calls whose number is k modulo FOLDS
+
+    most_calls: ClassVar[int] = 2500  # a fit costs only their number
+
+    @classmethod
+    def fit(
+        cls,
+        calls: Array,
+        inputs: Array,
+        values: Mapping[int, Array],
+        earlier: Mapping[int, "Ensemble"],
+        rng: np.random.Generator,
+    ) -> dict[int, "Ensemble"]:
+        return {row: cls.of(calls, inputs, g, earlier.get(row), rng) for row, g in values.items()}
 
     @classmethod
     def of(
@@ -59,20 +75,33 @@ class Ensemble:
         ceiling = float(targets.low[targets.high == np.inf].min(initial=np.inf))
         return cls(warp, output, ceiling, _blur(networks, points, ~(g >= 0)), tuple(networks))
 
-    def warped(self, g: Array) -> Array:
-        return _warped(g, self.output)
+    @classmethod
+    def predict(cls, fits: Sequence["Ensemble"], inputs: Array) -> Array:
+        """By the middle network."""
+        return np.array([fit.output.inverse(np.sort(fit._outputs(inputs), axis=0)[FOLDS // 2]) for fit in fits])
 
-    def at_least(self, y: Array) -> Array:
-        """Which of these warped outputs are censored from above, so that no prediction is too safe for them."""
-        return y >= self.ceiling
+    def distances(self, inputs: Array, spread: float) -> Array:
+        return self._outputs(inputs) / self.blur
 
-    def predictions(self, inputs: Array) -> Array:
+    def held_out_errors(self, call: int, inputs: Array, g: Array) -> Array:
+        return _warped(g, self.output) - self.networks[call % FOLDS](self.inputs(inputs))
+
+    def discrepancies(self, calls: Calls) -> Discrepancies:
+        """Only a call that is less safe than predicted counts: by the network that has not seen it, or by most."""
+        points, y = self.inputs(calls.inputs), _warped(calls.g, self.output)
+        held_out = np.zeros(len(y))
+        for fold, network in enumerate(self.networks):
+            held_out[fold::FOLDS] = HELD_OUT.shortfalls(network, points[:, fold::FOLDS], y[fold::FOLDS], self.noise)
+        # The networks would take a feature for noise, so their median error sets the scale.
+        noise = np.median(np.abs(np.median(self._outputs(calls.inputs), axis=0) - y)) / ndtri(3 / 4)
+        in_sample = np.median([TRAINED.shortfalls(network, points, y, noise) for network in self.networks], axis=0)
+        exact = y < self.ceiling  # no prediction is too safe for a value that is censored from above
+        return Discrepancies(np.maximum(held_out, in_sample) * exact, in_sample * exact, np.zeros(len(y), dtype=bool))
+
+    def _outputs(self, inputs: Array) -> Array:
         """Each network's warped output, (FOLDS, points)."""
         points = self.inputs(inputs).astype(np.float32)
         return np.array([network(points) for network in self.networks], dtype=float)
-
-    def __call__(self, inputs: Array) -> Array:
-        return self.output.inverse(np.sort(self.predictions(inputs), axis=0)[FOLDS // 2])
 
     @property
     def noise(self) -> float:

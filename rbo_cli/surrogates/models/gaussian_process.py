@@ -116,7 +116,10 @@ class GaussianProcess:
         return self.variance * self.kernel.nugget
 
     def leave_one_out(self) -> tuple[Array, Array]:
-        """Each value less what the others predict of it, and the standard deviation that they expect of that."""
+        """Each value less what the others predict of it, and the standard deviation that they expect of that.
+
+        They are [K⁻¹ y]_i / [K⁻¹]_ii and √(variance / [K⁻¹]_ii): equation 5.12.
+        """
         precision = np.diag(self.kernel.inverse)
         return self.weights / precision, np.sqrt(self.variance / precision)
 

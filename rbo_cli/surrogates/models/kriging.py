@@ -2,13 +2,16 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 from scipy.optimize import minimize_scalar
 
 from rbo_cli.problem.arrays import Array
-from rbo_cli.surrogates.models.gaussian_process import GaussianProcess, Kernel, first_guesses
-from rbo_cli.surrogates.models.transforms import KNEE, InputWarp, OutputWarp
+from rbo_cli.surrogates.models.gaussian_process import LEAST_NOISE, GaussianProcess, Kernel, first_guesses
+from rbo_cli.surrogates.models.regressor import Calls, Discrepancies
+from rbo_cli.surrogates.models.residuals import outliers, relative_errors
+from rbo_cli.surrogates.models.transforms import KNEE, LARGEST_STANDARD, InputWarp, OutputWarp
 
 MOST_TUNED = 160  # points in the search for a kernel's lengths
 WARP_EVIDENCE = 6.0  # in ln likelihood, by which a warp must beat none: it is the best of many that were tried
@@ -16,6 +19,10 @@ GAP_POWERS = range(-7, 1)  # of ten: how far a logarithm's origin lies past the 
 KNEE_QUANTILES = 0.1, 0.3, 0.6  # of |g|, tried as the knee of a warp about 0
 # Times the error with which a kernel predicts its own component, that it may make on another and be shared.
 SHARED_KERNEL_ERROR = 1.5
+LEAST_BLUR = 0.02  # of a component's scatter: no process is taken to be surer of its sign than this
+MOST_WEIGHED = 500  # of the calls outside a fit, the worst predicted; only they are worth a variance
+RESOLUTION = 1e-3  # of the scatter of all the values: the least unit, for a component that nothing random moves
+ENDLESS = 1e100  # stands for an infinite error, whose square a float must hold
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,52 +35,92 @@ class Kriging:
     offset: float
     process: GaussianProcess
 
+    most_calls: ClassVar[int] = 600  # a fit costs their cube
+
+    @classmethod
+    def fit(
+        cls,
+        calls: Array,
+        inputs: Array,
+        values: Mapping[int, Array],
+        earlier: Mapping[int, "Kriging"],
+        rng: np.random.Generator,
+    ) -> dict[int, "Kriging"]:
+        """Each to its finite values. One that an earlier component's kernel suits takes that, untuned."""
+        fits: dict[int, Kriging] = {}
+        tuned: list[Kriging] = []
+        for row, g in values.items():
+            known = np.isfinite(g)
+            lenders = (fit for fit in tuned if np.array_equal(fit.calls, calls[known]))
+            if shared := next(filter(None, (lender._lent(g[known]) for lender in lenders)), None):
+                fits[row] = shared
+            else:
+                fits[row] = _tuned(calls[known], inputs[:, known], g[known], earlier.get(row))
+                tuned.append(fits[row])
+        return fits
+
+    @classmethod
+    def predict(cls, fits: Sequence["Kriging"], inputs: Array) -> Array:
+        """Fits with one kernel share the dear part of the work."""
+        values = np.empty((len(fits), inputs.shape[1]))
+        for kernel in dict.fromkeys(fit.process.kernel for fit in fits):
+            group = {row: fit for row, fit in enumerate(fits) if fit.process.kernel is kernel}
+            points = fits[min(group)].inputs(inputs)
+            found = kernel.predict(np.array([fit.process.weights for fit in group.values()]), points)
+            for (row, fit), y in zip(group.items(), found, strict=True):
+                values[row] = fit.output.inverse(y + fit.offset)
+        return values
+
     def y(self, g: Array | float) -> Array:
         return self.output(g) - self.offset
 
-    def g(self, y: Array) -> Array:
-        return self.output.inverse(y + self.offset)
+    def slope(self, g: Array | float) -> Array:
+        return self.output.slope(g)
+
+    def covariance(self, inputs: Array) -> Array:
+        return self.process.covariance(self.inputs(inputs))
 
     @property
-    def logarithmic(self) -> bool:
-        return bool(self.inputs.knee.any())
+    def noise(self) -> float:
+        return self.process.noise
+
+    @property
+    def least_variance(self) -> float:
+        return LEAST_NOISE * float(self.process.y.var())
+
+    def distances(self, inputs: Array, spread: float) -> Array:
+        error = np.hypot(np.sqrt(self.noise) / self.slope(0.0), LEAST_BLUR * spread)
+        return np.clip(self.predict([self], inputs) / error, -LARGEST_STANDARD, LARGEST_STANDARD)
+
+    def held_out_errors(self, call: int, inputs: Array, g: Array) -> Array:
+        points, seen = self.inputs(inputs), np.flatnonzero(self.calls == call)
+        predicted = self.process.without(seen[0], points) if len(seen) else self.process(points)
+        return np.clip(np.fmax(self.y(g), -np.inf) - predicted, -ENDLESS, ENDLESS)
+
+    def discrepancies(self, calls: Calls) -> Discrepancies:
+        if calls.classes:  # a process may pass through every call, but its slopes mean nothing
+            sizes = np.where(calls.g < 0, np.inf, 0)
+            return Discrepancies(sizes, sizes, np.zeros(len(sizes), dtype=bool))
+        y, limit = self.y(calls.g), float(self.y(0.0))
+        spread = float(np.std(self.y(calls.typical)) + RESOLUTION * self.process.y.std())
+        outside = np.setdiff1d(np.arange(len(y)), self.calls)
+        points = self.inputs(calls.inputs[:, outside])
+        predicted, deviations = np.empty(len(y)), np.full(len(y), np.inf)
+        left_out, deviations[self.calls] = self.process.leave_one_out()
+        predicted[self.calls], predicted[outside] = y[self.calls] - left_out, self.process(points)
+        worst = np.argsort(-np.divide(*relative_errors(y, predicted, limit, spread))[outside])[:MOST_WEIGHED]
+        deviations[outside[worst]] = np.sqrt(np.diag(self.process.covariance(points[:, worst])).clip(0) + self.noise)
+        return outliers(calls, y, predicted, deviations, limit, spread)
+
+    def _lent(self, g: Array) -> "Kriging | None":
+        """Of another component at the same calls, if this one's kernel and warps suit it."""
+        other = _fitted(self.calls, self.inputs, self.output, self.process.kernel, g)
+        return other if other.error < SHARED_KERNEL_ERROR * self.error else None
 
     @property
     def error(self) -> float:
         """Of a value that is left out, as a share of the values' scatter."""
         return float(np.std(self.process.leave_one_out()[0]) / (self.process.y.std() or 1))
-
-
-def predict(fits: Sequence[Kriging], inputs: Array) -> Array:
-    """(fits, points) of g. Fits with one kernel share the dear part of the work."""
-    values = np.empty((len(fits), inputs.shape[1]))
-    for kernel in dict.fromkeys(fit.process.kernel for fit in fits):
-        group = {row: fit for row, fit in enumerate(fits) if fit.process.kernel is kernel}
-        points = fits[min(group)].inputs(inputs)
-        found = kernel.predict(np.array([fit.process.weights for fit in group.values()]), points)
-        for (row, fit), y in zip(group.items(), found, strict=True):
-            values[row] = fit.g(y)
-    return values
-
-
-def fit_all(
-    calls: Array, inputs: Array, components: Mapping[int, Array], earlier: Mapping[int, Kriging]
-) -> dict[int, Kriging]:
-    """Each component's fit to its finite values. One that an earlier component's kernel suits takes that, untuned."""
-    fits: dict[int, Kriging] = {}
-    tuned: list[Kriging] = []
-    for row, values in components.items():
-        known = np.isfinite(values)
-        same_calls = (fit for fit in tuned if np.array_equal(fit.calls, calls[known]))
-        borrowed = (
-            (_fitted(fit.calls, fit.inputs, fit.output, fit.process.kernel, values[known]), fit) for fit in same_calls
-        )
-        if shared := next((fit for fit, lender in borrowed if fit.error < SHARED_KERNEL_ERROR * lender.error), None):
-            fits[row] = shared
-        else:
-            fits[row] = _tuned(calls[known], inputs[:, known], values[known], earlier.get(row))
-            tuned.append(fits[row])
-    return fits
 
 
 def _fitted(calls: Array, inputs: InputWarp, output: OutputWarp, kernel: Kernel, g: Array) -> Kriging:

@@ -9,6 +9,7 @@ from rbo_cli.estimators.task import Task
 from rbo_cli.evaluation.evaluator import BudgetSpent
 from rbo_cli.problem.arrays import Array
 from rbo_cli.problem.expressions.system_function import rows
+from rbo_cli.surrogates.learning.loop import learn
 from rbo_cli.surrogates.learning.probes import follow_up
 from rbo_cli.surrogates.surrogate import Surrogate
 from rbo_cli.surrogates.training_set import TrainingSet
@@ -33,7 +34,7 @@ def what_was_seen(before: Surrogate, after: Surrogate, task: Task) -> str:
     found = next((one for one in witnesses if one.error(training_set) < 0), witnesses[0])  # the unsafe side says most
     needed = np.zeros(task.dimension, dtype=bool)
     with suppress(BudgetSpent):
-        needed = follow_up(training_set, task.evaluator, found, task.rng(8))
+        needed = learn(after, task.evaluator, follow_up(training_set, found, task.rng(8)))
     if not confirmed:
         return f"{opening}. One is of {name}, at {_place(training_set, found.call, needed)}"
     true = training_set.values[found.row, found.call]

@@ -4,9 +4,9 @@ from known_probabilities import AWKWARD, CLASSIC, STANDARD, over_chi2, text
 from scipy.special import ndtr
 
 from rbo_cli import InputError, load, reliability
-from rbo_cli.estimators.differences import Differences
 from rbo_cli.estimators.form.design_point import design_point
 from rbo_cli.estimators.form.integrals import paraboloid
+from rbo_cli.estimators.form.terms import Terms
 
 
 def run(path, estimator):
@@ -85,7 +85,7 @@ def test_steps_suit_the_digits_that_g_has(spoil, resolution, error):
         return resolution * spoil((np.exp(2 - 0.3 * u[:1]) - np.exp(0.5 + 0.4 * u[1:])) / resolution)
 
     origin = np.zeros(2)
-    found = design_point(Differences.sized(0, plane, origin, 1e-6), origin)
+    found = design_point(Terms.sized(0, plane, origin, 1e-6), origin)
     assert found.converged
     assert found.indices[0] == pytest.approx(3, abs=error)
     assert found.u == pytest.approx([1.8, 2.4], abs=5 * error)

@@ -32,32 +32,32 @@ def tie_factors(area):
 
 
 @pytest.mark.parametrize("estimator", ["auto", "subset", "form", "sorm"])
-def test_partial_factors_are_those_of_the_closed_form(write, estimator):
-    estimate = reliability(load(write(TIE)), at={"A": 1.5}, estimator=estimator, seed=1).limit_states["g"]
+def test_partial_factors_are_those_of_the_closed_form(seed, write, estimator):
+    estimate = reliability(load(write(TIE)), at={"A": 1.5}, estimator=estimator, seed=seed).limit_states["g"]
     assert estimate.factors == pytest.approx(tie_factors(1.5), abs=5e-4)
 
 
-def test_a_solution_has_them_too(write):
-    solution = solve(load(write(TIE)), seed=1)
+def test_a_solution_has_them_too(seed, write):
+    solution = solve(load(write(TIE)), seed=seed)
     assert solution.limit_states["g"].factors == pytest.approx(tie_factors(solution.design["A"]), abs=5e-4)
 
 
 @pytest.mark.parametrize(("name", "beta"), [("four_branch", 3), ("rp111", 5), ("paraboloid", 3.5), ("rp25", 3.3689)])
-def test_the_design_point_is_the_nearest_of_a_system_a_corner_or_a_curved_surface(write, name, beta):
-    point = reliability(load(write(CLASSIC[name][0])), seed=1).limit_states["g"].design_point
+def test_the_design_point_is_the_nearest_of_a_system_a_corner_or_a_curved_surface(seed, write, name, beta):
+    point = reliability(load(write(CLASSIC[name][0])), seed=seed).limit_states["g"].design_point
     assert np.linalg.norm([*point.values()]) == pytest.approx(beta, abs=1e-3)
 
 
 @pytest.mark.parametrize("g", ["where(x0 > 3, -1, 1)", "5 - x1 - where(x0 > 3, 9, 0)"])
-def test_a_step_of_g_has_none_and_a_further_one_does_not_stand_in(write, g):
-    estimate = reliability(load(write(text(g, STANDARD, STANDARD))), seed=1).limit_states["g"]
+def test_a_step_of_g_has_none_and_a_further_one_does_not_stand_in(seed, write, g):
+    estimate = reliability(load(write(text(g, STANDARD, STANDARD))), seed=seed).limit_states["g"]
     assert estimate.trusted
     assert estimate.design_point is None
 
 
-def test_a_stand_in_for_g_costs_no_calls(write):
+def test_a_stand_in_for_g_costs_no_calls(seed, write):
     problem = load(write(text("4 - x0", STANDARD)))
-    task = Task(Evaluator(problem, Session(problem, 1).components), problem.start, seed=1)
+    task = Task(Evaluator(problem, Session(problem, 1).components), problem.start, seed=seed)
     estimates = dict(estimator_named("auto")(task, ["g"]))
     calls = task.evaluator.calls
     assert with_design_points(task, estimates, lambda u: 3.9 - u)["g"].design_point == pytest.approx({"x0": 3.9})

@@ -107,7 +107,7 @@ def test_importance_and_the_likeliest_failure_of_a_linear_limit_state(assess, es
     assert (estimate.failing_point["x0"], estimate.failing_point["x1"]) == pytest.approx((16.4, 16.4), abs=0.05)
 
 
-def test_systems_of_correlated_variables(write):
+def test_systems_of_correlated_variables(seed, write):
     source = f"""
         random: {{a: {STANDARD}, b: {STANDARD}}}
         correlation: [[a, b, 0.5]]
@@ -117,5 +117,5 @@ def test_systems_of_correlated_variables(write):
     both = stats.multivariate_normal.cdf([-3, -3], cov=[[1, 0.5], [0.5, 1]], abseps=1e-10)
     exact = {"first": ndtr(-3), "second": ndtr(-3), "either": 2 * ndtr(-3) - both, "both": both}
     for estimator, error in (("auto", 0.06), ("form", 0.01)):
-        found = reliability(load(write(source)), estimator=estimator, seed=1).limit_states
+        found = reliability(load(write(source)), estimator=estimator, seed=seed).limit_states
         assert {name: estimate.pf for name, estimate in found.items()} == pytest.approx(exact, rel=error)

@@ -38,16 +38,16 @@ CASES = {
 
 
 @pytest.mark.parametrize("name", CASES)
-def test_hundreds_of_inputs_or_terms_take_few_more_calls_than_a_handful(write, name):
-    result = reliability(load(write(CASES[name][0])), seed=1)
+def test_hundreds_of_inputs_or_terms_take_few_more_calls_than_a_handful(seed, write, name):
+    result = reliability(load(write(CASES[name][0])), seed=seed)
     assert result.exit_code == 0
     assert result.limit_states["g"].pf == pytest.approx(CASES[name][1], rel=0.08)
     assert result.calls.check < 100_000
 
 
-def test_members_with_variables_of_their_own_share_one_search(write):
+def test_members_with_variables_of_their_own_share_one_search(seed, write):
     levels = "constants: {level: 'linspace(4, 7, 100)'}"
-    result = reliability(load(write(vector("level - x - r", 100, more=levels))), seed=1)
+    result = reliability(load(write(vector("level - x - r", 100, more=levels))), seed=seed)
     estimates, exact = list(result.limit_states.values()), ndtr(-np.linspace(4, 7, 100) / np.sqrt(2))
     assert [estimate.pf for estimate in estimates] == pytest.approx(exact, rel=0.08)
     assert result.calls.check < 250_000
@@ -55,17 +55,17 @@ def test_members_with_variables_of_their_own_share_one_search(write):
     assert estimates[99].importance["x"] == pytest.approx([0] * 99 + [0.5], abs=1e-3)
 
 
-def test_members_that_each_read_one_point_of_a_field_share_one_search(write):
+def test_members_that_each_read_one_point_of_a_field_share_one_search(seed, write):
     source = vector("5 - x - r", 40, "dist: normal, mean: 0, std: 1, correlation: 0.5")
-    result = reliability(load(write(source)), seed=1)
+    result = reliability(load(write(source)), seed=seed)
     assert [state.pf for state in result.limit_states.values()] == pytest.approx([ndtr(-5 / 2**0.5)] * 40, rel=0.08)
     assert result.calls.check < 40_000
     assert result.limit_states["g[9]"].design_point["x"] == pytest.approx([1.25] * 8 + [2.5] + [1.25] * 31, abs=0.01)
 
 
-def test_a_limit_state_that_only_looks_like_the_others_keeps_its_own_failure_region(write):
+def test_a_limit_state_that_only_looks_like_the_others_keeps_its_own_failure_region(seed, write):
     states = "{a: {g: 3.5 - x0}, b: {g: 'where(x1 > 3.6, -1, 3.6 - x0)'}, c: {g: 9 - x0 + 0 * x1}, d: {g: 3.5 + x0}}"
-    found = reliability(load(write(f"random: {{x0: {STANDARD}, x1: {STANDARD}}}\nlimit_states: {states}")), seed=1)
+    found = reliability(load(write(f"random: {{x0: {STANDARD}, x1: {STANDARD}}}\nlimit_states: {states}")), seed=seed)
     exact = {"a": ndtr(-3.5), "b": 2 * ndtr(-3.6), "c": 0, "d": ndtr(-3.5)}
     assert {name: state.pf for name, state in found.limit_states.items()} == pytest.approx(exact, rel=0.08)
 

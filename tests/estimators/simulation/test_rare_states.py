@@ -44,8 +44,8 @@ CASES = {
 
 
 @pytest.mark.parametrize("name", CASES)
-def test_auto_finds_the_states_that_matter(write, name):
-    result = reliability(load(write(CASES[name][0])), seed=1)
+def test_auto_finds_the_states_that_matter(seed, write, name):
+    result = reliability(load(write(CASES[name][0])), seed=seed)
     assert result.exit_code == 0
     assert result.limit_states["g"].pf == pytest.approx(CASES[name][1], rel=0.08)
 
@@ -58,8 +58,8 @@ def test_form_refuses_a_discrete_variable_and_takes_a_dependent_one(write, estim
     assert reliability(load(write(source)), estimator=estimator).limit_states["g"].pf == pytest.approx(pf, rel=1e-3)
 
 
-def test_a_design_point_is_sought_within_the_likeliest_state(write):
-    estimate = reliability(load(write(CASES["rare_fault"][0])), seed=1).limit_states["g"]
+def test_a_design_point_is_sought_within_the_likeliest_state(seed, write):
+    estimate = reliability(load(write(CASES["rare_fault"][0])), seed=seed).limit_states["g"]
     assert estimate.design_point == pytest.approx({"x0": 1, "x1": 0.5}, abs=1e-3)
 
 

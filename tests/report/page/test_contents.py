@@ -10,6 +10,7 @@ from made_up import HOSTILE, estimate, solution
 import rbo_cli
 from rbo_cli.report.page.contents import page
 from rbo_cli.report.summaries.summary import summary
+from rbo_cli.studies.inspection.exhibits import exhibits
 
 SHOWN = r"<script>alert(1)</script> [/bold] $x$ \x1b[31m"
 
@@ -63,7 +64,7 @@ def test_user_text_is_text_on_the_page_and_in_the_plots(tmp_path, cantilever):
     problem = replace(rbo_cli.load(tmp_path / cantilever), description=HOSTILE)
     state = estimate(importance={"$幅$": 0.75, "_<b>": 0.25})
     result = solution(problem=HOSTILE, limit_states={HOSTILE: state}, notes=(HOSTILE,))
-    source = page(result, list(summary(result)), problem, "rbo solve", "1")
+    source = page(result, list(summary(result)), exhibits(problem, result), "rbo solve", "1")
     found = Page(source)
     assert not {"script", "b"} & set(found.tags)
     assert "\x1b" not in source
@@ -74,7 +75,9 @@ def test_user_text_is_text_on_the_page_and_in_the_plots(tmp_path, cantilever):
 
 def test_a_run_interrupted_before_its_first_step_still_has_a_page(tmp_path, cantilever):
     result = solution(status="interrupted", limit_states={}, history=())
-    found = Page(page(result, list(summary(result)), rbo_cli.load(tmp_path / cantilever), "rbo solve", "1"))
+    found = Page(
+        page(result, list(summary(result)), exhibits(rbo_cli.load(tmp_path / cantilever), result), "rbo solve", "1")
+    )
     assert found.texts["h1"] == ["cantilever: interrupted; not checked"]
 
 
@@ -88,6 +91,6 @@ def test_a_vector_of_time_steps_is_plotted_against_the_time(write):
         """)
     )
     result = rbo_cli.reliability(problem, estimator="form")
-    found = Page(page(result, list(summary(result)), problem, "rbo reliability", "1"))
+    found = Page(page(result, list(summary(result)), exhibits(problem, result), "rbo reliability", "1"))
     assert "state by years" in found.texts["h2"]
     assert {f"state[{k}]" for k in range(1, 15)} <= set(found.texts["td"])

@@ -85,20 +85,20 @@ limit_states:
 
 
 @pytest.mark.parametrize(("share", "taken"), [(0.985, True), (1.01, False)])
-def test_the_check_decides_a_size_inside_the_searchs_margin(write, share, taken):
+def test_the_check_decides_a_size_inside_the_searchs_margin(seed, write, share, taken):
     size = round(float(capacity(share * 1e-3)), 6)
     text = f"design: {{a: {{values: [1, {size}, 3]}}}}\n{LOAD}cost: a\nlimit_states: {{f: {{g: a - P, max_pf: 1e-3}}}}"
-    found = solve(load(write(text)), seed=1)
+    found = solve(load(write(text)), seed=seed)
     assert (found.exit_code, found.design["a"]) == (0, size if taken else 3)
 
 
-def test_too_small_a_stock_is_infeasible(write):
+def test_too_small_a_stock_is_infeasible(seed, write):
     text = f"design: {{a: {{values: [1, 1.5]}}}}\n{LOAD}cost: a\nlimit_states: {{f: {{g: a - P, max_pf: 1e-3}}}}"
-    found = solve(load(write(text)), seed=1)
+    found = solve(load(write(text)), seed=seed)
     assert (found.status, found.design["a"]) == ("infeasible", 1.5)
 
 
-def test_counts_keep_an_equality(write):
+def test_counts_keep_an_equality(seed, write):
     text = f"""\
 design: {{n: {{size: 3, bounds: [1, 20], step: 1}}}}
 {LOAD}cost: n[1] + 2 * n[2] + 3 * n[3]
@@ -106,7 +106,7 @@ constraints: [sum(n) == 20]
 limit_states: {{f: {{g: (n[1] + 2 * n[2] + 4 * n[3]) / 16 - P, max_pf: 1e-4}}}}
 """
     safe = [n for n in product(range(1, 19), repeat=3) if sum(n) == 20 and pf(np.dot(n, [1, 2, 4]) / 16) <= 1e-4]
-    found = solve(load(write(text)), seed=1)
+    found = solve(load(write(text)), seed=seed)
     assert (found.exit_code, sum(found.design["n"])) == (0, 20)
     assert found.cost == min(np.dot(n, [1, 2, 3]) for n in safe)
 
@@ -119,11 +119,11 @@ def test_sizes_are_conditional_on_what_is_given(write):
     assert found.design["a"] == pytest.approx(np.ceil(needed / 0.05) * 0.05)
 
 
-def test_a_sweep_moves_from_size_to_size(write):
+def test_a_sweep_moves_from_size_to_size(seed, write):
     text = (
         f"design: {{a: {{bounds: [1, 4], step: 0.25}}}}\n{LOAD}cost: a\nlimit_states: {{f: {{g: a - P, max_pf: 0.1}}}}"
     )
-    found = sweep(load(write(text)), targets=[1e-1, 1e-3, 1e-5], seed=1)
+    found = sweep(load(write(text)), targets=[1e-1, 1e-3, 1e-5], seed=seed)
     assert found.exit_code == 0
     for point in found.points:
         assert point.solution.design["a"] == np.ceil(4 * capacity(point.value)) / 4
@@ -176,14 +176,14 @@ limit_states: {{stretch: {{g: 2 - P * sum(F / A), max_pf: 1e-3}}}}
 
 
 @pytest.mark.parametrize("other", ["{values: [1, 2]}", "{bounds: [1, 2]}"])
-def test_a_size_that_fails_its_check_gives_way_to_the_next(write, monkeypatch, other):
+def test_a_size_that_fails_its_check_gives_way_to_the_next(seed, write, monkeypatch, other):
     """The search is made to aim 20% too high."""
 
     def hopeful(solver, search, x):
-        return among_choices(solver, replace(search, aims={"f": 1.2 * search.aims["f"]}), x)
+        return among_choices(solver, replace(search, targets={"f": 1.2 * search.targets["f"]}), x)
 
     monkeypatch.setattr(choosing, "among_choices", hopeful)
     text = f"design: {{a: {{values: [{capacity(1.1e-3)}, 2.5]}}, b: {other}}}\n{LOAD}cost: a + b\n"
-    found = solve(load(write(text + "limit_states: {f: {g: a - P, max_pf: 1e-3}}")), seed=1)
+    found = solve(load(write(text + "limit_states: {f: {g: a - P, max_pf: 1e-3}}")), seed=seed)
     assert any("checked again" in note for note in found.notes)
     assert (found.exit_code, found.design) == (0, {"a": 2.5, "b": 1})

@@ -43,7 +43,7 @@ def test_the_subproblem_in_a_ball(write, unit, value, expected, feasible, price)
     c = Quadratic(np.array([value]), np.array([[-1.0, 0]]), np.zeros((1, 2, 2)))
     step = subproblem(Space(load(write(PLANE % unit))), LocalModel(("g",), np.zeros(2), np.ones(2), c, ball=True))
     assert (step.x, step.feasible) == (pytest.approx(expected, abs=1e-4), feasible)
-    assert step.prices[0] / unit == pytest.approx(price, abs=1e-3)
+    assert step.multipliers[0] / unit == pytest.approx(price, abs=1e-3)
 
 
 def test_reweighting_is_barred_wherever_it_is_invalid(write):

@@ -151,7 +151,7 @@ def test_one_slip_gives_one_message(refusal, old, new, line, words):
 
 def test_brackets_in_text_are_left_as_they_are(read):
     problem = read(HANGERS.replace("[member]", '["a[b"]').replace("any:", "a[b:"))
-    assert problem.systems["all"].components == ("a[b",)
+    assert problem.systems["all"].members == ("a[b",)
 
 
 def test_the_work_that_vectors_cause_is_bounded(refusal, monkeypatch):

@@ -8,6 +8,7 @@ from rbo_cli.report.page.distributions import distributions
 from rbo_cli.report.page.drawing import style
 from rbo_cli.report.summaries.description import check
 from rbo_cli.studies.inspection.describe import describe
+from rbo_cli.studies.inspection.exhibits import exhibits
 from rbo_cli.studies.inspection.scatter import curve
 
 BAR = """
@@ -130,4 +131,4 @@ def test_each_curve_holds_its_probability(write):
         held = shape.height.sum() if shape.discrete else np.trapezoid(shape.height, shape.z)
         assert held == pytest.approx(1, abs=0.02), name
     with style():
-        assert "Q[1-30], gumbel" in distributions(problem, problem.start).svg
+        assert "Q[1-30], gumbel" in distributions(exhibits(problem, None)).svg

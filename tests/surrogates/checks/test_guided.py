@@ -8,7 +8,7 @@ from rbo_cli.evaluation.session import Session
 from rbo_cli.surrogates.learning.candidates import Candidates, GuidedSample
 from rbo_cli.surrogates.surrogate import Surrogate
 from rbo_cli.surrogates.training_set import TrainingSet
-from rbo_cli.surrogates.validation.contradictions import against_ensemble, contradictions
+from rbo_cli.surrogates.validation.contradictions import contradictions
 
 X = np.empty(0)
 PLANE = "3 - x0 + 0 * (x1 + x2)"
@@ -64,7 +64,7 @@ def test_a_sliver_that_training_smooths_over_stays_a_contradiction(write):
     u = np.hstack([rng.normal(0, 2, (3, 300)), rng.normal([[0], [2], [0]], 0.1, (3, 60))])
     u[1, -3:] = 2
     surrogate = taught(problem, u, Session(problem, 1).components(X, u), rough=[0])
-    assert np.flatnonzero(against_ensemble(surrogate, 0) > 1).tolist() == [357, 358, 359]
+    assert sorted(one.call for one in contradictions(surrogate, X) if one.in_sample > 1) == [357, 358, 359]
 
 
 @pytest.mark.parametrize(

@@ -51,8 +51,8 @@ def test_noise_is_measured_and_not_fitted():
 
 
 @pytest.mark.parametrize("name", ["four_branch", "paraboloid", "rp14", "rp25", "mostly_fails"])
-def test_one_design_in_few_calls(write, name):
-    result = reliability(load(write(CLASSIC[name][0])), estimator="kriging", seed=1)
+def test_one_design_in_few_calls(seed, write, name):
+    result = reliability(load(write(CLASSIC[name][0])), estimator="kriging", seed=seed)
     assert result.exit_code == 0
     assert result.limit_states["g"].pf == pytest.approx(CLASSIC[name][1], rel=0.05)
     assert result.calls.check < 400
@@ -103,9 +103,9 @@ def test_a_wrong_surrogate_cannot_get_an_unsafe_design_through(write, truth, bel
         assert not estimate.trusted or estimate.interval[1] > 0.97 * pf
 
 
-def test_points_with_no_number_are_not_smoothed_over(write):
+def test_points_with_no_number_are_not_smoothed_over(seed, write):
     holed = text("5 - x0 + 0 * sqrt(sin(1000 * x1) + 0.99)", STANDARD, STANDARD, target=1e-3)
-    result = reliability(load(write(holed)), estimator="kriging", seed=1)
+    result = reliability(load(write(holed)), estimator="kriging", seed=seed)
     assert result.exit_code == 3
     assert np.sin(1000 * result.limit_states["g"].nan_point["x1"]) < -0.99
 

@@ -3,13 +3,17 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from rbo_cli.surrogates.models import kriging
 from rbo_cli.surrogates.models.ensemble import Ensemble
 from rbo_cli.surrogates.models.gaussian_process import GaussianProcess, Kernel
+from rbo_cli.surrogates.models.kriging import Kriging
 from rbo_cli.surrogates.models.network import Network
 from rbo_cli.surrogates.models.transforms import OutputWarp
 
 numbers = st.floats(-1e6, 1e6)
+
+
+def fitted(calls, inputs, values, earlier):
+    return Kriging.fit(calls, inputs, values, earlier, np.random.default_rng(0))
 
 
 @settings(derandomize=True, max_examples=60, deadline=None)
@@ -24,17 +28,17 @@ def test_an_output_warp_has_an_inverse_and_this_slope(g, origin, knee):
 def test_a_life_that_spans_decades_is_learnt_in_its_logarithm(sign):
     inputs = np.exp(np.random.default_rng(1).normal(0, 0.3, (3, 140)))
     g = sign * (5e5 * inputs[0] * (inputs[1] / inputs[2]) ** 9 - 5e5)
-    fit = kriging.fit_all(np.arange(40), inputs[:, :40], {0: g[:40]}, {})[0]
+    fit = fitted(np.arange(40), inputs[:, :40], {0: g[:40]}, {})[0]
     assert fit.output.origin == pytest.approx(-sign * 5e5, rel=0.01)
-    assert kriging.predict([fit], inputs[:, 40:])[0] == pytest.approx(g[40:], rel=0.05, abs=5e3)
+    assert Kriging.predict([fit], inputs[:, 40:])[0] == pytest.approx(g[40:], rel=0.05, abs=5e3)
 
 
 def test_members_that_are_alike_share_a_kernel_and_others_do_not():
     inputs = np.random.default_rng(2).normal(size=(3, 160))
     values = [k + np.sin(inputs[0] / 2) * (1 + k / 50) for k in range(50)] + [np.sin(inputs[1]) * inputs[2]]
-    fits = kriging.fit_all(np.arange(100), inputs[:, :100], {row: g[:100] for row, g in enumerate(values)}, {})
+    fits = fitted(np.arange(100), inputs[:, :100], {row: g[:100] for row, g in enumerate(values)}, {})
     assert len({fit.process.kernel for fit in fits.values()}) == 2
-    errors = kriging.predict(list(fits.values()), inputs[:, 100:]) - np.array(values)[:, 100:]
+    errors = Kriging.predict(list(fits.values()), inputs[:, 100:]) - np.array(values)[:, 100:]
     assert np.median(np.abs(errors), axis=1).max() < 0.01
 
 
@@ -64,4 +68,4 @@ def test_an_ensemble_finds_an_oblique_boundary_among_idle_inputs(output):
         "crash": np.where(beyond, np.nan, 5 - inputs[0]),
     }[output]
     ensemble = Ensemble.of(np.arange(400), inputs[:, :400], g[:400], None, rng)
-    assert np.mean((ensemble(inputs[:, 400:]) < 0) != beyond[400:]) < 0.04
+    assert np.mean((Ensemble.predict([ensemble], inputs[:, 400:])[0] < 0) != beyond[400:]) < 0.04

@@ -1,0 +1,101 @@
+"""Quantiles of weighted points.
+
+Values are (..., points). `mass` is the probability that each point stands for, φ / h over the number of points; it
+has the values' shape, or is one row for all. Only the lower tail is exact: for an upper one, negate the values.
+"""
+
+from functools import cached_property
+
+import numpy as np
+from scipy.special import ndtri
+
+from rbo_cli.problem.arrays import Array
+
+# A window's half-width in β, for up to so many points. It narrows with more: where quantiles curve, it is biased.
+WINDOW, WINDOW_POINTS = 0.25, 1024
+SCATTER_STEP = 0.25  # in β, to either side, for the slope of the quantile function
+FLAT = 1e-12  # of the values' size: a smaller slope is rounding
+
+
+class Ranked:
+    """Values in rising order. Those beyond the lowest `share` of the probability are left out, which saves time."""
+
+    def __init__(self, values: Array, mass: Array, share: Array | None = None) -> None:
+        order = np.argsort(values, axis=-1)
+        mass = np.take_along_axis(np.broadcast_to(mass, values.shape), order, axis=-1)
+        reached = np.cumsum(mass, axis=-1)
+        kept = slice(None if share is None else 1 + (reached < share[..., None]).sum(axis=-1).max())
+        self.order, self.mass, self.reached = order[..., kept], mass[..., kept], reached[..., kept]
+        self.values = np.take_along_axis(values, self.order, axis=-1)
+
+    @cached_property
+    def beta(self) -> Array:
+        """The index of the probability that each value and those under it have."""
+        return -ndtri(np.minimum(self.reached, 1))
+
+    def at(self, probability: Array | float) -> Array:
+        """The quantile of one row, interpolated between the middles of the points' masses (Hazen)."""
+        return np.asarray(np.interp(probability, self._middles, self.values))
+
+    def rank(self, probability: Array | float) -> Array:
+        """The place of the first value of one row at which this probability is reached."""
+        return np.minimum(np.searchsorted(self.reached, probability), len(self.values) - 1)
+
+    def below(self, level: Array | float) -> Array:
+        """The inverse of `at`: the distribution function of one row."""
+        return np.asarray(np.interp(level, self.values, np.minimum(self._middles, 1), left=0, right=1))
+
+    def failing(self) -> Array:
+        """The probability of a value under 0."""
+        return np.asarray(np.minimum((self.mass * (self.values < 0)).sum(axis=-1), 1))
+
+    def window(self, beta: Array | float, width: Array | None = None) -> Array:
+        """Weights of the ranked values about the quantile at Φ(−β), which add up to 1.
+
+        They are Epanechnikov's kernel ¾ (1 − t²), with t = (β − β_i) / width, integrated over each point's mass.
+        """
+        usual = WINDOW * min(WINDOW_POINTS / self.values.shape[-1], 1) ** 0.5
+        t = np.clip((np.asarray(beta)[..., None] - self.beta) / (usual if width is None else width[..., None]), -1, 1)
+        t[..., -1] = 1  # the masses need not add up to exactly 1
+        return np.diff(t * (3 - t * t) / 4, axis=-1, prepend=-0.5)
+
+    def smoothed(self, beta: Array | float, width: Array | None = None) -> Array:
+        """The mean over the window: a quantile that has a slope against the design."""
+        return np.asarray((self.window(beta, width) * self.values).sum(axis=-1))
+
+    def scatter(self, beta: Array | float, width: Array | None = None) -> Array:
+        """How much the smoothed quantile falls for one unit of β; 0 on a plateau."""
+        inner, outer = self.smoothed(beta - SCATTER_STEP, width), self.smoothed(beta + SCATTER_STEP, width)
+        fall = (inner - outer) / (2 * SCATTER_STEP)
+        return np.where(fall > FLAT * np.abs(self.values).max(axis=-1), fall, 0)
+
+    def winsorize(self, beta: Array, step: float, skew: float) -> Array:
+        """Raise the values that a heavy tail puts so far under the quantile that they would swamp a window's mean.
+
+        The floor is `skew` times as far under it as the quantile at β − `step` is over it. Gives those that stay.
+        """
+        last = self.values.shape[-1] - 1
+        places = (
+            np.minimum((self.beta > end[..., None]).sum(axis=-1, keepdims=True), last) for end in (beta, beta - step)
+        )
+        quantile, inner = (np.take_along_axis(self.values, place, axis=-1) for place in places)
+        floor = np.where(inner > quantile, quantile - skew * (inner - quantile), -np.inf)
+        self.values = np.maximum(self.values, floor)
+        return self.values > floor
+
+    @cached_property
+    def _middles(self) -> Array:
+        return self.reached - self.mass / 2
+
+
+def lower_tail(level: float) -> tuple[int, float]:
+    """A quantile of y as the lower quantile of sign · y at a share under a half."""
+    return (1, level) if level <= 0.5 else (-1, 1 - level)
+
+
+def finite(g: Array) -> Array:
+    """A point with no number ranks as the worst failure, so that it counts and yet leaves a window's mean finite."""
+    if np.isfinite(g).all():
+        return g
+    known = np.where(np.isfinite(g), g, 0)
+    return np.minimum(np.fmax(g, known.min(axis=-1, keepdims=True) - 1), known.max(axis=-1, keepdims=True) + 1)

@@ -1,0 +1,43 @@
+"""Components in units of their own scatter, so that in a system none hides another; and those that move together."""
+
+import numpy as np
+
+from rbo_cli.estimators.sampling.chains import Function, unsafe_nan
+from rbo_cli.estimators.sampling.points import normal
+from rbo_cli.problem.arrays import Array
+from rbo_cli.problem.expressions.system_function import SystemFunction, combine
+
+SPREAD_POINTS = 100  # units need only be rough
+ALIKE_CORRELATION = 0.9  # of two system functions' ranks, from which one subset run leads to the failures of both
+
+
+def spreads_at(components: Function, dimension: int, rng: np.random.Generator) -> Array:
+    return spreads_of(components(normal(rng, dimension, SPREAD_POINTS)))
+
+
+def standardized(system: SystemFunction, components: Function, spreads: Array) -> Function:
+    """A system function's g with each component in units of its own spread, so that none hides another."""
+    return unsafe_nan(lambda u: combine(system, components(u) / spreads[:, None]))
+
+
+def spreads_of(values: Array) -> Array:
+    """A robust width of each component's scatter, never 0: half the range of the middle two thirds, as ±σ would be."""
+    ordered, sixth = np.sort(np.nan_to_num(values, nan=0, posinf=0, neginf=0), axis=1), values.shape[1] // 6
+    width = (ordered[:, -1 - sixth] - ordered[:, sixth]) / 2
+    size = np.abs(ordered).max(axis=1)
+    return np.where(width > 0, width, np.where(size > 0, size, 1))
+
+
+def alike(values: Array, correlation: float = ALIKE_CORRELATION) -> list[list[int]]:
+    """The rows of (system functions, points) in groups that rise and fall together with their first."""
+    centred = values.argsort(axis=1, kind="stable").argsort(axis=1) - (values.shape[1] - 1) / 2
+    ranks = centred / (np.linalg.norm(centred[0]) or 1)
+    # Ties are ranked in the order of the points, which would make any two flat system functions look alike.
+    ranks[np.mean(values == np.median(values, axis=1, keepdims=True), axis=1) > 1 - ALIKE_CORRELATION] = 0
+    groups, waiting = [], np.arange(len(values))
+    while len(waiting):
+        joins = ranks[waiting] @ ranks[waiting[0]] > correlation
+        joins[0] = True
+        groups.append(waiting[joins].tolist())
+        waiting = waiting[~joins]
+    return groups

@@ -1,0 +1,28 @@
+"""What a page shows of the problem beside a result. Some of it takes samples, so the report is handed it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from rbo_cli.problem.problem import Problem
+from rbo_cli.studies.inspection.describe import Description, describe
+from rbo_cli.studies.inspection.design_map import DesignMap, design_map
+from rbo_cli.studies.inspection.scatter import Curve, curve
+from rbo_cli.studies.results import Assessment, Solution
+
+
+@dataclass(frozen=True)
+class Exhibits:
+    problem: Problem
+    description: Description  # at the result's design, or else at the start
+    curves: Mapping[str, Curve]  # of each random variable; for a vector, of its first element
+    design_map: DesignMap | None  # of a search in two design variables
+
+
+def exhibits(problem: Problem, result: object) -> Exhibits:
+    x = problem.design_from(result.design if isinstance(result, Assessment) else {}, bounded=False)
+    later = {name for elements in problem.vectors.values() for name in elements[1:]}
+    marginals = zip(problem.random, problem.joint(x).marginals, strict=True)
+    curves = {name: curve(each, name in problem.joints.parents) for name, each in marginals if name not in later}
+    planar = len(problem.design) == 2 and not any(choice.names for choice in problem.choices.values())
+    mapped = design_map(problem, result) if isinstance(result, Solution) and result.history and planar else None
+    return Exhibits(problem, describe(problem, at=problem.named(x)), curves, mapped)

@@ -1,0 +1,36 @@
+"""The first calls of a model, before anything is known of it."""
+
+import numpy as np
+from scipy.special import ndtri
+
+from rbo_cli.estimators.sampling.points import Sobol
+from rbo_cli.problem.arrays import Array
+from rbo_cli.surrogates.learning.loop import Rule
+from rbo_cli.surrogates.surrogate import Surrogate
+from rbo_cli.surrogates.training_set import Points
+
+SAME_VALUE = 1e-12  # the share by which rounding may change a variable
+
+
+def latin_hypercube(surrogate: Surrogate, beta: float, rng: np.random.Generator, times: int = 1) -> tuple[Array, Array]:
+    """Enough to show every input's slope: designs in the unit cube, and points halfway out to β."""
+    training_set, variables = surrogate.training_set, len(surrogate.problem.design)
+    count = training_set.in_batches(times * (2 * training_set.dimension + 4))
+    cube = Sobol(rng, variables + len(training_set.z)).uniform(count)
+    strata = (np.argsort(np.argsort(cube, axis=1), axis=1) + 0.5) / count
+    return strata[:variables], max(beta / 2, 1) * ndtri(strata[variables:])
+
+
+def begin(surrogate: Surrogate, x: Array, points: Points) -> Rule[None]:
+    """A first fit about x, to as many of these points as the calls that are at hand leave wanting."""
+    training_set = surrogate.training_set
+    reach = (np.ptp(points.x, axis=1) if points.x.ndim == 2 else 0) + SAME_VALUE * np.abs(x)
+    at_hand = int((np.abs(training_set.x.T - x) <= reach).all(axis=1).sum())
+    if at_hand < len(points):
+        yield points.first(training_set.in_batches(len(points) - at_hand))
+    surrogate.fit(x)
+
+
+def begin_at(surrogate: Surrogate, x: Array, beta: float, rng: np.random.Generator) -> Rule[None]:
+    """At one design."""
+    return begin(surrogate, x, Points(x, latin_hypercube(surrogate, beta, rng)[1]))

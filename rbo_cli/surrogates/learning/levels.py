@@ -1,0 +1,106 @@
+"""Where a surrogate must be right: the levels of the system functions that the figures of one design rest on."""
+
+from collections.abc import Mapping
+from math import inf
+
+import numpy as np
+from scipy.special import ndtri
+
+from rbo_cli.estimators.sampling.points import Sobol, normal
+from rbo_cli.estimators.sampling.quantiles import Ranked, lower_tail
+from rbo_cli.estimators.statistics.appraisal import keys_of, statistics_in
+from rbo_cli.estimators.statistics.weighted_sample import WeightedSample, proposal_for
+from rbo_cli.problem.arrays import TINY, Array
+from rbo_cli.problem.expressions.system_function import SystemFunction, branches, combine
+from rbo_cli.surrogates.distribution import (
+    ALMOST_SURE,
+    MOST_BRANCHES,
+    PREVIEW_POINTS,
+    QUANTILE_POINTS,
+    PredictedDistribution,
+    distribution_of,
+)
+from rbo_cli.surrogates.surrogate import Surrogate
+
+SURROGATE_POINTS = 2048  # that show the distribution of a statistic's quantity
+MINOR_BRANCH = 1e-3  # of the largest probability: a branch under this is learnt only well enough to show that
+BODY = (0.02, 0.5, 0.98)  # a mean or a standard deviation is learnt about these quantiles
+NOMINAL_UNIT, COST_UNIT = 0.01, 0.1  # of a nominal value count as a factor e in a probability: in a constraint, or not
+RAREST_PF, MINOR_PF = 1e-9, 1e-4  # a `pf` under this, or under this share of the largest, is learnt only roughly
+RAREST_GIVEN, GIVEN_POINTS = 1e-9, 4096  # the least chance of a condition, and the points that measure it
+
+Level = tuple[PredictedDistribution, float]  # with the probability about whose quantile it must be known
+Probabilities = Mapping[SystemFunction, float]
+
+
+def chance_of_given(surrogate: Surrogate, x: Array, rng: np.random.Generator) -> float:
+    """By the surrogate. A conditional target times this is the target of the failure event."""
+    given = surrogate.problem.given
+    if given is None:
+        return 1.0
+    return max(distribution_of(surrogate, x, given, RAREST_GIVEN, 0, GIVEN_POINTS, rng).pf, RAREST_GIVEN)
+
+
+def levels_of_targets(surrogate: Surrogate, x: Array, targets: Probabilities, rng: np.random.Generator) -> list[Level]:
+    """For a search: each branch at its target's quantile, which is where it will fail once the design has moved."""
+    parts = _nearest_to_failing(surrogate, x, targets, rng)
+    return [(distribution_of(surrogate, x, part, share, -inf, QUANTILE_POINTS, rng), share) for part, share in parts]
+
+
+def levels_of_failures(surrogate: Surrogate, x: Array, floors: Probabilities, rng: np.random.Generator) -> list[Level]:
+    """For a check: each branch where it fails, or at its floor quantile if that is higher."""
+    parts = _nearest_to_failing(surrogate, x, floors, rng)
+    distributions = [distribution_of(surrogate, x, part, floor, 0, QUANTILE_POINTS, rng) for part, floor in parts]
+    pfs = np.array([distribution.pf for distribution in distributions])
+    lowest = np.maximum([floor for _, floor in parts], MINOR_BRANCH * pfs.max(initial=0))
+    return list(zip(distributions, np.clip(pfs, lowest, ALMOST_SURE), strict=True))
+
+
+def levels_of_statistics(surrogate: Surrogate, x: Array, chance: float, rng: np.random.Generator) -> list[Level]:
+    """Where a surrogate must be right for the statistics at x. `chance` is that of what is given."""
+    problem = surrogate.problem
+    names = dict.fromkeys(str(problem.statistics[key].of) for key in keys_of(problem, "pf"))
+    distributions = [
+        distribution_of(surrogate, x, problem.event(name), chance * RAREST_PF, 0, SURROGATE_POINTS // 2, rng)
+        for name in names
+    ]
+    pfs = np.array([distribution.pf for distribution in distributions])
+    least = max(chance * RAREST_PF, MINOR_PF * pfs.max(initial=0))
+    levels = list(zip(distributions, np.clip(pfs, least, ALMOST_SURE).tolist(), strict=True))
+    if keys := keys_of(problem, "mean", "std", "quantile"):
+        proposal = proposal_for(problem, keys, surrogate.at(x), rng)
+        points = WeightedSample.drawn(proposal, Sobol(rng, len(problem.random)).uniform(SURROGATE_POINTS))
+        components = surrogate.at(x)(points.u)
+        wanted = [(problem.system_functions[key], problem.statistics[key].level) for key in keys]
+        for system, level in dict.fromkeys((system, at) for system, own in wanted for at in ([own] if own else BODY)):
+            sign, share = lower_tail(level)
+            values = sign * combine(system, components)
+            centred = Ranked(values - Ranked(values, points.mass).at(share), points.mass)
+            levels.append((PredictedDistribution(system, np.full(len(components), sign), points.u, centred), share))
+    ruled = statistics_in(problem, *(side for rule in problem.constraints for side in (rule.small, rule.large)))
+    units = {key: NOMINAL_UNIT if key in ruled else COST_UNIT for key in keys_of(problem, "nominal")}
+    return levels + [_at_the_means(surrogate, x, problem.system_functions[key], unit) for key, unit in units.items()]
+
+
+def _nearest_to_failing(
+    surrogate: Surrogate, x: Array, targets: Probabilities, rng: np.random.Generator
+) -> list[tuple[SystemFunction, float]]:
+    """The branches with their targets; of very many, those that fall furthest short as if g were normal."""
+    parts = [(part, target) for system, target in targets.items() for part in branches(system)]
+    if len(parts) <= MOST_BRANCHES:
+        return parts
+    components = surrogate.at(x)(normal(rng, len(surrogate.problem.random), PREVIEW_POINTS))
+    values = [combine(part, components) for part, _ in parts]
+    spare = [g.mean() / (g.std() + TINY) + ndtri(target) for g, (_, target) in zip(values, parts, strict=True)]
+    return [parts[index] for index in np.argsort(spare)[:MOST_BRANCHES]]
+
+
+def _at_the_means(surrogate: Surrogate, x: Array, system: SystemFunction, share: float) -> Level:
+    """The one point, as a distribution whose g changes by one unit for a factor e about its median."""
+    joint = surrogate.problem.joint(x)
+    unit = share * abs(float(combine(system, surrogate(x, joint.means()[:, None]))[0]))
+    u, ranked = (
+        np.tile(joint.to_normal(joint.means()[:, None]), 2),
+        Ranked(np.array([-unit, unit]) / 2, np.full(2, 0.5)),
+    )
+    return PredictedDistribution(system, np.ones(len(surrogate.problem.components)), u, ranked), 0.5

@@ -1,0 +1,76 @@
+"""What a surrogate asks of a regressor. Callers know no regressor by name."""
+
+from collections.abc import Mapping, Sequence
+from typing import ClassVar, NamedTuple, Protocol, Self
+
+import numpy as np
+
+from rbo_cli.problem.arrays import Array
+
+
+class Calls(NamedTuple):
+    """Every true call of one component, as seen from one design."""
+
+    inputs: Array  # (inputs, calls)
+    g: Array
+    near: Array  # whether a call's design is so near that the component fails there in the same ways
+    remoteness: Array  # the sum of its squared differences from the design, each as a share of the variable's size
+    typical: Array  # predictions at that design, at points of φ
+    classes: bool  # the values say only pass or fail
+
+
+class Discrepancies(NamedTuple):
+    """Each call's error over what is allowed, so that one over 1 is a contradiction."""
+
+    held_out: Array  # of a fit that has not seen the call
+    in_sample: Array  # of one that has had its chance to learn it
+    slight: Array  # whether it is so small that a smooth model may yet explain it
+
+
+class Regressor(Protocol):
+    """Predicts one component from the inputs, (inputs, points)."""
+
+    most_calls: ClassVar[int]  # that one fit can afford to hold
+
+    @classmethod
+    def fit(
+        cls,
+        calls: Array,
+        inputs: Array,
+        values: Mapping[int, Array],
+        earlier: Mapping[int, Self],
+        rng: np.random.Generator,
+    ) -> dict[int, Self]:
+        """One for each row of `values`, from the calls with these numbers. The `earlier` ones are a warm start."""
+
+    @classmethod
+    def predict(cls, fits: Sequence[Self], inputs: Array) -> Array:
+        """(fits, points). Several at once, since they may share work."""
+
+    def distances(self, inputs: Array, spread: float) -> Array:
+        """From failure, in standard errors: one row, or one for each regressor of an ensemble."""
+
+    def held_out_errors(self, call: int, inputs: Array, g: Array) -> Array:
+        """Of the fit less one call, at any points, on its own scale. No number counts as the worst failure."""
+
+    def discrepancies(self, calls: Calls) -> Discrepancies: ...
+
+
+class Posterior(Regressor, Protocol):
+    """A regressor that knows its own error: y, a transform of g, is normal given the calls."""
+
+    @property
+    def noise(self) -> float:
+        """The variance of one observation of y."""
+
+    @property
+    def least_variance(self) -> float:
+        """Of y, under which rounding takes over."""
+
+    def y(self, g: Array | float) -> Array: ...
+
+    def slope(self, g: Array | float) -> Array:
+        """dy/dg."""
+
+    def covariance(self, inputs: Array) -> Array:
+        """Of y between these points."""
