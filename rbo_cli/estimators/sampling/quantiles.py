@@ -14,7 +14,7 @@ from rbo_cli.problem.arrays import Array
 # A window's half-width in β, for up to so many points. It narrows with more: where quantiles curve, it is biased.
 WINDOW, WINDOW_POINTS = 0.25, 1024
 SCATTER_STEP = 0.25  # in β, to either side, for the slope of the quantile function
-FLAT = 1e-12  # of the values' size: a smaller slope is rounding
+FLAT_SLOPE = 1e-12  # of the values' size: a smaller slope is rounding
 
 
 class Ranked:
@@ -67,7 +67,7 @@ class Ranked:
         """How much the smoothed quantile falls for one unit of β; 0 on a plateau."""
         inner, outer = self.smoothed(beta - SCATTER_STEP, width), self.smoothed(beta + SCATTER_STEP, width)
         fall = (inner - outer) / (2 * SCATTER_STEP)
-        return np.where(fall > FLAT * np.abs(self.values).max(axis=-1), fall, 0)
+        return np.where(fall > FLAT_SLOPE * np.abs(self.values).max(axis=-1), fall, 0)
 
     def winsorize(self, beta: Array, step: float, skew: float) -> Array:
         """Raise the values that a heavy tail puts so far under the quantile that they would swamp a window's mean.

@@ -95,7 +95,7 @@ class Tally:
         return low if nans_fail or not self.nans else self._bounds(SURE, risk)[0], high
 
     def _bounds(self, reading: int, risk: float) -> tuple[float, float]:
-        """The mean of the copies' estimates ± t s / √COPIES (randomized quasi-Monte Carlo), or the binomial interval."""
+        """The copies' mean ± t s / √COPIES (randomized quasi-Monte Carlo), or the binomial interval."""
         count, draws = self.counts[reading], self.draws
         if not self.weighted and (self.estimator == "mc" or min(count, draws - count) < FEW_HITS):
             return clopper_pearson(count, draws, risk)

@@ -22,7 +22,7 @@ MOMENT_UNIT = 0.1  # of the standard deviation: a check resolves this about as e
 NOMINAL_UNIT = 0.002  # of the value: room for the error of a search's last step, or of a surrogate
 FADED = 0.4  # of their support, under which points are drawn anew
 COUNTED = (-1.0, 6.4)  # the range of β in which a `pf` has points of its own; the second is 1e-10
-FLAT = 3.0  # in β: the most that a count of points can show to either side of their own index
+COUNTED_REACH = 3.0  # in β: the most that a count of points can show to either side of their own index
 LARGEST_INDEX = 30.0  # the index beyond which a probability would round to 0
 BATCH_POINTS = 1 << 16  # points in one batch of calls
 
@@ -179,7 +179,7 @@ class ReliabilityIndex(TailFunctional):
         ranked = self.ranked(values)
         beta = self._centre(ranked)
         scatter = ranked.scatter(beta)
-        counted = np.clip(-ndtri(ranked.failing()), self.beta - FLAT, self.beta + FLAT)
+        counted = np.clip(-ndtri(ranked.failing()), self.beta - COUNTED_REACH, self.beta + COUNTED_REACH)
         return np.where(scatter > 0, beta + ranked.smoothed(beta) / np.where(scatter > 0, scatter, 1), counted)
 
     def _unit(self, values: Array) -> float:

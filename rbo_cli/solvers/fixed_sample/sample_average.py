@@ -36,7 +36,7 @@ class Averages(NamedTuple):
     scatter: Array  # how much the mean changes for one unit of β
 
 
-class Measured(NamedTuple):
+class SlopesAt(NamedTuple):
     x: Array
     step: Array  # of the differences
     found: Measurement
@@ -62,7 +62,7 @@ class SampleAverage(ABC):
         self._longest: Array | float = np.inf
         self._levels: dict[bytes, Averages] = {}
         self._trial = np.zeros(0)
-        self._measured: Measured | None = None
+        self._measured: SlopesAt | None = None
 
     @abstractmethod
     def level(self, g: Array) -> Averages:
@@ -86,7 +86,7 @@ class SampleAverage(ABC):
         c = Quadratic(self.constraints(x), -units[:, None] * measured.slope, curvature)
         return LocalModel(self.names, x, radius * scale, c), radius
 
-    def _learn(self, x: Array, before: Measured | None, measured: Measurement, units: Array) -> Array:
+    def _learn(self, x: Array, before: SlopesAt | None, measured: Measurement, units: Array) -> Array:
         """The curvature of c: what a system's branches imply, and what the steps so far have shown besides."""
         known, slope, scale = _of_systems(measured, units), -units[:, None] * measured.slope, self._scale(x)
         curvature = known
@@ -120,7 +120,7 @@ class SampleAverage(ABC):
             if last and (last.x == x).all() and (last.step < STALE * step).all() and (step < STALE * last.step).all():
                 return last.found
             found = self._slopes(x, step, g, weights, far=mean > SLACK_BETA * scatter)
-            self._measured = Measured(x, step, found)
+            self._measured = SlopesAt(x, step, found)
             with np.errstate(divide="ignore", invalid="ignore"):
                 lengths = (np.abs(mean) + LONG * scatter)[:, None] / np.abs(found.slope)
             self._longest = np.fmin.reduce(lengths[scatter > 0], axis=0, initial=np.inf)

@@ -9,7 +9,7 @@ from scipy.optimize import minimize_scalar
 
 from rbo_cli.problem.arrays import Array
 from rbo_cli.surrogates.models.gaussian_process import LEAST_NOISE, GaussianProcess, Kernel, first_guesses
-from rbo_cli.surrogates.models.regressor import Calls, Discrepancies
+from rbo_cli.surrogates.models.regressor import Discrepancies, Observations
 from rbo_cli.surrogates.models.residuals import outliers, relative_errors
 from rbo_cli.surrogates.models.transforms import KNEE, LARGEST_STANDARD, InputWarp, OutputWarp
 
@@ -97,7 +97,7 @@ class Kriging:
         predicted = self.process.without(seen[0], points) if len(seen) else self.process(points)
         return np.clip(np.fmax(self.y(g), -np.inf) - predicted, -ENDLESS, ENDLESS)
 
-    def discrepancies(self, calls: Calls) -> Discrepancies:
+    def discrepancies(self, calls: Observations) -> Discrepancies:
         if calls.classes:  # a process may pass through every call, but its slopes mean nothing
             sizes = np.where(calls.g < 0, np.inf, 0)
             return Discrepancies(sizes, sizes, np.zeros(len(sizes), dtype=bool))

@@ -6,7 +6,7 @@ An error is measured in units of the component's scatter plus the call's distanc
 import numpy as np
 
 from rbo_cli.problem.arrays import TINY, Array
-from rbo_cli.surrogates.models.regressor import Calls, Discrepancies
+from rbo_cli.surrogates.models.regressor import Discrepancies, Observations
 
 SLIGHT = 0.02  # an error under this is no sign of anything
 OUTLIER = 6.0  # standard deviations of the regressor, beyond which an error is no chance
@@ -20,7 +20,9 @@ def relative_errors(y: Array, predicted: Array, limit: float, spread: float) -> 
     return np.where(np.isfinite(y), np.abs(y - predicted), 0), units
 
 
-def outliers(calls: Calls, y: Array, predicted: Array, deviations: Array, limit: float, spread: float) -> Discrepancies:
+def outliers(
+    calls: Observations, y: Array, predicted: Array, deviations: Array, limit: float, spread: float
+) -> Discrepancies:
     """From each call's held-out prediction, and the standard deviation that the regressor expects of its error."""
     errors, units = relative_errors(y, predicted, limit, spread)
     known, near = np.isfinite(y), calls.near

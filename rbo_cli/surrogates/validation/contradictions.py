@@ -7,7 +7,7 @@ import numpy as np
 from rbo_cli.estimators.sampling.points import generator, normal
 from rbo_cli.estimators.sampling.standardization import SPREAD_POINTS
 from rbo_cli.problem.arrays import Array
-from rbo_cli.surrogates.models.regressor import Calls, Regressor
+from rbo_cli.surrogates.models.regressor import Observations, Regressor
 from rbo_cli.surrogates.surrogate import Surrogate
 from rbo_cli.surrogates.training_set import NEARBY_DESIGN, TrainingSet
 
@@ -38,7 +38,9 @@ def contradictions(surrogate: Surrogate, x: Array) -> list[Contradiction]:
     near, remoteness = differences.max(axis=1, initial=0) < NEARBY_DESIGN, (differences**2).sum(axis=1)
     typical = surrogate.at(x)(normal(generator(0), len(surrogate.problem.random), SPREAD_POINTS))
     for row, fit in surrogate.regressors.items():
-        calls = Calls(inputs, training_set.values[row], near, remoteness, typical[row], training_set.gives_classes(row))
+        calls = Observations(
+            inputs, training_set.values[row], near, remoteness, typical[row], training_set.gives_classes(row)
+        )
         sizes, in_sample, slight = fit.discrepancies(calls)
         sizes = sizes * ~training_set.excused(row)
         worst = [call for call in np.argsort(-sizes)[:MOST_TOLD].tolist() if sizes[call] > 1]
