@@ -72,7 +72,9 @@ def test_studies_know_no_method_or_estimator_by_name():
 def test_every_choice_has_its_code():
     session = Session(rbo_cli.load(examples()["cantilever"]), seed=1)
     assert all(
-        callable(stage.solver) for name in choices.METHODS[1:] for stage in solvers.stages_of(name, session, None)
+        callable(stage.solver)
+        for name in choices.METHODS[1:]
+        for stage in solvers.stages_of(name, None, lambda each: checks_named(each, session, None))
     )
     assert all(callable(check.estimator) for name in choices.ESTIMATORS for check in checks_named(name, session, None))
 

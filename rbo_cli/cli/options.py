@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
-from rbo_cli.choices import METHODS, SAMPLERS
+from rbo_cli.choices import ESTIMATORS, METHODS, SAMPLERS
 from rbo_cli.cli import values
 
 
@@ -36,6 +36,18 @@ Seed = Annotated[
 Tolerance = Annotated[
     float | None,
     Option("--tolerance", metavar="SHARE", parser=values.number, help="Count up to this much over a target as met."),
+]
+CheckEstimator = Annotated[
+    str | None, choice("--estimator", ESTIMATORS, "How the check estimates, whatever the method")
+]
+Margin = Annotated[
+    float | None,
+    Option(
+        "--margin",
+        metavar="SHARE",
+        parser=values.number,
+        help="Aim this far under the targets. Default: what the check resolves.",
+    ),
 ]
 MaxCalls = Annotated[int | None, count("--max-calls", about="The most limit-state calls for the search.")]
 CheckCalls = Annotated[int | None, count("--check-calls", about="The most limit-state calls for the check.")]
@@ -80,6 +92,8 @@ class SearchFlags:
     sampler: Sampler = None
     samples: Samples = None
     seed: Seed = None
+    estimator: CheckEstimator = None
+    margin: Margin = None
     tolerance: Tolerance = None
     max_calls: MaxCalls = None
     check_calls: CheckCalls = None

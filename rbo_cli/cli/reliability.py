@@ -16,6 +16,7 @@ Precision = Annotated[
     float | None,
     Option("--precision", metavar="SHARE", parser=values.number, help="The half-width to reach. Default: 5% of pf."),
 ]
+Constraints = Annotated[bool, Option("--constraints", help="Exit 1 if the design breaks a bound or a constraint.")]
 MaxCalls = Annotated[int | None, options.count("--max-calls", "--check-calls", about="The most limit-state calls.")]
 
 
@@ -29,6 +30,7 @@ def reliability(
     precision: Precision = None,
     seed: options.Seed = None,
     tolerance: options.Tolerance = None,
+    constraints: Constraints = False,
     max_calls: MaxCalls = None,
     max_time: options.MaxTime = None,
     batch: options.Batch = None,
@@ -62,6 +64,7 @@ def reliability(
             seed=seed,
             tolerance=tolerance,
             batch=batch,
+            constraints=constraints,
             observer=observer,
             **limits,
             **running,

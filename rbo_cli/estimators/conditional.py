@@ -5,11 +5,22 @@ from dataclasses import replace
 
 from rbo_cli.estimators.estimate import Estimate
 from rbo_cli.estimators.task import Condition, Estimates, Estimator, Task
-from rbo_cli.problem.problem import GIVEN
+from rbo_cli.problem.problem import GIVEN, Problem
 
 RISK_SHARE = 0.2  # that the interval of P(C) spends; a ratio's interval holds whenever both of its parts do
 PRECISION_SHARE = 0.2  # of the wanted half-width, which P(C) may take up
 CALLS_SHARE = 0.5  # of the budget, at the most
+# The least probability of what is given. A search would exploit one that it can move: a member that is far too small
+# is safe if it has carried its proof load. A fixed one may be rare by intent, as narrow windows about measurements are.
+LEAST_MOVING, LEAST_FIXED = 1e-6, 1e-9
+
+
+def implausible(problem: Problem, chance: float) -> str:
+    """Why no figure should rest on a condition of this probability; empty if one may."""
+    if chance >= (LEAST_MOVING if problem.given_moves else LEAST_FIXED):
+        return ""
+    cure = "narrow the bounds to designs at which it could" if problem.given_moves else "check its units and its signs"
+    return f"what is given has the probability {chance:.1g}, too small to have held; {cure}"
 
 
 def conditional(estimator: Estimator) -> Estimator:
@@ -24,6 +35,9 @@ def conditional(estimator: Estimator) -> Estimator:
         if not (held.pf and low and high):
             yield from ((name, _without_condition(task, name, held)) for name in names)
             return
+        if doubt := implausible(task.problem, held.pf):
+            yield from ((name, task.unknown(name, held.estimator, doubt, given_probability=held.pf)) for name in names)
+            return
         task = replace(task.branch(1), condition=Condition(held.pf, low, high), risk=(1 - RISK_SHARE) * task.risk)
         for name, found in estimator(task, names):
             if found.trusted and not held.trusted and found.verdict in (None, "inconclusive"):
@@ -36,7 +50,11 @@ def conditional(estimator: Estimator) -> Estimator:
 def _probability_of_condition(estimator: Estimator, task: Task) -> Estimate:
     precision, risk = PRECISION_SHARE * task.precision, RISK_SHARE * task.risk
     task = replace(
-        task.branch(0).within(CALLS_SHARE * task.evaluator.left), precision=precision, risk=risk, finest=None
+        task.branch(0).within(CALLS_SHARE * task.evaluator.left),
+        precision=precision,
+        risk=risk,
+        finest=0.0,
+        verdicts_only=False,
     )
     return dict(estimator(task, [GIVEN])).get(GIVEN) or task.unknown(GIVEN)
 

@@ -1,6 +1,7 @@
 """The one interface of the estimators: a Task in, and estimates out as they improve."""
 
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 from math import log2
@@ -12,7 +13,7 @@ from scipy.special import ndtri
 from rbo_cli.estimators.estimate import Estimate, verdict
 from rbo_cli.estimators.sampling.points import block_size, generator
 from rbo_cli.estimators.sampling.subspace import View, sources, views
-from rbo_cli.evaluation.evaluator import Evaluator
+from rbo_cli.evaluation.evaluator import BudgetSpent, Evaluator
 from rbo_cli.events import Observer, ignore
 from rbo_cli.problem.arrays import Array
 from rbo_cli.problem.dependence.joint import Joint
@@ -52,7 +53,8 @@ class Task:
     precision: float = 0.05  # the wanted half-width of an interval, as a share of the probability
     samples: int | None = None  # draw just this many, whatever the precision
     tolerance: float = 0.0
-    finest: float | None = None  # for a search's check: give up on an open verdict at this half-width
+    finest: float = 0.0  # the half-width at which an open verdict is given up; 0: never, while there are calls
+    verdicts_only: bool = False  # a probability that is far under its target, or has none, needs only a bound
     threads: int = 1
     observer: Observer = ignore
     risk: float = 0.05  # that any of the intervals which this task reports for a limit state misses the truth
@@ -82,6 +84,13 @@ class Task:
     @cached_property
     def characteristic(self) -> dict[str, float]:
         return self.problem.joints.characteristic(self.problem.named(self.x))
+
+    def estimates(self, estimator: "Estimator", names: Sequence[str]) -> dict[str, Estimate]:
+        """The last of each that the budget allows."""
+        found: dict[str, Estimate] = {}
+        with suppress(BudgetSpent):
+            found.update(estimator(self, names) if names else ())
+        return found
 
     def rng(self, *path: int) -> np.random.Generator:
         return generator(self.seed, *self.path, *path)

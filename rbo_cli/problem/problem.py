@@ -3,8 +3,9 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from functools import cached_property
+from itertools import islice
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,14 +17,16 @@ from rbo_cli.problem.dependence.joints import Joints
 from rbo_cli.problem.designs import Designs, DesignVariable
 from rbo_cli.problem.expressions.expression import Expression
 from rbo_cli.problem.expressions.program import Graph, Program
+from rbo_cli.problem.expressions.switches import switches
 from rbo_cli.problem.expressions.system_function import Gate, SystemFunction, conditioned, rows, split, terms
 from rbo_cli.problem.models import Model
-from rbo_cli.problem.statistics import Statistic
+from rbo_cli.problem.statistics import OF_QUANTITIES, Statistic
 from rbo_cli.problem.variable import RandomVariable
 
 __all__ = ["GIVEN", "Constraint", "DesignVariable", "Given", "LimitState", "Problem", "Settings", "System"]
 
 GIVEN = "(given)"  # stands for the file's `given` among the names of limit states, none of which can look like it
+MOST_SWITCHES = 256  # that become components, which every call then evaluates
 
 
 @dataclass(frozen=True)
@@ -71,6 +74,8 @@ class Settings:
     check_calls: int | None = None
     max_time: float | None = None  # seconds
     pilot: bool | None = None
+    check: str | None = None  # the estimator of a search's check
+    margin: float | None = None
     radius: float = 0.1 / 3  # ρ0, as a share of the bounds: the paper's 0.1 on a range of 3
     min_radius: float = 1e-6 / 3  # ρ_min
     model_error: float = 0.1  # ε*, a bound on the error of ln P, so 10% of P
@@ -78,6 +83,13 @@ class Settings:
     grow: float = 1.1  # ω+
     points: int = 20  # M; raised when a quadratic needs more
     min_gain: float = 1e-4  # δ, as a share of what a factor e in the targets costs
+
+
+class _Structure(NamedTuple):
+    systems: dict[str, SystemFunction]
+    components: list[int]
+    given: SystemFunction | None
+    switches: dict[str, list[int]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -161,23 +173,35 @@ class Problem:
     @property
     def system_functions(self) -> dict[str, SystemFunction]:
         """How every limit state and system, and what each statistic is taken of, is made of `components`."""
-        return self._structure[0]
+        return self._structure.systems
 
     @property
     def components(self) -> list[int]:
         """The graph's nodes that one call evaluates."""
-        return self._structure[1]
+        return self._structure.components
 
     @property
     def given(self) -> SystemFunction | None:
         """The event that all `conditions` hold. Like a failure, it is where this system function is negative."""
-        return self._structure[2]
+        return self._structure.given
 
     def event(self, name: str) -> SystemFunction:
         """The event to count: that a limit state fails and that what is given held. For GIVEN, only the second."""
         if name == GIVEN and self.given is not None:
             return Gate(False, terms(self.given), terms(self.given)) if isinstance(self.given, Gate) else self.given
         return conditioned(self.system_functions[name], self.given)
+
+    @property
+    def switches(self) -> dict[str, list[int]]:
+        """For each mean, standard deviation and quantile: the components whose signs choose its regime."""
+        return self._structure.switches
+
+    @cached_property
+    def given_moves(self) -> bool:
+        """Whether the design changes where, or how often, what is given holds."""
+        read = set() if self.given is None else self.reads(self.given)
+        parameters = [part for name in read & self.random.keys() for part in self.random[name].expressions]
+        return bool(read - self.random.keys() or self.moved_by(*parameters))
 
     @cached_property
     def component_inputs(self) -> tuple[frozenset[str], ...]:
@@ -235,7 +259,7 @@ class Problem:
         return Designs(self.design, self.choices, self.vectors)
 
     @cached_property
-    def _structure(self) -> tuple[dict[str, SystemFunction], list[int], SystemFunction | None]:
+    def _structure(self) -> _Structure:
         components: dict[int, int] = {}
         systems = {name: split(self.graph, self.graph.add(s.g), components) for name, s in self.limit_states.items()}
         for name, system in self.systems.items():
@@ -246,4 +270,10 @@ class Problem:
                 systems[name] = systems[statistic.of]
             else:
                 systems[name] = components.setdefault(self.graph.add(statistic.of), len(components))
-        return systems, list(components), Gate(False, held) if held[1:] else next(iter(held), None)
+        found: dict[str, list[int]] = {name: [] for name, each in self.statistics.items() if each.kind in OF_QUANTITIES}
+        nodes = (
+            (name, node) for name in found for node in switches(self.graph, list(components)[rows(systems[name])[0]])
+        )
+        for name, node in list(islice(nodes, MOST_SWITCHES)):
+            found[name].append(components.setdefault(node, len(components)))
+        return _Structure(systems, list(components), Gate(False, held) if held[1:] else next(iter(held), None), found)

@@ -5,13 +5,14 @@ from typing import Literal
 
 from rbo_cli.problem.expressions.expression import Expression
 
-Kind = Literal["nominal", "mean", "std", "quantile", "pf"]
+StatisticKind = Literal["nominal", "mean", "std", "quantile", "pf", "beta"]
+OF_FAILURES, OF_QUANTITIES = ("pf", "beta"), ("mean", "std", "quantile")
 
 
 @dataclass(frozen=True)
 class Statistic:
     """`nominal` is the value with every random variable at its mean."""
 
-    kind: Kind
-    of: Expression | str  # for `pf`, the name of a limit state or system
+    kind: StatisticKind
+    of: Expression | str  # for `pf` and `beta`, the name of a limit state or system
     level: float | None = None  # a quantile's

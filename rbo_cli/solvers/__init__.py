@@ -1,15 +1,19 @@
 """Searches for the cheapest design. To add a method, write a `Solver` and name it here and in `choices`."""
 
+from collections.abc import Callable, Sequence
+from copy import copy
 from dataclasses import dataclass
 from functools import partial
 from importlib import import_module
 from operator import attrgetter
+from typing import TYPE_CHECKING
 
-from rbo_cli.evaluation.session import Session
 from rbo_cli.solvers.extended import extended
 from rbo_cli.solvers.search import Solver
-from rbo_cli.surrogates import checks_named
 from rbo_cli.surrogates.checks.check import Check
+
+if TYPE_CHECKING:
+    from rbo_cli.surrogates.surrogate import Surrogate
 
 _SAMPLING = ("sampler", "samples", "pilot", "radius", "shrink", "grow")
 _REGRESSION = ("model_error", "points")
@@ -50,19 +54,30 @@ class Stage:
     method: str
     place: str
     check: Check
+    surrogate: "Surrogate | None"  # that the search works on
 
     @property
     def solver(self) -> Solver:
         module, name = self.place.split(":")
         solver = attrgetter(name)(import_module(f"{__name__}.{module}"))
-        return extended(solver) if self.check.surrogate is None else partial(solver, self.check.surrogate)
+        return extended(solver) if self.surrogate is None else partial(solver, self.surrogate)
 
     @property
     def restarts(self) -> int:
         return METHODS[self.method].restarts
 
 
-def stages_of(name: str, session: Session, batch: int | None) -> list[Stage]:
+def stages_of(name: str, estimator: str | None, checks_named: Callable[[str], Sequence[Check]]) -> list[Stage]:
+    """Another estimator than the method's own replaces its checks. Of the shorter list, the last serves again."""
     method = METHODS[name]
-    checks = checks_named(method.check, session, batch)
-    return [Stage(name, place, check) for place, check in zip(method.searches, checks, strict=True)]
+    own = checks_named(method.check)
+    checks = own if estimator in (None, method.check) else checks_named(str(estimator))
+    stages = []
+    for index in range(max(len(own), len(checks))):
+        search = min(index, len(own) - 1)
+        check = checks[min(index, len(checks) - 1)]
+        if own[search].calls > check.calls:  # the climb is then as dear as the search makes it
+            check = copy(check)
+            check.calls, check.purpose = own[search].calls, own[search].purpose
+        stages.append(Stage(name, method.searches[search], check, own[search].surrogate))
+    return stages

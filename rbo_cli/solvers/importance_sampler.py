@@ -136,9 +136,15 @@ def find_tails(search: Search, x: Array, rng: np.random.Generator, warm: bool = 
             elif (name, branch) in rays:
                 tail = Proposal((Gaussian.round(-ndtri(shares[name]) * rays[name, branch]),), (1.0,))
             else:
-                tail = known or lowest(g_of(branch, subspace), shares[name], subspace.dimension, rng).proposal
+                g, suspects = g_of(branch, subspace), _suspects(search, subspace, name)
+                tail = known or lowest(g, shares[name], subspace.dimension, rng, suspects=suspects).proposal
             proposals |= dict.fromkeys(family, tail)
     return Tails(standardization, shares, proposals)
+
+
+def _suspects(search: Search, subspace: Subspace, name: str) -> Array | None:
+    reads = search.events.random[search.events.rows_of([name])[0]]
+    return None if search.suspects is None else subspace.restrict(search.suspects, reads)
 
 
 def _standardization(search: Search, components: Function, rng: np.random.Generator) -> Standardization:

@@ -48,6 +48,7 @@ class Search:
     thorough: bool = True  # False asks for a quick, rough answer
     margin: float = 0.0  # the share by which the tightened targets lie under the limits
     refused: tuple[Array, ...] = ()  # designs that have failed a check
+    suspects: Array | None = None  # standard normal points at which earlier calls saw failure, or something odd
 
     @property
     def problem(self) -> Problem:

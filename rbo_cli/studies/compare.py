@@ -103,6 +103,7 @@ def compare(
         for method in methods or PAPER_METHODS
     ]
     notes.ignored("compare, whose repeats never meet the same point twice", journal=execution.get("journal") or None)
+    notes.unheeded(stated, "compare", ["method", "tolerance", "max_calls", "check_calls", "max_time", "margin"])
     seed, allow_run = choose_seed(options.seed(stated, seed)), execution.get("allow_run", False)
     local: Any = execution | {"journal": False, "scheduler": None}
     with open_session(stated, seed, {}, ignore, **local):
@@ -206,7 +207,7 @@ def _measure(job: Repeat) -> Measured:
         state, outcome = search_alone(run, job.case.start)
         seconds = perf_counter() - began
         if job.checked:
-            estimates = checked_at(run, state, outcome.x, finest=RATIO_PRECISION)[1].estimates
+            estimates = checked_at(run, state, outcome.x, finest=RATIO_PRECISION)[1].limit_states
             ratio = max((estimate.pf or 0) / estimate.max_pf for estimate in estimates.values() if estimate.max_pf)
     return Measured(outcome.x, run.searching.calls, ratio, seconds, outcome.status == "converged", state.stage.method)
 

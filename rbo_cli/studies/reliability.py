@@ -1,25 +1,25 @@
 """The failure probabilities of one design."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, replace
-from math import isclose, isfinite
+from dataclasses import dataclass, fields, replace
+from math import isclose
 from typing import Any
 
 from rbo_cli.choices import ESTIMATORS
 from rbo_cli.estimators import ENTRIES, for_slow_model
 from rbo_cli.estimators.estimate import Estimate
 from rbo_cli.estimators.form.partial_factors import with_design_points
-from rbo_cli.estimators.statistics.appraisal import estimated_constraints
-from rbo_cli.estimators.statistics.estimate import Appraisal
+from rbo_cli.estimators.statistics.appraisal import estimated_constraints, unappraised
 from rbo_cli.estimators.task import Task
 from rbo_cli.evaluation.evaluator import BudgetSpent, Evaluator
 from rbo_cli.evaluation.session import Session
 from rbo_cli.events import Forecast, Note, Observer, ignore
 from rbo_cli.problem.arrays import Array
-from rbo_cli.problem.problem import Problem
-from rbo_cli.studies.conclusion.ending import ended, findings
-from rbo_cli.studies.loop.check import appraised
-from rbo_cli.studies.results import Assessment, Calls, Remaining, Status
+from rbo_cli.problem.problem import Problem, Settings
+from rbo_cli.studies.conclusion.ending import ended
+from rbo_cli.studies.gate import faults_of
+from rbo_cli.studies.loop.check import Checked, checking
+from rbo_cli.studies.results import Assessment, Calls, Status
 from rbo_cli.studies.setup import options
 from rbo_cli.studies.setup.allowance import Allowance, Unaffordable
 from rbo_cli.studies.setup.options import Notes, Options, Source, first, option
@@ -31,6 +31,7 @@ from rbo_cli.surrogates.checks.check import Check
 
 MOST_CALLS = 10**7
 ROUNDED = 1e-6  # the share by which a design that was typed in may miss a constraint
+HEEDED = ("estimator", "seed", "tolerance", "check_calls", "max_time")  # of the file's `solver` section
 FAR_BEYOND = 2  # times --samples: more calls than this surprise the user
 
 
@@ -43,16 +44,7 @@ class Estimation(Options):
     tolerance: float = option(options.share, 0.0, zero=True)
     batch: int | None = option(options.whole)
     max_time: float | None = option(options.duration)  # seconds
-
-
-@dataclass(frozen=True)
-class Reached:
-    """The best that is known. Whatever ends a run, the last one is the answer."""
-
-    estimates: Mapping[str, Estimate]
-    status: Status = "converged"
-    to_settle: Remaining | None = None
-    appraisal: Appraisal = field(default_factory=Appraisal)
+    constraints: bool = option(options.switch, False)  # whether a broken bound or constraint is a fault
 
 
 def reliability(
@@ -72,7 +64,8 @@ def reliability(
     """Estimate every limit state and system at the start design, or at the values in `at`.
 
     Sampling goes on until each interval's half-width is `precision` (5%) of its probability and each verdict is
-    clear, or until `max_calls`. With `samples`, it draws that many points instead.
+    clear, or until `max_calls`. With `samples`, it draws that many points instead. With `constraints=True`, a design
+    that breaks a bound or a constraint does not pass.
     """
     problem = options.loaded(problem)
     given = {"estimator": estimator, "precision": precision, "tolerance": tolerance, "batch": batch}
@@ -83,10 +76,14 @@ def reliability(
     max_calls = options.whole("max_calls", first(max_calls, problem.settings.check_calls))
     asked = {"estimator": plan.estimator, "samples": samples, "precision": plan.precision}
     request = {"study": "reliability", "x": x.tolist(), **asked}
-    for fault in _design_faults(problem, x):
-        notes(Note(f"{fault}; the verdicts are about failure probabilities alone"))
+    faults = tuple(_design_faults(problem, x))
+    for fault in () if plan.constraints else faults:
+        notes(Note(f"this design breaks {fault}; that is exit 1 only with --constraints"))
+    notes.unheeded(problem, "reliability", [each.name for each in fields(Settings) if each.name not in HEEDED])
 
-    reached = Reached({})
+    checked = Checked(x, {}, unappraised(problem, x))
+    status: Status = "converged"
+    to_settle = None
     with options.paced_session(problem, seed, request, notes, plan) as session:
         evaluator = Evaluator(
             problem, session.components, max_calls or MOST_CALLS + (samples or 0) * len(problem.targets)
@@ -103,34 +100,32 @@ def reliability(
         )
         try:
             name = _estimator(task, session, plan, notes, precision)
-            for step in _climb(task, checks_named(name, session, plan.batch), Allowance(session, plan.max_time)):
-                reached = step
+            checks = checks_named(
+                name, session, plan.batch, options.spare_seconds(plan.estimator == "auto", plan.max_time)
+            )
+            for step in _climb(task, checks, Allowance(session, plan.max_time)):
+                checked = step
         except Unaffordable as stop:
-            reached = replace(reached, status="unresolved", to_settle=stop.remaining)
+            status, to_settle = "unresolved", stop.remaining
         except BudgetSpent:
-            reached = replace(reached, status="budget")
+            status = "budget"
         except KeyboardInterrupt:
-            reached = replace(reached, status="interrupted")
+            status = "interrupted"
     if samples and evaluator.calls > FAR_BEYOND * samples:
         notes(Note(f"{evaluator.calls:,} calls went into {samples:,} --samples; only --estimator mc takes no more"))
-    appraisal = reached.appraisal
-    cost = problem.cost_at(x) if problem.cost and appraisal.cost is None else appraisal.cost
+    estimates = {name: checked.limit_states[name] for name in problem.targets if name in checked.limit_states}
+    checked = replace(checked, limit_states=estimates, broken=faults if plan.constraints else ())
     result = Assessment(
         problem=problem.name,
         seed=session.seed,
-        status=reached.status,
-        message=_message(reached),
+        status=status,
+        message=_message(status, checked),
         design=problem.named(x),
-        cost=cost if cost is not None and isfinite(cost) else None,
-        cost_interval=appraisal.cost_interval,
-        cost_parts=appraisal.cost_parts,
-        statistics=appraisal.statistics,
-        constraints=appraisal.constraints,
-        limit_states={name: reached.estimates[name] for name in problem.targets if name in reached.estimates},
         calls=Calls(0, evaluator.calls),
         tolerance=plan.tolerance,
         notes=tuple(notes.texts),
-        to_settle=reached.to_settle,
+        to_settle=to_settle,
+        **checked.fields,
     )
     return ended(result, session, notes.pace)
 
@@ -153,47 +148,38 @@ def _estimator(task: Task, session: Session, plan: Estimation, notes: Notes, pre
     return name
 
 
-def _climb(task: Task, checks: Sequence[Check], allowance: Allowance) -> Iterator[Reached]:
-    """The estimates as they improve. Those that a check cannot be trusted with go on to the next."""
-    estimates: dict[str, Estimate] = {}
-    names, appraisal = list(task.problem.targets), Appraisal()
+def _climb(task: Task, checks: Sequence[Check], allowance: Allowance) -> Iterator[Checked]:
+    """The figures as they improve. Those that a check cannot be trusted with go on to the next."""
+    known: Mapping[str, Estimate] = {}
     for index in allowance.climb(checks, [task.evaluator], task.observer):
-        check = checks[index]
-        on_stage = task.branch(index) if index else task
-        for name, estimate in check.estimator(on_stage, names) if names else ():
-            estimates[name] = estimate
-            yield Reached(estimates)
-        if any(name not in estimates for name in names):
-            raise BudgetSpent
-        appraisal = appraised(on_stage, check, estimates)
-        estimates |= appraisal.estimates
-        yield Reached(estimates, appraisal=appraisal)
-        names = [name for name in names if not estimates[name].trusted]
-        if not names and appraisal.trusted:
+        for checked in checking(task.branch(index) if index else task, checks[index], known):
+            yield checked
+        known = checked.limit_states
+        if checked.appraisal.trusted and all(estimate.trusted for estimate in known.values()):
             break
-    cheap = Evaluator(task.problem, check.surrogate).at(task.x) if check.surrogate and check.surrogate.fits else None
-    yield Reached(with_design_points(task, estimates, cheap), appraisal=appraisal)
+    surrogate = checks[index].surrogate
+    cheap = surrogate.at(task.x) if surrogate and surrogate.fits else None
+    yield replace(checked, limit_states=with_design_points(task, known, cheap))
 
 
 def _design_faults(problem: Problem, x: Array) -> Iterator[str]:
     """Constraints that hold statistics are not among them: those get verdicts."""
     values = problem.named(x)
     if outside := [name for name, each in problem.design.items() if not each.lower <= values[name] <= each.upper]:
-        yield f"the design is outside its bounds at {listed(outside)}"
+        yield f"the bounds of {listed(outside)}"
     broken, estimated = [], {rule.text for rule in estimated_constraints(problem)}
     for rule in (rule for rule in problem.constraints if rule.text not in estimated):
         small, large = problem.compile([rule.small, rule.large])(values)
         if not (isclose(small, large, rel_tol=ROUNDED) or (small < large and not rule.equality)):
             broken.append(rule.text)
     if broken:
-        yield f"this design breaks the constraint {listed(broken)}"
+        yield f"the constraint {listed(broken)}"
 
 
-def _message(reached: Reached) -> str:
-    if reached.status == "interrupted":
+def _message(status: Status, checked: Checked) -> str:
+    if status == "interrupted":
         return "Interrupted; the estimates are those reached so far."
-    if reached.status == "budget":
+    if status == "budget":
         return "The calls ran out before every limit state had an estimate. Raise --max-calls."
-    targeted = any(estimate.verdict for estimate in reached.estimates.values())
-    faults = " ".join([findings(reached.estimates), *reached.appraisal.faults]).strip()
-    return faults or ("Every target is met." if targeted else "Estimated; no target is set.")
+    targeted = any(estimate.verdict for estimate in checked.limit_states.values())
+    return faults_of(checked) or ("Every target is met." if targeted else "Estimated; no target is set.")

@@ -8,6 +8,8 @@ from rbo_cli.estimators.estimate import Estimate
 from rbo_cli.estimators.statistics.estimate import ConstraintVerdict, StatisticEstimate
 from rbo_cli.evaluation.evaluator import Components
 from rbo_cli.events import Iteration
+from rbo_cli.studies import gate
+from rbo_cli.surrogates.checks.check import Probing
 
 Status = Literal["converged", "infeasible", "unresolved", "stalled", "budget", "interrupted"]
 Design = Mapping[str, Any]  # a number, a list for a vector, or the name of a table's row
@@ -46,6 +48,9 @@ class Assessment:
     cost_parts: Mapping[str, float] = field(default_factory=dict)  # its terms, where it holds statistics
     statistics: Mapping[str, StatisticEstimate] = field(default_factory=dict)  # that the cost and the constraints read
     constraints: Mapping[str, ConstraintVerdict] = field(default_factory=dict)  # those that hold statistics
+    cost_doubt: str = ""  # why a cost that holds statistics cannot be vouched for
+    broken: tuple[str, ...] = ()  # the bounds and the other constraints that the design breaks, where they are judged
+    probing: Probing | None = None  # of a slow model, where a figure rests on a surrogate
     to_settle: Remaining | None = None
     journal: str | None = None  # where the models' calls are kept
     next_command: str | None = None  # from the command line only: the one that goes on where this run stopped
@@ -53,26 +58,21 @@ class Assessment:
     @property
     def trusted(self) -> bool:
         states, figures = self.limit_states.values(), self.statistics.values()
-        return all(state.trusted for state in states) and all(figure.trusted for figure in figures)
+        return all(each.trusted for each in states) and all(each.trusted for each in figures) and not self.cost_doubt
 
     @property
     def exit_code(self) -> int:
         """0 only when the run finished and the check showed every target met."""
-        if self.status == "interrupted":
-            return 130
-        states = self.limit_states.values()
-        if any(state.nan_count and (state.verdict == "inconclusive" or not state.trusted) for state in states):
-            return 3
-        verdicts = {state.verdict for state in states} | {rule.verdict for rule in self.constraints.values()}
-        return 0 if self.trusted and verdicts <= {"met", None} and self.status == "converged" else 1
+        return gate.exit_code(self.status, self)
 
 
 @dataclass(frozen=True)
 class RunnerUp:
-    """Another combination of sizes that meets the targets on the search's model. It has not been checked."""
+    """Another combination of sizes that meets the targets on the search's model, and has failed no check."""
 
     design: Design
     cost: float
+    checked: bool = False  # a check on fresh samples showed it to meet them
 
 
 @dataclass(frozen=True)

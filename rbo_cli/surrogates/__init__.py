@@ -5,7 +5,7 @@ from rbo_cli.evaluation.session import Session
 from rbo_cli.surrogates.checks.check import Check
 
 
-def checks_named(name: str, session: Session, batch: int | None) -> tuple[Check, ...]:
+def checks_named(name: str, session: Session, batch: int | None, spare_seconds: float = 0.0) -> tuple[Check, ...]:
     """The checks that an estimator's name stands for. Each is tried when the one before it cannot be trusted."""
     if name != "kriging":
         return (Check(estimator_named(name)),)
@@ -13,4 +13,4 @@ def checks_named(name: str, session: Session, batch: int | None) -> tuple[Check,
 
     # The numbers depend on how many points are asked for at a time, so a resumed run keeps that.
     kept = session.remember("batch", lambda: batch or (session.workers if session.problem.models else 1))
-    return stages(session, batch or kept)
+    return stages(session, batch or kept, spare_seconds)

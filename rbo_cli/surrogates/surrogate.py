@@ -28,6 +28,7 @@ class Surrogate:
         self.rough: set[int] = set()
         self.regressors: dict[int, Regressor] = {}
         self.seen = 0  # how many calls there were at the last fit
+        self._held = 0  # and how many of them a fit could hold
         self._seed = seed
 
     @property
@@ -39,7 +40,8 @@ class Surrogate:
         training_set = self.training_set
         kinds = {row: ROUGH if row in self.rough else SMOOTH for row in range(len(training_set.values))}
         earlier = {row: fit for row, fit in self.regressors.items() if type(fit) is kinds[row]}
-        if self.seen == len(training_set) and len(earlier) == len(kinds):
+        held = len(training_set) - len(training_set.withheld)
+        if self._held == held > 0 and len(earlier) == len(kinds):
             return
         self._require_numbers()
         regressors, rng = dict[int, Regressor](), generator(self._seed, len(training_set))
@@ -47,7 +49,7 @@ class Surrogate:
             calls = training_set.for_fitting(x, kind.most_calls)
             values = {row: training_set.values[row, calls] for row in kinds if kinds[row] is kind}
             regressors |= kind.fit(calls, training_set.inputs_of(calls), values, earlier, rng)
-        self.regressors, self.seen = regressors, len(training_set)
+        self.regressors, self.seen, self._held = regressors, len(training_set), held
 
     def posterior(self, row: int) -> Posterior:
         assert row not in self.rough

@@ -20,6 +20,7 @@ class Points:
     x: Array  # one design, or a column for each point
     u: Array  # standard normal
     probes: bool = False  # they look far afield
+    withheld: bool = False  # they only test the fit, unless one contradicts it
 
     def __len__(self) -> int:
         return self.u.shape[1]
@@ -37,7 +38,11 @@ class TrainingSet:
         self.x, self.z, self.values = earlier
         self.inherited = len(self)  # the first calls, which other runs made
         self.probes: list[int] = []  # the calls that looked far afield
-        self.followed: set[int] = set()  # the calls that contradicted a surrogate, and were looked into
+        self.sought = 1.0  # the least probability beside which they looked for a region
+        self.withheld: set[int] = set()
+        # The calls that contradicted a surrogate and were looked into, each with the random variables that it needs.
+        self.followed: dict[int, Array] = {}
+        self.isolated: set[int] = set()  # of those: less safe than predicted, and no point beside them is
         self._u = np.empty((len(problem.random), 0))
         read = set().union(*problem.component_inputs)
         self._read = np.array([name in read for name in (*problem.design, *problem.random)])
@@ -52,6 +57,8 @@ class TrainingSet:
         return len(self) - self.inherited - len(self.probes)
 
     def add(self, points: Points, z: Array, values: Array) -> None:
+        if points.withheld:
+            self.withheld.update(range(len(self), len(self) + z.shape[1]))
         if points.probes:
             self.probes += range(len(self), len(self) + z.shape[1])
         self.x, self.z = np.hstack([self.x, _for_each(points.x, z)]), np.hstack([self.z, z])
@@ -106,7 +113,8 @@ class TrainingSet:
         calls = np.arange(len(self))
         ordinary, inherited = ~np.isin(calls, [*self.followed, *self.probes]), calls < self.inherited
         rank = np.where(inherited, self.distances(x), np.minimum(calls - self.inherited, len(self) - calls))
-        return np.sort(np.lexsort((rank, inherited, ordinary))[:most])
+        order = np.lexsort((rank, inherited, ordinary))
+        return np.sort(order[~np.isin(order, list(self.withheld))][:most])
 
 
 def in_classes(g: Array, points: int) -> bool:

@@ -56,7 +56,7 @@ def _require_calls_for_curvatures(task: Task, name: str) -> None:
     if calls > task.evaluator.left:
         raise InputError(
             f"SORM needs {calls:,} calls for the curvatures of {name}, which reads {max(inputs):,} random variables, "
-            f"and {task.evaluator.left:,.0f} are allowed; use --estimator form or auto, or raise --max-calls"
+            f"and {task.evaluator.left:,.0f} are allowed; use --estimator form or auto, or allow more calls"
         )
 
 

@@ -106,8 +106,12 @@ def _move(
 
 def wide_sample(g: Function, dimension: int, beta: float, level: float, count: int, rng: np.random.Generator) -> Tail:
     """The points of a wide sample with g < level: regions out to about `beta` that the slope of g leads away from."""
+    return Tail.among(g, wide_points(dimension, beta, count, rng), level)
+
+
+def wide_points(dimension: int, beta: float, count: int, rng: np.random.Generator) -> Array:
     width, furthest = max(1, beta / WIDE_REACH), beta + WIDE_CLIP
-    return Tail.among(g, np.clip(width * normal(rng, dimension, count), -furthest, furthest), level)
+    return np.clip(width * normal(rng, dimension, count), -furthest, furthest)
 
 
 def settle(g: Function, tail: Tail, count: int, rng: np.random.Generator) -> Array:

@@ -8,6 +8,7 @@ from rbo_cli.problem.arrays import Array
 from rbo_cli.problem.expressions.system_function import SystemFunction, combine
 
 SPREAD_POINTS = 100  # units need only be rough
+OUTSIDE = 1e6  # spreads: higher than any g, and low enough to keep the digits of what is added
 ALIKE_CORRELATION = 0.9  # of two system functions' ranks, from which one subset run leads to the failures of both
 
 
@@ -18,6 +19,22 @@ def spreads_at(components: Function, dimension: int, rng: np.random.Generator) -
 def standardized(system: SystemFunction, components: Function, spreads: Array) -> Function:
     """A system function's g with each component in units of its own spread, so that none hides another."""
     return unsafe_nan(lambda u: combine(system, components(u) / spreads[:, None]))
+
+
+def standardized_given(
+    system: SystemFunction, given: SystemFunction | None, components: Function, spreads: Array
+) -> Function:
+    """The same where what is given holds. Elsewhere it is higher than that, and falls towards the condition."""
+    if given is None:
+        return standardized(system, components, spreads)
+
+    def g(u: Array) -> Array:
+        values = components(u) / spreads[:, None]
+        outside = np.nan_to_num(combine(given, values), nan=0)
+        inside = np.minimum(np.fmax(combine(system, values), -np.inf), OUTSIDE)
+        return np.where(outside < 0, inside, OUTSIDE + np.minimum(outside, OUTSIDE))
+
+    return g
 
 
 def spreads_of(values: Array) -> Array:

@@ -12,6 +12,7 @@ from rbo_cli.estimators.sampling.chains import Function, index_of, subset_run
 from rbo_cli.estimators.sampling.cross_entropy import fit_region, search_size
 from rbo_cli.estimators.sampling.mixtures import Proposal
 from rbo_cli.estimators.sampling.points import normal
+from rbo_cli.problem.arrays import Array
 
 LEVEL_POINTS, LEVEL_POINTS_AN_INPUT = 500, 25  # of the subset run: enough to fit a Gaussian to its last level
 BEYOND = 0.3  # in β: a proposal also serves the inner half of a window about its quantile
@@ -32,6 +33,7 @@ def lowest(
     goal: float = -inf,
     size: int = LEVEL_POINTS,
     common: float = 1.0,
+    suspects: Array | None = None,
 ) -> Lowest:
     """For the lowest `share` of g, or for g < `goal` if that is more. A tail of over `common` needs no proposal.
 
@@ -49,5 +51,5 @@ def lowest(
             return Lowest(Proposal(), tail.probability, at_goal)
     elif level < max(goal, 0):
         level = float(np.nextafter(level, inf))
-    proposal, probability = fit_region(g, tail, level, beta, dimension, size, rng) or (Proposal(), 0.0)
+    proposal, probability = fit_region(g, tail, level, beta, dimension, size, rng, suspects) or (Proposal(), 0.0)
     return Lowest(proposal, probability if probability or tail.flat else tail.probability, at_goal)

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from rbo_cli.estimators.sampling.mixtures import EDGE, Proposal, pick
+from rbo_cli.estimators.sampling.mixtures import EDGE, Proposal, Sampler, pick
 from rbo_cli.problem.arrays import Array
 
 
@@ -84,7 +84,11 @@ class Tilted:
 
     def log_weight(self, u: Array) -> Array:
         """ln φ(u) − ln h(u)."""
-        ratios = np.full((len(self.shares), u.shape[1]), -np.inf)  # ln h / φ of each proposal
+        return -np.logaddexp.reduce(self.log_parts(u), axis=0)
+
+    def log_parts(self, u: Array) -> Array:
+        """(proposals, points): ln of each one's part of h / φ."""
+        ratios = np.full((len(self.shares), u.shape[1]), -np.inf)
         for index, (proposal, tilts) in enumerate(zip(self.proposals, self.tilts, strict=True)):
             v, gain = u.copy(), np.zeros(u.shape[1])
             for tilt in tilts:
@@ -92,4 +96,12 @@ class Tilted:
                 gain += own
             reached = np.flatnonzero(np.isfinite(gain))
             ratios[index, reached] = gain[reached] - proposal.log_weight(v.take(reached, axis=1))
-        return -np.logaddexp.reduce(ratios + np.log(self.shares)[:, None], axis=0)
+        return ratios + np.log(self.shares)[:, None]
+
+
+def with_part(sampler: Sampler, part: Proposal, share: float) -> Tilted:
+    """A mixture in which one more proposal has this share."""
+    if isinstance(sampler, Tilted):
+        return Tilted([*sampler.proposals, part], [*sampler.tilts, ()], np.append((1 - share) * sampler.shares, share))
+    assert isinstance(sampler, Proposal)
+    return Tilted([sampler, part], [(), ()], np.array([1 - share, share]))

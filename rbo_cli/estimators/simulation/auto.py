@@ -40,4 +40,4 @@ def _countable(task: Task, name: str, pf: float) -> bool:
     if pf >= COUNTABLE_PF:
         return True
     allowed = task.allowed(name)
-    return bool(task.finest) and (allowed is None or (allowed > COUNTABLE_TARGET and pf < WELL_UNDER * allowed))
+    return task.verdicts_only and (allowed is None or (allowed > COUNTABLE_TARGET and pf < WELL_UNDER * allowed))

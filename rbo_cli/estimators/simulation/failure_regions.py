@@ -105,7 +105,7 @@ def _size(task: Task) -> int:
 
 def _floor(task: Task, names: Sequence[str]) -> float:
     """A search's check needs no figure far under a target, and only a rough bound where there is none."""
-    if not task.finest:
+    if not task.verdicts_only:
         return DEEPEST
     return NEGLIGIBLE_REGION * min(task.allowed(name) or task.condition.probability for name in names)
 

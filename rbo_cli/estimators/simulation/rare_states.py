@@ -37,7 +37,7 @@ def rare_state_runs(
 
     It yields those that fail, each with the tilt into its state; their points and probabilities are given that state.
     """
-    rare = [tilt for states in variables for tilt in _rare(states, max(floor, NEGLIGIBLE_STATE * found))]
+    rare = [tilt for states in variables for tilt in rare_tilts(states, max(floor, NEGLIGIBLE_STATE * found))]
     rare.sort(key=lambda tilt: -_log_threat(g, tilt, start[:, :RANKING_POINTS]))
     for tilt in rare[:MOST_STATE_RUNS]:
         probability = probability_of(tilt)
@@ -84,7 +84,7 @@ def with_likely_states(
     return mixture
 
 
-def _rare(states: States, least: float) -> list[Tilt]:
+def rare_tilts(states: States, least: float) -> list[Tilt]:
     """The tilt into each rare state that is likelier than `least`."""
     probabilities = states.probabilities
     if np.count_nonzero(probabilities > least) > MOST_STATES:

@@ -70,13 +70,13 @@ def _need(task: Task, name: str, tally: Tally, risk: float) -> Need:
     own = tally.interval(risk, nans_fail=True)
     low, high = task.condition.interval(own)
     half = (high - low) / 2
-    if task.finest and (limit is None or high < CLEARLY_UNDER * limit):
+    if task.verdicts_only and (limit is None or high < CLEARLY_UNDER * limit):
         return Need()
     if task.condition.dominates(own):
         return Need()
     if half > task.precision * pf:
         return Need((half / (task.precision * pf)) ** 2 if pf else inf)
-    finest = (task.finest or 0) * pf
+    finest = task.finest * pf
     if limit is None or verdict((low, high), limit) != "inconclusive" or half <= finest:
         return Need()
     gap = max(abs(limit - pf), finest)
@@ -100,5 +100,6 @@ def _estimate(task: Task, name: str, tally: Tally, risk: float, need: Need) -> E
         doubt = "the calls ran out before the wanted precision; allow more calls, or try another estimator"
     note = doubt or ("" if pf else f"no failure in {tally.draws:,} samples")
     if not note and undecided and task.limit(name) and task.condition.dominates(tally.interval(risk)):
-        note = "the interval of what is given leaves the verdict open; a smaller --precision narrows it"
+        cure = "a larger --margin clears it" if task.finest else "a smaller --precision narrows it"
+        note = f"the interval of what is given leaves the verdict open; {cure}"
     return task.estimate(name, tally.estimator, pf, interval, trusted=not doubt, note=note, **nans)

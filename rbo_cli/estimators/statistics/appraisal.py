@@ -2,30 +2,33 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 
 from rbo_cli.estimators.estimate import Estimate, Verdict, risk_at
 from rbo_cli.estimators.statistics.estimate import Appraisal, ConstraintVerdict, StatisticEstimate
 from rbo_cli.estimators.statistics.estimators import (
-    Probability,
+    Probabilities,
     SampleStatistics,
     StatisticEstimator,
     components_at_means,
     nominal,
 )
-from rbo_cli.estimators.task import Estimator, Task
+from rbo_cli.estimators.task import TOO_FEW_CALLS, Estimator, Task
 from rbo_cli.evaluation.evaluator import BudgetSpent
 from rbo_cli.problem.arrays import TINY, Array
 from rbo_cli.problem.expressions.expression import Expression
 from rbo_cli.problem.problem import Constraint, Problem
+from rbo_cli.problem.statistics import OF_FAILURES, OF_QUANTITIES
 
-MOST_LOOKS = 4
+MOST_LOOKS = 5
 COST_SHARE = 0.05  # of the task's precision, which is a probability's, is wanted of the cost: 0.1% for 2%
 COST_FINEST, VERDICT_FINEST = 0.5, 0.25  # of the same: the finest that a probability is measured, for each purpose
 INEQUALITY_TOLERANCE = 1e-9  # of the sides of an inequality, by which it may miss
 EQUALITY_TOLERANCE = 1e-3  # of the sides of an equality, within which they count as equal
-UNKNOWN = StatisticEstimate(np.nan, trusted=False, note="too few calls were allowed to estimate it")
+MISSED = 4  # times the wanted half-width of the cost, or the finest of a statistic, beyond which it is not vouched for
+FIRST_NARROWING = 2.0  # where nothing says how much is needed
 MOST_NARROWING = 1e6  # stands for an endless factor, where an interval has no end
 
 Sampler = Callable[[Task, Sequence[str]], StatisticEstimator]  # for the means, standard deviations and quantiles
@@ -64,7 +67,9 @@ class Propagation:
     def narrowing(self, signs: Sequence[int], allowed: float) -> dict[str, float]:
         """The factor by which each statistic's interval must shrink, so that together they move the sum this little."""
         moves = np.nan_to_num(np.maximum(*self.moves(signs)), nan=np.inf)
-        if moves.sum() <= allowed or not np.isfinite(allowed):
+        if not np.isfinite(allowed):  # as the index of a probability that was 0 in a rough sample is not
+            return dict.fromkeys(self.keys, FIRST_NARROWING)
+        if moves.sum() <= allowed:
             return {}
         share = max(allowed, TINY) / np.count_nonzero(moves)
         wide = {key: move for key, move in zip(self.keys, moves.tolist(), strict=True) if move > share}
@@ -84,8 +89,8 @@ def appraise(
     """
     problem = task.problem
     if not problem.statistics:
-        return Appraisal(problem.cost_at(task.x) if problem.cost else None)
-    figures, sources = dict.fromkeys(problem.statistics, UNKNOWN), list[StatisticEstimator]()
+        return unappraised(problem, task.x)
+    figures, sources = dict(unappraised(problem, task.x).statistics), list[StatisticEstimator]()
     with suppress(BudgetSpent):
         if exact := keys_of(problem, "nominal"):
             figures |= nominal(task, exact, at_means(task))
@@ -98,8 +103,17 @@ def appraise(
     verdicts = {
         rule.text: constraint_verdict(problem, task.x, figures, rule) for rule in estimated_constraints(problem)
     }
-    finer = {source.name: source.estimate for source in sources if isinstance(source, Probability)}
-    return Appraisal(*_cost(problem, task.x, figures), figures, verdicts, finer)
+    finer = next((source.estimates for source in sources if isinstance(source, Probabilities)), {})
+    appraisal = _with_cost(problem, task.x, Appraisal(statistics=figures, constraints=verdicts, estimates=finer))
+    return replace(appraisal, cost_doubt=_doubt_of_cost(task, sources, appraisal, risk_at(task.risk, look)))
+
+
+def unappraised(problem: Problem, x: Array, why: str = TOO_FEW_CALLS) -> Appraisal:
+    """What is known with no statistic."""
+    figures = dict.fromkeys(problem.statistics, StatisticEstimate(np.nan, trusted=False, note=why))
+    verdicts = {rule.text: constraint_verdict(problem, x, figures, rule) for rule in estimated_constraints(problem)}
+    cost = problem.cost_at(x) if problem.cost else np.nan
+    return Appraisal(cost if np.isfinite(cost) else None, statistics=figures, constraints=verdicts)
 
 
 def keys_of(problem: Problem, *kinds: str) -> list[str]:
@@ -122,11 +136,10 @@ def estimators_for(
     estimator: Estimator,
     sample: Sampler = SampleStatistics,
 ) -> list[StatisticEstimator]:
-    probabilities = [key for key in keys_of(task.problem, "pf") if key in keys]
-    sources: list[StatisticEstimator] = [
-        Probability(task.branch(0, index), key, estimator, estimates) for index, key in enumerate(probabilities)
-    ]
-    if sampled := [key for key in keys_of(task.problem, "mean", "std", "quantile") if key in keys]:
+    sources: list[StatisticEstimator] = []
+    if probabilities := [key for key in keys_of(task.problem, *OF_FAILURES) if key in keys]:
+        sources.append(Probabilities(task.branch(0), probabilities, estimator, estimates))
+    if sampled := [key for key in keys_of(task.problem, *OF_QUANTITIES) if key in keys]:
         sources.append(sample(task.branch(1), sampled))
     return sources
 
@@ -159,10 +172,7 @@ def _narrow(
     """Narrow the intervals that leave the cost vague or a verdict open. False if none could be."""
     problem, demands = task.problem, []
     if problem.cost:
-        read = {key: figures[key] for key in statistics_in(problem, problem.cost)}
-        propagation = Propagation(problem, task.x, read, problem.cost_parts)
-        allowed = COST_SHARE * task.precision * np.abs(propagation.table[:, 0]).sum()
-        demands.append((propagation.narrowing([1] * len(problem.cost_parts), allowed), COST_FINEST * task.precision))
+        demands.append((_for_cost(task, figures, COST_SHARE), COST_FINEST * task.precision))
     for rule in estimated_constraints(problem):
         if rule.equality or constraint_verdict(problem, task.x, figures, rule).verdict == "inconclusive":
             read = {key: figures[key] for key in statistics_in(problem, rule.small, rule.large)}
@@ -174,32 +184,52 @@ def _narrow(
                 else abs(propagation.value([1, -1])) / 2
             )
             demands.append((propagation.narrowing([1, -1], allowed), task.finest or VERDICT_FINEST * task.precision))
-    demands.append(({key: 2.0 for key, figure in figures.items() if not figure.trusted}, task.precision))
+    demands.append(({key: FIRST_NARROWING for key, figure in figures.items() if not figure.trusted}, task.precision))
 
     narrowed = False
     for source in sources:
-        if mine := [(factors[key], finest) for factors, finest in demands for key in source.keys if key in factors]:
-            factor, finest = max(factor for factor, _ in mine), min(finest for _, finest in mine)
-            narrowed |= source.narrow(factor, finest, risk)
+        mine = [(key, factors[key], finest) for factors, finest in demands for key in source.keys if key in factors]
+        if mine:
+            largest = {key: factor for key, factor, _ in sorted(mine, key=lambda demand: demand[1])}
+            narrowed |= source.narrow(largest, min(finest for _, _, finest in mine), risk)
     return narrowed
 
 
-def _cost(
-    problem: Problem, x: Array, figures: Mapping[str, StatisticEstimate]
-) -> tuple[float | None, tuple[float, float] | None, dict[str, float]]:
+def _for_cost(task: Task, figures: Mapping[str, StatisticEstimate], share: float) -> dict[str, float]:
+    """The narrowing that makes the cost's half-width this share of the task's precision, times the sum of its parts."""
+    problem = task.problem
+    read = {key: figures[key] for key in statistics_in(problem, *problem.cost_parts)}
+    propagation = Propagation(problem, task.x, read, problem.cost_parts)
+    allowed = share * task.precision * np.abs(propagation.table[:, 0]).sum()
+    return propagation.narrowing([1] * len(problem.cost_parts), allowed)
+
+
+def _doubt_of_cost(task: Task, sources: Sequence[StatisticEstimator], appraisal: Appraisal, risk: float) -> str:
+    """A cost may be vague only where its statistics are as precise as they are ever measured, as when terms cancel."""
+    figures, problem = appraisal.statistics, task.problem
+    if not problem.cost or not all(figures[key].trusted for key in statistics_in(problem, problem.cost)):
+        return ""  # the statistics then speak for themselves
+    if appraisal.cost is None:
+        return "it is not a finite number at the statistics' values"
+    wide = {} if task.samples else _for_cost(task, figures, MISSED * COST_SHARE)
+    finest = MISSED * COST_FINEST * task.precision
+    vague = [key for source in sources for key in source.keys if key in wide and source.precision(key, risk) > finest]
+    return f"{vague[0]} was not measured as precisely as the cost needs; allow the check more calls" if vague else ""
+
+
+def _with_cost(problem: Problem, x: Array, appraisal: Appraisal) -> Appraisal:
     """The cost, its interval if it is estimated, and its parts if it holds statistics and has several."""
     if not problem.cost:
-        return None, None, {}
-    read = {key: figures[key] for key in statistics_in(problem, problem.cost)}
+        return appraisal
+    read = {key: appraisal.statistics[key] for key in statistics_in(problem, problem.cost)}
     propagation, signs = Propagation(problem, x, read, problem.cost_parts), [1] * len(problem.cost_parts)
     if not np.isfinite(propagation.value(signs)):
-        return None, None, {}
+        return appraisal
     parts: dict[str, float] = {}
     for part, value in zip(problem.cost_parts, propagation.table[:, 0].tolist(), strict=True):
         parts[part.text] = parts.get(part.text, 0) + value
-    estimated = any(figure.interval for figure in read.values())
-    return (
-        propagation.value(signs),
-        propagation.interval(signs) if estimated else None,
-        parts if read and parts.keys() > {problem.cost_parts[0].text} else {},
+    interval = propagation.interval(signs) if any(figure.interval for figure in read.values()) else None
+    several = bool(read) and len(parts) > 1
+    return replace(
+        appraisal, cost=propagation.value(signs), cost_interval=interval, cost_parts=parts if several else {}
     )

@@ -16,6 +16,7 @@ class StatisticEstimate:
     trusted: bool = True  # when False, `note` says why not
     note: str = ""
     basis: Basis = "samples"
+    nan_count: int = 0  # points that gave no number, if they put it in doubt
 
     @property
     def half_width(self) -> float:
@@ -41,10 +42,11 @@ class ConstraintVerdict:
 class Appraisal:
     cost: float | None = None  # None if the problem has none, or it could not be had
     cost_interval: tuple[float, float] | None = None
+    cost_doubt: str = ""  # why a cost that holds statistics cannot be vouched for
     cost_parts: Mapping[str, float] = field(default_factory=dict)
     statistics: Mapping[str, StatisticEstimate] = field(default_factory=dict)
     constraints: Mapping[str, ConstraintVerdict] = field(default_factory=dict)
-    estimates: Mapping[str, Estimate] = field(default_factory=dict)  # of the limit states under a `pf`
+    estimates: Mapping[str, Estimate] = field(default_factory=dict)  # of the limit states under a `pf` or a `beta`
 
     @property
     def holds(self) -> bool:
@@ -52,14 +54,4 @@ class Appraisal:
 
     @property
     def trusted(self) -> bool:
-        return all(figure.trusted for figure in self.statistics.values())
-
-    @property
-    def faults(self) -> list[str]:
-        """A sentence for each doubt, and for each constraint that was not shown to hold."""
-        doubts = [
-            f"The figure for {key} is in doubt: {one.note}." for key, one in self.statistics.items() if not one.trusted
-        ]
-        outcomes = {"violated": "does not hold", "inconclusive": "was not shown to hold"}
-        unmet = [(text, outcomes.get(judged.verdict)) for text, judged in self.constraints.items()]
-        return doubts + [f"The constraint {text} {outcome}." for text, outcome in unmet if outcome]
+        return not self.cost_doubt and all(figure.trusted for figure in self.statistics.values())

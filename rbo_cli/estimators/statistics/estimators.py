@@ -1,23 +1,24 @@
 """The statistics of one design, each with an interval that more calls can narrow."""
 
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
 from dataclasses import replace
 from math import ceil
 from typing import Protocol
 
 import numpy as np
-from scipy.special import stdtrit
+from scipy.special import ndtri, stdtrit
 
+from rbo_cli.estimators.conditional import implausible
 from rbo_cli.estimators.estimate import Estimate
 from rbo_cli.estimators.sampling.points import Sobol
-from rbo_cli.estimators.sampling.quantiles import Ranked, lower_tail
+from rbo_cli.estimators.sampling.quantiles import lower_tail
 from rbo_cli.estimators.simulation.tally import COPIES
 from rbo_cli.estimators.statistics.estimate import StatisticEstimate
-from rbo_cli.estimators.statistics.weighted_sample import WeightedSample, mean, proposal_for, std, where_given
+from rbo_cli.estimators.statistics.proposal import NEGLIGIBLE_NAN, proposal_for
+from rbo_cli.estimators.statistics.weighted_sample import WeightedSample, mean, value_of, where_given
 from rbo_cli.estimators.task import Estimator, Task
-from rbo_cli.evaluation.evaluator import BudgetSpent, Evaluator
-from rbo_cli.problem.arrays import Array
+from rbo_cli.evaluation.evaluator import BudgetSpent
+from rbo_cli.problem.arrays import TINY, Array
 from rbo_cli.problem.expressions.system_function import combine
 from rbo_cli.problem.statistics import Statistic
 
@@ -26,6 +27,7 @@ MOST_STORED = 1 << 24  # of their values
 LARGEST_GROWTH = 16  # of a sample at one look: Sobol points often do better than the square root promises
 MOST_FOR_PF = 2_000_000  # calls for one estimate
 HEAVIEST = 0.03  # the share of a moment that one point may carry
+NAN_IN_TAIL = 1e-3  # of the probability beyond a quantile: so much of no number moves it by nothing that matters
 COARSEST = 0.1  # the precision that a second look at a probability asks for, at the least
 
 
@@ -37,8 +39,11 @@ class StatisticEstimator(Protocol):
 
     def figures(self, risk: float) -> dict[str, StatisticEstimate]: ...
 
-    def narrow(self, factor: float, finest: float, risk: float) -> bool:
-        """Try to make the intervals `factor` times narrower, a probability's to no less than the share `finest` of it.
+    def precision(self, key: str, risk: float) -> float:
+        """The half-width that has been reached, as a share of a probability or of a quantity's own scatter."""
+
+    def narrow(self, factors: Mapping[str, float], finest: float, risk: float) -> bool:
+        """Try to make these intervals so many times narrower, a probability's to no finer a precision than `finest`.
 
         False if nothing more can be done.
         """
@@ -54,39 +59,66 @@ def nominal(task: Task, keys: Sequence[str], components: Array) -> dict[str, Sta
     return {key: StatisticEstimate(value) if np.isfinite(value) else lost for key, value in values.items()}
 
 
-class Probability:
-    """A `pf`. The estimate that its limit state already has serves until a finer one is wanted."""
+class Probabilities:
+    """Each `pf` and `beta`. The estimate that its limit state already has serves until a finer one is wanted."""
 
-    def __init__(self, task: Task, key: str, estimator: Estimator, known: Mapping[str, Estimate]) -> None:
-        self.task, self.keys, self.estimator = task, [key], estimator
-        self.name = str(task.problem.statistics[key].of)
-        self.estimate = known.get(self.name) or task.unknown(self.name)
-        self._precision, self._tries = np.inf, 0
+    def __init__(self, task: Task, keys: Sequence[str], estimator: Estimator, known: Mapping[str, Estimate]) -> None:
+        self.task, self.keys, self.estimator = task, keys, estimator
+        self._names = {key: str(task.problem.statistics[key].of) for key in keys}
+        self.estimates = {name: known.get(name) or task.unknown(name) for name in self._names.values()}
+        self._asked = dict.fromkeys(self.estimates, np.inf)  # the finest precision so far
+        self._tries = 0
 
     def figures(self, risk: float) -> dict[str, StatisticEstimate]:
-        found = self.estimate
-        value = np.nan if found.pf is None else found.pf
-        return {self.keys[0]: StatisticEstimate(value, found.interval, found.trusted, found.note, found.basis)}
+        return {key: self._figure(key, self.estimates[name]) for key, name in self._names.items()}
 
-    def narrow(self, factor: float, finest: float, risk: float) -> bool:
-        old = self.figures(risk)[self.keys[0]]
-        wanted = old.half_width / factor / old.value if old.value > 0 else self.task.precision
-        precision = min(max(wanted, finest), max(self.task.precision, COARSEST))
-        approximate = self.estimate.interval is None  # FORM and SORM have no precision to ask for
-        if approximate or precision >= self._precision or old.half_width <= precision * old.value:
+    def precision(self, key: str, risk: float) -> float:
+        return _precision(self.estimates[self._names[key]])
+
+    def narrow(self, factors: Mapping[str, float], finest: float, risk: float) -> bool:
+        wanted: dict[str, float] = {}
+        for key, factor in factors.items():
+            name, reached = self._names[key], self.precision(key, risk)
+            precision = float(np.clip(reached / factor, finest, max(self.task.precision, COARSEST)))
+            approximate = self.estimates[name].interval is None  # FORM and SORM have no precision to ask for
+            if not approximate and precision < min(reached, self._asked[name]):
+                wanted[name] = min(precision, wanted.get(name, precision))
+        if not wanted:
             return False
-        self._precision, self._tries = precision, self._tries + 1
-        calls = Evaluator(self.task.problem, self.task.evaluator, min(self.task.evaluator.left / 2, MOST_FOR_PF))
-        task = replace(self.task.branch(self._tries), evaluator=calls, precision=precision, finest=None, risk=risk)
-        found: dict[str, Estimate] = {}
-        with suppress(BudgetSpent):
-            found.update(self.estimator(task, [self.name]))
-        if (new := found.get(self.name)) is None or new.interval is None:
-            return False
-        narrower = new.interval[1] - new.interval[0] < 2 * old.half_width
-        if (new.trusted, narrower) > (old.trusted, False):
-            self.estimate = new
-        return new.trusted
+        precision, self._tries = min(wanted.values()), self._tries + 1
+        self._asked |= dict.fromkeys(wanted, precision)
+        task = self.task.branch(self._tries).within(min(self.task.evaluator.left / 2, MOST_FOR_PF * len(wanted)))
+        task = replace(task, precision=precision, finest=min(precision, finest), verdicts_only=False, risk=risk)
+        found = task.estimates(self.estimator, list(wanted))
+        self.estimates |= {name: new for name, new in found.items() if _replaces(new, self.estimates[name])}
+        return any(new.trusted for new in found.values())
+
+    def _figure(self, key: str, found: Estimate) -> StatisticEstimate:
+        value, interval = np.nan if found.pf is None else found.pf, found.interval
+        if self.task.problem.statistics[key].kind == "beta":
+            value, interval = (
+                -float(ndtri(value)),
+                interval and (-float(ndtri(interval[1])), -float(ndtri(interval[0]))),
+            )
+        return StatisticEstimate(value, interval, found.trusted, found.note, found.basis)
+
+
+def _precision(estimate: Estimate) -> float:
+    return (
+        (estimate.interval[1] - estimate.interval[0]) / 2 / estimate.pf if estimate.interval and estimate.pf else np.inf
+    )
+
+
+def _replaces(new: Estimate, old: Estimate) -> bool:
+    """A finer estimate does, and so does one that has seen what the old one had not.
+
+    One that the calls cut short not.
+    """
+    if new.interval is None or old.interval is None:
+        return False
+    if new.nan_count or new.crashes or new.interval[0] > old.interval[1]:
+        return True
+    return new.trusted and (not old.trusted or np.ptp(new.interval) < np.ptp(old.interval))
 
 
 class SampleStatistics:
@@ -94,8 +126,7 @@ class SampleStatistics:
 
     def __init__(self, task: Task, keys: Sequence[str]) -> None:
         self.task, self.keys = task, keys
-        self._components = task.evaluator.at(task.x)
-        self.proposal = proposal_for(task.problem, keys, self._components, task.rng(0))
+        self.proposal = proposal_for(task.branch(0), keys)
         self._sobol = Sobol(task.rng(1), task.dimension, COPIES)
         self._values, self._mass = np.empty((len(keys), COPIES, 0)), np.empty((COPIES, 0))
         if not self._extend(FIRST_POINTS):
@@ -103,16 +134,29 @@ class SampleStatistics:
 
     def figures(self, risk: float) -> dict[str, StatisticEstimate]:
         problem = self.task.problem
-        if not self._mass.any(axis=1).all():
-            return dict.fromkeys(
-                self.keys, StatisticEstimate(np.nan, trusted=False, note="what is `given` was seldom seen to hold")
-            )
+        if problem.given is not None:
+            held = self._mass.any(axis=1).all()
+            if (
+                doubt := implausible(problem, float(self._mass.mean()))
+                if held
+                else "what is given was seldom seen to hold"
+            ):
+                return dict.fromkeys(self.keys, StatisticEstimate(np.nan, trusted=False, note=doubt))
         totals = self._mass.shape[1] if problem.given is None else self._mass.sum(axis=1, keepdims=True)
-        statistics, mass = problem.statistics, self._mass / totals
         pairs = zip(self.keys, self._values, strict=True)
-        return {key: _figure(statistics[key], values, mass, risk) for key, values in pairs}
+        return {key: _figure(problem.statistics[key], values, self._mass / totals, risk) for key, values in pairs}
 
-    def narrow(self, factor: float, finest: float, risk: float) -> bool:
+    def scatter(self, key: str) -> float:
+        """The quantity's mean distance from its mean. For a loss that is mostly 0, that is about twice the mean."""
+        values, mass = self._values[self.keys.index(key)].ravel(), self._mass.ravel()
+        return float(mean(np.abs(values - mean(values, mass)), mass))
+
+    def precision(self, key: str, risk: float) -> float:
+        figure = self.figures(risk)[key]
+        return figure.half_width / max(self.scatter(key), abs(figure.value), TINY)
+
+    def narrow(self, factors: Mapping[str, float], finest: float, risk: float) -> bool:
+        factor = max(factors.values())
         growth = 2 ** ceil(np.log2(min(factor**2, LARGEST_GROWTH)))  # Sobol points are balanced in powers of 2
         return self._extend(min(growth * self._mass.size, LARGEST_SAMPLE, MOST_STORED // len(self.keys)))
 
@@ -120,7 +164,7 @@ class SampleStatistics:
         each = int(min(total - self._mass.size, self.task.evaluator.left)) // COPIES
         for done in range(0, each, FIRST_POINTS // COPIES):
             points = WeightedSample.drawn(self.proposal, self._sobol.uniform(min(each - done, FIRST_POINTS // COPIES)))
-            components = self._components(points.u)
+            components = self.task.components(points.u)
             values = np.array([combine(self.task.problem.system_functions[key], components) for key in self.keys])
             self._values = np.concatenate([self._values, values.reshape(len(self.keys), COPIES, -1)], axis=2)
             weights = where_given(self.task.problem, points.mass * len(points.mass), components, 0)
@@ -128,27 +172,26 @@ class SampleStatistics:
         return each > 0
 
 
-def value_of(statistic: Statistic, values: Array, mass: Array) -> float:
-    """Of the values that are numbers."""
-    if statistic.level is None:
-        return float((mean if statistic.kind == "mean" else std)(values, mass))
-    sign, share = lower_tail(statistic.level)
-    known = np.flatnonzero(np.isfinite(values) & (mass > 0))
-    return sign * float(Ranked(sign * values[known], mass[known]).at(share)) if len(known) else np.nan
-
-
 def _figure(statistic: Statistic, values: Array, mass: Array, risk: float) -> StatisticEstimate:
     """From (copies, points): the value is that of all the points, and the copies' scatter gives its error."""
     value = value_of(statistic, values.ravel(), mass.ravel() / COPIES)
     copies = np.array([value_of(statistic, *copy) for copy in zip(values, mass, strict=True)])
     half = float(stdtrit(COPIES - 1, 1 - risk / 2) * copies.std(ddof=1) / np.sqrt(COPIES))
-    doubt = ""
-    if lost := int((~np.isfinite(values) & (mass > 0)).sum()):
-        doubt = f"it is not a number at {lost:,} of {values.size:,} points; define it there, or truncate the inputs"
-    elif statistic.level is None:
-        terms = mass[mass > 0] * np.abs(values[mass > 0] - np.median(values[mass > 0])) ** (
-            1 if statistic.kind == "mean" else 2
+    interval, known, lost = (
+        (value - half, value + half),
+        np.isfinite(values) & (mass > 0),
+        ~np.isfinite(values) & (mass > 0),
+    )
+    tail = 1.0 if statistic.level is None else lower_tail(statistic.level)[1]
+    if mass[lost].sum() / COPIES > min(NEGLIGIBLE_NAN, NAN_IN_TAIL * tail):
+        doubt = (
+            f"it is not a number at {lost.sum():,} of {values.size:,} points; define it there, or truncate the inputs"
         )
+        return StatisticEstimate(value, interval, False, doubt, nan_count=int(lost.sum()))
+    if statistic.level is None:
+        distances = np.abs(values[known] - mean(values.ravel(), mass.ravel()))
+        terms = mass[known] * distances ** (1 if statistic.kind == "mean" else 2)
         if terms.max() > HEAVIEST * terms.sum():
             doubt = f"a few samples carry most of it, and the {statistic.kind} may not exist; use a quantile"
-    return StatisticEstimate(value, (value - half, value + half), not doubt, doubt)
+            return StatisticEstimate(value, interval, False, doubt)
+    return StatisticEstimate(value, interval)

@@ -21,7 +21,7 @@ COSMETIC = {
     *("timeout", "retries", "count_failures", "threads", "max_time"),
 }
 # Fields that count only where they are used, so that digests from before they existed still hold.
-ADDED = {"env", "exit_codes", "line", "count", "every", "across"}
+ADDED = {"env", "exit_codes", "line", "count", "every", "across", "check", "margin"}
 IMPORT = re.compile(r"^\s*(?:from|import)\s(.*)", re.MULTILINE)
 
 

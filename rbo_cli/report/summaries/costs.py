@@ -49,7 +49,7 @@ def _tabled(header: list[str], rows: list[list[str | Text]]) -> Iterator[Block]:
 def total(result: Assessment) -> str:
     if result.cost_interval is None:
         return number(result.cost, 7)
-    if not all(figure.trusted for figure in result.statistics.values()):
+    if result.cost_doubt or not all(figure.trusted for figure in result.statistics.values()):
         return "unknown, as an estimate cannot be trusted"
     return f"{number(result.cost)} (95% interval {' to '.join(map(number, result.cost_interval))})"
 
@@ -61,13 +61,16 @@ def alternatives(result: Solution) -> Iterator[Block]:
             for rank, each in enumerate(result.optima, 1)
         }
         yield Facts(found, "local optima (only the design above was checked)")
+    some = any(each.checked for each in result.runners_up)
     chosen, others = elements(result.design), {}
     for rank, each in enumerate(result.runners_up, 2):
         changed = {name: value for name, value in elements(each.design).items() if value != chosen[name]}
         rise = f" ({change(each.cost, result.cost)})" if result.cost else ""
-        others[f"{rank}."] = f"cost {number(each.cost)}{rise} with {_brief(changed)}"
+        others[f"{rank}."] = f"cost {number(each.cost)}{rise} with {_brief(changed)}" + " (not checked)" * (
+            some and not each.checked
+        )
     if others:
-        yield Facts(others, "runners-up (by the search's model; not checked)")
+        yield Facts(others, "runners-up (checked)" if some else "runners-up (by the search's model; not checked)")
 
 
 def change(cost: float, base: float) -> str:

@@ -6,11 +6,15 @@ from typing import Any
 from rbo_cli.report.blocks import Block, Command, Facts, Table, Text
 from rbo_cli.report.numbers import assignments, exact, number, percent, probability
 from rbo_cli.report.summaries import costs, failures, verdicts
+from rbo_cli.studies.gate import NO_NUMBER, findings
 from rbo_cli.studies.results import Assessment, Solution
 from rbo_cli.studies.wording import listed
 
 MOST_DESIGN_ROWS = 20  # design variables that get a row each
 MOST_ACTIVE = 12
+ENDINGS = {word: word for word in ("interrupted", "infeasible", "unresolved", "stalled")} | {
+    "budget": "out of calls or time"
+}
 PROOFS = {
     True: "proven the cheapest of all combinations of sizes, on the search's model",
     False: "the best found; other combinations of sizes may be cheaper",
@@ -45,21 +49,12 @@ def verdict(result: Assessment) -> Text:
         if "met" in targets | rules:
             return Text(f"every {'target' if 'met' in targets else 'constraint'} is met", "good")
         return Text(f"{done}; no target is set", "good")
-    faults = {
-        "interrupted": result.status == "interrupted",
-        "infeasible": result.status == "infeasible",
-        "unresolved": result.status == "unresolved",
-        "stalled": result.status == "stalled",
-        "out of calls or time": result.status == "budget",
-        "not checked": not states and not result.statistics,
-        "a target is violated": "violated" in targets,
-        "a constraint is violated": "violated" in rules,
-        "the check is inconclusive": "inconclusive" in targets | rules,
-        "a limit state gave no number": result.exit_code == 3,
-        "an estimate cannot be trusted": not result.trusted,
-    }
-    bad = result.exit_code == 3 or result.status == "infeasible" or "violated" in targets | rules
-    return Text("; ".join(words for words, holds in faults.items() if holds), "bad" if bad else "doubt")
+    found = list(findings(result))
+    words = [ENDINGS.get(result.status), None if states or result.statistics else "not checked"]
+    words += [finding.headline for finding in sorted(found, key=lambda finding: not finding.proved)]
+    words += ["a limit state gave no number"] * (result.exit_code == NO_NUMBER)
+    bad = result.exit_code == NO_NUMBER or result.status == "infeasible" or any(finding.proved for finding in found)
+    return Text("; ".join(dict.fromkeys(filter(None, words))), "bad" if bad else "doubt")
 
 
 def onward(result: Assessment, command: str) -> Command:
@@ -102,6 +97,10 @@ def _facts(result: Assessment) -> Iterator[tuple[str, str]]:
         if grounds:
             yield "estimator", grounds
         yield "calls", f"{result.calls.search + result.calls.check:,}"
+    if probing := result.probing:
+        band, island = number(probing.band, 2), number(probing.island, 2)
+        sizes = f"a band {band} standard deviations wide, or an island {island} across"
+        yield "probes", f"{probing.calls:,} looked for what the surrogate misses; they could miss {sizes}"
     yield "seed", str(result.seed)
 
 
@@ -125,4 +124,4 @@ def _margin(result: Solution) -> str:
     if not result.margin_cost:
         return aimed
     share = f" ({percent(result.margin_cost / abs(result.cost))})" if result.cost else ""
-    return f"{aimed}, as the calls resolve no less; that costs about {number(result.margin_cost, 2)}{share} more"
+    return f"{aimed}, which costs about {number(result.margin_cost, 2)}{share} more"

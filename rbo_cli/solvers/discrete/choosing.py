@@ -8,7 +8,7 @@ from rbo_cli.problem.arrays import Array
 from rbo_cli.solvers.design_space import Space
 from rbo_cli.solvers.discrete.enumeration import RANKED
 from rbo_cli.solvers.discrete.options import Stock
-from rbo_cli.solvers.discrete.ranking import close_calls, ranked
+from rbo_cli.solvers.discrete.ranking import close_calls, on_own_samples, ranked
 from rbo_cli.solvers.fixed_sample.reduced_sample import Candidate, ReducedSampleModel
 from rbo_cli.solvers.restricted_space import Tabled, constant_model, holding
 from rbo_cli.solvers.search import Outcome, Search, Selection, Solver, Trials, WarmStart
@@ -21,11 +21,14 @@ def among_choices(solver: Solver, search: Search, x: Array) -> Trials:
     x = search.problem.nearest(x)
     stock = Stock(search.space, x)
     ranking = yield from ranked(search.branch(0), stock, x)
+    if search.problem.given_moves and search.thorough:
+        ranking = yield from on_own_samples(search.branch(4), stock, ranking)
     ranking, bold = yield from close_calls(search.branch(1), stock, ranking)
 
     order, outcomes, costs = ranking.order, list[Outcome](), list[float]()
     for place, candidate in enumerate(order[: MOST_FINISHED if search.thorough else 1]):
-        if outcomes and (candidate.excess or candidate.cost >= min(costs)):
+        dearer = candidate.cost >= min(costs, default=np.inf) and (stock.held.all() or not search.problem.given_moves)
+        if outcomes and (candidate.excess or dearer):
             break
         outcome = yield from _finish(solver, search.branch(2, place), stock, ranking.reduced, candidate)
         outcomes.append(outcome)

@@ -1,12 +1,15 @@
-"""Rounds of: reduced-sample model the problem at a design, and find the best combination on the reduced-sample model;
-until that is the design.
-"""
+"""Rounds of: find the best combination on the reduced-sample model about a design; until that is the design."""
 
 from collections.abc import Generator
 from dataclasses import dataclass, replace
+from itertools import combinations
 
+import numpy as np
+
+from rbo_cli.estimators.conditional import implausible
 from rbo_cli.estimators.statistics.appraisal import statistics_in
 from rbo_cli.problem.arrays import Array
+from rbo_cli.solvers.design_space import Space
 from rbo_cli.solvers.discrete.differential_evolution import evolved
 from rbo_cli.solvers.discrete.enumeration import try_all
 from rbo_cli.solvers.discrete.local_search import explore
@@ -23,6 +26,7 @@ LEEWAY = 0.2
 NOISE = 0.02  # in ln P, of a reduced-sample model at its centre
 WORTH_A_CHECK = 1e-3  # of the cost: the saving for which a close call is put to the check
 CLOSE_CALLS = 2
+NEIGHBOURS_A_CHOICE, MOST_PAIRS, RECENTRINGS = 4, 64, 4  # that are measured where the design moves what is given
 CALLS, MODEL_CALLS = 150_000, 50_000  # for a population: of expressions, and where there is a model
 LISTING = 3  # times as many are worth a proof
 LEADERS = 12  # combinations of a population that get a closer look
@@ -60,7 +64,7 @@ def ranked(search: Search, stock: Stock, x: Array) -> Generator[Trial, None, Ran
         if search.thorough and not _unsettled(ranking, stock, contenders):
             best = ranking.order[0]
             if try_all(reduced, stock, best.x, LISTING * calls, tried):
-                ranking = replace(ranking, proven=stock.whole)
+                ranking = replace(ranking, proven=stock.whole and not problem.given_moves)
             elif evolved_at is None or best.cost < evolved_at - WORTH_EVOLVING * abs(evolved_at):
                 _evolve(reduced, stock, best, calls, tried)
                 evolved_at = best.cost
@@ -90,6 +94,9 @@ def _measured(reduced: ReducedSampleModel, stock: Stock, settled: Tried) -> Cand
     `settled` gains it, unless its optimum is too far for the reduced-sample model to speak for.
     """
     search, found = reduced.search, reduced.optimum(reduced.centre.x, stock.held)
+    if implausible(search.problem, reduced.centre.chance):
+        settled[stock.combination(found.x)] = found = replace(found, excess=np.inf)
+        return found
     if stock.held.all() and any((found.x == x).all() for x in search.refused):
         found = replace(found, excess=max(found.excess, MODEL_REACH))
     elif stock.held.all() and found.excess and not reduced.eased(LEEWAY).optimum(found.x, stock.held).excess:
@@ -104,6 +111,59 @@ def _unsettled(ranking: Ranking, stock: Stock, contenders: int) -> Candidate | N
     order = ranking.order
     leaders = [order[0], *(one for one in order[1:contenders] if not one.excess)]
     return next((one for one in leaders if stock.combination(one.x) not in ranking.settled), None)
+
+
+def on_own_samples(search: Search, stock: Stock, ranking: Ranking) -> Generator[Trial, None, Ranking]:
+    """Where the design moves what is given, no model speaks for another combination: a smaller member that has carried
+    its proof load is stronger than it looks. So the winner's neighbours are each measured, for as long as one wins.
+    """
+    settled, reduced = dict(ranking.settled), ranking.reduced
+    best = min(settled.values(), key=lambda one: one.rank, default=ranking.order[0])
+    for move in range(MOST_ROUNDS):
+        start = best
+        for place, x in enumerate(_neighbours(reduced, stock, best, settled)):
+            own, found = _on_own_sample(search.branch(move, place), stock, x, reduced, settled)
+            yield _trial(search, own, found, found.rank < best.rank)
+            if found.rank < best.rank:
+                best, reduced = found, own
+                break
+        if best is start:
+            break
+    return Ranking(reduced, settled or ranking.tried, settled, False)
+
+
+def _neighbours(reduced: ReducedSampleModel, stock: Stock, best: Candidate, settled: Tried) -> list[Array]:
+    """Those one step away in one choice or in two, that are not known to be dearer; the most promising first."""
+    here, scale = np.array(stock.combination(best.x)), Space(reduced.search.problem).scale(best.x)
+    steps = []
+    for owner, option_set in enumerate(stock.option_sets):
+        places, distances = option_set.others(best.x, scale)
+        steps += [(owner, place) for place in places[distances == 0]]
+    moves = [[step] for step in steps] + [[a, b] for a, b in combinations(steps, 2) if a[0] != b[0]][:MOST_PAIRS]
+    places = np.repeat(here[:, None], len(moves), axis=1)
+    for column, move in enumerate(moves):
+        places[[owner for owner, _ in move], column] = [place for _, place in move]
+    designs = stock.designs(best.x, places)
+    least, broken = reduced.known(designs) if stock.held.all() else (np.full(len(moves), -np.inf), np.zeros(len(moves)))
+    open_ = [
+        x
+        for x in designs.T[(broken == 0) & ((least < best.cost) | bool(best.excess))]
+        if stock.combination(x) not in settled
+    ]
+    found = sorted((reduced.optimum(x, stock.held) for x in open_), key=lambda one: one.rank)
+    return [one.x for one in found[: NEIGHBOURS_A_CHOICE * len(here)]]
+
+
+def _on_own_sample(
+    search: Search, stock: Stock, x: Array, known: ReducedSampleModel, settled: Tried
+) -> tuple[ReducedSampleModel, Candidate]:
+    """One combination, with its continuous variables moved until its model is centred on them."""
+    for attempt in range(RECENTRINGS):
+        known = ReducedSampleModel.at(search.branch(attempt), x, known.centre.functionals)
+        x = (found := _measured(known, stock, settled)).x
+        if stock.combination(x) in settled:
+            break
+    return known, settled.setdefault(stock.combination(x), found)
 
 
 def close_calls(

@@ -77,7 +77,11 @@ def calibrated(search: Search, centre: Centre) -> tuple[Centre, dict[str, float]
             figures = source.figures(task.risk)
             halves = {key: _half_width(functionals[key], figure) for key, figure in figures.items()}
             factor = max(halves[key] / (share * functionals[key].unit) for key in figures)
-            if factor <= 1 or look == CALIBRATION_LOOKS or not source.narrow(factor, share, task.risk):
+            if (
+                factor <= 1
+                or look == CALIBRATION_LOOKS
+                or not source.narrow(dict.fromkeys(figures, factor), share, task.risk)
+            ):
                 break
         for key, figure in figures.items():
             if np.isfinite(halves[key]):

@@ -2,23 +2,24 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from rbo_cli.estimators.sampling.mixtures import Proposal, blend
+from rbo_cli.estimators.sampling.mixtures import Proposal, Sampler, blend
 from rbo_cli.estimators.sampling.points import Sobol
 from rbo_cli.estimators.sampling.quantiles import lower_tail
-from rbo_cli.estimators.sampling.standardization import spreads_at, standardized
+from rbo_cli.estimators.sampling.standardization import spreads_at, standardized, standardized_given
 from rbo_cli.estimators.sampling.tails import lowest
 from rbo_cli.estimators.simulation.auto import auto
 from rbo_cli.estimators.statistics.appraisal import keys_of
-from rbo_cli.estimators.statistics.weighted_sample import WeightedSample, proposal_for
+from rbo_cli.estimators.statistics.proposal import proposal_for
+from rbo_cli.estimators.statistics.weighted_sample import WeightedSample
 from rbo_cli.estimators.task import Task
 from rbo_cli.problem.arrays import Array
 from rbo_cli.problem.expressions.system_function import branches
 from rbo_cli.problem.problem import GIVEN
+from rbo_cli.problem.statistics import OF_FAILURES, OF_QUANTITIES
 from rbo_cli.solvers.failure_events import Row
 from rbo_cli.solvers.fixed_sample.functionals import (
     COUNTED,
@@ -28,13 +29,14 @@ from rbo_cli.solvers.fixed_sample.functionals import (
     Nominal,
     Quantile,
     ReliabilityIndex,
+    Values,
 )
 from rbo_cli.solvers.search import Search
 from rbo_cli.solvers.trust_region.local_model import hazard
 
 Key = str | Row  # a statistic's, or a row
 Functionals = Mapping[Key, Functional]
-Group = list[tuple[Functional, Array]]  # with their values at one design
+Group = list[tuple[Functional, Values]]  # with their values at one design
 
 ROUGH = 512  # points for each branch of a target that is far from binding
 FULL_SAMPLE_C = 1.5  # in ln P: a target this close to its tightened target gets the search's full sample
@@ -42,6 +44,8 @@ STATISTIC_SHARE = 0.25  # of that sample serves a statistic: an optimum is flat,
 LARGEST_MULTIPLE = 8  # that each multiply a sample
 PLAIN_TAIL = 0.3  # a tail of at least this share needs no proposal
 COUNTED_SPAN = 1.0  # in β, to either side: what a proposal for one failure region can count
+MOVING_MULTIPLE = 4  # of a statistic's points, where those that cross a moving condition add noise to its slopes
+SAME_REGIONS = 0.1  # of each variable: a move over which a statistic is taken to rest on the same rare regions
 CHANCE_PRECISION = 0.01
 
 
@@ -54,7 +58,7 @@ class Centre:
     statistics: list[str]
     rows: list[Row]
     functionals: Functionals
-    values: Mapping[Key, Array]
+    values: Mapping[Key, Values]
 
     @property
     def keys(self) -> list[Key]:
@@ -66,15 +70,14 @@ class Centre:
 
 def drawn_at(search: Search, x: Array, known: Functionals, with_targets: bool) -> Centre:
     """Functionals for the statistics, and perhaps for the targets. Known ones stay for as long as they serve."""
-    problem, functionals, values = search.problem, dict[Key, Functional](), dict[Key, Array]()
+    problem, functionals, values = search.problem, dict[Key, Functional](), dict[Key, Values]()
     site = Drawing(search, x, known, _chance(search.branch(2), x))
-    groups: list[Sequence[Key]] = [keys_of(problem, "nominal"), keys_of(problem, "mean", "std", "quantile")]
-    groups += [[key] for key in keys_of(problem, "pf")]
+    groups: list[Sequence[Key]] = [keys_of(problem, "nominal"), keys_of(problem, *OF_QUANTITIES)]
+    groups += [[key] for key in keys_of(problem, *OF_FAILURES)]
     rows: list[Row] = []
     for name in search.targets if with_targets else ():
-        # The whole, and then each branch: it must meet the target alone, and shows a reduced-sample model where the
-        # whole turns.
-        parts = [search.events.system_functions[name], *search.events.branches[name]]
+        # The whole, and then each branch: it must meet the target alone, and shows where the whole turns.
+        parts = [problem.system_functions[name], *branches(problem.system_functions[name])]
         groups.append(own := [(name, part) for part in dict.fromkeys(parts)])
         rows += own
     for number, keys in enumerate(groups):
@@ -86,7 +89,7 @@ def drawn_at(search: Search, x: Array, known: Functionals, with_targets: bool) -
 
 @dataclass(frozen=True, eq=False)
 class Drawing:
-    """Places the functionals of one group, which share their points."""
+    """Draws the points of one group of functionals, which share them."""
 
     search: Search
     x: Array
@@ -97,58 +100,85 @@ class Drawing:
         group = self._read([self._aimed(key, self.known[key]) for key in keys if key in self.known])
         if len(group) < len(keys) or not all(functional.serves(values) for functional, values in group):
             group = self._backed([self._aimed(*pair) for pair in zip(keys, self._drawn(keys), strict=True)])
+        elif self._has_left(group[0][0]):
+            group = self._looked_again(keys, group)
         return self._finer(keys[0][0], group) if isinstance(keys[0], tuple) else group
 
+    def _has_left(self, functional: Functional) -> bool:
+        if functional.drawn_for is None:
+            return False
+        before = np.array([functional.drawn_for[name] for name in self.search.problem.design])
+        return bool((np.abs(self.x - before) > SAME_REGIONS * np.abs(before)).any())
+
+    def _looked_again(self, keys: Sequence[Key], old: Group) -> Group:
+        """Points cannot show a rare loss that has come to lie where none of them is. If there is none, they stay."""
+        new = self._drawn(keys)
+        if all(each.points and each.points.is_plain for each in (new[0], old[0][0])):
+            return [(replace(functional, drawn_for=new[0].drawn_for), values) for functional, values in old]
+        return self._backed(new)
+
     def _aimed(self, key: Key, functional: Functional) -> Functional:
-        """At its share of all points, which is its share of those where what is given holds, times their chance."""
-        functional = replace(functional, chance=self.chance)
+        """A target's functional at its quantile. Its points lie in the tail alone, so it is told the chance."""
         if isinstance(key, tuple) and isinstance(functional, ReliabilityIndex):
-            return replace(functional, beta=-float(ndtri(self.chance * self.search.targets[key[0]])))
-        if isinstance(key, str) and isinstance(functional, Quantile):
-            sign, share = lower_tail(self.search.problem.statistics[key].level or 0)
-            return replace(functional, beta=-float(ndtri(self.chance * share)), sign=sign)
+            return replace(functional, beta=-float(ndtri(self.search.targets[key[0]])), chance=self.chance)
         return functional
 
     def _drawn(self, keys: Sequence[Key]) -> list[Functional]:
-        problem, size = self.search.problem, STATISTIC_SHARE * self.search.samples
+        problem = self.search.problem
         if rows := [key for key in keys if isinstance(key, tuple)]:
             name = rows[0][0]
-            proposal, spreads, _ = self._tails(name, self.chance * self.search.targets[name], -np.inf)
+            proposal, spreads, _ = self._tails(name, self.search.targets[name], -np.inf)
             points = self._points(proposal, ROUGH * self._multiple(name))
-            return [ReliabilityIndex(system=part, points=points, spreads=spreads) for _, part in rows]
-        names = [key for key in keys if isinstance(key, str)]
-        first = problem.statistics[names[0]]
-        if first.kind == "nominal":
-            return [Nominal(system=problem.system_functions[key], points=None) for key in names]
-        if isinstance(name := first.of, str):  # type: ignore[assignment]
-            proposal, spreads, pf = self._tails(name, float(ndtr(-COUNTED[1])), 0)
-            system, points = (
-                problem.event(name),
-                self._points(proposal, size / 2 * self._multiple(name)),
-            )
             return [
-                ReliabilityIndex(
-                    system=system, points=points, spreads=spreads, beta=-float(ndtri(pf)), span=COUNTED_SPAN
-                )
+                ReliabilityIndex(system=part, points=points, spreads=spreads, given=problem.given) for _, part in rows
             ]
-        proposal = proposal_for(problem, names, self.search.evaluator.at(self.x), self.search.rng(0))
-        points = self._points(proposal, size * (2 if proposal.parts else 1))
-        kinds = {"mean": Moment, "std": partial(Moment, spread=True), "quantile": Quantile}
-        return [
-            kinds[problem.statistics[key].kind](
-                system=problem.system_functions[key], points=points, given=problem.given
-            )  # type: ignore[operator]
-            for key in names
-        ]
+        names = [key for key in keys if isinstance(key, str)]
+        if (kind := problem.statistics[names[0]].kind) == "nominal":
+            return [Nominal(system=problem.system_functions[key], points=None) for key in names]
+        return [self._of_failure(names[0])] if kind in OF_FAILURES else self._of_quantities(names)
+
+    def _of_failure(self, key: str) -> Functional:
+        """Where the design moves the condition, half of the points show its chance."""
+        problem, name = self.search.problem, str(self.search.problem.statistics[key].of)
+        proposal, spreads, pf = self._tails(name, float(ndtr(-COUNTED[1])), 0)
+        size, dimension = STATISTIC_SHARE * self.search.samples * self._multiple(name) / 2, len(problem.random)
+        if problem.given_moves:
+            given = standardized(problem.event(GIVEN), self.search.evaluator.at(self.x), spreads)
+            held = lowest(given, float(ndtr(-COUNTED[1])), dimension, self.search.rng(2), goal=0, common=PLAIN_TAIL)
+            proposal, size = blend([proposal, held.proposal], [1, 1], dimension), MOVING_MULTIPLE * size
+        return ReliabilityIndex(
+            system=problem.system_functions[name],
+            points=self._points(proposal, size),
+            spreads=spreads,
+            given=problem.given,
+            chance=None if problem.given_moves else self.chance,
+            beta=-float(ndtri(pf)),
+            span=COUNTED_SPAN,
+            as_probability=problem.statistics[key].kind == "pf",
+        )
+
+    def _of_quantities(self, keys: Sequence[str]) -> list[Functional]:
+        search, problem = self.search, self.search.problem
+        proposal = proposal_for(
+            Task(search.evaluator, self.x, search.seed, search.path, suspects=search.suspects), keys
+        )
+        focused = not isinstance(proposal, Proposal) or bool(proposal.parts)
+        multiple = MOVING_MULTIPLE if problem.given_moves else 1 + focused
+        points, found = self._points(proposal, STATISTIC_SHARE * search.samples * multiple), list[Functional]()
+        for key in keys:
+            statistic, system = problem.statistics[key], problem.system_functions[key]
+            if statistic.level is None:
+                found.append(Moment(system=system, points=points, given=problem.given, spread=statistic.kind == "std"))
+            else:
+                sign, share = lower_tail(statistic.level)
+                found.append(Quantile(system=system, points=points, given=problem.given, beta=-ndtri(share), sign=sign))
+        return [replace(functional, drawn_for=problem.named(self.x)) for functional in found]
 
     def _finer(self, name: str, group: Group) -> Group:
         """A target that is near binding gets the search's full sample."""
         (whole, values), size = group[0], _power_of_two(self.search.samples * self._multiple(name))
         assert isinstance(whole, ReliabilityIndex) and whole.points is not None
-        if (
-            len(whole.mass) >= size
-            or abs(whole.read(values) - whole.beta) * hazard(np.array(whole.beta)) > FULL_SAMPLE_C
-        ):
+        if len(values.g) >= size or abs(whole.read(values) - whole.beta) * hazard(np.array(whole.beta)) > FULL_SAMPLE_C:
             return group
         points = self._points(whole.points.proposal, size)
         return self._backed([replace(functional, points=points) for functional, _ in group])
@@ -163,16 +193,22 @@ class Drawing:
         ]
 
     def _tails(self, name: str, share: float, goal: float) -> tuple[Proposal, Array, float]:
-        """A proposal for each branch's lowest `share`, or its values under `goal`; the spreads; and about P."""
+        """A proposal for each branch's lowest `share`, or its values under `goal`; the spreads; and about P.
+
+        The share and P are those given the condition.
+        """
         problem, components, rng = self.search.problem, self.search.evaluator.at(self.x), self.search.rng(0)
-        dimension, parts = len(problem.random), branches(problem.event(name))
+        dimension, parts = len(problem.random), branches(problem.system_functions[name])
         spreads = spreads_at(components, dimension, rng)
-        if share >= PLAIN_TAIL:
+        if self.chance * share >= PLAIN_TAIL:
             return Proposal(), spreads, share
-        tails = [lowest(standardized(part, components, spreads), share, dimension, rng, goal=goal) for part in parts]
-        probabilities = np.maximum([tail.probability for tail in tails], share)
+        functions = (standardized_given(part, problem.given, components, spreads) for part in parts)
+        tails = [
+            lowest(g, self.chance * share, dimension, rng, goal=goal, suspects=self.search.suspects) for g in functions
+        ]
+        probabilities = np.maximum([tail.probability / self.chance for tail in tails], share)
         total = min(float(probabilities.sum()), float(ndtr(-COUNTED[0])))
-        if goal == 0 and total >= PLAIN_TAIL:
+        if goal == 0 and self.chance * total >= PLAIN_TAIL:
             return Proposal(), spreads, total
         shares = np.sqrt(probabilities / probabilities.max()) + 1 / (LARGEST_MULTIPLE * len(tails))  # none is left out
         return blend([tail.proposal for tail in tails], shares.tolist(), dimension), spreads, total
@@ -180,7 +216,7 @@ class Drawing:
     def _multiple(self, name: str) -> int:
         return min(len(branches(self.search.problem.system_functions[name])), LARGEST_MULTIPLE)
 
-    def _points(self, proposal: Proposal, size: float) -> WeightedSample:
+    def _points(self, proposal: Sampler, size: float) -> WeightedSample:
         count = _power_of_two(size)
         return WeightedSample.drawn(
             proposal, Sobol(self.search.rng(1, count), len(self.search.problem.random)).uniform(count)

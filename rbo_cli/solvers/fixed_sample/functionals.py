@@ -1,9 +1,9 @@
 """Statistics and reliability indices as smooth functions of the design: each is read off points that stay fixed."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 from scipy.special import ndtr, ndtri
@@ -13,7 +13,7 @@ from rbo_cli.estimators.sampling.mixtures import Proposal, effective_size
 from rbo_cli.estimators.sampling.quantiles import Ranked, finite
 from rbo_cli.estimators.statistics.weighted_sample import WeightedSample, mean, std
 from rbo_cli.evaluation.evaluator import Evaluator
-from rbo_cli.problem.arrays import Array
+from rbo_cli.problem.arrays import TINY, Array
 from rbo_cli.problem.expressions.system_function import SystemFunction, combine
 from rbo_cli.solvers.trust_region.local_model import hazard
 
@@ -27,37 +27,61 @@ LARGEST_INDEX = 30.0  # the index beyond which a probability would round to 0
 BATCH_POINTS = 1 << 16  # points in one batch of calls
 
 
+class Values(NamedTuple):
+    """Of a system function at a functional's points: (designs, points), or one row."""
+
+    g: Array
+    mass: Array  # each point's probability given the condition, which may differ from design to design
+
+    def take(self, index: int | Array) -> "Values":
+        return Values(self.g[index], self.mass[index])
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Functional(ABC):
-    """`values` are those of its system function, (designs, points), and a reading has one number for each design."""
+    """Of a system function's distribution given the condition. A reading has one number for each design."""
 
     system: SystemFunction
     points: WeightedSample | None  # None: the one point at which every random variable is at its mean
     spreads: Array | None = None  # the components' units, for a system function that has several
     given: SystemFunction | None = None  # the points at which it is not negative are left out
-    chance: float = 1.0  # that what is given holds
+    chance: float | None = None  # that what is given holds; None where the points themselves show it at each design
     offset: float = 0.0  # what a larger sample showed the readings to lack
     unit: float = 1.0  # the change of the reading that counts as much as a factor e in a probability
+    drawn_for: Mapping[str, float] | None = None  # the design at which rare regions were last looked for
     backing: float = 1.0  # the `support` at the design that the points were drawn for
 
     @abstractmethod
-    def read(self, values: Array) -> Array:
+    def read(self, values: Values) -> Array:
         """Without the offset."""
 
-    def support(self, values: Array) -> float:
+    def values(self, components: Array) -> Values:
+        """From (components, designs, points)."""
+        g = combine(self.system, components if self.spreads is None else components / self.spreads[:, None, None])
+        mass = np.broadcast_to(self.points.mass if self.points else 1.0, g.shape)
+        if self.given is None:
+            return Values(g, mass)
+        mass = mass * (combine(self.given, components) < 0)
+        return Values(g, mass / (self.chance or np.maximum(mass.sum(axis=-1, keepdims=True), TINY)))
+
+    def support(self, values: Values) -> float:
         """At one design: the effective number of points that the reading rests on."""
         return 1.0
 
-    def serves(self, values: Array) -> bool:
+    def serves(self, values: Values) -> bool:
         """Whether the points still lie where this design needs them."""
         return self.support(values) >= FADED * self.backing
 
-    def scaled(self, values: Array) -> Self:
+    def scaled(self, values: Values) -> Self:
         """With the unit that this design gives it."""
         return replace(self, unit=self._unit(values))
 
-    def thinned(self, values: Array, count: int) -> "Functional":
-        """One of about `count` points, which reads the same at this design and about the same at others."""
+    def thinned(self, values: Values, count: int) -> "Functional":
+        """One of about `count` points, which reads the same at this design and about the same at others.
+
+        Its points are those at which the condition holds here, and they count at every design. So it knows nothing of
+        how the condition moves; but no design looks safe only because the condition fails at all its points.
+        """
         return self
 
     def statistic(self, reading: Array) -> Array:
@@ -66,84 +90,77 @@ class Functional(ABC):
     def reading(self, statistic: float) -> float:
         return statistic
 
-    def through(self, values: Array, reading: Array | float) -> Self:
+    def through(self, values: Values, reading: Array | float) -> Self:
         return replace(self, offset=float(reading - self.read(values)))
 
-    @property
-    def aside(self) -> float:
-        """A value that has no part in the reading."""
-        return np.nan
-
-    @property
-    def mass(self) -> Array:
-        return self.points.mass if self.points else np.ones(1)
-
-    def _unit(self, values: Array) -> float:
+    def _unit(self, values: Values) -> float:
         return self.unit
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Nominal(Functional):
-    def read(self, values: Array) -> Array:
-        return np.where(np.isfinite(values[..., 0]), values[..., 0], np.nan)
+    def read(self, values: Values) -> Array:
+        return np.where(np.isfinite(values.g[..., 0]), values.g[..., 0], np.nan)
 
-    def _unit(self, values: Array) -> float:
-        return NOMINAL_UNIT * abs(float(values[0]))
+    def _unit(self, values: Values) -> float:
+        return NOMINAL_UNIT * abs(float(values.g[0]))
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Moment(Functional):
     spread: bool = False  # the standard deviation; otherwise the mean
 
-    def read(self, values: Array) -> Array:
-        return (std if self.spread else mean)(values, self.mass)
+    def read(self, values: Values) -> Array:
+        return (std if self.spread else mean)(*values)
 
-    def _unit(self, values: Array) -> float:
+    def _unit(self, values: Values) -> float:
         """For a loss that is mostly 0, the mean distance from the mean is the smaller and fairer measure."""
-        typical = std(values, self.mass) if self.spread else mean(self._distances(values), self.mass)
-        return MOMENT_UNIT * float(typical)
+        return MOMENT_UNIT * float(std(*values) if self.spread else mean(self._distances(values), values.mass))
 
-    def support(self, values: Array) -> float:
-        return effective_size(np.nan_to_num(self.mass * self._distances(values), posinf=0))
+    def support(self, values: Values) -> float:
+        return effective_size(np.nan_to_num(values.mass * self._distances(values), posinf=0))
 
-    def thinned(self, values: Array, count: int) -> Functional:
+    def thinned(self, values: Values, count: int) -> Functional:
         """The first points of a Sobol sample are one too."""
         assert self.points is not None
-        few = self.points.first(BODY * count * (2 if self.points.proposal.parts else 1))
-        return replace(self, points=few).through(values[: len(few.mass)], self.read(values) + self.offset)
+        chosen = np.flatnonzero(values.mass)[: BODY * count * (1 if self.points.is_plain else 2)]
+        few = WeightedSample(self.points.u[:, chosen], values.mass[chosen], self.points.proposal)
+        return replace(self, points=few, given=None).through(values.take(chosen), self.read(values) + self.offset)
 
-    def _distances(self, values: Array) -> Array:
-        return np.abs(values - mean(values, self.mass))
+    def _distances(self, values: Values) -> Array:
+        return np.abs(values.g - mean(*values))
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class TailFunctional(Functional):
-    """A functional that rests on the points about one lower quantile of sign · values."""
+    """A functional that rests on the points about one lower quantile of sign · g."""
 
     beta: float = 0.0  # of that quantile
     sign: int = 1
 
-    def ranked(self, values: Array) -> Ranked:
-        return Ranked(finite(self.sign * values), self.mass)
+    def ranked(self, values: Values) -> Ranked:
+        """Points that the condition rules out rank last."""
+        g = self.sign * values.g
+        return Ranked(finite(g if self.given is None else np.where(values.mass > 0, g, np.inf)), values.mass)
 
-    def support(self, values: Array) -> float:
+    def support(self, values: Values) -> float:
         ranked = self.ranked(values)
         return effective_size(ranked.mass[ranked.beta >= self._centre(ranked)])
 
-    def thinned(self, values: Array, count: int) -> Functional:
+    def thinned(self, values: Values, count: int) -> Functional:
         """To first order a quantile moves as the mean over the points at its level does. A plateau has no level."""
         ranked = self.ranked(values)
         beta = self._centre(ranked)
         if self.points is None or not (scatter := float(ranked.scatter(beta))):
             return self
-        reached = np.cumsum(ranked.window(beta) * np.isfinite(values[ranked.order]))
+        reached = np.cumsum(ranked.window(beta) * np.isfinite(values.g[ranked.order]) * (ranked.mass > 0))
         if not reached[-1]:
             return self
         chosen = ranked.order[np.searchsorted(reached, reached[-1] * (np.arange(count) + 0.5) / count)]
         few = WeightedSample(self.points.u[:, chosen], np.full(count, 1 / count), Proposal())
         slope = self._slope(scatter)
         level = Thinned(system=self.system, points=few, spreads=self.spreads, unit=self.unit, whole=self, slope=slope)
-        return level.through(values[chosen], self.read(values) + self.offset)
+        return level.through(values.take(chosen), self.read(values) + self.offset)
 
     def _centre(self, ranked: Ranked) -> Array | float:
         return self.beta
@@ -155,14 +172,11 @@ class TailFunctional(Functional):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Quantile(TailFunctional):
-    @property
-    def aside(self) -> float:
-        return self.sign * np.inf
+    def read(self, values: Values) -> Array:
+        known = (np.isfinite(values.g) & (values.mass > 0)).any(axis=-1)
+        return np.where(known, self.sign * self.ranked(values).smoothed(self.beta), np.nan)
 
-    def read(self, values: Array) -> Array:
-        return np.where(np.isfinite(values).any(axis=-1), self.sign * self.ranked(values).smoothed(self.beta), np.nan)
-
-    def _unit(self, values: Array) -> float:
+    def _unit(self, values: Values) -> float:
         return float(self.ranked(values).scatter(self.beta) / hazard(np.array(self.beta)))
 
     def _slope(self, scatter: float) -> float:
@@ -174,27 +188,29 @@ class ReliabilityIndex(TailFunctional):
     """Reads β = −Φ⁻¹(P(g < 0)). Beyond `span` from the points' own β the quantiles are extended in a straight line."""
 
     span: float = 0.0
+    as_probability: bool = True  # its statistic is `pf`, and otherwise `beta`
 
-    def read(self, values: Array) -> Array:
+    def read(self, values: Values) -> Array:
+        """A design at which no point meets the condition counts as the least reliable."""
         ranked = self.ranked(values)
         beta = self._centre(ranked)
-        scatter = ranked.scatter(beta)
-        counted = np.clip(-ndtri(ranked.failing()), self.beta - COUNTED_REACH, self.beta + COUNTED_REACH)
+        scatter, failing = ranked.scatter(beta), np.where(values.mass.any(axis=-1), ranked.failing(), 1)
+        counted = np.clip(-ndtri(failing), self.beta - COUNTED_REACH, self.beta + COUNTED_REACH)
         return np.where(scatter > 0, beta + ranked.smoothed(beta) / np.where(scatter > 0, scatter, 1), counted)
 
-    def _unit(self, values: Array) -> float:
+    def _unit(self, values: Values) -> float:
         return float(1 / hazard(np.clip(self.read(values), 0, LARGEST_INDEX)))
 
-    def serves(self, values: Array) -> bool:
+    def serves(self, values: Values) -> bool:
         """A probability must also be in reach, or else as negligible or as certain as where the points were drawn."""
         beta, own = np.clip([self.read(values), self.beta], *COUNTED)
         return super().serves(values) and (not self.span or abs(beta - own) <= self.span)
 
     def statistic(self, reading: Array) -> Array:
-        return np.asarray(ndtr(-np.minimum(reading, LARGEST_INDEX)) / self.chance)
+        return np.asarray(ndtr(-np.minimum(reading, LARGEST_INDEX))) if self.as_probability else reading
 
     def reading(self, statistic: float) -> float:
-        return -float(ndtri(statistic * self.chance))
+        return -float(ndtri(statistic)) if self.as_probability else statistic
 
     def _centre(self, ranked: Ranked) -> Array:
         return np.clip(-ndtri(ranked.failing()), self.beta - self.span, self.beta + self.span)
@@ -210,8 +226,8 @@ class Thinned(Functional):
     whole: TailFunctional
     slope: float
 
-    def read(self, values: Array) -> Array:
-        return self.slope * np.where(np.isfinite(values), values, np.nan).mean(axis=-1)
+    def read(self, values: Values) -> Array:
+        return self.slope * np.where(np.isfinite(values.g), values.g, np.nan).mean(axis=-1)
 
     def statistic(self, reading: Array) -> Array:
         return self.whole.statistic(reading)
@@ -245,28 +261,17 @@ class FunctionalEvaluator:
             readings[:, block] = [functional.read(values) + functional.offset for functional, values in pairs]
         return readings
 
-    def at(self, x: Array) -> list[Array]:
+    def at(self, x: Array) -> list[Values]:
         """Each functional's values at one design."""
-        return [values[0] for values in self.values(x[:, None])] if self.functionals else []
+        return [values.take(0) for values in self.values(x[:, None])] if self.functionals else []
 
-    def values(self, designs: Array) -> list[Array]:
+    def values(self, designs: Array) -> list[Values]:
         if self._moving.any():
             z = np.hstack([self._in_units(x) for x in designs.T])
         else:
             z = np.tile(self._in_units(designs[:, 0]), designs.shape[1])
         components = self.evaluator(np.repeat(designs, self.size, axis=1), z).reshape(-1, designs.shape[1], self.size)
-        found = []
-        for functional in self.functionals:
-            own = components[:, :, self._columns[functional.points]]
-            values = combine(
-                functional.system, own if functional.spreads is None else own / functional.spreads[:, None, None]
-            )
-            found.append(
-                values
-                if functional.given is None
-                else np.where(combine(functional.given, own) < 0, values, functional.aside)
-            )
-        return found
+        return [each.values(components[:, :, self._columns[each.points]]) for each in self.functionals]
 
     def _in_units(self, x: Array) -> Array:
         """Kept while the distributions stay the same."""

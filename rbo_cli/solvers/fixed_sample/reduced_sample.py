@@ -44,6 +44,7 @@ class ReducedSampleModel:
 
     A target's points lie where g would have to be 0 to just meet it. At another design other points are the worst, so a
     reduced-sample model errs on the hopeful side: what it accepts needs a second look, and what it rejects does not.
+    That fails where the design moves what is given, of which the model knows nothing.
     """
 
     search: Search
@@ -153,7 +154,7 @@ class ReducedSampleModel:
 
     @cached_property
     def _betas(self) -> Array:
-        return -ndtri(self.centre.chance * self.search.targets_of(self.names))[:, None]
+        return -ndtri(self.search.targets_of(self.names))[:, None]
 
     def _c(self, indices: Array) -> Array:
         return (self._betas - indices) * hazard(self._betas)

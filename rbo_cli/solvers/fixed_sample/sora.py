@@ -120,6 +120,7 @@ def _sampled(search: Search, model: LocalModel, x: Array, cycle: int) -> tuple[A
         (*search.path, cycle),
         precision=CORRECTION_PRECISION,
         finest=CORRECTION_PRECISION,
+        verdicts_only=True,
     )
     estimates = dict(auto(task, names))
     pf = np.array([(estimates[name].pf or 0) if name in estimates else 0 for name in names])

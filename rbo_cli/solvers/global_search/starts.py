@@ -44,7 +44,9 @@ def global_starts(search: Search, outcome: Outcome) -> GlobalStarts:
     allowed = min(max(FEWEST_CALLS, SHARE * search.evaluator.calls), search.evaluator.left / 2)
     tails = sum(len(search.events.branches[name]) for name in search.targets)
     if (~held).sum() > MOST_VARIABLES or TAIL_CALLS * tails > allowed:
-        return GlobalStarts([], "other optima were not looked for, as that would take many calls; --starts does")
+        return GlobalStarts(
+            [], "other optima were not looked for, as that would take many calls; `rbo solve --starts` does"
+        )
     evaluator = Evaluator(search.problem, search.evaluator, min(2 * allowed, search.evaluator.left / 2))
     rough = replace(search, evaluator=evaluator, space=holding(search.space, x, held), samples=ROUGH, thorough=False)
     inner, part = restricted(rough)
@@ -52,7 +54,7 @@ def global_starts(search: Search, outcome: Outcome) -> GlobalStarts:
     try:
         starts, tried = _starts(inner, x[~held], statistics, outcome)
     except BudgetSpent:
-        return GlobalStarts([], "the look for other optima ran out of calls; --starts looks further")
+        return GlobalStarts([], "the look for other optima ran out of calls; `rbo solve --starts` looks further")
     except ModelError as error:
         return GlobalStarts([], f"the look for other optima ended where a model failed: {str(error).splitlines()[0]}")
     return GlobalStarts([part.completed(start) for start in starts], account(tried, bool(starts)))

@@ -59,6 +59,8 @@ class NetworkSearch(SurrogateSearch):
 
     def train(self, before: Array, move: Move, outcome: Outcome, rng: np.random.Generator) -> Rule[Outcome | None]:
         surrogate, search, x = self.surrogate, self.search, move.x
+        if surrogate.training_set.isolated:  # no check on a surrogate can pass then
+            return replace(outcome, status="stalled")
         targets, c = self.joint_targets(self._chance), outcome.model(x)
         at_rest = not move.held and np.abs(outcome.model(before) - c)[c > SHAPING_C].max(initial=0) < STEADY
         self._rests += not move.held
@@ -102,6 +104,7 @@ def _on_targets(
     model = replace(outcome.model, c=plane, widths=LONGEST_CORRECTION * search.space.scale(x))
     for _ in range(CORRECTIONS):
         predictions = predictions_at(surrogate, x, candidates.u, list(systems.values()), candidates.spreads)
+        given = chance_of_given(surrogate, x, search.rng(5)) if search.problem.given_moves else given
         pf = [candidates.mass @ ndtr(-predictions[system].distance) / given for system in systems.values()]
         c = dict(zip(systems, constraint(np.array(pf), search.targets_of(list(systems))).tolist(), strict=True))
         model = model.calibrated(x, {name: value for name, value in c.items() if value > SHAPING_C})

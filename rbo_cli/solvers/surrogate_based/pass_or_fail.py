@@ -41,7 +41,8 @@ def by_chances(surrogate: Surrogate, search: Search, x: Array) -> Trials:
 
     def c(x: Array) -> Array:
         predictions = predictions_at(surrogate, whole(x), candidates.u, list(floors), candidates.spreads)
-        pf = [candidates.mass @ ndtr(-predictions[events[name]].distance) / given for name in names]
+        chance = chance_of_given(surrogate, whole(x), search.rng(1)) if surrogate.problem.given_moves else given
+        pf = [candidates.mass @ ndtr(-predictions[events[name]].distance) / chance for name in names]
         return constraint(np.array(pf), search.targets_of(names))
 
     radius, last = FIRST_RADIUS, np.zeros(len(x))

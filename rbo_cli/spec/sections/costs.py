@@ -3,10 +3,9 @@
 from functools import partial
 from typing import cast
 
-from rbo_cli.problem import statistics
 from rbo_cli.problem.expressions.expression import Expression
 from rbo_cli.problem.problem import Constraint
-from rbo_cli.problem.statistics import Statistic
+from rbo_cli.problem.statistics import OF_FAILURES, Statistic, StatisticKind
 from rbo_cli.spec.expressions.conditions import Condition, Relation
 from rbo_cli.spec.expressions.names import Kind, Reach
 from rbo_cli.spec.expressions.parser import Summary, parse, terms
@@ -73,9 +72,10 @@ class Costs:
         return self._reader.expand(written, node, Reach.COST, partial(self._statistic, node))
 
     def _statistic(self, node: Node, call: Summary) -> Expanded:
-        if call.operation == "pf":
-            return self._probability(call.label)
-        kind, written, scope = cast(statistics.Kind, call.operation), call.arguments[0], self._reader.scope
+        kind = cast(StatisticKind, call.operation)
+        if kind in OF_FAILURES:
+            return self._probability(kind, call.label)
+        written, scope = call.arguments[0], self._reader.scope
         level = self._level(call.arguments[1], node) if kind == "quantile" else None
         if (found := self._reader.expand(written, node, Reach.ANYTHING)) is UNREADABLE:
             return UNREADABLE
@@ -89,15 +89,15 @@ class Costs:
         names = [self._name(f"{kind}({of.text}{ending}", Statistic(kind, of, level)) for of in each(found)]
         return names[0] if isinstance(found, Expression) else tuple(names)
 
-    def _probability(self, label: str) -> Expanded:
+    def _probability(self, kind: StatisticKind, label: str) -> Expanded:
         name = label
         if not self._failures.find(name):
             name = next((other for other in self._failures.names if _as_read(other) == label), label)
         if not (states := self._failures.find(name)):
             raise ValueError(
-                f"{quote(label)} in pf is no limit state or system; {suggest(label, self._failures.names)}"
+                f"{quote(label)} in {kind} is no limit state or system; {suggest(label, self._failures.names)}"
             )
-        names = [self._name(f"pf({state})", Statistic("pf", state)) for state in states]
+        names = [self._name(f"{kind}({state})", Statistic(kind, state)) for state in states]
         return tuple(names) if name in self._failures.vectors else names[0]
 
     def _level(self, written: Expression, node: Node) -> float | None:

@@ -17,11 +17,12 @@ def _whole(least: int) -> Range:
 
 
 _SHARE: Range = float, lambda x: 0 < x <= 1, "a share of the bounds, above 0 and at most 1"
-CHOICES = {"method": METHODS, "sampler": SAMPLERS, "estimator": ESTIMATORS}
+CHOICES = {"method": METHODS, "sampler": SAMPLERS, "estimator": ESTIMATORS, "check": ESTIMATORS}
 RANGES: dict[str, Range] = {
     "samples": _whole(1),
     "seed": _whole(0),
     "tolerance": (float, lambda x: 0 <= x <= 1, "a share of the target from 0 to 1, such as 5%"),
+    "margin": (float, lambda x: 0 < x < 1, "a share of the target strictly between 0 and 1, such as 10%"),
     "max_calls": _whole(1),
     "check_calls": _whole(1),
     "radius": _SHARE,

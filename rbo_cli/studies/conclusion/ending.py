@@ -1,47 +1,16 @@
 """How a run ended, in words: what stands between it and exit 0, and what would settle it."""
 
-from collections.abc import Mapping
 from dataclasses import replace
 
 from rbo_cli.estimators.estimate import Estimate
 from rbo_cli.evaluation.session import Session
 from rbo_cli.spec.durations import in_words
 from rbo_cli.studies.conclusion.user_terms import Result, stated
+from rbo_cli.studies.gate import faults_of, open_by_its_condition
 from rbo_cli.studies.results import Assessment, Remaining
 from rbo_cli.studies.setup.pace import Pace, roughly
-from rbo_cli.studies.wording import listed
 
 HOPELESS_GROWTH = 1000  # times the calls so far: an estimate this near its target gives no useful figure
-
-
-def findings(results: Mapping[str, Estimate]) -> str:
-    """What stands between these estimates and exit 0; empty when nothing does."""
-    faults: dict[str, list[str]] = {}
-    for name, result in results.items():
-        if fault := _fault(result):
-            faults.setdefault(fault, []).append(name)
-    return " ".join(fault.replace("{}", listed(names), 1) for fault, names in faults.items())
-
-
-def _fault(result: Estimate) -> str:
-    """A sentence with {} for the limit state's name."""
-    if not result.trusted:
-        return f"The estimate for {{}} cannot be trusted: {result.note}."
-    if result.verdict == "violated":
-        return "The target of {} is violated."
-    if result.verdict != "inconclusive":
-        return ""
-    if result.interval is None:
-        return f"{result.estimator.upper()} cannot show the target of {{}} met; use --estimator auto."
-    if result.crashes:
-        return "Failed runs of the model leave {} in doubt; mend the model, or give it `retries`."
-    if _open_by_its_condition(result):
-        return f"The interval of {{}} holds its target: {result.note}."
-    return "The interval of {} holds its target; allow more calls, or a --tolerance."
-
-
-def _open_by_its_condition(state: Estimate) -> bool:
-    return state.given_probability is not None and state.trusted and bool(state.note)
 
 
 def ended(result: Result, session: Session, pace: Pace) -> Result:
@@ -56,9 +25,8 @@ def ended(result: Result, session: Session, pace: Pace) -> Result:
     if pace.ran_out:
         estimated = {name: state for name, state in result.limit_states.items() if state.pf is not None}
         why = f"The run stopped, as its next calls would pass --max-time, {in_words(pace.max_time)}."
-        result = replace(
-            result, status="budget", limit_states=estimated, message=f"{why} {findings(estimated)}".strip()
-        )
+        result = replace(result, status="budget", limit_states=estimated)
+        result = replace(result, message=f"{why} {faults_of(result)}".strip())
     remaining = result.to_settle or _remaining(result, pace)
     if remaining is None:
         return result
@@ -87,7 +55,7 @@ def _growth(state: Estimate, tolerance: float) -> float:
     """By what factor a sample must grow to decide an open verdict, as its interval narrows with 1 / √calls."""
     if state.verdict != "inconclusive" or not (state.interval and state.max_pf) or state.pf is None:
         return 0.0
-    if state.basis != "samples" or state.nan_count or state.crashes or _open_by_its_condition(state):
+    if state.basis != "samples" or state.nan_count or state.crashes or open_by_its_condition(state):
         return HOPELESS_GROWTH  # more samples would not narrow it
     gap = state.max_pf * (1 + tolerance) - state.pf
     reach = state.interval[gap > 0] - state.pf

@@ -1,22 +1,26 @@
 """Put a finished run into words and figures."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from itertools import compress
 
 import numpy as np
 from scipy.special import ndtri
 
+from rbo_cli.estimators.statistics.appraisal import unappraised
 from rbo_cli.estimators.statistics.estimate import Appraisal
 from rbo_cli.evaluation.evaluator import Components
-from rbo_cli.solvers.search import Outcome
+from rbo_cli.solvers.search import Outcome, Selection
 from rbo_cli.solvers.trust_region.local_model import hazard
+from rbo_cli.studies.gate import faults_of
 from rbo_cli.studies.loop.check import MARGIN, Checked
 from rbo_cli.studies.loop.state import Run, SolveState
-from rbo_cli.studies.reliability import findings
+from rbo_cli.studies.loop.verification import broken_at
 from rbo_cli.studies.results import Calls, Optimum, RunnerUp, Solution
 
 # Of its tightened target: a limit state above this is called active even if the search put no price on it.
 BINDING = 0.9
+SLACK = 0.5  # of the same: one that the check finds under this is not, whatever the search took it for
 ON_BOUND = 1e-6  # of a variable's size or range
 SAME_OPTIMUM = 0.05  # of each variable's scale
 
@@ -25,8 +29,8 @@ def solution_of(run: Run, state: SolveState) -> Solution:
     checked = state.checked if state.status != "interrupted" or state.safe else None
     x, margin = (checked.x, checked.margin) if checked else (state.x, state.margin)
     outcome = state.outcome if state.status == "converged" else None
-    appraisal = checked.appraisal if checked else Appraisal(None if run.problem.statistics else run.problem.cost_at(x))
-    cost, selection = appraisal.cost, outcome.selection if outcome else None
+    figures = checked or Checked(x, {}, replace(unappraised(run.problem, x), statistics={}, constraints={}))
+    cost, selection = figures.appraisal.cost, outcome.selection if outcome else None
     stricter = outcome and _cost_of_change(outcome, run.limits, {name: pf / 10 for name, pf in run.limits.items()})
     return Solution(
         problem=run.problem.name,
@@ -35,12 +39,6 @@ def solution_of(run: Run, state: SolveState) -> Solution:
         status=state.status,
         message=_message(run, state),
         design=run.problem.named(x),
-        cost=cost,
-        cost_interval=appraisal.cost_interval,
-        cost_parts=appraisal.cost_parts,
-        statistics=appraisal.statistics,
-        constraints=appraisal.constraints,
-        limit_states=checked.estimates if checked else {},
         calls=Calls(run.searching.calls, run.checking.calls),
         tolerance=run.plan.tolerance,
         notes=tuple(run.notes.texts),
@@ -53,15 +51,37 @@ def solution_of(run: Run, state: SolveState) -> Solution:
         if stricter and cost is not None and not selection
         else None,  # other sizes may do
         optima=_optima(run, state),
-        runners_up=tuple(RunnerUp(run.problem.named(x), own) for x, own in selection.runners_up) if selection else (),
-        proven=selection.proven if selection else None,
+        runners_up=tuple(_runners_up(run, state, selection)) if selection else (),
+        proven=_proven(run, state, selection) if selection else None,
         surrogate=_surrogate(state),
+        **figures.fields,
     )
+
+
+def _runners_up(run: Run, state: SolveState, selection: Selection) -> Iterator[RunnerUp]:
+    """None that any check has shown to fail."""
+    for x, cost in selection.runners_up:
+        checks = [checked for checked in (*state.refused, *state.runners_up) if (checked.x == x).all()]
+        if not any(checked.violated or checked.alarming for checked in checks):
+            yield RunnerUp(run.problem.named(x), cost, any(checked.safe and checked.trusted for checked in checks))
+
+
+def _proven(run: Run, state: SolveState, selection: Selection) -> bool:
+    """A surrogate proves nothing of designs far from its calls. Nor does an open verdict rule a design out."""
+    if not selection.proven or state.stage.surrogate or state.checked is None or state.checked.appraisal.cost is None:
+        return False
+    chosen = np.isin(list(run.problem.design), list(run.problem.choices))
+    least = (state.checked.appraisal.cost_interval or (state.checked.appraisal.cost,))[0]
+    for other in (*state.refused, *state.runners_up):
+        most = (other.appraisal.cost_interval or (other.appraisal.cost,))[-1]
+        if (other.x != state.checked.x)[chosen].any() and not other.violated and most is not None and most < least:
+            return False
+    return True
 
 
 def _surrogate(state: SolveState) -> Components | None:
     """The last that the run worked on."""
-    surrogates = [stage.check.surrogate for stage in state.stages[: state.stage_index + 1]]
+    surrogates = [stage.surrogate for stage in state.stages[: state.stage_index + 1]]
     return next((each for each in reversed(surrogates) if each is not None and each.fits), None)
 
 
@@ -69,12 +89,8 @@ def _message(run: Run, state: SolveState) -> str:
     if state.status == "interrupted":
         so_far = "passed the check" if state.safe else "not been checked"
         return f"Interrupted. This is the best design so far; it has {so_far}."
-    estimates = state.checked.estimates if state.checked else {}
-    appraisal = state.checked.appraisal if state.checked else Appraisal()
-    faults = " ".join(filter(None, [findings(estimates), *appraisal.faults]))
-    constraints = zip(run.space.problem.constraints, run.space.broken((state.checked or state).x), strict=True)
-    broken = [f"the constraint {constraint.text} does not hold" for constraint, fails in constraints if fails]
-    also = [f"Also, {text}." for text in broken]
+    checked = state.checked or Checked(state.x, {}, Appraisal(), broken=broken_at(run, state.x))
+    estimates, appraisal, faults = checked.limit_states, checked.appraisal, faults_of(checked)
     match state.status:
         case "infeasible":
             over = [(name, e) for name, e in estimates.items() if e.verdict == "violated"]
@@ -82,16 +98,16 @@ def _message(run: Run, state: SolveState) -> str:
             reached += [f"{text} does not hold" for text, r in appraisal.constraints.items() if r.verdict == "violated"]
             sentences = [
                 "No design in the bounds was found that meets every requirement.",
-                f"At the best one found, {'; '.join(reached + broken)}.",
+                f"At the best one found, {'; '.join(reached + [f'{text} does not hold' for text in checked.broken])}.",
                 "Widen the bounds or relax a target.",
             ]
         case "unresolved":
             sentences = ["The calls so far show neither a design that meets the targets, nor that there is none."]
-            sentences += [faults, *also]
+            sentences += [faults]
         case "budget":
             sentences = ["The search used up its calls before it converged; raise --max-calls.", faults]
         case "stalled":
-            sentences = ["The search stalled.", faults, *also, "Try another --method or --start, or more --samples."]
+            sentences = ["The search stalled.", faults, "Try another --method or --start, or more --samples."]
         case _ if not run.limits and not appraisal.constraints:
             sentences = [faults or "Converged. No target was set; the cost is from an independent check."]
         case _:
@@ -105,9 +121,14 @@ def _active(run: Run, outcome: Outcome, checked: Checked) -> tuple[str, ...]:
     near = {
         name
         for name, target in run.tightened(checked.margin).items()
-        if (checked.estimates[name].pf or 0) > BINDING * target
+        if (checked.limit_states[name].pf or 0) > BINDING * target
     }
-    found = [name for name in run.limits if name in priced | near]
+    highest = {name: (estimate.interval or (0, 1))[1] for name, estimate in checked.limit_states.items()}
+    found = [
+        name
+        for name, target in run.tightened(checked.margin).items()
+        if name in priced | near and highest[name] > SLACK * target
+    ]
     shown = run.problem.design.keys() - {v for c in run.problem.choices.values() if c.names for v in c.variables}
     for name, value, lower, upper in zip(run.problem.design, checked.x, run.space.lower, run.space.upper, strict=True):
         if name in shown and min(value - lower, upper - value) <= ON_BOUND * min(upper - lower, abs(value) or np.inf):

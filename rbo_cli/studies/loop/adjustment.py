@@ -34,7 +34,7 @@ class Adjustment:
         binding = {
             name for name, price in zip(self.outcome.model.names, self.outcome.multipliers, strict=True) if price
         }
-        found = {name: self.checked.estimates[name].pf for name in self.targets}
+        found = {name: self.checked.limit_states[name].pf for name in self.targets}
         c = {name: float(constraint(np.array(pf), np.array(self.targets[name]))) for name, pf in found.items() if pf}
         return {name: value for name, value in c.items() if value > RELEVANT_MISS or name in binding}
 

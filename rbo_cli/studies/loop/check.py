@@ -1,23 +1,30 @@
 """The independent check of a design: fresh points, on the true limit states."""
 
-from collections.abc import Mapping
+from collections import deque
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from math import inf, sqrt
+from typing import Any
 
-from rbo_cli.estimators.estimate import Estimate, Verdict, risk_at
-from rbo_cli.estimators.statistics.appraisal import appraise
-from rbo_cli.estimators.statistics.estimate import Appraisal
+import numpy as np
+
+from rbo_cli.estimators.estimate import Estimate, risk_at
+from rbo_cli.estimators.statistics.appraisal import unappraised
+from rbo_cli.estimators.statistics.estimate import Appraisal, ConstraintVerdict, StatisticEstimate
+from rbo_cli.estimators.systems import consistent
 from rbo_cli.estimators.task import Task
-from rbo_cli.evaluation.evaluator import BudgetSpent, Evaluator
+from rbo_cli.evaluation.evaluator import BudgetSpent
 from rbo_cli.problem.arrays import Array
-from rbo_cli.surrogates.checks.check import Check
+from rbo_cli.studies.gate import UNTRUSTED, findings
+from rbo_cli.surrogates.checks.check import Check, Probing
 
 RISK = 0.05  # that any check of a run says `met` of a target that is not
 MARGIN = 0.025  # under the targets: what a check of about 1e5 calls resolves
 WIDEST_MARGIN = 0.8
 MOST_CALLS = 10**7  # in one check, unless the user says otherwise
-STATISTICS = 100  # their random stream, clear of the estimators'
+STATISTICS, SYSTEMS, OBJECTION = range(100, 103)  # random streams, clear of the estimators'
+ALARMING = 1.3  # times its target: no small move from a design that passed explains such a probability
 TOO_FEW_TO_SHARE = 400  # calls: half of them would settle nothing, so one check gets them all
 
 HALF_WIDTHS = 1.5  # in a margin that a check clears nearly every time
@@ -32,34 +39,66 @@ GUIDED_VARIANCE = 10  # of one importance-sampled point, over the probability sq
 
 @dataclass(frozen=True, eq=False)
 class Checked:
+    """The `Figures` of one design."""
+
     x: Array
-    estimates: Mapping[str, Estimate]
-    margin: float  # by which the search had aimed under the targets
-    holds: bool  # the deterministic constraints
-    calls: int
-    appraisal: Appraisal = field(default_factory=Appraisal)  # the cost, and the constraints on statistics
+    limit_states: Mapping[str, Estimate]
+    appraisal: Appraisal  # the cost, and the constraints on statistics
+    broken: tuple[str, ...] = ()  # the other constraints that do not hold
+    objection: str = ""  # of a call against the surrogate that the figures rested on
+    probing: Probing | None = None
+    margin: float = 0.0  # by which the search had aimed under the targets
+    calls: int = 0
 
     @property
-    def verdicts(self) -> set[Verdict | None]:
-        verdicts = self.appraisal.constraints.values()
-        return {estimate.verdict for estimate in self.estimates.values()} | {judged.verdict for judged in verdicts}
+    def statistics(self) -> Mapping[str, StatisticEstimate]:
+        return self.appraisal.statistics
+
+    @property
+    def constraints(self) -> Mapping[str, ConstraintVerdict]:
+        return self.appraisal.constraints
+
+    @property
+    def cost_doubt(self) -> str:
+        return self.appraisal.cost_doubt
+
+    @property
+    def fields(self) -> dict[str, Any]:
+        """As a result has them."""
+        costs = {name: getattr(self.appraisal, name) for name in ("cost", "cost_interval", "cost_parts", "cost_doubt")}
+        return costs | {
+            name: getattr(self, name) for name in ("limit_states", "statistics", "constraints", "broken", "probing")
+        }
 
     @property
     def safe(self) -> bool:
-        return self.holds and self.verdicts <= {"met", None}
+        """Whether it showed every requirement met. To pass the gate, its other figures must be trusted too."""
+        verdicts = {each.verdict for group in (self.limit_states, self.constraints) for each in group.values()}
+        return not self.broken and verdicts <= {"met", None}
 
     @property
     def violated(self) -> bool:
-        """Whether it showed that a requirement is not met."""
-        return not self.holds or "violated" in self.verdicts
+        return any(finding.proved for finding in findings(self))
+
+    @property
+    def no_number(self) -> bool:
+        return any(finding.no_number and finding.headline == UNTRUSTED for finding in findings(self))
 
     @property
     def trusted(self) -> bool:
-        return self.appraisal.trusted and all(each.trusted for each in self.estimates.values() if each.max_pf)
+        return self.appraisal.trusted and all(each.trusted for each in self.limit_states.values() if each.max_pf)
+
+    @property
+    def alarming(self) -> bool:
+        """Whether it saw something that also tells against a design nearby, which an earlier check had passed."""
+        ratios = [
+            each.interval[0] / each.max_pf for each in self.limit_states.values() if each.max_pf and each.interval
+        ]
+        return bool(self.objection) or self.no_number or max(ratios, default=0) > ALARMING
 
     def next_margin(self, again: bool) -> float:
         """After a failed check: wide enough for the intervals that left a verdict open, and wider each time."""
-        open_ones = [e for e in self.estimates.values() if e.verdict == "inconclusive" and e.trusted]
+        open_ones = [e for e in self.limit_states.values() if e.verdict == "inconclusive" and e.trusted]
         needed = [HALF_WIDTHS * (1 - (e.pf or 0) / e.interval[1]) for e in open_ones if e.interval]
         needed += [2 * self.margin] * (not self.appraisal.holds)  # the back-off of a constraint goes with the margin
         return min(max([self.margin * (WIDENING if again else 1), *needed]), WIDEST_MARGIN)
@@ -78,26 +117,56 @@ def first_margin(budget: float, limits: Mapping[str, float]) -> float:
     return min(max(MARGIN, STANDARD_ERRORS * error), WIDEST_MARGIN)
 
 
-def check(task: Task, way: Check, margin: float, holds: bool, last: bool) -> Checked:
-    """Unless it is the last, it spends at most half of what is left, so that another has a chance."""
+def checking(task: Task, way: Check, known: Mapping[str, Estimate]) -> Iterator[Checked]:
+    """The one check of every figure, as it improves. `known` estimates that are trusted are not made again."""
+    problem, estimates = task.problem, dict(known)
+    task = replace(task, suspects=joined(task.suspects, way.suspects()))
+    names = [name for name in problem.targets if name not in known or not known[name].trusted]
+    yield (checked := Checked(task.x, estimates, unappraised(problem, task.x)))
+    try:
+        for name, estimate in way.estimator(task, names) if names else ():
+            estimates[name] = estimate
+            yield checked
+        if any(name not in estimates for name in names):
+            raise BudgetSpent
+        appraisal = way.appraise(task.branch(STATISTICS), estimates)
+        estimates |= appraisal.estimates
+        estimates |= consistent(task.branch(SYSTEMS), way.estimator, estimates)
+        checked = replace(checked, appraisal=appraisal, probing=way.probing(task.x))
+    except BudgetSpent:
+        yield _answered(task, way, checked)
+        raise
+    yield _answered(task, way, checked)
+
+
+def _answered(task: Task, way: Check, checked: Checked) -> Checked:
+    """No figure stands against a call of the run, whichever figure that call was made for."""
+    if not (objection := way.objection(task.branch(OBJECTION))):
+        return checked
+    doubted = {
+        name: task.unknown(name, each.estimator, objection)
+        for name, each in checked.limit_states.items()
+        if each.trusted
+    }
+    appraisal = unappraised(task.problem, task.x, objection)
+    return Checked(task.x, {**checked.limit_states, **doubted}, appraisal, objection=objection)
+
+
+def check(task: Task, way: Check, margin: float, last: bool) -> Checked:
+    """Of a search's design. Unless it is the last, it spends at most half of what is left, so another has a chance."""
     left = task.evaluator.left
     allowed = left if last or left < TOO_FEW_TO_SHARE else left / 2
-    evaluator = Evaluator(task.problem, task.evaluator, MOST_CALLS if left == inf else int(allowed))
+    task = task.within(MOST_CALLS if left == inf else int(allowed))
     task = replace(
-        task, evaluator=evaluator, precision=AIMED_WIDTH * margin, finest=task.finest or FINEST_WIDTH * margin
+        task, precision=AIMED_WIDTH * margin, finest=task.finest or FINEST_WIDTH * margin, verdicts_only=True
     )
-    estimates = {name: task.unknown(name) for name in task.problem.targets}
+    steps: deque[Checked] = deque(maxlen=1)
     with suppress(BudgetSpent):
-        estimates.update(way.estimator(task, list(estimates)) if estimates else ())
-    appraisal = appraised(task, way, estimates)
-    return Checked(task.x, estimates | dict(appraisal.estimates), margin, holds, evaluator.calls, appraisal)
+        steps.extend(checking(task, way, {}))
+    estimates = {name: steps[0].limit_states.get(name) or task.unknown(name) for name in task.problem.targets}
+    return replace(steps[0], limit_states=estimates, margin=margin, calls=task.evaluator.calls)
 
 
-def appraised(task: Task, way: Check, estimates: Mapping[str, Estimate]) -> Appraisal:
-    """The cost and the constraints, given this check's estimates of the limit states."""
-    task = task.branch(STATISTICS)
-    if way.surrogate is None or not task.problem.statistics:
-        return appraise(task, estimates, way.estimator)
-    from rbo_cli.surrogates.checks.statistics import appraise_on  # slow to import
-
-    return appraise_on(way.surrogate, task, estimates, way.estimator)
+def joined(*points: Array | None) -> Array | None:
+    some = [each for each in points if each is not None and each.size]
+    return np.hstack(some) if some else None

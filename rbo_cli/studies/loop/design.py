@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 
 from rbo_cli.evaluation.evaluator import BudgetSpent
 from rbo_cli.events import Forecast, Note
@@ -12,8 +13,9 @@ from rbo_cli.solvers.structure import targeted
 from rbo_cli.studies.loop.check import first_margin
 from rbo_cli.studies.loop.searching import from_starts, search
 from rbo_cli.studies.loop.state import Run, SolveState, Steps
-from rbo_cli.studies.loop.verification import checked_at, explained, verify
+from rbo_cli.studies.loop.verification import checked_at, explained, verify, with_runners_up
 from rbo_cli.studies.setup.allowance import Allowance, Unaffordable
+from rbo_cli.surrogates import checks_named
 
 
 def design(run: Run, state: SolveState, starts: int = 1) -> SolveState:
@@ -28,7 +30,7 @@ def design(run: Run, state: SolveState, starts: int = 1) -> SolveState:
             state = replace(state, status="unresolved", to_settle=stop.remaining)
         except BudgetSpent:
             state = _out_of_calls(run, state, allowance)
-        return explained(run, state)
+        return with_runners_up(run, explained(run, state))
     except KeyboardInterrupt:
         return replace(state, status="interrupted")
 
@@ -43,7 +45,8 @@ def _with_stages(run: Run, state: SolveState) -> SolveState:
     if state.stages:
         return state
     methods = run.plan.methods(run.session, run.searching, run.notes)
-    stages = [stage for method in methods for stage in stages_of(method, run.session, run.plan.batch)]
+    checks = partial(checks_named, session=run.session, batch=run.plan.batch, spare_seconds=run.plan.spare_seconds)
+    stages = [stage for method in methods for stage in stages_of(method, run.plan.estimator, checks)]
     return replace(state, stages=tuple(stages))
 
 
@@ -51,7 +54,7 @@ def _climb(run: Run, state: SolveState, starts: int, allowance: Allowance) -> It
     yield (state := _with_stages(run, state))
     checks = [stage.check for stage in state.stages]
     for index in allowance.climb(checks, (run.searching, run.checking), run.notes):
-        if index and not checks[index].calls:
+        if index and not checks[index].calls and state.stages[index].method != state.stage.method:
             method = state.stages[index].method
             run.notes(Note(f"turning to {method}, as the last method found no design that passes the check"))
             run.notes(Forecast(method, METHODS[method].usual_calls))
@@ -61,7 +64,7 @@ def _climb(run: Run, state: SolveState, starts: int, allowance: Allowance) -> It
 
 
 def _on_stage(run: Run, state: SolveState, starts: int) -> Steps:
-    margin = state.stage.check.margin or first_margin(run.checking.left, run.limits)
+    margin = run.plan.margin or state.stage.check.margin or first_margin(run.checking.left, run.limits)
     yield (state := replace(state, margin=margin, optima=(), refused=(), outcome=None, checked=None))
     state = yield from from_starts(run, state, starts)
     return (yield from verify(run, state))

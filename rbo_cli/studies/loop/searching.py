@@ -10,6 +10,7 @@ from rbo_cli.events import Iteration, Note
 from rbo_cli.problem.arrays import Array
 from rbo_cli.solvers.global_search.screening import account, nothing_cheaper
 from rbo_cli.solvers.search import Outcome, Search, Trial, WarmStart
+from rbo_cli.studies.loop.check import joined
 from rbo_cli.studies.loop.state import SEARCH, STARTS, Run, SolveState, Steps
 from rbo_cli.studies.setup.plan import SAMPLES
 
@@ -30,6 +31,7 @@ def _job(run: Run, state: SolveState, targets: Mapping[str, float]) -> Search:
         warm=state.warm,
         margin=state.margin,
         refused=tuple(checked.x for checked in state.refused),
+        suspects=joined(state.failing_points(run.problem, state.x), state.stage.check.suspects()),
     )
 
 
@@ -55,6 +57,8 @@ def from_starts(run: Run, state: SolveState, count: int) -> Steps:
     space = run.space
     cube = Sobol(generator(run.session.seed, STARTS), len(state.x)).uniform(count + state.stage.restarts - 1)
     others = run.problem.nearest((space.lower + cube.T * (space.upper - space.lower)).T).T
+    if state.stage.surrogate is None:  # the largest sizes are the likeliest to be safe
+        others = np.vstack([others, run.problem.nearest(space.upper)])
     for index, start in enumerate([state.x, *others]):
         if index >= count:
             if any(outcome.status != "infeasible" for outcome in state.optima):
@@ -89,7 +93,7 @@ def _from_start(run: Run, state: SolveState, start: Array) -> Steps:
 
 def _searches_globally(run: Run, state: SolveState) -> bool:
     """Unasked only where calls are cheap and the choice is ours."""
-    cheap = state.stage_index == 0 and state.stage.check.surrogate is None
+    cheap = state.stage_index == 0 and state.stage.surrogate is None
     converged = bool(state.optima) and state.optima[0].status == "converged"
     return run.plan.method == "auto" and cheap and converged
 

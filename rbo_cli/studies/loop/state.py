@@ -4,6 +4,8 @@ from collections.abc import Generator, Mapping
 from dataclasses import dataclass, field
 from math import inf
 
+import numpy as np
+
 from rbo_cli.evaluation.evaluator import Evaluator
 from rbo_cli.evaluation.session import Session
 from rbo_cli.events import Iteration
@@ -61,6 +63,7 @@ class SolveState:
     outcome: Outcome | None = None  # of the search that led to the checked design
     checked: Checked | None = None  # the last that passed, or else the last
     refused: tuple[Checked, ...] = ()  # the checks that have failed on this stage
+    runners_up: tuple[Checked, ...] = ()  # the checks of other combinations of sizes
     searches: int = 0
     checks: int = 0
     verdicts: int = 0  # checks that could be trusted: each has spent part of the run's risk
@@ -73,6 +76,12 @@ class SolveState:
     @property
     def safe(self) -> bool:
         return self.checked is not None and self.checked.safe
+
+    def failing_points(self, problem: Problem, x: Array) -> Array | None:
+        """Where the checks that failed saw failure, so that nothing later loses a region that they found."""
+        estimates = [estimate for checked in self.refused for estimate in checked.limit_states.values()]
+        points = [[*each.failing_point.values()] for each in estimates if each.failing_point and each.verdict != "met"]
+        return problem.joint(x).to_normal(np.array(points).T) if points else None
 
 
 # A step of a solve yields each new solve state, so that none is lost to Ctrl-C or a spent budget, and returns its last.

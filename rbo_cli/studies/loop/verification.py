@@ -1,44 +1,41 @@
 """Check a search's design; while it fails or wastes its allowance, move it by what the check found."""
 
 from dataclasses import replace
+from itertools import compress
 from math import inf
-
-import numpy as np
 
 from rbo_cli.estimators.form.partial_factors import with_design_points
 from rbo_cli.estimators.task import Task
 from rbo_cli.events import Note
 from rbo_cli.problem.arrays import Array
 from rbo_cli.studies.loop.adjustment import Adjustment
-from rbo_cli.studies.loop.check import Checked, check, risk_of
+from rbo_cli.studies.loop.check import Checked, check, joined, risk_of
 from rbo_cli.studies.loop.searching import search
 from rbo_cli.studies.loop.state import CHECK, Run, SolveState, Steps
 from rbo_cli.studies.results import Status
 
 CHECKS = 5  # on one stage
 NEARLY_FEASIBLE = 0.2  # in ln P: a search that misses its tightened targets by less has still found the boundary
+# Their random streams, and how closely they are checked.
+RUNNERS_UP, RUNNER_UP_MARGIN, RUNNER_UP_CALLS = 1000, 0.15, 300_000
+SEARCH_POINTS = 256  # that a check of statistics starts from
 HIGHEST_TARGET = 0.999
 
 
 def checked_at(
-    run: Run, state: SolveState, x: Array, last: bool = False, finest: float | None = None
+    run: Run, state: SolveState, x: Array, last: bool = False, finest: float = 0.0
 ) -> tuple[SolveState, Checked]:
-    """One check on fresh samples. A design that has passed is given up only for another that passes."""
-    task = Task(
-        run.checking,
-        x,
-        run.session.seed,
-        (*run.path, CHECK, state.checks + 1),
-        tolerance=run.plan.tolerance,
-        finest=finest,
-        observer=run.notes,
-        risk=risk_of(state.verdicts + 1),
-        suspects=_suspects(run, state, x),
-    )
-    found = check(task, state.stage.check, finest or state.margin, not run.space.broken(x).any(), last)
-    kept = state.checked if state.safe and not found.safe else found
+    """One check on fresh samples. A design that has passed is given up for another that passes, or for evidence."""
+    task = replace(_task(run, state, x, state.checks + 1), finest=finest, risk=risk_of(state.verdicts + 1))
+    found = replace(check(task, state.stage.check, finest or state.margin, last), broken=broken_at(run, x))
+    passes = found.safe and found.trusted
+    kept = state.checked if state.safe and not passes and not found.alarming else found
     state = replace(state, checked=kept, checks=state.checks + 1, verdicts=state.verdicts + found.trusted)
     return state if found.safe else replace(state, refused=(*state.refused, found)), found
+
+
+def broken_at(run: Run, x: Array) -> tuple[str, ...]:
+    return tuple(f"the constraint {rule.text}" for rule in compress(run.space.problem.constraints, run.space.broken(x)))
 
 
 def explained(run: Run, state: SolveState) -> SolveState:
@@ -46,17 +43,34 @@ def explained(run: Run, state: SolveState) -> SolveState:
     if (checked := state.checked) is None:
         return state
     task, surrogate = Task(run.checking, checked.x, run.session.seed), state.stage.check.surrogate
-    estimates = with_design_points(
-        task, checked.estimates, surrogate.at(task.x) if surrogate and surrogate.fits else None
+    cheap = surrogate.at(task.x) if surrogate and surrogate.fits else None
+    return replace(state, checked=replace(checked, limit_states=with_design_points(task, checked.limit_states, cheap)))
+
+
+def with_runners_up(run: Run, state: SolveState) -> SolveState:
+    """Where calls are cheap, the next cheapest combinations get a rough check each."""
+    selection, way = state.outcome and state.outcome.selection, state.stage.check
+    if not selection or state.status != "converged" or not state.safe or way.surrogate or way.calls:
+        return state
+    found = []
+    for place, (x, _) in enumerate(selection.runners_up):
+        task = _task(run, state, x, RUNNERS_UP + place).within(min(RUNNER_UP_CALLS, run.checking.left / 2))
+        found.append(replace(check(task, way, RUNNER_UP_MARGIN, last=True), broken=broken_at(run, x)))
+    return replace(state, runners_up=tuple(found))
+
+
+def _task(run: Run, state: SolveState, x: Array, stream: int) -> Task:
+    path, suspects = (*run.path, CHECK, stream), joined(state.failing_points(run.problem, x), _extremes(run, state))
+    return Task(
+        run.checking, x, run.session.seed, path, tolerance=run.plan.tolerance, observer=run.notes, suspects=suspects
     )
-    return replace(state, checked=replace(checked, estimates=estimates))
 
 
-def _suspects(run: Run, state: SolveState, x: Array) -> Array | None:
-    """Where the checks that failed saw failure, so that a later one cannot lose a region that they found."""
-    estimates = [estimate for checked in state.refused for estimate in checked.estimates.values()]
-    points = [list(each.failing_point.values()) for each in estimates if each.failing_point and each.verdict != "met"]
-    return run.problem.joint(x).to_normal(np.array(points).T) if points else None
+def _extremes(run: Run, state: SolveState) -> Array | None:
+    """Some of the search's points for its statistics, so that the check cannot lose a region that they lie in."""
+    functionals = state.outcome.warm.functionals if state.outcome else {}
+    samples = {functionals[key].points for key in run.problem.switches if key in functionals}
+    return joined(*(sample.u[:, :SEARCH_POINTS] for sample in samples if not sample.is_plain))
 
 
 def verify(run: Run, state: SolveState) -> Steps:
@@ -65,7 +79,7 @@ def verify(run: Run, state: SolveState) -> Steps:
     if bolder := outcome.selection and outcome.selection.bolder:
         run.notes(Note("a cheaper combination is a close call, so the check decides it"))
         state, found = checked_at(run, state, bolder.x)
-        if found.safe:
+        if found.safe and found.trusted:
             return replace(state, x=bolder.x, outcome=bolder, status="converged")
     state = replace(state, x=outcome.x, outcome=outcome)
     bias, searches_before = dict.fromkeys(run.limits, 1.0), state.searches
@@ -78,7 +92,7 @@ def verify(run: Run, state: SolveState) -> Steps:
         if spent or attempt == CHECKS or outcome.status == "infeasible" or not found.trusted:
             break
         if not found.safe:
-            state = replace(state, margin=found.next_margin(again=dearest_failure > -inf))
+            state = replace(state, margin=run.plan.margin or found.next_margin(again=dearest_failure > -inf))
             dearest_failure = max(dearest_failure, (outcome.space or run.space).cost(found.x))
         correction = Adjustment(outcome, found, run.tightened(state.margin))
         if found.safe and not correction.wasteful:
@@ -112,7 +126,6 @@ def _status(state: SolveState, last: Checked, spent: bool) -> Status:
         return outcome.status
     if not last.trusted and on_surrogate:
         return "unresolved"
-    no_number = any(estimate.nan_count and not estimate.trusted for estimate in last.estimates.values())
-    if (spent or no_number) and checked.holds:  # the verdicts then say what is wrong, and no other search can help
+    if (spent or last.no_number) and not checked.broken:  # the verdicts say what is wrong, and no search can help
         return outcome.status
     return "stalled"

@@ -11,6 +11,7 @@ from rbo_cli.studies.results import Remaining
 from rbo_cli.surrogates.checks.check import Check
 
 UNASKED = 30 * 60.0  # seconds beyond the first stage, unless the user sets a time for the whole run
+CHEAP = 5 * 60.0  # seconds, within which the surest check is worth more than the calls that a surrogate saves
 
 
 class Unaffordable(Exception):
@@ -29,12 +30,19 @@ class Allowance:
     def climb(self, checks: Sequence[Check], evaluators: Sequence[Evaluator], observer: Observer) -> Iterator[int]:
         """The index of each stage in turn. The caller leaves the loop when one has settled its question."""
         for index, check in enumerate(checks):
+            if check.optional and self._is_cheap(checks[index + 1].calls, evaluators):
+                continue
             if index and check.calls:
                 if not self._grant(check.calls, evaluators):
                     raise Unaffordable(self.remaining(check.calls))
                 observer(Note(f"turning to {check.purpose}"))
                 observer(Forecast("that", check.calls))
             yield index
+
+    def _is_cheap(self, calls: int, evaluators: Sequence[Evaluator]) -> bool:
+        left = inf if self._deadline is None else self._deadline - monotonic()
+        seconds = self.remaining(calls).seconds or inf
+        return seconds < min(CHEAP, left / 2) and all(evaluator.left >= calls for evaluator in evaluators)
 
     def _grant(self, calls: int, evaluators: Sequence[Evaluator]) -> bool:
         """Whether this many calls, shared evenly by the evaluators, fit their budgets and the time that is left.

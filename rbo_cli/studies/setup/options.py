@@ -1,6 +1,6 @@
 """Arguments from a caller, checked once at the edge."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, fields
 from datetime import timedelta
@@ -16,13 +16,14 @@ from rbo_cli.errors import InputError
 from rbo_cli.evaluation.session import Execution, Session, open_session
 from rbo_cli.events import Event, Note, Observer
 from rbo_cli.problem.arrays import Array
-from rbo_cli.problem.problem import Problem
+from rbo_cli.problem.problem import Problem, Settings
 from rbo_cli.spec import load
 from rbo_cli.spec.durations import parse_duration
 from rbo_cli.studies.setup.pace import Pace
 from rbo_cli.studies.wording import listed
 
 MOST_NAMES = 20  # in a hint
+SPARE_SECONDS, SPARE_SHARE = 50.0, 0.2  # for further probes, and the most that they may take of `max_time`
 
 Source = Problem | str | PathLike[str]
 
@@ -32,9 +33,12 @@ def loaded(source: Source) -> Problem:
     return source if isinstance(source, Problem) else load(Path(source))
 
 
-def option(check: Callable[..., Any], default: Any = None, **terms: Any) -> Any:
-    """A field of `Options`. `check(name, value, **terms)` refuses a bad value, and returns a good one."""
-    return field(default=default, metadata={"check": partial(check, **terms)})
+def option(check: Callable[..., Any], default: Any = None, setting: str = "", **terms: Any) -> Any:
+    """A field of `Options`. `check(name, value, **terms)` refuses a bad value, and returns a good one.
+
+    `setting` is its key in the file's `solver` section, if that is not its name.
+    """
+    return field(default=default, metadata={"check": partial(check, **terms), "setting": setting})
 
 
 @dataclass(frozen=True)
@@ -47,7 +51,8 @@ class Options:
     def settled(cls, problem: Problem, given: Mapping[str, Any]) -> Self:
         """Each is the caller's, else that of the file's `solver` section, else the default."""
         checks = {each.name: each.metadata["check"] for each in fields(cls) if each.metadata}
-        values = {name: first(given.get(name), getattr(problem.settings, name, None)) for name in checks}
+        keys = {each.name: each.metadata["setting"] or each.name for each in fields(cls) if each.metadata}
+        values = {name: first(given.get(name), getattr(problem.settings, key, None)) for name, key in keys.items()}
         checked = {name: checks[name](name, value) for name, value in values.items() if value is not None}
         rest: Any = {name: value for name, value in given.items() if name not in checks}
         return cls(execution=rest, **checked)
@@ -73,6 +78,16 @@ class Notes:
         for name, value in options.items():
             if value is not None:
                 self(Note(f"{flag(name)} is ignored by {by}"))
+
+    def unheeded(self, problem: Problem, command: str, keys: Iterable[str]) -> None:
+        """Of these keys of the file's `solver` section, those that it sets."""
+        if named := [f"solver.{key}" for key in keys if getattr(problem.settings, key) != getattr(Settings, key)]:
+            self(Note(f"{', '.join(named)} {'are' if named[1:] else 'is'} ignored by {command}"))
+
+
+def spare_seconds(unasked: bool, max_time: float | None) -> float:
+    """Of a slow model's time, for probes beyond the usual ones. Whoever names a surrogate asks for few calls."""
+    return min(SPARE_SECONDS, (max_time or inf) * SPARE_SHARE) if unasked else 0.0
 
 
 @contextmanager

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from rbo_cli import solvers
-from rbo_cli.choices import METHODS, SAMPLERS
+from rbo_cli.choices import ESTIMATORS, METHODS, SAMPLERS
 from rbo_cli.errors import InputError
 from rbo_cli.evaluation.evaluator import Evaluator
 from rbo_cli.evaluation.session import Session
@@ -17,7 +17,18 @@ from rbo_cli.problem.models import CommandModel
 from rbo_cli.problem.problem import Problem, Settings
 from rbo_cli.solvers.auto import picked
 from rbo_cli.solvers.structure import targeted
-from rbo_cli.studies.setup.options import Notes, Options, choice, duration, flag, option, share, switch, whole
+from rbo_cli.studies.setup.options import (
+    Notes,
+    Options,
+    choice,
+    duration,
+    flag,
+    option,
+    share,
+    spare_seconds,
+    switch,
+    whole,
+)
 
 SAMPLES = 10_000
 SLOW = 5e-4  # seconds a call, from which sampling the model takes longer than learning it
@@ -39,6 +50,8 @@ class Plan(Options):
     batch: int | None = option(whole)
     max_time: float | None = option(duration)  # seconds
     pilot: bool = option(switch, True)
+    estimator: str | None = option(choice, known=ESTIMATORS, setting="check")
+    margin: float | None = option(share)
 
     @classmethod
     def of(
@@ -62,7 +75,12 @@ class Plan(Options):
     def request(self) -> dict[str, object]:
         """What tells one run from another in a journal. A run may go on with a larger budget."""
         request = {"method": self.method, "sampler": self.sampler, "samples": self.samples, "tolerance": self.tolerance}
-        return {**request} if self.pilot else {**request, "pilot": False}
+        added = {"estimator": self.estimator, "margin": self.margin, "pilot": None if self.pilot else False}
+        return {**request, **{name: value for name, value in added.items() if value is not None}}
+
+    @property
+    def spare_seconds(self) -> float:
+        return spare_seconds(self.method == "auto" and self.estimator is None, self.max_time)
 
     def methods(self, session: Session, evaluator: Evaluator, notes: Notes) -> list[str]:
         """The methods to try, in order. Says why, and which options the first one ignores."""
@@ -70,6 +88,7 @@ class Plan(Options):
         if self.method == "auto":
             methods, why = picked(evaluator.problem, why_slow(session, evaluator))
             notes(Note(f"auto picked {methods[0]}: {why}"))
+        notes.unheeded(evaluator.problem, "a search, whose check takes solver.check", ["estimator"])
         name, method = methods[0], solvers.METHODS[methods[0]]
         for option_name in self._ignored(evaluator.problem, method):
             notes(Note(f"{option_name} is ignored by {name}"))

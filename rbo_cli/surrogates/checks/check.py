@@ -1,18 +1,51 @@
 """A way to check a design, with what a study must know to use it."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from rbo_cli.estimators.task import Estimator
+from rbo_cli.estimators.estimate import Estimate
+from rbo_cli.estimators.statistics.appraisal import appraise
+from rbo_cli.estimators.statistics.estimate import Appraisal
+from rbo_cli.estimators.task import Estimator, Task
+from rbo_cli.problem.arrays import Array
 
 if TYPE_CHECKING:
     from rbo_cli.surrogates.surrogate import Surrogate
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True)
+class Probing:
+    """How closely a slow model was searched for what its surrogate misses. Sizes are in standard deviations."""
+
+    calls: int
+    band: float  # a band this wide, as far out as failure is, escapes them one time in twenty
+    island: float  # and so does a ball this far across, in three of the inputs
+
+
 class Check:
-    estimator: Estimator
-    surrogate: "Surrogate | None" = None  # learns from the check's calls, and is what a search should work on
+    """On fresh samples of the true limit states. Those of slow models are subclasses."""
+
+    surrogate: "Surrogate | None" = None  # learns from the check's calls
     margin: float | None = None  # under the targets, that it resolves; None: as fine as the budget of samples allows
-    calls: int = 0  # that a run usually needs once it has climbed to this check; 0 if no climb leads here
-    purpose: str = ""  # of that climb, in words that follow "turning to"
+    calls = 0  # that a run usually needs once it has climbed to this check; 0 if no climb leads here
+    purpose = ""  # of that climb, in words that follow "turning to"
+    optional = False  # a climb leaves it out if the next one is cheap
+
+    def __init__(self, estimator: Estimator) -> None:
+        self.estimator = estimator
+
+    def appraise(self, task: Task, estimates: Mapping[str, Estimate]) -> Appraisal:
+        """The statistics, the cost and the constraints, given this check's estimates of the limit states."""
+        return appraise(task, estimates, self.estimator)
+
+    def objection(self, task: Task) -> str:
+        """What any call of the run says against all the figures that this check has given; empty if none does."""
+        return ""
+
+    def suspects(self) -> Array | None:
+        """Standard normal points at which earlier stages saw something that they could not explain."""
+        return None
+
+    def probing(self, x: Array) -> Probing | None:
+        return None

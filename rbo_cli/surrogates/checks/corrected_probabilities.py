@@ -12,7 +12,6 @@ from rbo_cli.surrogates.checks.correction import Correction
 from rbo_cli.surrogates.checks.goals import explained, floor_of, is_asked, reported
 from rbo_cli.surrogates.distribution import ALMOST_SURE, PredictedDistribution, SurrogateSampler, alike
 from rbo_cli.surrogates.learning.loop import affordable, run
-from rbo_cli.surrogates.learning.probes import FEWEST_PROBES, probes_near
 from rbo_cli.surrogates.surrogate import Surrogate
 from rbo_cli.surrogates.training_set import Points
 
@@ -24,7 +23,7 @@ LOOKS = 4
 FINE_LEVEL_POINTS = 1000  # points in each step of the search for the surrogate's failure regions
 ROUGH_SAMPLE, FINE_SAMPLE = 1 << 12, 1 << 17  # the fewest and most points on the surrogate
 OWN_ERROR_SHARE = 0.08  # of the half-width that matters, which the surrogate's own sample may add as its standard error
-# Times the finest half-width: an interval this narrow is within the system function, so the design should move.
+# Times the finest half-width: an interval this narrow is within the margin, so the design should move.
 NEAR_MISS = 3
 TOLERATED = 2  # times the wanted half-width, beyond which a higher stage is worth its calls
 WITHIN_REACH = 1e-3  # of the probability that was checked: rarer failures lie beyond the calls, and explain nothing
@@ -54,7 +53,7 @@ def _points_needed(task: Task, name: str, distribution: PredictedDistribution) -
     pf, limit = distribution.pf, task.allowed(name)
     if pf < floor_of(task, name) or not is_asked(task, name):
         return 0
-    matters = max(task.precision * pf, abs(limit - pf) / 2 if task.finest and limit else 0)
+    matters = max(task.precision * pf, abs(limit - pf) / 2 if task.verdicts_only and limit else 0)
     count = distribution.points.shape[1] * (distribution.error(0) / (OWN_ERROR_SHARE * matters)) ** 2
     return min(1 << int(count).bit_length(), FINE_SAMPLE)
 
@@ -106,15 +105,13 @@ def _unsettled(task: Task, name: str, estimate: Estimate) -> bool:
     if estimate.pf is None or estimate.interval is None:
         return False
     limit, pf, (low, high) = task.limit(name), estimate.pf, estimate.interval
-    if task.finest and limit:
+    if task.verdicts_only and limit:
         twice_would_clear = (high - pf) / np.sqrt(2) < limit - pf
         return low <= limit < high and (high - pf > NEAR_MISS * task.finest * limit or twice_would_clear)
     return high - low > 2 * task.precision * pf or verdict((low, high), limit) == "inconclusive"
 
 
 def _estimate(task: Task, surrogate: Surrogate, name: str, correction: Correction, risk: float) -> Estimate:
-    if probes_near(surrogate.training_set, task.x) < FEWEST_PROBES:
-        return task.unknown(name, NAME, "too few calls were allowed to look for what the surrogate misses")
     pf, low, high = correction.result(risk)
     decided = verdict((low, high), task.allowed(name)) in ("met", "violated")
     needs_precision = is_asked(task, name) and not (decided or correction.far)

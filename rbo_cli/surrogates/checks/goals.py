@@ -14,13 +14,13 @@ BOUND_ONLY = 0.1  # of its target: a search's check needs only a bound on a prob
 
 def is_asked(task: Task, name: str) -> bool:
     """A search's check spends little on a limit state that has no target, unless none has."""
-    return bool(task.allowed(name)) or not task.finest or not any(task.problem.targets.values())
+    return bool(task.allowed(name)) or not task.verdicts_only or not any(task.problem.targets.values())
 
 
 def floor_of(task: Task, name: str) -> float:
     """The probability under which only a bound is sought."""
     strictest = min(filter(None, task.problem.targets.values()), default=None)
-    return BOUND_ONLY * (task.allowed(name) or strictest) if task.finest and strictest else FLOOR
+    return BOUND_ONLY * (task.allowed(name) or strictest) if task.verdicts_only and strictest else FLOOR
 
 
 def reported(

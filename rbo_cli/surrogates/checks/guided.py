@@ -12,15 +12,16 @@ from rbo_cli.evaluation.evaluator import BudgetSpent
 from rbo_cli.problem.arrays import TINY
 from rbo_cli.problem.expressions.system_function import SystemFunction, combine
 from rbo_cli.surrogates.checks.goals import explained, floor_of, is_asked, reported
+from rbo_cli.surrogates.checks.on_surrogate import UNPROBED, SurrogateCheck
 from rbo_cli.surrogates.learning.candidates import Candidates, GuidedEstimate, GuidedSample
 from rbo_cli.surrogates.learning.disagreement import KNOWN, enrich, reconcile
-from rbo_cli.surrogates.learning.loop import affordable, learn, run
-from rbo_cli.surrogates.learning.probes import FEWEST_PROBES, probe, probes_near
+from rbo_cli.surrogates.learning.loop import Rule, affordable, learn, run
 from rbo_cli.surrogates.surrogate import Surrogate
 from rbo_cli.surrogates.training_set import Points
 from rbo_cli.surrogates.validation.contradictions import contradictions
 
 NAME = "guided"
+ISOLATED = "one call is far less safe than all the points beside it, and no surrogate can tell how often that happens"
 FIRST_SAMPLE = 160  # calls, under which a sample's variance says too little
 # Shares of the risk. The sample is sized for the first look to decide, so that has the most.
 RISK_SHARES = 0.7, 0.2, 0.1
@@ -37,39 +38,56 @@ CLEARING = 0.8  # of the usual half-width, for a search's check: a larger sample
 NEAR_MISS = 0.5  # half-widths under its target: a probability nearer than this is cheaper to move than to resolve
 
 
-def guided_check(surrogate: Surrogate, task: Task, names: Sequence[str]) -> Estimates:
-    task, training_set = task.branch(len(surrogate.training_set)), surrogate.training_set
-    floors = {task.event(name): floor_of(task, name) for name in names}
-    asked = {task.event(name): task.allowed(name) or floor_of(task, name) for name in names if is_asked(task, name)}
-    learn(surrogate, task.evaluator, reconcile(surrogate, task.x, CHECK_FOLLOW_UPS, task.rng(0)))
-    if not task.finest:
-        asked = _learn(surrogate, task.branch(1), floors)
-    learn(surrogate, task.evaluator, probe(surrogate, task.x, asked, task.evaluator.left / 2, task.rng(2)))
-    if probes_near(training_set, task.x) < FEWEST_PROBES:
-        return
-    for attempt in range(1, MOST_SAMPLES + 1):
-        step = task.branch(3, attempt)
-        learn(surrogate, task.evaluator, reconcile(surrogate, task.x, CHECK_FOLLOW_UPS, step.rng(0)))
-        count = FINE_CANDIDATES if task.precision < FINE_PRECISION else CHECK_CANDIDATES
-        candidates = Candidates.of(surrogate, task.x, floors, count, step.rng(1))
-        most = HOPELESS_VARIANCE if attempt == MOST_SAMPLES else WORTH_SAMPLING
-        sample, estimates, settled = _sample(step.branch(2), surrogate, candidates, names, most)
-        if settled or task.evaluator.left < FIRST_SAMPLE:
-            break
+class GuidedCheck(SurrogateCheck):
+    margin, calls = 0.23, 1500  # the margin is what a few hundred calls resolve of any model
+    purpose = "a surrogate that can hold kinks, jumps and noise, and to samples of the true model that it guides"
 
-    # The sample itself may have met something new. What that turns out to hold is added to the estimates.
-    lacking, unexplained = dict.fromkeys(names, 0.0), contradictions(surrogate, task.x)
-    if unexplained:
-        unexplained = learn(surrogate, task.evaluator, reconcile(surrogate, task.x, CHECK_FOLLOW_UPS, task.rng(4)))
-        wiser = Candidates.of(surrogate, task.x, floors, CHECK_CANDIDATES, task.rng(5))
-        for name in names:
-            allowed_for = max(estimates[name].pf, candidates.probability(task.event(name)))
-            lacking[name] = max(wiser.probability(task.event(name)) - allowed_for, 0.0)
-    for name in names:
-        if unexplained:
-            yield name, task.unknown(name, NAME, f"no surrogate explains {len(unexplained)} of the true calls")
-        else:
-            yield name, _estimate(task, name, sample, estimates[name], lacking[name])
+    def probabilities(self, task: Task, names: Sequence[str]) -> Estimates:
+        surrogate = self.surrogate
+        task = task.branch(len(surrogate.training_set))
+        floors = {task.event(name): floor_of(task, name) for name in names}
+        asked = {task.event(name): task.allowed(name) or floor_of(task, name) for name in names if is_asked(task, name)}
+        learn(surrogate, task.evaluator, self.explain(task.branch(0)))
+        if not task.verdicts_only and not surrogate.training_set.isolated:
+            asked = _learn(surrogate, task.branch(1), floors)
+        if (doubt := self.look(task.branch(2), asked)) in (UNPROBED, ISOLATED):  # the sample may yet explain others
+            yield from ((name, task.unknown(name, NAME, doubt)) for name in names)
+            return
+        for attempt in range(1, MOST_SAMPLES + 1):
+            step = task.branch(3, attempt)
+            count = FINE_CANDIDATES if task.precision < FINE_PRECISION else CHECK_CANDIDATES
+            candidates = Candidates.of(surrogate, task.x, floors, count, step.rng(1))
+            most = HOPELESS_VARIANCE if attempt == MOST_SAMPLES else WORTH_SAMPLING
+            sample, estimates, settled = _sample(step.branch(2), surrogate, candidates, names, most)
+            if settled or task.evaluator.left < FIRST_SAMPLE or attempt == MOST_SAMPLES:
+                break
+            learn(surrogate, task.evaluator, self.explain(step.branch(0)))
+
+        # The sample itself may have met something new. What that turns out to hold is added to the estimates.
+        lacking = dict.fromkeys(names, 0.0)
+        if contradictions(surrogate, task.x):
+            if doubt := learn(surrogate, task.evaluator, self.explain(task.branch(4))):
+                yield from ((name, task.unknown(name, NAME, doubt)) for name in names)
+                return
+            wiser = Candidates.of(surrogate, task.x, floors, CHECK_CANDIDATES, task.rng(5))
+            for name in names:
+                allowed_for = max(estimates[name].pf, candidates.probability(task.event(name)))
+                lacking[name] = max(wiser.probability(task.event(name)) - allowed_for, 0.0)
+        yield from ((name, _estimate(task, name, sample, estimates[name], lacking[name])) for name in names)
+
+    def explain(self, task: Task) -> Rule[str]:
+        unexplained = yield from reconcile(self.surrogate, task.x, CHECK_FOLLOW_UPS, task.rng())
+        if self.surrogate.training_set.isolated:
+            return ISOLATED
+        return f"no surrogate explains {len(unexplained)} of the true calls" if unexplained else ""
+
+    def objection(self, task: Task) -> str:
+        """Each probability has answered to the calls before it, so only those of statistics can be new."""
+        return (
+            super().objection(task)
+            if task.problem.statistics
+            else ISOLATED * bool(self.surrogate.training_set.isolated)
+        )
 
 
 def _learn(surrogate: Surrogate, task: Task, floors: Mapping[SystemFunction, float]) -> dict[SystemFunction, float]:
@@ -118,9 +136,9 @@ def _sample(
 def _for_precision(task: Task, name: str, estimate: GuidedEstimate) -> float:
     """How many times the sample it takes."""
     limit = task.allowed(name)
-    if task.finest and limit and (estimate.high < CLEARLY_UNDER * limit or estimate.low > limit / CLEARLY_UNDER):
+    if task.verdicts_only and limit and (estimate.high < CLEARLY_UNDER * limit or estimate.low > limit / CLEARLY_UNDER):
         return 1.0
-    if task.finest and limit:
+    if task.verdicts_only and limit:
         return (estimate.half / (CLEARING * task.precision * max(estimate.pf, limit))) ** 2
     return (estimate.half / max(task.precision * estimate.pf, floor_of(task, name))) ** 2
 
@@ -130,7 +148,7 @@ def _for_verdict(task: Task, name: str, estimate: GuidedEstimate) -> float:
     limit = task.allowed(name)
     if limit is None or not estimate.pf - estimate.half <= limit < estimate.high:
         return 1.0
-    if task.finest and limit - estimate.pf < NEAR_MISS * estimate.half:
+    if task.verdicts_only and limit - estimate.pf < NEAR_MISS * estimate.half:
         return 1.0
     # Twice, for a fair chance.
     return min(2 * (estimate.half / max(abs(limit - estimate.pf), TINY)) ** 2, SAMPLE_GROWTH[1])

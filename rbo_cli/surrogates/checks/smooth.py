@@ -1,6 +1,6 @@
 """The first stage: a Gaussian process's probabilities, corrected by fresh calls, if no call at all contradicts it."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from copy import copy
 from functools import partial
 
@@ -11,68 +11,78 @@ from rbo_cli.events import Note
 from rbo_cli.problem.expressions.system_function import SystemFunction
 from rbo_cli.surrogates.checks.corrected_probabilities import NAME, corrected, corrections_of
 from rbo_cli.surrogates.checks.goals import floor_of, is_asked
+from rbo_cli.surrogates.checks.on_surrogate import SurrogateCheck
 from rbo_cli.surrogates.learning.initial_design import begin_at
 from rbo_cli.surrogates.learning.levels import levels_of_failures
 from rbo_cli.surrogates.learning.loop import Rule, learn, learn_within
-from rbo_cli.surrogates.learning.probes import follow_up, probe
+from rbo_cli.surrogates.learning.probes import follow_up
 from rbo_cli.surrogates.learning.variance_reduction import Round, refine
 from rbo_cli.surrogates.surrogate import Surrogate
-from rbo_cli.surrogates.validation.contradictions import contradictions
+from rbo_cli.surrogates.validation.contradictions import refit
 from rbo_cli.surrogates.validation.diagnosis import what_was_seen
 
+NOT_SMOOTH = "the model is not smooth"
 UNKNOWN_BETA = 4.0  # how far out failure is first looked for
 LEARNING_SHARE = 1 / 3  # of the check's calls, the most that may go into learning
 SLIGHT_FOLLOW_UPS = 2  # of slight contradictions, before the model counts as rough
 MOST_CORRECTIONS = 2  # the second, if the fresh calls themselves bring a slight contradiction
 
 
-def smooth_check(surrogate: Surrogate, task: Task, names: Sequence[str]) -> Estimates:
-    task = task.branch(len(surrogate.training_set))  # so that no run is checked on points that its journal taught it
-    floors = {task.event(name): floor_of(task, name) for name in names if is_asked(task, name)}
-    learning = task.within(LEARNING_SHARE * task.evaluator.left).evaluator
+class SmoothCheck(SurrogateCheck):
+    margin = 0.025  # what a few dozen calls resolve of a smooth model
+    _unprobed: Surrogate | None = None  # the fit before the first probe
+    _rough = False  # once a call has shown that, no later fit makes the model smooth again
 
-    def refined(last: Round, rng: np.random.Generator) -> None:
-        levels = partial(levels_of_failures, surrogate, task.x, floors, rng)
-        learn_within(surrogate, learning, task.x, refine(surrogate, task.x, levels, last, rng))
+    def probabilities(self, task: Task, names: Sequence[str]) -> Estimates:
+        surrogate = self.surrogate
+        # So that no run is checked on points that its journal taught it.
+        task = task.branch(len(surrogate.training_set))
+        floors = {task.event(name): floor_of(task, name) for name in names if is_asked(task, name)}
+        learning = task.within(LEARNING_SHARE * task.evaluator.left).evaluator
 
-    if not (surrogate.fits and task.finest):
-        learn_within(surrogate, learning, task.x, begin_at(surrogate, task.x, UNKNOWN_BETA, task.rng(0)))
-        refined(Round(), task.rng(1))
-    # The probes are part of the fit that is checked: whatever they show of a smooth model is then measured too.
-    before = copy(surrogate)
-    sought = _sought(task.branch(2), surrogate, names)
-    learn(surrogate, task.evaluator, probe(surrogate, task.x, sought, task.evaluator.left / 2, task.rng(3)))
-    for attempt in range(MOST_CORRECTIONS):
-        step = task.branch(4, attempt)
-        if not learn(surrogate, task.evaluator, _agrees(surrogate, task, step.rng(0))):
-            break
-        refined(Round(error=0.0), step.rng(1))
-        results = corrected(step, surrogate, corrections_of(step.branch(2), surrogate, names, fine=True))
-        surrogate.fit(task.x)
-        if not contradictions(surrogate, task.x):
-            yield from results.items()
-            return
-    yield from ((name, task.unknown(name, NAME, "the model is not smooth")) for name in names)
-    task.observer(Note(what_was_seen(before, surrogate, task)))
+        def refined(last: Round, rng: np.random.Generator) -> None:
+            levels = partial(levels_of_failures, surrogate, task.x, floors, rng)
+            learn_within(surrogate, learning, task.x, refine(surrogate, task.x, levels, last, rng))
 
+        if not (surrogate.fits and task.verdicts_only):
+            learn_within(surrogate, learning, task.x, begin_at(surrogate, task.x, UNKNOWN_BETA, task.rng(0)))
+            refined(Round(), task.rng(1))
+        # The probes are part of the fit that is checked: whatever they show of a smooth model is then measured too.
+        doubt = self.look(task.branch(3), _sought(task.branch(2), surrogate, names))
+        for attempt in range(0 if doubt else MOST_CORRECTIONS):
+            step = task.branch(4, attempt)
+            refined(Round(error=0.0), step.rng(1))
+            results = corrected(step, surrogate, corrections_of(step.branch(2), surrogate, names, fine=True))
+            if not refit(surrogate, task.x):
+                yield from results.items()
+                return
+            if doubt := learn(surrogate, task.evaluator, self.explain(step.branch(0))):
+                break
+        yield from ((name, task.unknown(name, NAME, doubt or NOT_SMOOTH)) for name in names)
 
-def _agrees(surrogate: Surrogate, task: Task, rng: np.random.Generator) -> Rule[bool]:
-    """Whether a fit to all the calls explains each of them.
+    def look(self, task: Task, sought: Mapping[SystemFunction, float]) -> str:
+        self._unprobed = self._unprobed or copy(self.surrogate)
+        return NOT_SMOOTH if self._rough else super().look(task, sought)
 
-    A slight contradiction is followed up first: it is either the edge of something large, or only a poor fit.
-    """
-    for tries_left in reversed(range(SLIGHT_FOLLOW_UPS + 1)):
-        surrogate.fit(task.x)
-        found = contradictions(surrogate, task.x)
-        if not (found and tries_left and all(one.slight for one in found)):
-            break
-        yield from follow_up(surrogate.training_set, found[0], rng)
-    return not found
+    def explain(self, task: Task) -> Rule[str]:
+        """A slight contradiction is followed up first: it is either the edge of something large, or only a poor fit."""
+        surrogate, rng = self.surrogate, task.rng()
+        if self._rough:
+            return NOT_SMOOTH
+        for tries_left in reversed(range(SLIGHT_FOLLOW_UPS + 1)):
+            found = refit(surrogate, task.x)
+            if not (found and tries_left and all(one.slight for one in found)):
+                break
+            yield from follow_up(surrogate.training_set, found[0], rng)
+        if found:
+            self._rough = True
+            task.observer(Note(what_was_seen(self._unprobed or surrogate, surrogate, task)))
+        return NOT_SMOOTH if found else ""
 
 
 def _sought(task: Task, surrogate: Surrogate, names: Sequence[str]) -> dict[SystemFunction, float]:
     """The probabilities beside which a missed region would matter: a search's targets, or else the estimates."""
     asked = [name for name in names if is_asked(task, name)]
-    targets = {name: limit for name in asked if task.finest and (limit := task.allowed(name))}
+    targets = {name: limit for name in asked if task.verdicts_only and (limit := task.allowed(name))}
     others = corrections_of(task, surrogate, [name for name in asked if name not in targets], fine=False)
     return {task.event(name): targets.get(name) or others[name].probability for name in asked}

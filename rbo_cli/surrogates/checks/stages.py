@@ -1,48 +1,64 @@
 """The checks for a slow model, from the cheapest to the surest. All three stand on the same true calls."""
 
-from collections.abc import Sequence
-from dataclasses import replace
-from functools import partial
+from functools import cache
 
 import numpy as np
 
 from rbo_cli.estimators import estimator_named
-from rbo_cli.estimators.conditional import conditional
-from rbo_cli.estimators.task import Estimates, Task
+from rbo_cli.estimators.sampling.chains import wide_points
+from rbo_cli.estimators.sampling.points import generator
 from rbo_cli.evaluation.session import Session
+from rbo_cli.problem.arrays import Array
 from rbo_cli.problem.expressions.system_function import combine
 from rbo_cli.surrogates.checks.check import Check
-from rbo_cli.surrogates.checks.guided import guided_check
-from rbo_cli.surrogates.checks.smooth import smooth_check
+from rbo_cli.surrogates.checks.guided import GuidedCheck
+from rbo_cli.surrogates.checks.smooth import SmoothCheck
+from rbo_cli.surrogates.learning.probes import PROBES
 from rbo_cli.surrogates.surrogate import Surrogate
 from rbo_cli.surrogates.training_set import TrainingSet
 
-SMOOTH_MARGIN, GUIDED_MARGIN = 0.025, 0.23  # what a few dozen calls resolve of a smooth model, and a few hundred of any
-GUIDED_CALLS, SAMPLED_CALLS = 1500, 200_000
-SUSPECTS = 200
+MOST_PROBES = 40_000  # a band that escapes so many holds too little to matter
+SUSPECTS, SUSPECTS_BETA = 256, 3.0  # points that lead the last stage to what the surrogates missed, and how far out
 
 
-def stages(session: Session, batch: int) -> tuple[Check, ...]:
+def stages(session: Session, batch: int, spare_seconds: float) -> tuple[Check, ...]:
+    """`spare_seconds` of the model's time may go into probes beyond the usual ones."""
     training_set = TrainingSet(session.problem, batch, session.earlier())
-    smooth, rough = Surrogate(training_set, session.seed), Surrogate(training_set, session.seed)
-    return (
-        Check(conditional(partial(smooth_check, smooth)), smooth, SMOOTH_MARGIN),
-        Check(
-            conditional(partial(guided_check, rough)),
-            rough,
-            GUIDED_MARGIN,
-            GUIDED_CALLS,
-            "a surrogate that can hold kinks, jumps and noise, and to samples of the true model that it guides",
-        ),
-        Check(
-            partial(_sampled, training_set), None, None, SAMPLED_CALLS, "samples of the true model, with no surrogate"
-        ),
-    )
+
+    def affordable() -> int:
+        seconds = session.seconds_per_call
+        return int(np.clip(spare_seconds * session.workers / seconds, PROBES, MOST_PROBES)) if seconds else PROBES
+
+    @cache
+    def probes() -> int:
+        return session.remember("probes", affordable) if spare_seconds else PROBES
+
+    smooth, guided = (kind(Surrogate(training_set, session.seed), probes) for kind in (SmoothCheck, GuidedCheck))
+    guided.optional = bool(spare_seconds)
+    return smooth, guided, SampledCheck(training_set, session.seed)
 
 
-def _sampled(training_set: TrainingSet, task: Task, names: Sequence[str]) -> Estimates:
-    """The ordinary check, which also starts from the calls that contradicted a surrogate and from those that failed."""
-    failed = np.flatnonzero(np.any([~(combine(task.event(name), training_set.values) >= 0) for name in names], axis=0))
-    calls = [*sorted(training_set.followed), *task.rng().permutation(failed)][:SUSPECTS]
-    suspects = np.array([training_set.u(call) for call in calls]).reshape(-1, task.dimension).T
-    return estimator_named("auto")(replace(task, suspects=suspects), names)
+class SampledCheck(Check):
+    """The ordinary check, which also starts from what the surrogates' calls have shown."""
+
+    margin, calls = 0.08, 200_000  # a margin of 2.5% would take ten times the calls, which are not cheap here
+    purpose = "samples of the true model, with no surrogate"
+
+    def __init__(self, training_set: TrainingSet, seed: int) -> None:
+        super().__init__(estimator_named("auto"))
+        self._training_set, self._seed = training_set, seed
+
+    def suspects(self) -> Array:
+        """A regime that was met at one point need not fail there. So each contradiction keeps the inputs that it needs,
+        and is tried with many values of the others. With no contradiction, they are the calls that failed.
+        """
+        training_set, rng = self._training_set, generator(self._seed)
+        problem, followed = training_set.problem, list(training_set.followed.items())
+        if not followed:
+            failed = sum(~(combine(problem.event(name), training_set.values) >= 0) for name in problem.targets)
+            points = [training_set.u(call) for call in rng.permutation(np.flatnonzero(failed))[:SUSPECTS]]
+            return np.array(points).reshape(-1, len(problem.random)).T
+        met = np.column_stack([training_set.u(call) for call, _ in followed])
+        turns, needed = np.arange(SUSPECTS) % len(followed), np.column_stack([mask for _, mask in followed])
+        others = wide_points(len(met), SUSPECTS_BETA, SUSPECTS, rng)
+        return np.hstack([met, np.where(needed[:, turns], met[:, turns], others)])

@@ -9,29 +9,31 @@ import numpy as np
 from scipy.special import ndtri, stdtrit
 
 from rbo_cli.estimators.estimate import Estimate
-from rbo_cli.estimators.sampling.mixtures import EDGE, Gaussian, Proposal, blend
+from rbo_cli.estimators.sampling.mixtures import EDGE, Gaussian, Proposal
 from rbo_cli.estimators.sampling.points import Sobol
-from rbo_cli.estimators.sampling.quantiles import Ranked, lower_tail
+from rbo_cli.estimators.sampling.quantiles import Ranked, finite, lower_tail
+from rbo_cli.estimators.sampling.tilting import with_part
 from rbo_cli.estimators.statistics.appraisal import appraise
 from rbo_cli.estimators.statistics.estimate import Appraisal, StatisticEstimate
 from rbo_cli.estimators.statistics.estimators import SampleStatistics
-from rbo_cli.estimators.statistics.weighted_sample import WeightedSample, mean, where_given
+from rbo_cli.estimators.statistics.weighted_sample import WeightedSample, influence, mean, where_given
 from rbo_cli.estimators.task import Estimator, Task
 from rbo_cli.evaluation.evaluator import BudgetSpent, Evaluator
-from rbo_cli.problem.arrays import Array
+from rbo_cli.problem.arrays import TINY, Array
 from rbo_cli.problem.expressions.system_function import combine
 from rbo_cli.surrogates.learning.initial_design import SAME_VALUE, begin_at
-from rbo_cli.surrogates.learning.levels import SURROGATE_POINTS, levels_of_statistics
+from rbo_cli.surrogates.learning.levels import SURROGATE_POINTS, chance_of_given, levels_of_statistics
 from rbo_cli.surrogates.learning.loop import affordable, learn_within, run
 from rbo_cli.surrogates.learning.variance_reduction import Round, refine
 from rbo_cli.surrogates.surrogate import Surrogate
 from rbo_cli.surrogates.training_set import Points
-from rbo_cli.surrogates.validation.contradictions import contradictions
 
+UNCHECKED = "too few calls were allowed to hold the surrogate against the true model"
 BODY_BETA = 2.0  # how far out the first calls go, where there is no limit state
 COARSEST = 0.1  # the precision of a probability that sets how well a slow model's cost is measured: to 0.5%
-# Fresh calls: for the moments, for a quantile, and in all.
-FIRST_FOR_MOMENTS, FIRST_FOR_QUANTILE, MOST_SMOOTH, MOST_ROUGH = 48, 16, 200, 1000
+FIRST_WEIGHTED, FIRST_AT_LEVEL, FIRST_ROUGH = 48, 16, 160  # fresh calls: for moments, for a quantile, of a rough model
+MOST_SMOOTH, MOST_ROUGH = 200, 1000  # in all
+FARTHEST_CORRECTION = 5.0  # the factor on a quantile's probability beyond which the surrogate says nothing of it
 LEAST_GROWTH, LARGEST_GROWTH = 1.5, 4  # of those, at one look
 WIDE, WIDE_SHARE = 2.0, 0.3  # of the calls for the moments, some go further out, where a surrogate may miss something
 
@@ -53,124 +55,141 @@ def appraise_on(surrogate: Surrogate, task: Task, estimates: Mapping[str, Estima
 class CorrectedStatistics:
     """A statistic of the surrogate, plus the mean effect on it of the surrogate's errors at fresh true calls.
 
-    To first order a statistic moves as the mean of its influence function does (Hampel). That of a mean is the value
-    itself, so its correction is unbiased however poor the surrogate is: that only widens the interval.
+    Calls from the statistics' own proposal give the mean change of each influence function. That of a mean is unbiased
+    however poor the surrogate is, and so is that of the probability beyond a quantile. Of a smooth model, a quantile
+    moves as the values at its own level do, which far fewer calls show.
     """
 
     def __init__(self, surrogate: Surrogate, task: Task, keys: Sequence[str]) -> None:
         self.task, self.keys, self.surrogate = task.branch(len(surrogate.training_set)), keys, surrogate
-        if not (surrogate.fits and task.finest):
-            _learn(surrogate, self.task.branch(0).within(task.evaluator.left / 2))
         self._fixed = copy(surrogate)  # so that the fresh calls stay fresh to it
-        self._sample = SampleStatistics(
-            replace(self.task.branch(1), evaluator=Evaluator(task.problem, self._fixed)), keys
-        )
+        on_surrogate = replace(self.task.branch(1), evaluator=Evaluator(task.problem, self._fixed))
+        self._sample = SampleStatistics(on_surrogate, keys)
+        uniform = Sobol(self.task.rng(3), task.dimension).uniform(4 * SURROGATE_POINTS)
+        self._many = WeightedSample.drawn(self._sample.proposal, uniform)
+        self._predicted = self._fixed.at(task.x)(self._many.u)
+        self._mass = where_given(task.problem, self._many.mass, self._predicted, 0)
+        self._chance = 1.0 if task.problem.given is None else max(float(self._mass.sum()), TINY)
+        self._at_level = [key for key in keys if task.problem.statistics[key].level and not surrogate.rough]
         self._effects = {key: np.empty(0) for key in keys}
-        self._blur = dict.fromkeys(keys, 0.0)  # how much scattered errors would move a quantile, over their variance
         self._calls = 0
-        self._extend(1)
+        if all(figure.trusted for figure in self._sample.figures(task.risk).values()):
+            self._extend(1)
 
     def figures(self, risk: float) -> dict[str, StatisticEstimate]:
-        rough = not self.surrogate.rough and bool(contradictions(self.surrogate, self.task.x))
-        return {key: self._figure(key, own, risk / 2, rough) for key, own in self._sample.figures(risk / 2).items()}
+        own = self._sample.figures(risk / 2)
+        if not self._calls:
+            doubt = (
+                next(figure.note for figure in own.values() if not figure.trusted) if self._doubted(own) else UNCHECKED
+            )
+            return dict.fromkeys(own, StatisticEstimate(np.nan, trusted=False, note=doubt, basis="surrogate"))
+        return {key: self._figure(key, figure, risk / 2) for key, figure in own.items()}
 
-    def narrow(self, factor: float, finest: float, risk: float) -> bool:
+    def precision(self, key: str, risk: float) -> float:
+        figure = self.figures(risk)[key]
+        return figure.half_width / max(self._sample.scatter(key), abs(figure.value), TINY)
+
+    def narrow(self, factors: Mapping[str, float], finest: float, risk: float) -> bool:
         """The surrogate's own sample first, which costs no calls."""
-        whole, own = self.figures(risk), self._sample.figures(risk / 2)
-        self._sample.narrow(2 * factor, finest, risk)
-        if all(whole[key].half_width - own[key].half_width < whole[key].half_width / (2 * factor) for key in whole):
-            return True
-        room = (MOST_ROUGH if self.surrogate.rough else MOST_SMOOTH) / self._calls
-        if room < LEAST_GROWTH or not all(one.trusted for one in whole.values()):
-            return False
+        whole, own, factor = self.figures(risk), self._sample.figures(risk / 2), max(factors.values())
+        narrowed = self._sample.narrow(dict.fromkeys(factors, 2 * factor), finest, risk)
+        if not self._calls and self._doubted(self._sample.figures(risk)):
+            return narrowed
+        own_matters = all(
+            whole[key].half_width - own[key].half_width < whole[key].half_width / (2 * factor) for key in whole
+        )
+        if self._calls and own_matters:
+            return narrowed
+        room = (MOST_ROUGH if self.surrogate.rough else MOST_SMOOTH) / max(self._calls, 1)
+        if room < LEAST_GROWTH or any(one.nan_count for one in whole.values()):
+            return narrowed
         try:
             self._extend(min(max(factor**2, LEAST_GROWTH), LARGEST_GROWTH, room) - 1)
         except BudgetSpent:
             return False
         return True
 
-    def _figure(self, key: str, own: StatisticEstimate, risk: float, contradicted: bool) -> StatisticEstimate:
-        effects = self._effects[key]
-        if not np.isfinite(effects).all():
-            return StatisticEstimate(
-                np.nan, trusted=False, note="the model gave no number at some points", basis="surrogate"
-            )
-        error = float(stdtrit(len(effects) - 1, 1 - risk / 2) * effects.std(ddof=1) / np.sqrt(len(effects)))
-        value, half = own.value + float(effects.mean()), own.half_width + error + self._blur[key] * float(effects.var())
-        doubt = "the model is not smooth" if contradicted else own.note
-        return StatisticEstimate(value, (value - half, value + half), not doubt, doubt, "surrogate")
+    @staticmethod
+    def _doubted(figures: Mapping[str, StatisticEstimate]) -> bool:
+        return not all(figure.trusted for figure in figures.values())
+
+    def _figure(self, key: str, own: StatisticEstimate, risk: float) -> StatisticEstimate:
+        effects, level = self._effects[key], self.task.problem.statistics[key].level
+        if lost := int(np.count_nonzero(~np.isfinite(effects))):
+            return StatisticEstimate(np.nan, None, False, "the model gave no number at some points", "surrogate", lost)
+        count, shift = len(effects), float(effects.mean())
+        t, error = float(stdtrit(count - 1, 1 - risk / 2)), float(effects.std(ddof=1) / np.sqrt(count))
+        if key in self._at_level:  # scattered errors also blur the distribution, which moves a quantile outwards
+            beta = -float(ndtri(lower_tail(level or 0)[1]))
+            blur = max(beta, 1) / (2 * (float(self._ranked(key).scatter(beta)) or np.inf)) * float(effects.var())
+            shifts = shift + np.array([0, -1, 1]) * (t * error + blur)
+        elif level is None:  # rare heavy terms skew the sum, so it allows for one more like the heaviest
+            shifts = shift + np.array([0, -1, 1]) * t * np.hypot(error, np.abs(effects).max() / count)
+        else:
+            (sign, share), ranked = lower_tail(level), self._ranked(key)
+            heaviest = max(np.abs(effects).max(), share) / count
+            ratios = 1 + (shift + np.array([0, -1, 1]) * (heaviest + t * np.hypot(error, heaviest))) / share
+            if ratios.max() > FARTHEST_CORRECTION:
+                return StatisticEstimate(
+                    np.nan, None, False, "the surrogate is too far from the true model", "surrogate"
+                )
+            shifts = sign * (ranked.at(share / np.maximum(ratios, 1 / FARTHEST_CORRECTION)) - ranked.at(share))
+        interval = own.value + float(shifts.min()) - own.half_width, own.value + float(shifts.max()) + own.half_width
+        return replace(own, value=own.value + float(shifts[0]), interval=interval, basis="surrogate")
 
     def _extend(self, growth: float) -> None:
         """By this many times the calls so far, or the first ones."""
-        task, figures = self.task, self._sample.figures(self.task.risk)
-        moments = [key for key in self.keys if task.problem.statistics[key].level is None]
-        for keys in filter(None, [moments, *([key] for key in self.keys if key not in moments)]):
-            first = FIRST_FOR_MOMENTS if keys is moments else FIRST_FOR_QUANTILE
-            wanted = max(growth * len(self._effects[keys[0]]), first)
-            count = affordable(task.evaluator, self.surrogate.training_set.in_batches(wanted))
-            if count < FIRST_FOR_QUANTILE / 2:
+        weighted = [key for key in self.keys if key not in self._at_level]
+        found: dict[str, Array] = {}
+        for keys in filter(None, [weighted, *([key] for key in self._at_level)]):
+            first = FIRST_ROUGH if self.surrogate.rough else FIRST_WEIGHTED if keys is weighted else FIRST_AT_LEVEL
+            wanted = self.surrogate.training_set.in_batches(max(growth * len(self._effects[keys[0]]), first))
+            count, rng = affordable(self.task.evaluator, wanted), self.task.rng(2, len(self.surrogate.training_set))
+            if count < FIRST_AT_LEVEL / 2:
                 raise BudgetSpent
-            rng = task.rng(2, self._calls)
-            found = (
-                self._of_moments(figures, keys, count, rng)
-                if keys is moments
-                else [self._of_quantile(keys[0], count, rng)]
-            )
-            self._effects |= {key: np.append(self._effects[key], new) for key, new in zip(keys, found, strict=True)}
-            self._calls += count
-        self.surrogate.fit(task.x)
+            found |= self._weighted(keys, count, rng) if keys is weighted else self._by_level(keys[0], count, rng)
+        self._calls += sum(len(found[key]) for key in [*weighted[:1], *self._at_level])
+        self._effects = {key: np.append(old, found[key]) for key, old in self._effects.items()}
 
-    def _of_moments(
-        self, figures: Mapping[str, StatisticEstimate], keys: Sequence[str], count: int, rng: np.random.Generator
-    ) -> list[Array]:
-        task, problem = self.task, self.task.problem
-        wide = Proposal(
-            (Gaussian.round(np.zeros(task.dimension), 1 + (WIDE - 1) / np.sqrt(task.dimension / 2)),), (1.0,)
-        )
-        proposal = blend([self._sample.proposal, wide], [1 - WIDE_SHARE, WIDE_SHARE], task.dimension)
-        points, many = WeightedSample.drawn(proposal, rng.uniform(EDGE, 1, (task.dimension, count))), self._many(rng)
-        guessed, true = (
-            self._fixed.at(task.x)(points.u),
-            run(self.surrogate.training_set, task.evaluator, Points(task.x, points.u)),
-        )
-        surveyed = self._fixed.at(task.x)(many.u)
-        held = where_given(problem, many.mass, surveyed, 0)
-        effects = []
+    def _weighted(self, keys: Sequence[str], count: int, rng: np.random.Generator) -> dict[str, Array]:
+        task, problem, figures = self.task, self.task.problem, self._sample.figures(self.task.risk)
+        wide = Gaussian.round(np.zeros(task.dimension), 1 + (WIDE - 1) / np.sqrt(task.dimension / 2))
+        proposal = with_part(self._sample.proposal, Proposal((wide,), (1.0,)), WIDE_SHARE)
+        points = WeightedSample.drawn(proposal, rng.uniform(EDGE, 1, (task.dimension, count)))
+        both = self._run(points.u), self._fixed.at(task.x)(points.u)
+        effects = {}
         for key in keys:
-            system, centre = problem.system_functions[key], mean(combine(problem.system_functions[key], surveyed), held)
-            influences = []
-            for components in (true, guessed):
-                deviation, spread = combine(system, components) - centre, figures[key].value
-                if problem.statistics[key].kind == "std":
-                    deviation = (deviation**2 - spread**2) / (2 * spread) if spread else np.abs(deviation)
-                influences.append(where_given(problem, deviation, components, 0))
-            effects.append(count * points.mass * (influences[0] - influences[1]) * many.mass.sum() / held.sum())
+            system, statistic = problem.system_functions[key], problem.statistics[key]
+            centre = float(mean(combine(system, self._predicted), self._mass))
+            true, guessed = (
+                where_given(problem, influence(statistic, combine(system, each), centre, figures[key].value), each, 0)
+                for each in both
+            )
+            if statistic.level is not None:  # a share of the points that hold, which may be others than predicted
+                held_true, held_guessed = (where_given(problem, np.ones(count), each, 0) for each in both)
+                guessed = guessed + lower_tail(statistic.level)[1] * (held_true - held_guessed)
+            effects[key] = count * points.mass * (true - guessed) / self._chance
         return effects
 
-    def _of_quantile(self, key: str, count: int, rng: np.random.Generator) -> Array:
-        """A quantile moves as the values at its own level do."""
-        task, problem, many = self.task, self.task.problem, self._many(rng)
-        system, (sign, share) = problem.system_functions[key], lower_tail(problem.statistics[key].level or 0)
-        surveyed = self._fixed.at(task.x)(many.u)
-        held, guessed, beta = where_given(problem, many.mass, surveyed, 0), combine(system, surveyed), -ndtri(share)
-        ranked = Ranked(sign * guessed, held * many.mass.sum() / held.sum())
-        chosen = ranked.order[np.searchsorted(np.cumsum(ranked.window(beta)), rng.random(count))]
-        self._blur[key] = max(beta, 1) / (2 * (float(ranked.scatter(beta)) or np.inf))
-        return (
-            combine(system, run(self.surrogate.training_set, task.evaluator, Points(task.x, many.u[:, chosen])))
-            - guessed[chosen]
-        )
+    def _by_level(self, key: str, count: int, rng: np.random.Generator) -> dict[str, Array]:
+        system, ranked = self.task.problem.system_functions[key], self._ranked(key)
+        window = ranked.window(-ndtri(lower_tail(self.task.problem.statistics[key].level or 0)[1])) * (ranked.mass > 0)
+        chosen = ranked.order[np.searchsorted(np.cumsum(window), window.sum() * rng.random(count))]
+        return {key: combine(system, self._run(self._many.u[:, chosen])) - combine(system, self._predicted)[chosen]}
 
-    def _many(self, rng: np.random.Generator) -> WeightedSample:
-        return WeightedSample.drawn(
-            self._sample.proposal, Sobol(rng, self.task.dimension).uniform(4 * SURROGATE_POINTS)
-        )
+    def _ranked(self, key: str) -> Ranked:
+        sign = lower_tail(self.task.problem.statistics[key].level or 0)[0]
+        values = sign * combine(self.task.problem.system_functions[key], self._predicted)
+        return Ranked(finite(np.where(self._mass > 0, values, np.inf)), self._mass / self._chance)
+
+    def _run(self, u: Array) -> Array:
+        return run(self.surrogate.training_set, self.task.evaluator, Points(self.task.x, u))
 
 
-def _learn(surrogate: Surrogate, task: Task) -> None:
-    """The statistics of one design, where no search has taught them."""
+def learn_statistics(surrogate: Surrogate, task: Task) -> None:
+    """Those of one design, where no search has taught them."""
     x, rng = task.x, task.rng(1)
     learn_within(surrogate, task.evaluator, x, begin_at(surrogate, x, BODY_BETA, task.rng(0)))
     if not surrogate.rough:
-        levels = partial(levels_of_statistics, surrogate, x, 1.0, rng)
+        levels = partial(levels_of_statistics, surrogate, x, chance_of_given(surrogate, x, rng), rng)
         learn_within(surrogate, task.evaluator, x, refine(surrogate, x, levels, Round(), rng))

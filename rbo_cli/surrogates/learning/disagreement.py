@@ -13,7 +13,7 @@ from rbo_cli.surrogates.learning.loop import Rule
 from rbo_cli.surrogates.learning.probes import follow_up
 from rbo_cli.surrogates.surrogate import Surrogate
 from rbo_cli.surrogates.training_set import Points
-from rbo_cli.surrogates.validation.contradictions import Contradiction, contradictions
+from rbo_cli.surrogates.validation.contradictions import Contradiction, refit
 
 FIRST_ROUND, CALLS_AN_INPUT = 32, 3  # the calls of a round
 KNOWN = 1.2  # one call's variance over the probability squared, under which learning saves a check less than it costs
@@ -27,8 +27,7 @@ def reconcile(surrogate: Surrogate, x: Array, most: int, rng: np.random.Generato
     """
     training_set = surrogate.training_set
     while True:
-        surrogate.fit(x)
-        found = contradictions(surrogate, x)
+        found = refit(surrogate, x)
         if promoted := {one.row for one in found} - surrogate.rough:
             surrogate.rough |= promoted
             continue

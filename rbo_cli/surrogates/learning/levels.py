@@ -9,9 +9,13 @@ from scipy.special import ndtri
 from rbo_cli.estimators.sampling.points import Sobol, normal
 from rbo_cli.estimators.sampling.quantiles import Ranked, lower_tail
 from rbo_cli.estimators.statistics.appraisal import keys_of, statistics_in
-from rbo_cli.estimators.statistics.weighted_sample import WeightedSample, proposal_for
+from rbo_cli.estimators.statistics.proposal import proposal_for
+from rbo_cli.estimators.statistics.weighted_sample import WeightedSample, where_given
+from rbo_cli.estimators.task import Task
+from rbo_cli.evaluation.evaluator import Evaluator
 from rbo_cli.problem.arrays import TINY, Array
 from rbo_cli.problem.expressions.system_function import SystemFunction, branches, combine
+from rbo_cli.problem.statistics import OF_FAILURES, OF_QUANTITIES
 from rbo_cli.surrogates.distribution import (
     ALMOST_SURE,
     MOST_BRANCHES,
@@ -59,7 +63,7 @@ def levels_of_failures(surrogate: Surrogate, x: Array, floors: Probabilities, rn
 def levels_of_statistics(surrogate: Surrogate, x: Array, chance: float, rng: np.random.Generator) -> list[Level]:
     """Where a surrogate must be right for the statistics at x. `chance` is that of what is given."""
     problem = surrogate.problem
-    names = dict.fromkeys(str(problem.statistics[key].of) for key in keys_of(problem, "pf"))
+    names = dict.fromkeys(str(problem.statistics[key].of) for key in keys_of(problem, *OF_FAILURES))
     distributions = [
         distribution_of(surrogate, x, problem.event(name), chance * RAREST_PF, 0, SURROGATE_POINTS // 2, rng)
         for name in names
@@ -67,15 +71,16 @@ def levels_of_statistics(surrogate: Surrogate, x: Array, chance: float, rng: np.
     pfs = np.array([distribution.pf for distribution in distributions])
     least = max(chance * RAREST_PF, MINOR_PF * pfs.max(initial=0))
     levels = list(zip(distributions, np.clip(pfs, least, ALMOST_SURE).tolist(), strict=True))
-    if keys := keys_of(problem, "mean", "std", "quantile"):
-        proposal = proposal_for(problem, keys, surrogate.at(x), rng)
+    if keys := keys_of(problem, *OF_QUANTITIES):
+        proposal = proposal_for(Task(Evaluator(problem, surrogate), x, int(rng.integers(2**32))), keys)
         points = WeightedSample.drawn(proposal, Sobol(rng, len(problem.random)).uniform(SURROGATE_POINTS))
         components = surrogate.at(x)(points.u)
+        mass = where_given(problem, points.mass / chance, components, 0)
         wanted = [(problem.system_functions[key], problem.statistics[key].level) for key in keys]
         for system, level in dict.fromkeys((system, at) for system, own in wanted for at in ([own] if own else BODY)):
             sign, share = lower_tail(level)
             values = sign * combine(system, components)
-            centred = Ranked(values - Ranked(values, points.mass).at(share), points.mass)
+            centred = Ranked(values - Ranked(values, mass).at(share), mass)
             levels.append((PredictedDistribution(system, np.full(len(components), sign), points.u, centred), share))
     ruled = statistics_in(problem, *(side for rule in problem.constraints for side in (rule.small, rule.large)))
     units = {key: NOMINAL_UNIT if key in ruled else COST_UNIT for key in keys_of(problem, "nominal")}

@@ -5,13 +5,17 @@ from collections.abc import Mapping
 import numpy as np
 from scipy.special import ndtri
 
+from rbo_cli.estimators.sampling.chains import index_of
 from rbo_cli.estimators.sampling.points import Sobol, normal
+from rbo_cli.estimators.sampling.quantiles import lower_tail
 from rbo_cli.problem.arrays import Array
 from rbo_cli.problem.expressions.system_function import SystemFunction, combine
+from rbo_cli.problem.statistics import OF_QUANTITIES
+from rbo_cli.surrogates.checks.check import Probing
 from rbo_cli.surrogates.learning.loop import Rule
 from rbo_cli.surrogates.surrogate import Surrogate
 from rbo_cli.surrogates.training_set import NEARBY_DESIGN, Points, TrainingSet
-from rbo_cli.surrogates.validation.contradictions import Contradiction
+from rbo_cli.surrogates.validation.contradictions import Contradiction, refit
 
 PROBES = 176  # about one in fifteen lands in a half-space that holds a tenth of the probability that is sought
 FEWEST_PROBES = 32
@@ -20,6 +24,9 @@ DEVIATIONS = 1.5  # of the probes' scatter, out to such a region
 BEYOND = 1.0  # standard deviations past it. No input goes further, since models crash out there
 DRAWS_A_PROBE = 8  # points drawn for each probe, so that those that are expected to fail can be left out
 
+DRAWS_A_FURTHER_PROBE, BATCH_GROWTH = 2, 4  # the same among thousands; and how their number grows between two tests
+SOUGHT_FOR_MOMENT = 1e-3  # a mean or a standard deviation is probed as a probability of this size is
+ESCAPE = 0.05  # the chance with which the regions that a result names escape all the probes
 PERSISTS = 0.5  # of a contradiction's error, which a nearby call must show to count as the same thing
 CHILDREN, PARENTS = 12, 3
 FEWEST_GENERATIONS, MOST_GENERATIONS = 2, 6
@@ -42,14 +49,58 @@ def probe(
     if wanted < 1:
         return 0
     count = training_set.in_batches(int(wanted))
-    # Each probe is sized for one of the probabilities that are sought, and they take turns.
-    beta = np.resize(rng.permutation(-ndtri(SOUGHT_SHARE * np.array([*sought.values()]))), DRAWS_A_PROBE * count)
-    u = ndtri(Sobol(rng, len(training_set.z)).uniform(DRAWS_A_PROBE * count))
-    u = np.clip(np.maximum(beta / DEVIATIONS, 1) * u, -beta - BEYOND, beta + BEYOND)
-    predicted = surrogate.at(x)(u)
-    failing = np.sum([combine(system, predicted) < 0 for system in sought], axis=0)
-    yield Points(x, u[:, np.argsort(failing, kind="stable")[:count]], probes=True)
+    yield Points(x, _far_out(surrogate, x, sought, count, DRAWS_A_PROBE, rng), probes=True)
     return count
+
+
+def probe_further(
+    surrogate: Surrogate, x: Array, sought: Mapping[SystemFunction, float], total: float, rng: np.random.Generator
+) -> Rule[None]:
+    """Ever larger batches of them that the fit does not hold, until there are `total` or one contradicts it."""
+    training_set = surrogate.training_set
+    while (count := int(min(total - (made := probes_near(training_set, x)), (BATCH_GROWTH - 1) * made))) > 0:
+        u = _far_out(surrogate, x, sought, training_set.in_batches(count), DRAWS_A_FURTHER_PROBE, rng)
+        yield Points(x, u, probes=True, withheld=True)
+        if any(not one.slight for one in refit(surrogate, x)):
+            return
+
+
+def _far_out(
+    surrogate: Surrogate,
+    x: Array,
+    sought: Mapping[SystemFunction, float],
+    count: int,
+    draws: int,
+    rng: np.random.Generator,
+) -> Array:
+    """Each point is sized for one of the probabilities that are sought, or of the statistics, and they take turns."""
+    statistics = [each for each in surrogate.problem.statistics.values() if each.kind in OF_QUANTITIES]
+    tails = {lower_tail(each.level)[1] if each.level else SOUGHT_FOR_MOMENT for each in statistics}
+    probabilities = np.array([*sought.values(), *sorted(tails)])
+    surrogate.training_set.sought = float(probabilities.min())
+    beta = np.resize(rng.permutation(-ndtri(SOUGHT_SHARE * probabilities)), draws * count)
+    u = ndtri(Sobol(rng, len(surrogate.problem.random)).uniform(draws * count))
+    u = np.clip(_scatter(beta) * u, -beta - BEYOND, beta + BEYOND)
+    predicted = surrogate.at(x)(u)
+    failing = sum((combine(system, predicted) < 0 for system in sought), np.zeros(u.shape[1]))
+    return u[:, np.argsort(failing, kind="stable")[:count]]
+
+
+def _scatter(beta: Array | float) -> Array:
+    return np.maximum(beta / DEVIATIONS, 1)
+
+
+def probing(training_set: TrainingSet, x: Array) -> Probing | None:
+    """Of n probes from N(0, σ² I), none lands in a region of their probability 3 / n one time in twenty.
+
+    At the distance β of the probability that is sought, their density along k inputs is exp(−β² / 2σ²) / (σ √2π)^k.
+    """
+    if not (count := probes_near(training_set, x)):
+        return None
+    beta, sigma = index_of(training_set.sought), float(_scatter(-ndtri(SOUGHT_SHARE * training_set.sought)))
+    escapes = -np.log(ESCAPE) / count / np.exp(-((beta / sigma) ** 2) / 2)
+    width = sigma * np.sqrt(2 * np.pi)
+    return Probing(count, float(escapes * width), float(width * np.cbrt(6 * escapes / np.pi)))
 
 
 def follow_up(training_set: TrainingSet, found: Contradiction, rng: np.random.Generator) -> Rule[Array]:
@@ -77,7 +128,15 @@ def follow_up(training_set: TrainingSet, found: Contradiction, rng: np.random.Ge
             break
         children, last = _children(parents, needed, training_set.in_batches(CHILDREN), rng), remoteness
         u, shares = np.hstack([u, children]), np.append(shares, (yield from persistence(children)))
-    training_set.followed.add(found.call)
+    training_set.followed[found.call] = needed
+    alone = needed.any() and (shares[1 + len(start) :] < PERSISTS).all()
+    if (
+        alone
+        and not found.slight
+        and np.isfinite(training_set.values[found.row, found.call])
+        and found.error(training_set) < 0
+    ):
+        training_set.isolated.add(found.call)
     return needed
 
 

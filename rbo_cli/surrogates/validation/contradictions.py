@@ -12,6 +12,7 @@ from rbo_cli.surrogates.surrogate import Surrogate
 from rbo_cli.surrogates.training_set import NEARBY_DESIGN, TrainingSet
 
 MOST_TOLD = 500  # contradictions of one component
+ADMISSIONS, MOST_ADMITTED = 3, 32  # rounds in which withheld calls join a fit, and the calls of each
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +30,19 @@ class Contradiction:
 
     def error(self, training_set: TrainingSet) -> float:
         return float(self.errors(training_set, np.array([self.call]))[0])
+
+
+def refit(surrogate: Surrogate, x: Array) -> list[Contradiction]:
+    """The contradictions of a new fit. Withheld calls that contradict it join it first, as it may lack them."""
+    withheld = surrogate.training_set.withheld
+    for tries_left in reversed(range(ADMISSIONS + 1)):
+        surrogate.fit(x)
+        found = contradictions(surrogate, x)
+        admitted = [one.call for one in found if one.call in withheld][:MOST_ADMITTED]
+        if not (admitted and tries_left):
+            break
+        withheld.difference_update(admitted)
+    return found
 
 
 def contradictions(surrogate: Surrogate, x: Array) -> list[Contradiction]:

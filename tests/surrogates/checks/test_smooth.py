@@ -11,7 +11,7 @@ from rbo_cli.estimators.task import Task
 from rbo_cli.evaluation.evaluator import Evaluator
 from rbo_cli.evaluation.session import Session
 from rbo_cli.surrogates.checks.corrected_probabilities import FIRST_FRESH
-from rbo_cli.surrogates.checks.smooth import smooth_check
+from rbo_cli.surrogates.checks.smooth import SmoothCheck
 from rbo_cli.surrogates.learning.probes import PROBES
 from rbo_cli.surrogates.models.gaussian_process import GaussianProcess, Kernel
 from rbo_cli.surrogates.surrogate import Surrogate
@@ -67,8 +67,8 @@ def judged(write, truth, belief, seed, dimension=4, budget=np.inf):
     )
     surrogate.fit(x)
     evaluator = Evaluator(problem, Session(problem, seed).components, budget)
-    task = Task(evaluator, x, seed, finest=0.01)
-    return dict(smooth_check(surrogate, task, ["g"]))["g"], evaluator.calls
+    task = Task(evaluator, x, seed, finest=0.01, verdicts_only=True)
+    return dict(SmoothCheck(surrogate).probabilities(task, ["g"]))["g"], evaluator.calls
 
 
 SAFE = -ndtri(0.9e-3)

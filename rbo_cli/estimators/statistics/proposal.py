@@ -1,0 +1,209 @@
+"""Where to draw points for means, standard deviations and quantiles: φ, and each rare region that they rest on.
+
+The candidates are a quantile's tail, the rare side of each switch in the file, each rare state of a discrete variable,
+and wherever a wide sample finds values far out of the ordinary. A small sample of each then shows what it contributes.
+"""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from rbo_cli.estimators.sampling.chains import Function, wide_points
+from rbo_cli.estimators.sampling.cross_entropy import fit_region
+from rbo_cli.estimators.sampling.mixtures import EDGE, Proposal, Sampler, blend
+from rbo_cli.estimators.sampling.points import Sobol
+from rbo_cli.estimators.sampling.quantiles import lower_tail
+from rbo_cli.estimators.sampling.standardization import spreads_of, standardized, standardized_given
+from rbo_cli.estimators.sampling.tails import LEVEL_POINTS, lowest
+from rbo_cli.estimators.sampling.tilting import Tilt, Tilted
+from rbo_cli.estimators.simulation.rare_states import discrete_variables, rare_tilts
+from rbo_cli.estimators.statistics.weighted_sample import influence, mean, value_of, where_given
+from rbo_cli.estimators.task import Task
+from rbo_cli.problem.arrays import TINY, Array
+from rbo_cli.problem.expressions.system_function import Gate, SystemFunction, combine, rows
+from rbo_cli.problem.problem import GIVEN
+
+COMMON_TAIL = 0.04  # a region of at least this probability needs no proposal of its own
+RAREST_TAIL = 1e-12  # nor is a rarer one looked for
+BODY_POINTS, TRIAL_POINTS = 1024, 128  # that show the ordinary values, and what each other candidate contributes
+WIDE_POINTS, WIDE_BETA = 2048, 4.0  # of the wide sample, and the index of the regions that it is sized for
+MOST_RUNS = 8  # switches that each get a subset run; the others share one
+MOST_STATES_TRIED = 256
+LEAST_SPREAD = 1e-12  # of a quantity that is constant at all the ordinary points, as a share of its size
+APART = 4  # quantities that each get their own search for outlying values; more share one
+OUTLYING, FURTHER = 5.0, 4.0  # spreads from the median at which that search begins; and the factor to its next level
+MOST_LEVELS, SAME_REGION = 6, 0.7  # of that search. A level that keeps this share of the last one's points is left out
+NEGLIGIBLE_PART = 1e-4  # of a statistic's mean absolute influence: a candidate that carries less is dropped
+NEGLIGIBLE_NAN = 1e-6  # a probability of no number that leaves a mean or a standard deviation standing
+NAN_SHARE = 0.1  # of the points, for a region that gives no number
+
+
+class Part(NamedTuple):
+    proposal: Proposal
+    tilts: tuple[Tilt, ...] = ()
+
+
+def proposal_for(task: Task, keys: Sequence[str]) -> Sampler:
+    """One for all these statistics, where what is given holds."""
+    search = _Search(task, keys)
+    parts = [search.body, *search.quantile_tails(), *search.rare_switches(), *search.rare_states()]
+    trials = [search.trial(part) for part in parts[1:]]
+    for part in search.outlying(trials):
+        parts.append(part)
+        trials.append(search.trial(part))
+    shares = search.shares(parts, [search.ordinary, *trials]) if trials else np.ones(1)
+    kept = [part for part, share in zip(parts, shares, strict=True) if share]
+    if any(part.tilts for part in kept):
+        return _mixture(kept, shares[shares > 0])
+    return blend([part.proposal for part in kept], shares[shares > 0].tolist(), task.dimension)
+
+
+class _Trial(NamedTuple):
+    u: Array
+    components: Array
+
+
+class _Search:
+    def __init__(self, task: Task, keys: Sequence[str]) -> None:
+        self.task, self.problem, self.keys, self.rng = task, task.problem, keys, task.rng()
+        self.body, self.chance = Part(Proposal()), 1.0
+        self.ordinary = self._tried(self.body.proposal.draw(Sobol(self.rng, task.dimension).uniform(BODY_POINTS)))
+        self.spreads = spreads_of(self.ordinary.components)
+        if self.problem.given is not None:
+            given = standardized(task.event(GIVEN), task.components, self.spreads)
+            held = lowest(given, RAREST_TAIL, task.dimension, self.rng, goal=0, common=COMMON_TAIL)
+            self.body, self.chance = Part(held.proposal), max(held.probability, RAREST_TAIL)
+            self.ordinary = self.trial(self.body, BODY_POINTS) if held.proposal.parts else self.ordinary
+
+    def trial(self, part: Part, count: int = TRIAL_POINTS) -> _Trial:
+        return self._tried(_mixture([part], np.ones(1)).draw(self.rng.uniform(EDGE, 1, (self.task.dimension, count))))
+
+    def quantile_tails(self) -> Iterator[Part]:
+        for key in self.keys:
+            sign, share = lower_tail(self.problem.statistics[key].level or 0.5)
+            if share < COMMON_TAIL:
+                yield from self._lowest(self.problem.system_functions[key], sign, share, -np.inf)
+
+    def rare_switches(self) -> Iterator[Part]:
+        switches = list(dict.fromkeys(row for key in self.keys for row in self.problem.switches[key]))
+        values = self._values(self.ordinary.components, switches)
+        negative, positive = (values < 0).sum(axis=1), (values > 0).sum(axis=1)
+        signs = np.ones(len(self.spreads))
+        signs[switches] = np.where(negative < positive, 1, -1)  # the rare side is then the negative one
+        lopsided = np.flatnonzero(np.minimum(negative, positive) < COMMON_TAIL * (negative + positive))
+        rare = [
+            place for place in lopsided if self.problem.component_inputs[switches[place]] & self.problem.random.keys()
+        ]
+        distances = np.abs(np.nan_to_num(values).mean(axis=1)) / self.spreads[switches]
+        nearest = [switches[place] for place in sorted(rare, key=lambda place: distances[place])]
+        others: list[SystemFunction] = [Gate(True, tuple(nearest[MOST_RUNS:]))] if nearest[MOST_RUNS:] else []
+        for system in nearest[:MOST_RUNS] + others:
+            yield from self._lowest(system, signs[rows(system)], RAREST_TAIL, 0)
+
+    def rare_states(self) -> list[Part]:
+        tilts = [
+            tilt for states in discrete_variables(self.task, self.keys) for tilt in rare_tilts(states, RAREST_TAIL)
+        ]
+        return [Part(self.body.proposal, (tilt,)) for tilt in tilts[:MOST_STATES_TRIED]]
+
+    def outlying(self, trials: Sequence[_Trial]) -> list[Part]:
+        """Regions of ever larger deviations from the median, and that of no number, which known points lead to."""
+        task, systems = self.task, self.problem.system_functions
+        far = [wide_points(task.dimension, WIDE_BETA, WIDE_POINTS, self.rng)]
+        leads = _joined([self._tried(np.hstack(far if task.suspects is None else [*far, task.suspects])), *trials])
+        moments = sorted({rows(systems[key])[0] for key in self.keys if self.problem.statistics[key].level is None})
+        everything = sorted({rows(systems[key])[0] for key in self.keys})
+
+        def lost(components: Array) -> Array:
+            held = where_given(self.problem, np.ones(components.shape[1]), components, 0)
+            return held * ~np.isfinite(components[everything]).all(axis=0)
+
+        found = list(self._beyond(lost, leads, 0.5))
+        for group in [[row] for row in moments] if len(moments) <= APART else [moments]:
+            deviation = self._deviation(group)
+            sizes, level, count = deviation(leads.components), OUTLYING, np.inf
+            levels: list[float] = []
+            while len(levels) < MOST_LEVELS and (beyond := int((sizes > level).sum())):
+                if beyond < SAME_REGION * count:
+                    levels, count = [*levels, level], beyond
+                level *= FURTHER
+            found += [part for level in levels for part in self._beyond(deviation, leads, level)]
+        return found
+
+    def shares(self, parts: Sequence[Part], trials: Sequence[_Trial]) -> Array:
+        """Of the points: the root of each part's largest contribution to a statistic.
+
+        With h the mixture of the trials and f the influence, part j contributes Σ |f| (φ / h) (h_j / h) over the
+        points, which is one step of expectation maximization towards the best density, |f| φ (Cappé et al.).
+        """
+        u, components = _joined(trials)
+        logs = _mixture(parts, np.array([trial.u.shape[1] for trial in trials])).log_parts(u)
+        total = np.logaddexp.reduce(logs, axis=0)
+        mass, responsibilities = where_given(self.problem, np.exp(-total), components, 0), np.exp(logs - total)
+        mass, largest = mass / max(mass.sum(), TINY), np.zeros(len(parts))
+        for key in self.keys:
+            statistic, values = self.problem.statistics[key], combine(self.problem.system_functions[key], components)
+            effects = influence(statistic, values, float(mean(values, mass)), value_of(statistic, values, mass))
+            contributions = responsibilities @ (mass * np.abs(np.nan_to_num(effects, posinf=0, neginf=0)))
+            largest = np.maximum(largest, contributions / max(contributions.sum(), TINY))
+            matters = responsibilities @ (mass * ~np.isfinite(values)) > NEGLIGIBLE_NAN / 100
+            largest = np.maximum(largest, NAN_SHARE**2 * matters)
+        shares = np.sqrt(largest) * (largest > NEGLIGIBLE_PART)
+        shares[0] = max(shares[0], shares[1:].sum() / 2, TINY)  # the body keeps a third, which bounds the weights
+        return shares
+
+    def _lowest(self, system: SystemFunction, signs: Array | int, share: float, goal: float) -> Iterator[Part]:
+        task, spreads = self.task, self.spreads.copy()
+        conditions = [] if self.problem.given is None else rows(self.problem.given)
+        if set(conditions) & set(rows(system)) and np.any(np.asarray(signs) < 0):
+            return  # one component cannot have both signs; what is given then bounds it anyway
+        spreads[rows(system)] *= signs
+        g = standardized_given(system, self.problem.given, task.components, spreads)
+        tail = lowest(
+            g, max(self.chance * share, RAREST_TAIL), task.dimension, self.rng, goal=goal, suspects=task.suspects
+        )
+        if tail.proposal.parts:
+            yield Part(tail.proposal)
+
+    def _deviation(self, group: list[int]) -> Function:
+        """From components: the largest distance of these quantities from their medians, in their own spreads."""
+        usual = [row[np.isfinite(row)] for row in self._values(self.ordinary.components, group)]
+        medians = np.array([[np.median(row) if len(row) else 0.0] for row in usual])
+        spreads = np.array([spreads_of(row[None]) if len(row) else [1.0] for row in usual])
+        if constant := [place for place, row in enumerate(usual) if not np.any(row != medians[place])]:
+            # A loss is often 0 but for a rare event.
+            spreads[constant] = LEAST_SPREAD * np.maximum(np.abs(medians[constant]), LEAST_SPREAD)
+
+        def deviation(components: Array) -> Array:
+            with np.errstate(over="ignore"):
+                distances = np.abs(self._values(components, group) - medians) / spreads
+            return np.nan_to_num(distances, posinf=0).max(axis=0)
+
+        return deviation
+
+    def _beyond(self, size: Function, leads: _Trial, level: float) -> Iterator[Part]:
+        task, inside = self.task, leads.u[:, size(leads.components) > level]
+        if inside.size:
+            suspects = inside[:, self.rng.permutation(inside.shape[1])[:TRIAL_POINTS]]
+
+            def g(u: Array) -> Array:
+                return level - size(task.components(u))
+
+            if found := fit_region(g, None, 0, WIDE_BETA, task.dimension, LEVEL_POINTS, self.rng, suspects):
+                yield Part(found[0])
+
+    def _values(self, components: Array, chosen: list[int]) -> Array:
+        """NaN where what is given did not hold."""
+        return where_given(self.problem, components[chosen], components, np.nan)
+
+    def _tried(self, u: Array) -> _Trial:
+        return _Trial(u, self.task.components(u))
+
+
+def _mixture(parts: Sequence[Part], shares: Array) -> Tilted:
+    return Tilted([part.proposal for part in parts], [part.tilts for part in parts], shares / shares.sum())
+
+
+def _joined(trials: Sequence[_Trial]) -> _Trial:
+    return _Trial(np.hstack([trial.u for trial in trials]), np.hstack([trial.components for trial in trials]))

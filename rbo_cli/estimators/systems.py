@@ -1,0 +1,62 @@
+"""A series system fails at least as often as each of its members, and a parallel one at most as often."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from rbo_cli.estimators.estimate import Estimate
+from rbo_cli.estimators.task import Estimator, Task
+from rbo_cli.problem.problem import Problem
+
+BEYOND_CHANCE = 1.25  # the ratio of two intervals' ends that even hundreds of members do not reach by chance
+
+
+def consistent(task: Task, estimator: Estimator, estimates: Mapping[str, Estimate]) -> dict[str, Estimate]:
+    """An estimate that lies clearly under that of an event within it has missed a region. It is made again, from
+    where the other failed, and is not trusted if that does not help. Of two that differ by chance, the rougher yields.
+    """
+    results = dict(estimates)
+    for number, (inner, outer) in enumerate(_inclusions(task.problem)):
+        if inner not in results or outer not in results:
+            continue
+        if _contradicts(results[inner], results[outer]) and (point := results[inner].failing_point):
+            suspects = task.joint.to_normal(np.array([*point.values()])[:, None])
+            results |= replace(task.branch(number), suspects=suspects, verdicts_only=False).estimates(
+                estimator, [outer]
+            )
+        if _contradicts(results[inner], results[outer]):
+            note = f"it cannot be safer than {inner}, so a failure region was missed"
+            results[outer] = task.unknown(outer, results[outer].estimator, note)
+        results |= _reconciled(task, inner, results[inner], outer, results[outer])
+    return results
+
+
+def _inclusions(problem: Problem) -> Iterator[tuple[str, str]]:
+    """Pairs of which the first cannot fail without the second, from the innermost systems on."""
+    for name, system in problem.systems.items():
+        yield from ((member, name) if system.series else (name, member) for member in system.members)
+
+
+def _contradicts(inner: Estimate, outer: Estimate) -> bool:
+    if not (inner.interval and outer.interval and outer.trusted):
+        return False
+    return inner.interval[0] > BEYOND_CHANCE * outer.interval[1]
+
+
+def _reconciled(task: Task, inner_name: str, inner: Estimate, outer_name: str, outer: Estimate) -> dict[str, Estimate]:
+    """No interval gets narrower by it, so no verdict gets better."""
+    if not (inner.interval and outer.interval and inner.trusted and outer.trusted):
+        return {}
+    if inner.pf is None or outer.pf is None or inner.pf <= outer.pf:
+        return {}
+    if np.ptp(inner.interval) > np.ptp(outer.interval) and inner.interval[0] <= outer.pf:
+        return {inner_name: _with_pf(task, inner_name, inner, outer.pf, inner.interval)}
+    interval = outer.interval[0], max(outer.interval[1], inner.pf)
+    return {outer_name: _with_pf(task, outer_name, outer, inner.pf, interval)}
+
+
+def _with_pf(task: Task, name: str, estimate: Estimate, pf: float, interval: tuple[float, float]) -> Estimate:
+    judged = task.estimate(name, estimate.estimator, pf, interval)
+    note = estimate.note if estimate.pf else ""  # which said that no failure was seen
+    return replace(estimate, pf=pf, beta=judged.beta, interval=interval, verdict=judged.verdict, note=note)

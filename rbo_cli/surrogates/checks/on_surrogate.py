@@ -1,0 +1,70 @@
+"""What the checks on a surrogate share: every figure gets the same probes, and answers to every call."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
+
+from rbo_cli.estimators.conditional import conditional
+from rbo_cli.estimators.estimate import Estimate
+from rbo_cli.estimators.statistics.appraisal import keys_of, unappraised
+from rbo_cli.estimators.statistics.estimate import Appraisal
+from rbo_cli.estimators.task import Estimates, Task
+from rbo_cli.evaluation.evaluator import BudgetSpent
+from rbo_cli.problem.arrays import Array
+from rbo_cli.problem.expressions.system_function import SystemFunction
+from rbo_cli.problem.statistics import OF_QUANTITIES
+from rbo_cli.surrogates.checks.check import Check, Probing
+from rbo_cli.surrogates.checks.statistics import appraise_on, learn_statistics
+from rbo_cli.surrogates.learning.loop import Rule, learn
+from rbo_cli.surrogates.learning.probes import FEWEST_PROBES, PROBES, probe, probe_further, probes_near, probing
+from rbo_cli.surrogates.surrogate import Surrogate
+
+UNPROBED = "too few calls were allowed to look for what the surrogate misses"
+PROBING_SHARE = 0.5  # of the calls that are left, at the most
+
+
+class SurrogateCheck(Check, ABC):
+    surrogate: Surrogate
+
+    def __init__(self, surrogate: Surrogate, probes: Callable[[], int] = lambda: PROBES) -> None:
+        """`probes` gives how many the model's time allows."""
+        super().__init__(conditional(self.probabilities))
+        self.surrogate, self._probes = surrogate, probes
+
+    @abstractmethod
+    def probabilities(self, task: Task, names: Sequence[str]) -> Estimates: ...
+
+    @abstractmethod
+    def explain(self, task: Task) -> Rule[str]:
+        """Fit all the calls, and look into those that contradict the fit. Says what stays unexplained, if anything."""
+
+    def look(self, task: Task, sought: Mapping[SystemFunction, float]) -> str:
+        """Probe beside these probabilities and the statistics. Says why the surrogate cannot be used, if it cannot."""
+        surrogate, calls = self.surrogate, task.evaluator
+        learn(surrogate, calls, probe(surrogate, task.x, sought, PROBING_SHARE * calls.left, task.rng(0)))
+        made = probes_near(surrogate.training_set, task.x)
+        doubt = learn(surrogate, calls, self.explain(task.branch(1)))
+        if not doubt and (total := min(self._probes(), made + PROBING_SHARE * calls.left)) > max(made, PROBES):
+            learn(surrogate, calls, probe_further(surrogate, task.x, sought, total, task.rng(2)))
+            doubt = learn(surrogate, calls, self.explain(task.branch(3)))
+        return doubt or (UNPROBED if made < FEWEST_PROBES else "")
+
+    def appraise(self, task: Task, estimates: Mapping[str, Estimate]) -> Appraisal:
+        """A nominal value is one true call, and needs neither a surrogate nor probes."""
+        task = task.branch(len(self.surrogate.training_set))
+        if keys_of(task.problem, *OF_QUANTITIES):
+            if not (self.surrogate.fits and task.verdicts_only):
+                learn_statistics(self.surrogate, task.branch(0).within(task.evaluator.left / 2))
+            if doubt := self.look(task.branch(1), {}):
+                return unappraised(task.problem, task.x, doubt)
+        return appraise_on(self.surrogate, task.branch(2), estimates, self.estimator)
+
+    def objection(self, task: Task) -> str:
+        if not (self.surrogate.fits and (task.problem.targets or keys_of(task.problem, *OF_QUANTITIES))):
+            return ""
+        with suppress(BudgetSpent):
+            return learn(self.surrogate, task.evaluator, self.explain(task))
+        return "a call contradicts the surrogate, and none were left to look into it"
+
+    def probing(self, x: Array) -> Probing | None:
+        return probing(self.surrogate.training_set, x)
