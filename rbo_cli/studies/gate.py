@@ -50,7 +50,7 @@ def findings(figures: Figures) -> Iterator[Finding]:
     for key, figure in figures.statistics.items():
         if not figure.trusted or not isfinite(figure.value):
             sentence = f"The figure for {{}} is in doubt: {figure.note or 'it is not a finite number'}."
-            yield Finding(UNTRUSTED, sentence, key, no_number=bool(figure.nan_count))
+            yield Finding(UNTRUSTED, sentence, key)
     for text, rule in figures.constraints.items():
         if rule.verdict == "violated":
             yield Finding(BROKEN, "The constraint {} does not hold.", text, proved=True)

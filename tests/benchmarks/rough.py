@@ -1,11 +1,13 @@
 """Kriging on random models with a hidden regime, whose failure probabilities have a closed form.
 
-    python tests/benchmarks/rough.py [COUNT] [KIND ...]
+    python tests/benchmarks/rough.py [--auto] [COUNT] [KIND ...]
 
 A beam's stress is amplified in a regime that holds 3 to 10 times the target. The regime lies along random directions
 of three among six inputs that have no other effect. A run is right if it exits 0, has at most 1.1 times the target's
 probability, and costs no more than the optimum for a target 1.5 times stricter. One that exits 0 above that
 probability has `missed` the regime, or has `misjudged` it after seeing it.
+
+With --auto the beam is a Python model that sleeps for a millisecond a point, and the method is left to `auto`.
 """
 
 import os
@@ -14,6 +16,7 @@ import tempfile
 import time
 from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from pathlib import Path
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -37,6 +40,17 @@ define:
 cost: w * h + h^2 / 4
 limit_states: {{stress: {{g: "{g}", max_pf: {target}}}}}
 """
+MODEL = """
+import time
+from numpy import abs, minimum as min, where
+
+def beam(w, h, M, f, v0, v1, v2, v3, v4, v5):
+    time.sleep(1e-3 * len(M))
+    {axes}
+    margin = f - M / (w * h**2) * where({regime}, {gain}, 1)
+    return {g}
+"""
+INPUTS = "w, h, M, f, v0, v1, v2, v3, v4, v5"
 SCATTER = np.hypot(0.15, 0.08)
 
 
@@ -68,7 +82,7 @@ def cheapest(modulus):
     return modulus / h + h**2 / 4
 
 
-def run(kind, seed):
+def run(kind, seed, auto):
     rng = np.random.default_rng([seed, len(kind)])
     target, gain = rng.choice([1e-3, 1e-4]), rng.uniform(1.4, 2)
     regime, mass = KINDS[kind](target * rng.uniform(3, 10))
@@ -88,9 +102,15 @@ def run(kind, seed):
         return mass * ndtr(np.log(gain / modulus) / SCATTER) + (1 - mass) * ndtr(-np.log(modulus) / SCATTER)
 
     with tempfile.TemporaryDirectory() as folder:
+        if auto:
+            g = "where(margin < 0, -1.0, 1.0)" if kind == "pass_or_fail" else "margin"
+            body = MODEL.format(axes=f"a, b, c = {', '.join(axes)}", regime=regime.replace("^", "**"), gain=gain, g=g)
+            Path(folder, "beam.py").write_text(body)
+            text = text[: text.index("limit_states")] + f"limit_states: {{stress: {{g: y, max_pf: {target}}}}}\n"
+            text += f"models: {{beam: {{python: 'beam.py:beam', inputs: [{INPUTS}], outputs: [y], vectorized: true}}}}"
         (path := Path(folder, "beam.yaml")).write_text(text)
         began = time.process_time()
-        solution = rbo_cli.solve(path, method="kriging", seed=seed)
+        solution = rbo_cli.solve(path, method="auto" if auto else "kriging", seed=seed, allow_run=True)
     ratio = pf(solution.design["w"] * solution.design["h"] ** 2) / target
     allowed = cheapest(brentq(lambda modulus: pf(modulus) - target / 1.5, 1, 20))
     if solution.exit_code:
@@ -104,15 +124,16 @@ def run(kind, seed):
     return word, calls, seconds
 
 
-def main(count=10, *kinds):
+def main(auto, count=10, *kinds):
     print("| Regime | Outcomes | Calls (geometric mean) | Own time (median, longest) |\n|---|---|---|---|")
-    with ProcessPoolExecutor() as pool:
+    with ProcessPoolExecutor(int(count) if auto else None) as pool:
         for kind in kinds or KINDS:
-            words, calls, seconds = zip(*pool.map(run, [kind] * int(count), range(1, int(count) + 1)), strict=True)
+            runs = pool.map(partial(run, kind, auto=auto), range(1, int(count) + 1))
+            words, calls, seconds = zip(*runs, strict=True)
             outcomes = ", ".join(f"{number} {word}" for word, number in Counter(words).most_common())
             times = f"{np.median(seconds):.0f} s, {max(seconds):.0f} s"
             print(f"| {kind} | {outcomes} | {np.exp(np.log(calls).mean()):,.0f} | {times} |", flush=True)
 
 
 if __name__ == "__main__":
-    main(*sys.argv[1:])
+    main("--auto" in sys.argv, *(word for word in sys.argv[1:] if word != "--auto"))

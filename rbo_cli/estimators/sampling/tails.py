@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from rbo_cli.estimators.sampling.chains import Function, index_of, subset_run
+from rbo_cli.estimators.sampling.chains import Function, Tail, index_of, subset_run
 from rbo_cli.estimators.sampling.cross_entropy import fit_region, search_size
 from rbo_cli.estimators.sampling.mixtures import Proposal
 from rbo_cli.estimators.sampling.points import normal
@@ -22,6 +22,7 @@ class Lowest(NamedTuple):
     proposal: Proposal  # φ itself if the tail is common, or was not found
     probability: float  # rough; 0 if it was not found
     at_goal: bool  # the tail is that of g < goal
+    run: Tail  # where the subset run ended
 
 
 def lowest(
@@ -48,8 +49,8 @@ def lowest(
     if not tail.flat:
         beta = index_of(tail.probability)
         if tail.probability > common:
-            return Lowest(Proposal(), tail.probability, at_goal)
+            return Lowest(Proposal(), tail.probability, at_goal, tail)
     elif level < max(goal, 0):
         level = float(np.nextafter(level, inf))
     proposal, probability = fit_region(g, tail, level, beta, dimension, size, rng, suspects) or (Proposal(), 0.0)
-    return Lowest(proposal, probability if probability or tail.flat else tail.probability, at_goal)
+    return Lowest(proposal, probability if probability or tail.flat else tail.probability, at_goal, tail)

@@ -5,11 +5,12 @@ and wherever a wide sample finds values far out of the ordinary. A small sample 
 """
 
 from collections.abc import Iterator, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from rbo_cli.estimators.sampling.chains import Function, wide_points
+from rbo_cli.estimators.sampling.chains import Function, Tail, wide_points
 from rbo_cli.estimators.sampling.cross_entropy import fit_region
 from rbo_cli.estimators.sampling.mixtures import EDGE, Proposal, Sampler, blend
 from rbo_cli.estimators.sampling.points import Sobol
@@ -23,10 +24,12 @@ from rbo_cli.estimators.task import Task
 from rbo_cli.problem.arrays import TINY, Array
 from rbo_cli.problem.expressions.system_function import Gate, SystemFunction, combine, rows
 from rbo_cli.problem.problem import GIVEN
+from rbo_cli.problem.statistics import Statistic
 
 COMMON_TAIL = 0.04  # a region of at least this probability needs no proposal of its own
 RAREST_TAIL = 1e-12  # nor is a rarer one looked for
 BODY_POINTS, TRIAL_POINTS = 1024, 128  # that show the ordinary values, and what each other candidate contributes
+RUN_POINTS = 32  # at the end of a subset run, that show the same
 WIDE_POINTS, WIDE_BETA = 2048, 4.0  # of the wide sample, and the index of the regions that it is sized for
 MOST_RUNS = 8  # switches that each get a subset run; the others share one
 MOST_STATES_TRIED = 256
@@ -42,6 +45,7 @@ NAN_SHARE = 0.1  # of the points, for a region that gives no number
 class Part(NamedTuple):
     proposal: Proposal
     tilts: tuple[Tilt, ...] = ()
+    run: Tail | None = None  # that reached its region, which a small sample of the proposal may miss if it is a sliver
 
 
 def proposal_for(task: Task, keys: Sequence[str]) -> Sampler:
@@ -142,10 +146,15 @@ class _Search:
         total = np.logaddexp.reduce(logs, axis=0)
         mass, responsibilities = where_given(self.problem, np.exp(-total), components, 0), np.exp(logs - total)
         mass, largest = mass / max(mass.sum(), TINY), np.zeros(len(parts))
+        reached = {place: part.run for place, part in enumerate(parts) if part.run}
+        inside = {place: self.task.components(run.u[:, :RUN_POINTS]) for place, run in reached.items()}
         for key in self.keys:
             statistic, values = self.problem.statistics[key], combine(self.problem.system_functions[key], components)
-            effects = influence(statistic, values, float(mean(values, mass)), value_of(statistic, values, mass))
-            contributions = responsibilities @ (mass * np.abs(np.nan_to_num(effects, posinf=0, neginf=0)))
+            size = partial(_size, statistic, float(mean(values, mass)), value_of(statistic, values, mass))
+            contributions = responsibilities @ (mass * size(values))
+            for place, run in reached.items():
+                own = run.probability / self.chance * size(combine(self.problem.system_functions[key], inside[place]))
+                contributions[place] = max(contributions[place], own.mean())
             largest = np.maximum(largest, contributions / max(contributions.sum(), TINY))
             matters = responsibilities @ (mass * ~np.isfinite(values)) > NEGLIGIBLE_NAN / 100
             largest = np.maximum(largest, NAN_SHARE**2 * matters)
@@ -164,7 +173,7 @@ class _Search:
             g, max(self.chance * share, RAREST_TAIL), task.dimension, self.rng, goal=goal, suspects=task.suspects
         )
         if tail.proposal.parts:
-            yield Part(tail.proposal)
+            yield Part(tail.proposal, run=tail.run if tail.at_goal else None)
 
     def _deviation(self, group: list[int]) -> Function:
         """From components: the largest distance of these quantities from their medians, in their own spreads."""
@@ -199,6 +208,10 @@ class _Search:
 
     def _tried(self, u: Array) -> _Trial:
         return _Trial(u, self.task.components(u))
+
+
+def _size(statistic: Statistic, centre: float, value: float, values: Array) -> Array:
+    return np.abs(np.nan_to_num(influence(statistic, values, centre, value), posinf=0, neginf=0))
 
 
 def _mixture(parts: Sequence[Part], shares: Array) -> Tilted:

@@ -78,7 +78,7 @@ def calibrated(search: Search, centre: Centre) -> tuple[Centre, dict[str, float]
             halves = {key: _half_width(functionals[key], figure) for key, figure in figures.items()}
             factor = max(halves[key] / (share * functionals[key].unit) for key in figures)
             if (
-                factor <= 1
+                not factor > 1
                 or look == CALIBRATION_LOOKS
                 or not source.narrow(dict.fromkeys(figures, factor), share, task.risk)
             ):

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import ndtr, ndtri
 
+from rbo_cli.estimators.conditional import LEAST_MOVING
 from rbo_cli.estimators.sampling.mixtures import Proposal, Sampler, blend
 from rbo_cli.estimators.sampling.points import Sobol
 from rbo_cli.estimators.sampling.quantiles import lower_tail
@@ -115,13 +116,13 @@ class Drawing:
         new = self._drawn(keys)
         if all(each.points and each.points.is_plain for each in (new[0], old[0][0])):
             return [(replace(functional, drawn_for=new[0].drawn_for), values) for functional, values in old]
-        return self._backed(new)
+        return self._backed([self._aimed(*pair) for pair in zip(keys, new, strict=True)])
 
     def _aimed(self, key: Key, functional: Functional) -> Functional:
-        """A target's functional at its quantile. Its points lie in the tail alone, so it is told the chance."""
+        """A target's points lie in its tail alone, so it is told the chance."""
         if isinstance(key, tuple) and isinstance(functional, ReliabilityIndex):
             return replace(functional, beta=-float(ndtri(self.search.targets[key[0]])), chance=self.chance)
-        return functional
+        return replace(functional, least_chance=min(LEAST_MOVING, self.chance / 2) * self.search.problem.given_moves)
 
     def _drawn(self, keys: Sequence[Key]) -> list[Functional]:
         problem = self.search.problem

@@ -13,13 +13,14 @@ from rbo_cli.estimators.sampling.mixtures import Proposal, effective_size
 from rbo_cli.estimators.sampling.quantiles import Ranked, finite
 from rbo_cli.estimators.statistics.weighted_sample import WeightedSample, mean, std
 from rbo_cli.evaluation.evaluator import Evaluator
-from rbo_cli.problem.arrays import TINY, Array
+from rbo_cli.problem.arrays import Array
 from rbo_cli.problem.expressions.system_function import SystemFunction, combine
 from rbo_cli.solvers.trust_region.local_model import hazard
 
 BODY = 16  # times the points that a tail keeps: a mean or a standard deviation needs all of a distribution
 MOMENT_UNIT = 0.1  # of the standard deviation: a check resolves this about as easily as a factor e in a probability
 NOMINAL_UNIT = 0.002  # of the value: room for the error of a search's last step, or of a surrogate
+FEWEST_HELD = 32  # points at which what is given holds: with fewer, a design has no reading
 FADED = 0.4  # of their support, under which points are drawn anew
 COUNTED = (-1.0, 6.4)  # the range of β in which a `pf` has points of its own; the second is 1e-10
 COUNTED_REACH = 3.0  # in β: the most that a count of points can show to either side of their own index
@@ -46,6 +47,7 @@ class Functional(ABC):
     spreads: Array | None = None  # the components' units, for a system function that has several
     given: SystemFunction | None = None  # the points at which it is not negative are left out
     chance: float | None = None  # that what is given holds; None where the points themselves show it at each design
+    least_chance: float = 0.0  # under which a design then has no reading
     offset: float = 0.0  # what a larger sample showed the readings to lack
     unit: float = 1.0  # the change of the reading that counts as much as a factor e in a probability
     drawn_for: Mapping[str, float] | None = None  # the design at which rare regions were last looked for
@@ -62,7 +64,11 @@ class Functional(ABC):
         if self.given is None:
             return Values(g, mass)
         mass = mass * (combine(self.given, components) < 0)
-        return Values(g, mass / (self.chance or np.maximum(mass.sum(axis=-1, keepdims=True), TINY)))
+        if self.chance:
+            return Values(g, mass / self.chance)
+        held = mass.sum(axis=-1, keepdims=True)
+        shown = (held > self.least_chance) & (np.count_nonzero(mass, axis=-1, keepdims=True) >= FEWEST_HELD)
+        return Values(g, np.divide(mass, held, out=np.zeros_like(mass), where=shown))
 
     def support(self, values: Values) -> float:
         """At one design: the effective number of points that the reading rests on."""
@@ -122,7 +128,8 @@ class Moment(Functional):
 
     def thinned(self, values: Values, count: int) -> Functional:
         """The first points of a Sobol sample are one too."""
-        assert self.points is not None
+        if self.points is None or not values.mass.any():
+            return self
         chosen = np.flatnonzero(values.mass)[: BODY * count * (1 if self.points.is_plain else 2)]
         few = WeightedSample(self.points.u[:, chosen], values.mass[chosen], self.points.proposal)
         return replace(self, points=few, given=None).through(values.take(chosen), self.read(values) + self.offset)
@@ -191,15 +198,15 @@ class ReliabilityIndex(TailFunctional):
     as_probability: bool = True  # its statistic is `pf`, and otherwise `beta`
 
     def read(self, values: Values) -> Array:
-        """A design at which no point meets the condition counts as the least reliable."""
         ranked = self.ranked(values)
         beta = self._centre(ranked)
-        scatter, failing = ranked.scatter(beta), np.where(values.mass.any(axis=-1), ranked.failing(), 1)
-        counted = np.clip(-ndtri(failing), self.beta - COUNTED_REACH, self.beta + COUNTED_REACH)
-        return np.where(scatter > 0, beta + ranked.smoothed(beta) / np.where(scatter > 0, scatter, 1), counted)
+        scatter = ranked.scatter(beta)
+        counted = np.clip(-ndtri(ranked.failing()), self.beta - COUNTED_REACH, self.beta + COUNTED_REACH)
+        index = np.where(scatter > 0, beta + ranked.smoothed(beta) / np.where(scatter > 0, scatter, 1), counted)
+        return np.where(values.mass.any(axis=-1), index, np.nan)
 
     def _unit(self, values: Values) -> float:
-        return float(1 / hazard(np.clip(self.read(values), 0, LARGEST_INDEX)))
+        return float(1 / hazard(np.clip(np.nan_to_num(self.read(values)), 0, LARGEST_INDEX)))
 
     def serves(self, values: Values) -> bool:
         """A probability must also be in reach, or else as negligible or as certain as where the points were drawn."""

@@ -8,7 +8,7 @@ from collections.abc import Generator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import ndtr, ndtri
+from scipy.special import log_ndtr, ndtr, ndtri, ndtri_exp
 
 from rbo_cli.estimators.sampling.quantiles import SCATTER_STEP, Ranked
 from rbo_cli.estimators.sampling.reweighting import Sample
@@ -16,12 +16,13 @@ from rbo_cli.problem.arrays import Array
 from rbo_cli.problem.problem import GIVEN
 from rbo_cli.solvers.failure_events import Row
 from rbo_cli.solvers.fixed_sample.sample_average import Averages, SampleAverage
-from rbo_cli.solvers.importance_sampler import SearchSampler, Tails, find_tails
+from rbo_cli.solvers.importance_sampler import LIKELIEST, SearchSampler, Tails, find_tails
 from rbo_cli.solvers.search import Outcome, Search, Trial
-from rbo_cli.solvers.trust_region.local_model import DISTANT, LocalModel, Quadratic
+from rbo_cli.solvers.trust_region.local_model import DISTANT, LocalModel, Quadratic, hazard
 from rbo_cli.solvers.trust_region.loop import descend
 
-PILOT_ROUNDS = 4
+PILOT_ROUNDS, MOVING_ROUNDS = 4, 8  # the second where the design moves what is given
+FARTHEST_CONDITION = 30.0  # the index beyond which its probability would round to 0
 RADIUS = 0.1  # with which each round starts
 SAME_TAILS, SAME_WARM_TAILS = 1, 3  # changes of c over which tails still serve: those just found, and a warm start's
 SHARE, FEWEST_TAIL_POINTS = 1 / 19, 128  # points for each tail: this share of N, down to a power of 2 for Sobol's sake
@@ -61,29 +62,36 @@ class Quantiles(SampleAverage):
 
 
 class ConditionalQuantiles:
-    """ln P(failure | condition) = ln P(both) − ln P(condition): every row, less the last."""
+    """P(failure | condition) meets θ where P(both) meets θ P(condition). So the last row, which is the condition's,
+    moves the index β₀ that each other row aims at, to β* = −Φ⁻¹(Φ(−β₀) P(x) / P(x₀)).
+    """
 
     def __init__(self, quantiles: Quantiles) -> None:
         self.quantiles, self.phase = quantiles, quantiles.phase
         self.radius_rule = quantiles.radius_rule
 
     def constraints(self, x: Array) -> Array:
-        return _less_last(self.quantiles.constraints(x))
+        c = self.quantiles.constraints(x)
+        return c[:-1] + self._shift(c[-1])[0]
 
     def model(self, x: Array, radius: float) -> tuple[LocalModel, float]:
         both, radius = self.quantiles.model(x, radius)
-        c = Quadratic(_less_last(both.c.value), _less_last(both.c.slope), _less_last(both.c.curvature))
-        return replace(both, names=both.names[:-1], c=c), radius
+        c, (shift, rate) = both.c, self._shift(both.c.value[-1])
+        slope, curvature = (rows[:-1] + np.multiply.outer(rate, rows[-1]) for rows in (c.slope, c.curvature))
+        return replace(both, names=both.names[:-1], c=Quadratic(c.value[:-1] + shift, slope, curvature)), radius
 
-
-def _less_last(rows: Array) -> Array:
-    return rows[:-1] - rows[-1]
+    def _shift(self, c: float) -> tuple[Array, Array]:
+        """Of the other rows' c, at this c of the condition; and its slope by that."""
+        first, held = self.quantiles.beta[:-1], self.quantiles.beta[-1]
+        now = np.clip(held - c / hazard(held), -FARTHEST_CONDITION, FARTHEST_CONDITION)
+        aimed = -ndtri_exp(np.minimum(log_ndtr(-first) + log_ndtr(-now) - log_ndtr(-held), np.log(LIKELIEST)))
+        return hazard(first) * (aimed - first), -hazard(first) / hazard(aimed) * hazard(now) / hazard(held)
 
 
 def pilot(search: Search, x: Array) -> Generator[Trial, None, PilotResult]:
     """Rounds of: find each branch's tail at the current design, then descend on points that stay fixed."""
     rows, curvature, warm = _rows(search), search.warm.curvature, bool(search.warm.tails)
-    for round_ in range(PILOT_ROUNDS):
+    for round_ in range(MOVING_ROUNDS if search.problem.given_moves else PILOT_ROUNDS):
         rng, start = search.rng(round_), x
         tails = find_tails(search, x, rng, warm=not round_)
         sampler = SearchSampler.near(search, tails)
@@ -95,15 +103,23 @@ def pilot(search: Search, x: Array) -> Generator[Trial, None, PilotResult]:
 
         # Another round is needed unless the tails were found near where this one ended, or would be the same anywhere.
         moved = np.abs(outcome.model(start) - c)[c > DISTANT].max(initial=0)
+        if search.problem.given_moves:  # the tails then move even where the conditional probability stays
+            moved = max(moved, _joint_change(quantiles, start, x, c))
         near = moved < SAME_TAILS if round_ else warm and moved < SAME_WARM_TAILS
         plain = sampler.is_plain and (tails.standardization.spreads == 1).all()
-        if near or plain or (round_ and outcome.status == "infeasible"):
+        if near or plain or (round_ and outcome.status == "infeasible" and not search.problem.given_moves):
             break
     if outcome.status == "converged":
         known = {row: (proposal, tails.shares[row[0]]) for row, proposal in tails.proposals.items()}
         outcome = replace(outcome, warm=replace(search.warm, tails=known, curvature=curvature))
     weights = _importance(search, dict(zip(rows, c, strict=False)))
     return PilotResult(_targets_only(search, outcome), SearchSampler.near(search, tails, weights))
+
+
+def _joint_change(quantiles: Quantiles, start: Array, x: Array, c: Array) -> float:
+    """The largest change of c in the condition, or in its joint event with a failure that matters."""
+    changes = np.abs(quantiles.constraints(x) - quantiles.constraints(start))
+    return float(changes[np.append(c > DISTANT, True)].max())
 
 
 def _rows(search: Search) -> list[Row]:

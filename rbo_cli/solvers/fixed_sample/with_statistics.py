@@ -12,8 +12,8 @@ from rbo_cli.solvers.design_space import Space
 from rbo_cli.solvers.fixed_sample.constraints import ConstraintEvaluator, calibrated, first_back_offs
 from rbo_cli.solvers.fixed_sample.drawing import drawn_at
 from rbo_cli.solvers.fixed_sample.functionals import FunctionalEvaluator
-from rbo_cli.solvers.restricted_space import Tabled, without_rows
-from rbo_cli.solvers.search import Search, Solver, Trials
+from rbo_cli.solvers.restricted_space import Tabled, constant_model, without_rows
+from rbo_cli.solvers.search import Outcome, Search, Solver, Trials
 from rbo_cli.solvers.trust_region.local_model import LocalModel, Quadratic, secant_update
 from rbo_cli.solvers.trust_region.loop import descend
 from rbo_cli.solvers.trust_region.radius import DOUBLING
@@ -128,6 +128,9 @@ def with_statistics(solver: Solver, search: Search, x: Array) -> Trials:
     for round_ in range(1, MOST_ROUNDS + 1):
         sample_evaluator = FunctionalEvaluator(search.evaluator, [functionals[key] for key in problem.statistics])
         space = Estimated(search.space, ConstraintEvaluator(problem, functionals, back_offs), sample_evaluator)
+        if problem.given_moves and not np.isfinite(space.values(x)).all():  # what is given cannot hold there
+            unknown = constant_model(tuple(search.targets), np.zeros(len(search.targets)), x, space.scale(x))
+            return Outcome("infeasible", x, unknown, np.zeros(len(search.targets)), search.warm, search.space)
         space.calibrate(x)
         outcome = yield from solver(replace(search.branch(1, round_), space=space, warm=warm), x)
         x, warm = outcome.x, outcome.warm

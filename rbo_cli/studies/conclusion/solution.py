@@ -123,12 +123,7 @@ def _active(run: Run, outcome: Outcome, checked: Checked) -> tuple[str, ...]:
         for name, target in run.tightened(checked.margin).items()
         if (checked.limit_states[name].pf or 0) > BINDING * target
     }
-    highest = {name: (estimate.interval or (0, 1))[1] for name, estimate in checked.limit_states.items()}
-    found = [
-        name
-        for name, target in run.tightened(checked.margin).items()
-        if name in priced | near and highest[name] > SLACK * target
-    ]
+    found = [name for name in run.limits if name in near or (name in priced and not _is_slack(run, checked, name))]
     shown = run.problem.design.keys() - {v for c in run.problem.choices.values() if c.names for v in c.variables}
     for name, value, lower, upper in zip(run.problem.design, checked.x, run.space.lower, run.space.upper, strict=True):
         if name in shown and min(value - lower, upper - value) <= ON_BOUND * min(upper - lower, abs(value) or np.inf):
@@ -139,6 +134,13 @@ def _active(run: Run, outcome: Outcome, checked: Checked) -> tuple[str, ...]:
         held = {rule.text for rule in ended_on}
         found += [text for text, judged in verdicts.items() if judged.binds or text in held]
     return tuple(found)
+
+
+def _is_slack(run: Run, checked: Checked, name: str) -> bool:
+    """Whether the check shows room under a target. One that jumps, from 0 or between states, may have none."""
+    estimate, jumps = checked.limit_states[name], run.problem.inputs(name) & run.problem.joints.discrete
+    highest = estimate.interval[1] if estimate.interval and estimate.pf else 1
+    return not jumps and highest < SLACK * run.tightened(checked.margin)[name]
 
 
 def _cost_of_change(outcome: Outcome, before: Mapping[str, float], after: Mapping[str, float]) -> float | None:

@@ -16,7 +16,7 @@ from rbo_cli.estimators.systems import consistent
 from rbo_cli.estimators.task import Task
 from rbo_cli.evaluation.evaluator import BudgetSpent
 from rbo_cli.problem.arrays import Array
-from rbo_cli.studies.gate import UNTRUSTED, findings
+from rbo_cli.studies.gate import findings
 from rbo_cli.surrogates.checks.check import Check, Probing
 
 RISK = 0.05  # that any check of a run says `met` of a target that is not
@@ -82,7 +82,11 @@ class Checked:
 
     @property
     def no_number(self) -> bool:
-        return any(finding.no_number and finding.headline == UNTRUSTED for finding in findings(self))
+        return any(
+            each.nan_count and not each.trusted
+            for group in (self.limit_states, self.statistics)
+            for each in group.values()
+        )
 
     @property
     def trusted(self) -> bool:
