@@ -17,6 +17,7 @@ from rbo_cli.spec.expressions.names import Kind, Reach
 from rbo_cli.spec.expressions.tokens import is_name
 from rbo_cli.spec.faults import quote
 from rbo_cli.spec.reader import Reader
+from rbo_cli.spec.tables.labels import is_total
 from rbo_cli.spec.tables.table import DataTable, TableError, table_at
 from rbo_cli.spec.yaml.document import Node
 
@@ -185,6 +186,10 @@ def _rows(reader: Reader, name: str, catalogue: Catalogue) -> Choice | None:
             cause = f"{quote(row)} also names row {lines[row]}" if row else "the first cell is empty"
             reader.fault(catalogue.node, f"{table.file}, row {line}: {cause}; give each row a name of its own there")
             return None
+    if total := next(filter(is_total, names), None):
+        cause = f"{quote(total)} sums up other rows, and is nothing to choose"
+        reader.fault(catalogue.node, f"{table.file}, row {lines[total]}: {cause}; remove the row")
+        return None
     if len(names) < 2:
         reader.fault(catalogue.node, f"{table.file} has one row, so nothing to choose; add rows, or use `constants`")
         return None

@@ -114,3 +114,16 @@ def test_rows_need_names_of_their_own(refusal, tmp_path):
     (tmp_path / "beams.csv").write_text(BEAMS.replace("IPE 220", "IPE 200"), encoding="utf-8")
     (message,) = refusal(JOINT)
     assert "row 4: `IPE 200` also names row 2" in message
+
+
+@pytest.mark.parametrize("label", ["Total", "TOTAL:", "Grand total", "Sum (kg)", "Summe", "Mean value", "Итого"])
+def test_a_total_is_no_section(refusal, tmp_path, label):
+    (tmp_path / "beams.csv").write_text(BEAMS.replace("IPE 220", label), encoding="utf-8")
+    (message,) = refusal(JOINT)
+    assert f"row 4: `{label}` sums up other rows" in message
+
+
+@pytest.mark.parametrize("name", ["STD", "Max", "Total 200", "SUM-3", "Medium"])
+def test_a_product_may_have_a_name_like_a_summary(read, tmp_path, name):
+    (tmp_path / "beams.csv").write_text(BEAMS.replace("IPE 220", name), encoding="utf-8")
+    assert name in read(JOINT).choices["beam"].names

@@ -1,0 +1,63 @@
+"""The words by which a spreadsheet's row says that it sums up other rows, in the usual languages."""
+
+import re
+import unicodedata
+
+
+def plain_words(text: str) -> list[str]:
+    """Without letter case, accents, punctuation, numbers, or a unit in brackets."""
+    letters = unicodedata.normalize("NFKD", re.sub(r"(?<=\S)\s*[(\[].*[)\]]", " ", text).casefold())
+    return re.findall(r"[^\W\d_]+", "".join(letter for letter in letters if not unicodedata.combining(letter)))
+
+
+def vocabulary(text: str) -> frozenset[str]:
+    return frozenset(plain_words(text))
+
+
+# No specimen and no product has such a name.
+_TOTALS = vocabulary("""
+    total totals subtotal sum sums mean means average averages avg median count
+    summe gesamt gesamtsumme gesamtergebnis zwischensumme insgesamt mittelwert durchschnitt anzahl
+    somme totaux moyenne médiane suma promedio mediana totale somma soma totaal gemiddelde gemiddeld
+    summa totalt medelvärde gennemsnit gjennomsnitt yhteensä keskiarvo razem średnia celkem průměr összesen átlag
+    toplam ortalama итого всего сумма среднее σύνολο 合计 合計 总计 小计 平均 平均值 平均値 합계 평균
+""")
+# No specimen has such a name, though a product may: a pipe's wall can be STD.
+_STATISTICS = vocabulary("""
+    std stdev stddev stdv dev deviation variance variation cov min minimum max maximum
+    standardabweichung stabw varianz variationskoeffizient écart desviación deviazione desvio mínimo máximo massimo
+    standaardafwijking standaarddeviatie standardavvikelse odchylenie отклонение 标准差 標準偏差 표준편차
+""")
+# These may be initials, a place or a grade as well.
+_ABBREVIATIONS = vocabulary("""
+    sd s se sem cv n var range ave av tot mw mittel moy media medio som medel mode σ μ x
+    characteristic fractile percentile quantile charakteristisch caractéristique
+""")
+_FILLERS = vocabulary("""
+    value values of the all grand overall sub sample samples test tests result results arithmetic standard st
+    coefficient coeff wert arithmetischer aller valeur type général sous valor estándar típica padrão valore
+    standardowe значение стандартное
+""")
+
+
+def is_total(cell: str) -> bool:
+    return _made_of(cell, _TOTALS)
+
+
+def is_summary(cell: str) -> bool:
+    return _made_of(cell, _TOTALS | _STATISTICS)
+
+
+def may_be_summary(cell: str) -> bool:
+    """As `Mean strength` and `SD` may. A specimen `S 3` has a number."""
+    words = plain_words(cell)
+    if not (_TOTALS | _STATISTICS).isdisjoint(words):
+        return True
+    return (_made_of(cell, _ABBREVIATIONS) and not re.search(r"\d(?!\s*%)", cell)) or cell in ("Ø", "ø", "⌀")
+
+
+def _made_of(cell: str, keywords: frozenset[str]) -> bool:
+    """A number makes a name of it, as in `MAX 200`, unless it counts, as in `Mean of 8`."""
+    words = {*plain_words(cell)}
+    numbered = re.search(r"\d", re.sub(r"[(\[].*|\bof \d+", "", cell))
+    return not (words.isdisjoint(keywords) or numbered) and words <= keywords | _FILLERS
