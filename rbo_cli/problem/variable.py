@@ -1,11 +1,12 @@
 """A random variable as the file gives it."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import islice
 
 from rbo_cli.problem.distributions import statement
-from rbo_cli.problem.distributions.families import DISCRETE
+from rbo_cli.problem.distributions.families import DISCRETE, inference
+from rbo_cli.problem.distributions.inference import Inference
 from rbo_cli.problem.distributions.marginal import Marginal, Parameter
 from rbo_cli.problem.expressions.expression import Expression
 
@@ -16,6 +17,7 @@ class RandomVariable:
     parameters: Mapping[str, Expression | tuple[Expression, ...]]  # a tuple for `truncate` and the other lists
     data: tuple[float, ...] | None = None  # the sample that it is predicted from
     place: str = ""  # "file:line", for parameters that turn out impossible at some design
+    shares: tuple[str, ...] = ()  # of a vector with data: the variables that stand for its unknown parameters
 
     @property
     def discrete(self) -> bool:
@@ -49,3 +51,13 @@ class RandomVariable:
 
     def marginal(self, values: Sequence[Parameter]) -> Marginal:
         return statement.make(self.family, self.given(values))
+
+    def inference(self, constant: Callable[[Expression], Parameter]) -> Inference:
+        """What its `data` say. The parameters that bear on that are constants."""
+        given = self.given([*map(constant, self.expressions)])
+        return inference(self.family, {key: value for key, value in given.items() if key not in statement.GENERAL})
+
+    def population(self, constant: Callable[[Expression], Parameter]) -> Marginal:
+        """The shape that its values have for given parameters, which is what a Pearson coefficient is converted for."""
+        found = self.inference(constant)
+        return found.kind.restore(found.fitted)

@@ -13,6 +13,7 @@ from scipy.special import log_ndtr
 
 from rbo_cli.errors import InputError
 from rbo_cli.problem.arrays import Array
+from rbo_cli.problem.distributions.families import inference
 from rbo_cli.problem.distributions.marginal import ParameterError
 from rbo_cli.problem.distributions.predictive import FITTED, LocationScale
 from rbo_cli.problem.distributions.statement import make
@@ -111,7 +112,8 @@ def _candidate(family: str, sample: Array, line: str) -> FittedFamily:
     statistic = _anderson_darling(kind, y[None]).item()
     exceeded = (_null_statistics(abs(kind.skew), min(len(y), _SETTLED)) >= statistic).sum()
     fitted, predicted = (
-        Fractiles(each.fractile(0.05), each.fractile(0.95)) for each in (kind.fitted(sample), predictive)
+        Fractiles(each.fractile(0.05), each.fractile(0.95))
+        for each in (kind.restore(inference(family, {"data": tuple(sample)}).fitted), predictive)
     )
     p_value = (exceeded + 1) / (_REPLICATES + 1)
     return FittedFamily(family, log_density.sum() - jacobian, statistic, p_value, fitted, predicted, line)

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from math import pi, sin
+from typing import Protocol
 
 import numpy as np
 
@@ -94,7 +95,26 @@ class Pair:
         return np.linalg.lstsq(jacobian.T, slopes)[0]
 
 
-Link = GaussianLink | Pair
+class Link(Protocol):
+    """Turns independent normals u into normals y that depend on each other, among some rows."""
+
+    @property
+    def rows(self) -> list[int]: ...
+
+    @property
+    def has_density(self) -> bool: ...
+
+    @property
+    def repair(self) -> float: ...
+
+    @property
+    def reads(self) -> Array: ...
+
+    def correlate(self, u: Array) -> Array: ...
+
+    def decorrelate(self, y: Array) -> Array: ...
+
+    def own_slopes(self, slopes: Array, at: Array) -> Array: ...
 
 
 def connected(entries: Iterable[Correlation]) -> list[list[Correlation]]:

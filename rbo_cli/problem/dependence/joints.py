@@ -14,7 +14,9 @@ from rbo_cli.problem.dependence.conditional import LikeVariables
 from rbo_cli.problem.dependence.correlation import Correlation, Link, connected, link
 from rbo_cli.problem.dependence.joint import Joint
 from rbo_cli.problem.dependence.nataf import conversion_key
+from rbo_cli.problem.dependence.sharing import Population, chained
 from rbo_cli.problem.distributions import statement
+from rbo_cli.problem.distributions.inference import Inference
 from rbo_cli.problem.distributions.marginal import Marginal, ParameterError
 from rbo_cli.problem.expressions.program import Graph, Program
 from rbo_cli.problem.variable import RandomVariable
@@ -35,6 +37,7 @@ class Joints:
         order = TopologicalSorter({name: found for name, found in parents.items() if found}).static_order()
         self.parents = {name: parents[name] for name in order if parents[name]}  # each after its own
         self.discrete = frozenset(name for name, variable in random.items() if variable.discrete)
+        self.unknowns = frozenset(name for variable in random.values() for name in variable.shares)  # not the user's
         self._moves: dict[str, list[str]] = {}  # for each design variable, those it moves that have no parents
         for name in random:
             for mover in () if parents[name] else self._movers[name]:
@@ -56,7 +59,8 @@ class Joints:
             for group, old in zip(self._groups, latest.links, strict=True)
         ]
         conditionals = [like.conditional(design) for like in self._like_conditionals]
-        joint = Joint(self._fixed_blocks + moved_blocks, links, conditionals)
+        joined = latest.joint.links if latest.joint and links == latest.links else chained(links, self._populations)
+        joint = Joint(self._fixed_blocks + moved_blocks, joined, conditionals)
         self._latest = _Built(dict(design), moved, moved_blocks, links, joint)
         return joint
 
@@ -118,6 +122,18 @@ class Joints:
         return blocks({self._row[name]: marginal for name, marginal in self._fixed.items()})
 
     @cached_property
+    def _populations(self) -> list[Population]:
+        """Elements that differ in what is known of them, such as a std, still share the rows of what is not."""
+        elements: dict[tuple[tuple[str, ...], Inference], list[str]] = {}
+        for name, variable in self._random.items():
+            if variable.shares:
+                elements.setdefault((variable.shares, variable.inference(self._graph.value)), []).append(name)
+        return [
+            Population([self._row[name] for name in (*unknowns, *names)], inference)
+            for (unknowns, inference), names in elements.items()
+        ]
+
+    @cached_property
     def _like_conditionals(self) -> list[LikeVariables]:
         """In runs of one kind, none of which reads another of its run."""
         runs: list[tuple[RandomVariable, dict[str, list[int]]]] = []
@@ -140,7 +156,7 @@ class Joints:
 
     def _link(self, group: Sequence[Correlation], moved: dict[str, Marginal]) -> Link:
         try:
-            return link(group, self._row, self._fixed | moved)
+            return link(group, self._row, self._fixed | moved | populations(group, self._random, self._graph))
         except ParameterError as error:
             raise InputError(f"{group[0].place}: {error}") from None
 
@@ -158,6 +174,14 @@ class Joints:
             at = ", ".join(f"{key} = {value:g}" for key, value in design.items() if key in self._movers[name])
             advice = f" (at {at}; keep the start and the bounds where the parameters make sense)" if at else ""
             raise InputError(f"{self._random[name].place}: random variable {name}: {error}{advice}") from None
+
+
+def populations(
+    group: Iterable[Correlation], random: Mapping[str, RandomVariable], graph: Graph
+) -> dict[str, Marginal]:
+    """In place of the predictive distributions, for those of a group's variables that share their parameters."""
+    names = (name for entry in group if entry.measure == "pearson" for name in entry.names)
+    return {name: random[name].population(graph.value) for name in names if random[name].shares}
 
 
 class _Built(NamedTuple):

@@ -10,6 +10,7 @@ import numpy as np
 
 from rbo_cli.problem.distributions import continuous, discrete
 from rbo_cli.problem.distributions.derived import Shifted
+from rbo_cli.problem.distributions.inference import Inference
 from rbo_cli.problem.distributions.marginal import Constant, Marginal, Parameter, require, require_positive
 from rbo_cli.problem.distributions.predictive import FITTED
 from rbo_cli.problem.distributions.scipy_family import ScipyMarginal, scipy_families
@@ -36,6 +37,7 @@ DISCRETE: dict[str, Any] = {
 }
 FAMILIES = CONTINUOUS | DISCRETE
 POSITIVE = ("lognormal", "weibull", "gamma", "frechet")  # they start at 0, or at `lower`
+_MEAN_STEPS = 8  # from a censored sample's mean, which is too low, to that of the fitted distribution
 SCIPY = "scipy."  # the prefix of any continuous distribution of scipy.stats
 
 
@@ -90,7 +92,9 @@ def build(family: str, parameters: Mapping[str, Parameter]) -> Marginal:
     if family in DISCRETE:
         return DISCRETE[family](**given)
     if "data" in given:
-        return _predictive(family, tuple(given.items()))
+        found = inference(family, given)
+        marginal = found.kind.restore(found.predictive)
+        return Shifted(marginal, given["lower"]) if "lower" in given else marginal
     if "rate" in given:
         require_positive(rate=given["rate"])
         given["scale"] = 1 / given.pop("rate")
@@ -120,18 +124,35 @@ def _std(given: Mapping[str, Parameter]) -> Parameter:
     return given["mean"]
 
 
+def inference(family: str, parameters: Mapping[str, Parameter]) -> Inference:
+    """For parameters in one of the forms with `data`. Equal ones give the same object."""
+    return _inference(family, tuple(sorted(parameters.items())))
+
+
 @lru_cache(maxsize=64)
-def _predictive(family: str, parameters: tuple[tuple[str, Parameter], ...]) -> Marginal:
+def _inference(family: str, parameters: tuple[tuple[str, Parameter], ...]) -> Inference:
     """A known `std` or `cov` is turned into the native parameter at the sample's mean."""
-    given, fitted = dict(parameters), FITTED[family]
-    sample, lower = np.array(given.pop("data")), given.get("lower", 0.0)
-    require(len(sample) > 0, "the data hold no value")
-    if fitted.logarithmic:
+    given, kind = dict(parameters), FITTED[family]
+    sample, bounds, lower = np.array(given.pop("data")), np.array(given.pop("censored", ())), given.get("lower", 0.0)
+    require(len(sample) > 0, "the data hold no value" + " that is not censored" * bool(len(bounds)))
+    if kind.logarithmic:
         require(sample > lower, f"the data hold {{:g}}, and a {family} takes only values above {{:g}}", sample, lower)
+        bounds = bounds[bounds > lower]  # every value exceeds the others
     known = {key: value for key, value in given.items() if key != "lower"}
     require_positive(**known)
-    if known and (fitted.scatter not in known):
-        known = build(family, given | {"mean": sample.mean()}).native()
-        require(fitted.scatter in known, "cov is a share of the data's mean, which is 0")
-    marginal = fitted.predictive(sample - lower, fitted.sigma(known[fitted.scatter]) if known else None)
-    return Shifted(marginal, lower) if "lower" in given else marginal
+
+    def with_scatter(scatter: float | None) -> Inference:
+        sigma = scatter and kind.sigma(scatter)
+        return Inference(kind, kind.transform(sample - lower), kind.transform(bounds - lower), sigma)
+
+    def at(mean: float) -> Inference:
+        native = build(family, given | {"mean": mean}).native()
+        require(kind.scatter in native, "cov is a share of the data's mean, which is 0")
+        return with_scatter(native[kind.scatter])
+
+    if not known or kind.scatter in known:
+        return with_scatter(known.get(kind.scatter))
+    found = at(np.append(sample, bounds).mean())
+    for _ in range(_MEAN_STEPS if len(bounds) else 0):
+        found = at(lower + kind.restore(found.fitted).moments()[0])
+    return found

@@ -15,12 +15,11 @@ import numpy as np
 from scipy.special import logsumexp
 
 from rbo_cli.problem.arrays import Array
-from rbo_cli.problem.distributions.continuous import Gumbel, GumbelMin, Normal
+from rbo_cli.problem.distributions.continuous import GeneralizedExtreme, Gumbel, GumbelMin, Normal
 from rbo_cli.problem.distributions.derived import Exponentiated
-from rbo_cli.problem.distributions.marginal import Marginal, from_tails, require
+from rbo_cli.problem.distributions.marginal import Marginal, from_tails
 from rbo_cli.problem.distributions.quantiles import KNOTS, root, student_quantile, student_to_normal, tabulate
 
-FEWEST = 3  # values from which a scatter is estimated, as in EN 1990's table
 _RAREST = 170  # −ln of the least posterior weight that the tails feel within the KNOTS
 _POSTERIOR_REACH, _POSTERIOR_STEP = 20, 0.2  # of ln σ, in units of 1/√n, which is about its posterior std
 
@@ -32,6 +31,10 @@ class LocationScale:
     skew: int  # 0 for the normal, 1 for Gumbel's largest value, and −1 for his smallest
     logarithmic: bool
     scatter: str  # the native parameter that fixes σ
+    shaped: bool = False  # the GEV, which has a shape as well
+
+    def unknowns(self, known_scatter: bool) -> tuple[str, ...]:
+        return ("shape",) * self.shaped + ("scale",) * (not known_scatter) + ("location",)
 
     def transform(self, z: Array) -> Array:
         return np.log(z) if self.logarithmic else z
@@ -46,20 +49,15 @@ class LocationScale:
         location, scale = _smallest_value_estimates(-self.skew * y)
         return -self.skew * location, scale
 
-    def standard(self, location: Any = 0.0, scale: Any = 1.0) -> Marginal:
+    def standard(self, location: Any = 0.0, scale: Any = 1.0, shape: Any = 0.0) -> Marginal:
         """The distribution of the transformed variable."""
+        if self.shaped:
+            return GeneralizedExtreme(location, scale, shape)
         family = Normal if not self.skew else Gumbel if self.skew > 0 else GumbelMin
         return family(location, scale)
 
-    def fitted(self, sample: Array) -> Marginal:
-        """The distribution that takes the estimates as exact. The normal's std is the usual one, with n − 1."""
-        y = self._transformed(sample)
-        location, scale = (value.item() for value in self.estimate(y[None]))
-        return self._restore(self.standard(location, scale if self.skew else y.std(ddof=1)))
-
-    def predictive(self, sample: Array, sigma: float | None = None) -> Marginal:
-        """`sigma` is given where the scatter is known beforehand."""
-        y = self._transformed(sample, needs_scatter=sigma is None)
+    def predictive(self, y: Array, sigma: float | None) -> Marginal:
+        """Of the transformed variable, from a sample with nothing censored. `sigma` is a scatter that is known."""
         inflation = sqrt(1 + 1 / len(y))
         if self.skew:
             if sigma is None:
@@ -67,19 +65,13 @@ class LocationScale:
             else:
                 location, scale = -self.skew * sigma * logsumexp(-self.skew * y / sigma, b=1 / len(y)), sigma
             residuals = -self.skew * (y - location) / scale
-            return self._restore(PredictiveGumbel(location, scale, self.skew, tuple(residuals), sigma is not None))
+            return PredictiveGumbel(location, scale, self.skew, tuple(residuals), sigma is not None)
         if sigma is None:
-            return self._restore(Student(y.mean(), y.std(ddof=1) * inflation, len(y) - 1))
-        return self._restore(Normal(y.mean(), sigma * inflation))
+            return Student(y.mean(), y.std(ddof=1) * inflation, len(y) - 1)
+        return Normal(y.mean(), sigma * inflation)
 
-    def _transformed(self, sample: Array, needs_scatter: bool = True) -> Array:
-        y = self.transform(sample)
-        if needs_scatter:
-            require(len(y) >= FEWEST, f"the scatter takes at least {FEWEST} values to estimate, or a known std or cov")
-            require(np.ptp(y) > 1e-12 * np.abs(y).max(), "the values are all equal, so a known std or cov is needed")
-        return y
-
-    def _restore(self, marginal: Marginal) -> Marginal:
+    def restore(self, marginal: Marginal) -> Marginal:
+        """From the transformed variable's distribution to the variable's own."""
         return Exponentiated(marginal) if self.logarithmic else marginal
 
 

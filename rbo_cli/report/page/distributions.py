@@ -21,7 +21,7 @@ def distributions(exhibits: Exhibits) -> Picture:
     """A panel for each variable. A vector has one: a curve if its elements are alike, and else a band along it."""
     problem, figures = exhibits.problem, exhibits.description.random
     entries: dict[str, list[str]] = {}
-    for name in problem.random:
+    for name in figures:
         entries.setdefault(name.partition("[")[0], []).append(name)
     shown = list(entries.values())[:MOST_PANELS]
     rows = ceil(len(shown) / COLUMNS)

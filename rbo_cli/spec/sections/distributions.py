@@ -1,10 +1,12 @@
 """A random variable's entry: its distribution and the parameters."""
 
 import re
+from collections.abc import Collection
 from dataclasses import replace
 from math import inf
 
 from rbo_cli.problem.distributions.families import FAMILIES
+from rbo_cli.problem.distributions.predictive import FITTED, LocationScale
 from rbo_cli.problem.distributions.statement import PERIODS
 from rbo_cli.problem.expressions.expression import Expression
 from rbo_cli.problem.variable import RandomVariable
@@ -28,16 +30,23 @@ def read_random_variable(reader: Reader, name: str, node: Node) -> dict[str, Ran
     given = {key: child for key, child in fields.items() if key not in _NO_PARAMETERS}
     sound = len(fields) == len(reader.mapping(node)) and _is_sound(reader, node, family, fields)
     data = _sample(reader, given.pop("data"), fields.get("column")) if "data" in given else None
+    shares = _unknowns(name, FITTED[family], given) if data and reader.scalars(name)[1:] else ()
     variables = {}
     for element, own in reader.elements(name, node).items():
         parameters = {
             key: _parameter(reader, key, replace(child, element=own.element), fixed="data" in fields)
             for key, child in given.items()
         }
-        variables[element] = RandomVariable(family, parameters, data, reader.faults.place(node.line))
+        variables[element] = RandomVariable(family, parameters, data, reader.faults.place(node.line), shares)
     if not sound or ("data" in fields and data is None) or not variables:
         return {}
     return variables if _is_plain(reader, next(iter(variables.values())), fields) else {}
+
+
+def _unknowns(name: str, kind: LocationScale, given: Collection[str]) -> tuple[str, ...]:
+    """Names for what the data leave unknown. They hold a space, so that none of the file's can be the same."""
+    known_scatter = any(key in given for key in ("std", "cov", kind.scatter))
+    return tuple(f"{name} ({parameter})" for parameter in kind.unknowns(known_scatter))
 
 
 def _family(reader: Reader, node: Node) -> str | None:

@@ -4,8 +4,10 @@ from collections.abc import Mapping, Sequence
 from math import inf
 
 from rbo_cli.problem.dependence.correlation import KERNELS, Correlation, connected, link
+from rbo_cli.problem.dependence.joints import populations
 from rbo_cli.problem.distributions import statement
 from rbo_cli.problem.distributions.marginal import Marginal, ParameterError
+from rbo_cli.problem.expressions.expression import Expression
 from rbo_cli.problem.expressions.program import Graph, Program
 from rbo_cli.problem.problem import Problem
 from rbo_cli.problem.variable import RandomVariable
@@ -21,15 +23,18 @@ __all__ = ["read_correlation", "read_random", "try_start"]
 
 def read_random(reader: Reader, nodes: Mapping[str, Node]) -> dict[str, RandomVariable]:
     entries = (read_random_variable(reader, name, node) for name, node in nodes.items())
-    return {element: variable for entry in entries for element, variable in entry.items()}
+    random = {element: variable for entry in entries for element, variable in entry.items()}
+    standard = {"mean": Expression("0", (0.0,)), "std": Expression("1", (1.0,))}
+    unknowns = {name: variable.place for variable in random.values() for name in variable.shares}
+    return random | {name: RandomVariable("normal", standard, place=place) for name, place in unknowns.items()}
 
 
 def try_start(reader: Reader, problem: Problem, random: Mapping[str, Node], correlation: Node | None) -> None:
     """Build the distributions at the start design, so that impossible parameters are found with the other faults."""
     graph = Graph({**problem.constants, **problem.named(problem.start)}, problem.define)
-    nodes = {name: [*map(graph.add, variable.expressions)] for name, variable in problem.random.items()}
+    places = {name: random[reader.whole(name)] for name in problem.random if reader.whole(name) in random}
+    nodes = {name: [*map(graph.add, problem.random[name].expressions)] for name in places}
     parents = {name: graph.inputs(own) for name, own in nodes.items()}
-    places = {name: random[reader.whole(name)] for name in problem.random}
     needed = set().union(*parents.values())
     marginals: dict[str, Marginal] = {}
     medians: dict[str, float] = {}
@@ -48,7 +53,7 @@ def try_start(reader: Reader, problem: Problem, random: Mapping[str, Node], corr
     for group in connected(entry for entry in problem.correlation if marginals.keys() >= set(entry.names)):
         within = len({*map(reader.whole, group[0].names)}) == 1 and len(group) == 1
         node = places[group[0].names[0]] if within or correlation is None else correlation
-        if fault := _fault_of_group(group, marginals, parents):
+        if fault := _fault_of_group(group, marginals | populations(group, problem.random, graph), parents):
             reader.fault(node, fault)
 
 

@@ -6,8 +6,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from rbo_cli.problem.arrays import Array
-from rbo_cli.problem.distributions.predictive import FITTED
-from rbo_cli.problem.distributions.statement import make
+from rbo_cli.problem.distributions.families import inference
 
 _MOST_POINTS = 400  # of a larger sample, those at even steps on the paper are drawn, so both tails stay whole
 _LEAST_REACH = 3.2  # standard deviations, a little past the 0.1% value
@@ -29,5 +28,6 @@ def paper(family: str, sample: Array) -> Paper:
     even = np.linspace(positions[0], positions[-1], _MOST_POINTS)
     kept = np.arange(count) if count <= _MOST_POINTS else np.unique(np.searchsorted(positions, even))
     u = max(_LEAST_REACH, 1.05 * positions[-1]) * np.linspace(-1, 1, 129)
-    fitted, predictive = FITTED[family].fitted(sample), make(family, {"data": tuple(sample)})
+    found = inference(family, {"data": tuple(sample)})
+    fitted, predictive = map(found.kind.restore, (found.fitted, found.predictive))
     return Paper(np.sort(sample)[kept], positions[kept], u, fitted.from_normal(u), predictive.from_normal(u))

@@ -53,6 +53,8 @@ def scatters(problem: Problem, x: Array) -> dict[str, Scatter]:
     figures: dict[Marginal, list[float]] = {}  # a vector's elements are often alike
     found = {}
     for (name, variable), marginal in zip(problem.random.items(), problem.joint(x).marginals, strict=True):
+        if name in problem.joints.unknowns:
+            continue
         if marginal not in figures:
             with np.errstate(all="ignore"):
                 figures[marginal] = [*marginal.moments(), *marginal.from_normal(ndtri(np.array(FRACTILES))).tolist()]

@@ -55,7 +55,7 @@ def _unused(problem: Problem) -> Iterator[Suspicion]:
     read |= problem.moved_by(*parameters, *sides)
     priced = problem.moved_by(problem.cost) if problem.cost else set()
     for name in problem.random:
-        if name not in read:
+        if name not in read and name not in problem.joints.unknowns:
             yield name, "unused", "random variable {} is unused: no limit state depends on it"
     columns = {name for choice in problem.choices.values() for name in choice.variables[1:]}
     for name in problem.design:
@@ -142,7 +142,7 @@ def _correlations(problem: Problem, x: Array) -> Iterator[str]:
     names = list(problem.random)
     for link in problem.joint(x).links:
         if link.repair > _NOTICEABLE:
-            among = listed(names[row] for row in link.rows)
+            among = listed(names[row] for row in link.rows if names[row] not in problem.joints.unknowns)
             yield f"the correlations of {among} cannot all hold exactly, and were moved by up to {link.repair:.1g}"
     for entry in problem.correlation:
         if len(entry.at) > 1 and np.diff(np.sort(entry.at)).max() > entry.value:

@@ -3,6 +3,7 @@ import pytest
 from scipy import stats
 from scipy.special import logsumexp, ndtr, softmax
 
+from rbo_cli.problem.distributions.families import inference
 from rbo_cli.problem.distributions.marginal import ParameterError
 from rbo_cli.problem.distributions.predictive import FITTED
 from rbo_cli.problem.distributions.statement import make
@@ -13,6 +14,10 @@ U = np.linspace(-12, 12, 49) + 0.003
 
 def predictive(family, data=DATA, **known):
     return make(family, {"data": tuple(data), **known})
+
+
+def fitted(family):
+    return FITTED[family].restore(inference(family, {"data": tuple(DATA)}).fitted)
 
 
 # EN 1990, Table D1. Its entries for a known cov are rounded from 1.645 √(1 + 1/n).
@@ -93,7 +98,7 @@ def test_a_weibull_of_known_shape_has_a_closed_form():
 )
 def test_estimates_agree_with_scipy(family, reference):
     fit = reference(*reference.fit(DATA, **({"floc": 0} if FITTED[family].logarithmic else {})))
-    assert FITTED[family].fitted(DATA).fractile(0.05) == pytest.approx(fit.ppf(0.05), rel=1e-5)
+    assert fitted(family).fractile(0.05) == pytest.approx(fit.ppf(0.05), rel=1e-5)
 
 
 @pytest.mark.parametrize("family", FITTED)
@@ -102,7 +107,7 @@ def test_many_tests_leave_the_fitted_distribution_and_few_a_wider_one(family):
     z, u = truth.from_normal(np.random.default_rng(1).standard_normal(5000)), np.array([-2.0, 2.0])
     assert predictive(family, z).from_normal(u) == pytest.approx(truth.from_normal(u), rel=0.02)
     assert predictive(family, z, cov=0.2).from_normal(u) == pytest.approx(truth.from_normal(u), rel=0.02)
-    assert np.ptp(predictive(family).from_normal(u)) > 1.2 * np.ptp(FITTED[family].fitted(DATA).from_normal(u))
+    assert np.ptp(predictive(family).from_normal(u)) > 1.2 * np.ptp(fitted(family).from_normal(u))
 
 
 def test_a_lower_bound_is_taken_off_the_data():

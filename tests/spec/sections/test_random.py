@@ -82,7 +82,6 @@ def test_a_characteristic_value_may_be_random(joint, family):
         "dist: poisson, mean: M, max_of: k",
         "dist: discrete, values: [0, M], truncate: [-k, inf]",
         "dist: gamma, mean: 1, std: k",
-        "dist: weibull, data: [3, 4, 6], min_of: 1 + 0 * k",
     ],
 )
 def test_a_vector_maps_as_its_elements_written_out_do(joint, rest):
