@@ -147,7 +147,7 @@ class Problem:
         """The same values, with those of each whole vector as one list under its name."""
         whole = {name: names for name, names in self.vectors.items() if all(each in values for each in names)}
         owner = {element: name for name, names in whole.items() for element in names}
-        keys = dict.fromkeys(owner.get(name, name) for name in values)
+        keys = dict.fromkeys(owner.get(name, name) for name in values if name not in self.joints.unknowns)
         return {key: values[key] if key in values else [values[name] for name in whole[key]] for key in keys}
 
     def stated(self, x: Array) -> dict[str, Any]:
