@@ -90,6 +90,8 @@ class _Structure(NamedTuple):
     components: list[int]
     given: SystemFunction | None
     switches: dict[str, list[int]]
+    outputs: dict[str, int]
+    judged: int
 
 
 @dataclass(frozen=True, eq=False)
@@ -196,6 +198,16 @@ class Problem:
         """For each mean, standard deviation and quantile: the components whose signs choose its regime."""
         return self._structure.switches
 
+    @property
+    def outputs(self) -> dict[str, int]:
+        """The models' outputs that the components read. Each is a component too, so that a surrogate can learn it."""
+        return self._structure.outputs
+
+    @property
+    def judged(self) -> range:
+        """The components that figures rest on: all but those outputs, which come last."""
+        return range(self._structure.judged)
+
     @cached_property
     def given_moves(self) -> bool:
         """Whether the design changes where, or how often, what is given holds."""
@@ -276,4 +288,8 @@ class Problem:
         )
         for name, node in list(islice(nodes, MOST_SWITCHES)):
             found[name].append(components.setdefault(node, len(components)))
-        return _Structure(systems, list(components), Gate(False, held) if held[1:] else next(iter(held), None), found)
+        judged, read = len(components), self.graph.inputs(list(components))
+        named = (name for model in self.models.values() for name in model.outputs if name in read)
+        outputs = {name: components.setdefault(self.graph.name(name), len(components)) for name in named}
+        given = Gate(False, held) if held[1:] else next(iter(held), None)
+        return _Structure(systems, list(components), given, found, outputs, judged)

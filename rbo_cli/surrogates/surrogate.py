@@ -1,6 +1,6 @@
-"""A stand-in for the components, on which any estimator or solver can run. It sees them only as a black box."""
+"""A stand-in for the components, on which any estimator or solver can run. With no model, they are a black box."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import cast
 
 import numpy as np
@@ -10,13 +10,13 @@ from rbo_cli.estimators.sampling.chains import Function
 from rbo_cli.estimators.sampling.points import generator
 from rbo_cli.evaluation.evaluator import BudgetSpent
 from rbo_cli.problem.arrays import Array
+from rbo_cli.surrogates.composition import Composition
 from rbo_cli.surrogates.models.ensemble import Ensemble
 from rbo_cli.surrogates.models.kriging import Kriging
-from rbo_cli.surrogates.models.regressor import Posterior, Regressor
+from rbo_cli.surrogates.models.regressor import Learner, Regressor
+from rbo_cli.surrogates.models.smooth import Smooth
 from rbo_cli.surrogates.training_set import TrainingSet
 
-SMOOTH: type[Regressor] = Kriging
-ROUGH: type[Regressor] = Ensemble
 FEWEST_TO_FIT = 3  # calls that gave a number
 
 
@@ -30,6 +30,12 @@ class Surrogate:
         self.seen = 0  # how many calls there were at the last fit
         self._held = 0  # and how many of them a fit could hold
         self._seed = seed
+        self._composition = Composition(training_set) if self.problem.outputs else None
+
+    @property
+    def dimension(self) -> int:
+        """The most inputs that a smooth regressor has."""
+        return (self._composition or self.training_set).dimension
 
     @property
     def fits(self) -> bool:
@@ -38,29 +44,42 @@ class Surrogate:
     def fit(self, x: Array) -> None:
         """To the calls so far; where they are too many, to those that bear most on this design."""
         training_set = self.training_set
-        kinds = {row: ROUGH if row in self.rough else SMOOTH for row in range(len(training_set.values))}
-        earlier = {row: fit for row, fit in self.regressors.items() if type(fit) is kinds[row]}
         held = len(training_set) - len(training_set.withheld)
-        if self._held == held > 0 and len(earlier) == len(kinds):
+        trained = {row: fit for row, fit in self.regressors.items() if isinstance(fit, Ensemble)}
+        if self._held == held > 0 and trained.keys() == self.rough:
             return
         self._require_numbers()
-        regressors, rng = dict[int, Regressor](), generator(self._seed, len(training_set))
-        for kind in dict.fromkeys(kinds.values()):
-            calls = training_set.for_fitting(x, kind.most_calls)
-            values = {row: training_set.values[row, calls] for row in kinds if kinds[row] is kind}
-            regressors |= kind.fit(calls, training_set.inputs_of(calls), values, earlier, rng)
+        rng, smooth = (
+            generator(self._seed, len(training_set)),
+            [row for row in self.problem.judged if row not in self.rough],
+        )
+        regressors: dict[int, Regressor] = {}
+        if self._composition:
+            regressors |= self._composition.fit(x, smooth, self.regressors, rng)
+        else:
+            regressors |= self._of_components(Kriging, x, smooth, rng)
+        regressors |= self._of_components(Ensemble, x, sorted(self.rough), rng)
         self.regressors, self.seen, self._held = regressors, len(training_set), held
 
-    def posterior(self, row: int) -> Posterior:
+    def _of_components(
+        self, kind: type[Learner], x: Array, rows: list[int], rng: np.random.Generator
+    ) -> Mapping[int, Regressor]:
+        calls = self.training_set.for_fitting(x, kind.most_calls)
+        values = {row: self.training_set.values[row, calls] for row in rows}
+        earlier = {row: fit for row, fit in self.regressors.items() if isinstance(fit, kind)}
+        return kind.fit(calls, self.training_set.inputs_of(calls), values, earlier, rng)
+
+    def posterior(self, row: int) -> Smooth:
         assert row not in self.rough
-        return cast(Posterior, self.regressors[row])
+        return cast(Smooth, self.regressors[row])
 
     def __call__(self, x: Array, z: Array, rows: Sequence[int] | None = None) -> Array:
         """The components' predictions; with `rows`, only those are filled in."""
         inputs, values = self.training_set.inputs(x, z), np.zeros((len(self.problem.components), z.shape[1]))
-        for kind in (SMOOTH, ROUGH):
-            if own := [row for row in rows or self.regressors if type(self.regressors[row]) is kind]:
-                values[own] = kind.predict([self.regressors[row] for row in own], inputs)
+        wanted = rows or list(self.regressors)
+        for kind in dict.fromkeys(type(self.regressors[row]) for row in wanted):
+            own = [row for row in wanted if type(self.regressors[row]) is kind]
+            values[own] = kind.predict([self.regressors[row] for row in own], inputs)
         return values
 
     def at(self, x: Array, rows: Sequence[int] | None = None) -> Function:

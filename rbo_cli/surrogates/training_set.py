@@ -46,7 +46,8 @@ class TrainingSet:
         self._u = np.empty((len(problem.random), 0))
         read = set().union(*problem.component_inputs)
         self._read = np.array([name in read for name in (*problem.design, *problem.random)])
-        self.dimension = int(self._read.sum())
+        self.names = [name for name in (*problem.design, *problem.random) if name in read]  # of the `inputs`
+        self.dimension = len(self.names)
 
     def __len__(self) -> int:
         return self.z.shape[1]
@@ -102,7 +103,7 @@ class TrainingSet:
         return in_classes(self.values[row], np.unique(np.vstack([self.x, self.z])[read], axis=1).shape[1])
 
     def any_classes(self) -> bool:
-        return any(map(self.gives_classes, range(len(self.values))))
+        return any(map(self.gives_classes, self.problem.judged))
 
     def for_fitting(self, x: Array, most: int) -> Array:
         """The calls that a fit about x should hold, where there are too many for it.

@@ -38,4 +38,6 @@ def slsqp(
         ],
         options={"ftol": tolerance, "maxiter": iterations},
     )
+    if "multipliers" not in found:  # the bounds fix every variable
+        return found.x, np.zeros(sum(np.size(rows.values(start)) for rows in constraints))
     return found.x, np.abs(np.nan_to_num(found.multipliers))

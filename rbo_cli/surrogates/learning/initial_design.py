@@ -15,7 +15,7 @@ SAME_VALUE = 1e-12  # the share by which rounding may change a variable
 def latin_hypercube(surrogate: Surrogate, beta: float, rng: np.random.Generator, times: int = 1) -> tuple[Array, Array]:
     """Enough to show every input's slope: designs in the unit cube, and points halfway out to β."""
     training_set, variables = surrogate.training_set, len(surrogate.problem.design)
-    count = training_set.in_batches(times * (2 * training_set.dimension + 4))
+    count = training_set.in_batches(times * (2 * surrogate.dimension + 4))
     cube = Sobol(rng, variables + len(training_set.z)).uniform(count)
     strata = (np.argsort(np.argsort(cube, axis=1), axis=1) + 0.5) / count
     return strata[:variables], max(beta / 2, 1) * ndtri(strata[variables:])

@@ -42,7 +42,7 @@ class Round:
 def exhausted(surrogate: Surrogate, x: Array, calls: int) -> bool:
     """Whether more than these calls of learning will not help, as the model is too rough for a Gaussian process."""
     training_set = surrogate.training_set
-    enough_to_judge = TO_JUDGE + TO_JUDGE_AN_INPUT * training_set.dimension + 2 * training_set.batch
+    enough_to_judge = TO_JUDGE + TO_JUDGE_AN_INPUT * surrogate.dimension + 2 * training_set.batch
     most = (CALL_LIMIT_AMONG_SIZES if surrogate.problem.choices else CALL_LIMIT) * enough_to_judge
     if calls > most or training_set.any_classes():
         return True
@@ -86,7 +86,7 @@ def enrich(
         return Round(doubt, 0.0)
 
     noises = np.array([fit.noise for fit in fits])
-    count = training_set.in_batches(max(training_set.dimension // 3, 2, int(ROUND_SHARE * training_set.own)))
+    count = training_set.in_batches(max(surrogate.dimension // 3, 2, int(ROUND_SHARE * training_set.own)))
     chosen = variance_reduction(covariances, weights, noises, min(count, len(owner)))
     true = yield Points(designs[:, chosen], u[:, chosen])
     errors = np.array([fit.y(true[row]) - fit.y(predicted[row, chosen]) for row, fit in zip(used, fits, strict=True)])

@@ -9,9 +9,8 @@ from scipy.optimize import minimize_scalar
 
 from rbo_cli.problem.arrays import Array
 from rbo_cli.surrogates.models.gaussian_process import LEAST_NOISE, GaussianProcess, Kernel, first_guesses
-from rbo_cli.surrogates.models.regressor import Discrepancies, Observations
-from rbo_cli.surrogates.models.residuals import outliers, relative_errors
-from rbo_cli.surrogates.models.transforms import KNEE, LARGEST_STANDARD, InputWarp, OutputWarp
+from rbo_cli.surrogates.models.smooth import Smooth
+from rbo_cli.surrogates.models.transforms import KNEE, InputWarp, OutputWarp
 
 MOST_TUNED = 160  # points in the search for a kernel's lengths
 WARP_EVIDENCE = 6.0  # in ln likelihood, by which a warp must beat none: it is the best of many that were tried
@@ -19,14 +18,10 @@ GAP_POWERS = range(-7, 1)  # of ten: how far a logarithm's origin lies past the 
 KNEE_QUANTILES = 0.1, 0.3, 0.6  # of |g|, tried as the knee of a warp about 0
 # Times the error with which a kernel predicts its own component, that it may make on another and be shared.
 SHARED_KERNEL_ERROR = 1.5
-LEAST_BLUR = 0.02  # of a component's scatter: no process is taken to be surer of its sign than this
-MOST_WEIGHED = 500  # of the calls outside a fit, the worst predicted; only they are worth a variance
-RESOLUTION = 1e-3  # of the scatter of all the values: the least unit, for a component that nothing random moves
-ENDLESS = 1e100  # stands for an infinite error, whose square a float must hold
 
 
 @dataclass(frozen=True, eq=False)
-class Kriging:
+class Kriging(Smooth):
     """Of one component: y = output(g) − offset is a Gaussian process of the warped inputs."""
 
     calls: Array  # those that it was fitted to
@@ -68,8 +63,11 @@ class Kriging:
             points = fits[min(group)].inputs(inputs)
             found = kernel.predict(np.array([fit.process.weights for fit in group.values()]), points)
             for (row, fit), y in zip(group.items(), found, strict=True):
-                values[row] = fit.output.inverse(y + fit.offset)
+                values[row] = fit._g(y)
         return values
+
+    def __call__(self, inputs: Array) -> Array:
+        return self._g(self.process(self.inputs(inputs)))
 
     def y(self, g: Array | float) -> Array:
         return self.output(g) - self.offset
@@ -88,29 +86,23 @@ class Kriging:
     def least_variance(self) -> float:
         return LEAST_NOISE * float(self.process.y.var())
 
-    def distances(self, inputs: Array, spread: float) -> Array:
-        error = np.hypot(np.sqrt(self.noise) / self.slope(0.0), LEAST_BLUR * spread)
-        return np.clip(self.predict([self], inputs) / error, -LARGEST_STANDARD, LARGEST_STANDARD)
+    def held_out(self, inputs: Array) -> Array:
+        y = self.process(self.inputs(inputs))
+        y[self.calls] = self.process.y - self.process.leave_one_out()[0]
+        return self._g(y)
 
-    def held_out_errors(self, call: int, inputs: Array, g: Array) -> Array:
-        points, seen = self.inputs(inputs), np.flatnonzero(self.calls == call)
-        predicted = self.process.without(seen[0], points) if len(seen) else self.process(points)
-        return np.clip(np.fmax(self.y(g), -np.inf) - predicted, -ENDLESS, ENDLESS)
+    def held_out_deviations(self, calls: Array, inputs: Array) -> Array:
+        seen, deviations = np.isin(calls, self.calls), np.empty(len(calls))
+        deviations[seen] = self.process.leave_one_out()[1][np.searchsorted(self.calls, calls[seen])]
+        deviations[~seen] = np.sqrt(np.diag(self.covariance(inputs[:, ~seen])).clip(0) + self.noise)
+        return deviations
 
-    def discrepancies(self, calls: Observations) -> Discrepancies:
-        if calls.classes:  # a process may pass through every call, but its slopes mean nothing
-            sizes = np.where(calls.g < 0, np.inf, 0)
-            return Discrepancies(sizes, sizes, np.zeros(len(sizes), dtype=bool))
-        y, limit = self.y(calls.g), float(self.y(0.0))
-        spread = float(np.std(self.y(calls.typical)) + RESOLUTION * self.process.y.std())
-        outside = np.setdiff1d(np.arange(len(y)), self.calls)
-        points = self.inputs(calls.inputs[:, outside])
-        predicted, deviations = np.empty(len(y)), np.full(len(y), np.inf)
-        left_out, deviations[self.calls] = self.process.leave_one_out()
-        predicted[self.calls], predicted[outside] = y[self.calls] - left_out, self.process(points)
-        worst = np.argsort(-np.divide(*relative_errors(y, predicted, limit, spread))[outside])[:MOST_WEIGHED]
-        deviations[outside[worst]] = np.sqrt(np.diag(self.process.covariance(points[:, worst])).clip(0) + self.noise)
-        return outliers(calls, y, predicted, deviations, limit, spread)
+    def without(self, call: int, inputs: Array) -> Array:
+        seen = np.flatnonzero(self.calls == call)
+        return self._g(self.process.without(seen[0], self.inputs(inputs))) if len(seen) else self(inputs)
+
+    def _g(self, y: Array) -> Array:
+        return self.output.inverse(y + self.offset)
 
     def _lent(self, g: Array) -> "Kriging | None":
         """Of another component at the same calls, if this one's kernel and warps suit it."""

@@ -30,19 +30,6 @@ class Discrepancies(NamedTuple):
 class Regressor(Protocol):
     """Predicts one component from the inputs, (inputs, points)."""
 
-    most_calls: ClassVar[int]  # that one fit can afford to hold
-
-    @classmethod
-    def fit(
-        cls,
-        calls: Array,
-        inputs: Array,
-        values: Mapping[int, Array],
-        earlier: Mapping[int, Self],
-        rng: np.random.Generator,
-    ) -> dict[int, Self]:
-        """One for each row of `values`, from the calls with these numbers. The `earlier` ones are a warm start."""
-
     @classmethod
     def predict(cls, fits: Sequence[Self], inputs: Array) -> Array:
         """(fits, points). Several at once, since they may share work."""
@@ -56,21 +43,18 @@ class Regressor(Protocol):
     def discrepancies(self, calls: Observations) -> Discrepancies: ...
 
 
-class Posterior(Regressor, Protocol):
-    """A regressor that knows its own error: y, a transform of g, is normal given the calls."""
+class Learner(Regressor, Protocol):
+    """One that is fitted to values directly."""
 
-    @property
-    def noise(self) -> float:
-        """The variance of one observation of y."""
+    most_calls: ClassVar[int]  # that one fit can afford to hold
 
-    @property
-    def least_variance(self) -> float:
-        """Of y, under which rounding takes over."""
-
-    def y(self, g: Array | float) -> Array: ...
-
-    def slope(self, g: Array | float) -> Array:
-        """dy/dg."""
-
-    def covariance(self, inputs: Array) -> Array:
-        """Of y between these points."""
+    @classmethod
+    def fit(
+        cls,
+        calls: Array,
+        inputs: Array,
+        values: Mapping[int, Array],
+        earlier: Mapping[int, Self],
+        rng: np.random.Generator,
+    ) -> dict[int, Self]:
+        """One for each row of `values`, from the calls with these numbers. The `earlier` ones are a warm start."""
