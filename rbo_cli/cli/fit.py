@@ -6,6 +6,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from rbo_cli.cli import options, process
+from rbo_cli.errors import InputError
 
 Data = Annotated[Path, Argument(metavar="DATA.csv", help="A CSV file of observations.")]
 Column = Annotated[
@@ -16,8 +17,28 @@ Family = Annotated[
 ]
 
 
+Censored = Annotated[
+    list[str] | None,
+    Option("--censored", metavar="COLUMN=VALUE", help="Rows with this mark are lower bounds, as run-outs are."),
+]
+Counts = Annotated[str | None, Option("--counts", metavar="COLUMN", help="How many tests each row stands for.")]
+Missing = Annotated[list[str] | None, Option("--missing", metavar="VALUE", help="A code for no value, such as -999.")]
+Periods = Annotated[
+    list[float] | None,
+    Option("--return-period", metavar="T", help="Show the value that is exceeded once in T rows' periods."),
+]
+
+
 def fit(
-    file: Data, column: Column = None, dist: Family = None, report: options.Report = None, as_json: options.Json = False
+    file: Data,
+    column: Column = None,
+    censored: Censored = None,
+    counts: Counts = None,
+    missing: Missing = None,
+    dist: Family = None,
+    periods: Periods = None,
+    report: options.Report = None,
+    as_json: options.Json = False,
 ) -> None:
     """Rank distributions for a column of test data.
 
@@ -27,22 +48,36 @@ def fit(
     Examples:
       rbo fit tests.csv
       rbo fit tests.csv --column strength --report fit.html
+      rbo fit life.csv --column cycles --censored result=run-out
+      rbo fit floods.csv --missing -999 --return-period 100
     """
     from rbo_cli.cli import again
     from rbo_cli.cli.run import Invocation, write
     from rbo_cli.report.summaries.fit import summary
+    from rbo_cli.spec.tables.observations import Selection
     from rbo_cli.studies import fit as fitting
     from rbo_cli.studies.inspection.probability_paper import paper
 
     run = Invocation(as_json, report=report)
     run.taken["the data file"] = file
     run.claim_outputs()
-    name, sample = fitting.read_sample(file, column)
-    found = fitting.fit(file, name, sample, dist)
+    selection = Selection(column, _marks(censored or []), counts, missing or [], flags=True)
+    tests = fitting.read_sample(file, selection)
+    found = fitting.fit(file, tests, dist, periods or [], selection)
     blocks = list(summary(found))
     run.show(found, blocks)
     if report:
         from rbo_cli.report.page.contents import page_of_fit
 
-        papers = {each.dist: paper(each.dist, sample) for each in found.families}
-        write("--report", report, page_of_fit(papers, name, blocks, again.same(), process.version()))
+        papers = {each.dist: paper(fitting.inferred(each.dist, tests), tests) for each in found.families}
+        write("--report", report, page_of_fit(papers, found.column, blocks, again.same(), process.version()))
+
+
+def _marks(pairs: list[str]) -> dict[str, list[str]]:
+    marks: dict[str, list[str]] = {}
+    for pair in pairs:
+        column, equals, mark = pair.partition("=")
+        if not (equals and column.strip()):
+            raise InputError(f"--censored takes COLUMN=VALUE, such as result=run-out, and not {pair!r}")
+        marks.setdefault(column.strip(), []).append(mark.strip())
+    return marks

@@ -6,7 +6,7 @@ from itertools import islice
 
 from rbo_cli.problem.distributions import statement
 from rbo_cli.problem.distributions.families import DISCRETE, inference
-from rbo_cli.problem.distributions.inference import Inference
+from rbo_cli.problem.distributions.inference import Inference, Sample
 from rbo_cli.problem.distributions.marginal import Marginal, Parameter
 from rbo_cli.problem.expressions.expression import Expression
 
@@ -18,6 +18,7 @@ class RandomVariable:
     data: tuple[float, ...] | None = None  # the sample that it is predicted from
     place: str = ""  # "file:line", for parameters that turn out impossible at some design
     shares: tuple[str, ...] = ()  # of a vector with data: the variables that stand for its unknown parameters
+    censored: tuple[float, ...] = ()  # beside `data`: the lower bounds of the tests that were stopped
 
     @property
     def discrete(self) -> bool:
@@ -47,7 +48,7 @@ class RandomVariable:
             key: tuple(islice(rest, len(entry))) if isinstance(entry, tuple) else next(rest)
             for key, entry in self.parameters.items()
         }
-        return found if self.data is None else found | {"data": self.data}
+        return found if self.data is None else found | {"data": Sample(self.data, self.censored)}
 
     def marginal(self, values: Sequence[Parameter]) -> Marginal:
         return statement.make(self.family, self.given(values))

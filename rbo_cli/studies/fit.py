@@ -3,9 +3,9 @@
 import json
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
-from math import log, pi
+from math import exp, log
 from pathlib import Path
 
 import numpy as np
@@ -14,18 +14,22 @@ from scipy.special import log_ndtr
 from rbo_cli.errors import InputError
 from rbo_cli.problem.arrays import Array
 from rbo_cli.problem.distributions.families import inference
-from rbo_cli.problem.distributions.marginal import ParameterError
-from rbo_cli.problem.distributions.predictive import FITTED, LocationScale
-from rbo_cli.problem.distributions.statement import make
+from rbo_cli.problem.distributions.inference import Inference, Sample
+from rbo_cli.problem.distributions.marginal import Marginal, ParameterError
+from rbo_cli.problem.distributions.predictive import FITTED
 from rbo_cli.spec.expressions.parser import BUILT_IN
 from rbo_cli.spec.expressions.tokens import is_name
 from rbo_cli.spec.faults import listing
 from rbo_cli.spec.sections.families import family_named
+from rbo_cli.spec.tables.observations import Observations, Selection, observations
 from rbo_cli.spec.tables.table import TableError, read_table
 
 SIGNIFICANCE = 0.05  # a smaller p-value rejects a family
 RIVAL = log(20)  # a family whose log-likelihood is this near the best one's is not ruled out by the data
+THIRD_PARAMETER = 1.92  # what the GEV must gain in log-likelihood to rank first: half of χ²'s 95% value
 FAR_TAIL = 1e-3
+LONGEST_PERIOD = 1e9  # within which the predictive tails are computed
+_GROSS_MISFIT = 0.76  # the Gumbel's 5% value of A², which a GEV's, with one more parameter, exceeds less often
 _REPLICATES = 1999  # simulated samples behind a p-value
 _SETTLED = 200  # sample size from which the statistic's distribution no longer changes
 
@@ -37,14 +41,34 @@ class Fractiles:
 
 
 @dataclass(frozen=True)
+class ReturnLevel:
+    """The value that is exceeded once in `period` of the data's own periods, on average."""
+
+    period: float
+    fitted: float
+    interval: tuple[float, float]  # 95%, from the posterior of the parameters
+    predictive: float
+
+
+@dataclass(frozen=True)
 class FittedFamily:
     dist: str
     log_likelihood: float
-    anderson_darling: float  # A², which weighs the tails most
-    p_value: float  # the chance of so large an A² if the family is right
+    anderson_darling: float | None  # A², which weighs the tails most; None where tests are censored
+    p_value: float | None  # the chance of so large an A² if the family is right; None also for the GEV
     fitted: Fractiles  # with the estimated parameters taken as exact
     predictive: Fractiles  # with the sample's uncertainty, as `data` gives them
     line: str  # for the problem file
+    parameters: Mapping[str, float]  # the fitted ones, by the problem file's keys
+    return_levels: tuple[ReturnLevel, ...]
+
+    @property
+    def merit(self) -> float:
+        return self.log_likelihood - THIRD_PARAMETER * FITTED[self.dist].shaped
+
+    @property
+    def rejected(self) -> bool:
+        return self.p_value is not None and self.p_value < SIGNIFICANCE
 
 
 @dataclass(frozen=True)
@@ -52,43 +76,56 @@ class Fit:
     file: str
     column: str
     count: int
-    mean: float
+    mean: float  # of the values as they stand, the censored ones too
     std: float
     families: Sequence[FittedFamily]  # the likeliest first
     left_out: Mapping[str, str]  # the families that cannot hold these values, and why
     dist: str  # the family asked for, or else the likeliest
     line: str
     warnings: tuple[str, ...]
+    censored: int = 0  # of `count`
 
 
-def read_sample(path: Path, column: str | None) -> tuple[str, Array]:
-    """The column's name as the file has it, and its values."""
+def read_sample(path: Path, selection: Selection) -> Observations:
     try:
-        table = read_table(path, column)
-        name = column or table.only_column("--column")
-        return name if column and not table.unicode else table.find(name), np.array(table.sample(name))
+        return observations(read_table(path, selection.column), selection)
     except TableError as error:
         raise InputError(str(error)) from None
 
 
-def fit(path: Path, column: str, sample: Array, dist: str | None = None) -> Fit:
-    """Every family has two parameters, so the likelihood ranks them."""
+def inferred(family: str, tests: Observations) -> Inference:
+    return inference(family, {"data": Sample(tests.values, tests.bounds)})
+
+
+def fit(
+    path: Path,
+    tests: Observations,
+    dist: str | None = None,
+    periods: Sequence[float] = (),
+    selection: Selection | None = None,
+) -> Fit:
+    """`selection` is how the tests were read, which the line for the problem file repeats."""
+    for period in periods:
+        if not 1 < period <= LONGEST_PERIOD:
+            raise InputError(f"--return-period is {period:g}; give one over 1 and up to {LONGEST_PERIOD:g}")
     families, left_out = [], {}
     for family in FITTED:
+        line = _line(family, path, replace(selection or Selection(), column=tests.column))
         try:
-            families.append(_candidate(family, sample, _line(family, path, column)))
+            families.append(_candidate(family, inferred(family, tests), line, periods))
         except ParameterError as error:
             left_out[family] = str(error)
-    families.sort(key=lambda each: -each.log_likelihood)
+    families.sort(key=lambda each: -each.merit)
     wanted = _family(dist) if dist else families[0].dist if families else "normal"
     if wanted in left_out:
-        raise InputError(f"{path.name}, column {column}: {left_out[wanted]}")
-    chosen = next(each for each in families if each.dist == wanted)
+        raise InputError("\n".join([f"{path.name}, column {tests.column}: {left_out[wanted]}", *tests.warnings]))
+    chosen, sample = next(each for each in families if each.dist == wanted), np.array(tests.values + tests.bounds)
     return Fit(
-        *(str(path), column, len(sample), sample.mean(), sample.std(ddof=1), families, left_out),
+        *(str(path), tests.column, len(sample), sample.mean(), sample.std(ddof=1), families, left_out),
         dist=wanted,
         line=chosen.line,
-        warnings=_warnings(families, chosen, sample),
+        warnings=(*tests.warnings, *_warnings(families, chosen, tests)),
+        censored=len(tests.bounds),
     )
 
 
@@ -102,28 +139,45 @@ def _family(name: str) -> str:
     return family
 
 
-def _candidate(family: str, sample: Array, line: str) -> FittedFamily:
-    predictive, kind = make(family, {"data": tuple(sample)}), FITTED[family]
-    y = kind.transform(sample)
-    location, scale = kind.estimate(y[None])
-    t = (y - location) / scale
-    log_density = -kind.skew * t - np.exp(-kind.skew * t) if kind.skew else -t * t / 2 - log(2 * pi) / 2
-    jacobian = len(y) * np.log(scale).item() + (y.sum() if kind.logarithmic else 0)
-    statistic = _anderson_darling(kind, y[None]).item()
-    exceeded = (_null_statistics(abs(kind.skew), min(len(y), _SETTLED)) >= statistic).sum()
-    fitted, predicted = (
-        Fractiles(each.fractile(0.05), each.fractile(0.95))
-        for each in (kind.restore(inference(family, {"data": tuple(sample)}).fitted), predictive)
+def _candidate(family: str, found: Inference, line: str, periods: Sequence[float]) -> FittedFamily:
+    kind, y = found.kind, found.values
+    log_likelihood = found.log_likelihood(found.likeliest) - (y.sum() if kind.logarithmic else 0)  # of z, not of ln z
+    statistic = None if len(found.bounds) else _anderson_darling(kind.standard(*found.likeliest), y[None]).item()
+    p_value = None
+    if found.complete:
+        exceeded = (_null_statistics(abs(kind.skew), min(len(y), _SETTLED)) >= statistic).sum()
+        p_value = (exceeded + 1) / (_REPLICATES + 1)
+    fitted, predictive = kind.restore(found.fitted), kind.restore(found.predictive)
+    levels = (
+        ReturnLevel(period, fitted.fractile(share), found.fractile_interval(share), predictive.fractile(share))
+        for period in periods
+        for share in [1 - 1 / period]
     )
-    p_value = (exceeded + 1) / (_REPLICATES + 1)
-    return FittedFamily(family, log_density.sum() - jacobian, statistic, p_value, fitted, predicted, line)
+    fractiles = (Fractiles(each.fractile(0.05), each.fractile(0.95)) for each in (fitted, predictive))
+    return FittedFamily(
+        family,
+        log_likelihood,
+        statistic,
+        p_value,
+        next(fractiles),
+        next(fractiles),
+        line,
+        _parameters(found),
+        (*levels,),
+    )
 
 
-def _anderson_darling(kind: LocationScale, y: Array) -> Array:
-    """A² = −n − Σ (2i − 1) (ln F(y_i) + ln(1 − F(y_(n+1−i)))) / n for each row, with its own estimates."""
-    location, scale = kind.estimate(y)
+def _parameters(found: Inference) -> dict[str, float]:
+    kind, native = found.kind, found.fitted.native()
+    if kind.logarithmic and kind.skew:
+        return {"shape": 1 / native["scale"], "scale": exp(native["location"])}
+    return kind.restore(found.fitted).native()
+
+
+def _anderson_darling(likeliest: Marginal, y: Array) -> Array:
+    """A² = −n − Σ (2i − 1) (ln F(y_i) + ln(1 − F(y_(n+1−i)))) / n for each row."""
     with np.errstate(all="ignore"):
-        u, n = kind.standard(location[:, None], scale[:, None]).to_normal(np.sort(y, axis=1)), y.shape[1]
+        u, n = likeliest.to_normal(np.sort(y, axis=1)), y.shape[1]
     return -n - (log_ndtr(u) + log_ndtr(-u[:, ::-1])) @ np.arange(1, 2 * n, 2) / n
 
 
@@ -132,33 +186,48 @@ def _null_statistics(skew: int, count: int) -> Array:
     """A² of samples that do come from the family. It depends neither on location and scale, nor on a mirror."""
     kind = FITTED["gumbel" if skew else "normal"]
     u = np.random.default_rng(0).standard_normal((_REPLICATES, count))
-    return _anderson_darling(kind, kind.standard().from_normal(u))
+    y = kind.standard().from_normal(u)
+    location, scale = kind.estimate(y)
+    return _anderson_darling(kind.standard(location[:, None], scale[:, None]), y)
 
 
-def _line(family: str, path: Path, column: str) -> str:
+def _line(family: str, path: Path, selection: Selection) -> str:
+    column = selection.column or ""
     name = re.sub(r"\W+", "_", re.sub(r"[(\[].*", "", column)).strip("_")
-    file, title = (
-        text if re.fullmatch(r"[\w./-]+", text) else json.dumps(text, ensure_ascii=False)
-        for text in (path.as_posix(), column)
-    )
-    return (
-        f"{name if is_name(name) and name not in BUILT_IN else 'X'}: {{dist: {family}, data: {file}, column: {title}}}"
-    )
+    keys = {"dist": family, "data": _quoted(path.as_posix()), "column": _quoted(column)}
+    if selection.censored:
+        marks = (f"{_quoted(column)}: {_quoted(*marks)}" for column, marks in selection.censored.items())
+        keys["censored"] = f"{{{', '.join(marks)}}}"
+    if selection.counts:
+        keys["counts"] = _quoted(selection.counts)
+    if selection.missing:
+        keys["missing"] = _quoted(*selection.missing)
+    entry = ", ".join(f"{key}: {value}" for key, value in keys.items())
+    return f"{name if is_name(name) and name not in BUILT_IN else 'X'}: {{{entry}}}"
 
 
-def _warnings(families: Sequence[FittedFamily], chosen: FittedFamily, sample: Array) -> tuple[str, ...]:
-    found = []
-    if chosen.p_value < SIGNIFICANCE:
-        others = any(each.p_value >= SIGNIFICANCE for each in families)
-        cause = f"the data contradict the {chosen.dist}" if others else "the data contradict every family"
+def _quoted(*texts: str) -> str:
+    """As YAML reads one text, or a list of several."""
+    safe = [text if re.fullmatch(r"[\w./-]*\w", text) else json.dumps(text, ensure_ascii=False) for text in texts]
+    return f"[{', '.join(safe)}]" if safe[1:] else safe[0]
+
+
+def _warnings(families: Sequence[FittedFamily], chosen: FittedFamily, tests: Observations) -> tuple[str, ...]:
+    found, count = [], len(tests.values) + len(tests.bounds)
+    tested = [each for each in families if each.p_value is not None]
+    hopeless = tested and all(each.rejected for each in tested)
+    if chosen.rejected or (hopeless and (chosen.anderson_darling or 0) > _GROSS_MISFIT):
+        cause = "the data contradict every family" if hopeless else f"the data contradict the {chosen.dist}"
         found.append(f"{cause}; look for a mistyped value, a lower bound, or two populations in one column")
-    rivals = [each.dist for each in families if families[0].log_likelihood - each.log_likelihood < RIVAL]
+    rivals = [each.dist for each in families if families[0].merit - each.merit < RIVAL]
+    if chosen.dist != "gev" and "gev" in rivals:  # it holds the extreme-value families, so no sample rules it out
+        rivals.remove("gev")
     if len(rivals) > 1:
-        marginals = [make(family, {"data": tuple(sample)}) for family in rivals]
+        marginals = [FITTED[family].restore(inferred(family, tests).predictive) for family in rivals]
         low, high = ([each.fractile(share) for each in marginals] for share in (FAR_TAIL, 1 - FAR_TAIL))
         spans = f"from {min(low):.3g} to {max(low):.3g}, and their 99.9% values from {min(high):.3g} to {max(high):.3g}"
         found.append(
-            f"{len(sample)} values cannot tell {listing(rivals)} apart, yet their 0.1% values run {spans}; choose with "
+            f"{count} values cannot tell {listing(rivals)} apart, yet their 0.1% values run {spans}; choose with "
             "--dist by what the quantity is: a strength is usually lognormal or weibull, and a yearly peak gumbel"
         )
     return tuple(found)

@@ -5,7 +5,8 @@ import pytest
 from scipy import stats
 
 from rbo_cli import InputError, load
-from rbo_cli.studies.fit import fit
+from rbo_cli.spec.tables.observations import Observations
+from rbo_cli.studies import fit as fitting
 
 PATH = Path("tests.csv")
 FEW = np.array([31.2, 26.8, 34.5, 29.1, 37.3, 25.4, 32.0, 28.7])
@@ -19,15 +20,19 @@ TRUTHS = {
 }
 
 
+def fit(sample, dist=None, bounds=(), periods=()):
+    return fitting.fit(PATH, Observations(tuple(sample), tuple(bounds), "x"), dist, periods)
+
+
 @pytest.mark.parametrize("family", TRUTHS)
 def test_a_large_sample_shows_its_family(family):
-    found = fit(PATH, "x", TRUTHS[family].rvs(3000, random_state=1))
+    found = fit(TRUTHS[family].rvs(3000, random_state=1))
     assert (found.dist, found.warnings) == (family, ())
     assert found.families[0].predictive.fractile_5 == pytest.approx(TRUTHS[family].ppf(0.05), rel=0.1)
 
 
 def test_likelihood_and_misfit_agree_with_scipy():
-    for each in fit(PATH, "x", FEW).families:
+    for each in fit(FEW).families:
         kind = TRUTHS[each.dist].dist
         reference = kind(*kind.fit(FEW, **({"floc": 0} if kind.shapes else {})))
         cdf = reference.cdf(np.sort(FEW))
@@ -38,7 +43,7 @@ def test_likelihood_and_misfit_agree_with_scipy():
 
 def test_the_p_value_agrees_with_scipys_simulation():
     sample = stats.lognorm(0.5).rvs(25, random_state=3)
-    found = {each.dist: each.p_value for each in fit(PATH, "x", sample).families}
+    found = {each.dist: each.p_value for each in fit(sample).families}
     for family, kind in (("normal", stats.norm), ("gumbel", stats.gumbel_r)):
         assert found[family] == pytest.approx(
             stats.goodness_of_fit(kind, sample, n_mc_samples=499, rng=1).pvalue, abs=0.06
@@ -46,12 +51,12 @@ def test_the_p_value_agrees_with_scipys_simulation():
 
 
 def test_few_values_tell_no_family_and_two_populations_fit_none():
-    assert "8 values cannot tell" in fit(PATH, "x", FEW).warnings[0]
-    assert "contradict every family" in fit(PATH, "x", np.r_[FEW, FEW + 1, FEW + 90, FEW + 91]).warnings[0]
+    assert "8 values cannot tell" in fit(FEW).warnings[0]
+    assert "contradict every family" in fit(np.r_[FEW, FEW + 1, FEW + 90, FEW + 91]).warnings[0]
 
 
 def test_families_that_cannot_hold_the_values_are_left_out():
-    assert list(fit(PATH, "x", FEW - 30).left_out) == ["lognormal", "weibull", "frechet"]
+    assert list(fit(FEW - 30).left_out) == ["lognormal", "weibull", "frechet", "gev"]
 
 
 @pytest.mark.parametrize(
@@ -60,7 +65,7 @@ def test_families_that_cannot_hold_the_values_are_left_out():
 )
 def test_refusals(sample, dist, words):
     with pytest.raises(InputError, match=words):
-        fit(PATH, "x", sample, dist)
+        fit(sample, dist)
 
 
 def test_the_line_to_paste_gives_what_was_shown(rbo, write):

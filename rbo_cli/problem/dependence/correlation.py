@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, reduce
 from math import pi, sin
 from typing import Protocol
 
@@ -30,6 +30,13 @@ _TIGHT = 0.01  # a variable with less std of its own is all but fixed by the oth
 
 
 @dataclass(frozen=True)
+class Coordinate:
+    name: str
+    length: float  # of the correlation along it
+    at: tuple[float, ...]
+
+
+@dataclass(frozen=True)
 class Correlation:
     """Between every two of `names`: a pair, or a vector's elements."""
 
@@ -40,6 +47,12 @@ class Correlation:
     df: float | None = None
     at: tuple[float, ...] = ()  # a field's positions
     place: str = ""
+    coordinates: tuple[Coordinate, ...] = ()  # in place of `value` and `at`, where a field's are named
+
+    def distances(self) -> Array:
+        """Between a field's points, in correlation lengths: √Σ (d / ℓ)² over the coordinates."""
+        coordinates = self.coordinates or [Coordinate("", self.value, self.at)]
+        return reduce(np.hypot, (np.abs(np.subtract.outer(each.at, each.at)) / each.length for each in coordinates))
 
 
 @dataclass(frozen=True, eq=False)
@@ -156,7 +169,7 @@ def _matrix(
     for entry in group:
         members, rho = list(entry.names), entry.value
         if entry.measure in KERNELS:
-            block = KERNELS[entry.measure](np.abs(np.subtract.outer(entry.at, entry.at)) / entry.value)
+            block = KERNELS[entry.measure](entry.distances())
         elif entry.measure in RANKS:
             block = np.array(RANKS[entry.measure](rho))
         else:

@@ -7,10 +7,11 @@ from functools import lru_cache
 from typing import Any
 
 import numpy as np
+from scipy.special import ndtri
 
 from rbo_cli.problem.distributions import continuous, discrete
 from rbo_cli.problem.distributions.derived import Shifted
-from rbo_cli.problem.distributions.inference import Inference
+from rbo_cli.problem.distributions.inference import Inference, Sample
 from rbo_cli.problem.distributions.marginal import Constant, Marginal, Parameter, require, require_positive
 from rbo_cli.problem.distributions.predictive import FITTED
 from rbo_cli.problem.distributions.scipy_family import ScipyMarginal, scipy_families
@@ -64,8 +65,11 @@ def forms(family: str) -> tuple[Form, ...]:
     found = [moments, replace(moments, required=("mean", "cov", *moments.required[2:])), _form_of(CONTINUOUS[family])]
     if family == "exponential":
         found += [Form(("mean",)), Form(("rate",), ("location",))]
+    if family == "lognormal":
+        found += [Form((centre, "error_factor")) for centre in ("mean", "log_mean")]
     if family in FITTED:
-        found += [Form(("data", *known)) for known in ((), ("std",), ("cov",), (FITTED[family].scatter,))]
+        scatters = () if FITTED[family].shaped else ("std", "cov", FITTED[family].scatter)
+        found += [Form(("data",)), *(Form(("data", known)) for known in scatters)]
     return tuple(dict.fromkeys(replace(form, optional=("lower",)) if family in POSITIVE else form for form in found))
 
 
@@ -95,6 +99,8 @@ def build(family: str, parameters: Mapping[str, Parameter]) -> Marginal:
         found = inference(family, given)
         marginal = found.kind.restore(found.predictive)
         return Shifted(marginal, given["lower"]) if "lower" in given else marginal
+    if "error_factor" in given:
+        given = _by_error_factor(given)
     if "rate" in given:
         require_positive(rate=given["rate"])
         given["scale"] = 1 / given.pop("rate")
@@ -113,6 +119,18 @@ def build(family: str, parameters: Mapping[str, Parameter]) -> Marginal:
     return CONTINUOUS[family].from_moments(**given) if "mean" in given else CONTINUOUS[family](**given)
 
 
+def _by_error_factor(given: Mapping[str, Parameter]) -> dict[str, Parameter]:
+    """A lognormal's 95% value over its median is exp(1.645 log_std), and its mean exp(log_mean + log_std² / 2)."""
+    factor, lower = given["error_factor"], given.get("lower", 0)
+    require(factor > 1, "error_factor is the 95% value over the median, so it must be over 1, and is {:g}", factor)
+    native = {key: given[key] for key in ("log_mean", "lower") if key in given}
+    native["log_std"] = np.log(factor) / ndtri(0.95)
+    if "mean" in given:
+        require(given["mean"] > lower, "mean must be above {:g}, and is {:g}", lower, given["mean"])
+        native["log_mean"] = np.log(given["mean"] - lower) - native["log_std"] ** 2 / 2
+    return native
+
+
 def _std(given: Mapping[str, Parameter]) -> Parameter:
     if "cov" in given:
         require(given["cov"] >= 0, "cov must not be negative, and is {:g}", given["cov"])
@@ -125,7 +143,7 @@ def _std(given: Mapping[str, Parameter]) -> Parameter:
 
 
 def inference(family: str, parameters: Mapping[str, Parameter]) -> Inference:
-    """For parameters in one of the forms with `data`. Equal ones give the same object."""
+    """Of a form with `data`, which is a `Sample` or only its values. Equal parameters give the same object."""
     return _inference(family, tuple(sorted(parameters.items())))
 
 
@@ -133,7 +151,8 @@ def inference(family: str, parameters: Mapping[str, Parameter]) -> Inference:
 def _inference(family: str, parameters: tuple[tuple[str, Parameter], ...]) -> Inference:
     """A known `std` or `cov` is turned into the native parameter at the sample's mean."""
     given, kind = dict(parameters), FITTED[family]
-    sample, bounds, lower = np.array(given.pop("data")), np.array(given.pop("censored", ())), given.get("lower", 0.0)
+    data, lower = given.pop("data"), given.get("lower", 0.0)
+    sample, bounds = map(np.array, data if isinstance(data, Sample) else Sample(data))
     require(len(sample) > 0, "the data hold no value" + " that is not censored" * bool(len(bounds)))
     if kind.logarithmic:
         require(sample > lower, f"the data hold {{:g}}, and a {family} takes only values above {{:g}}", sample, lower)

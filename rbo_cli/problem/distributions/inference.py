@@ -8,7 +8,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from math import inf, log, pi, sqrt
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import log_ndtr, ndtri
@@ -22,10 +22,16 @@ from rbo_cli.problem.distributions.quantiles import KNOTS
 FEWEST = 3  # values from which a scatter is estimated, as in EN 1990's table
 FEWEST_FOR_SHAPE = 10  # with fewer, the prior's limits on the shape would decide the tail
 SHAPES = (-0.999, 0.999)  # of the GEV: under −1 the likelihood has no maximum, and from 1 on there is no mean
+_INTERVAL_POINTS = 20_000  # which place the ends of an interval to within 0.001 in probability
 _MOST_TERMS = 256  # of the likelihood on a grid; pooling neighbours down to these takes 1e-4 off a variance
 
 Parameters = tuple[Parameter, Parameter, Parameter]  # μ, σ, and the GEV's shape ξ
 Counted = tuple[Array, Array]  # values, and how many each stands for
+
+
+class Sample(NamedTuple):
+    values: tuple[float, ...]
+    bounds: tuple[float, ...] = ()  # that the values of further tests exceeded
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,13 +40,13 @@ class Inference:
 
     kind: LocationScale
     values: Array
-    bounds: Array  # that the values of further tests exceeded
+    bounds: Array
     sigma: float | None = None  # where the scatter is known beforehand
 
     def __post_init__(self) -> None:
         y, ended = self.values, " that are not censored" * bool(len(self.bounds))
         if self.kind.shaped:
-            require(len(y) >= FEWEST_FOR_SHAPE, f"a gev takes at least {FEWEST_FOR_SHAPE} values{ended}; try a gumbel")
+            require(len(y) >= FEWEST_FOR_SHAPE, f"a gev takes at least {FEWEST_FOR_SHAPE} values{ended}, for its shape")
         if self.sigma is None:
             known = "a known std or cov"
             require(len(y) >= FEWEST, f"the scatter takes at least {FEWEST} values{ended} to estimate, or {known}")
@@ -90,6 +96,13 @@ class Inference:
     def log_likelihood(self, parameters: Parameters) -> float:
         with np.errstate(all="ignore"):
             return float(self._log_likelihood(parameters, *self._counted))
+
+    def fractile_interval(self, probability: float) -> tuple[float, float]:
+        """95%, for the variable itself. With two parameters and nothing censored it is also a confidence interval."""
+        fractiles = self.given(_even_normals(len(self.unknowns))).from_normal(np.array(ndtri(probability)))
+        ends = np.quantile(fractiles, [0.025, 0.975])
+        low, high = np.exp(ends) if self.kind.logarithmic else ends
+        return float(low), float(high)
 
     def given(self, u: Array) -> Marginal:
         """The distribution at each point, if its parameters are those that independent normal values u stand for."""
@@ -212,6 +225,11 @@ def _log_survival(kind: LocationScale, t: Array, shape: Parameter) -> Array:
     if kind.skew < 0:
         return -hazard
     return np.where(hazard < 1, np.log(-np.expm1(-hazard)), np.log1p(-np.exp(-hazard)))
+
+
+def _even_normals(dimension: int) -> Array:
+    """Richtmyer's points: the multiples of the primes' square roots, less their whole parts."""
+    return ndtri(np.outer(np.sqrt([2, 3, 5][:dimension]), np.arange(1, _INTERVAL_POINTS + 1)) % 1)
 
 
 def _pooled(counted: Counted) -> Counted:

@@ -82,6 +82,7 @@ FITTED = {
     "gumbel_min": LocationScale(-1, False, "scale"),
     "weibull": LocationScale(-1, True, "shape"),
     "frechet": LocationScale(1, True, "shape"),
+    "gev": LocationScale(1, False, "scale", shaped=True),
 }
 
 

@@ -19,7 +19,9 @@ def probability_plot(papers: Mapping[str, Paper], column: str) -> Picture:
     figure = Figure(figsize=(WIDTH, 3.0 * rows + 0.3))
     for place, (family, paper) in enumerate(papers.items(), 1):
         axes = figure.add_subplot(rows, COLUMNS, place)
-        room = 1.2 * (paper.sample[-1] - paper.sample[0]) / paper.positions[-1]  # the same for every family
+        room = (
+            2.4 * (paper.sample[-1] - paper.sample[0]) / (paper.positions[-1] - paper.positions[0])
+        )  # the same for every family
         axes.plot(paper.fitted, paper.u, color=BLUE, label="fitted")
         axes.plot(paper.sample, paper.positions, "o", markersize=3.5, color=INK, label="data")
         axes.plot(paper.predictive, paper.u, color=RED, linestyle="--", label="predictive")

@@ -129,6 +129,8 @@ def _parameters(variable: Scatter, design: str) -> str:
         parts.append(f"characteristic value {number(variable.characteristic)}")
     if variable.observations:
         parts.append(f"predictive, from {variable.observations} value{'s' * (variable.observations > 1)}")
+    if variable.censored:
+        parts.append(f"{variable.censored} of them censored")
     if variable.depends_on:
         parts.append(f"set by {listed(variable.depends_on)}, so its figures above are sampled")
     if variable.truncate:
@@ -143,7 +145,8 @@ def _parameters(variable: Scatter, design: str) -> str:
 def _dependence(entry: Dependence) -> str:
     names = " and ".join(entry.variables) if len(entry.variables) == 2 else listed(entry.variables)
     if entry.measure in KERNELS:
-        return f"{names}: {entry.measure}, of length {entry.value:g}"
+        lengths = ", ".join(f"{length:g} along {axis}" for axis, length in entry.lengths.items())
+        return f"{names}: {entry.measure}, of length {lengths or format(entry.value, 'g')}"
     parts = [f"{entry.value:g}" if entry.measure == "pearson" else f"{entry.measure} {entry.value:g}"]
     if len(entry.variables) > 2:
         parts.append("between every pair")

@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 
 from rbo_cli.report.blocks import Block, Command, Facts, Table, Text
-from rbo_cli.report.numbers import number, percent
-from rbo_cli.studies.fit import SIGNIFICANCE, Fit, FittedFamily
+from rbo_cli.report.numbers import ABSENT, number, percent
+from rbo_cli.studies.fit import SIGNIFICANCE, THIRD_PARAMETER, Fit, FittedFamily, ReturnLevel
 
 
 def summary(found: Fit) -> Iterator[Block]:
@@ -12,19 +12,29 @@ def summary(found: Fit) -> Iterator[Block]:
     headline = f"{found.column}: the {best.dist} is the likeliest of {len(found.families)} families"
     yield Text(headline, "doubt" if found.warnings else "good")
     cov = f", cov {percent(found.std / abs(found.mean))}" if found.std < 10 * abs(found.mean) else ""
-    yield Text(f"{found.count} values in {found.file}: mean {number(found.mean)}, std {number(found.std)}{cov}")
+    moments = f"mean {number(found.mean)}, std {number(found.std)}{cov}"
+    figures = f"{found.censored} of them are lower bounds" if found.censored else moments
+    yield Text(f"{found.count} values in {found.file}: {figures}")
     yield Table(
         ["family", "likelihood", "A^2", "p", "5%", "95%", "5%", "95%"],
         [*map(_row, found.families)],
         groups=["", "log", "", "", "fitted", "fitted", "predictive", "predictive"],
     )
+    if best.return_levels:
+        levels = [_level(each.dist, level) for each in found.families for level in each.return_levels]
+        yield Table(["family", "return period", "fitted", "95% interval", "predictive"], levels, keys=2)
     legend = {
         "A^2, p": f"Anderson and Darling's misfit, and its p-value; under {SIGNIFICANCE:g} the family is rejected",
         "fitted": "takes the estimated parameters as exact",
         "predictive": "adds the uncertainty of the sample, and is what `data` gives",
     }
+    if found.censored:
+        legend["A^2, p"] = "have no value for censored tests; judge the fit by the plots of --report"
+    if any(each.dist == "gev" for each in found.families):
+        legend["gev"] = f"has a third parameter, for which it must gain {THIRD_PARAMETER:g} in log likelihood, and no p"
     if found.left_out:
-        legend["left out"] = f"{', '.join(found.left_out)}: {next(iter(found.left_out.values()))}"
+        reasons = {reason.partition(", and a")[0]: reason for reason in found.left_out.values()}
+        legend["left out"] = f"{', '.join(found.left_out)}: {'; '.join(reasons.values())}"
     yield Facts(legend)
     yield from (Text(f"warning: {warning}", "doubt") for warning in found.warnings)
     yield Command("Paste this under `random`, with the path as seen from the problem file:", found.line)
@@ -32,7 +42,13 @@ def summary(found: Fit) -> Iterator[Block]:
 
 def _row(each: FittedFamily) -> list[str | Text]:
     p_value = Text(
-        "<0.001" if each.p_value < 0.001 else f"{each.p_value:.2g}", "bad" if each.p_value < SIGNIFICANCE else "plain"
+        "<0.001" if (each.p_value or 1) < 0.001 else number(each.p_value, 2), "bad" if each.rejected else "plain"
     )
+    misfit = ABSENT if each.anderson_darling is None else f"{each.anderson_darling:.2f}"
     values = [number(z, 4) for way in (each.fitted, each.predictive) for z in (way.fractile_5, way.fractile_95)]
-    return [each.dist, f"{each.log_likelihood:.2f}", f"{each.anderson_darling:.2f}", p_value, *values]
+    return [each.dist, f"{each.log_likelihood:.2f}", misfit, p_value, *values]
+
+
+def _level(family: str, level: ReturnLevel) -> list[str]:
+    interval = " to ".join(number(end, 4) for end in level.interval)
+    return [family, number(level.period), number(level.fitted, 4), interval, number(level.predictive, 4)]

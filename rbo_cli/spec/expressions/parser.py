@@ -16,7 +16,7 @@ from rbo_cli.spec.numbers import parse_number
 
 BUILT_IN = {"pi": pi, "π": pi}
 # Each with its number of arguments.
-VECTOR_FUNCTIONS = {"sum": 1, "prod": 1, "cumsum": 1, "linspace": 3}
+VECTOR_FUNCTIONS = {"sum": 1, "prod": 1, "cumsum": 1, "linspace": 3, "interp": 3}
 VECTOR_OPERATIONS = {**VECTOR_FUNCTIONS, "min of": 1, "max of": 1, "index": 2, "range": 2}
 STATISTICS = {"nominal": 1, "mean": 1, "std": 1, "quantile": 2}
 _CALLABLE = {name: count for name, (_, count) in FUNCTIONS.items()} | VECTOR_FUNCTIONS | STATISTICS
@@ -37,6 +37,7 @@ _LACKING = {
     "sign": "write where(x < 0, -1, where(x > 0, 1, 0))",
     "erf": "write 2 * normcdf(x * sqrt(2)) - 1",
     "phi": "normcdf is the standard normal distribution function; its density is exp(-x^2 / 2) / sqrt(2 * pi)",
+    **dict.fromkeys(("interp1", "interp1d", "interpolate"), "write interp(x, points, values)"),
     "if": "write where(a > b, this, otherwise)",
 }
 # What a further argument means in other languages. Dropping it would change the value.

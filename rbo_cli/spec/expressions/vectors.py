@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
-from itertools import chain
+from itertools import chain, pairwise
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from rbo_cli.spec.faults import quote
 
 Expanded = Expression | tuple[Expression, ...]
 _FOLDS = {"sum": "+", "prod": "*", "min of": "min", "max of": "max"}
+_TERMS_OF_A_PIECE = 10  # of interp's line, written out
 _DEEPEST = 64  # levels of shared parts, which are compiled and pickled by recursion; a cumsum takes up to 28
 
 
@@ -111,6 +112,8 @@ class Expander:
                 points = np.linspace(start, end, whole_number(count, "linspace's number of points"))
                 self.spend(len(points))
                 return _Value([[point] for point in points.tolist()], "linspace")
+            case "interp":
+                return self._interpolated(*values)
             case "range":
                 start, end = (whole_number(self._number(value, "a range"), "an end of the range") for value in values)
                 if end < start:
@@ -119,6 +122,27 @@ class Expander:
             case "index":
                 return self._pick(*values)
         return _elementwise(item, values)
+
+    def _interpolated(self, at: _Value, points: _Value, values: _Value) -> _Value:
+        """y₁ + Σ (yₖ₊₁ − yₖ) / (xₖ₊₁ − xₖ) · (min(max(x, xₖ), xₖ₊₁) − xₖ), which is flat beyond the ends."""
+        if len(points.codes) != len(values.codes) or len(points.codes) < 2:
+            sizes = f"{len(points.codes)} and {len(values.codes)}"
+            raise ValueError(f"interp's points and values have the sizes {sizes}; give two vectors of one size, from 2")
+        xs = [self._constant(Expression("", tuple(code))) for code in points.codes]
+        table = [(x, _shared(code)) for x, code in zip(xs, values.codes, strict=True) if x is not None]
+        if len(table) < len(xs):
+            raise ValueError("interp's points, its second argument, are fixed; use only numbers and constants in them")
+        table = table[::-1] if table[0][0] > table[-1][0] else table
+        self.spend(len(at.codes) * len(table) * _TERMS_OF_A_PIECE)
+        codes: list[list[Item]] = [[table[0][1]] for _ in at.codes]
+        arguments = [_shared(code) for code in at.codes]
+        for (left, before), (right, after) in pairwise(table):
+            if not left < right:
+                raise ValueError(f"interp's points do not rise or fall all the way, at {right:g}; sort them, each once")
+            slope = _shared((after, before, Apply("-"), right - left, Apply("/")))
+            for code, x in zip(codes, arguments, strict=True):
+                code += (x, left, Apply("max"), right, Apply("min"), left, Apply("-"), slope, Apply("*"), Apply("+"))
+        return _Value(codes, at.vector, max(at.depth + 1, values.depth + 2))
 
     def _pick(self, whole: _Value, index: _Value) -> _Value:
         if whole.vector is None:

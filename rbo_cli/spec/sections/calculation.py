@@ -7,11 +7,14 @@ from rbo_cli.problem.models import Model
 from rbo_cli.spec.expressions.names import Kind, Reach, in_order
 from rbo_cli.spec.expressions.vectors import each
 from rbo_cli.spec.reader import UNREADABLE, Reader
+from rbo_cli.spec.sections import samples
+from rbo_cli.spec.sections.correlation import read_positions
+from rbo_cli.spec.sections.families import VECTOR_KEYS
 from rbo_cli.spec.sections.models import read_model
 from rbo_cli.spec.yaml.document import Node
 
 # Keys of a random variable that hold text, or a list that is not one value for each element.
-_NOT_BY_ELEMENT = ("dist", "data", "column", "values", "probabilities", "truncate", "correlation", "size", "at")
+_NOT_BY_ELEMENT = ("dist", "data", *samples.KEYS, "values", "probabilities", "truncate", *VECTOR_KEYS)
 
 
 def read_calculation(
@@ -61,7 +64,7 @@ def _size_random(reader: Reader, name: str, node: Node) -> None:
     """Without `size` or `at`, a random variable is a vector if one of its parameters is."""
     keys = _keys(reader, node)
     if "at" in keys:
-        size = len(reader.numbers(keys["at"]) or ()) or None
+        size = max(map(len, read_positions(reader, keys["at"]).values()), default=0) or None
         if size and "size" in keys and (said := reader.size(keys["size"])) not in (size, None):
             reader.fault(keys["size"], f"the size is {said}, and `at` has {size} points; keep only `at`")
     elif "size" in keys:

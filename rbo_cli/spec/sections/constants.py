@@ -68,6 +68,7 @@ def _column(reader: Reader, node: Node) -> Expanded:
         column = column or table.only_column("`column`")
         table.sample(column)  # refuses a row of totals
         numbers = table.numbers(column)  # refuses a gap, which would shift the elements after it
+        reader.warn(node, [*table.warnings, *table.doubts(column)])
     except TableError as error:
         reader.fault(node, str(error))
         return UNREADABLE

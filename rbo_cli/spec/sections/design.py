@@ -15,13 +15,14 @@ from rbo_cli.problem.designs import DesignVariable
 from rbo_cli.spec import limits
 from rbo_cli.spec.expressions.names import Kind, Reach
 from rbo_cli.spec.expressions.tokens import is_name
-from rbo_cli.spec.faults import quote
+from rbo_cli.spec.faults import listing, quote
 from rbo_cli.spec.reader import Reader
-from rbo_cli.spec.tables.labels import is_total
+from rbo_cli.spec.tables import summaries
 from rbo_cli.spec.tables.table import DataTable, TableError, table_at
 from rbo_cli.spec.yaml.document import Node
 
-KEYS = ("bounds", "start", "step", "values", "table", "size")
+KEYS = ("bounds", "start", "step", "values", "table", "name", "size")
+_MOST_BRACKETS = 2  # of a header: one for what tells it from another, and one for the unit
 
 
 @dataclass
@@ -47,6 +48,7 @@ class Catalogue:
     table: DataTable
     headers: Mapping[str, str]  # of its columns, by their names in expressions
     node: Node
+    naming: str  # the header of the column that names the rows
 
 
 def kind_of(node: Node) -> Kind:
@@ -63,12 +65,11 @@ def declare_design(reader: Reader, nodes: Mapping[str, Node]) -> dict[str, Catal
             reader.infer_size(name, [*ends, *(fields[key] for key in ("start", "step") if key in fields)], node)
         elif size := reader.size(fields["size"]):
             reader.set_size(name, size, node)
-        if "table" in fields and (table := table_at(reader, fields["table"])):
-            if not (headers := _headers(name, table)):
-                reader.fault(fields["table"], f"{table.file} names no columns; give it a header, such as name,I,mass")
-            catalogues[name] = Catalogue(table, headers, fields["table"])
-            reader.columns[name] = [column for column, header in headers.items() if table.is_numeric(header)]
-            for column in headers:
+        if "name" in fields and "table" not in fields:
+            reader.fault(fields["name"], "`name` is the column that names the rows of a `table`; add one, or remove it")
+        if "table" in fields and (catalogue := _catalogue(reader, name, fields)):
+            catalogues[name] = catalogue
+            for column in catalogue.headers:
                 reader.scope.declare(column, Kind.DESIGN, node)
                 reader.share_size(column, name, node)
     return catalogues
@@ -163,33 +164,66 @@ def _steps(lower: float, upper: float, step: float) -> tuple[float, ...]:
     return tuple(min(float(first + k * stride), upper) for k in range(count + 1))
 
 
-def _headers(name: str, table: DataTable) -> dict[str, str]:
-    """A header such as `W el [mm³]` gives the name `W_el`. Headers that would share a name give none."""
-    words = [re.sub(r"\s*[(\[].*", "", unicodedata.normalize("NFC", header)) for header in table.names]
-    words = [re.sub(r"[\s,./-]+", "_", word).strip("_") for word in words]
+def _headers(name: str, table: DataTable, kept: int = 0) -> dict[str, str]:
+    """A header such as `W el [mm³]` gives the name `W_el`, with the text of its first `kept` brackets after it.
+
+    Headers that would share a name give none.
+    """
+    headers = [unicodedata.normalize("NFC", header) for header in table.names]
+    if kept:
+        headers = [
+            re.sub(r"[(\[](.*?)[)\]]", r" \1 ", unicodedata.normalize("NFKC", each), count=kept) for each in headers
+        ]
+    words = [re.sub(r"[\s,./-]+", "_", re.sub(r"\s*[(\[].*", "", header)).strip("_") for header in headers]
     usable = [is_name(word) and words.count(word) == 1 for word in words]
     return {f"{name}.{word}": header for word, header, use in zip(words, table.names, usable, strict=True) if use}
+
+
+def _catalogue(reader: Reader, name: str, fields: Mapping[str, Node]) -> Catalogue | None:
+    naming = reader.text(fields["name"]) if "name" in fields else None
+    if (table := table_at(reader, fields["table"], naming)) is None:
+        return None
+    headers = _headers(name, table)
+    reader.columns[name] = [column for column, header in headers.items() if table.is_numeric(header)]
+    for kept in range(1, _MOST_BRACKETS + 1):  # for those that differ only there, as `W (el)` and `W (pl)` do
+        longer = _headers(name, table, kept).items()
+        headers |= {key: header for key, header in longer if key not in headers and header not in headers.values()}
+    if not headers:
+        reader.fault(fields["table"], f"{table.file} names no columns; give it a header, such as name,I,mass")
+    return Catalogue(table, headers, fields["table"], naming or table.names[0])
+
+
+def _row_names(catalogue: Catalogue) -> tuple[str, ...]:
+    table = catalogue.table
+    names = table.texts(catalogue.naming)
+    summaries.refuse_totals(table.file, table.body, names)
+    lines: dict[str, int] = {}
+    for row, line in zip(names, table.rows, strict=True):
+        if not row or lines.setdefault(row, line) != line:
+            cause = f"{quote(row)} also names row {lines[row]}" if row else f"{quote(catalogue.naming)} is empty"
+            texts = {other: table.texts(other) for other in table.names if table.names.count(other) == 1}
+            apt = [
+                other
+                for other, cells in texts.items()
+                if len({*cells} - {""}) == len(cells) and not table.is_numeric(other)
+            ]
+            other = f", or say with `name` that {listing(map(quote, apt), 'or', most=3)} names the rows" if apt else ""
+            raise TableError(f"{table.file}, row {line}: {cause}; give each row a name of its own there{other}")
+    return names
 
 
 def _rows(reader: Reader, name: str, catalogue: Catalogue) -> Choice | None:
     """A column that is the same in every row becomes a constant."""
     table, used = catalogue.table, reader.scope.used(*Reach)
     try:
-        names = table.texts(table.names[0])
+        names = _row_names(catalogue)
         read = {column: table.numbers(header) for column, header in catalogue.headers.items() if column in used}
+        doubts = [warning for column in read for warning in table.thousands(catalogue.headers[column])]
+        doubts += summaries.among_products(table.file, table.body, names, list(read.values()))
     except TableError as error:
         reader.fault(catalogue.node, str(error))
         return None
-    lines: dict[str, int] = {}
-    for row, line in zip(names, table.rows, strict=True):
-        if not row or lines.setdefault(row, line) != line:
-            cause = f"{quote(row)} also names row {lines[row]}" if row else "the first cell is empty"
-            reader.fault(catalogue.node, f"{table.file}, row {line}: {cause}; give each row a name of its own there")
-            return None
-    if total := next(filter(is_total, names), None):
-        cause = f"{quote(total)} sums up other rows, and is nothing to choose"
-        reader.fault(catalogue.node, f"{table.file}, row {lines[total]}: {cause}; remove the row")
-        return None
+    reader.warn(catalogue.node, [*table.warnings, *doubts])
     if len(names) < 2:
         reader.fault(catalogue.node, f"{table.file} has one row, so nothing to choose; add rows, or use `constants`")
         return None

@@ -14,11 +14,10 @@ from rbo_cli.spec.expressions.names import Reach
 from rbo_cli.spec.expressions.vectors import each
 from rbo_cli.spec.faults import listing, quote
 from rbo_cli.spec.reader import NOTHING, UNREADABLE, Reader
-from rbo_cli.spec.sections import families
-from rbo_cli.spec.tables.table import TableError, table_at
+from rbo_cli.spec.sections import families, samples
 from rbo_cli.spec.yaml.document import Node
 
-_NO_PARAMETERS = ("dist", "column", *families.VECTOR_KEYS)
+_NO_PARAMETERS = ("dist", *samples.KEYS, *families.VECTOR_KEYS)
 _ANY_KEY = list(dict.fromkeys(key for family in FAMILIES for key in families.keys_of(family)))
 
 
@@ -29,15 +28,16 @@ def read_random_variable(reader: Reader, name: str, node: Node) -> dict[str, Ran
     fields = _fields(reader, node, family)
     given = {key: child for key, child in fields.items() if key not in _NO_PARAMETERS}
     sound = len(fields) == len(reader.mapping(node)) and _is_sound(reader, node, family, fields)
-    data = _sample(reader, given.pop("data"), fields.get("column")) if "data" in given else None
-    shares = _unknowns(name, FITTED[family], given) if data and reader.scalars(name)[1:] else ()
+    sample = samples.read_sample(reader, fields) if given.pop("data", None) else None
+    data, bounds = (sample.values, sample.bounds) if sample else (None, ())
+    shares = _unknowns(name, FITTED[family], given) if sound and data and reader.scalars(name)[1:] else ()
     variables = {}
     for element, own in reader.elements(name, node).items():
         parameters = {
             key: _parameter(reader, key, replace(child, element=own.element), fixed="data" in fields)
             for key, child in given.items()
         }
-        variables[element] = RandomVariable(family, parameters, data, reader.faults.place(node.line), shares)
+        variables[element] = RandomVariable(family, parameters, data, reader.faults.place(node.line), shares, bounds)
     if not sound or ("data" in fields and data is None) or not variables:
         return {}
     return variables if _is_plain(reader, next(iter(variables.values())), fields) else {}
@@ -89,8 +89,9 @@ def _is_sound(reader: Reader, node: Node, family: str, fields: dict[str, Node]) 
             reader.one_of(node, fields, keys)
             return False
     parameters = [key for key in fields if key not in _NO_PARAMETERS]
-    if "column" in fields and "data" not in fields:
-        reader.fault(fields["column"], "`column` names a column of the file under `data`; add `data`")
+    if "data" not in fields and (key := next((each for each in samples.KEYS if each in fields), "")):
+        what = "names a column of" if key == "column" else "says how to read"
+        reader.fault(fields[key], f"`{key}` {what} the file under `data`; add `data`")
     elif "bias" in fields and "characteristic" not in fields and {"fractile", "return_period"} & fields.keys():
         reader.fault(node, "the bias and the fractile would each fix the characteristic value; keep one")
     elif not families.is_complete(family, parameters):
@@ -137,20 +138,3 @@ def _end(reader: Reader, node: Node, unbounded: float) -> Expression:
         if infinity := re.fullmatch(r"(?:\+|([-−–]))?(?:\.?inf|infinity|∞)", node.value.casefold()):
             return Expression(node.value, (-inf if infinity[1] else inf,))
     return reader.expression(node, Reach.RANDOM)
-
-
-def _sample(reader: Reader, node: Node, column: Node | None) -> tuple[float, ...] | None:
-    """From a list, a vector of constants, or a CSV file."""
-    if not isinstance(node.value, str) or node.value in reader.scope.kinds:
-        if column:
-            reader.fault(column, "`column` is for a file, and the data are a list; remove it")
-        values = reader.numbers(node)
-        return None if values is None else tuple(values)
-    name = reader.text(column) if column else None
-    if (table := table_at(reader, node, name)) is None:
-        return None
-    try:
-        return table.sample(name or table.only_column("`column`"))
-    except TableError as error:
-        reader.fault(node, str(error))
-        return None

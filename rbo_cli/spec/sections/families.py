@@ -10,6 +10,7 @@ from rbo_cli.problem.distributions.scipy_family import scipy_families
 from rbo_cli.problem.distributions.statement import GENERAL, unknowns
 from rbo_cli.spec.faults import closest, listing, quote
 from rbo_cli.spec.numbers import unquoted
+from rbo_cli.spec.sections import samples
 
 ALIASES = {
     "normal": ("gaussian", "gauss", "norm"),
@@ -39,6 +40,7 @@ _SYNONYMS = {
     "log_std": ("sdlog", "std_log", "sigma_ln", "sigma_log"),
     "location": ("loc",),
     "loc": ("location",),
+    "error_factor": ("ef",),
     "probabilities": ("probs",),
     "data": ("file", "sample"),
 }
@@ -107,7 +109,7 @@ def is_complete(family: str, parameters: Collection[str]) -> bool:
 def keys_of(family: str) -> list[str]:
     own = dict.fromkeys(name for form in forms(family) for name in (*form.required, *form.optional))
     general = [key for key in GENERAL if key != "median" or family in CONTINUOUS]
-    return ["dist", *own, *["column"] * ("data" in own), *general, *VECTOR_KEYS]
+    return ["dist", *own, *samples.KEYS * ("data" in own), *general, *VECTOR_KEYS]
 
 
 def key_meant(key: str, known: Collection[str]) -> str | None:

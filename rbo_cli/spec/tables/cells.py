@@ -6,7 +6,7 @@ import json
 import re
 import unicodedata
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from rbo_cli.spec.faults import quote
@@ -21,6 +21,13 @@ _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")  # how .xlsx, .ods and .xls fi
 _DECLARED = re.compile(r'\A"?sep=(.)"?[ \t;,]*$', re.IGNORECASE | re.MULTILINE)  # Excel's first line
 _ONE_NUMBER = re.compile(r"[+-]?(\d+|\d{1,3}([ .,]\d{3})+)([.,]\d+)?([eE][+-]?\d+)?%?")
 _COMMENT = re.compile(r"^#(?![A-Z]+[/!?]).*", re.MULTILINE)  # not a spreadsheet's #N/A or #DIV/0!
+_WORD = re.compile(r'"[^"]*"|\S+')
+_FORMAT = re.compile(r"\d{1,2}[sdn]")  # a width and a type, as in the files of the US Geological Survey
+_UNIT = re.compile(
+    r"[kMGmcdhµμu]?(m|g|N|Pa|pa|PA|s|Hz|J|W|V|l|L|Nm|Nmm|bar|rad|Wh)|daN|[%°]|[thKCF]|"
+    r"(?i:in|inch(es)?|ft|feet|lbs?|lbf|kips?|[kp]si|p[slc]f|k[sl]f|tons?|tonnes?|mph|kt|kts|kn|knots|n?mi|cfs|ppm"
+    r"|yrs?|years?|mo|dy|days?|hrs?|hours?|mn|min|sec|deg[tcf]?|cycles|rpm|kg|mm|cm|mpa|eur|usd|gbp|chf)"
+)
 
 
 class TableError(ValueError):
@@ -31,6 +38,7 @@ class TableError(ValueError):
 class TextRow:
     line: int
     cells: tuple[str, ...]  # trimmed, and without the empty ones at the end
+    spans: tuple[tuple[int, int], ...] = ()  # where spaces part the cells: each one's start and end in the line
 
     @property
     def filled(self) -> int:
@@ -42,6 +50,7 @@ class Sheet:
     rows: Sequence[TextRow]  # without the empty ones
     separator: str | None  # None for a single column
     unicode: bool  # otherwise the text is GUESSED
+    comments: Sequence[TextRow] = ()  # the lines that start with #
 
 
 def read_sheet(path: Path) -> Sheet:
@@ -52,9 +61,25 @@ def read_sheet(path: Path) -> Sheet:
     if declared := _DECLARED.match(text):
         separator, text = declared[1], text[declared.end() :]
         return Sheet(_rows(path, text, separator), separator, unicode)
-    text = _without_comments(text)
-    found = _separator(path, text)
-    return Sheet(_rows(path, text, found), found, unicode)
+    text = _with_header_unmarked(text)
+    bare = _COMMENT.sub("", text)
+    found = _separator(path, bare)
+    rows, lines = _rows(path, bare, found), text.split("\n")
+    if found == " ":
+        rows = [replace(row, spans=tuple(word.span() for word in _WORD.finditer(lines[row.line - 1]))) for row in rows]
+    comments = [
+        TextRow(number, tuple(filter(None, map(_trim, line.split(found or "\n")))))
+        for number, line in enumerate(lines, 1)
+        if _COMMENT.match(line)
+    ]
+    return Sheet(rows, found, unicode, comments)
+
+
+def is_unit(cell: str) -> bool:
+    """Such as kg/m, 10^6 mm4 or %; or a column's format, such as 10d."""
+    words = re.findall(r"[^\W\d_]+|[%°]", re.sub(r"^[x×]\s*10", "", cell))
+    is_quantity = re.match(r"[-+<>]?\s*[.,]?\d", cell) and not re.match(r"1/|10\S* ", cell)
+    return bool(_FORMAT.fullmatch(cell) or (words and all(map(_UNIT.fullmatch, words)) and not is_quantity))
 
 
 def _read(path: Path) -> bytes:
@@ -82,13 +107,16 @@ def _decode(path: Path, data: bytes) -> tuple[str, bool]:
         raise TableError(f"{path.name} cannot be read as {encoding} text; save it as UTF-8") from None
 
 
-def _without_comments(text: str) -> str:
-    """Lines that start with # go, except the last one above the numbers, which is often the header."""
+def _with_header_unmarked(text: str) -> str:
+    """The last comment above the numbers is often the header; or it holds units, and the header is the one before."""
     first = re.search(r"^[^#\n]*\w", text, re.MULTILINE)
     top, rest = (text[: first.start()], text[first.start() :]) if first else (text, "")
-    if re.match(r"\s*[+-]?\.?\d", rest) and (comments := list(_COMMENT.finditer(top))):
-        top = top[: comments[-1].start()] + top[comments[-1].start() + 1 :]
-    return _COMMENT.sub("", top + rest)
+    comments = list(_COMMENT.finditer(top)) if re.match(r"\s*[+-]?\.?\d", rest) else []
+    words = [[word for word in re.split(r"[\s,;|]+", comment[0][1:]) if word] for comment in comments[-2:]]
+    units = words[1:] and len(words[0]) == len(words[1]) < 2 * sum(is_unit(word.strip("[]()")) for word in words[1])
+    for comment in comments[-2 if units else -1 :]:
+        top = f"{top[: comment.start()]} {top[comment.start() + 1 :]}"
+    return top + rest
 
 
 def _separator(path: Path, text: str) -> str | None:

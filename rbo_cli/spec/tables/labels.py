@@ -50,10 +50,11 @@ def is_summary(cell: str) -> bool:
 
 def may_be_summary(cell: str) -> bool:
     """As `Mean strength` and `SD` may. A specimen `S 3` has a number."""
-    words = plain_words(cell)
-    if not (_TOTALS | _STATISTICS).isdisjoint(words):
-        return True
-    return (_made_of(cell, _ABBREVIATIONS) and not re.search(r"\d(?!\s*%)", cell)) or cell in ("Ø", "ø", "⌀")
+    return mentions_statistic(cell) or _made_of(cell, _ABBREVIATIONS) or cell in ("Ø", "ø", "⌀")
+
+
+def mentions_statistic(cell: str) -> bool:
+    return not (_TOTALS | _STATISTICS).isdisjoint(plain_words(cell))
 
 
 def _made_of(cell: str, keywords: frozenset[str]) -> bool:

@@ -3,29 +3,29 @@
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
 from pathlib import Path
 
 from rbo_cli.spec.faults import listing, quote
 from rbo_cli.spec.numbers import parse_number
 from rbo_cli.spec.reader import Reader
-from rbo_cli.spec.tables.cells import GUESSED, Sheet, TableError, TextRow, read_sheet
+from rbo_cli.spec.tables import summaries
+from rbo_cli.spec.tables.cells import DATA_ROWS, GUESSED, Sheet, TableError, TextRow, is_unit, read_sheet
+from rbo_cli.spec.tables.layout import aligned, describes_columns, is_bracketed_units
 from rbo_cli.spec.yaml.document import Node
 
-__all__ = ["DataTable", "TableError", "read_table", "table_at"]
+__all__ = ["DataTable", "TableError", "path_at", "read_table", "readings", "rows_named", "table_at"]
 
 _PREAMBLE = 30  # rows of titles and notes that may stand above a header
 _TELLING = 300  # rows that show how wide the table is
+_MOST_NAMED = 5  # rows in one warning
+_FAR_LARGER = 10  # times every decimal: a whole number that is more likely of their size with thousands
+_INCHES = re.compile(r'(?:(\d{1,6})[ -])?(\d{1,2})[/⁄](2|4|8|16|32|64) ?(?:"|in\.?)?')
 # A number with a unit or a bound's sign, or a mark for a missing one.
 _NEAR_NUMBER = re.compile(r"[<>≤≥~]?\s*[-+−–]?[.,]?\d[\d.,'’\s]*(\s\S{1,5})?|n/?a|nan|[-+]?inf|#\w+[/!?].*", re.I)
-_UNIT = re.compile(r"\[.*\]|\([^\d].*\)")
-_SUMMARY = re.compile(
-    r"(mean|average|avg|median|total|sum|std|st\.? ?dev\w*|standard deviation|cov|min(imum)?|max(imum)?|count)[.:]?",
-    re.I,
-)
 _VERDICT = re.compile("broken?|fail(ed|ure)?|missing|invalid|lost|none|no data|not .*|run-?out", re.I)
 _GROUPED = {
     ".": re.compile(r"[-+−–]?[1-9]\d{0,2}(?:[,'’\s]\d{3})+(?!\d)"),
@@ -41,6 +41,7 @@ class DataTable:
     body: Sequence[TextRow]
     separator: str | None
     unicode: bool = True
+    warnings: tuple[str, ...] = ()  # about rows that were skipped or may be misread, whatever the column
 
     @property
     def rows(self) -> tuple[int, ...]:
@@ -66,35 +67,58 @@ class DataTable:
     def is_numeric(self, name: str) -> bool:
         """Whether most cells that are filled hold numbers, so that any other is a typo."""
         filled = [cell for cell in self.texts(name) if cell]
-        return 2 * sum(bool(_readings(cell)) for cell in filled) > len(filled)
+        return 2 * sum(bool(readings(cell)) for cell in filled) > len(filled)
 
-    def numbers(self, name: str, gaps: bool = False) -> tuple[float, ...]:
-        """With `gaps`, empty cells are passed over."""
-        cells = [(row, cell) for row, cell in zip(self.body, self.texts(name), strict=True) if cell or not gaps]
-        readings = [_readings(cell) for _, cell in cells]
+    def numbers(self, name: str) -> tuple[float, ...]:
+        cells = list(zip(self.body, self.texts(name), strict=True))
+        found = [readings(cell) or _inches(cell) for _, cell in cells]
         marks = set(_GROUPED)  # the decimal marks that every cell so far allows
-        for (row, cell), reading in zip(cells, readings, strict=True):
+        for (row, cell), reading in zip(cells, found, strict=True):
             if not reading:
                 cause = f"{quote(cell)} is not a number" if cell else "the cell is empty"
-                raise self._fault(row, name, f"{cause}; write the number alone, with no unit, or remove the row")
+                raise self.fault(row, name, f"{cause}; write the number alone, with no unit, or remove the row")
             if not (marks := marks & reading.keys()):
-                raise self._fault(row, name, f"{quote(cell)} has another decimal mark than the rows above; use one")
-        for (row, cell), reading in zip(cells, readings, strict=True):
+                raise self.fault(row, name, f"{quote(cell)} has another decimal mark than the rows above; use one")
+        for (row, cell), reading in zip(cells, found, strict=True):
             if len({reading[mark] for mark in marks}) > 1:
                 marks = {self._decimal_mark(row, name, cell)}
         mark = marks.pop()
-        return tuple(reading[mark] for reading in readings)
+        return tuple(reading[mark] for reading in found)
+
+    def filled(self, name: str) -> "DataTable":
+        """The rows that have something in this column."""
+        return replace(self, body=[row for row, cell in zip(self.body, self.texts(name), strict=True) if cell])
 
     def sample(self, name: str) -> tuple[float, ...]:
         """A column of observations, among which a spreadsheet's mean or total must not be counted."""
-        for row, cell in zip(self.body, self.texts(name), strict=True):
-            if cell and (label := next(filter(_SUMMARY.fullmatch, row.cells), None)):
-                raise self._fault(row, name, f"{quote(label)} marks a summary, not an observation; remove the row")
-        return self.numbers(name, gaps=True)
+        tests = self.filled(name)
+        summaries.refuse_labelled(self._place(name), tests.body)
+        return tests.numbers(name)
 
-    def only_column(self, option: str) -> str:
+    def doubts(self, name: str) -> list[str]:
+        """Warnings about a column of observations with no gap."""
+        column, values = self.names.index(self.find(name)), self.numbers(name)
+        return [*self.thousands(name), *summaries.among_tests(self._place(name), self.body, column, values)]
+
+    def thousands(self, name: str) -> Iterator[str]:
+        """A warning where 1.234 is taken for a decimal, though it stands among whole numbers such as 987."""
+        cells, values = self.texts(name), self.numbers(name)
+        marked = [place for place, cell in enumerate(cells) if re.search("[.,]", cell)]
+        large = [readings(cells[place]) for place in marked]
+        if marked and all(len({*each.values()}) > 1 for each in large):
+            whole = [abs(value) for value, cell in zip(values, cells, strict=True) if not re.search("[.,]", cell)]
+            if max(whole, default=0) > _FAR_LARGER * max(abs(values[place]) for place in marked):
+                row, cell, other = self.body[marked[0]], cells[marked[0]], max(large[0].values(), key=abs)
+                cause = f"{quote(cell)} is read as {values[marked[0]]:g}"
+                yield str(self.fault(row, name, f"{cause}; if {other:.0f} is meant, write thousands with no mark"))
+
+    def only_column(self, option: str, besides: Collection[str] = ()) -> str:
         """The one column of numbers, apart from one that counts the rows. `option` is how the user names a column."""
-        numeric = [name for name in self.names if self.is_numeric(name)] if self.names[1:] else self.names
+        numeric = (
+            [name for name in self.names if name not in besides and self.is_numeric(name)]
+            if self.names[1:]
+            else self.names
+        )
         counting = tuple(str(count + 1) for count in range(len(self.body)))
         if numeric[1:] and self.texts(numeric[0]) == counting:
             numeric = numeric[1:]
@@ -111,17 +135,20 @@ class DataTable:
         if (usual := "," if self.separator == ";" else ".") in cell:
             return usual
         fix = "write thousands with no mark, or add a 0 to one value's decimals"
-        raise self._fault(row, name, f"the mark in {quote(cell)} may be for decimals or for thousands; {fix}")
+        raise self.fault(row, name, f"the mark in {quote(cell)} may be for decimals or for thousands; {fix}")
 
     @cached_property
     def _marks_shown(self) -> set[str]:
-        readings = (_readings(cell) for row in self.body for cell in row.cells)
-        return {mark for reading in readings if len(reading) == 1 for mark in reading}
+        found = (readings(cell) for row in self.body for cell in row.cells)
+        return {mark for reading in found if len(reading) == 1 for mark in reading}
 
-    def _fault(self, row: TextRow, name: str, message: str) -> TableError:
-        if row is self.body[0] and not any(map(_readings, row.cells)):
+    def fault(self, row: TextRow, name: str, message: str) -> TableError:
+        if row is self.body[0] and not any(map(readings, row.cells)):
             message += " (if it is the header, leave an empty row above it)"
         return TableError(f"{self.file}, row {row.line}, column {quote(name)}: {message}")
+
+    def _place(self, name: str) -> str:
+        return f"{self.file}, row {{}}, column {quote(name)}"
 
 
 def read_table(path: Path, column: str | None = None) -> DataTable:
@@ -134,7 +161,7 @@ def read_table(path: Path, column: str | None = None) -> DataTable:
     if column is not None and not any(table.matches(name, column) for name in table.names):
         table = next((other for other in tables if any(other.matches(name, column) for name in other.names)), table)
     if not table.body:
-        raise TableError(f"{path.name} has no rows of numbers under its header; add them")
+        raise TableError(next(iter(table.warnings), f"{path.name} has no rows of numbers under its header; add them"))
     for row in table.body:
         if len(row.cells) > len(table.names):
             cause = f"it has {len(row.cells)} cells, and the header has {len(table.names)}"
@@ -143,12 +170,17 @@ def read_table(path: Path, column: str | None = None) -> DataTable:
     return table
 
 
-def table_at(reader: Reader, node: Node, column: str | None = None) -> DataTable | None:
-    """The table at a path that is relative to the problem file."""
+def path_at(reader: Reader, node: Node) -> Path | None:
+    """Of a data file, which is given relative to the problem file."""
     if (text := reader.text(node)) is None:
         return None
-    path = reader.folder / text.strip().replace("\\", "/")
-    reader.files.append(path)
+    reader.files.append(reader.folder / text.strip().replace("\\", "/"))
+    return reader.files[-1]
+
+
+def table_at(reader: Reader, node: Node, column: str | None = None) -> DataTable | None:
+    if (path := path_at(reader, node)) is None:
+        return None
     try:
         return read_table(path, column)
     except TableError as error:
@@ -158,11 +190,11 @@ def table_at(reader: Reader, node: Node, column: str | None = None) -> DataTable
 
 def _headers(rows: Sequence[TextRow], guided: bool) -> Iterator[int | None]:
     """The places of the rows that may be the header, the likeliest first. None stands for no header."""
-    data = [any(_NEAR_NUMBER.fullmatch(cell) or _readings(cell) for cell in row.cells) for row in rows[:_TELLING]]
+    data = [any(_NEAR_NUMBER.fullmatch(cell) or readings(cell) for cell in row.cells) for row in rows[:_TELLING]]
     widths = Counter(row.filled for row, is_data in zip(rows, data, strict=False) if is_data)
     width = max(widths, key=lambda count: (widths[count], count), default=0)
     first = next((k for k, is_data in enumerate(data) if is_data and _starts_body(rows, data, k, width)), 1)
-    above = [k for k in range(first) if not data[k] and not _is_units(rows[k])]
+    above = [k for k in range(first) if not data[k] and not is_bracketed_units(rows[k])]
     header = above[-1] if above else None
     while not guided and header and header - 1 in above and _may_be_observation(rows[header], rows[header - 1]):
         header -= 1
@@ -172,7 +204,7 @@ def _headers(rows: Sequence[TextRow], guided: bool) -> Iterator[int | None]:
     if (
         first < len(rows)
         and not any(rows[k].filled >= width for k in above)
-        and not all(map(_readings, rows[first].cells))
+        and not all(map(readings, rows[first].cells))
     ):
         yield first
 
@@ -202,14 +234,39 @@ def _table(file: str, sheet: Sheet, header: int | None) -> DataTable:
     else:
         names = tuple(cell or str(place + 1) for place, cell in enumerate(rows[header].cells))
         body = rows[header + 1 :]
-    if body and _is_units(body[0]):
+    numeric = [
+        any(readings(cell) for row in body[:_PREAMBLE] for cell in row.cells[k : k + 1]) for k in range(len(names))
+    ]
+    while body and (is_bracketed_units(body[0]) or (header is not None and _describes(body[0], numeric))):
         body = body[1:]
-    return DataTable(file, names, body, sheet.separator, sheet.unicode)
+    warnings = []
+    if sheet.separator == " ":
+        body, unsure = aligned(body, len(names))
+        if unsure:
+            cause = f"there are fewer cells than columns in {rows_named(unsure)}, and the last ones are taken as empty"
+            warnings.append(f"{file}: {cause}; if others are, part the cells with commas or semicolons")
+    top = 0 if header is None else rows[header].line
+    if skipped := [row for row in sheet.comments if row.line > top and _may_be_data(row)]:
+        cause = f"{quote(skipped[0].cells[0])} starts with #, so {rows_named([row.line for row in skipped])} "
+        cause += "is skipped as a comment" if len(skipped) == 1 else "are skipped as comments"
+        warnings.append(f"{file}: {cause}; if that is a name, put it in quotes, and if it is an error, mend the cell")
+    return DataTable(file, names, body, sheet.separator, sheet.unicode, tuple(warnings))
 
 
-def _is_units(row: TextRow) -> bool:
-    named = [cell for cell in row.cells if cell not in ("", "-")]
-    return bool(named) and all(map(_UNIT.fullmatch, named))
+def _describes(row: TextRow, numeric: Sequence[bool]) -> bool:
+    return not any(map(readings, row.cells)) and describes_columns(row, numeric)
+
+
+def _may_be_data(comment: TextRow) -> bool:
+    """Unlike a remark, it is one word such as #NV, or has a cell that starts with a number."""
+    first, *others = comment.cells
+    if re.fullmatch(r"#(#+|[^\s\w]?\w\S*)", first) and not any(map(is_unit, others)):
+        return True
+    return any(readings(word) for cell in (first.lstrip("# "), *others) for word in cell.split()[:1])
+
+
+def rows_named(lines: Sequence[int]) -> str:
+    return f"row{'s' * (len(lines) > 1)} {listing(map(str, lines), most=_MOST_NAMED)}"
 
 
 def _key(name: str) -> str:
@@ -223,7 +280,18 @@ def _spellings(name: str) -> Iterator[str]:
             yield name.encode(GUESSED).decode(page)
 
 
-def _readings(cell: str) -> dict[str, float]:
+def _inches(cell: str) -> dict[str, float]:
+    """Such as 5 7/8 or 5⅞. Only halvings in their lowest terms count, as other fractions are more likely dates."""
+    found = _INCHES.fullmatch(
+        unicodedata.normalize("NFKC", re.sub(r"(?<=\d)(?=[¼-¾⅛-⅞])", " ", cell.replace("″", '"')))
+    )
+    if not found or int(found[2]) % 2 == 0 or int(found[2]) > int(found[3]):
+        return {}
+    return dict.fromkeys(_GROUPED, int(found[1] or 0) + int(found[2]) / int(found[3]))
+
+
+@lru_cache(maxsize=DATA_ROWS)
+def readings(cell: str) -> dict[str, float]:
     """The cell's value under each decimal mark that makes it a number."""
     found = {}
     for mark, grouped in _GROUPED.items():

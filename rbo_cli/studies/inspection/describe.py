@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from rbo_cli.problem.arrays import Array
+from rbo_cli.problem.dependence.correlation import Correlation
 from rbo_cli.problem.expressions.program import Program
 from rbo_cli.problem.expressions.system_function import combine, rows
 from rbo_cli.problem.models import Model
@@ -43,6 +44,7 @@ class Dependence:
     value: float  # the coefficient, or a kernel's length
     copula: str
     df: float | None
+    lengths: Mapping[str, float]  # a kernel's, where the field's coordinates are named
 
 
 @dataclass(frozen=True)
@@ -96,7 +98,7 @@ def describe(problem: Problem, at: Mapping[str, float] | None = None) -> Descrip
         },
         random=scatters(problem, x),
         correlation=tuple((pair.names[0], pair.names[1], pair.value) for pair in pairs),
-        dependence=tuple(Dependence(c.names, c.measure, c.value, c.copula, c.df) for c in problem.correlation),
+        dependence=tuple(map(_dependence, problem.correlation)),
         given=tuple(condition.text for condition in problem.conditions),
         define={name: step.text for name, step in problem.define.items()},
         models={name: _simulator(problem, model) for name, model in problem.models.items()},
@@ -106,6 +108,11 @@ def describe(problem: Problem, at: Mapping[str, float] | None = None) -> Descrip
         methods=applicable(problem),
         warnings=warnings(problem, x, {name: state.g_at_mean for name, state in states.items()}),
     )
+
+
+def _dependence(entry: Correlation) -> Dependence:
+    lengths = {each.name: each.length for each in entry.coordinates}
+    return Dependence(entry.names, entry.measure, entry.value, entry.copula, entry.df, lengths)
 
 
 def _simulator(problem: Problem, model: Model) -> Simulator:

@@ -6,7 +6,8 @@ import numpy as np
 from scipy.special import ndtri
 
 from rbo_cli.problem.arrays import Array
-from rbo_cli.problem.distributions.families import inference
+from rbo_cli.problem.distributions.inference import Inference
+from rbo_cli.spec.tables.observations import Observations
 
 _MOST_POINTS = 400  # of a larger sample, those at even steps on the paper are drawn, so both tails stay whole
 _LEAST_REACH = 3.2  # standard deviations, a little past the 0.1% value
@@ -21,13 +22,15 @@ class Paper:
     predictive: Array
 
 
-def paper(family: str, sample: Array) -> Paper:
-    """With Blom's plotting positions, (i − 3/8) / (n + 1/4)."""
-    count = len(sample)
-    positions = ndtri((np.arange(1, count + 1) - 3 / 8) / (count + 1 / 4))
+def paper(found: Inference, tests: Observations) -> Paper:
+    """With Blom's plotting positions, (i − 3/8) / (n + 1/4). Censored tests are not drawn, and raise the ranks i."""
+    sample, count = np.sort(tests.values), len(tests.values) + len(tests.bounds)
+    # Johnson's ranks: each failure takes its share of the ranks that are left, among the tests still running.
+    running = count - np.arange(len(sample)) - np.searchsorted(np.sort(tests.bounds), sample)
+    ranks = (count + 1) * (1 - np.cumprod(running / (running + 1)))
+    positions = ndtri((ranks - 3 / 8) / (count + 1 / 4))
     even = np.linspace(positions[0], positions[-1], _MOST_POINTS)
-    kept = np.arange(count) if count <= _MOST_POINTS else np.unique(np.searchsorted(positions, even))
-    u = max(_LEAST_REACH, 1.05 * positions[-1]) * np.linspace(-1, 1, 129)
-    found = inference(family, {"data": tuple(sample)})
+    kept = np.arange(len(sample)) if len(sample) <= _MOST_POINTS else np.unique(np.searchsorted(positions, even))
+    u = max(_LEAST_REACH, -1.05 * positions[0]) * np.linspace(-1, 1, 129)
     fitted, predictive = map(found.kind.restore, (found.fitted, found.predictive))
-    return Paper(np.sort(sample)[kept], positions[kept], u, fitted.from_normal(u), predictive.from_normal(u))
+    return Paper(sample[kept], positions[kept], u, fitted.from_normal(u), predictive.from_normal(u))

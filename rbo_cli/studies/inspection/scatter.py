@@ -36,6 +36,7 @@ class Scatter:
     truncate: tuple[str, ...] | None
     periods: Mapping[str, str]  # `max_of` or `min_of`
     observations: int | None  # how many values it is predicted from
+    censored: int = 0  # how many of those are lower bounds
 
 
 @dataclass(frozen=True)
@@ -66,7 +67,8 @@ def scatters(problem: Problem, x: Array) -> dict[str, Scatter]:
             depends_on=tuple(sorted(problem.joints.parents.get(name, ()), key=place.__getitem__)),
             truncate=tuple(end.text for end in variable.truncate) or None,
             periods={key: count.text for key in PERIODS for count in variable.entries(key)},
-            observations=len(variable.data) if variable.data else None,
+            observations=len(variable.data) + len(variable.censored) if variable.data else None,
+            censored=len(variable.censored),
         )
     return found
 

@@ -32,7 +32,7 @@ def warnings(problem: Problem, x: Array, g_at_mean: Mapping[str, float | None]) 
     for name, kind, warning in suspicions:
         gathered.setdefault((owner.get(name, name), kind), (warning, []))[1].append(name)
     named = (warning.replace("{}", listed(names), 1) for warning, names in gathered.values())
-    return *named, *_correlations(problem, x), *_broken(problem, x)
+    return *problem.warnings, *named, *_correlations(problem, x), *_broken(problem, x)
 
 
 def _at_mean(problem: Problem, g_at_mean: Mapping[str, float | None]) -> Iterator[Suspicion]:
@@ -121,7 +121,7 @@ def _distributions(problem: Problem, x: Array) -> Iterator[Suspicion]:
         for cov in filter(None, map(problem.graph.value, variable.entries("cov"))):
             if cov >= _HUGE_COV:
                 yield name, "cov", f"random variable {{}} has a cov of {cov:.0%}; if {cov:g}% is meant, add the sign"
-        if variable.data and _scatters_more(problem, variable):
+        if variable.data and not variable.censored and _scatters_more(problem, variable):
             cause = "the data of random variable {} scatter far more than the std or cov that is given as known"
             yield name, "scatter", f"{cause}; check both, or leave it out to estimate the scatter from the data"
         if isinstance(marginal, SampledMarginal) and marginal.undefined:
@@ -145,7 +145,8 @@ def _correlations(problem: Problem, x: Array) -> Iterator[str]:
             among = listed(names[row] for row in link.rows if names[row] not in problem.joints.unknowns)
             yield f"the correlations of {among} cannot all hold exactly, and were moved by up to {link.repair:.1g}"
     for entry in problem.correlation:
-        if len(entry.at) > 1 and np.diff(np.sort(entry.at)).max() > entry.value:
+        gaps = [(entry.at, entry.value), *((each.at, each.length) for each in entry.coordinates)]
+        if any(np.diff(np.sort(at)).max(initial=0) > length for at, length in gaps):
             cause = f"the points of {listed(entry.names)} are further apart than its correlation length"
             yield f"{cause}; a finer grid may give a larger failure probability"
 
