@@ -123,6 +123,7 @@ class Problem:
     statistics: Mapping[str, Statistic] = field(default_factory=dict)  # by the names that cost and constraints read
     cost_parts: tuple[Expression, ...] = ()  # the terms that the cost adds up, where there are statistics
     files: tuple[Path, ...] = ()  # the data files that it was read from, beside `path`
+    warnings: tuple[str, ...] = ()  # where those may have been misread
 
     def __getstate__(self) -> dict[str, Any]:
         """Workers get the fields, and compile for themselves."""

@@ -104,6 +104,8 @@ def compare(
     ]
     notes.ignored("compare, whose repeats never meet the same point twice", journal=execution.get("journal") or None)
     notes.unheeded(stated, "compare", ["method", "tolerance", "max_calls", "check_calls", "max_time", "margin"])
+    for warning in stated.warnings:
+        notes(Note(warning))
     seed, allow_run = choose_seed(options.seed(stated, seed)), execution.get("allow_run", False)
     local: Any = execution | {"journal": False, "scheduler": None}
     with open_session(stated, seed, {}, ignore, **local):

@@ -17,12 +17,12 @@ from rbo_cli.running.loaded import content, stamp
 
 # Fields that change no number. A run survives a move, a new comment, a longer timeout or a larger budget.
 COSMETIC = {
-    *("description", "paths", "place", "path", "source", "text"),
+    *("description", "paths", "place", "path", "source", "text", "warnings"),
     *("timeout", "retries", "count_failures", "threads", "max_time"),
 }
 # Fields that count only where they are used, so that digests from before they existed still hold.
 ADDED = {"env", "exit_codes", "line", "count", "every", "across", "check", "margin"}
-ADDED |= {"shares"}  # of random variables
+ADDED |= {"shares", "censored", "coordinates"}  # of random variables
 IMPORT = re.compile(r"^\s*(?:from|import)\s(.*)", re.MULTILINE)
 
 
