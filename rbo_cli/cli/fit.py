@@ -5,7 +5,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from rbo_cli.cli import options, process
+from rbo_cli.cli import options
 from rbo_cli.errors import InputError
 
 Data = Annotated[Path, Argument(metavar="DATA.csv", help="A CSV file of observations.")]
@@ -51,9 +51,9 @@ def fit(
       rbo fit life.csv --column cycles --censored result=run-out
       rbo fit floods.csv --missing -999 --return-period 100
     """
-    from rbo_cli.cli import again
     from rbo_cli.cli.run import Invocation, write
     from rbo_cli.report.summaries.fit import summary
+    from rbo_cli.spec.digests import digests
     from rbo_cli.spec.tables.observations import Selection
     from rbo_cli.studies import fit as fitting
     from rbo_cli.studies.inspection.probability_paper import paper
@@ -63,6 +63,7 @@ def fit(
     run.claim_outputs()
     selection = Selection(column, _marks(censored or []), counts, missing or [], flags=True)
     tests = fitting.read_sample(file, selection)
+    run.sha256 = digests([file], file.parent)
     found = fitting.fit(file, tests, dist, periods or [], selection)
     blocks = list(summary(found))
     run.show(found, blocks)
@@ -70,7 +71,7 @@ def fit(
         from rbo_cli.report.page.contents import page_of_fit
 
         papers = {each.dist: paper(fitting.inferred(each.dist, tests), tests) for each in found.families}
-        write("--report", report, page_of_fit(papers, found.column, blocks, again.same(), process.version()))
+        write("--report", report, page_of_fit(papers, found.column, blocks, run.provenance()))
 
 
 def _marks(pairs: list[str]) -> dict[str, list[str]]:

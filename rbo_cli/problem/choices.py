@@ -1,5 +1,7 @@
 """Design variables that can take only some values: sizes from stock, or the rows of a table."""
 
+import re
+from collections.abc import Mapping
 from dataclasses import dataclass
 from difflib import get_close_matches
 
@@ -46,3 +48,12 @@ class Choice:
         above = int(np.searchsorted(sizes, size))
         neighbours = " or ".join(f"{other:.12g}" for other in sizes[max(above - 1, 0) : above + 1])
         raise ValueError(f"{size:.12g} is not among the sizes; the nearest is {neighbours}")
+
+
+def columns_read(choices: Mapping[str, Choice], values: Mapping[str, float]) -> dict[str, dict[str, float]]:
+    """For each table's row, its columns among the constants and coordinates: `beam.mass[2]` belongs to `beam[2]`."""
+    rows: dict[str, dict[str, float]] = {name: {} for name, choice in choices.items() if choice.names}
+    for name, value in values.items():
+        if (parts := re.fullmatch(r"([^.]+)\.([^[]+)(.*)", name)) and parts[1] + parts[3] in rows:
+            rows[parts[1] + parts[3]][parts[2]] = value
+    return rows

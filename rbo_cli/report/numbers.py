@@ -1,10 +1,14 @@
 """How each kind of number is written."""
 
 from collections.abc import Mapping
+from math import isclose
 from typing import Any
+
+from scipy.special import ndtri
 
 Value = float | str  # a number, or the name of a table's row
 ABSENT = "-"
+_TYPED_DIGITS = 6  # more than anyone gives a target
 
 
 def number(value: float | None, digits: int = 6) -> str:
@@ -29,6 +33,24 @@ def target(value: float | None) -> str:
         return number(value, 4)
     mantissa, exponent = f"{value:.3e}".split("e")
     return f"{float(mantissa):g}e{exponent}"
+
+
+def stated_index(max_pf: float | None) -> float | None:
+    """The `min_beta` that a target was given as, if it was: that is then a round number, and the probability is not."""
+    if max_pf is None or float(f"{max_pf:.{_TYPED_DIGITS}g}") == max_pf:
+        return None
+    beta = float(-ndtri(max_pf))
+    typed = float(f"{beta:.{_TYPED_DIGITS}g}")
+    return typed if isclose(beta, typed, rel_tol=1e-12) else None
+
+
+def stated_target(max_pf: float | None) -> str:
+    """In the user's own terms."""
+    return target(max_pf) if (beta := stated_index(max_pf)) is None else f"beta {beta:g}"
+
+
+def labelled(name: str, labels: Mapping[str, str]) -> str:
+    return f"{name} {labels[name]}" if name in labels else name
 
 
 def digits_apart(*values: float) -> int:

@@ -5,6 +5,7 @@ import pytest
 from scipy import stats
 
 from rbo_cli import InputError, load
+from rbo_cli.problem.distributions.predictive import FITTED
 from rbo_cli.spec.tables.observations import Observations
 from rbo_cli.studies import fit as fitting
 
@@ -77,3 +78,38 @@ def test_the_line_to_paste_gives_what_was_shown(rbo, write):
     assert problem.joint(problem.start).marginals[0].fractile(0.05) == weibull["predictive"]["fractile_5"]
     page = path.with_name("fit.html").read_text(encoding="utf-8")
     assert "Probability plots" in page and "<b>" not in page
+
+
+@pytest.mark.parametrize("stopped", [0.3, 0.8])
+@pytest.mark.parametrize("family", TRUTHS)
+def test_censored_fits_agree_with_scipy(family, stopped):
+    truth = TRUTHS[family]
+    z, end = truth.rvs(60, random_state=2), truth.isf(stopped)
+    tests = Observations(tuple(z[z < end]), (end,) * sum(z >= end))
+    censored = stats.CensoredData.right_censored(np.minimum(z, end), z >= end)
+    reference = truth.dist(*truth.dist.fit(censored, **({"floc": 0} if truth.dist.shapes else {})))
+    fitted = FITTED[family].restore(fitting.inferred(family, tests).fitted)
+    assert [fitted.fractile(0.05), fitted.fractile(0.95)] == pytest.approx(reference.ppf([0.05, 0.95]), rel=1e-3)
+
+
+@pytest.mark.parametrize("shape", [-0.3, 0.0, 0.25])
+def test_return_levels_agree_with_scipy(shape):
+    z = stats.genextreme(-shape, 2, 0.13).rvs(70, random_state=5)
+    reference = stats.genextreme(*stats.genextreme.fit(z, -shape, loc=2, scale=0.1))
+    found = {each.dist: each for each in fit(z, periods=[100]).families}
+    (level,) = found["gev"].return_levels
+    assert found["gev"].log_likelihood == pytest.approx(reference.logpdf(z).sum(), abs=1e-4)
+    assert level.fitted == pytest.approx(reference.isf(0.01), rel=1e-3)
+    assert level.interval[0] < level.fitted < level.predictive < level.interval[1]
+    ends = stats.nct(69, stats.norm.isf(0.01) * np.sqrt(70)).ppf([0.025, 0.975]) / np.sqrt(70)  # the normal's are exact
+    assert found["normal"].return_levels[0].interval == pytest.approx(z.mean() + z.std(ddof=1) * ends, rel=1e-3)
+
+
+def test_the_line_to_paste_repeats_how_the_tests_were_read(rbo, write):
+    write("N,n,end\n400,2,broke\n-999,1,broke\n650,3,broke\n820,1,broke\n1000,4,run-out\n", "life.csv")
+    flags = "--column N --censored end=run-out --counts n --missing -999 --dist weibull --return-period 20"
+    shown = rbo("fit", "life.csv", *flags.split(), "--json", "--report", "fit.html").json
+    problem = load(write(f"random:\n  {shown['line']}\nlimit_states: {{only: {{g: N - 20}}}}"))
+    (weibull,) = (each for each in shown["families"] if each["dist"] == "weibull")
+    assert (shown["count"], shown["censored"], problem.warnings) == (10, 4, ())
+    assert problem.joint(problem.start).marginals[0].fractile(0.05) == weibull["predictive"]["fractile_5"]

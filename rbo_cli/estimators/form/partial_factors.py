@@ -19,6 +19,7 @@ from rbo_cli.problem.expressions.system_function import SystemFunction, branches
 
 MODEL_SHARE = 0.1  # of the calls made so far, which the searches may add when a call runs a model
 FURTHER = 0.1  # standard deviations beyond a failing point, at which a search must have left its region
+NO_PART = 1e-3  # of the slopes' length: the sign of a smaller one is within a search's error
 SEARCHED = 3  # branches of a system: those whose tangents lie nearest to the origin
 
 
@@ -47,10 +48,29 @@ def with_design_points(
 
 
 def at_design_point(task: Task, name: str, estimate: Estimate, u: Array) -> Estimate:
-    """A partial factor is a variable's design value over its characteristic value."""
+    """`factors` are design values over characteristic values."""
     point, read = task.in_units(u), task.problem.reads(task.event(name))
     factors = {key: point[key] / value for key, value in task.characteristic.items() if value and key in read}
-    return replace(estimate, design_point=point, factors=factors)
+    partial = _as_in_codes(task, factors, u if (estimate.pf or 0) <= 0.5 else -u, u)
+    return replace(estimate, design_point=point, factors=factors, partial_factors=partial)
+
+
+def _as_in_codes(task: Task, factors: Mapping[str, float], towards_failure: Array, u: Array) -> dict[str, float]:
+    """γ = x_d / x_k for an action, whose size grows towards failure, and x_k / x_d for a resistance (EN 1990).
+
+    The direction is each variable's own: a correlation may drag a resistance up together with a load.
+    """
+    if not factors:
+        return {}
+    slopes = task.joint.own_slopes(towards_failure, at=u)
+    least, partial = NO_PART * np.linalg.norm(slopes), {}
+    for name, slope in zip(task.problem.random, slopes, strict=True):
+        if name in factors and abs(slope) > least:
+            if slope * task.characteristic[name] > 0:
+                partial[name] = factors[name]
+            elif factors[name] > 0:  # no factor takes a resistance to 0, or beyond
+                partial[name] = 1 / factors[name]
+    return partial
 
 
 def _explained(task: Task, name: str, estimate: Estimate, u: Array) -> Estimate:

@@ -6,13 +6,14 @@ from rbo_cli.report.blocks import Block, Command, Facts, Text
 from rbo_cli.report.page import plots
 from rbo_cli.report.page.distributions import distributions
 from rbo_cli.report.page.drawing import Picture, style
-from rbo_cli.report.page.markup import document
+from rbo_cli.report.page.markup import Listing, document
 from rbo_cli.report.page.path import path
 from rbo_cli.report.page.probability_plot import probability_plot
 from rbo_cli.report.page.vectors import along_vectors
 from rbo_cli.report.summaries.description import statement
 from rbo_cli.studies.inspection.exhibits import Exhibits
 from rbo_cli.studies.inspection.probability_paper import Paper
+from rbo_cli.studies.provenance import Provenance, provenance
 from rbo_cli.studies.results import Assessment, Comparison, Solution, Sweep
 
 Result = Assessment | Comparison | Sweep
@@ -20,7 +21,7 @@ Result = Assessment | Comparison | Sweep
 
 def page(result: Result, summary: Sequence[Block], shown: Exhibits | None, command: str, version: str) -> str:
     """Of a study. `summary` is what the terminal shows."""
-    sections: dict[str, Iterable[Block]] = {}
+    sections: dict[str, Iterable[Block | Listing]] = {}
     with style():
         pictures = list(_pictures(result, shown))
     if shown:
@@ -28,14 +29,25 @@ def page(result: Result, summary: Sequence[Block], shown: Exhibits | None, comma
         sections["The problem as understood"] = statement(shown.description, place)
     if isinstance(result, Assessment) and result.notes:
         sections["Notes from the run"] = map(Text, result.notes)
-    sections["To reproduce"] = [Command("", command), Facts({"seed": str(result.seed), "version": f"rbo {version}"})]
+    sections |= _sources(provenance(shown.problem if shown else None, command, version), {"seed": str(result.seed)})
     return document(summary, pictures, sections)
 
 
-def page_of_fit(papers: Mapping[str, Paper], column: str, summary: Sequence[Block], command: str, version: str) -> str:
+def page_of_fit(papers: Mapping[str, Paper], column: str, summary: Sequence[Block], origin: Provenance) -> str:
     with style():
         picture = probability_plot(papers, column)
-    return document(summary, [picture], {"To reproduce": [Command("", command), Facts({"version": f"rbo {version}"})]})
+    return document(summary, [picture], _sources(origin, {}))
+
+
+def _sources(origin: Provenance, facts: Mapping[str, str]) -> dict[str, list[Block | Listing]]:
+    versions = ", ".join(f"{name} {version}" for name, version in origin.versions.items())
+    blocks: list[Block | Listing] = [Command("", origin.command)]
+    blocks.append(Facts({**facts, "date": f"{origin.date} (UTC)", "versions": versions}))
+    if origin.sha256:
+        blocks.append(Facts(origin.sha256, "SHA-256 of the files that were read"))
+    return {"To reproduce": blocks} | (
+        {"The problem file": [Listing(origin.problem_text)]} if origin.problem_text else {}
+    )
 
 
 def _pictures(result: Result, shown: Exhibits | None) -> Iterator[Picture]:

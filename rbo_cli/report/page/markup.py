@@ -2,6 +2,7 @@
 
 import html
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
 from importlib.resources import files
 
 from rbo_cli.report.blocks import Block, Command, Facts, More, Table, Text, as_text, visible
@@ -24,7 +25,16 @@ TEMPLATE = """<!DOCTYPE html>
 """
 
 
-def document(summary: Sequence[Block], pictures: Iterable[Picture], sections: Mapping[str, Iterable[Block]]) -> str:
+@dataclass(frozen=True)
+class Listing:
+    """A file's text, line by line."""
+
+    text: str
+
+
+def document(
+    summary: Sequence[Block], pictures: Iterable[Picture], sections: Mapping[str, Iterable[Block | Listing]]
+) -> str:
     """`summary` is what the terminal shows; its first block is the headline."""
     headline, *details = summary
     assert isinstance(headline, Text)
@@ -37,11 +47,11 @@ def document(summary: Sequence[Block], pictures: Iterable[Picture], sections: Ma
     return TEMPLATE.format(title=_escape(headline.text), css=css, body="\n".join(body))
 
 
-def _blocks(blocks: Iterable[Block]) -> str:
+def _blocks(blocks: Iterable[Block | Listing]) -> str:
     return '<div class="blocks">\n' + "\n".join(map(_block, blocks)) + "\n</div>"
 
 
-def _block(block: Block) -> str:
+def _block(block: Block | Listing) -> str:
     match block:
         case Text(text, tone):
             return _tag("p", " ".join(text.split("\n")), tone)
@@ -50,6 +60,9 @@ def _block(block: Block) -> str:
             return f"<div>{_tag('h3', title) if title else ''}<dl>{pairs}</dl></div>"
         case Command(lead, line):
             return (_tag("p", lead) if lead else "") + _tag("pre", line)
+        case Listing(text):
+            lines = (_tag("li", line.rstrip("\r").expandtabs()) for line in text.rstrip().split("\n"))
+            return f'<ol class="listing">{"".join(lines)}</ol>'
         case More(sentence, blocks):
             return f"<details>{_tag('summary', sentence)}{_blocks(blocks)}</details>"
         case Table():

@@ -10,7 +10,7 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from rbo_cli.events import Iteration
 from rbo_cli.report.blocks import visible
-from rbo_cli.report.numbers import assignments, number
+from rbo_cli.report.numbers import assignments, labelled, number
 from rbo_cli.report.page.drawing import BLUE, GREY, INK, RED, WIDTH, Picture, logarithmic, svg
 from rbo_cli.report.summaries.comparison import halves
 from rbo_cli.report.summaries.failures import ranked
@@ -92,8 +92,8 @@ def importance(result: Assessment) -> Picture:
         axes = figure.add_subplot(down, across, place)
         drawn = axes.barh(range(len(factors)), [share for _, share in factors], color=BLUE, height=0.7)
         axes.bar_label(drawn, fmt="{:.1%}", padding=3)
-        axes.set_yticks(range(len(factors)), [visible(variable) for variable, _ in factors])
-        axes.set(title=name, ylim=(bars - 0.4, -0.6))
+        axes.set_yticks(range(len(factors)), [visible(labelled(variable, result.labels)) for variable, _ in factors])
+        axes.set(title=labelled(name, result.labels), ylim=(bars - 0.4, -0.6))
         axes.margins(x=0.2)
         axes.xaxis.set_major_formatter(PercentFormatter(1, decimals=0))
     caption = "Each random variable's share in the failure probability; those with none are left out."

@@ -7,7 +7,7 @@ from typing import Any
 
 from rbo_cli.problem.dependence.correlation import KERNELS
 from rbo_cli.report.blocks import Block, Facts, Table, Text
-from rbo_cli.report.numbers import assignments, exact, number, target, written
+from rbo_cli.report.numbers import assignments, exact, number, stated_target, written
 from rbo_cli.studies.inspection.describe import Dependence, Description, DiscreteVariable
 from rbo_cli.studies.inspection.scatter import Scatter
 from rbo_cli.studies.wording import listed
@@ -75,12 +75,12 @@ def statement(found: Description, design: str) -> Iterator[Block]:
     }
     yield from (Facts(items, title) for title, items in groups.items() if items)
     rows = {
-        name: ["needs a model" if state.g_at_mean is None else number(state.g_at_mean), target(state.max_pf)]
+        name: ["needs a model" if state.g_at_mean is None else number(state.g_at_mean), stated_target(state.max_pf)]
         for name, state in found.limit_states.items()
     }
     if rows:
         at = f", at {design}" if found.design or found.choices else ""
-        yield table(["limit state", f"g at the mean{at}", "max_pf"], rows)
+        yield table(["limit state", f"g at the mean{at}", "target"], rows)
 
 
 def _folded(rows: Mapping[str, Any], owner: Mapping[str, str]) -> Iterator[tuple[str, Any]]:

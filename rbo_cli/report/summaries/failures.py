@@ -1,37 +1,35 @@
-"""How each limit state fails: which inputs matter, the design point, and the partial factors."""
+"""How each governing limit state fails: the inputs that matter most, their design values and partial factors."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from rbo_cli.estimators.estimate import Estimate
-from rbo_cli.report.blocks import Block, Facts, More, Table
-from rbo_cli.report.numbers import ABSENT, elements, number
-from rbo_cli.report.summaries.verdicts import MOST_LISTED, worst_first
+from rbo_cli.report.blocks import Block, More, Table
+from rbo_cli.report.numbers import ABSENT, elements, labelled, number
+from rbo_cli.report.summaries.verdicts import urgency, worst_first
+from rbo_cli.studies.results import Assessment, Solution
+from rbo_cli.studies.wording import listed
 
-MOST_INPUTS = 10  # in a table or a plot
-MOST_IN_LINE = 6
-WORST_FEW = 3  # limit states, where there are too many to show all
+MOST_INPUTS = 10  # in a plot
+MOST_ROWS = 6  # of a table, besides inputs that have a partial factor
+MOST_APART = 3  # elements of one vector that get a row each
+EXPLAINED = 0.9  # of the importance: the inputs beyond it change no decision
+NEGLIGIBLE = 0.005  # importance that rounds to 0%
+MOST_GOVERNING = 3  # limit states whose tables are printed
+FAR_SAFER = 10  # times further under its target than the worst limit state: such a one does not govern
 MOST_TABLED = 100  # on a page
+DIGITS = 4  # of a design value, which a search places to about a thousandth of a standard deviation
 
 
-def tables(states: Mapping[str, Estimate]) -> Iterator[Block]:
-    """A table for each limit state."""
-    shown, others = _divided(states, lambda state: bool(state.importance or state.design_point))
-    yield from (_table(name, states[name]) for name in shown)
-    if others:
-        more = [_table(name, states[name]) for name in others[:MOST_TABLED]]
-        yield More(f"The inputs of {len(others)} more limit states are left out.", more)
-
-
-def design_points(states: Mapping[str, Estimate]) -> Iterator[Block]:
-    """A line for each limit state, with the inputs that matter most."""
-    shown, others = _divided(states, lambda state: bool(state.design_point))
-    if shown:
-        title = "design points" + " (and partial factors)" * any(states[name].factors for name in shown)
-        yield Facts({name: _line(states[name]) for name in shown}, title)
-    if others:
-        more = Facts({name: _line(states[name]) for name in others})
-        yield More(f"{len(others)} more design points are left out.", [more])
+def tables(result: Assessment) -> Iterator[Block]:
+    states = result.limit_states
+    known = {name: each for name, each in states.items() if each.trusted and (each.importance or each.design_point)}
+    order = worst_first(known)
+    shown = order if len(order) <= MOST_GOVERNING and not isinstance(result, Solution) else _governing(order, known)
+    yield from (_table(name, known[name], result.labels) for name in shown)
+    if others := [name for name in order if name not in shown]:
+        more = [_table(name, known[name], result.labels) for name in others[:MOST_TABLED]]
+        yield More(f"The inputs of {listed(others)} are left out.", more)
 
 
 def ranked(importance: Mapping[str, Any]) -> list[tuple[str, float]]:
@@ -43,32 +41,55 @@ def ranked(importance: Mapping[str, Any]) -> list[tuple[str, float]]:
     return [*order[:MOST_INPUTS], (f"({len(rest)} others)", sum(rest))]
 
 
-def _divided(states: Mapping[str, Estimate], known: Callable[[Estimate], bool]) -> tuple[list[str], list[str]]:
-    """Of the limit states that have something to show: those for the terminal, and the others."""
-    kept = {name: state for name, state in states.items() if state.trusted and known(state)}
-    if len(states) <= MOST_LISTED:
-        return list(kept), []
-    order = worst_first(kept)
-    return order[:WORST_FEW], order[WORST_FEW:]
+def _governing(order: Sequence[str], states: Mapping[str, Estimate]) -> list[str]:
+    """The worst of each vector comes before the second worst of any, as elements mostly fail alike."""
+    usage = {name: urgency(states[name]) for name in order}
+    worst = usage[order[0]] if order else None
+    near = [name for name in order if worst and (usage[name][0] or FAR_SAFER * usage[name][-1] >= worst[-1])]
+    leaders = {name.partition("[")[0]: name for name in reversed(near)}.values()
+    chosen = sorted(near, key=lambda name: name not in leaders)[:MOST_GOVERNING]
+    return [name for name in order if name in chosen]
 
 
-def _table(name: str, state: Estimate) -> Table:
-    point, factors = elements(state.design_point or state.failing_point or {}), elements(state.factors)
-    shares = {variable: f"{share:.1%}" for variable, share in ranked(state.importance)}
-    header = [f"inputs of {name}", "importance", "design point" if state.design_point else "most likely failing point"]
-    rows = [[each, shares.get(each, ABSENT), number(point.get(each))] for each in shares or list(point)[:MOST_INPUTS]]
-    if factors:
-        header.append("partial factor")
-        rows = [[*row, f"{factors[row[0]]:.3f}" if row[0] in factors else ABSENT] for row in rows]
-    return Table(header, rows)
+def _table(name: str, state: Estimate, labels: Mapping[str, str]) -> Table:
+    point, shares = elements(state.design_point or state.failing_point or {}), elements(state.importance)
+    factors = elements(state.partial_factors)
+    groups = _groups(shares) if shares else [[each] for each in point]
+    rows: list[list[str]] = []
+    explained, left_out = 0.0, 0
+    for group in groups:
+        share = sum(shares.get(each, 0) for each in group)
+        has_factor = any(each in factors for each in group) and (share >= NEGLIGIBLE or not shares)
+        if len(rows) < MOST_ROWS * (1 + has_factor) and (explained < EXPLAINED or has_factor):
+            title = listed(group) if group[1:] else labelled(group[0], labels)
+            values = _span([point[each] for each in group if each in point], f".{DIGITS}g")
+            partial = _span([factors[each] for each in group if each in factors], ".3f")
+            rows.append([title, f"{share:.0%}" if shares else ABSENT, values, partial])
+            explained += share
+        else:
+            left_out += len(group)
+    if left_out and explained < EXPLAINED:
+        rows.append([f"({left_out} others)", f"{1 - explained:.0%}" if shares else ABSENT, ABSENT, ABSENT])
+    place = "design value" if state.design_point else "likeliest failing value"
+    header = [f"inputs of {labelled(name, labels)}", "importance", place, "partial factor"][: 4 if factors else 3]
+    return Table(header, [row[: len(header)] for row in rows])
 
 
-def _line(state: Estimate) -> str:
-    point, factors, shares = elements(state.design_point or {}), elements(state.factors), elements(state.importance)
-    read = [name for name in point if shares.get(name, 1) > 0]
-    order = sorted(read, key=lambda name: (name not in factors, -shares.get(name, 0)))
-    pairs = [
-        f"{name}={number(point[name])}" + (f" ({factors[name]:.3f})" if name in factors else "")
-        for name in order[:MOST_IN_LINE]
-    ]
-    return ", ".join(pairs) + f", and {len(order) - MOST_IN_LINE} more" * (len(order) > MOST_IN_LINE)
+def _groups(shares: Mapping[str, float]) -> list[list[str]]:
+    """Rows, the most important first. Many elements of a vector share one, so that a field is not outranked."""
+    vectors: dict[str, list[str]] = {}
+    for name in (name for name, share in shares.items() if share > 0):
+        vectors.setdefault(name.partition("[")[0], []).append(name)
+    groups = []
+    for names in vectors.values():
+        total = sum(shares[name] for name in names)
+        leading = sorted(names, key=lambda name: -shares[name])[:MOST_APART]
+        apart = sum(shares[name] for name in leading) >= EXPLAINED * total - NEGLIGIBLE and total >= NEGLIGIBLE
+        groups += [[name] for name in names] if apart else [names]
+    return sorted(groups, key=lambda group: -sum(shares[name] for name in group))
+
+
+def _span(values: Sequence[float], form: str) -> str:
+    """Rounded, and written in full where that is short: 72550, not 7.255e+04."""
+    ends = [format(end(values), form) for end in (min, max)] if values else [ABSENT]
+    return " to ".join(dict.fromkeys(number(float(end)) if "e" in end else end for end in ends))

@@ -3,10 +3,13 @@
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 
+import numpy as np
+from scipy.special import ndtri
+
 from rbo_cli.estimators.estimate import Estimate
 from rbo_cli.report import numbers
 from rbo_cli.report.blocks import Block, More, Table, Text, Tone
-from rbo_cli.report.numbers import ABSENT, assignments, probability
+from rbo_cli.report.numbers import ABSENT, assignments, labelled, probability
 from rbo_cli.studies.results import Assessment
 from rbo_cli.studies.wording import listed
 
@@ -14,6 +17,7 @@ MOST_LISTED = 12  # limit states that are all listed
 WORST_FEW = 8  # of more than that
 MOST_CAVEATS = 4
 WILD = 10  # the ratio of an untrusted interval's ends from which it is not even shown in brackets
+PRECISE_INDEX = 0.02  # the width of an interval of beta, over which its third decimal is noise
 TONES: dict[str | None, Tone] = {"met": "good", "violated": "bad", "inconclusive": "doubt", None: "plain"}
 GROUNDS = {
     "samples": ", on fresh samples of the true limit states",
@@ -30,20 +34,23 @@ def checks(result: Assessment) -> Iterator[Block]:
     states = result.limit_states
     if len(states) > MOST_LISTED:
         order = worst_first(states)
-        yield _table({name: states[name] for name in order[:WORST_FEW]}, result.tolerance)
-        yield More(_rest([states[name] for name in order[WORST_FEW:]]), [_table(states, result.tolerance)])
+        yield _table({name: states[name] for name in order[:WORST_FEW]}, result)
+        yield More(_rest([states[name] for name in order[WORST_FEW:]]), [_table(states, result)])
         yield Text(COVERAGE, "faint")
     elif states:
-        yield _table(states, result.tolerance)
+        yield _table(states, result)
     caveats = sorted(_caveats(states, result.message), key=lambda caveat: caveat.tone == "plain")
     yield from caveats[:MOST_CAVEATS]
     if rest := caveats[MOST_CAVEATS:]:
         yield More(f"There are {len(rest)} more such remarks.", rest)
 
 
-def _table(states: Mapping[str, Estimate], tolerance: float) -> Table:
+def _table(states: Mapping[str, Estimate], result: Assessment) -> Table:
     header = ["limit state", "pf", "95% interval", "beta", "target", "verdict", "basis"]
-    rows = [[name, *estimate_cells(state, tolerance), basis(state) or ABSENT] for name, state in states.items()]
+    rows = [
+        [labelled(name, result.labels), *estimate_cells(state, result.tolerance), basis(state) or ABSENT]
+        for name, state in states.items()
+    ]
     alike = len({basis(state) for state in states.values()}) == 1  # and then the line on the check says it
     return Table(header, rows, left=(0, 5, 6), spare=(6,) * alike)
 
@@ -82,7 +89,13 @@ def estimate_cells(state: Estimate, tolerance: float) -> list[str | Text]:
     if not state.trusted or state.pf is None:
         low, high = state.interval or (0, 0)
         rough = f"({probability(low, 2)} to {probability(high, 2)})" if high < WILD * low else ABSENT
-        return ["unknown", Text(rough, "faint"), ABSENT, numbers.target(state.max_pf), Text("untrusted", "doubt")]
+        return [
+            "unknown",
+            Text(rough, "faint"),
+            ABSENT,
+            numbers.stated_target(state.max_pf),
+            Text("untrusted", "doubt"),
+        ]
     limit = [state.max_pf * (1 + tolerance)] if state.max_pf else []
     digits = numbers.digits_apart(*(state.interval or ()), *limit)
     pf, interval = probability(state.pf, digits), "none"
@@ -90,8 +103,16 @@ def estimate_cells(state: Estimate, tolerance: float) -> list[str | Text]:
         ends = [probability(end, digits) for end in state.interval]
         pf, interval = pf if state.pf else f"< {ends[1]}", " to ".join(ends)
     outcome = Text(state.verdict or ABSENT, TONES[state.verdict])
-    beta = ABSENT if state.beta is None else f"{state.beta:.3f}"
-    return [pf, interval, beta, numbers.target(state.max_pf), outcome]
+    return [pf, interval, _index(state), numbers.stated_target(state.max_pf), outcome]
+
+
+def _index(state: Estimate) -> str:
+    """With a third decimal only where the interval bears it, or it tells beta from its target."""
+    if state.beta is None:
+        return ABSENT
+    rough = state.interval is not None and np.ptp(ndtri(state.interval)) > PRECISE_INDEX
+    ties = state.max_pf is not None and round(state.beta, 2) == round(-ndtri(state.max_pf), 2)
+    return f"{state.beta:.{2 if rough and not ties else 3}f}"
 
 
 def _caveats(states: Mapping[str, Estimate], said: str) -> Iterator[Text]:

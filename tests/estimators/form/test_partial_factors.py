@@ -62,3 +62,26 @@ def test_a_stand_in_for_g_costs_no_calls(seed, write):
     calls = task.evaluator.calls
     assert with_design_points(task, estimates, lambda u: 3.9 - u)["g"].design_point == pytest.approx({"x0": 3.9})
     assert task.evaluator.calls == calls
+
+
+def test_a_resistance_is_divided_by_its_factor_and_an_action_multiplied(write):
+    estimate = reliability(load(write(TIE)), at={"A": 1.5}, estimator="form").limit_states["g"]
+    exact = tie_factors(1.5)
+    assert estimate.partial_factors == pytest.approx({"R": 1 / exact["R"], "S": exact["S"]}, abs=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("load_mean", "g", "more"),
+    [(5, "R - S", "correlation: [[R, S, 0.9]]"), (-5, "R + S", ""), (15, "R - S", "")],
+    ids=["R is dragged up", "S is negative", "most designs fail"],
+)
+def test_the_role_of_a_variable_is_not_read_off_its_design_value(write, load_mean, g, more):
+    problem = f"""
+    random:
+      R: {{dist: normal, mean: 10, std: 0.5, characteristic: 9}}
+      S: {{dist: normal, mean: {load_mean}, std: 2, bias: 0.9}}
+    limit_states: {{g: {{g: {g}}}}}
+    {more}
+    """
+    estimate = reliability(load(write(problem)), estimator="form").limit_states["g"]
+    assert estimate.partial_factors == pytest.approx({"R": 1 / estimate.factors["R"], "S": estimate.factors["S"]})

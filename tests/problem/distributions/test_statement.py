@@ -131,3 +131,9 @@ def test_too_few_or_too_many_keys(names):
 def test_impossible_statements(family, given, cause):
     with pytest.raises(ParameterError, match=cause):
         make(family, given)
+
+
+@pytest.mark.parametrize("centre", [{"median": 1e-3}, {"mean": 1.2498e-3}, {"log_mean": np.log(1e-3)}])
+def test_an_error_factor_is_the_95_percent_value_over_the_median(centre):
+    marginal = make("lognormal", {**centre, "error_factor": 3.0})
+    assert [marginal.fractile(share) for share in (0.05, 0.5, 0.95)] == pytest.approx([1e-3 / 3, 1e-3, 3e-3], rel=1e-3)

@@ -1,3 +1,4 @@
+import hashlib
 import html
 import re
 import shlex
@@ -94,3 +95,24 @@ def test_a_vector_of_time_steps_is_plotted_against_the_time(write):
     found = Page(page(result, list(summary(result)), exhibits(problem, result), "rbo reliability", "1"))
     assert "state by years" in found.texts["h2"]
     assert {f"state[{k}]" for k in range(1, 15)} <= set(found.texts["td"])
+
+
+def test_a_checker_can_trace_a_result_to_its_files(rbo, tmp_path, write):
+    write("family,label,mass,Z\nJ,J180,18,170\nJ,<b>J220,25,290\n", "s.csv")
+    file = write("""
+        design: {beam: {size: 2, table: s.csv, name: label}}   # </li><script>
+        random: {M: {dist: normal, mean: [100, 200], std: 10}}
+        cost: sum(beam.mass)
+        limit_states: {bending: {g: beam.Z - M, min_beta: 3}}
+        labels: {beam: [roof, <b>floor], bending: {data: s.csv, column: label}}
+        """)
+    result = rbo("solve", file.name, "--seed", 1, "--json", "--report", "page.html").json
+    origin, found = result["provenance"], Page((tmp_path / "page.html").read_text(encoding="utf-8"))
+    digests = {name: hashlib.sha256((tmp_path / name).read_bytes()).hexdigest() for name in (file.name, "s.csv")}
+    assert (origin["sha256"], origin["problem_text"]) == (digests, file.read_text(encoding="utf-8"))
+    assert list(origin["versions"]) == ["rbo", "python", "numpy", "scipy"]
+    assert {*digests.values()} <= {*found.texts["dd"]} and found.texts["pre"] == [origin["command"]]
+    assert found.texts["li"] == origin["problem_text"].strip().split("\n")
+    assert result["rows"] == {"beam[1]": {"mass": 18, "Z": 170}, "beam[2]": {"mass": 25, "Z": 290}}
+    assert {"beam[2] <b>floor", "bending[1] J180", "290", "beta 3"} <= {*found.texts["td"]}
+    assert not {"script", "b"} & set(found.tags)

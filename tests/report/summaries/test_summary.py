@@ -1,5 +1,6 @@
 import pytest
 from made_up import HOSTILE, estimate, solution
+from scipy.special import ndtr
 
 from rbo_cli.estimators.statistics.estimate import ConstraintVerdict, StatisticEstimate
 from rbo_cli.report.summaries.comparison import comparison
@@ -72,13 +73,13 @@ def test_local_optima_are_marked_as_unchecked():
     assert "cost 3, from 1 of the starts: w=3, t=1" in text
 
 
-def test_a_hundred_importance_factors_become_ten_and_the_rest():
+def test_a_hundred_importance_factors_become_six_and_the_rest():
     shares = {f"x{k}": k / 5050 for k in range(1, 101)}
     states = {"g": estimate(importance=shares, failing_point=dict.fromkeys(shares, 1.25))}
     fields = {"problem": "p", "seed": 1, "status": "converged", "message": "", "design": {}, "cost": None}
     rows = printed(summary(Assessment(**fields, limit_states=states, calls=Calls(0, 9)))).splitlines()
-    assert ["x100", "2.0%", "1.25"] in [row.split() for row in rows]
-    assert ["(90", "others)", "81.1%", "-"] in [row.split() for row in rows]
+    assert ["x100", "2%", "1.25"] in [row.split() for row in rows]
+    assert ["(94", "others)", "88%", "-"] in [row.split() for row in rows]
 
 
 def test_user_text_is_shown_as_typed_and_does_nothing():
@@ -153,9 +154,24 @@ def test_of_a_hundred_members_the_worst_few_are_shown_and_the_whole_design():
     assert max(map(len, text.splitlines())) <= 80
 
 
-def test_a_solution_shows_design_points_with_their_partial_factors():
-    state = estimate(design_point={"R": 0.654321, "G": 1.25}, factors={"R": 0.8456})
-    assert "deflection  R=0.654321 (0.846), G=1.25" in printed(summary(solution(limit_states={"deflection": state})))
+def test_the_dominant_input_leads_though_others_have_partial_factors_or_it_is_a_field():
+    point = {"R": 0.654321, "su": [40.0 + k for k in range(20)], "idle": 3.0}
+    shares = {"R": 0.2, "su": [0.04] * 20, "idle": 0.0}
+    state = estimate(design_point=point, importance=shares, partial_factors={"R": 1.1826})
+    rows = [line.split() for line in printed(summary(solution(limit_states={"deflection": state}))).splitlines()]
+    first = rows.index(["su[1-20]", "80%", "40", "to", "59", "-"])
+    assert rows[first + 1 : first + 3] == [["R", "20%", "0.6543", "1.183"], []]
+
+
+def test_only_the_governing_limit_states_of_a_solution_get_a_table():
+    states = {name: estimate(pf=pf, importance={"R": 1.0}) for name, pf in (("a", 1e-4), ("b", 0.09), ("c", 0.05))}
+    text = printed(summary(solution(limit_states=states)))
+    assert [line.split()[2] for line in text.splitlines() if line.startswith("inputs of")] == ["b", "c"]
+
+
+@pytest.mark.parametrize(("max_pf", "shown"), [(ndtr(-1.5), "beta 1.5"), (ndtr(-4.753), "beta 4.753"), (0.5, "0.5")])
+def test_a_target_is_shown_as_it_was_given(max_pf, shown):
+    assert f"  {shown}  met" in printed(summary(solution(limit_states={"g": estimate(max_pf=max_pf)})))
 
 
 def test_an_estimated_cost_is_shown_with_its_parts_and_no_target_is_claimed():

@@ -127,3 +127,34 @@ def test_a_total_is_no_section(refusal, tmp_path, label):
 def test_a_product_may_have_a_name_like_a_summary(read, tmp_path, name):
     (tmp_path / "beams.csv").write_text(BEAMS.replace("IPE 220", name), encoding="utf-8")
     assert name in read(JOINT).choices["beam"].names
+
+
+CATALOGUE = """
+design: {beam: {table: s.csv%s}}
+random: {M: {dist: normal, mean: 1, std: 1}}
+limit_states: {only: {g: %s - M}}
+"""
+
+
+@pytest.mark.parametrize(
+    ("table", "key", "column", "values"),
+    [
+        ("family,label,Z\nJ,a,170\nJ,b,290\n", ", name: label", "Z", [170, 290]),
+        ("label,mass,Z\nUnit,kg/m,10^3 mm³\na,18,170\nb,25,290\n", "", "Z", [170, 290]),
+        ("label,T\na,5  7/8\nb,7¼\nc,3/16\nd,2.5\n", "", "T", [5.875, 7.25, 0.1875, 2.5]),
+        ("label,W (el) [cm3],W (pl) [cm3]\na,146,166\nb,194,221\n", "", "W_pl", [166, 221]),
+        ("label,m [kg/m],m [lb/ft]\na,15,10\nb,30,20\n", "", "m_lb_ft", [10, 20]),
+    ],
+)
+def test_catalogues_as_published(read, tmp_path, table, key, column, values):
+    (tmp_path / "s.csv").write_text(table, encoding="utf-8")
+    problem = read(CATALOGUE % (key, f"beam.{column}"))
+    choice = problem.choices["beam"]
+    assert (choice.names[:2], choice.options[1].tolist(), problem.warnings) == (("a", "b"), values, ())
+
+
+@pytest.mark.parametrize(("row", "words"), [("#5,31", "`#5` starts with #"), ("Jumlah,57", "`Jumlah` can be chosen")])
+def test_no_row_of_a_catalogue_is_dropped_or_offered_in_silence(read, tmp_path, row, words):
+    (tmp_path / "s.csv").write_text(f"label,Z\na,11\nb,17\nc,29\n{row}\n", encoding="utf-8")
+    (warning,) = read(CATALOGUE % ("", "beam.Z")).warnings
+    assert words in warning and "row 5" in warning

@@ -1,0 +1,115 @@
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import rbo_cli
+from rbo_cli.spec.tables.observations import Selection, observations
+from rbo_cli.spec.tables.table import TableError, read_table
+from rbo_cli.studies.inspection.describe import describe
+
+FOUR = "id,f\n1,41.2\n2,36.8\n3,44.5\n4,39.1\n"
+VALUES = (41.2, 36.8, 44.5, 39.1)
+
+
+@pytest.fixture
+def tests(tmp_path):
+    def tests(text, **keys):
+        (path := tmp_path / "t.csv").write_text(text, encoding="utf-8")
+        return observations(read_table(path, "f"), Selection("f", **keys))
+
+    return tests
+
+
+def test_censored_grouped_and_missing_together(tests):
+    text = "f;n;end\n1,5;2;broke\n99,00;5;broke\nn/a;1;\n2,5;0;broke\n3;3;Run out\n4;1;susp.\n"
+    found = tests(text, censored={"end": ["run-out", "susp."]}, counts="n", missing=["99", "n/a"])
+    assert (found.values, found.bounds, found.warnings) == ((1.5, 1.5), (3, 3, 3, 4), ())
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        FOUR + "# tested on 3 May\n",
+        "#YY  f    DIR\n#yr  m/s  degT\n1990 41.2 10\n1991 36.8 350\n1992 44.5 35\n1993 39.1 7\n",
+        "# gauge 7\nagency\tdate\tf\n5s\t10d\t8s\n"
+        + "".join(f"USGS\t199{k}-03-01\t{z}\n" for k, z in enumerate(VALUES)),
+        "f\nMPa\n41.2\n36.8\n44.5\n39.1\n",
+        "id  E     f\n1   30    41.2\n2         36.8\n3   32    44.5\n    33    39.1\n",
+        "wind,f\nN,41.2\nS,36.8\nSE,44.5\nS,39.1\n",
+        "number,f\n7,41.2\n8,36.8\n9,44.5\n10,39.1\n",
+    ],
+)
+def test_what_is_plain_gets_no_warning(tests, text):
+    found = tests(text)
+    assert (found.values, found.warnings) == (VALUES, ())
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        (FOUR + "#5,28.5\n", "`#5` starts with #, so row 6"),
+        ("f\n41.2\n#NV\n36.8\n", "`#NV` starts with #, so row 3"),
+        ("f\n41.2\n########\n36.8\n", "row 3"),
+        (FOUR + "Keskmine,40.4\n", "row 6, column `f`: `40.4` is the mean"),
+        (FOUR + ",161.6\n", "`161.6` is the sum"),
+        ("f\n41.2\n36.8\n44.5\n39.1\n\n40.4\n3.3\n", "row 7, column `f`: `40.4` is the mean"),
+        (FOUR + "Mean of batch B,52.0\n", "the row `Mean of batch B` counts as a test"),
+        ("id,f\n1,41.2\n2,\n3,36.8\n", "`f` is empty in row 3"),
+        ("id f E\n1 41.2 30\n2 31\n3 44.5 32\n", "fewer cells than columns in row 3"),
+        ("f\n1.234\n987\n1.150\n", "if 1234 is meant"),
+        ("id;f\na;1,234\nb;987\n", "if 1234 is meant"),
+        ("f\n4.3\n99.0\n5.2\n99\n", "give `missing: 99`"),
+        ("f\n4.3\n-999\n5.2\n", "give `missing: -999`"),
+        ("f,Anzahl\n24,12\n27,31\n", "give `counts: Anzahl`"),
+        ("f,h\n24,12\n26,31\n28,24\n30,3\n", "give `counts: h`"),
+        ("f,end\n400,broke\n900,Durchläufer\n", "give `censored: {end: Durchläufer}`"),
+        ("f,event\n400,1\n900,0\n", "give `censored: {event: MARK}`"),
+        ("f\n400\n1000\n620\n1000\n1000\n", "1000, stands 3 times"),
+    ],
+)
+def test_no_row_is_dropped_or_taken_for_a_test_in_silence(tests, text, words):
+    (warning,) = tests(text).warnings
+    assert words in warning
+
+
+@pytest.mark.parametrize(
+    "row", ["Mean value,40.4", "SD,3.3", "Grand Total,161.6", "Mittelwert,40", "Écart-type,3.3", "Mean strength,40.4"]
+)
+def test_a_summary_is_refused(tests, row):
+    with pytest.raises(TableError, match=r"row 6.*marks a summary"):
+        tests(FOUR + row)
+
+
+@pytest.mark.parametrize(
+    ("keys", "words"),
+    [
+        ({"censored": {"end": ["runaway"]}}, "no row has `runaway`"),
+        ({"counts": "share"}, "row 2, column `share`: 0.4 is no count"),
+        ({"counts": "f"}, "both the values and their counts"),
+    ],
+)
+def test_keys_that_do_not_fit_the_file_are_refused(tests, keys, words):
+    with pytest.raises(TableError, match=words):
+        tests("f,share,end\n1,0.4,broke\n2,0.6,run-out\n", **keys)
+
+
+def test_a_warning_reaches_the_description_and_the_result(write):
+    write(FOUR + "#5,28.5\n", "t.csv")
+    problem = rbo_cli.load(write("random: {R: {dist: normal, data: t.csv}}\nlimit_states: {only: {g: R - 30}}"))
+    (warning,) = describe(problem).warnings
+    assert warning.startswith("random.R.data: t.csv: `#5`")
+    assert warning in rbo_cli.reliability(problem, estimator="form").notes
+
+
+@settings(max_examples=150, derandomize=True, deadline=None)
+@given(
+    st.lists(st.lists(st.sampled_from(["1", "2.5", "99", "", "#3", "SD", "m", "S", "1/2"]), max_size=3), max_size=7),
+    st.sampled_from(",; "),
+)
+def test_any_table_is_read_or_refused(tmp_path_factory, rows, separator):
+    path = tmp_path_factory.getbasetemp() / "any.csv"
+    path.write_text("\n".join(map(separator.join, [["id", "f", "n"], *rows])), encoding="utf-8")
+    try:
+        assert len(observations(read_table(path, "f"), Selection("f")).values) <= len(rows)
+    except TableError as error:
+        assert "; " in str(error)
