@@ -4,7 +4,7 @@ import os
 import sys
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NoReturn
@@ -19,6 +19,7 @@ from rbo_cli.report.terminal.iterations import IterationTable
 from rbo_cli.report.terminal.screen import Screen
 from rbo_cli.report.terminal.watch import Watcher
 from rbo_cli.spec import load
+from rbo_cli.studies.provenance import Provenance, provenance
 from rbo_cli.studies.results import Assessment, Comparison, Sweep
 
 if TYPE_CHECKING:
@@ -30,12 +31,14 @@ class Invocation:
         self.as_json, self.quiet, self.report, self.csv = as_json, quiet, report, csv
         self.out = Screen(process.reserve_stdout() if as_json else sys.stdout)
         self.taken: dict[str, Path] = {}
+        self.problem: Problem | None = None
+        self.sha256: dict[str, str] = {}  # of files that were read, and are no problem's
         errors = Screen(sys.stderr)
         log = self.out if not as_json else None if quiet else errors
         self.watcher = Watcher(log, None if quiet else errors)
 
     def load(self, file: Path, constants: list[str] | None) -> "Problem":
-        problem = load(file, values.named("--set", constants) or None)
+        self.problem = problem = load(file, values.named("--set", constants) or None)
         self.taken["the problem file"] = file
         sources = [*problem.files, *(source for model in problem.models.values() for source in model.sources)]
         self.taken |= {f"{source}, which the problem reads": source for source in sources}
@@ -69,10 +72,14 @@ class Invocation:
 
     def show(self, result: object, blocks: Iterable[Block]) -> None:
         if self.as_json:
-            self.out.write(to_json(result))
+            self.out.write(to_json(result, provenance=self.provenance(getattr(result, "seed", None))))
         else:
             self.out.write("\n" * self.watcher.printed)
             self.out.show(blocks)
+
+    def provenance(self, seed: int | None = None) -> Provenance:
+        found = provenance(self.problem, again.same(seed), process.version())
+        return replace(found, sha256={**found.sha256, **self.sha256})
 
     def finish(
         self, result: Assessment | Comparison | Sweep, blocks: Iterable[Block], problem: "Problem | None"

@@ -30,6 +30,7 @@ class Estimate:
     crashes: int = 0  # failed runs of a model with `on_failure: count`; they widen the interval as NaNs do
     design_point: Mapping[str, float] | None = None  # from a search on g, in the user's units
     factors: Mapping[str, float] = field(default_factory=dict)  # design value / characteristic value
+    partial_factors: Mapping[str, float] = field(default_factory=dict)  # the same for an action, else the inverse
     given_probability: float | None = (
         None  # of what the file says is `given`; pf and the interval are conditional on it
     )

@@ -124,6 +124,8 @@ class Problem:
     cost_parts: tuple[Expression, ...] = ()  # the terms that the cost adds up, where there are statistics
     files: tuple[Path, ...] = ()  # the data files that it was read from, beside `path`
     warnings: tuple[str, ...] = ()  # where those may have been misread
+    sha256: Mapping[str, str] = field(default_factory=dict)  # of `path` and `files`, as they were read
+    labels: Mapping[str, str] = field(default_factory=dict)  # of vectors' elements
 
     def __getstate__(self) -> dict[str, Any]:
         """Workers get the fields, and compile for themselves."""

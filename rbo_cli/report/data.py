@@ -19,8 +19,8 @@ BYTE_ORDER_MARK = "\ufeff"  # by which Excel knows UTF-8; plain ASCII goes witho
 LEFT_OUT = {(Solution, "surrogate"), (Estimate, "given_probability")}  # for plots; in the result itself
 
 
-def to_json(result: object) -> str:
-    return json.dumps({"format": FORMAT} | _plain(result), indent=2, allow_nan=False) + "\n"
+def to_json(result: object, **more: object) -> str:
+    return json.dumps({"format": FORMAT} | _plain(result) | _plain(more), indent=2, allow_nan=False) + "\n"
 
 
 def _plain(value: Any) -> Any:

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from rbo_cli.problem.problem import Problem
+from rbo_cli.spec.digests import digests
 from rbo_cli.spec.faults import Faults
 from rbo_cli.spec.reader import Reader
 from rbo_cli.spec.sections.problem import read_problem
@@ -17,7 +18,8 @@ def load(path: str | Path, constants: Mapping[str, Any] | None = None) -> Proble
     """Read a problem file, with `constants` set over its own. An `InputError` lists all that is wrong with it."""
     faults, path = Faults(str(path)), Path(path)
     source, guessed = read_text(path, faults)
-    return _read(Reader(faults, path.absolute().parent, guessed), source, path.absolute(), constants or {})
+    problem = _read(Reader(faults, path.absolute().parent, guessed), source, path.absolute(), constants or {})
+    return replace(problem, sha256=digests([path.absolute(), *problem.files], path.absolute().parent))
 
 
 def restate(problem: Problem, constants: Mapping[str, Any]) -> Problem:

@@ -51,6 +51,8 @@ class Assessment:
     cost_doubt: str = ""  # why a cost that holds statistics cannot be vouched for
     broken: tuple[str, ...] = ()  # the bounds and the other constraints that the design breaks, where they are judged
     probing: Probing | None = None  # of a slow model, where a figure rests on a surrogate
+    rows: Mapping[str, Mapping[str, float]] = field(default_factory=dict)  # the columns read of each chosen row
+    labels: Mapping[str, str] = field(default_factory=dict)  # of vectors' elements
     to_settle: Remaining | None = None
     journal: str | None = None  # where the models' calls are kept
     next_command: str | None = None  # from the command line only: the one that goes on where this run stopped

@@ -1,17 +1,17 @@
 """The summary of one design, solved for or only assessed."""
 
-from collections.abc import Iterator, Mapping
-from typing import Any
+from collections.abc import Iterator
 
-from rbo_cli.report.blocks import Block, Command, Facts, Table, Text
-from rbo_cli.report.numbers import assignments, exact, number, percent, probability
+from rbo_cli.report.blocks import Block, Command, Facts, Text
+from rbo_cli.report.numbers import number, percent, probability
 from rbo_cli.report.summaries import costs, failures, verdicts
+from rbo_cli.report.summaries.design import design
 from rbo_cli.studies.gate import NO_NUMBER, findings
 from rbo_cli.studies.results import Assessment, Solution
 from rbo_cli.studies.wording import listed
 
-MOST_DESIGN_ROWS = 20  # design variables that get a row each
 MOST_ACTIVE = 12
+SAID_BY_HEADLINE = "converged, and an independent check showed every target met"
 ENDINGS = {word: word for word in ("interrupted", "infeasible", "unresolved", "stalled")} | {
     "budget": "out of calls or time"
 }
@@ -24,16 +24,14 @@ PROOFS = {
 def summary(result: Assessment) -> Iterator[Block]:
     outcome = verdict(result)
     yield Text(f"{result.problem}: {outcome.text}", outcome.tone)
-    if result.message.lower().rstrip(".") not in ("", outcome.text):
+    if result.message.lower().rstrip(".") not in ("", outcome.text, SAID_BY_HEADLINE):
         yield Text(result.message)
-    yield from _design(result.design)
+    yield from design(result)
     yield from verdicts.checks(result)
     yield from costs.estimated(result)
+    yield from failures.tables(result)
     if isinstance(result, Solution):
-        yield from failures.design_points(result.limit_states)
         yield from costs.alternatives(result)
-    else:
-        yield from failures.tables(result.limit_states)
     yield Facts(dict(_facts(result)))
     if result.next_command:
         yield onward(result, result.next_command)
@@ -65,21 +63,7 @@ def onward(result: Assessment, command: str) -> Command:
     return Command("To run it with enough calls:", command)
 
 
-def _design(design: Mapping[str, Any]) -> Iterator[Block]:
-    """Every value, however many there are: it is the answer."""
-    vectors = {name: f"[{', '.join(map(exact, each))}]" for name, each in design.items() if isinstance(each, list)}
-    single = {name: value for name, value in design.items() if name not in vectors}
-    if len(single) > MOST_DESIGN_ROWS:
-        yield Facts({"design": assignments(single, 9)})
-    elif single:
-        yield Table(["design", "value"], [[name, exact(value)] for name, value in single.items()])
-    if vectors:
-        yield Facts(vectors, "" if single else "design")
-
-
 def _facts(result: Assessment) -> Iterator[tuple[str, str]]:
-    if result.cost is not None:
-        yield "cost", costs.total(result)
     if result.given_probability is not None:
         yield (
             "given",
@@ -109,7 +93,7 @@ def _search(result: Solution) -> Iterator[tuple[str, str]]:
         if result.proven is not None:
             yield "optimum", PROOFS[result.proven]
         targeted = any(state.max_pf for state in result.limit_states.values())
-        if result.active or targeted:
+        if (result.active or targeted) and (result.active[1:] or [*result.active] != [*result.limit_states]):
             yield "active", listed(result.active, MOST_ACTIVE) or "nothing"
         if result.margin and targeted:
             yield "margin", _margin(result)

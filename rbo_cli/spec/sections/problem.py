@@ -10,6 +10,7 @@ from rbo_cli.spec.sections.calculation import read_calculation
 from rbo_cli.spec.sections.constants import read_constants
 from rbo_cli.spec.sections.costs import Costs
 from rbo_cli.spec.sections.design import declare_design, kind_of, read_design
+from rbo_cli.spec.sections.labels import read_labels
 from rbo_cli.spec.sections.random import read_correlation, read_random, try_start
 from rbo_cli.spec.sections.requirements import read_given, read_limit_states, read_systems
 from rbo_cli.spec.sections.settings import read_settings
@@ -19,7 +20,7 @@ from rbo_cli.spec.yaml.text import LOST
 REQUIRED = ("random",)
 OPTIONAL = (
     *("name", "description", "constants", "design", "correlation", "given", "define"),
-    *("models", "cost", "constraints", "limit_states", "systems", "solver"),
+    *("models", "cost", "constraints", "limit_states", "systems", "labels", "solver"),
 )
 _NAMED = {"constants": Kind.CONSTANT, "design": Kind.DESIGN, "random": Kind.RANDOM, "define": Kind.STEP}
 _EMPTY = "the section is empty; add at least one entry, indented under it"
@@ -45,6 +46,7 @@ def read_problem(reader: Reader, root: Node, name: str, set_constants: Mapping[s
     constraints = [rule for node in reader.items(sections.get("constraints")) for rule in costs.constraints(node)]
     statistics = costs.statistics
     design = read_design(reader, named["design"], catalogues)
+    labels = read_labels(reader, sections.get("labels"), reader.vectors | failures.vectors)
     problem = Problem(
         name=_prose(reader, sections.get("name")) or name,
         description=_prose(reader, sections.get("description")),
@@ -66,6 +68,7 @@ def read_problem(reader: Reader, root: Node, name: str, set_constants: Mapping[s
         settings=read_settings(reader, sections["solver"]) if "solver" in sections else Settings(),
         files=tuple(dict.fromkeys(reader.files)),
         warnings=tuple(dict.fromkeys(reader.warnings)),
+        labels=labels,
         overrides=overrides,
     )
     if not failures.states and not statistics:

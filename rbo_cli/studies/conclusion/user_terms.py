@@ -7,12 +7,13 @@ from typing import Any, TypeVar
 import numpy as np
 
 from rbo_cli.estimators.estimate import Estimate
+from rbo_cli.problem.choices import columns_read
 from rbo_cli.problem.problem import Problem
 from rbo_cli.studies.results import Assessment, Solution
 
 Result = TypeVar("Result", bound=Assessment)
 
-BY_INPUT = ("importance", "failing_point", "design_point", "factors", "nan_point")  # fields of an Estimate
+BY_INPUT = ("importance", "failing_point", "design_point", "factors", "partial_factors", "nan_point")  # of an Estimate
 
 
 def stated(result: Result, problem: Problem) -> Result:
@@ -26,6 +27,7 @@ def stated(result: Result, problem: Problem) -> Result:
         changes["history"] = tuple(replace(step, region=step.region and problem.grouped(step.region)) for step in steps)
     states = {name: _grouped(state, problem) for name, state in result.limit_states.items()}
     given = next((state.given_probability for state in states.values() if state.given_probability is not None), None)
+    changes |= {"labels": problem.labels, "rows": columns_read(problem.choices, {**problem.constants, **result.design})}
     return replace(with_design(result), limit_states=states, given_probability=given, **changes)
 
 
