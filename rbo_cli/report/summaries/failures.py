@@ -42,13 +42,13 @@ def ranked(importance: Mapping[str, Any]) -> list[tuple[str, float]]:
 
 
 def _governing(order: Sequence[str], states: Mapping[str, Estimate]) -> list[str]:
-    """The worst of each vector comes before the second worst of any, as elements mostly fail alike."""
-    usage = {name: urgency(states[name]) for name in order}
-    worst = usage[order[0]] if order else None
-    near = [name for name in order if worst and (usage[name][0] or FAR_SAFER * usage[name][-1] >= worst[-1])]
-    leaders = {name.partition("[")[0]: name for name in reversed(near)}.values()
-    chosen = sorted(near, key=lambda name: name not in leaders)[:MOST_GOVERNING]
-    return [name for name in order if name in chosen]
+    """Of a vector only the worst element, as the others mostly fail alike."""
+    chosen: dict[str, str] = {}
+    for name in order:
+        unmet, *_, share_of_target = urgency(states[name])
+        if unmet or FAR_SAFER * share_of_target >= urgency(states[order[0]])[-1]:
+            chosen.setdefault(name.partition("[")[0], name)
+    return list(chosen.values())[:MOST_GOVERNING]
 
 
 def _table(name: str, state: Estimate, labels: Mapping[str, str]) -> Table:

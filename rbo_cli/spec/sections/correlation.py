@@ -87,6 +87,8 @@ def _within(reader: Reader, name: str, node: Node) -> Correlation | None:
     keys = reader.mapping(node) if isinstance(node.value, dict) else {}
     if "correlation" not in keys or not reader.elements(name, node):
         return None
+    if name not in reader.vectors and "at" in keys:  # which is at fault, and has said so
+        return None
     if name not in reader.vectors:
         fix = "give it a `size`, or list the pair in the section `correlation`"
         reader.fault(keys["correlation"], f"this joins a vector's elements, and {quote(name)} is one number; {fix}")
