@@ -33,7 +33,7 @@ class Choice:
         return self._row(stated if isinstance(stated, str) else f"{stated:g}") if self.names else self._size(stated)
 
     def _row(self, name: str) -> int:
-        alike = [own for own in self.names if own.casefold().replace(" ", "") == name.casefold().replace(" ", "")]
+        alike = [own for own in self.names if "".join(own.casefold().split()) == "".join(name.casefold().split())]
         if name in self.names or len(alike) == 1:
             return self.names.index(name if name in self.names else alike[0])
         others = ", ".join(map(repr, get_close_matches(name, self.names, n=4, cutoff=0)))

@@ -10,7 +10,7 @@ SOLVE_FIELDS = {
     *("format", "problem", "seed", "status", "message", "design", "cost", "limit_states", "calls", "tolerance"),
     *("notes", "method", "history", "margin", "active", "stricter_cost", "optima", "margin_cost", "runners_up"),
     *("proven", "given_probability", "cost_interval", "cost_parts", "statistics", "constraints", "journal"),
-    *("to_settle", "next_command"),
+    *("to_settle", "next_command", "cost_doubt", "broken", "probing", "rows", "labels", "provenance"),
 }
 
 
@@ -23,7 +23,7 @@ def test_solve_streams_a_table_and_prints_the_design_of_its_json(rbo, cantilever
     assert found["cost"] == pytest.approx(4.20109, rel=0.005)
     assert text.out.startswith(data.err)
     assert data.err.count(" yes ") + data.err.count(" no ") >= len(found["history"])
-    assert ["w", f"{found['design']['w']:.9g}"] in [line.split() for line in text.out.splitlines()]
+    assert f"w={found['design']['w']:.9g}," in text.out.split()
     assert max(map(len, text.out.splitlines())) <= 80
 
 
@@ -37,7 +37,7 @@ def test_a_violated_target_is_exit_1_with_the_result(rbo, cantilever):
     outcome = rbo("reliability", cantilever, "--at", "w=2", "--at", "t=2", "--seed", 1)
     assert outcome.code == 1
     assert outcome.out.startswith("cantilever: a target is violated")
-    assert "design point" in outcome.out
+    assert "design value" in outcome.out
 
 
 def test_reliability_draws_what_it_is_told_to(rbo, cantilever):

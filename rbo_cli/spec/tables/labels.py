@@ -58,7 +58,7 @@ def mentions_statistic(cell: str) -> bool:
 
 
 def _made_of(cell: str, keywords: frozenset[str]) -> bool:
-    """A number makes a name of it, as in `MAX 200`, unless it counts, as in `Mean of 8`."""
+    """A number makes a name of it, as in `MAX 200`, unless it counts, as in `Mean of 8` or `5% fractile`."""
     words = {*plain_words(cell)}
-    numbered = re.search(r"\d", re.sub(r"[(\[].*|\bof \d+", "", cell))
+    numbered = re.search(r"\d", re.sub(r"[(\[].*|\bof \d+|\d+ ?%", "", cell))
     return not (words.isdisjoint(keywords) or numbered) and words <= keywords | _FILLERS

@@ -9,7 +9,7 @@ from itertools import pairwise
 from rbo_cli.spec.tables.cells import TextRow, is_unit
 
 _BRACKETED = re.compile(r"\[.*\]|\([^\d].*\)")
-_RULE = re.compile(r":?[-=_]{3,}:?")
+_RULE = re.compile(r":?[-–—=_]*:?")
 _BLANKS = ("", "-", "–", "—")
 _KNOWN_UNITS = 2 / 3  # of a wide row: agencies have some abbreviations of their own
 
@@ -21,7 +21,7 @@ def is_bracketed_units(row: TextRow) -> bool:
 
 def describes_columns(row: TextRow, numeric: Sequence[bool]) -> bool:
     """Whether a row with no number, under the header, holds units or formats above the columns that are `numeric`."""
-    if is_bracketed_units(row) or (row.filled > 1 and all(_RULE.fullmatch(cell) for cell in row.cells if cell)):
+    if is_bracketed_units(row) or (row.filled > 1 and all(map(_RULE.fullmatch, row.cells))):
         return True
     named = [cell for cell, counts in zip(row.cells, numeric, strict=False) if counts and cell not in _BLANKS]
     known = sum(bool(_BRACKETED.fullmatch(cell)) or is_unit(unicodedata.normalize("NFKC", cell)) for cell in named)

@@ -14,9 +14,9 @@ from rbo_cli.spec.tables.table import DataTable, readings, rows_named
 MOST_TESTS = 1_000_000  # that counts may add up to
 
 _STOPPED = re.compile(
-    r"run ?outs?|r ?o|susp(ended|ension)?|(right )?censored|surviv(ed|or|al)|stopped|unbroken|unfailed|intact|dnf"
+    r"(run ?outs?|r ?o|susp(ended|ension)?|(right )?censored|surviv(ed|or|al)|stopped|unbroken|unfailed|intact|dnf"
     r"|(no|not|did not) (fail(ed|ure)?|break|broken|fracture|rupture)|(still )?running|in service"
-    r"|durchlaufer|kein bruch|non rompue?|censuree?|censurado|sin (rotura|fallo)"
+    r"|durchlaufer|kein bruch|non rompue?|censuree?|censurado|sin (rotura|fallo))\b"
 )
 _OUTCOMES = vocabulary("""
     censored censor censoring cens status state event failed failure fail broke broken runout suspended survived
@@ -103,9 +103,10 @@ def _stopped(table: DataTable, tests: DataTable, selection: Selection) -> list[b
     stopped = [False] * len(tests.body)
     for column, marks in selection.censored.items():
         seen = list(dict.fromkeys(table.texts(column)))
-        if seen[1:] and not any(_matching(seen, marks)):
+        if (seen[1:] or seen == [""]) and not any(_matching(seen, marks)):
+            held = listing(map(quote, filter(None, seen)), most=8) or "nothing"
             cause = f"no row has {listing(map(quote, marks), 'or')} in the column {quote(column)}"
-            raise TableError(f"{table.file}: {cause}; it holds {listing(map(quote, seen), most=8)}")
+            raise TableError(f"{table.file}: {cause}; it holds {held}")
         stopped = [a or b for a, b in zip(stopped, _matching(tests.texts(column), marks), strict=True)]
     return stopped
 
@@ -148,7 +149,7 @@ def _unsaid_stops(ended: DataTable, columns: Sequence[str], selection: Selection
         tally = Counter(ended.texts(column))
         two_outcomes = len(tally) == 2 and column not in declared
         heading = plain_words(column)
-        if mark := next((cell for cell in tally if _STOPPED.fullmatch(" ".join(plain_words(cell)))), None):
+        if mark := next((cell for cell in tally if _STOPPED.match(" ".join(plain_words(cell)))), None):
             cause = f"the rows with {quote(mark)} count as failures at their value"
             yield f"{ended.file}: {cause}; if it is a lower bound, give {selection.option('censored', mark, column)}"
         elif two_outcomes and (

@@ -101,6 +101,8 @@ def _statistic(cell: str, value: float, above: Array, apart: bool) -> str:
     decimals = re.search(r"[.,](\d+)", cell)
     rounding, std = 0.51 * 10.0 ** -len(decimals[1] if decimals else ""), above.std(ddof=1)
     candidates = {"mean": [above.mean()], "sum": [above.sum()], "standard deviation": [std, above.std()]}
+    if apart:
+        candidates |= {"count": [len(above)], "range": [np.ptp(above)]}
     if apart and above.mean():
         candidates["coefficient of variation"] = [std / above.mean(), 100 * std / above.mean()]
     telling = apart or rounding < _COINCIDENCE * std or not above.min() - std <= value <= above.max() + std

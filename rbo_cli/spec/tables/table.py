@@ -7,6 +7,7 @@ from collections.abc import Collection, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
+from itertools import chain
 from pathlib import Path
 
 from rbo_cli.spec.faults import listing, quote
@@ -156,8 +157,11 @@ def read_table(path: Path, column: str | None = None) -> DataTable:
     sheet = read_sheet(path)
     if not sheet.rows:
         raise TableError(f"{path.name} is empty; give it a header and rows of numbers")
-    tables = (_table(path.name, sheet, header) for header in _headers(sheet.rows, column is not None))
+    tables: Iterator[DataTable] = (
+        _table(path.name, sheet, header) for header in _headers(sheet.rows, column is not None)
+    )
     table = next(tables)
+    tables = chain(tables, _under_marked_header(path.name, sheet))
     if column is not None and not any(table.matches(name, column) for name in table.names):
         table = next((other for other in tables if any(other.matches(name, column) for name in other.names)), table)
     if not table.body:
@@ -245,22 +249,29 @@ def _table(file: str, sheet: Sheet, header: int | None) -> DataTable:
         if unsure:
             cause = f"there are fewer cells than columns in {rows_named(unsure)}, and the last ones are taken as empty"
             warnings.append(f"{file}: {cause}; if others are, part the cells with commas or semicolons")
-    top = 0 if header is None else rows[header].line
-    if skipped := [row for row in sheet.comments if row.line > top and _may_be_data(row)]:
+    below = [row for row in sheet.comments if header is None or row.line > rows[header].line]
+    if skipped := [row for row in below if _may_be_data(row, header is None and row.line < rows[0].line)]:
         cause = f"{quote(skipped[0].cells[0])} starts with #, so {rows_named([row.line for row in skipped])} "
         cause += "is skipped as a comment" if len(skipped) == 1 else "are skipped as comments"
         warnings.append(f"{file}: {cause}; if that is a name, put it in quotes, and if it is an error, mend the cell")
     return DataTable(file, names, body, sheet.separator, sheet.unicode, tuple(warnings))
 
 
+def _under_marked_header(file: str, sheet: Sheet) -> Iterator[DataTable]:
+    """With the last comment above the rows as the header."""
+    for last in [row for row in sheet.comments if row.line < sheet.rows[0].line][-1:]:
+        cells = tuple(filter(None, (last.cells[0].lstrip("# "), *last.cells[1:])))
+        yield _table(file, replace(sheet, rows=[TextRow(last.line, cells), *sheet.rows]), 0)
+
+
 def _describes(row: TextRow, numeric: Sequence[bool]) -> bool:
     return not any(map(readings, row.cells)) and describes_columns(row, numeric)
 
 
-def _may_be_data(comment: TextRow) -> bool:
+def _may_be_data(comment: TextRow, may_be_header: bool) -> bool:
     """Unlike a remark, it is one word such as #NV, or has a cell that starts with a number."""
     first, *others = comment.cells
-    if re.fullmatch(r"#(#+|[^\s\w]?\w\S*)", first) and not any(map(is_unit, others)):
+    if re.fullmatch(r"#(#+|[^\s\w]?\w\S*)", first) and not (may_be_header or any(map(is_unit, others))):
         return True
     return any(readings(word) for cell in (first.lstrip("# "), *others) for word in cell.split()[:1])
 

@@ -33,6 +33,8 @@ def test_censored_grouped_and_missing_together(tests):
         "#YY  f    DIR\n#yr  m/s  degT\n1990 41.2 10\n1991 36.8 350\n1992 44.5 35\n1993 39.1 7\n",
         "# gauge 7\nagency\tdate\tf\n5s\t10d\t8s\n"
         + "".join(f"USGS\t199{k}-03-01\t{z}\n" for k, z in enumerate(VALUES)),
+        FOUR.replace("f\n", "f\n-,-\n"),
+        "#id,f\na,41.2\nb,36.8\nc,44.5\nd,39.1\n",
         "f\nMPa\n41.2\n36.8\n44.5\n39.1\n",
         "id  E     f\n1   30    41.2\n2         36.8\n3   32    44.5\n    33    39.1\n",
         "wind,f\nN,41.2\nS,36.8\nSE,44.5\nS,39.1\n",

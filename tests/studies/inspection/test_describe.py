@@ -119,7 +119,7 @@ def test_vectors_take_a_few_rows(write):
     tables = {block.header[-1]: [row[0] for row in block.rows] for block in blocks if isinstance(block, Table)}
     assert tables["one of"] == ["A[1-30]"]
     assert tables["99.9%"][-5:] == ["Q[1-30]", "G[1]", "G[2]", "...", "G[30]"]
-    assert tables["max_pf"] == ["member[1]", "member[2]", "...", "member[30]"]
+    assert tables["target"] == ["member[1]", "member[2]", "...", "member[30]"]
     facts = {label: text for block in blocks if isinstance(block, Facts) for label, text in block.items.items()}
     assert facts["correlation"] == "Q[1-30]: spearman 0.3, between every pair"
 
