@@ -148,22 +148,13 @@ def _candidate(family: str, found: Inference, line: str, periods: Sequence[float
         exceeded = (_null_statistics(abs(kind.skew), min(len(y), _SETTLED)) >= statistic).sum()
         p_value = (exceeded + 1) / (_REPLICATES + 1)
     fitted, predictive = kind.restore(found.fitted), kind.restore(found.predictive)
-    levels = (
+    as_fitted, as_predicted = (Fractiles(each.fractile(0.05), each.fractile(0.95)) for each in (fitted, predictive))
+    levels = tuple(
         ReturnLevel(period, fitted.fractile(share), found.fractile_interval(share), predictive.fractile(share))
-        for period in periods
-        for share in [1 - 1 / period]
+        for period, share in ((period, 1 - 1 / period) for period in periods)
     )
-    fractiles = (Fractiles(each.fractile(0.05), each.fractile(0.95)) for each in (fitted, predictive))
     return FittedFamily(
-        family,
-        log_likelihood,
-        statistic,
-        p_value,
-        next(fractiles),
-        next(fractiles),
-        line,
-        _parameters(found),
-        (*levels,),
+        family, log_likelihood, statistic, p_value, as_fitted, as_predicted, line, _parameters(found), levels
     )
 
 

@@ -23,6 +23,11 @@ def describes_columns(row: TextRow, numeric: Sequence[bool]) -> bool:
     """Whether a row with no number, under the header, holds units or formats above the columns that are `numeric`."""
     if is_bracketed_units(row) or (row.filled > 1 and all(map(_RULE.fullmatch, row.cells))):
         return True
+    if any(
+        re.search(r"\d", cell) and not (counts or is_unit(cell))
+        for cell, counts in zip(row.cells, numeric, strict=False)
+    ):
+        return False  # a specimen's name, beside a result such as F
     named = [cell for cell, counts in zip(row.cells, numeric, strict=False) if counts and cell not in _BLANKS]
     known = sum(bool(_BRACKETED.fullmatch(cell)) or is_unit(unicodedata.normalize("NFKC", cell)) for cell in named)
     return known > 0 and known >= _KNOWN_UNITS * len(named)

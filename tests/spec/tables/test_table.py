@@ -90,6 +90,7 @@ def test_other_columns_tell_the_decimal_mark(table):
         ("f\n41.2 MPa\n36.8\n", "row 2"),
         ("id,f\na,broken\nb,41.2\nc,36.8\n", "row 2, column `f`: `broken` is not"),
         ("f\n41.2\n#N/A\n", "row 3"),
+        ("id,f\nA1,F\nA2,41.2\nA3,36.8\n", "row 2, column `f`: `F` is not"),
         ("f\n1,234\n2,345\n", "row 2, column `f`: the mark in `1,234` may be for decimals or for thousands"),
         ("id;f\na;1.234\n", "row 2, column `f`: the mark"),
         ("id;f\na;1.2\nb;1,3\n", "row 3, column `f`: `1,3` has another decimal mark"),
