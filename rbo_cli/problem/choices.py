@@ -1,6 +1,7 @@
 """Design variables that can take only some values: sizes from stock, or the rows of a table."""
 
 import re
+import unicodedata
 from collections.abc import Mapping
 from dataclasses import dataclass
 from difflib import get_close_matches
@@ -33,7 +34,7 @@ class Choice:
         return self._row(stated if isinstance(stated, str) else f"{stated:g}") if self.names else self._size(stated)
 
     def _row(self, name: str) -> int:
-        alike = [own for own in self.names if "".join(own.casefold().split()) == "".join(name.casefold().split())]
+        alike = [own for own in self.names if _letters(own) == _letters(name)]
         if name in self.names or len(alike) == 1:
             return self.names.index(name if name in self.names else alike[0])
         others = ", ".join(map(repr, get_close_matches(name, self.names, n=4, cutoff=0)))
@@ -48,6 +49,11 @@ class Choice:
         above = int(np.searchsorted(sizes, size))
         neighbours = " or ".join(f"{other:.12g}" for other in sizes[max(above - 1, 0) : above + 1])
         raise ValueError(f"{size:.12g} is not among the sizes; the nearest is {neighbours}")
+
+
+def _letters(name: str) -> str:
+    """What is left of a name whatever its letter case, its spaces and the way its accents are stored."""
+    return "".join(unicodedata.normalize("NFKC", name).casefold().split())
 
 
 def columns_read(choices: Mapping[str, Choice], values: Mapping[str, float]) -> dict[str, dict[str, float]]:
