@@ -15,8 +15,8 @@ from rbo_cli.problem.arrays import Array
 from rbo_cli.problem.expressions.program import Program
 from rbo_cli.problem.expressions.system_function import rows as rows_of
 from rbo_cli.problem.statistics import OF_QUANTITIES
-from rbo_cli.surrogates.models.kriging import Kriging
-from rbo_cli.surrogates.models.smooth import Smooth
+from rbo_cli.surrogates.models.selection import fit_smooth, most_calls, predict
+from rbo_cli.surrogates.models.smooth import Fitted, Smooth
 from rbo_cli.surrogates.models.transforms import OutputWarp
 from rbo_cli.surrogates.training_set import TrainingSet
 
@@ -60,10 +60,10 @@ class Composition:
     def fit(
         self, x: Array, rows: Sequence[int], earlier: Mapping[int, Any], rng: np.random.Generator
     ) -> dict[int, "Composed"]:
-        training_set, fits = self.training_set, dict[str, Kriging]()
+        training_set, fits = self.training_set, dict[str, Fitted]()
         before = next((fit.outputs.fits for fit in earlier.values() if isinstance(fit, Composed)), {})
         needed = {name for row in rows for name in self.reads[row]}
-        calls = training_set.for_fitting(x, Kriging.most_calls)
+        calls = training_set.for_fitting(x, most_calls(self.dimension))
         for model in self._features:
             own = {
                 row: name
@@ -72,7 +72,8 @@ class Composition:
             }
             values = {row: training_set.values[row, calls] for row in own}
             warm = {row: before[name] for row, name in own.items() if name in before}
-            found = Kriging.fit(calls, self.features(model, training_set.inputs_of(calls)), values, warm, rng)
+            features = self.features(model, training_set.inputs_of(calls))
+            found = fit_smooth(calls, features, values, warm, rng)
             fits |= {own[row]: fit for row, fit in found.items()}
         outputs, spreads = Outputs(self, fits), spreads_of(training_set.values[:, calls])
         return {row: Composed(outputs, row, spreads, training_set.inputs_of(calls)) for row in rows}
@@ -98,20 +99,20 @@ class Outputs:
     """One fit of the outputs."""
 
     composition: Composition
-    fits: Mapping[str, Kriging]
+    fits: Mapping[str, Fitted]
 
     def by_model(self, names: Sequence[str], inputs: Array) -> Iterator[tuple[list[str], Array]]:
         model_of = self.composition.model_of
         for model in dict.fromkeys(model_of[name] for name in names):
             yield [name for name in names if model_of[name] == model], self.composition.features(model, inputs)
 
-    def each(self, names: Sequence[str], inputs: Array, ask: Callable[[Kriging, Array], Array]) -> dict[str, Array]:
+    def each(self, names: Sequence[str], inputs: Array, ask: Callable[[Fitted, Array], Array]) -> dict[str, Array]:
         return {name: ask(self.fits[name], features) for own, features in self.by_model(names, inputs) for name in own}
 
     def predict(self, names: Sequence[str], inputs: Array) -> dict[str, Array]:
         found: dict[str, Array] = {}
         for own, features in self.by_model(names, inputs):
-            found |= zip(own, Kriging.predict([self.fits[name] for name in own], features), strict=True)
+            found |= zip(own, predict([self.fits[name] for name in own], features), strict=True)
         return found
 
 

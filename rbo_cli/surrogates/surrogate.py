@@ -1,7 +1,7 @@
 """A stand-in for the components, on which any estimator or solver can run. With no model, they are a black box."""
 
 from collections.abc import Mapping, Sequence
-from typing import cast
+from typing import Any, cast
 
 import numpy as np
 
@@ -12,9 +12,10 @@ from rbo_cli.evaluation.evaluator import BudgetSpent
 from rbo_cli.problem.arrays import Array
 from rbo_cli.surrogates.composition import Composition
 from rbo_cli.surrogates.models.ensemble import Ensemble
-from rbo_cli.surrogates.models.kriging import Kriging
 from rbo_cli.surrogates.models.regressor import Learner, Regressor
+from rbo_cli.surrogates.models.selection import fit_smooth, most_calls, predict
 from rbo_cli.surrogates.models.smooth import Smooth
+from rbo_cli.surrogates.models.transforms import MANY_INPUTS
 from rbo_cli.surrogates.training_set import TrainingSet
 
 FEWEST_TO_FIT = 3  # calls that gave a number
@@ -38,6 +39,10 @@ class Surrogate:
         return (self._composition or self.training_set).dimension
 
     @property
+    def wide(self) -> bool:
+        return self.dimension >= MANY_INPUTS
+
+    @property
     def fits(self) -> bool:
         return self.seen > 0
 
@@ -57,17 +62,16 @@ class Surrogate:
         if self._composition:
             regressors |= self._composition.fit(x, smooth, self.regressors, rng)
         else:
-            regressors |= self._of_components(Kriging, x, smooth, rng)
-        regressors |= self._of_components(Ensemble, x, sorted(self.rough), rng)
+            regressors |= self._of_components(fit_smooth, most_calls(self.dimension), x, smooth, self.regressors, rng)
+        regressors |= self._of_components(Ensemble.fit, Ensemble.most_calls, x, sorted(self.rough), trained, rng)
         self.regressors, self.seen, self._held = regressors, len(training_set), held
 
     def _of_components(
-        self, kind: type[Learner], x: Array, rows: list[int], rng: np.random.Generator
+        self, fit: Learner, most: int, x: Array, rows: list[int], earlier: Mapping[int, Any], rng: np.random.Generator
     ) -> Mapping[int, Regressor]:
-        calls = self.training_set.for_fitting(x, kind.most_calls)
+        calls = self.training_set.for_fitting(x, most)
         values = {row: self.training_set.values[row, calls] for row in rows}
-        earlier = {row: fit for row, fit in self.regressors.items() if isinstance(fit, kind)}
-        return kind.fit(calls, self.training_set.inputs_of(calls), values, earlier, rng)
+        return fit(calls, self.training_set.inputs_of(calls), values, earlier, rng)
 
     def posterior(self, row: int) -> Smooth:
         assert row not in self.rough
@@ -77,9 +81,7 @@ class Surrogate:
         """The components' predictions; with `rows`, only those are filled in."""
         inputs, values = self.training_set.inputs(x, z), np.zeros((len(self.problem.components), z.shape[1]))
         wanted = rows or list(self.regressors)
-        for kind in dict.fromkeys(type(self.regressors[row]) for row in wanted):
-            own = [row for row in wanted if type(self.regressors[row]) is kind]
-            values[own] = kind.predict([self.regressors[row] for row in own], inputs)
+        values[list(wanted)] = predict([self.regressors[row] for row in wanted], inputs)
         return values
 
     def at(self, x: Array, rows: Sequence[int] | None = None) -> Function:

@@ -1,6 +1,7 @@
 """Every true call of a run, and of its journal. None is ever dropped."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from math import ceil
 
 import numpy as np
@@ -10,6 +11,7 @@ from rbo_cli.problem.expressions.system_function import excluded, terms
 from rbo_cli.problem.problem import Problem
 
 NEARBY_DESIGN = 0.1  # designs that differ by less than this share in every variable are taken to fail in the same ways
+FURTHEST_REGION = 4.5  # standard deviations, out to the failures that usually matter
 FEW_VALUES = 0.1  # of the different points that it was called at: a component with fewer values gives classes
 
 
@@ -78,6 +80,16 @@ class TrainingSet:
         if call >= self.inherited:
             return self._u[:, call - self.inherited]
         return self.problem.joint(self.x[:, call]).to_normal(self.z[:, [call]])[:, 0]
+
+    def remote(self) -> Array:
+        """Which calls lie further from the origin than the points of φ, even those in a failure region, ever do."""
+        dimension = len(self.z)
+        squares = np.append(self._inherited_squares, (self._u**2).sum(axis=0))
+        return squares > dimension + FURTHEST_REGION**2 + 2 * np.sqrt(2 * dimension)
+
+    @cached_property
+    def _inherited_squares(self) -> Array:
+        return np.array([self.u(call) @ self.u(call) for call in range(self.inherited)])
 
     def inputs(self, x: Array, z: Array) -> Array:
         """What a surrogate is a function of: the design and random variables that some component reads."""

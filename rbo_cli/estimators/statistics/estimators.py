@@ -1,6 +1,6 @@
 """The statistics of one design, each with an interval that more calls can narrow."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from math import ceil
 from typing import Protocol
@@ -126,7 +126,7 @@ class SampleStatistics:
 
     def __init__(self, task: Task, keys: Sequence[str]) -> None:
         self.task, self.keys = task, keys
-        self.proposal = proposal_for(task.branch(0), keys)
+        self.proposal, self._extremes = proposal_for(task.branch(0), keys)
         self._sobol = Sobol(task.rng(1), task.dimension, COPIES)
         self._values, self._mass = np.empty((len(keys), COPIES, 0)), np.empty((COPIES, 0))
         if not self._extend(FIRST_POINTS):
@@ -144,7 +144,17 @@ class SampleStatistics:
                 return dict.fromkeys(self.keys, StatisticEstimate(np.nan, trusted=False, note=doubt))
         totals = self._mass.shape[1] if problem.given is None else self._mass.sum(axis=1, keepdims=True)
         pairs = zip(self.keys, self._values, strict=True)
-        return {key: _figure(problem.statistics[key], values, self._mass / totals, risk) for key, values in pairs}
+        figures = {key: _figure(problem.statistics[key], values, self._mass / totals, risk) for key, values in pairs}
+        return figures | {key: replace(figures[key], trusted=False, note=note) for key, note in self._unseen()}
+
+    def _unseen(self) -> Iterator[tuple[str, str]]:
+        """The statistics whose sample has not come halfway to a value that the search for rare regions found."""
+        for key, extreme in self._extremes.items():
+            values = self._values[self.keys.index(key)]
+            if np.isfinite(centre := mean(values.ravel(), self._mass.ravel())) and (
+                np.nanmin(np.abs(values - extreme)) > abs(extreme - centre) / 2 > np.nanmax(np.abs(values - centre))
+            ):
+                yield key, f"it is about {extreme:.3g} in a rare region that is too thin to be sampled"
 
     def scatter(self, key: str) -> float:
         """The quantity's mean distance from its mean. For a loss that is mostly 0, that is about twice the mean."""

@@ -162,7 +162,7 @@ class Drawing:
         search, problem = self.search, self.search.problem
         proposal = proposal_for(
             Task(search.evaluator, self.x, search.seed, search.path, suspects=search.suspects), keys
-        )
+        ).proposal
         focused = not isinstance(proposal, Proposal) or bool(proposal.parts)
         multiple = MOVING_MULTIPLE if problem.given_moves else 1 + focused
         points, found = self._points(proposal, STATISTIC_SHARE * search.samples * multiple), list[Functional]()

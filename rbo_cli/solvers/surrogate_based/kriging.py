@@ -19,6 +19,7 @@ from rbo_cli.surrogates.training_set import Points
 ROUGH_SAMPLES, FINE_SAMPLES = 5000, 40_000  # on the surrogate: while it is being learnt, and for the last step
 SHAPING_C = -3.0  # in ln(P / target): limit states above this decide how far the calls scatter about the design
 SCATTER_IN_C = 1.5  # the change of ln P across that scatter
+STILL_C, STILL_STEP, STILL_ROUNDS = 0.3, 0.003, 2  # in ln P, of each variable's scale, and in a row
 LEAST_SCATTER = 0.02  # of each variable's scale
 
 
@@ -26,6 +27,7 @@ class KrigingSearch(SurrogateSearch):
     phase, most_rounds = "kriging", 200
     _last = Round()
     _known = False  # the last round found the surrogate sure enough, and made no call
+    _c, _still = np.empty(0), 0  # the constraints after the last round, and the rounds for which nothing has moved
 
     def begin(self, move: Move, rng: np.random.Generator) -> Rule[None]:
         search, self._calls_before = self.search, self.search.evaluator.calls
@@ -45,6 +47,9 @@ class KrigingSearch(SurrogateSearch):
             return replace(outcome, status="stalled") if unmet and not sloping else outcome  # it cannot tell infeasible
         if exhausted(surrogate, x, search.evaluator.calls - self._calls_before):
             return replace(outcome, status="stalled")
+        if self._at_rest(move, outcome):
+            self._known = True
+            return None
         chance = chance_of_given(surrogate, x, rng)
         levels = levels_of_targets(surrogate, x, self.joint_targets(chance), rng)
         levels += levels_of_statistics(surrogate, x, chance, rng)
@@ -53,6 +58,14 @@ class KrigingSearch(SurrogateSearch):
         self._last = yield from enrich(surrogate, x, designs_about(search, x, offsets), levels, insist, rng)
         self._known = self._last.doubt < 1 and not insist
         return None
+
+    def _at_rest(self, move: Move, outcome: Outcome) -> bool:
+        """In many inputs a fit is never sure at every point, so learning also ends when it no longer moves anything."""
+        c, before = outcome.model(outcome.x).clip(SHAPING_C), self._c
+        same = before.shape == c.shape and bool((np.abs(c - before) < STILL_C + np.abs(c) / 2).all())
+        still = same and not move.held and np.abs(move.step).max() < STILL_STEP
+        self._c, self._still = c, self._still + 1 if still else 0
+        return self.surrogate.wide and self._still >= STILL_ROUNDS
 
 
 def _scatter(search: Search, outcome: Outcome, move: Move) -> Array:

@@ -16,7 +16,15 @@ from rbo_cli.problem.statistics import OF_QUANTITIES
 from rbo_cli.surrogates.checks.check import Check, Probing
 from rbo_cli.surrogates.checks.statistics import appraise_on, learn_statistics
 from rbo_cli.surrogates.learning.loop import Rule, learn
-from rbo_cli.surrogates.learning.probes import FEWEST_PROBES, PROBES, probe, probe_further, probes_near, probing
+from rbo_cli.surrogates.learning.probes import (
+    FEWEST_PROBES,
+    PROBES,
+    draw_in,
+    probe,
+    probe_further,
+    probes_near,
+    probing,
+)
 from rbo_cli.surrogates.surrogate import Surrogate
 
 UNPROBED = "too few calls were allowed to look for what the surrogate misses"
@@ -41,7 +49,8 @@ class SurrogateCheck(Check, ABC):
     def look(self, task: Task, sought: Mapping[SystemFunction, float]) -> str:
         """Probe beside these probabilities and the statistics. Says why the surrogate cannot be used, if it cannot."""
         surrogate, calls = self.surrogate, task.evaluator
-        learn(surrogate, calls, probe(surrogate, task.x, sought, PROBING_SHARE * calls.left, task.rng(0)))
+        if learn(surrogate, calls, probe(surrogate, task.x, sought, PROBING_SHARE * calls.left, task.rng(0))):
+            learn(surrogate, calls, draw_in(surrogate, task.x, task.rng(4)))
         made = probes_near(surrogate.training_set, task.x)
         doubt = learn(surrogate, calls, self.explain(task.branch(1)))
         if not doubt and (total := min(self._probes(), made + PROBING_SHARE * calls.left)) > max(made, PROBES):

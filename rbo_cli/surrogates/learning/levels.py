@@ -72,7 +72,7 @@ def levels_of_statistics(surrogate: Surrogate, x: Array, chance: float, rng: np.
     least = max(chance * RAREST_PF, MINOR_PF * pfs.max(initial=0))
     levels = list(zip(distributions, np.clip(pfs, least, ALMOST_SURE).tolist(), strict=True))
     if keys := keys_of(problem, *OF_QUANTITIES):
-        proposal = proposal_for(Task(Evaluator(problem, surrogate), x, int(rng.integers(2**32))), keys)
+        proposal = proposal_for(Task(Evaluator(problem, surrogate), x, int(rng.integers(2**32))), keys).proposal
         points = WeightedSample.drawn(proposal, Sobol(rng, len(problem.random)).uniform(SURROGATE_POINTS))
         components = surrogate.at(x)(points.u)
         mass = where_given(problem, points.mass / chance, components, 0)

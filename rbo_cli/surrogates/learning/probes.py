@@ -1,6 +1,7 @@
 """Calls that look for what a surrogate does not know: far afield, and then about any call that contradicts it."""
 
 from collections.abc import Mapping
+from itertools import combinations
 
 import numpy as np
 from scipy.special import ndtri
@@ -15,7 +16,7 @@ from rbo_cli.surrogates.checks.check import Probing
 from rbo_cli.surrogates.learning.loop import Rule
 from rbo_cli.surrogates.surrogate import Surrogate
 from rbo_cli.surrogates.training_set import NEARBY_DESIGN, Points, TrainingSet
-from rbo_cli.surrogates.validation.contradictions import Contradiction, refit
+from rbo_cli.surrogates.validation.contradictions import Contradiction, leads, refit
 
 PROBES = 176  # about one in fifteen lands in a half-space that holds a tenth of the probability that is sought
 FEWEST_PROBES = 32
@@ -27,6 +28,8 @@ DRAWS_A_PROBE = 8  # points drawn for each probe, so that those that are expecte
 DRAWS_A_FURTHER_PROBE, BATCH_GROWTH = 2, 4  # the same among thousands; and how their number grows between two tests
 SOUGHT_FOR_MOMENT = 1e-3  # a mean or a standard deviation is probed as a probability of this size is
 ESCAPE = 0.05  # the chance with which the regions that a result names escape all the probes
+HALVINGS = 3  # each about halves the squared distance from the origin, which is at first six times φ's
+FOUNDERS, PAIRS, MOST_DRAWN_IN = 24, 20, 4  # the worst calls of a component, the pairs of them, and the components
 PERSISTS = 0.5  # of a contradiction's error, which a nearby call must show to count as the same thing
 CHILDREN, PARENTS = 12, 3
 FEWEST_GENERATIONS, MOST_GENERATIONS = 2, 6
@@ -63,6 +66,22 @@ def probe_further(
         yield Points(x, u, probes=True, withheld=True)
         if any(not one.slight for one in refit(surrogate, x)):
             return
+
+
+def draw_in(surrogate: Surrogate, x: Array, rng: np.random.Generator) -> Rule[None]:
+    """Look for a likely point with the same surprise as some remote calls show, halfway between pairs of them.
+
+    A regime or a failure mode holds the points between its own, and there the inputs that it does not need are nearer
+    their medians. A value that is wild only because many inputs are extreme at once does not survive that.
+    """
+    training_set, first = surrogate.training_set, 0
+    for _ in range(HALVINGS if surrogate.wide else 0):
+        surrogate.fit(x)
+        if not (groups := leads(surrogate, x, first)[:MOST_DRAWN_IN]):
+            return
+        pairs = [pair for group in groups for pair in rng.permutation(list(combinations(group[:FOUNDERS], 2)))[:PAIRS]]
+        first = len(training_set)
+        yield Points(x, np.column_stack([(training_set.u(a) + training_set.u(b)) / 2 for a, b in pairs]))
 
 
 def _far_out(

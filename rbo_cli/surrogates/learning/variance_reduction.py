@@ -6,7 +6,7 @@ from math import inf
 
 import numpy as np
 
-from rbo_cli.problem.arrays import Array
+from rbo_cli.problem.arrays import TINY, Array
 from rbo_cli.problem.expressions.system_function import rows
 from rbo_cli.surrogates.learning.levels import Level
 from rbo_cli.surrogates.learning.loop import Rule
@@ -15,6 +15,7 @@ from rbo_cli.surrogates.training_set import Points, in_units
 from rbo_cli.surrogates.validation.contradictions import contradictions
 
 ACCURACY = 0.02  # wanted of a prediction on a limit state that binds, as a change of ln P
+ACCURACY_AMONG_MANY = 0.08  # in many inputs the errors at different points are all but independent, and average out
 SLACKENING = 0.1  # of a limit state's distance from binding, which is added to the error that it is allowed
 GOVERNS = 3  # allowed errors from its system function's value, within which a component may be the one that decides
 AVERAGED_CALLS = 6  # noise is averaged over about this many calls, and no finer
@@ -22,6 +23,7 @@ SURPRISE = 1.5  # times the allowed error, beyond which new points show the surr
 # From which a round's points are chosen; and for each limit state.
 ROUND_CANDIDATES, FEWEST_EACH, MOST_EACH = 400, 16, 150
 ROUND_SHARE = 0.08  # of the calls so far, in a round: a model that needs many is not worth a fit after every few
+WIDE_ROUND_SHARE = 0.2  # the same in many inputs, where a round takes seconds of our own
 FINEST = 1e-100  # the least squared error: its inverse can still be squared
 TO_JUDGE, TO_JUDGE_AN_INPUT = 40, 6  # calls, before which a contradiction may only show a process that is still young
 CALL_LIMIT, CALL_LIMIT_AMONG_SIZES = 3, 5  # times those, in all: sizes are far apart, and each is learnt anew
@@ -86,7 +88,8 @@ def enrich(
         return Round(doubt, 0.0)
 
     noises = np.array([fit.noise for fit in fits])
-    count = training_set.in_batches(max(surrogate.dimension // 3, 2, int(ROUND_SHARE * training_set.own)))
+    share = WIDE_ROUND_SHARE if surrogate.wide else ROUND_SHARE
+    count = training_set.in_batches(max(surrogate.dimension // 3, 2, int(share * training_set.own)))
     chosen = variance_reduction(covariances, weights, noises, min(count, len(owner)))
     true = yield Points(designs[:, chosen], u[:, chosen])
     errors = np.array([fit.y(true[row]) - fit.y(predicted[row, chosen]) for row, fit in zip(used, fits, strict=True)])
@@ -98,7 +101,8 @@ def enrich(
 def _weights(surrogate: Surrogate, level: Level, predicted: Array) -> Array:
     """One over the squared error of y that each component is allowed at each point; 0 where it does not govern."""
     distribution, probability = level
-    allowed = ACCURACY * distribution.slope(probability) + SLACKENING * abs(distribution.ranked.at(probability))
+    accuracy = ACCURACY_AMONG_MANY if surrogate.wide else ACCURACY
+    allowed = accuracy * distribution.slope(probability) + SLACKENING * abs(distribution.ranked.at(probability))
     weights, g = np.zeros(predicted.shape), distribution.level(predicted)
     for row in rows(distribution.system):
         fit, spread = surrogate.posterior(row), distribution.spreads[row]
@@ -116,7 +120,7 @@ def variance_reduction(covariances: list[Array], weights: Array, noises: Array, 
     """
     chosen: list[int] = []
     for _ in range(count):
-        totals = [np.diag(one).clip(0) + noise for one, noise in zip(covariances, noises, strict=True)]
+        totals = [np.diag(one).clip(TINY) + noise for one, noise in zip(covariances, noises, strict=True)]
         gains = [weight @ one**2 / total for weight, one, total in zip(weights, covariances, totals, strict=True)]
         gain = np.sum(gains, axis=0)
         gain[chosen] = -1

@@ -11,6 +11,7 @@ from scipy.linalg import cho_solve, cholesky, solve_triangular
 from scipy.optimize import minimize
 
 from rbo_cli.problem.arrays import TINY, Array
+from rbo_cli.surrogates.models.transforms import FASTEST_GROWTH, MANY_INPUTS, remoteness
 
 LEAST_NOISE = 1e-13  # of the kernel's variance; any less, and rounding breaks the Cholesky factor
 ENTRY_ROUNDING = 1e-15  # of one entry of the kernel's matrix, for a point at the origin
@@ -69,6 +70,13 @@ class Kernel:
         return float(np.exp(self.logs[-1]) + self.points.shape[1] * ENTRY_ROUNDING * (1 + farthest))
 
     @cached_property
+    def noisiness(self) -> Array:
+        """Of each value. In many inputs a far point says little of the near ones, and must not bend the fit there."""
+        if len(self.points) < MANY_INPUTS:
+            return np.ones(self.points.shape[1])
+        return np.exp(2 * FASTEST_GROWTH * remoteness(self.points**2))
+
+    @cached_property
     def inner(self) -> Array:
         return self._scaled(self.points)
 
@@ -78,7 +86,7 @@ class Kernel:
 
     @cached_property
     def factor(self) -> Array:
-        matrix = 1 + self.correlation + self.nugget * np.eye(self.points.shape[1])
+        matrix = 1 + self.correlation + np.diag(self.nugget * self.noisiness)
         return cholesky(matrix, lower=True, check_finite=False)
 
     @cached_property
@@ -134,7 +142,7 @@ class GaussianProcess:
         pull = kernel.inverse - np.outer(self.weights, self.weights) / self.variance
         paired = pull * kernel.correlation
         by_length = kernel.inner**2 @ paired.sum(axis=0) - np.einsum("ij,ij->i", kernel.inner @ paired, kernel.inner)
-        by_noise = np.trace(pull) * np.exp(kernel.logs[-1]) / 2
+        by_noise = np.diag(pull) @ kernel.noisiness * np.exp(kernel.logs[-1]) / 2
         slope = np.append(by_length + kernel.away / LENGTH_SPREAD, by_noise + NOISE_PENALTY)
         return float(kernel.misfit(self.y)), slope
 

@@ -9,10 +9,10 @@ from scipy.optimize import minimize_scalar
 
 from rbo_cli.problem.arrays import Array
 from rbo_cli.surrogates.models.gaussian_process import LEAST_NOISE, GaussianProcess, Kernel, first_guesses
-from rbo_cli.surrogates.models.smooth import Smooth
+from rbo_cli.surrogates.models.smooth import Fitted
 from rbo_cli.surrogates.models.transforms import KNEE, InputWarp, OutputWarp
 
-MOST_TUNED = 160  # points in the search for a kernel's lengths
+MOST_TUNED, TUNED_AN_INPUT = 160, 6  # points in the search for a kernel's lengths
 WARP_EVIDENCE = 6.0  # in ln likelihood, by which a warp must beat none: it is the best of many that were tried
 GAP_POWERS = range(-7, 1)  # of ten: how far a logarithm's origin lies past the last value, over that from the median
 KNEE_QUANTILES = 0.1, 0.3, 0.6  # of |g|, tried as the knee of a warp about 0
@@ -21,7 +21,7 @@ SHARED_KERNEL_ERROR = 1.5
 
 
 @dataclass(frozen=True, eq=False)
-class Kriging(Smooth):
+class Kriging(Fitted):
     """Of one component: y = output(g) − offset is a Gaussian process of the warped inputs."""
 
     calls: Array  # those that it was fitted to
@@ -86,20 +86,12 @@ class Kriging(Smooth):
     def least_variance(self) -> float:
         return LEAST_NOISE * float(self.process.y.var())
 
-    def held_out(self, inputs: Array) -> Array:
-        y = self.process(self.inputs(inputs))
-        y[self.calls] = self.process.y - self.process.leave_one_out()[0]
-        return self._g(y)
+    def leave_one_out(self) -> tuple[Array, Array]:
+        errors, deviations = self.process.leave_one_out()
+        return self._g(self.process.y - errors), deviations
 
-    def held_out_deviations(self, calls: Array, inputs: Array) -> Array:
-        seen, deviations = np.isin(calls, self.calls), np.empty(len(calls))
-        deviations[seen] = self.process.leave_one_out()[1][np.searchsorted(self.calls, calls[seen])]
-        deviations[~seen] = np.sqrt(np.diag(self.covariance(inputs[:, ~seen])).clip(0) + self.noise)
-        return deviations
-
-    def without(self, call: int, inputs: Array) -> Array:
-        seen = np.flatnonzero(self.calls == call)
-        return self._g(self.process.without(seen[0], self.inputs(inputs))) if len(seen) else self(inputs)
+    def less(self, index: int, inputs: Array) -> Array:
+        return self._g(self.process.without(index, self.inputs(inputs)))
 
     def _g(self, y: Array) -> Array:
         return self.output.inverse(y + self.offset)
@@ -121,7 +113,7 @@ def _fitted(calls: Array, inputs: InputWarp, output: OutputWarp, kernel: Kernel,
 
 
 def _tuned(calls: Array, inputs: Array, g: Array, earlier: Kriging | None) -> Kriging:
-    few = np.unique(np.linspace(0, len(g) - 1, MOST_TUNED).astype(int))
+    few = np.unique(np.linspace(0, len(g) - 1, max(MOST_TUNED, TUNED_AN_INPUT * len(inputs))).astype(int))
     options, outputs = [], _output_warps(g, earlier)
     for logarithmic in (False, True)[: 1 + bool((inputs.min(axis=1) > 0).any())]:
         warp = InputWarp.of(inputs, logarithmic)

@@ -1,7 +1,7 @@
 """What a surrogate asks of a regressor. Callers know no regressor by name."""
 
 from collections.abc import Mapping, Sequence
-from typing import ClassVar, NamedTuple, Protocol, Self
+from typing import Any, NamedTuple, Protocol, Self
 
 import numpy as np
 
@@ -17,6 +17,8 @@ class Observations(NamedTuple):
     remoteness: Array  # the sum of its squared differences from the design, each as a share of the variable's size
     typical: Array  # predictions at that design, at points of φ
     classes: bool  # the values say only pass or fail
+    wide: bool  # the model has many inputs
+    remote: Array  # whether it has, and so many of them are far out at a call that φ has nothing like it
 
 
 class Discrepancies(NamedTuple):
@@ -25,6 +27,7 @@ class Discrepancies(NamedTuple):
     held_out: Array  # of a fit that has not seen the call
     in_sample: Array  # of one that has had its chance to learn it
     slight: Array  # whether it is so small that a smooth model may yet explain it
+    leads: Array | None = None  # the same of the remote calls that are less safe than predicted, which prove nothing
 
 
 class Regressor(Protocol):
@@ -43,18 +46,13 @@ class Regressor(Protocol):
     def discrepancies(self, calls: Observations) -> Discrepancies: ...
 
 
-class Learner(Regressor, Protocol):
-    """One that is fitted to values directly."""
-
-    most_calls: ClassVar[int]  # that one fit can afford to hold
-
-    @classmethod
-    def fit(
-        cls,
+class Learner(Protocol):
+    def __call__(
+        self,
         calls: Array,
         inputs: Array,
         values: Mapping[int, Array],
-        earlier: Mapping[int, Self],
+        earlier: Mapping[int, Any],
         rng: np.random.Generator,
-    ) -> dict[int, Self]:
+    ) -> Mapping[int, Regressor]:
         """One for each row of `values`, from the calls with these numbers. The `earlier` ones are a warm start."""

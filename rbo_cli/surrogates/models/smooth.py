@@ -1,6 +1,8 @@
 """Regressors that know their own error, and which of their held-out errors no smooth model would leave."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import Self
 
 import numpy as np
 
@@ -12,6 +14,10 @@ from rbo_cli.surrogates.models.transforms import LARGEST_STANDARD
 SLIGHT = 0.02  # an error under this is no sign of anything
 OUTLIER = 6.0  # standard deviations of the regressor, beyond which an error is no chance
 COARSE, COARSE_SHARE = 0.1, 0.05  # a smooth model may be missed by this much, at this share of the calls near a design
+# In many inputs no few hundred calls resolve each mild kink, and the fresh calls measure what they do. One call in a
+# hundred that is off by the first adds about a tenth to a probability. The second takes the place of COARSE.
+LONE_AMONG_MANY, COARSE_AMONG_MANY = 0.75, 0.25
+USUAL_REMOTE = 0.75  # the quantile of the errors at remote calls that stands for their standard deviation
 BORDERLINE = 2.0  # times what is allowed at a far design, under which the calls there may only be too few
 RESOLUTION = 1e-3  # of the scatter of all the values: the least unit, for a component that nothing random moves
 MOST_WEIGHED = 500  # calls, the worst predicted: only they are worth a variance
@@ -21,6 +27,10 @@ ENDLESS = 1e100  # stands for an infinite error, whose square a float must hold
 
 class Smooth(ABC):
     """y, a transform of g, is normal given the calls."""
+
+    @classmethod
+    @abstractmethod
+    def predict(cls, fits: Sequence[Self], inputs: Array) -> Array: ...
 
     @abstractmethod
     def __call__(self, inputs: Array) -> Array:
@@ -45,7 +55,7 @@ class Smooth(ABC):
     @property
     @abstractmethod
     def least_variance(self) -> float:
-        """Of y, under which rounding takes over."""
+        """Of y, under which more calls do not help."""
 
     @abstractmethod
     def held_out(self, inputs: Array) -> Array:
@@ -81,15 +91,54 @@ class Smooth(ABC):
         worst, deviations = np.argsort(-errors / units)[:MOST_WEIGHED], np.full(len(y), np.inf)
         deviations[worst] = self.held_out_deviations(worst, calls.inputs[:, worst])
         # A regressor that was tuned here is a poor witness elsewhere: its errors grow with the square of the distance.
-        allowed = np.where(near, SLIGHT, np.maximum(COARSE, calls.remoteness))
+        lone, common = (LONE_AMONG_MANY, COARSE_AMONG_MANY) if calls.wide else (SLIGHT, COARSE)
+        allowed = np.where(near, lone, np.maximum(max(lone, COARSE), calls.remoteness))
+        if (remote := calls.remote).any():
+            deviations[remote] = np.maximum(deviations[remote], np.quantile(errors[remote], USUAL_REMOTE))
         sizes = errors / np.fmax(allowed * units, OUTLIER * deviations)
-        coarse = near * errors / (COARSE * units)
+        # No verdict rests on the size of a remote value, but a failure that nothing foretold is evidence anywhere.
+        sizes = np.where(remote & ~((y < limit) & (predicted > limit + spread)), 0, sizes)
+        coarse = near * errors / (common * units)
+        leads, coarse, near = coarse * remote * (y < predicted), coarse * ~remote, near & ~remote
         if (coarse > 1).sum() > COARSE_SHARE * near.sum():
             sizes = np.maximum(sizes, coarse)
-        slight = known & np.where(near, errors < COARSE * units, sizes < BORDERLINE)
+        slight = known & np.where(near & (not calls.wide), errors < COARSE * units, sizes < BORDERLINE)
         # A call with no finite value says only which side it is on, and no number counts as failure.
         sizes = np.where(~known & ((y > limit) != (predicted > limit)), np.inf, sizes)
-        return Discrepancies(sizes, sizes, slight)
+        return Discrepancies(sizes, sizes, slight, leads)
+
+
+class Fitted(Smooth):
+    """One that is fitted to the values of some calls."""
+
+    calls: Array
+
+    @abstractmethod
+    def leave_one_out(self) -> tuple[Array, Array]:
+        """g at each of those calls by the others, and the standard deviation that they expect of its error in y."""
+
+    @abstractmethod
+    def less(self, index: int, inputs: Array) -> Array:
+        """g at any points, by all of those calls but one."""
+
+    def usual_error(self, g: Array) -> float:
+        """Of those calls' values when left out: a geometric mean, which compares fits with different warps."""
+        return float(np.exp(np.log(np.abs(g - self.leave_one_out()[0]) + TINY).mean()))
+
+    def held_out(self, inputs: Array) -> Array:
+        g = self(inputs)
+        g[self.calls] = self.leave_one_out()[0]
+        return g
+
+    def held_out_deviations(self, calls: Array, inputs: Array) -> Array:
+        seen, deviations = np.isin(calls, self.calls), np.empty(len(calls))
+        deviations[seen] = self.leave_one_out()[1][np.searchsorted(self.calls, calls[seen])]
+        deviations[~seen] = np.sqrt(np.diag(self.covariance(inputs[:, ~seen])).clip(0) + self.noise)
+        return deviations
+
+    def without(self, call: int, inputs: Array) -> Array:
+        seen = np.flatnonzero(self.calls == call)
+        return self.less(seen[0], inputs) if len(seen) else self(inputs)
 
 
 def _scatter(values: Array) -> float:

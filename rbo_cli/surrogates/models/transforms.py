@@ -5,11 +5,20 @@ from math import inf
 
 import numpy as np
 
-from rbo_cli.problem.arrays import Array
+from rbo_cli.problem.arrays import TINY, Array
 
 KNEE = 0.05  # of the smallest value, where a logarithm turns straight
 LARGEST_STANDARD = 1e6  # standard units: a tail with no mean reaches further than single precision
 LARGEST_EXPONENT = 200.0  # keeps a wild prediction, and its square, finite
+MANY_INPUTS = 20  # from which calls are too few to fill the space, and all that a fit knows far out is a guess
+INNER = 0.25  # the share of the calls that are not far out
+FASTEST_GROWTH = 2.0  # of a fit's error with the squared distance, as a power
+
+
+def remoteness(squares: Array) -> Array:
+    """ln of each call's squared distance from the centre, over an inner call's; from (inputs, calls) standard ones."""
+    distances = squares.sum(axis=0) + TINY
+    return np.log(distances / np.quantile(distances, INNER)).clip(0)
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,5 +1,6 @@
 """Hold every true call against the surrogate, by its value. A call is judged by a fit that has not seen it, too."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,7 +8,7 @@ import numpy as np
 from rbo_cli.estimators.sampling.points import generator, normal
 from rbo_cli.estimators.sampling.standardization import SPREAD_POINTS
 from rbo_cli.problem.arrays import Array
-from rbo_cli.surrogates.models.regressor import Observations, Regressor
+from rbo_cli.surrogates.models.regressor import Discrepancies, Observations, Regressor
 from rbo_cli.surrogates.surrogate import Surrogate
 from rbo_cli.surrogates.training_set import NEARBY_DESIGN, TrainingSet
 
@@ -47,16 +48,31 @@ def refit(surrogate: Surrogate, x: Array) -> list[Contradiction]:
 
 def contradictions(surrogate: Surrogate, x: Array) -> list[Contradiction]:
     """The worst first."""
-    training_set, found = surrogate.training_set, []
-    inputs, differences = training_set.inputs_of(np.arange(len(training_set))), training_set.differences(x)
-    near, remoteness = differences.max(axis=1, initial=0) < NEARBY_DESIGN, (differences**2).sum(axis=1)
-    typical = surrogate.at(x)(normal(generator(0), len(surrogate.problem.random), SPREAD_POINTS))
-    for row, fit in surrogate.regressors.items():
-        calls = Observations(
-            inputs, training_set.values[row], near, remoteness, typical[row], training_set.gives_classes(row)
-        )
-        sizes, in_sample, slight = fit.discrepancies(calls)
-        sizes = sizes * ~training_set.excused(row)
+    found = []
+    for row, (sizes, in_sample, slight, _) in _discrepancies(surrogate, x):
+        sizes, fit = sizes * ~surrogate.training_set.excused(row), surrogate.regressors[row]
         worst = [call for call in np.argsort(-sizes)[:MOST_TOLD].tolist() if sizes[call] > 1]
         found += [Contradiction(call, row, fit, sizes[call], in_sample[call], slight[call]) for call in worst]
     return sorted(found, key=lambda one: -one.size)
+
+
+def leads(surrogate: Surrogate, x: Array, first: int) -> list[Array]:
+    """For each component that has several: the remote calls, from the `first` on, that are far less safe than
+    predicted.
+    """
+    sizes = (found.leads[first:] for _, found in _discrepancies(surrogate, x) if found.leads is not None)
+    return [first + np.argsort(-own)[: (own > 1).sum()] for own in sizes if (own > 1).sum() > 1]
+
+
+def _discrepancies(surrogate: Surrogate, x: Array) -> Iterator[tuple[int, Discrepancies]]:
+    training_set = surrogate.training_set
+    inputs, differences = training_set.inputs_of(np.arange(len(training_set))), training_set.differences(x)
+    near, remoteness = differences.max(axis=1, initial=0) < NEARBY_DESIGN, (differences**2).sum(axis=1)
+    typical = surrogate.at(x)(normal(generator(0), len(surrogate.problem.random), SPREAD_POINTS))
+    remote = training_set.remote() if surrogate.wide else np.zeros(len(training_set), dtype=bool)
+    for row, fit in surrogate.regressors.items():
+        g, classes = training_set.values[row], training_set.gives_classes(row)
+        yield (
+            row,
+            fit.discrepancies(Observations(inputs, g, near, remoteness, typical[row], classes, surrogate.wide, remote)),
+        )

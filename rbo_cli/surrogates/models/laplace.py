@@ -1,0 +1,125 @@
+"""Fit a ridge function by Gauss–Newton steps, with a normal approximation to its parameters' posterior.
+
+The noise and the prior's variances are those with the most evidence (MacKay, Bayesian Interpolation). So a parameter
+that does nothing costs no call. The noise is Student's, so a wild value stands out and does not bend the rest.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.linalg import cholesky
+from scipy.linalg.lapack import dtrtri
+
+from rbo_cli.problem.arrays import TINY, Array
+from rbo_cli.surrogates.models.ridge_function import Features, RidgeFunction
+from rbo_cli.surrogates.models.transforms import FASTEST_GROWTH, remoteness
+
+LEAST_NOISE = 1e-4  # of the values' scatter; any less, and rounding breaks the Cholesky factor
+FREEDOM = 4.0  # of Student's noise
+POOLING = 0.5  # the weight of its kind's variance in a parameter's prior, against 1 for its own size
+LEAST_PRIOR = 1e-12  # a variance, from which a parameter can still come back
+SETTLED = 0.03  # the change of ln noise in a step, under which the steps end
+HALVINGS = 6  # of a step that does not help
+ROUNDING = 1e-14  # of the largest entry of the posterior's precision
+
+
+@dataclass(frozen=True, eq=False)
+class Laplace:
+    """Of values y with a scatter of about 1."""
+
+    function: RidgeFunction
+    prior: Array  # each parameter's variance about 0
+    noise: float  # a standard deviation, at the calls that are not far out
+    features: Features
+    y: Array
+    growth: float = 0.0  # of the noise, as a power of the squared distance: the function suits far points less
+
+    @cached_property
+    def residuals(self) -> Array:
+        return self.y - self.function(self.features)
+
+    def settled(self, steps: int) -> "Laplace":
+        fit, calm = self, 0
+        for _ in range(steps):
+            fit, before = fit._stepped(), fit.noise
+            calm = calm + 1 if abs(np.log(fit.noise / before)) < SETTLED else 0
+            if calm == 2:
+                break
+        return fit
+
+    def whitened(self, features: Features) -> Array:
+        """W, such that WᵀW is the function's covariance between these points."""
+        return self._root @ self.function.jacobian(features)
+
+    def leave_one_out(self) -> tuple[Array, Array]:
+        """Each value less what the others predict of it, and the standard deviation that they expect of that."""
+        variances, free = self._leverages
+        return self.residuals / free, np.sqrt(self._noises**2 + variances / free)
+
+    def without(self, index: int, features: Features) -> Array:
+        own = self.whitened(Features(*(part[:, [index]] for part in self.features)))[:, 0]
+        pull = self._precisions[index] * self.leave_one_out()[0][index]
+        return self.function(features) - pull * (own @ self._root) @ self.function.jacobian(features)
+
+    @cached_property
+    def _precisions(self) -> Array:
+        """Of each value, as if its noise were normal."""
+        return (FREEDOM + 1) / (FREEDOM * self._noises**2 + self.residuals**2)
+
+    @cached_property
+    def _noises(self) -> Array:
+        return self.noise * np.exp(self.growth * self._remoteness)
+
+    @cached_property
+    def _remoteness(self) -> Array:
+        return remoteness(self.features.squares)
+
+    @cached_property
+    def _leverages(self) -> tuple[Array, Array]:
+        """The function's variance at each call, and the share of its value that the call does not decide."""
+        variances = (self.whitened(self.features) ** 2).sum(axis=0)
+        return variances, np.maximum(1 - variances * self._precisions, ROUNDING)
+
+    @cached_property
+    def _root(self) -> Array:
+        return self._root_for(self.function.jacobian(self.features))
+
+    def _root_for(self, jacobian: Array) -> Array:
+        """R, such that RᵀR is the parameters' covariance."""
+        scaled = jacobian * np.sqrt(self.prior)[:, None] * np.sqrt(self._precisions)
+        precision = scaled @ scaled.T
+        precision[np.diag_indices_from(precision)] += 1 + ROUNDING * len(precision) * precision.diagonal()
+        factor = cholesky(precision, lower=True, overwrite_a=True, check_finite=False)
+        return dtrtri(factor, lower=True, overwrite_c=True)[0] * np.sqrt(self.prior)
+
+    def _misfit(self, parameters: Array) -> float:
+        residuals = self.y - self.function.at(parameters)(self.features)
+        return float(self._precisions @ residuals**2 + parameters**2 @ (1 / self.prior))
+
+    def _stepped(self) -> "Laplace":
+        start, jacobian = self.function.parameters, self.function.jacobian(self.features)
+        root = self._root_for(jacobian)
+        step = (root @ (jacobian @ (self._precisions * self.residuals) - start / self.prior)) @ root
+        trials, before = (start + step / 2**halvings for halvings in range(HALVINGS)), self._misfit(start)
+        function = self.function.at(next((trial for trial in trials if self._misfit(trial) < before), start))
+        determined = (1 - np.einsum("ij,ij->j", root, root) / self.prior).clip(TINY)
+        residuals = self.y - function(self.features)
+        squares = self.noise**2 * self._precisions @ residuals**2
+        noise = max(np.sqrt(squares / max(len(self.y) - determined.sum(), 1)), LEAST_NOISE)
+        return Laplace(function, _prior(function, determined), noise, self.features, self.y, self._growth(residuals))
+
+    def _growth(self, residuals: Array) -> float:
+        centred = self._remoteness - self._remoteness.mean()
+        slope = centred @ np.log(np.abs(residuals) + LEAST_NOISE) / (centred @ centred + 1)
+        return float(np.clip(slope, 0, FASTEST_GROWTH))
+
+
+def _prior(function: RidgeFunction, determined: Array) -> Array:
+    """Each parameter's square over the share of it that the calls determine, pooled with those of its kind."""
+    kinds, squares = function.kinds, function.parameters**2
+
+    def pooled(values: Array) -> Array:
+        return values + POOLING * (np.bincount(kinds, values) / np.bincount(kinds))[kinds]
+
+    return (pooled(squares) / pooled(determined)).clip(LEAST_PRIOR, 1 / LEAST_NOISE)

@@ -1,0 +1,104 @@
+"""A function of many inputs with few parameters: a polynomial along a few directions, and a parabola in each input.
+
+    f(z) = p(P x) + a·x + b·s²,  with x = s + λ (l − s)
+
+s is z in standard units, and l its logarithm in standard units. So λ says how far each input acts by its logarithm.
+The first term is Hokanson and Constantine's polynomial ridge approximation.
+"""
+
+from dataclasses import dataclass
+from functools import cache, cached_property
+from itertools import product
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from rbo_cli.problem.arrays import Array
+from rbo_cli.surrogates.models.transforms import InputWarp
+
+DEGREE = 4
+
+
+class Features(NamedTuple):
+    """(inputs, points) each. All the outputs of a model share them."""
+
+    straight: Array
+    bend: Array  # l − s
+    squares: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Scales:
+    straight: InputWarp
+    logarithmic: InputWarp
+
+    @classmethod
+    def of(cls, inputs: Array) -> Self:
+        return cls(InputWarp.of(inputs, False), InputWarp.of(inputs, True))
+
+    def __call__(self, inputs: Array) -> Features:
+        straight = self.straight(inputs)
+        return Features(straight, self.logarithmic(inputs) - straight, straight**2)
+
+
+@cache
+def exponents(rank: int) -> Array:
+    """(terms, directions) of the polynomial, the lowest degree first."""
+    terms = [powers for powers in product(range(DEGREE + 1), repeat=rank) if sum(powers) <= DEGREE]
+    return np.array(sorted(terms, key=sum))
+
+
+@dataclass(frozen=True, eq=False)
+class RidgeFunction:
+    table: Array  # a column for each input; the rows are a, b, λ and then the directions P
+    coefficients: Array  # of the polynomial
+
+    @property
+    def directions(self) -> Array:
+        return self.table[3:]
+
+    @cached_property
+    def parameters(self) -> Array:
+        return np.append(self.table, self.coefficients)
+
+    @cached_property
+    def kinds(self) -> Array:
+        """A number for each parameter, the same for those that are alike: a row of the table, or a degree."""
+        rows, inputs = self.table.shape
+        return np.append(np.repeat(np.arange(rows), inputs), rows + self._exponents.sum(axis=1))
+
+    def at(self, parameters: Array) -> "RidgeFunction":
+        return RidgeFunction(parameters[: self.table.size].reshape(self.table.shape), parameters[self.table.size :])
+
+    def x(self, features: Features) -> Array:
+        return features.straight + self.table[2][:, None] * features.bend
+
+    def __call__(self, features: Features) -> Array:
+        linear = np.vstack([self.table[0], self.directions])
+        along = linear @ features.straight + (linear * self.table[2]) @ features.bend
+        return self.coefficients @ _terms(along[1:], self._exponents) + along[0] + self.table[1] @ features.squares
+
+    def jacobian(self, features: Features) -> Array:
+        """(parameters, points)."""
+        x, powers = self.x(features), self._exponents
+        along = self.directions @ x
+        slopes = np.array(
+            [
+                (self.coefficients * powers[:, k]) @ _terms(along, (powers - step).clip(0))
+                for k, step in enumerate(np.eye(len(along), dtype=int))
+            ]
+        )
+        by_x = self.table[0][:, None] + self.directions.T @ slopes
+        by_directions = (slope * x for slope in slopes)
+        return np.vstack([x, features.squares, by_x * features.bend, *by_directions, _terms(along, powers)])
+
+    @property
+    def _exponents(self) -> Array:
+        return exponents(len(self.directions))
+
+
+def _terms(along: Array, powers: Array) -> Array:
+    terms = np.ones((len(powers), along.shape[1]))
+    for t, own in zip(along, powers.T, strict=True):
+        terms *= np.vander(t, DEGREE + 1, increasing=True).T[own]
+    return terms
