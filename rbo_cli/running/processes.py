@@ -4,6 +4,7 @@ They are fresh interpreters. `multiprocessing` would either fork a process that 
 script a second time.
 """
 
+import io
 import os
 import pickle
 import select
@@ -27,6 +28,7 @@ from rbo_cli.running.cores import THREAD_LIMITS, one_thread
 T = TypeVar("T")
 
 START = "import sys; sys.path[:] = sys.argv[2:]; from rbo_cli.running.child import live; live(int(sys.argv[1]))"
+STDERR = 2
 EXIT_SECONDS = 2.0  # for an idle child to run its exit handlers
 
 
@@ -44,11 +46,14 @@ class Child:
             [sys.executable, "-c", START, str(os.getpid()), *(str(Path(entry).absolute()) for entry in sys.path)],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
+            stderr=subprocess.PIPE,
             env={**os.environ, **variables},
             start_new_session=True,
         )
         self._requests = cast(IO[bytes], self._process.stdin)
         self._replies = cast(IO[bytes], self._process.stdout)
+        self._relay = threading.Thread(target=_relay, args=(self._process.stderr,), daemon=True)
+        self._relay.start()
 
     def call(self, function: Callable[..., T], *arguments: Any, timeout: float | None = None) -> T:
         """`function(*arguments)` in the child. What it raises there is raised here."""
@@ -82,6 +87,7 @@ class Child:
             self.kill()
             self._process.wait()
             self._replies.close()
+            self._relay.join(EXIT_SECONDS)
 
     def _answers_within(self, seconds: float) -> bool:
         """Whether there is a reply to read, or the end of the pipe."""
@@ -93,6 +99,15 @@ class Child:
             if self._process.poll() is not None:  # it is dead, and something that it started holds the pipe open
                 self.kill()
         return False
+
+
+def _relay(printed: io.BufferedReader) -> None:
+    """Pass on what a child prints. A reader that has gone, or a full disk, must not make its `print` fail."""
+    with printed:
+        while text := printed.read1():
+            with suppress(OSError):
+                while text:
+                    text = text[os.write(STDERR, text) :]
 
 
 class Crew:

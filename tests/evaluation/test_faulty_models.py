@@ -128,3 +128,12 @@ def test_a_function_for_one_point_that_is_marked_vectorized_is_told_so(bench):
     bench.write("vectorized", "if a > 100: pass")
     assert bench.components([1, 2])[0].tolist() == [3, 1]
     assert "given arrays where it expects numbers; remove `vectorized: true`" in bench.notes
+
+
+def test_printing_into_a_closed_pipe_is_no_failure(bench, start):
+    bench.write("python", "print('converged'); subprocess.check_call(['echo', 'done'])", "on_failure: count")
+    run = start("reliability", "problem.yaml", "--allow-run", "--estimator", "mc", "--samples", 40, "--json")
+    run.stderr.close()
+    result = json.loads(run.stdout.read())
+    assert run.wait() == 0
+    assert result["limit_states"]["modelled"]["crashes"] == 0
