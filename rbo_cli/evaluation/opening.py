@@ -87,6 +87,8 @@ def _introduce(journal: Journal, versions: list[Version], observer: Observer) ->
 
 
 def _sum_up(runner: Runner, observer: Observer) -> None:
+    if runner.misreadings:
+        runner.warn(runner.misreadings.constant())
     if runner.failures:
         share = f"{runner.failures:,} of {runner.done:,} points"
         observer(Note(f"Model {runner.name} failed on {share}, counted as failures; first {runner.first_failure}"))

@@ -9,11 +9,12 @@ from numpy.typing import NDArray
 
 from rbo_cli.errors import ModelError
 from rbo_cli.evaluation.journal.record import Record
+from rbo_cli.evaluation.misreadings import Misreadings
 from rbo_cli.evaluation.sources import Source, largest_block
 from rbo_cli.evaluation.vetting import Vetting
 from rbo_cli.events import Note, Observer, Progress
 from rbo_cli.problem.arrays import Array
-from rbo_cli.problem.models import Model
+from rbo_cli.problem.models import CommandModel, Model
 
 Rows = NDArray[np.intp]
 
@@ -28,6 +29,7 @@ class Runner:
         self.repeats = 0  # runs beyond one a point, to retry or single out those that failed
         self.tests = 0  # runs to vet the model
         self.first_failure = ""
+        self.misreadings = Misreadings(model) if isinstance(model, CommandModel) else None
         self._source, self._observer = source, observer
         self._vetting = Vetting(name, model, self._run_again)
         self._noisy = False
@@ -60,6 +62,8 @@ class Runner:
                 "as failures with `on_failure: count`."
             )
         outputs = outputs[twin]
+        if self.misreadings:
+            self.misreadings.see(inputs, outputs)
         if len(missing) or self.model.vectorized:  # a slow model's stored call is never paid for again
             self._vet(inputs, outputs)
         return outputs
@@ -103,6 +107,8 @@ class Runner:
                 if self.record:
                     self.record.store(inputs[rows], points[rows], outcome)
                 self.warn(outcome.warnings)
+                if self.misreadings:
+                    self.warn(self.misreadings.moved(outcome.last_lines))
                 outputs[rows] = outcome.outputs
                 self.done += len(rows)
                 self.repeats += max(outcome.runs - len(rows), 0)

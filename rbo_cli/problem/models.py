@@ -9,6 +9,7 @@ from functools import cache
 from pathlib import Path
 
 SHOWN_INPUTS = 20  # in a message about a point
+REDUCTIONS = ("max", "min", "max_abs")
 
 
 @dataclass(frozen=True)
@@ -98,6 +99,10 @@ class OutputPlace:
     count: int = 1  # of values: down a column, or a pattern's last matches
     every: int = 1  # lines, or fields, from one value to the next
     across: bool = False  # the values stand in one line
+    row: str | None = None  # the first field of its line
+    column: str | None = None  # its header, instead of `field`
+    reduce: str | None = None  # one of REDUCTIONS, over the lines up to the table's end
+    occurrence: int = 0  # of `after`, else of `column`, else of `row`; -1 for the last, as is 0 with a warning
 
     @property
     def height(self) -> int:

@@ -23,6 +23,7 @@ class BlockResult:
     runs: int  # points that were run, counting each try
     warnings: set[str] = field(default_factory=set)
     loaded: set[Loaded] = field(default_factory=set)  # code that this process has not told of before
+    last_lines: set[tuple[str, int]] = field(default_factory=set)  # of the outputs that are counted from a file's end
 
 
 def run(model: Model, inputs: Any, folder: Path | None, watched: bool) -> BlockResult:
@@ -71,7 +72,9 @@ def _run_point(
         if isinstance(model, PythonModel):
             return function.call(model, values)
         assert isinstance(model, CommandModel) and folder
-        return command.run(model, values, folder, outcome.warnings)
+        found = command.run(model, values, folder, outcome.warnings)
+        outcome.last_lines |= {(name, found[name][0].line) for name, reading in model.read.items() if reading.line < 0}
+        return [number.value for name in model.sizes for number in found[name]]
     except Fault as fault:
         outcome.faults[row] = str(fault)
         return [math.nan] * len(model.outputs)

@@ -11,7 +11,7 @@ from pathlib import Path
 from rbo_cli.errors import ModelError
 from rbo_cli.problem.models import CommandModel
 from rbo_cli.running.arguments import nest
-from rbo_cli.running.files.readers import Found, doubt, from_text
+from rbo_cli.running.files.readers import Found, decode, from_text
 from rbo_cli.running.files.templates import render
 from rbo_cli.running.outputs import Fault, excerpt, from_json
 from rbo_cli.running.processes import describe_exit
@@ -20,7 +20,7 @@ from rbo_cli.running.processes import describe_exit
 STDIN, STDOUT, STDERR = "rbo.stdin", "rbo.stdout", "rbo.stderr"
 
 
-def run(model: CommandModel, values: Sequence[float], folder: Path, warnings: set[str]) -> list[float]:
+def run(model: CommandModel, values: Sequence[float], folder: Path, warnings: set[str]) -> dict[str, list[Found]]:
     """Raises Fault when this point failed, and ModelError when no point could have run."""
     try:
         _prepare(model, values, folder)
@@ -30,20 +30,17 @@ def run(model: CommandModel, values: Sequence[float], folder: Path, warnings: se
         if (code := _start(model, folder)) not in model.exit_codes:
             said = _last_line(read(folder, STDERR))[1] or _last_line(read(folder, STDOUT))[1]
             raise Fault(describe_exit(code) + (f" after printing {excerpt(said)}" if said else ""))
-        found = collect(model, folder, warnings)
+        return collect(model, folder, warnings)
     except Fault as fault:
         raise Fault("; ".join(filter(None, [str(fault), _script_trouble(model, folder)]))) from None
-    return [number.value for name in model.sizes for number in found[name]]
 
 
 def collect(model: CommandModel, folder: Path, warnings: set[str]) -> dict[str, list[Found]]:
     """Each output's numbers in the folder of a finished run."""
     texts = {file: read(folder, file or STDOUT) for file in {reading.file for reading in model.read.values()}}
-    found = {}
-    for name, reading in model.read.items():
-        found[name] = from_text(texts[reading.file], name, reading)
-        if warning := doubt(texts[reading.file], name, reading):
-            warnings.add(f"{model.place}: {warning}")
+    doubts: set[str] = set()
+    found = {name: from_text(texts[reading.file], name, reading, doubts) for name, reading in model.read.items()}
+    warnings.update(f"{model.place}: {doubt}" for doubt in doubts)
     if printed := {name: size for name, size in model.sizes.items() if name not in found}:
         number, line = _last_line(read(folder, STDOUT))
         found |= {name: [Found(one, number) for one in values] for name, values in from_json(line, printed).items()}
@@ -52,7 +49,7 @@ def collect(model: CommandModel, folder: Path, warnings: set[str]) -> dict[str, 
 
 def read(folder: Path, name: str) -> str:
     try:
-        return (folder / name).read_text(encoding="utf-8-sig", errors="replace")
+        return decode((folder / name).read_bytes())
     except OSError as error:
         raise Fault(f"left no {name} to read ({error.strerror})") from None
 

@@ -29,6 +29,7 @@ def settle(model: Model, watched: bool, crew: Crew, inputs: Array) -> BlockResul
         total.runs += outcome.runs
         total.warnings |= outcome.warnings
         total.loaded |= outcome.loaded
+        total.last_lines |= outcome.last_lines
         if outcome.outputs is None and len(rows) > 1:
             # Halving finds the points at fault, so that no result depends on which points shared a block.
             waiting += [(half, retries) for half in reversed(np.array_split(rows, 2))]

@@ -23,6 +23,7 @@ COSMETIC = {
 # Fields that count only where they are used, so that digests from before they existed still hold.
 ADDED = {"env", "exit_codes", "line", "count", "every", "across", "check", "margin"}
 ADDED |= {"shares", "censored", "coordinates"}  # of random variables
+ADDED |= {"row", "column", "reduce", "occurrence"}  # of readings
 IMPORT = re.compile(r"^\s*(?:from|import)\s(.*)", re.MULTILINE)
 
 

@@ -6,7 +6,7 @@ import unicodedata
 from collections.abc import Collection
 from pathlib import Path, PurePath
 
-from rbo_cli.problem.models import Field, OutputPlace, Template
+from rbo_cli.problem.models import REDUCTIONS, Field, OutputPlace, Template
 from rbo_cli.spec.faults import quote, suggest
 from rbo_cli.spec.reader import Reader
 from rbo_cli.spec.yaml.document import Node
@@ -16,7 +16,13 @@ FORMAT = re.compile(r"([1-9][0-9]{0,2})?(\.[0-9]{1,2}[eEfgG]|d)?")
 ROW_FIRST = re.compile(r"(\[\d+\])(\.\w+)")  # beam[2].I, which is known as beam.I[2]
 LARGEST_WHOLE = 10**9
 # Each key of a reading, with those that cannot stand beside it.
-RIVALS = {"pattern": ("after", "down", "field", "line", "every", "across"), "line": ("after", "down")}
+RIVALS = {
+    "pattern": ("after", "down", "field", "line", "every", "across", "row", "column", "occurrence"),
+    "line": ("after", "down", "row", "occurrence"),
+    "column": ("field", "across"),
+    "reduce": ("across",),
+}
+TEXTS = ("file", "pattern", "after", "row", "column")
 
 
 def read_templates(reader: Reader, node: Node | None, inputs: Collection[str]) -> dict[str, Template]:
@@ -69,10 +75,9 @@ def _no_input(reader: Reader, name: str, inputs: Collection[str]) -> str:
 
 def read_reading(reader: Reader, node: Node, size: int | None) -> OutputPlace:
     """`size` is that of the output, if there is one of this name."""
-    fields = reader.fields(
-        node, optional=("file", "pattern", "after", "line", "down", "field", "count", "every", "across")
-    )
-    file, pattern, after = (reader.text(fields[key]) if key in fields else None for key in ("file", "pattern", "after"))
+    keys = (*TEXTS, "occurrence", "line", "down", "field", "count", "every", "across", "reduce")
+    fields = reader.fields(node, optional=keys)
+    file, pattern, after, row, column = (reader.text(fields[key]) if key in fields else None for key in TEXTS)
     for key, rivals in RIVALS.items():
         for rival in rivals:
             reader.one_of(node, fields, (key, rival), required=False)
@@ -83,6 +88,13 @@ def read_reading(reader: Reader, node: Node, size: int | None) -> OutputPlace:
         reader.fault(fields["pattern"], f"not a regular expression ({error}); put \\ before a sign meant as text")
     if after == "":
         reader.fault(fields["after"], "it is empty; give the words that come before the number")
+    for key, text in (("row", row), ("column", column)):
+        if text is not None and not text.strip():
+            reader.fault(fields[key], f"it is empty; give the text that the {key} starts with")
+    if "occurrence" in fields and not fields.keys() & {"after", "row", "column", "pattern", "line"}:
+        reader.fault(fields["occurrence"], "there is nothing to count; add `after`, `row` or `column`")
+    if "reduce" in fields and (size or 1) > 1:
+        reader.fault(fields["reduce"], f"this gives one number, and the output has the size {size}; remove one")
     count = whole(reader, fields.get("count"), size or 1, least=1)
     if size and count != size:
         fix = "make them equal, with a size as in `outputs: {stress: 10}`"
@@ -92,11 +104,15 @@ def read_reading(reader: Reader, node: Node, size: int | None) -> OutputPlace:
         pattern=pattern,
         after=after,
         down=whole(reader, fields.get("down"), 0, least=0),
-        field=_place(reader, fields, "field") or 1,
+        field=_place(reader, fields, "field") or 1 + len((row or "").split()),
         line=_place(reader, fields, "line"),
         count=count,
         every=whole(reader, fields.get("every"), 1, least=1),
         across="across" in fields and reader.boolean(fields["across"]),
+        row=row and row.strip(),
+        column=column and column.strip(),
+        reduce=reader.choice(fields["reduce"], REDUCTIONS) if "reduce" in fields else None,
+        occurrence=_place(reader, fields, "occurrence"),
     )
 
 
