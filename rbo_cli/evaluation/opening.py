@@ -3,6 +3,7 @@
 import os
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, closing, contextmanager
+from dataclasses import replace
 from pathlib import Path
 
 from rbo_cli.errors import InputError
@@ -17,10 +18,12 @@ from rbo_cli.evaluation.journal.versions import Version
 from rbo_cli.evaluation.runner import Runner
 from rbo_cli.evaluation.sources import Workers
 from rbo_cli.events import Note, Observer
-from rbo_cli.problem.models import CommandModel, Model
+from rbo_cli.problem.models import CallableModel, CommandModel, Model, PythonModel
 from rbo_cli.problem.problem import Problem
 from rbo_cli.running.backends import open_backend
+from rbo_cli.running.batches import InProcess
 from rbo_cli.running.cores import usable_cores
+from rbo_cli.running.pickled import Pickled, pickled
 
 
 @contextmanager
@@ -39,16 +42,21 @@ def open_models(
         backend = stack.enter_context(open_backend(workers, scheduler, observer))
         if not scheduler:
             _mind_the_cores(models, backend.workers, observer)
+        elsewhere = bool(scheduler or journal or backend.workers > 1)
+        models = {name: _portable(name, model, elsewhere, observer) for name, model in models.items()}
+        here = {name for name, model in models.items() if _stays_here(model)}
         records = {}
         if journal:
             folder = Path(os.path.normpath(problem.path.parent if problem.path else Path.cwd()))
-            versions = {name: Version(model, folder, journal, backend) for name, model in models.items()}
+            versions = {name: Version(models[name], folder, journal, backend) for name in models if name not in here}
             take_over(models, versions, folder, journal)
-            study = of_study(problem, [version.key for version in versions.values()], request)
+            study = of_study(_as_stored(problem, models), [version.key for version in versions.values()], request)
             journal.join(study, [*problem.design, *problem.random], seed)
-            records = {name: Record(model, versions[name], journal) for name, model in models.items()}
+            records = {name: Record(models[name], version, journal) for name, version in versions.items()}
             _introduce(journal, list(versions.values()), observer)
-        sources = {name: Workers(model, backend, stored=bool(journal)) for name, model in models.items()}
+        sources = {
+ name: Workers(model, InProcess() if name in here else backend, stored=name in records)
+ for name, model in models.items()}
         runners = [Runner(name, model, sources[name], records.get(name), observer) for name, model in models.items()]
         yield Coupling(problem, runners, backend.workers), journal
         for runner in runners:
@@ -56,9 +64,35 @@ def open_models(
 
 
 def require_permission(problem: Problem, allow_run: bool) -> None:
-    if problem.models and not allow_run and os.environ.get("RBO_ALLOW_RUN") != "1":
-        lines = [f"{model.place}: model {name} would run {model.action}" for name, model in problem.models.items()]
+    started = {name: model for name, model in problem.models.items() if isinstance(model, PythonModel | CommandModel)}
+    if started and not allow_run and os.environ.get("RBO_ALLOW_RUN") != "1":
+        lines = [f"{model.place}: model {name} would run {model.action}" for name, model in started.items()]
         raise InputError("\n".join([*lines, "If you trust this file, add --allow-run or set RBO_ALLOW_RUN=1."]))
+
+
+def _portable(name: str, model: Model, wanted: bool, observer: Observer) -> Model:
+    """A callable is pickled where it needs a process of its own, and where workers or a journal are `wanted`."""
+    needed = model.timeout or model.threads or model.env
+    if not (isinstance(model, CallableModel) and (needed or wanted)):
+        return model
+    try:
+        return replace(model, function=pickled(model.function))
+    except Exception as error:  # an object's own pickling may raise anything
+        why = "install cloudpickle" if isinstance(error, ImportError) else f"it cannot be pickled: {error}"
+        if needed:
+            raise InputError(f"{model.place}: `timeout`, `threads` and `env` need another process; {why}") from None
+        observer(Note(f"Model {name} runs in this process, with no workers and no journal; {why}."))
+        return model
+
+
+def _stays_here(model: Model) -> bool:
+    return isinstance(model, CallableModel) and not isinstance(model.function, Pickled)
+
+
+def _as_stored(problem: Problem, models: Mapping[str, Model]) -> Problem:
+    """With nothing that differs from process to process, as a function's address does."""
+    kept = {name: model for name, model in (dict(problem.models) | dict(models)).items() if not _stays_here(model)}
+    return replace(problem, models=kept)
 
 
 def _journal_path(problem: Problem, execution: Execution) -> Path | None:

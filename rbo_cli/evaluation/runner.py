@@ -70,7 +70,8 @@ class Runner:
 
     def recall(self, inputs: Array) -> tuple[Array, NDArray[np.bool_]]:
         """The outputs that were in the journal before this run, and which points it had a call for."""
-        assert self.record
+        if not self.record:  # a function in this process
+            return self._run_again(inputs), np.ones(len(inputs), dtype=bool)
         outputs = self.record.outputs(inputs, earlier=True)
         known = ~np.isnan(outputs[:, 0])
         known[list(self.record.faults(inputs, earlier=True))] = True

@@ -3,10 +3,11 @@
 import re
 import shlex
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
+from typing import Any
 
 SHOWN_INPUTS = 20  # in a message about a point
 REDUCTIONS = ("max", "min", "max_abs")
@@ -71,6 +72,20 @@ class PythonModel(Model):
     @property
     def sources(self) -> tuple[Path, ...]:
         return (self.file, *self.files)
+
+
+@dataclass(frozen=True, kw_only=True)
+class CallableModel(Model):
+    """A function that the caller gave as an object, and so needs no permission."""
+
+    function: Callable[..., Any]
+
+    @property
+    def action(self) -> str:
+        return f"{getattr(self.function, '__name__', 'function')}({', '.join(self.parameters)})"
+
+
+FunctionModel = PythonModel | CallableModel
 
 
 @dataclass(frozen=True)

@@ -1,10 +1,11 @@
 """One batch interface for work done in turn or in several processes. A cluster has the same."""
 
-from collections.abc import Callable, Generator, Iterable
+from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
+from contextlib import contextmanager
 from functools import partial
 from itertools import islice
-from typing import Any, TypeVar
+from typing import Any, Self, TypeVar, cast
 
 from rbo_cli.errors import ModelError
 from rbo_cli.running.processes import Crew, Lost
@@ -79,6 +80,23 @@ class Serial(Backend):
 
     def map(self, function: Callable[[T], R], items: Iterable[T]) -> Generator[tuple[int, R], None, None]:
         return ((index, function(item)) for index, item in enumerate(items))
+
+
+class InProcess(Serial):
+    """Needs nothing to be pickled, and cannot outlive a crash or a hang. It is its own crew, and that crew's child."""
+
+    def __init__(self) -> None:
+        super().__init__(1)
+
+    def supervise(self, function: Callable[[Crew, T], R], items: Iterable[T]) -> Generator[tuple[int, R], None, None]:
+        return self.map(lambda item: function(cast(Crew, self), item), items)
+
+    @contextmanager
+    def borrow(self, _: object) -> Iterator[Self]:
+        yield self
+
+    def call(self, function: Callable[..., R], *arguments: Any, timeout: None = None) -> R:
+        return function(*arguments)
 
 
 def _in_child(function: Callable[[Any], R], crew: Crew, item: Any) -> R:

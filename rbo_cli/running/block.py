@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from rbo_cli.errors import ModelError
-from rbo_cli.problem.models import CommandModel, Model, PythonModel
+from rbo_cli.problem.models import CommandModel, FunctionModel, Model
 from rbo_cli.running import command, function
 from rbo_cli.running.loaded import WITNESS, Loaded, content, locate
 from rbo_cli.running.outputs import Fault, Misfit
@@ -31,7 +31,7 @@ def run(model: Model, inputs: Any, folder: Path | None, watched: bool) -> BlockR
     warm_up(model, watched)
     start, outcome = time.perf_counter(), BlockResult(None, {}, 0.0, len(inputs))
     try:
-        if isinstance(model, PythonModel) and model.vectorized:
+        if isinstance(model, FunctionModel) and model.vectorized:
             outcome.outputs = function.call_vectorized(model, inputs.T.copy(), outcome.warnings)
         else:
             outcome.outputs = [_run_point(model, row, values, folder, outcome) for row, values in enumerate(inputs)]
@@ -45,7 +45,7 @@ def run(model: Model, inputs: Any, folder: Path | None, watched: bool) -> BlockR
 
 def warm_up(model: Model, watched: bool) -> None:
     """The imports that a first call would spend its timeout on. `watched` asks to be told of the model's code."""
-    if isinstance(model, PythonModel):
+    if isinstance(model, FunctionModel):
         if watched:
             WITNESS.begin_call()
         function.load(model)
@@ -69,7 +69,7 @@ def _run_point(
     model: Model, row: int, values: list[float], folder: Path | None, outcome: BlockResult
 ) -> Sequence[float]:
     try:
-        if isinstance(model, PythonModel):
+        if isinstance(model, FunctionModel):
             return function.call(model, values)
         assert isinstance(model, CommandModel) and folder
         found = command.run(model, values, folder, outcome.warnings)

@@ -1,4 +1,4 @@
-"""Calls a Python model. This happens in a child process, so the model may print, crash or change folder."""
+"""Calls a Python model. One in a file runs in a child process, so it may print, crash or change folder."""
 
 import importlib.util
 import inspect
@@ -16,8 +16,9 @@ from types import ModuleType, SimpleNamespace
 from typing import Any
 
 from rbo_cli.errors import ModelError
-from rbo_cli.problem.models import PythonModel
+from rbo_cli.problem.models import CallableModel, FunctionModel, PythonModel
 from rbo_cli.running.arguments import nest
+from rbo_cli.running.pickled import Pickled
 from rbo_cli.running.outputs import Fault, Misfit, numbers, select
 
 # What numpy says when `math`, `float` or an `if` is given an array.
@@ -25,14 +26,14 @@ WANTS_A_NUMBER = re.compile(r"arrays can be converted to Python scalars|truth va
 ONE_AT_A_TIME = "it was given arrays where it expects numbers; remove `vectorized: true`, or use numpy throughout"
 
 
-def call(model: PythonModel, values: Sequence[float]) -> Sequence[float]:
+def call(model: FunctionModel, values: Sequence[float]) -> Sequence[float]:
     row = array("d")  # which travels as one block of bytes, however many outputs there are
     for output in numbers(_call(model, values), model.sizes).values():
         row.fromlist(output)
     return row
 
 
-def call_vectorized(model: PythonModel, columns: Any, warnings: set[str]) -> Any:
+def call_vectorized(model: FunctionModel, columns: Any, warnings: set[str]) -> Any:
     """(inputs, points) → (points, outputs), which may hold NaN. A vector is (elements, points), both ways."""
     import numpy as np  # not at the top: a model that does without it starts ten times as fast
 
@@ -41,7 +42,7 @@ def call_vectorized(model: PythonModel, columns: Any, warnings: set[str]) -> Any
     except Fault as fault:
         if not WANTS_A_NUMBER.search(str(fault)):
             raise
-        warnings.add(f"{model.place}: {model.function} {fault}: {ONE_AT_A_TIME}.")
+        warnings.add(f"{model.place}: {_name(model)} {fault}: {ONE_AT_A_TIME}.")
         raise Fault(f"{fault}: {ONE_AT_A_TIME}") from None
     count, rows = columns.shape[1], []
     for name, value in select(result, model.sizes).items():
@@ -60,8 +61,14 @@ def call_vectorized(model: PythonModel, columns: Any, warnings: set[str]) -> Any
     return np.vstack(rows).T
 
 
-def load(model: PythonModel) -> None:
+def load(model: FunctionModel) -> None:
     """Import the model and enter its folder, where its own relative paths start."""
+    if isinstance(model, CallableModel):
+        try:
+            _function(model)
+        except Exception as error:
+            raise ModelError(f"{model.place}: unpickling the function in a worker {_describe(error, None)}") from None
+        return
     try:
         os.chdir(model.file.parent)
         _check_signature(model)
@@ -71,12 +78,16 @@ def load(model: PythonModel) -> None:
         raise ModelError(f"{model.place}: importing {model.file} {_describe(error, model.file)}") from None
 
 
-def _call(model: PythonModel, values: Sequence[Any]) -> Any:
+def _call(model: FunctionModel, values: Sequence[Any]) -> Any:
     arguments = nest(model.inputs, values, _array, _row)
     try:
         return _function(model)(**arguments)
     except (Exception, SystemExit) as error:
-        raise Fault(_describe(error, model.file)) from None
+        raise Fault(_describe(error, model.file if isinstance(model, PythonModel) else None)) from None
+
+
+def _name(model: FunctionModel) -> str:
+    return model.function if isinstance(model, PythonModel) else "the function"
 
 
 def _array(elements: list[Any]) -> Any:
@@ -99,7 +110,9 @@ def _check_signature(model: PythonModel) -> None:
         raise ModelError(f"{model.place}: cannot call {model.action}: {error}") from None
 
 
-def _function(model: PythonModel) -> Callable[..., Any]:
+def _function(model: FunctionModel) -> Callable[..., Any]:
+    if isinstance(model, CallableModel):
+        return model.function.load() if isinstance(model.function, Pickled) else model.function
     function = getattr(_import(model.file, model.env), model.function, None)
     if not callable(function):
         raise ModelError(f"{model.place}: {model.file} has no function {model.function}")
@@ -120,10 +133,9 @@ def _import(file: Path, env: tuple[tuple[str, str], ...]) -> ModuleType:
     return module
 
 
-def _describe(error: BaseException, file: Path) -> str:
-    """The exception, and the last line of the user's code that it passed through."""
-    frames = [
-        frame for frame in traceback.extract_tb(error.__traceback__) if Path(frame.filename).parent == file.parent
-    ]
+def _describe(error: BaseException, file: Path | None) -> str:
+    """The exception, and the last line beside this file that it passed through; with none, the function's own."""
+    passed = traceback.extract_tb(error.__traceback__)
+    frames = [frame for frame in passed if Path(frame.filename).parent == file.parent] if file else passed[1:2]
     where = f" ({Path(frames[-1].filename).name}, line {frames[-1].lineno})" if frames else ""
     return f"raised {type(error).__name__}: {error}{where}"

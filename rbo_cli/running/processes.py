@@ -21,7 +21,7 @@ from pathlib import Path
 from typing import IO, Any, TypeVar, cast
 
 from rbo_cli.errors import InputError, ModelError
-from rbo_cli.problem.models import Model, PythonModel
+from rbo_cli.problem.models import FunctionModel, Model
 from rbo_cli.running.child import WATCH_SECONDS, kill_tree
 from rbo_cli.running.cores import THREAD_LIMITS, one_thread
 
@@ -169,7 +169,7 @@ class Crew:
     def _variables(self, model: Model | None) -> dict[str, str]:
         """A command's `env` is left to the command alone: it may name libraries that Python cannot start with."""
         limits = dict.fromkeys(THREAD_LIMITS, str(model.threads)) if model and model.threads else self._limits
-        return limits | dict(model.env if isinstance(model, PythonModel) else ())
+        return limits | dict(model.env if isinstance(model, FunctionModel) else ())
 
 
 def describe_exit(code: int) -> str:

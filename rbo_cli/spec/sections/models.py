@@ -1,13 +1,16 @@
 """One entry of the `models` section. Its files are looked for and its templates are read, but nothing is run."""
 
+import inspect
 import os
 import re
 import shlex
 import unicodedata
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from contextlib import suppress
 from pathlib import Path, PurePath
+from typing import Any, Self
 
-from rbo_cli.problem.models import CommandModel, Model, PythonModel
+from rbo_cli.problem.models import CallableModel, CommandModel, Model, PythonModel
 from rbo_cli.spec.faults import quote, suggest
 from rbo_cli.spec.reader import Reader
 from rbo_cli.spec.sections.solver_files import existing, read_reading, read_templates, whole
@@ -22,6 +25,17 @@ POLICIES = ("stop", "count")
 SCRIPTS = (".py", ".sh", ".m", ".jl", ".r", ".pl", ".tcl", ".js", ".jar")
 SHELL_SIGNS = ("<", ">", ">>", "2>", "2>&1", "|", "&&", "||")
 LAST_EXIT_CODE = 255
+
+
+class Function(str):
+    """A node's value where a mapping has a callable."""
+
+    callable: Callable[..., Any]
+
+    def __new__(cls, function: Callable[..., Any]) -> Self:
+        text = super().__new__(cls, "function")
+        text.callable = function
+        return text
 
 
 def read_model(reader: Reader, node: Node) -> Model:
@@ -83,7 +97,18 @@ def _exit_codes(reader: Reader, node: Node | None) -> tuple[int, ...]:
     return tuple(sorted(codes)) or (0,)
 
 
+def _callable(reader: Reader, node: Node, model: Model, function: Callable[..., Any]) -> Model:
+    try:
+        with suppress(ValueError):  # compiled functions may have no signature
+            inspect.signature(function, follow_wrapped=False).bind(**dict.fromkeys(model.parameters))
+    except TypeError as error:
+        reader.fault(node, f"the function cannot be called with its inputs as keywords: {error}")
+    return CallableModel(**vars(model), function=function)
+
+
 def _python(reader: Reader, node: Node, model: Model) -> Model:
+    if isinstance(node.value, Function):
+        return _callable(reader, node, model, node.value.callable)
     if (text := reader.text(node)) is None:
         return model
     name, _, function = (part.strip() for part in text.rpartition(":"))

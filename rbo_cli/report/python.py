@@ -1,0 +1,47 @@
+"""A result for a caller in Python: as the JSON's object, as a page, and as a table in a notebook."""
+
+import json
+from importlib.metadata import version
+from importlib.util import find_spec
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from rbo_cli.errors import InputError
+from rbo_cli.report.blocks import Block
+from rbo_cli.report.data import to_json
+from rbo_cli.report.page.markup import fragment
+from rbo_cli.report.summaries.comparison import comparison
+from rbo_cli.report.summaries.summary import summary
+from rbo_cli.report.summaries.sweep import sweep
+from rbo_cli.studies.results import Assessment, Comparison, Solution, Sweep
+
+Result = Assessment | Comparison | Sweep
+
+
+def to_dict(result: Result) -> dict[str, Any]:
+    return json.loads(to_json(result))
+
+
+def to_html(result: Result) -> str:
+    return fragment(_summary(result))
+
+
+def write_report(result: Result, path: str | PathLike[str]) -> None:
+    """Write the page that `--report` would. Needs matplotlib."""
+    if not find_spec("matplotlib"):
+        raise InputError("write_report needs matplotlib: install the extra [plot], or run `pip install matplotlib`")
+    from rbo_cli.report.page.contents import page
+    from rbo_cli.studies.inspection.exhibits import exhibits
+
+    problem = result.subject if isinstance(result, Assessment) else None
+    studies = {Solution: "solve", Assessment: "reliability", Comparison: "compare"}
+    call = f"rbo_cli.{studies.get(type(result), 'sweep')}(problem, ..., seed={result.seed})"
+    html = page(result, _summary(result), problem and exhibits(problem, result), call, version("rbo-cli"))
+    Path(path).write_text(html, encoding="utf-8", newline="")
+
+
+def _summary(result: Result) -> list[Block]:
+    if isinstance(result, Assessment):
+        return list(summary(result))
+    return list(sweep(result) if isinstance(result, Sweep) else comparison(result))
