@@ -80,5 +80,14 @@ def test_every_choice_has_its_code():
 
 
 def test_the_public_names_are_these():
-    assert rbo_cli.__all__ == ["InputError", "ModelError", "compare", "load", "reliability", "solve", "sweep", "write_report"]
+    assert rbo_cli.__all__ == [
+        "InputError",
+        "ModelError",
+        "compare",
+        "load",
+        "reliability",
+        "solve",
+        "sweep",
+        "write_report",
+    ]
     assert all(callable(getattr(rbo_cli, name)) for name in rbo_cli.__all__)

@@ -55,8 +55,9 @@ def open_models(
             records = {name: Record(models[name], version, journal) for name, version in versions.items()}
             _introduce(journal, list(versions.values()), observer)
         sources = {
- name: Workers(model, InProcess() if name in here else backend, stored=name in records)
- for name, model in models.items()}
+            name: Workers(model, InProcess() if name in here else backend, stored=name in records)
+            for name, model in models.items()
+        }
         runners = [Runner(name, model, sources[name], records.get(name), observer) for name, model in models.items()]
         yield Coupling(problem, runners, backend.workers), journal
         for runner in runners:

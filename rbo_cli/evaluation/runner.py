@@ -14,7 +14,7 @@ from rbo_cli.evaluation.sources import Source, largest_block
 from rbo_cli.evaluation.vetting import Vetting
 from rbo_cli.events import Note, Observer, Progress
 from rbo_cli.problem.arrays import Array
-from rbo_cli.problem.models import CommandModel, Model
+from rbo_cli.problem.models import CallableModel, CommandModel, Model
 
 Rows = NDArray[np.intp]
 
@@ -52,6 +52,9 @@ class Runner:
             missing = np.delete(missing, list(faults))
         else:
             outputs, missing = np.full((len(inputs), len(self.model.outputs)), np.nan), np.arange(len(inputs))
+            if isinstance(self.model, CallableModel):  # a cost is the same at every point of one design
+                missing = np.flatnonzero(np.diff(inputs, axis=0, prepend=np.nan).any(axis=1))
+                twin = missing.repeat(np.diff(missing, append=len(inputs)))
         total = self.done + len(inputs)
         self.done = total - len(missing)
         self._report(total)
@@ -70,8 +73,8 @@ class Runner:
 
     def recall(self, inputs: Array) -> tuple[Array, NDArray[np.bool_]]:
         """The outputs that were in the journal before this run, and which points it had a call for."""
-        if not self.record:  # a function in this process
-            return self._run_again(inputs), np.ones(len(inputs), dtype=bool)
+        if not self.record:
+            return np.full((len(inputs), len(self.model.outputs)), np.nan), np.zeros(len(inputs), dtype=bool)
         outputs = self.record.outputs(inputs, earlier=True)
         known = ~np.isnan(outputs[:, 0])
         known[list(self.record.faults(inputs, earlier=True))] = True

@@ -37,7 +37,7 @@ def write_report(result: Result, path: str | PathLike[str]) -> None:
     problem = result.subject if isinstance(result, Assessment) else None
     studies = {Solution: "solve", Assessment: "reliability", Comparison: "compare"}
     call = f"rbo_cli.{studies.get(type(result), 'sweep')}(problem, ..., seed={result.seed})"
-    html = page(result, _summary(result), problem and exhibits(problem, result), call, version("rbo-cli"))
+    html = page(result, _summary(result), exhibits(problem, result) if problem else None, call, version("rbo-cli"))
     Path(path).write_text(html, encoding="utf-8", newline="")
 
 

@@ -18,8 +18,8 @@ from typing import Any
 from rbo_cli.errors import ModelError
 from rbo_cli.problem.models import CallableModel, FunctionModel, PythonModel
 from rbo_cli.running.arguments import nest
-from rbo_cli.running.pickled import Pickled
 from rbo_cli.running.outputs import Fault, Misfit, numbers, select
+from rbo_cli.running.pickled import Pickled
 
 # What numpy says when `math`, `float` or an `if` is given an array.
 WANTS_A_NUMBER = re.compile(r"arrays can be converted to Python scalars|truth value of an array")

@@ -3,12 +3,11 @@
 import hashlib
 import io
 import pickle
-from collections.abc import Callable, Generator, Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
 from types import CodeType
-from typing import Any, Self, TypeVar, cast
+from typing import Any
 
 
 @dataclass(frozen=True)

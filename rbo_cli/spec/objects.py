@@ -7,12 +7,14 @@ from os import PathLike, fspath
 from typing import Any
 
 from rbo_cli.errors import InputError
+from rbo_cli.problem.distributions.scipy_family import scipy_families
 from rbo_cli.spec import limits
 from rbo_cli.spec.faults import Faults, brief
 from rbo_cli.spec.sections.models import Function
 from rbo_cli.spec.yaml.document import Node
 
 OF_A_FUNCTION = ("inputs", "vectorized", "timeout", "retries", "on_failure")  # model keys that may stand beside a `g`
+NAMING = ("constants", "design", "random", "define")  # the sections whose keys are names
 NEGLIGIBLE = 1e-15  # of a discrete distribution's tail, which is left out of its values
 MOST_VALUES = 1000  # of a discrete distribution
 WHERE_FUNCTIONS_STAND = "a function may stand only for `g`, `cost` or a model's `python`; write an expression as text"
@@ -57,7 +59,7 @@ def compose(stated: Mapping[str, Any], faults: KeyFaults) -> Node:
     if composer.models:
         given = root.value.get("models", Node({}, root.line))
         if isinstance(given.value, dict) or given.value == "":
-            root.value["models"] = Node({**(given.value or {}), **composer.models}, given.line)
+            root.value["models"] = Node(_entries(given.value) | composer.models, given.line)
     return root
 
 
@@ -67,7 +69,9 @@ class _Composer:
         self.models: dict[str, Node] = {}
         models = _entries(stated.get("models"))
         self._model_names = set(models)
-        self._names = {name for key in ("constants", "design", "random", "define") for name in _entries(stated.get(key))}
+        self._names = {
+            name for key in ("constants", "design", "random", "define") for name in _entries(stated.get(key))
+        }
         for model in models.values():
             outputs = _entries(model).get("outputs")
             self._names.update(map(str, outputs if isinstance(outputs, list | dict) else [outputs]))
@@ -104,7 +108,7 @@ class _Composer:
                 return self._output_of(value, {}, "cost", keys)
         return value
 
-    def _model(self, function: Callable[..., Any], settings: dict[str, Any]) -> dict[str, Any]:
+    def _model(self, function: Callable[..., Any], settings: dict[Any, Any]) -> dict[str, Any]:
         inputs = settings["inputs"] if "inputs" in settings else self._parameters(function)
         return settings | {"python": Function(function), "inputs": inputs}
 
@@ -117,7 +121,9 @@ class _Composer:
         named = [one for one in parameters if one.kind not in (one.VAR_POSITIONAL, one.VAR_KEYWORD)]
         return [one.name for one in named if one.default is one.empty or one.name in self._names]
 
-    def _output_of(self, function: Callable[..., Any], settings: dict[str, Any], name: str, keys: tuple[str, ...]) -> str:
+    def _output_of(
+        self, function: Callable[..., Any], settings: dict[str, Any], name: str, keys: tuple[str, ...]
+    ) -> str:
         """Adds a model for the function, and returns the name of its output."""
         output = _unused(name if keys == ("cost",) else "g_" + re.sub(r"\W", "_", name, flags=re.ASCII), self._names)
         model, line = self._model(function, settings) | {"outputs": [output]}, len(self._faults.keys)
@@ -167,10 +173,10 @@ def _distribution(frozen: Any) -> dict[str, Any]:
     """A frozen distribution of scipy.stats, in a file's keys."""
     from scipy import stats
 
-    family = frozen.dist
+    family: Any = frozen.dist
     if isinstance(family, stats.rv_discrete):
         return _discrete(frozen)
-    if type(getattr(stats, str(family.name), None)) is not type(family):
+    if type(family) not in map(type, scipy_families().values()):
         raise ValueError("this is none of scipy's own families; give one of those, or `data`")
     names = [*(family.shapes or "").replace(",", " ").split(), "loc", "scale"]
     return {"dist": f"scipy.{family.name}"} | snapshot(dict(zip(names, frozen.args, strict=False)) | frozen.kwds)
