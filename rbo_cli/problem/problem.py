@@ -115,7 +115,7 @@ class Problem:
     systems: Mapping[str, System] = field(default_factory=dict)  # each after the systems it holds
     settings: Settings = Settings()
     path: Path | None = None
-    source: str = ""  # the file's text and the constants set over it, from which `spec.restate` makes variants
+    source: str | Mapping[str, Any] = ""  # the text or mapping, and the constants set over it, for `spec.restate`
     overrides: Mapping[str, float] = field(default_factory=dict)
     vectors: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     choices: Mapping[str, Choice] = field(default_factory=dict)  # by their first coordinate

@@ -12,11 +12,12 @@ from rbo_cli.estimators.estimate import Estimate
 from rbo_cli.report.blocks import visible
 from rbo_cli.report.numbers import elements
 from rbo_cli.report.summaries.verdicts import basis
-from rbo_cli.studies.results import Solution, Sweep, SweepPoint
+from rbo_cli.studies.results import Assessment, Solution, Sweep, SweepPoint
 
 FORMAT = 1
 BYTE_ORDER_MARK = "\ufeff"  # by which Excel knows UTF-8; plain ASCII goes without, as it trips simple readers
 LEFT_OUT = {(Solution, "surrogate"), (Estimate, "given_probability")}  # for plots; in the result itself
+LEFT_OUT |= {(Assessment, "subject"), (Solution, "subject")}
 
 
 def to_json(result: object, **more: object) -> str:

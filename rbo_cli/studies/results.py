@@ -8,7 +8,9 @@ from rbo_cli.estimators.estimate import Estimate
 from rbo_cli.estimators.statistics.estimate import ConstraintVerdict, StatisticEstimate
 from rbo_cli.evaluation.evaluator import Components
 from rbo_cli.events import Iteration
+from rbo_cli.problem.problem import Problem
 from rbo_cli.studies import gate
+from rbo_cli.studies.presentable import Presentable
 from rbo_cli.surrogates.checks.check import Probing
 
 Status = Literal["converged", "infeasible", "unresolved", "stalled", "budget", "interrupted"]
@@ -30,7 +32,7 @@ class Remaining:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Assessment:
+class Assessment(Presentable):
     """The failure probabilities of one design."""
 
     problem: str
@@ -56,6 +58,7 @@ class Assessment:
     to_settle: Remaining | None = None
     journal: str | None = None  # where the models' calls are kept
     next_command: str | None = None  # from the command line only: the one that goes on where this run stopped
+    subject: Problem | None = field(default=None, repr=False, compare=False)  # for the page, never in JSON
 
     @property
     def trusted(self) -> bool:
@@ -136,7 +139,7 @@ class Row:
 
 
 @dataclass(frozen=True)
-class Comparison:
+class Comparison(Presentable):
     problem: str
     seed: int
     sampler: str
@@ -157,7 +160,7 @@ class SweepPoint:
 
 
 @dataclass(frozen=True)
-class Sweep:
+class Sweep(Presentable):
     problem: str
     seed: int
     parameter: str  # "max_pf", or a constant's name

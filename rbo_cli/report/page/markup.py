@@ -4,9 +4,12 @@ import html
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from importlib.resources import files
+from typing import TYPE_CHECKING
 
 from rbo_cli.report.blocks import Block, Command, Facts, More, Table, Text, as_text, visible
-from rbo_cli.report.page.drawing import Picture
+
+if TYPE_CHECKING:  # a fragment needs no matplotlib
+    from rbo_cli.report.page.drawing import Picture
 
 TEMPLATE = """<!DOCTYPE html>
 <html lang="en">
@@ -33,7 +36,7 @@ class Listing:
 
 
 def document(
-    summary: Sequence[Block], pictures: Iterable[Picture], sections: Mapping[str, Iterable[Block | Listing]]
+    summary: Sequence[Block], pictures: Iterable["Picture"], sections: Mapping[str, Iterable[Block | Listing]]
 ) -> str:
     """`summary` is what the terminal shows; its first block is the headline."""
     headline, *details = summary
@@ -45,6 +48,11 @@ def document(
         body += [_tag("h2", title), _blocks(blocks)]
     css = files(__package__).joinpath("page.css").read_text(encoding="utf-8")
     return TEMPLATE.format(title=_escape(headline.text), css=css, body="\n".join(body))
+
+
+def fragment(blocks: Iterable[Block]) -> str:
+    """For a page of someone else's, such as a notebook."""
+    return _blocks(blocks)
 
 
 def _blocks(blocks: Iterable[Block | Listing]) -> str:

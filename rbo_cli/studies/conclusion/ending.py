@@ -16,7 +16,7 @@ HOPELESS_GROWTH = 1000  # times the calls so far: an estimate this near its targ
 def ended(result: Result, session: Session, pace: Pace) -> Result:
     """The result in the user's terms and, if it stopped for time or calls, with what would settle it."""
     journal = str(session.journal_path) if session.journal_path else None
-    result = replace(stated(result, session.problem), journal=journal)
+    result = replace(stated(result, session.problem), journal=journal, subject=session.problem)
     if result.exit_code != 1:
         return result
     verdicts = {state.verdict for state in result.limit_states.values()}

@@ -9,7 +9,6 @@ from functools import partial
 from math import inf
 from numbers import Real
 from os import PathLike
-from pathlib import Path
 from typing import Any, Self
 
 from rbo_cli.errors import InputError
@@ -25,12 +24,12 @@ from rbo_cli.studies.wording import listed
 MOST_NAMES = 20  # in a hint
 SPARE_SECONDS, SPARE_SHARE = 50.0, 0.2  # for further probes, and the most that they may take of `max_time`
 
-Source = Problem | str | PathLike[str]
+Source = Problem | str | PathLike[str] | Mapping[str, Any]
 
 
 def loaded(source: Source) -> Problem:
-    """The problem itself, or the one in this file."""
-    return source if isinstance(source, Problem) else load(Path(source))
+    """The problem itself, or the one in this file or mapping."""
+    return source if isinstance(source, Problem) else load(source)
 
 
 def option(check: Callable[..., Any], default: Any = None, setting: str = "", **terms: Any) -> Any:
