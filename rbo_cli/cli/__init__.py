@@ -4,9 +4,10 @@ from typing import Annotated
 
 import typer
 
-from rbo_cli.cli import check, compare, example, fit, process, reliability, solve, startup, sweep
-from rbo_cli.cli.exits import with_exit_codes
-from rbo_cli.cli.groups import with_groups
+from rbo_cli.cli import calls, check, compare, example, fit, process, reliability, solve, sweep
+from rbo_cli.cli.launch import startup
+from rbo_cli.cli.launch.exits import with_exit_codes
+from rbo_cli.cli.launch.groups import with_groups
 
 # Plain help: laying it out with rich would take longer than everything else that it needs.
 app = typer.Typer(
@@ -15,7 +16,7 @@ app = typer.Typer(
     no_args_is_help=True,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (solve.solve, reliability.reliability, sweep.sweep, compare.compare, check.check, fit.fit):
+for command in (solve.solve, reliability.reliability, sweep.sweep, compare.compare, check.check, fit.fit, calls.calls):
     app.command()(with_exit_codes(startup.numerical(with_groups(command))))
 app.command()(with_exit_codes(example.example))
 
@@ -46,6 +47,7 @@ def rbo(
       1    not converged, or a target is violated or in doubt
       2    bad file or flags
       3    the model failed or gave no number, or rbo itself crashed
+      4    waiting for the outputs of points that were handed over
       130  interrupted
     """
 

@@ -27,7 +27,7 @@ def _seed(seed: int) -> dict[str, str | None]:
 def onward(result: Assessment, problem: Problem, given: dict[str, Any]) -> str | None:
     """With the `given` limits raised by what should settle the run, and with a journal if it had none."""
     if result.to_settle is None:
-        return same(result.seed) if result.status == "interrupted" and result.journal else None
+        return same(result.seed) if result.status in ("interrupted", "waiting") and result.journal else None
     changes = _seed(result.seed)
     settings, more = problem.settings, ROOM * result.to_settle.calls
     if isinstance(result, Solution):

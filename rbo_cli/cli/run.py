@@ -13,6 +13,7 @@ import typer
 
 from rbo_cli.cli import again, options, process, values
 from rbo_cli.errors import InputError
+from rbo_cli.problem.models import ExchangeModel
 from rbo_cli.report.blocks import Block
 from rbo_cli.report.data import to_csv, to_json
 from rbo_cli.report.terminal.iterations import IterationTable
@@ -42,6 +43,8 @@ class Invocation:
         self.taken["the problem file"] = file
         sources = [*problem.files, *(source for model in problem.models.values() for source in model.sources)]
         self.taken |= {f"{source}, which the problem reads": source for source in sources}
+        handed = [model.path for model in problem.models.values() if isinstance(model, ExchangeModel)]
+        self.taken |= {f"{path}, in which points are handed over": path for path in handed}
         return problem
 
     def execution(self, flags: options.ExecutionFlags) -> dict[str, Any]:

@@ -7,12 +7,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from rbo_cli.evaluation.elsewhere.exchange import Exchange, Unanswered
+from rbo_cli.evaluation.elsewhere.old_runs import OldRuns
 from rbo_cli.evaluation.evaluator import BudgetSpent, Interrupted, components_behind
 from rbo_cli.evaluation.rounding import Rounding
 from rbo_cli.evaluation.runner import Runner
+from rbo_cli.events import Note, Observer
 from rbo_cli.problem.arrays import Array
 from rbo_cli.problem.expressions.program import Program
-from rbo_cli.problem.models import CommandModel
+from rbo_cli.problem.models import CallableModel, CommandModel
 from rbo_cli.problem.problem import Problem
 
 Mask = NDArray[np.bool_]
@@ -30,9 +33,13 @@ class CoupledModel:
 class Coupling:
     """Not for several threads: the batch is what runs in parallel."""
 
-    def __init__(self, problem: Problem, runners: list[Runner], workers: int) -> None:
+    def __init__(self, problem: Problem, runners: list[Runner], workers: int, observer: Observer) -> None:
         self.workers = workers
-        self._problem = problem
+        self.waiting = ""  # what the user must do, once points have been handed over
+        self._problem, self._observer = problem, observer
+        self._unanswered: list[Exchange] = []
+        paths = dict.fromkeys(runner.model.runs for runner in runners)
+        self.tables = [OldRuns.read(problem, path) for path in paths if path]
         graph, behind = problem.graph, components_behind(problem)
         self._coupled = []
         for runner in runners:
@@ -51,7 +58,11 @@ class Coupling:
         last = self._coupled[-1].runner if self._coupled else None
         before = last.done if last else 0
         try:
-            return self._through(values, count, self._evaluate)[0]
+            lost, _ = self._through(values, count, self._evaluate)
+            if self._unanswered:  # ends the study as Ctrl-C does, with the best that it has reached
+                self.waiting = " ".join(exchange.hand_over() for exchange in dict.fromkeys(self._unanswered))
+                raise KeyboardInterrupt
+            return lost
         except KeyboardInterrupt:
             raise Interrupted(finished=last.done - before if last else 0) from None
         except BudgetSpent as stop:  # from an observer that keeps the time
@@ -62,10 +73,34 @@ class Coupling:
         """As `run`, from the calls that were in the journal before this run; also, which points it has no call for."""
         return self._through(values, count, lambda coupled, inputs, _: coupled.runner.recall(inputs))
 
+    def look_up(self, table: OldRuns, values: Values) -> tuple[Mask, Mask]:
+        """As `recall`, from a table of old runs. Of the models that it lacks, only those that cost little are run."""
+        problem, count = self._problem, len(table.lines)
+
+        def source(coupled: CoupledModel, inputs: Array, points: Array) -> tuple[Array, Mask]:
+            runner, model = coupled.runner, coupled.runner.model
+            if model.runs == table.path and len(inputs) == count:
+                if not (found := table.disagreement(runner, points)):
+                    return table.of(model.outputs), ~runner.recall(inputs)[1]  # the journal's are learnt from anyway
+                self._observer(Note(f"The old runs in {table.path.name} disagree with today's model: {found}."))
+            elif model.vectorized or (
+                isinstance(model, CallableModel) and problem.random.keys().isdisjoint(model.inputs)
+            ):
+                return runner.evaluate(inputs, points), np.ones(len(inputs), dtype=bool)
+            elif len(inputs):
+                self._observer(Note(f"{table.path.name} is not among the `runs` of model {runner.name}."))
+            return runner.nothing(inputs)
+
+        return self._through(values, count, source)
+
     def _evaluate(self, coupled: CoupledModel, inputs: Array, points: Array) -> tuple[Array, Mask]:
         if coupled.rounding:
             coupled.runner.warn(coupled.rounding.check(inputs, points[:, : len(self._problem.design)]))
-        return coupled.runner.evaluate(inputs, points), np.ones(len(inputs), dtype=bool)
+        try:
+            return coupled.runner.evaluate(inputs, points), np.ones(len(inputs), dtype=bool)
+        except Unanswered as stop:  # the other models go on, so that they can hand theirs over in the same round
+            self._unanswered.append(stop.exchange)
+            return coupled.runner.nothing(inputs)
 
     def _through(
         self, values: Values, count: int, source: Callable[[CoupledModel, Array, Array], tuple[Array, Mask]]

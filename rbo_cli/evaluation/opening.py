@@ -8,20 +8,21 @@ from pathlib import Path
 
 from rbo_cli.errors import InputError
 from rbo_cli.evaluation.coupling import Coupling
+from rbo_cli.evaluation.elsewhere.exchange import BATCH, Exchange
 from rbo_cli.evaluation.evaluator import components_behind
 from rbo_cli.evaluation.execution import Execution
 from rbo_cli.evaluation.journal.database import Journal
-from rbo_cli.evaluation.journal.fingerprints import of_study
+from rbo_cli.evaluation.journal.fingerprints import of_study, without_budgets
 from rbo_cli.evaluation.journal.record import Record
 from rbo_cli.evaluation.journal.unversioned import take_over
 from rbo_cli.evaluation.journal.versions import Version
 from rbo_cli.evaluation.runner import Runner
-from rbo_cli.evaluation.sources import Workers
+from rbo_cli.evaluation.sources import Source, Workers
 from rbo_cli.events import Note, Observer
-from rbo_cli.problem.models import CallableModel, CommandModel, Model, PythonModel
+from rbo_cli.problem.models import CallableModel, CommandModel, ExchangeModel, Model, PythonModel
 from rbo_cli.problem.problem import Problem
 from rbo_cli.running.backends import open_backend
-from rbo_cli.running.batches import InProcess
+from rbo_cli.running.batches import Backend, InProcess
 from rbo_cli.running.cores import usable_cores
 from rbo_cli.running.pickled import Pickled, pickled
 
@@ -33,6 +34,9 @@ def open_models(
     require_permission(problem, execution.get("allow_run", False))
     behind = components_behind(problem)
     models = {name: model for name, model in problem.models.items() if behind[name]}
+    handed = [model for model in models.values() if isinstance(model, ExchangeModel)]
+    if handed:
+        execution = _for_hand_overs(handed, request, execution, observer)
     with ExitStack() as stack:
         path = _journal_path(problem, execution)
         journal = stack.enter_context(closing(Journal(path))) if path else None
@@ -44,24 +48,63 @@ def open_models(
             _mind_the_cores(models, backend.workers, observer)
         elsewhere = bool(scheduler or journal or backend.workers > 1)
         models = {name: _portable(name, model, elsewhere, observer) for name, model in models.items()}
-        here = {name for name, model in models.items() if _stays_here(model)}
-        records = {}
-        if journal:
-            folder = Path(os.path.normpath(problem.path.parent if problem.path else Path.cwd()))
-            versions = {name: Version(models[name], folder, journal, backend) for name in models if name not in here}
-            take_over(models, versions, folder, journal)
-            study = of_study(_as_stored(problem, models), [version.key for version in versions.values()], request)
-            journal.join(study, [*problem.design, *problem.random], seed)
-            records = {name: Record(models[name], version, journal) for name, version in versions.items()}
-            _introduce(journal, list(versions.values()), observer)
-        sources = {
-            name: Workers(model, InProcess() if name in here else backend, stored=name in records)
-            for name, model in models.items()
-        }
+        backends = {name: InProcess() if _needs_no_process(model) else backend for name, model in models.items()}
+        records = _records(problem, models, backends, journal) if journal else {}
+        sources = {name: _source(name, models[name], backends[name], records.get(name), observer) for name in models}
+        if journal:  # after the answers of a hand-over are in, so that a new run finds them among the earlier calls
+            _join(journal, _as_stored(problem, models), seed, request, records, observer)
         runners = [Runner(name, model, sources[name], records.get(name), observer) for name, model in models.items()]
-        yield Coupling(problem, runners, backend.workers), journal
+        at_once = max(backend.workers, BATCH) if handed else backend.workers
+        yield Coupling(problem, runners, at_once, observer), journal
         for runner in runners:
             _sum_up(runner, observer)
+
+
+def _for_hand_overs(
+    models: list[ExchangeModel], request: Mapping[str, object], execution: Execution, observer: Observer
+) -> Execution:
+    if not request:
+        raise InputError(f"{models[0].place}: only solve, reliability and sweep can hand points over")
+    if len({os.path.realpath(model.path) for model in models}) < len(models):
+        raise InputError(f"{models[-1].place}: two models hand their points over in one file; give each its own")
+    if execution.get("journal") is False:
+        observer(Note("--no-journal is ignored: the answers of a hand-over are kept in the journal."))
+        return execution | {"journal": None}
+    return execution
+
+
+def _records(
+    problem: Problem, models: Mapping[str, Model], backends: Mapping[str, Backend], journal: Journal
+) -> dict[str, Record]:
+    folder = Path(os.path.normpath(problem.path.parent if problem.path else Path.cwd()))
+    stored = [name for name, model in models.items() if not _stays_here(model)]
+    versions = {name: Version(models[name], folder, journal, backends[name]) for name in stored}
+    take_over(models, versions, folder, journal)
+    return {name: Record(models[name], version, journal) for name, version in versions.items()}
+
+
+def _source(name: str, model: Model, backend: Backend, record: Record | None, observer: Observer) -> Source:
+    if not isinstance(model, ExchangeModel):
+        return Workers(model, backend, stored=bool(record))
+    assert record
+    exchange = Exchange(name, model, record, observer)
+    exchange.take_in()
+    return exchange
+
+
+def _join(
+    journal: Journal,
+    problem: Problem,
+    seed: int | None,
+    request: Mapping[str, object],
+    records: Mapping[str, Record],
+    observer: Observer,
+) -> None:
+    versions = [record.version for record in records.values()]
+    keys = [version.key for version in versions]
+    study, formerly = (of_study(stated, keys, request) for stated in (without_budgets(problem), problem))
+    journal.join(study, [*problem.design, *problem.random], seed, formerly)
+    _introduce(journal, versions, observer)
 
 
 def require_permission(problem: Problem, allow_run: bool) -> None:
@@ -90,6 +133,10 @@ def _stays_here(model: Model) -> bool:
     return isinstance(model, CallableModel) and not isinstance(model.function, Pickled)
 
 
+def _needs_no_process(model: Model) -> bool:
+    return _stays_here(model) or isinstance(model, ExchangeModel)
+
+
 def _as_stored(problem: Problem, models: Mapping[str, Model]) -> Problem:
     """With nothing that differs from process to process, as a function's address does."""
     kept = {name: model for name, model in (dict(problem.models) | dict(models)).items() if not _stays_here(model)}
@@ -98,7 +145,7 @@ def _as_stored(problem: Problem, models: Mapping[str, Model]) -> Problem:
 
 def _journal_path(problem: Problem, execution: Execution) -> Path | None:
     chosen = execution.get("journal")
-    if chosen is None and any(isinstance(model, CommandModel) for model in problem.models.values()):
+    if chosen is None and any(isinstance(model, CommandModel | ExchangeModel) for model in problem.models.values()):
         return (problem.path or Path(problem.name)).with_suffix(".journal")
     return Path(chosen).absolute() if chosen else None
 

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from rbo_cli.errors import ModelError
 from rbo_cli.evaluation.journal.record import Record
+from rbo_cli.evaluation.journal.replay import Diverged
 from rbo_cli.evaluation.misreadings import Misreadings
 from rbo_cli.evaluation.sources import Source, largest_block
 from rbo_cli.evaluation.vetting import Vetting
@@ -43,6 +44,7 @@ class Runner:
         """NaN where the model failed. `points` holds the design and random variables that the inputs came from."""
         twin: Rows | slice = slice(None)
         if self.record:
+            inputs = self.record.as_stored(inputs)
             _, first, group = np.unique(inputs, axis=0, return_index=True, return_inverse=True)
             twin = first[group.ravel()]  # the first row with the same inputs
             outputs = self.record.outputs(inputs)
@@ -50,6 +52,9 @@ class Runner:
             faults = self.record.faults(inputs[missing])
             self._count(inputs[missing], faults)
             missing = np.delete(missing, list(faults))
+            if len(missing) and self.record.start_over():
+                self._observer(Note("The run has left its old path; starting over, to learn from all stored calls."))
+                raise Diverged
         else:
             outputs, missing = np.full((len(inputs), len(self.model.outputs)), np.nan), np.arange(len(inputs))
             if isinstance(self.model, CallableModel):  # a cost is the same at every point of one design
@@ -74,11 +79,15 @@ class Runner:
     def recall(self, inputs: Array) -> tuple[Array, NDArray[np.bool_]]:
         """The outputs that were in the journal before this run, and which points it had a call for."""
         if not self.record:
-            return np.full((len(inputs), len(self.model.outputs)), np.nan), np.zeros(len(inputs), dtype=bool)
+            return self.nothing(inputs)
         outputs = self.record.outputs(inputs, earlier=True)
         known = ~np.isnan(outputs[:, 0])
         known[list(self.record.faults(inputs, earlier=True))] = True
         return outputs, known
+
+    def nothing(self, inputs: Array) -> tuple[Array, NDArray[np.bool_]]:
+        """What `recall` gives for points that are all unknown."""
+        return np.full((len(inputs), len(self.model.outputs)), np.nan), np.zeros(len(inputs), dtype=bool)
 
     def warn(self, warnings: Iterable[str]) -> None:
         """Each is said once."""
@@ -88,7 +97,7 @@ class Runner:
 
     def _vet(self, inputs: Array, outputs: Array) -> None:
         answered = np.flatnonzero(~np.isnan(outputs[:, 0]))[: largest_block(self.model)]
-        if not len(answered) or not self._vetting.is_due(inputs[answered]):
+        if not (len(answered) and self._source.repeat) or not self._vetting.is_due(inputs[answered]):
             return
         test = partial(self._vetting.test, inputs[answered], outputs[answered])
         subject = self._vetting.mark(inputs[answered])
@@ -98,6 +107,7 @@ class Runner:
             self._observer(Note(warning))
 
     def _run_again(self, inputs: Array) -> Array:
+        assert self._source.repeat
         outcome = self._source.repeat(inputs)
         self.tests += outcome.runs
         if self.record:
@@ -105,7 +115,7 @@ class Runner:
         return outcome.outputs
 
     def _run(self, inputs: Array, points: Array, outputs: Array, missing: Rows, total: int) -> None:
-        with closing(self._source.answers(inputs[missing], self._must_stop)) as answers:
+        with closing(self._source.answers(inputs[missing], points[missing], self._must_stop)) as answers:
             for block, outcome, running in answers:
                 rows = missing[block]
                 if self.record:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
+from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar, Unpack
 
@@ -12,7 +13,7 @@ from rbo_cli.errors import InputError
 from rbo_cli.evaluation.evaluator import Components
 from rbo_cli.evaluation.execution import Execution, choose_seed
 from rbo_cli.evaluation.expressions import Expressions
-from rbo_cli.events import Note, Observer
+from rbo_cli.events import Note, Observer, ignore
 from rbo_cli.problem.arrays import Array
 from rbo_cli.problem.problem import Problem
 from rbo_cli.running.cores import usable_cores
@@ -36,12 +37,13 @@ class Session:
         workers: int = 1,
         coupling: "Coupling | None" = None,
         journal: "Journal | None" = None,
+        observer: Observer = ignore,
     ) -> None:
         self.problem = problem
         self.seed = seed
         self.workers = workers  # how many points can run at once
         self.failures = 0  # points on which a model failed, and which were counted
-        self._coupling, self._journal = coupling, journal
+        self._coupling, self._journal, self._observer = coupling, journal, observer
         self._expressions = Expressions(problem)
         self.components: Components = self._through_models if coupling else self._expressions  # for an `Evaluator`
 
@@ -54,27 +56,65 @@ class Session:
     def journal_path(self) -> Path | None:
         return self._journal.path if self._journal else None
 
+    @property
+    def waiting(self) -> str:
+        """What the user must do, if the run has stopped to hand points over."""
+        return self._coupling.waiting if self._coupling else ""
+
     def remember(self, key: str, decide: Callable[[], T]) -> T:
         """What this run decided under `key` before it was broken off, or else `decide()`, which is stored as JSON."""
         return self._journal.remember(key, decide) if self._journal else decide()
 
     def earlier(self) -> tuple[Array, Array, Array]:
-        """(x, z, components), a column per point, that other runs had left in the journal when this one first began.
+        """(x, z, components), a column per point, of the calls that were there when this run first began.
 
-        The components are what `components` would give today, so they may be infinite or NaN.
+        First come the `tabled` ones from the models' `runs`, on which no verdict may rest; then the journal's. The
+        components are what `components` would give today, so they may be infinite or NaN.
         """
-        problem = self.problem
+        x, z, components = (np.hstack(part) for part in zip(self._from_tables, self._from_journal(), strict=True))
+        return x, z, components
+
+    @property
+    def tabled(self) -> int:
+        return self._from_tables[1].shape[1]
+
+    def unused_tables(self) -> list[Path]:
+        """Those of old runs, if no surrogate has asked for them."""
+        asked = "_from_tables" in vars(self)
+        return [table.path for table in self._coupling.tables] if self._coupling and not asked else []
+
+    def _from_journal(self) -> tuple[Array, Array, Array]:
         if not (self._journal and self._coupling):
-            return (
-                np.empty((len(problem.design), 0)),
-                np.empty((len(problem.random), 0)),
-                np.empty((len(problem.components), 0)),
-            )
-        x, z = np.split(self._journal.earlier_points(), [len(problem.design)])
-        values, count = self._expressions.variables(x, z), z.shape[1]
-        lost, unknown = self._coupling.recall(values, count)
-        components = self._components(values, lost)
-        return x[:, ~unknown], z[:, ~unknown], components[:, ~unknown]
+            return self._no_calls()
+        x, z = np.split(self._journal.earlier_points(), [len(self.problem.design)])
+        values = self._expressions.variables(x, z)
+        return self._known(x, z, values, *self._coupling.recall(values, z.shape[1]))
+
+    @cached_property
+    def _from_tables(self) -> tuple[Array, Array, Array]:
+        parts = [self._no_calls()]
+        for table in self._coupling.tables if self._coupling else ():
+            assert self._coupling
+            usable, x, z = table.placed(self.problem)
+            values, rows = self._expressions.variables(x, z), len(usable.lines)
+            parts.append(self._known(x, z, values, *self._coupling.look_up(usable, values)) if rows else parts[0])
+            left = len(table.lines) - rows
+            foreign = f" {left:,} repeat another, or have inputs that this problem cannot give."
+            learnt = f"Learning from {parts[-1][1].shape[1]:,} of the {len(table.lines):,} runs in {table.path.name}."
+            self._observer(Note(learnt + foreign * bool(left)))
+        x, z, components = (np.hstack(part) for part in zip(*parts, strict=True))
+        return x, z, components
+
+    def _known(
+        self, x: Array, z: Array, values: dict[str, Any], lost: NDArray[np.bool_], unknown: NDArray[np.bool_]
+    ) -> tuple[Array, Array, Array]:
+        return x[:, ~unknown], z[:, ~unknown], self._components(values, lost)[:, ~unknown]
+
+    def _no_calls(self) -> tuple[Array, Array, Array]:
+        x, z, components = (
+            np.empty((len(rows), 0)) for rows in (self.problem.design, self.problem.random, self.problem.components)
+        )
+        return x, z, components
 
     def _through_models(self, x: Array, z: Array) -> Array:
         """A component is NaN where a model behind it failed."""
@@ -108,7 +148,10 @@ def open_session(
         from rbo_cli.evaluation.opening import open_models  # slow to import, and seldom needed
 
         with open_models(problem, seed, request, observer, execution) as (coupling, journal):
-            yield Session(problem, journal.seed if journal else choose_seed(seed), coupling.workers, coupling, journal)
+            seed = journal.seed if journal else choose_seed(seed)
+            yield (session := Session(problem, seed, coupling.workers, coupling, journal, observer))
+            for path in session.unused_tables():
+                observer(Note(f"The old runs in {path.name} were not used: only kriging learns from them."))
         return
     for option in ("journal", "scheduler"):
         if execution.get(option):

@@ -28,11 +28,15 @@ class Source(Protocol):
     def seconds_per_call(self) -> float | None:
         """None while no call has been timed."""
 
-    def answers(self, inputs: Array, stopped: Callable[[], bool]) -> Generator[Answer, None, None]:
-        """Block by block, in any order. Once `stopped`, it starts no further point."""
+    def answers(self, inputs: Array, points: Array, stopped: Callable[[], bool]) -> Generator[Answer, None, None]:
+        """Block by block, in any order. Once `stopped`, it starts no further point.
 
-    def repeat(self, inputs: Array) -> BlockResult:
-        """One more call, to test the model."""
+        `points` holds the design and random variables that the inputs came from.
+        """
+
+    @property
+    def repeat(self) -> Callable[[Array], BlockResult] | None:
+        """Makes one more call, to test the model; None where that costs too much."""
 
 
 def largest_block(model: Model) -> int:
@@ -51,7 +55,7 @@ class Workers:
     def seconds_per_call(self) -> float | None:
         return self._seconds / self._timed if self._timed else None
 
-    def answers(self, inputs: Array, stopped: Callable[[], bool]) -> Generator[Answer, None, None]:
+    def answers(self, inputs: Array, points: Array, stopped: Callable[[], bool]) -> Generator[Answer, None, None]:
         sent: list[slice] = []
 
         def blocks() -> Iterator[Array]:

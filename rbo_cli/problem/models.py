@@ -27,6 +27,7 @@ class Model:
     count_failures: bool = False  # a point that still fails counts as a failure, instead of stopping the run
     threads: int | None = None  # cores for one run
     env: tuple[tuple[str, str], ...] = ()  # variables to add to its environment
+    runs: Path | None = None  # a table of earlier runs
 
     @property
     def parameters(self) -> list[str]:
@@ -83,6 +84,17 @@ class CallableModel(Model):
     @property
     def action(self) -> str:
         return f"{getattr(self.function, '__name__', 'function')}({', '.join(self.parameters)})"
+
+
+@dataclass(frozen=True, kw_only=True)
+class ExchangeModel(Model):
+    """One that rbo cannot start."""
+
+    path: Path  # of the file in which its points are handed over
+
+    @property
+    def action(self) -> str:
+        return f"nothing: its points are handed over in {self.path}"
 
 
 FunctionModel = PythonModel | CallableModel

@@ -10,6 +10,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from rbo_cli.errors import InputError
+from rbo_cli.evaluation.journal.replay import starting_over
 from rbo_cli.events import Observer, Progress, ignore
 from rbo_cli.problem.arrays import Array
 from rbo_cli.problem.problem import Problem
@@ -29,6 +30,7 @@ from rbo_cli.studies.setup.plan import Plan
 EXTRAPOLATION = (-1, 3)
 
 
+@starting_over
 def sweep(
     problem: Source,
     *,

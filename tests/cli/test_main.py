@@ -106,7 +106,7 @@ def test_a_failing_model_is_exit_3(rbo, write):
 def test_the_thread_limit_holds_here_and_is_not_handed_on(environment):
     script = """
 import json, os
-from rbo_cli.cli import startup
+from rbo_cli.cli.launch import startup
 startup.prepare()
 startup.numerical(lambda: None)()
 from threadpoolctl import threadpool_info

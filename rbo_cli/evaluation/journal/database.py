@@ -34,6 +34,8 @@ LATER_TABLES = (
     # A call's `model` is, or starts with, the key of a version. `digest` is of the model's description.
     "versions (key TEXT PRIMARY KEY, digest TEXT)",
     "loaded (version TEXT, path TEXT, content TEXT, generated INTEGER, PRIMARY KEY (version, path, content))",
+    # The points that were handed over. Each becomes a call of its run when its answer comes back.
+    "questions (id INTEGER PRIMARY KEY, run INTEGER, model TEXT, inputs BLOB, point BLOB, UNIQUE (model, inputs))",
 )
 EVERY_RUN = 0  # in place of a run, for a decision that holds for all
 
@@ -55,6 +57,7 @@ class Journal:
 
     def __init__(self, path: Path) -> None:
         self.path = path
+        self.taught = False  # whether a surrogate has asked for the earlier points
         written = [file.stat().st_mtime for file in (path, Path(f"{path}-wal")) if file.is_file()]
         with self._explained(InputError):
             self._database = sqlite3.connect(path, timeout=1.0)
@@ -65,11 +68,15 @@ class Journal:
                 self.close()
                 raise
 
-    def join(self, study: str, variables: Sequence[str], seed: int | None) -> None:
-        """Joins the run of this study and seed, or with no seed the study's latest run, or else begins one."""
+    def join(self, study: str, variables: Sequence[str], seed: int | None, formerly: str) -> None:
+        """Joins the run of this study and seed, or with no seed the study's latest run, or else begins one.
+
+        `formerly` is the study's name in rbo 0.2, in which the file's budgets were part of it.
+        """
         self._variables = list(variables)
         execute = self._database.execute
         with self._explained(InputError), self._database:
+            execute("UPDATE OR IGNORE runs SET study = ? WHERE study = ?", (study, formerly))
             latest = execute("SELECT seed FROM runs WHERE study = ? ORDER BY id DESC", (study,)).fetchone()
             if self._just_extended:  # its studies were named in another way, so the latest is the best guess
                 latest = execute("SELECT seed FROM runs ORDER BY id DESC").fetchone()
@@ -78,6 +85,11 @@ class Journal:
             self.resumed = not execute(insert, (study, str(seed), json.dumps(self._variables))).rowcount
             query = "SELECT id, horizon FROM runs WHERE study = ? AND seed = ?"
             self._run, self._horizon = execute(query, (study, str(seed))).fetchone()
+
+    def start_over(self) -> None:
+        """From now on, the run counts its calls so far as earlier ones."""
+        with self._explained(ModelError), self._database:
+            self._database.execute("UPDATE runs SET horizon = (SELECT max(id) FROM calls) WHERE id = ?", (self._run,))
 
     def close(self) -> None:
         self._database.close()
@@ -101,6 +113,36 @@ class Journal:
         with self._explained(ModelError), self._database:
             self._database.execute(f"PRAGMA synchronous = {'FULL' if costly else 'NORMAL'}")
             self._database.executemany(f"INSERT INTO calls VALUES (NULL, {self._run}, ?, ?, ?, ?)", calls)
+
+    def inputs_of(self, model: str) -> list[tuple[bytes, bool]]:
+        """Of the calls whose key starts so, oldest first; and whether each is this run's own."""
+        query = "SELECT inputs, run = ? AND id > ? FROM calls WHERE model GLOB ? ORDER BY id"
+        with self._explained(ModelError):
+            return self._database.execute(query, (self._run, self._horizon, f"{model}*")).fetchall()
+
+    def ask(self, model: str, questions: Sequence[tuple[bytes, bytes]]) -> list[int]:
+        """The ids of these (inputs, point). A question that is asked again keeps its own."""
+        insert = "INSERT INTO questions VALUES (NULL, ?, ?, ?, ?) ON CONFLICT (model, inputs) DO UPDATE SET run = ?"
+        query = "SELECT id FROM questions WHERE model = ? AND inputs = ?"
+        with self._explained(ModelError), self._database:
+            self._database.execute("PRAGMA synchronous = FULL")
+            self._database.executemany(insert, [(self._run, model, *question, self._run) for question in questions])
+            return [self._database.execute(query, (model, inputs)).fetchone()[0] for inputs, _ in questions]
+
+    def questions(self, model: str) -> list[tuple[int, bytes]]:
+        """(id, inputs)"""
+        with self._explained(InputError):
+            return self._database.execute("SELECT id, inputs FROM questions WHERE model = ?", (model,)).fetchall()
+
+    def answer(self, answers: Iterable[tuple[str, bytes | str, int]]) -> None:
+        """(model, result, id of the question). It takes the place of an earlier answer."""
+        insert = (
+            "INSERT INTO calls SELECT NULL, run, ?, inputs, ?, point FROM questions WHERE id = ? "
+            "ON CONFLICT (model, inputs) DO UPDATE SET result = excluded.result"
+        )
+        with self._explained(ModelError), self._database:
+            self._database.execute("PRAGMA synchronous = FULL")
+            self._database.executemany(insert, sorted(answers, key=lambda answer: answer[2]))
 
     def remember(self, key: str, decide: Callable[[], T], shared: bool = False) -> T:
         """What this run, or with `shared` any run, has decided, or else `decide()`."""
@@ -143,6 +185,7 @@ class Journal:
 
     def earlier_points(self) -> Array:
         """(variables, points) from before this run first began, of the runs that had all of today's variables."""
+        self.taught = True
         query = "SELECT variables, point FROM calls JOIN runs ON run = runs.id WHERE calls.id <= ?"
         with self._explained(ModelError):
             rows = self._database.execute(query, (self._horizon,)).fetchall()
@@ -168,6 +211,7 @@ class Journal:
                 "choose another --journal"
             )
         execute("PRAGMA journal_mode = WAL")
+        execute("PRAGMA fullfsync = ON")  # on macOS, a plain sync leaves the data in the drive's cache
         if empty:
             marks = [f"PRAGMA application_id = {APPLICATION}", f"PRAGMA user_version = {FORMAT}"]
             tables = [f"CREATE TABLE {table}" for table in (*TABLES, *LATER_TABLES)]

@@ -4,7 +4,7 @@ import hashlib
 import json
 import re
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import MISSING, Field, fields, is_dataclass
+from dataclasses import MISSING, Field, fields, is_dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -18,7 +18,7 @@ from rbo_cli.running.loaded import content, stamp
 # Fields that change no number. A run survives a move, a new comment, a longer timeout or a larger budget.
 COSMETIC = {
     *("description", "paths", "place", "path", "source", "text", "warnings", "sha256", "labels"),
-    *("timeout", "retries", "count_failures", "threads", "max_time"),
+    *("timeout", "retries", "count_failures", "threads", "max_time", "runs"),
 }
 # Fields that count only where they are used, so that digests from before they existed still hold.
 ADDED = {"env", "exit_codes", "line", "count", "every", "across", "check", "margin"}
@@ -65,6 +65,11 @@ def of_study(problem: Problem, models: Sequence[str], request: Mapping[str, obje
     study = [problem, models, dict(sorted(request.items()))]
     text = json.dumps(study, default=lambda part: graph.add(part) if isinstance(part, Expression) else _plain(part))
     return _digest([text, graph.nodes])
+
+
+def without_budgets(problem: Problem) -> Problem:
+    """A run may go on with a larger one."""
+    return replace(problem, settings=replace(problem.settings, max_calls=None, check_calls=None))
 
 
 def modules_named(script: str, folder: Path) -> Iterator[Path]:

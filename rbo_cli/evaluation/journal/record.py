@@ -1,11 +1,13 @@
 """One model's calls in the journal."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from functools import cached_property
 from typing import TypeVar
 
 import numpy as np
 
 from rbo_cli.evaluation.journal.database import Journal, key, pack, unpack
+from rbo_cli.evaluation.journal.replay import Replay
 from rbo_cli.evaluation.journal.versions import Version
 from rbo_cli.problem.arrays import Array
 from rbo_cli.problem.models import Model
@@ -24,6 +26,16 @@ class Record:
         self._model, self._journal = model, journal
         # A point that failed gets another chance when the timeout or the retries change.
         self._fault_key = f"{version.key} timeout={model.timeout} retries={model.retries}"
+
+    def as_stored(self, inputs: Array) -> Array:
+        """Each point that differs from a stored call by round-off alone, with that call's digits."""
+        return self._replay.as_stored(inputs) if self._replay else inputs
+
+    def start_over(self) -> bool:
+        """Asked when a point is new. Whether the run has left its old path, and can learn from the calls on it."""
+        if diverged := bool(self._journal.taught and self._replay and self._replay.diverged):
+            self._journal.start_over()
+        return diverged
 
     def outputs(self, inputs: Array, earlier: bool = False) -> Array:
         """NaN where the journal has none."""
@@ -48,6 +60,29 @@ class Record:
                 calls.append((self._fault_key, key(inputs[row]), outcome.faults[row], pack(points[row])))
         self._journal.store(calls, costly=outcome.seconds > COSTLY_SECONDS)
 
+    def ask(self, inputs: Array, points: Array) -> list[int]:
+        """The ids under which these points are handed over."""
+        questions = [(key(row), pack(point)) for row, point in zip(inputs, points, strict=True)]
+        return self._journal.ask(self.version.key, questions)
+
+    def questions(self) -> dict[int, Array]:
+        """The inputs of all that were ever handed over, by id."""
+        return {id_: unpack(inputs) for id_, inputs in self._journal.questions(self.version.key)}
+
+    def answer(self, results: Mapping[int, Array | str]) -> None:
+        """By id, the outputs or why there are none."""
+        self._journal.answer(
+            (self._fault_key, result, id_) if isinstance(result, str) else (self.version.key, pack(result), id_)
+            for id_, result in results.items()
+        )
+
     def remember(self, subject: str, find: Callable[[], T]) -> T:
         """What any run has found out about this version of the model, or else `find()`."""
         return self._journal.remember(f"{self.version.key} {subject}", find, shared=True)
+
+    @cached_property
+    def _replay(self) -> Replay | None:
+        """Of the calls that were there when this process first asked."""
+        if not (calls := dict(self._journal.inputs_of(self.version.key))):
+            return None
+        return Replay(unpack(b"".join(calls)).reshape(len(calls), -1), np.array(list(calls.values()), dtype=bool))

@@ -7,20 +7,24 @@ import shlex
 import unicodedata
 from collections.abc import Callable, Mapping
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path, PurePath
 from typing import Any, Self
 
-from rbo_cli.problem.models import CallableModel, CommandModel, Model, PythonModel
+from rbo_cli.problem.models import CallableModel, CommandModel, ExchangeModel, Model, PythonModel
 from rbo_cli.spec.faults import quote, suggest
 from rbo_cli.spec.reader import Reader
 from rbo_cli.spec.sections.solver_files import existing, read_reading, read_templates, whole
+from rbo_cli.spec.tables.table import TableError, table_at
 from rbo_cli.spec.yaml.document import Node
 
 KINDS = {
     "python": ("vectorized",),
     "command": ("templates", "read", "exit_codes"),
+    "exchange": (),
 }  # each with the keys that only it takes
-SHARED = ("files", "timeout", "retries", "on_failure", "threads", "env")
+OF_A_PROCESS = ("timeout", "retries", "threads", "env")
+SHARED = ("files", "on_failure", "runs", *OF_A_PROCESS)
 POLICIES = ("stop", "count")
 SCRIPTS = (".py", ".sh", ".m", ".jl", ".r", ".pl", ".tcl", ".js", ".jar")
 SHELL_SIGNS = ("<", ">", ">>", "2>", "2>&1", "|", "&&", "||")
@@ -60,10 +64,14 @@ def read_model(reader: Reader, node: Node) -> Model:
         threads=whole(reader, fields.get("threads"), 0, least=1) or None,
         env=_environment(reader, fields.get("env")),
     )
+    if "runs" in fields:
+        model = replace(model, runs=_runs(reader, fields["runs"], model))
     if not model.inputs:
         reader.fault(fields["inputs"], "the model has no inputs; name at least one")
     if kind == "python":
         return _python(reader, fields["python"], model)
+    if kind == "exchange":
+        return _exchange(reader, fields, model)
     return _command(reader, fields, model) if kind else model
 
 
@@ -117,6 +125,34 @@ def _python(reader: Reader, node: Node, model: Model) -> Model:
         return model
     file = existing(reader, node, name)
     return PythonModel(**vars(model), file=file, function=function) if file else model
+
+
+def _runs(reader: Reader, node: Node, model: Model) -> Path | None:
+    """Its numbers are read when a study begins."""
+    if (table := table_at(reader, node, next(iter(model.outputs), None))) is None:
+        return None
+    try:
+        for name in (*model.inputs, *model.outputs):
+            table.find(name)
+    except TableError as error:
+        reader.fault(node, str(error))
+    return reader.files[-1]
+
+
+def _exchange(reader: Reader, fields: Mapping[str, Node], model: Model) -> Model:
+    node = fields["exchange"]
+    for key in fields.keys() & OF_A_PROCESS:
+        reader.fault(fields[key], "rbo starts no process for an `exchange` model; remove this")
+    if "id" in (*model.inputs, *model.outputs):
+        reader.fault(node, "the file's first column is `id`; give the input or output of that name another")
+    if (name := reader.text(node)) is None:
+        return model
+    path = reader.folder / name.strip()
+    if os.path.isdir(path) or not os.path.isdir(path.parent):  # noqa: PTH112, as for PTH113 below
+        reader.fault(node, f"{quote(name)} cannot be written; name a file in a folder that exists, such as points.csv")
+    elif path == model.runs:
+        reader.fault(node, "this file is written anew for each hand-over; keep `runs` in another")
+    return ExchangeModel(**vars(model), path=path)
 
 
 def _command(reader: Reader, fields: Mapping[str, Node], model: Model) -> Model:

@@ -1,0 +1,145 @@
+"""A model that rbo cannot start. Its points are handed over in a file, and come back with their outputs filled in."""
+
+from collections.abc import Callable, Generator
+from itertools import count
+from pathlib import Path
+
+import numpy as np
+
+from rbo_cli.errors import InputError, ModelError
+from rbo_cli.evaluation.elsewhere import sheets
+from rbo_cli.evaluation.journal.record import Record
+from rbo_cli.evaluation.rounding import OF_SCATTER
+from rbo_cli.evaluation.sources import Answer
+from rbo_cli.events import Note, Observer
+from rbo_cli.problem.arrays import Array
+from rbo_cli.problem.models import ExchangeModel
+from rbo_cli.spec.tables.table import DataTable, TableError, read_table
+
+ID = "id"
+BATCH = 50  # points of a hand-over unless --batch says otherwise: a round costs its user more than a point does
+MOST_CELLS = 160_000  # of one hand-over, so that it stays within the size of a data file that can be read back
+ROUND_OFF = 1e-14  # relative: a spreadsheet keeps 15 digits
+
+
+class Unanswered(Exception):
+    """The exchange wants points that it has no answer for."""
+
+    def __init__(self, exchange: "Exchange") -> None:
+        super().__init__()
+        self.exchange = exchange
+
+
+class Exchange:
+    """Arrays have a row per point. A row's id is that of its question in the journal, which keeps the exact inputs."""
+
+    seconds_per_call = None
+    repeat = None  # a point for a self-test is not worth a hand-over
+
+    def __init__(self, name: str, model: ExchangeModel, record: Record, observer: Observer) -> None:
+        self._name, self._model, self._record, self._observer = name, model, record, observer
+        self._wanted: dict[int, Array] = {}  # the inputs, by id
+        self._begun: dict[int, Array] = {}  # the outputs of rows that were filled in only in part
+        self._is_ours = False  # whether the file holds nothing but what was handed over
+
+    def take_in(self) -> None:
+        """Store the file's answers, whether or not this run will ask for them. With any fault, it stays as it is."""
+        if not self._model.path.exists():
+            return
+        try:
+            table = read_table(self._model.path, ID)
+            self._take_in(table)
+        except TableError as error:
+            raise InputError(f"{self._model.place}: {error}. The file is left as it is.") from None
+
+    def answers(self, inputs: Array, points: Array, stopped: Callable[[], bool]) -> Generator[Answer, None, None]:
+        if len(inputs) and not stopped():
+            most = MOST_CELLS // (1 + len(self._model.inputs) + len(self._model.outputs)) or 1
+            self._wanted |= dict(zip(self._record.ask(inputs[:most], points[:most]), inputs[:most], strict=True))
+            raise Unanswered(self)
+        yield from ()
+
+    def hand_over(self) -> str:
+        """Write the file, and say what to do with it. One that the user has written in is kept under another name."""
+        model, path = self._model, self._model.path
+        empty = np.full(len(model.outputs), np.nan)
+        rows = [[id_, *row.tolist(), *self._begun.get(id_, empty).tolist()] for id_, row in self._wanted.items()]
+        text = sheets.as_csv([ID, *model.inputs, *model.outputs], rows).encode()
+        try:
+            if not (path.exists() and path.read_bytes() == text):
+                draft = path.with_name(f"{path.name}.new")
+                draft.write_bytes(text)
+                if path.exists() and not self._is_ours:
+                    path.rename(kept := _free_name(path))
+                    self._observer(Note(f"The answers in {path.name} are stored, and that file is now {kept.name}."))
+                draft.replace(path)
+        except OSError as error:
+            raise InputError(
+                f"{model.place}: cannot write {path}: {error.strerror}; close it in any program that has it open, "
+                "and run the same command again"
+            ) from None
+        points = f"{len(rows):,} point{'s' * (len(rows) > 1)}"
+        return f"Model {self._name} needs {points}: fill in their outputs in {path}, and run the same command again."
+
+    def _take_in(self, table: DataTable) -> None:
+        model = self._model
+        outputs, failed = sheets.outputs_of(table, model.outputs)
+        touched = failed | ~np.isnan(outputs).all(axis=1)
+        questions = self._record.questions()
+        as_written = table.names == (ID, *model.inputs, *model.outputs) and len(table.body) == table.rows[-1] - 1
+        self._is_ours = as_written and not touched.any()
+        if not touched.any():
+            return
+        ids, lines = sheets.numbers_of(table, [ID], touched)[:, 0].tolist(), np.array(table.rows)[touched].tolist()
+        outputs, failed = outputs[touched], failed[touched]
+        first: dict[float, int] = {}
+        for row, id_ in enumerate(ids):
+            if id_ not in questions:
+                fix = "use the journal that it came from, or move the file away; as `runs` it can still be learnt from"
+                raise TableError(f"{table.file}, row {lines[row]}: no point {id_:g} was asked of this model; {fix}")
+            if not np.array_equal(outputs[first.setdefault(id_, row)], outputs[row], equal_nan=True):
+                raise TableError(
+                    f"{table.file}, rows {lines[first[id_]]} and {lines[row]} both answer {id_:g}; keep one"
+                )
+        exact = np.array([questions[int(id_)] for id_ in ids])
+        self._match(table.file, lines, sheets.numbers_of(table, model.inputs, touched), exact, list(questions.values()))
+        whole = ~np.isnan(outputs).any(axis=1)
+        self._begun = {int(ids[row]): outputs[row] for row in np.flatnonzero(~whole & ~failed)}
+        self._store([int(ids[row]) for row in np.flatnonzero(whole)], exact[whole], outputs[whole])
+        crashes = {
+            int(ids[row]): f"is marked as failed in {table.file}, row {lines[row]}" for row in np.flatnonzero(failed)
+        }
+        if crashes and not model.count_failures:
+            raise ModelError(
+                f"{model.place}: model {self._name} {next(iter(crashes.values()))}\nGive that row its outputs, or let "
+                "such points count as failures with `on_failure: count`."
+            )
+        self._record.answer(crashes)
+
+    def _match(self, file: str, lines: list[int], shown: Array, exact: Array, asked: list[Array]) -> None:
+        """Each row must show the inputs of its id, but for rounding: the column's, or its own where that is slight."""
+        scatter, error = np.std(asked, axis=0), np.abs(shown - exact)
+        slight = np.minimum(sheets.last_digits(shown), OF_SCATTER * scatter)
+        allowed = np.maximum(sheets.resolution(shown), slight) + ROUND_OFF * np.abs(exact)
+        for row, column in np.argwhere(error > allowed)[:1]:
+            name, now, then = self._model.inputs[column], shown[row, column], exact[row, column]
+            found = f"{name} is {now:.15g}, and this id was handed over with {then:.15g}"
+            raise TableError(f"{file}, row {lines[row]}: {found}; keep each id with its inputs and outputs")
+        coarse = (error > OF_SCATTER * scatter + ROUND_OFF * np.abs(exact)).any(axis=0)
+        for name in np.array(self._model.inputs)[coarse][:1]:
+            warning = "The outputs are taken to be those of the digits that were handed over; the solver needs them all"
+            self._observer(Note(f"{file} came back with {name} coarsely rounded. {warning}."))
+
+    def _store(self, ids: list[int], inputs: Array, outputs: Array) -> None:
+        """An answer that was stored before stands, unless the file now has another beyond its rounding."""
+        stored = self._record.outputs(inputs)
+        changed = (np.abs(outputs - stored) > sheets.resolution(outputs) / 2).any(axis=1)
+        changed &= ~np.isclose(outputs, stored, rtol=ROUND_OFF, atol=0).all(axis=1)
+        if changed.any():
+            self._observer(Note(f"{changed.sum():,} answers in {self._model.path.name} replace earlier ones."))
+        self._record.answer({ids[row]: outputs[row] for row in np.flatnonzero(changed | np.isnan(stored[:, 0]))})
+
+
+def _free_name(path: Path) -> Path:
+    """points.1.csv, points.2.csv, ..."""
+    return next(name for number in count(1) if not (name := path.with_stem(f"{path.stem}.{number}")).exists())

@@ -1,0 +1,85 @@
+"""Tables of earlier runs, for surrogates to learn from. A few of their rows are run again, to see that they hold."""
+
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from rbo_cli.errors import InputError
+from rbo_cli.evaluation.elsewhere import sheets
+from rbo_cli.evaluation.elsewhere.exchange import Unanswered
+from rbo_cli.evaluation.elsewhere.variables import place
+from rbo_cli.evaluation.rounding import OF_SCATTER
+from rbo_cli.evaluation.runner import Runner
+from rbo_cli.evaluation.vetting import OF_SPREAD, OF_VALUE
+from rbo_cli.problem.arrays import Array
+from rbo_cli.problem.models import Model
+from rbo_cli.problem.problem import Problem
+from rbo_cli.spec.tables.table import TableError, read_table
+
+AUDITED = 8  # rows, evenly through the table: a change of model that a third of them show is missed once in 25 times
+
+
+@dataclass(frozen=True)
+class OldRuns:
+    """The complete rows of one file, which may serve several models."""
+
+    path: Path
+    models: Sequence[Model]
+    columns: Mapping[str, Array]
+    lines: Array
+
+    @classmethod
+    def read(cls, problem: Problem, path: Path) -> "OldRuns":
+        models = [model for model in problem.models.values() if model.runs == path]
+        outputs = [name for model in models for name in model.outputs]
+        try:
+            table = read_table(path, outputs[0])
+            values, _ = sheets.outputs_of(table, outputs)
+            whole = ~np.isnan(values.sum(axis=1))
+            variables = [name for name in (*problem.design, *problem.random) if name in table.names]
+            names = [name for model in models for name in model.inputs] + list(filter(table.is_numeric, variables))
+            numbers = np.hstack([sheets.numbers_of(table, names, whole), values[whole]])
+        except TableError as error:
+            raise InputError(f"{models[0].place}: runs: {error}") from None
+        return cls(path, models, dict(zip([*names, *outputs], numbers.T, strict=True)), np.array(table.rows)[whole])
+
+    def of(self, names: Sequence[str]) -> Array:
+        """A row per run."""
+        return np.column_stack([self.columns[name] for name in names])
+
+    def only(self, rows: Array) -> "OldRuns":
+        columns = {name: column[rows] for name, column in self.columns.items()}
+        return OldRuns(self.path, self.models, columns, self.lines[rows])
+
+    def placed(self, problem: Problem) -> tuple["OldRuns", Array, Array]:
+        """The rows that this problem can give, each once, with their design and random variables."""
+        inputs = [name for model in self.models for name in model.inputs]
+        if not len(self.lines):
+            return self, np.empty((len(problem.design), 0)), np.empty((len(problem.random), 0))
+        distinct = self.only(np.sort(np.unique(self.of(inputs), axis=0, return_index=True)[1]))
+        x, z, found = place(problem, distinct.columns, inputs)
+        return distinct.only(found), x[:, found], z[:, found]
+
+    def disagreement(self, runner: Runner, points: Array) -> str:
+        """Where today's model gives something else, if it does. An exchange is asked along with its next hand-over."""
+        model, rows = runner.model, np.unique(np.linspace(0, len(self.lines) - 1, AUDITED).astype(int))
+        inputs, old = self.of(model.inputs), self.of(model.outputs)
+        with suppress(Unanswered):
+            new = runner.evaluate(inputs[rows], points[rows])
+            for place_, column in np.argwhere(~(np.abs(new - old[rows]) <= _tolerance(inputs, old)[rows]))[:1]:
+                name, row = model.outputs[column], rows[place_]
+                now = "no answer" if np.isnan(new[place_, column]) else f"{new[place_, column]:.7g}"
+                return f"row {self.lines[row]} has {name} = {old[row, column]:.7g}, and model {runner.name} gives {now}"
+        return ""
+
+
+def _tolerance(inputs: Array, outputs: Array) -> Array:
+    """What counts as the same in a test of the model, and what the table's rounding explains by a linear trend."""
+    scatter = np.where(np.ptp(inputs, axis=0) > 0, inputs.std(axis=0), np.inf)
+    slopes = np.linalg.lstsq((inputs - inputs.mean(axis=0)) / scatter, outputs - outputs.mean(axis=0))[0]
+    rounding = np.minimum(sheets.resolution(inputs) / scatter, OF_SCATTER) @ np.abs(slopes)
+    rounding += np.minimum(sheets.resolution(outputs), OF_SCATTER * outputs.std(axis=0))
+    return rounding + OF_VALUE * np.abs(outputs) + OF_SPREAD * outputs.std(axis=0)

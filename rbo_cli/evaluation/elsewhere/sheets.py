@@ -1,0 +1,59 @@
+"""A model's calls as a CSV file with a column for each input and output. Arrays have a row per point."""
+
+import csv
+import io
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from decimal import Decimal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rbo_cli.problem.arrays import Array
+from rbo_cli.spec.tables.table import DataTable
+
+FAILED = "failed"  # in place of the outputs of a run that crashed
+BYTE_ORDER_MARK = "\ufeff"  # by which Excel knows UTF-8; plain ASCII goes without, as it trips simple readers
+
+
+def as_csv(header: Sequence[str], rows: Iterable[Iterable[object]]) -> str:
+    """With every digit, and an empty cell for NaN."""
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(header)
+    writer.writerows(["" if cell != cell else cell for cell in row] for row in rows)
+    return text.getvalue() if text.getvalue().isascii() else BYTE_ORDER_MARK + text.getvalue()
+
+
+def outputs_of(table: DataTable, names: Sequence[str]) -> tuple[Array, NDArray[np.bool_]]:
+    """NaN for an empty cell; and which rows are marked as failed."""
+    texts = np.array([table.texts(name) for name in names], dtype=str).T
+    failed = (np.char.lower(texts) == FAILED).any(axis=1)
+    outputs = np.full(texts.shape, np.nan)
+    for column, name in enumerate(names):
+        filled = (texts[:, column] != "") & ~failed
+        outputs[filled, column] = numbers_of(table, [name], filled)[:, 0]
+    return outputs, failed
+
+
+def numbers_of(table: DataTable, names: Sequence[str], rows: NDArray[np.bool_]) -> Array:
+    """Of these rows, whose cells must all be filled."""
+    chosen = replace(table, body=[row for row, wanted in zip(table.body, rows, strict=True) if wanted])
+    return np.array([chosen.numbers(name) for name in names]).reshape(len(names), len(chosen.body)).T
+
+
+def last_digits(values: Array) -> Array:
+    """The unit of each value's last digit that is not 0."""
+    return 10.0 ** np.vectorize(_exponent, otypes=[float])(values)
+
+
+def resolution(values: Array) -> Array:
+    """By how much each may be off, if its column was rounded to its most decimals, or to its most digits."""
+    own = last_digits(values)
+    leading = 10 ** np.floor(np.log10(np.where(values != 0, np.abs(values), np.nan)))
+    by_digits = leading * np.fmin.reduce(own / leading, axis=0, initial=1.0)
+    return np.fmax(own.min(axis=0, initial=np.inf), by_digits)
+
+
+def _exponent(value: float) -> int:
+    return int(Decimal(repr(float(value))).normalize().as_tuple().exponent)
