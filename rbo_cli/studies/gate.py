@@ -8,7 +8,7 @@ from rbo_cli.estimators.estimate import Estimate
 from rbo_cli.estimators.statistics.estimate import ConstraintVerdict, StatisticEstimate
 from rbo_cli.studies.wording import listed
 
-PASSED, NOT_SHOWN, NO_NUMBER, INTERRUPTED = 0, 1, 3, 130
+PASSED, NOT_SHOWN, NO_NUMBER, WAITING, INTERRUPTED = 0, 1, 3, 4, 130
 UNTRUSTED, OPEN, BROKEN = "an estimate cannot be trusted", "the check is inconclusive", "a constraint is violated"
 
 
@@ -39,6 +39,8 @@ def exit_code(status: str, figures: Figures) -> int:
     found = list(findings(figures))
     if status == "interrupted":
         return INTERRUPTED
+    if status == "waiting":
+        return WAITING
     if any(finding.no_number for finding in found):
         return NO_NUMBER
     checked = bool(figures.limit_states or figures.statistics)

@@ -12,6 +12,7 @@ from rbo_cli.estimators.form.partial_factors import with_design_points
 from rbo_cli.estimators.statistics.appraisal import estimated_constraints, unappraised
 from rbo_cli.estimators.task import Task
 from rbo_cli.evaluation.evaluator import BudgetSpent, Evaluator
+from rbo_cli.evaluation.journal.replay import starting_over
 from rbo_cli.evaluation.session import Session
 from rbo_cli.events import Forecast, Note, Observer, ignore
 from rbo_cli.problem.arrays import Array
@@ -47,6 +48,7 @@ class Estimation(Options):
     constraints: bool = option(options.switch, False)  # whether a broken bound or constraint is a fault
 
 
+@starting_over
 def reliability(
     problem: Source,
     *,

@@ -13,7 +13,7 @@ from rbo_cli.studies import gate
 from rbo_cli.studies.presentable import Presentable
 from rbo_cli.surrogates.checks.check import Probing
 
-Status = Literal["converged", "infeasible", "unresolved", "stalled", "budget", "interrupted"]
+Status = Literal["converged", "infeasible", "unresolved", "stalled", "budget", "interrupted", "waiting"]
 Design = Mapping[str, Any]  # a number, a list for a vector, or the name of a table's row
 
 

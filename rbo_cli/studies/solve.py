@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+from rbo_cli.evaluation.journal.replay import starting_over
 from rbo_cli.events import Observer, ignore
 from rbo_cli.studies.conclusion.ending import ended
 from rbo_cli.studies.conclusion.solution import solution_of
@@ -15,6 +16,7 @@ from rbo_cli.studies.setup.pace import Pace
 from rbo_cli.studies.setup.plan import Plan
 
 
+@starting_over
 def solve(
     problem: Source,
     *,

@@ -47,6 +47,8 @@ def verdict(result: Assessment) -> Text:
         if "met" in targets | rules:
             return Text(f"every {'target' if 'met' in targets else 'constraint'} is met", "good")
         return Text(f"{done}; no target is set", "good")
+    if result.status == "waiting":
+        return Text("waiting for the outputs of the points that were handed over", "doubt")
     found = list(findings(result))
     words = [ENDINGS.get(result.status), None if states or result.statistics else "not checked"]
     words += [finding.headline for finding in sorted(found, key=lambda finding: not finding.proved)]

@@ -17,6 +17,8 @@ def ended(result: Result, session: Session, pace: Pace) -> Result:
     """The result in the user's terms and, if it stopped for time or calls, with what would settle it."""
     journal = str(session.journal_path) if session.journal_path else None
     result = replace(stated(result, session.problem), journal=journal, subject=session.problem)
+    if session.waiting:
+        return replace(result, status="waiting", message=session.waiting)
     if result.exit_code != 1:
         return result
     verdicts = {state.verdict for state in result.limit_states.values()}

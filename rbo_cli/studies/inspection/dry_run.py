@@ -11,7 +11,7 @@ from rbo_cli.evaluation.trial import ModelRun, try_model
 from rbo_cli.problem.dependence.joint import Joint
 from rbo_cli.problem.expressions.program import Program
 from rbo_cli.problem.expressions.system_function import combine
-from rbo_cli.problem.models import CommandModel
+from rbo_cli.problem.models import CommandModel, ExchangeModel
 from rbo_cli.problem.problem import Problem
 from rbo_cli.running.processes import Crew
 
@@ -41,11 +41,13 @@ def template_warnings(problem: Problem) -> Iterator[str]:
 
 
 def dry_run(problem: Problem) -> DryRun:
-    graph, crew, trials = problem.graph, Crew(crowded=False), {}
+    graph, crew, trials = problem.graph, Crew(crowded=False), dict[str, ModelRun]()
     point = [*problem.start, *_centre(problem.joint(problem.start))]
     values = dict(zip([*problem.design, *problem.random], np.array(point), strict=True))
     try:
         for name, model in problem.models.items():
+            if isinstance(model, ExchangeModel):  # it cannot be tried, nor can what follows it
+                return DryRun(trials, {})
             given = Program(graph, [graph.name(one) for one in model.inputs])(values)
             inputs = dict(zip(model.inputs, map(float, given), strict=True))
             if lost := [one for one, value in inputs.items() if not np.isfinite(value)]:

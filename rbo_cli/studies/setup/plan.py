@@ -13,7 +13,7 @@ from rbo_cli.errors import InputError
 from rbo_cli.evaluation.evaluator import Evaluator
 from rbo_cli.evaluation.session import Session
 from rbo_cli.events import Forecast, Note
-from rbo_cli.problem.models import CommandModel
+from rbo_cli.problem.models import CommandModel, ExchangeModel
 from rbo_cli.problem.problem import Problem, Settings
 from rbo_cli.solvers.auto import picked
 from rbo_cli.solvers.structure import targeted
@@ -116,6 +116,8 @@ def why_slow(session: Session, evaluator: Evaluator) -> str:
     problem = evaluator.problem
     if any(isinstance(model, CommandModel) for model in problem.models.values()):
         return "every call starts a program"
+    if any(isinstance(model, ExchangeModel) for model in problem.models.values()):
+        return "every call is handed over"
     if not problem.models:
         return ""
 
