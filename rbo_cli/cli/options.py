@@ -26,7 +26,8 @@ def pairs(flag: str, about: str) -> Any:
 
 File = Annotated[Path, Argument(metavar="FILE", help="The problem file.")]
 Constants = Annotated[list[str] | None, pairs("--set", "Replace a constant of the file.")]
-Start = Annotated[list[str] | None, pairs("--start", "Start a design variable here.")]
+Start = Annotated[list[str] | None, pairs("--start", "Start a design variable here; or a saved result's JSON.")]
+At = Annotated[list[str] | None, pairs("--at", "A design variable's value; or a saved result's JSON.")]
 Method = Annotated[str | None, choice("--method", METHODS, "How to search")]
 Sampler = Annotated[str | None, choice("--sampler", SAMPLERS, "How the search draws its points")]
 Samples = Annotated[int | None, count("--samples", about="Points in one full evaluation, such as 1e4.")]

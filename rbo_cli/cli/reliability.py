@@ -9,7 +9,6 @@ import rbo_cli
 from rbo_cli.choices import ESTIMATORS
 from rbo_cli.cli import options, values
 
-At = Annotated[list[str] | None, options.pairs("--at", "A design variable's value. Default: its start.")]
 Estimator = Annotated[str | None, options.choice("--estimator", ESTIMATORS, "How to estimate")]
 Samples = Annotated[int | None, options.count("--samples", about="Draw this many points, such as 1e6.")]
 Precision = Annotated[
@@ -23,7 +22,7 @@ MaxCalls = Annotated[int | None, options.count("--max-calls", "--check-calls", a
 def reliability(
     file: options.File,
     *,
-    at: At = None,
+    at: options.At = None,
     constants: options.Constants = None,
     estimator: Estimator = None,
     samples: Samples = None,
@@ -39,7 +38,7 @@ def reliability(
 ) -> None:
     """Estimate the failure probabilities of one design.
 
-    Also shows which inputs matter, and the most likely way to fail.
+    A variable that --at leaves out keeps its start. Also shows which inputs matter, and the most likely way to fail.
 
     \b
     Examples:

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any, NoReturn
 import typer
 
 from rbo_cli.cli import again, options, process, values
+from rbo_cli.cli.saved import is_saved, saved_design
 from rbo_cli.errors import InputError
 from rbo_cli.problem.models import ExchangeModel
 from rbo_cli.report.blocks import Block
@@ -138,6 +139,15 @@ def write(flag: str, path: Path, text: str) -> None:
 
 
 def design(flag: str, texts: list[str] | None, problem: "Problem | None") -> dict[str, Any]:
-    """The values of a flag that gives design variables."""
+    """The values of a flag that gives design variables: those of a saved result, if it names one first, and pairs."""
+    file, pairs = (texts[0], texts[1:]) if texts and is_saved(texts[0]) else (None, texts or [])
+    if late := next(filter(is_saved, pairs), None):
+        raise InputError(f"{flag} {late}: give one saved result, before any NAME=VALUE")
     choices = problem.choices if problem else {}
-    return values.named(flag, texts, {name.partition("[")[0] for name, choice in choices.items() if choice.names})
+    given = values.named(flag, pairs, {name.partition("[")[0] for name, choice in choices.items() if choice.names})
+    if not file:
+        return given
+    saved = saved_design(flag, file)
+    if problem and flag == "--at" and (lacking := problem.stated(problem.start).keys() - saved.keys() - given.keys()):
+        raise InputError(f"{flag} {file}: it has no {min(lacking)}; add {flag} {min(lacking)}=VALUE")
+    return saved | given

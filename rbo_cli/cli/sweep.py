@@ -33,17 +33,20 @@ def sweep(
     constants: options.Constants = None,
     search: options.SearchFlags,
     start: options.Start = None,
+    at: options.At = None,
     execution: options.ExecutionFlags,
     output: options.OutputFlags,
 ) -> None:
     """Solve over a range of targets, or of a constant.
 
-    Every point is solved and checked, and starts from what the one before it learnt.
+    Every point is solved and checked, and starts from what the one before it learnt. With --at, the design is
+    held, and its failure probabilities are estimated for each value of --vary.
 
     \b
     Examples:
       rbo sweep cantilever.yaml --targets 1e-2:1e-6:5 --csv costs.csv
       rbo sweep cantilever.yaml --vary sigma=0.01,0.05,0.1
+      rbo sweep cantilever.yaml --at w=2.2,t=2.2 --vary sigma=0.01,0.05,0.1
     """
     from rbo_cli.cli import again
     from rbo_cli.cli.run import Invocation, design
@@ -64,10 +67,12 @@ def sweep(
             constant=constant,
             values=steps,
             start=design("--start", start, problem),
+            at=design("--at", at, problem) if at else None,
             observer=observer,
             **asdict(search),
             **running,
         )
-    onward = (again.onward(point.solution, problem, asdict(search)) for point in reversed(result.points))
+    limits = asdict(search) | ({"max_calls": search.check_calls or search.max_calls} if at else {})
+    onward = (again.onward(point.solution, problem, limits) for point in reversed(result.points))
     result = replace(result, next_command=next(filter(None, onward), None))
     run.finish(result, summary(result), problem)

@@ -1,9 +1,10 @@
-"""The optimal cost against the targets, or against a constant."""
+"""The optimal cost against the targets or a constant; or one design's failure probabilities against a constant."""
 
 from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
 from math import isfinite
+from time import monotonic
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from scipy.special import ndtri
 from rbo_cli.errors import InputError
 from rbo_cli.evaluation.journal.replay import starting_over
 from rbo_cli.events import Observer, Progress, ignore
-from rbo_cli.problem.arrays import Array
+from rbo_cli.problem.arrays import TINY, Array
 from rbo_cli.problem.problem import Problem
 from rbo_cli.solvers.structure import targeted
 from rbo_cli.spec import restate
@@ -20,6 +21,7 @@ from rbo_cli.studies.conclusion.ending import ended
 from rbo_cli.studies.conclusion.solution import solution_of
 from rbo_cli.studies.loop.design import design
 from rbo_cli.studies.loop.state import Run, SolveState
+from rbo_cli.studies.reliability import reliability
 from rbo_cli.studies.results import Sweep, SweepPoint
 from rbo_cli.studies.setup import options
 from rbo_cli.studies.setup.options import Notes, Source
@@ -28,6 +30,7 @@ from rbo_cli.studies.setup.plan import Plan
 
 # Back and ahead, in steps of the last two points: how far the line through their optima is followed.
 EXTRAPOLATION = (-1, 3)
+OF_A_SEARCH = ("pilot", "margin")  # among the further options
 
 
 @starting_over
@@ -42,6 +45,7 @@ def sweep(
     samples: int | None = None,
     seed: int | None = None,
     start: Mapping[str, Any] | None = None,
+    at: Mapping[str, Any] | None = None,
     tolerance: float | None = None,
     max_calls: int | None = None,
     check_calls: int | None = None,
@@ -53,9 +57,19 @@ def sweep(
 
     The strictest target takes each of `targets`, and the others keep their ratio to it. Each point starts from what
     the last one found. The other options are those of `solve`, and hold for each point, but `max_time` is for
-    them all.
+    them all. With `at`, that design is held and assessed for each value, as by `reliability`.
     """
     problem = options.loaded(problem)
+    if at is not None:
+        if constant is None:
+            raise InputError("--at holds the design, which the targets do not move; sweep a constant with --vary")
+        searching = {"method": method, "sampler": sampler, "start": start or None}
+        Notes(observer).ignored(
+            "a sweep with --at", **searching, **{key: execution.pop(key, None) for key in OF_A_SEARCH}
+        )
+        estimation = {"samples": samples, "tolerance": tolerance, "max_calls": check_calls or max_calls, "batch": batch}
+        variants = _variants(problem, targets, constant, values)
+        return _held(variants, constant, seed, observer, {"at": at, **estimation, **execution})
     budgets = {"max_calls": max_calls, "check_calls": check_calls}
     plan = Plan.of(problem, method, sampler, samples, tolerance=tolerance, batch=batch, **budgets, **execution)
     variants = _variants(problem, targets, constant, values)
@@ -90,6 +104,27 @@ def sweep(
                 taught = SolveState(x, stages=last.stages, warm=last.outcome.warm)
                 first = SolveState(x, warm=taught.warm.for_other_constants()) if constant else taught
     return Sweep(problem.name, session.seed, constant or "max_pf", tuple(points))
+
+
+def _held(
+    variants: Mapping[float, Problem], constant: str, seed: int | None, observer: Observer, given: dict[str, Any]
+) -> Sweep:
+    """Every value is estimated on the same random numbers, so that its differences from the others are its own."""
+    limit = options.first(given.pop("max_time", None), next(iter(variants.values())).settings.max_time)
+    deadline = None if limit is None else monotonic() + options.duration("max_time", limit)
+    points: list[SweepPoint] = []
+    for index, (value, variant) in enumerate(variants.items()):
+        observer(Progress("sweep", index, len(variants)))
+        left = None if deadline is None else max(deadline - monotonic(), TINY)
+        assessment = reliability(variant, seed=seed, max_time=left, observer=observer, **given)
+        seed, later = assessment.seed, len(variants) - index - 1
+        stopped = assessment.status in ("interrupted", "waiting")
+        if stopped and later:
+            assessment = replace(assessment, message=f"{assessment.message} Later values left: {later}.")
+        points.append(SweepPoint(value, assessment))
+        if stopped:
+            break
+    return Sweep(assessment.problem, assessment.seed, constant, tuple(points))
 
 
 def _variants(
