@@ -56,7 +56,7 @@ def to_csv(sweep: Sweep) -> str:
     return text.getvalue() if text.getvalue().isascii() else BYTE_ORDER_MARK + text.getvalue()
 
 
-def _cells(solution: Solution) -> dict[str, object]:
+def _cells(solution: Assessment) -> dict[str, object]:
     cells: dict[str, object] = {"status": solution.status, "exit_code": solution.exit_code, "cost": solution.cost}
     cells |= {f"design.{name}": value for name, value in elements(solution.design).items()}
     for name, state in solution.limit_states.items():

@@ -156,7 +156,7 @@ class Comparison(Presentable):
 @dataclass(frozen=True)
 class SweepPoint:
     value: float
-    solution: Solution  # in JSON, its fields stand beside `value`
+    solution: Assessment  # a Solution, unless the design is held. In JSON, its fields stand beside `value`
 
 
 @dataclass(frozen=True)
@@ -166,6 +166,10 @@ class Sweep(Presentable):
     parameter: str  # "max_pf", or a constant's name
     points: tuple[SweepPoint, ...] = field(default=())
     next_command: str | None = None  # as for an Assessment
+
+    @property
+    def held(self) -> bool:
+        return not all(isinstance(point.solution, Solution) for point in self.points)
 
     @property
     def calls(self) -> Calls:

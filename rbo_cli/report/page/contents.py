@@ -6,6 +6,7 @@ from rbo_cli.report.blocks import Block, Command, Facts, Text
 from rbo_cli.report.page import plots
 from rbo_cli.report.page.distributions import distributions
 from rbo_cli.report.page.drawing import Picture, style
+from rbo_cli.report.page.held_sweep import held_sweep
 from rbo_cli.report.page.markup import Listing, document
 from rbo_cli.report.page.path import path
 from rbo_cli.report.page.probability_plot import probability_plot
@@ -63,6 +64,6 @@ def _pictures(result: Result, shown: Exhibits | None) -> Iterator[Picture]:
     if isinstance(result, Comparison) and result.rows:
         yield plots.comparison(result)
     if isinstance(result, Sweep):
-        yield plots.sweep(result)
+        yield held_sweep(result) if result.held else plots.sweep(result)
     if shown and shown.problem.random:
         yield distributions(shown)

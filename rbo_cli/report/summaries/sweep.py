@@ -1,11 +1,13 @@
 """The summary of a sweep."""
 
 from collections.abc import Iterator
+from typing import cast
 
 from rbo_cli.report import numbers
 from rbo_cli.report.blocks import Block, Facts, Table, Text
 from rbo_cli.report.numbers import ABSENT, elements, exact, number, percent
 from rbo_cli.report.summaries.costs import change
+from rbo_cli.report.summaries.held_sweep import held_sweep
 from rbo_cli.report.summaries.summary import onward, verdict
 from rbo_cli.report.summaries.verdicts import basis, estimate_cells, urgency
 from rbo_cli.studies.results import Solution, Sweep
@@ -14,9 +16,12 @@ MOST_COLUMNS = 12
 
 
 def sweep(result: Sweep) -> Iterator[Block]:
+    if result.held:
+        yield from held_sweep(result)
+        return
     of_targets = result.parameter == "max_pf"
     written = numbers.target if of_targets else number
-    points = [(written(point.value), point.solution) for point in result.points]
+    points = [(written(point.value), cast(Solution, point.solution)) for point in result.points]
     solutions = [solution for _, solution in points]
     targeted = any(state.max_pf for solution in solutions for state in solution.limit_states.values())
     faulty = [(value, solution) for value, solution in points if solution.exit_code]
