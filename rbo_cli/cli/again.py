@@ -1,12 +1,12 @@
 """Command lines that repeat a run, or go on where it stopped."""
 
-import shlex
 import sys
 from math import ceil
 from pathlib import Path
 from typing import Any
 
 from rbo_cli.problem.problem import Problem
+from rbo_cli.running.system import system
 from rbo_cli.spec.durations import as_flag
 from rbo_cli.studies.results import Assessment, Solution
 from rbo_cli.studies.setup.options import first
@@ -60,4 +60,4 @@ def _changed(changes: dict[str, str | None]) -> str:
         elif "=" not in word and word != "--no-journal":
             next(flags, None)  # its value
     added = [word for flag, value in changes.items() if value is not None for word in (flag, value)]
-    return shlex.join(["rbo", *kept, *added, *words[end:]])
+    return system.command_line(["rbo", *kept, *added, *words[end:]])

@@ -43,7 +43,8 @@ def open_models(
         # One worker unless more are asked for: a solver may want every core, or have one licence.
         scheduler = execution.get("scheduler")
         workers = execution.get("workers") or (None if scheduler else 1)
-        backend = stack.enter_context(open_backend(workers, scheduler, observer))
+        timeout = min((model.timeout for model in models.values() if model.timeout), default=None)
+        backend = stack.enter_context(open_backend(workers, scheduler, observer, timeout))
         if not scheduler:
             _mind_the_cores(models, backend.workers, observer)
         elsewhere = bool(scheduler or journal or backend.workers > 1)

@@ -50,7 +50,7 @@ def warm_up(model: Model, watched: bool) -> None:
             WITNESS.begin_call()
         function.load(model)
     elif isinstance(model, CommandModel) and watched:
-        programs = [word for word in model.arguments if "/" not in word]
+        programs = [word for word in model.arguments if Path(word).name == word]
         WITNESS.see_programs(programs, dict(model.env).get("PATH"))
 
 

@@ -12,6 +12,7 @@ from collections.abc import Callable
 from concurrent.futures import CancelledError, Future
 from contextlib import suppress
 from functools import cache
+from math import inf
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -24,6 +25,8 @@ from rbo_cli.running.processes import EXIT_SECONDS, Crew
 try:
     from distributed import Client, KilledWorker
     from distributed.comm import CommClosedError
+    from distributed.metrics import time as scheduler_time
+    from distributed.scheduler import heartbeat_interval
     from distributed.versions import VersionMismatchWarning
 except ImportError:
     raise InputError("--scheduler needs dask: install rbo-cli with its extra [cluster]") from None
@@ -34,6 +37,9 @@ R = TypeVar("R")
 POLL_SECONDS = 0.5
 ANSWER_SECONDS = 120  # a scheduler that is silent for this long is taken for lost
 FAREWELL_SECONDS = EXIT_SECONDS + 1  # the longest wait for a machine to confirm that a run has ended
+# Of a worker, before it is taken for frozen. Its heart beats every 0.5 s, or every few seconds in a large cluster.
+SHORTEST_SILENCE, LONGEST_SILENCE, MISSED_BEATS = 3.0, 55.0, 3
+NOTICING_SECONDS = 2.0  # from the end of that silence until it has been acted on
 SAME_VERSIONS = "give the scheduler and all its workers this machine's versions of rbo-cli and dask, and restart them"
 CERTIFICATES = (
     "tls:// needs certificates; name them in dask's configuration, under distributed.comm.tls "
@@ -46,10 +52,11 @@ _crews: dict[str, Crew] = {}  # on a worker: the child processes of each run tha
 class Cluster(Backend):
     """The scheduler gives the items of a worker that is lost to the others."""
 
-    def __init__(self, scheduler: str, workers: int | None, observer: Observer) -> None:
+    def __init__(self, scheduler: str, workers: int | None, observer: Observer, timeout: float | None = None) -> None:
         self._client = _connect(_address(scheduler), observer)
         self._executor = self._client.get_executor(pure=False)
         self._limit, self._observer = workers, observer
+        self._patience = max(min((timeout or inf) - NOTICING_SECONDS, LONGEST_SILENCE), SHORTEST_SILENCE)
         self._run = uuid.uuid4().hex
         self._used = False  # whether anything was sent under this run's name
         self._deserted = False  # whether it has been said that no worker is there
@@ -69,6 +76,15 @@ class Cluster(Backend):
 
     def _while_waiting(self) -> None:
         self._count_threads()
+        try:
+            client = self._connected()
+            frozen = client.sync(
+                client._run_on_scheduler, _drop_frozen, self._patience, callback_timeout=ANSWER_SECONDS
+            )
+        except OSError:
+            raise _scheduler_lost() from None
+        for address in frozen:
+            self._observer(Note(f"The dask worker at {address} has stopped answering; its points run elsewhere."))
 
     def _count_threads(self) -> int:
         """Says so whenever none is left, since the run then stands still."""
@@ -181,6 +197,19 @@ def _on_worker(edition: str, run: str, task: bytes) -> Any:
             crew.end_idle()  # a run that was killed never dismissed its own
     function, item = pickle.loads(task)
     return function(_crews.setdefault(run, Crew(crowded=True)), item)
+
+
+async def _drop_frozen(patience: float, dask_scheduler: Any) -> list[str]:
+    """On the scheduler, which by itself waits five minutes. Workers that hold nothing of rbo's are left to it."""
+    workers = list(dask_scheduler.workers.values())
+    since = scheduler_time() - max(patience, MISSED_BEATS * heartbeat_interval(len(workers)))
+    silent = [worker for worker in workers if worker.last_seen < since]
+    frozen = [
+        one.address for one in silent if any("on_worker" in str(task.key) for task in (*one.processing, *one.has_what))
+    ]
+    for address in frozen:
+        await dask_scheduler.remove_worker(address, stimulus_id=f"rbo-frozen-{address}")
+    return frozen
 
 
 def _dismiss(run: str) -> None:

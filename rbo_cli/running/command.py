@@ -14,7 +14,7 @@ from rbo_cli.running.arguments import nest
 from rbo_cli.running.files.readers import Found, decode, from_text
 from rbo_cli.running.files.templates import render
 from rbo_cli.running.outputs import Fault, excerpt, from_json
-from rbo_cli.running.processes import describe_exit
+from rbo_cli.running.system import system
 
 # The streams are files, so that a kept folder holds all that is needed to run the point again by hand.
 STDIN, STDOUT, STDERR = "rbo.stdin", "rbo.stdout", "rbo.stderr"
@@ -29,7 +29,7 @@ def run(model: CommandModel, values: Sequence[float], folder: Path, warnings: se
     try:
         if (code := _start(model, folder)) not in model.exit_codes:
             said = _last_line(read(folder, STDERR))[1] or _last_line(read(folder, STDOUT))[1]
-            raise Fault(describe_exit(code) + (f" after printing {excerpt(said)}" if said else ""))
+            raise Fault(system.describe_exit(code) + (f" after printing {excerpt(said)}" if said else ""))
         return collect(model, folder, warnings)
     except Fault as fault:
         raise Fault("; ".join(filter(None, [str(fault), _script_trouble(model, folder)]))) from None
@@ -69,13 +69,16 @@ def _prepare(model: CommandModel, values: Sequence[float], folder: Path) -> None
 
 def _start(model: CommandModel, folder: Path) -> int:
     variables = os.environ | dict(model.env) if model.env else None
+    first, *rest = model.arguments
+    arguments = [system.program(first, folder, dict(model.env)), *rest]
     try:
         with (folder / STDIN).open() as stdin, (folder / STDOUT).open("w") as out, (folder / STDERR).open("w") as err:
-            return subprocess.call(model.arguments, stdin=stdin, stdout=out, stderr=err, cwd=folder, env=variables)
+            return subprocess.call(arguments, stdin=stdin, stdout=out, stderr=err, cwd=folder, env=variables)
     except OSError as error:
+        own = "a #! line that names one and `chmod +x`, or " * system.READS_SHEBANGS
         cause = _script_trouble(model, folder) or (
-            f"{error.strerror}; a program must be installed and on the PATH, and a script needs a #! line that names "
-            "one and `chmod +x`, or its interpreter before it, as in [sh, run.sh]"
+            f"{error.strerror}; a program must be installed and on the PATH, and a script needs {own}"
+            "its interpreter before it, as in [sh, run.sh]"
         )
         raise ModelError(f"{model.place}: cannot start {model.command[0]}: {cause}") from None
 
@@ -83,7 +86,9 @@ def _start(model: CommandModel, folder: Path) -> int:
 def _script_trouble(model: CommandModel, folder: Path) -> str | None:
     """What a Windows editor did to a script that the system or a shell has to read."""
     by_shell = Path(model.command[0]).name in ("sh", "bash", "dash", "ksh", "zsh", "csh", "tcsh")
-    for word, argument in list(zip(model.command, model.arguments, strict=True))[: 1 + by_shell]:
+    for word, argument in list(zip(model.command, model.arguments, strict=True))[
+        not system.READS_SHEBANGS : 1 + by_shell
+    ]:
         with suppress(OSError), (folder / (shutil.which(argument) or argument)).open("rb") as script:
             line = script.readline(1000)
             if line.startswith(b"\xef\xbb\xbf"):

@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+import re
 import shutil
 import sys
 import time
@@ -13,6 +14,7 @@ CLOCK_TICK = 0.01  # seconds by which a file's time may lag behind the clock
 STANDARD_LIBRARY = Path(os.__file__).parent
 PACKAGE = Path(__file__).parents[1]
 ON_PATH = Path("$PATH")  # stands for the folder of a program that is named alone, since another may be found next time
+FIRST_WORD = re.compile(r'"[^"]*"|\S*')
 
 
 class Loaded(NamedTuple):
@@ -62,7 +64,7 @@ class Witness:
         """Those of the words that name a program."""
         for word in words:
             if program := shutil.which(word, path=path):
-                self._see(program, None if "/" in word else ON_PATH / word)
+                self._see(program, ON_PATH / word if Path(word).name == word else None)
 
     def news(self) -> set[Loaded]:
         """What has been seen since the last time of asking."""
@@ -77,7 +79,8 @@ class Witness:
         elif event == "ctypes.dlopen":
             self._see(details[0])
         elif event == "subprocess.Popen":
-            self.see_programs([os.fsdecode(details[0])])
+            # On Windows the event has no program, but a command line, whose first word may be in quotes.
+            self.see_programs([os.fsdecode(details[0] or FIRST_WORD.findall(details[1])[0].strip('"'))])
 
     def _see(self, name: Any, known_as: Path | None = None) -> None:
         if not name:

@@ -7,8 +7,6 @@ script a second time.
 import io
 import os
 import pickle
-import select
-import signal
 import subprocess
 import sys
 import threading
@@ -20,15 +18,16 @@ from math import inf
 from pathlib import Path
 from typing import IO, Any, TypeVar, cast
 
-from rbo_cli.errors import InputError, ModelError
+from rbo_cli.errors import ModelError
 from rbo_cli.problem.models import FunctionModel, Model
-from rbo_cli.running.child import WATCH_SECONDS, kill_tree
 from rbo_cli.running.cores import THREAD_LIMITS, one_thread
+from rbo_cli.running.system import system
 
 T = TypeVar("T")
 
 START = "import sys; sys.path[:] = sys.argv[2:]; from rbo_cli.running.child import live; live(int(sys.argv[1]))"
 STDERR = 2
+WATCH_SECONDS = 0.1  # between two looks at whether a silent child still lives
 EXIT_SECONDS = 2.0  # for an idle child to run its exit handlers
 
 
@@ -37,19 +36,13 @@ class Lost(Exception):
 
 
 class Child:
-    """An interpreter that leads its own session: Ctrl-C does not reach it, and all that it starts can be found."""
+    """An interpreter that Ctrl-C does not reach, and that ends with all that it has started."""
 
     def __init__(self, variables: Mapping[str, str]) -> None:
-        if os.name != "posix":
-            raise InputError("models and worker processes need Linux or macOS; on Windows, use WSL")
-        self._process = subprocess.Popen(
-            [sys.executable, "-c", START, str(os.getpid()), *(str(Path(entry).absolute()) for entry in sys.path)],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            stderr=subprocess.PIPE,
-            env={**os.environ, **variables},
-            start_new_session=True,
-        )
+        arguments = ["-c", START, str(os.getpid()), *(str(Path(entry).absolute()) for entry in sys.path)]
+        pipes = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
+        self._interpreter = system.Interpreter(arguments, {**os.environ, **variables}, **pipes)
+        self._process = self._interpreter.process
         self._requests = cast(IO[bytes], self._process.stdin)
         self._replies = cast(IO[bytes], self._process.stdout)
         self._relay = threading.Thread(target=_relay, args=(self._process.stderr,), daemon=True)
@@ -64,9 +57,9 @@ class Child:
                 self.end()
                 raise Lost(f"took longer than its timeout of {timeout:g} s")
             result, error = pickle.load(self._replies)
-        except (BrokenPipeError, EOFError, pickle.UnpicklingError):
+        except (OSError, EOFError, pickle.UnpicklingError):
             self.end(patience=EXIT_SECONDS)
-            raise Lost(describe_exit(self._process.returncode)) from None
+            raise Lost(system.describe_exit(self._process.returncode)) from None
         if error:
             raise error
         return result
@@ -74,11 +67,11 @@ class Child:
     def kill(self) -> None:
         """Safe while another thread waits for an answer."""
         if not self._replies.closed:
-            kill_tree(self._process.pid)
+            self._interpreter.kill()
 
     def end(self, patience: float = 0.0) -> None:
         """End the child and all that it started. With patience, it may first end by itself."""
-        with suppress(BrokenPipeError):
+        with suppress(OSError):
             self._requests.close()
         if not self._replies.closed:
             if self._answers_within(patience):
@@ -91,10 +84,9 @@ class Child:
 
     def _answers_within(self, seconds: float) -> bool:
         """Whether there is a reply to read, or the end of the pipe."""
-        poll, deadline = select.poll(), time.monotonic() + seconds
-        poll.register(self._replies, select.POLLIN)
+        deadline = time.monotonic() + seconds
         while (left := deadline - time.monotonic()) > 0:
-            if poll.poll(1000 * min(left, WATCH_SECONDS)):
+            if system.is_readable(self._replies, min(left, WATCH_SECONDS)):
                 return True
             if self._process.poll() is not None:  # it is dead, and something that it started holds the pipe open
                 self.kill()
@@ -170,7 +162,3 @@ class Crew:
         """A command's `env` is left to the command alone: it may name libraries that Python cannot start with."""
         limits = dict.fromkeys(THREAD_LIMITS, str(model.threads)) if model and model.threads else self._limits
         return limits | dict(model.env if isinstance(model, FunctionModel) else ())
-
-
-def describe_exit(code: int) -> str:
-    return f"exited with code {code}" if code >= 0 else f"was ended by signal {-code} ({signal.strsignal(-code)})"

@@ -11,6 +11,8 @@ from functools import wraps
 
 from rbo_cli.running.cores import one_thread
 
+ENDING_SIGNALS = ("SIGTERM", "SIGHUP", "SIGBREAK")  # each system has two of them
+
 _borrowed: list[str] = []
 
 
@@ -19,7 +21,7 @@ def prepare() -> None:
     limits = one_thread()
     _borrowed.extend(limits)
     os.environ.update(limits)
-    for name in ("SIGTERM", "SIGHUP"):  # a batch queue's time limit, or a closed terminal, ends a run as Ctrl-C does
+    for name in ENDING_SIGNALS:  # a batch queue's time limit, or a closed terminal, ends a run as Ctrl-C does
         if (number := getattr(signal, name, None)) and signal.getsignal(number) is signal.SIG_DFL:  # not under nohup
             signal.signal(number, signal.default_int_handler)
     for name in ("stdout", "stderr"):

@@ -6,6 +6,8 @@ import sqlite3
 import tempfile
 from pathlib import Path
 
+from rbo_cli.running.system import system
+
 NOT_A_JOURNAL = "it is not a journal; choose another --journal"
 MOVE_IT = "put it elsewhere with --journal PATH, or use --no-journal"
 DISK_FULL = "the calls stored so far are safe; if the disk is full, make room and run the same command again"
@@ -28,7 +30,7 @@ def _about_the_place(path: Path) -> str | None:
     """Tried on a file of its own, since closing the journal's would drop the locks that this process has on it."""
     try:
         with tempfile.TemporaryFile(dir=path.parent) as probe:
-            os.lockf(probe.fileno(), os.F_TLOCK, 0)
+            system.try_lock(probe)
     except (FileNotFoundError, NotADirectoryError):
         return "its folder must exist; make it, or choose another --journal"
     except OSError as error:

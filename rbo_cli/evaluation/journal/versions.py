@@ -64,7 +64,7 @@ class Version:
 
 def is_the_users(file: Path, folder: Path) -> bool:
     """Whether it is in no installed package, and shares more than the root with the problem's folder."""
-    return file.is_absolute() and not is_installed(file) and os.path.commonpath([file, folder]) != file.anchor
+    return file.is_absolute() and not is_installed(file) and file.parts[:2] == folder.parts[:2]
 
 
 def _differences(stored: Collection[Loaded], loaded: Collection[Loaded], contents: Mapping[Path, str]) -> list[Path]:

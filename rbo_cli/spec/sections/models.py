@@ -4,6 +4,7 @@ import inspect
 import os
 import re
 import shlex
+import stat
 import unicodedata
 from collections.abc import Callable, Mapping
 from contextlib import suppress
@@ -26,7 +27,7 @@ KINDS = {
 OF_A_PROCESS = ("timeout", "retries", "threads", "env")
 SHARED = ("files", "on_failure", "runs", *OF_A_PROCESS)
 POLICIES = ("stop", "count")
-SCRIPTS = (".py", ".sh", ".m", ".jl", ".r", ".pl", ".tcl", ".js", ".jar")
+SCRIPTS = (".py", ".sh", ".m", ".jl", ".r", ".pl", ".tcl", ".js", ".jar", ".ps1")
 SHELL_SIGNS = ("<", ">", ">>", "2>", "2>&1", "|", "&&", "||")
 LAST_EXIT_CODE = 255
 
@@ -186,7 +187,8 @@ def _is_source(folder: Path, word: str) -> bool:
     """A file beside the problem, or a program or script anywhere. Another absolute path may well be a log."""
     if not os.path.isfile(folder / word):  # noqa: PTH113, since Path.is_file raises on a word that is too long
         return False
-    return not PurePath(word).is_absolute() or word.lower().endswith(SCRIPTS) or os.access(word, os.X_OK)
+    executable = Path(folder, word).stat().st_mode & stat.S_IXUSR  # which Windows, too, gives only to programs
+    return not PurePath(word).is_absolute() or word.lower().endswith(SCRIPTS) or bool(executable)
 
 
 def _copied_files(reader: Reader, node: Node | None) -> tuple[Path, ...]:

@@ -1,0 +1,10 @@
+"""All that depends on the operating system. Each of the two files offers the same names."""
+
+import sys
+
+if sys.platform == "win32":
+    from rbo_cli.running.system import windows as system
+else:
+    from rbo_cli.running.system import posix as system
+
+__all__ = ["system"]
