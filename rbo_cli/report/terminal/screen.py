@@ -1,5 +1,6 @@
 """One output stream: in colour on a terminal, and plain anywhere else. Only a terminal pays for importing rich."""
 
+import errno
 import os
 from collections.abc import Iterable
 from functools import cached_property
@@ -52,7 +53,7 @@ class Screen:
             self.stream.flush()
         except OSError as error:
             os.dup2(os.open(os.devnull, os.O_WRONLY), self.stream.fileno())
-            if not isinstance(error, BrokenPipeError):
+            if error.errno not in (errno.EPIPE, errno.EINVAL):  # the second is a closed pipe on Windows
                 raise InputError(f"cannot write the output: {error.strerror}") from None
 
     def _paint(self, line: layout.Line) -> str:

@@ -11,6 +11,7 @@ import numpy as np
 from scipy.optimize import Bounds, LinearConstraint, milp
 
 from rbo_cli.problem.arrays import Array
+from rbo_cli.running.system import system
 from rbo_cli.solvers.design_space import Space
 from rbo_cli.solvers.discrete.options import Combination, Stock, Tried
 from rbo_cli.solvers.fixed_sample.reduced_sample import Candidate, ReducedSampleModel
@@ -172,5 +173,6 @@ def _quiet() -> Iterator[None]:
             os.dup2(nowhere.fileno(), STDOUT)
         yield
     finally:
+        system.flush_c_streams()  # or the line would wait in C's buffer until the output is back
         os.dup2(kept, STDOUT)
         os.close(kept)
