@@ -134,3 +134,16 @@ def test_the_cantilever_gets_one_design_however_and_wherever_it_is_computed(benc
     for execution in ({"workers": 1}, {"workers": 2}, {"scheduler": dask.address}):
         assert design("python: beam.py:tip", **execution) == expected
     assert design("command: [awk, '-F[:,}]', -f, beam.awk]", workers=2) == expected
+
+
+@pytest.mark.slow
+def test_a_frozen_workers_point_runs_elsewhere(bench, own_dask):
+    frozen = own_dask.processes[1]
+    bench.write("python", HOLD, "timeout: 5")
+    with ThreadPoolExecutor(1) as thread:
+        running = thread.submit(bench.components, A, scheduler=own_dask.address)
+        bench.until(lambda: len(bench.calls) == 2)
+        frozen.send_signal(signal.SIGSTOP)
+        (bench.folder / "go").touch()
+        assert running.result(timeout=30)[0].tolist() == (5 - 2 * A).tolist()  # dask itself would wait five minutes
+    assert "has stopped answering" in bench.notes
