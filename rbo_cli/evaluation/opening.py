@@ -8,7 +8,7 @@ from pathlib import Path
 
 from rbo_cli.errors import InputError
 from rbo_cli.evaluation.coupling import Coupling
-from rbo_cli.evaluation.elsewhere.exchange import BATCH, Exchange
+from rbo_cli.evaluation.elsewhere.exchange import Exchange, usual_batch
 from rbo_cli.evaluation.evaluator import components_behind
 from rbo_cli.evaluation.execution import Execution
 from rbo_cli.evaluation.journal.database import Journal
@@ -55,7 +55,7 @@ def open_models(
         if journal:  # after the answers of a hand-over are in, so that a new run finds them among the earlier calls
             _join(journal, _as_stored(problem, models), seed, request, records, observer)
         runners = [Runner(name, model, sources[name], records.get(name), observer) for name, model in models.items()]
-        at_once = max(backend.workers, BATCH) if handed else backend.workers
+        at_once = max([backend.workers, *map(usual_batch, handed)])
         yield Coupling(problem, runners, at_once, observer), journal
         for runner in runners:
             _sum_up(runner, observer)

@@ -17,7 +17,8 @@ from rbo_cli.problem.models import ExchangeModel
 from rbo_cli.spec.tables.table import DataTable, TableError, read_table
 
 ID = "id"
-BATCH = 50  # points of a hand-over unless --batch says otherwise: a round costs its user more than a point does
+# Points of a hand-over unless --batch says otherwise: a round costs its user more than a point does.
+LEAST_BATCH, BATCH_AN_INPUT = 50, 10
 MOST_CELLS = 160_000  # of one hand-over, so that it stays within the size of a data file that can be read back
 ROUND_OFF = 1e-14  # relative: a spreadsheet keeps 15 digits
 
@@ -138,6 +139,10 @@ class Exchange:
         if changed.any():
             self._observer(Note(f"{changed.sum():,} answers in {self._model.path.name} replace earlier ones."))
         self._record.answer({ids[row]: outputs[row] for row in np.flatnonzero(changed | np.isnan(stored[:, 0]))})
+
+
+def usual_batch(model: ExchangeModel) -> int:
+    return max(LEAST_BATCH, BATCH_AN_INPUT * len(model.inputs))
 
 
 def _free_name(path: Path) -> Path:
