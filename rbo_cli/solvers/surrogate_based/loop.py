@@ -35,7 +35,8 @@ class SurrogateSearch(ABC):
 
     @classmethod
     def solve(cls, surrogate: Surrogate, search: Search, x: Array) -> Trials:
-        method, move, warm = cls(surrogate, search), Move.start(x), WarmStart()
+        calls_an_input = surrogate.training_set.batch / max(surrogate.training_set.dimension, 1)
+        method, move, warm = cls(surrogate, search), Move.start(x, calls_an_input), WarmStart()
         learn(surrogate, search.evaluator, method.begin(move, search.rng(0)))
         for round_ in range(cls.most_rounds):
             rng = search.rng(2, round_)

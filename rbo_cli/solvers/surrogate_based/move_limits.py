@@ -11,6 +11,7 @@ from rbo_cli.solvers.search import Search
 from rbo_cli.solvers.trust_region.radius import RadiusRule, turns
 
 FIRST_LIMITS = 0.1
+AMPLE = 8  # calls for each input in one batch: about three times what the first limits need
 LIMITS = RadiusRule(0.6, 1.5, largest=0.3)
 AMONG_SIZES = replace(LIMITS, least=0.08)  # within less, the search would creep from each size to the next
 FEW_CHOICES, FEW_COORDINATES = 4, 14  # over which a surrogate can hold across the bounds
@@ -31,8 +32,9 @@ class Move:
     visited: tuple[Array, ...] = ()
 
     @classmethod
-    def start(cls, x: Array) -> "Move":
-        return cls(x, np.zeros(len(x)), visited=(x,))
+    def start(cls, x: Array, calls_an_input: float = 0) -> "Move":
+        """A large batch fills wide limits at no further cost, and rounds are then dearer than calls."""
+        return cls(x, np.zeros(len(x)), LIMITS.largest if calls_an_input >= AMPLE else FIRST_LIMITS, visited=(x,))
 
     def to(self, space: Space, x: Array, least: float) -> "Move":
         box, step = space.around(self.x, self.radius), (x - self.x) / space.scale(self.x)
