@@ -132,10 +132,9 @@ class Exchange:
             self._observer(Note(f"{file} came back with {name} coarsely rounded. {warning}."))
 
     def _store(self, ids: list[int], inputs: Array, outputs: Array) -> None:
-        """An answer that was stored before stands, unless the file now has another beyond its rounding."""
+        """The file's answer takes the place of an earlier one, which it may be there to mend."""
         stored = self._record.outputs(inputs)
-        changed = (np.abs(outputs - stored) > sheets.resolution(outputs) / 2).any(axis=1)
-        changed &= ~np.isclose(outputs, stored, rtol=ROUND_OFF, atol=0).all(axis=1)
+        changed = (np.abs(outputs - stored) > ROUND_OFF * np.abs(stored)).any(axis=1)
         if changed.any():
             self._observer(Note(f"{changed.sum():,} answers in {self._model.path.name} replace earlier ones."))
         self._record.answer({ids[row]: outputs[row] for row in np.flatnonzero(changed | np.isnan(stored[:, 0]))})

@@ -16,9 +16,9 @@ from rbo_cli.problem.problem import Problem
 
 Mask = NDArray[np.bool_]
 
-NEWTON_STEPS = 30
+NEWTON_STEPS = 40
 STEP = 1e-6  # of a variable's scale, for a slope
-LONGEST_STEP = 1.0  # in those scales, so that Newton's method does not overshoot into NaN
+GROWTH = 1.3  # of the longest step, from one scale on: Newton's method must reach far, and not overshoot into NaN
 SAME_INPUT = 1e-6  # relative
 
 
@@ -42,12 +42,12 @@ def place(problem: Problem, columns: Mapping[str, Array], inputs: Sequence[str])
         return (program.table(others | dict(zip(names, variables, strict=True)), count) - wanted) / size
 
     behind = np.isin(names, [*problem.graph.inputs(nodes)])
-    for _ in range(NEWTON_STEPS if len(free := np.flatnonzero(behind & ~fixed)) else 0):
+    for step in range(NEWTON_STEPS if len(free := np.flatnonzero(behind & ~fixed)) else 0):
         now = misfit(variables)
         moves = (np.eye(len(names))[free] * scale * STEP)[:, :, None]
         slopes = np.nan_to_num([(misfit(variables + move) - now) / STEP for move in moves], posinf=0, neginf=0).T
         steps = -(np.linalg.pinv(slopes) @ np.nan_to_num(now, posinf=0, neginf=0).T[:, :, None])[:, :, 0].T
-        variables[free] += scale[free, None] * steps / np.maximum(np.abs(steps).max(axis=0) / LONGEST_STEP, 1)
+        variables[free] += scale[free, None] * steps / np.maximum(np.abs(steps).max(axis=0) / GROWTH**step, 1)
     placed, known = np.abs(misfit(variables)).max(axis=0) <= SAME_INPUT, fixed | behind
     x, z = np.split(variables, [designs])
     x[~known[:designs]] = _likely_designs(problem, x, z, known, scale[designs:], rng)[~known[:designs]]

@@ -106,7 +106,7 @@ class Journal:
         query = "SELECT result, id FROM calls WHERE model = ? AND inputs = ?"
         with self._explained(ModelError):
             rows = [self._database.execute(query, (model, one)).fetchone() for one in inputs]
-        return [row[0] if row and (row[1] <= self._horizon or not earlier) else None for row in rows]
+        return [row[0] if row and (not earlier or row[1] <= self._horizon) else None for row in rows]
 
     def store(self, calls: Iterable[tuple[str, bytes, bytes | str, bytes]], costly: bool) -> None:
         """(model, inputs, result, point). Any commit survives a kill; a costly one is synced, for a power cut."""

@@ -1,0 +1,128 @@
+"""Problems from Python mappings, and what their results can do."""
+
+import os
+import re
+import threading
+from contextlib import suppress
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy import stats
+
+import rbo_cli
+
+MC = {"estimator": "mc", "samples": 200, "seed": 1}
+
+
+def stated(g="2 - S", S=None, **sections):
+    state = {"max_pf": 0.1} | (g if isinstance(g, dict) else {"g": g})
+    return {"random": {"S": S or stats.norm()}, "limit_states": {"só it": state}, **sections}
+
+
+def pf(problem, **options):
+    return rbo_cli.reliability(problem, **MC, **options).limit_states["só it"].pf
+
+
+def test_the_manuals_example(tmp_path, monkeypatch, capsys):
+    page = (Path(__file__).parents[2] / "docs" / "python.md").read_text(encoding="utf-8")
+    monkeypatch.chdir(tmp_path)
+    exec(re.findall(r"```python\n(.*?)```", page, re.DOTALL)[0], names := {})
+    assert capsys.readouterr().out == "met\n"
+    assert "The problem as understood" in Path("page.html").read_text(encoding="utf-8")
+    assert "<table>" in names["solution"]._repr_html_()
+
+
+def test_a_mapping_gives_what_its_file_gives(rbo, write):
+    write("random: {S: {dist: scipy.norm}}\nlimit_states: {só it: {g: 2 - S, max_pf: 0.1}}")
+    printed = rbo("reliability", "problem.yaml", "--estimator", "mc", "--samples", 200, "--seed", 1, "--json").json
+    assert rbo_cli.reliability(stated(), **MC).to_dict() == printed
+
+
+def test_a_closure_keeps_its_defaults_and_is_given_the_problems_names():
+    expected = pf(stated("1 - S"))
+    assert pf(stated(lambda S, k=1: k - S)) == expected
+    assert pf(stated(lambda S, k=9: k - S, constants={"k": 1})) == expected
+    assert pf(stated("y", models={"m": {"python": lambda S: {"y": 1 - S}, "outputs": ["y"]}})) == expected
+
+
+@pytest.mark.parametrize(
+    "frozen", [stats.gamma(2, 1, scale=3), stats.poisson(3, loc=1), stats.rv_discrete(values=([1, 4], [0.3, 0.7]))()]
+)
+def test_a_frozen_distribution_keeps_its_moments(frozen):
+    problem = rbo_cli.load(stated(S=frozen))
+    assert problem.joint(problem.start).marginals[0].moments() == pytest.approx((frozen.mean(), frozen.std()))
+
+
+@pytest.mark.parametrize(
+    ("problem", "words"),
+    [
+        (stated(S={"dist": "normal", "mean": 0, "std": -1}), "^random.S"),
+        (stated(lambda Q: Q), "^limit_states.só it.g: unknown name `Q`"),
+        (stated(lambda S, /: S), "^limit_states.só it.g: the function cannot be called"),
+        (stated(define={"y": lambda S: S}), "^define.y: a function may stand only for"),
+        (stated(constants={"S": 1}), "as a constant at constants.S"),
+        (stated(S=stats.norm), "^random.S: .* frozen"),
+        (stated(S=stats.rv_histogram(np.histogram([1, 2, 2]))()), "^random.S: this is none of scipy's own"),
+    ],
+)
+def test_errors_name_the_key(problem, words):
+    with pytest.raises(rbo_cli.InputError, match=words):
+        rbo_cli.load(problem)
+
+
+def test_a_function_that_raises_is_a_model_error_with_its_line():
+    with pytest.raises(rbo_cli.ModelError, match=r"^limit_states.só it.g: .*KeyError.*test_objects.py, line"):
+        pf(stated(lambda S: {}[S]))
+
+
+def test_a_sweep_restates_a_mapping_as_it_was_loaded():
+    mapping = stated(lambda S, k: k - S, constants={"k": 0})
+    problem = rbo_cli.load(mapping)
+    mapping["random"].clear()
+    result = rbo_cli.sweep(problem, constant="k", values=[1, 2], at={}, **MC)
+    assert [point.solution.limit_states["só it"].pf for point in result.points] == [pf(stated("1 - S")), pf(stated())]
+
+
+def test_a_closure_travels_to_workers_and_the_journal_sees_its_values(tmp_path):
+    def problem(k):
+        log = str(tmp_path / "log")
+
+        def g(S):
+            with open(log, "a") as file:  # noqa: PTH123
+                print(os.getpid(), file=file)
+            return k - S
+
+        return stated(g)
+
+    for k, calls in ((1, 201), (1, 201), (2, 402)):
+        assert pf(problem(k), workers=2, journal=tmp_path / "j") == pf(stated(f"{k} - S"))
+        pids = (tmp_path / "log").read_text().split()
+        assert len(pids) == calls and str(os.getpid()) not in pids
+
+
+def test_what_cannot_be_pickled_runs_here_unless_it_needs_a_process():
+    lock = threading.Lock()
+    problem = stated(g := lambda S: 2 - S - lock.locked())
+    assert "runs in this process" in rbo_cli.reliability(problem, workers=2, **MC).notes[0]
+    with pytest.raises(rbo_cli.InputError, match="need another process"):
+        pf(stated({"g": g, "timeout": 5}))
+
+
+KEYS = st.sampled_from(["random", "limit_states", "models", "cost", "S", "g", "dist", "python", "outputs", "inputs"])
+LEAVES = st.none() | st.booleans() | st.floats() | KEYS | st.sampled_from([lambda S: S, stats.norm(), object()])
+
+
+@settings(max_examples=60, derandomize=True, database=None, deadline=None)
+@given(
+    st.dictionaries(
+        KEYS,
+        st.recursive(LEAVES, lambda inner: st.lists(inner) | st.dictionaries(KEYS, inner), max_leaves=8),
+        max_size=3,
+    )
+)
+def test_any_mapping_gives_a_problem_or_an_input_error(sections):
+    with suppress(rbo_cli.InputError):
+        assert rbo_cli.load(stated() | sections).random
