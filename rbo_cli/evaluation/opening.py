@@ -7,6 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from rbo_cli.errors import InputError
+from rbo_cli.evaluation.callables import portable, stays_here
 from rbo_cli.evaluation.coupling import Coupling
 from rbo_cli.evaluation.elsewhere.exchange import Exchange, usual_batch
 from rbo_cli.evaluation.evaluator import components_behind
@@ -19,12 +20,11 @@ from rbo_cli.evaluation.journal.versions import Version
 from rbo_cli.evaluation.runner import Runner
 from rbo_cli.evaluation.sources import Source, Workers
 from rbo_cli.events import Note, Observer
-from rbo_cli.problem.models import CallableModel, CommandModel, ExchangeModel, Model, PythonModel
+from rbo_cli.problem.models import CommandModel, ExchangeModel, Model, PythonModel
 from rbo_cli.problem.problem import Problem
 from rbo_cli.running.backends import open_backend
 from rbo_cli.running.batches import Backend, InProcess
 from rbo_cli.running.cores import usable_cores
-from rbo_cli.running.pickled import Pickled, pickled
 
 
 @contextmanager
@@ -48,7 +48,7 @@ def open_models(
         if not scheduler:
             _mind_the_cores(models, backend.workers, observer)
         elsewhere = bool(scheduler or journal or backend.workers > 1)
-        models = {name: _portable(name, model, elsewhere, observer) for name, model in models.items()}
+        models = {name: portable(name, model, elsewhere, observer) for name, model in models.items()}
         backends = {name: InProcess() if _needs_no_process(model) else backend for name, model in models.items()}
         records = _records(problem, models, backends, journal) if journal else {}
         sources = {name: _source(name, models[name], backends[name], records.get(name), observer) for name in models}
@@ -78,7 +78,7 @@ def _records(
     problem: Problem, models: Mapping[str, Model], backends: Mapping[str, Backend], journal: Journal
 ) -> dict[str, Record]:
     folder = Path(os.path.normpath(problem.path.parent if problem.path else Path.cwd()))
-    stored = [name for name, model in models.items() if not _stays_here(model)]
+    stored = [name for name, model in models.items() if not stays_here(model)]
     versions = {name: Version(models[name], folder, journal, backends[name]) for name in stored}
     take_over(models, versions, folder, journal)
     return {name: Record(models[name], version, journal) for name, version in versions.items()}
@@ -115,32 +115,13 @@ def require_permission(problem: Problem, allow_run: bool) -> None:
         raise InputError("\n".join([*lines, "If you trust this file, add --allow-run or set RBO_ALLOW_RUN=1."]))
 
 
-def _portable(name: str, model: Model, wanted: bool, observer: Observer) -> Model:
-    """A callable is pickled where it needs a process of its own, and where workers or a journal are `wanted`."""
-    needed = model.timeout or model.threads or model.env
-    if not (isinstance(model, CallableModel) and (needed or wanted)):
-        return model
-    try:
-        return replace(model, function=pickled(model.function))
-    except Exception as error:  # an object's own pickling may raise anything
-        why = "install cloudpickle" if isinstance(error, ImportError) else f"it cannot be pickled: {error}"
-        if needed:
-            raise InputError(f"{model.place}: `timeout`, `threads` and `env` need another process; {why}") from None
-        observer(Note(f"Model {name} runs in this process, with no workers and no journal; {why}."))
-        return model
-
-
-def _stays_here(model: Model) -> bool:
-    return isinstance(model, CallableModel) and not isinstance(model.function, Pickled)
-
-
 def _needs_no_process(model: Model) -> bool:
-    return _stays_here(model) or isinstance(model, ExchangeModel)
+    return stays_here(model) or isinstance(model, ExchangeModel)
 
 
 def _as_stored(problem: Problem, models: Mapping[str, Model]) -> Problem:
     """With nothing that differs from process to process, as a function's address does."""
-    kept = {name: model for name, model in (dict(problem.models) | dict(models)).items() if not _stays_here(model)}
+    kept = {name: model for name, model in (dict(problem.models) | dict(models)).items() if not stays_here(model)}
     return replace(problem, models=kept)
 
 

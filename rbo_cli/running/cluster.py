@@ -83,6 +83,8 @@ class Cluster(Backend):
             )
         except OSError:
             raise _scheduler_lost() from None
+        except (ImportError, AttributeError):
+            raise ModelError(f"the dask scheduler cannot load this run's code; {SAME_VERSIONS}") from None
         for address in frozen:
             self._observer(Note(f"The dask worker at {address} has stopped answering; its points run elsewhere."))
 

@@ -124,10 +124,11 @@ def test_nothing_outlives_a_kill_and_the_journal_is_locked_until_then(problem, h
 
 
 def test_a_timeout_ends_all_that_the_model_started(problem, rbo, write, tmp_path):
-    problem("timeout: 4")
+    seconds = 10 if WINDOWS else 4  # in which two interpreters must have started
+    problem(f"timeout: {seconds}")
     write("0", "hang")
     done = rbo(*SAMPLE, TMPDIR=str(tmp_path))
-    assert done.code == 3 and "took longer than its timeout of 4 s" in done.err
+    assert done.code == 3 and f"took longer than its timeout of {seconds} s" in done.err
     assert_no_orphan(tmp_path)
 
 
