@@ -74,7 +74,8 @@ class Bench:
         if session is None:
             with self.open(**options) as session:
                 return self.components(a, session)
-        return session.components(np.array([2.0]), np.array([a, np.full(len(a), 2.0)], dtype=float))
+        found = session.components(np.array([2.0]), np.array([a, np.full(len(a), 2.0)], dtype=float))
+        return found[session.problem.judged]
 
     @property
     def calls(self) -> list[str]:
