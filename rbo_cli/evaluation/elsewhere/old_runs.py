@@ -3,9 +3,11 @@
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from math import ceil
 from pathlib import Path
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
 from rbo_cli.errors import InputError
 from rbo_cli.evaluation.elsewhere import sheets
@@ -14,12 +16,14 @@ from rbo_cli.evaluation.elsewhere.variables import place
 from rbo_cli.evaluation.rounding import OF_SCATTER
 from rbo_cli.evaluation.runner import Runner
 from rbo_cli.evaluation.vetting import OF_SPREAD, OF_VALUE
-from rbo_cli.problem.arrays import Array
+from rbo_cli.problem.arrays import TINY, Array
 from rbo_cli.problem.models import Model
 from rbo_cli.problem.problem import Problem
 from rbo_cli.spec.tables.table import TableError, read_table
 
-AUDITED = 8  # rows, evenly through the table: a change of model that a third of them show is missed once in 25 times
+# Rows that are run again: evenly through the table, for a model that has changed; and the oddest, for a few bad rows.
+SPREAD_ROWS, ODD_ROWS = 4, 4
+MOST_COMPARED = 1000  # rows in one interpolation, whose work grows with their cube
 
 
 @dataclass(frozen=True)
@@ -65,8 +69,11 @@ class OldRuns:
 
     def disagreement(self, runner: Runner, points: Array) -> str:
         """Where today's model gives something else, if it does. An exchange is asked along with its next hand-over."""
-        model, rows = runner.model, np.unique(np.linspace(0, len(self.lines) - 1, AUDITED).astype(int))
+        model = runner.model
         inputs, old = self.of(model.inputs), self.of(model.outputs)
+        parts = np.array_split(np.arange(len(old)), ceil(len(old) / MOST_COMPARED))
+        oddest = np.argsort(-np.concatenate([_oddness(inputs[part], old[part]) for part in parts]), kind="stable")
+        rows = np.union1d(np.linspace(0, len(old) - 1, SPREAD_ROWS).astype(int), oddest[:ODD_ROWS])
         with suppress(Unanswered):
             new = runner.evaluate(inputs[rows], points[rows])
             for place_, column in np.argwhere(~(np.abs(new - old[rows]) <= _tolerance(inputs, old)[rows]))[:1]:
@@ -76,10 +83,24 @@ class OldRuns:
         return ""
 
 
+def _oddness(inputs: Array, outputs: Array) -> Array:
+    """How badly the other rows predict each: Rippa's leave-one-out error of a cubic spline, over its expected size."""
+    points, count = _standardized(inputs), len(inputs)
+    values = _standardized(np.log(outputs, out=outputs.copy(), where=(outputs > 0).all(axis=0)))
+    trend = np.column_stack([np.ones(count), points])
+    system = np.block([[cdist(points, points) ** 3, trend], [trend.T, np.zeros((trend.shape[1],) * 2)]])
+    inverse = np.linalg.pinv(system, hermitian=True)[:count, :count]
+    return np.abs(inverse @ values).max(axis=1) / np.sqrt(np.abs(np.diag(inverse)) + TINY)
+
+
+def _standardized(columns: Array) -> Array:
+    return (columns - columns.mean(axis=0)) / np.where(np.ptp(columns, axis=0) > 0, columns.std(axis=0), np.inf)
+
+
 def _tolerance(inputs: Array, outputs: Array) -> Array:
     """What counts as the same in a test of the model, and what the table's rounding explains by a linear trend."""
     scatter = np.where(np.ptp(inputs, axis=0) > 0, inputs.std(axis=0), np.inf)
-    slopes = np.linalg.lstsq((inputs - inputs.mean(axis=0)) / scatter, outputs - outputs.mean(axis=0))[0]
+    slopes = np.linalg.lstsq(_standardized(inputs), outputs - outputs.mean(axis=0))[0]
     rounding = np.minimum(sheets.resolution(inputs) / scatter, OF_SCATTER) @ np.abs(slopes)
     rounding += np.minimum(sheets.resolution(outputs), OF_SCATTER * outputs.std(axis=0))
     return rounding + OF_VALUE * np.abs(outputs) + OF_SPREAD * outputs.std(axis=0)

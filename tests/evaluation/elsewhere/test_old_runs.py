@@ -51,9 +51,10 @@ def test_rows_get_variables_that_give_their_inputs(tmp_path, form):
     assert g == pytest.approx(R - 2 * P / D**2, abs=1)
 
 
-def test_runs_of_another_model_are_named_and_not_used(tmp_path):
-    tabled, *_, notes = earlier(problem(old_runs(tmp_path, error=1.01)))
-    assert tabled == 0 and "disagree with today's model: row 2" in notes
+@pytest.mark.parametrize(("error", "row"), [(1.01, 2), (np.where(np.arange(80) == 40, 0.9, 1), 42)])
+def test_runs_of_another_model_or_one_bad_row_are_named_and_not_used(tmp_path, error, row):
+    tabled, *_, notes = earlier(problem(old_runs(tmp_path, error)))
+    assert tabled == 0 and f"disagree with today's model: row {row} " in notes
 
 
 def test_a_missing_column_is_an_error_of_the_file(tmp_path):
