@@ -14,13 +14,17 @@ from rbo_cli.report.page.markup import fragment
 from rbo_cli.report.summaries.comparison import comparison
 from rbo_cli.report.summaries.summary import summary
 from rbo_cli.report.summaries.sweep import sweep
+from rbo_cli.studies.provenance import provenance
 from rbo_cli.studies.results import Assessment, Comparison, Solution, Sweep
 
 Result = Assessment | Comparison | Sweep
+STUDIES = {Solution: "solve", Assessment: "reliability", Comparison: "compare", Sweep: "sweep"}
 
 
 def to_dict(result: Result) -> dict[str, Any]:
-    return json.loads(to_json(result))
+    first = result.points[0].solution if isinstance(result, Sweep) else result
+    problem = first.subject if isinstance(first, Assessment) else None
+    return json.loads(to_json(result, provenance=provenance(problem, _call(result), version("rbo-cli"))))
 
 
 def to_html(result: Result) -> str:
@@ -35,10 +39,14 @@ def write_report(result: Result, path: str | PathLike[str]) -> None:
     from rbo_cli.studies.inspection.exhibits import exhibits
 
     problem = result.subject if isinstance(result, Assessment) else None
-    studies = {Solution: "solve", Assessment: "reliability", Comparison: "compare"}
-    call = f"rbo_cli.{studies.get(type(result), 'sweep')}(problem, ..., seed={result.seed})"
-    html = page(result, _summary(result), exhibits(problem, result) if problem else None, call, version("rbo-cli"))
+    shown = exhibits(problem, result) if problem else None
+    html = page(result, _summary(result), shown, _call(result), version("rbo-cli"))
     Path(path).write_text(html, encoding="utf-8", newline="")
+
+
+def _call(result: Result) -> str:
+    """Stands for the command line."""
+    return f"rbo_cli.{STUDIES[type(result)]}(problem, ..., seed={result.seed})"
 
 
 def _summary(result: Result) -> list[Block]:

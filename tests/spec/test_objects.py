@@ -38,7 +38,9 @@ def test_the_manuals_example(tmp_path, monkeypatch, capsys):
 def test_a_mapping_gives_what_its_file_gives(rbo, write):
     write("random: {S: {dist: scipy.norm}}\nlimit_states: {só it: {g: 2 - S, max_pf: 0.1}}")
     printed = rbo("reliability", "problem.yaml", "--estimator", "mc", "--samples", 200, "--seed", 1, "--json").json
-    assert rbo_cli.reliability(stated(), **MC).to_dict() == printed
+    given = rbo_cli.reliability(stated(), **MC).to_dict()
+    assert given.pop("provenance").keys() == printed.pop("provenance").keys()
+    assert given == printed
 
 
 def test_a_closure_keeps_its_defaults_and_is_given_the_problems_names():

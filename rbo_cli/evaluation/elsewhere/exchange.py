@@ -1,6 +1,6 @@
 """A model that rbo cannot start. Its points are handed over in a file, and come back with their outputs filled in."""
 
-from collections.abc import Callable, Generator
+from collections.abc import Callable, Generator, Iterable
 from itertools import count
 from pathlib import Path
 
@@ -65,7 +65,7 @@ class Exchange:
         model, path = self._model, self._model.path
         empty = np.full(len(model.outputs), np.nan)
         rows = [[id_, *row.tolist(), *self._begun.get(id_, empty).tolist()] for id_, row in self._wanted.items()]
-        text = sheets.as_csv([ID, *model.inputs, *model.outputs], rows).encode()
+        text = self._as_file(rows)
         try:
             if not (path.exists() and path.read_bytes() == text):
                 draft = path.with_name(f"{path.name}.new")
@@ -82,13 +82,16 @@ class Exchange:
         points = f"{len(rows):,} point{'s' * (len(rows) > 1)}"
         return f"Model {self._name} needs {points}: fill in their outputs in {path}, and run the same command again."
 
+    def _as_file(self, rows: Iterable[Iterable[object]]) -> bytes:
+        return sheets.as_csv([ID, *self._model.inputs, *self._model.outputs], rows).encode()
+
     def _take_in(self, table: DataTable) -> None:
         model = self._model
         outputs, failed = sheets.outputs_of(table, model.outputs)
         touched = failed | ~np.isnan(outputs).all(axis=1)
         questions = self._record.questions()
-        as_written = table.names == (ID, *model.inputs, *model.outputs) and len(table.body) == table.rows[-1] - 1
-        self._is_ours = as_written and not touched.any()
+        blank = [[id_, *inputs.tolist(), *[""] * len(model.outputs)] for id_, inputs in questions.items()]
+        self._is_ours = set(model.path.read_bytes().splitlines()) <= set(self._as_file(blank).splitlines())
         if not touched.any():
             return
         ids, lines = sheets.numbers_of(table, [ID], touched)[:, 0].tolist(), np.array(table.rows)[touched].tolist()
