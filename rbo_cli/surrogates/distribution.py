@@ -69,8 +69,7 @@ class PredictedDistribution:
     def band(self, probability: float, count: int, rng: np.random.Generator) -> Array:
         """Points of φ whose predicted g is in the window about a quantile, one from each of `count` strata."""
         low, high = window(probability)
-        wanted = low + (high - low) * (np.arange(count) + rng.random(count)) / count
-        return self.u(self.ranked.rank(wanted))
+        return self.u(self.ranked.drawn(np.linspace(low, high, count + 1), rng))
 
     def u(self, ranks: Array) -> Array:
         return self.points[:, self.ranked.order[ranks]]

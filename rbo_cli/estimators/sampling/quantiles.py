@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 from scipy.special import ndtri
 
-from rbo_cli.problem.arrays import Array
+from rbo_cli.problem.arrays import TINY, Array
 
 # A window's half-width in β, for up to so many points. It narrows with more: where quantiles curve, it is biased.
 WINDOW, WINDOW_POINTS = 0.25, 1024
@@ -40,6 +40,19 @@ class Ranked:
     def rank(self, probability: Array | float) -> Array:
         """The place of the first value of one row at which this probability is reached."""
         return np.minimum(np.searchsorted(self.reached, probability), len(self.values) - 1)
+
+    def drawn(self, edges: Array, rng: np.random.Generator) -> Array:
+        """The place of one point between each two of these probabilities, with a chance in proportion to its mass.
+
+        It is the winner of a race of exponential clocks (Efraimidis and Spirakis), which belong to the points and not
+        to their ranks. So round-off that swaps two neighbours changes nothing, and a resumed run finds its calls.
+        """
+        cuts = np.sort(np.concatenate([edges, self.reached[(edges[0] < self.reached) & (self.reached < edges[-1])]]))
+        middles, masses = (cuts[:-1] + cuts[1:]) / 2, np.diff(cuts)
+        places, strata = self.rank(middles), np.searchsorted(edges[1:-1], middles)
+        times = rng.exponential(size=self.order.max() + 1)[self.order[places]] / np.maximum(masses, TINY)
+        ranking = np.lexsort((times, strata))
+        return places[ranking[np.searchsorted(strata[ranking], np.arange(len(edges) - 1))]]
 
     def below(self, level: Array | float) -> Array:
         """The inverse of `at`: the distribution function of one row."""
