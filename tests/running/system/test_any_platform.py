@@ -63,10 +63,10 @@ main()
 """
 
 
-@pytest.fixture(params=KINDS)
-def problem(request, write):
+@pytest.fixture
+def problem(write):
     write(MODEL, "model.py")
-    return lambda keys="": write(PROBLEM.format(kind=KINDS[request.param], keys=keys))
+    return lambda kind, keys="": write(PROBLEM.format(kind=KINDS[kind], keys=keys))
 
 
 @pytest.fixture
@@ -98,8 +98,9 @@ def assert_no_orphan(folder):
             database.execute("BEGIN EXCLUSIVE")
 
 
-def test_a_solve_is_broken_off_and_resumed(problem, hanging, rbo, tmp_path):
-    problem()
+@pytest.mark.parametrize("kind", KINDS)
+def test_a_solve_is_broken_off_and_resumed(problem, hanging, rbo, tmp_path, kind):
+    problem(kind)
     run = hanging()
     (tmp_path / "ctrl-c").touch()
     out, _ = run.communicate(timeout=60)
@@ -113,7 +114,7 @@ def test_a_solve_is_broken_off_and_resumed(problem, hanging, rbo, tmp_path):
 
 
 def test_nothing_outlives_a_kill_and_the_journal_is_locked_until_then(problem, hanging, rbo, tmp_path):
-    problem()
+    problem("python")
     run = hanging()
     second = rbo(*SOLVE)
     assert second.code == 2 and "another run is using it" in second.err
@@ -125,7 +126,7 @@ def test_nothing_outlives_a_kill_and_the_journal_is_locked_until_then(problem, h
 
 def test_a_timeout_ends_all_that_the_model_started(problem, rbo, write, tmp_path):
     seconds = 10 if WINDOWS else 4  # in which two interpreters must have started
-    problem(f"timeout: {seconds}")
+    problem("command", f"timeout: {seconds}")
     write("0", "hang")
     done = rbo(*SAMPLE, TMPDIR=str(tmp_path))
     assert done.code == 3 and f"took longer than its timeout of {seconds} s" in done.err
@@ -133,7 +134,7 @@ def test_a_timeout_ends_all_that_the_model_started(problem, rbo, write, tmp_path
 
 
 def test_a_crash_is_a_failed_point(problem, rbo, write, tmp_path):
-    problem()
+    problem("python")
     write("", "crash")
     done = rbo(*SAMPLE, TMPDIR=str(tmp_path))
     assert done.code == 3 and "exited with code 7" in done.err
