@@ -45,7 +45,6 @@ def sweep(
     samples: int | None = None,
     seed: int | None = None,
     start: Mapping[str, Any] | None = None,
-    at: Mapping[str, Any] | None = None,
     tolerance: float | None = None,
     max_calls: int | None = None,
     check_calls: int | None = None,
@@ -60,7 +59,7 @@ def sweep(
     them all. With `at`, that design is held and assessed for each value, as by `reliability`.
     """
     problem = options.loaded(problem)
-    if at is not None:
+    if (at := execution.pop("at", None)) is not None:
         if constant is None:
             raise InputError("--at holds the design, which the targets do not move; sweep a constant with --vary")
         searching = {"method": method, "sampler": sampler, "start": start or None}
