@@ -3,23 +3,27 @@
 import os
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, closing, contextmanager
+from dataclasses import replace
 from pathlib import Path
 
 from rbo_cli.errors import InputError
+from rbo_cli.evaluation.callables import portable, stays_here
 from rbo_cli.evaluation.coupling import Coupling
+from rbo_cli.evaluation.elsewhere.exchange import Exchange, usual_batch
 from rbo_cli.evaluation.evaluator import components_behind
 from rbo_cli.evaluation.execution import Execution
 from rbo_cli.evaluation.journal.database import Journal
-from rbo_cli.evaluation.journal.fingerprints import of_study
+from rbo_cli.evaluation.journal.fingerprints import of_study, without_budgets
 from rbo_cli.evaluation.journal.record import Record
 from rbo_cli.evaluation.journal.unversioned import take_over
 from rbo_cli.evaluation.journal.versions import Version
 from rbo_cli.evaluation.runner import Runner
-from rbo_cli.evaluation.sources import Workers
+from rbo_cli.evaluation.sources import Source, Workers
 from rbo_cli.events import Note, Observer
-from rbo_cli.problem.models import CommandModel, Model
+from rbo_cli.problem.models import CommandModel, ExchangeModel, Model, PythonModel
 from rbo_cli.problem.problem import Problem
 from rbo_cli.running.backends import open_backend
+from rbo_cli.running.batches import Backend, InProcess
 from rbo_cli.running.cores import usable_cores
 
 
@@ -30,40 +34,100 @@ def open_models(
     require_permission(problem, execution.get("allow_run", False))
     behind = components_behind(problem)
     models = {name: model for name, model in problem.models.items() if behind[name]}
+    handed = [model for model in models.values() if isinstance(model, ExchangeModel)]
+    if handed:
+        execution = _for_hand_overs(handed, request, execution, observer)
     with ExitStack() as stack:
         path = _journal_path(problem, execution)
         journal = stack.enter_context(closing(Journal(path))) if path else None
         # One worker unless more are asked for: a solver may want every core, or have one licence.
         scheduler = execution.get("scheduler")
         workers = execution.get("workers") or (None if scheduler else 1)
-        backend = stack.enter_context(open_backend(workers, scheduler, observer))
+        timeout = min((model.timeout for model in models.values() if model.timeout), default=None)
+        backend = stack.enter_context(open_backend(workers, scheduler, observer, timeout))
         if not scheduler:
             _mind_the_cores(models, backend.workers, observer)
-        records = {}
-        if journal:
-            folder = Path(os.path.normpath(problem.path.parent if problem.path else Path.cwd()))
-            versions = {name: Version(model, folder, journal, backend) for name, model in models.items()}
-            take_over(models, versions, folder, journal)
-            study = of_study(problem, [version.key for version in versions.values()], request)
-            journal.join(study, [*problem.design, *problem.random], seed)
-            records = {name: Record(model, versions[name], journal) for name, model in models.items()}
-            _introduce(journal, list(versions.values()), observer)
-        sources = {name: Workers(model, backend, stored=bool(journal)) for name, model in models.items()}
+        elsewhere = bool(scheduler or journal or backend.workers > 1)
+        models = {name: portable(name, model, elsewhere, observer) for name, model in models.items()}
+        backends = {name: InProcess() if _needs_no_process(model) else backend for name, model in models.items()}
+        records = _records(problem, models, backends, journal) if journal else {}
+        sources = {name: _source(name, models[name], backends[name], records.get(name), observer) for name in models}
+        if journal:  # after the answers of a hand-over are in, so that a new run finds them among the earlier calls
+            _join(journal, _as_stored(problem, models), seed, request, records, observer)
         runners = [Runner(name, model, sources[name], records.get(name), observer) for name, model in models.items()]
-        yield Coupling(problem, runners, backend.workers), journal
+        at_once = max([backend.workers, *map(usual_batch, handed)])
+        yield Coupling(problem, runners, at_once, observer), journal
         for runner in runners:
             _sum_up(runner, observer)
 
 
+def _for_hand_overs(
+    models: list[ExchangeModel], request: Mapping[str, object], execution: Execution, observer: Observer
+) -> Execution:
+    if not request:
+        raise InputError(f"{models[0].place}: only solve, reliability and sweep can hand points over")
+    if len({os.path.realpath(model.path) for model in models}) < len(models):
+        raise InputError(f"{models[-1].place}: two models hand their points over in one file; give each its own")
+    if execution.get("journal") is False:
+        observer(Note("--no-journal is ignored: the answers of a hand-over are kept in the journal."))
+        return execution | {"journal": None}
+    return execution
+
+
+def _records(
+    problem: Problem, models: Mapping[str, Model], backends: Mapping[str, Backend], journal: Journal
+) -> dict[str, Record]:
+    folder = Path(os.path.normpath(problem.path.parent if problem.path else Path.cwd()))
+    stored = [name for name, model in models.items() if not stays_here(model)]
+    versions = {name: Version(models[name], folder, journal, backends[name]) for name in stored}
+    take_over(models, versions, folder, journal)
+    return {name: Record(models[name], version, journal) for name, version in versions.items()}
+
+
+def _source(name: str, model: Model, backend: Backend, record: Record | None, observer: Observer) -> Source:
+    if not isinstance(model, ExchangeModel):
+        return Workers(model, backend, stored=bool(record))
+    assert record
+    exchange = Exchange(name, model, record, observer)
+    exchange.take_in()
+    return exchange
+
+
+def _join(
+    journal: Journal,
+    problem: Problem,
+    seed: int | None,
+    request: Mapping[str, object],
+    records: Mapping[str, Record],
+    observer: Observer,
+) -> None:
+    versions = [record.version for record in records.values()]
+    keys = [version.key for version in versions]
+    study, formerly = (of_study(stated, keys, request) for stated in (without_budgets(problem), problem))
+    journal.join(study, [*problem.design, *problem.random], seed, formerly)
+    _introduce(journal, versions, observer)
+
+
 def require_permission(problem: Problem, allow_run: bool) -> None:
-    if problem.models and not allow_run and os.environ.get("RBO_ALLOW_RUN") != "1":
-        lines = [f"{model.place}: model {name} would run {model.action}" for name, model in problem.models.items()]
+    started = {name: model for name, model in problem.models.items() if isinstance(model, PythonModel | CommandModel)}
+    if started and not allow_run and os.environ.get("RBO_ALLOW_RUN") != "1":
+        lines = [f"{model.place}: model {name} would run {model.action}" for name, model in started.items()]
         raise InputError("\n".join([*lines, "If you trust this file, add --allow-run or set RBO_ALLOW_RUN=1."]))
+
+
+def _needs_no_process(model: Model) -> bool:
+    return stays_here(model) or isinstance(model, ExchangeModel)
+
+
+def _as_stored(problem: Problem, models: Mapping[str, Model]) -> Problem:
+    """With nothing that differs from process to process, as a function's address does."""
+    kept = {name: model for name, model in (dict(problem.models) | dict(models)).items() if not stays_here(model)}
+    return replace(problem, models=kept)
 
 
 def _journal_path(problem: Problem, execution: Execution) -> Path | None:
     chosen = execution.get("journal")
-    if chosen is None and any(isinstance(model, CommandModel) for model in problem.models.values()):
+    if chosen is None and any(isinstance(model, CommandModel | ExchangeModel) for model in problem.models.values()):
         return (problem.path or Path(problem.name)).with_suffix(".journal")
     return Path(chosen).absolute() if chosen else None
 
@@ -87,6 +151,8 @@ def _introduce(journal: Journal, versions: list[Version], observer: Observer) ->
 
 
 def _sum_up(runner: Runner, observer: Observer) -> None:
+    if runner.misreadings:
+        runner.warn(runner.misreadings.constant())
     if runner.failures:
         share = f"{runner.failures:,} of {runner.done:,} points"
         observer(Note(f"Model {runner.name} failed on {share}, counted as failures; first {runner.first_failure}"))

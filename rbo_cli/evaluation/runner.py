@@ -9,11 +9,13 @@ from numpy.typing import NDArray
 
 from rbo_cli.errors import ModelError
 from rbo_cli.evaluation.journal.record import Record
+from rbo_cli.evaluation.journal.replay import Diverged
+from rbo_cli.evaluation.misreadings import Misreadings
 from rbo_cli.evaluation.sources import Source, largest_block
 from rbo_cli.evaluation.vetting import Vetting
 from rbo_cli.events import Note, Observer, Progress
 from rbo_cli.problem.arrays import Array
-from rbo_cli.problem.models import Model
+from rbo_cli.problem.models import CallableModel, CommandModel, Model
 
 Rows = NDArray[np.intp]
 
@@ -28,6 +30,7 @@ class Runner:
         self.repeats = 0  # runs beyond one a point, to retry or single out those that failed
         self.tests = 0  # runs to vet the model
         self.first_failure = ""
+        self.misreadings = Misreadings(model) if isinstance(model, CommandModel) else None
         self._source, self._observer = source, observer
         self._vetting = Vetting(name, model, self._run_again)
         self._noisy = False
@@ -41,6 +44,7 @@ class Runner:
         """NaN where the model failed. `points` holds the design and random variables that the inputs came from."""
         twin: Rows | slice = slice(None)
         if self.record:
+            inputs = self.record.as_stored(inputs)
             _, first, group = np.unique(inputs, axis=0, return_index=True, return_inverse=True)
             twin = first[group.ravel()]  # the first row with the same inputs
             outputs = self.record.outputs(inputs)
@@ -48,8 +52,14 @@ class Runner:
             faults = self.record.faults(inputs[missing])
             self._count(inputs[missing], faults)
             missing = np.delete(missing, list(faults))
+            if len(missing) and self.record.start_over():
+                self._observer(Note("The run has left its old path; starting over, to learn from all stored calls."))
+                raise Diverged
         else:
             outputs, missing = np.full((len(inputs), len(self.model.outputs)), np.nan), np.arange(len(inputs))
+            if isinstance(self.model, CallableModel):  # a cost is the same at every point of one design
+                missing = np.flatnonzero(np.diff(inputs, axis=0, prepend=np.nan).any(axis=1))
+                twin = missing.repeat(np.diff(missing, append=len(inputs)))
         total = self.done + len(inputs)
         self.done = total - len(missing)
         self._report(total)
@@ -60,17 +70,24 @@ class Runner:
                 "as failures with `on_failure: count`."
             )
         outputs = outputs[twin]
+        if self.misreadings:
+            self.misreadings.see(inputs, outputs)
         if len(missing) or self.model.vectorized:  # a slow model's stored call is never paid for again
             self._vet(inputs, outputs)
         return outputs
 
     def recall(self, inputs: Array) -> tuple[Array, NDArray[np.bool_]]:
         """The outputs that were in the journal before this run, and which points it had a call for."""
-        assert self.record
+        if not self.record:
+            return self.nothing(inputs)
         outputs = self.record.outputs(inputs, earlier=True)
         known = ~np.isnan(outputs[:, 0])
         known[list(self.record.faults(inputs, earlier=True))] = True
         return outputs, known
+
+    def nothing(self, inputs: Array) -> tuple[Array, NDArray[np.bool_]]:
+        """What `recall` gives for points that are all unknown."""
+        return np.full((len(inputs), len(self.model.outputs)), np.nan), np.zeros(len(inputs), dtype=bool)
 
     def warn(self, warnings: Iterable[str]) -> None:
         """Each is said once."""
@@ -80,7 +97,7 @@ class Runner:
 
     def _vet(self, inputs: Array, outputs: Array) -> None:
         answered = np.flatnonzero(~np.isnan(outputs[:, 0]))[: largest_block(self.model)]
-        if not len(answered) or not self._vetting.is_due(inputs[answered]):
+        if not (len(answered) and self._source.repeat) or not self._vetting.is_due(inputs[answered]):
             return
         test = partial(self._vetting.test, inputs[answered], outputs[answered])
         subject = self._vetting.mark(inputs[answered])
@@ -90,6 +107,7 @@ class Runner:
             self._observer(Note(warning))
 
     def _run_again(self, inputs: Array) -> Array:
+        assert self._source.repeat
         outcome = self._source.repeat(inputs)
         self.tests += outcome.runs
         if self.record:
@@ -97,12 +115,14 @@ class Runner:
         return outcome.outputs
 
     def _run(self, inputs: Array, points: Array, outputs: Array, missing: Rows, total: int) -> None:
-        with closing(self._source.answers(inputs[missing], self._must_stop)) as answers:
+        with closing(self._source.answers(inputs[missing], points[missing], self._must_stop)) as answers:
             for block, outcome, running in answers:
                 rows = missing[block]
                 if self.record:
                     self.record.store(inputs[rows], points[rows], outcome)
                 self.warn(outcome.warnings)
+                if self.misreadings:
+                    self.warn(self.misreadings.moved(outcome.last_lines))
                 outputs[rows] = outcome.outputs
                 self.done += len(rows)
                 self.repeats += max(outcome.runs - len(rows), 0)

@@ -3,12 +3,14 @@
 import re
 import shlex
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
+from typing import Any
 
 SHOWN_INPUTS = 20  # in a message about a point
+REDUCTIONS = ("max", "min", "max_abs")
 
 
 @dataclass(frozen=True)
@@ -25,6 +27,7 @@ class Model:
     count_failures: bool = False  # a point that still fails counts as a failure, instead of stopping the run
     threads: int | None = None  # cores for one run
     env: tuple[tuple[str, str], ...] = ()  # variables to add to its environment
+    runs: Path | None = None  # a table of earlier runs
 
     @property
     def parameters(self) -> list[str]:
@@ -72,6 +75,31 @@ class PythonModel(Model):
         return (self.file, *self.files)
 
 
+@dataclass(frozen=True, kw_only=True)
+class CallableModel(Model):
+    """A function that the caller gave as an object, and so needs no permission."""
+
+    function: Callable[..., Any]
+
+    @property
+    def action(self) -> str:
+        return f"{getattr(self.function, '__name__', 'function')}({', '.join(self.parameters)})"
+
+
+@dataclass(frozen=True, kw_only=True)
+class ExchangeModel(Model):
+    """One that rbo cannot start."""
+
+    path: Path  # of the file in which its points are handed over
+
+    @property
+    def action(self) -> str:
+        return f"nothing: its points are handed over in {self.path}"
+
+
+FunctionModel = PythonModel | CallableModel
+
+
 @dataclass(frozen=True)
 class Field:
     """A place in a template where an input's value goes."""
@@ -98,6 +126,10 @@ class OutputPlace:
     count: int = 1  # of values: down a column, or a pattern's last matches
     every: int = 1  # lines, or fields, from one value to the next
     across: bool = False  # the values stand in one line
+    row: str | None = None  # the first field of its line
+    column: str | None = None  # its header, instead of `field`
+    reduce: str | None = None  # one of REDUCTIONS, over the lines up to the table's end
+    occurrence: int = 0  # of `after`, else of `column`, else of `row`; -1 for the last, as is 0 with a warning
 
     @property
     def height(self) -> int:

@@ -12,11 +12,12 @@ from rbo_cli.estimators.estimate import Estimate
 from rbo_cli.report.blocks import visible
 from rbo_cli.report.numbers import elements
 from rbo_cli.report.summaries.verdicts import basis
-from rbo_cli.studies.results import Solution, Sweep, SweepPoint
+from rbo_cli.studies.results import Assessment, Solution, Sweep, SweepPoint
 
 FORMAT = 1
 BYTE_ORDER_MARK = "\ufeff"  # by which Excel knows UTF-8; plain ASCII goes without, as it trips simple readers
 LEFT_OUT = {(Solution, "surrogate"), (Estimate, "given_probability")}  # for plots; in the result itself
+LEFT_OUT |= {(Assessment, "subject"), (Solution, "subject")}
 
 
 def to_json(result: object, **more: object) -> str:
@@ -55,7 +56,7 @@ def to_csv(sweep: Sweep) -> str:
     return text.getvalue() if text.getvalue().isascii() else BYTE_ORDER_MARK + text.getvalue()
 
 
-def _cells(solution: Solution) -> dict[str, object]:
+def _cells(solution: Assessment) -> dict[str, object]:
     cells: dict[str, object] = {"status": solution.status, "exit_code": solution.exit_code, "cost": solution.cost}
     cells |= {f"design.{name}": value for name, value in elements(solution.design).items()}
     for name, state in solution.limit_states.items():

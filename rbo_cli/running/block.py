@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from rbo_cli.errors import ModelError
-from rbo_cli.problem.models import CommandModel, Model, PythonModel
+from rbo_cli.problem.models import CommandModel, FunctionModel, Model
 from rbo_cli.running import command, function
 from rbo_cli.running.loaded import WITNESS, Loaded, content, locate
 from rbo_cli.running.outputs import Fault, Misfit
@@ -23,6 +23,7 @@ class BlockResult:
     runs: int  # points that were run, counting each try
     warnings: set[str] = field(default_factory=set)
     loaded: set[Loaded] = field(default_factory=set)  # code that this process has not told of before
+    last_lines: set[tuple[str, int]] = field(default_factory=set)  # of the outputs that are counted from a file's end
 
 
 def run(model: Model, inputs: Any, folder: Path | None, watched: bool) -> BlockResult:
@@ -30,7 +31,7 @@ def run(model: Model, inputs: Any, folder: Path | None, watched: bool) -> BlockR
     warm_up(model, watched)
     start, outcome = time.perf_counter(), BlockResult(None, {}, 0.0, len(inputs))
     try:
-        if isinstance(model, PythonModel) and model.vectorized:
+        if isinstance(model, FunctionModel) and model.vectorized:
             outcome.outputs = function.call_vectorized(model, inputs.T.copy(), outcome.warnings)
         else:
             outcome.outputs = [_run_point(model, row, values, folder, outcome) for row, values in enumerate(inputs)]
@@ -44,12 +45,12 @@ def run(model: Model, inputs: Any, folder: Path | None, watched: bool) -> BlockR
 
 def warm_up(model: Model, watched: bool) -> None:
     """The imports that a first call would spend its timeout on. `watched` asks to be told of the model's code."""
-    if isinstance(model, PythonModel):
+    if isinstance(model, FunctionModel):
         if watched:
             WITNESS.begin_call()
         function.load(model)
     elif isinstance(model, CommandModel) and watched:
-        programs = [word for word in model.arguments if "/" not in word]
+        programs = [word for word in model.arguments if Path(word).name == word]
         WITNESS.see_programs(programs, dict(model.env).get("PATH"))
 
 
@@ -68,10 +69,12 @@ def _run_point(
     model: Model, row: int, values: list[float], folder: Path | None, outcome: BlockResult
 ) -> Sequence[float]:
     try:
-        if isinstance(model, PythonModel):
+        if isinstance(model, FunctionModel):
             return function.call(model, values)
         assert isinstance(model, CommandModel) and folder
-        return command.run(model, values, folder, outcome.warnings)
+        found = command.run(model, values, folder, outcome.warnings)
+        outcome.last_lines |= {(name, found[name][0].line) for name, reading in model.read.items() if reading.line < 0}
+        return [number.value for name in model.sizes for number in found[name]]
     except Fault as fault:
         outcome.faults[row] = str(fault)
         return [math.nan] * len(model.outputs)

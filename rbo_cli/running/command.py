@@ -11,16 +11,16 @@ from pathlib import Path
 from rbo_cli.errors import ModelError
 from rbo_cli.problem.models import CommandModel
 from rbo_cli.running.arguments import nest
-from rbo_cli.running.files.readers import Found, doubt, from_text
+from rbo_cli.running.files.readers import Found, decode, from_text
 from rbo_cli.running.files.templates import render
 from rbo_cli.running.outputs import Fault, excerpt, from_json
-from rbo_cli.running.processes import describe_exit
+from rbo_cli.running.system import system
 
 # The streams are files, so that a kept folder holds all that is needed to run the point again by hand.
 STDIN, STDOUT, STDERR = "rbo.stdin", "rbo.stdout", "rbo.stderr"
 
 
-def run(model: CommandModel, values: Sequence[float], folder: Path, warnings: set[str]) -> list[float]:
+def run(model: CommandModel, values: Sequence[float], folder: Path, warnings: set[str]) -> dict[str, list[Found]]:
     """Raises Fault when this point failed, and ModelError when no point could have run."""
     try:
         _prepare(model, values, folder)
@@ -29,21 +29,18 @@ def run(model: CommandModel, values: Sequence[float], folder: Path, warnings: se
     try:
         if (code := _start(model, folder)) not in model.exit_codes:
             said = _last_line(read(folder, STDERR))[1] or _last_line(read(folder, STDOUT))[1]
-            raise Fault(describe_exit(code) + (f" after printing {excerpt(said)}" if said else ""))
-        found = collect(model, folder, warnings)
+            raise Fault(system.describe_exit(code) + (f" after printing {excerpt(said)}" if said else ""))
+        return collect(model, folder, warnings)
     except Fault as fault:
         raise Fault("; ".join(filter(None, [str(fault), _script_trouble(model, folder)]))) from None
-    return [number.value for name in model.sizes for number in found[name]]
 
 
 def collect(model: CommandModel, folder: Path, warnings: set[str]) -> dict[str, list[Found]]:
     """Each output's numbers in the folder of a finished run."""
     texts = {file: read(folder, file or STDOUT) for file in {reading.file for reading in model.read.values()}}
-    found = {}
-    for name, reading in model.read.items():
-        found[name] = from_text(texts[reading.file], name, reading)
-        if warning := doubt(texts[reading.file], name, reading):
-            warnings.add(f"{model.place}: {warning}")
+    doubts: set[str] = set()
+    found = {name: from_text(texts[reading.file], name, reading, doubts) for name, reading in model.read.items()}
+    warnings.update(f"{model.place}: {doubt}" for doubt in doubts)
     if printed := {name: size for name, size in model.sizes.items() if name not in found}:
         number, line = _last_line(read(folder, STDOUT))
         found |= {name: [Found(one, number) for one in values] for name, values in from_json(line, printed).items()}
@@ -52,7 +49,7 @@ def collect(model: CommandModel, folder: Path, warnings: set[str]) -> dict[str, 
 
 def read(folder: Path, name: str) -> str:
     try:
-        return (folder / name).read_text(encoding="utf-8-sig", errors="replace")
+        return decode((folder / name).read_bytes())
     except OSError as error:
         raise Fault(f"left no {name} to read ({error.strerror})") from None
 
@@ -72,13 +69,16 @@ def _prepare(model: CommandModel, values: Sequence[float], folder: Path) -> None
 
 def _start(model: CommandModel, folder: Path) -> int:
     variables = os.environ | dict(model.env) if model.env else None
+    first, *rest = model.arguments
+    arguments = [system.program(first, folder, dict(model.env)), *rest]
     try:
         with (folder / STDIN).open() as stdin, (folder / STDOUT).open("w") as out, (folder / STDERR).open("w") as err:
-            return subprocess.call(model.arguments, stdin=stdin, stdout=out, stderr=err, cwd=folder, env=variables)
+            return subprocess.call(arguments, stdin=stdin, stdout=out, stderr=err, cwd=folder, env=variables)
     except OSError as error:
+        own = "a #! line that names one and `chmod +x`, or " * system.READS_SHEBANGS
         cause = _script_trouble(model, folder) or (
-            f"{error.strerror}; a program must be installed and on the PATH, and a script needs a #! line that names "
-            "one and `chmod +x`, or its interpreter before it, as in [sh, run.sh]"
+            f"{error.strerror}; a program must be installed and on the PATH, and a script needs {own}"
+            "its interpreter before it, as in [sh, run.sh]"
         )
         raise ModelError(f"{model.place}: cannot start {model.command[0]}: {cause}") from None
 
@@ -86,7 +86,9 @@ def _start(model: CommandModel, folder: Path) -> int:
 def _script_trouble(model: CommandModel, folder: Path) -> str | None:
     """What a Windows editor did to a script that the system or a shell has to read."""
     by_shell = Path(model.command[0]).name in ("sh", "bash", "dash", "ksh", "zsh", "csh", "tcsh")
-    for word, argument in list(zip(model.command, model.arguments, strict=True))[: 1 + by_shell]:
+    for word, argument in list(zip(model.command, model.arguments, strict=True))[
+        not system.READS_SHEBANGS : 1 + by_shell
+    ]:
         with suppress(OSError), (folder / (shutil.which(argument) or argument)).open("rb") as script:
             line = script.readline(1000)
             if line.startswith(b"\xef\xbb\xbf"):

@@ -1,27 +1,46 @@
 """One entry of the `models` section. Its files are looked for and its templates are read, but nothing is run."""
 
+import inspect
 import os
 import re
 import shlex
+import stat
 import unicodedata
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path, PurePath
+from typing import Any, Self
 
-from rbo_cli.problem.models import CommandModel, Model, PythonModel
+from rbo_cli.problem.models import CallableModel, CommandModel, ExchangeModel, Model, PythonModel
 from rbo_cli.spec.faults import quote, suggest
 from rbo_cli.spec.reader import Reader
 from rbo_cli.spec.sections.solver_files import existing, read_reading, read_templates, whole
+from rbo_cli.spec.tables.table import TableError, table_at
 from rbo_cli.spec.yaml.document import Node
 
 KINDS = {
     "python": ("vectorized",),
     "command": ("templates", "read", "exit_codes"),
+    "exchange": (),
 }  # each with the keys that only it takes
-SHARED = ("files", "timeout", "retries", "on_failure", "threads", "env")
+OF_A_PROCESS = ("timeout", "retries", "threads", "env")
+SHARED = ("files", "on_failure", "runs", *OF_A_PROCESS)
 POLICIES = ("stop", "count")
-SCRIPTS = (".py", ".sh", ".m", ".jl", ".r", ".pl", ".tcl", ".js", ".jar")
+SCRIPTS = (".py", ".sh", ".m", ".jl", ".r", ".pl", ".tcl", ".js", ".jar", ".ps1")
 SHELL_SIGNS = ("<", ">", ">>", "2>", "2>&1", "|", "&&", "||")
 LAST_EXIT_CODE = 255
+
+
+class Function(str):
+    """A node's value where a mapping has a callable."""
+
+    callable: Callable[..., Any]
+
+    def __new__(cls, function: Callable[..., Any]) -> Self:
+        text = super().__new__(cls, "function")
+        text.callable = function
+        return text
 
 
 def read_model(reader: Reader, node: Node) -> Model:
@@ -46,10 +65,14 @@ def read_model(reader: Reader, node: Node) -> Model:
         threads=whole(reader, fields.get("threads"), 0, least=1) or None,
         env=_environment(reader, fields.get("env")),
     )
+    if "runs" in fields:
+        model = replace(model, runs=_runs(reader, fields["runs"], model))
     if not model.inputs:
         reader.fault(fields["inputs"], "the model has no inputs; name at least one")
     if kind == "python":
         return _python(reader, fields["python"], model)
+    if kind == "exchange":
+        return _exchange(reader, fields, model)
     return _command(reader, fields, model) if kind else model
 
 
@@ -83,7 +106,18 @@ def _exit_codes(reader: Reader, node: Node | None) -> tuple[int, ...]:
     return tuple(sorted(codes)) or (0,)
 
 
+def _callable(reader: Reader, node: Node, model: Model, function: Callable[..., Any]) -> Model:
+    try:
+        with suppress(ValueError):  # compiled functions may have no signature
+            inspect.signature(function, follow_wrapped=False).bind(**dict.fromkeys(model.parameters))
+    except TypeError as error:
+        reader.fault(node, f"the function cannot be called with its inputs as keywords: {error}")
+    return CallableModel(**vars(model), function=function)
+
+
 def _python(reader: Reader, node: Node, model: Model) -> Model:
+    if isinstance(node.value, Function):
+        return _callable(reader, node, model, node.value.callable)
     if (text := reader.text(node)) is None:
         return model
     name, _, function = (part.strip() for part in text.rpartition(":"))
@@ -92,6 +126,34 @@ def _python(reader: Reader, node: Node, model: Model) -> Model:
         return model
     file = existing(reader, node, name)
     return PythonModel(**vars(model), file=file, function=function) if file else model
+
+
+def _runs(reader: Reader, node: Node, model: Model) -> Path | None:
+    """Its numbers are read when a study begins."""
+    if (table := table_at(reader, node, next(iter(model.outputs), None))) is None:
+        return None
+    try:
+        for name in (*model.inputs, *model.outputs):
+            table.find(name)
+    except TableError as error:
+        reader.fault(node, str(error))
+    return reader.files[-1]
+
+
+def _exchange(reader: Reader, fields: Mapping[str, Node], model: Model) -> Model:
+    node = fields["exchange"]
+    for key in fields.keys() & OF_A_PROCESS:
+        reader.fault(fields[key], "rbo starts no process for an `exchange` model; remove this")
+    if "id" in (*model.inputs, *model.outputs):
+        reader.fault(node, "the file's first column is `id`; give the input or output of that name another")
+    if (name := reader.text(node)) is None:
+        return model
+    path = reader.folder / name.strip()
+    if os.path.isdir(path) or not os.path.isdir(path.parent):  # noqa: PTH112, as for PTH113 below
+        reader.fault(node, f"{quote(name)} cannot be written; name a file in a folder that exists, such as points.csv")
+    elif path == model.runs:
+        reader.fault(node, "this file is written anew for each hand-over; keep `runs` in another")
+    return ExchangeModel(**vars(model), path=path)
 
 
 def _command(reader: Reader, fields: Mapping[str, Node], model: Model) -> Model:
@@ -125,7 +187,8 @@ def _is_source(folder: Path, word: str) -> bool:
     """A file beside the problem, or a program or script anywhere. Another absolute path may well be a log."""
     if not os.path.isfile(folder / word):  # noqa: PTH113, since Path.is_file raises on a word that is too long
         return False
-    return not PurePath(word).is_absolute() or word.lower().endswith(SCRIPTS) or os.access(word, os.X_OK)
+    executable = Path(folder, word).stat().st_mode & stat.S_IXUSR  # which Windows, too, gives only to programs
+    return not PurePath(word).is_absolute() or word.lower().endswith(SCRIPTS) or bool(executable)
 
 
 def _copied_files(reader: Reader, node: Node | None) -> tuple[Path, ...]:
