@@ -70,11 +70,12 @@ class Bench:
         return open_session(load(self.file), seed, request or {}, self.events.append, allow_run=True, **execution)
 
     def components(self, a, session=None, **options):
-        """At d = b = 2, in the given session or else a new one."""
+        """The judged ones at d = b = 2, in the given session or else a new one."""
         if session is None:
             with self.open(**options) as session:
                 return self.components(a, session)
-        return session.components(np.array([2.0]), np.array([a, np.full(len(a), 2.0)], dtype=float))
+        z = np.array([a, np.full(len(a), 2.0)], dtype=float)
+        return session.components(np.array([2.0]), z)[session.problem.judged]
 
     @property
     def calls(self) -> list[str]:

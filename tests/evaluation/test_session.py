@@ -64,7 +64,8 @@ def test_chained_models_steps_and_a_design_for_each_point(bench, write):
     """)
     with bench.open() as session:
         members = session.components(np.array([[1.0, 2, 3, 4]]), np.array([[4.0, 16, 400, -1]]))
-    np.testing.assert_array_equal(members, [[-111, -122, np.nan, np.nan], [4, 16, 400, -1]])
+    np.testing.assert_array_equal(members[session.problem.judged], [[-111, -122, np.nan, np.nan], [4, 16, 400, -1]])
+    np.testing.assert_array_equal(members[session.problem.outputs["p"]], [111, 122, np.nan, np.nan])
     assert session.failures == 1
 
 

@@ -7,6 +7,8 @@ from scipy.special import ndtr
 
 from rbo_cli import load, reliability, solve
 from rbo_cli.spec.gallery import examples
+from rbo_cli.studies.setup import options
+from rbo_cli.surrogates.learning.probes import PROBES
 
 MODEL = """
     import random, time
@@ -30,18 +32,28 @@ def beam(write):
 
 
 @pytest.mark.parametrize("noise", [0, 1e-3])
-def test_auto_learns_a_slow_model_that_rounds_and_jitters(seed, beam, noise):
-    solution = solve(beam(0.002, noise), seed=seed, allow_run=True)
-    assert (solution.method, solution.exit_code) == ("kriging", 0)
+def test_kriging_learns_a_slow_model_that_rounds_and_jitters(seed, beam, noise):
+    solution = solve(beam(noise=noise), method="kriging", seed=seed, allow_run=True)
+    assert solution.exit_code == 0
     assert 0.09 < cantilever_pf(*solution.design.values()) <= 0.1
     assert solution.calls.search < 100
     assert solution.calls.check < 300
 
 
-def test_auto_gives_one_design_the_same_economy(seed, beam):
-    result = reliability(beam(0.002), at={"w": 2.2, "t": 2.2}, seed=seed, allow_run=True)
+def test_kriging_gives_one_design_the_same_economy(seed, beam):
+    result = reliability(beam(), at={"w": 2.2, "t": 2.2}, estimator="kriging", seed=seed, allow_run=True)
     assert result.limit_states["deflection"].pf == pytest.approx(cantilever_pf(2.2, 2.2), rel=0.03)
     assert result.calls.check < 250
+
+
+@pytest.mark.parametrize("study", [solve, reliability])
+def test_auto_learns_a_slow_model_and_spends_spare_time_on_probes(seed, beam, monkeypatch, study):
+    """The spare time is cut to 2 s, which buys at most 1,000 calls of 2 ms."""
+    monkeypatch.setattr(options, "SPARE_SECONDS", 2.0)
+    result = study(beam(0.002), seed=seed, workers=1, allow_run=True)
+    assert (result.exit_code, result.limit_states["deflection"].basis) == (0, "surrogate")
+    assert any("auto picked kriging" in note for note in result.notes)
+    assert PROBES < result.probing.calls <= 1000
 
 
 def test_the_numbers_depend_on_the_batch_and_not_on_the_workers(seed, beam):
@@ -70,8 +82,8 @@ def test_a_failure_region_that_the_search_never_met_is_not_missed(seed, write):
 
 @pytest.mark.skipif(not shutil.which("ccx"), reason="CalculiX (ccx) is not installed")
 def test_calculix_agrees_with_beam_theory_in_few_runs():
-    solution = solve(load(examples()["calculix_beam"]), seed=1, allow_run=True, journal=False, workers=2)
-    assert (solution.method, solution.exit_code) == ("kriging", 0)
+    solution = solve(examples()["calculix_beam"], method="kriging", seed=1, allow_run=True, journal=False, workers=2)
+    assert solution.exit_code == 0
     assert solution.calls.search + solution.calls.check < 400
     assert solution.cost == pytest.approx(7.5339, rel=0.004)
     assert np.array(list(solution.design.values())) == pytest.approx([2.3153, 3.2540], rel=0.02)

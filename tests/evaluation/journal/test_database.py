@@ -109,7 +109,8 @@ def test_earlier_points_are_frozen_and_judged_by_todays_limit_states(bench):
         with bench.open(journal=journal) as session:
             bench.components(later, session)
             x, z, members = session.earlier()
-        assert (x.tolist(), z.tolist(), members.tolist()) == ([[2, 2]], [[1, 2], [2, 2]], [[48, 46], [8, 7]])
+        judged = members[session.problem.judged]
+        assert (x.tolist(), z.tolist(), judged.tolist()) == ([[2, 2]], [[1, 2], [2, 2]], [[48, 46], [8, 7]])
         bench.components([10 * later[0]], seed=2, journal=journal)
 
 
