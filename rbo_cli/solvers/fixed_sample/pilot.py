@@ -4,7 +4,7 @@ Far from the boundary no sample fails, or all do, and ln P says nothing. The qua
 is 0 just where P = θ. It also uses the values of g, which say much more than their signs.
 """
 
-from collections.abc import Generator, Mapping, Sequence
+from collections.abc import Callable, Generator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -17,11 +17,12 @@ from rbo_cli.problem.problem import GIVEN
 from rbo_cli.solvers.failure_events import Row
 from rbo_cli.solvers.fixed_sample.sample_average import Averages, SampleAverage
 from rbo_cli.solvers.importance_sampler import LIKELIEST, SearchSampler, Tails, find_tails
-from rbo_cli.solvers.search import Outcome, Search, Trial
+from rbo_cli.solvers.search import Outcome, Search, Trial, Trials
 from rbo_cli.solvers.trust_region.local_model import DISTANT, LocalModel, Quadratic, hazard
 from rbo_cli.solvers.trust_region.loop import descend
 
-PILOT_ROUNDS, MOVING_ROUNDS = 4, 8  # the second where the design moves what is given
+CONDITION_REACH = 0.7  # the change of its ln P, over which points that were drawn for a condition still serve
+PILOT_ROUNDS, MOVING_ROUNDS = 4, 20  # the second where the design moves what is given
 FARTHEST_CONDITION = 30.0  # the index beyond which its probability would round to 0
 RADIUS = 0.1  # with which each round starts
 SAME_TAILS, SAME_WARM_TAILS = 1, 3  # changes of c over which tails still serve: those just found, and a warm start's
@@ -71,7 +72,10 @@ class ConditionalQuantiles:
         self.radius_rule = quantiles.radius_rule
 
     def constraints(self, x: Array) -> Array:
+        """No number where the points say nothing any more, so that a step there is rejected."""
         c = self.quantiles.constraints(x)
+        if self.quantiles.search.problem.given_moves and abs(self._gain(c[-1])) > 2 * CONDITION_REACH:
+            return np.full(len(c) - 1, np.nan)
         return c[:-1] + self._shift(c[-1])[0]
 
     def model(self, x: Array, radius: float) -> tuple[LocalModel, float]:
@@ -80,25 +84,45 @@ class ConditionalQuantiles:
         slope, curvature = (rows[:-1] + np.multiply.outer(rate, rows[-1]) for rows in (c.slope, c.curvature))
         return replace(both, names=both.names[:-1], c=Quadratic(c.value[:-1] + shift, slope, curvature)), radius
 
+    def serves(self, x: Array) -> bool:
+        return abs(self._gain(self.quantiles.constraints(x)[-1])) < CONDITION_REACH
+
+    def _index(self, c: float) -> float:
+        """The condition's β, at this c of its row."""
+        held = self.quantiles.beta[-1]
+        return float(np.clip(held - c / hazard(held), -FARTHEST_CONDITION, FARTHEST_CONDITION))
+
+    def _gain(self, c: float) -> float:
+        """ln P(x) − ln P(x₀) of the condition."""
+        return float(log_ndtr(-self._index(c)) - log_ndtr(-self.quantiles.beta[-1]))
+
     def _shift(self, c: float) -> tuple[Array, Array]:
         """Of the other rows' c, at this c of the condition; and its slope by that."""
         first, held = self.quantiles.beta[:-1], self.quantiles.beta[-1]
-        now = np.clip(held - c / hazard(held), -FARTHEST_CONDITION, FARTHEST_CONDITION)
-        aimed = -ndtri_exp(np.minimum(log_ndtr(-first) + log_ndtr(-now) - log_ndtr(-held), np.log(LIKELIEST)))
-        return hazard(first) * (aimed - first), -hazard(first) / hazard(aimed) * hazard(now) / hazard(held)
+        aimed = -ndtri_exp(np.minimum(log_ndtr(-first) + self._gain(c), np.log(LIKELIEST)))
+        return hazard(first) * (aimed - first), -hazard(first) / hazard(aimed) * hazard(self._index(c)) / hazard(held)
 
 
 def pilot(search: Search, x: Array) -> Generator[Trial, None, PilotResult]:
     """Rounds of: find each branch's tail at the current design, then descend on points that stay fixed."""
     rows, curvature, warm = _rows(search), search.warm.curvature, bool(search.warm.tails)
-    for round_ in range(MOVING_ROUNDS if search.problem.given_moves else PILOT_ROUNDS):
+    rounds = MOVING_ROUNDS if search.problem.given_moves else PILOT_ROUNDS
+    for round_ in range(rounds):
         rng, start = search.rng(round_), x
         tails = find_tails(search, x, rng, warm=not round_)
         sampler = SearchSampler.near(search, tails)
         quantiles = Quantiles(search, rows, sampler.draw(rng, _counts(search, tails)), tails)
         quantiles.curvature = curvature
         method = ConditionalQuantiles(quantiles) if search.events.conditional else quantiles
-        outcome = yield from descend(search, method, x, RADIUS)
+        descent = descend(search, method, x, RADIUS)
+        if isinstance(method, ConditionalQuantiles) and search.problem.given_moves and round_ < rounds - 1:
+            ending = yield from _while(method.serves, descent)
+            if not isinstance(ending, Outcome):
+                x = ending
+                continue
+            outcome = ending
+        else:
+            outcome = yield from descent
         x, c, curvature = outcome.x, outcome.model(outcome.x), quantiles.curvature
 
         # Another round is needed unless the tails were found near where this one ended, or would be the same anywhere.
@@ -114,6 +138,17 @@ def pilot(search: Search, x: Array) -> Generator[Trial, None, PilotResult]:
         outcome = replace(outcome, warm=replace(search.warm, tails=known, curvature=curvature))
     weights = _importance(search, dict(zip(rows, c, strict=False)))
     return PilotResult(_targets_only(search, outcome), SearchSampler.near(search, tails, weights))
+
+
+def _while(serves: Callable[[Array], bool], descent: Trials) -> Generator[Trial, None, Outcome | Array]:
+    """The descent's outcome, or the first design that it accepts at which the points no longer serve."""
+    try:
+        while True:
+            yield (trial := next(descent))
+            if trial.accepted and not serves(trial.x):
+                return trial.x
+    except StopIteration as end:
+        return end.value
 
 
 def _joint_change(quantiles: Quantiles, start: Array, x: Array, c: Array) -> float:

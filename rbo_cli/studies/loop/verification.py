@@ -111,15 +111,17 @@ def verify(run: Run, state: SolveState) -> Steps:
             break
         state = replace(state, x=x, outcome=outcome)
         run.notes(Note("the design was moved by what the check found, and checked again on fresh samples"))
-    return replace(state, status=_status(state, found, spent))
+    return replace(state, status=_status(state, found, spent, run.problem.given_moves))
 
 
-def _status(state: SolveState, last: Checked, spent: bool) -> Status:
+def _status(state: SolveState, last: Checked, spent: bool, moving: bool) -> Status:
     outcome, checked = state.outcome, state.checked
     assert outcome is not None and checked is not None
     if outcome.status == "infeasible":
         if checked.safe:  # the target can be met, if not the margin under it
             return "converged" if outcome.model(outcome.x).max(initial=0) < NEARLY_FEASIBLE else "stalled"
+        if state.optima[0].status == "converged" and checked.violated and moving:
+            return "stalled"  # a plateau of the conditional probability, and no sign that safe designs are lacking
         return "infeasible" if checked.violated else "unresolved"
     on_surrogate = state.stage.check.surrogate is not None
     if checked.safe and (checked.appraisal.trusted or not on_surrogate):
