@@ -4,7 +4,7 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated, Any
 
-from typer import Argument
+from typer import Argument, Option
 
 import rbo_cli
 from rbo_cli.choices import METHODS
@@ -15,6 +15,9 @@ Methods = Annotated[list[str] | None, options.choice("--method", METHODS, "Give 
 Samples = Annotated[list[int] | None, options.count("--samples", about="Points in one full evaluation. Repeats.")]
 Repeats = Annotated[
     int | None, options.count("--repeats", about="How many seeds each row is the mean of. Default: 20.")
+]
+RandomStarts = Annotated[
+    bool, Option("--random-starts", help="Start each repeat from a safe design that is drawn at random.")
 ]
 Reference = Annotated[
     list[str] | None, options.pairs("--reference", "The design to measure errors from. Default: computed.")
@@ -32,6 +35,7 @@ def compare(
     repeats: Repeats = None,
     seed: options.Seed = None,
     start: options.Start = None,
+    random_starts: RandomStarts = False,
     reference: Reference = None,
     execution: options.ExecutionFlags,
     output: options.OutputFlags,
@@ -51,7 +55,7 @@ def compare(
 
     run = Invocation(**asdict(output))
     problem = run.load(file, constants) if file else None
-    running: dict[str, Any] = run.execution(execution) | {"pilot": pilot}
+    running: dict[str, Any] = run.execution(execution) | {"pilot": pilot, "random_starts": random_starts}
     with run.watch() as observer:
         result = rbo_cli.compare(
             problem,

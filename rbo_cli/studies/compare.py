@@ -10,9 +10,11 @@ from typing import Any
 import numpy as np
 
 from rbo_cli.errors import InputError
+from rbo_cli.estimators.sampling.points import generator, normal
 from rbo_cli.evaluation.session import choose_seed, open_session
 from rbo_cli.events import Note, Observer, Progress, ignore
 from rbo_cli.problem.arrays import Array
+from rbo_cli.problem.expressions.system_function import combine
 from rbo_cli.problem.models import CommandModel
 from rbo_cli.problem.problem import Problem
 from rbo_cli.running.backends import open_backend
@@ -21,7 +23,7 @@ from rbo_cli.solvers.structure import targeted, too_rare
 from rbo_cli.spec import load, restate
 from rbo_cli.spec.gallery import examples
 from rbo_cli.studies.loop.design import search_alone
-from rbo_cli.studies.loop.state import Run
+from rbo_cli.studies.loop.state import STARTS, Run
 from rbo_cli.studies.loop.verification import checked_at
 from rbo_cli.studies.results import Alone, Comparison, Published, Row
 from rbo_cli.studies.setup import options
@@ -39,6 +41,8 @@ EXACT = {0.1: 2.111634, 0.01: 2.049656}  # sigma → the optimal w = t, by quadr
 PAPER_SAMPLES = (10_000, 100_000)
 USUAL_REPEATS = 20
 ACCURATE = Plan("sf", "auto", 10**6)  # finds a reference design
+START_FAILURES, START_POINTS = 50, 100_000  # that a sample at a start would have at the target, and its largest size
+MOST_DRAWN = 200  # designs, for one safe start
 RATIO_PRECISION = 0.03  # of the estimate behind a row's ratio of pf to its target
 
 
@@ -59,6 +63,7 @@ class Repeat:
     index: int  # picks its random streams
     seed: int
     allow_run: bool
+    random_start: bool
     checked: bool  # whether its design's probabilities are wanted
 
 
@@ -89,8 +94,12 @@ def compare(
     """Run each search, aimed at the targets themselves, and measure how far from the `reference` it ends.
 
     The paper's methods run with the pilot and alone; with `pilot=False`, only alone. With no problem, this is the
-    paper's study. With no reference, one is computed with a million samples.
+    paper's study. With no reference, one is computed with a million samples. With `random_starts=True`, each
+    repeat starts from a safe design that is drawn at random.
     """
+    random_starts = options.switch("random_starts", execution.pop("random_starts", False))
+    if random_starts and start:
+        raise InputError("give --start or --random-starts, and not both")
     notes, repeats = Notes(observer), options.whole("repeats", first(repeats, USUAL_REPEATS))
     cases = _cases(None if problem is None else options.loaded(problem), constants or {}, start, reference)
     stated, pilot = cases[0].problem, execution.pop("pilot", None)
@@ -106,15 +115,21 @@ def compare(
     notes.unheeded(stated, "compare", ["method", "tolerance", "max_calls", "check_calls", "max_time", "margin"])
     for warning in stated.warnings:
         notes(Note(warning))
+    if random_starts:
+        notes(Note("each repeat starts from a safe design that is drawn at random within the bounds"))
     seed, allow_run = choose_seed(options.seed(stated, seed)), execution.get("allow_run", False)
     local: Any = execution | {"journal": False, "scheduler": None}
     with open_session(stated, seed, {}, ignore, **local):
         pass  # a model that may not run is refused here, once, and not by every worker
 
     def runs(case: Case, plan: Plan | None, checked: bool) -> list[Repeat]:
-        return [Repeat(case, plan, index, seed, allow_run, checked) for index in range(repeats)] if plan else []
+        return (
+            [Repeat(case, plan, index, seed, allow_run, random_starts, checked) for index in range(repeats)]
+            if plan
+            else []
+        )
 
-    accurate = {case: Repeat(case, ACCURATE, repeats, seed, allow_run, False) for case in _unknown(cases, notes)}
+    accurate = {case: Repeat(case, ACCURATE, repeats, seed, allow_run, False, False) for case in _unknown(cases, notes)}
     halves = []  # for each row: its own repeats, and those with no pilot, which may be the same
     for case in cases:
         for plan in plans:
@@ -205,13 +220,31 @@ def _measure(job: Repeat) -> Measured:
     problem, ratio = job.case.problem, np.nan
     with open_session(problem, job.seed, {}, ignore, workers=1, journal=False, allow_run=job.allow_run) as session:
         run = Run.of(problem, job.plan, session, Notes(ignore), path=(job.index,))
+        start = _safe_start(run, job.index) if job.random_start else job.case.start
         began = perf_counter()
-        state, outcome = search_alone(run, job.case.start)
+        state, outcome = search_alone(run, start)
         seconds = perf_counter() - began
         if job.checked:
             estimates = checked_at(run, state, outcome.x, finest=RATIO_PRECISION)[1].limit_states
             ratio = max((estimate.pf or 0) / estimate.max_pf for estimate in estimates.values() if estimate.max_pf)
     return Measured(outcome.x, run.searching.calls, ratio, seconds, outcome.status == "converged", state.stage.method)
+
+
+def _safe_start(run: Run, index: int) -> Array:
+    """Uniform among the designs in the bounds that keep the constraints, and the targets on a plain sample.
+
+    Each repeat has the same one in every row. Its calls are no part of a search.
+    """
+    problem, targets = run.problem, targeted(run.problem)
+    rng, count = generator(run.session.seed, STARTS, index), min(START_FAILURES / min(targets.values()), START_POINTS)
+    for _ in range(MOST_DRAWN):
+        x = rng.uniform(run.space.lower, run.space.upper)
+        if run.space.broken(x).any():
+            continue
+        values = run.checking.at(x)(normal(rng, len(problem.random), int(count)))
+        if all(np.mean(~(combine(problem.event(name), values) >= 0)) <= aim / 2 for name, aim in targets.items()):
+            return x
+    raise InputError(f"{problem.path}: none of {MOST_DRAWN} random designs is safe; give one with --start")
 
 
 def _row(case: Case, plan: Plan, best: Array, own: Sequence[Measured], alone: Sequence[Measured]) -> Row:

@@ -11,6 +11,7 @@ from rbo_cli.problem.arrays import Array
 from rbo_cli.problem.distributions.marginal import Parameter, require, through_tails
 
 _STEP, _END = 1 / 64, 16
+_STUDENT_END = 4.0  # of asinh t: 27 scales out, where even a normal tail is still a number
 KNOTS = np.arange(-_END, _END + _STEP, _STEP)
 
 
@@ -47,6 +48,20 @@ def student_quantile(df: float) -> Callable[[Array], Array]:
 
 
 def student_to_normal(df: float, t: Array) -> Array:
+    """By a table against asinh t, and directly beyond its end."""
+    bent = np.arcsinh(t)
+    u, far = np.array(_student_scores(df)(bent)), np.abs(bent) >= _STUDENT_END
+    u[far] = _student_score(df, np.asarray(t)[far])
+    return u
+
+
+@lru_cache(maxsize=256)
+def _student_scores(df: float) -> Callable[[Array], Array]:
+    table = tabulate(_student_score(df, np.sinh(KNOTS * _STUDENT_END / _END)))
+    return lambda bent: table(bent * _END / _STUDENT_END)
+
+
+def _student_score(df: float, t: Array) -> Array:
     return -np.sign(t) * special.ndtri(special.stdtr(df, -np.abs(t)))
 
 

@@ -15,6 +15,7 @@ from rbo_cli.studies.conclusion.user_terms import stated_design
 INDENT = 6  # of a design that goes below its row
 MOST_LISTED = 20  # design variables; of more, only the few that moved most are shown
 MOST_MOVED = 3
+MEASURED = 10  # the factor about a target within which a search has samples that bear its figure out
 
 
 @dataclass(frozen=True)
@@ -65,7 +66,7 @@ class IterationTable:
             number(step.radius, 2 if (step.radius or 0) >= 0.001 else 1),
             *(written(value, self.style.digits) for value in design.values() if self.style.inline),
             number(step.cost, 5),
-            *[ABSENT if pf is None else probability(pf) if pf else "unseen"] * bool(self.targets),
+            *[ABSENT if pf is None else _shown(pf, self.targets[worst])] * bool(self.targets),
             "yes" if step.accepted else "no",
             f"{step.calls:,}",
         ]
@@ -106,6 +107,13 @@ class IterationTable:
     def _row(self, cells: list[str], tone: Tone) -> layout.Line:
         left = [title == "pf of" for title, _ in self.columns]
         return layout.row([Text(cell, tone) for cell in cells], [size for _, size in self.columns], left)
+
+
+def _shown(pf: float, target: float) -> str:
+    """Far from its target a search has only extrapolated, so the table says no more than which side it is on."""
+    if not pf:
+        return "unseen"
+    return "far low" if pf < target / MEASURED else "far high" if pf > target * MEASURED else probability(pf)
 
 
 def _in_full(design: Mapping[str, Any]) -> str:

@@ -100,7 +100,9 @@ class ConditionalQuantiles:
         """Of the other rows' c, at this c of the condition; and its slope by that."""
         first, held = self.quantiles.beta[:-1], self.quantiles.beta[-1]
         aimed = -ndtri_exp(np.minimum(log_ndtr(-first) + self._gain(c), np.log(LIKELIEST)))
-        return hazard(first) * (aimed - first), -hazard(first) / hazard(aimed) * hazard(self._index(c)) / hazard(held)
+        return hazard(first) * (aimed - first), -hazard(first) / hazard(aimed) * hazard(
+            np.array(self._index(c))
+        ) / hazard(held)
 
 
 def pilot(search: Search, x: Array) -> Generator[Trial, None, PilotResult]:

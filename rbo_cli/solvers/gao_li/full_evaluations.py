@@ -9,7 +9,12 @@ from rbo_cli.problem.arrays import Array
 from rbo_cli.solvers.failure_events import movers
 from rbo_cli.solvers.importance_sampler import SearchSampler
 from rbo_cli.solvers.search import Search
-from rbo_cli.solvers.trust_region.local_model import constraint
+from rbo_cli.solvers.trust_region.local_model import FULL, constraint
+
+
+def remembers(search: Search) -> bool:
+    """Whether a History joins the evaluations. It needs each by itself, and a full quadratic."""
+    return not search.pilot and len(search.problem.design) <= FULL
 
 
 class FullEvaluations:
@@ -47,7 +52,9 @@ class FullEvaluations:
             self._common = self._common or sample
         self.count += 1
         batch = evaluate(self.search.evaluator, list(events.system_functions.values()), x, sample)
-        self._pools[self._key(x)] = Pool(events.random, self._moved, [*earlier, batch])
+        self._pools[self._key(x)] = Pool(
+            events.random, self._moved, [batch] if remembers(self.search) else [*earlier, batch]
+        )
 
     def constraints(self, centre: Array, designs: Sequence[Array]) -> Array:
         """(designs, 1 + GROUPS, targets): c, then deviations whose root sum of squares is its standard error."""

@@ -9,7 +9,8 @@ from rbo_cli.errors import InputError
 from rbo_cli.events import Note
 from rbo_cli.problem.arrays import Array
 from rbo_cli.solvers.fixed_sample.pilot import pilot
-from rbo_cli.solvers.gao_li.full_evaluations import FullEvaluations
+from rbo_cli.solvers.gao_li.full_evaluations import FullEvaluations, remembers
+from rbo_cli.solvers.gao_li.history import History
 from rbo_cli.solvers.gao_li.reweighted_variables import reasons_to_evaluate
 from rbo_cli.solvers.importance_sampler import SearchSampler, find_tails
 from rbo_cli.solvers.search import Search, Trials
@@ -40,7 +41,11 @@ class SampledConstraints(ABC):
             method = cls(search.branch(1), x, prior, guide.sampler)
         else:
             method, warm = cls(search.branch(1), x, _slack(search, x), None), search.warm
-        outcome = yield from descend(search, method, x, method.settings.radius)
+        if remembers(search):
+            history = History(method)
+            outcome = yield from descend(search, history, x, method.settings.radius, history.survey)
+        else:
+            outcome = yield from descend(search, method, x, method.settings.radius)
         outcome = replace(outcome, warm=replace(warm, pool=method.evaluations.pool))
         if outcome.status == "infeasible" and not search.pilot and not outcome.model.c.slope.any():
             search.observer(Note(f"with no pilot, {cls.phase} has no slope where all samples fail; try a safe --start"))

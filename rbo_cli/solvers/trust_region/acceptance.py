@@ -8,6 +8,7 @@ from rbo_cli.solvers.trust_region.local_model import FLAT, SIGNIFICANT_ERRORS, L
 from rbo_cli.solvers.trust_region.subproblem import Step
 
 LEVEL = 0.02  # an error in ln P that the last, unverified move may be left to correct
+MOST_ALLOWED = 1.5  # in c: a design further off is not on the boundary, however unsure the model was
 BENEFIT = 2  # standard errors that count in a step's favour, or noise would reject half the steps on the boundary
 SMALLEST_REPAIR = 1e-3  # in c
 SAMPLING_NOISE = 0.01  # in c: a repair that the noise of a sampled slope could feign
@@ -32,7 +33,7 @@ def binds(model: LocalModel, x: Array, c: Array) -> bool:
 
 def _allowance(model: LocalModel, x: Array) -> Array | float:
     errors = np.linalg.norm(model.noise(x - model.centre), axis=0) if model.noise else 0
-    return LEVEL + SIGNIFICANT_ERRORS * errors
+    return np.minimum(LEVEL + SIGNIFICANT_ERRORS * errors, MOST_ALLOWED)
 
 
 def can_restore(space: Space, model: LocalModel, step: Step) -> bool:
@@ -69,6 +70,8 @@ def reduction_ratio(space: Space, model: LocalModel, step: Step, multipliers: Ar
         over = violation(within, model, design, values)
         return float(within.cost(design) + penalties @ over if step.feasible else np.linalg.norm(over))
 
+    if not np.isfinite(c).all():
+        return -np.inf
     before = merit(local, x, model(x))
     predicted = before - merit(local, step.x, model(step.x))
     actual = before - merit(space, step.x, c)

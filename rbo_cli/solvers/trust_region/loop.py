@@ -1,5 +1,6 @@
 """Algorithm 1 of Gao and Li: the trust-region loop that every solver runs. docs/methods.md explains each departure."""
 
+from collections.abc import Callable
 from typing import Protocol
 
 from rbo_cli.problem.arrays import Array
@@ -7,7 +8,7 @@ from rbo_cli.solvers.search import Outcome, Search, Trial, Trials
 from rbo_cli.solvers.trust_region.acceptance import binds, can_restore, gains, is_feasible, reduction_ratio
 from rbo_cli.solvers.trust_region.local_model import LocalModel
 from rbo_cli.solvers.trust_region.radius import RadiusRule
-from rbo_cli.solvers.trust_region.subproblem import settle, subproblem
+from rbo_cli.solvers.trust_region.subproblem import Step, settle, subproblem
 
 GOOD = 0.6  # a reduction ratio at which the model is trusted in a larger region
 LONG_STEP = 0.8  # of the radius; a shorter step was not held back by it
@@ -27,7 +28,10 @@ class Approximation(Protocol):
         """c(x), from new calls."""
 
 
-def descend(search: Search, method: Approximation, x: Array, radius: float) -> Trials:
+Survey = Callable[[LocalModel, Step], Array | None]  # a design whose evaluation the model needs before the last step
+
+
+def descend(search: Search, method: Approximation, x: Array, radius: float, survey: Survey | None = None) -> Trials:
     """The numbers are the lines of the printed algorithm. Its two loops are one here: a rejected step keeps x."""
     space, settings = search.space, search.problem.settings
     rejections, last_feasible = 0, None
@@ -50,7 +54,11 @@ def descend(search: Search, method: Approximation, x: Array, radius: float) -> T
 
         # 14: the last step is one that gains no more than δ, or than noise could feign. It then only corrects c.
         last = not gains(local, model, best, settings.min_gain)
-        step = settle(local, model) if last and model.noise else best
+        if last and survey and (wanted := survey(model, best)) is not None:
+            pf = search.probabilities(model.names, method.constraints(wanted))
+            yield Trial(method.phase, wanted, pf, False, radius, model.widths, space.cost(wanted))
+            continue
+        step = settle(local, model) if last and model.noise and not survey else best
 
         # 7: if c(x_k+1) < 0
         c = method.constraints(step.x)

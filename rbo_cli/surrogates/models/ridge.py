@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from math import log
+from math import inf, log
 from typing import ClassVar
 
 import numpy as np
@@ -112,7 +112,13 @@ class _Fitting:
         if earlier and (fits[0].good_enough or not grown(earlier, len(self.g))):
             return fits[0]
         fits += [self._afresh(output, bend) for output, bend in self._forms()]
-        fit = min(fits, key=lambda one: one.usual_error(self.g))
+        fits.sort(key=lambda one: one.usual_error(self.g))
+        if fits[0].good_enough:
+            return fits[0]
+        leaders = {fit.output.knee == inf: fit for fit in reversed(fits)}.values()
+        return min(map(self._enriched, leaders), key=lambda one: one.usual_error(self.g))
+
+    def _enriched(self, fit: Ridge) -> Ridge:
         while len(fit.posterior.function.directions) < MOST_DIRECTIONS and not fit.good_enough:
             richer = self._with_direction(fit)
             if richer.usual_error(self.g) > BETTER * fit.usual_error(self.g):

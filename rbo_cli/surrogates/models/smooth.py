@@ -102,7 +102,7 @@ class Smooth(ABC):
         leads, coarse, near = coarse * remote * (y < predicted), coarse * ~remote, near & ~remote
         if (coarse > 1).sum() > COARSE_SHARE * near.sum():
             sizes = np.maximum(sizes, coarse)
-        slight = known & np.where(near & (not calls.wide), errors < COARSE * units, sizes < BORDERLINE)
+        slight = known & np.where(near & (not calls.wide), errors < COARSE * units, remote | (sizes < BORDERLINE))
         # A call with no finite value says only which side it is on, and no number counts as failure.
         sizes = np.where(~known & ((y > limit) != (predicted > limit)), np.inf, sizes)
         return Discrepancies(sizes, sizes, slight, leads)

@@ -1,0 +1,154 @@
+"""With no pilot: a model of c from all the full evaluations so far, and not from the last alone.
+
+One evaluation gives the boundary's direction only roughly, and holds within a standard deviation of its design. But
+evaluations that lie far apart along the boundary give its direction and its curvature well. So a quadratic is fitted
+to all their values and slopes, each weighted by its noise and by what a quadratic leaves out at its distance.
+"""
+
+from dataclasses import replace
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from rbo_cli.problem.arrays import Array
+from rbo_cli.solvers.trust_region.local_model import Linear, LocalModel, Quadratic
+from rbo_cli.solvers.trust_region.radius import DOUBLING
+from rbo_cli.solvers.trust_region.subproblem import Step, settle, subproblem
+
+if TYPE_CHECKING:
+    from rbo_cli.solvers.gao_li.sampled_constraints import SampledConstraints
+
+# The usual sizes of c's second and third terms across a variable's scale, as multiples of its first.
+SECOND_ORDER, THIRD_ORDER = 3.0, 1.5
+LEAST_NOISE = 1e-3  # in c, and as a share of a slope
+SATURATED = 0.98  # a probability above which c has no slope to speak of
+CENSORED_NOISE = 0.5  # in c, of an evaluation at which hardly any sample fails, or nearly all do
+VAGUE = 1e3  # times the steepest slope: the prior's scatter of the value and the slopes
+SURE_ENOUGH = 0.04  # of what one evaluation's noise costs: the expected loss from an unsure optimum that is let be
+SURVEY_STEP = 2.0  # first radii, from the design to an evaluation that only improves the model
+ALONG_BOUNDARY = 0.18  # the largest radius once a boundary is known: a longer step leaves it
+SURVEYS_A_VARIABLE = 4
+
+
+class Evaluation(NamedTuple):
+    model: LocalModel  # from it alone
+    counted: Array  # c as the samples gave it, however few failed
+    sloped: Array  # for each row, whether some samples failed and some did not
+    saturated: Array  # or nearly all did
+
+
+class History:
+    """An Approximation about another, which gives each evaluation's value and slopes."""
+
+    radius_rule = DOUBLING
+
+    def __init__(self, method: "SampledConstraints") -> None:
+        self.method, self.phase, self.search = method, method.phase, method.search
+        self._evaluations: list[Evaluation] = []
+        self._surveys = 0
+        self._saturated = np.zeros(1, dtype=bool)  # at the centre
+
+    def constraints(self, x: Array) -> Array:
+        """Infinite where all samples fail that did not at the centre: c could be anything there, so no gain pays."""
+        self.method.constraints(x)
+        found = self._evaluated(x)
+        return np.where(found.saturated & ~self._saturated, np.inf, found.model.c.value)
+
+    def model(self, x: Array, radius: float) -> tuple[LocalModel, float]:
+        own = next((one for one in reversed(self._evaluations) if (one.model.centre == x).all()), None)
+        own, scale = own or self._evaluated(x), self.search.space.scale(x)
+        known = np.any([one.sloped for one in self._evaluations], axis=0)
+        self._saturated, radius = own.saturated, min(radius, ALONG_BOUNDARY) if known.any() else radius
+        for one in self._evaluations:  # with no slope to go by, halve the way to a design where all fails
+            if (one.saturated & ~known & ~own.saturated).any():
+                radius = min(radius, float(np.linalg.norm((one.model.centre - x) / scale)) / 2)
+        rows, n = own.model.c.slope.shape
+        c, deviations = Quadratic.constant(own.model.c.value.copy(), n), np.zeros((rows, 1 + n, rows, 1 + n))
+        for row in np.flatnonzero(known).tolist():
+            terms, root = _fitted(self._evaluations, row, x, scale)
+            c.value[row], c.slope[row] = terms[0], terms[1 : 1 + n] / scale
+            c.curvature[row][np.triu_indices(n)] = terms[1 + n :]
+            c.curvature[row] = (c.curvature[row] + c.curvature[row].T) / np.outer(scale, scale)
+            deviations[row, :, row] = root.T / np.append(1, scale)
+        deviations = deviations.reshape(-1, rows, 1 + n)
+        noise = Linear(deviations[..., 0], deviations[..., 1:])
+        return replace(own.model, widths=radius * scale, c=c, noise=noise), radius
+
+    def survey(self, model: LocalModel, best: Step) -> Array | None:
+        """A design on the boundary, in the direction in which the optimum is least sure; None if it is sure enough."""
+        space, multipliers = self.search.space, best.multipliers[: len(model.names)]
+        if model.noise is None or not multipliers.any() or self._surveys >= SURVEYS_A_VARIABLE * len(best.x):
+            return None
+        if self._surveys and not self._evaluations[-1].sloped.any():
+            return None
+        scale, row = space.scale(model.centre), int(multipliers.argmax())
+        wide = replace(model, widths=SURVEY_STEP * self.method.settings.radius * scale)
+        _, sizes, axes = np.linalg.svd(multipliers @ model.noise.slope * scale, full_matrices=False)
+        tilts = (np.outer(np.arange(len(multipliers)) == row, axis) for axis in sizes[:, None] * axes / scale)
+        tilted = (replace(model.c, slope=model.c.slope + tilt / multipliers[row]) for tilt in tilts)
+        optima = [subproblem(space, replace(wide, c=c)).x for c in tilted]
+        losses = [space.cost(x) - space.cost(best.x) + multipliers @ (model(x) - model(best.x)) for x in optima]
+        last = next(one.model for one in reversed(self._evaluations) if one.sloped.any())
+        if np.abs(losses).sum() <= SURE_ENOUGH * last.error(multipliers, last.centre):
+            return None
+        self._surveys += 1
+        direction = optima[int(np.argmax(np.abs(losses)))] - best.x
+        step = direction / np.linalg.norm(direction / wide.widths)
+        sides = [space.clip(best.x + step), space.clip(best.x - step)]
+        x = max(sides, key=lambda x: min(np.linalg.norm((one.model.centre - x) / scale) for one in self._evaluations))
+        return settle(space, wide.through(x, model(x))).x
+
+    def _evaluated(self, x: Array) -> Evaluation:
+        method = self.method
+        model, _ = method.model(x, method.settings.radius)
+        counted = method.evaluations.constraints(x, [x])[0, 0]
+        saturated = np.array(list(self.search.probabilities(model.names, counted).values())) > SATURATED
+        self._evaluations.append(Evaluation(model, counted, method.seen(x) & ~saturated, saturated))
+        return self._evaluations[-1]
+
+
+def _fitted(evaluations: list[Evaluation], row: int, x: Array, scale: Array) -> tuple[Array, Array]:
+    """One row's value, slopes and second terms about x, by the scaled step; and the root of the first two's covariance.
+
+    An evaluation with no slope gives only a bound, and counts where a fit to the others breaks that.
+    """
+    sloped = [one for one in evaluations if one.sloped[row]]
+    nearest = min(sloped, key=lambda one: np.linalg.norm((one.model.centre - x) / scale))
+    steepness, n = float(np.linalg.norm(nearest.model.c.slope[row] * scale)) + 1, len(x)
+    prior = np.append(np.full(1 + n, VAGUE), np.full(n * (n + 1) // 2, SECOND_ORDER)) * steepness
+    equations = [np.column_stack([np.diag(1 / prior), 0 * prior])]
+
+    def weighted(one: Evaluation, values: Array, noises: Array) -> Array:
+        s = (one.model.centre - x) / scale
+        distance = np.linalg.norm(s)
+        left_out = THIRD_ORDER * steepness * distance**2 * np.append(distance, np.full(n, 3))
+        return np.column_stack([_basis(s), values]) / np.hypot(noises, left_out)[:, None]
+
+    for one in sloped:
+        c, noise = one.model.c, one.model.noise
+        assert noise is not None
+        noises = np.linalg.norm(np.column_stack([noise.value[:, row], noise.slope[:, row] * scale]), axis=0)
+        noises = np.maximum(noises, LEAST_NOISE * np.append(1, np.full(n, steepness)))
+        equations.append(weighted(one, np.append(c.value[row], c.slope[row] * scale), noises))
+    terms, _ = _solved(equations)
+    for one in evaluations:
+        miss = _basis((one.model.centre - x) / scale)[0] @ terms - one.counted[row]
+        if not one.sloped[row] and (miss < 0) == one.saturated[row]:
+            equations.append(weighted(one, np.full(1 + n, one.counted[row]), np.full(1 + n, CENSORED_NOISE))[:1])
+    terms, inverse = _solved(equations)
+    return terms, np.linalg.qr(inverse[: 1 + n].T)[1].T
+
+
+def _basis(s: Array) -> Array:
+    """(1 + variables, terms): a quadratic's terms at s, and then their slopes."""
+    i, j = np.triu_indices(len(s))
+    unit = np.eye(len(s))
+    slopes = np.hstack([np.zeros((len(s), 1)), unit, unit[:, i] * s[j] + unit[:, j] * s[i]])
+    return np.vstack([np.concatenate([[1], s, s[i] * s[j]]), slopes])
+
+
+def _solved(equations: list[Array]) -> tuple[Array, Array]:
+    """By least squares; the last column is the right side."""
+    table = np.vstack(equations)
+    inverse = np.linalg.pinv(table[:, :-1])
+    return inverse @ table[:, -1], inverse
