@@ -53,6 +53,10 @@ class Coupling:
         measured = [seconds for coupled in self._coupled if (seconds := coupled.runner.seconds_per_call) is not None]
         return sum(measured) if measured else None
 
+    @property
+    def noisy(self) -> bool:
+        return any(coupled.runner.noisy for coupled in self._coupled)
+
     def run(self, values: Values, count: int) -> Mask:
         """Adds the outputs to the variables' values. Returns where a component is lost to a failed run."""
         last = self._coupled[-1].runner if self._coupled else None

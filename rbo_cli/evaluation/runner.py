@@ -33,7 +33,7 @@ class Runner:
         self.misreadings = Misreadings(model) if isinstance(model, CommandModel) else None
         self._source, self._observer = source, observer
         self._vetting = Vetting(name, model, self._run_again)
-        self._noisy = False
+        self.noisy = False
         self._warnings: set[str] = set()
 
     @property
@@ -102,8 +102,8 @@ class Runner:
         test = partial(self._vetting.test, inputs[answered], outputs[answered])
         subject = self._vetting.mark(inputs[answered])
         warning = self.record.remember(subject, test) if self.record else test()
-        if warning and not self._noisy:
-            self._noisy = True
+        if warning and not self.noisy:
+            self.noisy = True
             self._observer(Note(warning))
 
     def _run_again(self, inputs: Array) -> Array:

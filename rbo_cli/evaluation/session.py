@@ -61,6 +61,11 @@ class Session:
         """What the user must do, if the run has stopped to hand points over."""
         return self._coupling.waiting if self._coupling else ""
 
+    @property
+    def noisy(self) -> bool:
+        """Whether a model has so far proved not to be repeatable."""
+        return bool(self._coupling and self._coupling.noisy)
+
     def remember(self, key: str, decide: Callable[[], T]) -> T:
         """What this run decided under `key` before it was broken off, or else `decide()`, which is stored as JSON."""
         return self._journal.remember(key, decide) if self._journal else decide()

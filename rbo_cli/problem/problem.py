@@ -51,6 +51,7 @@ class Given:
 
     text: str
     g: Expression  # negative where it holds
+    misses: tuple[Expression, ...] = ()  # of measurements: each quantity less its value, over its error
 
 
 @dataclass(frozen=True)
@@ -211,6 +212,11 @@ class Problem:
         """The components that figures rest on: all but those outputs, which come last."""
         return range(self._structure.judged)
 
+    @property
+    def seeds(self) -> frozenset[str]:
+        """The random variables that stand for the models' own random numbers."""
+        return frozenset(model.seed for model in self.models.values() if model.seed)
+
     @cached_property
     def given_moves(self) -> bool:
         """Whether the design changes where, or how often, what is given holds."""
@@ -253,7 +259,9 @@ class Problem:
 
     @cached_property
     def joints(self) -> Joints:
-        return Joints(self.random, self.correlation, self.graph)
+        return Joints(
+            self.random, self.correlation, self.graph, [miss for one in self.conditions for miss in one.misses]
+        )
 
     @cached_property
     def _cost(self) -> Program:

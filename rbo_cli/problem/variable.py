@@ -10,6 +10,8 @@ from rbo_cli.problem.distributions.inference import Inference, Sample
 from rbo_cli.problem.distributions.marginal import Marginal, Parameter
 from rbo_cli.problem.expressions.expression import Expression
 
+ACCEPTANCE = "(measured)"  # the variable by which measurements accept a point; no user's name can look like it
+
 
 @dataclass(frozen=True)
 class RandomVariable:

@@ -60,6 +60,7 @@ def _prepare(model: CommandModel, values: Sequence[float], folder: Path) -> None
     for reading in model.read.values():
         if reading.file:  # an old result among the copied files must not pass for this point's
             (folder / reading.file).unlink(missing_ok=True)
+    values = model.typed(values)
     point: Mapping[str, float] = dict(zip(model.inputs, values, strict=True))
     for name, template in model.templates.items():
         (folder / name).parent.mkdir(parents=True, exist_ok=True)

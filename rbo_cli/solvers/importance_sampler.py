@@ -104,7 +104,7 @@ class SearchSampler:
 def find_tails(search: Search, x: Array, rng: np.random.Generator, warm: bool = False) -> Tails:
     """With `warm`, a tail of the search's warm start is used if it was found for a like target."""
     events, components = search.events, search.evaluator.at(x)
-    standardization = _standardization(search, components, rng)
+    standardization = standardization_of(search, components, rng)
 
     def g_of(system: SystemFunction, subspace: Subspace) -> Function:
         return unsafe_nan(lambda v: combine(system, standardization(components(subspace.expand(v)))))
@@ -147,7 +147,7 @@ def _suspects(search: Search, subspace: Subspace, name: str) -> Array | None:
     return None if search.suspects is None else subspace.restrict(search.suspects, reads)
 
 
-def _standardization(search: Search, components: Function, rng: np.random.Generator) -> Standardization:
+def standardization_of(search: Search, components: Function, rng: np.random.Generator) -> Standardization:
     problem = search.problem
     if not any(isinstance(system, Gate) for system in search.events.system_functions.values()):
         return Standardization(np.ones(len(problem.components)), np.zeros(len(problem.components), dtype=bool))

@@ -47,6 +47,7 @@ class Search:
     warm: WarmStart = WarmStart()
     thorough: bool = True  # False asks for a quick, rough answer
     margin: float = 0.0  # the share by which the tightened targets lie under the limits
+    strata: str = ""  # where no proposal fits: "subset", "sobol", or "noisy" for a model that is not repeatable
     refused: tuple[Array, ...] = ()  # designs that have failed a check
     suspects: Array | None = None  # standard normal points at which earlier calls saw failure, or something odd
 

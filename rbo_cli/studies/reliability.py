@@ -9,6 +9,8 @@ from rbo_cli.choices import ESTIMATORS
 from rbo_cli.estimators import ENTRIES, for_slow_model
 from rbo_cli.estimators.estimate import Estimate
 from rbo_cli.estimators.form.partial_factors import with_design_points
+from rbo_cli.estimators.posterior import posterior
+from rbo_cli.estimators.simulation.suited import RANDOM_MODEL
 from rbo_cli.estimators.statistics.appraisal import estimated_constraints, unappraised
 from rbo_cli.estimators.task import Task
 from rbo_cli.evaluation.evaluator import BudgetSpent, Evaluator
@@ -19,13 +21,13 @@ from rbo_cli.problem.arrays import Array
 from rbo_cli.problem.problem import Problem, Settings
 from rbo_cli.studies.conclusion.ending import ended
 from rbo_cli.studies.gate import faults_of
-from rbo_cli.studies.loop.check import Checked, checking
+from rbo_cli.studies.loop.check import POSTERIOR, Checked, checking
 from rbo_cli.studies.results import Assessment, Calls, Status
 from rbo_cli.studies.setup import options
 from rbo_cli.studies.setup.allowance import Allowance, Unaffordable
 from rbo_cli.studies.setup.options import Notes, Options, Source, first, option
 from rbo_cli.studies.setup.pace import Pace
-from rbo_cli.studies.setup.plan import why_slow
+from rbo_cli.studies.setup.plan import is_noisy, why_slow
 from rbo_cli.studies.wording import listed
 from rbo_cli.surrogates import checks_named
 from rbo_cli.surrogates.checks.check import Check
@@ -135,7 +137,11 @@ def reliability(
 def _estimator(task: Task, session: Session, plan: Estimation, notes: Notes, precision: float | None) -> str:
     """The one to use. Says why, which options it ignores, and how many calls it may take."""
     name, samples = plan.estimator, task.samples
-    if name == "auto" and (slowness := why_slow(session, task.evaluator)):
+    slowness = name == "auto" and why_slow(session, task.evaluator)
+    if name in ("auto", "kriging") and (task.problem.seeds or is_noisy(session, task.evaluator, task.x)):
+        name = "sobol"
+        notes(Note(f"the estimator is {name}: {RANDOM_MODEL}"))
+    elif slowness:
         name = for_slow_model(samples)
         notes(Note(f"auto picked {name}: {slowness}"))
     uses, calls = ENTRIES[name].uses, ENTRIES[name].usual_calls
@@ -161,7 +167,8 @@ def _climb(task: Task, checks: Sequence[Check], allowance: Allowance) -> Iterato
             break
     surrogate = checks[index].surrogate
     cheap = surrogate.at(task.x) if surrogate and surrogate.fits else None
-    yield replace(checked, limit_states=with_design_points(task, known, cheap))
+    yield (checked := replace(checked, limit_states=with_design_points(task, known, cheap)))
+    yield replace(checked, posterior=posterior(task.branch(POSTERIOR), cheap))
 
 
 def _design_faults(problem: Problem, x: Array) -> Iterator[str]:

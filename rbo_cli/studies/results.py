@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any, Literal
 
 from rbo_cli.estimators.estimate import Estimate
+from rbo_cli.estimators.posterior import Moments
 from rbo_cli.estimators.statistics.estimate import ConstraintVerdict, StatisticEstimate
 from rbo_cli.evaluation.evaluator import Components
 from rbo_cli.events import Iteration
@@ -45,7 +46,8 @@ class Assessment(Presentable):
     calls: Calls
     tolerance: float = 0.0
     notes: tuple[str, ...] = ()  # every Note of the run
-    given_probability: float | None = None  # of what the file says has held
+    given_probability: float | None = None  # of what the file says has held; None with measurements
+    posterior: Mapping[str, Moments | list[Moments]] | None = None  # of each random variable, given that
     cost_interval: tuple[float, float] | None = None  # 95%, where the cost is estimated
     cost_parts: Mapping[str, float] = field(default_factory=dict)  # its terms, where it holds statistics
     statistics: Mapping[str, StatisticEstimate] = field(default_factory=dict)  # that the cost and the constraints read

@@ -55,11 +55,19 @@ def unsafe_nan(g: Function) -> Function:
     return lambda u: np.fmax(g(u), -np.inf)
 
 
-def subset_run(g: Function, u: Array, rng: np.random.Generator, *, floor: float, goal: float = 0.0) -> Tail:
+def subset_run(
+    g: Function,
+    u: Array,
+    rng: np.random.Generator,
+    *,
+    floor: float,
+    goal: float = 0.0,
+    passed: Callable[[Array, Array, float], None] | None = None,
+) -> Tail:
     """From points `u` of φ, lower the level until it reaches `goal` or the tail's probability reaches `floor`.
 
     P(g < b_m) = Π P(g < b_k | g < b_k−1). Each level b_k is a quantile of the points under the last one, and those
-    under it start the chains for the next.
+    under it start the chains for the next. `passed` is told the others, with their g and their probability.
     """
     count, values, probability, step = u.shape[1], g(u), 1.0, FIRST_STEP
     while True:
@@ -68,6 +76,8 @@ def subset_run(g: Function, u: Array, rng: np.random.Generator, *, floor: float,
         below = values < level
         if not below.any():
             return _bottom(Tail(probability, level, u, values), floor)
+        if passed:
+            passed(u[:, ~below], values[~below], probability * (1 - below.mean()))
         probability *= below.mean()
         if level == goal or probability <= NEAR_FLOOR * floor:
             return Tail(probability, level, u[:, below], values[below])

@@ -8,7 +8,9 @@ from rbo_cli.estimators.sampling.mixtures import Proposal
 from rbo_cli.estimators.simulation.importance import importance
 from rbo_cli.estimators.simulation.monte_carlo import FIRST_LOOK, sobol, sobol_points, tallies_for
 from rbo_cli.estimators.simulation.subset import subset
+from rbo_cli.estimators.simulation.suited import MANY_MODES, many_modes
 from rbo_cli.estimators.task import Estimates, Task
+from rbo_cli.events import Note
 
 PREVIEW_POINTS = FIRST_LOOK // 4  # points that only choose the estimator, so that the choice cannot bias the estimate
 COUNTABLE_PF = 0.04  # from about here, counting costs no more than finding the failure regions first
@@ -25,8 +27,12 @@ def auto(task: Task, names: Sequence[str]) -> Estimates:
     counted = [name for name in names if task.evaluator.left < SEARCH_CALLS or _countable(task, name, preview[name].pf)]
     yield from sobol(task.branch(1), counted)
 
+    rare = [name for name in names if name not in counted]
+    if chained := many_modes(task.branch(4), rare, branched=False):
+        task.observer(Note(f"auto picked subset for {', '.join(chained)}: {MANY_MODES}"))
+        yield from subset(task.branch(5), chained)
     found: dict[str, Estimate] = {}
-    for name, found[name] in importance(task.branch(2), [name for name in names if name not in counted]):
+    for name, found[name] in importance(task.branch(2), [name for name in rare if name not in chained]):
         yield name, found[name]
     for index, (name, first) in enumerate(found.items()):
         if not first.trusted and not first.nan_count and task.evaluator.left > SUBSET_CALLS:

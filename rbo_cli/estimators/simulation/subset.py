@@ -17,7 +17,7 @@ from rbo_cli.estimators.simulation.tally import COPIES, Hits
 from rbo_cli.estimators.task import Estimates, Task
 from rbo_cli.problem.expressions.system_function import combine
 
-SIZE = 1000  # points per level in the first runs
+SIZE = 400  # points per level in the first runs
 SMALLEST_LEVEL = 2 * CHAIN_LENGTH  # two chains
 CALLS_SPARE = 1.5  # on the calls that a run is expected to take, so that a budget ends between runs
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import cached_property
 from graphlib import TopologicalSorter
 from typing import NamedTuple
@@ -9,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rbo_cli.errors import InputError
+from rbo_cli.problem.arrays import Array
 from rbo_cli.problem.dependence.blocks import Block, blocks, updated
 from rbo_cli.problem.dependence.conditional import LikeVariables
 from rbo_cli.problem.dependence.correlation import Correlation, Link, connected, link
@@ -18,8 +20,9 @@ from rbo_cli.problem.dependence.sharing import Population, chained
 from rbo_cli.problem.distributions import statement
 from rbo_cli.problem.distributions.inference import Inference
 from rbo_cli.problem.distributions.marginal import Marginal, ParameterError
+from rbo_cli.problem.expressions.expression import Expression
 from rbo_cli.problem.expressions.program import Graph, Program
-from rbo_cli.problem.variable import RandomVariable
+from rbo_cli.problem.variable import ACCEPTANCE, RandomVariable
 
 Design = Mapping[str, float]
 
@@ -27,8 +30,14 @@ Design = Mapping[str, float]
 class Joints:
     """Builds the joint distribution for each design, and of it only what the design has changed."""
 
-    def __init__(self, random: Mapping[str, RandomVariable], correlation: Sequence[Correlation], graph: Graph) -> None:
-        self._random, self._graph = random, graph
+    def __init__(
+        self,
+        random: Mapping[str, RandomVariable],
+        correlation: Sequence[Correlation],
+        graph: Graph,
+        misses: Sequence[Expression] = (),
+    ) -> None:
+        self._random, self._graph, self._misses = random, graph, [*map(graph.add, misses)]
         self._row = {name: row for row, name in enumerate(random)}
         self._nodes = {name: [graph.add(e) for e in variable.expressions] for name, variable in random.items()}
         reads = {name: graph.inputs(nodes) for name, nodes in self._nodes.items()}
@@ -37,7 +46,9 @@ class Joints:
         order = TopologicalSorter({name: found for name, found in parents.items() if found}).static_order()
         self.parents = {name: parents[name] for name in order if parents[name]}  # each after its own
         self.discrete = frozenset(name for name, variable in random.items() if variable.discrete)
-        self.unknowns = frozenset(name for variable in random.values() for name in variable.shares)  # not the user's
+        shared = frozenset(name for variable in random.values() for name in variable.shares)
+        self.unknowns = shared | random.keys() & {ACCEPTANCE}  # not the user's
+        self._update: list[Link] = []
         self._moves: dict[str, list[str]] = {}  # for each design variable, those it moves that have no parents
         for name in random:
             for mover in () if parents[name] else self._movers[name]:
@@ -59,10 +70,33 @@ class Joints:
             for group, old in zip(self._groups, latest.links, strict=True)
         ]
         conditionals = [like.conditional(design) for like in self._like_conditionals]
-        joined = latest.joint.links if latest.joint and links == latest.links else chained(links, self._populations)
+        same = latest.joint and links == latest.links
+        joined = latest.joint.links if latest.joint and same else chained([*links, *self._populations])
         joint = Joint(self._fixed_blocks + moved_blocks, joined, conditionals)
+        if self._misses and not same:
+            self._update = self._update or [self._updated(joint)]
+            joint = replace(joint, links=chained([*self._update, *joined]))
         self._latest = _Built(dict(design), moved, moved_blocks, links, joint)
         return joint
+
+    def _updated(self, prior: Joint) -> Link:
+        """Points are moved only where that costs no call, and holds for every design."""
+        from rbo_cli.problem.dependence.updating import Update, update  # slow to import
+
+        read, names, last = self._graph.inputs(self._misses), list(self._random), self._row[ACCEPTANCE]
+        rows = prior.sources(self._row[name] for name in read & self._random.keys())
+        if not read <= self._random.keys() or any(
+            self._movers[names[row]] or names[row] in self.discrete for row in rows
+        ):
+            return Update.still(last)
+        program = Program(self._graph, self._misses)
+
+        def residuals(part: Array) -> Array:
+            u = np.zeros((len(names), part.shape[1]))
+            u[rows] = part
+            return program.table(dict(zip(names, prior.from_normal(u), strict=True)), part.shape[1])
+
+        return update(residuals, rows, last)
 
     def with_parents(self, names: Iterable[str]) -> set[str]:
         """The names, and all the random variables that their distributions depend on."""

@@ -99,12 +99,12 @@ class Chain:
         return [(step, np.searchsorted(self.rows, step.rows)) for step in self.steps]
 
 
-def chained(correlations: Iterable[Link], populations: Iterable[Population]) -> list[Link]:
-    """Links that share no row. The correlations come first, so they hold for given parameters."""
-    groups = [({*link.rows}, [link]) for link in correlations]
-    for population in populations:
-        met = [(rows, steps) for rows, steps in groups if not rows.isdisjoint(population.rows)]
-        groups = [(rows, steps) for rows, steps in groups if rows.isdisjoint(population.rows)]
+def chained(links: Iterable[Link]) -> list[Link]:
+    """Links that share no row. Those that did act in the order in which they are given."""
+    groups: list[tuple[set[int], list[Link]]] = []
+    for link in links:
+        met = [(rows, steps) for rows, steps in groups if not rows.isdisjoint(link.rows)]
+        groups = [(rows, steps) for rows, steps in groups if rows.isdisjoint(link.rows)]
         earlier = [step for _, steps in met for step in steps]
-        groups.append(({*population.rows}.union(*(rows for rows, _ in met)), [*earlier, population]))
-    return [Chain(steps) if isinstance(steps[-1], Population) else steps[0] for _, steps in groups]
+        groups.append(({*link.rows}.union(*(rows for rows, _ in met)), [*earlier, link]))
+    return [Chain(steps) if steps[1:] or isinstance(steps[0], Population) else steps[0] for _, steps in groups]

@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 from scipy import special
+from scipy.special import ndtr, ndtri
 
 from rbo_cli.problem.arrays import Array
 from rbo_cli.problem.distributions.marginal import Marginal, Parameter, from_tails, require
@@ -13,6 +14,8 @@ from rbo_cli.problem.distributions.marginal import Marginal, Parameter, from_tai
 LARGEST_COUNT = 1e6  # of a mean or a number of trials; beyond it the table is long, and a normal serves as well
 _SUM_ROUNDING = 1e-6  # by which probabilities may miss a sum of 1
 _REACH = 20  # standard deviations of u that a count's values cover
+
+SEEDS = 2**31
 
 
 @dataclass(frozen=True)
@@ -151,3 +154,14 @@ class Bernoulli(_Staircase):
 
     def values(self) -> Array:
         return np.array([0.0, 1.0])
+
+
+@dataclass(frozen=True)
+class Seed(Marginal):
+    """A whole number under 2³¹. They are so many that it counts as continuous."""
+
+    def from_normal(self, u: Array) -> Array:
+        return np.floor(SEEDS * ndtr(u)).clip(0, SEEDS - 1)
+
+    def to_normal(self, z: Array) -> Array:
+        return ndtri((z + 0.5) / SEEDS)

@@ -39,6 +39,7 @@ DISCRETE: dict[str, Any] = {
 FAMILIES = CONTINUOUS | DISCRETE
 POSITIVE = ("lognormal", "weibull", "gamma", "frechet")  # they start at 0, or at `lower`
 _MEAN_STEPS = 8  # from a censored sample's mean, which is too low, to that of the fitted distribution
+SEED = "(seed)"  # the family of a model's seed, which no file can name
 SCIPY = "scipy."  # the prefix of any continuous distribution of scipy.stats
 
 
@@ -56,6 +57,8 @@ class Form:
 @lru_cache
 def forms(family: str) -> tuple[Form, ...]:
     """Every set of its own parameters that the family takes."""
+    if family == SEED:
+        return (Form(()),)
     if family.startswith(SCIPY):
         shapes = scipy_families()[family.removeprefix(SCIPY)].shapes or ""
         return (Form(tuple(shapes.replace(",", " ").split()), ("loc", "scale")),)
@@ -88,6 +91,8 @@ def _form_of(function: Any) -> Form:
 def build(family: str, parameters: Mapping[str, Parameter]) -> Marginal:
     """The distribution for parameters in one of the family's `forms`."""
     given = dict(parameters)
+    if family == SEED:
+        return discrete.Seed()
     if family.startswith(SCIPY):
         return ScipyMarginal(family.removeprefix(SCIPY), tuple(given.items()))
     if family == "discrete":

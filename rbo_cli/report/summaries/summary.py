@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from rbo_cli.report.blocks import Block, Command, Facts, Text
 from rbo_cli.report.numbers import number, percent, probability
-from rbo_cli.report.summaries import costs, failures, verdicts
+from rbo_cli.report.summaries import costs, failures, posterior, verdicts
 from rbo_cli.report.summaries.design import design
 from rbo_cli.studies.gate import NO_NUMBER, findings
 from rbo_cli.studies.results import Assessment, Solution
@@ -30,6 +30,7 @@ def summary(result: Assessment) -> Iterator[Block]:
     yield from verdicts.checks(result)
     yield from costs.estimated(result)
     yield from failures.tables(result)
+    yield from posterior.changes(result)
     if isinstance(result, Solution):
         yield from costs.alternatives(result)
     yield Facts(dict(_facts(result)))

@@ -15,8 +15,8 @@ def render(template: Template, point: Mapping[str, float]) -> str:
 
 def write(field: Field, value: float) -> str:
     """The value in the field's format. One that would spill into its neighbour, or lose its fraction, is an error."""
-    if field.format == "d":
-        if not value.is_integer():
+    if field.format == "d" or (isinstance(value, int) and not field.format):
+        if not float(value).is_integer():
             raise ModelError(f"{field.place}: {field.name} = {value!r} is not the whole number that its format needs")
         text = str(int(value))
     else:

@@ -9,6 +9,7 @@ from rbo_cli.errors import InputError
 from rbo_cli.events import Note
 from rbo_cli.problem.arrays import Array
 from rbo_cli.solvers.fixed_sample.pilot import pilot
+from rbo_cli.solvers.fixed_sample.stratified import stratified
 from rbo_cli.solvers.gao_li.full_evaluations import FullEvaluations, remembers
 from rbo_cli.solvers.gao_li.history import History
 from rbo_cli.solvers.gao_li.reweighted_variables import reasons_to_evaluate
@@ -33,6 +34,8 @@ class SampledConstraints(ABC):
 
     @classmethod
     def solve(cls, search: Search, x: Array) -> Trials:
+        if search.strata and search.pilot and search.targets:
+            return (yield from stratified(search, x))
         if search.pilot:
             guide = yield from pilot(search.branch(0), x)
             x, prior, warm = guide.outcome.x, guide.outcome.model, guide.outcome.warm

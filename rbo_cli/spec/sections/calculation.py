@@ -27,6 +27,8 @@ def read_calculation(
     for link, name in links.items():
         keys = _keys(reader, models[name])
         nodes[link], needs[link] = models[name], {text.partition("[")[0] for text in reader.names(keys.get("inputs"))}
+        if "seed" in keys and isinstance(seed := keys["seed"].value, str):
+            needs[link] = {*needs[link], seed.strip()}
         for output in _declare_outputs(reader, keys["outputs"]) if "outputs" in keys else ():
             nodes[output], needs[output] = models[name], (link,)
     needs = {name: reader.needs(node) for name, node in steps.items()} | needs

@@ -12,7 +12,10 @@ from dataclasses import replace
 from pathlib import Path, PurePath
 from typing import Any, Self
 
+from rbo_cli.problem.distributions.families import SEED
 from rbo_cli.problem.models import CallableModel, CommandModel, ExchangeModel, Model, PythonModel
+from rbo_cli.problem.variable import RandomVariable
+from rbo_cli.spec.expressions.names import Kind
 from rbo_cli.spec.faults import quote, suggest
 from rbo_cli.spec.reader import Reader
 from rbo_cli.spec.sections.solver_files import existing, read_reading, read_templates, whole
@@ -25,7 +28,7 @@ KINDS = {
     "exchange": (),
 }  # each with the keys that only it takes
 OF_A_PROCESS = ("timeout", "retries", "threads", "env")
-SHARED = ("files", "on_failure", "runs", *OF_A_PROCESS)
+SHARED = ("files", "on_failure", "runs", "seed", *OF_A_PROCESS)
 POLICIES = ("stop", "count")
 SCRIPTS = (".py", ".sh", ".m", ".jl", ".r", ".pl", ".tcl", ".js", ".jar", ".ps1")
 SHELL_SIGNS = ("<", ">", ">>", "2>", "2>&1", "|", "&&", "||")
@@ -65,6 +68,8 @@ def read_model(reader: Reader, node: Node) -> Model:
         threads=whole(reader, fields.get("threads"), 0, least=1) or None,
         env=_environment(reader, fields.get("env")),
     )
+    if seed := _seed(fields):
+        model = replace(model, seed=seed, inputs=tuple(dict.fromkeys([*model.inputs, seed])))
     if "runs" in fields:
         model = replace(model, runs=_runs(reader, fields["runs"], model))
     if not model.inputs:
@@ -74,6 +79,23 @@ def read_model(reader: Reader, node: Node) -> Model:
     if kind == "exchange":
         return _exchange(reader, fields, model)
     return _command(reader, fields, model) if kind else model
+
+
+def declare_seeds(reader: Reader, models: Mapping[str, Node]) -> dict[str, RandomVariable]:
+    """Each is a random variable. So it is common to the designs that a search compares, and fresh in the check."""
+    found = {}
+    for keys in (node.value for node in models.values() if isinstance(node.value, dict) and "seed" in node.value):
+        if not (name := _seed(keys)) or name[0].isdigit():
+            reader.fault(keys["seed"], "give the name by which the model takes its seed, as in `seed: stream`")
+        elif name not in found:
+            reader.set_size(reader.declare(name, Kind.RANDOM, keys["seed"]), None, keys["seed"])
+            found[name] = RandomVariable(SEED, {}, place=reader.faults.place(keys["seed"].line))
+    return found
+
+
+def _seed(keys: Mapping[str, Node]) -> str:
+    value = keys["seed"].value if "seed" in keys else ""
+    return unicodedata.normalize("NFC", value.strip()) if isinstance(value, str) else ""
 
 
 def _inputs(reader: Reader, node: Node) -> tuple[str, ...]:

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from rbo_cli.problem.problem import Problem, Settings
+from rbo_cli.problem.variable import ACCEPTANCE
 from rbo_cli.spec.expressions.names import Kind
 from rbo_cli.spec.reader import NOTHING, Reader
 from rbo_cli.spec.sections.calculation import read_calculation
@@ -11,15 +12,15 @@ from rbo_cli.spec.sections.constants import read_constants
 from rbo_cli.spec.sections.costs import Costs
 from rbo_cli.spec.sections.design import declare_design, kind_of, read_design
 from rbo_cli.spec.sections.labels import read_labels
-from rbo_cli.spec.sections.random import read_correlation, read_random, try_start
+from rbo_cli.spec.sections.models import declare_seeds
+from rbo_cli.spec.sections.random import read_correlation, read_random, standard_normal, try_start
 from rbo_cli.spec.sections.requirements import read_given, read_limit_states, read_systems
 from rbo_cli.spec.sections.settings import read_settings
 from rbo_cli.spec.yaml.document import Node
 from rbo_cli.spec.yaml.text import LOST
 
-REQUIRED = ("random",)
 OPTIONAL = (
-    *("name", "description", "constants", "design", "correlation", "given", "define"),
+    *("name", "description", "constants", "design", "random", "correlation", "given", "define"),
     *("models", "cost", "constraints", "limit_states", "systems", "labels", "solver"),
 )
 _NAMED = {"constants": Kind.CONSTANT, "design": Kind.DESIGN, "random": Kind.RANDOM, "define": Kind.STEP}
@@ -35,12 +36,18 @@ def read_problem(reader: Reader, root: Node, name: str, set_constants: Mapping[s
     named = _declare(reader, sections)
     overrides = read_constants(reader, named["constants"], set_constants, sections.get("constants", root).line)
     catalogues = declare_design(reader, named["design"])
-    define, models = read_calculation(reader, named["define"], reader.mapping(sections.get("models")), named["random"])
-    random = read_random(reader, named["random"])
+    entries = reader.mapping(sections.get("models"))
+    seeds = declare_seeds(reader, entries)
+    define, models = read_calculation(reader, named["define"], entries, named["random"])
+    random = read_random(reader, named["random"]) | seeds
+    if not seeds:
+        _demand(reader, root, "random", sections.get("random"))
     discrete = {reader.whole(name) for name, variable in random.items() if variable.discrete}
     failures = read_limit_states(reader, _labelled(reader, sections.get("limit_states")), discrete)
     failures = read_systems(reader, _labelled(reader, sections.get("systems")), failures)
     conditions = read_given(reader, sections.get("given"), discrete)
+    if any(condition.misses for condition in conditions):
+        random[ACCEPTANCE] = standard_normal(reader.faults.place(sections["given"].line))
     costs = Costs(reader, failures)
     cost = costs.cost(sections["cost"]) if "cost" in sections else None
     constraints = [rule for node in reader.items(sections.get("constraints")) for rule in costs.constraints(node)]
@@ -72,7 +79,7 @@ def read_problem(reader: Reader, root: Node, name: str, set_constants: Mapping[s
         overrides=overrides,
     )
     if not failures.states and not statistics:
-        _demand_limit_states(reader, root, sections.get("limit_states"))
+        _demand(reader, root, "limit_states", sections.get("limit_states"))
     reader.scope.check_uses()
     try_start(reader, problem, named["random"], sections.get("correlation"))
     reader.faults.raise_any()
@@ -81,16 +88,14 @@ def read_problem(reader: Reader, root: Node, name: str, set_constants: Mapping[s
 
 def _sections(reader: Reader, root: Node) -> dict[str, Node]:
     """The top-level entries, without the optional ones that were left blank."""
-    sections = reader.fields(root, REQUIRED, OPTIONAL)
-    if sections["random"].value in (*NOTHING, {}):
-        reader.fault(sections["random"], _EMPTY)
-    return {key: node for key, node in sections.items() if node.value != "" or key == "limit_states"}
+    sections = reader.fields(root, (), OPTIONAL)
+    return {key: node for key, node in sections.items() if node.value != "" or key in ("random", "limit_states")}
 
 
-def _demand_limit_states(reader: Reader, root: Node, section: Node | None) -> None:
-    """Only a statistic in the cost or a constraint gives a problem without them something to estimate."""
+def _demand(reader: Reader, root: Node, key: str, section: Node | None) -> None:
+    """A statistic can take the place of limit states, and a model's `seed` that of random variables."""
     if section is None and isinstance(root.value, dict):
-        reader.fault(root, "`limit_states` is missing; add it")
+        reader.fault(root, f"`{key}` is missing; add it")
     elif section and section.value in (*NOTHING, {}):
         reader.fault(section, _EMPTY)
 

@@ -18,15 +18,18 @@ from rbo_cli.spec.sections.correlation import read_correlation
 from rbo_cli.spec.sections.distributions import read_random_variable
 from rbo_cli.spec.yaml.document import Node
 
-__all__ = ["read_correlation", "read_random", "try_start"]
+__all__ = ["read_correlation", "read_random", "standard_normal", "try_start"]
 
 
 def read_random(reader: Reader, nodes: Mapping[str, Node]) -> dict[str, RandomVariable]:
     entries = (read_random_variable(reader, name, node) for name, node in nodes.items())
     random = {element: variable for entry in entries for element, variable in entry.items()}
-    standard = {"mean": Expression("0", (0.0,)), "std": Expression("1", (1.0,))}
     unknowns = {name: variable.place for variable in random.values() for name in variable.shares}
-    return random | {name: RandomVariable("normal", standard, place=place) for name, place in unknowns.items()}
+    return random | {name: standard_normal(place) for name, place in unknowns.items()}
+
+
+def standard_normal(place: str) -> RandomVariable:
+    return RandomVariable("normal", {"mean": Expression("0", (0.0,)), "std": Expression("1", (1.0,))}, place=place)
 
 
 def try_start(reader: Reader, problem: Problem, random: Mapping[str, Node], correlation: Node | None) -> None:

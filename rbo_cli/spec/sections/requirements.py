@@ -12,6 +12,7 @@ from rbo_cli.spec.expressions.names import Kind, Reach, in_order
 from rbo_cli.spec.expressions.vectors import Expanded, element_names
 from rbo_cli.spec.faults import quote, suggest
 from rbo_cli.spec.reader import UNREADABLE, Reader, of_unknown_size
+from rbo_cli.spec.sections.measurements import read_measurements
 from rbo_cli.spec.yaml.document import Node
 
 _TARGETS = ("max_pf", "min_beta")
@@ -64,15 +65,20 @@ def read_limit_states(reader: Reader, nodes: Mapping[str, Node], discrete: Colle
 
 def read_given(reader: Reader, section: Node | None, discrete: Collection[str]) -> tuple[Given, ...]:
     """Of a vector, every element has held."""
-    found: list[Given] = []
-    for node in reader.items(section):
-        if (condition := reader.condition(node)) is None:
+    nodes = [section] if section and _is_measurement(section) else reader.items(section)
+    found = read_measurements(reader, [node for node in nodes if _is_measurement(node)])
+    for node in nodes:
+        if _is_measurement(node) or (condition := reader.condition(node)) is None:
             continue
         text, g = str(node.value).strip(), _margin(reader, condition, node, discrete)
         if g is not UNREADABLE and not reader.scope.behind(condition.margin().names, Kind.RANDOM):
             reader.fault(node, f"nothing in {quote(text)} is random; a rule for the design goes under `constraints`")
         found += [Given(text, g)] if isinstance(g, Expression) else map(Given, reader.texts(text, len(g), node), g)
     return tuple(found)
+
+
+def _is_measurement(node: Node) -> bool:
+    return isinstance(node.value, dict) and not node.value.keys().isdisjoint(("measured", "value", "error"))
 
 
 def _margin(reader: Reader, condition: Condition, node: Node, discrete: Collection[str]) -> Expanded:

@@ -27,6 +27,9 @@ def stated(result: Result, problem: Problem) -> Result:
         changes["history"] = tuple(replace(step, region=step.region and problem.grouped(step.region)) for step in steps)
     states = {name: _grouped(state, problem) for name, state in result.limit_states.items()}
     given = next((state.given_probability for state in states.values() if state.given_probability is not None), None)
+    if any(condition.misses for condition in problem.conditions):  # the share of points that pass means nothing
+        given, states = None, {name: replace(state, given_probability=None) for name, state in states.items()}
+    changes["posterior"] = result.posterior and problem.grouped(result.posterior)
     changes |= {"labels": problem.labels, "rows": columns_read(problem.choices, {**problem.constants, **result.design})}
     return replace(with_design(result), limit_states=states, given_probability=given, **changes)
 

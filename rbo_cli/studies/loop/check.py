@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from rbo_cli.estimators.estimate import Estimate, risk_at
+from rbo_cli.estimators.posterior import Moments
 from rbo_cli.estimators.statistics.appraisal import unappraised
 from rbo_cli.estimators.statistics.estimate import Appraisal, ConstraintVerdict, StatisticEstimate
 from rbo_cli.estimators.systems import consistent
@@ -23,7 +24,7 @@ RISK = 0.05  # that any check of a run says `met` of a target that is not
 MARGIN = 0.025  # under the targets: what a check of about 1e5 calls resolves
 WIDEST_MARGIN = 0.8
 MOST_CALLS = 10**7  # in one check, unless the user says otherwise
-STATISTICS, SYSTEMS, OBJECTION = range(100, 103)  # random streams, clear of the estimators'
+STATISTICS, SYSTEMS, OBJECTION, POSTERIOR = range(100, 104)  # random streams, clear of the estimators'
 ALARMING = 1.3  # times its target: no small move from a design that passed explains such a probability
 TOO_FEW_TO_SHARE = 400  # calls: half of them would settle nothing, so one check gets them all
 
@@ -47,6 +48,7 @@ class Checked:
     broken: tuple[str, ...] = ()  # the other constraints that do not hold
     objection: str = ""  # of a call against the surrogate that the figures rested on
     probing: Probing | None = None
+    posterior: Mapping[str, Moments] | None = None
     margin: float = 0.0  # by which the search had aimed under the targets
     calls: int = 0
 
@@ -67,7 +69,8 @@ class Checked:
         """As a result has them."""
         costs = {name: getattr(self.appraisal, name) for name in ("cost", "cost_interval", "cost_parts", "cost_doubt")}
         return costs | {
-            name: getattr(self, name) for name in ("limit_states", "statistics", "constraints", "broken", "probing")
+            name: getattr(self, name)
+            for name in ("limit_states", "statistics", "constraints", "broken", "probing", "posterior")
         }
 
     @property

@@ -13,6 +13,7 @@ from rbo_cli.solvers.structure import targeted
 from rbo_cli.studies.loop.check import first_margin
 from rbo_cli.studies.loop.searching import from_starts, search
 from rbo_cli.studies.loop.state import Run, SolveState, Steps
+from rbo_cli.studies.loop.suited import suited_check
 from rbo_cli.studies.loop.verification import checked_at, explained, verify, with_runners_up
 from rbo_cli.studies.setup.allowance import Allowance, Unaffordable
 from rbo_cli.surrogates import checks_named
@@ -46,8 +47,11 @@ def _with_stages(run: Run, state: SolveState) -> SolveState:
         return state
     methods = run.plan.methods(run.session, run.searching, run.notes)
     checks = partial(checks_named, session=run.session, batch=run.plan.batch, spare_seconds=run.plan.spare_seconds)
-    stages = [stage for method in methods for stage in stages_of(method, run.plan.estimator, checks)]
-    return replace(state, stages=tuple(stages))
+    suited = suited_check(run, state.x, methods[0])
+    stages = [stage for method in methods for stage in stages_of(method, suited.estimator, checks)]
+    if suited.margin:
+        stages = [replace(stage, check=suited.priced(stage.check)) for stage in stages[:1] + stages[1:][-1:]]
+    return replace(state, stages=tuple(stages), strata=suited.strata)
 
 
 def _climb(run: Run, state: SolveState, starts: int, allowance: Allowance) -> Iterator[SolveState]:

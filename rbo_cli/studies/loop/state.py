@@ -55,6 +55,7 @@ class SolveState:
     x: Array
     status: Status = "stalled"
     stages: tuple[Stage, ...] = ()  # empty until the method is chosen
+    strata: str = ""  # as a search has it
     stage_index: int = 0  # the place among the stages
     margin: float = MARGIN  # by which the search aims under the targets
     warm: WarmStart = field(default_factory=WarmStart)  # for the next search

@@ -5,11 +5,12 @@ from itertools import compress
 from math import inf
 
 from rbo_cli.estimators.form.partial_factors import with_design_points
+from rbo_cli.estimators.posterior import posterior
 from rbo_cli.estimators.task import Task
 from rbo_cli.events import Note
 from rbo_cli.problem.arrays import Array
 from rbo_cli.studies.loop.adjustment import Adjustment
-from rbo_cli.studies.loop.check import Checked, check, joined, risk_of
+from rbo_cli.studies.loop.check import POSTERIOR, Checked, check, joined, risk_of
 from rbo_cli.studies.loop.searching import search
 from rbo_cli.studies.loop.state import CHECK, Run, SolveState, Steps
 from rbo_cli.studies.results import Status
@@ -44,7 +45,8 @@ def explained(run: Run, state: SolveState) -> SolveState:
         return state
     task, surrogate = Task(run.checking, checked.x, run.session.seed), state.stage.check.surrogate
     cheap = surrogate.at(task.x) if surrogate and surrogate.fits else None
-    return replace(state, checked=replace(checked, limit_states=with_design_points(task, checked.limit_states, cheap)))
+    estimates, after = with_design_points(task, checked.limit_states, cheap), posterior(task.branch(POSTERIOR), cheap)
+    return replace(state, checked=replace(checked, limit_states=estimates, posterior=after))
 
 
 def with_runners_up(run: Run, state: SolveState) -> SolveState:

@@ -1,0 +1,73 @@
+"""Each random variable's mean and standard deviation, before and after what is given."""
+
+from contextlib import suppress
+from dataclasses import dataclass
+
+import numpy as np
+
+from rbo_cli.estimators.sampling.chains import DEEPEST, Function
+from rbo_cli.estimators.sampling.mixtures import effective_size
+from rbo_cli.estimators.sampling.points import Sobol
+from rbo_cli.estimators.sampling.standardization import spreads_at, standardized
+from rbo_cli.estimators.sampling.tails import lowest
+from rbo_cli.estimators.task import Task
+from rbo_cli.evaluation.evaluator import BudgetSpent
+from rbo_cli.problem.arrays import Array
+from rbo_cli.problem.expressions.program import Program
+from rbo_cli.problem.expressions.system_function import combine, rows
+
+BATCH, MOST_BATCHES = 1 << 12, 64
+WANTED, FEWEST = 10_000, 400  # effective points: for a mean to 1% of the scatter, and to 5%
+COUNTED = 0.1  # a probability of the condition from which φ itself serves
+
+
+@dataclass(frozen=True)
+class Moments:
+    mean: float
+    std: float
+    prior_mean: float
+    prior_std: float
+
+
+def posterior(task: Task, cheap: Function | None) -> dict[str, Moments] | None:
+    """None if too few points hold. Only a condition that reads a model costs calls, and none where one is `cheap`."""
+    problem, rng = task.problem, task.rng()
+    if problem.given is None:
+        return None
+    with suppress(BudgetSpent):
+        components = _conditions(task, rows(problem.given)) or cheap or task.components
+        g = standardized(problem.given, components, spreads_at(components, task.dimension, rng))
+        proposal = lowest(g, DEEPEST, task.dimension, rng, goal=0, common=COUNTED).proposal
+        sobol, weights, sums = Sobol(rng, task.dimension), np.empty(0), np.zeros((2, task.dimension))
+        centre = task.joint.from_normal(np.zeros((task.dimension, 1)))
+        for _ in range(MOST_BATCHES):
+            u = proposal.draw(sobol.uniform(BATCH))
+            u = u[:, combine(problem.given, components(u)) < 0]
+            own, z = np.exp(proposal.log_weight(u)), task.joint.from_normal(u) - centre
+            weights, sums = np.append(weights, own), sums + np.array([z @ own, z**2 @ own])
+            if effective_size(weights) > WANTED:
+                break
+        if effective_size(weights) > FEWEST:
+            shift, squares = sums / weights.sum()
+            means, stds = centre[:, 0] + shift, np.sqrt((squares - shift**2).clip(0))
+            found = zip(problem.random, means.tolist(), stds.tolist(), task.joint.marginals, strict=True)
+            hidden = problem.joints.unknowns | problem.seeds
+            return {name: Moments(m, s, *prior.moments()) for name, m, s, prior in found if name not in hidden}
+    return None
+
+
+def _conditions(task: Task, wanted: list[int]) -> Function | None:
+    """The components with only these filled in; None if they read a model."""
+    problem = task.problem
+    nodes = [problem.components[row] for row in wanted]
+    if not problem.graph.inputs(nodes).isdisjoint(problem.outputs):
+        return None
+    program = Program(problem.graph, nodes)
+
+    def components(u: Array) -> Array:
+        values = np.zeros((len(problem.components), u.shape[1]))
+        variables = problem.named(task.x) | dict(zip(problem.random, task.joint.from_normal(u), strict=True))
+        values[wanted] = program.table(variables, u.shape[1])
+        return values
+
+    return components

@@ -1,0 +1,69 @@
+"""For failure that comes in very many ways, as under a random process, where no mixture of Gaussians fits.
+
+Subset simulation needs no fit. Its levels also give a sample of φ that is dense in the tail.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from rbo_cli.estimators.sampling.chains import CHAIN_LENGTH, Function, subset_run
+from rbo_cli.estimators.sampling.points import normal
+from rbo_cli.estimators.sampling.quantiles import Ranked
+from rbo_cli.problem.arrays import Array
+
+FEWEST_INPUTS = 30  # with fewer, a mixture can hold any region
+TRIAL_POINTS, TRIAL_RUNS = 200, 4  # at each level of a trial's runs
+SAME_WAY = 0.2  # the share of pairs under which the ways are many: it is about one over their number
+DEPTH = 3  # the factor under a share to which a run goes, so that points lie on both sides of its quantile
+STRATA, KEPT = 768, 512  # points of a sample; and of each level, from which they are picked
+
+
+class Strata(NamedTuple):
+    u: Array
+    g: Array
+    mass: Array
+
+
+def has_many_modes(g: Function, dimension: int, share: float, rng: np.random.Generator) -> bool:
+    """Of the lowest `share` of g. Halfway between two points that fail in the same way is a third; else it is safe."""
+    if dimension < FEWEST_INPUTS:
+        return False
+    tails = [
+        subset_run(g, normal(rng, dimension, TRIAL_POINTS), rng, floor=share, goal=-np.inf) for _ in range(TRIAL_RUNS)
+    ]
+    if any(tail.flat for tail in tails):
+        return False
+    pairs = [(a, b) for place, a in enumerate(tails) for b in tails[:place]]
+    count = TRIAL_POINTS // CHAIN_LENGTH
+    middles = [sum(tail.u[:, rng.integers(len(tail.g), size=count)] for tail in pair) / 2 for pair in pairs]
+    levels = np.repeat([max(a.level, b.level) for a, b in pairs], count)
+    return bool(np.mean(g(np.hstack(middles)) < levels) < SAME_WAY)
+
+
+def by_subsets(g: Function, dimension: int, share: float, size: int, rng: np.random.Generator) -> Strata:
+    """Points on which the `share` quantile of g is that of a run with `size` points a level."""
+    kept: list[tuple[Array, Array, Array]] = []
+
+    def keep(u: Array, values: Array, probability: float) -> None:
+        picked = np.argsort(values)[((np.arange(KEPT) + 0.5) * len(values) / KEPT).astype(int)]
+        kept.append((u[:, picked], values[picked], np.full(KEPT, probability / KEPT)))
+
+    tail = subset_run(g, normal(rng, dimension, size), rng, floor=share / DEPTH, goal=-np.inf, passed=keep)
+    keep(tail.u, tail.g, tail.probability)
+    u, values, mass = (np.hstack(part) for part in zip(*kept, strict=True))
+    return _thinned(u, values, mass, share)
+
+
+def by_counting(g: Function, dimension: int, share: float, size: int, rng: np.random.Generator) -> Strata:
+    """The same from so many points of φ, for a g that no chain can follow."""
+    u = normal(rng, dimension, size)
+    return _thinned(u, g(u), np.full(size, 1 / size), share)
+
+
+def _thinned(u: Array, values: Array, mass: Array, share: float) -> Strata:
+    """One point for each stratum of g. The strata are even in ln P."""
+    ranked, edges = Ranked(values, mass), np.append(0, np.geomspace(share / DEPTH**3, 1, STRATA))
+    places = np.searchsorted(np.cumsum(ranked.mass), (edges[:-1] + edges[1:]) / 2).clip(0, len(ranked.order) - 1)
+    picked, which = np.unique(ranked.order[places], return_inverse=True)
+    return Strata(u[:, picked], values[picked], np.bincount(which, np.diff(edges)))

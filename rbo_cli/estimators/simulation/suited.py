@@ -1,0 +1,34 @@
+"""Which estimator suits the problems on which importance sampling would be wasteful, or wrong."""
+
+from collections.abc import Sequence
+
+from rbo_cli.estimators.sampling.standardization import spreads_of, standardized
+from rbo_cli.estimators.sampling.strata import FEWEST_INPUTS, has_many_modes
+from rbo_cli.estimators.simulation.failure_regions import preview
+from rbo_cli.estimators.task import Task
+from rbo_cli.problem.expressions.system_function import branches
+
+RANDOM_MODEL = "the model draws random numbers itself, so only a count of failures can show a rare event inside it"
+MANY_MODES = "failure comes in too many ways for a mixture to fit, as under a random process"
+TRIAL_SHARE = 1e-3  # the tail that is tried where there is no target, and the largest in any case
+TRIAL_CALLS = 50_000  # with fewer left, there is no trial
+MOST_TRIED = 6  # limit states: each would need subset runs of its own
+
+
+def many_modes(task: Task, names: Sequence[str], branched: bool) -> list[str]:
+    """Those that fail in very many ways. Unless `branched`, only where the file does not spell the ways out.
+
+    Rare states and conditions need the search for regions that importance sampling makes.
+    """
+    problem, found = task.problem, list[str]()
+    if len(names) > MOST_TRIED or problem.given is not None or task.evaluator.left < TRIAL_CALLS:
+        return found
+    for index, name in enumerate(names):
+        system, read = problem.event(name), problem.inputs(name) & problem.random.keys()
+        if len(read) < FEWEST_INPUTS or read & problem.joints.discrete or not (branched or len(branches(system)) == 1):
+            continue
+        own = task.branch(index)
+        g = standardized(system, own.components, spreads_of(preview(own.branch(0))))
+        if has_many_modes(g, own.dimension, min(problem.targets[name] or 1, TRIAL_SHARE), own.rng(1)):
+            found.append(name)
+    return found

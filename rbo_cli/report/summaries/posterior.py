@@ -1,0 +1,32 @@
+"""Each random variable before and after what is given."""
+
+from collections.abc import Iterator
+
+from rbo_cli.estimators.posterior import Moments
+from rbo_cli.report.blocks import Block, More, Table
+from rbo_cli.report.numbers import number
+from rbo_cli.studies.results import Assessment
+
+CHANGED = 0.1  # of its prior scatter, by which a variable's mean or scatter must move to be shown
+MOST_SHOWN = 8
+HEADER, GROUPS = ("variable", "mean", "std", "mean", "std"), ("", "before", "before", "after", "after")
+
+
+def changes(result: Assessment) -> Iterator[Block]:
+    named: dict[str, Moments] = {}
+    for name, found in (result.posterior or {}).items():
+        named |= {f"{name}[{k}]": one for k, one in enumerate(found, 1)} if isinstance(found, list) else {name: found}
+    moved = sorted((name for name in named if _change(named[name]) > CHANGED), key=lambda name: -_change(named[name]))
+    rows = [[name, *_cells(named[name])] for name in moved]
+    if rows:
+        yield Table(HEADER, rows[:MOST_SHOWN], groups=GROUPS)
+    if rest := rows[MOST_SHOWN:]:
+        yield More(f"{len(rest)} more variables changed less.", [Table(HEADER, rest, groups=GROUPS)])
+
+
+def _cells(one: Moments) -> list[str]:
+    return [number(one.prior_mean, 3), number(one.prior_std, 2), number(one.mean, 3), number(one.std, 2)]
+
+
+def _change(one: Moments) -> float:
+    return max(abs(one.mean - one.prior_mean), abs(one.std - one.prior_std)) / (one.prior_std or 1)
