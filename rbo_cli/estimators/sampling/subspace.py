@@ -4,6 +4,7 @@ Variables that no limit state reads together can take the same normal value: eac
 ones, and one call serves them all. Finding such variables is graph colouring, as for a sparse Jacobian.
 """
 
+from rbo_cli.problem.dependence.correlation import Link
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -72,11 +73,16 @@ def views(joint: Joint, variables: Mapping[str, Sequence[int]]) -> Iterator[tupl
     unlinked, by_links = replace(joint, links=()), defaultdict(list)
     for name, rows in variables.items():
         read = sources(unlinked, rows)
-        by_links[tuple(index for index, link in enumerate(joint.links) if read[link.rows].sum() > 1)].append(name)
+        by_links[tuple(index for index, link in enumerate(joint.links) if _noticed(link, read))].append(name)
     for noticed, names in by_links.items():
         own = joint if len(noticed) == len(joint.links) else replace(joint, links=[joint.links[k] for k in noticed])
         for subspace, group in subspaces({name: sources(own, variables[name]) for name in names}):
             yield View(own, subspace), group
+
+
+def _noticed(link: Link, read: Array) -> bool:
+    """A link of one row is no correlation: it changes that variable's distribution, as measurements do."""
+    return bool(read[link.rows].sum() >= min(2, len(link.rows)))
 
 
 def sources(joint: Joint, rows: Sequence[int]) -> Array:
