@@ -72,6 +72,7 @@ def stages_of(name: str, estimator: str | None, checks_named: Callable[[str], Se
     method = METHODS[name]
     own = checks_named(method.check)
     checks = own if estimator in (None, method.check) else checks_named(str(estimator))
+    places = [*method.searches[: len(own) - 1], method.searches[-1]]  # in many inputs there is no middle stage
     stages = []
     for index in range(max(len(own), len(checks))):
         search = min(index, len(own) - 1)
@@ -79,5 +80,5 @@ def stages_of(name: str, estimator: str | None, checks_named: Callable[[str], Se
         if own[search].calls > check.calls:  # the climb is then as dear as the search makes it
             check = copy(check)
             check.calls, check.purpose = own[search].calls, own[search].purpose
-        stages.append(Stage(name, method.searches[search], check, own[search].surrogate))
+        stages.append(Stage(name, places[search], check, own[search].surrogate))
     return stages

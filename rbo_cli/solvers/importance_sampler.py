@@ -24,7 +24,6 @@ RARE_EVENT = 0.05  # under this probability, points are drawn near the event
 COMMON = 0.3  # over this they never are, even with `--sampler importance`
 STRETCH = 1.6  # the largest factor in β by which a tail that is known for another target is moved
 FEW_BRANCHES = 12  # each gets a subset run of its own; of more, those that are alike share one
-MOST_TAIL_RUNS = 24  # of more tails than this, each is taken to lie where its slope leads
 LIKELIEST, RAREST = 0.99, 1e-12  # limits to the condition's probability, within which a sample shows its quantile
 
 
@@ -128,7 +127,7 @@ def find_tails(search: Search, x: Array, rng: np.random.Generator, warm: bool = 
         # Beside a rare event's points, a common one would be left with few plain ones.
         focused = search.sampler == "importance" or min(shares[name] for name in names) < RARE_EVENT
         firsts = [family[0] for family in families]
-        rays = _rays(firsts, subspace, components, standardization) if len(families) > MOST_TAIL_RUNS else {}
+        rays = _rays(firsts, subspace, components, standardization) if len(families) > search.tail_runs else {}
         for family, (name, branch) in zip(families, firsts, strict=True):
             known = _moved(search.warm.tails.get((name, branch)), shares[name]) if warm else None
             if not focused or shares[name] >= COMMON:

@@ -17,6 +17,8 @@ from rbo_cli.solvers.design_space import Space
 from rbo_cli.solvers.failure_events import Events, Row
 from rbo_cli.solvers.trust_region.local_model import LocalModel, probability
 
+MOST_TAIL_RUNS = 24  # of more tails than this, each is taken to lie where its slope leads
+
 
 @dataclass(frozen=True, eq=False)
 class WarmStart:
@@ -48,6 +50,7 @@ class Search:
     thorough: bool = True  # False asks for a quick, rough answer
     margin: float = 0.0  # the share by which the tightened targets lie under the limits
     strata: str = ""  # where no proposal fits: "subset", "sobol", or "noisy" for a model that is not repeatable
+    tail_runs: int = MOST_TAIL_RUNS
     refused: tuple[Array, ...] = ()  # designs that have failed a check
     suspects: Array | None = None  # standard normal points at which earlier calls saw failure, or something odd
 

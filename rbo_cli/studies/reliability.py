@@ -27,7 +27,7 @@ from rbo_cli.studies.setup import options
 from rbo_cli.studies.setup.allowance import Allowance, Unaffordable
 from rbo_cli.studies.setup.options import Notes, Options, Source, first, option
 from rbo_cli.studies.setup.pace import Pace
-from rbo_cli.studies.setup.plan import is_noisy, why_slow
+from rbo_cli.studies.setup.plan import is_noisy, surrogate_calls, why_slow
 from rbo_cli.studies.wording import listed
 from rbo_cli.surrogates import checks_named
 from rbo_cli.surrogates.checks.check import Check
@@ -145,6 +145,7 @@ def _estimator(task: Task, session: Session, plan: Estimation, notes: Notes, pre
         name = for_slow_model(samples)
         notes(Note(f"auto picked {name}: {slowness}"))
     uses, calls = ENTRIES[name].uses, ENTRIES[name].usual_calls
+    calls = max(calls, surrogate_calls(task.problem) * (name == "kriging"))
     given = {"samples": samples, "precision": precision, "batch": plan.batch}
     notes.ignored(name, **{key: value for key, value in given.items() if key not in uses})
     if samples and "samples" in uses:

@@ -12,6 +12,7 @@ from rbo_cli.problem.problem import Problem
 
 NEARBY_DESIGN = 0.1  # designs that differ by less than this share in every variable are taken to fail in the same ways
 FURTHEST_REGION = 4.5  # standard deviations, out to the failures that usually matter
+FEWEST_TIED = 4
 FEW_VALUES = 0.1  # of the different points that it was called at: a component with fewer values gives classes
 
 
@@ -116,6 +117,11 @@ class TrainingSet:
 
     def any_classes(self) -> bool:
         return any(map(self.gives_classes, self.problem.judged))
+
+    def any_cliff(self) -> bool:
+        """Whether a component's failures mostly have one value, so that its quantile has no slope to follow."""
+        failures = (g[g < 0] for g in self.values[: len(self.problem.judged)])
+        return any(len(np.unique(g)) < len(g) / 2 > FEWEST_TIED for g in failures)
 
     def for_fitting(self, x: Array, most: int) -> Array:
         """The calls that a fit about x should hold, where there are too many for it.

@@ -4,7 +4,6 @@ Variables that no limit state reads together can take the same normal value: eac
 ones, and one call serves them all. Finding such variables is graph colouring, as for a sparse Jacobian.
 """
 
-from rbo_cli.problem.dependence.correlation import Link
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -14,6 +13,7 @@ from typing import Self
 import numpy as np
 
 from rbo_cli.problem.arrays import Array
+from rbo_cli.problem.dependence.correlation import Link
 from rbo_cli.problem.dependence.joint import Joint
 
 UNREAD = -1

@@ -19,6 +19,7 @@ from rbo_cli.surrogates.learning.loop import Rule, learn
 from rbo_cli.surrogates.surrogate import Surrogate
 
 LOST = 0.99  # a probability above which a surrogate's slope may be a mere wrinkle on a plateau of failure
+WIDE_TAIL_RUNS = 4  # in many inputs each subset run takes a second, and a surrogate's slopes are a fair guide
 MOST_RECALLED = 100  # designs of the calls, among which a way back is sought
 
 
@@ -75,6 +76,7 @@ class SurrogateSearch(ABC):
             observer=ignore,
             pilot=True,
             warm=warm,
+            tail_runs=WIDE_TAIL_RUNS if self.surrogate.wide else search.tail_runs,
         )
         return finish(extended(solver)(inner, move.x))
 

@@ -48,7 +48,8 @@ class NetworkSearch(SurrogateSearch):
 
     def optimum(self, move: Move, warm: WarmStart, rng: np.random.Generator) -> Outcome:
         surrogate = self.surrogate
-        solver = partial(by_chances, surrogate) if surrogate.training_set.any_classes() else by_quantiles
+        stepped = surrogate.training_set.any_classes() or surrogate.training_set.any_cliff()
+        solver = partial(by_chances, surrogate) if stepped else by_quantiles
         outcome = self.optimize(solver, move, SURROGATE_SAMPLES, WarmStart(curvature=warm.curvature))
         self._chance = chance_of_given(surrogate, outcome.x, rng)
         if not self.events:

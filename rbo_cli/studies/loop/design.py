@@ -68,6 +68,10 @@ def _climb(run: Run, state: SolveState, starts: int, allowance: Allowance) -> It
 
 
 def _on_stage(run: Run, state: SolveState, starts: int) -> Steps:
+    if state.stage_index and state.stage.method == "kriging" and not (state.stage.surrogate or state.strata):
+        suited = suited_check(run, state.x, "sf")
+        stages = tuple(replace(stage, check=suited.priced(stage.check)) for stage in state.stages)
+        state = replace(state, strata=suited.strata, stages=stages if suited.margin else state.stages)
     margin = run.plan.margin or state.stage.check.margin or first_margin(run.checking.left, run.limits)
     yield (state := replace(state, margin=margin, optima=(), refused=(), outcome=None, checked=None))
     state = yield from from_starts(run, state, starts)

@@ -36,6 +36,7 @@ SLOW = 5e-4  # seconds a call, from which sampling the model takes longer than l
 PLAINLY_SLOW = 2.0  # seconds for one call, which no set-up explains
 TIMED = 8  # further calls that tell the set-up from the work
 CALLS_TO_SPARE = 50  # calls that must be left in the budget for those to be worth spending
+CALLS_AN_INPUT, FEW_INPUTS = 13, 20  # that a surrogate of many inputs takes; and up to which it takes next to no time
 
 
 @dataclass(frozen=True)
@@ -97,7 +98,8 @@ class Plan(Options):
         if "samples" in method.uses and self.max_calls and self.max_calls < samples:
             notes(Note(f"--max-calls {self.max_calls:,} does not pay for one full evaluation of {samples:,} --samples"))
         budget = (self.max_calls or inf) + (self.check_calls or inf)
-        notes(Forecast(name, round(min(method.usual_calls * samples / SAMPLES, budget))))
+        usual = max(method.usual_calls * samples / SAMPLES, surrogate_calls(evaluator.problem) * (name == "kriging"))
+        notes(Forecast(name, round(min(usual, budget))))
         return methods
 
     def _ignored(self, problem: Problem, method: solvers.Method) -> Iterator[str]:
@@ -110,6 +112,11 @@ class Plan(Options):
                     yield f"solver.{name}"
             elif (value := getattr(self, name)) != getattr(Plan, name):
                 yield flag(f"no_{name}" if value is False else name)
+
+
+def surrogate_calls(problem: Problem) -> int:
+    """Roughly, for a smooth model of so many inputs."""
+    return CALLS_AN_INPUT * max((len(model.inputs) for model in problem.models.values()), default=0)
 
 
 def is_noisy(session: Session, evaluator: Evaluator, x: Array) -> bool:
@@ -148,4 +155,6 @@ def why_slow(session: Session, evaluator: Evaluator) -> str:
         return ((TIMED + 1) * (session.seconds_per_call or 0.0) - once) / TIMED, evaluator.calls
 
     seconds, evaluator.calls = session.remember("seconds a call", measure)
-    return f"a call takes {seconds:.2g} s" if seconds > SLOW else ""
+    # Our own time on a surrogate grows with the inputs, and that of sampling hardly at all.
+    slow = SLOW * max(surrogate_calls(problem) / CALLS_AN_INPUT / FEW_INPUTS, 1)
+    return f"a call takes {seconds:.2g} s" if seconds > slow else ""

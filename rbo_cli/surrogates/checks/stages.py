@@ -14,6 +14,7 @@ from rbo_cli.surrogates.checks.check import Check
 from rbo_cli.surrogates.checks.guided import GuidedCheck
 from rbo_cli.surrogates.checks.smooth import SmoothCheck
 from rbo_cli.surrogates.learning.probes import PROBES
+from rbo_cli.surrogates.models.selection import TOO_MANY_INPUTS
 from rbo_cli.surrogates.surrogate import Surrogate
 from rbo_cli.surrogates.training_set import TrainingSet
 
@@ -35,6 +36,8 @@ def stages(session: Session, batch: int, spare_seconds: float) -> tuple[Check, .
 
     smooth, guided = (kind(Surrogate(training_set, session.seed), probes) for kind in (SmoothCheck, GuidedCheck))
     guided.optional = bool(spare_seconds)
+    if smooth.surrogate.dimension >= TOO_MANY_INPUTS:  # for networks too
+        return smooth, SampledCheck(training_set, session.seed)
     return smooth, guided, SampledCheck(training_set, session.seed)
 
 

@@ -140,7 +140,10 @@ def follow_up(training_set: TrainingSet, found: Contradiction, rng: np.random.Ge
     needed = shares < PERSISTS
     u, shares = np.column_stack([start, u]), np.append(1.0, shares)
     weights, last = np.where(needed, 1, IDLE_WEIGHT), np.inf
-    for generation in range(MOST_GENERATIONS):
+    # A large batch shows the extent of a slight error at one go, and its rounds are dear.
+    for generation in range(
+        1 if found.slight and training_set.batch >= FEWEST_GENERATIONS * CHILDREN else MOST_GENERATIONS
+    ):
         parents = _parents(u, shares, weights)
         remoteness = float(np.mean(weights @ parents**2))
         if generation >= FEWEST_GENERATIONS and last - remoteness < PROGRESS:

@@ -15,7 +15,8 @@ from rbo_cli.surrogates.models.transforms import KNEE, OutputWarp
 
 MOST_DIRECTIONS = 4
 COLD_STEPS, WARM_STEPS = 25, 8
-REVIEW = 1.25  # each time that the calls have grown by this factor, a better form is sought
+# Each time that the calls have grown by these, a further direction is tried; and a fresh start.
+ENRICHING, REVIEW = 1.25, 1.7
 BETTER = 0.8  # of the error, that a further direction must bring it under
 GOOD_ENOUGH = 3e-3  # of the values' scatter: noise under this moves no probability
 ONE_SIGN = 0.95  # of the values, from which their logarithm is tried
@@ -94,8 +95,8 @@ class Ridge(Fitted):
         return self.output.inverse(self.unit * y + self.offset)
 
 
-def grown(earlier: Fitted, calls: int) -> bool:
-    return int(log(calls, REVIEW)) > int(log(len(earlier.calls), REVIEW))
+def grown(earlier: Fitted, calls: int, factor: float = REVIEW) -> bool:
+    return int(log(calls, factor)) > int(log(len(earlier.calls), factor))
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,7 +111,7 @@ class _Fitting:
     def best(self, earlier: Ridge | None) -> Ridge:
         fits = [self._continued(earlier)] if earlier else []
         if earlier and (fits[0].good_enough or not grown(earlier, len(self.g))):
-            return fits[0]
+            return self._enriched(fits[0]) if grown(earlier, len(self.g), ENRICHING) else fits[0]
         fits += [self._afresh(output, bend) for output, bend in self._forms()]
         fits.sort(key=lambda one: one.usual_error(self.g))
         if fits[0].good_enough:
