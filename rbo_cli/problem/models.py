@@ -30,13 +30,13 @@ class Model:
     threads: int | None = None  # cores for one run
     env: tuple[tuple[str, str], ...] = ()  # variables to add to its environment
     runs: Path | None = None  # a table of earlier runs
-    seed: str = ""  # the input that seeds its own random numbers, if it draws any
+    stream: str = ""  # the input that seeds its own random numbers, if it draws any
 
     def typed(self, values: Sequence[Any]) -> list[Any]:
         """One point's inputs or a batch's, with the seed as whole numbers."""
         pairs = zip(self.inputs, values, strict=True)
         whole = (lambda value: value.astype(int)) if self.vectorized and np.ndim(values[0]) else int
-        return [whole(value) if name == self.seed else value for name, value in pairs]
+        return [whole(value) if name == self.stream else value for name, value in pairs]
 
     @property
     def parameters(self) -> list[str]:

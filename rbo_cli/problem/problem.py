@@ -215,7 +215,7 @@ class Problem:
     @property
     def seeds(self) -> frozenset[str]:
         """The random variables that stand for the models' own random numbers."""
-        return frozenset(model.seed for model in self.models.values() if model.seed)
+        return frozenset(model.stream for model in self.models.values() if model.stream)
 
     @cached_property
     def given_moves(self) -> bool:

@@ -79,7 +79,7 @@ def load(model: FunctionModel) -> None:
 
 
 def _call(model: FunctionModel, values: Sequence[Any]) -> Any:
-    arguments = nest(model.inputs, model.typed(values) if model.seed else values, _array, _row)
+    arguments = nest(model.inputs, model.typed(values) if model.stream else values, _array, _row)
     try:
         return _function(model)(**arguments)
     except (Exception, SystemExit) as error:

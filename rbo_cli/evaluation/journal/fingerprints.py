@@ -24,6 +24,7 @@ COSMETIC = {
 ADDED = {"env", "exit_codes", "line", "count", "every", "across", "check", "margin"}
 ADDED |= {"shares", "censored", "coordinates"}  # of random variables
 ADDED |= {"row", "column", "reduce", "occurrence"}  # of readings
+ADDED |= {"stream", "misses"}  # of models, and of conditions
 IMPORT = re.compile(r"^\s*(?:from|import)\s(.*)", re.MULTILINE)
 
 

@@ -69,7 +69,7 @@ def read_model(reader: Reader, node: Node) -> Model:
         env=_environment(reader, fields.get("env")),
     )
     if seed := _seed(fields):
-        model = replace(model, seed=seed, inputs=tuple(dict.fromkeys([*model.inputs, seed])))
+        model = replace(model, stream=seed, inputs=tuple(dict.fromkeys([*model.inputs, seed])))
     if "runs" in fields:
         model = replace(model, runs=_runs(reader, fields["runs"], model))
     if not model.inputs:
