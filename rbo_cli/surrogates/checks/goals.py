@@ -33,5 +33,5 @@ def reported(
 def explained(task: Task, name: str, u: Array, g: Array, mass: Array) -> dict[str, Any]:
     """Importance factors and the likeliest failing point, from points at which the surrogate fails."""
     kept, tally = task.rng().permutation(len(g))[:KEPT_POINTS], Tally("kriging", weighted=True)
-    tally.add(Hits(1, kept % COPIES, mass[kept], g[kept], u[:, kept]))
+    tally.add(Hits(1, kept % COPIES, mass[kept] * len(g) / max(len(kept), 1), g[kept], u[:, kept]))
     return explain(task, name, tally)
