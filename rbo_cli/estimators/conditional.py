@@ -38,7 +38,8 @@ def conditional(estimator: Estimator) -> Estimator:
         if doubt := implausible(task.problem, held.pf):
             yield from ((name, task.unknown(name, held.estimator, doubt, given_probability=held.pf)) for name in names)
             return
-        task = replace(task.branch(1), condition=Condition(held.pf, low, high), risk=(1 - RISK_SHARE) * task.risk)
+        condition = Condition(held.pf, low, high, held.sensitivity)
+        task = replace(task.branch(1), condition=condition, risk=(1 - RISK_SHARE) * task.risk)
         for name, found in estimator(task, names):
             if found.trusted and not held.trusted and found.verdict in (None, "inconclusive"):
                 found = replace(found, trusted=False, note=f"for the probability of what is given, {held.note}")

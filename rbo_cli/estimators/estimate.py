@@ -31,6 +31,8 @@ class Estimate:
     design_point: Mapping[str, float] | None = None  # from a search on g, in the user's units
     factors: Mapping[str, float] = field(default_factory=dict)  # design value / characteristic value
     partial_factors: Mapping[str, float] = field(default_factory=dict)  # the same for an action, else the inverse
+    # dβ/dθ for each random variable that has a score function, by its "mean" and by its "std"
+    sensitivity: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
     given_probability: float | None = (
         None  # of what the file says is `given`; pf and the interval are conditional on it
     )

@@ -1,8 +1,8 @@
 """The one interface of the estimators: a Task in, and estimates out as they improve."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from math import log2
 from typing import Any
@@ -31,6 +31,7 @@ class Condition:
     probability: float = 1.0
     low: float = 1.0
     high: float = 1.0
+    slopes: Mapping[str, Mapping[str, float]] = field(default_factory=dict, compare=False)  # d ln P / dθ, where known
 
     def divide(self, joint: float) -> float:
         """P(F | C) from P(F and C)."""

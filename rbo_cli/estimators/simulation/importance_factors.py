@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from rbo_cli.estimators.sampling.mixtures import clusters, effective_size
+from rbo_cli.estimators.simulation.sensitivity import sensitivity
 from rbo_cli.estimators.simulation.tally import Tally
 from rbo_cli.estimators.task import Task
 from rbo_cli.problem.arrays import Array
@@ -20,13 +21,14 @@ LEAST_IMPORTANCE = 1e-16  # a smaller share of the importance is 0
 
 
 def explain(task: Task, name: str, tally: Tally) -> dict[str, Any]:
-    """The fields `importance` and `failing_point`: each failure region's α², weighted by its probability."""
+    """The fields `importance` (each failure region's α², weighted by its probability), `failing_point`, `sensitivity`."""
     if not tally.kept:
         return {}
     u, g, weights = (np.hstack([getattr(hits, key) for hits in tally.kept]) for key in ("u", "g", "weights"))
-    sure = ~np.isnan(g) & (weights > WEIGHTLESS * weights.max())
-    if not sure.any():
+    heavy = weights > WEIGHTLESS * weights.max()
+    if not (sure := heavy & ~np.isnan(g)).any():
         return {}
+    slopes = sensitivity(task, name, tally.pf, u[:, heavy], weights[heavy])  # a NaN fails, as it does in pf
     u, g, weights = u[:, sure], g[sure], weights[sure]
     if len(u) > MOST_FITTED:
         regions = [(1.0, _mean_direction(u, weights), u @ weights / weights.sum())]
@@ -35,7 +37,8 @@ def explain(task: Task, name: str, tally: Tally) -> dict[str, Any]:
     reads = task.reads(task.event(name))
     regions = [(share, reads * task.whole(slope), reads * task.whole(point)) for share, slope, point in regions]
     point = min((point for _, _, point in regions), key=np.linalg.norm)
-    return {"importance": importance_factors(task, name, regions), "failing_point": task.in_units(point)}
+    importance = importance_factors(task, name, regions)
+    return {"importance": importance, "failing_point": task.in_units(point), "sensitivity": slopes}
 
 
 def importance_factors(task: Task, name: str, regions: list[tuple[float, Array, Array]]) -> dict[str, float]:

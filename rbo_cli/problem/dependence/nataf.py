@@ -44,6 +44,17 @@ def conversion_key(marginal: Marginal) -> object:
     return marginal
 
 
+def conversion_changes(ends: Sequence[tuple[Marginal, Marginal]], partners: Sequence[Marginal], rho: Array) -> Array:
+    """(ends, partners): by how much each ρ moves, with Pearson's coefficient held, between two close shapes of a
+    variable.
+
+    From d Σ a_k b_k ρ^k = 0, dρ = −Σ da_k b_k ρ^k / Σ k a_k b_k ρ^(k−1).
+    """
+    before, after = (np.array([*map(_hermite_coefficients, side)]) for side in zip(*ends, strict=True))
+    terms = np.array([*map(_hermite_coefficients, partners)]) * np.vander(rho, len(_DEGREES), increasing=True)
+    return (before - after) @ terms.T * rho / ((before + after) / 2 * _DEGREES @ terms.T)
+
+
 def _invert(series: Array, pearson: float) -> Array:
     """The ρ at which each row's power series reaches `pearson`: Newton's method, kept inside a shrinking bracket."""
     least, most = series @ (-1.0) ** _DEGREES, series.sum(axis=1)

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 from rbo_cli.report.blocks import Block, Command, Facts, Text
 from rbo_cli.report.page import plots
+from rbo_cli.report.page.assumptions import what_if
 from rbo_cli.report.page.distributions import distributions
 from rbo_cli.report.page.drawing import Picture, style
 from rbo_cli.report.page.held_sweep import held_sweep
@@ -25,6 +26,8 @@ def page(result: Result, summary: Sequence[Block], shown: Exhibits | None, comma
     sections: dict[str, Iterable[Block | Listing]] = {}
     with style():
         pictures = list(_pictures(result, shown))
+    if shown and isinstance(result, Assessment) and (doubts := list(what_if(result, shown.moments))):
+        sections["What if an assumption is wrong?"] = doubts
     if shown:
         place = "the design above" if isinstance(result, Assessment) and result.design else "the start"
         sections["The problem as understood"] = statement(shown.description, place)

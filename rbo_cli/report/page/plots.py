@@ -83,7 +83,8 @@ def importance(result: Assessment) -> Picture:
     known = [(name, state) for name, state in result.limit_states.items() if state.importance and state.trusted]
     known.sort(key=lambda item: urgency(item[1]), reverse=True)
     panels = [
-        (name, [bar for bar in ranked(state.importance) if bar[1] >= 5e-4]) for name, state in known[:MOST_PANELS]
+        (name, [bar for bar in ranked(state.importance, result.labels) if bar[1] >= 5e-4])
+        for name, state in known[:MOST_PANELS]
     ]
     across = min(len(panels), 3)
     down, bars = ceil(len(panels) / across), max(len(factors) for _, factors in panels)
@@ -92,7 +93,7 @@ def importance(result: Assessment) -> Picture:
         axes = figure.add_subplot(down, across, place)
         drawn = axes.barh(range(len(factors)), [share for _, share in factors], color=BLUE, height=0.7)
         axes.bar_label(drawn, fmt="{:.1%}", padding=3)
-        axes.set_yticks(range(len(factors)), [visible(labelled(variable, result.labels)) for variable, _ in factors])
+        axes.set_yticks(range(len(factors)), [visible(variable) for variable, _ in factors])
         axes.set(title=labelled(name, result.labels), ylim=(bars - 0.4, -0.6))
         axes.margins(x=0.2)
         axes.xaxis.set_major_formatter(PercentFormatter(1, decimals=0))

@@ -25,23 +25,29 @@ def tables(result: Assessment) -> Iterator[Block]:
     states = result.limit_states
     known = {name: each for name, each in states.items() if each.trusted and (each.importance or each.design_point)}
     order = worst_first(known)
-    shown = order if len(order) <= MOST_GOVERNING and not isinstance(result, Solution) else _governing(order, known)
+    shown = order if len(order) <= MOST_GOVERNING and not isinstance(result, Solution) else governing(order, known)
     yield from (_table(name, known[name], result.labels) for name in shown)
     if others := [name for name in order if name not in shown]:
         more = [_table(name, known[name], result.labels) for name in others[:MOST_TABLED]]
         yield More(f"The inputs of {listed(others)} are left out.", more)
 
 
-def ranked(importance: Mapping[str, Any]) -> list[tuple[str, float]]:
-    """The largest importance factors, and the sum of the rest."""
-    order = sorted(elements(importance).items(), key=lambda item: -item[1])
+def ranked(importance: Mapping[str, Any], labels: Mapping[str, str]) -> list[tuple[str, float]]:
+    """The largest importance factors, in the rows of the tables, and the sum of the rest."""
+    shares = elements(importance)
+    rows = grouped_rows(shares)
+    order = [(row_title(names, labels), sum(shares[name] for name in names)) for names in rows]
     if len(order) <= MOST_INPUTS + 1:
         return order
     rest = [share for _, share in order[MOST_INPUTS:]]
-    return [*order[:MOST_INPUTS], (f"({len(rest)} others)", sum(rest))]
+    return [*order[:MOST_INPUTS], (f"({sum(map(len, rows[MOST_INPUTS:]))} others)", sum(rest))]
 
 
-def _governing(order: Sequence[str], states: Mapping[str, Estimate]) -> list[str]:
+def row_title(names: Sequence[str], labels: Mapping[str, str]) -> str:
+    return listed(names) if names[1:] else labelled(names[0], labels)
+
+
+def governing(order: Sequence[str], states: Mapping[str, Estimate]) -> list[str]:
     """Of a vector only the worst element, as the others mostly fail alike."""
     chosen: dict[str, str] = {}
     for name in order:
@@ -54,14 +60,14 @@ def _governing(order: Sequence[str], states: Mapping[str, Estimate]) -> list[str
 def _table(name: str, state: Estimate, labels: Mapping[str, str]) -> Table:
     point, shares = elements(state.design_point or state.failing_point or {}), elements(state.importance)
     factors = elements(state.partial_factors)
-    groups = _groups(shares) if shares else [[each] for each in point]
+    groups = grouped_rows(shares) if shares else [[each] for each in point]
     rows: list[list[str]] = []
     explained, left_out = 0.0, 0
     for group in groups:
         share = sum(shares.get(each, 0) for each in group)
         has_factor = any(each in factors for each in group) and (share >= NEGLIGIBLE or not shares)
         if len(rows) < MOST_ROWS * (1 + has_factor) and (explained < EXPLAINED or has_factor):
-            title = listed(group) if group[1:] else labelled(group[0], labels)
+            title = row_title(group, labels)
             values = _span([point[each] for each in group if each in point], f".{DIGITS}g")
             partial = _span([factors[each] for each in group if each in factors], ".3f")
             rows.append([title, f"{share:.0%}" if shares else ABSENT, values, partial])
@@ -75,7 +81,7 @@ def _table(name: str, state: Estimate, labels: Mapping[str, str]) -> Table:
     return Table(header, [row[: len(header)] for row in rows])
 
 
-def _groups(shares: Mapping[str, float]) -> list[list[str]]:
+def grouped_rows(shares: Mapping[str, float]) -> list[list[str]]:
     """Rows, the most important first. Many elements of a vector share one, so that a field is not outranked."""
     vectors: dict[str, list[str]] = {}
     for name in (name for name, share in shares.items() if share > 0):

@@ -40,4 +40,7 @@ def stated_design(coordinates: Mapping[str, float], problem: Problem) -> dict[st
 
 def _grouped(state: Estimate, problem: Problem) -> Estimate:
     changes: dict[str, Any] = {key: problem.grouped(values) for key in BY_INPUT if (values := getattr(state, key))}
+    if state.sensitivity:  # an element with no figures keeps its place in its vector
+        slopes = problem.grouped({name: state.sensitivity.get(name) for name in problem.random})
+        changes["sensitivity"] = {name: each for name, each in slopes.items() if each and any(each)}
     return replace(state, **changes)

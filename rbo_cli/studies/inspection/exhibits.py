@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
+from rbo_cli.problem.distributions.perturbation import stated_moments
 from rbo_cli.problem.problem import Problem
 from rbo_cli.studies.inspection.describe import Description, describe
 from rbo_cli.studies.inspection.design_map import DesignMap, design_map
@@ -16,13 +17,15 @@ class Exhibits:
     description: Description  # at the result's design, or else at the start
     curves: Mapping[str, Curve]  # of each random variable; for a vector, of its first element
     design_map: DesignMap | None  # of a search in two design variables
+    moments: Mapping[str, tuple[float, float]]  # the mean and std that each variable's sensitivities are by
 
 
 def exhibits(problem: Problem, result: object) -> Exhibits:
     x = problem.design_from(result.design if isinstance(result, Assessment) else {}, bounded=False)
     later = {name for elements in problem.vectors.values() for name in elements[1:]}
-    marginals = zip(problem.random, problem.joint(x).marginals, strict=True)
+    marginals = list(zip(problem.random, problem.joint(x).marginals, strict=True))
+    moments = {name: found for name, each in marginals if (found := stated_moments(each))}
     curves = {name: curve(each, name in problem.joints.parents) for name, each in marginals if name not in later}
     planar = len(problem.design) == 2 and not any(choice.names for choice in problem.choices.values())
     mapped = design_map(problem, result) if isinstance(result, Solution) and result.history and planar else None
-    return Exhibits(problem, describe(problem, at=problem.named(x)), curves, mapped)
+    return Exhibits(problem, describe(problem, at=problem.named(x)), curves, mapped, moments)

@@ -1,0 +1,94 @@
+"""What if an assumption is wrong? The sensitivities, as what a plausible error in each input would do."""
+
+from collections.abc import Iterator, Mapping
+from typing import NamedTuple
+
+from scipy.special import ndtr
+
+from rbo_cli.estimators.estimate import Estimate
+from rbo_cli.report.blocks import Block, Table, Text
+from rbo_cli.report.numbers import ABSENT, elements, labelled, number
+from rbo_cli.report.summaries.failures import MOST_INPUTS, governing, grouped_rows, row_title
+from rbo_cli.report.summaries.verdicts import worst_first
+from rbo_cli.studies.results import Assessment
+from rbo_cli.studies.wording import listed
+
+MORE_SCATTER = 0.1  # of the std
+MEAN_ERROR = 0.5  # standard deviations: the standard error of a mean of four tests
+LEAST_CHANGE = 0.02  # of beta; a smaller one is lost in the samples' noise
+AGREEING = 0.5  # the least share of their effects that is left when the means of a row's elements move together
+
+Moments = Mapping[str, tuple[float, float]]
+
+
+class _Effect(NamedTuple):
+    """On beta, of the inputs of one row."""
+
+    names: list[str]
+    scatter: float
+    mean: float  # of higher means; 0 if the elements cancel each other
+
+
+def what_if(result: Assessment, moments: Moments) -> Iterator[Block]:
+    known = {name: each for name, each in result.limit_states.items() if each.trusted and each.sensitivity}
+    blocks = [
+        block
+        for name in governing(worst_first(known), known)
+        for block in _of_state(labelled(name, result.labels), known[name], moments, result.labels)
+    ]
+    if blocks:
+        yield from blocks
+        yield Text(
+            "Each change is made alone, at this design. A mean is moved by half a standard deviation, the way that "
+            "harms. The figures follow the slope of beta, and are good to a few hundredths of it; to confirm one, "
+            "change the file and run rbo reliability.",
+            "faint",
+        )
+
+
+def _of_state(title: str, state: Estimate, moments: Moments, labels: Mapping[str, str]) -> Iterator[Block]:
+    slopes, beta = elements(state.sensitivity), state.beta
+    if beta is None or not (effects := _effects(slopes, moments)):
+        return
+
+    def outcome(change: float) -> list[str]:
+        factor = ndtr(-beta - change) / ndtr(-beta)
+        return [f"{beta + change:.2f}", f"× {factor:.2f}" if factor < 10 else f"× {factor:.0f}"]
+
+    lead = f"{title} has beta {beta:.2f}."
+    if (first := effects[0]).scatter <= -LEAST_CHANGE:
+        after, factor = outcome(first.scatter)
+        lead += f" The scatter that matters most is that of {row_title(first.names, labels)}: "
+        lead += f"{MORE_SCATTER:.0%} more would lower beta to {after}, and multiply pf by {factor[2:]}."
+    if missing := [name for name, share in elements(state.importance).items() if share and not slopes.get(name)]:
+        lead += f" There are no such figures for {listed(missing)}."
+    yield Text(lead)
+    rows = [
+        [row_title(each.names, labels), *outcome(each.scatter)]
+        + ([_mean_error(each, moments), *outcome(-abs(each.mean))] if each.mean else [ABSENT] * 3)
+        for each in effects[:MOST_INPUTS]
+    ]
+    header = ["input", f"beta with {MORE_SCATTER:.0%} more scatter", "pf", "if its mean is", "beta", "pf"]
+    yield Table(header, rows, left=(0, 3))
+
+
+def _effects(slopes: Mapping[str, Mapping[str, float] | None], moments: Moments) -> list[_Effect]:
+    """Those that show, with the most harmful scatter first."""
+    known = {name: (each, moments[name][1]) for name, each in slopes.items() if each and name in moments}
+    scatter = {name: MORE_SCATTER * std * each["std"] for name, (each, std) in known.items()}
+    mean = {name: MEAN_ERROR * std * each["mean"] for name, (each, std) in known.items()}
+    effects = []
+    for names in grouped_rows({name: mean[name] ** 2 + scatter[name] ** 2 for name in known}):
+        together = sum(mean[name] for name in names)
+        agree = abs(together) >= AGREEING * sum(abs(mean[name]) for name in names)
+        effects.append(_Effect(names, sum(scatter[name] for name in names), together if agree else 0))
+    shown = (each for each in effects if max(abs(each.scatter), abs(each.mean)) >= LEAST_CHANGE)
+    return sorted(shown, key=lambda each: each.scatter)
+
+
+def _mean_error(effect: _Effect, moments: Moments) -> str:
+    sign, word = (-1, "lower") if effect.mean > 0 else (1, "higher")
+    (mean, std), *others = {moments[name] for name in effect.names}
+    if others:
+        return f"{MEAN_ERROR:g} std {word}"
+    return f"{number(MEAN_ERROR * std, 3)} {word}, at {number(mean + sign * MEAN_ERROR * std, 4)}"

@@ -1,0 +1,133 @@
+"""dβ/dθ against closed forms and quadrature."""
+
+import numpy as np
+import pytest
+from scipy import stats
+from scipy.special import ndtr, ndtri
+
+from rbo_cli import load, reliability
+
+NORMAL = "{dist: normal, mean: 0, std: 1}"
+LOGNORMALS = "random: {R: {dist: lognormal, mean: 5, std: 5}, S: {dist: lognormal, mean: 1, std: 1}}\n"
+
+
+@pytest.fixture
+def slopes(tmp_path, seed):
+    def of(text, name="only", **options):
+        (path := tmp_path / "p.yaml").write_text(text, encoding="utf-8")
+        return reliability(load(path), seed=seed, **options).limit_states[name].sensitivity
+
+    return of
+
+
+def assert_slopes(found, beta, **moments):
+    """To 0.08 in beta for a change of one std, and 7%: about three standard errors of a few thousand points."""
+    for name, at in moments.items():
+        for key, step in zip(("mean", "std"), 1e-4 * at[1] * np.eye(2), strict=True):
+            exact = (beta(**moments | {name: at + step}) - beta(**moments | {name: at - step})) / 2e-4
+            assert abs(found[name][key] * at[1] - exact) < 0.08 + 0.07 * abs(exact), (name, key)
+
+
+def lognormal_beta(R, S, pearson=0.0, rho=None):
+    (r, s), covs = np.log([R[0], S[0]]), np.array([R[1] / R[0], S[1] / S[0]])
+    a, b = np.log1p(covs**2)
+    shared = np.log1p(pearson * covs.prod()) if rho is None else rho * np.sqrt(a * b)
+    return (r - a / 2 - s + b / 2) / np.sqrt(a + b - 2 * shared)
+
+
+@pytest.mark.parametrize("estimator", ["auto", "mc", "importance", "subset", "kriging"])
+def test_every_estimator_with_samples_gives_them(slopes, estimator):
+    text = "random: {R: {dist: lognormal, mean: 30, std: 3}, S: {dist: lognormal, mean: 15, std: 3}}\n"
+    found = slopes(text + "limit_states: {only: {g: R - S}}", estimator=estimator)
+    assert_slopes(found, lognormal_beta, R=(30, 3), S=(15, 3))
+
+
+def test_a_pearson_coefficient_is_held(slopes):
+    found = slopes(LOGNORMALS + "correlation: [[R, S, 0.5]]\nlimit_states: {only: {g: R - S}}")
+    assert_slopes(found, lambda R, S: lognormal_beta(R, S, 0.5), R=(5, 5), S=(1, 1))
+
+
+def test_a_rank_correlation_is_held(slopes):
+    found = slopes(LOGNORMALS + "correlation: [[R, S, {spearman: 0.5}]]\nlimit_states: {only: {g: R - S}}")
+    assert_slopes(found, lambda R, S: lognormal_beta(R, S, rho=2 * np.sin(np.pi / 12)), R=(5, 5), S=(1, 1))
+
+
+def gumbel(mean, std):
+    return stats.gumbel_r(mean - np.euler_gamma * std * 6**0.5 / np.pi, std * 6**0.5 / np.pi)
+
+
+@pytest.mark.parametrize(
+    ("stated", "beyond"),
+    [
+        ("dist: gumbel", lambda m, s: gumbel(m, s).sf(18)),
+        ("dist: gumbel, max_of: 50", lambda m, s: 1 - gumbel(m, s).cdf(18) ** 50),
+        ("dist: gamma", lambda m, s: stats.gamma((m / s) ** 2, scale=s * s / m).sf(18)),
+        ("dist: gamma, lower: 4", lambda m, s: stats.gamma(((m - 4) / s) ** 2, 4, s * s / (m - 4)).sf(18)),
+        ("dist: normal, truncate: [9, 19]", lambda m, s: stats.truncnorm((9 - m) / s, (19 - m) / s, m, s).sf(18)),
+    ],
+)
+def test_they_are_by_the_moments_that_the_file_states(slopes, stated, beyond):
+    found = slopes(f"random: {{S: {{{stated}, mean: 10, std: 2}}}}\nlimit_states: {{only: {{g: 18 - S}}}}")
+    assert_slopes(found, lambda S: -ndtri(beyond(*S)), S=(10, 2))
+
+
+@pytest.mark.parametrize("estimator", ["auto", "kriging"])
+def test_what_is_given_is_divided_out(slopes, estimator):
+    def beta(R, S):
+        r = np.linspace(9, 20, 4001)
+        return -ndtri(np.trapezoid(stats.norm(*R).pdf(r) * stats.norm(*S).sf(r), r) / ndtr((R[0] - 9) / R[1]))
+
+    text = "random: {R: {dist: normal, mean: 10, std: 2}, S: {dist: normal, mean: 6, std: 1.5}}\ngiven: [R > 9]\n"
+    assert_slopes(slopes(text + "limit_states: {only: {g: R - S}}", estimator=estimator), beta, R=(10, 2), S=(6, 1.5))
+
+
+def test_a_parent_has_them_and_its_child_has_none(slopes):
+    text = "random: {m: {dist: normal, mean: 1, std: 2}, S: {dist: normal, mean: m, std: 1}}\n"
+    found = slopes(text + "limit_states: {only: {g: 7 - S}}")
+    assert set(found) == {"m"}
+    assert_slopes(found, lambda m: (7 - m[0]) / np.hypot(m[1], 1), m=(1, 2))
+
+
+def test_variables_with_no_score_function_are_left_out_and_idle_ones_have_zeros(slopes):
+    found = slopes(f"""random:
+  a: {NORMAL}
+  idle: {NORMAL}
+  flat: {{dist: uniform, mean: 0, std: 1}}
+  count: {{dist: poisson, mean: 1}}
+  wild: {{dist: frechet, shape: 1.5, scale: 0.01}}
+  tested: {{size: 2, dist: normal, data: [0.1, 0.3, -0.2, 0.0, 0.15, -0.1]}}
+  b: {NORMAL}
+  c: {NORMAL}
+correlation: [[b, c, {{copula: clayton, kendall: 0.3}}]]
+limit_states: {{only: {{g: 7 - a - flat - count - wild - sum(tested) - b - c}}}}""")
+    assert set(found) == {"a", "idle"}
+    assert found["idle"] == {"mean": 0, "std": 0}
+
+
+def test_a_field_that_is_read_in_part(slopes):
+    field = "{at: [0, 1, 2], dist: normal, mean: 0, std: 1, correlation: {exponential: 2}}"
+    found = slopes(f"random: {{f: {field}}}\nlimit_states: {{only: {{g: '5 - f[1] - f[3]'}}}}")["f"]
+
+    def beta(a, b):
+        return (5 - a[0] - b[0]) / np.sqrt(a[1] ** 2 + b[1] ** 2 + 2 * a[1] * b[1] / np.e)
+
+    assert_slopes({"a": found[0], "b": found[2]}, beta, a=(0, 1), b=(0, 1))
+    assert found[1] == {"mean": 0, "std": 0}
+
+
+def test_a_few_failures_give_none(slopes):
+    assert not slopes(f"random: {{a: {NORMAL}}}\nlimit_states: {{only: {{g: 2 - a}}}}", estimator="mc", samples=512)
+
+
+def test_the_page_ranks_them_with_one_line_for_a_vector(rbo, tmp_path):
+    (tmp_path / "p.yaml").write_text("""random:
+  noise: {size: 300, dist: normal, mean: 0, std: 1}
+  R: {dist: normal, mean: 60, std: 10}
+limit_states: {only: {g: R - sum(noise)}}""")
+    rbo("reliability", "p.yaml", "--seed", "1", "--report", "p.html")
+    page = (tmp_path / "p.html").read_text(encoding="utf-8")
+    plot, section = page.split("Which inputs matter")[1].split("What if an assumption is wrong?")
+    assert "noise[2]" not in plot + section.split("<h2>")[0]
+    assert "matters most is that of noise" in section
+    after = float(section.split("would lower beta to ")[1][:4])
+    assert after == pytest.approx(3 - 0.1 * 3 * 0.75, abs=0.08)
