@@ -21,7 +21,7 @@ LEAST_IMPORTANCE = 1e-16  # a smaller share of the importance is 0
 
 
 def explain(task: Task, name: str, tally: Tally) -> dict[str, Any]:
-    """The fields `importance` (each failure region's α², weighted by its probability), `failing_point`, `sensitivity`."""
+    """`importance` (each failure region's α², weighted by its probability), `failing_point`, `sensitivity`."""
     if not tally.kept:
         return {}
     u, g, weights = (np.hstack([getattr(hits, key) for hits in tally.kept]) for key in ("u", "g", "weights"))

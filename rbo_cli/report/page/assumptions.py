@@ -17,6 +17,7 @@ MORE_SCATTER = 0.1  # of the std
 MEAN_ERROR = 0.5  # standard deviations: the standard error of a mean of four tests
 LEAST_CHANGE = 0.02  # of beta; a smaller one is lost in the samples' noise
 AGREEING = 0.5  # the least share of their effects that is left when the means of a row's elements move together
+ONE_SIDED = 0.5  # of the scatter's effect: a mean with less slope sits between two limits, and harms either way
 
 Moments = Mapping[str, tuple[float, float]]
 
@@ -26,7 +27,7 @@ class _Effect(NamedTuple):
 
     names: list[str]
     scatter: float
-    mean: float  # of higher means; 0 if the elements cancel each other
+    mean: float  # of higher means; 0 if the slope does not tell it
 
 
 def what_if(result: Assessment, moments: Moments) -> Iterator[Block]:
@@ -40,8 +41,8 @@ def what_if(result: Assessment, moments: Moments) -> Iterator[Block]:
         yield from blocks
         yield Text(
             "Each change is made alone, at this design. A mean is moved by half a standard deviation, the way that "
-            "harms. The figures follow the slope of beta, and are good to a few hundredths of it; to confirm one, "
-            "change the file and run rbo reliability.",
+            "harms; a dash stands where either way may, as between two limits. The figures follow the slope of beta, "
+            "so they are estimates; to confirm one, change the file and run rbo reliability.",
             "faint",
         )
 
@@ -79,9 +80,9 @@ def _effects(slopes: Mapping[str, Mapping[str, float] | None], moments: Moments)
     mean = {name: MEAN_ERROR * std * each["mean"] for name, (each, std) in known.items()}
     effects = []
     for names in grouped_rows({name: mean[name] ** 2 + scatter[name] ** 2 for name in known}):
-        together = sum(mean[name] for name in names)
-        agree = abs(together) >= AGREEING * sum(abs(mean[name]) for name in names)
-        effects.append(_Effect(names, sum(scatter[name] for name in names), together if agree else 0))
+        wider, higher = sum(scatter[name] for name in names), sum(mean[name] for name in names)
+        tells = abs(higher) >= max(AGREEING * sum(abs(mean[name]) for name in names), ONE_SIDED * abs(wider))
+        effects.append(_Effect(names, wider, higher if tells else 0))
     shown = (each for each in effects if max(abs(each.scatter), abs(each.mean)) >= LEAST_CHANGE)
     return sorted(shown, key=lambda each: each.scatter)
 
@@ -91,4 +92,5 @@ def _mean_error(effect: _Effect, moments: Moments) -> str:
     (mean, std), *others = {moments[name] for name in effect.names}
     if others:
         return f"{MEAN_ERROR:g} std {word}"
-    return f"{number(MEAN_ERROR * std, 3)} {word}, at {number(mean + sign * MEAN_ERROR * std, 4)}"
+    error, moved = float(f"{MEAN_ERROR * std:.3g}"), float(f"{mean + sign * MEAN_ERROR * std:.4g}")
+    return f"{number(error)} {word}, at {number(moved)}"

@@ -131,3 +131,11 @@ limit_states: {only: {g: R - sum(noise)}}""")
     assert "matters most is that of noise" in section
     after = float(section.split("would lower beta to ")[1][:4])
     assert after == pytest.approx(3 - 0.1 * 3 * 0.75, abs=0.08)
+
+
+def test_the_page_does_not_call_a_mean_between_two_limits_harmless(rbo, tmp_path):
+    (tmp_path / "p.yaml").write_text(f"random: {{a: {NORMAL}}}\nlimit_states: {{only: {{g: 3 - abs(a + 0.01)}}}}")
+    rbo("reliability", "p.yaml", "--seed", "1", "--report", "p.html")
+    section = (tmp_path / "p.html").read_text(encoding="utf-8").split("assumption is wrong?")[1].split("<h2>")[0]
+    assert "matters most is that of a" in section
+    assert ", at " not in section.split("</table>")[0]
