@@ -2,6 +2,7 @@
 
 import shutil
 
+import known_frame
 import numpy as np
 import pytest
 
@@ -99,3 +100,12 @@ def test_the_calculix_truss_agrees_with_the_truss_equations(x):
     assert [fy - found[f"yields[{bar}]"] for bar in range(1, 11)] == pytest.approx(abs(stress), rel=1e-6)
     assert [2 - found[f"sags[{node}]"] for node in (1, 2)] == pytest.approx(abs(sag), rel=1e-6)
     assert found["nominal(volume)"] == pytest.approx(volume, rel=1e-6)
+
+
+@needs_calculix
+@pytest.mark.parametrize("design", [("HEB200", "HEB260", "IPE360", "IPE240"), ("HEB300", "HEB160", "IPE240", "IPE500")])
+def test_the_calculix_frame_agrees_with_the_stiffness_method(design):
+    x = load(examples()["calculix_frame"]).design_from({"columns": list(design[:2]), "beams": list(design[2:])})
+    problem, z = sample("calculix_frame", x, 3)
+    expected = known_frame.margins(design, *np.split(z, [1, 5, 13, 21]))
+    assert np.array([*margins(problem, x, z).values()]) == pytest.approx(expected, abs=1e-4)

@@ -1,0 +1,51 @@
+"""The gallery's frame and circuit, solved through the real programs, against answers that use neither them nor rbo."""
+
+import shutil
+
+import known_filter
+import known_frame
+import numpy as np
+import pytest
+
+from rbo_cli import load, solve
+from rbo_cli.spec.gallery import examples
+
+PATH = examples()["calculix_frame"]
+FRAME = ("HEB200", "HEB260", "IPE360", "IPE240")  # what `python tests/known_frame.py` finds
+OPTIONS = {"method": "kriging", "seed": 1, "allow_run": True, "journal": False, "workers": 2}
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(not shutil.which("ccx"), reason="CalculiX (ccx) is not installed")
+def test_the_frame_is_safe_and_the_lightest_of_all():
+    solution = solve(PATH, **OPTIONS)
+    design = (*solution.design["columns"], *solution.design["beams"])
+    assert (solution.exit_code, solution.cost) == (0, pytest.approx(known_frame.mass(design)))
+    exact = (known_frame.margins(design, *known_frame.inputs(1_000_000)) < 0).mean(axis=1)
+    for state, pf in zip(solution.limit_states.values(), exact, strict=True):
+        noise = 3 * np.sqrt(max(pf, 1e-6) / 1e6)
+        assert pf < state.max_pf
+        assert state.interval[0] - noise <= pf <= state.interval[1] + noise
+    if design != FRAME:
+        pytest.xfail(f"{design} is safe, but not the lightest: the linear frame is taken for a rough model")
+
+
+def test_the_known_frame_meets_its_targets():
+    assert known_frame.shares_of_targets(FRAME, known_frame.inputs(200_000)).max() < 1
+    assert f"{', '.join(FRAME)},\n# which weighs {known_frame.mass(FRAME):.1f}" in load(PATH).source
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(not shutil.which("ngspice"), reason="ngspice is not installed")
+def test_the_filter_gets_its_yield_at_the_least_cost():
+    solution = solve(examples()["ngspice_filter"], **OPTIONS)
+    rejected = known_filter.rejected(*solution.design.values())
+    assert solution.exit_code == 0
+    assert 0.009 < rejected <= 0.01
+    assert solution.limit_states["rejected"].pf == pytest.approx(rejected, rel=0.05)
+    assert solution.cost == pytest.approx(known_filter.COST, rel=0.01)
+
+
+def test_the_known_filter_uses_up_its_target():
+    assert known_filter.rejected(*known_filter.OPTIMUM) == pytest.approx(0.01, rel=0.01)
+    assert known_filter.cost(*known_filter.OPTIMUM[1:]) == pytest.approx(known_filter.COST, abs=0.005)
