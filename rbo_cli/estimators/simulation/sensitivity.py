@@ -19,11 +19,13 @@ from scipy.special import ndtri
 from rbo_cli.estimators.sampling.mixtures import effective_size
 from rbo_cli.estimators.task import Task
 from rbo_cli.problem.arrays import Array
-from rbo_cli.problem.dependence.correlation import GaussianLink
+from rbo_cli.problem.dependence.correlation import GaussianLink, Link
 from rbo_cli.problem.dependence.nataf import conversion_changes, conversion_key
+from rbo_cli.problem.dependence.sharing import Chain, chained
 from rbo_cli.problem.distributions.marginal import FAR, Marginal, ParameterError
 from rbo_cli.problem.distributions.perturbation import perturbed, stated_moments
 from rbo_cli.problem.problem import GIVEN
+from rbo_cli.problem.variable import ACCEPTANCE
 
 MOMENTS = ("mean", "std")
 FEWEST_POINTS = 50  # effective ones; fewer cannot show their own error
@@ -55,8 +57,9 @@ def sensitivity(task: Task, name: str, joint_pf: float, u: Array, weights: Array
     names, read = list(problem.random), problem.reads(task.event(name))
     conditioned = set() if name == GIVEN or problem.given is None else problem.reads(problem.given)
     found = dict.fromkeys((each for each in names if each not in read), dict.fromkeys(MOMENTS, 0.0))
+    rows = [row for row, each in enumerate(names) if each in read and each != ACCEPTANCE]
     with np.errstate(all="ignore"):
-        for row, std, scores in _scores(task, [row for row, each in enumerate(names) if each in read], u):
+        for row, std, scores in _scores(task, rows, u):
             slopes = scores @ weights
             errors = np.sqrt((scores - slopes[:, None]) ** 2 @ weights**2)
             held = task.condition.slopes.get(names[row]) if names[row] in conditioned else dict.fromkeys(MOMENTS, 0.0)
@@ -71,16 +74,24 @@ def _scores(task: Task, rows: Sequence[int], u: Array) -> Iterator[tuple[int, fl
 
     q is the density of these rows alone: the others would add only noise.
     """
-    joint = task.joint
-    y, read = joint.correlate(task.whole(u)), set(rows)
-    linked = {row for link in joint.links for row in link.rows}
+    y, read, links = task.joint.correlate(task.whole(u)), set(rows), _prior_links(task)
+    linked = {row for link in links for row in link.rows}
     for row in rows:
         if row not in linked and (shift := _shift_of(task, row)):
             yield row, shift.std, _own_score(shift, y[row], y[row])
-    for link in joint.links:
+    for link in links:
         places = [place for place, row in enumerate(link.rows) if row in read]
         if places and isinstance(link, GaussianLink) and link.has_density:
             yield from _linked_scores(task, [link.rows[place] for place in places], link.factor[places], y)
+
+
+def _prior_links(task: Task) -> Sequence[Link]:
+    """Without the link of measurements: it only moves points towards the posterior, and θ is the prior's."""
+    if ACCEPTANCE not in task.problem.random:
+        return task.joint.links
+    row = list(task.problem.random).index(ACCEPTANCE)
+    steps = (step for link in task.joint.links for step in (link.steps if isinstance(link, Chain) else [link]))
+    return chained(step for step in steps if row not in step.rows)
 
 
 def _linked_scores(task: Task, rows: list[int], factor: Array, y: Array) -> Iterator[tuple[int, float, Array]]:

@@ -81,6 +81,21 @@ def test_what_is_given_is_divided_out(slopes, estimator):
     assert_slopes(slopes(text + "limit_states: {only: {g: R - S}}", estimator=estimator), beta, R=(10, 2), S=(6, 1.5))
 
 
+@pytest.mark.parametrize(("value", "error"), [(9, 2), (5, 0.02)])
+def test_under_a_measurement_they_are_by_the_prior(slopes, value, error):
+    def beta(R, S):
+        gain = (R[1] ** 2 - 0.3 * R[1] * S[1]) / (R[1] ** 2 + error**2)
+        variance = R[1] ** 2 + S[1] ** 2 - 0.6 * R[1] * S[1] - gain**2 * (R[1] ** 2 + error**2)
+        return (R[0] - S[0] + gain * (value - R[0])) / np.sqrt(variance)
+
+    found = slopes(f"""random: {{R: {{dist: normal, mean: 10, std: 2}}, S: {{dist: normal, mean: 2, std: 1.5}}}}
+correlation: [[R, S, 0.3]]
+given: [{{measured: R, value: {value}, error: {error}}}]
+limit_states: {{only: {{g: R - S}}}}""")
+    assert set(found) == {"R", "S"}
+    assert_slopes(found, beta, R=(10, 2), S=(2, 1.5))
+
+
 def test_a_parent_has_them_and_its_child_has_none(slopes):
     text = "random: {m: {dist: normal, mean: 1, std: 2}, S: {dist: normal, mean: m, std: 1}}\n"
     found = slopes(text + "limit_states: {only: {g: 7 - S}}")
