@@ -31,10 +31,7 @@ SLOW = "import time\ndef tie(d, load, wind):\n    time.sleep(%s)\n    return d -
 MODEL = "models: {tie: {python: 'tie.py:tie', inputs: [d, load, wind], outputs: [margin]}}"
 
 
-CLIFF = pytest.mark.xfail(run=False, reason="the networks often misplace it, and the run climbs to plain sampling")
-
-
-@pytest.mark.parametrize("feature", [pytest.param(name, marks=[CLIFF] * ("cliff" in name)) for name in FEATURES])
+@pytest.mark.parametrize("feature", FEATURES)
 def test_a_rough_model_is_solved_in_few_calls_on_true_samples(seed, write, feature):
     g, exact = FEATURES[feature]
     solution = solve(load(write(TIE % (12, "", g))), method="kriging", seed=seed)

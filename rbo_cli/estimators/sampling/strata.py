@@ -6,6 +6,7 @@ Subset simulation needs no fit. Its levels also give a sample of φ that is dens
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import ndtri
 
 from rbo_cli.estimators.sampling.chains import CHAIN_LENGTH, Function, subset_run
 from rbo_cli.estimators.sampling.points import normal
@@ -15,6 +16,7 @@ from rbo_cli.problem.arrays import Array
 FEWEST_INPUTS = 30  # with fewer, a mixture can hold any region
 TRIAL_POINTS, TRIAL_RUNS = 200, 4  # at each level of a trial's runs
 SAME_WAY = 0.2  # the share of pairs under which the ways are many: it is about one over their number
+ADDITIVE, FAR_OUT = 0.8, 3.5  # the share of the pairs' sums over √2 that fail; and |u|² beyond its mean, over β²
 DEPTH = 3  # the factor under a share to which a run goes, so that points lie on both sides of its quantile
 STRATA, KEPT = 768, 512  # points of a sample; and of each level, from which they are picked
 
@@ -38,7 +40,13 @@ def has_many_modes(g: Function, dimension: int, share: float, rng: np.random.Gen
     count = TRIAL_POINTS // CHAIN_LENGTH
     middles = [sum(tail.u[:, rng.integers(len(tail.g), size=count)] for tail in pair) / 2 for pair in pairs]
     levels = np.repeat([max(a.level, b.level) for a, b in pairs], count)
-    return bool(np.mean(g(np.hstack(middles)) < levels) < SAME_WAY)
+    if np.mean(g(np.hstack(middles)) < levels) >= SAME_WAY:
+        return False
+    # Where every input adds a little, a mixture fits. Such failures add up, or else lie far out in all directions.
+    excess = np.mean([(tail.u**2).sum(axis=0).mean() for tail in tails]) - dimension
+    return bool(
+        np.mean(g(np.sqrt(2) * np.hstack(middles)) < levels) < ADDITIVE and excess < FAR_OUT * ndtri(share) ** 2
+    )
 
 
 def by_subsets(g: Function, dimension: int, share: float, size: int, rng: np.random.Generator) -> Strata:

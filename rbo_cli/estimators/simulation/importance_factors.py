@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from scipy.special import ndtri
 
 from rbo_cli.estimators.sampling.mixtures import clusters, effective_size
 from rbo_cli.estimators.simulation.sensitivity import sensitivity
@@ -38,6 +39,8 @@ def explain(task: Task, name: str, tally: Tally) -> dict[str, Any]:
     regions = [(share, reads * task.whole(slope), reads * task.whole(point)) for share, slope, point in regions]
     point = min((point for _, _, point in regions), key=np.linalg.norm)
     importance = importance_factors(task, name, regions)
+    if seeds := task.problem.seeds & task.problem.inputs(name):
+        importance = _with_seeds(importance, seeds, u @ weights / weights.sum(), tally.pf)
     return {"importance": importance, "failing_point": task.in_units(point), "sensitivity": slopes}
 
 
@@ -50,6 +53,15 @@ def importance_factors(task: Task, name: str, regions: list[tuple[float, Array, 
             shares = squares / squares.sum()
             total += weight * np.where(shares > LEAST_IMPORTANCE, shares, 0)
     return dict(zip(task.problem.random, (total / (total.sum() or 1)).tolist(), strict=True))
+
+
+def _with_seeds(importance: dict[str, float], seeds: frozenset[str], mean: Array, pf: float) -> dict[str, float]:
+    """A seed has no slope, so it takes what the inputs leave: alone, they would put the failures' mean at φ(β) / pf."""
+    reach = np.exp(-(ndtri(pf) ** 2) / 2) / np.sqrt(2 * np.pi) / pf
+    inputs = sum(share for name, share in importance.items() if name not in seeds)
+    explained = min(float(mean @ mean / reach**2), 1.0) if inputs and reach else 0.0
+    own = dict.fromkeys(seeds, (1 - explained) / len(seeds))
+    return {name: share * explained / (inputs or 1) for name, share in importance.items()} | own
 
 
 def _region(u: Array, g: Array, weights: Array) -> tuple[Array, Array]:

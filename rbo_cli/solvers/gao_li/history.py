@@ -6,17 +6,18 @@ to all their values and slopes, each weighted by its noise and by what a quadrat
 """
 
 from dataclasses import replace
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from rbo_cli.problem.arrays import Array
+from rbo_cli.problem.problem import Settings
+from rbo_cli.solvers.gao_li.full_evaluations import FullEvaluations
+from rbo_cli.solvers.search import Search
 from rbo_cli.solvers.trust_region.local_model import Linear, LocalModel, Quadratic
+from rbo_cli.solvers.trust_region.loop import Approximation
 from rbo_cli.solvers.trust_region.radius import DOUBLING
 from rbo_cli.solvers.trust_region.subproblem import Step, settle, subproblem
-
-if TYPE_CHECKING:
-    from rbo_cli.solvers.gao_li.sampled_constraints import SampledConstraints
 
 # The usual sizes of c's second and third terms across a variable's scale, as multiples of its first.
 SECOND_ORDER, THIRD_ORDER = 3.0, 1.5
@@ -28,6 +29,16 @@ SURE_ENOUGH = 0.04  # of what one evaluation's noise costs: the expected loss fr
 SURVEY_STEP = 2.0  # first radii, from the design to an evaluation that only improves the model
 ALONG_BOUNDARY = 0.18  # the largest radius once a boundary is known: a longer step leaves it
 SURVEYS_A_VARIABLE = 4
+
+
+class Local(Approximation, Protocol):
+    """A method that models c from the evaluation at one design."""
+
+    search: Search
+    settings: Settings
+    evaluations: FullEvaluations
+
+    def seen(self, x: Array) -> Array: ...
 
 
 class Evaluation(NamedTuple):
@@ -42,7 +53,7 @@ class History:
 
     radius_rule = DOUBLING
 
-    def __init__(self, method: "SampledConstraints") -> None:
+    def __init__(self, method: Local) -> None:
         self.method, self.phase, self.search = method, method.phase, method.search
         self._evaluations: list[Evaluation] = []
         self._surveys = 0

@@ -18,6 +18,7 @@ class Observations(NamedTuple):
     typical: Array  # predictions at that design, at points of φ
     classes: bool  # the values say only pass or fail
     wide: bool  # the model has many inputs
+    one_sided: bool  # it has, and a lone call that is safer than predicted can hide nothing
     remote: Array  # whether it has, and so many of them are far out at a call that φ has nothing like it
 
 

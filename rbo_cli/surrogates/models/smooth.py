@@ -97,7 +97,8 @@ class Smooth(ABC):
             deviations[remote] = np.maximum(deviations[remote], np.quantile(errors[remote], USUAL_REMOTE))
         sizes = errors / np.fmax(allowed * units, OUTLIER * deviations)
         # No verdict rests on the size of a remote value, but a failure that nothing foretold is evidence anywhere.
-        sizes = np.where(remote & ~((y < limit) & (predicted > limit + spread)), 0, sizes)
+        sizes = np.where(remote, sizes / BORDERLINE * (y < limit) * (predicted > limit + spread), sizes)
+        sizes = np.where(calls.one_sided & (y > predicted), 0, sizes)
         coarse = near * errors / (common * units)
         leads, coarse, near = coarse * remote * (y < predicted), coarse * ~remote, near & ~remote
         if (coarse > 1).sum() > COARSE_SHARE * near.sum():

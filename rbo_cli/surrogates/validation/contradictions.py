@@ -70,9 +70,12 @@ def _discrepancies(surrogate: Surrogate, x: Array) -> Iterator[tuple[int, Discre
     near, remoteness = differences.max(axis=1, initial=0) < NEARBY_DESIGN, (differences**2).sum(axis=1)
     typical = surrogate.at(x)(normal(generator(0), len(surrogate.problem.random), SPREAD_POINTS))
     remote = training_set.remote() if surrogate.wide else np.zeros(len(training_set), dtype=bool)
+    one_sided = surrogate.wide and surrogate.problem.given is None and not surrogate.problem.statistics
     for row, fit in surrogate.regressors.items():
         g, classes = training_set.values[row], training_set.gives_classes(row)
         yield (
             row,
-            fit.discrepancies(Observations(inputs, g, near, remoteness, typical[row], classes, surrogate.wide, remote)),
+            fit.discrepancies(
+                Observations(inputs, g, near, remoteness, typical[row], classes, surrogate.wide, one_sided, remote)
+            ),
         )

@@ -1,0 +1,62 @@
+"""Slow models of many inputs, against closed forms."""
+
+import numpy as np
+import pytest
+from scipy import stats
+from scipy.special import ndtr
+
+from rbo_cli import reliability, solve
+from rbo_cli.surrogates.models.ridge import Ridge
+
+DIRECTIONS = np.linalg.qr(np.random.default_rng(0).normal(size=(40, 2)))[0].T
+
+
+def black_box(function, g, size=40, **more):
+    return {
+        "random": {"v": {"size": size, "dist": "normal", "mean": 0, "std": 1}},
+        "models": {"m": {"python": function, "outputs": ["y"], "vectorized": True}},
+        "limit_states": {"f": g},
+    } | more
+
+
+def test_a_ridge_function_finds_a_direction_that_has_no_slope(seed):
+    def y(v):
+        return np.exp(0.2 * DIRECTIONS[0] @ v + 0.03 * (DIRECTIONS[1] @ v) ** 2)
+
+    v, fresh = np.split(np.random.default_rng(seed).normal(size=(40, 800)), 2, axis=1)
+    fit = Ridge.fit(np.arange(400), v, {0: y(v)}, {}, None)[0]
+    assert np.std(fit(fresh) - y(fresh)) < 0.02 * np.std(y(fresh))
+    assert fit.less(7, v[:, [7]]) == pytest.approx(fit.leave_one_out()[0][7], rel=1e-6)
+
+
+def test_a_sum_of_squares_takes_few_calls(seed):
+    problem = black_box(lambda v: (v**2).sum(axis=0), {"g": f"{stats.chi2(40).isf(1e-3)} - y"})
+    result = reliability(problem, estimator="kriging", seed=seed)
+    assert (result.exit_code, result.limit_states["f"].basis) == (0, "surrogate")
+    assert result.limit_states["f"].pf == pytest.approx(1e-3, rel=0.08)
+    assert result.calls.check < 15 * 40
+
+
+def test_a_design_under_many_loads(seed):
+    def y(d, v):
+        return np.exp(0.15 * DIRECTIONS[0] @ v) / d**2
+
+    problem = black_box(y, {"g": "1 - y", "max_pf": 1e-3}, design={"d": {"bounds": [0.5, 4]}}, cost="d")
+    solution = solve(problem, method="kriging", seed=seed)
+    assert solution.exit_code == 0
+    assert 0.85e-3 < ndtr(-2 * np.log(solution.design["d"]) / 0.15) < 1e-3
+    assert solution.calls.search + solution.calls.check < 15 * 41
+
+
+@pytest.mark.parametrize(
+    "hidden",
+    [lambda t: np.where(t > 2.9, 9, -9), lambda t: 3.5 + 4 * (t - 2.9), lambda t: np.where(t > 2.9, np.nan, -9)],
+    ids=["jump", "second mode", "no number"],
+)
+def test_a_hidden_region_is_never_passed(seed, hidden):
+    """It holds 1.9e-3, and nothing near the mean shows it."""
+    problem = black_box(
+        lambda v: np.maximum(DIRECTIONS[0] @ v, hidden(DIRECTIONS[1] @ v)), {"g": "3.5 - y", "max_pf": 1e-3}
+    )
+    problem["models"]["m"]["on_failure"] = "count"
+    assert reliability(problem, estimator="kriging", seed=seed, max_calls=900).exit_code != 0

@@ -1,0 +1,83 @@
+"""`measured`, against conjugate posteriors and quadrature."""
+
+import numpy as np
+import pytest
+from scipy.special import ndtr
+
+from rbo_cli import InputError, load, reliability, solve
+from rbo_cli.spec.gallery import examples
+
+STANDARD = {"dist": "normal", "mean": 0, "std": 1}
+
+
+def girder_pf(year):
+    u, v = np.meshgrid(*[np.linspace(-6, 6, 601)] * 2)
+    rate, power = 0.08 / np.sqrt(1.25) * np.exp(np.sqrt(np.log(1.25)) * u), 0.9 + 0.05 * v
+    weights = np.exp(-(u**2 + v**2 + ((rate * 25**power - 2) / 0.2) ** 2) / 2)
+    flange = 20 - rate * year**power
+    return float((weights * ndtr((1000 - 95 * flange) / np.hypot(6 * flange, 120))).sum() / weights.sum())
+
+
+def once(error, **more):
+    given = [{"measured": "a", "value": 1, "error": error}]
+    return {"random": {"a": STANDARD, "s": STANDARD}, "given": given, "limit_states": {"f": {"g": "4 - a - s"}}} | more
+
+
+@pytest.mark.parametrize("error", [1, 0.1, 1e-4])
+def test_one_measurement_of_a_normal_variable(seed, error):
+    mean, variance = 1 / (1 + error**2), error**2 / (1 + error**2)
+    result = reliability(once(error), seed=seed)
+    assert result.exit_code == 0
+    assert result.limit_states["f"].pf == pytest.approx(ndtr((mean - 4) / np.sqrt(1 + variance)), rel=0.08)
+    assert result.posterior.keys() == {"a", "s"} == result.limit_states["f"].importance.keys()
+    assert result.posterior["a"].mean == pytest.approx(mean, abs=0.04 * np.sqrt(variance))
+    assert result.posterior["a"].std == pytest.approx(np.sqrt(variance), rel=0.04)
+
+
+@pytest.mark.parametrize("count", [12, pytest.param(40, marks=pytest.mark.slow)])
+def test_many_precise_measurements_of_a_field(seed, count):
+    x, seen = np.arange(60.0), np.linspace(0, 59, count).astype(int)
+    values, prior = 45 + 3 * np.sin(seen / 7), 100 * np.exp(-np.abs(x[:, None] - x) / 10)
+    gain = np.linalg.solve(prior[np.ix_(seen, seen)] + 0.09 * np.eye(count), prior[seen]).T
+    limit = 50 + (gain @ (values - 50)).mean() - 3.5 * np.sqrt((prior - gain @ prior[seen]).mean())
+    problem = {
+        "constants": {"xs": x.tolist(), "holes": (seen + 1).tolist(), "found": values.tolist()},
+        "random": {"su": {"at": "xs", "dist": "normal", "mean": 50, "std": 10, "correlation": {"exponential": 10}}},
+        "given": [{"measured": "su[holes]", "value": "found", "error": 0.3}],
+        "limit_states": {"f": {"g": f"sum(su) / 60 - {limit}"}},
+    }
+    assert reliability(problem, seed=seed).limit_states["f"].pf == pytest.approx(ndtr(-3.5), rel=0.08)
+
+
+def test_a_posterior_with_two_narrow_modes(seed):
+    given = [{"measured": "(a + 0.5)^2", "value": 2.25, "error": 1e-4}]
+    modes = np.array([1.0, -2.0])
+    exact = np.average(ndtr(-4.5 - modes), weights=np.exp(-(modes**2) / 2))
+    result = reliability(once(1, given=given, limit_states={"f": {"g": "4.5 + a - s"}}), seed=seed)
+    assert result.limit_states["f"].pf == pytest.approx(exact, rel=0.08)
+
+
+def test_a_measurement_that_nothing_explains_does_not_pass():
+    result = reliability(once(1, given=[{"measured": "a", "value": 7.5, "error": 0.01}]), seed=1)
+    assert result.exit_code == 1
+
+
+def test_the_last_year_before_a_repair(seed):
+    solution = solve(examples()["corroding_girder"], seed=seed)
+    year = solution.design["year"]
+    assert solution.exit_code == 0
+    assert girder_pf(year) < ndtr(-3.3) < girder_pf(year + 1)
+
+
+@pytest.mark.parametrize(
+    ("entry", "words"),
+    [
+        ({"measured": "a", "value": 1, "error": 0}, "standard deviation"),
+        ({"measured": "a", "value": 1}, "error"),
+        ({"measured": "2", "value": 1, "error": 1}, "nothing in it is random"),
+        ({"measured": "a", "value": [1, 2], "error": [1, 2, 3]}, "sizes differ"),
+    ],
+)
+def test_a_faulty_entry_is_named(entry, words):
+    with pytest.raises(InputError, match=words):
+        load(once(1, given=[entry]))
