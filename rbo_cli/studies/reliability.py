@@ -22,6 +22,7 @@ from rbo_cli.problem.problem import Problem, Settings
 from rbo_cli.studies.conclusion.ending import ended
 from rbo_cli.studies.gate import faults_of
 from rbo_cli.studies.loop.check import POSTERIOR, Checked, checking
+from rbo_cli.studies.loop.suited import SENSIBLE_CALLS
 from rbo_cli.studies.results import Assessment, Calls, Status
 from rbo_cli.studies.setup import options
 from rbo_cli.studies.setup.allowance import Allowance, Unaffordable
@@ -107,7 +108,7 @@ def reliability(
             checks = checks_named(
                 name, session, plan.batch, options.spare_seconds(plan.estimator == "auto", plan.max_time)
             )
-            for step in _climb(task, checks, Allowance(session, plan.max_time)):
+            for step in _climb(task, checks, Allowance(session, plan.max_time), session):
                 checked = step
         except Unaffordable as stop:
             status, to_settle = "unresolved", stop.remaining
@@ -138,7 +139,7 @@ def _estimator(task: Task, session: Session, plan: Estimation, notes: Notes, pre
     """The one to use. Says why, which options it ignores, and how many calls it may take."""
     name, samples = plan.estimator, task.samples
     slowness = name == "auto" and why_slow(session, task.evaluator)
-    if name in ("auto", "kriging") and (task.problem.seeds or is_noisy(session, task.evaluator, task.x)):
+    if name in ("auto", "kriging") and (task.problem.seeds or is_noisy(session, "at the start")):
         name = "sobol"
         notes(Note(f"the estimator is {name}: {RANDOM_MODEL}"))
     elif slowness:
@@ -157,13 +158,19 @@ def _estimator(task: Task, session: Session, plan: Estimation, notes: Notes, pre
     return name
 
 
-def _climb(task: Task, checks: Sequence[Check], allowance: Allowance) -> Iterator[Checked]:
+def _climb(task: Task, checks: Sequence[Check], allowance: Allowance, session: Session) -> Iterator[Checked]:
     """The figures as they improve. Those that a check cannot be trusted with go on to the next."""
     known: Mapping[str, Estimate] = {}
     for index in allowance.climb(checks, [task.evaluator], task.observer):
         for checked in checking(task.branch(index) if index else task, checks[index], known):
             yield checked
         known = checked.limit_states
+        if checks[index].surrogate and is_noisy(session, "after the first stage"):
+            task.observer(Note(f"turning to sobol: {RANDOM_MODEL}"))
+            yield Checked(task.x, {}, unappraised(task.problem, task.x))
+            allowance.require(SENSIBLE_CALLS, [task.evaluator])
+            yield from _climb(task.branch(len(checks)), checks_named("sobol", session, None), allowance, session)
+            return
         if checked.appraisal.trusted and all(estimate.trusted for estimate in known.values()):
             break
     surrogate = checks[index].surrogate

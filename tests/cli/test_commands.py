@@ -9,7 +9,16 @@ from rbo_cli.spec.gallery import examples
 SOLVE_FIELDS = {
     *("format", "problem", "seed", "status", "message", "design", "cost", "limit_states", "calls", "tolerance"),
     *("notes", "method", "history", "margin", "active", "stricter_cost", "optima", "margin_cost", "runners_up"),
-    *("proven", "given_probability", "cost_interval", "cost_parts", "statistics", "constraints", "journal"),
+    *(
+        "proven",
+        "given_probability",
+        "posterior",
+        "cost_interval",
+        "cost_parts",
+        "statistics",
+        "constraints",
+        "journal",
+    ),
     *("to_settle", "next_command", "cost_doubt", "broken", "probing", "rows", "labels", "provenance"),
 }
 

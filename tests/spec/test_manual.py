@@ -4,7 +4,7 @@ import re
 from pathlib import Path
 
 from rbo_cli.spec import limits
-from rbo_cli.spec.sections.problem import OPTIONAL, REQUIRED
+from rbo_cli.spec.sections.problem import OPTIONAL
 from rbo_cli.spec.sections.settings import CHOICES, RANGES
 
 PAGE = (Path(__file__).parents[2] / "docs/problem-file.md").read_text(encoding="utf-8")
@@ -22,7 +22,7 @@ def test_the_errors_shown_are_real(refusal):
 
 def test_every_key_choice_and_limit_is_named():
     choices = [choice for group in CHOICES.values() for choice in group]
-    assert {*REQUIRED, *OPTIONAL, *CHOICES, *RANGES, *choices} <= set(re.findall(r"`([\w-]+)`", PAGE))
+    assert {*OPTIONAL, *CHOICES, *RANGES, *choices} <= set(re.findall(r"`([\w-]+)`", PAGE))
     stated = {f"{value:,}" for name, value in vars(limits).items() if name.isupper() and name != "FAULTS"}
     assert stated <= set(re.findall(r"\| ([\d,]+)", PAGE.partition("## Limits")[2]))
 

@@ -16,7 +16,7 @@ from rbo_cli.problem.arrays import Array
 FEWEST_INPUTS = 30  # with fewer, a mixture can hold any region
 TRIAL_POINTS, TRIAL_RUNS = 200, 4  # at each level of a trial's runs
 SAME_WAY = 0.2  # the share of pairs under which the ways are many: it is about one over their number
-ADDITIVE, FAR_OUT = 0.8, 3.5  # the share of the pairs' sums over √2 that fail; and |u|² beyond its mean, over β²
+ADDITIVE, FAR_OUT = 0.97, 3.5  # the share of the pairs' sums over √2 that fail; and |u|² beyond its mean, over β²
 DEPTH = 3  # the factor under a share to which a run goes, so that points lie on both sides of its quantile
 STRATA, KEPT = 768, 512  # points of a sample; and of each level, from which they are picked
 

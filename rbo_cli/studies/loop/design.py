@@ -13,9 +13,10 @@ from rbo_cli.solvers.structure import targeted
 from rbo_cli.studies.loop.check import first_margin
 from rbo_cli.studies.loop.searching import from_starts, search
 from rbo_cli.studies.loop.state import Run, SolveState, Steps
-from rbo_cli.studies.loop.suited import suited_check
+from rbo_cli.studies.loop.suited import SENSIBLE_CALLS, suited_check
 from rbo_cli.studies.loop.verification import checked_at, explained, verify, with_runners_up
 from rbo_cli.studies.setup.allowance import Allowance, Unaffordable
+from rbo_cli.studies.setup.plan import is_noisy
 from rbo_cli.surrogates import checks_named
 
 
@@ -46,12 +47,16 @@ def _with_stages(run: Run, state: SolveState) -> SolveState:
     if state.stages:
         return state
     methods = run.plan.methods(run.session, run.searching, run.notes)
+    return _staged(run, state, methods, is_noisy(run.session, "at the start"))
+
+
+def _staged(run: Run, state: SolveState, methods: list[str], noisy: bool) -> SolveState:
     checks = partial(checks_named, session=run.session, batch=run.plan.batch, spare_seconds=run.plan.spare_seconds)
-    suited = suited_check(run, state.x, methods[0])
+    suited = suited_check(run, state.x, methods[0], noisy)
     stages = [stage for method in methods for stage in stages_of(method, suited.estimator, checks)]
     if suited.margin:
-        stages = [replace(stage, check=suited.priced(stage.check)) for stage in stages[:1] + stages[1:][-1:]]
-    return replace(state, stages=tuple(stages), strata=suited.strata)
+        stages = [replace(stage, check=suited.priced(stage.check)) for stage in stages]
+    return replace(state, stages=tuple(stages), strata=suited.strata, counted=suited.counted)
 
 
 def _climb(run: Run, state: SolveState, starts: int, allowance: Allowance) -> Iterator[SolveState]:
@@ -62,19 +67,26 @@ def _climb(run: Run, state: SolveState, starts: int, allowance: Allowance) -> It
             method = state.stages[index].method
             run.notes(Note(f"turning to {method}, as the last method found no design that passes the check"))
             run.notes(Forecast(method, METHODS[method].usual_calls))
-        yield (state := (yield from _on_stage(run, replace(state, stage_index=index), 1 if index else starts)))
+        yield (
+            state := (yield from _on_stage(run, replace(state, stage_index=index), 1 if index else starts, allowance))
+        )
         if state.status not in ("stalled", "unresolved"):
             break
 
 
-def _on_stage(run: Run, state: SolveState, starts: int) -> Steps:
-    if state.stage_index and state.stage.method == "kriging" and not (state.stage.surrogate or state.strata):
-        suited = suited_check(run, state.x, "sf")
+def _on_stage(run: Run, state: SolveState, starts: int, allowance: Allowance) -> Steps:
+    if state.stage_index and state.stage.method == "kriging" and not (state.stage.surrogate or state.counted):
+        suited = suited_check(run, state.x, "sf", noisy=False)
         stages = tuple(replace(stage, check=suited.priced(stage.check)) for stage in state.stages)
         state = replace(state, strata=suited.strata, stages=stages if suited.margin else state.stages)
     margin = run.plan.margin or state.stage.check.margin or first_margin(run.checking.left, run.limits)
     yield (state := replace(state, margin=margin, optima=(), refused=(), outcome=None, checked=None))
     state = yield from from_starts(run, state, starts)
+    if not state.counted and is_noisy(run.session, "after the search"):
+        state = _staged(run, state, list(dict.fromkeys(stage.method for stage in state.stages)), noisy=True)
+        return (yield from _on_stage(run, state, starts, allowance))
+    if state.counted and state.stage.method == "kriging" and not state.stage_index:
+        allowance.require(SENSIBLE_CALLS, [run.checking])
     return (yield from verify(run, state))
 
 
@@ -83,6 +95,8 @@ def _out_of_calls(run: Run, state: SolveState, allowance: Allowance) -> SolveSta
     state = replace(state, status="budget")
     if not state.stages:
         return state
+    if not state.counted and run.session.noisy:
+        state = _staged(run, state, list(dict.fromkeys(stage.method for stage in state.stages)), noisy=True)
     if not state.safe:
         converged = state.outcome is None and state.optima and state.optima[0].status == "converged"
         state, _ = checked_at(run, state, state.optima[0].x if converged else state.x, last=True)

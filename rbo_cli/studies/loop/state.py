@@ -56,6 +56,7 @@ class SolveState:
     status: Status = "stalled"
     stages: tuple[Stage, ...] = ()  # empty until the method is chosen
     strata: str = ""  # as a search has it
+    counted: bool = False  # the check counts failures, as a model draws random numbers
     stage_index: int = 0  # the place among the stages
     margin: float = MARGIN  # by which the search aims under the targets
     warm: WarmStart = field(default_factory=WarmStart)  # for the next search

@@ -11,7 +11,6 @@ from rbo_cli.problem.arrays import Array
 from rbo_cli.solvers.trust_region.local_model import FULL
 from rbo_cli.studies.loop.check import MARGIN
 from rbo_cli.studies.loop.state import SEARCH, Run
-from rbo_cli.studies.setup.plan import is_noisy
 from rbo_cli.surrogates.checks.check import Check
 
 SENSIBLE_CALLS = 100_000  # of one check
@@ -23,6 +22,7 @@ class Suited(NamedTuple):
     estimator: str | None
     strata: str = ""
     margin: float = 0.0
+    counted: bool = False  # a model draws random numbers
 
     def priced(self, check: Check) -> Check:
         check = copy(check)
@@ -30,12 +30,12 @@ class Suited(NamedTuple):
         return check
 
 
-def suited_check(run: Run, x: Array, method: str) -> Suited:
+def suited_check(run: Run, x: Array, method: str, noisy: bool) -> Suited:
     """A search's own estimator, unless the problem needs another."""
     plan, problem = run.plan, run.problem
     free = plan.estimator in (None, "auto", "kriging")
     plain = problem.given is None and plan.sampler in (None, "auto")
-    if (noisy := is_noisy(run.session, run.searching, x)) or problem.seeds:
+    if noisy or problem.seeds:
         variance, estimator, why = 1 / min(run.limits.values(), default=1), "sobol", RANDOM_MODEL
     elif method != "kriging" and plan.estimator != "kriging" and plain and len(problem.design) <= FULL:
         task = Task(run.searching, x, run.session.seed, (*run.path, SEARCH, 0))
@@ -50,4 +50,4 @@ def suited_check(run: Run, x: Array, method: str) -> Suited:
         saved = f"a margin of {MARGIN:.1%} would take {(margin / MARGIN) ** 2:.0f} times the check's calls"
         run.notes(Note(f"the search aims {margin:.0%} under the targets, as {saved}; --margin sets it"))
     strata = "noisy" if noisy else estimator
-    return Suited(estimator if free else plan.estimator, strata * plain, margin)
+    return Suited(estimator if free else plan.estimator, strata * plain, margin, why == RANDOM_MODEL)

@@ -33,11 +33,14 @@ class Allowance:
             if check.optional and self._is_cheap(checks[index + 1].calls, evaluators):
                 continue
             if index and check.calls:
-                if not self._grant(check.calls, evaluators):
-                    raise Unaffordable(self.remaining(check.calls))
+                self.require(check.calls, evaluators)
                 observer(Note(f"turning to {check.purpose}"))
                 observer(Forecast("that", check.calls))
             yield index
+
+    def require(self, calls: int, evaluators: Sequence[Evaluator]) -> None:
+        if not self._grant(calls, evaluators):
+            raise Unaffordable(self.remaining(calls))
 
     def _is_cheap(self, calls: int, evaluators: Sequence[Evaluator]) -> bool:
         left = inf if self._deadline is None else self._deadline - monotonic()

@@ -13,7 +13,6 @@ from rbo_cli.errors import InputError
 from rbo_cli.evaluation.evaluator import Evaluator
 from rbo_cli.evaluation.session import Session
 from rbo_cli.events import Forecast, Note
-from rbo_cli.problem.arrays import Array
 from rbo_cli.problem.models import CommandModel, ExchangeModel
 from rbo_cli.problem.problem import Problem, Settings
 from rbo_cli.solvers.auto import picked
@@ -119,19 +118,9 @@ def surrogate_calls(problem: Problem) -> int:
     return CALLS_AN_INPUT * max((len(model.inputs) for model in problem.models.values()), default=0)
 
 
-def is_noisy(session: Session, evaluator: Evaluator, x: Array) -> bool:
-    """Whether a model is not repeatable, as the repeat of its first call shows. A resumed run keeps the answer."""
-    models = evaluator.problem.models.values()
-    if not models or any(isinstance(model, ExchangeModel) for model in models):
-        return False
-
-    def tried() -> tuple[bool, int]:
-        if not evaluator.calls and evaluator.left > 1:
-            evaluator.at(x)(np.zeros((len(evaluator.problem.random), 1)))
-        return session.noisy, evaluator.calls
-
-    found, evaluator.calls = session.remember("noisy", tried)
-    return found
+def is_noisy(session: Session, when: str) -> bool:
+    """Whether a model had by then proved not to be repeatable. A resumed run repeats no call, and keeps the answer."""
+    return session.remember(f"noisy {when}", lambda: session.noisy)
 
 
 def why_slow(session: Session, evaluator: Evaluator) -> str:
