@@ -37,6 +37,10 @@ def estimator_named(name: str) -> "Estimator":
     return conditional(getattr(import_module(f"{__name__}.{module}"), function))
 
 
+def on_surrogates(name: str | None) -> bool:
+    return name in ENTRIES and not ENTRIES[str(name)].place
+
+
 def for_slow_model(samples: int | None) -> str:
     """What `auto` stands for when calls are dear."""
     return "sobol" if samples else "kriging"

@@ -2,6 +2,7 @@
 
 from contextlib import suppress
 from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
 
@@ -18,6 +19,7 @@ from rbo_cli.problem.expressions.system_function import combine, rows
 
 BATCH, MOST_BATCHES = 1 << 12, 64
 WANTED, FEWEST = 10_000, 400  # effective points: for a mean to 1% of the scatter, and to 5%
+FEWEST_APART = 100  # effective points in one variable's scatter
 COUNTED = 0.1  # a probability of the condition from which φ itself serves
 
 
@@ -38,20 +40,22 @@ def posterior(task: Task, cheap: Function | None) -> dict[str, Moments] | None:
         components = _conditions(task, rows(problem.given)) or cheap or task.components
         g = standardized(problem.given, components, spreads_at(components, task.dimension, rng))
         proposal = lowest(g, DEEPEST, task.dimension, rng, goal=0, common=COUNTED).proposal
-        sobol, weights, sums = Sobol(rng, task.dimension), np.empty(0), np.zeros((2, task.dimension))
+        sobol, weights, sums = Sobol(rng, task.dimension), np.empty(0), np.zeros((3, task.dimension))
         centre = task.joint.from_normal(np.zeros((task.dimension, 1)))
         for _ in range(MOST_BATCHES):
             u = proposal.draw(sobol.uniform(BATCH))
             u = u[:, combine(problem.given, components(u)) < 0]
             own, z = np.exp(proposal.log_weight(u)), task.joint.from_normal(u) - centre
-            weights, sums = np.append(weights, own), sums + np.array([z @ own, z**2 @ own])
+            weights, sums = np.append(weights, own), sums + np.array([z @ own, z**2 @ own, z**4 @ own**2])
             if effective_size(weights) > WANTED:
                 break
         if effective_size(weights) > FEWEST:
-            shift, squares = sums / weights.sum()
+            shift, squares = sums[:2] / weights.sum()
             means, stds = centre[:, 0] + shift, np.sqrt((squares - shift**2).clip(0))
             found = zip(problem.random, means.tolist(), stds.tolist(), task.joint.marginals, strict=True)
-            hidden = problem.joints.unknowns | problem.seeds
+            # A rare state can hold all of a variable's scatter in a handful of points, or in none.
+            unsure = compress(problem.random, sums[1] ** 2 <= FEWEST_APART * sums[2])
+            hidden = problem.joints.unknowns | problem.seeds | {*unsure}
             return {name: Moments(m, s, *prior.moments()) for name, m, s, prior in found if name not in hidden}
     return None
 

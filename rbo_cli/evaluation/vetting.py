@@ -70,7 +70,8 @@ class Vetting:
         noise = max(_gap(self._run(inputs[[row]])[0, column], alone) for _ in range(REPEATS))
         if _gap(in_company, alone) <= BEYOND_NOISE * noise:
             return False
-        return bool(_gap(self._run(inputs)[row, column], alone) > BEYOND_NOISE * noise)
+        again = self._run(inputs)[row, column]  # a simulator's rare event may come twice, but not at the same size
+        return bool(BEYOND_NOISE * _gap(again, in_company) < _gap(in_company, alone))
 
 
 def _gap(first: Array | float, second: Array | float) -> Array:

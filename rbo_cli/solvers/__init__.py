@@ -8,6 +8,7 @@ from importlib import import_module
 from operator import attrgetter
 from typing import TYPE_CHECKING
 
+from rbo_cli.estimators import on_surrogates
 from rbo_cli.solvers.extended import extended
 from rbo_cli.solvers.search import Solver
 from rbo_cli.surrogates.checks.check import Check
@@ -26,6 +27,10 @@ class Method:
     uses: tuple[str, ...] = ()  # the options that only some methods heed, and this one does
     check: str = "auto"  # the estimator whose checks go with the searches, stage by stage
     restarts: int = 8  # further starts that are worth their calls while no feasible design has been found
+
+    @property
+    def on_surrogates(self) -> bool:
+        return on_surrogates(self.check)
 
 
 METHODS = {

@@ -6,7 +6,7 @@ from math import isclose
 from typing import Any
 
 from rbo_cli.choices import ESTIMATORS
-from rbo_cli.estimators import ENTRIES, for_slow_model
+from rbo_cli.estimators import ENTRIES, for_slow_model, on_surrogates
 from rbo_cli.estimators.estimate import Estimate
 from rbo_cli.estimators.form.partial_factors import with_design_points
 from rbo_cli.estimators.posterior import posterior
@@ -139,14 +139,14 @@ def _estimator(task: Task, session: Session, plan: Estimation, notes: Notes, pre
     """The one to use. Says why, which options it ignores, and how many calls it may take."""
     name, samples = plan.estimator, task.samples
     slowness = name == "auto" and why_slow(session, task.evaluator)
-    if name in ("auto", "kriging") and (task.problem.seeds or is_noisy(session, "at the start")):
+    if (name == "auto" or on_surrogates(name)) and (task.problem.seeds or is_noisy(session, "at the start")):
         name = "sobol"
         notes(Note(f"the estimator is {name}: {RANDOM_MODEL}"))
     elif slowness:
         name = for_slow_model(samples)
         notes(Note(f"auto picked {name}: {slowness}"))
     uses, calls = ENTRIES[name].uses, ENTRIES[name].usual_calls
-    calls = max(calls, surrogate_calls(task.problem) * (name == "kriging"))
+    calls = max(calls, surrogate_calls(task.problem) * on_surrogates(name))
     given = {"samples": samples, "precision": precision, "batch": plan.batch}
     notes.ignored(name, **{key: value for key, value in given.items() if key not in uses})
     if samples and "samples" in uses:

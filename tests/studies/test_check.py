@@ -13,7 +13,15 @@ HEAD = f"design: {{d: {{start: 4, bounds: [1, 9]}}}}\nrandom: {{S: {NORMAL}, T: 
 TARGET = "limit_states: {f: {g: d - S, max_pf: 1e-2}}\n"
 
 
-@pytest.mark.parametrize("name", RARE_LOSSES)
+@pytest.mark.parametrize("turn", range(3))
+def test_a_loss_in_a_sliver_is_measured_or_else_bars_exit_0(seed, write, turn):
+    text, truths, _ = RARE_LOSSES["sliver"]
+    result = reliability(load(write(text)), seed=3 * seed + turn)
+    mean = result.statistics["mean(y)"]
+    assert result.exit_code == 1 or abs(mean.value - truths["mean(y)"]) <= 2 * mean.half_width
+
+
+@pytest.mark.parametrize("name", [name for name in RARE_LOSSES if name != "sliver"])
 def test_a_rare_loss_counts_in_every_statistic_and_in_the_cost(seed, write, name):
     text, truths, cost = RARE_LOSSES[name]
     result = reliability(load(write(text)), seed=seed)

@@ -57,6 +57,16 @@ def test_a_posterior_with_two_narrow_modes(seed):
     assert result.limit_states["f"].pf == pytest.approx(exact, rel=0.08)
 
 
+def test_a_mode_behind_a_jump_is_not_lost(seed):
+    given = [{"measured": "where(b > 3, a + 5, a)", "value": 4, "error": 0.05}]
+    variance, centres = 0.05**2 / (1 + 0.05**2), np.array([-1, 4]) / (1 + 0.05**2)
+    weights = np.array([ndtr(-3), ndtr(3)]) * np.exp(-centres * [-1, 4] / 2)
+    exact = np.average(ndtr((-2 - centres) / np.sqrt(1 + variance)), weights=weights)
+    random = dict.fromkeys("abs", STANDARD)
+    result = reliability(once(1, random=random, given=given, limit_states={"f": {"g": "a + 2 + s"}}), seed=seed)
+    assert result.exit_code == 1 or result.limit_states["f"].pf == pytest.approx(exact, rel=0.08)
+
+
 def test_a_measurement_that_nothing_explains_does_not_pass():
     result = reliability(once(1, given=[{"measured": "a", "value": 7.5, "error": 0.01}]), seed=1)
     assert result.exit_code == 1

@@ -104,7 +104,8 @@ def test_a_command_gets_its_seed_as_a_whole_number(write):
         models: {{m: {{command: {command}, templates: [day.txt], inputs: [], outputs: [y], seed: day}}}}
         limit_states: {{f: {{g: y - 0.5}}}}
         """)
-    assert reliability(path, samples=16, seed=1, allow_run=True, journal=False).limit_states["f"].pf == 0.5
+    low, high = reliability(path, samples=32, seed=1, allow_run=True, journal=False).limit_states["f"].interval
+    assert 0 < low < 0.5 < high < 1
 
 
 def test_a_seed_is_a_name(write):

@@ -39,7 +39,7 @@ def explain(task: Task, name: str, tally: Tally) -> dict[str, Any]:
     regions = [(share, reads * task.whole(slope), reads * task.whole(point)) for share, slope, point in regions]
     point = min((point for _, _, point in regions), key=np.linalg.norm)
     importance = importance_factors(task, name, regions)
-    if seeds := task.problem.seeds & task.problem.inputs(name):
+    if seeds := task.problem.seeds & task.problem.reads(task.event(name)):
         importance = _with_seeds(importance, seeds, u @ weights / weights.sum(), tally.pf)
     return {"importance": importance, "failing_point": task.in_units(point), "sensitivity": slopes}
 

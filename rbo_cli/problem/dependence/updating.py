@@ -22,6 +22,7 @@ Residuals = Callable[[Array], Array]  # from points u: each measurement's miss, 
 
 ENOUGH_PASS = 1e-3  # of the points of φ, with which none is moved, and M is 1
 STARTS, TRIAL_POINTS = 24, 20_000  # of the search for the posterior's modes; and of a trial of q
+SCATTERS, FAR_STARTS = (1.0, 2.5), 48  # of the points that look for a mode behind a jump; and the starts among them
 SAME_MODE, MINOR_MODE = 1e-2, 25.0  # the distance between two; and the ln density under the best at which one is let go
 POWERS = 0.1, 0.25, 0.5, 0.7, 0.85, 0.93, 0.97  # of the likelihood in q, which are tried: less leaves it wider
 WIDE_TRIAL, REACH = 1.5, 7.0  # M holds on points this much wider than q, and this far along each mode's ascent
@@ -103,11 +104,17 @@ def update(residuals: Residuals, rows: list[int], acceptance: int) -> Update:
     rng, still = np.random.default_rng(0), Update.still(acceptance)
     v = rng.standard_normal((len(rows), TRIAL_POINTS))
     passing = logsumexp(-(finite(v) ** 2).sum(axis=0) / 2) - np.log(TRIAL_POINTS)
-    if passing > np.log(ENOUGH_PASS) or not (modes := _modes(finite, v[:, :STARTS])):
+    if passing > np.log(ENOUGH_PASS):
         return still
+    far = np.hstack([scatter * v for scatter in SCATTERS])
+    log_posterior = -((finite(far) ** 2).sum(axis=0) + (far**2).sum(axis=0)) / 2
+    best = far[:, np.argsort(-log_posterior)[:STARTS]]
+    if not (modes := _modes(finite, np.hstack([v[:, :STARTS], -v[:, :STARTS], far[:, -FAR_STARTS:], best]))):
+        return still
+    witnesses = far[:, log_posterior > -((finite(modes[0][:, None]) ** 2).sum() + modes[0] @ modes[0]) / 2 - MINOR_MODE]
     options = [(passing, still)]
     for power in POWERS:
-        options.append(_bounded(_about(modes, finite, power, [*rows, acceptance]), finite, v))
+        options.append(_bounded(_about(modes, finite, power, [*rows, acceptance]), finite, v, witnesses))
     return max(options, key=lambda option: option[0])[1]
 
 
@@ -117,7 +124,7 @@ def _slopes(residuals: Residuals, u: Array) -> Array:
 
 
 def _modes(residuals: Residuals, starts: Array) -> list[Array]:
-    """Of φ L, from points of φ and from their mirror images; none if even the best is implausible."""
+    """Of φ L, from these starts; none if even the best is implausible."""
 
     def terms(u: Array) -> Array:
         return np.append(u, residuals(u[:, None]))
@@ -125,7 +132,7 @@ def _modes(residuals: Residuals, starts: Array) -> list[Array]:
     def slopes(u: Array) -> Array:
         return np.vstack([np.eye(len(u)), _slopes(residuals, u)])
 
-    fits = [least_squares(terms, start, slopes) for start in np.hstack([starts, -starts]).T]
+    fits = [least_squares(terms, start, slopes) for start in starts.T]
     fits.sort(key=lambda fit: fit.cost)
     modes: list[Array] = []
     for fit in fits:
@@ -141,8 +148,11 @@ def _about(modes: list[Array], residuals: Residuals, power: float, rows: list[in
     return Update(rows, np.array(modes), (axes / np.sqrt(precisions)[:, None]) @ axes.swapaxes(1, 2))
 
 
-def _bounded(q: Update, residuals: Residuals, v: Array) -> tuple[float, Update]:
-    """ln of the share that passes, and q with its M: the most that a wide sample, and ascents in each part, find."""
+def _bounded(q: Update, residuals: Residuals, v: Array, witnesses: Array) -> tuple[float, Update]:
+    """ln of the share that passes, and q with its M: the most that a wide sample and ascents in each part find.
+
+    The `witnesses` are points u of the posterior that were found without q. One that q misses makes M too large to use.
+    """
 
     def log_weights(v: Array, parts: Array) -> Array:
         u = q.moved(v, parts)
@@ -161,5 +171,6 @@ def _bounded(q: Update, residuals: Residuals, v: Array) -> tuple[float, Update]:
         for part in range(len(q.means))
         for start in (np.zeros(len(v)), v[:, np.where(parts == part, wide, -np.inf).argmax()])
     ]
-    bound = max(wide.max(), own.max(), -min(ascents)) + SPARE
+    seen = -(residuals(witnesses) ** 2).sum(axis=0) / 2 - q.log_ratio(witnesses)
+    bound = max(wide.max(), own.max(), -min(ascents), seen.max(initial=-np.inf)) + SPARE
     return float(logsumexp(own) - np.log(len(own)) - bound), replace(q, log_bound=float(bound))

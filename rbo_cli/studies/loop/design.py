@@ -52,7 +52,7 @@ def _with_stages(run: Run, state: SolveState) -> SolveState:
 
 def _staged(run: Run, state: SolveState, methods: list[str], noisy: bool) -> SolveState:
     checks = partial(checks_named, session=run.session, batch=run.plan.batch, spare_seconds=run.plan.spare_seconds)
-    suited = suited_check(run, state.x, methods[0], noisy)
+    suited = suited_check(run, state.x, METHODS[methods[0]].on_surrogates, noisy)
     stages = [stage for method in methods for stage in stages_of(method, suited.estimator, checks)]
     if suited.margin:
         stages = [replace(stage, check=suited.priced(stage.check)) for stage in stages]
@@ -75,8 +75,8 @@ def _climb(run: Run, state: SolveState, starts: int, allowance: Allowance) -> It
 
 
 def _on_stage(run: Run, state: SolveState, starts: int, allowance: Allowance) -> Steps:
-    if state.stage_index and state.stage.method == "kriging" and not (state.stage.surrogate or state.counted):
-        suited = suited_check(run, state.x, "sf", noisy=False)
+    if state.stage_index and METHODS[state.stage.method].on_surrogates and not (state.stage.surrogate or state.counted):
+        suited = suited_check(run, state.x, on_surrogate=False, noisy=False)
         stages = tuple(replace(stage, check=suited.priced(stage.check)) for stage in state.stages)
         state = replace(state, strata=suited.strata, stages=stages if suited.margin else state.stages)
     margin = run.plan.margin or state.stage.check.margin or first_margin(run.checking.left, run.limits)
@@ -85,7 +85,7 @@ def _on_stage(run: Run, state: SolveState, starts: int, allowance: Allowance) ->
     if not state.counted and is_noisy(run.session, "after the search"):
         state = _staged(run, state, list(dict.fromkeys(stage.method for stage in state.stages)), noisy=True)
         return (yield from _on_stage(run, state, starts, allowance))
-    if state.counted and state.stage.method == "kriging" and not state.stage_index:
+    if state.counted and METHODS[state.stage.method].on_surrogates and not state.stage_index:
         allowance.require(SENSIBLE_CALLS, [run.checking])
     return (yield from verify(run, state))
 

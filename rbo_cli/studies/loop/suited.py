@@ -4,6 +4,7 @@ from copy import copy
 from math import sqrt
 from typing import NamedTuple
 
+from rbo_cli.estimators import on_surrogates
 from rbo_cli.estimators.simulation.suited import MANY_MODES, RANDOM_MODEL, many_modes
 from rbo_cli.estimators.task import Task
 from rbo_cli.events import Note
@@ -30,14 +31,14 @@ class Suited(NamedTuple):
         return check
 
 
-def suited_check(run: Run, x: Array, method: str, noisy: bool) -> Suited:
+def suited_check(run: Run, x: Array, on_surrogate: bool, noisy: bool) -> Suited:
     """A search's own estimator, unless the problem needs another."""
     plan, problem = run.plan, run.problem
-    free = plan.estimator in (None, "auto", "kriging")
+    free = plan.estimator in (None, "auto") or on_surrogates(plan.estimator)
     plain = problem.given is None and plan.sampler in (None, "auto")
     if noisy or problem.seeds:
         variance, estimator, why = 1 / min(run.limits.values(), default=1), "sobol", RANDOM_MODEL
-    elif method != "kriging" and plan.estimator != "kriging" and plain and len(problem.design) <= FULL:
+    elif not (on_surrogate or on_surrogates(plan.estimator)) and plain and len(problem.design) <= FULL:
         task = Task(run.searching, x, run.session.seed, (*run.path, SEARCH, 0))
         if not (plan.pilot and many_modes(task, list(run.limits), branched=True)):
             return Suited(plan.estimator)

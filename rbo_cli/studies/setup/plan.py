@@ -97,7 +97,7 @@ class Plan(Options):
         if "samples" in method.uses and self.max_calls and self.max_calls < samples:
             notes(Note(f"--max-calls {self.max_calls:,} does not pay for one full evaluation of {samples:,} --samples"))
         budget = (self.max_calls or inf) + (self.check_calls or inf)
-        usual = max(method.usual_calls * samples / SAMPLES, surrogate_calls(evaluator.problem) * (name == "kriging"))
+        usual = max(method.usual_calls * samples / SAMPLES, surrogate_calls(evaluator.problem) * method.on_surrogates)
         notes(Forecast(name, round(min(usual, budget))))
         return methods
 
