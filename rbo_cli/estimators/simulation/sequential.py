@@ -16,6 +16,7 @@ Extend = Callable[[int], Iterator[None]]
 HOPELESS_DRAWS = 1 << 18  # draws after which lopsided weights will not mend
 MENDING = 4  # the growth of a sample with lopsided weights
 MOST_GROWTH = 16  # between two looks, since a small sample foretells its needs badly
+STEP_GROWTH = 1.6  # the same, where a look spends no risk and any size will do
 GROWTH_SPARE = 1.2  # on a foretold growth, so that the next look is likely to be the last
 VERDICT_SPARE = 1.5  # a further one for a verdict, as the next look has less risk to spend
 CLEARLY_UNDER = 0.7  # of its target: a search's check needs no precision under it
@@ -28,8 +29,11 @@ class Need:
     for_verdict: bool = False  # the precision is reached, so a clear verdict would have ended the run here
 
 
-def sample(task: Task, tallies: Mapping[str, Tally], extend: Extend, first: int, most: float = inf) -> Estimates:
-    """Extend the sample in a few large jumps, to at most `most` points.
+def sample(
+    task: Task, tallies: Mapping[str, Tally], extend: Extend, first: int, most: float = inf, in_multiples: bool = True
+) -> Estimates:
+    """Extend the sample in a few large jumps, to at most `most` points. Sobol points are best `in_multiples` of the
+    first.
 
     Each look at which a verdict could have ended the run spends part of the risk: the k-th has 1 / (k (k + 1)) of it,
     so all the looks together stay within it. A sample of fixed size has one look, and all of the risk.
@@ -55,7 +59,9 @@ def sample(task: Task, tallies: Mapping[str, Tally], extend: Extend, first: int,
             yield name, results[name]
         looks = {name: k + needs[name].for_verdict for name, k in looks.items() if tallies[name].open}
         growth = max(need.growth for need in needs.values())
-        wanted = int(min(drawn * ceil(min(GROWTH_SPARE * growth, MOST_GROWTH)), most))
+        in_steps = not (in_multiples or any(need.for_verdict for need in needs.values()))
+        growth = min(GROWTH_SPARE * growth, STEP_GROWTH if in_steps else MOST_GROWTH)
+        wanted = int(min(drawn * (ceil(growth) if in_multiples else growth), most))
     for name, result in results.items():
         yield name, replace(result, **explain(task, name, tallies[name]))
 

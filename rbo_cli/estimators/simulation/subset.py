@@ -62,4 +62,4 @@ def _one(task: Task, name: str) -> Estimates:
         weights = np.full(len(values), tail.probability * size / len(tail.g))
         return Hits(size, np.full(len(values), copy), weights, values, tail.u[:, : len(values)])
 
-    yield from sample(task, tallies, extend, COPIES * SIZE)
+    yield from sample(task, tallies, extend, COPIES * SIZE, in_multiples=False)
