@@ -133,7 +133,7 @@ class _Scaled:
             return over @ over / unit, 2 * over @ self.at(s).slopes / unit
 
         s = self._minimize(squares, start, [], tolerance=SLSQP_TOLERANCE**2)[0]
-        s /= max(np.linalg.norm(s), 1) if self.model.ball else 1
+        s = s / (max(np.linalg.norm(s), 1) if self.model.ball else 1)
         return s if squares(s)[0] < squares(start)[0] else start
 
     def _minimize(
