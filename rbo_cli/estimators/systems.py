@@ -28,8 +28,20 @@ def consistent(task: Task, estimator: Estimator, estimates: Mapping[str, Estimat
         if _contradicts(results[inner], results[outer]):
             note = f"it cannot be safer than {inner}, so a failure region was missed"
             results[outer] = task.unknown(outer, results[outer].estimator, note)
-        results |= _reconciled(task, inner, results[inner], outer, results[outer])
+        results |= _lowered(task, inner, results[inner], results[outer]) or _raised(task, results, inner, outer)
+    # An estimate that yielded to one system may now lie under another. Raising them ends, as it only goes outwards.
+    while raised := next(filter(None, (_raised(task, results, *pair) for pair in _inclusions(task.problem))), None):
+        results |= raised
     return results
+
+
+def _raised(task: Task, results: Mapping[str, Estimate], inner_name: str, name: str) -> dict[str, Estimate]:
+    inner, outer = results.get(inner_name), results.get(name)
+    if not (inner and outer and inner.interval and outer.interval and inner.trusted and outer.trusted):
+        return {}
+    if inner.pf is None or outer.pf is None or inner.pf <= outer.pf:
+        return {}
+    return {name: _with_pf(task, name, outer, inner.pf, (outer.interval[0], max(outer.interval[1], inner.pf)))}
 
 
 def _inclusions(problem: Problem) -> Iterator[tuple[str, str]]:
@@ -44,16 +56,14 @@ def _contradicts(inner: Estimate, outer: Estimate) -> bool:
     return inner.interval[0] > BEYOND_CHANCE * outer.interval[1]
 
 
-def _reconciled(task: Task, inner_name: str, inner: Estimate, outer_name: str, outer: Estimate) -> dict[str, Estimate]:
+def _lowered(task: Task, name: str, inner: Estimate, outer: Estimate) -> dict[str, Estimate]:
     """No interval gets narrower by it, so no verdict gets better."""
-    if not (inner.interval and outer.interval and inner.trusted and outer.trusted):
+    if not (
+        inner.interval and outer.interval and inner.trusted and outer.trusted and inner.pf and outer.pf is not None
+    ):
         return {}
-    if inner.pf is None or outer.pf is None or inner.pf <= outer.pf:
-        return {}
-    if np.ptp(inner.interval) > np.ptp(outer.interval) and inner.interval[0] <= outer.pf:
-        return {inner_name: _with_pf(task, inner_name, inner, outer.pf, inner.interval)}
-    interval = outer.interval[0], max(outer.interval[1], inner.pf)
-    return {outer_name: _with_pf(task, outer_name, outer, inner.pf, interval)}
+    yields = inner.interval[0] <= outer.pf < inner.pf and np.ptp(inner.interval) > np.ptp(outer.interval)
+    return {name: _with_pf(task, name, inner, outer.pf, inner.interval)} if yields else {}
 
 
 def _with_pf(task: Task, name: str, estimate: Estimate, pf: float, interval: tuple[float, float]) -> Estimate:

@@ -214,7 +214,8 @@ def _doubt_of_cost(task: Task, sources: Sequence[StatisticEstimator], appraisal:
     wide = {} if task.samples else _for_cost(task, figures, MISSED * COST_SHARE)
     finest = MISSED * COST_FINEST * task.precision
     vague = [key for source in sources for key in source.keys if key in wide and source.precision(key, risk) > finest]
-    return f"{vague[0]} was not measured as precisely as the cost needs; allow the check more calls" if vague else ""
+    advice = "allow the check more calls, though with heavy tails it may not exist"
+    return f"{vague[0]} was not measured as precisely as the cost needs; {advice}" if vague else ""
 
 
 def _with_cost(problem: Problem, x: Array, appraisal: Appraisal) -> Appraisal:

@@ -28,6 +28,7 @@ LARGEST_GROWTH = 16  # of a sample at one look: Sobol points often do better tha
 MOST_FOR_PF = 2_000_000  # calls for one estimate
 HEAVIEST = 0.03  # the share of a moment that one point may carry
 NAN_IN_TAIL = 1e-3  # of the probability beyond a quantile: so much of no number moves it by nothing that matters
+DISAGREEMENT = 20  # the factor under a subset run's probability at which a sample must have missed its region
 COARSEST = 0.1  # the precision that a second look at a probability asks for, at the least
 
 
@@ -126,7 +127,7 @@ class SampleStatistics:
 
     def __init__(self, task: Task, keys: Sequence[str]) -> None:
         self.task, self.keys = task, keys
-        self.proposal, self._extremes = proposal_for(task.branch(0), keys)
+        self.proposal, self._regions = proposal_for(task.branch(0), keys)
         self._sobol = Sobol(task.rng(1), task.dimension, COPIES)
         self._values, self._mass = np.empty((len(keys), COPIES, 0)), np.empty((COPIES, 0))
         if not self._extend(FIRST_POINTS):
@@ -148,13 +149,14 @@ class SampleStatistics:
         return figures | {key: replace(figures[key], trusted=False, note=note) for key, note in self._unseen()}
 
     def _unseen(self) -> Iterator[tuple[str, str]]:
-        """The statistics whose sample has not come halfway to a value that the search for rare regions found."""
-        for key, extreme in self._extremes.items():
-            values = self._values[self.keys.index(key)]
-            if np.isfinite(centre := mean(values.ravel(), self._mass.ravel())) and (
-                np.nanmin(np.abs(values - extreme)) > abs(extreme - centre) / 2 > np.nanmax(np.abs(values - centre))
-            ):
-                yield key, f"it is about {extreme:.3g} in a rare region that is too thin to be sampled"
+        """The statistics whose sample gives far too little weight to a region that the search for them found."""
+        mass = self._mass.ravel() / self._mass.sum()
+        for key, value, probability in self._regions:
+            values = self._values[self.keys.index(key)].ravel()
+            centre = mean(values, mass)
+            halfway = (values - (centre + value) / 2) * (value - centre) >= 0
+            if np.isfinite(centre) and mass[halfway].sum() < probability / DISAGREEMENT:
+                yield key, f"it is about {value:.3g} in a rare region that is too thin to be sampled"
 
     def scatter(self, key: str) -> float:
         """The quantity's mean distance from its mean. For a loss that is mostly 0, that is about twice the mean."""

@@ -4,7 +4,7 @@ The candidates are a quantile's tail, the rare side of each switch in the file, 
 and wherever a wide sample finds values far out of the ordinary. A small sample of each then shows what it contributes.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from functools import partial
 from typing import NamedTuple
 
@@ -48,9 +48,17 @@ class Part(NamedTuple):
     run: Tail | None = None  # that reached its region, which a small sample of the proposal may miss if it is a sliver
 
 
+class Region(NamedTuple):
+    """One that a subset run reached, and that carries a part of a statistic."""
+
+    key: str
+    value: float  # the quantity's usual one there
+    probability: float  # rough, and given what is given
+
+
 class Found(NamedTuple):
     proposal: Sampler
-    extremes: Mapping[str, float]  # a quantity's farthest value in a region that carries a part of its statistic
+    regions: Sequence[Region]
 
 
 def proposal_for(task: Task, keys: Sequence[str]) -> Found:
@@ -64,8 +72,8 @@ def proposal_for(task: Task, keys: Sequence[str]) -> Found:
     shares = search.shares(parts, [search.ordinary, *trials]) if trials else np.ones(1)
     kept = [part for part, share in zip(parts, shares, strict=True) if share]
     if any(part.tilts for part in kept):
-        return Found(_mixture(kept, shares[shares > 0]), search.extremes)
-    return Found(blend([part.proposal for part in kept], shares[shares > 0].tolist(), task.dimension), search.extremes)
+        return Found(_mixture(kept, shares[shares > 0]), search.regions)
+    return Found(blend([part.proposal for part in kept], shares[shares > 0].tolist(), task.dimension), search.regions)
 
 
 class _Trial(NamedTuple):
@@ -77,7 +85,7 @@ class _Search:
     def __init__(self, task: Task, keys: Sequence[str]) -> None:
         self.task, self.problem, self.keys, self.rng = task, task.problem, keys, task.rng()
         self.body, self.chance = Part(Proposal()), 1.0
-        self.extremes: dict[str, float] = {}
+        self.regions: list[Region] = []
         self.ordinary = self._tried(self.body.proposal.draw(Sobol(self.rng, task.dimension).uniform(BODY_POINTS)))
         self.spreads = spreads_of(self.ordinary.components)
         if self.problem.given is not None:
@@ -162,8 +170,7 @@ class _Search:
                 there = combine(self.problem.system_functions[key], inside[place])
                 own = run.probability / self.chance * size(there).mean()
                 if own > NEGLIGIBLE_PART * contributions.sum() and np.isfinite(typical := float(np.median(there))):
-                    centre = float(mean(values, mass))
-                    self.extremes[key] = max(typical, self.extremes.get(key, centre), key=lambda v: abs(v - centre))
+                    self.regions.append(Region(key, typical, run.probability / self.chance))
                 contributions[place] = max(contributions[place], own)
             largest = np.maximum(largest, contributions / max(contributions.sum(), TINY))
             matters = responsibilities @ (mass * ~np.isfinite(values)) > NEGLIGIBLE_NAN / 100
