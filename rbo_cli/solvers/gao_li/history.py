@@ -56,7 +56,8 @@ class History:
     def __init__(self, method: Local) -> None:
         self.method, self.phase, self.search = method, method.phase, method.search
         self._evaluations: list[Evaluation] = []
-        self._surveys = 0
+        self._surveys, self._survey_step = 0, SURVEY_STEP
+        self._surveyed = 0  # the number of the last evaluation that was one
         self._saturated = np.zeros(1, dtype=bool)  # at the centre
 
     def constraints(self, x: Array) -> Array:
@@ -90,10 +91,10 @@ class History:
         space, multipliers = self.search.space, best.multipliers[: len(model.names)]
         if model.noise is None or not multipliers.any() or self._surveys >= SURVEYS_A_VARIABLE * len(best.x):
             return None
-        if self._surveys and not self._evaluations[-1].sloped.any():
-            return None
+        if self._surveyed == len(self._evaluations) and not self._evaluations[-1].sloped.any():
+            self._survey_step /= 2  # the last one left the boundary
         scale, row = space.scale(model.centre), int(multipliers.argmax())
-        wide = replace(model, widths=SURVEY_STEP * self.method.settings.radius * scale)
+        wide = replace(model, widths=self._survey_step * self.method.settings.radius * scale)
         _, sizes, axes = np.linalg.svd(multipliers @ model.noise.slope * scale, full_matrices=False)
         tilts = (np.outer(np.arange(len(multipliers)) == row, axis) for axis in sizes[:, None] * axes / scale)
         tilted = (replace(model.c, slope=model.c.slope + tilt / multipliers[row]) for tilt in tilts)
@@ -102,7 +103,7 @@ class History:
         last = next(one.model for one in reversed(self._evaluations) if one.sloped.any())
         if np.abs(losses).sum() <= SURE_ENOUGH * last.error(multipliers, last.centre):
             return None
-        self._surveys += 1
+        self._surveys, self._surveyed = self._surveys + 1, len(self._evaluations) + 1
         direction = optima[int(np.argmax(np.abs(losses)))] - best.x
         step = direction / np.linalg.norm(direction / wide.widths)
         sides = [space.clip(best.x + step), space.clip(best.x - step)]
