@@ -20,9 +20,9 @@ from rbo_cli.problem.distributions.predictive import FITTED
 from rbo_cli.spec.expressions.parser import BUILT_IN
 from rbo_cli.spec.expressions.tokens import is_name
 from rbo_cli.spec.faults import listing
-from rbo_cli.spec.sections.families import family_named
 from rbo_cli.spec.tables.observations import Observations, Selection, observations
 from rbo_cli.spec.tables.table import TableError, read_table
+from rbo_cli.spec.variables.families import family_named
 
 SIGNIFICANCE = 0.05  # a smaller p-value rejects a family
 RIVAL = log(20)  # a family whose log-likelihood is this near the best one's is not ruled out by the data

@@ -8,9 +8,9 @@ import pytest
 from rbo_cli.problem.dependence.copulas import COPULAS
 from rbo_cli.problem.dependence.correlation import KERNELS
 from rbo_cli.problem.distributions.families import FAMILIES
-from rbo_cli.spec.sections.correlation import MEASURES
-from rbo_cli.spec.sections.families import keys_of
 from rbo_cli.spec.tables import cells
+from rbo_cli.spec.variables.correlation import MEASURES
+from rbo_cli.spec.variables.families import keys_of
 
 PAGE = (Path(__file__).parents[2] / "docs/random-variables.md").read_text(encoding="utf-8")
 

@@ -13,8 +13,8 @@ from rbo_cli.problem.distributions.families import FAMILIES
 from rbo_cli.problem.problem import Settings
 from rbo_cli.spec.gallery import examples
 from rbo_cli.spec.reader import Reader
-from rbo_cli.spec.sections.families import keys_of
 from rbo_cli.spec.sections.settings import CHOICES, RANGES
+from rbo_cli.spec.variables.families import keys_of
 
 SCHEMA = json.loads((Path(__file__).parents[2] / "docs/problem-file.schema.json").read_text(encoding="utf-8"))
 PARTS = SCHEMA["$defs"]

@@ -7,10 +7,10 @@ from rbo_cli.problem.models import Model
 from rbo_cli.spec.expressions.names import Kind, Reach, in_order
 from rbo_cli.spec.expressions.vectors import each
 from rbo_cli.spec.reader import UNREADABLE, Reader
-from rbo_cli.spec.sections import samples
-from rbo_cli.spec.sections.correlation import read_positions
-from rbo_cli.spec.sections.families import VECTOR_KEYS
 from rbo_cli.spec.sections.models import read_model
+from rbo_cli.spec.variables import samples
+from rbo_cli.spec.variables.correlation import read_positions
+from rbo_cli.spec.variables.families import VECTOR_KEYS
 from rbo_cli.spec.yaml.document import Node
 
 # Keys of a random variable that hold text, or a list that is not one value for each element.

@@ -13,9 +13,9 @@ from rbo_cli.spec.sections.costs import Costs
 from rbo_cli.spec.sections.design import declare_design, kind_of, read_design
 from rbo_cli.spec.sections.labels import read_labels
 from rbo_cli.spec.sections.models import declare_seeds
-from rbo_cli.spec.sections.random import read_correlation, read_random, standard_normal, try_start
 from rbo_cli.spec.sections.requirements import read_given, read_limit_states, read_systems
 from rbo_cli.spec.sections.settings import read_settings
+from rbo_cli.spec.variables.random import read_correlation, read_random, standard_normal, try_start
 from rbo_cli.spec.yaml.document import Node
 from rbo_cli.spec.yaml.text import LOST
 

@@ -8,7 +8,7 @@ from rbo_cli.problem.dependence.copulas import COPULAS, ONE_SIDED
 from rbo_cli.problem.dependence.correlation import KERNELS, RANKS, Coordinate, Correlation
 from rbo_cli.spec.faults import listing, quote, suggest
 from rbo_cli.spec.reader import Reader
-from rbo_cli.spec.sections.matrix import read_matrix
+from rbo_cli.spec.variables.matrix import read_matrix
 from rbo_cli.spec.yaml.document import Node
 
 MEASURES = ("pearson", *RANKS)

@@ -10,7 +10,7 @@ from rbo_cli.problem.distributions.scipy_family import scipy_families
 from rbo_cli.problem.distributions.statement import GENERAL, unknowns
 from rbo_cli.spec.faults import closest, listing, quote
 from rbo_cli.spec.numbers import unquoted
-from rbo_cli.spec.sections import samples
+from rbo_cli.spec.variables import samples
 
 ALIASES = {
     "normal": ("gaussian", "gauss", "norm"),

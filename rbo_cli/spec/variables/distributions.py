@@ -14,7 +14,7 @@ from rbo_cli.spec.expressions.names import Reach
 from rbo_cli.spec.expressions.vectors import each
 from rbo_cli.spec.faults import listing, quote
 from rbo_cli.spec.reader import NOTHING, UNREADABLE, Reader
-from rbo_cli.spec.sections import families, samples
+from rbo_cli.spec.variables import families, samples
 from rbo_cli.spec.yaml.document import Node
 
 _NO_PARAMETERS = ("dist", *samples.KEYS, *families.VECTOR_KEYS)

@@ -14,8 +14,8 @@ from rbo_cli.problem.variable import RandomVariable
 from rbo_cli.spec.expressions.names import in_order
 from rbo_cli.spec.faults import quote
 from rbo_cli.spec.reader import Reader
-from rbo_cli.spec.sections.correlation import read_correlation
-from rbo_cli.spec.sections.distributions import read_random_variable
+from rbo_cli.spec.variables.correlation import read_correlation
+from rbo_cli.spec.variables.distributions import read_random_variable
 from rbo_cli.spec.yaml.document import Node
 
 __all__ = ["read_correlation", "read_random", "standard_normal", "try_start"]

@@ -1,0 +1,1 @@
+"""From nodes to random variables and their dependence."""
