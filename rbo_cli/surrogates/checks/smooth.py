@@ -6,8 +6,10 @@ from functools import partial
 
 import numpy as np
 
+from rbo_cli.estimators.sampling.points import normal
 from rbo_cli.estimators.task import Estimates, Task
 from rbo_cli.events import Note
+from rbo_cli.problem.arrays import Array
 from rbo_cli.problem.expressions.system_function import SystemFunction
 from rbo_cli.surrogates.checks.corrected_probabilities import NAME, corrected, corrections_of
 from rbo_cli.surrogates.checks.goals import floor_of, is_asked
@@ -18,6 +20,7 @@ from rbo_cli.surrogates.learning.loop import Rule, learn, learn_within
 from rbo_cli.surrogates.learning.probes import follow_up
 from rbo_cli.surrogates.learning.variance_reduction import Round, refine
 from rbo_cli.surrogates.surrogate import Surrogate
+from rbo_cli.surrogates.training_set import Points
 from rbo_cli.surrogates.validation.contradictions import refit
 from rbo_cli.surrogates.validation.diagnosis import what_was_seen
 
@@ -25,6 +28,8 @@ NOT_SMOOTH = "the model is not smooth"
 UNKNOWN_BETA = 4.0  # how far out failure is first looked for
 LEARNING_SHARE = 1 / 3  # of the check's calls, the most that may go into learning
 SLIGHT_FOLLOW_UPS = 2  # of slight contradictions, before the model counts as rough
+TO_JUDGE_MANY = 12  # calls an input, before which a model of many inputs is not called rough
+MORE_CALLS, MORE_SCATTER = 0.4, 1.5  # of the calls so far, that are then added; and in standard deviations
 MOST_CORRECTIONS = 2  # the second, if the fresh calls themselves bring a slight contradiction
 
 
@@ -69,6 +74,7 @@ class SmoothCheck(SurrogateCheck):
         surrogate, rng = self.surrogate, task.rng()
         if self._rough:
             return NOT_SMOOTH
+        yield from _until_judged(surrogate, task.x, task.rng(1))
         for tries_left in reversed(range(SLIGHT_FOLLOW_UPS + 1)):
             found = refit(surrogate, task.x)
             if not (found and tries_left and all(one.slight for one in found)):
@@ -78,6 +84,14 @@ class SmoothCheck(SurrogateCheck):
             self._rough = True
             task.observer(Note(what_was_seen(self._unprobed or surrogate, surrogate, task)))
         return NOT_SMOOTH if found else ""
+
+
+def _until_judged(surrogate: Surrogate, x: Array, rng: np.random.Generator) -> Rule[None]:
+    """A direction along which a model only curves shows late. Until then, a contradiction calls for more points."""
+    training_set = surrogate.training_set
+    while surrogate.wide and len(training_set) < TO_JUDGE_MANY * surrogate.dimension and refit(surrogate, x):
+        count = training_set.in_batches(MORE_CALLS * len(training_set))
+        yield Points(x, MORE_SCATTER * normal(rng, len(surrogate.problem.random), count))
 
 
 def _sought(task: Task, surrogate: Surrogate, names: Sequence[str]) -> dict[SystemFunction, float]:
