@@ -23,9 +23,8 @@ from rbo_cli.surrogates.validation.contradictions import contradictions
 NAME = "guided"
 ISOLATED = "one call is far less safe than all the points beside it, and no surrogate can tell how often that happens"
 FIRST_SAMPLE = 160  # calls, under which a sample's variance says too little
-# Shares of the risk. The sample is sized for the first look to decide, so that has the most. They add up to a half, as
-# the heavy terms of a regime that the guide has drawn too narrow make the normal interval too short.
-RISK_SHARES = 0.35, 0.1, 0.05
+# Shares of the risk. The sample is sized for the first look to decide, so that has the most.
+RISK_SHARES = 0.7, 0.2, 0.1
 MOST_SAMPLES = 4  # samples; one that is too scattered for a verdict teaches the networks, and the next is guided better
 WORTH_SAMPLING = 5.0  # one call's variance over the probability squared, above which learning is cheaper than sampling
 HOPELESS_VARIANCE = 30.0  # the same, above which guidance has failed
