@@ -1,6 +1,6 @@
 """A stand-in for the components, on which any estimator or solver can run. With no model, they are a black box."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, cast
 
 import numpy as np
@@ -19,6 +19,7 @@ from rbo_cli.surrogates.models.transforms import MANY_INPUTS
 from rbo_cli.surrogates.training_set import TrainingSet
 
 FEWEST_TO_FIT = 3  # calls that gave a number
+NUMBERS_AT_ONCE = 1 << 17  # of the inputs, so that a prediction's arrays stay in the processor's cache
 
 
 class Surrogate:
@@ -73,15 +74,21 @@ class Surrogate:
         values = {row: self.training_set.values[row, calls] for row in rows}
         return fit(calls, self.training_set.inputs_of(calls), values, earlier, rng)
 
+    def missed(self, rows: Iterable[int]) -> float:
+        """The share of these components' ways to fail that the regressors have yet to meet."""
+        return max((self.posterior(row).missed for row in rows if row not in self.rough), default=0.0)
+
     def posterior(self, row: int) -> Smooth:
         assert row not in self.rough
         return cast(Smooth, self.regressors[row])
 
     def __call__(self, x: Array, z: Array, rows: Sequence[int] | None = None) -> Array:
         """The components' predictions; with `rows`, only those are filled in."""
-        inputs, values = self.training_set.inputs(x, z), np.zeros((len(self.problem.components), z.shape[1]))
-        wanted = rows or list(self.regressors)
-        values[list(wanted)] = predict([self.regressors[row] for row in wanted], inputs)
+        values, wanted = np.zeros((len(self.problem.components), z.shape[1])), list(rows or self.regressors)
+        fits, size = [self.regressors[row] for row in wanted], max(NUMBERS_AT_ONCE // len(z), 1)
+        for block in (slice(first, first + size) for first in range(0, z.shape[1], size)):
+            inputs = self.training_set.inputs(x if x.ndim == 1 else x[:, block], z[:, block])
+            values[wanted, block] = predict(fits, inputs)
         return values
 
     def at(self, x: Array, rows: Sequence[int] | None = None) -> Function:

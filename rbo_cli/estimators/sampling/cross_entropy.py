@@ -10,6 +10,8 @@ import numpy as np
 from rbo_cli.estimators.sampling.active_directions import LARGE, active_directions, fit_along
 from rbo_cli.estimators.sampling.chains import CHAIN_LENGTH, Function, Tail, settle, wide_sample
 from rbo_cli.estimators.sampling.mixtures import EDGE, Proposal, blend, effective_size, fit
+from rbo_cli.estimators.sampling.strata import FEWEST_INPUTS, fail_apart
+from rbo_cli.estimators.sampling.tangents import covering_tangents
 from rbo_cli.problem.arrays import Array
 
 FEWEST_LEVEL_POINTS, POINTS_PER_DIMENSION = 1200, 40  # of a subset run's level, a wide sample or a cross-entropy step
@@ -19,6 +21,7 @@ FEWEST_FAILING = 20  # under which a refit would be worse than the fit at hand
 ROUGH_SHARE = 0.12  # that the first fit keeps, so that no region is lost again
 SPARE_POINTS = 5  # beyond one for each direction, that a fit must rest on
 LIGHTEST = -300  # ln of a weight whose square a float still holds
+PAIRS = 64  # of failing points, that show whether they fail in the same ways
 EFFICIENT = 1 / 12  # the effective share of a sample at which refining saves fewer calls than it costs
 
 Fit = Callable[[Array, Array], Proposal]  # from points and their weights
@@ -46,6 +49,10 @@ def fit_region(
     leads = [tail if tail and tail.g.max() < level else None, wide_sample(g, dimension, beta, level, size, rng)]
     if suspects is not None and suspects.size:
         leads.append(Tail.among(g, suspects, level))
+    if leads[0] and _in_many_ways(g, leads[0], level, rng):
+        failing = np.hstack([lead.u for lead in [leads[0], *leads[2:]] if lead])
+        if tangents := covering_tangents(g, level, failing, rng):
+            return tangents, leads[0].probability
     clouds = [settle(g, lead, size // THINNING, rng) for lead in leads if lead and len(lead.g)]
     if not clouds:
         return None
@@ -53,6 +60,13 @@ def fit_region(
         return _cross_entropy(g, level, clouds, fit, dimension, size, rng)
     basis = active_directions(g, np.hstack(clouds), beta)
     return _cross_entropy(g, level, clouds, partial(fit_along, basis), basis.shape[1], size, rng)
+
+
+def _in_many_ways(g: Function, tail: Tail, level: float, rng: np.random.Generator) -> bool:
+    if len(tail.u) < FEWEST_INPUTS or tail.flat:
+        return False
+    some, others = (tail.u[:, rng.integers(len(tail.g), size=PAIRS)] for _ in range(2))
+    return fail_apart(g, some, others, level, tail.probability)
 
 
 def _cross_entropy(

@@ -3,6 +3,7 @@
 Subset simulation needs no fit. Its levels also give a sample of φ that is dense in the tail.
 """
 
+from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
@@ -36,17 +37,21 @@ def has_many_modes(g: Function, dimension: int, share: float, rng: np.random.Gen
     ]
     if any(tail.flat for tail in tails):
         return False
-    pairs = [(a, b) for place, a in enumerate(tails) for b in tails[:place]]
     count = TRIAL_POINTS // CHAIN_LENGTH
-    middles = [sum(tail.u[:, rng.integers(len(tail.g), size=count)] for tail in pair) / 2 for pair in pairs]
-    levels = np.repeat([max(a.level, b.level) for a, b in pairs], count)
-    if np.mean(g(np.hstack(middles)) < levels) >= SAME_WAY:
+    drawn = [[tail.u[:, rng.integers(len(tail.g), size=count)] for tail in pair] for pair in combinations(tails, 2)]
+    levels = np.repeat([max(a.level, b.level) for a, b in combinations(tails, 2)], count)
+    some, others = np.concatenate(drawn, axis=2)
+    return fail_apart(g, some, others, levels, share)
+
+
+def fail_apart(g: Function, some: Array, others: Array, level: Array | float, share: float) -> bool:
+    """Whether pairs of points from a tail of this share mostly fail in different ways."""
+    middles = (some + others) / 2
+    if len(some) < FEWEST_INPUTS or np.mean(g(middles) < level) >= SAME_WAY:
         return False
     # Where every input adds a little, a mixture fits. Such failures add up, or else lie far out in all directions.
-    excess = np.mean([(tail.u**2).sum(axis=0).mean() for tail in tails]) - dimension
-    return bool(
-        np.mean(g(np.sqrt(2) * np.hstack(middles)) < levels) < ADDITIVE and excess < FAR_OUT * ndtri(share) ** 2
-    )
+    excess = (some**2 + others**2).sum(axis=0).mean() / 2 - len(some)
+    return bool(np.mean(g(np.sqrt(2) * middles) < level) < ADDITIVE and excess < FAR_OUT * ndtri(share) ** 2)
 
 
 def by_subsets(g: Function, dimension: int, share: float, size: int, rng: np.random.Generator) -> Strata:

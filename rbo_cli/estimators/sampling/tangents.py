@@ -1,17 +1,25 @@
-"""A proposal for hundreds of branches at once: a unit Gaussian where the slope of each leads to its failure."""
+"""A proposal for hundreds of ways to fail at once: a unit Gaussian where the slope of each leads to its failure."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import ndtr
 
 from rbo_cli.estimators.differences import secants
-from rbo_cli.estimators.sampling.chains import Function
+from rbo_cli.estimators.sampling.chains import WIDE_REACH, Function, wide_points
 from rbo_cli.estimators.sampling.mixtures import Gaussian, Proposal
 from rbo_cli.problem.arrays import Array
 from rbo_cli.problem.expressions.system_function import SystemFunction, combine
 
 SECANT = 1.0  # standard deviations: the slope that matters is the mean one on the way out
+LOCAL_SECANT = 0.1  # at a failing point, where a longer one would reach the next way
+SLACK = 0.4  # standard deviations short of a half-space, within which its Gaussian serves a point too
+ALONG_RAY = np.linspace(-1.5, 1.5, 5)  # about the tangent's own root, where the true one is sought
+TRIED_TANGENTS, MOST_TANGENTS = 40, 600  # the first show how many others each covers
+UNCOVERED_TAIL = 0.05  # of the points of a subset run, which come in families
+FRESH_POINTS, OFTEN, UNCOVERED = 1000, 0.2, 0.015  # of a round; the share that should fail; and of those, lie outside
+FIRST_WIDTH, WIDENING, WIDEST = 1.3, 1.2, 4.0  # of their scatter
 NEGLIGIBLE_BRANCH = 1e-6  # of the likeliest branch's probability; a thousand such branches add 0.1%
 
 
@@ -25,7 +33,69 @@ def tangent_proposal(
         return np.array([combine(part, values) for part in parts])
 
     rays = steepest(g, dimension)
-    distances = _roots(g, rays, reach)
+    return _mixture(rays, _roots(g, rays, reach))
+
+
+def covering_tangents(g: Function, level: float, failing: Array, rng: np.random.Generator) -> Proposal | None:
+    """For ways that are hidden inside g, such as the steps of a first passage. None if half-spaces do not cover them.
+
+    The slope at a failing point gives its half-space, for d calls. The points come from samples that are just wide
+    enough to fail often, until hardly any of a fresh one lies outside. The `failing` points, of φ, then test the whole.
+    """
+    spaces, width = _HalfSpaces(np.empty((0, len(failing))), np.empty(0)), FIRST_WIDTH
+    while width < WIDEST:
+        fresh = wide_points(len(failing), WIDE_REACH * width, FRESH_POINTS, rng)
+        fresh = fresh[:, g(fresh) < level]
+        if fresh.shape[1] < OFTEN * FRESH_POINTS:
+            width *= WIDENING
+            continue
+        settled = spaces.outside(fresh).mean() <= UNCOVERED
+        if settled and spaces.outside(failing).mean() > UNCOVERED_TAIL:
+            return None
+        if not spaces.cover(g, level, np.hstack([fresh, failing]) if settled else fresh):
+            return None
+        if settled:
+            return _mixture(spaces.rays, spaces.distances)
+    return None
+
+
+@dataclass
+class _HalfSpaces:
+    """Each holds the points u with ray·u > distance."""
+
+    rays: Array
+    distances: Array
+
+    def outside(self, u: Array, first: int = 0) -> Array:
+        return np.sum(self.rays[first:] @ u >= self.distances[first:, None] - SLACK, axis=0) == 0
+
+    def cover(self, g: Function, level: float, u: Array) -> bool:
+        """Add the tangent at each point that is still outside. Gives up once it seems that too many would be needed."""
+        waiting = u[:, self.outside(u)]
+        while waiting.size:
+            ray, distance = _tangent(g, level, waiting[:, 0])
+            self.rays, self.distances = np.vstack([self.rays, ray]), np.append(self.distances, distance)
+            waiting = waiting[:, 1:][:, self.outside(waiting[:, 1:], first=-1)]
+            count, others = len(self.rays), u.shape[1] - waiting.shape[1] - len(self.rays)
+            if count > MOST_TANGENTS or (count == TRIED_TANGENTS and others < count * u.shape[1] / MOST_TANGENTS / 2):
+                return False
+        return True
+
+
+def _tangent(g: Function, level: float, u: Array) -> tuple[Array, float]:
+    """The ray along which g falls fastest at u, and how far out on it g reaches the level, if it does."""
+    value = g(u[:, None])
+    slope = np.nan_to_num(secants(g, u, LOCAL_SECANT, value[0]), posinf=0, neginf=0)
+    if not (size := np.linalg.norm(slope)):
+        return slope, np.inf
+    ray = -slope / size
+    steps = (ray @ u + (value[0] - level) / size + ALONG_RAY).clip(0)
+    values = g(np.outer(ray, steps))
+    reached = values[-1] < level and np.isfinite(values).all()
+    return ray, float(np.interp(-level, -np.minimum.accumulate(values), steps)) if reached else np.inf
+
+
+def _mixture(rays: Array, distances: Array) -> Proposal | None:
     shares = ndtr(-distances)
     kept = np.flatnonzero(shares > NEGLIGIBLE_BRANCH * shares.max())
     if not len(kept):

@@ -1,6 +1,7 @@
 """For slow, smooth models: optimize on Gaussian processes, and teach them where the optimum depends on it."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from scipy.special import ndtri
@@ -8,15 +9,19 @@ from scipy.special import ndtri
 from rbo_cli.problem.arrays import TINY, Array
 from rbo_cli.solvers.gao_li.score_function import ScoreFunction
 from rbo_cli.solvers.search import Outcome, Search, WarmStart
-from rbo_cli.solvers.surrogate_based.loop import SurrogateSearch, by_quantiles
+from rbo_cli.solvers.surrogate_based.loop import CORRECTED_C, SurrogateSearch, by_quantiles, on_targets
 from rbo_cli.solvers.surrogate_based.move_limits import Move, designs_about, first_count, first_designs
+from rbo_cli.surrogates.checks.goals import BOUND_ONLY
+from rbo_cli.surrogates.distribution import QUANTILE_POINTS, SurrogateSampler
 from rbo_cli.surrogates.learning.initial_design import begin, latin_hypercube
 from rbo_cli.surrogates.learning.levels import chance_of_given, levels_of_statistics, levels_of_targets
 from rbo_cli.surrogates.learning.loop import Rule
+from rbo_cli.surrogates.learning.probes import until_judged
 from rbo_cli.surrogates.learning.variance_reduction import ROUND_CANDIDATES, Round, enrich, exhausted
 from rbo_cli.surrogates.training_set import Points
 
 ROUGH_SAMPLES, FINE_SAMPLES = 5000, 40_000  # on the surrogate: while it is being learnt, and for the last step
+CORRECTING_POINTS = 1 << 13  # whose own error is about 2%
 SHAPING_C = -3.0  # in ln(P / target): limit states above this decide how far the calls scatter about the design
 SCATTER_IN_C = 1.5  # the change of ln P across that scatter
 STILL_C, STILL_STEP, STILL_ROUNDS = 0.3, 0.003, 2  # in ln P, of each variable's scale, and in a row
@@ -36,9 +41,24 @@ class KrigingSearch(SurrogateSearch):
         return begin(self.surrogate, move.x, Points(first_designs(search, move, cube), u))
 
     def optimum(self, move: Move, warm: WarmStart, rng: np.random.Generator) -> Outcome:
-        if self._known:
+        if not self._known:
+            return self.optimize(by_quantiles, move, ROUGH_SAMPLES, warm)
+        if not self.surrogate.wide:
             return self.optimize(ScoreFunction.solve, move, FINE_SAMPLES, WarmStart(), thorough=True)
-        return self.optimize(by_quantiles, move, ROUGH_SAMPLES, warm)
+        # Among many inputs, differences of probabilities take too long. Their values alone set the quantiles right.
+        outcome = self.optimize(by_quantiles, move, FINE_SAMPLES // 2, warm, thorough=True)
+        c = dict(zip(outcome.model.names, outcome.model(outcome.x), strict=True))
+        if outcome.status != "converged" or not (near := [name for name in self.events if c[name] > CORRECTED_C]):
+            return outcome
+        return on_targets(self.search, outcome, Move.start(outcome.x), partial(self._probabilities, near, rng), 1)
+
+    def _probabilities(self, names: list[str], rng: np.random.Generator, x: Array) -> dict[str, float]:
+        chance, found = chance_of_given(self.surrogate, x, rng), {}
+        for name in names:
+            floors = {self.events[name]: BOUND_ONLY * chance * self.search.targets[name]}
+            sampler = SurrogateSampler.of(self.surrogate, x, floors, 0, QUANTILE_POINTS, rng)
+            found[name] = sampler.distributions(CORRECTING_POINTS, rng)[self.events[name]].pf / chance
+        return found
 
     def train(self, before: Array, move: Move, outcome: Outcome, rng: np.random.Generator) -> Rule[Outcome | None]:
         surrogate, search, x = self.surrogate, self.search, move.x
@@ -46,7 +66,11 @@ class KrigingSearch(SurrogateSearch):
             unmet, sloping = outcome.model(x).max(initial=0) > 0, outcome.model.c.slope.any() or outcome.selection
             return replace(outcome, status="stalled") if unmet and not sloping else outcome  # it cannot tell infeasible
         if exhausted(surrogate, x, search.evaluator.calls - self._calls_before):
-            return replace(outcome, status="stalled")
+            before_judging = len(surrogate.training_set)
+            if not (yield from until_judged(surrogate, x, rng)) or len(surrogate.training_set) == before_judging:
+                return replace(outcome, status="stalled")
+            self._calls_before, self._last = search.evaluator.calls, Round()
+            return None
         if self._at_rest(move, outcome):
             self._known = True
             return None

@@ -1,6 +1,7 @@
 """Sequential approximate optimization: optimize on a surrogate within move limits, train it there, and repeat."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -14,12 +15,15 @@ from rbo_cli.solvers.extended import extended
 from rbo_cli.solvers.fixed_sample.pilot import pilot
 from rbo_cli.solvers.search import Outcome, Search, Solver, Trial, Trials, WarmStart, finish
 from rbo_cli.solvers.surrogate_based.move_limits import Move, roams
+from rbo_cli.solvers.trust_region.local_model import constraint
+from rbo_cli.solvers.trust_region.subproblem import settle, subproblem
 from rbo_cli.surrogates.distribution import PREVIEW_POINTS
 from rbo_cli.surrogates.learning.loop import Rule, learn
 from rbo_cli.surrogates.surrogate import Surrogate
 
 LOST = 0.99  # a probability above which a surrogate's slope may be a mere wrinkle on a plateau of failure
 WIDE_TAIL_RUNS = 4  # in many inputs each subset run takes a second, and a surrogate's slopes are a fair guide
+CORRECTED_C, LONGEST_CORRECTION = -2.0, 0.05  # in ln(P / target), from which a row is; and as a share of the scale
 MOST_RECALLED = 100  # designs of the calls, among which a way back is sought
 
 
@@ -106,6 +110,21 @@ class SurrogateSearch(ABC):
             move.radius * self.search.space.scale(move.x),
         )
         return Trial(self.phase, outcome.x, pf, True, move.radius, widths, cost)
+
+
+def on_targets(
+    search: Search, outcome: Outcome, move: Move, probabilities: Callable[[Array], dict[str, float]], steps: int
+) -> Outcome:
+    """The design moved to where finer probabilities than the search's own are on their tightened targets."""
+    x, box = outcome.x, (outcome.space or search.space).around(move.x, move.radius)  # in which sizes stay as they are
+    model = replace(outcome.model, widths=LONGEST_CORRECTION * search.space.scale(x))
+    for _ in range(steps):
+        pf = probabilities(x)
+        c = dict(zip(pf, constraint(np.array([*pf.values()]), search.targets_of(list(pf))).tolist(), strict=True))
+        model = model.calibrated(x, {name: value for name, value in c.items() if value > CORRECTED_C})
+        x = settle(box, model).x
+    multipliers = subproblem(box, model).multipliers[: len(model.names)]
+    return replace(outcome, x=x, model=model, multipliers=multipliers if multipliers.any() else outcome.multipliers)
 
 
 def by_quantiles(search: Search, x: Array) -> Trials:

@@ -10,11 +10,9 @@ from scipy.special import ndtr
 from rbo_cli.problem.arrays import Array
 from rbo_cli.solvers.gao_li.score_function import ScoreFunction
 from rbo_cli.solvers.search import Outcome, Search, Trials, WarmStart
-from rbo_cli.solvers.surrogate_based.loop import SurrogateSearch, by_quantiles
+from rbo_cli.solvers.surrogate_based.loop import SurrogateSearch, by_quantiles, on_targets
 from rbo_cli.solvers.surrogate_based.move_limits import Move, designs_about
 from rbo_cli.solvers.surrogate_based.pass_or_fail import by_chances
-from rbo_cli.solvers.trust_region.local_model import constraint
-from rbo_cli.solvers.trust_region.subproblem import settle, subproblem
 from rbo_cli.surrogates.checks.goals import BOUND_ONLY
 from rbo_cli.surrogates.learning.candidates import Candidates, predictions_at
 from rbo_cli.surrogates.learning.disagreement import KNOWN, about_levels, enrich, reconcile, round_size
@@ -33,8 +31,7 @@ SHAPING_C = -2.0  # in ln(P / target): limit states above this have a say in whe
 # Of the calls about the design: as a share of its scale, and at most this change of ln P.
 SCATTER, SCATTER_IN_C = 0.05, 0.7
 PARALLEL = 0.1  # limit states whose slopes differ by less than this share count as one
-# Steps from the search's design to the tightened targets, and the longest as a share of its scale.
-CORRECTIONS, LONGEST_CORRECTION = 3, 0.05
+CORRECTIONS = 3  # steps from the search's design to the tightened targets
 
 
 class NetworkSearch(SurrogateSearch):
@@ -56,7 +53,7 @@ class NetworkSearch(SurrogateSearch):
             return outcome
         floors = {event: BOUND_ONLY * target for event, target in self.joint_targets(self._chance).items()}
         self._candidates = Candidates.of(surrogate, outcome.x, floors, GUIDE_CANDIDATES, rng)
-        return _on_targets(surrogate, self.search, outcome, self._candidates, move, self._chance)
+        return _calibrated(surrogate, self.search, outcome, self._candidates, move, self._chance)
 
     def train(self, before: Array, move: Move, outcome: Outcome, rng: np.random.Generator) -> Rule[Outcome | None]:
         surrogate, search, x = self.surrogate, self.search, move.x
@@ -92,26 +89,20 @@ def _learnt(variance: float, rests: int) -> bool:
     return variance < KNOWN * RELENTING ** max(rests - MOST_RESTS / 2, 0) or rests > 2 * MOST_RESTS
 
 
-def _on_targets(
+def _calibrated(
     surrogate: Surrogate, search: Search, outcome: Outcome, candidates: Candidates, move: Move, given: float
 ) -> Outcome:
-    """The design moved to where the many candidates, which allow for noise, put the probabilities on their tightened
-    targets.
-    """
-    x, box = outcome.x, (outcome.space or search.space).around(move.x, move.radius)  # in which sizes stay as they are
+    """By the many candidates, which allow for noise."""
     systems = {name: search.problem.event(name) for name in search.targets}
-    # The networks' wrinkles are no curvature of the model's, and may have shrunk the trust region to nothing.
-    plane = replace(outcome.model.c, curvature=0 * outcome.model.c.curvature)
-    model = replace(outcome.model, c=plane, widths=LONGEST_CORRECTION * search.space.scale(x))
-    for _ in range(CORRECTIONS):
+
+    def probabilities(x: Array) -> dict[str, float]:
         predictions = predictions_at(surrogate, x, candidates.u, list(systems.values()), candidates.spreads)
-        given = chance_of_given(surrogate, x, search.rng(5)) if search.problem.given_moves else given
-        pf = [candidates.mass @ ndtr(-predictions[system].distance) / given for system in systems.values()]
-        c = dict(zip(systems, constraint(np.array(pf), search.targets_of(list(systems))).tolist(), strict=True))
-        model = model.calibrated(x, {name: value for name, value in c.items() if value > SHAPING_C})
-        x = settle(box, model).x
-    multipliers = subproblem(box, model).multipliers[: len(model.names)]
-    return replace(outcome, x=x, model=model, multipliers=multipliers if multipliers.any() else outcome.multipliers)
+        chance = chance_of_given(surrogate, x, search.rng(5)) if search.problem.given_moves else given
+        return {name: candidates.mass @ ndtr(-predictions[own].distance) / chance for name, own in systems.items()}
+
+    # The networks' wrinkles are no curvature of the model's, and may have shrunk the trust region to nothing.
+    plane = replace(outcome.model, c=replace(outcome.model.c, curvature=0 * outcome.model.c.curvature))
+    return on_targets(search, replace(outcome, model=plane), move, probabilities, CORRECTIONS)
 
 
 def _offsets(search: Search, outcome: Outcome, count: int, rng: np.random.Generator) -> Array:

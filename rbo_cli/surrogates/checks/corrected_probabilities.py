@@ -7,7 +7,7 @@ import numpy as np
 from rbo_cli.estimators.estimate import Estimate, risk_at, verdict
 from rbo_cli.estimators.task import Task
 from rbo_cli.evaluation.evaluator import BudgetSpent
-from rbo_cli.problem.expressions.system_function import SystemFunction
+from rbo_cli.problem.expressions.system_function import SystemFunction, rows
 from rbo_cli.surrogates.checks.correction import Correction
 from rbo_cli.surrogates.checks.goals import explained, floor_of, is_asked, reported
 from rbo_cli.surrogates.distribution import ALMOST_SURE, PredictedDistribution, SurrogateSampler, alike
@@ -22,10 +22,13 @@ FIRST_IN_ALL = 160  # for all the limit states that are near
 LOOKS = 4
 FINE_LEVEL_POINTS = 1000  # points in each step of the search for the surrogate's failure regions
 ROUGH_SAMPLE, FINE_SAMPLE = 1 << 12, 1 << 17  # the fewest and most points on the surrogate
-OWN_ERROR_SHARE = 0.08  # of the half-width that matters, which the surrogate's own sample may add as its standard error
+# Of the half-width that matters, which the surrogate's own sample may add as its standard error: by its inputs.
+OWN_ERROR_SHARE, OWN_ERROR_AMONG_MANY = 0.08, 0.16
+MOST_NUMBERS = 1 << 23  # in that sample, to bound the memory
 # Times the finest half-width: an interval this narrow is within the margin, so the design should move.
 NEAR_MISS = 3
 TOLERATED = 2  # times the wanted half-width, beyond which a higher stage is worth its calls
+MISSED_AT_MOST = 2  # times the share of the calls that showed an unknown way to fail: what such ways may add
 WITHIN_REACH = 1e-3  # of the probability that was checked: rarer failures lie beyond the calls, and explain nothing
 
 
@@ -39,7 +42,8 @@ def corrections_of(task: Task, surrogate: Surrogate, names: Sequence[str], fine:
             surrogate, task.x, {system: floors[system] for system in group}, 0, FINE_LEVEL_POINTS, rng
         )
         found = sampler.distributions(ROUGH_SAMPLE, rng)
-        count = max(_points_needed(task, name, found[systems[name]]) for name in names if systems[name] in found)
+        own = [name for name in names if systems[name] in found]
+        count = max(_points_needed(task, name, found[systems[name]], surrogate.wide) for name in own)
         distributions |= sampler.distributions(count, rng) if fine and count > ROUGH_SAMPLE else found
     corrections = {}
     for name, system in systems.items():
@@ -48,14 +52,15 @@ def corrections_of(task: Task, surrogate: Surrogate, names: Sequence[str], fine:
     return corrections
 
 
-def _points_needed(task: Task, name: str, distribution: PredictedDistribution) -> int:
+def _points_needed(task: Task, name: str, distribution: PredictedDistribution, wide: bool) -> int:
     """On the surrogate, so that their own error is lost in the wanted precision, or in the distance to the target."""
     pf, limit = distribution.pf, task.allowed(name)
     if pf < floor_of(task, name) or not is_asked(task, name):
         return 0
     matters = max(task.precision * pf, abs(limit - pf) / 2 if task.verdicts_only and limit else 0)
-    count = distribution.points.shape[1] * (distribution.error(0) / (OWN_ERROR_SHARE * matters)) ** 2
-    return min(1 << int(count).bit_length(), FINE_SAMPLE)
+    allowed = matters * (OWN_ERROR_AMONG_MANY if wide else OWN_ERROR_SHARE)
+    count = distribution.points.shape[1] * (distribution.error(0) / allowed) ** 2
+    return min(1 << int(count).bit_length(), FINE_SAMPLE, 1 << (MOST_NUMBERS // task.dimension).bit_length())
 
 
 def corrected(task: Task, surrogate: Surrogate, corrections: dict[str, Correction]) -> dict[str, Estimate]:
@@ -113,6 +118,8 @@ def _unsettled(task: Task, name: str, estimate: Estimate) -> bool:
 
 def _estimate(task: Task, surrogate: Surrogate, name: str, correction: Correction, risk: float) -> Estimate:
     pf, low, high = correction.result(risk)
+    missed = surrogate.missed(rows(task.event(name)))
+    pf, high = min(pf * (1 + missed), 1), min(high * (1 + MISSED_AT_MOST * missed), 1)
     decided = verdict((low, high), task.allowed(name)) in ("met", "violated")
     needs_precision = is_asked(task, name) and not (decided or correction.far)
     if needs_precision and high - low > pf:

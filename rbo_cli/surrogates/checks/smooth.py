@@ -1,42 +1,42 @@
 """The first stage: a Gaussian process's probabilities, corrected by fresh calls, if no call at all contradicts it."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from copy import copy
 from functools import partial
 
 import numpy as np
 
-from rbo_cli.estimators.sampling.points import normal
+from rbo_cli.estimators.estimate import Estimate
 from rbo_cli.estimators.task import Estimates, Task
 from rbo_cli.events import Note
-from rbo_cli.problem.arrays import Array
 from rbo_cli.problem.expressions.system_function import SystemFunction
-from rbo_cli.surrogates.checks.corrected_probabilities import NAME, corrected, corrections_of
+from rbo_cli.surrogates.checks.corrected_probabilities import FIRST_FRESH, NAME, corrected, corrections_of
 from rbo_cli.surrogates.checks.goals import floor_of, is_asked
 from rbo_cli.surrogates.checks.on_surrogate import SurrogateCheck
 from rbo_cli.surrogates.learning.initial_design import begin_at
 from rbo_cli.surrogates.learning.levels import levels_of_failures
 from rbo_cli.surrogates.learning.loop import Rule, learn, learn_within
-from rbo_cli.surrogates.learning.probes import follow_up
+from rbo_cli.surrogates.learning.probes import PROBES, follow_up, until_judged
 from rbo_cli.surrogates.learning.variance_reduction import Round, refine
 from rbo_cli.surrogates.surrogate import Surrogate
-from rbo_cli.surrogates.training_set import Points
 from rbo_cli.surrogates.validation.contradictions import refit
 from rbo_cli.surrogates.validation.diagnosis import what_was_seen
 
 NOT_SMOOTH = "the model is not smooth"
+MARGIN, MARGIN_AMONG_MANY = 0.025, 0.06  # what a few dozen calls resolve of a smooth model, by its inputs
 UNKNOWN_BETA = 4.0  # how far out failure is first looked for
 LEARNING_SHARE = 1 / 3  # of the check's calls, the most that may go into learning
 SLIGHT_FOLLOW_UPS = 2  # of slight contradictions, before the model counts as rough
-TO_JUDGE_MANY = 12  # calls an input, before which a model of many inputs is not called rough
-MORE_CALLS, MORE_SCATTER = 0.4, 1.5  # of the calls so far, that are then added; and in standard deviations
-MOST_CORRECTIONS = 2  # the second, if the fresh calls themselves bring a slight contradiction
+MOST_CORRECTIONS = 2  # the second, if the fresh calls bring a slight contradiction or show the fit too coarse
 
 
 class SmoothCheck(SurrogateCheck):
-    margin = 0.025  # what a few dozen calls resolve of a smooth model
     _unprobed: Surrogate | None = None  # the fit before the first probe
     _rough = False  # once a call has shown that, no later fit makes the model smooth again
+
+    def __init__(self, surrogate: Surrogate, probes: Callable[[], int] = lambda: PROBES) -> None:
+        super().__init__(surrogate, probes)
+        self.margin = MARGIN_AMONG_MANY if surrogate.wide else MARGIN
 
     def probabilities(self, task: Task, names: Sequence[str]) -> Estimates:
         surrogate = self.surrogate
@@ -54,15 +54,21 @@ class SmoothCheck(SurrogateCheck):
             refined(Round(), task.rng(1))
         # The probes are part of the fit that is checked: whatever they show of a smooth model is then measured too.
         doubt = self.look(task.branch(3), _sought(task.branch(2), surrogate, names))
+        results: dict[str, Estimate] = {}
         for attempt in range(0 if doubt else MOST_CORRECTIONS):
-            step = task.branch(4, attempt)
+            step, open_ = task.branch(4, attempt), [name for name in names if name not in results]
             refined(Round(error=0.0), step.rng(1))
-            results = corrected(step, surrogate, corrections_of(step.branch(2), surrogate, names, fine=True))
-            if not refit(surrogate, task.x):
-                yield from results.items()
+            found = corrected(step, surrogate, corrections_of(step.branch(2), surrogate, open_, fine=True))
+            if refit(surrogate, task.x):
+                if doubt := learn(surrogate, task.evaluator, self.explain(step.branch(0))):
+                    break
+                results = {}
+                continue
+            last = attempt == MOST_CORRECTIONS - 1 or task.evaluator.left < FIRST_FRESH
+            results |= {name: estimate for name, estimate in found.items() if estimate.trusted or last}
+            if len(results) == len(names):
+                yield from ((name, results[name]) for name in names)
                 return
-            if doubt := learn(surrogate, task.evaluator, self.explain(step.branch(0))):
-                break
         yield from ((name, task.unknown(name, NAME, doubt or NOT_SMOOTH)) for name in names)
 
     def look(self, task: Task, sought: Mapping[SystemFunction, float]) -> str:
@@ -74,7 +80,7 @@ class SmoothCheck(SurrogateCheck):
         surrogate, rng = self.surrogate, task.rng()
         if self._rough:
             return NOT_SMOOTH
-        yield from _until_judged(surrogate, task.x, task.rng(1))
+        yield from until_judged(surrogate, task.x, task.rng(1))
         for tries_left in reversed(range(SLIGHT_FOLLOW_UPS + 1)):
             found = refit(surrogate, task.x)
             if not (found and tries_left and all(one.slight for one in found)):
@@ -84,14 +90,6 @@ class SmoothCheck(SurrogateCheck):
             self._rough = True
             task.observer(Note(what_was_seen(self._unprobed or surrogate, surrogate, task)))
         return NOT_SMOOTH if found else ""
-
-
-def _until_judged(surrogate: Surrogate, x: Array, rng: np.random.Generator) -> Rule[None]:
-    """A direction along which a model only curves shows late. Until then, a contradiction calls for more points."""
-    training_set = surrogate.training_set
-    while surrogate.wide and len(training_set) < TO_JUDGE_MANY * surrogate.dimension and refit(surrogate, x):
-        count = training_set.in_batches(MORE_CALLS * len(training_set))
-        yield Points(x, MORE_SCATTER * normal(rng, len(surrogate.problem.random), count))
 
 
 def _sought(task: Task, surrogate: Surrogate, names: Sequence[str]) -> dict[SystemFunction, float]:

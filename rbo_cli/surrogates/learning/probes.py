@@ -14,6 +14,7 @@ from rbo_cli.problem.expressions.system_function import SystemFunction, combine
 from rbo_cli.problem.statistics import OF_QUANTITIES
 from rbo_cli.surrogates.checks.check import Probing
 from rbo_cli.surrogates.learning.loop import Rule
+from rbo_cli.surrogates.models.selection import most_calls
 from rbo_cli.surrogates.surrogate import Surrogate
 from rbo_cli.surrogates.training_set import NEARBY_DESIGN, Points, TrainingSet
 from rbo_cli.surrogates.validation.contradictions import Contradiction, leads, refit
@@ -30,6 +31,10 @@ SOUGHT_FOR_MOMENT = 1e-3  # a mean or a standard deviation is probed as a probab
 ESCAPE = 0.05  # the chance with which the regions that a result names escape all the probes
 HALVINGS = 3  # each about halves the squared distance from the origin, which is at first six times φ's
 FOUNDERS, PAIRS, MOST_DRAWN_IN = 24, 20, 4  # the worst calls of a component, the pairs of them, and the components
+# Calls an input, before which a model of many inputs is not called rough; and one that is an envelope.
+TO_JUDGE_MANY, TO_JUDGE_PLANES = 14, 30
+MORE_CALLS, MORE_SCATTER = 0.4, 1.5  # of the calls so far, that are then added; and in standard deviations
+MOST_MISSED = 0.02  # of the ways to fail: the check adds them to its probability, and so many fit in its margin
 PERSISTS = 0.5  # of a contradiction's error, which a nearby call must show to count as the same thing
 CHILDREN, PARENTS = 12, 3
 FEWEST_GENERATIONS, MOST_GENERATIONS = 2, 6
@@ -82,6 +87,21 @@ def draw_in(surrogate: Surrogate, x: Array, rng: np.random.Generator) -> Rule[No
         pairs = [pair for group in groups for pair in rng.permutation(list(combinations(group[:FOUNDERS], 2)))[:PAIRS]]
         first = len(training_set)
         yield Points(x, np.column_stack([(training_set.u(a) + training_set.u(b)) / 2 for a, b in pairs]))
+
+
+def until_judged(surrogate: Surrogate, x: Array, rng: np.random.Generator) -> Rule[bool]:
+    """Among many inputs, a kink or a direction along which a model only curves shows late. Until then a contradiction
+    calls for more points, and so do ways to fail that the calls have only just met. Gives whether the fit then stands.
+    """
+    training_set, inputs = surrogate.training_set, surrogate.dimension
+    while surrogate.wide and not training_set.any_classes():
+        contradicted, missed = bool(refit(surrogate, x)), surrogate.missed(surrogate.problem.judged)
+        most = min((TO_JUDGE_PLANES if missed else TO_JUDGE_MANY) * inputs, most_calls(inputs))
+        if len(training_set) >= most or not (contradicted or missed > MOST_MISSED):
+            return not contradicted
+        count = training_set.in_batches(min(MORE_CALLS * len(training_set), max(most - len(training_set), inputs)))
+        yield Points(x, MORE_SCATTER * normal(rng, len(surrogate.problem.random), count))
+    return False
 
 
 def _far_out(

@@ -1,18 +1,19 @@
-"""Fit a ridge function by Gauss–Newton steps, with a normal approximation to its parameters' posterior.
+"""Fit a function by Gauss–Newton steps, with a normal approximation to its parameters' posterior.
 
 The noise and the prior's variances are those with the most evidence (MacKay, Bayesian Interpolation). So a parameter
 that does nothing costs no call. The noise is Student's, so a wild value stands out and does not bend the rest.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Generic, Protocol, Self, TypeVar
 
 import numpy as np
 from scipy.linalg import cholesky
 from scipy.linalg.lapack import dtrtri
 
 from rbo_cli.problem.arrays import TINY, Array
-from rbo_cli.surrogates.models.ridge_function import Features, RidgeFunction
+from rbo_cli.surrogates.models.ridge_function import Features
 from rbo_cli.surrogates.models.transforms import FASTEST_GROWTH, remoteness
 
 LEAST_NOISE = 1e-4  # of the values' scatter; any less, and rounding breaks the Cholesky factor
@@ -21,14 +22,34 @@ POOLING = 0.5  # the weight of its kind's variance in a parameter's prior, again
 LEAST_PRIOR = 1e-12  # a variance, from which a parameter can still come back
 SETTLED = 0.03  # the change of ln noise in a step, under which the steps end
 HALVINGS = 6  # of a step that does not help
+SELF_FITTED = 0.01  # the share of a value that the others decide, under which unfinished steps would pass for its error
 ROUNDING = 1e-14  # of the largest entry of the posterior's precision
 
 
+class Differentiable(Protocol):
+    @property
+    def parameters(self) -> Array: ...
+
+    @property
+    def kinds(self) -> Array:
+        """A number for each parameter, the same for those that are alike."""
+
+    def at(self, parameters: Array) -> Self: ...
+
+    def __call__(self, features: Features) -> Array: ...
+
+    def jacobian(self, features: Features) -> Array:
+        """(parameters, points)."""
+
+
+Form = TypeVar("Form", bound=Differentiable)
+
+
 @dataclass(frozen=True, eq=False)
-class Laplace:
+class Laplace(Generic[Form]):
     """Of values y with a scatter of about 1."""
 
-    function: RidgeFunction
+    function: Form
     prior: Array  # each parameter's variance about 0
     noise: float  # a standard deviation, at the calls that are not far out
     features: Features
@@ -39,10 +60,10 @@ class Laplace:
     def residuals(self) -> Array:
         return self.y - self.function(self.features)
 
-    def settled(self, steps: int) -> "Laplace":
+    def settled(self, steps: int) -> Self:
         fit, calm = self, 0
         for _ in range(steps):
-            fit, before = fit._stepped(), fit.noise
+            fit, before = fit.stepped(), fit.noise
             calm = calm + 1 if abs(np.log(fit.noise / before)) < SETTLED else 0
             if calm == 2:
                 break
@@ -55,20 +76,21 @@ class Laplace:
     def leave_one_out(self) -> tuple[Array, Array]:
         """Each value less what the others predict of it, and the standard deviation that they expect of that."""
         variances, free = self._leverages
-        return self.residuals / free, np.sqrt(self._noises**2 + variances / free)
+        undone = self._undone * (free < SELF_FITTED) if free.min() < SELF_FITTED else 0
+        return (self.residuals - undone) / free + undone, np.sqrt(self.noises**2 + variances / free)
 
     def without(self, index: int, features: Features) -> Array:
         own = self.whitened(Features(*(part[:, [index]] for part in self.features)))[:, 0]
-        pull = self._precisions[index] * self.leave_one_out()[0][index]
+        pull = self.precisions[index] * self.leave_one_out()[0][index]
         return self.function(features) - pull * (own @ self._root) @ self.function.jacobian(features)
 
     @cached_property
-    def _precisions(self) -> Array:
+    def precisions(self) -> Array:
         """Of each value, as if its noise were normal."""
-        return (FREEDOM + 1) / (FREEDOM * self._noises**2 + self.residuals**2)
+        return (FREEDOM + 1) / (FREEDOM * self.noises**2 + self.residuals**2)
 
     @cached_property
-    def _noises(self) -> Array:
+    def noises(self) -> Array:
         return self.noise * np.exp(self.growth * self._remoteness)
 
     @cached_property
@@ -76,10 +98,16 @@ class Laplace:
         return remoteness(self.features.squares)
 
     @cached_property
+    def _undone(self) -> Array:
+        """The part of each residual that one more step would remove."""
+        jacobian = self.function.jacobian(self.features)
+        return self._step(jacobian, self._root) @ jacobian
+
+    @cached_property
     def _leverages(self) -> tuple[Array, Array]:
         """The function's variance at each call, and the share of its value that the call does not decide."""
         variances = (self.whitened(self.features) ** 2).sum(axis=0)
-        return variances, np.maximum(1 - variances * self._precisions, ROUNDING)
+        return variances, np.maximum(1 - variances * self.precisions, ROUNDING)
 
     @cached_property
     def _root(self) -> Array:
@@ -87,27 +115,32 @@ class Laplace:
 
     def _root_for(self, jacobian: Array) -> Array:
         """R, such that RᵀR is the parameters' covariance."""
-        scaled = jacobian * np.sqrt(self.prior)[:, None] * np.sqrt(self._precisions)
+        scaled = jacobian * np.sqrt(self.prior)[:, None] * np.sqrt(self.precisions)
         precision = scaled @ scaled.T
         precision[np.diag_indices_from(precision)] += 1 + ROUNDING * len(precision) * precision.diagonal()
         factor = cholesky(precision, lower=True, overwrite_a=True, check_finite=False)
         return dtrtri(factor, lower=True, overwrite_c=True)[0] * np.sqrt(self.prior)
 
+    def _step(self, jacobian: Array, root: Array) -> Array:
+        return (root @ (jacobian @ (self.precisions * self.residuals) - self.function.parameters / self.prior)) @ root
+
     def _misfit(self, parameters: Array) -> float:
         residuals = self.y - self.function.at(parameters)(self.features)
-        return float(self._precisions @ residuals**2 + parameters**2 @ (1 / self.prior))
+        return float(self.precisions @ residuals**2 + parameters**2 @ (1 / self.prior))
 
-    def _stepped(self) -> "Laplace":
+    def stepped(self) -> Self:
+        """One step of the parameters, and then of the noise and the prior."""
         start, jacobian = self.function.parameters, self.function.jacobian(self.features)
         root = self._root_for(jacobian)
-        step = (root @ (jacobian @ (self._precisions * self.residuals) - start / self.prior)) @ root
+        step = self._step(jacobian, root)
         trials, before = (start + step / 2**halvings for halvings in range(HALVINGS)), self._misfit(start)
         function = self.function.at(next((trial for trial in trials if self._misfit(trial) < before), start))
         determined = (1 - np.einsum("ij,ij->j", root, root) / self.prior).clip(TINY)
         residuals = self.y - function(self.features)
-        squares = self.noise**2 * self._precisions @ residuals**2
+        squares = self.noise**2 * self.precisions @ residuals**2
         noise = max(np.sqrt(squares / max(len(self.y) - determined.sum(), 1)), LEAST_NOISE)
-        return Laplace(function, _prior(function, determined), noise, self.features, self.y, self._growth(residuals))
+        prior = _prior(function, determined)
+        return replace(self, function=function, prior=prior, noise=noise, growth=self._growth(residuals))
 
     def _growth(self, residuals: Array) -> float:
         centred = self._remoteness - self._remoteness.mean()
@@ -115,7 +148,7 @@ class Laplace:
         return float(np.clip(slope, 0, FASTEST_GROWTH))
 
 
-def _prior(function: RidgeFunction, determined: Array) -> Array:
+def _prior(function: Differentiable, determined: Array) -> Array:
     """Each parameter's square over the share of it that the calls determine, pooled with those of its kind."""
     kinds, squares = function.kinds, function.parameters**2
 

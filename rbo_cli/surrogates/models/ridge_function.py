@@ -63,7 +63,7 @@ class RidgeFunction:
 
     @cached_property
     def kinds(self) -> Array:
-        """A number for each parameter, the same for those that are alike: a row of the table, or a degree."""
+        """A row of the table, or a degree."""
         rows, inputs = self.table.shape
         return np.append(np.repeat(np.arange(rows), inputs), rows + self._exponents.sum(axis=1))
 
@@ -79,7 +79,6 @@ class RidgeFunction:
         return self.coefficients @ _terms(along[1:], self._exponents) + along[0] + self.table[1] @ features.squares
 
     def jacobian(self, features: Features) -> Array:
-        """(parameters, points)."""
         x, powers = self.x(features), self._exponents
         along = self.directions @ x
         slopes = np.array(
@@ -98,7 +97,10 @@ class RidgeFunction:
 
 
 def _terms(along: Array, powers: Array) -> Array:
-    terms = np.ones((len(powers), along.shape[1]))
-    for t, own in zip(along, powers.T, strict=True):
-        terms *= np.vander(t, DEGREE + 1, increasing=True).T[own]
+    each = np.ones((DEGREE + 1, *along.shape))
+    for power in range(DEGREE):
+        np.multiply(each[power], along, out=each[power + 1])
+    terms = each[powers[:, 0], 0]
+    for direction in range(1, len(along)):
+        terms *= each[powers[:, direction], direction]
     return terms

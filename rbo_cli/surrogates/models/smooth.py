@@ -57,6 +57,11 @@ class Smooth(ABC):
     def least_variance(self) -> float:
         """Of y, under which more calls do not help."""
 
+    @property
+    def missed(self) -> float:
+        """The share of the ways to fail that it has yet to meet, where the calls can tell."""
+        return 0.0
+
     @abstractmethod
     def held_out(self, inputs: Array) -> Array:
         """g at every call of the training set, each by a fit that has not seen it."""

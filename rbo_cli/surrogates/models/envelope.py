@@ -1,0 +1,229 @@
+"""A regressor for many inputs: an envelope of planes, as many as the calls bear out.
+
+Two starts compete. One has a plane for each input, as for the weakest of many elements. The other splits one plane
+again and again, as for a few modes that each read every input. While the planes are sought, the kinks are as round as
+the noise and sharpen with it (deterministic annealing), which keeps the steps out of most local minima.
+"""
+
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from rbo_cli.problem.arrays import TINY, Array
+from rbo_cli.surrogates.models.envelope_function import LINK, EnvelopeFunction
+from rbo_cli.surrogates.models.laplace import Laplace
+from rbo_cli.surrogates.models.parametric import GOOD_ENOUGH, POOR, Parametric, output_warps
+from rbo_cli.surrogates.models.ridge import BENDING, CLIPPED
+from rbo_cli.surrogates.models.ridge_function import Features, Scales
+
+Posterior = Laplace[EnvelopeFunction]
+
+CALLS_AN_INPUT = 6  # with fewer, no plane can be told from another
+MOST_STEPS, SETTLED = 25, 0.015  # of one annealing; and the change of ln noise in a step under which it ends
+COOLING = 0.7  # the most by which the noise falls in a step
+SHARPEST = 1e-3  # τ, as a share of the values' scatter
+MOST_DENSE, MOST_REVISIONS = 8, 6
+BETTER = 0.9  # of the error, that a split or a revision must bring it under
+SPLIT = 1.5  # noises: how far the two halves of a plane are tilted apart, and how steep a first plane is
+SIGNIFICANT = 2.7  # standard errors of a slope, from which a plane reads a further input
+BEYOND_NOISE = 4.0  # noises, from which a call lies above all the planes
+FEWEST_ON_PLANE = 1.5  # calls: any one call can be fitted by a plane of its own
+STRAIGHT_LINK, FREE_LINK = 1e-8, 1e-3  # prior variances of the cubic's curvature: while planes are sought, and after
+LAST_STEPS = 6
+
+
+class Envelope(Parametric[EnvelopeFunction]):
+    @classmethod
+    def of(cls, calls: Array, inputs: Array, g: Array) -> "Envelope | None":
+        """Of the logarithm first, if the values have one sign: there, a factor that all the planes share is a term."""
+        known, fits = np.isfinite(g), list[Envelope]()
+        if known.sum() < CALLS_AN_INPUT * len(inputs):
+            return None
+        calls, g, scales = calls[known], g[known], Scales.of(inputs)
+        features = scales(inputs[:, known])
+        for output in reversed(output_warps(g)):
+            y = output(g)
+            offset, unit = float(y.mean()), float(y.std() or 1)
+            fits.append(cls(calls, scales, output, offset, unit, _afresh(features, (y - offset) / unit)))
+            if not fits[-1].poor:
+                break
+        return min(fits, key=lambda fit: fit.usual_error(g))
+
+    def continued(self, calls: Array, inputs: Array, g: Array) -> "Envelope":
+        known = np.isfinite(g)
+        posterior = replace(self.posterior, features=self.scales(inputs[:, known]), y=self.y(g[known]))
+        if not posterior.function.dense.all():
+            posterior = _revision(posterior)
+        elif _error(posterior) > GOOD_ENOUGH:
+            posterior = _with_more_planes(min(posterior, _reheated(posterior), key=_error))
+        return Envelope(calls[known], self.scales, self.output, self.offset, self.unit, _finished(posterior))
+
+    @property
+    def poor(self) -> bool:
+        return _error(self.posterior) > POOR
+
+    @cached_property
+    def missed(self) -> float:
+        return _missed(self.posterior)
+
+
+def _missed(posterior: Posterior) -> float:
+    """The share of the calls that lie on no plane yet, which is Good and Turing's chance that the next one will not."""
+    above = posterior.function.sign * posterior.leave_one_out()[0]
+    return float(np.mean(above > BEYOND_NOISE * np.maximum(posterior.noises, POOR)))
+
+
+def _afresh(features: Features, y: Array) -> Posterior:
+    plane = _plane(features, y)
+    best = _by_splitting(plane)
+    if _error(best) > POOR:
+        best = min(best, _revised(_for_each_input(plane)), key=_error)
+    return _finished(best)
+
+
+def _plane(features: Features, y: Array) -> Posterior:
+    """With no kink yet. The largest of several planes is higher where the inputs are far out, which gives the sign."""
+    x = features.straight
+    shared = np.linalg.solve(x @ x.T + np.eye(len(x)), x @ y)
+    residuals, none = y - shared @ x, np.zeros((0, len(x)))
+    sign = 1.0 if np.cov(residuals, features.squares.sum(axis=0))[0, 1] > 0 else -1.0
+    noise = float(residuals.std())
+    function = EnvelopeFunction(shared, 0 * shared, np.zeros(len(LINK)), np.zeros(0), none, none > 0, sign, noise)
+    return Laplace(function, np.empty(0), noise, features, y)
+
+
+def _for_each_input(plane: Posterior) -> Posterior:
+    axes = _axes(len(plane.function.shared))
+    return _annealed(plane, plane.function.with_planes(np.zeros(len(axes)), SPLIT * plane.noise * axes, axes != 0))
+
+
+def _revised(posterior: Posterior) -> Posterior:
+    for _ in range(MOST_REVISIONS):
+        posterior, before = _revision(posterior), posterior
+        if posterior.noise < GOOD_ENOUGH or _error(posterior) > BETTER * _error(before):
+            return posterior if posterior.noise < GOOD_ENOUGH else min(posterior, before, key=_error)
+    return posterior
+
+
+def _revision(posterior: Posterior) -> Posterior:
+    """Drop the planes that no calls lie on, let the others read what they lack, and add some under calls above all."""
+    kept = _pruned(posterior)
+    wider = replace(kept.function, reads=kept.function.reads | (_slopes_lacking(kept) > SIGNIFICANT))
+    return _annealed(kept, wider.with_planes(*_planes_lacking(kept)))
+
+
+def _pruned(posterior: Posterior) -> Posterior:
+    function = posterior.function
+    calls = function.envelope(function.x(posterior.features))[1].sum(axis=1)
+    return replace(posterior, function=function.only(calls > FEWEST_ON_PLANE))
+
+
+def _slopes_lacking(posterior: Posterior) -> Array:
+    """(planes, inputs): the slope of each plane's residuals along each input, in its standard errors."""
+    x = posterior.function.x(posterior.features)
+    rates = posterior.function.rates(x)[1]
+    weights, pulls = rates**2 * posterior.precisions, rates * posterior.precisions * posterior.residuals
+    totals = weights.sum(axis=1, keepdims=True) + TINY
+    centres = weights @ x.T / totals
+    products = pulls @ x.T - centres * pulls.sum(axis=1, keepdims=True)
+    return np.abs(products) / np.sqrt((weights @ (x**2).T - centres**2 * totals).clip(1))
+
+
+def _planes_lacking(posterior: Posterior) -> tuple[Array, Array, Array]:
+    """Of the planes of one input and the usual slope, each raised until it touches a call: those that gain by it."""
+    function, noise = posterior.function, posterior.noise
+    x, slope = function.x(posterior.features), np.median(np.abs(function.slopes).max(axis=1))
+    e, rises = function.envelope(x)[0], slope * np.vstack([x, -x])
+    heights = (e + (function.sign * posterior.residuals).clip(0) + noise - rises).min(axis=1)
+    gains = (heights[:, None] + rises - e).max(axis=1) > BEYOND_NOISE * noise
+    axes = _axes(len(x))[gains]
+    return heights[gains], slope * axes, axes != 0
+
+
+def _by_splitting(plane: Posterior) -> Posterior:
+    flat = np.zeros((1, len(plane.function.shared)))
+    return _with_more_planes(_annealed(plane, plane.function.with_planes(np.zeros(1), flat, flat == 0), steps=1))
+
+
+def _with_more_planes(posterior: Posterior) -> Posterior:
+    while len(posterior.function.heights) < MOST_DENSE and _error(posterior) > GOOD_ENOUGH:
+        richer = _annealed(posterior, _split(posterior))
+        if richer.noise < _error(richer) / 2:
+            richer = min(richer, _reheated(richer), key=_error)
+        if _error(richer) > BETTER * _error(posterior):
+            break
+        posterior = richer
+    return posterior
+
+
+def _split(posterior: Posterior) -> EnvelopeFunction:
+    """The worst plane as two, tilted apart along the principal Hessian direction of its residuals."""
+    function, residuals = posterior.function, posterior.function.sign * posterior.leave_one_out()[0]
+    x, largest = function.x(posterior.features), CLIPPED * np.median(np.abs(residuals))
+    residuals, shares = residuals.clip(-largest, largest), function.envelope(x)[1]
+    worst = int((shares @ residuals**2).argmax())
+    weights = shares[worst] / shares[worst].sum()
+    centre = x @ weights
+    x = x - centre[:, None]
+    squares = (x**2).sum(axis=0)
+    residuals -= np.polyval(np.polyfit(squares, residuals, 1, w=np.sqrt(weights)), squares)
+    tilt = np.linalg.eigh((x * (weights * residuals / squares)) @ x.T)[1][:, -1]
+    tilt *= SPLIT * posterior.noise / np.std(tilt @ x)
+    tilts = np.array([tilt, -tilt])
+    heights = function.heights[worst] - tilts @ centre - posterior.noise
+    others = replace(function.only(np.arange(len(shares)) != worst), rounding=max(function.rounding, posterior.noise))
+    return others.with_planes(heights, function.slopes[worst] + tilts, function.reads[[worst, worst]])
+
+
+def _annealed(posterior: Posterior, function: EnvelopeFunction, steps: int = MOST_STEPS) -> Posterior:
+    """Steps from this function. The prior is held, or it would drop the slopes that have yet to be found."""
+    posterior = _started(posterior, function, STRAIGHT_LINK)
+    prior, calm = posterior.prior, 0
+    for _ in range(steps):
+        before, posterior = posterior.noise, posterior.stepped()
+        noise = max(posterior.noise, COOLING * before)
+        rounding = max(min(posterior.function.rounding, noise), SHARPEST)
+        posterior = replace(
+            posterior, function=replace(posterior.function, rounding=rounding), prior=prior, noise=noise
+        )
+        calm = calm + 1 if abs(np.log(noise / before)) < SETTLED else 0
+        if calm == 2 or noise < SHARPEST:
+            break
+    return posterior
+
+
+def _reheated(posterior: Posterior) -> Posterior:
+    """Once most calls are fitted exactly, those of a plane that is still wrong count as wild, and no longer move it."""
+    noise = float(np.sqrt(np.mean(posterior.residuals**2)))
+    return _annealed(replace(posterior, noise=noise), replace(posterior.function, rounding=noise))
+
+
+def _finished(posterior: Posterior) -> Posterior:
+    kept = _pruned(posterior)
+    return _started(kept, kept.function, FREE_LINK).settled(LAST_STEPS)
+
+
+def _started(posterior: Posterior, function: EnvelopeFunction, curvature: float) -> Posterior:
+    """With the constant fitted, and a prior that is wide about what the function has."""
+    link = function.link + (LINK == 0) * np.median(posterior.y - function(posterior.features))
+    inputs, reads = len(function.shared), function.reads.sum(axis=1)
+    variances = [
+        np.full(inputs, 1 / inputs),
+        np.full(inputs, BENDING),
+        np.where(LINK == 0, 1, curvature),
+        np.ones(len(reads)),
+        np.repeat(1 / (3 * reads), reads),
+    ]
+    function = replace(function, link=link)
+    prior = np.concatenate(variances) + function.parameters**2
+    return replace(posterior, function=function, prior=prior, noise=max(posterior.noise, SHARPEST))
+
+
+def _axes(inputs: int) -> Array:
+    return np.vstack([np.eye(inputs), -np.eye(inputs)])
+
+
+def _error(posterior: Posterior) -> float:
+    """The mean of the errors of the calls that are left out; none counts for more than the values' scatter."""
+    return float(np.abs(posterior.leave_one_out()[0]).clip(max=1).mean())
