@@ -42,22 +42,22 @@ class SmoothCheck(SurrogateCheck):
         surrogate = self.surrogate
         # So that no run is checked on points that its journal taught it.
         task = task.branch(len(surrogate.training_set))
-        floors = {task.event(name): floor_of(task, name) for name in names if is_asked(task, name)}
         learning = task.within(LEARNING_SHARE * task.evaluator.left).evaluator
 
-        def refined(last: Round, rng: np.random.Generator) -> None:
+        def refined(some: Sequence[str], last: Round, rng: np.random.Generator) -> None:
+            floors = {task.event(name): floor_of(task, name) for name in some if is_asked(task, name)}
             levels = partial(levels_of_failures, surrogate, task.x, floors, rng)
             learn_within(surrogate, learning, task.x, refine(surrogate, task.x, levels, last, rng))
 
         if not (surrogate.fits and task.verdicts_only):
             learn_within(surrogate, learning, task.x, begin_at(surrogate, task.x, UNKNOWN_BETA, task.rng(0)))
-            refined(Round(), task.rng(1))
+            refined(names, Round(), task.rng(1))
         # The probes are part of the fit that is checked: whatever they show of a smooth model is then measured too.
         doubt = self.look(task.branch(3), _sought(task.branch(2), surrogate, names))
         results: dict[str, Estimate] = {}
         for attempt in range(0 if doubt else MOST_CORRECTIONS):
             step, open_ = task.branch(4, attempt), [name for name in names if name not in results]
-            refined(Round(error=0.0), step.rng(1))
+            refined(open_, Round() if results else Round(error=0.0), step.rng(1))
             found = corrected(step, surrogate, corrections_of(step.branch(2), surrogate, open_, fine=True))
             if refit(surrogate, task.x):
                 if doubt := learn(surrogate, task.evaluator, self.explain(step.branch(0))):
