@@ -21,15 +21,22 @@ FEWEST_FAILING = 20  # under which a refit would be worse than the fit at hand
 ROUGH_SHARE = 0.12  # that the first fit keeps, so that no region is lost again
 SPARE_POINTS = 5  # beyond one for each direction, that a fit must rest on
 LIGHTEST = -300  # ln of a weight whose square a float still holds
+MANY_SUSPECTS, SUSPECTED = 20, 2  # from so many, a search for their region has so many times the points
 PAIRS = 64  # of failing points, that show whether they fail in the same ways
 EFFICIENT = 1 / 12  # the effective share of a sample at which refining saves fewer calls than it costs
 
 Fit = Callable[[Array, Array], Proposal]  # from points and their weights
 
 
-def search_size(dimension: int) -> int:
+def search_size(dimension: int, suspects: Array | None = None) -> int:
     """The points that find and fit a region. Above LARGE dimensions the fit has few directions, and needs no more."""
-    return max(FEWEST_LEVEL_POINTS, POINTS_PER_DIMENSION * min(dimension, LARGE)) // CHAIN_LENGTH * CHAIN_LENGTH
+    size = max(FEWEST_LEVEL_POINTS, POINTS_PER_DIMENSION * min(dimension, LARGE)) // CHAIN_LENGTH * CHAIN_LENGTH
+    return size * SUSPECTED if are_many(suspects) else size
+
+
+def are_many(suspects: Array | None) -> bool:
+    """They then stand for a region that a surrogate has missed, which is likely to be thin, and hard to fit."""
+    return suspects is not None and suspects.shape[1] >= MANY_SUSPECTS
 
 
 def fit_region(

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from rbo_cli.estimators.sampling.chains import Function, Tail, index_of, subset_run
-from rbo_cli.estimators.sampling.cross_entropy import fit_region, search_size
+from rbo_cli.estimators.sampling.cross_entropy import are_many, fit_region, search_size
 from rbo_cli.estimators.sampling.mixtures import Proposal
 from rbo_cli.estimators.sampling.points import normal
 from rbo_cli.problem.arrays import Array
@@ -41,7 +41,8 @@ def lowest(
     A plateau of g has no quantiles. One that fails is itself the tail. Of one that is safe, the tail is what a wide
     sample finds under it.
     """
-    size = max(size, min(LEVEL_POINTS_AN_INPUT * dimension, search_size(dimension)))
+    most = search_size(dimension, suspects)
+    size = max(size, most if are_many(suspects) else min(LEVEL_POINTS_AN_INPUT * dimension, most))
     beta = -float(ndtri(share))
     floor = float(ndtr(min(BEYOND, 1 / max(beta, 1)) - beta))  # at most a factor e over the share
     tail = subset_run(g, normal(rng, dimension, size), rng, floor=floor, goal=goal)

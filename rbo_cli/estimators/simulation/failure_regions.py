@@ -100,7 +100,7 @@ def _among_states(
 
 def _size(task: Task) -> int:
     affordable = max(task.evaluator.left / BATCHES, SMALLEST_BATCH)
-    return int(min(search_size(task.dimension), affordable)) // CHAIN_LENGTH * CHAIN_LENGTH
+    return int(min(search_size(task.dimension, task.suspects), affordable)) // CHAIN_LENGTH * CHAIN_LENGTH
 
 
 def _floor(task: Task, names: Sequence[str]) -> float:
