@@ -36,8 +36,6 @@ def test_a_rough_model_is_solved_in_few_calls_on_true_samples(seed, write, featu
     g, exact = FEATURES[feature]
     solution = solve(load(write(TIE % (12, "", g))), method="kriging", seed=seed)
     assert (solution.exit_code, solution.limit_states["tie"].basis) == (0, "samples")
-    if feature == "band" and 1e-3 < exact(solution.design["d"]) < 1.05e-3:
-        pytest.xfail("the guided check's terms are skewed, so an unlucky sample also gives too short an interval")
     assert 1e-3 / 1.5 < exact(solution.design["d"]) <= 1e-3
     assert solution.calls.search + solution.calls.check < 3000
     assert solution.margin > 0.1

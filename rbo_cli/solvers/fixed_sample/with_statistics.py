@@ -10,7 +10,7 @@ from rbo_cli.estimators.differences import STILL, Stencil
 from rbo_cli.problem.arrays import Array
 from rbo_cli.solvers.design_space import Space
 from rbo_cli.solvers.fixed_sample.constraints import ConstraintEvaluator, calibrated, first_back_offs
-from rbo_cli.solvers.fixed_sample.drawing import drawn_at
+from rbo_cli.solvers.fixed_sample.drawing import Functionals, drawn_at
 from rbo_cli.solvers.fixed_sample.functionals import FunctionalEvaluator
 from rbo_cli.solvers.restricted_space import Tabled, constant_model, without_rows
 from rbo_cli.solvers.search import Outcome, Search, Solver, Trials
@@ -125,6 +125,7 @@ def with_statistics(solver: Solver, search: Search, x: Array) -> Trials:
         return (yield from solver(search, x))
     functionals = drawn_at(search.branch(0, 0), x, search.warm.functionals, with_targets=False).functionals
     back_offs, centre, warm = first_back_offs(search, functionals), None, search.warm
+    earlier: Outcome | None = None
     for round_ in range(1, MOST_ROUNDS + 1):
         sample_evaluator = FunctionalEvaluator(search.evaluator, [functionals[key] for key in problem.statistics])
         space = Estimated(search.space, ConstraintEvaluator(problem, functionals, back_offs), sample_evaluator)
@@ -133,16 +134,24 @@ def with_statistics(solver: Solver, search: Search, x: Array) -> Trials:
             return Outcome("infeasible", x, unknown, np.zeros(len(search.targets)), search.warm, search.space)
         space.calibrate(x)
         outcome = yield from solver(replace(search.branch(1, round_), space=space, warm=warm), x)
+        if outcome.status == "infeasible" and earlier:  # it has lost its way, since the round before found a design
+            return earlier
         x, warm = outcome.x, outcome.warm
         here = drawn_at(search.branch(0, round_), x, functionals, with_targets=False)
         served = all(here.functionals[key].points is functionals[key].points for key in functionals)
         if served and centre is not None and (np.abs(x - centre) <= CENTRE_HOLDS * space.scale(x)).all():
             break
+        if outcome.status == "converged" and problem.given_moves:
+            earlier = _with_functionals(search, outcome, space, functionals)
         corrected, back_offs = here, first_back_offs(search, here.functionals)
         if search.thorough:
             corrected, back_offs = calibrated(search.branch(2, round_), here)
         functionals, centre = corrected.functionals, x
         if served and functionals == here.functionals:
             break
-    local = space.near(x, outcome.model.widths)
-    return replace(outcome, space=local, warm=replace(warm, functionals={**search.warm.functionals, **functionals}))
+    return _with_functionals(search, outcome, space, functionals)
+
+
+def _with_functionals(search: Search, outcome: Outcome, space: Estimated, functionals: Functionals) -> Outcome:
+    warm = replace(outcome.warm, functionals={**search.warm.functionals, **functionals})
+    return replace(outcome, space=space.near(outcome.x, outcome.model.widths), warm=warm)

@@ -146,19 +146,20 @@ class GuidedSample:
         weights, chance = candidates.weights[self.chosen], candidates.predictions[system].chance[self.chosen]
         z, usual = -ndtri(risk / 2), candidates.surprise(system, floor)
 
-        def centre_and_half(fails: Array, side: int) -> tuple[float, float]:
-            """Rare heavy terms skew the sum, so each end allows for one more like the heaviest (Fay and Feuer)."""
+        def centre_and_half(fails: Array, side: int) -> tuple[float, float, float]:
+            """Rare heavy terms skew the sum, so each end allows for one more (Fay and Feuer): the heaviest that was
+            met, and on top of that what a surprise near failure would add beyond it.
+            """
             terms = weights * (fails - chance)
             heaviest = max((side * terms).max(), 0) / count
             variance = max(terms.var(ddof=1), candidates.variance(system)) / count + candidates.error(system) ** 2
             half = heaviest + z * np.sqrt(variance + max(heaviest, usual / count) ** 2)
-            return float(candidates.probability(system) + terms.mean()), float(half)
+            return float(candidates.probability(system) + terms.mean()), float(half), max(usual / count - heaviest, 0)
 
-        (pf, half), (sure, sure_half) = centre_and_half(~(g >= 0), 1), centre_and_half(g < 0, -1)
+        (pf, half, unmet), (sure, sure_half, _) = centre_and_half(~(g >= 0), 1), centre_and_half(g < 0, -1)
         pf = float(np.clip(pf, 0, 1))
-        return GuidedEstimate(
-            pf, max(min(sure, pf) - sure_half, 0.0), min(pf + half, 1.0), half, int(np.isnan(g).sum())
-        )
+        low, high = max(min(sure, pf) - sure_half, 0.0), min(pf + half + unmet, 1.0)
+        return GuidedEstimate(pf, low, high, half, int(np.isnan(g).sum()))
 
 
 def predictions_at(
