@@ -29,7 +29,7 @@ class Progress:
     failures: int = 0
     seconds_per_call: float | None = None
     seconds_left: float | None = None  # of a model's calls in this batch
-    seconds_to_go: float | None = None  # of a model's calls in the whole run, while its forecast holds
+    seconds_to_go: float | None = None  # of the whole run, while its forecast holds
 
 
 @dataclass(frozen=True)
@@ -38,6 +38,7 @@ class Forecast:
 
     stage: str
     calls: int
+    own_seconds: float = 0.0  # that go into choosing those calls and learning from them
 
 
 @dataclass(frozen=True)

@@ -33,6 +33,7 @@ class Runner:
         self.misreadings = Misreadings(model) if isinstance(model, CommandModel) else None
         self._source, self._observer = source, observer
         self._vetting = Vetting(name, model, self._run_again)
+        self._ahead: dict[bytes, Array] = {}  # the outputs of a test that went with the first batch, by its inputs
         self.noisy = False
         self._warnings: set[str] = set()
 
@@ -108,6 +109,8 @@ class Runner:
 
     def _run_again(self, inputs: Array) -> Array:
         assert self._source.repeat
+        if (key := inputs.tobytes()) in self._ahead:
+            return self._ahead.pop(key)
         outcome = self._source.repeat(inputs)
         self.tests += outcome.runs
         if self.record:
@@ -115,8 +118,15 @@ class Runner:
         return outcome.outputs
 
     def _run(self, inputs: Array, points: Array, outputs: Array, missing: Rows, total: int) -> None:
-        with closing(self._source.answers(inputs[missing], points[missing], self._must_stop)) as answers:
+        """The first batch takes the test of its first point along, which would otherwise be a round by itself."""
+        along = self._source.parallel and len(missing) > 1 and not (self.done or self._model_takes_blocks)
+        asked = np.append(missing, missing[:1]) if along else missing
+        with closing(self._source.answers(inputs[asked], points[asked], self._must_stop)) as answers:
             for block, outcome, running in answers:
+                if block.start == len(missing):
+                    self._ahead[inputs[missing[:1]].tobytes()] = outcome.outputs
+                    self.tests += outcome.runs
+                    continue
                 rows = missing[block]
                 if self.record:
                     self.record.store(inputs[rows], points[rows], outcome)
@@ -133,6 +143,11 @@ class Runner:
                     if not self.record:
                         return
                     self._observer(Note(f"Model {self.name} failed; stopping once the running points are stored."))
+
+    @property
+    def _model_takes_blocks(self) -> bool:
+        """Of several points, in which a test could not be told from the rest."""
+        return self.model.vectorized or not (self.record or self.model.timeout or isinstance(self.model, CommandModel))
 
     def _must_stop(self) -> bool:
         return bool(self.failures) and not self.model.count_failures

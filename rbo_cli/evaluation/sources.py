@@ -25,6 +25,10 @@ class Answer(NamedTuple):
 
 class Source(Protocol):
     @property
+    def parallel(self) -> bool:
+        """Whether several points run at once, so that one more may cost no time."""
+
+    @property
     def seconds_per_call(self) -> float | None:
         """None while no call has been timed."""
 
@@ -50,6 +54,10 @@ class Workers:
         self._model, self._backend, self._stored = model, backend, stored
         self._settle = partial(settle, model, stored)
         self._timed, self._seconds = 0, 0.0
+
+    @property
+    def parallel(self) -> bool:
+        return self._backend.workers > 1
 
     @property
     def seconds_per_call(self) -> float | None:

@@ -28,7 +28,7 @@ from rbo_cli.studies.setup import options
 from rbo_cli.studies.setup.allowance import Allowance, Unaffordable
 from rbo_cli.studies.setup.options import Notes, Options, Source, first, option
 from rbo_cli.studies.setup.pace import Pace
-from rbo_cli.studies.setup.plan import is_noisy, surrogate_calls, why_slow
+from rbo_cli.studies.setup.plan import is_noisy, surrogate_calls, surrogate_seconds, why_slow
 from rbo_cli.studies.wording import listed
 from rbo_cli.surrogates import checks_named
 from rbo_cli.surrogates.checks.check import Check
@@ -154,7 +154,8 @@ def _estimator(task: Task, session: Session, plan: Estimation, notes: Notes, pre
         notes.ignored("a sample of fixed size", precision=precision)
         if samples > task.evaluator.budget:
             notes(Note(f"--max-calls {task.evaluator.budget:,} cuts the {samples:,} --samples short"))
-    notes(Forecast(name, int(min(calls, task.evaluator.left))))
+    own_seconds = surrogate_seconds(task.problem) / 2 * on_surrogates(name)  # there is no search
+    notes(Forecast(name, int(min(calls, task.evaluator.left)), own_seconds))
     return name
 
 

@@ -35,11 +35,12 @@ class Points:
 class TrainingSet:
     """Arrays have a column for each call."""
 
-    def __init__(self, problem: Problem, batch: int, earlier: tuple[Array, Array, Array]) -> None:
+    def __init__(self, problem: Problem, batch: int, earlier: tuple[Array, Array, Array], tabled: int = 0) -> None:
         self.problem = problem
         self.batch = batch  # how many points the model can run at once
         self.x, self.z, self.values = earlier
         self.inherited = len(self)  # the first calls, which other runs made
+        self.unconfirmed = set(range(tabled))  # of those: rows of a user's table that today's model has not run
         self.probes: list[int] = []  # the calls that looked far afield
         self.sought = 1.0  # the least probability beside which they looked for a region
         self.withheld: set[int] = set()
@@ -67,6 +68,12 @@ class TrainingSet:
             self.probes += range(len(self), len(self) + z.shape[1])
         self.x, self.z = np.hstack([self.x, _for_each(points.x, z)]), np.hstack([self.z, z])
         self._u, self.values = np.hstack([self._u, points.u]), np.hstack([self.values, values])
+
+    def confirm(self, calls: list[int], values: Array) -> None:
+        """Rows of a table take the values that today's model has just given there. The new calls replace them."""
+        self.values[:, calls] = values
+        self.withheld.update(calls)
+        self.unconfirmed.difference_update(calls)
 
     def in_batches(self, count: float) -> int:
         """At least this many calls, so that no worker is idle."""

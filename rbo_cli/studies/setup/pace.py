@@ -11,6 +11,7 @@ from rbo_cli.problem.models import Model
 from rbo_cli.spec.durations import in_words
 
 LONG = 60.0  # seconds, from which a user wants to be told beforehand
+NOTICEABLE = 0.1  # of the models' time, from which our own is named
 EVIDENCE = 0.5  # seconds of a model's work, before which its speed is not known
 
 
@@ -107,8 +108,10 @@ class Pace:
         pending = (report.total or 0) - report.done
         left = pending * watch.seconds_per_call / self.workers
         if watch.seconds_per_call:
-            to_go = self.seconds_for(self.calls_to_go) or 0.0
-            yield from self._warning(to_go)
+            in_models = self.seconds_for(self.calls_to_go) or 0.0
+            own = self._forecast.own_seconds * self.calls_to_go / max(self._forecast.calls, 1)
+            to_go = in_models + own
+            yield from self._warning(in_models, own)
             foreseen = self._foreseen >= self._in_batch
             report = replace(report, seconds_left=left, seconds_to_go=to_go if foreseen else None)
         yield report
@@ -118,9 +121,9 @@ class Pace:
             self.ran_out = True
             raise TimeSpent
 
-    def _warning(self, seconds: float) -> Iterator[Note]:
+    def _warning(self, seconds: float, own: float) -> Iterator[Note]:
         stage = self._forecast.stage
-        if self._forecast in self._told or seconds < min(LONG, self.max_time):
+        if self._forecast in self._told or (seconds + own < LONG and seconds < self.max_time):
             return
         self._told.add(self._forecast)
         each = seconds * self.workers / self.calls_to_go
@@ -129,7 +132,8 @@ class Pace:
             limit = "--max-time sets a limit, and Ctrl-C shows what has been reached"
         else:
             limit = f"the run stops at --max-time, {in_words(self.max_time)}"
+        ours = f", and {in_words(own)} to learn from them" if own > NOTICEABLE * seconds else ""
         yield Note(
-            f"{stage} may take about {in_words(seconds)}: some {roughly(self.calls_to_go):,} more "
-            f"calls at {each:.2g} s each, on {workers}; {limit}"
+            f"{stage} may take about {in_words(seconds + own)}: some {roughly(self.calls_to_go):,} more "
+            f"calls at {each:.2g} s each, on {workers}{ours}; {limit}"
         )

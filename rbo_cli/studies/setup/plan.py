@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from math import inf
+from math import inf, sqrt
 from typing import Any
 
 import numpy as np
@@ -35,6 +35,7 @@ SLOW = 5e-4  # seconds a call, from which sampling the model takes longer than l
 PLAINLY_SLOW = 2.0  # seconds for one call, which no set-up explains
 TIMED = 8  # further calls that tell the set-up from the work
 CALLS_TO_SPARE = 50  # calls that must be left in the budget for those to be worth spending
+SECONDS_AN_INPUT = 0.2
 CALLS_AN_INPUT, FEW_INPUTS = 13, 20  # that a surrogate of many inputs takes; and up to which it takes next to no time
 
 
@@ -98,7 +99,7 @@ class Plan(Options):
             notes(Note(f"--max-calls {self.max_calls:,} does not pay for one full evaluation of {samples:,} --samples"))
         budget = (self.max_calls or inf) + (self.check_calls or inf)
         usual = max(method.usual_calls * samples / SAMPLES, surrogate_calls(evaluator.problem) * method.on_surrogates)
-        notes(Forecast(name, round(min(usual, budget))))
+        notes(Forecast(name, round(min(usual, budget)), surrogate_seconds(evaluator.problem) * method.on_surrogates))
         return methods
 
     def _ignored(self, problem: Problem, method: solvers.Method) -> Iterator[str]:
@@ -116,6 +117,11 @@ class Plan(Options):
 def surrogate_calls(problem: Problem) -> int:
     """Roughly, for a smooth model of so many inputs."""
     return CALLS_AN_INPUT * max((len(model.inputs) for model in problem.models.values()), default=0)
+
+
+def surrogate_seconds(problem: Problem) -> float:
+    """Our own time on one core, roughly. Outputs share part of the work."""
+    return SECONDS_AN_INPUT * sum(len(model.inputs) * sqrt(len(model.outputs)) for model in problem.models.values())
 
 
 def is_noisy(session: Session, when: str) -> bool:

@@ -24,7 +24,7 @@ SUSPECTS, SUSPECTS_BETA = 256, 3.0  # points that lead the last stage to what th
 
 def stages(session: Session, batch: int, spare_seconds: float) -> tuple[Check, ...]:
     """`spare_seconds` of the model's time may go into probes beyond the usual ones."""
-    training_set = TrainingSet(session.problem, batch, session.earlier())
+    training_set = TrainingSet(session.problem, batch, session.earlier(), session.tabled)
 
     def affordable() -> int:
         seconds = session.seconds_per_call

@@ -5,6 +5,7 @@ from scipy.special import ndtri
 
 from rbo_cli.estimators.sampling.points import Sobol
 from rbo_cli.problem.arrays import Array
+from rbo_cli.problem.models import ExchangeModel
 from rbo_cli.surrogates.learning.loop import Rule
 from rbo_cli.surrogates.surrogate import Surrogate
 from rbo_cli.surrogates.training_set import Points
@@ -27,7 +28,10 @@ def begin(surrogate: Surrogate, x: Array, points: Points) -> Rule[None]:
     reach = (np.ptp(points.x, axis=1) if points.x.ndim == 2 else 0) + SAME_VALUE * np.abs(x)
     at_hand = int((np.abs(training_set.x.T - x) <= reach).all(axis=1).sum())
     if at_hand < len(points):
-        yield points.first(training_set.in_batches(len(points) - at_hand))
+        # One worker is left free for the test that goes with a model's first batch.
+        tested = any(not (m.vectorized or isinstance(m, ExchangeModel)) for m in surrogate.problem.models.values())
+        spared = tested and training_set.batch > 1 and not len(training_set)
+        yield points.first(training_set.in_batches(len(points) - at_hand) - spared)
     surrogate.fit(x)
 
 

@@ -35,6 +35,7 @@ FOUNDERS, PAIRS, MOST_DRAWN_IN = 24, 20, 4  # the worst calls of a component, th
 TO_JUDGE_MANY, TO_JUDGE_PLANES = 14, 30
 MORE_CALLS, MORE_SCATTER = 0.4, 1.5  # of the calls so far, that are then added; and in standard deviations
 MOST_MISSED = 0.02  # of the ways to fail: the check adds them to its probability, and so many fit in its margin
+CONFIRMATIONS, CONFIRMED_AT_ONCE = 3, 8  # rounds, and rows in each
 PERSISTS = 0.5  # of a contradiction's error, which a nearby call must show to count as the same thing
 CHILDREN, PARENTS = 12, 3
 FEWEST_GENERATIONS, MOST_GENERATIONS = 2, 6
@@ -87,6 +88,18 @@ def draw_in(surrogate: Surrogate, x: Array, rng: np.random.Generator) -> Rule[No
         pairs = [pair for group in groups for pair in rng.permutation(list(combinations(group[:FOUNDERS], 2)))[:PAIRS]]
         first = len(training_set)
         yield Points(x, np.column_stack([(training_set.u(a) + training_set.u(b)) / 2 for a, b in pairs]))
+
+
+def confirm_old_runs(surrogate: Surrogate, x: Array) -> Rule[None]:
+    """Run again the rows of a table that contradict the fit. A slip in one is no feature of the model."""
+    training_set = surrogate.training_set
+    for _ in range(CONFIRMATIONS if training_set.unconfirmed else 0):
+        doubted = dict.fromkeys(one.call for one in refit(surrogate, x) if one.call in training_set.unconfirmed)
+        if not (calls := list(doubted)[: training_set.in_batches(CONFIRMED_AT_ONCE)]):
+            return
+        u = np.column_stack([training_set.u(call) for call in calls])
+        training_set.confirm(calls, (yield Points(training_set.x[:, calls], u)))
+        surrogate.fit(x)
 
 
 def until_judged(surrogate: Surrogate, x: Array, rng: np.random.Generator) -> Rule[bool]:
