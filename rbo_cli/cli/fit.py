@@ -54,14 +54,14 @@ def fit(
     from rbo_cli.cli.run import Invocation, write
     from rbo_cli.report.summaries.fit import summary
     from rbo_cli.spec.digests import digests
-    from rbo_cli.spec.tables.observations import Selection
+    from rbo_cli.spec.tables.observations import DataColumns
     from rbo_cli.studies import fit as fitting
     from rbo_cli.studies.inspection.probability_paper import paper
 
     run = Invocation(as_json, report=report)
     run.taken["the data file"] = file
     run.claim_outputs()
-    selection = Selection(column, _marks(censored or []), counts, missing or [], flags=True)
+    selection = DataColumns(column, _marks(censored or []), counts, missing or [], flags=True)
     tests = fitting.read_sample(file, selection)
     run.sha256 = digests([file], file.parent)
     found = fitting.fit(file, tests, dist, periods or [], selection)

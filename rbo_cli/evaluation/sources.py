@@ -13,7 +13,7 @@ from rbo_cli.running.block import BlockResult
 from rbo_cli.running.supervisor import settle
 
 LARGEST_BLOCK = 2**16  # points
-MOST_VALUES = 2**19  # of a block's inputs and outputs, so that its copies on the way stay in the cache
+MOST_IN_BLOCK = 2**19  # of a block's inputs and outputs, so that its copies on the way stay in the cache
 BLOCK_SECONDS = 0.05  # quick points travel together, until a block is worth its trip to a worker
 
 
@@ -44,7 +44,7 @@ class Source(Protocol):
 
 
 def largest_block(model: Model) -> int:
-    return min(LARGEST_BLOCK, ceil(MOST_VALUES / (len(model.inputs) + len(model.outputs))))
+    return min(LARGEST_BLOCK, ceil(MOST_IN_BLOCK / (len(model.inputs) + len(model.outputs))))
 
 
 class Workers:

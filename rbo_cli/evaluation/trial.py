@@ -14,7 +14,7 @@ from rbo_cli.running.supervisor import attempt, new_folder
 
 
 @dataclass(frozen=True)
-class Line:
+class SourceLine:
     file: str
     number: int
     text: str
@@ -23,13 +23,13 @@ class Line:
 @dataclass(frozen=True)
 class Output:
     value: float
-    line: Line | None = None  # that it was read from
+    line: SourceLine | None = None  # that it was read from
 
 
 @dataclass(frozen=True)
 class ModelRun:
     inputs: Mapping[str, float]
-    filled: tuple[Line, ...]  # the templates' lines that hold fields
+    filled: tuple[SourceLine, ...]  # the templates' lines that hold fields
     outputs: Mapping[str, Output]  # none if it failed
     fault: str | None
     warnings: tuple[str, ...]
@@ -53,19 +53,19 @@ def try_model(model: Model, inputs: Mapping[str, float], crew: Crew) -> ModelRun
     return ModelRun(inputs, filled, outputs, fault, warnings, outcome.seconds, str(folder) if folder else None)
 
 
-def _filled(model: CommandModel, inputs: Mapping[str, float]) -> Iterator[Line]:
+def _filled(model: CommandModel, inputs: Mapping[str, float]) -> Iterator[SourceLine]:
     for name, template in model.templates.items():
         lines = render(template, inputs).split("\n")
         skeleton = "".join("\n" * part.count("\n") if not isinstance(part, Field) else "field" for part in template)
         for number, marks in enumerate(skeleton.split("\n"), 1):
             if marks:
-                yield Line(name, number, lines[number - 1].rstrip())
+                yield SourceLine(name, number, lines[number - 1].rstrip())
 
 
-def _sources(model: CommandModel, folder: Path) -> list[Line | None]:
+def _sources(model: CommandModel, folder: Path) -> list[SourceLine | None]:
     found, sources = command.collect(model, folder, set()), []
     for name in model.sizes:
         file = (model.read[name].file if name in model.read else None) or command.STDOUT
         lines = command.read(folder, file).split("\n")
-        sources += [Line(file, one.line, lines[one.line - 1].strip()) for one in found[name]]
+        sources += [SourceLine(file, one.line, lines[one.line - 1].strip()) for one in found[name]]
     return [*sources]

@@ -20,7 +20,7 @@ from rbo_cli.problem.distributions.predictive import FITTED
 from rbo_cli.spec.expressions.parser import BUILT_IN
 from rbo_cli.spec.expressions.tokens import is_name
 from rbo_cli.spec.faults import listing
-from rbo_cli.spec.tables.observations import Observations, Selection, observations
+from rbo_cli.spec.tables.observations import DataColumns, Observations, observations
 from rbo_cli.spec.tables.table import TableError, read_table
 from rbo_cli.spec.variables.families import family_named
 
@@ -86,7 +86,7 @@ class Fit:
     censored: int = 0  # of `count`
 
 
-def read_sample(path: Path, selection: Selection) -> Observations:
+def read_sample(path: Path, selection: DataColumns) -> Observations:
     try:
         return observations(read_table(path, selection.column), selection)
     except TableError as error:
@@ -102,7 +102,7 @@ def fit(
     tests: Observations,
     dist: str | None = None,
     periods: Sequence[float] = (),
-    selection: Selection | None = None,
+    selection: DataColumns | None = None,
 ) -> Fit:
     """`selection` is how the tests were read, which the line for the problem file repeats."""
     for period in periods:
@@ -110,7 +110,7 @@ def fit(
             raise InputError(f"--return-period is {period:g}; give one over 1 and up to {LONGEST_PERIOD:g}")
     families, left_out = [], {}
     for family in FITTED:
-        line = _line(family, path, replace(selection or Selection(), column=tests.column))
+        line = _line(family, path, replace(selection or DataColumns(), column=tests.column))
         try:
             families.append(_candidate(family, inferred(family, tests), line, periods))
         except ParameterError as error:
@@ -182,7 +182,7 @@ def _null_statistics(skew: int, count: int) -> Array:
     return _anderson_darling(kind.standard(location[:, None], scale[:, None]), y)
 
 
-def _line(family: str, path: Path, selection: Selection) -> str:
+def _line(family: str, path: Path, selection: DataColumns) -> str:
     column = selection.column or ""
     name = re.sub(r"\W+", "_", re.sub(r"[(\[].*", "", column)).strip("_")
     keys = {"dist": family, "data": _quoted(path.as_posix()), "column": _quoted(column)}

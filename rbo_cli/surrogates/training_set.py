@@ -41,6 +41,7 @@ class TrainingSet:
         self.x, self.z, self.values = earlier
         self.inherited = len(self)  # the first calls, which other runs made
         self.unconfirmed = set(range(tabled))  # of those: rows of a user's table that today's model has not run
+        self.moved: set[int] = set()  # failed calls whose point was run again at another design
         self.probes: list[int] = []  # the calls that looked far afield
         self.sought = 1.0  # the least probability beside which they looked for a region
         self.withheld: set[int] = set()

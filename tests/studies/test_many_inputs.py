@@ -6,7 +6,8 @@ from scipy import stats
 from scipy.special import ndtr
 
 from rbo_cli import reliability, solve
-from rbo_cli.surrogates.models.ridge import Ridge
+from rbo_cli.surrogates.models.many_inputs.envelope import Envelope
+from rbo_cli.surrogates.models.many_inputs.ridge import Ridge
 
 DIRECTIONS = np.linalg.qr(np.random.default_rng(0).normal(size=(40, 2)))[0].T
 
@@ -60,3 +61,64 @@ def test_a_hidden_region_is_never_passed(seed, hidden):
     )
     problem["models"]["m"]["on_failure"] = "count"
     assert reliability(problem, estimator="kriging", seed=seed, max_calls=900).exit_code != 0
+
+
+SLOPES, MEDIANS = np.array([0.12, 0.3]), np.array([1.0, 0.7])
+
+
+def worst_mode(v):
+    return (MEDIANS[:, None] * np.exp(SLOPES[:, None] * (DIRECTIONS @ v))).max(axis=0)
+
+
+def weakest_element(v):
+    return np.exp(-0.1 * v).max(axis=0)
+
+
+@pytest.mark.parametrize(
+    "y", [worst_mode, weakest_element, lambda v: 1 / weakest_element(v)], ids=["modes", "max", "min"]
+)
+def test_an_envelope_finds_the_planes_inside_a_model(seed, y):
+    v, fresh = np.split(1.5 * np.random.default_rng(seed).normal(size=(40, 1200)), 2, axis=1)
+    fit = Envelope.of(np.arange(600), v, y(v))
+    assert np.quantile(np.abs(fit(fresh) / y(fresh) - 1), 0.95) < 0.01
+    assert fit.missed < 0.03
+
+
+def test_an_envelope_counts_the_calls_that_lie_on_none_of_its_planes(seed):
+    rng = np.random.default_rng(seed)
+    v = 1.5 * rng.normal(size=(40, 600))
+    raised = rng.random(600) < 0.05
+    fit = Envelope.of(np.arange(600), v, weakest_element(v) * np.where(raised, 1.1, 1))
+    assert fit.missed == pytest.approx(raised.mean(), abs=0.015)
+
+
+@pytest.mark.parametrize(
+    ("y", "exact"),
+    [
+        (worst_mode, lambda d: 1 - ndtr(np.log(d / MEDIANS) / SLOPES).prod()),
+        (weakest_element, lambda d: 1 - ndtr(np.log(d) / 0.1) ** 40),
+    ],
+    ids=["modes", "elements"],
+)
+def test_a_design_against_the_worst_that_a_model_finds_inside_itself(seed, y, exact):
+    target = {"g": "1 - y", "max_pf": 1e-3}
+    problem = black_box(lambda d, v: y(v) / d, target, design={"d": {"bounds": [1, 3]}}, cost="d")
+    solution = solve(problem, method="kriging", seed=seed)
+    assert solution.exit_code == 0
+    assert 1e-3 / 1.5 < exact(solution.design["d"]) < 1e-3
+    assert solution.calls.search + solution.calls.check < 2000
+
+
+def test_one_failed_run_at_a_distant_design_does_not_make_a_model_rough(seed):
+    first = []
+
+    def y(d, v):
+        if not first:
+            first.append(v[0, 1])
+        return np.where((v[0] == first[0]) & (d > 2), np.nan, np.exp(0.15 * DIRECTIONS[0] @ v) / d**2)
+
+    problem = black_box(y, {"g": "1 - y", "max_pf": 1e-3}, design={"d": {"start": 3, "bounds": [0.5, 4]}}, cost="d")
+    problem["models"]["m"]["on_failure"] = "count"
+    solution = solve(problem, method="kriging", seed=seed)
+    assert (solution.exit_code, solution.limit_states["f"].basis) == (0, "surrogate")
+    assert any("failed on 1 of" in note for note in solution.notes)

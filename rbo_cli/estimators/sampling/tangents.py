@@ -14,7 +14,7 @@ from rbo_cli.problem.expressions.system_function import SystemFunction, combine
 
 SECANT = 1.0  # standard deviations: the slope that matters is the mean one on the way out
 LOCAL_SECANT = 0.1  # at a failing point, where a longer one would reach the next way
-SLACK = 0.4  # standard deviations short of a half-space, within which its Gaussian serves a point too
+SHORT_OF_PLANE = 0.4  # standard deviations short of a half-space, within which its Gaussian serves a point too
 ALONG_RAY = np.linspace(-1.5, 1.5, 5)  # about the tangent's own root, where the true one is sought
 TRIED_TANGENTS, MOST_TANGENTS = 40, 600  # the first show how many others each covers
 UNCOVERED_TAIL = 0.05  # of the points of a subset run, which come in families
@@ -67,7 +67,7 @@ class _HalfSpaces:
     distances: Array
 
     def outside(self, u: Array, first: int = 0) -> Array:
-        return np.sum(self.rays[first:] @ u >= self.distances[first:, None] - SLACK, axis=0) == 0
+        return np.sum(self.rays[first:] @ u >= self.distances[first:, None] - SHORT_OF_PLANE, axis=0) == 0
 
     def cover(self, g: Function, level: float, u: Array) -> bool:
         """Add the tangent at each point that is still outside. Gives up once it seems that too many would be needed."""

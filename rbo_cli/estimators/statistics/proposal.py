@@ -56,14 +56,14 @@ class Region(NamedTuple):
     probability: float  # rough, and given what is given
 
 
-class Found(NamedTuple):
+class Coverage(NamedTuple):
     proposal: Sampler
     regions: Sequence[Region]
 
 
-def proposal_for(task: Task, keys: Sequence[str]) -> Found:
+def proposal_for(task: Task, keys: Sequence[str]) -> Coverage:
     """One for all these statistics, where what is given holds."""
-    search = _Search(task, keys)
+    search = _RegionSearch(task, keys)
     parts = [search.body, *search.quantile_tails(), *search.rare_switches(), *search.rare_states()]
     trials = [search.trial(part) for part in parts[1:]]
     for part in search.outlying(trials):
@@ -72,8 +72,10 @@ def proposal_for(task: Task, keys: Sequence[str]) -> Found:
     shares = search.shares(parts, [search.ordinary, *trials]) if trials else np.ones(1)
     kept = [part for part, share in zip(parts, shares, strict=True) if share]
     if any(part.tilts for part in kept):
-        return Found(_mixture(kept, shares[shares > 0]), search.regions)
-    return Found(blend([part.proposal for part in kept], shares[shares > 0].tolist(), task.dimension), search.regions)
+        return Coverage(_mixture(kept, shares[shares > 0]), search.regions)
+    return Coverage(
+        blend([part.proposal for part in kept], shares[shares > 0].tolist(), task.dimension), search.regions
+    )
 
 
 class _Trial(NamedTuple):
@@ -81,7 +83,7 @@ class _Trial(NamedTuple):
     components: Array
 
 
-class _Search:
+class _RegionSearch:
     def __init__(self, task: Task, keys: Sequence[str]) -> None:
         self.task, self.problem, self.keys, self.rng = task, task.problem, keys, task.rng()
         self.body, self.chance = Part(Proposal()), 1.0

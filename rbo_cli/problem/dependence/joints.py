@@ -16,7 +16,7 @@ from rbo_cli.problem.dependence.conditional import LikeVariables
 from rbo_cli.problem.dependence.correlation import Correlation, Link, connected, link
 from rbo_cli.problem.dependence.joint import Joint
 from rbo_cli.problem.dependence.nataf import conversion_key
-from rbo_cli.problem.dependence.sharing import Population, chained
+from rbo_cli.problem.dependence.sharing import SharedParameters, chained
 from rbo_cli.problem.distributions import statement
 from rbo_cli.problem.distributions.inference import Inference
 from rbo_cli.problem.distributions.marginal import Marginal, ParameterError
@@ -156,14 +156,14 @@ class Joints:
         return blocks({self._row[name]: marginal for name, marginal in self._fixed.items()})
 
     @cached_property
-    def _populations(self) -> list[Population]:
+    def _populations(self) -> list[SharedParameters]:
         """Elements that differ in what is known of them, such as a std, still share the rows of what is not."""
         elements: dict[tuple[tuple[str, ...], Inference], list[str]] = {}
         for name, variable in self._random.items():
             if variable.shares:
                 elements.setdefault((variable.shares, variable.inference(self._graph.value)), []).append(name)
         return [
-            Population([self._row[name] for name in (*unknowns, *names)], inference)
+            SharedParameters([self._row[name] for name in (*unknowns, *names)], inference)
             for (unknowns, inference), names in elements.items()
         ]
 

@@ -19,7 +19,7 @@ _LARGEST = 38  # normal value whose tail probability a double holds
 
 
 @dataclass(frozen=True, eq=False)
-class Population:
+class SharedParameters:
     """A link whose first rows are the unknown parameters, and whose others are the elements."""
 
     rows: list[int]
@@ -107,4 +107,4 @@ def chained(links: Iterable[Link]) -> list[Link]:
         groups = [(rows, steps) for rows, steps in groups if rows.isdisjoint(link.rows)]
         earlier = [step for _, steps in met for step in steps]
         groups.append(({*link.rows}.union(*(rows for rows, _ in met)), [*earlier, link]))
-    return [Chain(steps) if steps[1:] or isinstance(steps[0], Population) else steps[0] for _, steps in groups]
+    return [Chain(steps) if steps[1:] or isinstance(steps[0], SharedParameters) else steps[0] for _, steps in groups]

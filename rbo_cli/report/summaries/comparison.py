@@ -13,7 +13,7 @@ ALIKE = 1.25  # the ratio within which the methods' errors count as the same
 
 
 @dataclass(frozen=True)
-class Column:
+class Heading:
     group: str
     title: str
     cells: list[str]
@@ -64,21 +64,23 @@ def comparison(result: Comparison) -> Iterator[Block]:
 def _table(result: Comparison) -> Table:
     rows = result.rows
     constants = dict.fromkeys(name for row in rows for name in row.constants)
-    columns = [Column("", name, [number(row.constants.get(name)) for row in rows]) for name in constants]
-    columns.append(Column("", "N", [f"{row.samples:,}" for row in rows]))
-    columns.append(Column("", "method", [row.method for row in rows]))
+    columns = [Heading("", name, [number(row.constants.get(name)) for row in rows]) for name in constants]
+    columns.append(Heading("", "N", [f"{row.samples:,}" for row in rows]))
+    columns.append(Heading("", "method", [row.method for row in rows]))
     keys = len(columns)
     for half, means in halves(result).items():
         digits, decimals = ("g", "g") if half == "paper" else ("#.3g", ".1f")
-        columns.append(Column(half, "error", [f"{m.mean_error:{digits}}" if m else ABSENT for m in means]))
-        columns.append(Column(half, "evals", [f"{m.mean_full_evaluations:{decimals}}" if m else ABSENT for m in means]))
+        columns.append(Heading(half, "error", [f"{m.mean_error:{digits}}" if m else ABSENT for m in means]))
+        columns.append(
+            Heading(half, "evals", [f"{m.mean_full_evaluations:{decimals}}" if m else ABSENT for m in means])
+        )
         if half != "paper":
             counts = [str(m.converged) if isinstance(m, Row | Alone) else ABSENT for m in means]
-            columns.append(Column(half, "conv.", counts, spare=counts == [str(row.repeats) for row in rows]))
+            columns.append(Heading(half, "conv.", counts, spare=counts == [str(row.repeats) for row in rows]))
     own = "pilot" if result.pilot else "alone"
     if columns[-1].group == own:
-        columns.append(Column(own, "pf ratio", [f"{row.mean_pf_ratio:.3f}" for row in rows], spare=True))
-        columns.append(Column(own, "secs", [f"{row.mean_seconds:.3f}" for row in rows], spare=True))
+        columns.append(Heading(own, "pf ratio", [f"{row.mean_pf_ratio:.3f}" for row in rows], spare=True))
+        columns.append(Heading(own, "secs", [f"{row.mean_seconds:.3f}" for row in rows], spare=True))
     return Table(
         header=[column.title for column in columns],
         rows=list(zip(*(column.cells for column in columns), strict=True)),

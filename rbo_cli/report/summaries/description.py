@@ -12,7 +12,7 @@ from rbo_cli.studies.inspection.describe import Dependence, Description, Discret
 from rbo_cli.studies.inspection.scatter import Scatter
 from rbo_cli.studies.wording import listed
 
-MOST_ROWS = 5  # of one vector; of more, the first two and the last are shown
+MOST_ELEMENTS = 5  # of one vector; of more, the first two and the last are shown
 MOST_ITEMS = 12  # of a list in a sentence
 GAP = "..."
 SAMPLED_DIGITS = 3
@@ -87,7 +87,7 @@ def _folded(rows: Mapping[str, Any], owner: Mapping[str, str]) -> Iterator[tuple
     """A vector's equal elements share a row. If many rows are left, None stands for those in the middle."""
     for _, vector in groupby(rows, key=lambda name: owner.get(name, name)):
         runs = [(listed(names), cells) for cells, names in groupby(vector, key=rows.__getitem__)]
-        yield from runs if len(runs) <= MOST_ROWS else [*runs[:2], (GAP, None), runs[-1]]
+        yield from runs if len(runs) <= MOST_ELEMENTS else [*runs[:2], (GAP, None), runs[-1]]
 
 
 def _few(items: Sequence[str], separator: str = ", ") -> str:

@@ -11,7 +11,7 @@ from rbo_cli.studies.results import Assessment, Solution
 from rbo_cli.studies.wording import listed
 
 MOST_INPUTS = 10  # in a plot
-MOST_ROWS = 6  # of a table, besides inputs that have a partial factor
+MOST_VARIABLES = 6  # of a table, besides inputs that have a partial factor
 MOST_APART = 3  # elements of one vector that get a row each
 EXPLAINED = 0.9  # of the importance: the inputs beyond it change no decision
 NEGLIGIBLE = 0.005  # importance that rounds to 0%
@@ -66,7 +66,7 @@ def _table(name: str, state: Estimate, labels: Mapping[str, str]) -> Table:
     for group in groups:
         share = sum(shares.get(each, 0) for each in group)
         has_factor = any(each in factors for each in group) and (share >= NEGLIGIBLE or not shares)
-        if len(rows) < MOST_ROWS * (1 + has_factor) and (explained < EXPLAINED or has_factor):
+        if len(rows) < MOST_VARIABLES * (1 + has_factor) and (explained < EXPLAINED or has_factor):
             title = row_title(group, labels)
             values = _span([point[each] for each in group if each in point], f".{DIGITS}g")
             partial = _span([factors[each] for each in group if each in factors], ".3f")

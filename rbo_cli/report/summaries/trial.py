@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
-from rbo_cli.evaluation.trial import Line, ModelRun
+from rbo_cli.evaluation.trial import ModelRun, SourceLine
 from rbo_cli.report.blocks import Block, Table, Text
 from rbo_cli.report.numbers import exact, number
 from rbo_cli.studies.inspection.dry_run import DryRun
@@ -33,7 +33,7 @@ def _trial(name: str, trial: ModelRun) -> Iterator[Block]:
     yield from (Text(f"warning: {warning}", "doubt") for warning in trial.warnings)
 
 
-def _cells(line: Line | None) -> list[str]:
+def _cells(line: SourceLine | None) -> list[str]:
     if line is None:
         return []
     text = line.text.expandtabs()

@@ -8,7 +8,7 @@ from rbo_cli.solvers.fixed_sample.reduced_sample import REACHED, ReducedSampleMo
 from rbo_cli.solvers.trust_region.elastic import local_optimum
 
 RANKED = 4  # the winner and its runners-up
-MOST_LISTED = 500_000  # combinations whose cost is worked out
+MOST_COSTED = 500_000  # combinations whose cost is worked out
 MOST_MIXED = 600  # combinations, if each has continuous variables to optimize
 # In ln P: a combination that a coarse reduced-sample model finds further over than this is not looked at again.
 SCREENED = 1.0
@@ -19,7 +19,7 @@ COMBINATIONS_AT_ONCE = 1024
 def try_all(reduced: ReducedSampleModel, stock: Stock, x: Array, calls: float, tried: Tried) -> bool:
     """Whether about `calls` were enough. They are tried from the least that each can cost, and `tried` gains them."""
     mixed, coarse = not stock.held.all(), reduced.coarse()
-    if stock.count > (MOST_MIXED if mixed else MOST_LISTED):
+    if stock.count > (MOST_MIXED if mixed else MOST_COSTED):
         return False
     designs = stock.designs(x, stock.every())
     if mixed:

@@ -19,7 +19,7 @@ OFFSETS = np.unique(np.round(1.4 ** np.arange(42)).astype(int))  # 1, 2, 3, 4, 5
 NEXT_ROWS = 4  # a table's nearest rows count as a size's two neighbours do
 SAME_SIZE = 0.03  # of a size
 GRID = 4096  # values of a continuous variable
-MOST_ROWS = 400  # that are offered at a time
+MOST_OFFERED = 400  # that are offered at a time
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,7 +62,7 @@ class OptionSet:
         columns = (self.options[1:] - self.options[1:, [here]]) / scale[self.coordinates[1:], None]
         distances = np.abs(columns).max(axis=0, initial=0)
         places = np.argsort(distances, kind="stable")
-        places = places[places != here][:MOST_ROWS]
+        places = places[places != here][:MOST_OFFERED]
         return places, distances[places] * (np.arange(len(places)) >= NEXT_ROWS)
 
 

@@ -28,14 +28,14 @@ FAINTEST = 1e-5  # of the cost's change across the design's scale: fixed points 
 CENTRE_HOLDS = 0.05  # of the design's scale: how far a large sample's correction carries
 
 
-class Fitted(NamedTuple):
+class LastFit(NamedTuple):
     x: Array
     step: Array
     readings: Quadratic
     space: Space
 
 
-class Local(Tabled):
+class QuadraticSpace(Tabled):
     """With a quadratic about one design in place of each reading."""
 
     def __init__(self, within: Space, constraints: ConstraintEvaluator, centre: Array, readings: Quadratic) -> None:
@@ -57,15 +57,15 @@ class Estimated(Tabled):
         super().__init__(within, constraints.equal, lambda designs: constraints(designs, self._read(designs)))
         self.constraints, self.sample_evaluator = constraints, sample_evaluator
         self._at = lru_cache(maxsize=8)(lambda key: sample_evaluator(np.frombuffer(key)[:, None]))
-        self._fitted: Fitted | None = None
+        self._fitted: LastFit | None = None
 
     def near(self, x: Array, widths: Array) -> Space:
         scale, old = self.scale(x), self._fitted
         step = np.minimum(SCALE_STEP * scale, REGION_STEP * widths)
         if old is None or (old.x != x).any() or (old.step > REMEASURE * step).any():
             readings = self._fit(x, step)
-            local = Local(self, self.constraints, x, readings)
-            self._fitted = old = Fitted(x, step, readings, local)
+            local = QuadraticSpace(self, self.constraints, x, readings)
+            self._fitted = old = LastFit(x, step, readings, local)
         return old.space
 
     def broken(self, x: Array) -> Array:

@@ -21,7 +21,7 @@ from rbo_cli.solvers.trust_region.subproblem import Step, settle, subproblem
 
 # The usual sizes of c's second and third terms across a variable's scale, as multiples of its first.
 SECOND_ORDER, THIRD_ORDER = 3.0, 1.5
-LEAST_NOISE = 1e-3  # in c, and as a share of a slope
+LEAST_ERROR_IN_C = 1e-3  # in c, and as a share of a slope
 SATURATED = 0.98  # a probability above which c has no slope to speak of
 CENSORED_NOISE = 0.5  # in c, of an evaluation at which hardly any sample fails, or nearly all do
 VAGUE = 1e3  # times the steepest slope: the prior's scatter of the value and the slopes
@@ -31,7 +31,7 @@ ALONG_BOUNDARY = 0.18  # the largest radius once a boundary is known: a longer s
 SURVEYS_A_VARIABLE = 4
 
 
-class Local(Approximation, Protocol):
+class LocalMethod(Approximation, Protocol):
     """A method that models c from the evaluation at one design."""
 
     search: Search
@@ -53,7 +53,7 @@ class History:
 
     radius_rule = DOUBLING
 
-    def __init__(self, method: Local) -> None:
+    def __init__(self, method: LocalMethod) -> None:
         self.method, self.phase, self.search = method, method.phase, method.search
         self._evaluations: list[Evaluation] = []
         self._surveys, self._survey_step = 0, SURVEY_STEP
@@ -140,7 +140,7 @@ def _fitted(evaluations: list[Evaluation], row: int, x: Array, scale: Array) -> 
         c, noise = one.model.c, one.model.noise
         assert noise is not None
         noises = np.linalg.norm(np.column_stack([noise.value[:, row], noise.slope[:, row] * scale]), axis=0)
-        noises = np.maximum(noises, LEAST_NOISE * np.append(1, np.full(n, steepness)))
+        noises = np.maximum(noises, LEAST_ERROR_IN_C * np.append(1, np.full(n, steepness)))
         equations.append(weighted(one, np.append(c.value[row], c.slope[row] * scale), noises))
     terms, _ = _solved(equations)
     for one in evaluations:

@@ -16,7 +16,7 @@ from rbo_cli.surrogates.distribution import QUANTILE_POINTS, SurrogateSampler
 from rbo_cli.surrogates.learning.initial_design import begin, latin_hypercube
 from rbo_cli.surrogates.learning.levels import chance_of_given, levels_of_statistics, levels_of_targets
 from rbo_cli.surrogates.learning.loop import Rule
-from rbo_cli.surrogates.learning.probes import confirm_old_runs, until_judged
+from rbo_cli.surrogates.learning.probes import run_again, until_judged
 from rbo_cli.surrogates.learning.variance_reduction import ROUND_CANDIDATES, Round, enrich, exhausted
 from rbo_cli.surrogates.training_set import Points
 
@@ -65,7 +65,7 @@ class KrigingSearch(SurrogateSearch):
         if self._known and not move.held:
             unmet, sloping = outcome.model(x).max(initial=0) > 0, outcome.model.c.slope.any() or outcome.selection
             return replace(outcome, status="stalled") if unmet and not sloping else outcome  # it cannot tell infeasible
-        yield from confirm_old_runs(surrogate, x)
+        yield from run_again(surrogate, x)
         if exhausted(surrogate, x, search.evaluator.calls - self._calls_before):
             before_judging = len(surrogate.training_set)
             if not (yield from until_judged(surrogate, x, rng)) or len(surrogate.training_set) == before_judging:

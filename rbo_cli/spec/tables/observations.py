@@ -32,7 +32,7 @@ _PILED_UP = 3  # equal values at the very top, from which they look like the end
 
 
 @dataclass(frozen=True)
-class Selection:
+class DataColumns:
     """How to read the tests, as the problem file's keys or the flags of `rbo fit` say it."""
 
     column: str | None = None
@@ -58,7 +58,7 @@ class Observations:
     warnings: tuple[str, ...] = ()
 
 
-def observations(table: DataTable, selection: Selection) -> Observations:
+def observations(table: DataTable, selection: DataColumns) -> Observations:
     used = [table.find(name) for name in (*selection.censored, *filter(None, [selection.counts]))]
     name = selection.column or table.only_column(selection.option("column"), besides=used)
     if selection.counts and table.find(selection.counts) == table.find(name):
@@ -98,7 +98,7 @@ def _matching(cells: Sequence[str], marks: Sequence[str]) -> list[bool]:
     return [cell in found for cell in cells]
 
 
-def _stopped(table: DataTable, tests: DataTable, selection: Selection) -> list[bool]:
+def _stopped(table: DataTable, tests: DataTable, selection: DataColumns) -> list[bool]:
     """A mark that no row has is most likely misspelt, and its rows would then count as failures."""
     stopped = [False] * len(tests.body)
     for column, marks in selection.censored.items():
@@ -130,7 +130,7 @@ def _gaps(table: DataTable, name: str) -> Iterator[str]:
         yield f"{table.file}: {cause}; if a test was made there, give its value or its lower bound"
 
 
-def _codes(file: str, values: Sequence[float], selection: Selection) -> Iterator[str]:
+def _codes(file: str, values: Sequence[float], selection: DataColumns) -> Iterator[str]:
     tally = Counter(values)
     codes = {value: count for value, count in tally.items() if _CODE.fullmatch(f"{value:.10g}")}
     others = [value for value in tally if value not in codes]
@@ -143,7 +143,7 @@ def _codes(file: str, values: Sequence[float], selection: Selection) -> Iterator
             yield f"{file}: {cause}; if it stands for a missing value, give {option}"
 
 
-def _unsaid_stops(ended: DataTable, columns: Sequence[str], selection: Selection) -> Iterator[str]:
+def _unsaid_stops(ended: DataTable, columns: Sequence[str], selection: DataColumns) -> Iterator[str]:
     declared = {ended.find(column) for column in selection.censored}
     for column in columns:
         tally = Counter(ended.texts(column))
@@ -160,7 +160,7 @@ def _unsaid_stops(ended: DataTable, columns: Sequence[str], selection: Selection
             yield f"{ended.file}: {cause}; if it marks tests that were stopped before they failed, give {option}"
 
 
-def _piled_up(file: str, values: Sequence[float], selection: Selection) -> list[str]:
+def _piled_up(file: str, values: Sequence[float], selection: DataColumns) -> list[str]:
     tally = Counter(values)
     top = max(tally, default=0.0)
     count = tally.pop(top, 0)
@@ -173,7 +173,7 @@ def _piled_up(file: str, values: Sequence[float], selection: Selection) -> list[
 
 
 def _unsaid_counts(
-    tests: DataTable, values: Sequence[float], columns: Sequence[str], selection: Selection
+    tests: DataTable, values: Sequence[float], columns: Sequence[str], selection: DataColumns
 ) -> list[str]:
     """A column of whole numbers that does not number the rows, and has such a name or stands beside even classes."""
     steps = {round(b - a, 9) for a, b in pairwise(values)}

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 
 from rbo_cli.spec.reader import Reader
-from rbo_cli.spec.tables.observations import Observations, Selection, observations
+from rbo_cli.spec.tables.observations import DataColumns, Observations, observations
 from rbo_cli.spec.tables.table import TableError, table_at
 from rbo_cli.spec.yaml.document import Node
 
@@ -25,7 +25,7 @@ def read_sample(reader: Reader, fields: Mapping[str, Node]) -> Observations | No
     if (table := table_at(reader, node, column)) is None:
         return None
     try:
-        found = observations(table, Selection(column, censored, counts, missing))
+        found = observations(table, DataColumns(column, censored, counts, missing))
     except TableError as error:
         reader.fault(node, str(error))
         return None

@@ -20,7 +20,7 @@ from rbo_cli.studies.results import Calls, Optimum, RunnerUp, Solution
 
 # Of its tightened target: a limit state above this is called active even if the search put no price on it.
 BINDING = 0.9
-SLACK = 0.5  # of the same: one that the check finds under this is not, whatever the search took it for
+INACTIVE = 0.5  # of the same: one that the check finds under this is not, whatever the search took it for
 ON_BOUND = 1e-6  # of a variable's size or range
 SAME_OPTIMUM = 0.05  # of each variable's scale
 
@@ -140,7 +140,7 @@ def _is_slack(run: Run, checked: Checked, name: str) -> bool:
     """Whether the check shows room under a target. One that jumps, from 0 or between states, may have none."""
     estimate, jumps = checked.limit_states[name], run.problem.inputs(name) & run.problem.joints.discrete
     highest = estimate.interval[1] if estimate.interval and estimate.pf else 1
-    return not jumps and highest < SLACK * run.tightened(checked.margin)[name]
+    return not jumps and highest < INACTIVE * run.tightened(checked.margin)[name]
 
 
 def _cost_of_change(outcome: Outcome, before: Mapping[str, float], after: Mapping[str, float]) -> float | None:

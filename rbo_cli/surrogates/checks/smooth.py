@@ -16,7 +16,7 @@ from rbo_cli.surrogates.checks.on_surrogate import SurrogateCheck
 from rbo_cli.surrogates.learning.initial_design import begin_at
 from rbo_cli.surrogates.learning.levels import levels_of_failures
 from rbo_cli.surrogates.learning.loop import Rule, learn, learn_within
-from rbo_cli.surrogates.learning.probes import PROBES, confirm_old_runs, follow_up, until_judged
+from rbo_cli.surrogates.learning.probes import PROBES, follow_up, run_again, until_judged
 from rbo_cli.surrogates.learning.variance_reduction import Round, refine
 from rbo_cli.surrogates.surrogate import Surrogate
 from rbo_cli.surrogates.validation.contradictions import refit
@@ -80,7 +80,7 @@ class SmoothCheck(SurrogateCheck):
         surrogate, rng = self.surrogate, task.rng()
         if self._rough:
             return NOT_SMOOTH
-        yield from confirm_old_runs(surrogate, task.x)
+        yield from run_again(surrogate, task.x)
         yield from until_judged(surrogate, task.x, task.rng(1))
         for tries_left in reversed(range(SLIGHT_FOLLOW_UPS + 1)):
             found = refit(surrogate, task.x)

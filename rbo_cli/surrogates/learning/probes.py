@@ -1,7 +1,7 @@
 """Calls that look for what a surrogate does not know: far afield, and then about any call that contradicts it."""
 
 from collections.abc import Mapping
-from itertools import combinations
+from itertools import combinations, compress
 
 import numpy as np
 from scipy.special import ndtri
@@ -35,7 +35,8 @@ FOUNDERS, PAIRS, MOST_DRAWN_IN = 24, 20, 4  # the worst calls of a component, th
 TO_JUDGE_MANY, TO_JUDGE_PLANES = 14, 30
 MORE_CALLS, MORE_SCATTER = 0.4, 1.5  # of the calls so far, that are then added; and in standard deviations
 MOST_MISSED = 0.02  # of the ways to fail: the check adds them to its probability, and so many fit in its margin
-CONFIRMATIONS, CONFIRMED_AT_ONCE = 3, 8  # rounds, and rows in each
+CONFIRMATIONS, CONFIRMED_AT_ONCE = 3, 8  # rounds, and calls in each
+MOST_DISTANT_FAILURES = 3  # more are a feature of the model
 PERSISTS = 0.5  # of a contradiction's error, which a nearby call must show to count as the same thing
 CHILDREN, PARENTS = 12, 3
 FEWEST_GENERATIONS, MOST_GENERATIONS = 2, 6
@@ -74,7 +75,7 @@ def probe_further(
             return
 
 
-def draw_in(surrogate: Surrogate, x: Array, rng: np.random.Generator) -> Rule[None]:
+def bisect_surprises(surrogate: Surrogate, x: Array, rng: np.random.Generator) -> Rule[None]:
     """Look for a likely point with the same surprise as some remote calls show, halfway between pairs of them.
 
     A regime or a failure mode holds the points between its own, and there the inputs that it does not need are nearer
@@ -90,15 +91,26 @@ def draw_in(surrogate: Surrogate, x: Array, rng: np.random.Generator) -> Rule[No
         yield Points(x, np.column_stack([(training_set.u(a) + training_set.u(b)) / 2 for a, b in pairs]))
 
 
-def confirm_old_runs(surrogate: Surrogate, x: Array) -> Rule[None]:
-    """Run again the rows of a table that contradict the fit. A slip in one is no feature of the model."""
+def run_again(surrogate: Surrogate, x: Array) -> Rule[None]:
+    """Two kinds of contradiction may say nothing of the model at x, and one call tells.
+
+    A row of a user's table may be mistyped, and is run as it stands. A run may have failed for its distant design,
+    and is run at this one.
+    """
     training_set = surrogate.training_set
-    for _ in range(CONFIRMATIONS if training_set.unconfirmed else 0):
-        doubted = dict.fromkeys(one.call for one in refit(surrogate, x) if one.call in training_set.unconfirmed)
-        if not (calls := list(doubted)[: training_set.in_batches(CONFIRMED_AT_ONCE)]):
+    for _ in range(CONFIRMATIONS):
+        lost = np.isnan(training_set.values).any(axis=0) & (training_set.distances(x) > NEARBY_DESIGN)
+        failed = set(np.flatnonzero(lost).tolist() if lost.sum() <= MOST_DISTANT_FAILURES else [])
+        if not (doubtful := training_set.unconfirmed | failed - training_set.moved):
             return
-        u = np.column_stack([training_set.u(call) for call in calls])
-        training_set.confirm(calls, (yield Points(training_set.x[:, calls], u)))
+        found = dict.fromkeys(one.call for one in refit(surrogate, x) if one.call in doubtful)
+        if not (calls := list(found)[: training_set.in_batches(CONFIRMED_AT_ONCE)]):
+            return
+        tabled = np.isin(calls, list(training_set.unconfirmed))
+        designs = np.where(tabled, training_set.x[:, calls], x[:, None])
+        true = yield Points(designs, np.column_stack([training_set.u(call) for call in calls]))
+        training_set.confirm(list(compress(calls, tabled)), true[:, tabled])
+        training_set.moved.update(compress(calls, ~tabled))
         surrogate.fit(x)
 
 

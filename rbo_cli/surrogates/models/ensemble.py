@@ -10,7 +10,7 @@ from scipy.special import ndtr, ndtri
 from rbo_cli.problem.arrays import Array
 from rbo_cli.surrogates.models.leeway import HELD_OUT, TRAINED
 from rbo_cli.surrogates.models.network import LEAST_NOISE, Network, Targets
-from rbo_cli.surrogates.models.regressor import Discrepancies, Observations
+from rbo_cli.surrogates.models.regressor import ComponentCalls, Discrepancies
 from rbo_cli.surrogates.models.transforms import InputWarp, OutputWarp
 from rbo_cli.surrogates.training_set import in_classes
 
@@ -86,7 +86,7 @@ class Ensemble:
     def held_out_errors(self, call: int, inputs: Array, g: Array) -> Array:
         return _warped(g, self.output) - self.networks[call % FOLDS](self.inputs(inputs))
 
-    def discrepancies(self, calls: Observations) -> Discrepancies:
+    def discrepancies(self, calls: ComponentCalls) -> Discrepancies:
         """Only a call that is less safe than predicted counts: by the network that has not seen it, or by most."""
         points, y = self.inputs(calls.inputs), _warped(calls.g, self.output)
         held_out = np.zeros(len(y))

@@ -13,7 +13,7 @@ from scipy.optimize import minimize
 from rbo_cli.problem.arrays import TINY, Array
 from rbo_cli.surrogates.models.transforms import FASTEST_GROWTH, MANY_INPUTS, remoteness
 
-LEAST_NOISE = 1e-13  # of the kernel's variance; any less, and rounding breaks the Cholesky factor
+LEAST_NUGGET = 1e-13  # of the kernel's variance; any less, and rounding breaks the Cholesky factor
 ENTRY_ROUNDING = 1e-15  # of one entry of the kernel's matrix, for a point at the origin
 TYPICAL_LENGTH = 6.0  # in standard deviations of the inputs: limit states are mostly gentle
 LENGTHS = 0.1, 3e3  # from detail that no few hundred points resolve, to an input that does not matter
@@ -153,7 +153,7 @@ class GaussianProcess:
             self.kernel.logs,
             jac=True,
             method="L-BFGS-B",
-            bounds=[np.log(LENGTHS)] * len(points) + [(np.log(LEAST_NOISE), 0.0)],
+            bounds=[np.log(LENGTHS)] * len(points) + [(np.log(LEAST_NUGGET), 0.0)],
             options={"maxfun": TUNING_STEPS, "ftol": TUNING_TOLERANCE},
         )
         return GaussianProcess(Kernel(points, found.x), self.y)

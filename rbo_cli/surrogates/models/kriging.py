@@ -8,7 +8,7 @@ import numpy as np
 from scipy.optimize import minimize_scalar
 
 from rbo_cli.problem.arrays import Array
-from rbo_cli.surrogates.models.gaussian_process import LEAST_NOISE, GaussianProcess, Kernel, first_guesses
+from rbo_cli.surrogates.models.gaussian_process import LEAST_NUGGET, GaussianProcess, Kernel, first_guesses
 from rbo_cli.surrogates.models.smooth import Fitted
 from rbo_cli.surrogates.models.transforms import KNEE, InputWarp, OutputWarp
 
@@ -84,7 +84,7 @@ class Kriging(Fitted):
 
     @property
     def least_variance(self) -> float:
-        return LEAST_NOISE * float(self.process.y.var())
+        return LEAST_NUGGET * float(self.process.y.var())
 
     def leave_one_out(self) -> tuple[Array, Array]:
         errors, deviations = self.process.leave_one_out()

@@ -8,7 +8,7 @@ import numpy as np
 from rbo_cli.problem.arrays import Array
 
 
-class Observations(NamedTuple):
+class ComponentCalls(NamedTuple):
     """Every true call of one component, as seen from one design."""
 
     inputs: Array  # (inputs, calls)
@@ -44,7 +44,7 @@ class Regressor(Protocol):
     def held_out_errors(self, call: int, inputs: Array, g: Array) -> Array:
         """Of the fit less one call, at any points, on its own scale. No number counts as the worst failure."""
 
-    def discrepancies(self, calls: Observations) -> Discrepancies: ...
+    def discrepancies(self, calls: ComponentCalls) -> Discrepancies: ...
 
 
 class Learner(Protocol):

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from rbo_cli.problem.arrays import Array
-from rbo_cli.surrogates.models.envelope import Envelope
 from rbo_cli.surrogates.models.kriging import Kriging
-from rbo_cli.surrogates.models.parametric import grown
-from rbo_cli.surrogates.models.ridge import Ridge
+from rbo_cli.surrogates.models.many_inputs.envelope import Envelope
+from rbo_cli.surrogates.models.many_inputs.parametric import grown
+from rbo_cli.surrogates.models.many_inputs.ridge import Ridge
 from rbo_cli.surrogates.models.smooth import Fitted
 from rbo_cli.surrogates.models.transforms import MANY_INPUTS
 

@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 
 from rbo_cli.problem.arrays import TINY, Array
-from rbo_cli.surrogates.models.regressor import Discrepancies, Observations
+from rbo_cli.surrogates.models.regressor import ComponentCalls, Discrepancies
 from rbo_cli.surrogates.models.transforms import LARGEST_STANDARD
 
 # An error is measured in units of the component's scatter plus the call's distance from failure.
@@ -83,7 +83,7 @@ class Smooth(ABC):
             errors = np.fmax(self.y(g), -np.inf) - self.y(self.without(call, inputs))
         return np.clip(np.nan_to_num(errors), -ENDLESS, ENDLESS)
 
-    def discrepancies(self, calls: Observations) -> Discrepancies:
+    def discrepancies(self, calls: ComponentCalls) -> Discrepancies:
         if calls.classes:  # a fit may pass through every call, but its slopes mean nothing
             sizes = np.where(calls.g < 0, np.inf, 0)
             return Discrepancies(sizes, sizes, np.zeros(len(sizes), dtype=bool))

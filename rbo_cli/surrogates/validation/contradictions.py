@@ -8,7 +8,7 @@ import numpy as np
 from rbo_cli.estimators.sampling.points import generator, normal
 from rbo_cli.estimators.sampling.standardization import SPREAD_POINTS
 from rbo_cli.problem.arrays import Array
-from rbo_cli.surrogates.models.regressor import Discrepancies, Observations, Regressor
+from rbo_cli.surrogates.models.regressor import ComponentCalls, Discrepancies, Regressor
 from rbo_cli.surrogates.surrogate import Surrogate
 from rbo_cli.surrogates.training_set import NEARBY_DESIGN, TrainingSet
 
@@ -48,9 +48,11 @@ def refit(surrogate: Surrogate, x: Array) -> list[Contradiction]:
 
 def contradictions(surrogate: Surrogate, x: Array) -> list[Contradiction]:
     """The worst first."""
-    found = []
+    found, training_set = [], surrogate.training_set
+    superseded = np.isin(np.arange(len(training_set)), list(training_set.moved))
+    superseded &= training_set.distances(x) > NEARBY_DESIGN
     for row, (sizes, in_sample, slight, _) in _discrepancies(surrogate, x):
-        sizes, fit = sizes * ~surrogate.training_set.excused(row), surrogate.regressors[row]
+        sizes, fit = np.where(training_set.excused(row) | superseded, 0, sizes), surrogate.regressors[row]
         worst = [call for call in np.argsort(-sizes)[:MOST_TOLD].tolist() if sizes[call] > 1]
         found += [Contradiction(call, row, fit, sizes[call], in_sample[call], slight[call]) for call in worst]
     return sorted(found, key=lambda one: -one.size)
@@ -76,6 +78,6 @@ def _discrepancies(surrogate: Surrogate, x: Array) -> Iterator[tuple[int, Discre
         yield (
             row,
             fit.discrepancies(
-                Observations(inputs, g, near, remoteness, typical[row], classes, surrogate.wide, one_sided, remote)
+                ComponentCalls(inputs, g, near, remoteness, typical[row], classes, surrogate.wide, one_sided, remote)
             ),
         )

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import rbo_cli
+from rbo_cli.evaluation.elsewhere.old_runs import OldRuns
 from rbo_cli.evaluation.session import open_session
 
 OPTIMUM = 1.60328  # of d, by quadrature
@@ -83,3 +84,11 @@ def test_an_exchange_audits_them_with_its_first_hand_over(tmp_path, monkeypatch,
         sizes.append(len(ids))
     assert solution.exit_code == 0 and OPTIMUM <= solution.design["d"] <= 1.01 * OPTIMUM
     assert sizes[0] > 8 and any("disagree" in note for note in solution.notes) == (error != 1)
+
+
+def test_a_bad_row_that_the_audit_missed_is_run_again_and_makes_no_model_rough(tmp_path, monkeypatch, seed):
+    monkeypatch.setattr(OldRuns, "disagreement", lambda *_: "")
+    table = old_runs(tmp_path, np.where(np.arange(80) % 25 == 15, 1.5, 1))
+    solution = rbo_cli.solve(problem(table), method="kriging", seed=seed)
+    assert (solution.exit_code, solution.limit_states["only"].basis) == (0, "surrogate")
+    assert OPTIMUM <= solution.design["d"] <= 1.01 * OPTIMUM

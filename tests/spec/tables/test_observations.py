@@ -3,7 +3,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import rbo_cli
-from rbo_cli.spec.tables.observations import Selection, observations
+from rbo_cli.spec.tables.observations import DataColumns, observations
 from rbo_cli.spec.tables.table import TableError, read_table
 from rbo_cli.studies.inspection.describe import describe
 
@@ -15,7 +15,7 @@ VALUES = (41.2, 36.8, 44.5, 39.1)
 def tests(tmp_path):
     def tests(text, **keys):
         (path := tmp_path / "t.csv").write_text(text, encoding="utf-8")
-        return observations(read_table(path, "f"), Selection("f", **keys))
+        return observations(read_table(path, "f"), DataColumns("f", **keys))
 
     return tests
 
@@ -112,6 +112,6 @@ def test_any_table_is_read_or_refused(tmp_path_factory, rows, separator):
     path = tmp_path_factory.getbasetemp() / "any.csv"
     path.write_text("\n".join(map(separator.join, [["id", "f", "n"], *rows])), encoding="utf-8")
     try:
-        assert len(observations(read_table(path, "f"), Selection("f")).values) <= len(rows)
+        assert len(observations(read_table(path, "f"), DataColumns("f")).values) <= len(rows)
     except TableError as error:
         assert "; " in str(error)

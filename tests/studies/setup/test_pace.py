@@ -96,3 +96,12 @@ def test_the_printed_command_goes_on_from_the_journal(rbo, slow, tmp_path):
     resumed = rbo(*shlex.split(stopped.json["next_command"])[1:])
     assert (resumed.code, resumed.json["calls"]["check"]) == (0, 64)
     assert len((tmp_path / "calls").read_text()) < 64
+
+
+def test_the_forecast_counts_our_own_time(slow):
+    pace = Pace()
+    pace.begin(load(slow).models, workers=1)
+    reports = [Progress("model m", done, 100, 0, 0.25 if done else None) for done in range(5)]
+    told = followed(pace, [Forecast("kriging", 1004, own_seconds=251), *reports])
+    assert "and 4.2 min to learn from them" in next(event.text for event in told if isinstance(event, Note))
+    assert told[-1].seconds_to_go == pytest.approx(500)

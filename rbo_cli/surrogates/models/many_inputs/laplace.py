@@ -13,7 +13,7 @@ from scipy.linalg import cholesky
 from scipy.linalg.lapack import dtrtri
 
 from rbo_cli.problem.arrays import TINY, Array
-from rbo_cli.surrogates.models.ridge_function import Features
+from rbo_cli.surrogates.models.many_inputs.ridge_function import Features
 from rbo_cli.surrogates.models.transforms import FASTEST_GROWTH, remoteness
 
 LEAST_NOISE = 1e-4  # of the values' scatter; any less, and rounding breaks the Cholesky factor

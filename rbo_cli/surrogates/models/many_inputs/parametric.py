@@ -8,8 +8,8 @@ from typing import ClassVar, Generic, Self
 import numpy as np
 
 from rbo_cli.problem.arrays import Array
-from rbo_cli.surrogates.models.laplace import Form, Laplace
-from rbo_cli.surrogates.models.ridge_function import Scales
+from rbo_cli.surrogates.models.many_inputs.laplace import Form, Laplace
+from rbo_cli.surrogates.models.many_inputs.ridge_function import Scales
 from rbo_cli.surrogates.models.smooth import Fitted
 from rbo_cli.surrogates.models.transforms import KNEE, OutputWarp
 

@@ -13,7 +13,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from rbo_cli.problem.arrays import Array
-from rbo_cli.surrogates.models.ridge_function import Features
+from rbo_cli.surrogates.models.many_inputs.ridge_function import Features
 
 LINK = np.array([0, 2, 3])  # the powers of e whose coefficients are free; e's own is ±1, which fixes the planes' scale
 DENSE = 0.5  # of the inputs: a plane that reads more has a prior of its own

@@ -11,11 +11,11 @@ from functools import cached_property
 import numpy as np
 
 from rbo_cli.problem.arrays import TINY, Array
-from rbo_cli.surrogates.models.envelope_function import LINK, EnvelopeFunction
-from rbo_cli.surrogates.models.laplace import Laplace
-from rbo_cli.surrogates.models.parametric import GOOD_ENOUGH, POOR, Parametric, output_warps
-from rbo_cli.surrogates.models.ridge import BENDING, CLIPPED
-from rbo_cli.surrogates.models.ridge_function import Features, Scales
+from rbo_cli.surrogates.models.many_inputs.envelope_function import LINK, EnvelopeFunction
+from rbo_cli.surrogates.models.many_inputs.laplace import Laplace
+from rbo_cli.surrogates.models.many_inputs.parametric import GOOD_ENOUGH, POOR, Parametric, output_warps
+from rbo_cli.surrogates.models.many_inputs.ridge import BENDING, CLIPPED
+from rbo_cli.surrogates.models.many_inputs.ridge_function import Features, Scales
 
 Posterior = Laplace[EnvelopeFunction]
 

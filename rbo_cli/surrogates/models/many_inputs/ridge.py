@@ -7,9 +7,9 @@ from math import inf
 import numpy as np
 
 from rbo_cli.problem.arrays import TINY, Array
-from rbo_cli.surrogates.models.laplace import Laplace
-from rbo_cli.surrogates.models.parametric import GOOD_ENOUGH, Parametric, grown, output_warps
-from rbo_cli.surrogates.models.ridge_function import Features, RidgeFunction, Scales, exponents
+from rbo_cli.surrogates.models.many_inputs.laplace import Laplace
+from rbo_cli.surrogates.models.many_inputs.parametric import GOOD_ENOUGH, Parametric, grown, output_warps
+from rbo_cli.surrogates.models.many_inputs.ridge_function import Features, RidgeFunction, Scales, exponents
 from rbo_cli.surrogates.models.transforms import OutputWarp
 
 MOST_DIRECTIONS = 4
