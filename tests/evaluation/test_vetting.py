@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from rbo_cli.errors import ModelError
+from rbo_cli.evaluation.sources import Workers
 from rbo_cli.evaluation.vetting import Vetting
 from rbo_cli.problem.models import Model
 
@@ -69,3 +70,11 @@ def test_noise_is_not_taken_for_a_mix_up(count):
 
     for inputs in rng.standard_normal((200, count, 1)):
         assert "not repeatable" in Vetting("m", model, run).test(inputs, run(inputs))
+
+
+def test_with_several_workers_the_repeat_goes_with_the_first_batch(bench, monkeypatch):
+    monkeypatch.setattr(Workers, "repeat", lambda *_: pytest.fail("the test took a round of its own"))
+    bench.write("command")
+    bench.components([1, 2], workers=3)
+    assert sorted(bench.calls) == ["1.0", "1.0", "2.0"]
+    assert bench.notes == "Model m ran 1 more time, to test it."

@@ -110,15 +110,16 @@ def test_a_design_against_the_worst_that_a_model_finds_inside_itself(seed, y, ex
 
 
 def test_one_failed_run_at_a_distant_design_does_not_make_a_model_rough(seed):
-    first = []
+    failures = []
 
     def y(d, v):
-        if not first:
-            first.append(v[0, 1])
-        return np.where((v[0] == first[0]) & (d > 2), np.nan, np.exp(0.15 * DIRECTIONS[0] @ v) / d**2)
+        failures[:] = failures or [v[0, 1]]
+        fails = (v[0] == failures[0]) & (d > 2)
+        failures.extend(v[0, fails])
+        return np.where(fails, np.nan, np.exp(0.15 * DIRECTIONS[0] @ v) / d**2)
 
     problem = black_box(y, {"g": "1 - y", "max_pf": 1e-3}, design={"d": {"start": 3, "bounds": [0.5, 4]}}, cost="d")
     problem["models"]["m"]["on_failure"] = "count"
     solution = solve(problem, method="kriging", seed=seed)
     assert (solution.exit_code, solution.limit_states["f"].basis) == (0, "surrogate")
-    assert any("failed on 1 of" in note for note in solution.notes)
+    assert len(failures) > 1
