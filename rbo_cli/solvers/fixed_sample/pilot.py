@@ -25,6 +25,7 @@ CONDITION_REACH = 0.7  # the change of its ln P, over which points that were dra
 PILOT_ROUNDS, MOVING_ROUNDS = 4, 20  # the second where the design moves what is given
 FARTHEST_CONDITION = 30.0  # the index beyond which its probability would round to 0
 RADIUS = 0.1  # with which each round starts
+OVERSHOT = 0.7  # c at the start of a round, from which the last one's points had misled it
 SAME_TAILS, SAME_WARM_TAILS = 1, 3  # changes of c over which tails still serve: those just found, and a warm start's
 SHARE, FEWEST_TAIL_POINTS = 1 / 19, 128  # points for each tail: this share of N, down to a power of 2 for Sobol's sake
 MOST_TAILS = 16  # that get so many points each; more have to share them
@@ -109,6 +110,7 @@ def pilot(search: Search, x: Array) -> Generator[Trial, None, PilotResult]:
     """Rounds of: find each branch's tail at the current design, then descend on points that stay fixed."""
     rows, curvature, warm = _rows(search), search.warm.curvature, bool(search.warm.tails)
     rounds = MOVING_ROUNDS if search.problem.given_moves else PILOT_ROUNDS
+    feasible, reach = None, np.full(len(x), np.inf)  # the last start that its own points passed; and of a round
     for round_ in range(rounds):
         rng, start = search.rng(round_), x
         tails = find_tails(search, x, rng, warm=not round_)
@@ -118,7 +120,12 @@ def pilot(search: Search, x: Array) -> Generator[Trial, None, PilotResult]:
         method = ConditionalQuantiles(quantiles) if search.events.conditional else quantiles
         descent = descend(search, method, x, RADIUS)
         if isinstance(method, ConditionalQuantiles) and search.problem.given_moves and round_ < rounds - 1:
-            ending = yield from _while(method.serves, descent)
+            over = method.model(x, RADIUS)[0](x).max()
+            if over > OVERSHOT and feasible is not None:  # perhaps onto a plateau, from which no slope leads back
+                x, reach = (x + feasible) / 2, RADIUS * search.space.scale(x)
+                continue
+            feasible = x if over < 0 else feasible
+            ending = yield from _while(method.serves, descent, x, reach)
             if not isinstance(ending, Outcome):
                 x = ending
                 continue
@@ -142,12 +149,14 @@ def pilot(search: Search, x: Array) -> Generator[Trial, None, PilotResult]:
     return PilotResult(_targets_only(search, outcome), SearchSampler.near(search, tails, weights))
 
 
-def _while(serves: Callable[[Array], bool], descent: Trials) -> Generator[Trial, None, Outcome | Array]:
-    """The descent's outcome, or the first design that it accepts at which the points no longer serve."""
+def _while(
+    serves: Callable[[Array], bool], descent: Trials, start: Array, reach: Array
+) -> Generator[Trial, None, Outcome | Array]:
+    """The descent's outcome, or the first design that it accepts out of reach, or where the points do not serve."""
     try:
         while True:
             yield (trial := next(descent))
-            if trial.accepted and not serves(trial.x):
+            if trial.accepted and not (serves(trial.x) and (np.abs(trial.x - start) <= reach).all()):
                 return trial.x
     except StopIteration as end:
         return end.value

@@ -116,13 +116,21 @@ def verify(run: Run, state: SolveState) -> Steps:
     return replace(state, status=_status(state, found, spent, run.problem.given_moves))
 
 
+def _met_before(state: SolveState) -> bool:
+    """Whether a search has stood on a design that it took to meet every target."""
+    assert state.checked is not None
+    limits = {name: each.max_pf or 1 for name, each in state.checked.limit_states.items()}
+    stood = [step.pf for step in state.history if step.accepted and step.pf]
+    return any(all(pf < limits[name] for name, pf in found.items()) for found in stood)
+
+
 def _status(state: SolveState, last: Checked, spent: bool, moving: bool) -> Status:
     outcome, checked = state.outcome, state.checked
     assert outcome is not None and checked is not None
     if outcome.status == "infeasible":
         if checked.safe:  # the target can be met, if not the margin under it
             return "converged" if outcome.model(outcome.x).max(initial=0) < NEARLY_FEASIBLE else "stalled"
-        if state.optima[0].status == "converged" and checked.violated and moving:
+        if moving and checked.violated and (state.optima[0].status == "converged" or _met_before(state)):
             return "stalled"  # a plateau of the conditional probability, and no sign that safe designs are lacking
         return "infeasible" if checked.violated else "unresolved"
     on_surrogate = state.stage.check.surrogate is not None
