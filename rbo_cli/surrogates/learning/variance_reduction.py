@@ -24,6 +24,7 @@ SURPRISE = 1.5  # times the allowed error, beyond which new points show the surr
 ROUND_CANDIDATES, FEWEST_EACH, MOST_EACH = 400, 16, 150
 ROUND_SHARE = 0.08  # of the calls so far, in a round: a model that needs many is not worth a fit after every few
 WIDE_ROUND_SHARE = 0.2  # the same in many inputs, where a round takes seconds of our own
+AT_REST = 0.15  # a change of ln P that the few points on the surrogate could feign
 FINEST = 1e-100  # the least squared error: its inverse can still be squared
 TO_JUDGE, TO_JUDGE_AN_INPUT = 40, 6  # calls, before which a contradiction may only show a process that is still young
 CALL_LIMIT, CALL_LIMIT_AMONG_SIZES = 3, 5  # times those, in all: sizes are far apart, and each is learnt anew
@@ -54,10 +55,19 @@ def exhausted(surrogate: Surrogate, x: Array, calls: int) -> bool:
 def refine(
     surrogate: Surrogate, x: Array, levels: Callable[[], Sequence[Level]], last: Round, rng: np.random.Generator
 ) -> Rule[None]:
-    """Rounds at one design, until its levels are known well enough or the model has proved too rough."""
-    before = len(surrogate.training_set)
+    """Rounds at one design, until its levels are known well enough or the model has proved too rough.
+
+    In many inputs a fit is never sure at every point, so they also end when a round has moved no probability.
+    """
+    before, earlier = len(surrogate.training_set), np.empty(0)
     while not exhausted(surrogate, x, len(surrogate.training_set) - before):
-        this = yield from enrich(surrogate, x, x[:, None], levels(), last.surprised, rng)
+        now = levels()
+        logs = np.log([probability for _, probability in now])
+        same = logs.shape == earlier.shape and bool((np.abs(np.sort(logs) - np.sort(earlier)) < AT_REST).all())
+        if surrogate.wide and same and not surrogate.problem.statistics:
+            return
+        earlier = logs
+        this = yield from enrich(surrogate, x, x[:, None], now, last.surprised, rng)
         if this.doubt < 1 and not last.surprised:
             return
         last = this

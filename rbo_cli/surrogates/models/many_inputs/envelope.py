@@ -28,9 +28,10 @@ BETTER = 0.9  # of the error, that a split or a revision must bring it under
 SPLIT = 1.5  # noises: how far the two halves of a plane are tilted apart, and how steep a first plane is
 SIGNIFICANT = 2.7  # standard errors of a slope, from which a plane reads a further input
 BEYOND_NOISE = 4.0  # noises, from which a call lies above all the planes
+IDLE = 0.03  # of a plane's steepest slope, under which it no longer reads an input
 FEWEST_ON_PLANE = 1.5  # calls: any one call can be fitted by a plane of its own
 STRAIGHT_LINK, FREE_LINK = 1e-8, 1e-3  # prior variances of the cubic's curvature: while planes are sought, and after
-LAST_STEPS = 6
+LAST_STEPS = 4
 
 
 class Envelope(Parametric[EnvelopeFunction]):
@@ -114,8 +115,10 @@ def _revision(posterior: Posterior) -> Posterior:
 
 
 def _pruned(posterior: Posterior) -> Posterior:
-    function = posterior.function
+    function, sizes = posterior.function, np.abs(posterior.function.slopes)
     calls = function.envelope(function.x(posterior.features))[1].sum(axis=1)
+    reads = function.reads & (function.dense[:, None] | (sizes >= IDLE * sizes.max(axis=1, keepdims=True)))
+    function = replace(function, reads=reads, slopes=function.slopes * reads)
     return replace(posterior, function=function.only(calls > FEWEST_ON_PLANE))
 
 
