@@ -20,6 +20,7 @@ from rbo_cli.solvers.trust_region.loop import descend
 
 LEVEL_POINTS = 500, 10_000  # of a subset run: while the design is far off, and to place it within about 8% of P
 FAILURES = 15, 200  # that a count has at the target, for the same
+FEWEST_COUNTED = 1000, 30_000  # points: a common failure has a narrower margin
 ROUGH_ROUNDS, FINE_ROUNDS = 6, 2
 BULK = 0.1, 0.9  # the quantiles between which values count, so that a rare event is no step
 ROUGH_REACH, FINE_REACH = 1.5, 1.0  # the change of c in a round, within which its points have served
@@ -45,7 +46,7 @@ def _quantiles(search: Search, x: Array, fine: bool, rng: np.random.Generator) -
         g = unsafe_nan(lambda u, system=system: combine(system, standardization(components(u))))  # type: ignore[misc]
         share = search.targets[name]
         if search.strata != "subset":
-            parts.append(by_counting(g, dimension, share, int(FAILURES[fine] / share), rng))
+            parts.append(by_counting(g, dimension, share, max(int(FAILURES[fine] / share), FEWEST_COUNTED[fine]), rng))
         else:
             parts.append(by_subsets(g, dimension, share, LEVEL_POINTS[fine], rng))
     u, values, mass = (np.hstack(each) for each in zip(*parts, strict=True))

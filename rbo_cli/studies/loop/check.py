@@ -32,6 +32,8 @@ HALF_WIDTHS = 1.5  # in a margin that a check clears nearly every time
 WIDENING = 1.25  # of the margin, for each further check that fails
 # Half-widths in margins: what a check aims for, and where it gives up on a near miss.
 AIMED_WIDTH, FINEST_WIDTH = 0.8, 1 / 3
+# A check with a wider margin than this has it because its calls buy little. It gives up sooner, as a move is cheaper.
+DEAR_MARGIN, FINEST_DEAR_WIDTH = 0.1, 0.55
 
 STANDARD_ERRORS = 2.5  # in a margin that sampling resolves
 FEWEST_TO_SEARCH = 6000  # calls: a check with fewer only counts failures, and does not look for their regions
@@ -164,9 +166,8 @@ def check(task: Task, way: Check, margin: float, last: bool) -> Checked:
     left = task.evaluator.left
     allowed = left if last or left < TOO_FEW_TO_SHARE else left / 2
     task = task.within(MOST_CALLS if left == inf else int(allowed))
-    task = replace(
-        task, precision=AIMED_WIDTH * margin, finest=task.finest or FINEST_WIDTH * margin, verdicts_only=True
-    )
+    finest = (FINEST_DEAR_WIDTH if (way.margin or 0) > DEAR_MARGIN else FINEST_WIDTH) * margin
+    task = replace(task, precision=AIMED_WIDTH * margin, finest=task.finest or finest, verdicts_only=True)
     steps: deque[Checked] = deque(maxlen=1)
     with suppress(BudgetSpent):
         steps.extend(checking(task, way, {}))

@@ -15,7 +15,8 @@ from rbo_cli.studies.loop.state import SEARCH, Run
 from rbo_cli.surrogates.checks.check import Check
 
 SENSIBLE_CALLS = 100_000  # of one check
-STANDARD_ERRORS, WIDEST = 3.0, 0.2  # of that check, in the margin; and the most that is given away unasked
+STANDARD_ERRORS = 5.0  # of that check, in the margin: the search's sample is smaller, and its error counts too
+WIDEST = 0.22  # the most that is given away unasked
 SUBSET_VARIANCE = 350  # of one call of a subset run, over the probability squared
 
 
