@@ -163,3 +163,28 @@ def test_a_kink_in_the_file_leaves_a_linear_model_smooth(seed, write):
     assert not any("not smooth" in note for note in found.notes)
     assert -ndtri(5e-4) <= found.design["d"] <= -ndtri(0.9 * 5e-4)
     assert np.isfinite([found.probing.band, found.probing.island]).all()
+
+
+def test_a_search_comes_back_from_the_plateau_of_a_proof_load(seed, write):
+    """Members far too small are as strong as the proof load, and so fail only 3% of the time."""
+    text = """
+    design: {a: {size: 3, bounds: [0.3, 2.9]}}
+    random:
+      Q: {dist: gumbel, mean: 136, std: 20}
+      K: {dist: discrete, values: [1, 1.2, 1.6], probabilities: [0.9, 0.095, 0.005]}
+      R: {size: 3, dist: lognormal, log_mean: 5.7, log_std: 0.06}
+    given: ["a[1] * R[1] > 187", "a[2] * R[2] > 187", "a[3] * R[3] > 187"]
+    cost: sum(a)
+    limit_states: {any: {g: min(a * R) - Q * K, max_pf: 0.01}}
+    """
+    scale = 20 * np.sqrt(6) / np.pi
+    load_, r = stats.gumbel_r(136 - np.euler_gamma * scale, scale), np.linspace(187, 600, 4000)
+
+    def pf(a):
+        survivals = [ndtr((5.7 - np.log(r / one)) / 0.06) for one in a]
+        weakest = -np.diff(np.prod([each / each[0] for each in survivals], axis=0))
+        return sum(p * weakest @ load_.sf((r[1:] + r[:-1]) / 2 / k) for k, p in [(1, 0.9), (1.2, 0.095), (1.6, 0.005)])
+
+    solution = solve(load(write(text)), seed=seed)
+    assert solution.exit_code == 0
+    assert 0.0085 < pf(solution.design["a"]) <= 0.01

@@ -85,8 +85,9 @@ def _need(task: Task, name: str, tally: Tally, risk: float) -> Need:
     finest = task.finest * pf
     if limit is None or verdict((low, high), limit) != "inconclusive" or half <= finest:
         return Need()
-    gap = max(abs(limit - pf), finest)
-    return Need(VERDICT_SPARE * max(half / gap, 1) ** 2 if gap else inf, for_verdict=True)
+    gap = abs(limit - pf)
+    to_decide = VERDICT_SPARE * max(half / gap, 1) ** 2 if gap else inf
+    return Need(min(to_decide, (half / finest) ** 2 if finest else inf), for_verdict=True)
 
 
 def _estimate(task: Task, name: str, tally: Tally, risk: float, need: Need) -> Estimate:

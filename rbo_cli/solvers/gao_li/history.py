@@ -26,9 +26,9 @@ SATURATED = 0.98  # a probability above which c has no slope to speak of
 CENSORED_NOISE = 0.5  # in c, of an evaluation at which hardly any sample fails, or nearly all do
 VAGUE = 1e3  # times the steepest slope: the prior's scatter of the value and the slopes
 SURE_ENOUGH = 0.04  # of what one evaluation's noise costs: the expected loss from an unsure optimum that is let be
-SURVEY_STEP = 2.0  # first radii, from the design to an evaluation that only improves the model
+GEOMETRY_STEP = 2.0  # first radii, from the design to an evaluation that only improves the model
 ALONG_BOUNDARY = 0.18  # the largest radius once a boundary is known: a longer step leaves it
-SURVEYS_A_VARIABLE = 4
+GEOMETRY_STEPS_A_VARIABLE = 4
 
 
 class LocalMethod(Approximation, Protocol):
@@ -56,8 +56,8 @@ class History:
     def __init__(self, method: LocalMethod) -> None:
         self.method, self.phase, self.search = method, method.phase, method.search
         self._evaluations: list[Evaluation] = []
-        self._surveys, self._survey_step = 0, SURVEY_STEP
-        self._surveyed = 0  # the number of the last evaluation that was one
+        self._geometry_steps, self._geometry_length = 0, GEOMETRY_STEP
+        self._last_geometry = 0  # the number of the last evaluation that was one
         self._saturated = np.zeros(1, dtype=bool)  # at the centre
 
     def constraints(self, x: Array) -> Array:
@@ -86,15 +86,19 @@ class History:
         noise = Linear(deviations[..., 0], deviations[..., 1:])
         return replace(own.model, widths=radius * scale, c=c, noise=noise), radius
 
-    def survey(self, model: LocalModel, best: Step) -> Array | None:
+    def geometry_step(self, model: LocalModel, best: Step) -> Array | None:
         """A design on the boundary, in the direction in which the optimum is least sure; None if it is sure enough."""
         space, multipliers = self.search.space, best.multipliers[: len(model.names)]
-        if model.noise is None or not multipliers.any() or self._surveys >= SURVEYS_A_VARIABLE * len(best.x):
+        if (
+            model.noise is None
+            or not multipliers.any()
+            or self._geometry_steps >= GEOMETRY_STEPS_A_VARIABLE * len(best.x)
+        ):
             return None
-        if self._surveyed == len(self._evaluations) and not self._evaluations[-1].sloped.any():
-            self._survey_step /= 2  # the last one left the boundary
+        if self._last_geometry == len(self._evaluations) and not self._evaluations[-1].sloped.any():
+            self._geometry_length /= 2  # the last one left the boundary
         scale, row = space.scale(model.centre), int(multipliers.argmax())
-        wide = replace(model, widths=self._survey_step * self.method.settings.radius * scale)
+        wide = replace(model, widths=self._geometry_length * self.method.settings.radius * scale)
         _, sizes, axes = np.linalg.svd(multipliers @ model.noise.slope * scale, full_matrices=False)
         tilts = (np.outer(np.arange(len(multipliers)) == row, axis) for axis in sizes[:, None] * axes / scale)
         tilted = (replace(model.c, slope=model.c.slope + tilt / multipliers[row]) for tilt in tilts)
@@ -103,7 +107,7 @@ class History:
         last = next(one.model for one in reversed(self._evaluations) if one.sloped.any())
         if np.abs(losses).sum() <= SURE_ENOUGH * last.error(multipliers, last.centre):
             return None
-        self._surveys, self._surveyed = self._surveys + 1, len(self._evaluations) + 1
+        self._geometry_steps, self._last_geometry = self._geometry_steps + 1, len(self._evaluations) + 1
         direction = optima[int(np.argmax(np.abs(losses)))] - best.x
         step = direction / np.linalg.norm(direction / wide.widths)
         sides = [space.clip(best.x + step), space.clip(best.x - step)]

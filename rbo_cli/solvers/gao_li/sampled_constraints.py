@@ -46,7 +46,7 @@ class SampledConstraints(ABC):
             method, warm = cls(search.branch(1), x, _slack(search, x), None), search.warm
         if remembers(search):
             history = History(method)
-            outcome = yield from descend(search, history, x, method.settings.radius, history.survey)
+            outcome = yield from descend(search, history, x, method.settings.radius, history.geometry_step)
         else:
             outcome = yield from descend(search, method, x, method.settings.radius)
         outcome = replace(outcome, warm=replace(warm, pool=method.evaluations.pool))

@@ -28,10 +28,13 @@ class Approximation(Protocol):
         """c(x), from new calls."""
 
 
-Survey = Callable[[LocalModel, Step], Array | None]  # a design whose evaluation the model needs before the last step
+# A design whose evaluation the model needs before the last step.
+GeometryStep = Callable[[LocalModel, Step], Array | None]
 
 
-def descend(search: Search, method: Approximation, x: Array, radius: float, survey: Survey | None = None) -> Trials:
+def descend(
+    search: Search, method: Approximation, x: Array, radius: float, geometry: GeometryStep | None = None
+) -> Trials:
     """The numbers are the lines of the printed algorithm. Its two loops are one here: a rejected step keeps x."""
     space, settings = search.space, search.problem.settings
     rejections, last_feasible = 0, None
@@ -54,11 +57,11 @@ def descend(search: Search, method: Approximation, x: Array, radius: float, surv
 
         # 14: the last step is one that gains no more than δ, or than noise could feign. It then only corrects c.
         last = not gains(local, model, best, settings.min_gain)
-        if last and survey and (wanted := survey(model, best)) is not None:
+        if last and geometry and (wanted := geometry(model, best)) is not None:
             pf = search.probabilities(model.names, method.constraints(wanted))
             yield Trial(method.phase, wanted, pf, False, radius, model.widths, space.cost(wanted))
             continue
-        step = settle(local, model) if last and model.noise and not survey else best
+        step = settle(local, model) if last and model.noise and not geometry else best
 
         # 7: if c(x_k+1) < 0
         c = method.constraints(step.x)

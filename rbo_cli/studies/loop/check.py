@@ -122,8 +122,12 @@ def first_margin(budget: float, limits: Mapping[str, float]) -> float:
     """The smallest margin that sampling can resolve with half of this budget."""
     counting = budget < FEWEST_TO_SEARCH
     variances = [(1 - limit) / limit if counting else min(1 / limit, GUIDED_VARIANCE) for limit in limits.values()]
-    error = sqrt(max(variances, default=0) / (budget / 2))
-    return min(max(MARGIN, STANDARD_ERRORS * error), WIDEST_MARGIN)
+    return resolved_margin(max(variances, default=0), budget / 2, STANDARD_ERRORS, WIDEST_MARGIN)
+
+
+def resolved_margin(variance: float, calls: float, errors: float, widest: float) -> float:
+    """So many standard errors of a check, from the variance of one call over the probability squared."""
+    return min(max(MARGIN, errors * sqrt(variance / calls)), widest)
 
 
 def checking(task: Task, way: Check, known: Mapping[str, Estimate]) -> Iterator[Checked]:

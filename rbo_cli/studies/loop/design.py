@@ -59,6 +59,11 @@ def _staged(run: Run, state: SolveState, methods: list[str], noisy: bool) -> Sol
     return replace(state, stages=tuple(stages), strata=suited.strata, counted=suited.counted)
 
 
+def _for_noise(run: Run, state: SolveState) -> SolveState:
+    """The same methods, once a model has proved not to be repeatable."""
+    return _staged(run, state, list(dict.fromkeys(stage.method for stage in state.stages)), noisy=True)
+
+
 def _climb(run: Run, state: SolveState, starts: int, allowance: Allowance) -> Iterator[SolveState]:
     yield (state := _with_stages(run, state))
     checks = [stage.check for stage in state.stages]
@@ -83,8 +88,7 @@ def _on_stage(run: Run, state: SolveState, starts: int, allowance: Allowance) ->
     yield (state := replace(state, margin=margin, optima=(), refused=(), outcome=None, checked=None))
     state = yield from from_starts(run, state, starts)
     if not state.counted and is_noisy(run.session, "after the search"):
-        state = _staged(run, state, list(dict.fromkeys(stage.method for stage in state.stages)), noisy=True)
-        return (yield from _on_stage(run, state, starts, allowance))
+        return (yield from _on_stage(run, _for_noise(run, state), starts, allowance))
     if state.counted and METHODS[state.stage.method].on_surrogates and not state.stage_index:
         allowance.require(SENSIBLE_CALLS, [run.checking])
     return (yield from verify(run, state))
@@ -96,7 +100,7 @@ def _out_of_calls(run: Run, state: SolveState, allowance: Allowance) -> SolveSta
     if not state.stages:
         return state
     if not state.counted and run.session.noisy:
-        state = _staged(run, state, list(dict.fromkeys(stage.method for stage in state.stages)), noisy=True)
+        state = _for_noise(run, state)
     if not state.safe:
         converged = state.outcome is None and state.optima and state.optima[0].status == "converged"
         state, _ = checked_at(run, state, state.optima[0].x if converged else state.x, last=True)

@@ -1,7 +1,6 @@
 """The check, the margin and the search's points for random simulators and random processes."""
 
 from copy import copy
-from math import sqrt
 from typing import NamedTuple
 
 from rbo_cli.estimators import on_surrogates
@@ -10,7 +9,7 @@ from rbo_cli.estimators.task import Task
 from rbo_cli.events import Note
 from rbo_cli.problem.arrays import Array
 from rbo_cli.solvers.trust_region.local_model import FULL
-from rbo_cli.studies.loop.check import MARGIN
+from rbo_cli.studies.loop.check import MARGIN, resolved_margin
 from rbo_cli.studies.loop.state import SEARCH, Run
 from rbo_cli.surrogates.checks.check import Check
 
@@ -46,7 +45,7 @@ def suited_check(run: Run, x: Array, on_surrogate: bool, noisy: bool) -> Suited:
         variance, estimator, why = SUBSET_VARIANCE, "subset", MANY_MODES
     else:
         return Suited(plan.estimator)
-    margin = min(max(STANDARD_ERRORS * sqrt(variance / SENSIBLE_CALLS), MARGIN), WIDEST)
+    margin = resolved_margin(variance, SENSIBLE_CALLS, STANDARD_ERRORS, WIDEST)
     run.notes(Note(f"{estimator} checks the design: {why}" if free else why))
     if not plan.margin and margin > 2 * MARGIN:
         saved = f"a margin of {MARGIN:.1%} would take {(margin / MARGIN) ** 2:.0f} times the check's calls"

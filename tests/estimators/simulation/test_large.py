@@ -42,8 +42,6 @@ def test_hundreds_of_inputs_or_terms_take_few_more_calls_than_a_handful(seed, wr
     result = reliability(load(write(CASES[name][0])), seed=seed)
     assert result.exit_code == 0
     assert result.limit_states["g"].pf == pytest.approx(CASES[name][1], rel=0.08)
-    if name == "min_of_200_apart" and result.calls.check >= 100_000:
-        pytest.xfail("a mixture fits hundreds of half-spaces poorly, and some seeds then take a tenth more")
     assert result.calls.check < 100_000
 
 
