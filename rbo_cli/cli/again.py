@@ -9,6 +9,7 @@ from rbo_cli.problem.problem import Problem
 from rbo_cli.running.system import system
 from rbo_cli.spec.durations import as_flag
 from rbo_cli.studies.results import Assessment, Solution
+from rbo_cli.studies.setup.allowance import UNASKED
 from rbo_cli.studies.setup.options import first
 from rbo_cli.studies.setup.pace import roughly
 
@@ -41,9 +42,9 @@ def onward(result: Assessment, problem: Problem, given: dict[str, Any]) -> str |
         if given.get("samples") and result.status == "converged":
             budgets["--samples"] = given["samples"]
     changes |= {flag: str(max(roughly(calls + more), ceil(calls))) for flag, calls in budgets.items() if calls}
-    if result.to_settle.seconds:
-        before = first(given.get("max_time"), settings.max_time, 0)
-        changes["--max-time"] = as_flag(before + ROOM * result.to_settle.seconds)
+    before, seconds = first(given.get("max_time"), settings.max_time, 0), ROOM * (result.to_settle.seconds or 0)
+    if seconds and (before or seconds > UNASKED):  # any less is spent unasked, and a limit could only stop it again
+        changes["--max-time"] = as_flag(before + seconds)
     if problem.models and not result.journal:
         changes |= {"--no-journal": None, "--journal": Path(problem.path or "rbo").with_suffix(".journal").name}
     return _changed(changes)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 from rbo_cli.estimators.estimate import Basis, Estimate, Verdict
 
-BINDING = 0.05  # of its limit: a constraint this near to it is called active
+BINDING = 0.01  # of its limit: a constraint this near to it is called active
 BINDING_WIDTHS = 5  # of its interval: the same, for a limit of 0
 
 

@@ -14,10 +14,12 @@ MOST_INPUTS = 10  # in a plot
 MOST_VARIABLES = 6  # of a table, besides inputs that have a partial factor
 MOST_APART = 3  # elements of one vector that get a row each
 EXPLAINED = 0.9  # of the importance: the inputs beyond it change no decision
+NOTICEABLE = 0.05  # importance that gets a row for the rest
 NEGLIGIBLE = 0.005  # importance that rounds to 0%
 MOST_GOVERNING = 3  # limit states whose tables are printed
 FAR_SAFER = 10  # times further under its target than the worst limit state: such a one does not govern
 MOST_TABLED = 100  # on a page
+ROUND_OFF = 1e-9  # of the largest in a range
 DIGITS = 4  # of a design value, which a search places to about a thousandth of a standard deviation
 
 
@@ -26,9 +28,10 @@ def tables(result: Assessment) -> Iterator[Block]:
     known = {name: each for name, each in states.items() if each.trusted and (each.importance or each.design_point)}
     order = worst_first(known)
     shown = order if len(order) <= MOST_GOVERNING and not isinstance(result, Solution) else governing(order, known)
-    yield from (_table(name, known[name], result.labels) for name in shown)
+    seeds = result.subject.seeds if result.subject else frozenset()
+    yield from (_table(name, known[name], result.labels, seeds) for name in shown)
     if others := [name for name in order if name not in shown]:
-        more = [_table(name, known[name], result.labels) for name in others[:MOST_TABLED]]
+        more = [_table(name, known[name], result.labels, seeds) for name in others[:MOST_TABLED]]
         yield More(f"The inputs of {listed(others)} are left out.", more)
 
 
@@ -57,7 +60,7 @@ def governing(order: Sequence[str], states: Mapping[str, Estimate]) -> list[str]
     return list(chosen.values())[:MOST_GOVERNING]
 
 
-def _table(name: str, state: Estimate, labels: Mapping[str, str]) -> Table:
+def _table(name: str, state: Estimate, labels: Mapping[str, str], seeds: frozenset[str]) -> Table:
     point, shares = elements(state.design_point or state.failing_point or {}), elements(state.importance)
     factors = elements(state.partial_factors)
     groups = grouped_rows(shares) if shares else [[each] for each in point]
@@ -68,13 +71,13 @@ def _table(name: str, state: Estimate, labels: Mapping[str, str]) -> Table:
         has_factor = any(each in factors for each in group) and (share >= NEGLIGIBLE or not shares)
         if len(rows) < MOST_VARIABLES * (1 + has_factor) and (explained < EXPLAINED or has_factor):
             title = row_title(group, labels)
-            values = _span([point[each] for each in group if each in point], f".{DIGITS}g")
+            values = _span([point[each] for each in group if each in point.keys() - seeds], f".{DIGITS}g")
             partial = _span([factors[each] for each in group if each in factors], ".3f")
             rows.append([title, f"{share:.0%}" if shares else ABSENT, values, partial])
             explained += share
         else:
             left_out += len(group)
-    if left_out and explained < EXPLAINED:
+    if left_out and explained < 1 - NOTICEABLE:
         rows.append([f"({left_out} others)", f"{1 - explained:.0%}" if shares else ABSENT, ABSENT, ABSENT])
     place = "design value" if state.design_point else "likeliest failing value"
     header = [f"inputs of {labelled(name, labels)}", "importance", place, "partial factor"][: 4 if factors else 3]
@@ -97,5 +100,6 @@ def grouped_rows(shares: Mapping[str, float]) -> list[list[str]]:
 
 def _span(values: Sequence[float], form: str) -> str:
     """Rounded, and written in full where that is short: 72550, not 7.255e+04."""
+    values = [value * (abs(value) > ROUND_OFF * max(map(abs, values))) + 0.0 for value in values]
     ends = [format(end(values), form) for end in (min, max)] if values else [ABSENT]
     return " to ".join(dict.fromkeys(number(float(end)) if "e" in end else end for end in ends))

@@ -9,7 +9,7 @@ from rbo_cli.studies.results import Assessment
 
 CHANGED = 0.1  # of its prior scatter, by which a variable's mean or scatter must move to be shown
 MOST_SHOWN = 8
-HEADER, GROUPS = ("variable", "mean", "std", "mean", "std"), ("", "before", "before", "after", "after")
+HEADER, GROUPS = ("variable", "mean", "std", "mean", "std"), ("given or measured", "before", "before", "after", "after")
 
 
 def changes(result: Assessment) -> Iterator[Block]:

@@ -59,11 +59,15 @@ def solution_of(run: Run, state: SolveState) -> Solution:
 
 
 def _runners_up(run: Run, state: SolveState, selection: Selection) -> Iterator[RunnerUp]:
-    """None that any check has shown to fail."""
+    """None that any check has shown to fail. Their costs move with what the check found of the chosen design's."""
+    outcome, found = state.outcome, state.checked and state.checked.appraisal
+    correction = 0.0
+    if outcome and found and found.cost_interval and found.cost is not None:
+        correction = found.cost - (outcome.space or run.space).cost(outcome.x)
     for x, cost in selection.runners_up:
         checks = [checked for checked in (*state.refused, *state.runners_up) if (checked.x == x).all()]
         if not any(checked.violated or checked.alarming for checked in checks):
-            yield RunnerUp(run.problem.named(x), cost, any(checked.safe and checked.trusted for checked in checks))
+            yield RunnerUp(run.problem.named(x), cost + correction, any(each.safe and each.trusted for each in checks))
 
 
 def _proven(run: Run, state: SolveState, selection: Selection) -> bool:

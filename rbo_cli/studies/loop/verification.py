@@ -97,10 +97,12 @@ def verify(run: Run, state: SolveState) -> Steps:
             state = replace(state, margin=run.plan.margin or found.next_margin(again=dearest_failure > -inf))
             dearest_failure = max(dearest_failure, (outcome.space or run.space).cost(found.x))
         correction = Adjustment(outcome, found, run.tightened(state.margin))
-        if found.safe and not correction.wasteful:
+        # The check's calls have mended the surrogate on which the search had stalled.
+        mended = attempt == 1 and outcome.status == "stalled" and state.stage.surrogate is not None
+        if found.safe and not (correction.wasteful or mended):
             break
 
-        x = correction.move(outcome.space or run.space) if found.appraisal.holds else None
+        x = correction.move(outcome.space or run.space) if found.appraisal.holds and not mended else None
         if x is None:
             if state.searches > searches_before:  # a second miss is the search's own bias, not chance
                 bias = correction.corrected(bias)

@@ -31,7 +31,7 @@ BEYOND_NOISE = 4.0  # noises, from which a call lies above all the planes
 IDLE = 0.03  # of a plane's steepest slope, under which it no longer reads an input
 FEWEST_ON_PLANE = 1.5  # calls: any one call can be fitted by a plane of its own
 STRAIGHT_LINK, FREE_LINK = 1e-8, 1e-3  # prior variances of the cubic's curvature: while planes are sought, and after
-LAST_STEPS = 4
+HOT_STEPS, LAST_STEPS = 2, 4
 
 
 class Envelope(Parametric[EnvelopeFunction]):
@@ -55,7 +55,7 @@ class Envelope(Parametric[EnvelopeFunction]):
         known = np.isfinite(g)
         posterior = replace(self.posterior, features=self.scales(inputs[:, known]), y=self.y(g[known]))
         if not posterior.function.dense.all():
-            posterior = _revision(posterior)
+            posterior = _revised(posterior)
         elif _error(posterior) > GOOD_ENOUGH:
             posterior = _with_more_planes(min(posterior, _reheated(posterior), key=_error))
         return Envelope(calls[known], self.scales, self.output, self.offset, self.unit, _finished(posterior))
@@ -102,16 +102,17 @@ def _for_each_input(plane: Posterior) -> Posterior:
 def _revised(posterior: Posterior) -> Posterior:
     for _ in range(MOST_REVISIONS):
         posterior, before = _revision(posterior), posterior
-        if posterior.noise < GOOD_ENOUGH or _error(posterior) > BETTER * _error(before):
-            return posterior if posterior.noise < GOOD_ENOUGH else min(posterior, before, key=_error)
+        if _error(posterior) < GOOD_ENOUGH or _error(posterior) > BETTER * _error(before):
+            return min(posterior, before, key=_error)
     return posterior
 
 
 def _revision(posterior: Posterior) -> Posterior:
-    """Drop the planes that no calls lie on, let the others read what they lack, and add some under calls above all."""
+    """Drop the planes that no calls lie on, add some under calls above all, and let each read what it lacks."""
     kept = _pruned(posterior)
-    wider = replace(kept.function, reads=kept.function.reads | (_slopes_lacking(kept) > SIGNIFICANT))
-    return _annealed(kept, wider.with_planes(*_planes_lacking(kept)))
+    more = _annealed(_heated(kept), kept.function.with_planes(*_planes_lacking(kept)), steps=HOT_STEPS)
+    reads = more.function.reads | (_slopes_lacking(more) > SIGNIFICANT)
+    return _annealed(more, replace(more.function, reads=reads))
 
 
 def _pruned(posterior: Posterior) -> Posterior:
@@ -196,10 +197,14 @@ def _annealed(posterior: Posterior, function: EnvelopeFunction, steps: int = MOS
     return posterior
 
 
-def _reheated(posterior: Posterior) -> Posterior:
+def _heated(posterior: Posterior) -> Posterior:
     """Once most calls are fitted exactly, those of a plane that is still wrong count as wild, and no longer move it."""
-    noise = float(np.sqrt(np.mean(posterior.residuals**2)))
-    return _annealed(replace(posterior, noise=noise), replace(posterior.function, rounding=noise))
+    return replace(posterior, noise=float(np.sqrt(np.mean(posterior.residuals**2))))
+
+
+def _reheated(posterior: Posterior) -> Posterior:
+    hot = _heated(posterior)
+    return _annealed(hot, replace(posterior.function, rounding=hot.noise))
 
 
 def _finished(posterior: Posterior) -> Posterior:
