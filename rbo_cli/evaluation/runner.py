@@ -120,7 +120,7 @@ class Runner:
     def _run(self, inputs: Array, points: Array, outputs: Array, missing: Rows, total: int) -> None:
         """The first batch takes the test of its first point along, which would otherwise be a round by itself."""
         along = self._source.parallel and len(missing) > 1 and not (self.done or self._model_takes_blocks)
-        asked = np.append(missing, missing[:1]) if along else missing
+        asked = np.append(missing, missing[:1]) if along and self._vetting.is_due(inputs) else missing
         with closing(self._source.answers(inputs[asked], points[asked], self._must_stop)) as answers:
             for block, outcome, running in answers:
                 if block.start == len(missing):

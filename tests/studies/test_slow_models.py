@@ -59,7 +59,7 @@ def test_auto_learns_a_slow_model_and_spends_spare_time_on_probes(seed, beam, mo
 def test_the_numbers_depend_on_the_batch_and_not_on_the_workers(seed, beam):
     one, two = (solve(beam(), method="kriging", seed=seed, batch=4, workers=n, allow_run=True) for n in (1, 2))
     assert (one.design, one.calls, one.limit_states) == (two.design, two.calls, two.limit_states)
-    assert all(step.calls % 4 == 0 for step in one.history)
+    assert all((step.calls + 1) % 4 == 0 for step in one.history)  # the model's test fills the first batch
 
 
 def test_a_run_learns_from_the_journal_of_another(beam, tmp_path):

@@ -58,7 +58,8 @@ def test_the_command_waits_with_exit_4_and_goes_on_without_a_seed(rbo, tmp_path)
     assert (first.code, first.json["status"]) == (4, "waiting") and "points.csv" in first.json["message"]
     desk.save(rows := desk.answered())
     done = rbo(*words)
-    assert done.code == 0 and done.json["seed"] == first.json["seed"]
+    assert (done.json["status"], done.json["seed"]) == ("converged", first.json["seed"])
+    assert done.code == (done.json["limit_states"]["only"]["verdict"] != "met")  # 30 points of any seed may not tell
     assert done.json["limit_states"]["only"]["pf"] == pytest.approx(np.mean([row["y"] > 7.5 for row in rows]))
     assert rbo("calls", "problem.yaml").out.splitlines()[1:] == [
         ",".join(map(str, [*row.values()][1:])) for row in rows
