@@ -200,4 +200,5 @@ def _message(status: Status, checked: Checked) -> str:
     if status == "budget":
         return "The calls ran out before every limit state had an estimate. Raise --max-calls."
     targeted = any(estimate.verdict for estimate in checked.limit_states.values())
-    return faults_of(checked) or ("Every target is met." if targeted else "Estimated; no target is set.")
+    untargeted = "Every constraint is met." if checked.constraints else "Estimated; no target is set."
+    return faults_of(checked) or ("Every target is met." if targeted else untargeted)

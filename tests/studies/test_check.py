@@ -188,3 +188,9 @@ def test_a_search_comes_back_from_the_plateau_of_a_proof_load(seed, write):
     solution = solve(load(write(text)), seed=seed)
     assert solution.exit_code == 0
     assert 0.0085 < pf(solution.design["a"]) <= 0.01
+
+
+def test_a_check_with_no_interval_ends_the_solve_at_once_and_names_the_cure(write):
+    solution = solve(load(write(HEAD + TARGET)), estimator="form", seed=1)
+    assert (solution.exit_code, solution.status) == (1, "converged")
+    assert solution.message == "FORM cannot show the target of f met; use --estimator auto."

@@ -14,7 +14,7 @@ MOST_INPUTS = 10  # in a plot
 MOST_VARIABLES = 6  # of a table, besides inputs that have a partial factor
 MOST_APART = 3  # elements of one vector that get a row each
 EXPLAINED = 0.9  # of the importance: the inputs beyond it change no decision
-NOTICEABLE = 0.05  # importance that gets a row for the rest
+NOTICEABLE = 0.05  # importance that gets a row in any case
 NEGLIGIBLE = 0.005  # importance that rounds to 0%
 MOST_GOVERNING = 3  # limit states whose tables are printed
 FAR_SAFER = 10  # times further under its target than the worst limit state: such a one does not govern
@@ -69,7 +69,9 @@ def _table(name: str, state: Estimate, labels: Mapping[str, str], seeds: frozens
     for group in groups:
         share = sum(shares.get(each, 0) for each in group)
         has_factor = any(each in factors for each in group) and (share >= NEGLIGIBLE or not shares)
-        if len(rows) < MOST_VARIABLES * (1 + has_factor) and (explained < EXPLAINED or has_factor):
+        if len(rows) < MOST_VARIABLES * (1 + has_factor) and (
+            explained < EXPLAINED or has_factor or share >= NOTICEABLE
+        ):
             title = row_title(group, labels)
             values = _span([point[each] for each in group if each in point.keys() - seeds], f".{DIGITS}g")
             partial = _span([factors[each] for each in group if each in factors], ".3f")
@@ -78,7 +80,9 @@ def _table(name: str, state: Estimate, labels: Mapping[str, str], seeds: frozens
         else:
             left_out += len(group)
     if left_out and explained < 1 - NOTICEABLE:
-        rows.append([f"({left_out} others)", f"{1 - explained:.0%}" if shares else ABSENT, ABSENT, ABSENT])
+        rows.append(
+            [f"({left_out} other{'s' * (left_out > 1)})", f"{1 - explained:.0%}" if shares else ABSENT, ABSENT, ABSENT]
+        )
     place = "design value" if state.design_point else "likeliest failing value"
     header = [f"inputs of {labelled(name, labels)}", "importance", place, "partial factor"][: 4 if factors else 3]
     return Table(header, [row[: len(header)] for row in rows])

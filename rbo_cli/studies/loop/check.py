@@ -94,6 +94,11 @@ class Checked:
         )
 
     @property
+    def approximate(self) -> bool:
+        """Whether a target has a figure with no interval, as from FORM. No move of the design can then pass."""
+        return any(each.max_pf and each.trusted and each.interval is None for each in self.limit_states.values())
+
+    @property
     def trusted(self) -> bool:
         return self.appraisal.trusted and all(each.trusted for each in self.limit_states.values() if each.max_pf)
 

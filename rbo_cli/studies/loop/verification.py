@@ -91,7 +91,7 @@ def verify(run: Run, state: SolveState) -> Steps:
         state, found = checked_at(run, state, state.x, last=attempt == CHECKS)
         yield state
         spent = run.checking.left < max(found.calls / 2, 1)
-        if spent or attempt == CHECKS or outcome.status == "infeasible" or not found.trusted:
+        if spent or attempt == CHECKS or outcome.status == "infeasible" or not found.trusted or found.approximate:
             break
         if not found.safe:
             state = replace(state, margin=run.plan.margin or found.next_margin(again=dearest_failure > -inf))
@@ -140,6 +140,6 @@ def _status(state: SolveState, last: Checked, spent: bool, moving: bool) -> Stat
         return outcome.status
     if not last.trusted and on_surrogate:
         return "unresolved"
-    if (spent or last.no_number) and not checked.broken:  # the verdicts say what is wrong, and no search can help
-        return outcome.status
+    if (spent or last.no_number or last.approximate) and not checked.broken:
+        return outcome.status  # the verdicts say what is wrong, and no search can help
     return "stalled"

@@ -49,6 +49,7 @@ def _place(training_set: TrainingSet, call: int, needed: Array) -> str:
     """The inputs and the design; of very many inputs, those that are needed and then those furthest out."""
     problem = training_set.problem
     shown = np.sort(np.lexsort((-np.abs(training_set.u(call)), ~needed))[:MOST_NAMED])
-    pairs = [(list(problem.random)[row], training_set.z[row, call]) for row in shown]
+    names = list(problem.random)
+    pairs = [(names[row], training_set.z[row, call]) for row in shown if names[row] not in problem.joints.unknowns]
     pairs += list(problem.named(training_set.x[:, call]).items())[:MOST_NAMED]
     return ", ".join(f"{name}={value:.4g}" for name, value in pairs)
