@@ -33,8 +33,9 @@ HALVINGS = 3  # each about halves the squared distance from the origin, which is
 FOUNDERS, PAIRS, MOST_DRAWN_IN = 24, 20, 4  # the worst calls of a component, the pairs of them, and the components
 # Calls an input, before which a model of many inputs is not called rough; and one that is an envelope.
 TO_JUDGE_MANY, TO_JUDGE_PLANES = 14, 30
+FEWEST_TO_JUDGE = 500  # calls in any case: a third of what a climb would take
 MORE_CALLS, MORE_SCATTER = 0.4, 1.5  # of the calls so far, that are then added; and in standard deviations
-MOST_MISSED = 0.02  # of the ways to fail: the check adds them to its probability, and so many fit in its margin
+MOST_MISSED = 0.05  # of the ways to fail. The check allows for them, and for fewer that costs less than calls would
 CONFIRMATIONS, CONFIRMED_AT_ONCE = 3, 8  # rounds, and calls in each
 MOST_DISTANT_FAILURES = 3  # more are a feature of the model
 PERSISTS = 0.5  # of a contradiction's error, which a nearby call must show to count as the same thing
@@ -121,7 +122,7 @@ def until_judged(surrogate: Surrogate, x: Array, rng: np.random.Generator) -> Ru
     training_set, inputs = surrogate.training_set, surrogate.dimension
     while surrogate.wide and not training_set.any_classes():
         contradicted, missed = bool(refit(surrogate, x)), surrogate.missed(surrogate.problem.judged)
-        most = min((TO_JUDGE_PLANES if missed else TO_JUDGE_MANY) * inputs, most_calls(inputs))
+        most = min(max((TO_JUDGE_PLANES if missed else TO_JUDGE_MANY) * inputs, FEWEST_TO_JUDGE), most_calls(inputs))
         if len(training_set) >= most or not (contradicted or missed > MOST_MISSED):
             return not contradicted
         count = training_set.in_batches(min(MORE_CALLS * len(training_set), max(most - len(training_set), inputs)))
