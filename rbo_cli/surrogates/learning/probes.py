@@ -20,6 +20,7 @@ from rbo_cli.surrogates.training_set import NEARBY_DESIGN, Points, TrainingSet
 from rbo_cli.surrogates.validation.contradictions import Contradiction, leads, refit
 
 PROBES = 176  # about one in fifteen lands in a half-space that holds a tenth of the probability that is sought
+PASS_OR_FAIL = 3  # times as many for such a model: only a probe that fails can show a regime, and most in one do not
 FEWEST_PROBES = 32
 SOUGHT_SHARE = 0.1  # of that probability: the least that a region must hold to matter
 DEVIATIONS = 1.5  # of the probes' scatter, out to such a region
@@ -56,7 +57,8 @@ def probe(
 ) -> Rule[int]:
     """Until there are PROBES near this design, points far out where the model should be safe. Gives their number."""
     training_set = surrogate.training_set
-    wanted = min(PROBES - probes_near(training_set, x), most)
+    usual = PROBES * (PASS_OR_FAIL if training_set.any_classes() else 1)
+    wanted = min(usual - probes_near(training_set, x), most)
     if wanted < 1:
         return 0
     count = training_set.in_batches(int(wanted))
