@@ -23,7 +23,8 @@ from rbo_cli.surrogates.surrogate import Surrogate
 
 LOST = 0.99  # a probability above which a surrogate's slope may be a mere wrinkle on a plateau of failure
 WIDE_TAIL_RUNS = 4  # in many inputs each subset run takes a second, and a surrogate's slopes are a fair guide
-CORRECTED_C, LONGEST_CORRECTION = -2.0, 0.05  # in ln(P / target), from which a row is; and as a share of the scale
+CORRECTED_C = -2.0  # in ln(P / target): limit states above this are corrected by finer probabilities
+LONGEST_CORRECTION = 0.05  # of each variable's scale
 MOST_RECALLED = 100  # designs of the calls, among which a way back is sought
 
 

@@ -35,7 +35,7 @@ SLOW = 5e-4  # seconds a call, from which sampling the model takes longer than l
 PLAINLY_SLOW = 2.0  # seconds for one call, which no set-up explains
 TIMED = 8  # further calls that tell the set-up from the work
 CALLS_TO_SPARE = 50  # calls that must be left in the budget for those to be worth spending
-SECONDS_AN_INPUT = 0.2
+SECONDS_AN_INPUT = 0.2  # of our own in a solve on a surrogate, as measured from 30 to 200 inputs
 CALLS_AN_INPUT, FEW_INPUTS = 13, 20  # that a surrogate of many inputs takes; and up to which it takes next to no time
 
 
