@@ -7,6 +7,9 @@ value y = Φ⁻¹(F(z; θ)) has the density N(0, C) together with the others', s
 
 The sum is there because a Pearson coefficient is held while the shape that it is converted for changes.
 Under a condition, P is a ratio, and the condition's own d ln P / dθ comes off. Last, dβ = −dP / φ(β).
+
+Where θ moves an end of the variable's range, as a uniform's, the failing points' density at that end counts too. It is
+estimated with a boundary kernel (Gasser and Müller), which amounts to tapering v to 0 there.
 """
 
 from collections.abc import Iterator, Sequence
@@ -14,7 +17,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import ndtri
+from scipy.special import ndtr, ndtri
 
 from rbo_cli.estimators.sampling.mixtures import effective_size
 from rbo_cli.estimators.task import Task
@@ -29,9 +32,14 @@ from rbo_cli.problem.variable import ACCEPTANCE
 
 MOMENTS = ("mean", "std")
 FEWEST_POINTS = 50  # effective ones; fewer cannot show their own error
-LARGEST_ERROR = 0.15  # the standard error, in beta, of what a change of one std in θ does
+# The standard error of what a change of one std in θ does: in beta, or else as a share of a steep slope.
+LARGEST_ERROR, LARGEST_SHARE = 0.15, 0.1
 MOMENT_STEP = 1e-4  # of the std, for central differences in θ
 NODES_PER_STD = 16  # of the table of v; a point takes its nearest node
+STILL = 0.05  # stds: a tail that gains less over its last third has an end, and an end that moves less stays
+LAST_RESOLVED = 6  # in y: further out, a value is too near its end for a slope to survive round-off
+# A boundary kernel spans this share of the failing points, but at most so much of the variable's own probability.
+KERNEL_SHARE, WIDEST_KERNEL = 0.5, 0.1
 _NODES = np.arange(-FAR * NODES_PER_STD, FAR * NODES_PER_STD + 1) / NODES_PER_STD
 
 
@@ -40,7 +48,7 @@ class _Shift(NamedTuple):
 
     std: float
     v: Array  # at the nodes
-    dv: Array
+    moving: tuple[int, ...]  # the ends of the range that move: −1 for the lower, 1 for the upper
     ends: list[tuple[Marginal, Marginal]]  # the variable a step down and up
 
 
@@ -59,17 +67,18 @@ def sensitivity(task: Task, name: str, joint_pf: float, u: Array, weights: Array
     found = dict.fromkeys((each for each in names if each not in read), dict.fromkeys(MOMENTS, 0.0))
     rows = [row for row, each in enumerate(names) if each in read and each != ACCEPTANCE]
     with np.errstate(all="ignore"):
-        for row, std, scores in _scores(task, rows, u):
+        for row, std, scores in _scores(task, rows, u, weights):
             slopes = scores @ weights
             errors = np.sqrt((scores - slopes[:, None]) ** 2 @ weights**2)
             held = task.condition.slopes.get(names[row]) if names[row] in conditioned else dict.fromkeys(MOMENTS, 0.0)
-            if held and (abs(scale) * errors <= LARGEST_ERROR).all():
+            precise = (abs(scale) * errors <= LARGEST_ERROR) | (errors <= LARGEST_SHARE * np.abs(slopes))
+            if held and precise.all():
                 pairs = zip(MOMENTS, slopes, strict=True)
                 found[names[row]] = {key: float(scale * (slope / std - held[key])) for key, slope in pairs}
     return {each: found[each] for each in names if each in found}
 
 
-def _scores(task: Task, rows: Sequence[int], u: Array) -> Iterator[tuple[int, float, Array]]:
+def _scores(task: Task, rows: Sequence[int], u: Array, weights: Array) -> Iterator[tuple[int, float, Array]]:
     """Each row that has a score function, with its std and std × d ln q / dθ, (MOMENTS, points).
 
     q is the density of these rows alone: the others would add only noise.
@@ -78,11 +87,11 @@ def _scores(task: Task, rows: Sequence[int], u: Array) -> Iterator[tuple[int, fl
     linked = {row for link in links for row in link.rows}
     for row in rows:
         if row not in linked and (shift := _shift_of(task, row)):
-            yield row, shift.std, _own_score(shift, y[row], y[row])
+            yield row, shift.std, _own_score(shift, y[row], y[row], weights)
     for link in links:
         places = [place for place, row in enumerate(link.rows) if row in read]
         if places and isinstance(link, GaussianLink) and link.has_density:
-            yield from _linked_scores(task, [link.rows[place] for place in places], link.factor[places], y)
+            yield from _linked_scores(task, [link.rows[place] for place in places], link.factor[places], y, weights)
 
 
 def _prior_links(task: Task) -> Sequence[Link]:
@@ -94,14 +103,16 @@ def _prior_links(task: Task) -> Sequence[Link]:
     return chained(step for step in steps if row not in step.rows)
 
 
-def _linked_scores(task: Task, rows: list[int], factor: Array, y: Array) -> Iterator[tuple[int, float, Array]]:
+def _linked_scores(
+    task: Task, rows: list[int], factor: Array, y: Array, weights: Array
+) -> Iterator[tuple[int, float, Array]]:
     correlation, pearson = factor @ factor.T, _pearson(task, rows)
     inverse = np.linalg.inv(correlation)
     w = inverse @ y[rows]
     for place, row in enumerate(rows):
         if not (shift := _shift_of(task, row)):
             continue
-        scores, partners = _own_score(shift, y[row], w[place]), np.flatnonzero(pearson[place])
+        scores, partners = _own_score(shift, y[row], w[place], weights), np.flatnonzero(pearson[place])
         if len(partners) and conversion_key(shift.ends[1][0]) != conversion_key(shift.ends[1][1]):
             others = [task.joint.marginals[rows[partner]] for partner in partners]
             changes = np.zeros((len(MOMENTS), len(rows)))
@@ -122,9 +133,22 @@ def _pearson(task: Task, rows: Sequence[int]) -> Array:
     return found
 
 
-def _own_score(shift: _Shift, y: Array, w: Array) -> Array:
+def _own_score(shift: _Shift, y: Array, w: Array, weights: Array) -> Array:
+    v = shift.v
+    for side in shift.moving:
+        v = v * _taper(side * _NODES, side * y, weights)
+    dv = np.gradient(v, _NODES, axis=1)
     nearest = ((y + FAR) * NODES_PER_STD + 0.5).astype(int)
-    return shift.v.take(nearest, axis=1, mode="clip") * w - shift.dv.take(nearest, axis=1, mode="clip")
+    return v.take(nearest, axis=1, mode="clip") * w - dv.take(nearest, axis=1, mode="clip")
+
+
+def _taper(nodes: Array, y: Array, weights: Array) -> Array:
+    """From 1 to 0 towards the end at y = ∞. It overshoots, so that a density which is linear there gives no bias."""
+    start = np.quantile(y, 1 - KERNEL_SHARE, weights=weights, method="inverted_cdf")
+    if start > LAST_RESOLVED - 1:
+        return np.full(len(nodes), np.nan)
+    distance = np.minimum(ndtr(-nodes) / min(ndtr(-start), WIDEST_KERNEL), 1)
+    return 1 - (1 - distance) ** 2 * (1 - 4 * distance)
 
 
 def _shift_of(task: Task, row: int) -> _Shift | None:
@@ -141,5 +165,17 @@ def _shift(marginal: Marginal) -> _Shift | None:
         return None
     z = marginal.from_normal(_NODES)
     v = np.array([down.to_normal(z) - up.to_normal(z) for down, up in ends]) / (2 * MOMENT_STEP)
+    moves = np.array([up.from_normal(_NODES) - down.from_normal(_NODES) for down, up in ends]) / (2 * MOMENT_STEP)
+    moving = tuple(side for side in (-1, 1) if _end_moves(z[::side] / std, moves[:, ::side] / std))
+    for side in moving:  # near it, the step in θ would leave the range
+        tail, unresolved = side * _NODES > 0, side * _NODES > LAST_RESOLVED
+        v[:, tail] = moves[:, tail] / np.exp(marginal.log_slope(_NODES[tail]))
+        v[:, unresolved] = 0
     v[:, [0, -1]] = np.nan  # for the points beyond the table
-    return _Shift(std, v, np.gradient(v, _NODES, axis=1), ends)
+    return _Shift(std, v, moving, ends)
+
+
+def _end_moves(z: Array, moves: Array) -> bool:
+    """Whether the values come to an end at the last node, and θ moves it. Both are in stds."""
+    bounded = abs(z[-1] - z[-1 - len(z) // 6]) < STILL
+    return bool(bounded and np.abs(moves[:, -1]).max() > STILL)

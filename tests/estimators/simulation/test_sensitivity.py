@@ -1,11 +1,14 @@
 """dβ/dθ against closed forms and quadrature."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 from scipy import stats
 from scipy.special import ndtr, ndtri
 
 from rbo_cli import load, reliability
+from rbo_cli.problem.distributions.perturbation import stated_moments
 
 NORMAL = "{dist: normal, mean: 0, std: 1}"
 LOGNORMALS = "random: {R: {dist: lognormal, mean: 5, std: 5}, S: {dist: lognormal, mean: 1, std: 1}}\n"
@@ -71,6 +74,95 @@ def test_they_are_by_the_moments_that_the_file_states(slopes, stated, beyond):
     assert_slopes(found, lambda S: -ndtri(beyond(*S)), S=(10, 2))
 
 
+def beta_against_a_normal(dist, mean, std):
+    """Of failure where the variable passes a normal one."""
+    u = np.linspace(-7, 7, 2801)
+    values = np.where(u < 0, dist.ppf(ndtr(u)), dist.isf(ndtr(-u)))
+    return -ndtri(np.trapezoid(stats.norm.pdf(u) * ndtr((values - mean) / std), u))
+
+
+def with_moments(standard, mean, std):
+    """A scipy distribution of that shape."""
+    scale = std / standard.std()
+    return standard.dist(*standard.args, loc=mean - scale * standard.mean(), scale=scale)
+
+
+def beta_between(mean, std, lower=2, upper=16):
+    share, size = (mean - lower) / (upper - lower), (mean - lower) * (upper - mean) / std**2 - 1
+    return stats.beta(share * size, (1 - share) * size, lower, upper - lower)
+
+
+@pytest.mark.parametrize("other_std", [0.4, 3])
+@pytest.mark.parametrize(
+    ("stated", "shaped"),
+    [
+        ("dist: uniform, mean: 10, std: 2", partial(with_moments, stats.uniform())),
+        ("dist: triangular, mean: 10, std: 2", partial(with_moments, stats.triang(0.5))),
+        ("dist: exponential, mean: 10, std: 2", partial(with_moments, stats.expon())),
+        ("dist: gev, mean: 10, std: 2, shape: 0.1", partial(with_moments, stats.genextreme(-0.1))),
+        ("dist: gev, mean: 10, std: 2, shape: -0.6", partial(with_moments, stats.genextreme(0.6))),
+        ("dist: scipy.logistic, loc: 10, scale: 2 * sqrt(3) / pi", partial(with_moments, stats.logistic())),
+        ("dist: beta, mean: 10, std: 2, lower: 2, upper: 16", beta_between),
+    ],
+    ids=lambda each: each if isinstance(each, str) else "",
+)
+def test_they_hold_where_the_range_has_an_end(slopes, stated, shaped, other_std):
+    """With a narrow resistance, failure lies in the last few percent before that end."""
+    level = float(shaped(10, 2).isf(0.01)) + 1.5 * other_std
+    text = f"random: {{S: {{{stated}}}, R: {{dist: normal, mean: {level}, std: {other_std}}}}}\n"
+    found = slopes(text + "limit_states: {only: {g: R - S}}", precision=0.02)
+    assert_slopes(found, lambda S: beta_against_a_normal(shaped(*S), level, other_std), S=(10, 2))
+
+
+def test_they_hold_for_a_lower_end(slopes):
+    text = "random: {R: {dist: exponential, mean: 10, std: 2}, S: {dist: normal, mean: 6, std: 1}}\n"
+    found = slopes(text + "limit_states: {only: {g: R - S}}", precision=0.02)
+    assert_slopes(found, lambda R: -beta_against_a_normal(with_moments(stats.expon(), *R), 6, 1), R=(10, 2))
+
+
+TESTS = np.array([41.2, 36.8, 44.5, 39.1, 47.3, 35.4, 42.0, 40.3])
+
+
+def test_with_data_they_are_by_the_mean_and_scatter_of_the_tests(slopes):
+    found = slopes(f"random: {{R: {{dist: normal, data: {TESTS.tolist()}}}}}\nlimit_states: {{only: {{g: R - 25}}}}")
+
+    def beta(R):
+        return -ndtri(stats.t(7, R[0], R[1] * np.sqrt(9 / 8)).cdf(25))
+
+    assert_slopes(found, beta, R=(TESTS.mean(), TESTS.std(ddof=1)))
+
+
+def test_with_data_in_logarithms_they_are_by_the_moments_of_the_fit(slopes):
+    found = slopes(f"random: {{R: {{dist: lognormal, data: {TESTS.tolist()}}}}}\nlimit_states: {{only: {{g: R - 28}}}}")
+
+    def beta(R):
+        variance = np.log1p((R[1] / R[0]) ** 2)
+        return -ndtri(stats.t(7, np.log(R[0]) - variance / 2, np.sqrt(variance * 9 / 8)).cdf(np.log(28)))
+
+    fit = stats.lognorm(np.log(TESTS).std(ddof=1), scale=stats.gmean(TESTS))
+    assert_slopes(found, beta, R=(fit.mean(), fit.std()))
+
+
+@pytest.mark.parametrize("family", ["gumbel", "weibull"])
+def test_with_censored_data_they_foretell_what_other_tests_give(tmp_path, seed, family):
+    """Tests that are all 1% larger have a mean and a std that are 1% larger."""
+
+    def state(factor):
+        rows = [f"{factor * min(value, 44)},{'stopped' if value > 44 else 'broke'}" for value in TESTS]
+        (tmp_path / "d.csv").write_text("\n".join(["f,result", *rows]))
+        variable = f"{{dist: {family}, data: d.csv, column: f, censored: {{result: stopped}}}}"
+        (path := tmp_path / "p.yaml").write_text(f"random: {{R: {variable}}}\nlimit_states: {{only: {{g: R - 33}}}}")
+        problem = load(path)
+        marginal = problem.joint(np.empty(0)).marginals[0]
+        return problem, marginal, -float(marginal.to_normal(np.array(33.0)))
+
+    problem, marginal, _ = state(1)
+    found, (mean, std) = reliability(problem, seed=seed).limit_states["only"].sensitivity["R"], stated_moments(marginal)
+    assert found["mean"] * mean + found["std"] * std == pytest.approx(
+        (state(1.01)[2] - state(0.99)[2]) / 0.02, rel=0.07
+    )
+
+
 @pytest.mark.parametrize("estimator", ["auto", "kriging"])
 def test_what_is_given_is_divided_out(slopes, estimator):
     def beta(R, S):
@@ -107,14 +199,13 @@ def test_variables_with_no_score_function_are_left_out_and_idle_ones_have_zeros(
     found = slopes(f"""random:
   a: {NORMAL}
   idle: {NORMAL}
-  flat: {{dist: uniform, mean: 0, std: 1}}
   count: {{dist: poisson, mean: 1}}
   wild: {{dist: frechet, shape: 1.5, scale: 0.01}}
   tested: {{size: 2, dist: normal, data: [0.1, 0.3, -0.2, 0.0, 0.15, -0.1]}}
   b: {NORMAL}
   c: {NORMAL}
 correlation: [[b, c, {{copula: clayton, kendall: 0.3}}]]
-limit_states: {{only: {{g: 7 - a - flat - count - wild - sum(tested) - b - c}}}}""")
+limit_states: {{only: {{g: 7 - a - count - wild - sum(tested) - b - c}}}}""")
     assert set(found) == {"a", "idle"}
     assert found["idle"] == {"mean": 0, "std": 0}
 
