@@ -55,6 +55,7 @@ class More:
 
     sentence: str
     blocks: Sequence["Block"]
+    appendix: str = ""  # if it is long, the title under which a page has it further down
 
 
 Block = Text | Table | Facts | Command | More

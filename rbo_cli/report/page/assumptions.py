@@ -1,9 +1,10 @@
 """What if an assumption is wrong? The sensitivities, as what a plausible error in each input would do."""
 
 from collections.abc import Iterator, Mapping
+from math import inf
 from typing import NamedTuple
 
-from scipy.special import ndtr
+from scipy.special import ndtr, ndtri
 
 from rbo_cli.estimators.estimate import Estimate
 from rbo_cli.report.blocks import Block, Table, Text
@@ -41,8 +42,9 @@ def what_if(result: Assessment, moments: Moments) -> Iterator[Block]:
         yield from blocks
         yield Text(
             "Each change is made alone, at this design. A mean is moved by half a standard deviation, the way that "
-            "harms; a dash stands where either way may, as between two limits. The figures follow the slope of beta, "
-            "so they are estimates; to confirm one, change the file and run rbo reliability.",
+            "harms; a dash stands where either way may, as between two limits. A beta in bold would miss a target "
+            "that is now met. The figures follow the slope of beta, so they are estimates; to confirm one, change the "
+            "file and run rbo reliability.",
             "faint",
         )
 
@@ -52,23 +54,28 @@ def _of_state(title: str, state: Estimate, moments: Moments, labels: Mapping[str
     if beta is None or not (effects := _effects(slopes, moments)):
         return
 
-    def outcome(change: float) -> list[str]:
-        factor = ndtr(-beta - change) / ndtr(-beta)
-        return [f"{beta + change:.2f}", f"× {factor:.2f}" if factor < 10 else f"× {factor:.0f}"]
+    least = float(-ndtri(state.max_pf)) if state.max_pf and state.verdict == "met" else -inf
 
-    lead = f"{title} has beta {beta:.2f}."
+    def factor(change: float) -> str:
+        times = ndtr(-beta - change) / ndtr(-beta)
+        return f"{times:.{2 if times < 2 else 1 if times < 10 else 0}f}"
+
+    def outcome(change: float) -> list[str | Text]:
+        return [Text(f"{beta + change:.2f}", "doubt" if beta + change < least else "plain"), f"× {factor(change)}"]
+
+    lead = f"{title} has beta {beta:.2f}" + (f", and its target is {least:.2f}." if least > -inf else ".")
     if (first := effects[0]).scatter <= -LEAST_CHANGE:
-        after, factor = outcome(first.scatter)
-        lead += f" The scatter that matters most is that of {row_title(first.names, labels)}: "
-        lead += f"{MORE_SCATTER:.0%} more would lower beta to {after}, and multiply pf by {factor[2:]}."
+        lead += f" The scatter that matters most is that of {row_title(first.names, labels)}: {MORE_SCATTER:.0%} more"
+        lead += f" would lower beta to {beta + first.scatter:.2f}, and multiply pf by {factor(first.scatter)}."
+        if least > -inf:
+            lead += f" The target would {'then be missed' if beta + first.scatter < least else 'still be met'}."
     if missing := [name for name, share in elements(state.importance).items() if share and not slopes.get(name)]:
         lead += f" There are no such figures for {listed(missing)}."
     yield Text(lead)
-    rows = [
-        [row_title(each.names, labels), *outcome(each.scatter)]
-        + ([_mean_error(each, moments), *outcome(-abs(each.mean))] if each.mean else [ABSENT] * 3)
-        for each in effects[:MOST_INPUTS]
-    ]
+    rows: list[list[str | Text]] = []
+    for each in effects[:MOST_INPUTS]:
+        of_mean = [_mean_error(each, moments), *outcome(-abs(each.mean))] if each.mean else [ABSENT] * 3
+        rows.append([row_title(each.names, labels), *outcome(each.scatter), *of_mean])
     header = ["input", f"beta with {MORE_SCATTER:.0%} more scatter", "pf", "if its mean is", "beta", "pf"]
     yield Table(header, rows, left=(0, 3))
 

@@ -1,14 +1,14 @@
 """What the page of each command holds."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
-from rbo_cli.report.blocks import Block, Command, Facts, Text
+from rbo_cli.report.blocks import Block, Command, Facts, More, Text
 from rbo_cli.report.page import plots
 from rbo_cli.report.page.assumptions import what_if
 from rbo_cli.report.page.distributions import distributions
 from rbo_cli.report.page.drawing import Picture, style
 from rbo_cli.report.page.held_sweep import held_sweep
-from rbo_cli.report.page.markup import Listing, document
+from rbo_cli.report.page.markup import Listing, Section, document
 from rbo_cli.report.page.path import path
 from rbo_cli.report.page.probability_plot import probability_plot
 from rbo_cli.report.page.vectors import along_vectors
@@ -19,39 +19,48 @@ from rbo_cli.studies.provenance import Provenance, provenance
 from rbo_cli.studies.results import Assessment, Comparison, Solution, Sweep
 
 Result = Assessment | Comparison | Sweep
+SHORT_DIGEST = 12  # characters, by which the first sheet names its file
 
 
 def page(result: Result, summary: Sequence[Block], shown: Exhibits | None, command: str, version: str) -> str:
-    """Of a study. `summary` is what the terminal shows."""
-    sections: dict[str, Iterable[Block | Listing]] = {}
+    """Of a study, in the order in which a checker asks. `summary` is what the terminal shows."""
+    origin = provenance(shown.problem if shown else None, command, version)
+    appendices = [block for block in summary if isinstance(block, More) and block.appendix]
+    parts: list[Section | Picture] = []
+    if shown and isinstance(result, Assessment):
+        parts.append(Section("What if an assumption is wrong?", list(what_if(result, shown.moments))))
     with style():
-        pictures = list(_pictures(result, shown))
-    if shown and isinstance(result, Assessment) and (doubts := list(what_if(result, shown.moments))):
-        sections["What if an assumption is wrong?"] = doubts
+        parts += _pictures(result, shown)
+    parts += [Section(more.appendix, more.blocks) for more in appendices]
     if shown:
         place = "the design above" if isinstance(result, Assessment) and result.design else "the start"
-        sections["The problem as understood"] = statement(shown.description, place)
-    if isinstance(result, Assessment) and result.notes:
-        sections["Notes from the run"] = map(Text, result.notes)
-    sections |= _sources(provenance(shown.problem if shown else None, command, version), {"seed": str(result.seed)})
-    return document(summary, pictures, sections)
+        parts.append(Section("The problem as understood", list(statement(shown.description, place))))
+    if isinstance(result, Assessment):
+        parts.append(Section("Notes from the run", [Text(note) for note in result.notes]))
+    parts += _sources(origin, {"seed": str(result.seed)})
+    return document([block for block in summary if block not in appendices], _byline(origin), parts)
 
 
 def page_of_fit(papers: Mapping[str, Paper], column: str, summary: Sequence[Block], origin: Provenance) -> str:
     with style():
         picture = probability_plot(papers, column)
-    return document(summary, [picture], _sources(origin, {}))
+    return document(summary, _byline(origin), [picture, *_sources(origin, {})])
 
 
-def _sources(origin: Provenance, facts: Mapping[str, str]) -> dict[str, list[Block | Listing]]:
+def _byline(origin: Provenance) -> str:
+    files = [f"{name} (SHA-256 {digest[:SHORT_DIGEST]}…)" for name, digest in origin.sha256.items()]
+    return ", ".join([*files[:1], f"rbo {origin.versions['rbo']}", origin.date])
+
+
+def _sources(origin: Provenance, facts: Mapping[str, str]) -> Iterator[Section]:
     versions = ", ".join(f"{name} {version}" for name, version in origin.versions.items())
-    blocks: list[Block | Listing] = [Command("", origin.command)]
+    blocks: list[Block] = [Command("", origin.command)]
     blocks.append(Facts({**facts, "date": f"{origin.date} (UTC)", "versions": versions}))
     if origin.sha256:
         blocks.append(Facts(origin.sha256, "SHA-256 of the files that were read"))
-    return {"To reproduce": blocks} | (
-        {"The problem file": [Listing(origin.problem_text)]} if origin.problem_text else {}
-    )
+    yield Section("To reproduce", blocks)
+    if origin.problem_text:
+        yield Section("The problem file", [Listing(origin.problem_text)])
 
 
 def _pictures(result: Result, shown: Exhibits | None) -> Iterator[Picture]:

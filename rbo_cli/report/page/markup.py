@@ -1,7 +1,7 @@
 """Blocks and pictures as one HTML page that needs no other file, no script and no network."""
 
 import html
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from importlib.resources import files
 from typing import TYPE_CHECKING
@@ -26,6 +26,7 @@ TEMPLATE = """<!DOCTYPE html>
 </body>
 </html>
 """
+SIGNATURES = '<div class="signatures"><span>Prepared by, date</span><span>Checked by, date</span></div>'  # in print
 
 
 @dataclass(frozen=True)
@@ -35,17 +36,22 @@ class Listing:
     text: str
 
 
-def document(
-    summary: Sequence[Block], pictures: Iterable["Picture"], sections: Mapping[str, Iterable[Block | Listing]]
-) -> str:
-    """`summary` is what the terminal shows; its first block is the headline."""
+@dataclass(frozen=True)
+class Section:
+    title: str
+    blocks: Sequence[Block | Listing]
+
+
+def document(summary: Sequence[Block], byline: str, parts: Iterable["Section | Picture"]) -> str:
+    """`summary` is what the terminal shows; its first block is the headline. A section with no blocks is left out."""
     headline, *details = summary
     assert isinstance(headline, Text)
-    body = [_tag("h1", headline.text, headline.tone), _blocks(details)]
-    for picture in pictures:
-        body += [_tag("h2", picture.title), f"<figure>{picture.svg}{_tag('figcaption', picture.caption)}</figure>"]
-    for title, blocks in sections.items():
-        body += [_tag("h2", title), _blocks(blocks)]
+    body = [_tag("h1", headline.text, headline.tone), _tag("p", byline, "byline"), _blocks(details), SIGNATURES]
+    for part in parts:
+        if not isinstance(part, Section):
+            body += [_tag("h2", part.title), f"<figure>{part.svg}{_tag('figcaption', part.caption)}</figure>"]
+        elif part.blocks:
+            body += [_tag("h2", part.title), _blocks(part.blocks)]
     css = files(__package__).joinpath("page.css").read_text(encoding="utf-8")
     return TEMPLATE.format(title=_escape(headline.text), css=css, body="\n".join(body))
 

@@ -22,7 +22,8 @@ def estimated(result: Assessment) -> Iterator[Block]:
         for text, each in verdicts
     ]
     yield from _tabled(["constraint", "value", "95% interval", "limit", "verdict"], rows)
-    figures = sorted(result.statistics.items(), key=lambda item: item[1].trusted)
+    figures = [(text, each) for text, each in result.statistics.items() if not _among_limit_states(text, result)]
+    figures.sort(key=lambda item: item[1].trusted)
     rows = [
         [text, number(each.value), _span(each.interval), each.basis if each.interval else ABSENT]
         if each.trusted
@@ -31,6 +32,12 @@ def estimated(result: Assessment) -> Iterator[Block]:
     ]
     if any(each.interval or not each.trusted for _, each in figures):
         yield from _tabled(["statistic", "value", "95% interval", "basis"], rows)
+
+
+def _among_limit_states(statistic: str, result: Assessment) -> bool:
+    """Whether it is a pf or a beta that their table has shown."""
+    shown = (f"{kind}({name})" for name in result.limit_states for kind in ("pf", "beta"))
+    return result.statistics[statistic].trusted and statistic in shown
 
 
 def _span(interval: tuple[float, float] | None) -> str:

@@ -32,7 +32,7 @@ def tables(result: Assessment) -> Iterator[Block]:
     yield from (_table(name, known[name], result.labels, seeds) for name in shown)
     if others := [name for name in order if name not in shown]:
         more = [_table(name, known[name], result.labels, seeds) for name in others[:MOST_TABLED]]
-        yield More(f"The inputs of {listed(others)} are left out.", more)
+        yield More(f"The inputs of {listed(others)} are left out.", more, "The inputs of the other limit states")
 
 
 def ranked(importance: Mapping[str, Any], labels: Mapping[str, str]) -> list[tuple[str, float]]:
