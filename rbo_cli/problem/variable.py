@@ -6,7 +6,7 @@ from itertools import islice
 
 from rbo_cli.problem.distributions import statement
 from rbo_cli.problem.distributions.families import DISCRETE, inference
-from rbo_cli.problem.distributions.inference import Inference, Sample
+from rbo_cli.problem.distributions.inference import CensoredData, Inference
 from rbo_cli.problem.distributions.marginal import Marginal, Parameter
 from rbo_cli.problem.expressions.expression import Expression
 
@@ -50,7 +50,7 @@ class RandomVariable:
             key: tuple(islice(rest, len(entry))) if isinstance(entry, tuple) else next(rest)
             for key, entry in self.parameters.items()
         }
-        return found if self.data is None else found | {"data": Sample(self.data, self.censored)}
+        return found if self.data is None else found | {"data": CensoredData(self.data, self.censored)}
 
     def marginal(self, values: Sequence[Parameter]) -> Marginal:
         return statement.make(self.family, self.given(values))

@@ -19,6 +19,10 @@ from rbo_cli.solvers.trust_region.local_model import LocalModel, probability
 
 MOST_TAIL_RUNS = 24  # of more tails than this, each is taken to lie where its slope leads
 
+# Where no proposal fits, a tail's points are picked from a subset run or from a plain count. A noisy model's count is
+# one that does not repeat.
+Strata = Literal["subset", "counted", "noisy"]
+
 
 @dataclass(frozen=True, eq=False)
 class WarmStart:
@@ -49,7 +53,7 @@ class Search:
     warm: WarmStart = WarmStart()
     thorough: bool = True  # False asks for a quick, rough answer
     margin: float = 0.0  # the share by which the tightened targets lie under the limits
-    strata: str = ""  # where no proposal fits: "subset", "sobol", or "noisy" for a model that is not repeatable
+    strata: Strata | None = None
     tail_runs: int = MOST_TAIL_RUNS
     refused: tuple[Array, ...] = ()  # designs that have failed a check
     suspects: Array | None = None  # standard normal points at which earlier calls saw failure, or something odd

@@ -14,7 +14,7 @@ from scipy.special import log_ndtr
 from rbo_cli.errors import InputError
 from rbo_cli.problem.arrays import Array
 from rbo_cli.problem.distributions.families import inference
-from rbo_cli.problem.distributions.inference import Inference, Sample
+from rbo_cli.problem.distributions.inference import CensoredData, Inference
 from rbo_cli.problem.distributions.marginal import Marginal, ParameterError
 from rbo_cli.problem.distributions.predictive import FITTED
 from rbo_cli.spec.expressions.parser import BUILT_IN
@@ -94,7 +94,7 @@ def read_sample(path: Path, selection: DataColumns) -> Observations:
 
 
 def inferred(family: str, tests: Observations) -> Inference:
-    return inference(family, {"data": Sample(tests.values, tests.bounds)})
+    return inference(family, {"data": CensoredData(tests.values, tests.bounds)})
 
 
 def fit(

@@ -8,9 +8,6 @@ from typing import Any
 from rbo_cli.choices import ESTIMATORS
 from rbo_cli.estimators import ENTRIES, for_slow_model, on_surrogates
 from rbo_cli.estimators.estimate import Estimate
-from rbo_cli.estimators.form.partial_factors import with_design_points
-from rbo_cli.estimators.posterior import posterior
-from rbo_cli.estimators.simulation.suited import RANDOM_MODEL
 from rbo_cli.estimators.statistics.appraisal import estimated_constraints, unappraised
 from rbo_cli.estimators.task import Task
 from rbo_cli.evaluation.evaluator import BudgetSpent, Evaluator
@@ -21,19 +18,24 @@ from rbo_cli.problem.arrays import Array
 from rbo_cli.problem.problem import Problem, Settings
 from rbo_cli.studies.conclusion.ending import ended
 from rbo_cli.studies.gate import faults_of
-from rbo_cli.studies.loop.check import POSTERIOR, Checked, checking
-from rbo_cli.studies.loop.suited import SENSIBLE_CALLS
+from rbo_cli.studies.loop.check import MOST_CALLS, Checked, checking, explained
 from rbo_cli.studies.results import Assessment, Calls, Status
 from rbo_cli.studies.setup import options
 from rbo_cli.studies.setup.allowance import Allowance, Unaffordable
 from rbo_cli.studies.setup.options import Notes, Options, Source, first, option
 from rbo_cli.studies.setup.pace import Pace
-from rbo_cli.studies.setup.plan import is_noisy, surrogate_calls, surrogate_seconds, why_slow
+from rbo_cli.studies.setup.plan import (
+    RANDOM_MODEL,
+    SENSIBLE_CALLS,
+    is_noisy,
+    surrogate_calls,
+    surrogate_seconds,
+    why_slow,
+)
 from rbo_cli.studies.wording import listed
 from rbo_cli.surrogates import checks_named
 from rbo_cli.surrogates.checks.check import Check
 
-MOST_CALLS = 10**7
 ROUNDED = 1e-6  # the share by which a design that was typed in may miss a constraint
 HEEDED = ("estimator", "seed", "tolerance", "check_calls", "max_time")  # of the file's `solver` section
 FAR_BEYOND = 2  # times --samples: more calls than this surprise the user
@@ -174,10 +176,7 @@ def _climb(task: Task, checks: Sequence[Check], allowance: Allowance, session: S
             return
         if checked.appraisal.trusted and all(estimate.trusted for estimate in known.values()):
             break
-    surrogate = checks[index].surrogate
-    cheap = surrogate.at(task.x) if surrogate and surrogate.fits else None
-    yield (checked := replace(checked, limit_states=with_design_points(task, known, cheap)))
-    yield replace(checked, posterior=posterior(task.branch(POSTERIOR), cheap))
+    yield from explained(task, checks[index], checked)
 
 
 def _design_faults(problem: Problem, x: Array) -> Iterator[str]:

@@ -164,8 +164,8 @@ class Composed(Smooth):
         return float(sum(parts, LEAST_ERROR**2))
 
     @property
-    def missed(self) -> float:
-        return max((self.outputs.fits[name].missed for name in self._names), default=0.0)
+    def missing_mass(self) -> float:
+        return max((self.outputs.fits[name].missing_mass for name in self._names), default=0.0)
 
     def held_out(self, inputs: Array) -> Array:
         return self._of(inputs, self.outputs.each(self._names, inputs, lambda fit, features: fit.held_out(features)))

@@ -132,7 +132,8 @@ def distribution_of(
     rng: np.random.Generator,
 ) -> PredictedDistribution:
     """Of one system function."""
-    return SurrogateSampler.of(surrogate, x, {system: floor}, goal, count // 4, rng).distributions(count, rng)[system]
+    sampler = SurrogateSampler.of(surrogate, x, {system: floor}, goal, min(count // 4, QUANTILE_POINTS), rng)
+    return sampler.distributions(count, rng)[system]
 
 
 def alike(

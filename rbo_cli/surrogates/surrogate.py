@@ -74,9 +74,9 @@ class Surrogate:
         values = {row: self.training_set.values[row, calls] for row in rows}
         return fit(calls, self.training_set.inputs_of(calls), values, earlier, rng)
 
-    def missed(self, rows: Iterable[int]) -> float:
+    def missing_mass(self, rows: Iterable[int]) -> float:
         """The share of these components' ways to fail that the regressors have yet to meet."""
-        return max((self.posterior(row).missed for row in rows if row not in self.rough), default=0.0)
+        return max((self.posterior(row).missing_mass for row in rows if row not in self.rough), default=0.0)
 
     def posterior(self, row: int) -> Smooth:
         assert row not in self.rough

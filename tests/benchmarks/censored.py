@@ -5,7 +5,7 @@ import sys
 import numpy as np
 from scipy import stats
 
-from rbo_cli.problem.distributions.inference import Sample
+from rbo_cli.problem.distributions.inference import CensoredData
 from rbo_cli.problem.distributions.marginal import ParameterError
 from rbo_cli.problem.distributions.statement import make
 
@@ -21,9 +21,9 @@ def main(trials: int) -> None:
         for lives in truth.rvs((trials, TESTS + 1), random_state=rng):
             tests = lives[1:]
             try:
-                value = make(family, {"data": Sample((*tests[tests < end],), (end,) * sum(tests >= end))}).fractile(
-                    0.05
-                )
+                value = make(
+                    family, {"data": CensoredData((*tests[tests < end],), (end,) * sum(tests >= end))}
+                ).fractile(0.05)
             except ParameterError:  # fewer than three failures
                 continue
             shares.append(truth.cdf(value))

@@ -81,7 +81,7 @@ def test_an_envelope_finds_the_planes_inside_a_model(seed, y):
     v, fresh = np.split(1.5 * np.random.default_rng(seed).normal(size=(40, 1200)), 2, axis=1)
     fit = Envelope.of(np.arange(600), v, y(v))
     assert np.quantile(np.abs(fit(fresh) / y(fresh) - 1), 0.95) < 0.01
-    assert fit.missed < 0.03
+    assert fit.missing_mass < 0.03
 
 
 def test_an_envelope_counts_the_calls_that_lie_on_none_of_its_planes(seed):
@@ -89,7 +89,7 @@ def test_an_envelope_counts_the_calls_that_lie_on_none_of_its_planes(seed):
     v = 1.5 * rng.normal(size=(40, 600))
     raised = rng.random(600) < 0.05
     fit = Envelope.of(np.arange(600), v, weakest_element(v) * np.where(raised, 1.1, 1))
-    assert fit.missed == pytest.approx(raised.mean(), abs=0.015)
+    assert fit.missing_mass == pytest.approx(raised.mean(), abs=0.015)
 
 
 @pytest.mark.parametrize(

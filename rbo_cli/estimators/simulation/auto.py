@@ -6,9 +6,9 @@ from dataclasses import replace
 from rbo_cli.estimators.estimate import Estimate
 from rbo_cli.estimators.sampling.mixtures import Proposal
 from rbo_cli.estimators.simulation.importance import importance
+from rbo_cli.estimators.simulation.many_modes import MANY_MODES, many_modes
 from rbo_cli.estimators.simulation.monte_carlo import FIRST_LOOK, sobol, sobol_points, tallies_for
 from rbo_cli.estimators.simulation.subset import subset
-from rbo_cli.estimators.simulation.suited import MANY_MODES, many_modes
 from rbo_cli.estimators.task import Estimates, Task
 from rbo_cli.events import Note
 

@@ -21,6 +21,7 @@ GROWTH_SPARE = 1.2  # on a foretold growth, so that the next look is likely to b
 VERDICT_SPARE = 1.5  # a further one for a verdict, as the next look has less risk to spend
 CLEARLY_UNDER = 0.7  # of its target: a search's check needs no precision under it
 INTERIM_DRAWS, INTERIM_GROWTH = 1e6, 1.1  # between the estimates that give an interrupted run something to show
+TOO_MANY_NANS = "g is not a number at enough points to change the answer; define it there, or truncate the inputs"
 
 
 @dataclass(frozen=True)
@@ -102,7 +103,7 @@ def _estimate(task: Task, name: str, tally: Tally, risk: float, need: Need) -> E
     of_nans = task.condition.interval(tally.interval(risk, nans_fail=True))[0] - interval[0]
     undecided, doubt = verdict(interval, task.limit(name)) in (None, "inconclusive"), ""
     if undecided and of_nans > task.precision * pf and not task.counts_crashes(name):
-        doubt = "g is not a number at enough points to change the answer; define it there, or truncate the inputs"
+        doubt = TOO_MANY_NANS
     elif undecided and need.growth > 1 and not need.for_verdict and not task.finest:
         doubt = "the calls ran out before the wanted precision; allow more calls, or try another estimator"
     note = doubt or ("" if pf else f"no failure in {tally.draws:,} samples")

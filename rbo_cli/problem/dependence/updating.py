@@ -11,6 +11,7 @@ which is exact wherever M bounds φ L / q. The left side is the value of the var
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 from scipy.optimize import least_squares, minimize
@@ -118,9 +119,10 @@ def update(residuals: Residuals, rows: list[int], acceptance: int) -> Update:
     return max(options, key=lambda option: option[0])[1]
 
 
-def _slopes(residuals: Residuals, u: Array) -> Array:
-    values = residuals(u[:, None] + STEP * np.eye(len(u), len(u) + 1))
-    return (values[:, :-1] - values[:, -1:]) / STEP
+def _value_and_slopes(function: Callable[[Array], Array], at: Array) -> tuple[Array, Array]:
+    """By forward differences, in one call of a function of points."""
+    values = function(at[:, None] + STEP * np.eye(len(at), len(at) + 1))
+    return values[..., -1], (values[..., :-1] - values[..., -1:]) / STEP
 
 
 def _modes(residuals: Residuals, starts: Array) -> list[Array]:
@@ -130,7 +132,7 @@ def _modes(residuals: Residuals, starts: Array) -> list[Array]:
         return np.append(u, residuals(u[:, None]))
 
     def slopes(u: Array) -> Array:
-        return np.vstack([np.eye(len(u)), _slopes(residuals, u)])
+        return np.vstack([np.eye(len(u)), _value_and_slopes(residuals, u)[1]])
 
     fits = [least_squares(terms, start, slopes) for start in starts.T]
     fits.sort(key=lambda fit: fit.cost)
@@ -143,7 +145,7 @@ def _modes(residuals: Residuals, starts: Array) -> list[Array]:
 
 def _about(modes: list[Array], residuals: Residuals, power: float, rows: list[int]) -> Update:
     """A part for each mode: Laplace's approximation there, with this power of the likelihood."""
-    slopes = np.array([_slopes(residuals, mode) for mode in modes])
+    slopes = np.array([_value_and_slopes(residuals, mode)[1] for mode in modes])
     precisions, axes = np.linalg.eigh(np.eye(len(modes[0])) + power * slopes.swapaxes(1, 2) @ slopes)
     return Update(rows, np.array(modes), (axes / np.sqrt(precisions)[:, None]) @ axes.swapaxes(1, 2))
 
@@ -158,19 +160,21 @@ def _bounded(q: Update, residuals: Residuals, v: Array, witnesses: Array) -> tup
         u = q.moved(v, parts)
         return -(residuals(u) ** 2).sum(axis=0) / 2 - q.log_ratio(u)
 
-    def misfit(part: int, free: Array) -> tuple[float, Array]:
+    def misfit(part: int, free: Array) -> Array:
         """Within REACH of the mode: beyond it lies no probability that a target could ask about."""
-        steps = free[:, None] + STEP * np.eye(len(free), len(free) + 1)
-        values = -log_weights(steps / np.sqrt(1 + (steps**2).sum(axis=0) / REACH**2), np.full(len(free) + 1, part))
-        return values[-1], (values[:-1] - values[-1]) / STEP
+        return -log_weights(free / np.sqrt(1 + (free**2).sum(axis=0) / REACH**2), np.full(free.shape[1], part))
+
+    def ascent(part: int, start: Array) -> float:
+        objective: Callable[[Array], Any] = partial(_value_and_slopes, partial(misfit, part))
+        return -minimize(objective, start, jac=True, method="L-BFGS-B", options={"maxfun": ASCENT_STEPS}).fun
 
     parts = np.arange(v.shape[1]) % len(q.means)
     own, wide = log_weights(v, parts), log_weights(WIDE_TRIAL * v, parts)
     ascents = [
-        minimize(partial(misfit, part), start, jac=True, method="L-BFGS-B", options={"maxfun": ASCENT_STEPS}).fun
+        ascent(part, start)
         for part in range(len(q.means))
         for start in (np.zeros(len(v)), v[:, np.where(parts == part, wide, -np.inf).argmax()])
     ]
     seen = -(residuals(witnesses) ** 2).sum(axis=0) / 2 - q.log_ratio(witnesses)
-    bound = max(wide.max(), own.max(), -min(ascents), seen.max(initial=-np.inf)) + SPARE
+    bound = max(wide.max(), own.max(), *ascents, seen.max(initial=-np.inf)) + SPARE
     return float(logsumexp(own) - np.log(len(own)) - bound), replace(q, log_bound=float(bound))

@@ -11,7 +11,7 @@ from scipy.special import ndtri
 
 from rbo_cli.problem.distributions import continuous, discrete
 from rbo_cli.problem.distributions.derived import Shifted
-from rbo_cli.problem.distributions.inference import Inference, Sample
+from rbo_cli.problem.distributions.inference import CensoredData, Inference
 from rbo_cli.problem.distributions.marginal import Constant, Marginal, Parameter, require, require_positive
 from rbo_cli.problem.distributions.predictive import FITTED
 from rbo_cli.problem.distributions.scipy_family import ScipyMarginal, scipy_families
@@ -148,7 +148,7 @@ def _std(given: Mapping[str, Parameter]) -> Parameter:
 
 
 def inference(family: str, parameters: Mapping[str, Parameter]) -> Inference:
-    """Of a form with `data`, which is a `Sample` or only its values. Equal parameters give the same object."""
+    """Of a form with `data`, which is a `CensoredData` or only its values. Equal parameters give the same object."""
     return _inference(family, tuple(sorted(parameters.items())))
 
 
@@ -157,7 +157,7 @@ def _inference(family: str, parameters: tuple[tuple[str, Parameter], ...]) -> In
     """A known `std` or `cov` is turned into the native parameter at the sample's mean."""
     given, kind = dict(parameters), FITTED[family]
     data, lower = given.pop("data"), given.get("lower", 0.0)
-    sample, bounds = map(np.array, data if isinstance(data, Sample) else Sample(data))
+    sample, bounds = map(np.array, data if isinstance(data, CensoredData) else CensoredData(data))
     require(len(sample) > 0, "the data hold no value" + " that is not censored" * bool(len(bounds)))
     if kind.logarithmic:
         require(sample > lower, f"the data hold {{:g}}, and a {family} takes only values above {{:g}}", sample, lower)

@@ -29,7 +29,7 @@ Parameters = tuple[Parameter, Parameter, Parameter]  # μ, σ, and the GEV's sha
 Counted = tuple[Array, Array]  # values, and how many each stands for
 
 
-class Sample(NamedTuple):
+class CensoredData(NamedTuple):
     values: tuple[float, ...]
     bounds: tuple[float, ...] = ()  # that the values of further tests exceeded
 

@@ -12,7 +12,7 @@ from rbo_cli.solvers.search import Outcome, Search, WarmStart
 from rbo_cli.solvers.surrogate_based.loop import CORRECTED_C, SurrogateSearch, by_quantiles, on_targets
 from rbo_cli.solvers.surrogate_based.move_limits import Move, designs_about, first_count, first_designs
 from rbo_cli.surrogates.checks.goals import BOUND_ONLY
-from rbo_cli.surrogates.distribution import QUANTILE_POINTS, SurrogateSampler
+from rbo_cli.surrogates.distribution import distribution_of
 from rbo_cli.surrogates.learning.initial_design import begin, latin_hypercube
 from rbo_cli.surrogates.learning.levels import chance_of_given, levels_of_statistics, levels_of_targets
 from rbo_cli.surrogates.learning.loop import Rule
@@ -55,9 +55,9 @@ class KrigingSearch(SurrogateSearch):
     def _probabilities(self, names: list[str], rng: np.random.Generator, x: Array) -> dict[str, float]:
         chance, found = chance_of_given(self.surrogate, x, rng), {}
         for name in names:
-            floors = {self.events[name]: BOUND_ONLY * chance * self.search.targets[name]}
-            sampler = SurrogateSampler.of(self.surrogate, x, floors, 0, QUANTILE_POINTS, rng)
-            found[name] = sampler.distributions(CORRECTING_POINTS, rng)[self.events[name]].pf / chance
+            floor = BOUND_ONLY * chance * self.search.targets[name]
+            joint = distribution_of(self.surrogate, x, self.events[name], floor, 0, CORRECTING_POINTS, rng)
+            found[name] = joint.pf / chance
         return found
 
     def train(self, before: Array, move: Move, outcome: Outcome, rng: np.random.Generator) -> Rule[Outcome | None]:

@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 
 from rbo_cli.estimators.estimate import Estimate, risk_at
-from rbo_cli.estimators.posterior import Moments
+from rbo_cli.estimators.form.partial_factors import with_design_points
+from rbo_cli.estimators.posterior import Moments, posterior
 from rbo_cli.estimators.statistics.appraisal import unappraised
 from rbo_cli.estimators.statistics.estimate import Appraisal, ConstraintVerdict, StatisticEstimate
 from rbo_cli.estimators.systems import consistent
@@ -30,10 +31,7 @@ TOO_FEW_TO_SHARE = 400  # calls: half of them would settle nothing, so one check
 
 HALF_WIDTHS = 1.5  # in a margin that a check clears nearly every time
 WIDENING = 1.25  # of the margin, for each further check that fails
-# Half-widths in margins: what a check aims for, and where it gives up on a near miss.
-AIMED_WIDTH, FINEST_WIDTH = 0.8, 1 / 3
-# A check with a wider margin than this has it because its calls buy little. It gives up sooner, as a move is cheaper.
-DEAR_MARGIN, FINEST_DEAR_WIDTH = 0.1, 0.55
+AIMED_WIDTH = 0.8  # in margins: the half-width that a check aims for
 
 STANDARD_ERRORS = 2.5  # in a margin that sampling resolves
 FEWEST_TO_SEARCH = 6000  # calls: a check with fewer only counts failures, and does not look for their regions
@@ -175,13 +173,20 @@ def check(task: Task, way: Check, margin: float, last: bool) -> Checked:
     left = task.evaluator.left
     allowed = left if last or left < TOO_FEW_TO_SHARE else left / 2
     task = task.within(MOST_CALLS if left == inf else int(allowed))
-    finest = (FINEST_DEAR_WIDTH if (way.margin or 0) > DEAR_MARGIN else FINEST_WIDTH) * margin
-    task = replace(task, precision=AIMED_WIDTH * margin, finest=task.finest or finest, verdicts_only=True)
+    finest = task.finest or way.finest_width * margin
+    task = replace(task, precision=AIMED_WIDTH * margin, finest=finest, verdicts_only=True)
     steps: deque[Checked] = deque(maxlen=1)
     with suppress(BudgetSpent):
         steps.extend(checking(task, way, {}))
     estimates = {name: steps[0].limit_states.get(name) or task.unknown(name) for name in task.problem.targets}
     return replace(steps[0], limit_states=estimates, margin=margin, calls=task.evaluator.calls)
+
+
+def explained(task: Task, way: Check, checked: Checked) -> Iterator[Checked]:
+    """With its design points, and then with the posterior too. Both use the check's surrogate, if it has one."""
+    cheap = way.surrogate.at(task.x) if way.surrogate and way.surrogate.fits else None
+    yield (checked := replace(checked, limit_states=with_design_points(task, checked.limit_states, cheap)))
+    yield replace(checked, posterior=posterior(task.branch(POSTERIOR), cheap))
 
 
 def joined(*points: Array | None) -> Array | None:

@@ -11,12 +11,12 @@ from rbo_cli.solvers import METHODS, stages_of
 from rbo_cli.solvers.search import Outcome, finish
 from rbo_cli.solvers.structure import targeted
 from rbo_cli.studies.loop.check import first_margin
+from rbo_cli.studies.loop.sampling import sampling_for, with_margin
 from rbo_cli.studies.loop.searching import from_starts, search
-from rbo_cli.studies.loop.state import Run, SolveState, Steps
-from rbo_cli.studies.loop.suited import SENSIBLE_CALLS, suited_check
-from rbo_cli.studies.loop.verification import checked_at, explained, verify, with_runners_up
+from rbo_cli.studies.loop.state import Run, Sampling, SolveState, Steps
+from rbo_cli.studies.loop.verification import checked_at, verify, with_explanation, with_runners_up
 from rbo_cli.studies.setup.allowance import Allowance, Unaffordable
-from rbo_cli.studies.setup.plan import is_noisy
+from rbo_cli.studies.setup.plan import SENSIBLE_CALLS, is_noisy
 from rbo_cli.surrogates import checks_named
 
 
@@ -32,7 +32,7 @@ def design(run: Run, state: SolveState, starts: int = 1) -> SolveState:
             state = replace(state, status="unresolved", to_settle=stop.remaining)
         except BudgetSpent:
             state = _out_of_calls(run, state, allowance)
-        return with_runners_up(run, explained(run, state))
+        return with_runners_up(run, with_explanation(run, state))
     except KeyboardInterrupt:
         return replace(state, status="interrupted")
 
@@ -52,11 +52,13 @@ def _with_stages(run: Run, state: SolveState) -> SolveState:
 
 def _staged(run: Run, state: SolveState, methods: list[str], noisy: bool) -> SolveState:
     checks = partial(checks_named, session=run.session, batch=run.plan.batch, spare_seconds=run.plan.spare_seconds)
-    suited = suited_check(run, state.x, METHODS[methods[0]].on_surrogates, noisy)
-    stages = [stage for method in methods for stage in stages_of(method, suited.estimator, checks)]
-    if suited.margin:
-        stages = [replace(stage, check=suited.priced(stage.check)) for stage in stages]
-    return replace(state, stages=tuple(stages), strata=suited.strata, counted=suited.counted)
+    sampling = sampling_for(run, state.x, METHODS[methods[0]].on_surrogates, noisy)
+    stages = tuple(stage for method in methods for stage in stages_of(method, sampling.estimator, checks))
+    return _sampled(replace(state, stages=stages), sampling)
+
+
+def _sampled(state: SolveState, sampling: Sampling) -> SolveState:
+    return replace(state, stages=tuple(with_margin(stage, sampling) for stage in state.stages), sampling=sampling)
 
 
 def _for_noise(run: Run, state: SolveState) -> SolveState:
@@ -80,16 +82,15 @@ def _climb(run: Run, state: SolveState, starts: int, allowance: Allowance) -> It
 
 
 def _on_stage(run: Run, state: SolveState, starts: int, allowance: Allowance) -> Steps:
-    if state.stage_index and METHODS[state.stage.method].on_surrogates and not (state.stage.surrogate or state.counted):
-        suited = suited_check(run, state.x, on_surrogate=False, noisy=False)
-        stages = tuple(replace(stage, check=suited.priced(stage.check)) for stage in state.stages)
-        state = replace(state, strata=suited.strata, stages=stages if suited.margin else state.stages)
+    slow_model, random_model = METHODS[state.stage.method].on_surrogates, state.sampling.random_model
+    if slow_model and state.stage_index and not (state.stage.surrogate or random_model):  # it has left its surrogates
+        state = _sampled(state, sampling_for(run, state.x, on_surrogate=False, noisy=False))
     margin = run.plan.margin or state.stage.check.margin or first_margin(run.checking.left, run.limits)
     yield (state := replace(state, margin=margin, optima=(), refused=(), outcome=None, checked=None))
     state = yield from from_starts(run, state, starts)
-    if not state.counted and is_noisy(run.session, "after the search"):
+    if not random_model and is_noisy(run.session, "after the search"):
         return (yield from _on_stage(run, _for_noise(run, state), starts, allowance))
-    if state.counted and METHODS[state.stage.method].on_surrogates and not state.stage_index:
+    if random_model and slow_model and not state.stage_index:
         allowance.require(SENSIBLE_CALLS, [run.checking])
     return (yield from verify(run, state))
 
@@ -99,7 +100,7 @@ def _out_of_calls(run: Run, state: SolveState, allowance: Allowance) -> SolveSta
     state = replace(state, status="budget")
     if not state.stages:
         return state
-    if not state.counted and run.session.noisy:
+    if not state.sampling.random_model and run.session.noisy:
         state = _for_noise(run, state)
     if not state.safe:
         converged = state.outcome is None and state.optima and state.optima[0].status == "converged"

@@ -30,7 +30,7 @@ def _job(run: Run, state: SolveState, targets: Mapping[str, float]) -> Search:
         pilot=run.plan.pilot,
         warm=state.warm,
         margin=state.margin,
-        strata=state.strata,
+        strata=state.sampling.strata,
         refused=tuple(checked.x for checked in state.refused),
         suspects=joined(state.failing_points(run.problem, state.x), state.stage.check.suspects()),
     )
@@ -94,7 +94,7 @@ def _from_start(run: Run, state: SolveState, start: Array) -> Steps:
 
 def _searches_globally(run: Run, state: SolveState) -> bool:
     """Unasked only where calls are cheap and the choice is ours."""
-    cheap = state.stage_index == 0 and state.stage.surrogate is None and not state.strata
+    cheap = state.stage_index == 0 and state.stage.surrogate is None and not state.sampling.strata
     converged = bool(state.optima) and state.optima[0].status == "converged"
     return run.plan.method == "auto" and cheap and converged
 

@@ -1,4 +1,4 @@
-"""The two values that a solve passes from step to step: what stays fixed, and what is known so far."""
+"""The values that a solve passes from step to step: what stays fixed, and what is known so far."""
 
 from collections.abc import Generator, Mapping
 from dataclasses import dataclass, field
@@ -14,7 +14,7 @@ from rbo_cli.problem.problem import Problem
 from rbo_cli.solvers import Stage
 from rbo_cli.solvers.design_space import Space
 from rbo_cli.solvers.extended import without_statistics
-from rbo_cli.solvers.search import Outcome, WarmStart
+from rbo_cli.solvers.search import Outcome, Strata, WarmStart
 from rbo_cli.solvers.structure import targeted
 from rbo_cli.studies.loop.check import MARGIN, Checked
 from rbo_cli.studies.results import Remaining, Status
@@ -48,6 +48,16 @@ class Run:
         return {name: limit - margin * min(limit, 1 - limit) for name, limit in self.limits.items()}
 
 
+@dataclass(frozen=True)
+class Sampling:
+    """What a problem asks of the search's points and of the check, whatever the method."""
+
+    estimator: str | None = None
+    strata: Strata | None = None
+    margin: float = 0.0  # 0 leaves it to the check
+    random_model: bool = False  # a model draws random numbers, so the check counts failures
+
+
 @dataclass(frozen=True, eq=False)
 class SolveState:
     """The best that is known. Whatever ends a run, its last solve state is the answer."""
@@ -55,8 +65,7 @@ class SolveState:
     x: Array
     status: Status = "stalled"
     stages: tuple[Stage, ...] = ()  # empty until the method is chosen
-    strata: str = ""  # as a search has it
-    counted: bool = False  # the check counts failures, as a model draws random numbers
+    sampling: Sampling = field(default_factory=Sampling)
     stage_index: int = 0  # the place among the stages
     margin: float = MARGIN  # by which the search aims under the targets
     warm: WarmStart = field(default_factory=WarmStart)  # for the next search

@@ -4,13 +4,11 @@ from dataclasses import replace
 from itertools import compress
 from math import inf
 
-from rbo_cli.estimators.form.partial_factors import with_design_points
-from rbo_cli.estimators.posterior import posterior
 from rbo_cli.estimators.task import Task
 from rbo_cli.events import Note
 from rbo_cli.problem.arrays import Array
 from rbo_cli.studies.loop.adjustment import Adjustment
-from rbo_cli.studies.loop.check import POSTERIOR, Checked, check, joined, risk_of
+from rbo_cli.studies.loop.check import Checked, check, explained, joined, risk_of
 from rbo_cli.studies.loop.searching import search
 from rbo_cli.studies.loop.state import CHECK, Run, SolveState, Steps
 from rbo_cli.studies.results import Status
@@ -39,14 +37,13 @@ def broken_at(run: Run, x: Array) -> tuple[str, ...]:
     return tuple(f"the constraint {rule.text}" for rule in compress(run.space.problem.constraints, run.space.broken(x)))
 
 
-def explained(run: Run, state: SolveState) -> SolveState:
-    """With the design points of the check that is reported."""
-    if (checked := state.checked) is None:
+def with_explanation(run: Run, state: SolveState) -> SolveState:
+    """Of the check that is reported."""
+    if state.checked is None:
         return state
-    task, surrogate = Task(run.checking, checked.x, run.session.seed), state.stage.check.surrogate
-    cheap = surrogate.at(task.x) if surrogate and surrogate.fits else None
-    estimates, after = with_design_points(task, checked.limit_states, cheap), posterior(task.branch(POSTERIOR), cheap)
-    return replace(state, checked=replace(checked, limit_states=estimates, posterior=after))
+    task = Task(run.checking, state.checked.x, run.session.seed)
+    *_, checked = explained(task, state.stage.check, state.checked)
+    return replace(state, checked=checked)
 
 
 def with_runners_up(run: Run, state: SolveState) -> SolveState:
@@ -97,12 +94,12 @@ def verify(run: Run, state: SolveState) -> Steps:
             state = replace(state, margin=run.plan.margin or found.next_margin(again=dearest_failure > -inf))
             dearest_failure = max(dearest_failure, (outcome.space or run.space).cost(found.x))
         correction = Adjustment(outcome, found, run.tightened(state.margin))
-        # The check's calls have mended the surrogate on which the search had stalled.
-        mended = attempt == 1 and outcome.status == "stalled" and state.stage.surrogate is not None
-        if found.safe and not (correction.wasteful or mended):
+        # The check's calls have improved the surrogate on which the search had stalled.
+        retrained = attempt == 1 and outcome.status == "stalled" and state.stage.surrogate is not None
+        if found.safe and not (correction.wasteful or retrained):
             break
 
-        x = correction.move(outcome.space or run.space) if found.appraisal.holds and not mended else None
+        x = correction.move(outcome.space or run.space) if found.appraisal.holds and not retrained else None
         if x is None:
             if state.searches > searches_before:  # a second miss is the search's own bias, not chance
                 bias = correction.corrected(bias)

@@ -13,6 +13,10 @@ from rbo_cli.problem.arrays import Array
 if TYPE_CHECKING:
     from rbo_cli.surrogates.surrogate import Surrogate
 
+# Half-widths, in margins, at which a check gives up on a near miss. One whose margin is wider than WIDE_MARGIN has it
+# because its calls buy little, so it gives up sooner: moving the design is cheaper.
+FINEST_WIDTH, FINEST_IF_WIDE, WIDE_MARGIN = 1 / 3, 0.55, 0.1
+
 
 @dataclass(frozen=True)
 class Probing:
@@ -34,6 +38,10 @@ class Check:
 
     def __init__(self, estimator: Estimator) -> None:
         self.estimator = estimator
+
+    @property
+    def finest_width(self) -> float:
+        return FINEST_IF_WIDE if self.margin and self.margin > WIDE_MARGIN else FINEST_WIDTH
 
     def appraise(self, task: Task, estimates: Mapping[str, Estimate]) -> Appraisal:
         """The statistics, the cost and the constraints, given this check's estimates of the limit states."""

@@ -28,7 +28,7 @@ MOST_NUMBERS = 1 << 23  # in that sample, to bound the memory
 # Times the finest half-width: an interval this narrow is within the margin, so the design should move.
 NEAR_MISS = 3
 TOLERATED = 2  # times the wanted half-width, beyond which a higher stage is worth its calls
-MISSED_AT_MOST = 2  # times the share of the calls that showed an unknown way to fail: what such ways may add
+UNSEEN_AT_MOST = 2  # times the missing mass: what ways to fail that the fit lacks may add
 WITHIN_REACH = 1e-3  # of the probability that was checked: rarer failures lie beyond the calls, and explain nothing
 
 
@@ -118,8 +118,8 @@ def _unsettled(task: Task, name: str, estimate: Estimate) -> bool:
 
 def _estimate(task: Task, surrogate: Surrogate, name: str, correction: Correction, risk: float) -> Estimate:
     pf, low, high = correction.result(risk)
-    missed = surrogate.missed(rows(task.event(name)))
-    pf, high = min(pf * (1 + missed), 1), min(high * (1 + MISSED_AT_MOST * missed), 1)
+    unseen = surrogate.missing_mass(rows(task.event(name)))
+    pf, high = min(pf * (1 + unseen), 1), min(high * (1 + UNSEEN_AT_MOST * unseen), 1)
     decided = verdict((low, high), task.allowed(name)) in ("met", "violated")
     needs_precision = is_asked(task, name) and not (decided or correction.far)
     if needs_precision and high - low > pf:

@@ -6,7 +6,7 @@ from math import inf
 import numpy as np
 
 from rbo_cli.estimators.estimate import Estimate, verdict
-from rbo_cli.estimators.simulation.sequential import CLEARLY_UNDER
+from rbo_cli.estimators.simulation.sequential import CLEARLY_UNDER, TOO_MANY_NANS
 from rbo_cli.estimators.task import Estimates, Task
 from rbo_cli.evaluation.evaluator import BudgetSpent
 from rbo_cli.problem.arrays import TINY
@@ -83,11 +83,9 @@ class GuidedCheck(SurrogateCheck):
 
     def objection(self, task: Task) -> str:
         """Each probability has answered to the calls before it, so only those of statistics can be new."""
-        return (
-            super().objection(task)
-            if task.problem.statistics
-            else ISOLATED * bool(self.surrogate.training_set.isolated)
-        )
+        if task.problem.statistics:
+            return super().objection(task)
+        return ISOLATED if self.surrogate.training_set.isolated else ""
 
 
 def _learn(surrogate: Surrogate, task: Task, floors: Mapping[SystemFunction, float]) -> dict[SystemFunction, float]:
@@ -163,7 +161,7 @@ def _estimate(task: Task, name: str, sample: GuidedSample, estimate: GuidedEstim
         if shortfall > 1 and 2 * estimate.half > max(estimate.pf, limit or 0):
             return task.unknown(name, NAME, "the surrogate guides the samples too poorly")
         if estimate.nans and not task.counts_crashes(name) and estimate.pf - estimate.low > 2 * estimate.half:
-            doubt = "g is not a number at enough points to change the answer; define it there, or truncate the inputs"
+            doubt = TOO_MANY_NANS
         elif shortfall > 2 and not task.finest:
             doubt = "guided sampling did not reach the wanted precision"
     distance = candidates.predictions[system].distance

@@ -19,7 +19,7 @@ from rbo_cli.surrogates.learning.loop import Rule, learn
 from rbo_cli.surrogates.learning.probes import (
     FEWEST_PROBES,
     PROBES,
-    bisect_surprises,
+    bisect_outliers,
     probe,
     probe_further,
     probes_near,
@@ -50,7 +50,7 @@ class SurrogateCheck(Check, ABC):
         """Probe beside these probabilities and the statistics. Says why the surrogate cannot be used, if it cannot."""
         surrogate, calls = self.surrogate, task.evaluator
         if learn(surrogate, calls, probe(surrogate, task.x, sought, PROBING_SHARE * calls.left, task.rng(0))):
-            learn(surrogate, calls, bisect_surprises(surrogate, task.x, task.rng(4)))
+            learn(surrogate, calls, bisect_outliers(surrogate, task.x, task.rng(4)))
         made = probes_near(surrogate.training_set, task.x)
         doubt = learn(surrogate, calls, self.explain(task.branch(1)))
         if not doubt and (total := min(self._probes(), made + PROBING_SHARE * calls.left)) > max(made, PROBES):

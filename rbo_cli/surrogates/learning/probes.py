@@ -31,12 +31,12 @@ DRAWS_A_FURTHER_PROBE, BATCH_GROWTH = 2, 4  # the same among thousands; and how 
 SOUGHT_FOR_MOMENT = 1e-3  # a mean or a standard deviation is probed as a probability of this size is
 ESCAPE = 0.05  # the chance with which the regions that a result names escape all the probes
 HALVINGS = 3  # each about halves the squared distance from the origin, which is at first six times φ's
-FOUNDERS, PAIRS, MOST_DRAWN_IN = 24, 20, 4  # the worst calls of a component, the pairs of them, and the components
+OUTLIERS, PAIRS, MOST_BISECTED = 24, 20, 4  # the worst calls of a component, the pairs of them, and the components
 # Calls an input, before which a model of many inputs is not called rough; and one that is an envelope.
 TO_JUDGE_MANY, TO_JUDGE_PLANES = 14, 30
 FEWEST_TO_JUDGE = 500  # calls in any case: a third of what a climb would take
 MORE_CALLS, MORE_SCATTER = 0.4, 1.5  # of the calls so far, that are then added; and in standard deviations
-MOST_MISSED = 0.05  # of the ways to fail. The check allows for them, and for fewer that costs less than calls would
+MOST_MISSING_MASS = 0.05  # the check allows for it, and under this that costs less than further calls would
 CONFIRMATIONS, CONFIRMED_AT_ONCE = 3, 8  # rounds, and calls in each
 MOST_DISTANT_FAILURES = 3  # more are a feature of the model
 PERSISTS = 0.5  # of a contradiction's error, which a nearby call must show to count as the same thing
@@ -78,7 +78,7 @@ def probe_further(
             return
 
 
-def bisect_surprises(surrogate: Surrogate, x: Array, rng: np.random.Generator) -> Rule[None]:
+def bisect_outliers(surrogate: Surrogate, x: Array, rng: np.random.Generator) -> Rule[None]:
     """Look for a likely point with the same surprise as some remote calls show, halfway between pairs of them.
 
     A regime or a failure mode holds the points between its own, and there the inputs that it does not need are nearer
@@ -87,9 +87,9 @@ def bisect_surprises(surrogate: Surrogate, x: Array, rng: np.random.Generator) -
     training_set, first = surrogate.training_set, 0
     for _ in range(HALVINGS if surrogate.wide else 0):
         surrogate.fit(x)
-        if not (groups := leads(surrogate, x, first)[:MOST_DRAWN_IN]):
+        if not (groups := leads(surrogate, x, first)[:MOST_BISECTED]):
             return
-        pairs = [pair for group in groups for pair in rng.permutation(list(combinations(group[:FOUNDERS], 2)))[:PAIRS]]
+        pairs = [pair for group in groups for pair in rng.permutation(list(combinations(group[:OUTLIERS], 2)))[:PAIRS]]
         first = len(training_set)
         yield Points(x, np.column_stack([(training_set.u(a) + training_set.u(b)) / 2 for a, b in pairs]))
 
@@ -123,9 +123,9 @@ def until_judged(surrogate: Surrogate, x: Array, rng: np.random.Generator) -> Ru
     """
     training_set, inputs = surrogate.training_set, surrogate.dimension
     while surrogate.wide and not training_set.any_classes():
-        contradicted, missed = bool(refit(surrogate, x)), surrogate.missed(surrogate.problem.judged)
-        most = min(max((TO_JUDGE_PLANES if missed else TO_JUDGE_MANY) * inputs, FEWEST_TO_JUDGE), most_calls(inputs))
-        if len(training_set) >= most or not (contradicted or missed > MOST_MISSED):
+        contradicted, unseen = bool(refit(surrogate, x)), surrogate.missing_mass(surrogate.problem.judged)
+        most = min(max((TO_JUDGE_PLANES if unseen else TO_JUDGE_MANY) * inputs, FEWEST_TO_JUDGE), most_calls(inputs))
+        if len(training_set) >= most or not (contradicted or unseen > MOST_MISSING_MASS):
             return not contradicted
         count = training_set.in_batches(min(MORE_CALLS * len(training_set), max(most - len(training_set), inputs)))
         yield Points(x, MORE_SCATTER * normal(rng, len(surrogate.problem.random), count))

@@ -58,7 +58,7 @@ class Smooth(ABC):
         """Of y, under which more calls do not help."""
 
     @property
-    def missed(self) -> float:
+    def missing_mass(self) -> float:
         """The share of the ways to fail that it has yet to meet, where the calls can tell."""
         return 0.0
 

@@ -6,7 +6,7 @@ from scipy import stats
 from scipy.special import ndtr, softmax
 
 from rbo_cli.problem.distributions.families import inference
-from rbo_cli.problem.distributions.inference import PosteriorMixture, Sample
+from rbo_cli.problem.distributions.inference import CensoredData, PosteriorMixture
 from rbo_cli.problem.distributions.marginal import ParameterError
 from rbo_cli.problem.distributions.statement import make
 
@@ -27,7 +27,7 @@ def test_the_censored_predictive_is_the_integral_over_the_posterior(family, refe
     each = reference(*np.meshgrid(np.linspace(15, 60, 150), np.geomspace(1, 60, 120)))
     weights = softmax(sum(map(each.logpdf, DATA)) + sum(map(each.logsf, bounds)))
     z = np.array([15.0, 30.0, 60.0])
-    found = ndtr(make(family, {"data": Sample(DATA, bounds)}).to_normal(z))
+    found = ndtr(make(family, {"data": CensoredData(DATA, bounds)}).to_normal(z))
     assert found == pytest.approx([(weights * each.cdf(value)).sum() for value in z], rel=2e-3)
 
 
@@ -41,7 +41,7 @@ def test_the_gevs_predictive_is_the_integral_over_the_posterior():
 
 
 def test_a_known_cov_is_taken_at_the_mean_that_censored_tests_point_to():
-    found = inference("normal", {"data": Sample(DATA, (45.0,) * 10), "cov": 0.2})
+    found = inference("normal", {"data": CensoredData(DATA, (45.0,) * 10), "cov": 0.2})
     assert found.fitted.std == pytest.approx(0.2 * found.fitted.mean, rel=1e-4)
 
 
@@ -53,7 +53,7 @@ def test_a_known_cov_is_taken_at_the_mean_that_censored_tests_point_to():
 )
 def test_any_censored_sample_gives_a_rising_map_or_is_refused(family, values, bounds):
     try:
-        marginal = make(family, {"data": Sample(tuple(values), tuple(bounds))})
+        marginal = make(family, {"data": CensoredData(tuple(values), tuple(bounds))})
     except ParameterError:
         return
     z = marginal.from_normal(U[6:-6])

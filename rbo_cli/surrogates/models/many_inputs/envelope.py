@@ -65,11 +65,11 @@ class Envelope(Parametric[EnvelopeFunction]):
         return _error(self.posterior) > POOR
 
     @cached_property
-    def missed(self) -> float:
-        return _missed(self.posterior)
+    def missing_mass(self) -> float:
+        return _missing_mass(self.posterior)
 
 
-def _missed(posterior: Posterior) -> float:
+def _missing_mass(posterior: Posterior) -> float:
     """The share of the calls that lie on no plane yet, which is Good and Turing's chance that the next one will not."""
     above = posterior.function.sign * posterior.leave_one_out()[0]
     return float(np.mean(above > BEYOND_NOISE * np.maximum(posterior.noises, POOR)))

@@ -1,4 +1,4 @@
-"""Which estimator suits the problems on which importance sampling would be wasteful, or wrong."""
+"""A trial of whether a limit state fails in too many ways for importance sampling."""
 
 from collections.abc import Sequence
 
@@ -8,7 +8,6 @@ from rbo_cli.estimators.simulation.failure_regions import preview
 from rbo_cli.estimators.task import Task
 from rbo_cli.problem.expressions.system_function import branches
 
-RANDOM_MODEL = "the model draws random numbers itself, so only a count of failures can show a rare event inside it"
 MANY_MODES = "failure comes in too many ways for a mixture to fit, as under a random process"
 TRIAL_SHARE = 1e-3  # the tail that is tried where there is no target, and the largest in any case
 TRIAL_CALLS = 50_000  # with fewer left, there is no trial
