@@ -119,7 +119,7 @@ class Runner:
 
     def _run(self, inputs: Array, points: Array, outputs: Array, missing: Rows, total: int) -> None:
         """The first batch takes the test of its first point along, which would otherwise be a round by itself."""
-        along = self._source.parallel and len(missing) > 1 and not (self.done or self._model_takes_blocks)
+        along = self._source.takes_test_along and len(missing) > 1 and not self.done
         asked = np.append(missing, missing[:1]) if along and self._vetting.is_due(inputs) else missing
         with closing(self._source.answers(inputs[asked], points[asked], self._must_stop)) as answers:
             for block, outcome, running in answers:
@@ -143,11 +143,6 @@ class Runner:
                     if not self.record:
                         return
                     self._observer(Note(f"Model {self.name} failed; stopping once the running points are stored."))
-
-    @property
-    def _model_takes_blocks(self) -> bool:
-        """Of several points, in which a test could not be told from the rest."""
-        return self.model.vectorized or not (self.record or self.model.timeout or isinstance(self.model, CommandModel))
 
     def _must_stop(self) -> bool:
         return bool(self.failures) and not self.model.count_failures

@@ -25,8 +25,8 @@ class Answer(NamedTuple):
 
 class Source(Protocol):
     @property
-    def parallel(self) -> bool:
-        """Whether several points run at once, so that one more may cost no time."""
+    def takes_test_along(self) -> bool:
+        """Whether points run side by side and are answered singly, so that a batch has room for a self-test."""
 
     @property
     def seconds_per_call(self) -> float | None:
@@ -51,13 +51,14 @@ class Workers:
     """The processes of this machine, or of a cluster. With `stored`, each point is answered as soon as it has run."""
 
     def __init__(self, model: Model, backend: Backend, stored: bool) -> None:
-        self._model, self._backend, self._stored = model, backend, stored
+        self._model, self._backend = model, backend
         self._settle = partial(settle, model, stored)
+        self._point_by_point = not model.vectorized and bool(stored or model.timeout or isinstance(model, CommandModel))
         self._timed, self._seconds = 0, 0.0
 
     @property
-    def parallel(self) -> bool:
-        return self._backend.workers > 1
+    def takes_test_along(self) -> bool:
+        return self._backend.workers > 1 and self._point_by_point
 
     @property
     def seconds_per_call(self) -> float | None:
@@ -84,10 +85,10 @@ class Workers:
         return result
 
     def _block_size(self, batch: int) -> int:
-        model, share = self._model, min(ceil(batch / self._backend.workers), largest_block(self._model))
-        if model.vectorized:
+        share = min(ceil(batch / self._backend.workers), largest_block(self._model))
+        if self._model.vectorized:
             return share
-        if self._stored or model.timeout or isinstance(model, CommandModel) or not self.seconds_per_call:
+        if self._point_by_point or not self.seconds_per_call:
             return 1
         # No more than have been timed, in case the first few were quick by chance.
         return min(ceil(BLOCK_SECONDS / self.seconds_per_call), share, self._timed)

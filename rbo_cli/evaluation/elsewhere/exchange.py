@@ -34,7 +34,7 @@ class Unanswered(Exception):
 class Exchange:
     """Arrays have a row per point. A row's id is that of its question in the journal, which keeps the exact inputs."""
 
-    parallel = False
+    takes_test_along = False
     seconds_per_call = None
     repeat = None  # a point for a self-test is not worth a hand-over
 
