@@ -5,6 +5,7 @@ from math import ceil
 from pathlib import Path
 from typing import Any
 
+from rbo_cli.evaluation.execution import journal_beside
 from rbo_cli.problem.problem import Problem
 from rbo_cli.running.system import system
 from rbo_cli.spec.durations import as_flag
@@ -46,7 +47,7 @@ def onward(result: Assessment, problem: Problem, given: dict[str, Any]) -> str |
     if seconds and (before or seconds > UNASKED):  # any less is spent unasked, and a limit could only stop it again
         changes["--max-time"] = as_flag(before + seconds)
     if problem.models and not result.journal:
-        changes |= {"--no-journal": None, "--journal": Path(problem.path or "rbo").with_suffix(".journal").name}
+        changes |= {"--no-journal": None, "--journal": journal_beside(problem.path or Path("rbo")).name}
     return _changed(changes)
 
 

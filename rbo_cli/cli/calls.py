@@ -30,6 +30,7 @@ def calls(
     """
     from rbo_cli.cli.run import Invocation, write
     from rbo_cli.evaluation.elsewhere.export import export
+    from rbo_cli.evaluation.execution import journal_beside
     from rbo_cli.report.blocks import Text
 
     run = Invocation(as_json=False, csv=csv)
@@ -40,7 +41,8 @@ def calls(
         (model,) = models
     if model is None or model not in models:
         raise InputError(f"--model: choose from {', '.join(models)}")
-    run.taken["the journal"] = journal = journal or file.with_suffix(".journal")
+    journal = journal or journal_beside(file)
+    run.taken["the journal"] = journal
     run.claim_outputs()
     table, count = export(models[model], journal)
     if csv:

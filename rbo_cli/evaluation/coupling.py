@@ -5,11 +5,11 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from rbo_cli.evaluation.elsewhere.exchange import Exchange, Unanswered
 from rbo_cli.evaluation.elsewhere.old_runs import OldRuns
 from rbo_cli.evaluation.evaluator import BudgetSpent, Interrupted, components_behind
+from rbo_cli.evaluation.expressions import Values, input_program
 from rbo_cli.evaluation.rounding import Rounding
 from rbo_cli.evaluation.runner import Runner
 from rbo_cli.events import Note, Observer
@@ -18,15 +18,12 @@ from rbo_cli.problem.expressions.program import Program
 from rbo_cli.problem.models import CallableModel, CommandModel
 from rbo_cli.problem.problem import Problem
 
-Mask = NDArray[np.bool_]
-Values = dict[str, Any]  # by name, a number for all points or an array with one for each
-
 
 @dataclass(frozen=True)
 class CoupledModel:
     runner: Runner
     inputs: Program
-    components: NDArray[np.intp]  # the rows of those that the model bears on
+    components: Array  # the rows of those that the model bears on
     rounding: Rounding | None
 
 
@@ -40,11 +37,11 @@ class Coupling:
         self._unanswered: list[Exchange] = []
         paths = dict.fromkeys(runner.model.runs for runner in runners)
         self.tables = [OldRuns.read(problem, path) for path in paths if path]
-        graph, behind = problem.graph, components_behind(problem)
+        behind = components_behind(problem)
         self._coupled = []
         for runner in runners:
             model = runner.model
-            inputs = Program(graph, [graph.name(name) for name in model.inputs])
+            inputs = input_program(problem, model.inputs)
             rounding = Rounding(problem, model) if isinstance(model, CommandModel) else None
             self._coupled.append(CoupledModel(runner, inputs, np.array(behind[runner.name]), rounding))
 
@@ -57,7 +54,7 @@ class Coupling:
     def noisy(self) -> bool:
         return any(coupled.runner.noisy for coupled in self._coupled)
 
-    def run(self, values: Values, count: int) -> Mask:
+    def run(self, values: Values, count: int) -> Array:
         """Adds the outputs to the variables' values. Returns where a component is lost to a failed run."""
         last = self._coupled[-1].runner if self._coupled else None
         before = last.done if last else 0
@@ -73,15 +70,15 @@ class Coupling:
             stop.finished = last.done - before if last else 0
             raise
 
-    def recall(self, values: Values, count: int) -> tuple[Mask, Mask]:
+    def recall(self, values: Values, count: int) -> tuple[Array, Array]:
         """As `run`, from the calls that were in the journal before this run; also, which points it has no call for."""
         return self._through(values, count, lambda coupled, inputs, _: coupled.runner.recall(inputs))
 
-    def look_up(self, table: OldRuns, values: Values) -> tuple[Mask, Mask]:
+    def look_up(self, table: OldRuns, values: Values) -> tuple[Array, Array]:
         """As `recall`, from a table of old runs. Of the models that it lacks, only those that cost little are run."""
         problem, count = self._problem, len(table.lines)
 
-        def source(coupled: CoupledModel, inputs: Array, points: Array) -> tuple[Array, Mask]:
+        def source(coupled: CoupledModel, inputs: Array, points: Array) -> tuple[Array, Array]:
             runner, model = coupled.runner, coupled.runner.model
             if model.runs == table.path and len(inputs) == count:
                 if not (found := table.disagreement(runner, points)):
@@ -97,7 +94,7 @@ class Coupling:
 
         return self._through(values, count, source)
 
-    def _evaluate(self, coupled: CoupledModel, inputs: Array, points: Array) -> tuple[Array, Mask]:
+    def _evaluate(self, coupled: CoupledModel, inputs: Array, points: Array) -> tuple[Array, Array]:
         if coupled.rounding:
             coupled.runner.warn(coupled.rounding.check(inputs, points[:, : len(self._problem.design)]))
         try:
@@ -107,8 +104,8 @@ class Coupling:
             return coupled.runner.nothing(inputs)
 
     def _through(
-        self, values: Values, count: int, source: Callable[[CoupledModel, Array, Array], tuple[Array, Mask]]
-    ) -> tuple[Mask, Mask]:
+        self, values: Values, count: int, source: Callable[[CoupledModel, Array, Array], tuple[Array, Array]]
+    ) -> tuple[Array, Array]:
         """The source gives a model's outputs, all NaN where it failed, and which points it knows."""
         points = _table([values[name] for name in (*self._problem.design, *self._problem.random)], count)
         lost = np.zeros((len(self._problem.components), count), dtype=bool)

@@ -14,5 +14,10 @@ class Execution(TypedDict, total=False):
     allow_run: bool
 
 
+def journal_beside(problem_file: Path) -> Path:
+    """Where the journal is unless the caller names another."""
+    return problem_file.with_suffix(".journal")
+
+
 def choose_seed(seed: int | None) -> int:
     return secrets.randbelow(10**9) if seed is None else seed

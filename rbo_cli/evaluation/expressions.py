@@ -1,5 +1,6 @@
 """The components as the problem's own arithmetic gives them."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ from rbo_cli.problem.expressions.program import Program
 from rbo_cli.problem.problem import Problem
 
 Rows = tuple[int, ...] | None  # of the components that are needed; None for all
+Values = dict[str, Any]  # by name, a number for all points or an array with one for each
 
 
 class Expressions:
@@ -20,19 +22,25 @@ class Expressions:
 
     def __call__(self, x: Array, z: Array, rows: Rows = None) -> Array:
         """The components that are not needed are left at 0."""
-        table = self.table(self.variables(x, z), z.shape[1], rows)
+        table = self.table(named_variables(self._problem, x, z), z.shape[1], rows)
         if rows is None:
             return table
         components = np.zeros((len(self._problem.components), z.shape[1]))
         components[list(rows)] = table
         return components
 
-    def variables(self, x: Array, z: Array) -> dict[str, Any]:
-        return dict(zip(self._problem.design, x, strict=True)) | dict(zip(self._problem.random, z, strict=True))
-
-    def table(self, values: dict[str, Any], count: int, rows: Rows = None) -> Array:
+    def table(self, values: Values, count: int, rows: Rows = None) -> Array:
         """(rows, points), from the values of the variables and of any models' outputs."""
         if rows not in self._programs:
             nodes = self._problem.components
             self._programs[rows] = Program(self._problem.graph, nodes if rows is None else [nodes[row] for row in rows])
         return self._programs[rows].table(values, count)
+
+
+def input_program(problem: Problem, names: Sequence[str]) -> Program:
+    """Gives these inputs of models, from the values of the variables and of other models' outputs."""
+    return Program(problem.graph, [problem.graph.name(name) for name in names])
+
+
+def named_variables(problem: Problem, x: Array, z: Array) -> Values:
+    return dict(zip(problem.design, x, strict=True)) | dict(zip(problem.random, z, strict=True))

@@ -11,7 +11,7 @@ from rbo_cli.evaluation.callables import portable, stays_here
 from rbo_cli.evaluation.coupling import Coupling
 from rbo_cli.evaluation.elsewhere.exchange import Exchange, usual_batch
 from rbo_cli.evaluation.evaluator import components_behind
-from rbo_cli.evaluation.execution import Execution
+from rbo_cli.evaluation.execution import Execution, journal_beside
 from rbo_cli.evaluation.journal.database import Journal
 from rbo_cli.evaluation.journal.fingerprints import of_study, without_budgets
 from rbo_cli.evaluation.journal.record import Record
@@ -128,7 +128,7 @@ def _as_stored(problem: Problem, models: Mapping[str, Model]) -> Problem:
 def _journal_path(problem: Problem, execution: Execution) -> Path | None:
     chosen = execution.get("journal")
     if chosen is None and any(isinstance(model, CommandModel | ExchangeModel) for model in problem.models.values()):
-        return (problem.path or Path(problem.name)).with_suffix(".journal")
+        return journal_beside(problem.path or Path(problem.name))
     return Path(chosen).absolute() if chosen else None
 
 

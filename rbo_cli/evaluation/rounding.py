@@ -7,8 +7,8 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from rbo_cli.errors import InputError
+from rbo_cli.evaluation.expressions import input_program, named_variables
 from rbo_cli.problem.arrays import Array
-from rbo_cli.problem.expressions.program import Program
 from rbo_cli.problem.models import CommandModel, Field
 from rbo_cli.problem.problem import Problem
 from rbo_cli.running.files.templates import write
@@ -28,7 +28,7 @@ class Rounding:
 
     def __init__(self, problem: Problem, model: CommandModel) -> None:
         self._problem, self._model = problem, model
-        self._inputs = Program(problem.graph, [problem.graph.name(name) for name in model.inputs])
+        self._inputs = input_program(problem, model.inputs)
         self._column = {name: column for column, name in enumerate(model.inputs)}
         self._seen = np.empty((0, len(model.inputs)))  # a few of the run's points, and its extremes
         self._warned: set[Field] = set()
@@ -109,10 +109,8 @@ class Rounding:
 
     def _evaluate(self, x: Array, z: Array) -> Array:
         """NaN for an input that comes from another model."""
-        problem = self._problem
-        values = {name: np.float64("nan") for model in problem.models.values() for name in model.outputs}
-        values |= dict(zip([*problem.design, *problem.random], [*x, *z], strict=True))
-        return np.column_stack([np.broadcast_to(column, POINTS) for column in self._inputs(values)])
+        outputs = {name: np.float64("nan") for model in self._problem.models.values() for name in model.outputs}
+        return self._inputs.table(outputs | named_variables(self._problem, x, z), POINTS).T
 
 
 def _deviation(sample: Array) -> Array:

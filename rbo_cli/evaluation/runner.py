@@ -5,7 +5,6 @@ from contextlib import closing
 from functools import partial
 
 import numpy as np
-from numpy.typing import NDArray
 
 from rbo_cli.errors import ModelError
 from rbo_cli.evaluation.journal.record import Record
@@ -16,8 +15,6 @@ from rbo_cli.evaluation.vetting import Vetting
 from rbo_cli.events import Note, Observer, Progress
 from rbo_cli.problem.arrays import Array
 from rbo_cli.problem.models import CallableModel, CommandModel, Model
-
-Rows = NDArray[np.intp]
 
 
 class Runner:
@@ -43,7 +40,7 @@ class Runner:
 
     def evaluate(self, inputs: Array, points: Array) -> Array:
         """NaN where the model failed. `points` holds the design and random variables that the inputs came from."""
-        twin: Rows | slice = slice(None)
+        twin: Array | slice = slice(None)
         if self.record:
             inputs = self.record.as_stored(inputs)
             _, first, group = np.unique(inputs, axis=0, return_index=True, return_inverse=True)
@@ -77,7 +74,7 @@ class Runner:
             self._vet(inputs, outputs)
         return outputs
 
-    def recall(self, inputs: Array) -> tuple[Array, NDArray[np.bool_]]:
+    def recall(self, inputs: Array) -> tuple[Array, Array]:
         """The outputs that were in the journal before this run, and which points it had a call for."""
         if not self.record:
             return self.nothing(inputs)
@@ -86,7 +83,7 @@ class Runner:
         known[list(self.record.faults(inputs, earlier=True))] = True
         return outputs, known
 
-    def nothing(self, inputs: Array) -> tuple[Array, NDArray[np.bool_]]:
+    def nothing(self, inputs: Array) -> tuple[Array, Array]:
         """What `recall` gives for points that are all unknown."""
         return np.full((len(inputs), len(self.model.outputs)), np.nan), np.zeros(len(inputs), dtype=bool)
 
@@ -117,7 +114,7 @@ class Runner:
             self.record.version.confirm(outcome.loaded)
         return outcome.outputs
 
-    def _run(self, inputs: Array, points: Array, outputs: Array, missing: Rows, total: int) -> None:
+    def _run(self, inputs: Array, points: Array, outputs: Array, missing: Array, total: int) -> None:
         """The first batch takes the test of its first point along, which would otherwise be a round by itself."""
         along = self._source.takes_test_along and len(missing) > 1 and not self.done
         asked = np.append(missing, missing[:1]) if along and self._vetting.is_due(inputs) else missing

@@ -4,15 +4,14 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeVar, Unpack
+from typing import TYPE_CHECKING, TypeVar, Unpack
 
 import numpy as np
-from numpy.typing import NDArray
 
 from rbo_cli.errors import InputError
 from rbo_cli.evaluation.evaluator import Components
 from rbo_cli.evaluation.execution import Execution, choose_seed
-from rbo_cli.evaluation.expressions import Expressions
+from rbo_cli.evaluation.expressions import Expressions, Values, named_variables
 from rbo_cli.events import Note, Observer, ignore
 from rbo_cli.problem.arrays import Array
 from rbo_cli.problem.problem import Problem
@@ -92,7 +91,7 @@ class Session:
         if not (self._journal and self._coupling):
             return self._no_calls()
         x, z = np.split(self._journal.earlier_points(), [len(self.problem.design)])
-        values = self._expressions.variables(x, z)
+        values = named_variables(self.problem, x, z)
         return self._known(x, z, values, *self._coupling.recall(values, z.shape[1]))
 
     @cached_property
@@ -101,7 +100,7 @@ class Session:
         for table in self._coupling.tables if self._coupling else ():
             assert self._coupling
             usable, x, z = table.placed(self.problem)
-            values, rows = self._expressions.variables(x, z), len(usable.lines)
+            values, rows = named_variables(self.problem, x, z), len(usable.lines)
             parts.append(self._known(x, z, values, *self._coupling.look_up(usable, values)) if rows else parts[0])
             left = len(table.lines) - rows
             foreign = f" {left:,} repeat another, or have inputs that this problem cannot give."
@@ -110,9 +109,7 @@ class Session:
         x, z, components = (np.hstack(part) for part in zip(*parts, strict=True))
         return x, z, components
 
-    def _known(
-        self, x: Array, z: Array, values: dict[str, Any], lost: NDArray[np.bool_], unknown: NDArray[np.bool_]
-    ) -> tuple[Array, Array, Array]:
+    def _known(self, x: Array, z: Array, values: Values, lost: Array, unknown: Array) -> tuple[Array, Array, Array]:
         return x[:, ~unknown], z[:, ~unknown], self._components(values, lost)[:, ~unknown]
 
     def _no_calls(self) -> tuple[Array, Array, Array]:
@@ -124,12 +121,12 @@ class Session:
     def _through_models(self, x: Array, z: Array) -> Array:
         """A component is NaN where a model behind it failed."""
         assert self._coupling
-        values = self._expressions.variables(x, z)
+        values = named_variables(self.problem, x, z)
         lost = self._coupling.run(values, z.shape[1])
         self.failures += int(lost.any(axis=0).sum())
         return self._components(values, lost)
 
-    def _components(self, values: dict[str, Any], lost: NDArray[np.bool_]) -> Array:
+    def _components(self, values: Values, lost: Array) -> Array:
         """An expression such as `where` could hide a failed run's NaN, so it is put back."""
         components = self._expressions.table(values, lost.shape[1])
         components[lost] = np.nan

@@ -10,7 +10,7 @@ from rbo_cli.problem.models import CommandModel, Field, Model
 from rbo_cli.running import command
 from rbo_cli.running.files.templates import render
 from rbo_cli.running.processes import Crew
-from rbo_cli.running.supervisor import attempt, new_folder
+from rbo_cli.running.supervisor import NOT_FINITE, attempt, new_folder
 
 
 @dataclass(frozen=True)
@@ -43,7 +43,7 @@ def try_model(model: Model, inputs: Mapping[str, float], crew: Crew) -> ModelRun
     outputs: dict[str, Output] = {}
     fault = outcome.faults.get(0)
     if not fault and not np.isfinite(outcome.outputs).all():
-        fault = "gave NaN or infinity"
+        fault = NOT_FINITE
     if not fault:
         sources = _sources(model, folder) if isinstance(model, CommandModel) and folder else [None] * len(model.outputs)
         rows = zip(model.outputs, outcome.outputs[0], sources, strict=True)

@@ -17,6 +17,8 @@ from rbo_cli.running.block import BlockResult
 from rbo_cli.running.loaded import Loaded
 from rbo_cli.running.processes import Crew, Lost
 
+NOT_FINITE = "gave NaN or infinity"  # the fault of a point that named none itself
+
 
 def settle(model: Model, watched: bool, crew: Crew, inputs: Array) -> BlockResult:
     """Outputs, or NaN and a fault, for each row. If a fault is to stop the run, later rows may get neither."""
@@ -41,7 +43,7 @@ def settle(model: Model, watched: bool, crew: Crew, inputs: Array) -> BlockResul
         if failed and retries:
             waiting.append((rows[failed], retries - 1))
         else:
-            total.faults |= {int(rows[k]): outcome.faults.get(k, "gave NaN or infinity") for k in failed}
+            total.faults |= {int(rows[k]): outcome.faults.get(k, NOT_FINITE) for k in failed}
     return total
 
 

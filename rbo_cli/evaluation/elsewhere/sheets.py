@@ -7,7 +7,6 @@ from dataclasses import replace
 from decimal import Decimal
 
 import numpy as np
-from numpy.typing import NDArray
 
 from rbo_cli.problem.arrays import Array
 from rbo_cli.spec.tables.table import DataTable
@@ -25,7 +24,7 @@ def as_csv(header: Sequence[str], rows: Iterable[Iterable[object]]) -> str:
     return text.getvalue() if text.getvalue().isascii() else BYTE_ORDER_MARK + text.getvalue()
 
 
-def outputs_of(table: DataTable, names: Sequence[str]) -> tuple[Array, NDArray[np.bool_]]:
+def outputs_of(table: DataTable, names: Sequence[str]) -> tuple[Array, Array]:
     """NaN for an empty cell; and which rows are marked as failed."""
     texts = np.array([table.texts(name) for name in names], dtype=str).T
     failed = (np.char.lower(texts) == FAILED).any(axis=1)
@@ -36,7 +35,7 @@ def outputs_of(table: DataTable, names: Sequence[str]) -> tuple[Array, NDArray[n
     return outputs, failed
 
 
-def numbers_of(table: DataTable, names: Sequence[str], rows: NDArray[np.bool_]) -> Array:
+def numbers_of(table: DataTable, names: Sequence[str], rows: Array) -> Array:
     """Of these rows, whose cells must all be filled."""
     chosen = replace(table, body=[row for row, wanted in zip(table.body, rows, strict=True) if wanted])
     return np.array([chosen.numbers(name) for name in names]).reshape(len(names), len(chosen.body)).T

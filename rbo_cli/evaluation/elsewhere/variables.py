@@ -7,14 +7,11 @@ which it knew only the inertia. Any values that give those inputs will do, and l
 from collections.abc import Mapping, Sequence
 
 import numpy as np
-from numpy.typing import NDArray
 
 from rbo_cli.errors import InputError
 from rbo_cli.problem.arrays import Array
 from rbo_cli.problem.expressions.program import Program
 from rbo_cli.problem.problem import Problem
-
-Mask = NDArray[np.bool_]
 
 NEWTON_STEPS = 40
 STEP = 1e-6  # of a variable's scale, for a slope
@@ -23,7 +20,7 @@ SAME_INPUT = 1e-6  # relative
 
 
 @np.errstate(all="ignore")
-def place(problem: Problem, columns: Mapping[str, Array], inputs: Sequence[str]) -> tuple[Array, Array, Mask]:
+def place(problem: Problem, columns: Mapping[str, Array], inputs: Sequence[str]) -> tuple[Array, Array, Array]:
     """(x, z), a column for each row; and which rows have a place in this problem."""
     names, count, designs = [*problem.design, *problem.random], len(columns[inputs[0]]), len(problem.design)
     rng, (lower, upper) = np.random.default_rng(0), problem.bounds
@@ -63,7 +60,7 @@ def place(problem: Problem, columns: Mapping[str, Array], inputs: Sequence[str])
 
 
 def _likely_designs(
-    problem: Problem, x: Array, z: Array, known: Mask, scatter: Array, rng: np.random.Generator
+    problem: Problem, x: Array, z: Array, known: Array, scatter: Array, rng: np.random.Generator
 ) -> Array:
     """Those whose medians come nearest to the known random variables, to first order. The rest are spread evenly."""
     start, (lower, upper) = problem.start, problem.bounds

@@ -5,7 +5,6 @@ from functools import wraps
 from typing import ParamSpec, TypeVar
 
 import numpy as np
-from numpy.typing import NDArray
 
 from rbo_cli.problem.arrays import TINY, Array
 
@@ -42,7 +41,7 @@ class Replay:
     A call stands for one point only, the nearest, so that a finite difference never meets its own centre.
     """
 
-    def __init__(self, stored: Array, own: NDArray[np.bool_]) -> None:
+    def __init__(self, stored: Array, own: Array) -> None:
         self._stored, self._own = stored, own
         self._taken = np.zeros(len(stored), dtype=bool)
         self._calls = {row.tobytes(): call for call, row in enumerate(stored)}  # and the points that they stand for
