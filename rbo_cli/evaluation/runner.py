@@ -40,24 +40,13 @@ class Runner:
 
     def evaluate(self, inputs: Array, points: Array) -> Array:
         """NaN where the model failed. `points` holds the design and random variables that the inputs came from."""
-        twin: Array | slice = slice(None)
+        first_alike: Array | slice
         if self.record:
             inputs = self.record.as_stored(inputs)
-            _, first, group = np.unique(inputs, axis=0, return_index=True, return_inverse=True)
-            twin = first[group.ravel()]  # the first row with the same inputs
-            outputs = self.record.outputs(inputs)
-            missing = np.sort(first[np.isnan(outputs[first, 0])])
-            faults = self.record.faults(inputs[missing])
-            self._count(inputs[missing], faults)
-            missing = np.delete(missing, list(faults))
-            if len(missing) and self.record.start_over():
-                self._observer(Note("The run has left its old path; starting over, to learn from all stored calls."))
-                raise Diverged
+            outputs, missing, first_alike = self._look_up(self.record, inputs)
         else:
-            outputs, missing = np.full((len(inputs), len(self.model.outputs)), np.nan), np.arange(len(inputs))
-            if isinstance(self.model, CallableModel):  # a cost is the same at every point of one design
-                missing = np.flatnonzero(np.diff(inputs, axis=0, prepend=np.nan).any(axis=1))
-                twin = missing.repeat(np.diff(missing, append=len(inputs)))
+            outputs, _ = self.nothing(inputs)
+            missing, first_alike = self._without_repeats(inputs)
         total = self.done + len(inputs)
         self.done = total - len(missing)
         self._report(total)
@@ -67,7 +56,7 @@ class Runner:
                 f"{self.model.place}: {self.first_failure}\nFix the model, give it `retries`, or let such points count "
                 "as failures with `on_failure: count`."
             )
-        outputs = outputs[twin]
+        outputs = outputs[first_alike]
         if self.misreadings:
             self.misreadings.see(inputs, outputs)
         if len(missing) or self.model.vectorized:  # a slow model's stored call is never paid for again
@@ -92,6 +81,26 @@ class Runner:
         for warning in sorted(set(warnings) - self._warnings):
             self._warnings.add(warning)
             self._observer(Note(warning))
+
+    def _look_up(self, record: Record, inputs: Array) -> tuple[Array, Array, Array]:
+        """The journal's outputs, the rows that must still be run, and for each row the first with the same inputs."""
+        _, first, group = np.unique(inputs, axis=0, return_index=True, return_inverse=True)
+        outputs = record.outputs(inputs)
+        missing = np.sort(first[np.isnan(outputs[first, 0])])
+        faults = record.faults(inputs[missing])
+        self._count(inputs[missing], faults)
+        missing = np.delete(missing, list(faults))
+        if len(missing) and record.start_over():
+            self._observer(Note("The run has left its old path; starting over, to learn from all stored calls."))
+            raise Diverged
+        return outputs, missing, first[group.ravel()]
+
+    def _without_repeats(self, inputs: Array) -> tuple[Array, Array | slice]:
+        """The rows to run, and for each row the one that answers it. A cost is the same at every point of a design."""
+        if not isinstance(self.model, CallableModel):
+            return np.arange(len(inputs)), slice(None)
+        changes = np.flatnonzero(np.diff(inputs, axis=0, prepend=np.nan).any(axis=1))
+        return changes, changes.repeat(np.diff(changes, append=len(inputs)))
 
     def _vet(self, inputs: Array, outputs: Array) -> None:
         answered = np.flatnonzero(~np.isnan(outputs[:, 0]))[: largest_block(self.model)]

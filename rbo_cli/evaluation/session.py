@@ -19,11 +19,13 @@ from rbo_cli.running.cores import usable_cores
 
 if TYPE_CHECKING:
     from rbo_cli.evaluation.coupling import Coupling
+    from rbo_cli.evaluation.elsewhere.old_runs import OldRuns
     from rbo_cli.evaluation.journal.database import Journal
 
 __all__ = ["Execution", "Session", "choose_seed", "open_session"]
 
 T = TypeVar("T")
+Calls = tuple[Array, Array, Array]  # (x, z, components), a column per point
 
 
 class Session:
@@ -69,14 +71,13 @@ class Session:
         """What this run decided under `key` before it was broken off, or else `decide()`, which is stored as JSON."""
         return self._journal.remember(key, decide) if self._journal else decide()
 
-    def earlier(self) -> tuple[Array, Array, Array]:
-        """(x, z, components), a column per point, of the calls that were there when this run first began.
+    def earlier(self) -> Calls:
+        """The calls that were there when this run first began.
 
         First come the `tabled` ones from the models' `runs`, on which no verdict may rest; then the journal's. The
         components are what `components` would give today, so they may be infinite or NaN.
         """
-        x, z, components = (np.hstack(part) for part in zip(self._from_tables, self._from_journal(), strict=True))
-        return x, z, components
+        return self._joined([self._from_tables, self._from_journal()])
 
     @property
     def tabled(self) -> int:
@@ -87,35 +88,39 @@ class Session:
         asked = "_from_tables" in vars(self)
         return [table.path for table in self._coupling.tables] if self._coupling and not asked else []
 
-    def _from_journal(self) -> tuple[Array, Array, Array]:
+    def _from_journal(self) -> Calls:
         if not (self._journal and self._coupling):
-            return self._no_calls()
+            return self._joined([])
         x, z = np.split(self._journal.earlier_points(), [len(self.problem.design)])
         values = named_variables(self.problem, x, z)
         return self._known(x, z, values, *self._coupling.recall(values, z.shape[1]))
 
     @cached_property
-    def _from_tables(self) -> tuple[Array, Array, Array]:
-        parts = [self._no_calls()]
-        for table in self._coupling.tables if self._coupling else ():
-            assert self._coupling
-            usable, x, z = table.placed(self.problem)
-            values, rows = named_variables(self.problem, x, z), len(usable.lines)
-            parts.append(self._known(x, z, values, *self._coupling.look_up(usable, values)) if rows else parts[0])
-            left = len(table.lines) - rows
-            foreign = f" {left:,} repeat another, or have inputs that this problem cannot give."
-            learnt = f"Learning from {parts[-1][1].shape[1]:,} of the {len(table.lines):,} runs in {table.path.name}."
-            self._observer(Note(learnt + foreign * bool(left)))
-        x, z, components = (np.hstack(part) for part in zip(*parts, strict=True))
-        return x, z, components
+    def _from_tables(self) -> Calls:
+        if not self._coupling:
+            return self._joined([])
+        return self._joined([self._from_table(self._coupling, table) for table in self._coupling.tables])
 
-    def _known(self, x: Array, z: Array, values: Values, lost: Array, unknown: Array) -> tuple[Array, Array, Array]:
+    def _from_table(self, coupling: "Coupling", table: "OldRuns") -> Calls:
+        usable, x, z = table.placed(self.problem)
+        calls = self._joined([])
+        if len(usable.lines):
+            values = named_variables(self.problem, x, z)
+            calls = self._known(x, z, values, *coupling.look_up(usable, values))
+        note = f"Learning from {calls[1].shape[1]:,} of the {len(table.lines):,} runs in {table.path.name}."
+        if left_out := len(table.lines) - len(usable.lines):
+            note += f" {left_out:,} repeat another, or have inputs that this problem cannot give."
+        self._observer(Note(note))
+        return calls
+
+    def _known(self, x: Array, z: Array, values: Values, lost: Array, unknown: Array) -> Calls:
         return x[:, ~unknown], z[:, ~unknown], self._components(values, lost)[:, ~unknown]
 
-    def _no_calls(self) -> tuple[Array, Array, Array]:
-        x, z, components = (
-            np.empty((len(rows), 0)) for rows in (self.problem.design, self.problem.random, self.problem.components)
-        )
+    def _joined(self, parts: list[Calls]) -> Calls:
+        """Side by side. With no parts, the arrays still have their rows."""
+        problem = self.problem
+        empty = [np.empty((len(rows), 0)) for rows in (problem.design, problem.random, problem.components)]
+        x, z, components = (np.hstack(arrays) for arrays in zip(empty, *parts, strict=True))
         return x, z, components
 
     def _through_models(self, x: Array, z: Array) -> Array:
