@@ -14,7 +14,7 @@ from rbo_cli.studies.setup.allowance import UNASKED
 from rbo_cli.studies.setup.options import first
 from rbo_cli.studies.setup.pace import roughly
 
-ROOM = 2  # times what should settle a run, since that is a rough figure
+BUDGET_FACTOR = 2  # times what should settle a run, since that is a rough figure
 
 
 def same(seed: int | None = None) -> str:
@@ -31,7 +31,7 @@ def onward(result: Assessment, problem: Problem, given: dict[str, Any]) -> str |
     if result.to_settle is None:
         return same(result.seed) if result.status in ("interrupted", "waiting") and result.journal else None
     changes = _seed(result.seed)
-    settings, more = problem.settings, ROOM * result.to_settle.calls
+    settings, more = problem.settings, BUDGET_FACTOR * result.to_settle.calls
     if isinstance(result, Solution):
         budgets = {
             "--max-calls": first(given.get("max_calls"), settings.max_calls),
@@ -43,7 +43,10 @@ def onward(result: Assessment, problem: Problem, given: dict[str, Any]) -> str |
         if given.get("samples") and result.status == "converged":
             budgets["--samples"] = given["samples"]
     changes |= {flag: str(max(roughly(calls + more), ceil(calls))) for flag, calls in budgets.items() if calls}
-    before, seconds = first(given.get("max_time"), settings.max_time, 0), ROOM * (result.to_settle.seconds or 0)
+    before, seconds = (
+        first(given.get("max_time"), settings.max_time, 0),
+        BUDGET_FACTOR * (result.to_settle.seconds or 0),
+    )
     if seconds and (before or seconds > UNASKED):  # any less is spent unasked, and a limit could only stop it again
         changes["--max-time"] = as_flag(before + seconds)
     if problem.models and not result.journal:

@@ -11,7 +11,7 @@ from typer import BadParameter
 
 from rbo_cli.spec.durations import parse_duration
 
-MOST_POINTS = 1000
+MOST_SWEEP_POINTS = 1000
 LARGEST_COUNT = 1e15  # no run comes near it, and it keeps every array's size within 64 bits
 _BETWEEN_PAIRS = re.compile(r",(?=[^,=]*=)")
 _VECTOR = re.compile(r"\s*\[(.*)\]\s*", re.DOTALL)
@@ -100,8 +100,8 @@ def series(text: str, *, geometric: bool) -> list[float]:
         raise BadParameter(f"'{text}' is neither a list A,B,C nor a range FIRST:LAST:COUNT")
     *ends, size = text.split(":")
     (first, last), points = map(number, ends), whole(size)
-    if not 2 <= points <= MOST_POINTS:
-        raise BadParameter(f"the COUNT of FIRST:LAST:COUNT is the number of points, from 2 to {MOST_POINTS}")
+    if not 2 <= points <= MOST_SWEEP_POINTS:
+        raise BadParameter(f"the COUNT of FIRST:LAST:COUNT is the number of points, from 2 to {MOST_SWEEP_POINTS}")
     if geometric and min(first, last) <= 0:
         raise BadParameter("both ends of the range must be above 0")
     shares = [step / (points - 1) for step in range(points)]

@@ -7,7 +7,7 @@ import numpy as np
 from rbo_cli.problem.arrays import Array
 from rbo_cli.problem.models import CommandModel
 
-TELLING = 5  # different points, at which an output that was read rightly is unlikely to be the same
+POINTS_TO_CALL_CONSTANT = 5  # an output that was read rightly is unlikely to be the same at so many different ones
 
 
 class Misreadings:
@@ -35,13 +35,13 @@ class Misreadings:
         if answered.any():
             self._first = outputs[answered][0] if self._first is None else self._first
             self._changed |= (outputs[answered] != self._first).any(axis=0)
-            if len(self._points) < TELLING:
+            if len(self._points) < POINTS_TO_CALL_CONSTANT:
                 self._points.update(point.tobytes() for point in inputs[answered])
 
     def constant(self) -> Iterator[str]:
         """Of a vector, some elements may well be fixed, as at a support."""
         changed = {name.partition("[")[0] for name in np.array(self._model.outputs)[self._changed]}
-        for name in self._model.read if len(self._points) >= TELLING else ():
+        for name in self._model.read if len(self._points) >= POINTS_TO_CALL_CONSTANT else ():
             if name not in changed:
                 yield (
                     f"{self._model.place}: {name} never changes: it was the same at every point. If it should, its "

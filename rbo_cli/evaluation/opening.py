@@ -31,7 +31,7 @@ from rbo_cli.running.cores import usable_cores
 def open_models(
     problem: Problem, seed: int | None, request: Mapping[str, object], observer: Observer, execution: Execution
 ) -> Iterator[tuple[Coupling, Journal | None]]:
-    require_permission(problem, execution.get("allow_run", False))
+    _require_permission(problem, execution.get("allow_run", False))
     behind = components_behind(problem)
     models = {name: model for name, model in problem.models.items() if behind[name]}
     handed = [model for model in models.values() if isinstance(model, ExchangeModel)]
@@ -108,7 +108,7 @@ def _join(
     _introduce(journal, versions, observer)
 
 
-def require_permission(problem: Problem, allow_run: bool) -> None:
+def _require_permission(problem: Problem, allow_run: bool) -> None:
     started = {name: model for name, model in problem.models.items() if isinstance(model, PythonModel | CommandModel)}
     if started and not allow_run and os.environ.get("RBO_ALLOW_RUN") != "1":
         lines = [f"{model.place}: model {name} would run {model.action}" for name, model in started.items()]

@@ -10,8 +10,8 @@ from rbo_cli.errors import ModelError
 from rbo_cli.evaluation.journal.record import Record
 from rbo_cli.evaluation.journal.replay import Diverged
 from rbo_cli.evaluation.misreadings import Misreadings
+from rbo_cli.evaluation.self_test import SelfTest
 from rbo_cli.evaluation.sources import Source, largest_block
-from rbo_cli.evaluation.vetting import Vetting
 from rbo_cli.events import Note, Observer, Progress
 from rbo_cli.problem.arrays import Array
 from rbo_cli.problem.models import CallableModel, CommandModel, Model
@@ -25,11 +25,11 @@ class Runner:
         self.done = 0  # points, including those that the journal answered
         self.failures = 0
         self.repeats = 0  # runs beyond one a point, to retry or single out those that failed
-        self.tests = 0  # runs to vet the model
+        self.tests = 0  # runs for the self-test
         self.first_failure = ""
         self.misreadings = Misreadings(model) if isinstance(model, CommandModel) else None
         self._source, self._observer = source, observer
-        self._vetting = Vetting(name, model, self._run_again)
+        self._self_test = SelfTest(name, model, self._run_again)
         self._ahead: dict[bytes, Array] = {}  # the outputs of a test that went with the first batch, by its inputs
         self.noisy = False
         self._warnings: set[str] = set()
@@ -60,7 +60,7 @@ class Runner:
         if self.misreadings:
             self.misreadings.see(inputs, outputs)
         if len(missing) or self.model.vectorized:  # a slow model's stored call is never paid for again
-            self._vet(inputs, outputs)
+            self._test(inputs, outputs)
         return outputs
 
     def recall(self, inputs: Array) -> tuple[Array, Array]:
@@ -102,12 +102,12 @@ class Runner:
         changes = np.flatnonzero(np.diff(inputs, axis=0, prepend=np.nan).any(axis=1))
         return changes, changes.repeat(np.diff(changes, append=len(inputs)))
 
-    def _vet(self, inputs: Array, outputs: Array) -> None:
+    def _test(self, inputs: Array, outputs: Array) -> None:
         answered = np.flatnonzero(~np.isnan(outputs[:, 0]))[: largest_block(self.model)]
-        if not (len(answered) and self._source.repeat) or not self._vetting.is_due(inputs[answered]):
+        if not (len(answered) and self._source.repeat) or not self._self_test.is_due(inputs[answered]):
             return
-        test = partial(self._vetting.test, inputs[answered], outputs[answered])
-        subject = self._vetting.mark(inputs[answered])
+        test = partial(self._self_test.test, inputs[answered], outputs[answered])
+        subject = self._self_test.mark(inputs[answered])
         warning = self.record.remember(subject, test) if self.record else test()
         if warning and not self.noisy:
             self.noisy = True
@@ -126,7 +126,7 @@ class Runner:
     def _run(self, inputs: Array, points: Array, outputs: Array, missing: Array, total: int) -> None:
         """The first batch takes the test of its first point along, which would otherwise be a round by itself."""
         along = self._source.takes_test_along and len(missing) > 1 and not self.done
-        asked = np.append(missing, missing[:1]) if along and self._vetting.is_due(inputs) else missing
+        asked = np.append(missing, missing[:1]) if along and self._self_test.is_due(inputs) else missing
         with closing(self._source.answers(inputs[asked], points[asked], self._must_stop)) as answers:
             for block, outcome, running in answers:
                 if block.start == len(missing):

@@ -10,7 +10,7 @@ from rbo_cli.problem.arrays import Array
 from rbo_cli.problem.models import CommandModel, Model
 from rbo_cli.running.batches import Backend
 from rbo_cli.running.block import BlockResult
-from rbo_cli.running.supervisor import settle
+from rbo_cli.running.supervisor import run_block
 
 LARGEST_BLOCK = 2**16  # points
 MOST_IN_BLOCK = 2**19  # of a block's inputs and outputs, so that its copies on the way stay in the cache
@@ -52,7 +52,7 @@ class Workers:
 
     def __init__(self, model: Model, backend: Backend, stored: bool) -> None:
         self._model, self._backend = model, backend
-        self._settle = partial(settle, model, stored)
+        self._run_block = partial(run_block, model, stored)
         self._point_by_point = not model.vectorized and bool(stored or model.timeout or isinstance(model, CommandModel))
         self._timed, self._seconds = 0, 0.0
 
@@ -74,14 +74,14 @@ class Workers:
                 start = sent[-1].stop
                 yield inputs[sent[-1]]
 
-        with closing(self._backend.supervise(self._settle, blocks())) as results:
+        with closing(self._backend.supervise(self._run_block, blocks())) as results:
             for finished, (index, result) in enumerate(results, 1):
                 self._timed += len(inputs[sent[index]])
                 self._seconds += result.seconds
                 yield Answer(sent[index], result, len(sent) - finished)
 
     def repeat(self, inputs: Array) -> BlockResult:
-        ((_, result),) = self._backend.supervise(self._settle, [inputs])
+        ((_, result),) = self._backend.supervise(self._run_block, [inputs])
         return result
 
     def _block_size(self, batch: int) -> int:

@@ -11,7 +11,7 @@ from typing import Any
 from rbo_cli.errors import ModelError
 from rbo_cli.problem.models import CommandModel, FunctionModel, Model
 from rbo_cli.running import command, function
-from rbo_cli.running.loaded import WITNESS, Loaded, content, locate
+from rbo_cli.running.loaded import LOAD_TRACKER, Loaded, content, locate
 from rbo_cli.running.outputs import Fault, Misfit
 
 
@@ -39,7 +39,7 @@ def run(model: Model, inputs: Any, folder: Path | None, watched: bool) -> BlockR
         outcome.faults[0] = str(fault)
     except Misfit as misfit:
         raise ModelError(f"{model.place}: the model {misfit}") from None
-    outcome.seconds, outcome.loaded = time.perf_counter() - start, WITNESS.news()
+    outcome.seconds, outcome.loaded = time.perf_counter() - start, LOAD_TRACKER.news()
     return outcome
 
 
@@ -47,17 +47,17 @@ def warm_up(model: Model, watched: bool) -> None:
     """The imports that a first call would spend its timeout on. `watched` asks to be told of the model's code."""
     if isinstance(model, FunctionModel):
         if watched:
-            WITNESS.begin_call()
+            LOAD_TRACKER.begin_call()
         function.load(model)
     elif isinstance(model, CommandModel) and watched:
         programs = [word for word in model.arguments if Path(word).name == word]
-        WITNESS.see_programs(programs, dict(model.env).get("PATH"))
+        LOAD_TRACKER.see_programs(programs, dict(model.env).get("PATH"))
 
 
 def survey(model: Model, files: Collection[Path]) -> tuple[set[Loaded], dict[Path, str]]:
     """What the model loads before its first call, and the contents of those of the files that exist here."""
     warm_up(model, watched=True)
-    loaded = WITNESS.news()
+    loaded = LOAD_TRACKER.news()
     contents = {file.path: file.content for file in loaded}
     for file in set(files) - contents.keys():
         with suppress(OSError):

@@ -34,7 +34,7 @@ except ImportError:
 T = TypeVar("T")
 R = TypeVar("R")
 
-POLL_SECONDS = 0.5
+POLL_SECONDS = 0.5  # between two looks at whether a first worker has joined
 ANSWER_SECONDS = 120  # a scheduler that is silent for this long is taken for lost
 FAREWELL_SECONDS = EXIT_SECONDS + 1  # the longest wait for a machine to confirm that a run has ended
 # Of a worker, before it is taken for frozen. Its heart beats every 0.5 s, or every few seconds in a large cluster.
@@ -102,7 +102,7 @@ class Cluster(Backend):
     def _submit(self, function: Callable[[Crew, T], R], item: T) -> Future[R]:
         self._connected()
         self._used = True
-        return self._executor.submit(_on_worker, _edition(), self._run, pickle.dumps((function, item)))
+        return self._executor.submit(_on_worker, _code_digest(), self._run, pickle.dumps((function, item)))
 
     def _result(self, future: Future[R]) -> R:
         try:
@@ -183,14 +183,14 @@ def _scheduler_lost() -> ModelError:
 
 
 @cache
-def _edition() -> str:
+def _code_digest() -> str:
     """A digest of this installation's code, which tells apart even two of one version number."""
     code = [file for file in sorted(PACKAGE.rglob("*.py")) if not file.is_relative_to(PACKAGE / "problems")]
     return hashlib.sha256(b"".join(file.read_bytes() for file in code)).hexdigest()
 
 
-def _on_worker(edition: str, run: str, task: bytes) -> Any:
-    if edition != _edition():
+def _on_worker(code_digest: str, run: str, task: bytes) -> Any:
+    if code_digest != _code_digest():
         raise ModelError(
             f"the dask worker on {socket.gethostname()} has another rbo-cli, in {PACKAGE}; {SAME_VERSIONS}"
         )

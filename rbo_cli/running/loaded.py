@@ -46,7 +46,7 @@ def is_installed(file: Path) -> bool:
     return not {"site-packages", "dist-packages"}.isdisjoint(file.parts)
 
 
-class Witness:
+class LoadTracker:
     """One for the process."""
 
     def __init__(self) -> None:
@@ -94,4 +94,4 @@ class Witness:
             self._news.add(Loaded(known_as or file, content(file), generated))
 
 
-WITNESS = Witness()
+LOAD_TRACKER = LoadTracker()

@@ -25,9 +25,9 @@ from rbo_cli.running.system import system
 
 T = TypeVar("T")
 
-START = "import sys; sys.path[:] = sys.argv[2:]; from rbo_cli.running.child import live; live(int(sys.argv[1]))"
-STDERR = 2
-WATCH_SECONDS = 0.1  # between two looks at whether a silent child still lives
+CHILD_SCRIPT = "import sys; sys.path[:] = sys.argv[2:]; from rbo_cli.running.child import live; live(int(sys.argv[1]))"
+STDERR_DESCRIPTOR = 2
+CHILD_POLL_SECONDS = 0.1  # between two looks at whether a silent child still lives
 EXIT_SECONDS = 2.0  # for an idle child to run its exit handlers
 
 
@@ -39,7 +39,7 @@ class Child:
     """An interpreter that Ctrl-C does not reach, and that ends with all that it has started."""
 
     def __init__(self, variables: Mapping[str, str]) -> None:
-        arguments = ["-c", START, str(os.getpid()), *(str(Path(entry).absolute()) for entry in sys.path)]
+        arguments = ["-c", CHILD_SCRIPT, str(os.getpid()), *(str(Path(entry).absolute()) for entry in sys.path)]
         pipes = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
         self._interpreter = system.Interpreter(arguments, {**os.environ, **variables}, **pipes)
         self._process = self._interpreter.process
@@ -86,7 +86,7 @@ class Child:
         """Whether there is a reply to read, or the end of the pipe."""
         deadline = time.monotonic() + seconds
         while (left := deadline - time.monotonic()) > 0:
-            if system.is_readable(self._replies, min(left, WATCH_SECONDS)):
+            if system.is_readable(self._replies, min(left, CHILD_POLL_SECONDS)):
                 return True
             if self._process.poll() is not None:  # it is dead, and something that it started holds the pipe open
                 self.kill()
@@ -99,7 +99,7 @@ def _relay(printed: io.BufferedReader) -> None:
         while text := printed.read1():
             with suppress(OSError):
                 while text:
-                    text = text[os.write(STDERR, text) :]
+                    text = text[os.write(STDERR_DESCRIPTOR, text) :]
 
 
 class Crew:
@@ -116,12 +116,12 @@ class Crew:
     @contextmanager
     def borrow(self, model: Model | None = None) -> Iterator[Child]:
         """A child serves one model only, so that no model meets another's imports or environment."""
-        trade = model.outputs if model else ()  # no two models have the same
+        model_key = model.outputs if model else ()  # no two models have the same
         with self._lock:
             if self._dismissed:
                 raise InterruptedError("the run has ended")
             try:
-                child = self._idle[trade].pop() if self._idle[trade] else Child(self._variables(model))
+                child = self._idle[model_key].pop() if self._idle[model_key] else Child(self._variables(model))
             except OSError as error:
                 raise ModelError(f"cannot start a worker process: {error}; try fewer --workers") from None
             self._busy.add(child)
@@ -133,7 +133,7 @@ class Crew:
             with self._lock:
                 self._busy.remove(child)
                 if keep := sound and not self._dismissed:
-                    self._idle[trade].append(child)
+                    self._idle[model_key].append(child)
             if not keep:
                 child.end()
             if self._dismissed:  # its death was our doing, and must not pass for a crash of the model

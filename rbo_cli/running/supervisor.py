@@ -20,7 +20,7 @@ from rbo_cli.running.processes import Crew, Lost
 NOT_FINITE = "gave NaN or infinity"  # the fault of a point that named none itself
 
 
-def settle(model: Model, watched: bool, crew: Crew, inputs: Array) -> BlockResult:
+def run_block(model: Model, watched: bool, crew: Crew, inputs: Array) -> BlockResult:
     """Outputs, or NaN and a fault, for each row. If a fault is to stop the run, later rows may get neither."""
     total = BlockResult(np.full((len(inputs), len(model.outputs)), np.nan), {}, 0.0, 0)
     waiting = [(np.arange(len(inputs)), model.retries)]

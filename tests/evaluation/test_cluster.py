@@ -81,7 +81,7 @@ def test_ctrl_c_ends_a_run_though_a_worker_is_frozen_and_a_run_with_no_worker_sa
 def test_a_worker_with_other_code_is_named(dask, monkeypatch):
     from rbo_cli.running import cluster
 
-    monkeypatch.setattr(cluster, "_edition", lambda: "another")
+    monkeypatch.setattr(cluster, "_code_digest", lambda: "another")
     with pytest.raises(ModelError, match="has another rbo-cli"), open_backend(None, dask.address) as backend:
         list(backend.map(abs, [1]))
 

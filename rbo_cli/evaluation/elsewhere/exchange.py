@@ -9,7 +9,7 @@ import numpy as np
 from rbo_cli.errors import InputError, ModelError
 from rbo_cli.evaluation.elsewhere import sheets
 from rbo_cli.evaluation.journal.record import Record
-from rbo_cli.evaluation.rounding import OF_SCATTER
+from rbo_cli.evaluation.rounding import MOST_ERROR_OF_SCATTER
 from rbo_cli.evaluation.sources import Answer
 from rbo_cli.events import Note, Observer
 from rbo_cli.problem.arrays import Array
@@ -20,7 +20,7 @@ ID = "id"
 # Points of a hand-over unless --batch says otherwise: a round costs its user more than a point does.
 LEAST_BATCH, BATCH_AN_INPUT = 50, 10
 MOST_CELLS = 160_000  # of one hand-over, so that it stays within the size of a data file that can be read back
-ROUND_OFF = 1e-14  # relative: a spreadsheet keeps 15 digits
+SPREADSHEET_ERROR = 1e-14  # relative: a spreadsheet keeps 15 digits
 
 
 class Unanswered(Exception):
@@ -124,13 +124,13 @@ class Exchange:
     def _match(self, file: str, lines: list[int], shown: Array, exact: Array, asked: list[Array]) -> None:
         """Each row must show the inputs of its id, but for rounding: the column's, or its own where that is slight."""
         scatter, error = np.std(asked, axis=0), np.abs(shown - exact)
-        slight = np.minimum(sheets.last_digits(shown), OF_SCATTER * scatter)
-        allowed = np.maximum(sheets.resolution(shown), slight) + ROUND_OFF * np.abs(exact)
+        slight = np.minimum(sheets.last_digits(shown), MOST_ERROR_OF_SCATTER * scatter)
+        allowed = np.maximum(sheets.resolution(shown), slight) + SPREADSHEET_ERROR * np.abs(exact)
         for row, column in np.argwhere(error > allowed)[:1]:
             name, now, then = self._model.inputs[column], shown[row, column], exact[row, column]
             found = f"{name} is {now:.15g}, and this id was handed over with {then:.15g}"
             raise TableError(f"{file}, row {lines[row]}: {found}; keep each id with its inputs and outputs")
-        coarse = (error > OF_SCATTER * scatter + ROUND_OFF * np.abs(exact)).any(axis=0)
+        coarse = (error > MOST_ERROR_OF_SCATTER * scatter + SPREADSHEET_ERROR * np.abs(exact)).any(axis=0)
         for name in np.array(self._model.inputs)[coarse][:1]:
             warning = "The outputs are taken to be those of the digits that were handed over; the solver needs them all"
             self._observer(Note(f"{file} came back with {name} coarsely rounded. {warning}."))
@@ -138,7 +138,7 @@ class Exchange:
     def _store(self, ids: list[int], inputs: Array, outputs: Array) -> None:
         """The file's answer takes the place of an earlier one, which it may be there to mend."""
         stored = self._record.outputs(inputs)
-        changed = (np.abs(outputs - stored) > ROUND_OFF * np.abs(stored)).any(axis=1)
+        changed = (np.abs(outputs - stored) > SPREADSHEET_ERROR * np.abs(stored)).any(axis=1)
         if changed.any():
             self._observer(Note(f"{changed.sum():,} answers in {self._model.path.name} replace earlier ones."))
         self._record.answer({ids[row]: outputs[row] for row in np.flatnonzero(changed | np.isnan(stored[:, 0]))})

@@ -13,9 +13,9 @@ from rbo_cli.errors import InputError
 from rbo_cli.evaluation.elsewhere import sheets
 from rbo_cli.evaluation.elsewhere.exchange import Unanswered
 from rbo_cli.evaluation.elsewhere.variables import place
-from rbo_cli.evaluation.rounding import OF_SCATTER
+from rbo_cli.evaluation.rounding import MOST_ERROR_OF_SCATTER
 from rbo_cli.evaluation.runner import Runner
-from rbo_cli.evaluation.vetting import OF_SPREAD, OF_VALUE
+from rbo_cli.evaluation.self_test import SAME_SHARE_OF_SPREAD, SAME_SHARE_OF_VALUE
 from rbo_cli.problem.arrays import TINY, Array
 from rbo_cli.problem.models import Model
 from rbo_cli.problem.problem import Problem
@@ -101,6 +101,6 @@ def _tolerance(inputs: Array, outputs: Array) -> Array:
     """What counts as the same in a test of the model, and what the table's rounding explains by a linear trend."""
     scatter = np.where(np.ptp(inputs, axis=0) > 0, inputs.std(axis=0), np.inf)
     slopes = np.linalg.lstsq(_standardized(inputs), outputs - outputs.mean(axis=0))[0]
-    rounding = np.minimum(sheets.resolution(inputs) / scatter, OF_SCATTER) @ np.abs(slopes)
-    rounding += np.minimum(sheets.resolution(outputs), OF_SCATTER * outputs.std(axis=0))
-    return rounding + OF_VALUE * np.abs(outputs) + OF_SPREAD * outputs.std(axis=0)
+    rounding = np.minimum(sheets.resolution(inputs) / scatter, MOST_ERROR_OF_SCATTER) @ np.abs(slopes)
+    rounding += np.minimum(sheets.resolution(outputs), MOST_ERROR_OF_SCATTER * outputs.std(axis=0))
+    return rounding + SAME_SHARE_OF_VALUE * np.abs(outputs) + SAME_SHARE_OF_SPREAD * outputs.std(axis=0)

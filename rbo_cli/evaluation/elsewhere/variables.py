@@ -14,8 +14,8 @@ from rbo_cli.problem.expressions.program import Program
 from rbo_cli.problem.problem import Problem
 
 NEWTON_STEPS = 40
-STEP = 1e-6  # of a variable's scale, for a slope
-GROWTH = 1.3  # of the longest step, from one scale on: Newton's method must reach far, and not overshoot into NaN
+DIFFERENCE_STEP = 1e-6  # of a variable's scale, for a slope
+STEP_GROWTH = 1.3  # of the longest step, from one scale on: Newton's method must reach far, and not overshoot into NaN
 SAME_INPUT = 1e-6  # relative
 
 
@@ -41,10 +41,12 @@ def place(problem: Problem, columns: Mapping[str, Array], inputs: Sequence[str])
     behind = np.isin(names, [*problem.graph.inputs(nodes)])
     for step in range(NEWTON_STEPS if len(free := np.flatnonzero(behind & ~fixed)) else 0):
         now = misfit(variables)
-        moves = (np.eye(len(names))[free] * scale * STEP)[:, :, None]
-        slopes = np.nan_to_num([(misfit(variables + move) - now) / STEP for move in moves], posinf=0, neginf=0).T
+        moves = (np.eye(len(names))[free] * scale * DIFFERENCE_STEP)[:, :, None]
+        slopes = np.nan_to_num(
+            [(misfit(variables + move) - now) / DIFFERENCE_STEP for move in moves], posinf=0, neginf=0
+        ).T
         steps = -(np.linalg.pinv(slopes) @ np.nan_to_num(now, posinf=0, neginf=0).T[:, :, None])[:, :, 0].T
-        variables[free] += scale[free, None] * steps / np.maximum(np.abs(steps).max(axis=0) / GROWTH**step, 1)
+        variables[free] += scale[free, None] * steps / np.maximum(np.abs(steps).max(axis=0) / STEP_GROWTH**step, 1)
     placed, known = np.abs(misfit(variables)).max(axis=0) <= SAME_INPUT, fixed | behind
     x, z = np.split(variables, [designs])
     x[~known[:designs]] = _likely_designs(problem, x, z, known, scale[designs:], rng)[~known[:designs]]
@@ -71,7 +73,7 @@ def _likely_designs(
     def medians(design: Array) -> Array:
         return problem.joint(design).from_normal(np.zeros((len(z), 1)))[seen, 0] / scatter[seen]
 
-    steps = STEP * np.where(start < upper, upper - lower, lower - upper)
+    steps = DIFFERENCE_STEP * np.where(start < upper, upper - lower, lower - upper)
     slopes = np.nan_to_num(np.array([medians(start + move) - medians(start) for move in np.diag(steps)]).T / steps)
     gaps = z[seen] / scatter[seen, None] - medians(start)[:, None] - slopes @ (x - start[:, None])
     likely = x + np.linalg.pinv(slopes * free) @ np.nan_to_num(gaps)

@@ -13,7 +13,7 @@ R = TypeVar("R")
 
 # Two inputs are the same within the sum of these shares:
 ROUND_OFF = 1e-13  # of their size and scatter, for a call of any run
-DRIFT = 1e-4  # of the lesser of the two, for the run's own: a surrogate's optimizers magnify round-off
+OWN_RUN_DRIFT = 1e-4  # of the lesser of the two, for the run's own: a surrogate's optimizers magnify round-off
 FEWEST_LOST = 32  # calls that the run has not come back to, for whose sake it starts over
 
 
@@ -46,7 +46,7 @@ class Replay:
         self._taken = np.zeros(len(stored), dtype=bool)
         self._calls = {row.tobytes(): call for call, row in enumerate(stored)}  # and the points that they stand for
         scatter, size = stored.std(axis=0), np.abs(stored)
-        self._reach = ROUND_OFF * (size + scatter) + DRIFT * own[:, None] * np.minimum(size, scatter)
+        self._reach = ROUND_OFF * (size + scatter) + OWN_RUN_DRIFT * own[:, None] * np.minimum(size, scatter)
         self._key = max(range(stored.shape[1]), key=lambda column: len(np.unique(stored[:, column])))
         self._order = np.argsort(stored[:, self._key])
 

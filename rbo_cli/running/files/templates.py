@@ -5,8 +5,8 @@ from collections.abc import Iterator, Mapping
 from rbo_cli.errors import ModelError
 from rbo_cli.problem.models import Field, Template
 
-LONGEST = 20  # characters of a number with no width; CalculiX ignores any more, even an exponent
-HARMLESS = 1e-12  # a relative error up to which the usual notation is kept, though a compact one would be closer
+FREE_FIELD_WIDTH = 20  # characters of a number with no width; CalculiX ignores any more, even an exponent
+HARMLESS_ERROR = 1e-12  # a relative error up to which the usual notation is kept, though a compact one would be closer
 
 
 def render(template: Template, point: Mapping[str, float]) -> str:
@@ -20,7 +20,7 @@ def write(field: Field, value: float) -> str:
             raise ModelError(f"{field.place}: {field.name} = {value!r} is not the whole number that its format needs")
         text = str(int(value))
     else:
-        text = format(value, field.format) if field.format else _fit(value, field.width or LONGEST)
+        text = format(value, field.format) if field.format else _fit(value, field.width or FREE_FIELD_WIDTH)
     if field.width and len(text) > field.width:
         raise ModelError(
             f"{field.place}: {field.name} = {text} does not fit its {field.width} columns; widen the field"
@@ -44,7 +44,7 @@ def usual_notation(value: float, width: int) -> str | None:
 def _fit(value: float, width: int) -> str:
     """The closest number that fits, or the shortest if none does."""
     usual = usual_notation(value, width)
-    if usual and abs(float(usual) - value) <= HARMLESS * abs(value):
+    if usual and abs(float(usual) - value) <= HARMLESS_ERROR * abs(value):
         return usual
     return _closest(value, width, iter([*filter(None, [usual]), *_compact(value, width)])) or f"{value:#.0e}"
 

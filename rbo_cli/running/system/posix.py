@@ -18,7 +18,7 @@ from pathlib import Path
 from typing import IO, Any
 
 READS_SHEBANGS = True
-WATCH_SECONDS = 0.1  # between two looks at whether the parent still lives
+PARENT_POLL_SECONDS = 0.1  # between two looks at whether the parent still lives
 PR_SET_CHILD_SUBREAPER = 36  # from <linux/prctl.h>
 
 
@@ -105,7 +105,7 @@ def _adopt_orphans() -> None:
 def _die_with(parent: int) -> None:
     """A parent that is killed cannot clean up, and a solver left running would hold its cores and its licence."""
     while os.getppid() == parent:
-        time.sleep(WATCH_SECONDS)
+        time.sleep(PARENT_POLL_SECONDS)
     _kill_tree(os.getpid())
 
 

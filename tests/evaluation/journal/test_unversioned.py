@@ -22,7 +22,7 @@ def folder(tmp_path, monkeypatch):
         os.utime(file, (time.time() - 100,) * 2)
     os.utime(folder / "calls.sqlite", (time.time() - 50,) * 2)
     monkeypatch.setenv("CALL_LOG", str(folder / "log"))
-    monkeypatch.setattr("rbo_cli.evaluation.vetting.Vetting.is_due", lambda *_: False)
+    monkeypatch.setattr("rbo_cli.evaluation.self_test.SelfTest.is_due", lambda *_: False)
     return folder
 
 

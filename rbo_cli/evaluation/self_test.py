@@ -9,16 +9,16 @@ from rbo_cli.problem.arrays import Array
 from rbo_cli.problem.models import Model
 
 # Two values count as the same within the sum of these shares:
-OF_VALUE = 1e-5  # single precision, summed in another order
-OF_SPREAD = 1e-3  # of the output's interquartile range: less moves no probability
-OF_LARGEST = 1e-12  # of the largest output: the round-off in one that should be 0
-FOR_SPREAD = 1000  # points, which are enough for quartiles
+SAME_SHARE_OF_VALUE = 1e-5  # single precision, summed in another order
+SAME_SHARE_OF_SPREAD = 1e-3  # of the output's interquartile range: less moves no probability
+SAME_SHARE_OF_LARGEST = 1e-12  # of the largest output: the round-off in one that should be 0
+QUARTILE_POINTS = 1000  # points, which are enough for quartiles
 # A difference this many times the largest among so many repeats of one call is chance less than once in 100,000.
 BEYOND_NOISE, REPEATS = 10, 8
-GROWTH = 8  # a vectorized model is tested again on a batch this many times the largest tested
+RETEST_GROWTH = 8  # a vectorized model is tested again on a batch this many times the largest tested
 
 
-class Vetting:
+class SelfTest:
     """Arrays have a row per point. `run` gives the outputs of one call, NaN if it fails, and stores nothing."""
 
     def __init__(self, name: str, model: Model, run: Callable[[Array], Array]) -> None:
@@ -31,21 +31,19 @@ class Vetting:
         if not self._model.vectorized:
             return not self._largest
         varied = (inputs[:, ~self._varied] != inputs[0, ~self._varied]).any()
-        return bool(varied) or len(inputs) >= GROWTH * self._largest
+        return bool(varied) or len(inputs) >= RETEST_GROWTH * self._largest
 
     def mark(self, inputs: Array) -> str:
-        """Counts the batch as tested, and returns a name for all that has been so far."""
+        """Counts the batch as tested, and returns the journal's key for all that has been so far."""
         self._largest = max(self._largest, len(inputs))
         self._varied |= (inputs != inputs[0]).any(axis=0)
-        return (
-            f"vetted {self._largest} {np.packbits(self._varied).tobytes().hex()}"
-            if self._model.vectorized
-            else "vetted"
-        )
+        if not self._model.vectorized:
+            return "vetted"
+        return f"vetted {self._largest} {np.packbits(self._varied).tobytes().hex()}"
 
     def test(self, inputs: Array, outputs: Array) -> str:
         """A warning, or "". Refuses a vectorized function whose value at a point depends on the other points."""
-        rows = _telling_rows(outputs) if self._model.vectorized else [0]
+        rows = _rows_to_test(outputs) if self._model.vectorized else [0]
         first, alone = outputs[rows], np.vstack([self._run(inputs[[row]]) for row in rows])
         excess = _gap(alone, first) - _tolerance(first, outputs)
         place, column = np.unravel_index(excess.argmax(), excess.shape)
@@ -54,7 +52,7 @@ class Vetting:
         row, name, values = rows[place], self._model.outputs[column], (first[place, column], alone[place, column])
         was, now = ("no answer" if np.isnan(value) else f"{name} = {value:.7g}" for value in values)
         at = f"at {self._model.describe(inputs[row].tolist())}, model {self._name}"
-        if len(inputs) > 1 and self._model.vectorized and self._company_matters(inputs, row, int(column), *values):
+        if len(inputs) > 1 and self._model.vectorized and self._depends_on_batch(inputs, row, int(column), *values):
             raise ModelError(
                 f"{self._model.place}: {at} gave {was} among other points and {now} alone. A vectorized function "
                 "must treat each point by itself; look for a min, max, sum or norm without an axis, or remove "
@@ -65,13 +63,13 @@ class Vetting:
             "problem, and a seed will not give the same result twice."
         )
 
-    def _company_matters(self, inputs: Array, row: int, column: int, in_company: float, alone: float) -> bool:
+    def _depends_on_batch(self, inputs: Array, row: int, column: int, in_batch: float, alone: float) -> bool:
         """Whether the difference lies far beyond the point's own noise, and comes again."""
         noise = max(_gap(self._run(inputs[[row]])[0, column], alone) for _ in range(REPEATS))
-        if _gap(in_company, alone) <= BEYOND_NOISE * noise:
+        if _gap(in_batch, alone) <= BEYOND_NOISE * noise:
             return False
         again = self._run(inputs)[row, column]  # a simulator's rare event may come twice, but not at the same size
-        return bool(BEYOND_NOISE * _gap(again, in_company) < _gap(in_company, alone))
+        return bool(BEYOND_NOISE * _gap(again, in_batch) < _gap(in_batch, alone))
 
 
 def _gap(first: Array | float, second: Array | float) -> Array:
@@ -79,7 +77,7 @@ def _gap(first: Array | float, second: Array | float) -> Array:
     return np.where(np.isnan(first) != np.isnan(second), np.inf, np.nan_to_num(np.abs(first - second)))
 
 
-def _telling_rows(outputs: Array) -> list[int]:
+def _rows_to_test(outputs: Array) -> list[int]:
     """The first and the last point, and the two whose outputs lie farthest out, where a mix-up shows most."""
     least, centre, most = outputs.min(axis=0), outputs.mean(axis=0), outputs.max(axis=0)
     spread = np.where(most > least, most - least, np.inf)
@@ -88,5 +86,9 @@ def _telling_rows(outputs: Array) -> list[int]:
 
 
 def _tolerance(values: Array, outputs: Array) -> Array:
-    low, high = np.quantile(outputs[:FOR_SPREAD], [0.25, 0.75], axis=0)
-    return OF_VALUE * np.abs(values) + OF_SPREAD * (high - low) + OF_LARGEST * np.abs(values).max(axis=1, keepdims=True)
+    low, high = np.quantile(outputs[:QUARTILE_POINTS], [0.25, 0.75], axis=0)
+    return (
+        SAME_SHARE_OF_VALUE * np.abs(values)
+        + SAME_SHARE_OF_SPREAD * (high - low)
+        + SAME_SHARE_OF_LARGEST * np.abs(values).max(axis=1, keepdims=True)
+    )

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from rbo_cli.errors import ModelError
+from rbo_cli.evaluation.self_test import SelfTest
 from rbo_cli.evaluation.sources import Workers
-from rbo_cli.evaluation.vetting import Vetting
 from rbo_cli.problem.models import Model
 
 pytestmark = pytest.mark.vetted
@@ -69,7 +69,7 @@ def test_noise_is_not_taken_for_a_mix_up(count):
         return np.exp(3 * inputs) * (1 + 0.1 * rng.standard_normal((len(inputs), 2)))
 
     for inputs in rng.standard_normal((200, count, 1)):
-        assert "not repeatable" in Vetting("m", model, run).test(inputs, run(inputs))
+        assert "not repeatable" in SelfTest("m", model, run).test(inputs, run(inputs))
 
 
 def test_with_several_workers_the_repeat_goes_with_the_first_batch(bench, monkeypatch):
