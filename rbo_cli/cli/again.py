@@ -43,10 +43,8 @@ def onward(result: Assessment, problem: Problem, given: dict[str, Any]) -> str |
         if given.get("samples") and result.status == "converged":
             budgets["--samples"] = given["samples"]
     changes |= {flag: str(max(roughly(calls + more), ceil(calls))) for flag, calls in budgets.items() if calls}
-    before, seconds = (
-        first(given.get("max_time"), settings.max_time, 0),
-        BUDGET_FACTOR * (result.to_settle.seconds or 0),
-    )
+    before = first(given.get("max_time"), settings.max_time, 0)
+    seconds = BUDGET_FACTOR * (result.to_settle.seconds or 0)
     if seconds and (before or seconds > UNASKED):  # any less is spent unasked, and a limit could only stop it again
         changes["--max-time"] = as_flag(before + seconds)
     if problem.models and not result.journal:

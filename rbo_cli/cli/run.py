@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from dataclasses import asdict, replace
 from importlib.util import find_spec
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NoReturn
+from typing import Any, NoReturn
 
 import typer
 
@@ -15,6 +15,7 @@ from rbo_cli.cli import again, options, process, values
 from rbo_cli.cli.saved import is_saved, saved_design
 from rbo_cli.errors import InputError
 from rbo_cli.problem.models import ExchangeModel
+from rbo_cli.problem.problem import Problem
 from rbo_cli.report.blocks import Block
 from rbo_cli.report.data import to_csv, to_json
 from rbo_cli.report.terminal.iterations import IterationTable
@@ -24,9 +25,6 @@ from rbo_cli.spec import load
 from rbo_cli.studies.provenance import Provenance, provenance
 from rbo_cli.studies.results import Assessment, Comparison, Sweep
 
-if TYPE_CHECKING:
-    from rbo_cli.problem.problem import Problem
-
 
 class Invocation:
     def __init__(self, as_json: bool, quiet: bool = False, report: Path | None = None, csv: Path | None = None) -> None:
@@ -35,11 +33,10 @@ class Invocation:
         self.taken: dict[str, Path] = {}
         self.problem: Problem | None = None
         self.sha256: dict[str, str] = {}  # of files that were read, and are no problem's
-        errors = Screen(sys.stderr)
-        log = self.out if not as_json else None if quiet else errors
-        self.watcher = Watcher(log, None if quiet else errors)
+        errors = None if quiet else Screen(sys.stderr)
+        self.watcher = Watcher(errors if as_json else self.out, errors)
 
-    def load(self, file: Path, constants: list[str] | None) -> "Problem":
+    def load(self, file: Path, constants: list[str] | None) -> Problem:
         self.problem = problem = load(file, values.named("--set", constants) or None)
         self.taken["the problem file"] = file
         sources = [*problem.files, *(source for model in problem.models.values() for source in model.sources)]
@@ -54,7 +51,9 @@ class Invocation:
             raise InputError("--journal and --no-journal contradict each other; give one")
         self._claim("--journal", flags.journal)
         given = asdict(flags)
-        return given | {"journal": False} if given.pop("no_journal") else given
+        if given.pop("no_journal"):
+            given["journal"] = False
+        return given
 
     def claim_outputs(self) -> None:
         """Make sure, before any work, that the result can be written."""
@@ -64,7 +63,7 @@ class Invocation:
         self._claim("--csv", self.csv)
 
     @contextmanager
-    def watch(self, iterations_of: "Problem | None" = None) -> Iterator[Watcher]:
+    def watch(self, iterations_of: Problem | None = None) -> Iterator[Watcher]:
         """The observer for the run, once it is sure that the result can be written."""
         self.claim_outputs()
         if iterations_of and self.watcher.log and not self.quiet:
@@ -86,7 +85,7 @@ class Invocation:
         return replace(found, sha256={**found.sha256, **self.sha256})
 
     def finish(
-        self, result: Assessment | Comparison | Sweep, blocks: Iterable[Block], problem: "Problem | None"
+        self, result: Assessment | Comparison | Sweep, blocks: Iterable[Block], problem: Problem | None
     ) -> NoReturn:
         """The result is printed first, so that a file that cannot be written after all does not lose it."""
         blocks = list(blocks)
@@ -138,7 +137,7 @@ def write(flag: str, path: Path, text: str) -> None:
         path.write_text(text, encoding="utf-8", newline="")
 
 
-def design(flag: str, texts: list[str] | None, problem: "Problem | None") -> dict[str, Any]:
+def design(flag: str, texts: list[str] | None, problem: Problem | None) -> dict[str, Any]:
     """The values of a flag that gives design variables: those of a saved result, if it names one first, and pairs."""
     file, pairs = (texts[0], texts[1:]) if texts and is_saved(texts[0]) else (None, texts or [])
     if late := next(filter(is_saved, pairs), None):
@@ -148,6 +147,8 @@ def design(flag: str, texts: list[str] | None, problem: "Problem | None") -> dic
     if not file:
         return given
     saved = saved_design(flag, file)
-    if problem and flag == "--at" and (lacking := problem.stated(problem.start).keys() - saved.keys() - given.keys()):
-        raise InputError(f"{flag} {file}: it has no {min(lacking)}; add {flag} {min(lacking)}=VALUE")
+    if problem and flag == "--at":
+        lacking = problem.stated(problem.start).keys() - saved.keys() - given.keys()
+        if lacking:
+            raise InputError(f"{flag} {file}: it has no {min(lacking)}; add {flag} {min(lacking)}=VALUE")
     return saved | given

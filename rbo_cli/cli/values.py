@@ -89,7 +89,8 @@ def _value(name: str, text: str, read: Callable[[str], Any]) -> Any:
     try:
         return read(text)
     except BadParameter as error:
-        raise BadParameter(error.message + f"; for a vector, write '{name}=[{text}]'" * ("," in text)) from None
+        hint = f"; for a vector, write '{name}=[{text}]'" if "," in text else ""
+        raise BadParameter(error.message + hint) from None
 
 
 def series(text: str, *, geometric: bool) -> list[float]:

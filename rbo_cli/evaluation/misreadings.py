@@ -40,8 +40,10 @@ class Misreadings:
 
     def constant(self) -> Iterator[str]:
         """Of a vector, some elements may well be fixed, as at a support."""
+        if len(self._points) < POINTS_TO_CALL_CONSTANT:
+            return
         changed = {name.partition("[")[0] for name in np.array(self._model.outputs)[self._changed]}
-        for name in self._model.read if len(self._points) >= POINTS_TO_CALL_CONSTANT else ():
+        for name in self._model.read:
             if name not in changed:
                 yield (
                     f"{self._model.place}: {name} never changes: it was the same at every point. If it should, its "

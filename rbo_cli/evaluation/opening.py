@@ -103,7 +103,8 @@ def _join(
 ) -> None:
     versions = [record.version for record in records.values()]
     keys = [version.key for version in versions]
-    study, formerly = (of_study(stated, keys, request) for stated in (without_budgets(problem), problem))
+    study = of_study(without_budgets(problem), keys, request)
+    formerly = of_study(problem, keys, request)
     journal.join(study, [*problem.design, *problem.random], seed, formerly)
     _introduce(journal, versions, observer)
 
@@ -144,10 +145,11 @@ def _introduce(journal: Journal, versions: list[Version], observer: Observer) ->
     if journal.resumed:
         observer(Note(f"Resuming the run with seed {journal.seed}: {journal.path} holds {ours:,} finished calls."))
     if others:
-        changes = [file for version in versions for file in version.changes]
-        why = f" {changes[0]} has changed{f', with {len(changes) - 1} more' if changes[1:] else ''}." if changes else ""
-        stale = f"{others:,} calls in {journal.path} are of another model, template or input list"
-        observer(Note(f"{stale}; not reused.{why}"))
+        note = f"{others:,} calls in {journal.path} are of another model, template or input list; not reused."
+        if changes := [file for version in versions for file in version.changes]:
+            more = f", with {len(changes) - 1} more" if len(changes) > 1 else ""
+            note += f" {changes[0]} has changed{more}."
+        observer(Note(note))
 
 
 def _sum_up(runner: Runner, observer: Observer) -> None:

@@ -89,10 +89,8 @@ class Rounding:
         scatter, size = _robust_std(here), np.abs(here[0])
         if len(self._seen) >= FEWEST_SEEN:
             unknown = np.isnan(here).all(axis=0)
-            scatter[unknown], size[unknown] = (
-                np.ptp(self._seen, axis=0)[unknown] / RANGE_IN_STDS,
-                np.abs(self._seen[0, unknown]),
-            )
+            scatter[unknown] = np.ptp(self._seen, axis=0)[unknown] / RANGE_IN_STDS
+            size[unknown] = np.abs(self._seen[0, unknown])
         medians = self._problem.joint(x).from_normal(np.zeros((len(self._problem.random), SAMPLE_POINTS)))
         over_designs = self._evaluate(self._designs_between_bounds().T, medians)
         least, most = np.fmin.reduce(over_designs), np.fmax.reduce(over_designs)

@@ -49,7 +49,8 @@ class SelfTest:
         place, column = np.unravel_index(excess.argmax(), excess.shape)
         if excess[place, column] <= 0:
             return ""
-        row, name, values = rows[place], self._model.outputs[column], (first[place, column], alone[place, column])
+        row, name = rows[place], self._model.outputs[column]
+        values = first[place, column], alone[place, column]
         was, now = ("no answer" if np.isnan(value) else f"{name} = {value:.7g}" for value in values)
         at = f"at {self._model.describe(inputs[row].tolist())}, model {self._name}"
         if len(inputs) > 1 and self._model.vectorized and self._depends_on_batch(inputs, row, int(column), *values):
@@ -81,7 +82,8 @@ def _rows_to_test(outputs: Array) -> list[int]:
     """The first and the last point, and the two whose outputs lie farthest out, where a mix-up shows most."""
     least, centre, most = outputs.min(axis=0), outputs.mean(axis=0), outputs.max(axis=0)
     spread = np.where(most > least, most - least, np.inf)
-    lowest, highest = outputs[:, ((centre - least) / spread).argmax()], outputs[:, ((most - centre) / spread).argmax()]
+    lowest = outputs[:, ((centre - least) / spread).argmax()]
+    highest = outputs[:, ((most - centre) / spread).argmax()]
     return sorted({0, len(outputs) - 1, int(lowest.argmin()), int(highest.argmax())})
 
 

@@ -63,9 +63,10 @@ def _filled(model: CommandModel, inputs: Mapping[str, float]) -> Iterator[Source
 
 
 def _sources(model: CommandModel, folder: Path) -> list[SourceLine | None]:
-    found, sources = command.collect(model, folder, set()), []
+    found = command.collect(model, folder, set())
+    sources: list[SourceLine | None] = []
     for name in model.sizes:
         file = (model.read[name].file if name in model.read else None) or command.STDOUT
         lines = command.read(folder, file).split("\n")
         sources += [SourceLine(file, one.line, lines[one.line - 1].strip()) for one in found[name]]
-    return [*sources]
+    return sources

@@ -76,7 +76,7 @@ def _start(model: CommandModel, folder: Path) -> int:
         with (folder / STDIN).open() as stdin, (folder / STDOUT).open("w") as out, (folder / STDERR).open("w") as err:
             return subprocess.call(arguments, stdin=stdin, stdout=out, stderr=err, cwd=folder, env=variables)
     except OSError as error:
-        own = "a #! line that names one and `chmod +x`, or " * system.READS_SHEBANGS
+        own = "a #! line that names one and `chmod +x`, or " if system.READS_SHEBANGS else ""
         cause = _script_trouble(model, folder) or (
             f"{error.strerror}; a program must be installed and on the PATH, and a script needs {own}"
             "its interpreter before it, as in [sh, run.sh]"
@@ -87,9 +87,11 @@ def _start(model: CommandModel, folder: Path) -> int:
 def _script_trouble(model: CommandModel, folder: Path) -> str | None:
     """What a Windows editor did to a script that the system or a shell has to read."""
     by_shell = Path(model.command[0]).name in ("sh", "bash", "dash", "ksh", "zsh", "csh", "tcsh")
-    for word, argument in list(zip(model.command, model.arguments, strict=True))[
-        not system.READS_SHEBANGS : 1 + by_shell
-    ]:
+    words = list(zip(model.command, model.arguments, strict=True))
+    scripts = words[:1] if system.READS_SHEBANGS else []
+    if by_shell:
+        scripts += words[1:2]
+    for word, argument in scripts:
         with suppress(OSError), (folder / (shutil.which(argument) or argument)).open("rb") as script:
             line = script.readline(1000)
             if line.startswith(b"\xef\xbb\xbf"):

@@ -22,8 +22,10 @@ SAME_INPUT = 1e-6  # relative
 @np.errstate(all="ignore")
 def place(problem: Problem, columns: Mapping[str, Array], inputs: Sequence[str]) -> tuple[Array, Array, Array]:
     """(x, z), a column for each row; and which rows have a place in this problem."""
-    names, count, designs = [*problem.design, *problem.random], len(columns[inputs[0]]), len(problem.design)
-    rng, (lower, upper) = np.random.default_rng(0), problem.bounds
+    names = [*problem.design, *problem.random]
+    count, designs = len(columns[inputs[0]]), len(problem.design)
+    rng = np.random.default_rng(0)
+    lower, upper = problem.bounds
     low, centre, high = problem.joint(problem.start).from_normal(np.tile([-1.0, 0, 1], (len(problem.random), 1))).T
     scale = np.concatenate([upper - lower, high - low]) / 2
     variables = np.tile(np.concatenate([problem.start, centre])[:, None], count)
@@ -39,7 +41,8 @@ def place(problem: Problem, columns: Mapping[str, Array], inputs: Sequence[str])
         return (program.table(others | dict(zip(names, variables, strict=True)), count) - wanted) / size
 
     behind = np.isin(names, [*problem.graph.inputs(nodes)])
-    for step in range(NEWTON_STEPS if len(free := np.flatnonzero(behind & ~fixed)) else 0):
+    free = np.flatnonzero(behind & ~fixed)
+    for step in range(NEWTON_STEPS if len(free) else 0):
         now = misfit(variables)
         moves = (np.eye(len(names))[free] * scale * DIFFERENCE_STEP)[:, :, None]
         slopes = np.nan_to_num(
@@ -47,7 +50,8 @@ def place(problem: Problem, columns: Mapping[str, Array], inputs: Sequence[str])
         ).T
         steps = -(np.linalg.pinv(slopes) @ np.nan_to_num(now, posinf=0, neginf=0).T[:, :, None])[:, :, 0].T
         variables[free] += scale[free, None] * steps / np.maximum(np.abs(steps).max(axis=0) / STEP_GROWTH**step, 1)
-    placed, known = np.abs(misfit(variables)).max(axis=0) <= SAME_INPUT, fixed | behind
+    placed = np.abs(misfit(variables)).max(axis=0) <= SAME_INPUT
+    known = fixed | behind
     x, z = np.split(variables, [designs])
     x[~known[:designs]] = _likely_designs(problem, x, z, known, scale[designs:], rng)[~known[:designs]]
     for row in np.flatnonzero(placed):

@@ -57,5 +57,5 @@ def holds_values(line: str) -> bool:
 def number(word: str) -> float:
     if parts := NUMBER.fullmatch(word):
         return float(f"{parts[1] or parts[3]}e{parts[2] or parts[4] or 0}")
-    hint = "; to read a number that has a unit or other text attached, use `pattern`" * bool(NUMBER.search(word))
+    hint = "; to read a number that has a unit or other text attached, use `pattern`" if NUMBER.search(word) else ""
     raise Missing(f"{excerpt(word)} is not a number{hint}")

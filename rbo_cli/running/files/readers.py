@@ -144,7 +144,9 @@ class _Search:
                 f"the last of several places in {{}} where {what!r} stands; say which is meant with "
                 "`occurrence: 1` or `occurrence: -1` (the last)"
             )
-        return found[occurrence - 1 if occurrence > 0 else occurrence or -1]
+        if not occurrence:
+            return found[-1]
+        return found[occurrence - 1 if occurrence > 0 else occurrence]
 
     def _under(self, name: str, lines: list[Line]) -> list[Line]:
         """The rows of the table that holds the first of these lines, or else of the first table among them."""

@@ -1,6 +1,6 @@
 """Writes a point's numbers into a solver's input file."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 
 from rbo_cli.errors import ModelError
 from rbo_cli.problem.models import Field, Template
@@ -46,7 +46,9 @@ def _fit(value: float, width: int) -> str:
     usual = usual_notation(value, width)
     if usual and abs(float(usual) - value) <= HARMLESS_ERROR * abs(value):
         return usual
-    return _closest(value, width, iter([*filter(None, [usual]), *_compact(value, width)])) or f"{value:#.0e}"
+    candidates = [usual] if usual else []
+    candidates += _compact(value, width)
+    return _closest(value, width, candidates) or f"{value:#.0e}"
 
 
 def _compact(value: float, width: int) -> Iterator[str]:
@@ -59,6 +61,6 @@ def _compact(value: float, width: int) -> Iterator[str]:
         yield f"{mantissa}E{int(exponent)}"
 
 
-def _closest(value: float, width: int, texts: Iterator[str]) -> str | None:
+def _closest(value: float, width: int, texts: Iterable[str]) -> str | None:
     fitting = [text for text in texts if len(text) <= width and (float(text) or not value)]
     return min(fitting, key=lambda text: abs(float(text) - value), default=None)
