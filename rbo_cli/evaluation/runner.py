@@ -107,8 +107,8 @@ class Runner:
         if not (len(answered) and self._source.repeat) or not self._self_test.is_due(inputs[answered]):
             return
         test = partial(self._self_test.test, inputs[answered], outputs[answered])
-        subject = self._self_test.mark(inputs[answered])
-        warning = self.record.remember(subject, test) if self.record else test()
+        self._self_test.mark(inputs[answered])
+        warning = self.record.remember(self._self_test.subject, test) if self.record else test()
         if warning and not self.noisy:
             self.noisy = True
             self._observer(Note(warning))
@@ -125,8 +125,8 @@ class Runner:
 
     def _run(self, inputs: Array, points: Array, outputs: Array, missing: Array, total: int) -> None:
         """The first batch takes the test of its first point along, which would otherwise be a round by itself."""
-        along = self._source.takes_test_along and len(missing) > 1 and not self.done
-        asked = np.append(missing, missing[:1]) if along and self._self_test.is_due(inputs) else missing
+        along = self._source.takes_test_along and len(missing) > 1 and not self.done and self._is_untested(inputs)
+        asked = np.append(missing, missing[:1]) if along else missing
         with closing(self._source.answers(inputs[asked], points[asked], self._must_stop)) as answers:
             for block, outcome, running in answers:
                 if block.start == len(missing):
@@ -149,6 +149,10 @@ class Runner:
                     if not self.record:
                         return
                     self._observer(Note(f"Model {self.name} failed; stopping once the running points are stored."))
+
+    def _is_untested(self, inputs: Array) -> bool:
+        """In this run, and in any that the journal knows of."""
+        return self._self_test.is_due(inputs) and not (self.record and self.record.remembers(self._self_test.subject))
 
     def _must_stop(self) -> bool:
         return bool(self.failures) and not self.model.count_failures

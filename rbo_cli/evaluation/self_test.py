@@ -33,10 +33,14 @@ class SelfTest:
         varied = (inputs[:, ~self._varied] != inputs[0, ~self._varied]).any()
         return bool(varied) or len(inputs) >= RETEST_GROWTH * self._largest
 
-    def mark(self, inputs: Array) -> str:
-        """Counts the batch as tested, and returns the journal's key for all that has been so far."""
+    def mark(self, inputs: Array) -> None:
+        """Counts the batch as tested."""
         self._largest = max(self._largest, len(inputs))
         self._varied |= (inputs != inputs[0]).any(axis=0)
+
+    @property
+    def subject(self) -> str:
+        """Under which the journal keeps the outcome. For a vectorized model, it tells what has been tested so far."""
         if not self._model.vectorized:
             return "vetted"
         return f"vetted {self._largest} {np.packbits(self._varied).tobytes().hex()}"

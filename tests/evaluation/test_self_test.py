@@ -78,3 +78,11 @@ def test_with_several_workers_the_repeat_goes_with_the_first_batch(bench, monkey
     bench.components([1, 2], workers=3)
     assert sorted(bench.calls) == ["1.0", "1.0", "2.0"]
     assert bench.notes == "Model m ran 1 more time, to test it."
+
+
+def test_with_several_workers_a_later_run_does_not_pay_for_the_repeat_again(bench):
+    bench.write("command")
+    bench.components([1, 2], workers=3)
+    bench.components([3, 4], workers=3, seed=2)
+    assert sorted(bench.calls) == ["1.0", "1.0", "2.0", "3.0", "4.0"]
+    assert bench.notes == "Model m ran 1 more time, to test it."

@@ -147,14 +147,16 @@ class Journal:
     def remember(self, key: str, decide: Callable[[], T], shared: bool = False) -> T:
         """What this run, or with `shared` any run, has decided, or else `decide()`."""
         run = EVERY_RUN if shared else self._run
-        query = "SELECT value FROM decisions WHERE run = ? AND key = ?"
-        with self._explained(ModelError):
-            if row := self._database.execute(query, (run, key)).fetchone():
-                return json.loads(row[0])
+        if stored := self._decision(run, key):
+            return json.loads(stored)
         text = json.dumps(decide())
         with self._explained(ModelError), self._database:
             self._database.execute("INSERT INTO decisions VALUES (?, ?, ?)", (run, key, text))
         return json.loads(text)  # as a resumed run will see it
+
+    def has_shared(self, key: str) -> bool:
+        """Whether any run has decided this for all."""
+        return self._decision(EVERY_RUN, key) is not None
 
     def versions(self, digest: str) -> dict[str, list[tuple[str, str, bool]]]:
         """The versions of a model so described, oldest first, each with its files: (path, content, generated)."""
@@ -196,6 +198,13 @@ class Journal:
                 points.add(tuple(values[name] for name in self._variables))
         # Sorted, because the order in which calls finished depends on the workers.
         return np.array(sorted(points)).reshape(-1, len(self._variables)).T
+
+    def _decision(self, run: int, key: str) -> str | None:
+        """As JSON."""
+        query = "SELECT value FROM decisions WHERE run = ? AND key = ?"
+        with self._explained(ModelError):
+            row = self._database.execute(query, (run, key)).fetchone()
+        return row[0] if row else None
 
     def _claim(self) -> None:
         execute = self._database.execute

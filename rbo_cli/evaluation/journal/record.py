@@ -80,6 +80,9 @@ class Record:
         """What any run has found out about this version of the model, or else `find()`."""
         return self._journal.remember(f"{self.version.key} {subject}", find, shared=True)
 
+    def remembers(self, subject: str) -> bool:
+        return self._journal.has_shared(f"{self.version.key} {subject}")
+
     @cached_property
     def _replay(self) -> Replay | None:
         """Of the calls that were there when this process first asked."""
