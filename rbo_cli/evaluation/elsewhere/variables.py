@@ -45,9 +45,8 @@ def place(problem: Problem, columns: Mapping[str, Array], inputs: Sequence[str])
     for step in range(NEWTON_STEPS if len(free) else 0):
         now = misfit(variables)
         moves = (np.eye(len(names))[free] * scale * DIFFERENCE_STEP)[:, :, None]
-        slopes = np.nan_to_num(
-            [(misfit(variables + move) - now) / DIFFERENCE_STEP for move in moves], posinf=0, neginf=0
-        ).T
+        quotients = [(misfit(variables + move) - now) / DIFFERENCE_STEP for move in moves]
+        slopes = np.nan_to_num(quotients, posinf=0, neginf=0).T
         steps = -(np.linalg.pinv(slopes) @ np.nan_to_num(now, posinf=0, neginf=0).T[:, :, None])[:, :, 0].T
         variables[free] += scale[free, None] * steps / np.maximum(np.abs(steps).max(axis=0) / STEP_GROWTH**step, 1)
     placed = np.abs(misfit(variables)).max(axis=0) <= SAME_INPUT
