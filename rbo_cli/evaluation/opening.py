@@ -11,7 +11,7 @@ from rbo_cli.evaluation.callables import portable, stays_here
 from rbo_cli.evaluation.coupling import Coupling
 from rbo_cli.evaluation.elsewhere.exchange import Exchange, usual_batch
 from rbo_cli.evaluation.evaluator import components_behind
-from rbo_cli.evaluation.execution import Execution
+from rbo_cli.evaluation.execution import Execution, journal_beside
 from rbo_cli.evaluation.journal.database import Journal
 from rbo_cli.evaluation.journal.fingerprints import of_study, without_budgets
 from rbo_cli.evaluation.journal.record import Record
@@ -31,7 +31,7 @@ from rbo_cli.running.cores import usable_cores
 def open_models(
     problem: Problem, seed: int | None, request: Mapping[str, object], observer: Observer, execution: Execution
 ) -> Iterator[tuple[Coupling, Journal | None]]:
-    require_permission(problem, execution.get("allow_run", False))
+    _require_permission(problem, execution.get("allow_run", False))
     behind = components_behind(problem)
     models = {name: model for name, model in problem.models.items() if behind[name]}
     handed = [model for model in models.values() if isinstance(model, ExchangeModel)]
@@ -103,12 +103,13 @@ def _join(
 ) -> None:
     versions = [record.version for record in records.values()]
     keys = [version.key for version in versions]
-    study, formerly = (of_study(stated, keys, request) for stated in (without_budgets(problem), problem))
+    study = of_study(without_budgets(problem), keys, request)
+    formerly = of_study(problem, keys, request)
     journal.join(study, [*problem.design, *problem.random], seed, formerly)
     _introduce(journal, versions, observer)
 
 
-def require_permission(problem: Problem, allow_run: bool) -> None:
+def _require_permission(problem: Problem, allow_run: bool) -> None:
     started = {name: model for name, model in problem.models.items() if isinstance(model, PythonModel | CommandModel)}
     if started and not allow_run and os.environ.get("RBO_ALLOW_RUN") != "1":
         lines = [f"{model.place}: model {name} would run {model.action}" for name, model in started.items()]
@@ -128,7 +129,7 @@ def _as_stored(problem: Problem, models: Mapping[str, Model]) -> Problem:
 def _journal_path(problem: Problem, execution: Execution) -> Path | None:
     chosen = execution.get("journal")
     if chosen is None and any(isinstance(model, CommandModel | ExchangeModel) for model in problem.models.values()):
-        return (problem.path or Path(problem.name)).with_suffix(".journal")
+        return journal_beside(problem.path or Path(problem.name))
     return Path(chosen).absolute() if chosen else None
 
 
@@ -144,10 +145,11 @@ def _introduce(journal: Journal, versions: list[Version], observer: Observer) ->
     if journal.resumed:
         observer(Note(f"Resuming the run with seed {journal.seed}: {journal.path} holds {ours:,} finished calls."))
     if others:
-        changes = [file for version in versions for file in version.changes]
-        why = f" {changes[0]} has changed{f', with {len(changes) - 1} more' if changes[1:] else ''}." if changes else ""
-        stale = f"{others:,} calls in {journal.path} are of another model, template or input list"
-        observer(Note(f"{stale}; not reused.{why}"))
+        note = f"{others:,} calls in {journal.path} are of another model, template or input list; not reused."
+        if changes := [file for version in versions for file in version.changes]:
+            more = f", with {len(changes) - 1} more" if len(changes) > 1 else ""
+            note += f" {changes[0]} has changed{more}."
+        observer(Note(note))
 
 
 def _sum_up(runner: Runner, observer: Observer) -> None:

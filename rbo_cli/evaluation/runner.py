@@ -5,19 +5,16 @@ from contextlib import closing
 from functools import partial
 
 import numpy as np
-from numpy.typing import NDArray
 
 from rbo_cli.errors import ModelError
 from rbo_cli.evaluation.journal.record import Record
 from rbo_cli.evaluation.journal.replay import Diverged
 from rbo_cli.evaluation.misreadings import Misreadings
+from rbo_cli.evaluation.self_test import SelfTest
 from rbo_cli.evaluation.sources import Source, largest_block
-from rbo_cli.evaluation.vetting import Vetting
 from rbo_cli.events import Note, Observer, Progress
 from rbo_cli.problem.arrays import Array
 from rbo_cli.problem.models import CallableModel, CommandModel, Model
-
-Rows = NDArray[np.intp]
 
 
 class Runner:
@@ -28,11 +25,11 @@ class Runner:
         self.done = 0  # points, including those that the journal answered
         self.failures = 0
         self.repeats = 0  # runs beyond one a point, to retry or single out those that failed
-        self.tests = 0  # runs to vet the model
+        self.tests = 0  # runs for the self-test
         self.first_failure = ""
         self.misreadings = Misreadings(model) if isinstance(model, CommandModel) else None
         self._source, self._observer = source, observer
-        self._vetting = Vetting(name, model, self._run_again)
+        self._self_test = SelfTest(name, model, self._run_again)
         self._ahead: dict[bytes, Array] = {}  # the outputs of a test that went with the first batch, by its inputs
         self.noisy = False
         self._warnings: set[str] = set()
@@ -43,24 +40,13 @@ class Runner:
 
     def evaluate(self, inputs: Array, points: Array) -> Array:
         """NaN where the model failed. `points` holds the design and random variables that the inputs came from."""
-        twin: Rows | slice = slice(None)
+        first_alike: Array | slice
         if self.record:
             inputs = self.record.as_stored(inputs)
-            _, first, group = np.unique(inputs, axis=0, return_index=True, return_inverse=True)
-            twin = first[group.ravel()]  # the first row with the same inputs
-            outputs = self.record.outputs(inputs)
-            missing = np.sort(first[np.isnan(outputs[first, 0])])
-            faults = self.record.faults(inputs[missing])
-            self._count(inputs[missing], faults)
-            missing = np.delete(missing, list(faults))
-            if len(missing) and self.record.start_over():
-                self._observer(Note("The run has left its old path; starting over, to learn from all stored calls."))
-                raise Diverged
+            outputs, missing, first_alike = self._look_up(self.record, inputs)
         else:
-            outputs, missing = np.full((len(inputs), len(self.model.outputs)), np.nan), np.arange(len(inputs))
-            if isinstance(self.model, CallableModel):  # a cost is the same at every point of one design
-                missing = np.flatnonzero(np.diff(inputs, axis=0, prepend=np.nan).any(axis=1))
-                twin = missing.repeat(np.diff(missing, append=len(inputs)))
+            outputs, _ = self.nothing(inputs)
+            missing, first_alike = self._without_repeats(inputs)
         total = self.done + len(inputs)
         self.done = total - len(missing)
         self._report(total)
@@ -70,14 +56,14 @@ class Runner:
                 f"{self.model.place}: {self.first_failure}\nFix the model, give it `retries`, or let such points count "
                 "as failures with `on_failure: count`."
             )
-        outputs = outputs[twin]
+        outputs = outputs[first_alike]
         if self.misreadings:
             self.misreadings.see(inputs, outputs)
         if len(missing) or self.model.vectorized:  # a slow model's stored call is never paid for again
-            self._vet(inputs, outputs)
+            self._test(inputs, outputs)
         return outputs
 
-    def recall(self, inputs: Array) -> tuple[Array, NDArray[np.bool_]]:
+    def recall(self, inputs: Array) -> tuple[Array, Array]:
         """The outputs that were in the journal before this run, and which points it had a call for."""
         if not self.record:
             return self.nothing(inputs)
@@ -86,7 +72,7 @@ class Runner:
         known[list(self.record.faults(inputs, earlier=True))] = True
         return outputs, known
 
-    def nothing(self, inputs: Array) -> tuple[Array, NDArray[np.bool_]]:
+    def nothing(self, inputs: Array) -> tuple[Array, Array]:
         """What `recall` gives for points that are all unknown."""
         return np.full((len(inputs), len(self.model.outputs)), np.nan), np.zeros(len(inputs), dtype=bool)
 
@@ -96,13 +82,33 @@ class Runner:
             self._warnings.add(warning)
             self._observer(Note(warning))
 
-    def _vet(self, inputs: Array, outputs: Array) -> None:
+    def _look_up(self, record: Record, inputs: Array) -> tuple[Array, Array, Array]:
+        """The journal's outputs, the rows that must still be run, and for each row the first with the same inputs."""
+        _, first, group = np.unique(inputs, axis=0, return_index=True, return_inverse=True)
+        outputs = record.outputs(inputs)
+        missing = np.sort(first[np.isnan(outputs[first, 0])])
+        faults = record.faults(inputs[missing])
+        self._count(inputs[missing], faults)
+        missing = np.delete(missing, list(faults))
+        if len(missing) and record.start_over():
+            self._observer(Note("The run has left its old path; starting over, to learn from all stored calls."))
+            raise Diverged
+        return outputs, missing, first[group.ravel()]
+
+    def _without_repeats(self, inputs: Array) -> tuple[Array, Array | slice]:
+        """The rows to run, and for each row the one that answers it. A cost is the same at every point of a design."""
+        if not isinstance(self.model, CallableModel):
+            return np.arange(len(inputs)), slice(None)
+        changes = np.flatnonzero(np.diff(inputs, axis=0, prepend=np.nan).any(axis=1))
+        return changes, changes.repeat(np.diff(changes, append=len(inputs)))
+
+    def _test(self, inputs: Array, outputs: Array) -> None:
         answered = np.flatnonzero(~np.isnan(outputs[:, 0]))[: largest_block(self.model)]
-        if not (len(answered) and self._source.repeat) or not self._vetting.is_due(inputs[answered]):
+        if not (len(answered) and self._source.repeat) or not self._self_test.is_due(inputs[answered]):
             return
-        test = partial(self._vetting.test, inputs[answered], outputs[answered])
-        subject = self._vetting.mark(inputs[answered])
-        warning = self.record.remember(subject, test) if self.record else test()
+        test = partial(self._self_test.test, inputs[answered], outputs[answered])
+        self._self_test.mark(inputs[answered])
+        warning = self.record.remember(self._self_test.subject, test) if self.record else test()
         if warning and not self.noisy:
             self.noisy = True
             self._observer(Note(warning))
@@ -117,10 +123,10 @@ class Runner:
             self.record.version.confirm(outcome.loaded)
         return outcome.outputs
 
-    def _run(self, inputs: Array, points: Array, outputs: Array, missing: Rows, total: int) -> None:
+    def _run(self, inputs: Array, points: Array, outputs: Array, missing: Array, total: int) -> None:
         """The first batch takes the test of its first point along, which would otherwise be a round by itself."""
-        along = self._source.parallel and len(missing) > 1 and not (self.done or self._model_takes_blocks)
-        asked = np.append(missing, missing[:1]) if along and self._vetting.is_due(inputs) else missing
+        along = self._source.takes_test_along and len(missing) > 1 and not self.done and self._is_untested(inputs)
+        asked = np.append(missing, missing[:1]) if along else missing
         with closing(self._source.answers(inputs[asked], points[asked], self._must_stop)) as answers:
             for block, outcome, running in answers:
                 if block.start == len(missing):
@@ -144,10 +150,9 @@ class Runner:
                         return
                     self._observer(Note(f"Model {self.name} failed; stopping once the running points are stored."))
 
-    @property
-    def _model_takes_blocks(self) -> bool:
-        """Of several points, in which a test could not be told from the rest."""
-        return self.model.vectorized or not (self.record or self.model.timeout or isinstance(self.model, CommandModel))
+    def _is_untested(self, inputs: Array) -> bool:
+        """In this run, and in any that the journal knows of."""
+        return self._self_test.is_due(inputs) and not (self.record and self.record.remembers(self._self_test.subject))
 
     def _must_stop(self) -> bool:
         return bool(self.failures) and not self.model.count_failures

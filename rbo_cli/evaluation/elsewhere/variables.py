@@ -7,26 +7,25 @@ which it knew only the inertia. Any values that give those inputs will do, and l
 from collections.abc import Mapping, Sequence
 
 import numpy as np
-from numpy.typing import NDArray
 
 from rbo_cli.errors import InputError
 from rbo_cli.problem.arrays import Array
 from rbo_cli.problem.expressions.program import Program
 from rbo_cli.problem.problem import Problem
 
-Mask = NDArray[np.bool_]
-
 NEWTON_STEPS = 40
-STEP = 1e-6  # of a variable's scale, for a slope
-GROWTH = 1.3  # of the longest step, from one scale on: Newton's method must reach far, and not overshoot into NaN
+DIFFERENCE_STEP = 1e-6  # of a variable's scale, for a slope
+STEP_GROWTH = 1.3  # of the longest step, from one scale on: Newton's method must reach far, and not overshoot into NaN
 SAME_INPUT = 1e-6  # relative
 
 
 @np.errstate(all="ignore")
-def place(problem: Problem, columns: Mapping[str, Array], inputs: Sequence[str]) -> tuple[Array, Array, Mask]:
+def place(problem: Problem, columns: Mapping[str, Array], inputs: Sequence[str]) -> tuple[Array, Array, Array]:
     """(x, z), a column for each row; and which rows have a place in this problem."""
-    names, count, designs = [*problem.design, *problem.random], len(columns[inputs[0]]), len(problem.design)
-    rng, (lower, upper) = np.random.default_rng(0), problem.bounds
+    names = [*problem.design, *problem.random]
+    count, designs = len(columns[inputs[0]]), len(problem.design)
+    rng = np.random.default_rng(0)
+    lower, upper = problem.bounds
     low, centre, high = problem.joint(problem.start).from_normal(np.tile([-1.0, 0, 1], (len(problem.random), 1))).T
     scale = np.concatenate([upper - lower, high - low]) / 2
     variables = np.tile(np.concatenate([problem.start, centre])[:, None], count)
@@ -42,13 +41,16 @@ def place(problem: Problem, columns: Mapping[str, Array], inputs: Sequence[str])
         return (program.table(others | dict(zip(names, variables, strict=True)), count) - wanted) / size
 
     behind = np.isin(names, [*problem.graph.inputs(nodes)])
-    for step in range(NEWTON_STEPS if len(free := np.flatnonzero(behind & ~fixed)) else 0):
+    free = np.flatnonzero(behind & ~fixed)
+    for step in range(NEWTON_STEPS if len(free) else 0):
         now = misfit(variables)
-        moves = (np.eye(len(names))[free] * scale * STEP)[:, :, None]
-        slopes = np.nan_to_num([(misfit(variables + move) - now) / STEP for move in moves], posinf=0, neginf=0).T
+        moves = (np.eye(len(names))[free] * scale * DIFFERENCE_STEP)[:, :, None]
+        quotients = [(misfit(variables + move) - now) / DIFFERENCE_STEP for move in moves]
+        slopes = np.nan_to_num(quotients, posinf=0, neginf=0).T
         steps = -(np.linalg.pinv(slopes) @ np.nan_to_num(now, posinf=0, neginf=0).T[:, :, None])[:, :, 0].T
-        variables[free] += scale[free, None] * steps / np.maximum(np.abs(steps).max(axis=0) / GROWTH**step, 1)
-    placed, known = np.abs(misfit(variables)).max(axis=0) <= SAME_INPUT, fixed | behind
+        variables[free] += scale[free, None] * steps / np.maximum(np.abs(steps).max(axis=0) / STEP_GROWTH**step, 1)
+    placed = np.abs(misfit(variables)).max(axis=0) <= SAME_INPUT
+    known = fixed | behind
     x, z = np.split(variables, [designs])
     x[~known[:designs]] = _likely_designs(problem, x, z, known, scale[designs:], rng)[~known[:designs]]
     for row in np.flatnonzero(placed):
@@ -63,7 +65,7 @@ def place(problem: Problem, columns: Mapping[str, Array], inputs: Sequence[str])
 
 
 def _likely_designs(
-    problem: Problem, x: Array, z: Array, known: Mask, scatter: Array, rng: np.random.Generator
+    problem: Problem, x: Array, z: Array, known: Array, scatter: Array, rng: np.random.Generator
 ) -> Array:
     """Those whose medians come nearest to the known random variables, to first order. The rest are spread evenly."""
     start, (lower, upper) = problem.start, problem.bounds
@@ -74,7 +76,7 @@ def _likely_designs(
     def medians(design: Array) -> Array:
         return problem.joint(design).from_normal(np.zeros((len(z), 1)))[seen, 0] / scatter[seen]
 
-    steps = STEP * np.where(start < upper, upper - lower, lower - upper)
+    steps = DIFFERENCE_STEP * np.where(start < upper, upper - lower, lower - upper)
     slopes = np.nan_to_num(np.array([medians(start + move) - medians(start) for move in np.diag(steps)]).T / steps)
     gaps = z[seen] / scatter[seen, None] - medians(start)[:, None] - slopes @ (x - start[:, None])
     likely = x + np.linalg.pinv(slopes * free) @ np.nan_to_num(gaps)

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from rbo_cli.errors import ModelError
+from rbo_cli.evaluation.self_test import SelfTest
 from rbo_cli.evaluation.sources import Workers
-from rbo_cli.evaluation.vetting import Vetting
 from rbo_cli.problem.models import Model
 
 pytestmark = pytest.mark.vetted
@@ -69,7 +69,7 @@ def test_noise_is_not_taken_for_a_mix_up(count):
         return np.exp(3 * inputs) * (1 + 0.1 * rng.standard_normal((len(inputs), 2)))
 
     for inputs in rng.standard_normal((200, count, 1)):
-        assert "not repeatable" in Vetting("m", model, run).test(inputs, run(inputs))
+        assert "not repeatable" in SelfTest("m", model, run).test(inputs, run(inputs))
 
 
 def test_with_several_workers_the_repeat_goes_with_the_first_batch(bench, monkeypatch):
@@ -77,4 +77,12 @@ def test_with_several_workers_the_repeat_goes_with_the_first_batch(bench, monkey
     bench.write("command")
     bench.components([1, 2], workers=3)
     assert sorted(bench.calls) == ["1.0", "1.0", "2.0"]
+    assert bench.notes == "Model m ran 1 more time, to test it."
+
+
+def test_with_several_workers_a_later_run_does_not_pay_for_the_repeat_again(bench):
+    bench.write("command")
+    bench.components([1, 2], workers=3)
+    bench.components([3, 4], workers=3, seed=2)
+    assert sorted(bench.calls) == ["1.0", "1.0", "2.0", "3.0", "4.0"]
     assert bench.notes == "Model m ran 1 more time, to test it."
