@@ -24,18 +24,19 @@ class Estimate:
     failing_point: Mapping[str, float] | None = None  # the most likely one found, in the user's units
     nan_count: int = 0
     nan_point: Mapping[str, float] | None = None
-    basis: Basis = (
-        "samples"  # what the interval rests on; for FORM and SORM, their plane or paraboloid is the surrogate
-    )
+    basis: Basis = "samples"  # what the interval rests on; FORM's plane and SORM's paraboloid are surrogates
     crashes: int = 0  # failed runs of a model with `on_failure: count`; they widen the interval as NaNs do
     design_point: Mapping[str, float] | None = None  # from a search on g, in the user's units
     factors: Mapping[str, float] = field(default_factory=dict)  # design value / characteristic value
     partial_factors: Mapping[str, float] = field(default_factory=dict)  # the same for an action, else the inverse
     # dβ/dθ for each random variable that has a score function, by its "mean" and by its "std"
     sensitivity: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
-    given_probability: float | None = (
-        None  # of what the file says is `given`; pf and the interval are conditional on it
-    )
+    given_probability: float | None = None  # of what is `given`; pf and the interval are conditional on it
+
+    @property
+    def only_bounded(self) -> bool:
+        """Whether no more than an upper bound was found, so that any digit of pf itself would be noise."""
+        return self.interval is not None and self.interval[0] == 0 and 2 * (self.pf or 0) < self.interval[1] < 1
 
 
 def risk_at(risk: float, look: int) -> float:

@@ -11,7 +11,6 @@ from rbo_cli.estimators.estimate import Estimate
 from rbo_cli.problem.arrays import Array
 from rbo_cli.problem.problem import Problem
 from rbo_cli.report.page.drawing import BLUE, GREY, INK, RED, WIDTH, Picture, logarithmic, svg
-from rbo_cli.report.summaries.verdicts import only_bounded
 from rbo_cli.studies.results import Assessment
 
 MOST_PLOTS = 6
@@ -59,7 +58,7 @@ def _plot(name: str, states: Sequence[Estimate], label: str, places: Array) -> P
     axes = figure.add_subplot(xlabel=label, ylabel="failure probability")
     pf = np.array([state.pf if state.trusted else None for state in states], dtype=float)
     low, high = np.array([state.interval or (None, None) for state in states], dtype=float).T
-    unseen = np.array([state.trusted and only_bounded(state) for state in states])
+    unseen = np.array([state.trusted and (state.only_bounded or not state.pf) for state in states])
     bad = np.array([state.verdict not in ("met", None) for state in states])
     shown = np.where(unseen, high, pf)
     floor = DEPTH * np.nanmax(shown)

@@ -101,19 +101,14 @@ def estimate_cells(state: Estimate, tolerance: float) -> list[str | Text]:
     pf, interval = probability(state.pf, digits), "none"
     if state.interval:
         ends = [probability(end, digits) for end in state.interval]
-        pf, interval = f"< {ends[1]}" if only_bounded(state) else pf, " to ".join(ends)
+        pf, interval = f"< {ends[1]}" if state.only_bounded or not state.pf else pf, " to ".join(ends)
     outcome = Text(state.verdict or ABSENT, TONES[state.verdict])
     return [pf, interval, _index(state), numbers.stated_target(state.max_pf), outcome]
 
 
-def only_bounded(state: Estimate) -> bool:
-    """Whether the check found no more than an upper bound, so that any digit of pf itself would be noise."""
-    return state.interval is not None and state.interval[0] == 0 and 2 * (state.pf or 0) < state.interval[1] < 1
-
-
 def _index(state: Estimate) -> str:
     """With a third decimal only where the interval bears it, or it tells beta from its target."""
-    if state.interval and only_bounded(state):
+    if state.interval and state.only_bounded:
         return f"> {np.floor(-100 * ndtri(state.interval[1])) / 100:.2f}"
     if state.beta is None:
         return ABSENT

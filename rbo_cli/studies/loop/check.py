@@ -111,6 +111,7 @@ class Checked:
     def next_margin(self, again: bool) -> float:
         """After a failed check: wide enough for the intervals that left a verdict open, and wider each time."""
         open_ones = [e for e in self.limit_states.values() if e.verdict == "inconclusive" and e.trusted]
+        open_ones = [e for e in open_ones if not e.only_bounded]  # no margin narrows a bound, and all would pay for it
         needed = [HALF_WIDTHS * (1 - (e.pf or 0) / e.interval[1]) for e in open_ones if e.interval]
         needed += [2 * self.margin] * (not self.appraisal.holds)  # the back-off of a constraint goes with the margin
         return min(max([self.margin * (WIDENING if again else 1), *needed]), WIDEST_MARGIN)

@@ -65,7 +65,7 @@ class SmoothCheck(SurrogateCheck):
                 results = {}
                 continue
             last = attempt == MOST_CORRECTIONS - 1 or task.evaluator.left < FIRST_FRESH
-            results |= {name: estimate for name, estimate in found.items() if estimate.trusted or last}
+            results |= {name: estimate for name, estimate in found.items() if last or not _too_coarse(estimate)}
             if len(results) == len(names):
                 yield from ((name, results[name]) for name in names)
                 return
@@ -91,6 +91,11 @@ class SmoothCheck(SurrogateCheck):
             self._rough = True
             task.observer(Note(what_was_seen(self._unprobed or surrogate, surrogate, task)))
         return NOT_SMOOTH if found else ""
+
+
+def _too_coarse(estimate: Estimate) -> bool:
+    """Whether a better fit is worth its calls: it may also bring a mere bound under its target."""
+    return not estimate.trusted or (estimate.only_bounded and estimate.verdict == "inconclusive")
 
 
 def _sought(task: Task, surrogate: Surrogate, names: Sequence[str]) -> dict[SystemFunction, float]:

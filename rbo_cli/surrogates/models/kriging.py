@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import ClassVar
 
 import numpy as np
@@ -97,9 +98,19 @@ class Kriging(Fitted):
         return self.output.inverse(y + self.offset)
 
     def _lent(self, g: Array) -> "Kriging | None":
-        """Of another component at the same calls, if this one's kernel and warps suit it."""
+        """Of another component at the same calls, if this one's kernel and warps suit it.
+
+        A kernel that was tuned to noise does no worse on anything else, so it must also beat one that is not tuned.
+        """
         other = _fitted(self.calls, self.inputs, self.output, self.process.kernel, g)
-        return other if other.error < SHARED_KERNEL_ERROR * self.error else None
+        if other.error >= SHARED_KERNEL_ERROR * self.error:
+            return None
+        return other if other.error < _fitted(self.calls, self.inputs, self.output, self._untuned, g).error else None
+
+    @cached_property
+    def _untuned(self) -> Kernel:
+        points = self.process.kernel.points
+        return Kernel(points, first_guesses(len(points))[0])
 
     @property
     def error(self) -> float:
