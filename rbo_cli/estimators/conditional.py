@@ -17,6 +17,8 @@ LEAST_MOVING, LEAST_FIXED = 1e-6, 1e-9
 
 def implausible(problem: Problem, chance: float) -> str:
     """Why no figure should rest on a condition of this probability; empty if one may."""
+    if problem.joints.lacks_modes:
+        return "the measurements fit in too many different ways to find them all; measure what tells those apart"
     if chance >= (LEAST_MOVING if problem.given_moves else LEAST_FIXED):
         return ""
     cure = "narrow the bounds to designs at which it could" if problem.given_moves else "check its units and its signs"

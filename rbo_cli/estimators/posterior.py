@@ -7,10 +7,11 @@ from itertools import compress
 import numpy as np
 
 from rbo_cli.estimators.sampling.chains import DEEPEST, Function
-from rbo_cli.estimators.sampling.mixtures import effective_size
+from rbo_cli.estimators.sampling.mixtures import Proposal, Sampler, effective_size
 from rbo_cli.estimators.sampling.points import Sobol
 from rbo_cli.estimators.sampling.standardization import spreads_at, standardized
 from rbo_cli.estimators.sampling.tails import lowest
+from rbo_cli.estimators.sampling.tilting import States, Tilt, Tilted
 from rbo_cli.estimators.task import Task
 from rbo_cli.evaluation.evaluator import BudgetSpent
 from rbo_cli.problem.arrays import Array
@@ -39,7 +40,7 @@ def posterior(task: Task, cheap: Function | None) -> dict[str, Moments] | None:
     with suppress(BudgetSpent):
         components = _conditions(task, rows(problem.given)) or cheap or task.components
         g = standardized(problem.given, components, spreads_at(components, task.dimension, rng))
-        proposal = lowest(g, DEEPEST, task.dimension, rng, goal=0, common=COUNTED).proposal
+        proposal = _in_every_mode(task, lowest(g, DEEPEST, task.dimension, rng, goal=0, common=COUNTED).proposal)
         sobol, weights, sums = Sobol(rng, task.dimension), np.empty(0), np.zeros((3, task.dimension))
         centre = task.joint.from_normal(np.zeros((task.dimension, 1)))
         for _ in range(MOST_BATCHES):
@@ -58,6 +59,16 @@ def posterior(task: Task, cheap: Function | None) -> dict[str, Moments] | None:
             hidden = problem.joints.unknowns | problem.seeds | {*unsure}
             return {name: Moments(m, s, *prior.moments()) for name, m, s, prior in found if name not in hidden}
     return None
+
+
+def _in_every_mode(task: Task, proposal: Proposal) -> Sampler:
+    """Half of the points are shared evenly by a posterior's modes, since a rare one may hold most of the scatter."""
+    joint = task.joint
+    if joint.mode_row is None or not joint.mode_edges:
+        return proposal
+    modes = States(joint.mode_row, np.array([-np.inf, *joint.mode_edges, np.inf]))
+    evenly = Tilt(modes, np.full(len(modes.probabilities), 1 / len(modes.probabilities)))
+    return Tilted([proposal, Proposal()], [[], [evenly]], np.full(2, 0.5))
 
 
 def _conditions(task: Task, wanted: list[int]) -> Function | None:

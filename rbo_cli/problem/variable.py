@@ -10,7 +10,9 @@ from rbo_cli.problem.distributions.inference import CensoredData, Inference
 from rbo_cli.problem.distributions.marginal import Marginal, Parameter
 from rbo_cli.problem.expressions.expression import Expression
 
-ACCEPTANCE = "(measured)"  # the variable by which measurements accept a point; no user's name can look like it
+# The variables that measurements add: one picks a mode of the posterior, and by the other they accept a point. No
+# user's name can look like these.
+MODE, ACCEPTANCE = OF_MEASUREMENTS = "(mode)", "(measured)"
 
 
 @dataclass(frozen=True)

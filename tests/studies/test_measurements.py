@@ -57,6 +57,64 @@ def test_a_posterior_with_two_narrow_modes(seed):
     assert result.limit_states["f"].pf == pytest.approx(exact, rel=0.08)
 
 
+def rare_mode(mean, error, **more):
+    """x is about 2, or far less likely −2, and only there can R + x fail. Also gives the exact pf by R's mean."""
+    x = np.concatenate([centre + error * np.linspace(-3, 3, 2001) for centre in (-2, 2)])
+    weights = np.exp(-((x - mean) ** 2 + ((x**2 - 4) / error) ** 2) / 2)
+    problem = {
+        "design": {"r": {"bounds": [-2, 6], "start": 4}},
+        "random": {"x": STANDARD | {"mean": mean}, "R": {"dist": "normal", "mean": "r", "std": 0.5}},
+        "given": [{"measured": "x^2", "value": 4, "error": error}],
+        "cost": "r",
+        "limit_states": {"f": {"g": "R + x", "max_pf": 1e-5}},
+    }
+    scatter = np.sqrt(np.cov(x, aweights=weights, ddof=0))
+    return problem | more, lambda r: np.average(ndtr(-(r + x) / 0.5), weights=weights), scatter
+
+
+@pytest.mark.parametrize("estimator", ["auto", "subset", "kriging"])
+@pytest.mark.parametrize(("mean", "error"), [(2.5, 0.001), (1, 0.002), (2.5, 0.05)])
+def test_failure_that_lies_in_a_rare_mode_is_found(seed, mean, error, estimator):
+    problem, exact, scatter = rare_mode(mean, error)
+    result = reliability(problem, at={"r": 2}, seed=seed, estimator=estimator, precision=0.1)
+    assert result.limit_states["f"].verdict != "met"
+    if estimator == "auto" or result.limit_states["f"].trusted:
+        assert result.limit_states["f"].pf == pytest.approx(exact(2), rel=0.2)
+    if estimator == "auto":
+        assert result.posterior["x"].std == pytest.approx(scatter, rel=0.1)
+
+
+@pytest.mark.parametrize("error", [0.001, 0.05])
+def test_a_design_is_safe_in_the_rare_mode_too(seed, error):
+    problem, exact, _ = rare_mode(2.5, error)
+    solution = solve(problem, seed=seed)
+    assert solution.exit_code == 0
+    assert 0.8e-5 < exact(solution.design["r"]) < 1e-5
+
+
+def unsigned_offsets(count):
+    return {
+        "random": {"e": {"size": count, "dist": "normal", "mean": 2, "std": 5}, "s": STANDARD},
+        "given": [{"measured": "abs(e)", "value": 5, "error": 0.1}],
+        "limit_states": {"f": {"g": f"{5 * count + 2} + s + sum(e)", "max_pf": 1e-6}},
+    }
+
+
+@pytest.mark.slow
+def test_failure_in_the_rarest_of_64_modes_is_found(seed):
+    shrink = 25 / 25.01
+    negative = 1 / (1 + np.exp(2 * 5 * 2 / 25.01))
+    exact = negative**6 * ndtr(-(32 + 6 * (2 - 7 * shrink)) / np.sqrt(1 + 6 * 0.01 * shrink))
+    assert reliability(unsigned_offsets(6), seed=seed).limit_states["f"].pf == pytest.approx(exact, rel=0.1)
+
+
+@pytest.mark.slow
+def test_more_modes_than_a_search_can_find_give_no_figure():
+    result = reliability(unsigned_offsets(12), seed=1)
+    assert (result.exit_code, result.limit_states["f"].pf) == (1, None)
+    assert "too many different ways" in result.message
+
+
 def test_a_mode_behind_a_jump_is_not_lost(seed):
     given = [{"measured": "where(b > 3, a + 5, a)", "value": 4, "error": 0.05}]
     variance, centres = 0.05**2 / (1 + 0.05**2), np.array([-1, 4]) / (1 + 0.05**2)

@@ -73,16 +73,16 @@ def views(joint: Joint, variables: Mapping[str, Sequence[int]]) -> Iterator[tupl
     unlinked, by_links = replace(joint, links=()), defaultdict(list)
     for name, rows in variables.items():
         read = sources(unlinked, rows)
-        by_links[tuple(index for index, link in enumerate(joint.links) if _noticed(link, read))].append(name)
+        by_links[tuple(index for index, link in enumerate(joint.links) if _noticed(link, read, joint))].append(name)
     for noticed, names in by_links.items():
         own = joint if len(noticed) == len(joint.links) else replace(joint, links=[joint.links[k] for k in noticed])
         for subspace, group in subspaces({name: sources(own, variables[name]) for name in names}):
             yield View(own, subspace), group
 
 
-def _noticed(link: Link, read: Array) -> bool:
-    """A link of one row is no correlation: it changes that variable's distribution, as measurements do."""
-    return bool(read[link.rows].sum() >= min(2, len(link.rows)))
+def _noticed(link: Link, read: Array, joint: Joint) -> bool:
+    """The link of measurements is no mere correlation: it also changes each variable's own distribution."""
+    return bool(read[link.rows].sum() >= (1 if joint.mode_row in link.rows else 2))
 
 
 def sources(joint: Joint, rows: Sequence[int]) -> Array:

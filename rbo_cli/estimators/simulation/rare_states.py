@@ -26,8 +26,9 @@ def discrete_variables(task: Task, names: Sequence[str]) -> list[States]:
     if not task.joint.steps:
         return []
     reads = np.any([task.reads(task.event(name)) for name in names], axis=0)
-    own = {(task.axis(row), *jumps) for row, jumps in task.joint.steps.items() if reads[row] and len(jumps)}
-    return [States(axis, np.unique([-np.inf, *jumps, np.inf])) for axis, *jumps in sorted(own)]
+    read = {row: jumps for row, jumps in task.joint.steps.items() if reads[row] and len(jumps)}
+    own = {(task.axis(row), tuple(jumps), row != task.joint.mode_row) for row, jumps in read.items()}
+    return [States(axis, np.unique([-np.inf, *jumps, np.inf]), ordered) for axis, jumps, ordered in sorted(own)]
 
 
 def rare_state_runs(
@@ -85,11 +86,12 @@ def with_likely_states(
 
 
 def rare_tilts(states: States, least: float) -> list[Tilt]:
-    """The tilt into each rare state that is likelier than `least`."""
+    """The tilt into each rare state that is likelier than `least`. Of unordered ones, all but the first count."""
     probabilities = states.probabilities
-    if np.count_nonzero(probabilities > least) > MOST_STATES:
+    if states.ordered and np.count_nonzero(probabilities > least) > MOST_STATES:
         return []
-    rare = np.flatnonzero((least < probabilities) & (probabilities < RARE_STATE)).tolist()
+    overlooked = probabilities < RARE_STATE if states.ordered else np.arange(len(probabilities)) > 0
+    rare = np.flatnonzero((least < probabilities) & overlooked).tolist()
     return [Tilt(states, np.eye(1, len(probabilities), state)[0]) for state in rare]
 
 

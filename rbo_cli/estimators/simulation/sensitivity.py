@@ -28,7 +28,7 @@ from rbo_cli.problem.dependence.sharing import Chain, chained
 from rbo_cli.problem.distributions.marginal import FAR, Marginal, ParameterError
 from rbo_cli.problem.distributions.perturbation import perturbed, stated_moments
 from rbo_cli.problem.problem import GIVEN
-from rbo_cli.problem.variable import ACCEPTANCE
+from rbo_cli.problem.variable import ACCEPTANCE, OF_MEASUREMENTS
 
 MOMENTS = ("mean", "std")
 FEWEST_POINTS = 50  # effective ones; fewer cannot show their own error
@@ -65,7 +65,7 @@ def sensitivity(task: Task, name: str, joint_pf: float, u: Array, weights: Array
     names, read = list(problem.random), problem.reads(task.event(name))
     conditioned = set() if name == GIVEN or problem.given is None else problem.reads(problem.given)
     found = dict.fromkeys((each for each in names if each not in read), dict.fromkeys(MOMENTS, 0.0))
-    rows = [row for row, each in enumerate(names) if each in read and each != ACCEPTANCE]
+    rows = [row for row, each in enumerate(names) if each in read and each not in OF_MEASUREMENTS]
     with np.errstate(all="ignore"):
         for row, std, scores in _scores(task, rows, u, weights):
             slopes = scores @ weights

@@ -27,6 +27,8 @@ class Joint:
     blocks: Sequence[Block]  # the variables whose parameters are numbers
     links: Sequence[Link] = ()
     conditionals: Sequence[Conditional] = ()  # each after its parents
+    mode_row: int | None = None  # under measurements: the row that picks a mode of the posterior
+    mode_edges: Sequence[float] = ()  # its `steps`
 
     @cached_property
     def marginals(self) -> Sequence[Marginal]:
@@ -87,7 +89,7 @@ class Joint:
     @cached_property
     def steps(self) -> dict[int, Array]:
         """For each discrete variable's row, the values of its u at which it jumps; none if other rows move them."""
-        found = {}
+        found = {self.mode_row: np.array(self.mode_edges)} if self.mode_row is not None and self.mode_edges else {}
         for row, marginal in enumerate(self.marginals):
             if marginal.discrete:
                 states = marginal.states() if self.sources([row]) == [row] else None

@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from dataclasses import replace
 from functools import cached_property
 from graphlib import TopologicalSorter
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -22,7 +22,10 @@ from rbo_cli.problem.distributions.inference import Inference
 from rbo_cli.problem.distributions.marginal import Marginal, ParameterError
 from rbo_cli.problem.expressions.expression import Expression
 from rbo_cli.problem.expressions.program import Graph, Program
-from rbo_cli.problem.variable import ACCEPTANCE, RandomVariable
+from rbo_cli.problem.variable import MODE, OF_MEASUREMENTS, RandomVariable
+
+if TYPE_CHECKING:
+    from rbo_cli.problem.dependence.updating import Update
 
 Design = Mapping[str, float]
 
@@ -47,8 +50,8 @@ class Joints:
         self.parents = {name: parents[name] for name in order if parents[name]}  # each after its own
         self.discrete = frozenset(name for name, variable in random.items() if variable.discrete)
         shared = frozenset(name for variable in random.values() for name in variable.shares)
-        self.unknowns = shared | random.keys() & {ACCEPTANCE}  # not the user's
-        self._update: list[Link] = []
+        self.unknowns = shared | random.keys() & OF_MEASUREMENTS  # not the user's
+        self._update: Update | None = None
         self._moves: dict[str, list[str]] = {}  # for each design variable, those it moves that have no parents
         for name in random:
             for mover in () if parents[name] else self._movers[name]:
@@ -73,22 +76,29 @@ class Joints:
         same = latest.joint and links == latest.links
         joined = latest.joint.links if latest.joint and same else chained([*links, *self._populations])
         joint = Joint(self._fixed_blocks + moved_blocks, joined, conditionals)
-        if self._misses and not same:
-            self._update = self._update or [self._updated(joint)]
-            joint = replace(joint, links=chained([*self._update, *joined]))
+        if self._misses:
+            self._update = update = self._update or self._updated(joint)
+            joined = joined if same else chained([update, *joined])
+            joint = replace(joint, links=joined, mode_row=self._row[MODE], mode_edges=update.edges.tolist())
         self._latest = _Built(dict(design), moved, moved_blocks, links, joint)
         return joint
 
-    def _updated(self, prior: Joint) -> Link:
+    @property
+    def lacks_modes(self) -> bool:
+        """Whether the posterior under measurements has more modes than a search could find."""
+        return self._update is not None and not self._update.complete
+
+    def _updated(self, prior: Joint) -> "Update":
         """Points are moved only where that costs no call, and holds for every design."""
         from rbo_cli.problem.dependence.updating import Update, update  # slow to import
 
-        read, names, last = self._graph.inputs(self._misses), list(self._random), self._row[ACCEPTANCE]
+        read, names = self._graph.inputs(self._misses), list(self._random)
+        own = [self._row[name] for name in OF_MEASUREMENTS]
         rows = prior.sources(self._row[name] for name in read & self._random.keys())
         if not read <= self._random.keys() or any(
             self._movers[names[row]] or names[row] in self.discrete for row in rows
         ):
-            return Update.still(last)
+            return Update.still(own)
         program = Program(self._graph, self._misses)
 
         def residuals(part: Array) -> Array:
@@ -96,7 +106,7 @@ class Joints:
             u[rows] = part
             return program.table(dict(zip(names, prior.from_normal(u), strict=True)), part.shape[1])
 
-        return update(residuals, rows, last)
+        return update(residuals, rows + own)
 
     def with_parents(self, names: Iterable[str]) -> set[str]:
         """The names, and all the random variables that their distributions depend on."""

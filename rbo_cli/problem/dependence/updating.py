@@ -5,7 +5,8 @@ measurements next to nothing passes. So points are first moved to a mixture q of
 
     ln p + ln M + ln q(u) − ln φ(u) < ln L(u),
 
-which is exact wherever M bounds φ L / q. The left side is the value of the variable ACCEPTANCE.
+which is exact wherever M bounds φ L / q. The left side is the value of the variable ACCEPTANCE. The variable MODE picks
+q's part, as a discrete variable picks its state, so that a check looks into a rare mode as it does into a rare state.
 """
 
 from collections.abc import Callable
@@ -14,74 +15,74 @@ from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
-from scipy.optimize import least_squares, minimize
-from scipy.special import chdtrc, log_ndtr, logsumexp, ndtri_exp
+from scipy.optimize import minimize
+from scipy.special import log_ndtr, logsumexp, ndtri_exp
 
-from rbo_cli.problem.arrays import TINY, Array
+from rbo_cli.problem.arrays import Array
+from rbo_cli.problem.dependence.modes import MINOR_MODE, Mode, Residuals, find_modes, value_and_slopes
 
-Residuals = Callable[[Array], Array]  # from points u: each measurement's miss, in its own errors
-
-ENOUGH_PASS = 1e-3  # of the points of φ, with which none is moved, and M is 1
-STARTS, TRIAL_POINTS = 24, 20_000  # of the search for the posterior's modes; and of a trial of q
+ENOUGH_PASS = 1e-3  # of the points of φ: with one mode none is then moved, and M is 1
+STARTS, TRIAL_POINTS = 24, 20_000  # of each kind in the search for modes; and of a trial of q
 SCATTERS, FAR_STARTS = (1.0, 2.5), 48  # of the points that look for a mode behind a jump; and the starts among them
-SAME_MODE, MINOR_MODE = 1e-2, 25.0  # the distance between two; and the ln density under the best at which one is let go
 POWERS = 0.1, 0.25, 0.5, 0.7, 0.85, 0.93, 0.97  # of the likelihood in q, which are tried: less leaves it wider
 WIDE_TRIAL, REACH = 1.5, 7.0  # M holds on points this much wider than q, and this far along each mode's ascent
 SPARE, ASCENT_STEPS = 1.0, 60  # on ln M; and of one ascent
-IMPLAUSIBLE = 1e-9  # the chance of so poor a fit, under which no point is moved, so that the check says so
-STEP, WORST = 1e-5, 1e6  # of differences; and the miss that stands for no number
+NO_NUMBER = 1e6  # the miss that stands for it, which no point passes with
 
 
 @dataclass(frozen=True, eq=False)
 class Update:
-    """A Link. The last row is ACCEPTANCE's; it also picks one of q's equal parts, in which u = mean + root v."""
+    """A Link. Its last rows are those of MODE and ACCEPTANCE. In each part of q, the others are u = mean + root v."""
 
     rows: list[int]
-    means: Array  # (parts, rows − 1)
+    means: Array  # (parts, rows − 2)
     roots: Array  # symmetric
+    log_shares: Array  # falling
     log_bound: float = 0.0  # ln M
+    complete: bool = True  # the search for modes came to an end
     has_density = False
     repair = 0.0
 
     @classmethod
-    def still(cls, row: int) -> "Update":
-        return cls([row], np.zeros((1, 0)), np.zeros((1, 0, 0)))
+    def still(cls, rows: list[int]) -> "Update":
+        """Of MODE and ACCEPTANCE alone, which moves no point."""
+        return cls(rows, np.zeros((1, 0)), np.zeros((1, 0, 0)), np.zeros(1))
+
+    @cached_property
+    def edges(self) -> Array:
+        """The values of MODE at which the next part begins."""
+        return -ndtri_exp(np.logaddexp.accumulate(self.log_shares[::-1])[-2::-1])
 
     @cached_property
     def reads(self) -> Array:
-        reads = np.ones((len(self.rows),) * 2, dtype=bool)
-        reads[:-1, -1] = len(self.means) > 1
+        reads = np.eye(len(self.rows), dtype=bool)
+        reads[:, :-2] = True
+        reads[:, -2] = len(self.means) > 1
+        reads[-2] = np.arange(len(self.rows)) == len(self.rows) - 2
         return reads
 
     def correlate(self, u: Array) -> Array:
-        count, log_p = len(self.means), log_ndtr(u[-1])
-        parts = np.minimum(count * np.exp(log_p), count - 1).astype(int)
-        if count > 1:  # what is left of p is uniform again
-            log_p = np.log((count * np.exp(log_p) - parts).clip(TINY))
-        moved = self.moved(u[:-1], parts)
-        return np.vstack([moved, log_p + self.log_bound + self.log_ratio(moved)])
+        moved = self.moved(u[:-2], np.searchsorted(self.edges, u[-2]))
+        return np.vstack([moved, u[-2], log_ndtr(u[-1]) + self.log_bound + self.log_ratio(moved)])
 
     def decorrelate(self, y: Array) -> Array:
-        """By the part that is likeliest."""
-        own = self._standardized(y[:-1])
-        parts = (own**2).sum(axis=1).argmin(axis=0)
-        log_p = np.minimum(y[-1] - self.log_bound - self.log_ratio(y[:-1]), -np.finfo(float).eps)
-        with np.errstate(divide="ignore"):
-            whole = np.logaddexp(np.log(parts), log_p) - np.log(len(self.means))
-        return np.vstack([own[parts, :, np.arange(len(parts))].T, ndtri_exp(whole)])
+        parts = np.searchsorted(self.edges, y[-2])
+        own = self._standardized(y[:-2])[parts, :, np.arange(len(parts))].T
+        log_p = np.minimum(y[-1] - self.log_bound - self.log_ratio(y[:-2]), -np.finfo(float).eps)
+        return np.vstack([own, y[-2], ndtri_exp(log_p)])
 
     def own_slopes(self, slopes: Array, at: Array) -> Array:
-        return np.append(slopes[:-1], 0)
+        return np.append(slopes[:-2], [0, 0])
 
     def moved(self, v: Array, parts: Array) -> Array:
         u = np.empty(v.shape)
-        for part, (mean, root) in enumerate(zip(self.means, self.roots, strict=True)):
-            u[:, parts == part] = mean[:, None] + root @ v[:, parts == part]
+        for part in np.unique(parts):
+            u[:, parts == part] = self.means[part, :, None] + self.roots[part] @ v[:, parts == part]
         return u
 
     def log_ratio(self, u: Array) -> Array:
         """ln q − ln φ."""
-        logs = -(self._standardized(u) ** 2).sum(axis=1) / 2 - self._log_volumes[:, None]
+        logs = self._log_heights[:, None] - (self._standardized(u) ** 2).sum(axis=1) / 2
         return np.logaddexp.reduce(logs, axis=0) + (u * u).sum(axis=0) / 2
 
     def _standardized(self, u: Array) -> Array:
@@ -92,62 +93,43 @@ class Update:
         return np.linalg.inv(self.roots)
 
     @cached_property
-    def _log_volumes(self) -> Array:
-        return np.linalg.slogdet(self.roots)[1] + np.log(len(self.means))
+    def _log_heights(self) -> Array:
+        return self.log_shares - np.linalg.slogdet(self.roots)[1]
 
 
-def update(residuals: Residuals, rows: list[int], acceptance: int) -> Update:
-    """The one that lets most points pass. The residuals are of these rows of u."""
+def update(residuals: Residuals, rows: list[int]) -> Update:
+    """The one that lets most points pass. The residuals are of these rows of u, but for MODE's and ACCEPTANCE's."""
 
     def finite(u: Array) -> Array:
-        return np.nan_to_num(residuals(u), nan=WORST).clip(-WORST, WORST)
+        return np.nan_to_num(residuals(u), nan=NO_NUMBER).clip(-NO_NUMBER, NO_NUMBER)
 
-    rng, still = np.random.default_rng(0), Update.still(acceptance)
-    v = rng.standard_normal((len(rows), TRIAL_POINTS))
-    passing = logsumexp(-(finite(v) ** 2).sum(axis=0) / 2) - np.log(TRIAL_POINTS)
-    if passing > np.log(ENOUGH_PASS):
-        return still
+    rng, still = np.random.default_rng(0), Update.still(rows[-2:])
+    v = rng.standard_normal((len(rows) - 2, TRIAL_POINTS))
+    log_passing = logsumexp(_log_likelihood(finite, v)) - np.log(TRIAL_POINTS)
     far = np.hstack([scatter * v for scatter in SCATTERS])
-    log_posterior = -((finite(far) ** 2).sum(axis=0) + (far**2).sum(axis=0)) / 2
-    best = far[:, np.argsort(-log_posterior)[:STARTS]]
-    if not (modes := _modes(finite, np.hstack([v[:, :STARTS], -v[:, :STARTS], far[:, -FAR_STARTS:], best]))):
+    misfits = (far**2).sum(axis=0) / 2 - _log_likelihood(finite, far)
+    starts = np.hstack([v[:, :STARTS], -v[:, :STARTS], far[:, -FAR_STARTS:], far[:, np.argsort(misfits)[:STARTS]]])
+    modes, complete = find_modes(finite, starts, rng)
+    enough_pass = log_passing > np.log(ENOUGH_PASS)
+    if not modes or (enough_pass and (len(modes) == 1 or not complete)):
         return still
-    witnesses = far[:, log_posterior > -((finite(modes[0][:, None]) ** 2).sum() + modes[0] @ modes[0]) / 2 - MINOR_MODE]
-    options = [(passing, still)]
-    for power in POWERS:
-        options.append(_bounded(_about(modes, finite, power, [*rows, acceptance]), finite, v, witnesses))
-    return max(options, key=lambda option: option[0])[1]
+    witnesses = far[:, misfits < modes[0].misfit + MINOR_MODE]
+    options = (_bounded(_about(modes, power, rows), finite, v, witnesses) for power in POWERS)
+    log_moved, moved = max(options, key=lambda option: option[0])
+    best = moved if log_moved > min(log_passing, np.log(ENOUGH_PASS)) else still
+    return replace(best, complete=complete)
 
 
-def _value_and_slopes(function: Callable[[Array], Array], at: Array) -> tuple[Array, Array]:
-    """By forward differences, in one call of a function of points."""
-    values = function(at[:, None] + STEP * np.eye(len(at), len(at) + 1))
-    return values[..., -1], (values[..., :-1] - values[..., -1:]) / STEP
+def _log_likelihood(residuals: Residuals, u: Array) -> Array:
+    return -(residuals(u) ** 2).sum(axis=0) / 2
 
 
-def _modes(residuals: Residuals, starts: Array) -> list[Array]:
-    """Of φ L, from these starts; none if even the best is implausible."""
-
-    def terms(u: Array) -> Array:
-        return np.append(u, residuals(u[:, None]))
-
-    def slopes(u: Array) -> Array:
-        return np.vstack([np.eye(len(u)), _value_and_slopes(residuals, u)[1]])
-
-    fits = [least_squares(terms, start, slopes) for start in starts.T]
-    fits.sort(key=lambda fit: fit.cost)
-    modes: list[Array] = []
-    for fit in fits:
-        if fit.cost < fits[0].cost + MINOR_MODE and all(np.linalg.norm(fit.x - known) > SAME_MODE for known in modes):
-            modes.append(fit.x)
-    return modes if chdtrc(len(fits[0].fun) - len(starts), 2 * fits[0].cost) > IMPLAUSIBLE else []
-
-
-def _about(modes: list[Array], residuals: Residuals, power: float, rows: list[int]) -> Update:
+def _about(modes: list[Mode], power: float, rows: list[int]) -> Update:
     """A part for each mode: Laplace's approximation there, with this power of the likelihood."""
-    slopes = np.array([_value_and_slopes(residuals, mode)[1] for mode in modes])
-    precisions, axes = np.linalg.eigh(np.eye(len(modes[0])) + power * slopes.swapaxes(1, 2) @ slopes)
-    return Update(rows, np.array(modes), (axes / np.sqrt(precisions)[:, None]) @ axes.swapaxes(1, 2))
+    precisions, axes = np.linalg.eigh([mode.precision(power) for mode in modes])
+    roots = (axes / np.sqrt(precisions)[:, None]) @ axes.swapaxes(1, 2)
+    log_masses = np.array([mode.log_mass for mode in modes])
+    return Update(rows, np.array([mode.u for mode in modes]), roots, log_masses - logsumexp(log_masses))
 
 
 def _bounded(q: Update, residuals: Residuals, v: Array, witnesses: Array) -> tuple[float, Update]:
@@ -156,25 +138,25 @@ def _bounded(q: Update, residuals: Residuals, v: Array, witnesses: Array) -> tup
     The `witnesses` are points u of the posterior that were found without q. One that q misses makes M too large to use.
     """
 
-    def log_weights(v: Array, parts: Array) -> Array:
-        u = q.moved(v, parts)
-        return -(residuals(u) ** 2).sum(axis=0) / 2 - q.log_ratio(u)
+    def log_weights(u: Array) -> Array:
+        return _log_likelihood(residuals, u) - q.log_ratio(u)
 
     def misfit(part: int, free: Array) -> Array:
         """Within REACH of the mode: beyond it lies no probability that a target could ask about."""
-        return -log_weights(free / np.sqrt(1 + (free**2).sum(axis=0) / REACH**2), np.full(free.shape[1], part))
+        within = free / np.sqrt(1 + (free**2).sum(axis=0) / REACH**2)
+        return -log_weights(q.moved(within, np.full(free.shape[1], part)))
 
     def ascent(part: int, start: Array) -> float:
-        objective: Callable[[Array], Any] = partial(_value_and_slopes, partial(misfit, part))
+        objective: Callable[[Array], Any] = partial(value_and_slopes, partial(misfit, part))
         return -minimize(objective, start, jac=True, method="L-BFGS-B", options={"maxfun": ASCENT_STEPS}).fun
 
     parts = np.arange(v.shape[1]) % len(q.means)
-    own, wide = log_weights(v, parts), log_weights(WIDE_TRIAL * v, parts)
+    own, wide = (log_weights(q.moved(scatter * v, parts)) for scatter in (1, WIDE_TRIAL))
     ascents = [
         ascent(part, start)
         for part in range(len(q.means))
         for start in (np.zeros(len(v)), v[:, np.where(parts == part, wide, -np.inf).argmax()])
     ]
-    seen = -(residuals(witnesses) ** 2).sum(axis=0) / 2 - q.log_ratio(witnesses)
-    bound = max(wide.max(), own.max(), *ascents, seen.max(initial=-np.inf)) + SPARE
-    return float(logsumexp(own) - np.log(len(own)) - bound), replace(q, log_bound=float(bound))
+    bound = max(wide.max(), own.max(), *ascents, log_weights(witnesses).max(initial=-np.inf)) + SPARE
+    log_mean = logsumexp(own + q.log_shares[parts]) - np.log(len(own) / len(q.means))
+    return float(log_mean - bound), replace(q, log_bound=float(bound))

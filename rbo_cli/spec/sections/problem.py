@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from rbo_cli.problem.problem import Problem, Settings
-from rbo_cli.problem.variable import ACCEPTANCE
+from rbo_cli.problem.variable import OF_MEASUREMENTS
 from rbo_cli.spec.expressions.names import Kind
 from rbo_cli.spec.reader import NOTHING, Reader
 from rbo_cli.spec.sections.calculation import read_calculation
@@ -47,7 +47,7 @@ def read_problem(reader: Reader, root: Node, name: str, set_constants: Mapping[s
     failures = read_systems(reader, _labelled(reader, sections.get("systems")), failures)
     conditions = read_given(reader, sections.get("given"), discrete)
     if any(condition.misses for condition in conditions):
-        random[ACCEPTANCE] = standard_normal(reader.faults.place(sections["given"].line))
+        random |= dict.fromkeys(OF_MEASUREMENTS, standard_normal(reader.faults.place(sections["given"].line)))
     costs = Costs(reader, failures)
     cost = costs.cost(sections["cost"]) if "cost" in sections else None
     constraints = [rule for node in reader.items(sections.get("constraints")) for rule in costs.constraints(node)]
