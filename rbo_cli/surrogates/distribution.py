@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Self
 
 import numpy as np
@@ -14,7 +15,10 @@ from rbo_cli.estimators.sampling.quantiles import Ranked
 from rbo_cli.estimators.sampling.reweighting import GROUPS
 from rbo_cli.estimators.sampling.standardization import alike as correlated
 from rbo_cli.estimators.sampling.standardization import spreads_at, standardized
+from rbo_cli.estimators.sampling.subspace import sources
 from rbo_cli.estimators.sampling.tails import lowest
+from rbo_cli.estimators.sampling.tilting import States
+from rbo_cli.estimators.simulation.rare_states import overlooked_failures, states_among
 from rbo_cli.problem.arrays import TINY, Array
 from rbo_cli.problem.expressions.system_function import SystemFunction, branches, combine, rows
 from rbo_cli.surrogates.surrogate import Surrogate
@@ -112,7 +116,8 @@ class SurrogateSampler:
         proposals = []
         for system in representatives(systems):
             functions = [standardized(part, surrogate.at(x, rows(part)), spreads) for part in parts_of(system)]
-            proposals.append(proposal_for(functions, dimension, floors[system], goal, size, rng))
+            states = states_of(surrogate, x, system) if goal == 0 else []
+            proposals.append(proposal_for(functions, dimension, floors[system], goal, size, rng, states))
         return cls(surrogate, x, systems, spreads, blend(proposals, [1] * len(proposals), dimension))
 
     def distributions(self, count: int, rng: np.random.Generator) -> dict[SystemFunction, PredictedDistribution]:
@@ -162,13 +167,34 @@ def _rows(systems: Sequence[SystemFunction]) -> list[int]:
     return sorted({row for system in systems for row in rows(system)})
 
 
+def states_of(surrogate: Surrogate, x: Array, system: SystemFunction) -> list[States]:
+    """Of the discrete variables that a system function reads, and of a posterior's modes."""
+    problem, joint = surrogate.problem, surrogate.problem.joint(x)
+    read = problem.reads(system)
+    return states_among(joint, sources(joint, [row for row, name in enumerate(problem.random) if name in read]))
+
+
 def proposal_for(
-    functions: Sequence[Function], dimension: int, floor: float, goal: float, size: int, rng: np.random.Generator
+    functions: Sequence[Function],
+    dimension: int,
+    floor: float,
+    goal: float,
+    size: int,
+    rng: np.random.Generator,
+    states: Sequence[States],
 ) -> Proposal:
-    """For the regions in which these functions are under `goal`, and for their safe surroundings."""
+    """For the regions in which these functions are under `goal`, and for their safe surroundings.
+
+    Failure is also looked for in each rare one of the `states`.
+    """
     proposals, shares = [], []
     for g in functions:
-        tail = lowest(g, floor, dimension, rng, goal=goal, size=size, common=float(ndtr(-COMMON_BETA)))
+        search = partial(lowest, g, floor, dimension, rng, goal=goal, size=size, common=float(ndtr(-COMMON_BETA)))
+        tail = search()
+        if states:
+            found, start = tail.probability if tail.at_goal else 0.0, normal(rng, dimension, PREVIEW_POINTS)
+            if (suspects := overlooked_failures(g, states, found, floor, start, rng)).size:
+                tail = search(suspects=suspects)
         proposals += [tail.proposal, _no_narrower_than_phi(tail.proposal)]
         shares += [np.sqrt(max(tail.probability / floor, 1)) if tail.at_goal else SAFE_SHARE] * 2
     return blend([Proposal(), *proposals], [PLAIN_SHARE * sum(shares), *shares], dimension)

@@ -57,7 +57,7 @@ def test_a_posterior_with_two_narrow_modes(seed):
     assert result.limit_states["f"].pf == pytest.approx(exact, rel=0.08)
 
 
-def rare_mode(mean, error, **more):
+def rare_mode(mean, error):
     """x is about 2, or far less likely −2, and only there can R + x fail. Also gives the exact pf by R's mean."""
     x = np.concatenate([centre + error * np.linspace(-3, 3, 2001) for centre in (-2, 2)])
     weights = np.exp(-((x - mean) ** 2 + ((x**2 - 4) / error) ** 2) / 2)
@@ -69,19 +69,29 @@ def rare_mode(mean, error, **more):
         "limit_states": {"f": {"g": "R + x", "max_pf": 1e-5}},
     }
     scatter = np.sqrt(np.cov(x, aweights=weights, ddof=0))
-    return problem | more, lambda r: np.average(ndtr(-(r + x) / 0.5), weights=weights), scatter
+    return problem, lambda r: np.average(ndtr(-(r + x) / 0.5), weights=weights), scatter
 
 
 @pytest.mark.parametrize("estimator", ["auto", "subset", "kriging"])
 @pytest.mark.parametrize(("mean", "error"), [(2.5, 0.001), (1, 0.002), (2.5, 0.05)])
 def test_failure_that_lies_in_a_rare_mode_is_found(seed, mean, error, estimator):
     problem, exact, scatter = rare_mode(mean, error)
-    result = reliability(problem, at={"r": 2}, seed=seed, estimator=estimator, precision=0.1)
-    assert result.limit_states["f"].verdict != "met"
-    if estimator == "auto" or result.limit_states["f"].trusted:
-        assert result.limit_states["f"].pf == pytest.approx(exact(2), rel=0.2)
-    if estimator == "auto":
-        assert result.posterior["x"].std == pytest.approx(scatter, rel=0.1)
+    if estimator == "kriging":
+        problem["limit_states"]["f"]["g"] = lambda R, x: R + x
+    result = reliability(problem, at={"r": 2}, seed=seed, estimator=estimator)
+    assert result.limit_states["f"].verdict == "violated"
+    assert result.limit_states["f"].pf == pytest.approx(exact(2), rel=0.1)
+    assert result.posterior["x"].std == pytest.approx(scatter, rel=0.1)
+
+
+@pytest.mark.parametrize("estimator", ["subset", "kriging"])
+def test_failure_that_lies_in_a_rare_discrete_state_is_found_alike(seed, estimator):
+    problem = {
+        "random": {"flaw": {"dist": "bernoulli", "p": 1e-4}, "s": STANDARD},
+        "limit_states": {"f": {"g": lambda flaw, s: 8 - 6 * flaw + s, "vectorized": True}},
+    }
+    found = reliability(problem, seed=seed, estimator=estimator).limit_states["f"]
+    assert found.pf == pytest.approx(1e-4 * ndtr(-2), rel=0.1)
 
 
 @pytest.mark.parametrize("error", [0.001, 0.05])
@@ -90,6 +100,29 @@ def test_a_design_is_safe_in_the_rare_mode_too(seed, error):
     solution = solve(problem, seed=seed)
     assert solution.exit_code == 0
     assert 0.8e-5 < exact(solution.design["r"]) < 1e-5
+
+
+def test_probes_reach_as_far_under_a_condition(seed):
+    """The model has a weak regime from a = 3.5 on, of which nothing nearer gives a sign."""
+    problem = {
+        "random": dict.fromkeys("abs", STANDARD),
+        "given": ["b > 0"],
+        "limit_states": {"f": {"g": lambda a, s: 4.2 + s - 5 * (a > 3.5), "max_pf": 1e-4}},
+    }
+    assert reliability(problem, seed=seed, estimator="kriging", max_calls=1000).limit_states["f"].verdict != "met"
+
+
+def test_the_members_of_a_system_get_figures_under_a_rare_condition(seed):
+    problem = {
+        "design": {"d": {"bounds": [4, 10]}},
+        "random": dict.fromkeys("ast", STANDARD),
+        "given": ["a > 3"],
+        "cost": "d",
+        "limit_states": {"one": {"g": "d - 3 - s"}, "other": {"g": "d - 2.8 - t"}},
+        "systems": {"either": {"series": ["one", "other"], "max_pf": 1e-3}},
+    }
+    solution = solve(problem, seed=seed)
+    assert solution.limit_states["one"].pf == pytest.approx(ndtr(3 - solution.design["d"]), rel=0.2)
 
 
 def unsigned_offsets(count):
@@ -110,7 +143,7 @@ def test_failure_in_the_rarest_of_64_modes_is_found(seed):
 
 @pytest.mark.slow
 def test_more_modes_than_a_search_can_find_give_no_figure():
-    result = reliability(unsigned_offsets(12), seed=1)
+    result = reliability(unsigned_offsets(10), seed=1, max_calls=100_000)
     assert (result.exit_code, result.limit_states["f"].pf) == (1, None)
     assert "too many different ways" in result.message
 

@@ -45,5 +45,8 @@ def _countable(task: Task, name: str, pf: float) -> bool:
     """Whether failure is common, or else a search's check needs only a bound that few points can give."""
     if pf >= COUNTABLE_PF:
         return True
-    allowed = task.allowed(name)
-    return task.verdicts_only and (allowed is None or (allowed > COUNTABLE_TARGET and pf < WELL_UNDER * allowed))
+    if not task.verdicts_only:
+        return False
+    if (allowed := task.allowed(name)) is None:  # under a rare condition, few of the points would count at all
+        return task.condition.probability >= COUNTABLE_PF
+    return allowed > COUNTABLE_TARGET and pf < WELL_UNDER * allowed

@@ -1,20 +1,23 @@
 """Subset simulation, with an error bar from independent runs, since one run's own error formula is too hopeful."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from itertools import count
 from math import log
 
 import numpy as np
 
-from rbo_cli.estimators.sampling.chains import CHAIN_LENGTH, DEEPEST, Tail, subset_run
+from rbo_cli.estimators.sampling.chains import CHAIN_LENGTH, DEEPEST, Function, Tail, subset_run
 from rbo_cli.estimators.sampling.points import normal
 from rbo_cli.estimators.sampling.standardization import spreads_of, standardized
 from rbo_cli.estimators.simulation.failure_regions import preview
-from rbo_cli.estimators.simulation.importance import never_seen
+from rbo_cli.estimators.simulation.importance import importance, never_seen
 from rbo_cli.estimators.simulation.monte_carlo import tallies_for
+from rbo_cli.estimators.simulation.rare_states import discrete_variables, overlooked_failures
 from rbo_cli.estimators.simulation.sequential import sample
 from rbo_cli.estimators.simulation.tally import COPIES, Hits
 from rbo_cli.estimators.task import Estimates, Task
+from rbo_cli.events import Note
 from rbo_cli.problem.expressions.system_function import combine
 
 SIZE = 400  # points per level in the first runs
@@ -28,6 +31,13 @@ def subset(task: Task, names: Sequence[str]) -> Estimates:
             yield from _one(part.only(part.event(name)), name)
 
 
+def _overlooks_states(task: Task, name: str, g: Function, trial: Tail) -> bool:
+    if not (variables := discrete_variables(task, [name])):
+        return False
+    found, rng = trial.probability if trial.failed else 0.0, task.rng()
+    return overlooked_failures(g, variables, found, DEEPEST, normal(rng, task.dimension, SIZE), rng).size > 0
+
+
 def _one(task: Task, name: str) -> Estimates:
     system, runs = task.event(name), count(1)
     g = standardized(system, task.components, spreads_of(preview(task.branch(0))))
@@ -37,6 +47,10 @@ def _one(task: Task, name: str) -> Estimates:
         return subset_run(g, normal(rng, task.dimension, size), rng, floor=DEEPEST)
 
     trial = run(SIZE)
+    if _overlooks_states(task.branch(0, 1), name, g, trial):
+        task.observer(Note(f"turning to importance for {name}: it fails in a rare state, which subset runs overlook"))
+        yield from importance(replace(task.branch(0, 2), needed=None), [name])
+        return
     if not trial.failed:
         yield from never_seen(task.branch(0, 0), [name], "subset", trial.probability, trial.flat)
         return

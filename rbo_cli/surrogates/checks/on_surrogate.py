@@ -12,6 +12,7 @@ from rbo_cli.estimators.task import Estimates, Task
 from rbo_cli.evaluation.evaluator import BudgetSpent
 from rbo_cli.problem.arrays import Array
 from rbo_cli.problem.expressions.system_function import SystemFunction
+from rbo_cli.problem.problem import GIVEN
 from rbo_cli.problem.statistics import OF_QUANTITIES
 from rbo_cli.surrogates.checks.check import Check, Probing
 from rbo_cli.surrogates.checks.statistics import appraise_on, learn_statistics
@@ -47,8 +48,13 @@ class SurrogateCheck(Check, ABC):
         """Fit all the calls, and look into those that contradict the fit. Says what stays unexplained, if anything."""
 
     def look(self, task: Task, sought: Mapping[SystemFunction, float]) -> str:
-        """Probe beside these probabilities and the statistics. Says why the surrogate cannot be used, if it cannot."""
+        """Probe beside these probabilities and the statistics. Says why the surrogate cannot be used, if it cannot.
+
+        What is given gets none of its own: they would use up those of the failures, which lie much further out.
+        """
         surrogate, calls = self.surrogate, task.evaluator
+        if task.problem.given is not None and list(sought) == [task.event(GIVEN)]:
+            return learn(surrogate, calls, self.explain(task.branch(1)))
         if learn(surrogate, calls, probe(surrogate, task.x, sought, PROBING_SHARE * calls.left, task.rng(0))):
             learn(surrogate, calls, bisect_outliers(surrogate, task.x, task.rng(4)))
         made = probes_near(surrogate.training_set, task.x)

@@ -22,7 +22,7 @@ from rbo_cli.estimators.sampling.points import Sobol, normal
 from rbo_cli.estimators.sampling.standardization import spreads_at
 from rbo_cli.problem.arrays import TINY, Array
 from rbo_cli.problem.expressions.system_function import SystemFunction, combine, rows
-from rbo_cli.surrogates.distribution import alike, parts_of, proposal_for, representatives
+from rbo_cli.surrogates.distribution import alike, parts_of, proposal_for, representatives, states_of
 from rbo_cli.surrogates.surrogate import Surrogate
 from rbo_cli.surrogates.training_set import in_units
 
@@ -194,7 +194,8 @@ def _proposal(
         start = normal(rng, dimension, GUIDE_LEVEL_POINTS)
         rough = subset_run(partial(gloomiest, system), start, rng, floor=floors[system]).probability
         functions = [partial(gloomiest, part) for part in parts_of(system)]
-        proposals.append(proposal_for(functions, dimension, min(DENSE_REACH * rough, 0.5), 0, GUIDE_LEVEL_POINTS, rng))
+        reach, states = min(DENSE_REACH * rough, 0.5), states_of(surrogate, x, system)
+        proposals.append(proposal_for(functions, dimension, reach, 0, GUIDE_LEVEL_POINTS, rng, states))
     beta = min(-ndtri(min(floors.values())), FARTHEST_FIELD)
     wide = Gaussian.round(np.zeros(dimension), np.sqrt(1 + beta**2 / min(dimension, WIDE_INPUTS)))
     shares = [(1 - FAR_FIELD) / len(proposals)] * len(proposals)
