@@ -42,9 +42,11 @@ def what_if(result: Assessment, moments: Moments) -> Iterator[Block]:
         yield from blocks
         yield Text(
             "Each change is made alone, at this design. A mean is moved by half a standard deviation, the way that "
-            "harms; a dash stands where either way may, as between two limits. A beta in bold would miss a target "
-            "that is now met. The figures follow the slope of beta, so they are estimates; to confirm one, change the "
-            "file and run rbo reliability.",
+            "harms; a dash stands where no one way does, as between two limits or where a vector's elements pull "
+            "against each other. Means and scatters are as the file states them: of one period, before any "
+            "measurement, and with test data those of the fit. A beta in bold would miss a target that is now met. "
+            "The figures follow the slope of beta, so they are estimates; to confirm one, change the file and run "
+            "rbo reliability.",
             "faint",
         )
 

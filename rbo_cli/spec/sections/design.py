@@ -22,6 +22,7 @@ from rbo_cli.spec.tables.table import DataTable, TableError, table_at
 from rbo_cli.spec.yaml.document import Node
 
 KEYS = ("bounds", "start", "step", "values", "table", "name", "size")
+_FOOTNOTE_MARKS = "♦◆•†‡ "
 _MOST_BRACKETS = 2  # of a header: one for what tells it from another, and one for the unit
 
 
@@ -169,7 +170,7 @@ def _headers(name: str, table: DataTable, kept: int = 0) -> dict[str, str]:
 
     Headers that would share a name give none.
     """
-    headers = [unicodedata.normalize("NFC", header) for header in table.names]
+    headers = [unicodedata.normalize("NFC", header).rstrip(_FOOTNOTE_MARKS) for header in table.names]
     if kept:
         headers = [
             re.sub(r"[(\[](.*?)[)\]]", r" \1 ", unicodedata.normalize("NFKC", each), count=kept) for each in headers

@@ -9,20 +9,22 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from rbo_cli.spec.faults import quote
+from rbo_cli.spec.faults import listing, quote
 
 DATA_SIZE = 5_000_000  # bytes
 DATA_ROWS = 100_000
 GUESSED = "latin-1"  # for a file that is not Unicode: it keeps every byte, so a name can be tried in each code page
 
 _SEPARATORS = "\t;|, "  # a comma or a space may also stand inside a number, so they come last
+_MOST_NAMED = 5  # rows in one warning
 _SAMPLE = 200  # lines that decide on the separator
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")  # how .xlsx, .ods and .xls files begin
 _DECLARED = re.compile(r'\A"?sep=(.)"?[ \t;,]*$', re.IGNORECASE | re.MULTILINE)  # Excel's first line
 _ONE_NUMBER = re.compile(r"[+-]?(\d+|\d{1,3}([ .,]\d{3})+)([.,]\d+)?([eE][+-]?\d+)?%?")
 _COMMENT = re.compile(r"^#(?![A-Z]+[/!?]).*", re.MULTILINE)  # not a spreadsheet's #N/A or #DIV/0!
 _WORD = re.compile(r'"[^"]*"|\S+')
-_FORMAT = re.compile(r"\d{1,2}[sdn]")  # a width and a type, as in the files of the US Geological Survey
+# A width and a type, as in the files of the US Geological Survey; a section's axis; or a power of ten.
+_FORMAT = re.compile(r"\d{1,2}[sdn]|([uvxyz])-\1|[x×] ?10\^?[-⁻]?[\d⁰¹²³⁴-⁹]{1,2}")
 _UNIT = re.compile(
     r"[kMGmcdhµμu]?(m|g|N|Pa|pa|PA|s|Hz|J|W|V|l|L|Nm|Nmm|bar|rad|Wh)|daN|[%°]|[thKCF]|"
     r"(?i:in|inch(es)?|ft|feet|lbs?|lbf|kips?|[kp]si|p[slc]f|k[sl]f|tons?|tonnes?|mph|kt|kts|kn|knots|n?mi|cfs|ppm"
@@ -75,8 +77,12 @@ def read_sheet(path: Path) -> Sheet:
     return Sheet(rows, found, unicode, comments)
 
 
+def rows_named(lines: Sequence[int]) -> str:
+    return f"row{'s' * (len(lines) > 1)} {listing(map(str, lines), most=_MOST_NAMED)}"
+
+
 def is_unit(cell: str) -> bool:
-    """Such as kg/m, 10^6 mm4 or %; or a column's format, such as 10d."""
+    """Such as kg/m, 10^6 mm4 or %; or what else describes a column, such as 10d, y-y or ×10³."""
     words = re.findall(r"[^\W\d_]+|[%°]", re.sub(r"^[x×]\s*10", "", cell))
     is_quantity = re.match(r"[-+<>]?\s*[.,]?\d", cell) and not re.match(r"1/|10\S* ", cell)
     return bool(_FORMAT.fullmatch(cell) or (words and all(map(_UNIT.fullmatch, words)) and not is_quantity))

@@ -31,7 +31,11 @@ _STATISTICS = vocabulary("""
 # These may be initials, a place or a grade as well.
 _ABBREVIATIONS = vocabulary("""
     sd s se sem cv n var range ave av tot mw mittel moy media medio som medel mode σ μ x
-    characteristic fractile percentile quantile charakteristisch caractéristique
+""")
+# A value that was derived or asked for, and not measured.
+_REFERENCES = vocabulary("""
+    characteristic fractile percentile quantile charakteristisch caractéristique fraktile quantil
+    required requirement specified specification nominal target limit sollwert grenzwert requis exigé requerido
 """)
 _FILLERS = vocabulary("""
     value values of the all grand overall sub sample samples test tests result results arithmetic standard st
@@ -50,7 +54,13 @@ def is_summary(cell: str) -> bool:
 
 def may_be_summary(cell: str) -> bool:
     """As `Mean strength` and `SD` may. A specimen `S 3` has a number."""
-    return mentions_statistic(cell) or _made_of(cell, _ABBREVIATIONS) or cell in ("Ø", "ø", "⌀")
+    return may_be_no_test(cell) or _made_of(cell, _ABBREVIATIONS) or cell in ("Ø", "ø", "⌀")
+
+
+def may_be_no_test(cell: str) -> bool:
+    """As `Mean of batch B`, `5% fractile`, `Required` and `All` may."""
+    words = plain_words(cell)
+    return mentions_statistic(cell) or not _REFERENCES.isdisjoint(words) or words in (["all"], ["overall"], ["alle"])
 
 
 def mentions_statistic(cell: str) -> bool:

@@ -1,34 +1,15 @@
-"""A table's column as test results: some censored, grouped or missing, and warnings where that seems to be unsaid."""
+"""A table's column as test results: some censored, grouped or missing."""
 
 import re
-from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from itertools import pairwise
 
 from rbo_cli.spec.faults import listing, quote
+from rbo_cli.spec.tables import doubts
 from rbo_cli.spec.tables.cells import TableError
-from rbo_cli.spec.tables.labels import plain_words, vocabulary
-from rbo_cli.spec.tables.table import DataTable, readings, rows_named
+from rbo_cli.spec.tables.table import DataTable, readings
 
 MOST_TESTS = 1_000_000  # that counts may add up to
-
-_STOPPED = re.compile(
-    r"(run ?outs?|r ?o|susp(ended|ension)?|(right )?censored|surviv(ed|or|al)|stopped|unbroken|unfailed|intact|dnf"
-    r"|(no|not|did not) (fail(ed|ure)?|break|broken|fracture|rupture)|(still )?running|in service"
-    r"|durchlaufer|kein bruch|non rompue?|censuree?|censurado|sin (rotura|fallo))\b"
-)
-_OUTCOMES = vocabulary("""
-    censored censor censoring cens status state event failed failure fail broke broken runout suspended survived
-    outcome durchläufer bruch
-""")
-_COUNTS = vocabulary("""
-    count counts frequency freq n number num qty quantity tests specimens observations occurrences cases
-    anzahl häufigkeit effectif nombre fréquence frecuencia cantidad frequenza aantal antal
-""")
-_CODE = re.compile(r"-?9{2,}(\.9+)?|-9|-999\.25|-32768")
-_FEWEST_CLASSES = 4  # in even steps, from which a column looks like a histogram's
-_PILED_UP = 3  # equal values at the very top, from which they look like the end of the tests
 
 
 @dataclass(frozen=True)
@@ -46,7 +27,7 @@ class DataColumns:
         if self.flags:
             word = f"{column}={value}" if column else value
             return f"--{key} {repr(word) if re.search(r'[^-=.a-zA-Z0-9_]', word) else word}".strip()
-        value, column = (repr(text) if re.search(r"[][{},:#]", text) else text for text in (value, column))
+        value, column = (repr(text) if re.search(r"[][{},:#>]", text) else text for text in (value, column))
         return f"`{key}: {{{column}: {value}}}`" if column else f"`{key}: {value}`" if value else f"`{key}`"
 
 
@@ -71,12 +52,14 @@ def observations(table: DataTable, selection: DataColumns) -> Observations:
     counts = _counts(tests, selection.counts) if selection.counts else [1] * len(values)
     stopped = _stopped(table, tests, selection)
     ended = replace(tests, body=[row for row, bound in zip(tests.body, stopped, strict=True) if not bound])
+    failures = [value for value, bound in zip(values, stopped, strict=True) if not bound]
     others = [other for other in table.names if other != table.find(name) and table.names.count(other) == 1]
-    warnings = [*table.warnings, *_gaps(present, name), *tests.doubts(name), *_codes(tests.file, values, selection)]
-    warnings += list(_unsaid_stops(ended, others, selection)) or _piled_up(tests.file, values, selection)
-    warnings += (
-        [] if selection.counts else _unsaid_counts(tests, values, [o for o in others if o not in used], selection)
-    )
+    warnings = [*table.warnings, *doubts.gaps(present, name), *tests.doubts(name)]
+    warnings += [*doubts.codes(tests, values, selection.option), *doubts.mixed_units(tests, others)]
+    stops = list(doubts.unsaid_stops(ended, failures, others, used, selection.option))
+    warnings += stops if stops or selection.censored else doubts.piled_up(tests.file, values, selection.option)
+    if not selection.counts:
+        warnings += doubts.unsaid_counts(tests, values, [each for each in others if each not in used], selection.option)
 
     def repeated(bounds: bool) -> tuple[float, ...]:
         rows = zip(values, counts, stopped, strict=True)
@@ -119,70 +102,3 @@ def _counts(tests: DataTable, column: str) -> list[int]:
     if sum(counts) > MOST_TESTS:
         raise TableError(f"{tests.file}: the counts add up to over {MOST_TESTS:,}; give the distribution instead")
     return [int(count) for count in counts]
-
-
-def _gaps(table: DataTable, name: str) -> Iterator[str]:
-    """Empty cells at the end are those of a shorter column, or of notes."""
-    cells = table.texts(name)
-    last = max((place for place, cell in enumerate(cells) if cell), default=0)
-    if lines := [row.line for row, cell in zip(table.body[:last], cells, strict=False) if not cell]:
-        cause = f"{quote(name)} is empty in {rows_named(lines)}, which counts as no test"
-        yield f"{table.file}: {cause}; if a test was made there, give its value or its lower bound"
-
-
-def _codes(file: str, values: Sequence[float], selection: DataColumns) -> Iterator[str]:
-    tally = Counter(values)
-    codes = {value: count for value, count in tally.items() if _CODE.fullmatch(f"{value:.10g}")}
-    others = [value for value in tally if value not in codes]
-    for code, count in codes.items() if others else ():
-        low, high = min(others), max(others)
-        outside = max(low - code, code - high)
-        if outside > high - low or (count > 1 and (outside > 0 or count > max(map(tally.__getitem__, others)))):
-            cause = f"{code:.10g} counts as a test {'once' if count == 1 else f'{count} times'}"
-            option = selection.option("missing", f"{code:.10g}")
-            yield f"{file}: {cause}; if it stands for a missing value, give {option}"
-
-
-def _unsaid_stops(ended: DataTable, columns: Sequence[str], selection: DataColumns) -> Iterator[str]:
-    declared = {ended.find(column) for column in selection.censored}
-    for column in columns:
-        tally = Counter(ended.texts(column))
-        two_outcomes = len(tally) == 2 and column not in declared
-        heading = plain_words(column)
-        if mark := next((cell for cell in tally if _STOPPED.match(" ".join(plain_words(cell)))), None):
-            cause = f"the rows with {quote(mark)} count as failures at their value"
-            yield f"{ended.file}: {cause}; if it is a lower bound, give {selection.option('censored', mark, column)}"
-        elif two_outcomes and (
-            _OUTCOMES.intersection(heading) or _STOPPED.fullmatch(" ".join(heading)) or {*tally} == {"F", "S"}
-        ):
-            option = selection.option("censored", "MARK", column)
-            cause = f"the column {quote(column)} is not used"
-            yield f"{ended.file}: {cause}; if it marks tests that were stopped before they failed, give {option}"
-
-
-def _piled_up(file: str, values: Sequence[float], selection: DataColumns) -> list[str]:
-    tally = Counter(values)
-    top = max(tally, default=0.0)
-    count = tally.pop(top, 0)
-    if selection.censored or count < _PILED_UP or count <= 2 * max(tally.values(), default=count):
-        return []
-    if _CODE.fullmatch(f"{top:.10g}"):
-        return []
-    fix = f"if these tests were stopped there, mark them in a column and give {selection.option('censored')}"
-    return [f"{file}: the largest value, {top:g}, stands {count} times; {fix}"]
-
-
-def _unsaid_counts(
-    tests: DataTable, values: Sequence[float], columns: Sequence[str], selection: DataColumns
-) -> list[str]:
-    """A column of whole numbers that does not number the rows, and has such a name or stands beside even classes."""
-    steps = {round(b - a, 9) for a, b in pairwise(values)}
-    classes = len(values) >= _FEWEST_CLASSES and len(steps) == 1
-    for column in columns:
-        cells = tests.texts(column)
-        if cells and all(re.fullmatch(r"[0-9]{1,9}", cell) for cell in cells) and {*cells} != {"1"}:
-            numbering = all(int(b) - int(a) == 1 for a, b in pairwise(cells))
-            if not numbering and (classes or _COUNTS.intersection(plain_words(column))):
-                cause = f"each row counts as one test, and the column {quote(column)} is not used"
-                return [f"{tests.file}: {cause}; if it holds counts, give {selection.option('counts', column)}"]
-    return []

@@ -3,14 +3,15 @@
 import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from itertools import chain
 from math import isclose
 
 import numpy as np
 
 from rbo_cli.problem.arrays import Array
 from rbo_cli.spec.faults import quote
-from rbo_cli.spec.tables.cells import TableError, TextRow
-from rbo_cli.spec.tables.labels import is_summary, is_total, may_be_summary, mentions_statistic
+from rbo_cli.spec.tables.cells import TableError, TextRow, rows_named
+from rbo_cli.spec.tables.labels import is_summary, is_total, may_be_no_test, may_be_summary, mentions_statistic
 
 _PLAIN = re.compile(
     r"(mean|average|avg|median|total|sum|std|st\.? ?dev\w*|standard deviation|cov|min(imum)?|max(imum)?|count)[.:]?",
@@ -56,9 +57,25 @@ def among_tests(place: str, rows: Sequence[TextRow], column: int, values: Sequen
             yield f"{_at(place, rows[first])}: {cause}; if it is none, remove the row"
             return
     for row, hint in zip(rows, hints, strict=True):
-        if hint and (mentions_statistic(hint) or (row is rows[-1] and numbered)):
-            yield f"{_at(place, row)}: the row {quote(hint)} counts as a test; if it sums up others, remove it"
+        if hint and (may_be_no_test(hint) or (row is rows[-1] and numbered)):
+            yield f"{_at(place, row)}: the row {quote(hint)} counts as a test; if it is none, remove it"
             return
+    if subtotals := list(_subtotals(rows, column, values)):
+        (row, statistic), lines = subtotals[0], rows_named([each.line for each, _ in subtotals])
+        cause = f"{quote(row.cells[column])} is the {statistic} of the rows just above, and counts as a test"
+        yield f"{_at(place, row)}: {cause}; if it is none, remove {lines}"
+
+
+def _subtotals(rows: Sequence[TextRow], column: int, values: Sequence[float]) -> Iterator[tuple[TextRow, str]]:
+    """Rows that lack a name which most have before the value, and that sum up the rows since the last such one."""
+    filled = [{place for place, cell in enumerate(row.cells[:column]) if cell} for row in rows]
+    usual = {place for place, count in Counter(chain(*filled)).items() if 2 * count > len(rows)}
+    start, last_batch = 0, np.empty(0)
+    for place in (place for place, own in enumerate(filled) if usual - own):
+        batch = np.array(values[start:place]) if place > start else last_batch  # a std may follow the mean
+        if len(batch) > 1 and (found := _statistic(rows[place].cells[column], values[place], batch, apart=True)):
+            yield rows[place], found
+        start, last_batch = place + 1, batch
 
 
 def among_products(

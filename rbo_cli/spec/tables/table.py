@@ -7,22 +7,21 @@ from collections.abc import Collection, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
-from itertools import chain
+from itertools import chain, repeat
 from pathlib import Path
 
 from rbo_cli.spec.faults import listing, quote
 from rbo_cli.spec.numbers import parse_number
 from rbo_cli.spec.reader import Reader
 from rbo_cli.spec.tables import summaries
-from rbo_cli.spec.tables.cells import DATA_ROWS, GUESSED, Sheet, TableError, TextRow, is_unit, read_sheet
+from rbo_cli.spec.tables.cells import DATA_ROWS, GUESSED, Sheet, TableError, TextRow, is_unit, read_sheet, rows_named
 from rbo_cli.spec.tables.layout import aligned, describes_columns, is_bracketed_units
 from rbo_cli.spec.yaml.document import Node
 
-__all__ = ["DataTable", "TableError", "path_at", "read_table", "readings", "rows_named", "table_at"]
+__all__ = ["DataTable", "TableError", "path_at", "read_table", "readings", "table_at"]
 
 _PREAMBLE = 30  # rows of titles and notes that may stand above a header
 _TELLING = 300  # rows that show how wide the table is
-_MOST_NAMED = 5  # rows in one warning
 _FAR_LARGER = 10  # times every decimal: a whole number that is more likely of their size with thousands
 _INCHES = re.compile(r'(?:(\d{1,6})[ -])?(\d{1,2})[/⁄](2|4|8|16|32|64) ?(?:"|in\.?)?')
 # A number with a unit or a bound's sign, or a mark for a missing one.
@@ -215,13 +214,15 @@ def _headers(rows: Sequence[TextRow], guided: bool) -> Iterator[int | None]:
 
 def _may_be_observation(row: TextRow, above: TextRow) -> bool:
     """Of two rows of text the lower may be an observation that is no number, which must not vanish as the header."""
+    if row.filled == above.filled == 1 and _VERDICT.fullmatch(row.cells[-1]):
+        return True
     if above.line + 1 < row.line or above.filled < row.filled:
         return False
     if row.filled > 1:
         return True
     # In a single column, a title has more words than a name, and a name has letters and no number of its own.
     name, title = row.cells[-1], above.cells[-1]
-    is_name = re.search(r"[^\W\d]", name) and not re.search(r"\b\d", name) and not _VERDICT.fullmatch(name)
+    is_name = re.search(r"[^\W\d]", name) and not re.search(r"\b\d", name)
     return not (is_name and len(title.split()) > 1)
 
 
@@ -242,7 +243,7 @@ def _table(file: str, sheet: Sheet, header: int | None) -> DataTable:
         any(readings(cell) for row in body[:_PREAMBLE] for cell in row.cells[k : k + 1]) for k in range(len(names))
     ]
     while body and (is_bracketed_units(body[0]) or (header is not None and _describes(body[0], numeric))):
-        body = body[1:]
+        names, body = _told_apart(names, body[0]), body[1:]
     warnings = []
     if sheet.separator == " ":
         body, unsure = aligned(body, len(names))
@@ -255,6 +256,13 @@ def _table(file: str, sheet: Sheet, header: int | None) -> DataTable:
         cause += "is skipped as a comment" if len(skipped) == 1 else "are skipped as comments"
         warnings.append(f"{file}: {cause}; if that is a name, put it in quotes, and if it is an error, mend the cell")
     return DataTable(file, names, body, sheet.separator, sheet.unicode, tuple(warnings))
+
+
+def _told_apart(names: tuple[str, ...], under: TextRow) -> tuple[str, ...]:
+    """Columns of one name take what differs in the row under it, such as the axis or the unit, in brackets."""
+    pairs = list(zip(names, chain(under.cells, repeat("")), strict=False))
+    differ = {name for name, _ in pairs if len({cell for other, cell in pairs if other == name}) > 1}
+    return tuple(f"{name} ({cell.strip('[]()')})" if name in differ and cell else name for name, cell in pairs)
 
 
 def _under_marked_header(file: str, sheet: Sheet) -> Iterator[DataTable]:
@@ -274,10 +282,6 @@ def _may_be_data(comment: TextRow, may_be_header: bool) -> bool:
     if re.fullmatch(r"#(#+|[^\s\w]?\w\S*)", first) and not (may_be_header or any(map(is_unit, others))):
         return True
     return any(readings(word) for cell in (first.lstrip("# "), *others) for word in cell.split()[:1])
-
-
-def rows_named(lines: Sequence[int]) -> str:
-    return f"row{'s' * (len(lines) > 1)} {listing(map(str, lines), most=_MOST_NAMED)}"
 
 
 def _key(name: str) -> str:

@@ -1,3 +1,4 @@
+import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -66,6 +67,21 @@ def test_what_is_plain_gets_no_warning(tests, text):
         ("f,h\n24,12\n26,31\n28,24\n30,3\n", "give `counts: h`"),
         ("f,end\n400,broke\n900,Durchläufer\n", "give `censored: {end: Durchläufer}`"),
         ("f,event\n400,1\n900,0\n", "give `censored: {event: MARK}`"),
+        ("lot,id,f\nA,1,41.2\nA,2,36.8\nA,,39.0\nB,1,44.5\nB,2,39.1\nB,,41.8\nC,1,35\nC,2,50\n", "remove rows 4 and 7"),
+        ("id,f\nA,41.2\nB,36.8\nC,44.5\n5% fractile,33.2\n", "the row `5% fractile` counts"),
+        ("id,f\nAll,40.8\nA,41.2\nB,36.8\nC,44.5\n", "the row `All` counts"),
+        (FOUR + "\nRequired,30\n", "the row `Required` counts"),
+        ("id,f,remark\n1,41.2,\n2,36.8,\n3,,crumbled\n", "`f` is empty in row 4"),
+        ("f,unit\n41.2,MPa\n5.7,ksi\n36.8,MPa\n", "holds `MPa` and `ksi`"),
+        (
+            "f\n3.2\n-1\n4.1\n2.9\n3.6\n-1\n2.6\n",
+            "give `missing: -1`",
+        ),
+        ("f\n3.2\n1e20\n4.1\n2.9\n3.6\n2.6\n", "in row 3"),
+        ("f\n990\n1\n1040\n965\n1012\n978\n", "in row 3"),
+        ("f,qual\n400,\n900,>\n", "give `censored: {qual: '>'}`"),
+        ("f,note\n400,crack\n900,test stopped\n", "give `censored: {note: test stopped}`"),
+        ("f,code\n" + "".join(f"{k * k},{8 * (k > 8) or ''}\n" for k in range(1, 12)), "give `censored: {code: 8}`"),
         ("f\n400\n1000\n620\n1000\n1000\n", "1000, stands 3 times"),
     ],
 )
@@ -93,6 +109,30 @@ def test_a_summary_is_refused(tests, row):
 def test_keys_that_do_not_fit_the_file_are_refused(tests, keys, words):
     with pytest.raises(TableError, match=words):
         tests("f,share,end\n1,0.4,broke\n2,0.6,run-out\n", **keys)
+
+
+def test_a_test_that_gave_no_number_does_not_become_the_header(tmp_path):
+    (path := tmp_path / "t.csv").write_text("f\n\nfailed\n41.2\n36.8\n44.5\n")
+    with pytest.raises(TableError, match="row 3"):
+        observations(read_table(path), DataColumns())
+
+
+@pytest.mark.parametrize("draw", [lambda rng: rng.normal(40, 4, 8), lambda rng: rng.lognormal(12, 1.5, 8)])
+def test_ordinary_samples_are_seldom_doubted(tests, draw):
+    rng = np.random.default_rng(1)
+    rows = (zip(draw(rng), rng.choice(["A", "B"], 8), strict=True) for _ in range(300))
+    assert sum(bool(tests("f,lab\n" + "".join(f"{f:.2f},{lab}\n" for f, lab in own)).warnings) for own in rows) <= 6
+
+
+def test_a_catalogue_with_axes_and_powers_of_ten_under_its_header(write):
+    write("name;Wpl;Wpl;Iy♦\n;y-y;z-z;mm4\n;x10^3;x10^3;×10⁴\nA;220,6;44,6;1 943\nB;366,6;73,9;3 892\n", "t.csv")
+    problem = rbo_cli.load(
+        write("""design: {b: {table: t.csv}}
+random: {M: {dist: normal, mean: 50, std: 2}}
+cost: b.Iy + b.Wpl_y_y
+limit_states: {only: {g: b.Wpl_z_z - M, min_beta: 3}}""")
+    )
+    assert rbo_cli.solve(problem, seed=1).cost == pytest.approx(3892 + 366.6)
 
 
 def test_a_warning_reaches_the_description_and_the_result(write):
