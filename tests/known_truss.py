@@ -1,6 +1,7 @@
-"""The gallery's ten-bar truss by the stiffness method, with its outputs as CalculiX prints them."""
+"""The gallery's ten-bar truss by the stiffness method."""
 
 import numpy as np
+from scipy.special import ndtr
 
 NODES = 360.0 * np.array([[2, 1], [2, 0], [1, 1], [1, 0], [0, 1], [0, 0]])
 BARS = np.array([[5, 3], [3, 1], [6, 4], [4, 2], [3, 4], [1, 2], [5, 4], [6, 3], [3, 2], [4, 1]]) - 1
@@ -12,11 +13,9 @@ STRETCH = (ENDS[:, :4, None] * COSINES[:, None]).reshape(10, 8)  # of each bar, 
 LIGHTEST = 5332.34
 
 
-def run(A, load, E):
-    """A stress across a bar is round-off, and every figure has seven digits."""
-    moves = np.linalg.solve(STRETCH.T * (E * np.array(A) / LENGTHS) @ STRETCH, load * np.eye(8)[[3, 7]].sum(axis=0))
-    stress = E * STRETCH @ moves / LENGTHS
-    round_off = 1e-12 * np.sin(1e6 * stress)
-    sxx, syy = stress * COSINES.T**2 + round_off
-    outputs = {"sxx": sxx, "syy": syy, "sag": moves[[1, 3]], "volume": LENGTHS @ A}
-    return {name: np.vectorize(lambda value: float(f"{value:.6e}"))(values) for name, values in outputs.items()}
+def sag_pf(areas):
+    """Of the loaded end node. Its sag is P / E times that of a unit load and modulus, and so is lognormal."""
+    stiffness = STRETCH.T * (np.array(areas) / LENGTHS) @ STRETCH
+    unit_sag = np.linalg.solve(stiffness, np.eye(8)[[3, 7]].sum(axis=0))[3]
+    load, modulus = np.log1p(np.array([0.1, 0.05]) ** 2)
+    return ndtr((np.log(unit_sag * 75 / 1e4 / 2) - load / 2 + modulus / 2) / np.sqrt(load + modulus))

@@ -74,7 +74,11 @@ Scheduler = Annotated[
 ]
 Journal = Annotated[
     Path | None,
-    Option("--journal", metavar="PATH", help="Store model calls here, to resume. Default: on for command models."),
+    Option(
+        "--journal",
+        metavar="PATH",
+        help="Store model calls here, to resume. Default: on, except for Python.",
+    ),
 ]
 NoJournal = Annotated[bool, Option("--no-journal", help="Store no model calls.")]
 AllowRun = Annotated[bool, Option("--allow-run", help="Let the file's models run. Or set RBO_ALLOW_RUN=1.")]

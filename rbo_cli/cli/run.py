@@ -14,6 +14,7 @@ import typer
 from rbo_cli.cli import again, options, process, values
 from rbo_cli.cli.saved import is_saved, saved_design
 from rbo_cli.errors import InputError
+from rbo_cli.problem.elements import vector_of
 from rbo_cli.problem.models import ExchangeModel
 from rbo_cli.problem.problem import Problem
 from rbo_cli.report.blocks import Block
@@ -143,7 +144,7 @@ def design(flag: str, texts: list[str] | None, problem: Problem | None) -> dict[
     if late := next(filter(is_saved, pairs), None):
         raise InputError(f"{flag} {late}: give one saved result, before any NAME=VALUE")
     choices = problem.choices if problem else {}
-    given = values.named(flag, pairs, {name.partition("[")[0] for name, choice in choices.items() if choice.names})
+    given = values.named(flag, pairs, {vector_of(name) for name, choice in choices.items() if choice.names})
     if not file:
         return given
     saved = saved_design(flag, file)

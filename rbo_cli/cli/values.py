@@ -9,6 +9,7 @@ from typing import Any
 
 from typer import BadParameter
 
+from rbo_cli.problem.elements import vector_of
 from rbo_cli.spec.durations import parse_duration
 
 MOST_SWEEP_POINTS = 1000
@@ -79,7 +80,7 @@ def named(flag: str, texts: Sequence[str] | None, tables: Container[str] = ()) -
             for name, value in map(assignment, _BETWEEN_PAIRS.split(text)):
                 if name in values:
                     raise BadParameter(f"{name} is given twice")
-                values[name] = _value(name, value, str.strip if name.partition("[")[0] in tables else number)
+                values[name] = _value(name, value, str.strip if vector_of(name) in tables else number)
     return values
 
 

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from rbo_cli.problem.arrays import Array
+from rbo_cli.problem.elements import vector_of
 from rbo_cli.problem.models import CommandModel
 
 POINTS_TO_CALL_CONSTANT = 5  # an output that was read rightly is unlikely to be the same at so many different ones
@@ -42,7 +43,7 @@ class Misreadings:
         """Of a vector, some elements may well be fixed, as at a support."""
         if len(self._points) < POINTS_TO_CALL_CONSTANT:
             return
-        changed = {name.partition("[")[0] for name in np.array(self._model.outputs)[self._changed]}
+        changed = {vector_of(name) for name in np.array(self._model.outputs)[self._changed]}
         for name in self._model.read:
             if name not in changed:
                 yield (

@@ -9,7 +9,7 @@ import numpy as np
 from rbo_cli.problem.models import CommandModel, Field, Model
 from rbo_cli.running import command
 from rbo_cli.running.files.templates import render
-from rbo_cli.running.processes import Crew
+from rbo_cli.running.processes import ProcessPool
 from rbo_cli.running.supervisor import NOT_FINITE, attempt, new_folder
 
 
@@ -37,9 +37,9 @@ class ModelRun:
     folder: str | None  # a command's, which is kept
 
 
-def try_model(model: Model, inputs: Mapping[str, float], crew: Crew) -> ModelRun:
+def try_model(model: Model, inputs: Mapping[str, float], pool: ProcessPool) -> ModelRun:
     folder = new_folder(model)
-    outcome = attempt(model, False, crew, np.array([list(inputs.values())]), folder)
+    outcome = attempt(model, False, pool, np.array([list(inputs.values())]), folder)
     outputs: dict[str, Output] = {}
     fault = outcome.faults.get(0)
     if not fault and not np.isfinite(outcome.outputs).all():

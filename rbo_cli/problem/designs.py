@@ -11,6 +11,7 @@ import numpy as np
 from rbo_cli.errors import InputError
 from rbo_cli.problem.arrays import Array
 from rbo_cli.problem.choices import Choice
+from rbo_cli.problem.elements import vector_of
 
 
 @dataclass(frozen=True)
@@ -43,7 +44,7 @@ class Designs:
         for key, given in stated.items():
             names = self._vectors.get(key, (key,))
             if names[0] not in self._free:
-                known = ", ".join(dict.fromkeys(name.partition("[")[0] for name in self._free))
+                known = ", ".join(dict.fromkeys(vector_of(name) for name in self._free))
                 fix = f"choose from {known}" if known else "the problem has none"
                 raise InputError(f"{key!r} is not a design variable; {fix}")
             if np.ndim(given) and len(given) != len(names):

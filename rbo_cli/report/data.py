@@ -9,13 +9,13 @@ from math import isfinite
 from typing import Any
 
 from rbo_cli.estimators.estimate import Estimate
+from rbo_cli.evaluation.elsewhere.sheets import for_excel
 from rbo_cli.report.blocks import visible
 from rbo_cli.report.numbers import elements
 from rbo_cli.report.summaries.verdicts import basis
 from rbo_cli.studies.results import Assessment, Solution, Sweep, SweepPoint
 
 FORMAT = 1
-BYTE_ORDER_MARK = "\ufeff"  # by which Excel knows UTF-8; plain ASCII goes without, as it trips simple readers
 LEFT_OUT = {(Solution, "surrogate"), (Estimate, "given_probability")}  # for plots; in the result itself
 LEFT_OUT |= {(Assessment, "subject"), (Solution, "subject")}
 
@@ -53,7 +53,7 @@ def to_csv(sweep: Sweep) -> str:
     writer.writerow(map(_inert, [swept, *header]))
     for point, row in zip(sweep.points, rows, strict=True):
         writer.writerow(map(_inert, [point.value, *map(row.get, header)]))
-    return text.getvalue() if text.getvalue().isascii() else BYTE_ORDER_MARK + text.getvalue()
+    return for_excel(text.getvalue())
 
 
 def _cells(solution: Assessment) -> dict[str, object]:

@@ -8,7 +8,7 @@ from itertools import islice
 from typing import Any, Self, TypeVar, cast
 
 from rbo_cli.errors import ModelError
-from rbo_cli.running.processes import Crew, Lost
+from rbo_cli.running.processes import Lost, ProcessPool
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -19,7 +19,7 @@ class Backend:
 
     def __init__(self, workers: int) -> None:
         self._workers = workers
-        self._crew = Crew(crowded=workers > 1)
+        self._pool = ProcessPool(crowded=workers > 1)
         self._threads = ThreadPoolExecutor(workers)
 
     @property
@@ -34,8 +34,10 @@ class Backend:
         """(index, function(item)) in the order of completion. The function must be importable by its name."""
         return self.supervise(partial(_in_child, function), items)
 
-    def supervise(self, function: Callable[[Crew, T], R], items: Iterable[T]) -> Generator[tuple[int, R], None, None]:
-        """As `map`, for a function that gives its work to the crew itself, and so can outlive a crash or a hang.
+    def supervise(
+        self, function: Callable[[ProcessPool, T], R], items: Iterable[T]
+    ) -> Generator[tuple[int, R], None, None]:
+        """As `map`, for a function that gives its work to the pool itself, and so can outlive a crash or a hang.
 
         An item starts only when an earlier result has been taken, so a kill loses at most `workers` of them.
         Leaving the loop early ends the items that are still running.
@@ -64,15 +66,15 @@ class Backend:
     def _while_waiting(self) -> None:
         """A chance to see why nothing has finished."""
 
-    def _submit(self, function: Callable[[Crew, T], R], item: T) -> Future[R]:
-        return self._threads.submit(function, self._crew, item)
+    def _submit(self, function: Callable[[ProcessPool, T], R], item: T) -> Future[R]:
+        return self._threads.submit(function, self._pool, item)
 
     def _result(self, future: Future[R]) -> R:
         return future.result()
 
     def _halt(self) -> None:
-        crew, self._crew = self._crew, Crew(crowded=self._workers > 1)
-        crew.dismiss()
+        pool, self._pool = self._pool, ProcessPool(crowded=self._workers > 1)
+        pool.dismiss()
 
 
 class Serial(Backend):
@@ -83,13 +85,15 @@ class Serial(Backend):
 
 
 class InProcess(Serial):
-    """Needs nothing to be pickled, and cannot outlive a crash or a hang. It is its own crew, and that crew's child."""
+    """Needs nothing to be pickled, and cannot outlive a crash or a hang. It is its own pool, and that pool's child."""
 
     def __init__(self) -> None:
         super().__init__(1)
 
-    def supervise(self, function: Callable[[Crew, T], R], items: Iterable[T]) -> Generator[tuple[int, R], None, None]:
-        return self.map(lambda item: function(cast(Crew, self), item), items)
+    def supervise(
+        self, function: Callable[[ProcessPool, T], R], items: Iterable[T]
+    ) -> Generator[tuple[int, R], None, None]:
+        return self.map(lambda item: function(cast(ProcessPool, self), item), items)
 
     @contextmanager
     def borrow(self, _: object) -> Iterator[Self]:
@@ -99,8 +103,8 @@ class InProcess(Serial):
         return function(*arguments)
 
 
-def _in_child(function: Callable[[Any], R], crew: Crew, item: Any) -> R:
+def _in_child(function: Callable[[Any], R], pool: ProcessPool, item: Any) -> R:
     try:
-        return crew.call(function, item)
+        return pool.call(function, item)
     except Lost as lost:
         raise ModelError(f"a worker process {lost}; if memory ran out, try fewer --workers") from None

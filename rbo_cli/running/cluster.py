@@ -20,7 +20,7 @@ from rbo_cli.errors import InputError, ModelError
 from rbo_cli.events import Note, Observer
 from rbo_cli.running.batches import Backend
 from rbo_cli.running.loaded import PACKAGE
-from rbo_cli.running.processes import EXIT_SECONDS, Crew
+from rbo_cli.running.processes import EXIT_SECONDS, ProcessPool
 
 try:
     from distributed import Client, KilledWorker
@@ -46,7 +46,7 @@ CERTIFICATES = (
     "(ca-file, client.cert and client.key), or use tcp://"
 )
 
-_crews: dict[str, Crew] = {}  # on a worker: the child processes of each run that has used it
+_pools: dict[str, ProcessPool] = {}  # on a worker: the child processes of each run that has used it
 
 
 class Cluster(Backend):
@@ -99,7 +99,7 @@ class Cluster(Backend):
         self._deserted = not threads
         return threads
 
-    def _submit(self, function: Callable[[Crew, T], R], item: T) -> Future[R]:
+    def _submit(self, function: Callable[[ProcessPool, T], R], item: T) -> Future[R]:
         self._connected()
         self._used = True
         return self._executor.submit(_on_worker, _code_digest(), self._run, pickle.dumps((function, item)))
@@ -194,11 +194,11 @@ def _on_worker(code_digest: str, run: str, task: bytes) -> Any:
         raise ModelError(
             f"the dask worker on {socket.gethostname()} has another rbo-cli, in {PACKAGE}; {SAME_VERSIONS}"
         )
-    if run not in _crews:
-        for crew in list(_crews.values()):
-            crew.end_idle()  # a run that was killed never dismissed its own
+    if run not in _pools:
+        for pool in list(_pools.values()):
+            pool.end_idle()  # a run that was killed never dismissed its own
     function, item = pickle.loads(task)
-    return function(_crews.setdefault(run, Crew(crowded=True)), item)
+    return function(_pools.setdefault(run, ProcessPool(crowded=True)), item)
 
 
 async def _drop_frozen(patience: float, dask_scheduler: Any) -> list[str]:
@@ -215,5 +215,5 @@ async def _drop_frozen(patience: float, dask_scheduler: Any) -> list[str]:
 
 
 def _dismiss(run: str) -> None:
-    """The crew stays on record, so that an item which arrives late finds it dismissed."""
-    _crews.setdefault(run, Crew(crowded=True)).dismiss()
+    """The pool stays on record, so that an item which arrives late finds it dismissed."""
+    _pools.setdefault(run, ProcessPool(crowded=True)).dismiss()

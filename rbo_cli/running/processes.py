@@ -102,7 +102,7 @@ def _relay(printed: io.BufferedReader) -> None:
                     text = text[os.write(STDERR_DESCRIPTOR, text) :]
 
 
-class Crew:
+class ProcessPool:
     """The children of one run, started when needed and used again. Any thread may borrow one."""
 
     def __init__(self, crowded: bool) -> None:

@@ -15,18 +15,18 @@ from rbo_cli.problem.models import CommandModel, Model
 from rbo_cli.running import block
 from rbo_cli.running.block import BlockResult
 from rbo_cli.running.loaded import Loaded
-from rbo_cli.running.processes import Crew, Lost
+from rbo_cli.running.processes import Lost, ProcessPool
 
 NOT_FINITE = "gave NaN or infinity"  # the fault of a point that named none itself
 
 
-def run_block(model: Model, watched: bool, crew: Crew, inputs: Array) -> BlockResult:
+def run_block(model: Model, watched: bool, pool: ProcessPool, inputs: Array) -> BlockResult:
     """Outputs, or NaN and a fault, for each row. If a fault is to stop the run, later rows may get neither."""
     total = BlockResult(np.full((len(inputs), len(model.outputs)), np.nan), {}, 0.0, 0)
     waiting = [(np.arange(len(inputs)), model.retries)]
     while waiting and (model.count_failures or not total.faults):
         rows, retries = waiting.pop()
-        outcome = _try_once(model, watched, crew, inputs[rows], keep=retries == 0)
+        outcome = _try_once(model, watched, pool, inputs[rows], keep=retries == 0)
         total.seconds += outcome.seconds
         total.runs += outcome.runs
         total.warnings |= outcome.warnings
@@ -47,20 +47,20 @@ def run_block(model: Model, watched: bool, crew: Crew, inputs: Array) -> BlockRe
     return total
 
 
-def survey(model: Model, crew: Crew, files: Collection[Path]) -> tuple[set[Loaded], dict[Path, str]]:
+def survey(model: Model, pool: ProcessPool, files: Collection[Path]) -> tuple[set[Loaded], dict[Path, str]]:
     """`block.survey`, in one of the model's own processes."""
     try:
-        with crew.borrow(model) as child:
+        with pool.borrow(model) as child:
             return child.call(block.survey, model, files)
     except Lost as lost:
         raise ModelError(f"{model.place}: while it was being imported, the model {lost}") from None
 
 
-def attempt(model: Model, watched: bool, crew: Crew, inputs: Array, folder: Path | None) -> BlockResult:
+def attempt(model: Model, watched: bool, pool: ProcessPool, inputs: Array, folder: Path | None) -> BlockResult:
     """One try. A command needs a folder, which is left as the run leaves it."""
     start = time.perf_counter()
     try:
-        with crew.borrow(model) as child:
+        with pool.borrow(model) as child:
             if model.timeout:
                 child.call(block.warm_up, model, watched)
             points = inputs if model.vectorized else inputs.tolist()
@@ -76,11 +76,11 @@ def new_folder(model: Model) -> Path | None:
         raise ModelError(f"cannot make a work folder: {error}; set TMPDIR to a folder with room") from None
 
 
-def _try_once(model: Model, watched: bool, crew: Crew, inputs: Array, keep: bool) -> BlockResult:
+def _try_once(model: Model, watched: bool, pool: ProcessPool, inputs: Array, keep: bool) -> BlockResult:
     """`keep` asks for the folder of a point that fails."""
     folder, kept = new_folder(model), False
     try:
-        outcome = attempt(model, watched, crew, inputs, folder)
+        outcome = attempt(model, watched, pool, inputs, folder)
         if kept := bool(folder and outcome.faults and keep):
             outcome.faults[0] += f"; its folder is kept: {folder} on {socket.gethostname()}"
         return outcome

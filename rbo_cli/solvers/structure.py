@@ -98,5 +98,5 @@ def applicable(problem: Problem) -> dict[str, str]:
         "dftr": "re-evaluates common points at every design; needs no structure, and the most calls",
         "dftr-r": describe_roles(problem, reasons, "reweights"),
         "sora": "first-order reliability, corrected by sampling; needs smooth limit states",
-        "kriging": "learns the limit states from few calls; for slow models of up to about 20 inputs",
+        "kriging": "learns the limit states from few calls; for slow models, of up to about 200 inputs if smooth",
     }

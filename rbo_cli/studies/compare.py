@@ -14,6 +14,7 @@ from rbo_cli.estimators.sampling.points import generator, normal
 from rbo_cli.evaluation.session import choose_seed, open_session
 from rbo_cli.events import Note, Observer, Progress, ignore
 from rbo_cli.problem.arrays import Array
+from rbo_cli.problem.elements import vector_of
 from rbo_cli.problem.expressions.system_function import combine
 from rbo_cli.problem.models import CommandModel
 from rbo_cli.problem.problem import Problem
@@ -176,7 +177,7 @@ def _cases(
 
 
 def _reference(problem: Problem, given: Mapping[str, Any]) -> Array:
-    if missing := [name for name in problem.design if name not in given and name.partition("[")[0] not in given]:
+    if missing := [name for name in problem.design if name not in given and vector_of(name) not in given]:
         raise InputError(f"--reference needs every design variable; add {', '.join(missing)}")
     return options.design(problem, "reference", given)
 

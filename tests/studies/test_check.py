@@ -3,10 +3,13 @@
 import numpy as np
 import pytest
 from known_statistics import RARE_LOSSES
+from made_up import estimate
 from scipy import integrate, optimize, stats
 from scipy.special import ndtr, ndtri
 
 from rbo_cli import InputError, load, reliability, solve, sweep
+from rbo_cli.estimators.statistics.estimate import Appraisal
+from rbo_cli.studies.loop.check import Checked
 
 NORMAL = "{dist: normal, mean: 0, std: 1}"
 HEAD = f"design: {{d: {{start: 4, bounds: [1, 9]}}}}\nrandom: {{S: {NORMAL}, T: {NORMAL}}}\ncost: d\n"
@@ -194,3 +197,12 @@ def test_a_check_with_no_interval_ends_the_solve_at_once_and_names_the_cure(writ
     solution = solve(load(write(HEAD + TARGET)), estimator="form", seed=1)
     assert (solution.exit_code, solution.status) == (1, "converged")
     assert solution.message == "FORM cannot show the target of f met; use --estimator auto."
+
+
+def test_a_loose_bound_widens_no_margin_but_a_near_miss_does():
+    def next_margin(pf, interval):
+        states = {"f": estimate(pf=pf, interval=interval, verdict="inconclusive")}
+        return Checked(np.zeros(1), states, Appraisal(), margin=0.06).next_margin(again=False)
+
+    assert next_margin(0.004, (0.0, 0.14)) == 0.06
+    assert next_margin(0.09, (0.07, 0.11)) == pytest.approx(1.5 * 2 / 11)

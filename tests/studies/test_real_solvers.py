@@ -4,6 +4,7 @@ import shutil
 
 import known_filter
 import known_frame
+import known_truss
 import numpy as np
 import pytest
 
@@ -49,3 +50,12 @@ def test_the_filter_gets_its_yield_at_the_least_cost():
 def test_the_known_filter_uses_up_its_target():
     assert known_filter.rejected(*known_filter.OPTIMUM) == pytest.approx(0.01, rel=0.01)
     assert known_filter.cost(*known_filter.OPTIMUM[1:]) == pytest.approx(known_filter.COST, abs=0.005)
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(not shutil.which("ccx"), reason="CalculiX (ccx) is not installed")
+def test_the_truss_of_the_manual_is_solved_on_the_smooth_stage():
+    solution = solve(examples()["calculix_truss"], **OPTIONS)
+    assert (solution.exit_code, solution.limit_states["sags[2]"].basis) == (0, "surrogate")
+    assert solution.limit_states["sags[2]"].pf == pytest.approx(known_truss.sag_pf(solution.design["A"]), rel=0.03)
+    assert known_truss.LIGHTEST - 0.01 < solution.cost < 1.01 * known_truss.LIGHTEST

@@ -12,7 +12,6 @@ from rbo_cli.problem.arrays import Array
 from rbo_cli.spec.tables.table import DataTable
 
 FAILED = "failed"  # in place of the outputs of a run that crashed
-BYTE_ORDER_MARK = "\ufeff"  # by which Excel knows UTF-8; plain ASCII goes without, as it trips simple readers
 
 
 def as_csv(header: Sequence[str], rows: Iterable[Iterable[object]]) -> str:
@@ -21,7 +20,12 @@ def as_csv(header: Sequence[str], rows: Iterable[Iterable[object]]) -> str:
     writer = csv.writer(text, lineterminator="\n")
     writer.writerow(header)
     writer.writerows(["" if cell != cell else cell for cell in row] for row in rows)
-    return text.getvalue() if text.getvalue().isascii() else BYTE_ORDER_MARK + text.getvalue()
+    return for_excel(text.getvalue())
+
+
+def for_excel(text: str) -> str:
+    """It knows UTF-8 only by a byte-order mark. Plain ASCII goes without, as the mark trips simple readers."""
+    return text if text.isascii() else "\ufeff" + text
 
 
 def outputs_of(table: DataTable, names: Sequence[str]) -> tuple[Array, Array]:

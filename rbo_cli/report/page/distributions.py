@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from rbo_cli.problem.elements import vector_of
 from rbo_cli.report.page.drawing import BLUE, INK, RED, WIDTH, Picture, svg
 from rbo_cli.studies.inspection.exhibits import Exhibits
 from rbo_cli.studies.inspection.scatter import Curve, Scatter
@@ -22,7 +23,7 @@ def distributions(exhibits: Exhibits) -> Picture:
     problem, figures = exhibits.problem, exhibits.description.random
     entries: dict[str, list[str]] = {}
     for name in figures:
-        entries.setdefault(name.partition("[")[0], []).append(name)
+        entries.setdefault(vector_of(name), []).append(name)
     shown = list(entries.values())[:MOST_PANELS]
     rows = ceil(len(shown) / COLUMNS)
     figure = Figure(figsize=(WIDTH, 2.0 * rows))

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 
+from rbo_cli.problem.elements import vector_of
 from rbo_cli.report.blocks import Block, Facts, Table
 from rbo_cli.report.numbers import assignments, elements, exact, labelled
 from rbo_cli.report.summaries import costs
@@ -23,9 +24,7 @@ def design(result: Assessment) -> Iterator[Block]:
         yield Table(["design", "row", *titles], rows, left=(0, 1))
     vectors = {name: each for name, each in result.design.items() if isinstance(each, list)}
     lists = {name: each for name, each in vectors.items() if not _has_rows(name, each, result.labels, result.rows)}
-    single = {
-        name: value for name, value in values.items() if name not in result.rows and name.partition("[")[0] not in lists
-    }
+    single = {name: value for name, value in values.items() if name not in result.rows and vector_of(name) not in lists}
     if MOST_IN_LINE < len(single) <= MOST_ROWS or not result.labels.keys().isdisjoint(single):
         yield Table(["design", "value"], [[labelled(name, result.labels), exact(v)] for name, v in single.items()])
     elif single:

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from rbo_cli.estimators.estimate import Estimate
+from rbo_cli.problem.elements import vector_of
 from rbo_cli.report.blocks import Block, More, Table
 from rbo_cli.report.numbers import ABSENT, elements, labelled, number
 from rbo_cli.report.summaries.verdicts import urgency, worst_first
@@ -56,7 +57,7 @@ def governing(order: Sequence[str], states: Mapping[str, Estimate]) -> list[str]
     for name in order:
         unmet, *_, share_of_target = urgency(states[name])
         if unmet or FAR_SAFER * share_of_target >= urgency(states[order[0]])[-1]:
-            chosen.setdefault(name.partition("[")[0], name)
+            chosen.setdefault(vector_of(name), name)
     return list(chosen.values())[:MOST_GOVERNING]
 
 
@@ -92,7 +93,7 @@ def grouped_rows(shares: Mapping[str, float]) -> list[list[str]]:
     """Rows, the most important first. Many elements of a vector share one, so that a field is not outranked."""
     vectors: dict[str, list[str]] = {}
     for name in (name for name, share in shares.items() if share > 0):
-        vectors.setdefault(name.partition("[")[0], []).append(name)
+        vectors.setdefault(vector_of(name), []).append(name)
     groups = []
     for names in vectors.values():
         total = sum(shares[name] for name in names)

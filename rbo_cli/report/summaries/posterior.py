@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from rbo_cli.estimators.posterior import Moments
 from rbo_cli.report.blocks import Block, More, Table
-from rbo_cli.report.numbers import number
+from rbo_cli.report.numbers import elements, labelled, number
 from rbo_cli.studies.results import Assessment
 
 CHANGED = 0.1  # of its prior scatter, by which a variable's mean or scatter must move to be shown
@@ -13,11 +13,9 @@ HEADER, GROUPS = ("variable", "mean", "std", "mean", "std"), ("given or measured
 
 
 def changes(result: Assessment) -> Iterator[Block]:
-    named: dict[str, Moments] = {}
-    for name, found in (result.posterior or {}).items():
-        named |= {f"{name}[{k}]": one for k, one in enumerate(found, 1)} if isinstance(found, list) else {name: found}
+    named = {name: found for name, found in elements(result.posterior or {}).items() if found}
     moved = sorted((name for name in named if _change(named[name]) > CHANGED), key=lambda name: -_change(named[name]))
-    rows = [[name, *_cells(named[name])] for name in moved]
+    rows = [[labelled(name, result.labels), *_cells(named[name])] for name in moved]
     if rows:
         yield Table(HEADER, rows[:MOST_SHOWN], groups=GROUPS)
     if rest := rows[MOST_SHOWN:]:

@@ -60,7 +60,7 @@ def verdict(result: Assessment) -> Text:
 
 def onward(result: Assessment, command: str) -> Command:
     if result.journal:
-        return Command("The calls so far are in the journal. To go on from there:", command)
+        return Command("The journal keeps the calls. To go on from there:", command)
     if "--journal" in command.split():
         return Command("No journal kept this run's calls. To run it in full, and keep them this time:", command)
     return Command("To run it with enough calls:", command)

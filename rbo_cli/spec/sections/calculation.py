@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Mapping
 
+from rbo_cli.problem.elements import vector_of
 from rbo_cli.problem.expressions.expression import Expression
 from rbo_cli.problem.models import Model
 from rbo_cli.spec.expressions.names import Kind, Reach, in_order
@@ -26,7 +27,7 @@ def read_calculation(
     needs: dict[str, Collection[str]] = {}
     for link, name in links.items():
         keys = _keys(reader, models[name])
-        nodes[link], needs[link] = models[name], {text.partition("[")[0] for text in reader.names(keys.get("inputs"))}
+        nodes[link], needs[link] = models[name], {vector_of(text) for text in reader.names(keys.get("inputs"))}
         if "seed" in keys and isinstance(seed := keys["seed"].value, str):
             needs[link] = {*needs[link], seed.strip()}
         for output in _declare_outputs(reader, keys["outputs"]) if "outputs" in keys else ():

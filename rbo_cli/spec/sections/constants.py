@@ -4,6 +4,7 @@ import unicodedata
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+from rbo_cli.problem.elements import vector_of
 from rbo_cli.problem.expressions.expression import Expression
 from rbo_cli.spec import limits
 from rbo_cli.spec.expressions.names import Kind, Reach, in_order
@@ -23,7 +24,7 @@ def read_constants(reader: Reader, nodes: Mapping[str, Node], given: Mapping[str
     settings: dict[str, dict[str, Any]] = {}
     for key, value in given.items():
         key = unicodedata.normalize("NFC", key)
-        settings.setdefault(key.partition("[")[0], {})[key] = value
+        settings.setdefault(vector_of(key), {})[key] = value
     overrides: dict[str, float] = {}
     for name in in_order({name: reader.needs(node) for name, node in nodes.items()}, nodes, reader.fault):
         node = nodes[name]

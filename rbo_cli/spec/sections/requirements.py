@@ -4,6 +4,7 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 from math import erfc, sqrt
 
+from rbo_cli.problem.elements import vector_of
 from rbo_cli.problem.expressions.expression import Expression
 from rbo_cli.problem.problem import Given, LimitState, System
 from rbo_cli.spec import limits
@@ -33,7 +34,7 @@ class Failures:
 
     def find(self, name: str) -> tuple[str, ...]:
         """What a name stands for: itself, a vector's elements, or nothing."""
-        whole = self.states.get(name.partition("[")[0])
+        whole = self.states.get(vector_of(name))
         if name in self.states or name in self.systems or (whole and whole.g is UNREADABLE):  # of unknown size
             return (name,)
         return self.vectors.get(name, ())

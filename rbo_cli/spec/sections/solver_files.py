@@ -6,6 +6,7 @@ import unicodedata
 from collections.abc import Collection
 from pathlib import Path, PurePath
 
+from rbo_cli.problem.elements import vector_of
 from rbo_cli.problem.models import REDUCTIONS, Field, OutputPlace, Template
 from rbo_cli.spec.faults import quote, suggest
 from rbo_cli.spec.reader import Reader
@@ -63,7 +64,7 @@ def _parse(reader: Reader, node: Node, source: str, text: str, inputs: Collectio
 
 
 def _no_input(reader: Reader, name: str, inputs: Collection[str]) -> str:
-    whole_name = name.partition("[")[0]
+    whole_name = vector_of(name)
     parts = reader.scalars(whole_name)
     if parts == (whole_name,) or set(parts).isdisjoint(inputs):
         wholes = dict.fromkeys(map(reader.whole, inputs))

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from rbo_cli.errors import InputError, ModelError
+from rbo_cli.evaluation.expressions import input_program
 from rbo_cli.evaluation.rounding import Rounding
 from rbo_cli.evaluation.trial import ModelRun, try_model
 from rbo_cli.problem.dependence.joint import Joint
@@ -13,7 +14,7 @@ from rbo_cli.problem.expressions.program import Program
 from rbo_cli.problem.expressions.system_function import combine
 from rbo_cli.problem.models import CommandModel, ExchangeModel
 from rbo_cli.problem.problem import Problem
-from rbo_cli.running.processes import Crew
+from rbo_cli.running.processes import ProcessPool
 
 DIGITS = 14  # of a mean, so that 75 does not reach the solver as 74.99999999999997
 
@@ -41,23 +42,23 @@ def template_warnings(problem: Problem) -> Iterator[str]:
 
 
 def dry_run(problem: Problem) -> DryRun:
-    graph, crew, trials = problem.graph, Crew(crowded=False), dict[str, ModelRun]()
+    graph, pool, trials = problem.graph, ProcessPool(crowded=False), dict[str, ModelRun]()
     point = [*problem.start, *_centre(problem.joint(problem.start))]
     values = dict(zip([*problem.design, *problem.random], np.array(point), strict=True))
     try:
         for name, model in problem.models.items():
             if isinstance(model, ExchangeModel):  # it cannot be tried, nor can what follows it
                 return DryRun(trials, {})
-            given = Program(graph, [graph.name(one) for one in model.inputs])(values)
+            given = input_program(problem, model.inputs)(values)
             inputs = dict(zip(model.inputs, map(float, given), strict=True))
             if lost := [one for one, value in inputs.items() if not np.isfinite(value)]:
                 raise ModelError(f"{model.place}: model {name} cannot run at the mean: {lost[0]} is {inputs[lost[0]]}")
-            trials[name] = trial = try_model(model, inputs, crew)
+            trials[name] = trial = try_model(model, inputs, pool)
             if trial.fault:
                 return DryRun(trials, {})
             values |= {one: np.float64(output.value) for one, output in trial.outputs.items()}
     finally:
-        crew.dismiss()
+        pool.dismiss()
     components = Program(graph, problem.components).table(values, 1)
     return DryRun(
         trials, {name: combine(problem.system_functions[name], components).item() for name in problem.targets}

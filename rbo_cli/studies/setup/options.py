@@ -15,6 +15,7 @@ from rbo_cli.errors import InputError
 from rbo_cli.evaluation.session import Execution, Session, open_session
 from rbo_cli.events import Event, Note, Observer
 from rbo_cli.problem.arrays import Array
+from rbo_cli.problem.elements import vector_of
 from rbo_cli.problem.problem import Problem, Settings
 from rbo_cli.spec import load
 from rbo_cli.spec.durations import parse_duration
@@ -157,7 +158,7 @@ def design(problem: Problem, name: str, given: Mapping[str, Any] | None, bounded
     """The start, with the given values in place."""
     known = list(problem.stated(problem.start))
     for key in given or ():
-        variable = key.partition("[")[0]
+        variable = vector_of(key)
         if known and variable not in known:
             raise InputError(f"{flag(name)}: {key!r} is not a design variable{_hint(key, known)}")
         if key != variable and key not in (elements := problem.vectors.get(variable, [key])):

@@ -47,6 +47,7 @@ def test_each_command_writes_a_page_that_stands_alone(rbo, tmp_path, cantilever,
     found = Page((tmp_path / "page.html").read_text(encoding="utf-8"))
     assert (outcome.code, outcome.err) == (0, "")
     assert found.texts["h1"][0] in outcome.out
+    assert re.search(r"rbo \S+, \d{4}-\d\d-\d\d$", found.texts["p"][0])
     assert set(sections) <= set(found.texts["h2"])
     assert found.texts["pre"] == [f"rbo {line} --seed 1 --report page.html"]
     assert all(link.startswith("#") for link in found.links)

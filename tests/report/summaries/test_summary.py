@@ -56,6 +56,19 @@ def test_no_failure_seen_is_an_upper_bound():
     assert "< 3.70e-06" in printed(summary(solution(limit_states={"deflection": state})))
 
 
+def test_a_figure_far_under_its_bound_shows_no_digits():
+    state = estimate(pf=6.19e-12, interval=(0.0, ndtr(-4.187)), beta=6.78)
+    text = printed(summary(solution(limit_states={"deflection": state})))
+    assert "< 1.41e-05" in text and "> 4.18" in text
+    assert "e-12" not in text and "6.78" not in text
+
+
+def test_a_beta_that_the_cost_reads_is_not_listed_twice():
+    figure = StatisticEstimate(1.292, (1.287, 1.298))
+    assert "statistic" not in printed(summary(solution(statistics={"beta(deflection)": figure})))
+    assert "statistic" in printed(summary(solution(statistics={"mean(tip)": figure})))
+
+
 def test_an_interval_just_over_its_target_does_not_round_onto_it():
     state = estimate(pf=0.0995, interval=(0.099, 0.100004), verdict="inconclusive")
     assert "to 0.100004" in printed(summary(solution(limit_states={"deflection": state})))

@@ -69,3 +69,11 @@ def test_an_ensemble_finds_an_oblique_boundary_among_idle_inputs(output):
     }[output]
     ensemble = Ensemble.of(np.arange(400), inputs[:, :400], g[:400], None, rng)
     assert np.mean((Ensemble.predict([ensemble], inputs[:, 400:])[0] < 0) != beyond[400:]) < 0.04
+
+
+def test_an_output_that_is_only_round_off_lends_no_kernel():
+    rng = np.random.default_rng(3)
+    inputs = rng.normal(size=(6, 100))
+    noise, smooth = 1e-12 * rng.normal(size=100), np.exp(inputs.sum(axis=0) / 6)
+    fit = fitted(np.arange(60), inputs[:, :60], {0: noise[:60], 1: smooth[:60]}, {})[1]
+    assert fit(inputs[:, 60:]) == pytest.approx(smooth[60:], rel=0.01)

@@ -1,0 +1,6 @@
+"""The names of a vector's elements: A[1], A[2], ..."""
+
+
+def vector_of(name: str) -> str:
+    """A name that is no element's stays as it is."""
+    return name.partition("[")[0]
