@@ -44,15 +44,16 @@ class Kriging(Fitted):
     ) -> dict[int, "Kriging"]:
         """Each to its finite values. One that an earlier component's kernel suits takes that, untuned."""
         fits: dict[int, Kriging] = {}
-        tuned: list[Kriging] = []
+        tuned: list[int] = []
         for row, g in values.items():
             known = np.isfinite(g)
-            lenders = (fit for fit in tuned if np.array_equal(fit.calls, calls[known]))
-            if shared := next(filter(None, (lender._lent(g[known]) for lender in lenders)), None):
+            lenders = (other for other in tuned if np.array_equal(fits[other].calls, calls[known]))
+            offers = (fits[other]._lent(g[known], _relative_error(earlier, row, other)) for other in lenders)
+            if shared := next(filter(None, offers), None):
                 fits[row] = shared
             else:
                 fits[row] = _tuned(calls[known], inputs[:, known], g[known], earlier.get(row))
-                tuned.append(fits[row])
+                tuned.append(row)
         return fits
 
     @classmethod
@@ -97,13 +98,14 @@ class Kriging(Fitted):
     def _g(self, y: Array) -> Array:
         return self.output.inverse(y + self.offset)
 
-    def _lent(self, g: Array) -> "Kriging | None":
+    def _lent(self, g: Array, relative_error: float) -> "Kriging | None":
         """Of another component at the same calls, if this one's kernel and warps suit it.
 
-        A kernel that was tuned to noise does no worse on anything else, so it must also beat one that is not tuned.
+        One that was predicted better than this, by `relative_error`, must stay so. And since a kernel that was tuned
+        to noise does no worse on anything else, it must also beat one that is not tuned.
         """
         other = _fitted(self.calls, self.inputs, self.output, self.process.kernel, g)
-        if other.error >= SHARED_KERNEL_ERROR * self.error:
+        if other.error >= SHARED_KERNEL_ERROR * relative_error * self.error:
             return None
         return other if other.error < _fitted(self.calls, self.inputs, self.output, self._untuned, g).error else None
 
@@ -112,10 +114,17 @@ class Kriging(Fitted):
         points = self.process.kernel.points
         return Kernel(points, first_guesses(len(points))[0])
 
-    @property
+    @cached_property
     def error(self) -> float:
         """Of a value that is left out, as a share of the values' scatter."""
         return float(np.std(self.process.leave_one_out()[0]) / (self.process.y.std() or 1))
+
+
+def _relative_error(earlier: Mapping[int, Kriging], row: int, lender: int) -> float:
+    """Of a component's last fit, over that of the lender's, and at most 1. One that shared its kernel counts as 1."""
+    if row not in earlier or lender not in earlier or earlier[row].process.kernel is earlier[lender].process.kernel:
+        return 1.0
+    return min(earlier[row].error / (earlier[lender].error or 1), 1.0)
 
 
 def _fitted(calls: Array, inputs: InputWarp, output: OutputWarp, kernel: Kernel, g: Array) -> Kriging:
