@@ -26,6 +26,7 @@ LEEWAY = 0.2
 NOISE = 0.02  # in ln P, of a reduced-sample model at its centre
 WORTH_A_CHECK = 1e-3  # of the cost: the saving for which a close call is put to the check
 CLOSE_CALLS = 2
+OTHER_VALLEY = 0.2  # of a continuous variable's scale, from which two optima are taken for different ones
 NEIGHBOURS_A_CHOICE, MOST_PAIRS, RECENTRINGS = 4, 64, 4  # that are measured where the design moves what is given
 CALLS, MODEL_CALLS = 150_000, 50_000  # for a population: of expressions, and where there is a model
 LISTING = 3  # times as many are worth a proof
@@ -53,6 +54,7 @@ def ranked(search: Search, stock: Stock, x: Array) -> Generator[Trial, None, Ran
     estimated = any(problem.statistics[key].kind != "nominal" for key in statistics_in(problem, problem.cost))
     contenders = CONTENDERS if estimated and search.thorough else 1
     settled: Tried = {}
+    restarted: set[Combination] = set()
     calls, evolved_at = min(MODEL_CALLS if problem.models else CALLS, search.evaluator.left / (2 * LISTING)), None
     for round_ in range(MOST_ROUNDS if search.thorough else ROUGH_ROUNDS):
         reduced = ReducedSampleModel.at(search.branch(round_), x, functionals)
@@ -68,7 +70,10 @@ def ranked(search: Search, stock: Stock, x: Array) -> Generator[Trial, None, Ran
             elif evolved_at is None or best.cost < evolved_at - WORTH_EVOLVING * abs(evolved_at):
                 _evolve(reduced, stock, best, calls, tried)
                 evolved_at = best.cost
-        if not (pending := _unsettled(ranking, stock, contenders)):
+        pending = _unsettled(ranking, stock, contenders)
+        if not pending and search.thorough and (pending := _restarted(ranking, stock, restarted)):
+            del settled[stock.combination(pending.x)]
+        if not pending:
             return ranking
         x = pending.x
     if search.thorough and any(not one.excess for one in settled.values()):
@@ -111,6 +116,23 @@ def _unsettled(ranking: Ranking, stock: Stock, contenders: int) -> Candidate | N
     order = ranking.order
     leaders = [order[0], *(one for one in order[1:contenders] if not one.excess)]
     return next((one for one in leaders if stock.combination(one.x) not in ranking.settled), None)
+
+
+def _restarted(ranking: Ranking, stock: Stock, restarted: set[Combination]) -> Candidate | None:
+    """A settled combination that beats the winner when its continuous variables start from the winner's.
+
+    Its own search may have ended in another valley, or at no feasible design. Each gets one such chance.
+    """
+    best = ranking.order[0]
+    apart = OTHER_VALLEY * ranking.reduced.search.space.scale(best.x)
+    for combination, one in ranking.settled.items():
+        start = np.where(stock.held, one.x, best.x)
+        lost = (start != one.x).any() if one.excess else (np.abs(start - one.x) > apart).any()
+        if lost and combination not in restarted:
+            restarted.add(combination)
+            if (found := ranking.reduced.optimum(start, stock.held)).rank < best.rank:
+                return found
+    return None
 
 
 def on_own_samples(search: Search, stock: Stock, ranking: Ranking) -> Generator[Trial, None, Ranking]:
