@@ -22,6 +22,8 @@ DAMPING_UP, DAMPING_DOWN, FAILED_STEPS = 4.0, 0.3, 8  # after a step that fails 
 FIRST_DAMPING, LEAST_DAMPING = 1e-2, 1e-6
 MARQUARDT = 1e-3  # of each weight's curvature, added to Levenberg's even damping: the Hessian is in single precision
 LEAST_GAIN = 0.05  # a gain in ln likelihood at which training stops
+# The penalty drives idle weights towards 0. Products of such are subnormal, which slows some processors tenfold.
+NEGLIGIBLE = 1e-15
 
 
 @dataclass(frozen=True)
@@ -70,7 +72,7 @@ class Network:
             variance = np.mean(errors**2) + LEAST_NOISE**2
             penalty = variance * SPARSITY / np.hypot(network.weights, SMALL_WEIGHT)
             gradient = jacobian @ errors.astype(np.float32) + penalty * network.weights
-            hessian = ssyrk(1.0, jacobian.T, trans=1).astype(float)
+            hessian = ssyrk(1.0, _flushed(jacobian).T, trans=1).astype(float)
             curvature = hessian.diagonal() + penalty
             for _ in range(FAILED_STEPS):
                 np.fill_diagonal(hessian, curvature + damping * (1 + MARQUARDT * curvature))
@@ -95,7 +97,7 @@ class Network:
     @cached_property
     def _layers(self) -> list[Array]:
         """A, B and v, in single precision, which is several times as quick."""
-        layers, rest = [], self.weights.astype(np.float32)
+        layers, rest = [], _flushed(self.weights).astype(np.float32)
         for rows, columns in _shapes(self.inputs):
             layers.append(rest[: rows * columns].reshape(rows, columns))
             rest = rest[rows * columns :]
@@ -119,6 +121,10 @@ class Network:
         by_ridge = (last[ridges:joints, None] + second[:, ridges:].T @ by_joint) * (1 - units[ridges:joints] ** 2)
         parts = by_ridge[:, None] * units[:ridges], by_joint[:, None] * units[:joints], units
         return np.vstack([part.reshape(-1, points.shape[1]) for part in parts])
+
+
+def _flushed(values: Array) -> Array:
+    return values * (np.abs(values) > NEGLIGIBLE)
 
 
 def _shapes(inputs: int) -> list[tuple[int, int]]:
