@@ -9,6 +9,7 @@ import numpy as np
 from rbo_cli.estimators.estimate import Estimate
 from rbo_cli.estimators.task import Estimates, Task
 from rbo_cli.events import Note
+from rbo_cli.problem.arrays import Array
 from rbo_cli.problem.expressions.system_function import SystemFunction
 from rbo_cli.surrogates.checks.corrected_probabilities import FIRST_FRESH, NAME, corrected, corrections_of
 from rbo_cli.surrogates.checks.goals import floor_of, is_asked
@@ -19,7 +20,8 @@ from rbo_cli.surrogates.learning.loop import Rule, learn, learn_within
 from rbo_cli.surrogates.learning.probes import PROBES, follow_up, run_again, until_judged
 from rbo_cli.surrogates.learning.variance_reduction import Round, refine
 from rbo_cli.surrogates.surrogate import Surrogate
-from rbo_cli.surrogates.validation.contradictions import refit
+from rbo_cli.surrogates.training_set import NEARBY_DESIGN
+from rbo_cli.surrogates.validation.contradictions import Contradiction, refit
 from rbo_cli.surrogates.validation.diagnosis import what_was_seen
 
 NOT_SMOOTH = "the model is not smooth"
@@ -59,11 +61,12 @@ class SmoothCheck(SurrogateCheck):
             step, open_ = task.branch(4, attempt), [name for name in names if name not in results]
             refined(open_, Round() if results else Round(error=0.0), step.rng(1))
             found = corrected(step, surrogate, corrections_of(step.branch(2), surrogate, open_, fine=True))
-            if refit(surrogate, task.x):
+            if contradictions := refit(surrogate, task.x):
                 if doubt := learn(surrogate, task.evaluator, self.explain(step.branch(0))):
                     break
-                results = {}
-                continue
+                if not _only_slight_and_distant(contradictions, surrogate, task.x):
+                    results = {}
+                    continue
             last = attempt == MOST_CORRECTIONS - 1 or task.evaluator.left < FIRST_FRESH
             results |= {name: estimate for name, estimate in found.items() if last or not _too_coarse(estimate)}
             if len(results) == len(names):
@@ -91,6 +94,12 @@ class SmoothCheck(SurrogateCheck):
             self._rough = True
             task.observer(Note(what_was_seen(self._unprobed or surrogate, surrogate, task)))
         return NOT_SMOOTH if found else ""
+
+
+def _only_slight_and_distant(explained: Sequence[Contradiction], surrogate: Surrogate, x: Array) -> bool:
+    """A slight error at a distant design, which further calls have explained, says nothing of fresh calls at x."""
+    distances = surrogate.training_set.distances(x)
+    return all(one.slight and distances[one.call] > NEARBY_DESIGN for one in explained)
 
 
 def _too_coarse(estimate: Estimate) -> bool:
