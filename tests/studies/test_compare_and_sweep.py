@@ -15,6 +15,7 @@ def test_the_reference_designs_sit_on_the_target(sigma):
     assert cantilever_pf(EXACT[sigma], EXACT[sigma], sigma) == pytest.approx(0.1, rel=1e-3)
 
 
+@pytest.mark.slow
 def test_the_papers_study_is_matched_in_every_row():
     rows = compare(repeats=6, seed=1).rows
     assert len({(row.method, row.samples, row.constants["sigma"]) for row in rows}) == 12

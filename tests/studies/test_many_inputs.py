@@ -100,6 +100,7 @@ def test_an_envelope_counts_the_calls_that_lie_on_none_of_its_planes(seed):
     ],
     ids=["modes", "elements"],
 )
+@pytest.mark.slow
 def test_a_design_against_the_worst_that_a_model_finds_inside_itself(seed, y, exact):
     target = {"g": "1 - y", "max_pf": 1e-3}
     problem = black_box(lambda d, v: y(v) / d, target, design={"d": {"bounds": [1, 3]}}, cost="d")

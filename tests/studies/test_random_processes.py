@@ -61,6 +61,7 @@ def test_a_line_with_rare_breakdowns(seed):
     assert solution.limit_states["late"].importance["day"] > 0.5
 
 
+@pytest.mark.slow
 def test_no_verdict_on_a_simulator_rests_on_a_surrogate(seed):
     result = reliability(
         examples()["production_line"], at={"rate": 2.5}, estimator="kriging", seed=seed, allow_run=True

@@ -43,6 +43,7 @@ def test_a_rough_model_is_solved_in_few_calls_on_true_samples(seed, write, featu
     assert 0 < solution.margin_cost < 0.05 * solution.cost
 
 
+@pytest.mark.slow
 def test_a_search_that_leaps_to_where_all_fails_finds_its_way_back(seed, write):
     source = """
         design: {w: {start: 3, bounds: [0.2, 6]}, h: {start: 3, bounds: [0.2, 6]}}
@@ -56,6 +57,7 @@ def test_a_search_that_leaps_to_where_all_fails_finds_its_way_back(seed, write):
     assert any("says only pass or fail" in note for note in solution.notes)
 
 
+@pytest.mark.slow
 def test_one_design_climbs_the_same_stages_and_says_what_it_saw(seed, write):
     result = reliability(load(write(TIE % (12, "", BAND))), at={"d": 6}, estimator="kriging", precision=0.15, seed=seed)
     low, high = result.limit_states["tie"].interval
@@ -80,6 +82,7 @@ def test_a_climb_that_does_not_fit_the_budget_is_unresolved_and_not_infeasible(s
     assert stopped.to_settle.calls > 600
 
 
+@pytest.mark.slow
 def test_a_rough_model_is_infeasible_only_by_true_samples_at_the_bound(seed, write):
     source = (TIE % (5, "", "d - load - where(wind > 24, 4, 0)")).replace("start: 7", "start: 5")
     solution = solve(load(write(source)), method="kriging", seed=seed)

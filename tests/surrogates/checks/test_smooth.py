@@ -103,6 +103,7 @@ def test_a_wrong_surrogate_cannot_get_an_unsafe_design_through(write, truth, bel
         assert not estimate.trusted or estimate.interval[1] > 0.97 * pf
 
 
+@pytest.mark.slow
 def test_points_with_no_number_are_not_smoothed_over(seed, write):
     holed = text("5 - x0 + 0 * sqrt(sin(1000 * x1) + 0.99)", STANDARD, STANDARD, target=1e-3)
     result = reliability(load(write(holed)), estimator="kriging", seed=seed)
