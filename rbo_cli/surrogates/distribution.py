@@ -170,6 +170,8 @@ def _rows(systems: Sequence[SystemFunction]) -> list[int]:
 def states_of(surrogate: Surrogate, x: Array, system: SystemFunction) -> list[States]:
     """Of the discrete variables that a system function reads, and of a posterior's modes."""
     problem, joint = surrogate.problem, surrogate.problem.joint(x)
+    if not joint.steps:
+        return []
     read = problem.reads(system)
     return states_among(joint, sources(joint, [row for row, name in enumerate(problem.random) if name in read]))
 

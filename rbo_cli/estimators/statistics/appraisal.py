@@ -27,7 +27,9 @@ COST_SHARE = 0.05  # of the task's precision, which is a probability's, is wante
 COST_FINEST, VERDICT_FINEST = 0.5, 0.25  # of the same: the finest that a probability is measured, for each purpose
 INEQUALITY_TOLERANCE = 1e-9  # of the sides of an inequality, by which it may miss
 EQUALITY_TOLERANCE = 1e-3  # of the sides of an equality, within which they count as equal
-VAGUE = 4  # times the wanted half-width of the cost, or the finest of a statistic, beyond which it is not vouched for
+TOO_WIDE = (
+    4  # times the wanted half-width of the cost, or the finest of a statistic, beyond which it is not vouched for
+)
 FIRST_NARROWING = 2.0  # where nothing says how much is needed
 MOST_NARROWING = 1e6  # stands for an endless factor, where an interval has no end
 
@@ -211,8 +213,8 @@ def _doubt_of_cost(task: Task, sources: Sequence[StatisticEstimator], appraisal:
         return ""  # the statistics then speak for themselves
     if appraisal.cost is None:
         return "it is not a finite number at the statistics' values"
-    wide = {} if task.samples else _for_cost(task, figures, VAGUE * COST_SHARE)
-    finest = VAGUE * COST_FINEST * task.precision
+    wide = {} if task.samples else _for_cost(task, figures, TOO_WIDE * COST_SHARE)
+    finest = TOO_WIDE * COST_FINEST * task.precision
     vague = [key for source in sources for key in source.keys if key in wide and source.precision(key, risk) > finest]
     advice = "allow the check more calls, though with heavy tails it may not exist"
     return f"{vague[0]} was not measured as precisely as the cost needs; {advice}" if vague else ""

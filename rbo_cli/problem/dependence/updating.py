@@ -27,7 +27,7 @@ SCATTERS, FAR_STARTS = (1.0, 2.5), 48  # of the points that look for a mode behi
 POWERS = 0.1, 0.25, 0.5, 0.7, 0.85, 0.93, 0.97  # of the likelihood in q, which are tried: less leaves it wider
 WIDE_TRIAL, REACH = 1.5, 7.0  # M holds on points this much wider than q, and this far along each mode's ascent
 SPARE, ASCENT_STEPS = 1.0, 60  # on ln M; and of one ascent
-NO_NUMBER = 1e6  # the miss that stands for it, which no point passes with
+LARGEST_MISS = 1e6  # with which no point passes; it also stands for no number
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,7 +101,7 @@ def update(residuals: Residuals, rows: list[int]) -> Update:
     """The one that lets most points pass. The residuals are of these rows of u, but for MODE's and ACCEPTANCE's."""
 
     def finite(u: Array) -> Array:
-        return np.nan_to_num(residuals(u), nan=NO_NUMBER).clip(-NO_NUMBER, NO_NUMBER)
+        return np.nan_to_num(residuals(u), nan=LARGEST_MISS).clip(-LARGEST_MISS, LARGEST_MISS)
 
     rng, still = np.random.default_rng(0), Update.still(rows[-2:])
     v = rng.standard_normal((len(rows) - 2, TRIAL_POINTS))

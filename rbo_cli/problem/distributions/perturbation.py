@@ -30,7 +30,7 @@ _BY_LOCATION_AND_SCALE = (
     continuous.GeneralizedExtreme,
     ScipyMarginal,
 )
-_STEP = 1e-5  # of the scatter, for the slopes of the moments by a logarithm's location and scale
+_LOGARITHM_STEP = 1e-5  # of the scatter, for the slopes of the moments by a logarithm's location and scale
 
 
 @dataclass(frozen=True)
@@ -109,6 +109,6 @@ def _through_logarithm(logarithm: Marginal, change: Array) -> Marginal:
     def moved(parent: Marginal, by_centre: float, by_share: float) -> Marginal:
         return Exponentiated(_Affine.about(centre, parent, scatter * by_centre, by_share))
 
-    steps = _STEP * np.eye(2)
+    steps = _LOGARITHM_STEP * np.eye(2)
     rises = [np.subtract(moved(fitted, *step).moments(), moved(fitted, *-step).moments()) for step in steps]
-    return moved(logarithm, *np.linalg.solve(np.transpose(rises) / (2 * _STEP), change))
+    return moved(logarithm, *np.linalg.solve(np.transpose(rises) / (2 * _LOGARITHM_STEP), change))

@@ -60,7 +60,9 @@ def _of_state(title: str, state: Estimate, moments: Moments, labels: Mapping[str
 
     def factor(change: float) -> str:
         times = ndtr(-beta - change) / ndtr(-beta)
-        return f"{times:.{2 if times < 2 else 1 if times < 10 else 0}f}"
+        if times < 2:
+            return f"{times:.2f}"
+        return f"{times:.1f}" if times < 10 else f"{times:.0f}"
 
     def outcome(change: float) -> list[str | Text]:
         return [Text(f"{beta + change:.2f}", "doubt" if beta + change < least else "plain"), f"× {factor(change)}"]

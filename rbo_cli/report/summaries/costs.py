@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from rbo_cli.problem.statistics import OF_FAILURES
 from rbo_cli.report.blocks import Block, Facts, More, Table, Text
 from rbo_cli.report.numbers import ABSENT, assignments, elements, number, percent
 from rbo_cli.report.summaries.verdicts import MOST_LISTED, TONES, WORST_FEW
@@ -22,7 +23,8 @@ def estimated(result: Assessment) -> Iterator[Block]:
         for text, each in verdicts
     ]
     yield from _tabled(["constraint", "value", "95% interval", "limit", "verdict"], rows)
-    figures = [(text, each) for text, each in result.statistics.items() if not _among_limit_states(text, result)]
+    among_limit_states = {f"{kind}({name})" for name in result.limit_states for kind in OF_FAILURES}
+    figures = [item for item in result.statistics.items() if not (item[1].trusted and item[0] in among_limit_states)]
     figures.sort(key=lambda item: item[1].trusted)
     rows = [
         [text, number(each.value), _span(each.interval), each.basis if each.interval else ABSENT]
@@ -32,12 +34,6 @@ def estimated(result: Assessment) -> Iterator[Block]:
     ]
     if any(each.interval or not each.trusted for _, each in figures):
         yield from _tabled(["statistic", "value", "95% interval", "basis"], rows)
-
-
-def _among_limit_states(statistic: str, result: Assessment) -> bool:
-    """Whether it is a pf or a beta that their table has shown."""
-    shown = (f"{kind}({name})" for name in result.limit_states for kind in ("pf", "beta"))
-    return result.statistics[statistic].trusted and statistic in shown
 
 
 def _span(interval: tuple[float, float] | None) -> str:

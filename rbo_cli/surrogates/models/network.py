@@ -23,7 +23,7 @@ FIRST_DAMPING, LEAST_DAMPING = 1e-2, 1e-6
 MARQUARDT = 1e-3  # of each weight's curvature, added to Levenberg's even damping: the Hessian is in single precision
 LEAST_GAIN = 0.05  # a gain in ln likelihood at which training stops
 # The penalty drives idle weights towards 0. Products of such are subnormal, which slows some processors tenfold.
-NEGLIGIBLE = 1e-15
+LEAST_KEPT = 1e-15
 
 
 @dataclass(frozen=True)
@@ -124,7 +124,7 @@ class Network:
 
 
 def _flushed(values: Array) -> Array:
-    return values * (np.abs(values) > NEGLIGIBLE)
+    return values * (np.abs(values) > LEAST_KEPT)
 
 
 def _shapes(inputs: int) -> list[tuple[int, int]]:
