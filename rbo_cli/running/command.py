@@ -11,10 +11,11 @@ from pathlib import Path
 from rbo_cli.errors import ModelError
 from rbo_cli.problem.models import CommandModel
 from rbo_cli.running.arguments import nest
-from rbo_cli.running.files.readers import Found, decode, from_text
+from rbo_cli.running.files.readers import Found, from_text
 from rbo_cli.running.files.templates import render
 from rbo_cli.running.outputs import Fault, excerpt, from_json
 from rbo_cli.running.system import system
+from rbo_cli.spec.decoding import decode
 
 # The streams are files, so that a kept folder holds all that is needed to run the point again by hand.
 STDIN, STDOUT, STDERR = "rbo.stdin", "rbo.stdout", "rbo.stderr"

@@ -23,8 +23,8 @@ def load(path: str | PathLike[str] | Mapping[str, Any], constants: Mapping[str, 
     if isinstance(path, Mapping):
         return _of_mapping(objects.snapshot(path), Path(UNNAMED).absolute(), constants or {})
     faults, path = Faults(str(path)), Path(path)
-    source, guessed = read_text(path, faults)
-    problem = _of_text(Reader(faults, path.absolute().parent, guessed), source, path.absolute(), constants or {})
+    source = read_text(path, faults)
+    problem = _of_text(Reader(faults, path.absolute().parent), source, path.absolute(), constants or {})
     return replace(problem, sha256=digests([path.absolute(), *problem.files], path.absolute().parent))
 
 

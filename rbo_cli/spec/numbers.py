@@ -1,18 +1,29 @@
-"""Numbers as people type and paste them, in files and in flags."""
+"""The one grammar of numbers: as people type them, as spreadsheets save them, and as solvers print them."""
 
 import re
+from contextlib import suppress
+from functools import lru_cache
 from math import isinf
 
 from rbo_cli.spec.faults import quote
 
 _DIGITS = "[0-9]+(?:_[0-9]+)*"
 _MANTISSA = rf"(?:{_DIGITS}(?:\.(?:{_DIGITS})?)?|\.{_DIGITS})"
-NUMBER = rf"{_MANTISSA}(?:[eEdD][+-]?[0-9]+)?(?:\s*%)?"  # unsigned, as it stands in an expression
+_EXPONENT = "[eEdD][+-]?[0-9]+"
+NUMBER = rf"{_MANTISSA}(?:{_EXPONENT})?(?:\s*%)?"  # unsigned, as it stands in an expression
 _WHOLE = re.compile(
     rf"(?P<mantissa>[+-]?{_MANTISSA})"
     r"(?:[eEdD](?P<e>[+-]?[0-9]{1,6})|\s*[*x]\s*10(?:\^|\*\*)(?P<open>\()?(?P<ten>[+-]?[0-9]{1,6})(?(open)\)))?"
     r"\s*(?P<percent>%)?"
 )
+# Fortran leaves the letter out of a long exponent, 1.-100, and Nastran out of any, 1.23-4. Typed, that is a difference.
+_BARE_EXPONENT = r"(?P<digits>[+-]?(?:[0-9]+\.[0-9]*|\.[0-9]+))(?P<exponent>[+-][0-9]+)"
+PRINTED = re.compile(rf"[+-]?{_MANTISSA}(?:{_EXPONENT})?|{_BARE_EXPONENT}")  # as a solver writes a number
+# For each decimal mark, the digits before it when they are grouped in thousands.
+DECIMAL_MARKS = {
+    ".": re.compile(r"[-+−–]?[1-9]\d{0,2}(?:[,'’\s]\d{3})+(?!\d)"),
+    ",": re.compile(r"[-+−–]?[1-9]\d{0,2}(?:[.'’\s]\d{3})+(?!\d)"),
+}
 
 _SIGNS = str.maketrans(
     {chr(code + 0xFEE0): chr(code) for code in range(0x21, 0x7F)}  # full-width forms
@@ -29,6 +40,8 @@ _QUOTES = "\"'“”„‘’«»"
 
 def plain(text: str) -> str:
     """Arithmetic in keyboard signs: −, ×, · and x² become -, *, * and x^(2). Refuses what has two readings."""
+    if text.isascii():
+        return unquoted(text)
     if dotted := _RAISED_POINT.search(text):
         raise ValueError(f"the dot in {quote(dotted[0])} may be a decimal point or a product; write . or *")
     return unquoted(_SUPERSCRIPT.sub(_power, text.translate(_SIGNS)))
@@ -58,6 +71,26 @@ def parse_number(text: str) -> float:
     if isinf(value):
         raise ValueError(f"{quote(text)} is too large; numbers end near 1e308")
     return value
+
+
+def parse_printed(word: str) -> float:
+    """Returns the number that a solver printed, which may lack its exponent's letter. Otherwise raises a ValueError."""
+    if not (match := PRINTED.fullmatch(word)):
+        raise ValueError(f"{quote(word)} is not a number")
+    return parse_number(f"{match['digits']}e{match['exponent']}" if match["digits"] else word)
+
+
+@lru_cache(maxsize=100_000)
+def readings(cell: str) -> dict[str, float]:
+    """Returns a table cell's value under each decimal mark that makes it a number."""
+    found = {}
+    for mark, grouped in DECIMAL_MARKS.items():
+        thousands = grouped.match(cell)
+        text = re.sub(r"[.,'’\s]", "", thousands[0]) + cell[thousands.end() :] if thousands else cell
+        if ("," if mark == "." else ".") not in text:
+            with suppress(ValueError):
+                found[mark] = parse_number(text.replace(mark, "."))
+    return found
 
 
 def _likely_fix(text: str) -> str:

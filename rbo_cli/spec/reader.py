@@ -50,10 +50,9 @@ def _decimal_comma(items: Sequence[Node]) -> str | None:
 
 
 class Reader(NodeReader):
-    def __init__(self, faults: Faults, folder: Path, guessed: Collection[str] = ()) -> None:
+    def __init__(self, faults: Faults, folder: Path) -> None:
         super().__init__(faults)
         self.folder = folder  # absolute; paths in the file are relative to it
-        self.guessed = guessed  # characters that came from an undeclared legacy code page
         self.files: list[Path] = []  # the data files that were read
         self.warnings: list[str] = []  # where such a file may have been misread
         self.scope = Names(self.fault)
@@ -74,9 +73,7 @@ class Reader(NodeReader):
     def declare(self, key: str, kind: Kind, node: Node) -> str:
         """Give expressions a new name to use. Returns it in the form that they give it."""
         name = unicodedata.normalize("NFC", key)
-        if any(letter in self.guessed for letter in key):
-            self.fault(node, "this name is in a legacy code page, which has to be guessed; save the file as UTF-8")
-        elif name in BUILT_IN:
+        if name in BUILT_IN:
             self.fault(node, f"{name} is built in as 3.14159; remove this if it means that, or else rename it")
         elif not is_name(name):
             self.fault(node, f"{quote(name)} cannot be a name; use letters, digits and _, and start with a letter")

@@ -4,9 +4,8 @@ import re
 from typing import NamedTuple
 
 from rbo_cli.running.outputs import excerpt
+from rbo_cli.spec.numbers import PRINTED, parse_printed
 
-# Fortran writes D for E, and leaves the letter out of a long exponent, 1.-100. So does Nastran of any, 1.23-4.
-NUMBER = re.compile(r"([+-]?(?:\d+\.?\d*|\.\d+))(?:[eEdD]([+-]?\d+))?|([+-]?(?:\d+\.\d*|\.\d+))([+-]\d+)", re.ASCII)
 # In a fixed-width table, a sign may be all that parts two numbers: 1.0E+00-2.0E+00.
 GLUED = r"(?<=\d)(?=[+-]\d*\.\d)"
 SEPARATOR = re.compile(rf"[\s,;:=()\[\]]+|{GLUED}")
@@ -47,7 +46,7 @@ def passes_an_empty_cell(line: str, place: int) -> bool:
 def is_value(word: str) -> bool:
     """A number, or what a solver writes in place of one."""
     bare = word.strip("\"'|")
-    return bool(NUMBER.fullmatch(bare) or NOT_COMPUTED.fullmatch(bare))
+    return bool(PRINTED.fullmatch(bare) or NOT_COMPUTED.fullmatch(bare))
 
 
 def holds_values(line: str) -> bool:
@@ -55,7 +54,10 @@ def holds_values(line: str) -> bool:
 
 
 def number(word: str) -> float:
-    if parts := NUMBER.fullmatch(word):
-        return float(f"{parts[1] or parts[3]}e{parts[2] or parts[4] or 0}")
-    hint = "; to read a number that has a unit or other text attached, use `pattern`" if NUMBER.search(word) else ""
-    raise Missing(f"{excerpt(word)} is not a number{hint}")
+    try:
+        return parse_printed(word)
+    except ValueError as error:
+        if PRINTED.fullmatch(word):
+            raise Missing(str(error)) from None
+        hint = "; to read a number that has a unit or other text attached, use `pattern`" * bool(PRINTED.search(word))
+        raise Missing(f"{excerpt(word)} is not a number{hint}") from None

@@ -1,14 +1,14 @@
 """Finds an output's numbers in a solver's result file, and says where the file leaves room for doubt."""
 
-import json
 import re
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple, TypeVar
 
 from rbo_cli.problem.models import OutputPlace
 from rbo_cli.running.files import tables
-from rbo_cli.running.files.fields import NUMBER, Line, Missing, field, number, passes_an_empty_cell
+from rbo_cli.running.files.fields import Line, Missing, field, number, passes_an_empty_cell
 from rbo_cli.running.outputs import Fault, excerpt, finite
+from rbo_cli.spec.numbers import PRINTED
 
 T = TypeVar("T")
 Word = tuple[str, int]  # with the number of its line
@@ -24,11 +24,6 @@ REDUCERS: dict[str, Callable[[list[Found]], Found]] = {
     "min": min,
     "max_abs": lambda found: max(Found(abs(value), line) for value, line in found),
 }
-
-
-def decode(data: bytes) -> str:
-    """UTF-8, or UTF-16 as PowerShell and many programs on Windows write it."""
-    return re.sub("\r\n?", "\n", data.decode(json.detect_encoding(data), errors="replace"))
 
 
 def from_text(text: str, name: str, reading: OutputPlace, doubts: set[str] | None = None) -> list[Found]:
@@ -168,7 +163,7 @@ class _Search:
         reading = self._reading
         if reading.after and not reading.column:
             lines = lines if reading.down else lines[1:]
-            lines = tables.first_numbered(lines) if NUMBER.fullmatch(label) else lines
+            lines = tables.first_numbered(lines) if PRINTED.fullmatch(label) else lines
         if not (places := tables.labelled(lines, label)):
             raise Missing(f"it has no row {label!r}")
         if not (reading.after or reading.column):

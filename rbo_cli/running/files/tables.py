@@ -7,8 +7,10 @@ from dataclasses import dataclass
 from itertools import takewhile
 from math import isclose
 
-from rbo_cli.running.files.fields import GLUED, NUMBER, Line, Missing, fields, holds_values, is_value, number
+from rbo_cli.running.files.fields import GLUED, Line, Missing, fields, holds_values, is_value, number
 from rbo_cli.running.outputs import excerpt
+from rbo_cli.spec.numbers import PRINTED, readings
+from rbo_cli.spec.tables.cells import cells_of
 
 DELIMITERS = "\t;|,"  # a comma may also stand inside a cell, so it comes last
 SAME_LABEL = 1e-10  # relative: the round-off of a time that was added up, and less than parts two nodes' numbers
@@ -40,12 +42,12 @@ def resumes(rows: Sequence[Line], lines: Sequence[Line]) -> bool:
 
 def labelled(lines: Sequence[Line], label: str) -> list[int]:
     """The places of the lines whose first field is this text, or this number."""
-    if NUMBER.fullmatch(label):
+    if PRINTED.fullmatch(label):
         firsts = (_first(line.text) for line in lines)
         return [
             place
             for place, first in enumerate(firsts)
-            if NUMBER.fullmatch(first) and isclose(number(first), number(label), rel_tol=SAME_LABEL)
+            if PRINTED.fullmatch(first) and isclose(number(first), number(label), rel_tol=SAME_LABEL)
         ]
     words = r"\s+".join(map(re.escape, label.split()))
     longer = rf" +[^\W\d][\w ]*[\"']?[{DELIMITERS}]"  # as `wind gust` is in a delimited file
@@ -79,7 +81,7 @@ class Column:
         if any(cells[self.width :]):
             raise Missing(f"the line {excerpt(line.strip())} has more cells than its header")
         text = cells[self.place] if self.place < len(cells) else ""
-        may_be_thousands = delimiter != ";" and re.fullmatch(r"[+-]?[1-9]\d{0,2},\d{3}", text)
+        may_be_thousands = delimiter != ";" and len({*readings(text).values()}) > 1
         return text if may_be_thousands else text.replace(",", ".", 1)
 
     def _aligned(self, line: str) -> str:
@@ -127,7 +129,7 @@ def _only(column: Column, count: int) -> Column:
 
 def _cells(line: str, delimiter: str) -> list[str]:
     try:
-        return [cell.strip() for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])]
+        return cells_of(line, delimiter)
     except csv.Error as error:
         raise Missing(f"the line {excerpt(line.strip())} cannot be split into cells: {error}") from None
 

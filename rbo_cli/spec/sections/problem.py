@@ -17,7 +17,6 @@ from rbo_cli.spec.sections.requirements import read_given, read_limit_states, re
 from rbo_cli.spec.sections.settings import read_settings
 from rbo_cli.spec.variables.random import read_correlation, read_random, standard_normal, try_start
 from rbo_cli.spec.yaml.document import Node
-from rbo_cli.spec.yaml.text import LOST
 
 OPTIONAL = (
     *("name", "description", "constants", "design", "random", "correlation", "given", "define"),
@@ -106,8 +105,7 @@ def _in_order_of_file(reader: Reader, nodes: Mapping[str, Node]) -> dict[str, fl
 
 
 def _prose(reader: Reader, node: Node | None) -> str:
-    text = (reader.text(node) or "").strip() if node else ""
-    return f"{text} (unknown code page: save the file as UTF-8 to see this text)" if LOST in text else text
+    return (reader.text(node) or "").strip() if node else ""
 
 
 def _declare(reader: Reader, sections: Mapping[str, Node]) -> dict[str, dict[str, Node]]:
@@ -126,9 +124,7 @@ def _labelled(reader: Reader, section: Node | None) -> dict[str, Node]:
     entries: dict[str, Node] = {}
     for key, node in reader.mapping(section).items():
         name = reader.name(Node(key, node.line, node.path))
-        if LOST in key:
-            reader.fault(node, "this name is in an unknown code page; save the file as UTF-8")
-        elif name in entries:
+        if name in entries:
             reader.fault(node, f"this name is given twice, first on line {entries[name].line}; rename one")
         entries[key if name is None else name] = node
     return entries

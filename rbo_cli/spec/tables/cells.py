@@ -1,19 +1,18 @@
-"""From a CSV file's bytes, however they were saved, to rows of text cells."""
+"""From a text file to rows of cells. `table.py` makes a table of them, wherever they came from."""
 
 import csv
 import io
-import json
 import re
 import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from rbo_cli.spec.decoding import decode
 from rbo_cli.spec.faults import listing, quote
 
 DATA_SIZE = 5_000_000  # bytes
 DATA_ROWS = 100_000
-GUESSED = "latin-1"  # for a file that is not Unicode: it keeps every byte, so a name can be tried in each code page
 
 _SEPARATORS = "\t;|, "  # a comma or a space may also stand inside a number, so they come last
 _MOST_NAMED = 5  # rows in one warning
@@ -51,18 +50,16 @@ class TextRow:
 class Sheet:
     rows: Sequence[TextRow]  # without the empty ones
     separator: str | None  # None for a single column
-    unicode: bool  # otherwise the text is GUESSED
     comments: Sequence[TextRow] = ()  # the lines that start with #
 
 
 def read_sheet(path: Path) -> Sheet:
-    text, unicode = _decode(path, _read(path))
-    text = re.sub(r"\r\r\n|\r\n|\r", "\n", text.rstrip("\x00\x1a"))
+    text = decode(_read(path))
     if "\x00" in text:
         raise TableError(f"{path.name} is not text; save it as CSV")
     if declared := _DECLARED.match(text):
         separator, text = declared[1], text[declared.end() :]
-        return Sheet(_rows(path, text, separator), separator, unicode)
+        return Sheet(_rows(path, text, separator), separator)
     text = _with_header_unmarked(text)
     bare = _COMMENT.sub("", text)
     found = _separator(path, bare)
@@ -74,7 +71,12 @@ def read_sheet(path: Path) -> Sheet:
         for number, line in enumerate(lines, 1)
         if _COMMENT.match(line)
     ]
-    return Sheet(rows, found, unicode, comments)
+    return Sheet(rows, found, comments)
+
+
+def cells_of(line: str, separator: str) -> list[str]:
+    """Returns one line's cells, unquoted and trimmed. Raises `csv.Error` where the line cannot be split."""
+    return [_trim(cell) for cell in next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])]
 
 
 def rows_named(lines: Sequence[int]) -> str:
@@ -101,16 +103,6 @@ def _read(path: Path) -> bytes:
     if len(data) > DATA_SIZE:
         raise TableError(f"{path.name} is over the limit of {DATA_SIZE:,} bytes; keep only the columns that you use")
     return data
-
-
-def _decode(path: Path, data: bytes) -> tuple[str, bool]:
-    encoding = json.detect_encoding(data)  # by byte-order mark or zero bytes
-    try:
-        return data.decode(encoding).replace("\ufeff", ""), True
-    except UnicodeDecodeError:
-        if encoding.startswith("utf-8"):
-            return data.removeprefix(b"\xef\xbb\xbf").decode(GUESSED), False
-        raise TableError(f"{path.name} cannot be read as {encoding} text; save it as UTF-8") from None
 
 
 def _with_header_unmarked(text: str) -> str:

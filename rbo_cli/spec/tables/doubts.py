@@ -8,9 +8,10 @@ from math import comb, log
 from typing import Protocol
 
 from rbo_cli.spec.faults import listing, quote
+from rbo_cli.spec.numbers import readings
 from rbo_cli.spec.tables.cells import is_unit, rows_named
 from rbo_cli.spec.tables.labels import plain_words, vocabulary
-from rbo_cli.spec.tables.table import DataTable, readings
+from rbo_cli.spec.tables.table import DataTable
 
 _STOPPED = re.compile(
     r"(run ?outs?|r ?o|susp(ended|ension)?|(right )?censored|surviv(ed|or|al)|stopped|unbroken|unfailed|intact|dnf"

@@ -5,9 +5,10 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 from rbo_cli.spec.faults import listing, quote
+from rbo_cli.spec.numbers import readings
 from rbo_cli.spec.tables import doubts
 from rbo_cli.spec.tables.cells import TableError
-from rbo_cli.spec.tables.table import DataTable, readings
+from rbo_cli.spec.tables.table import DataTable
 
 MOST_TESTS = 1_000_000  # that counts may add up to
 
@@ -65,8 +66,7 @@ def observations(table: DataTable, selection: DataColumns) -> Observations:
         rows = zip(values, counts, stopped, strict=True)
         return tuple(each for value, count, bound in rows if bound == bounds for each in [value] * count)
 
-    title = name if selection.column and not table.unicode else table.find(name)
-    return Observations(repeated(False), repeated(True), title, tuple(warnings))
+    return Observations(repeated(False), repeated(True), table.find(name), tuple(warnings))
 
 
 def _matching(cells: Sequence[str], marks: Sequence[str]) -> list[bool]:

@@ -4,21 +4,20 @@ import re
 import unicodedata
 from collections import Counter
 from collections.abc import Collection, Iterator, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache
+from functools import cached_property
 from itertools import chain, repeat
 from pathlib import Path
 
 from rbo_cli.spec.faults import listing, quote
-from rbo_cli.spec.numbers import parse_number
+from rbo_cli.spec.numbers import DECIMAL_MARKS, readings
 from rbo_cli.spec.reader import Reader
 from rbo_cli.spec.tables import summaries
-from rbo_cli.spec.tables.cells import DATA_ROWS, GUESSED, Sheet, TableError, TextRow, is_unit, read_sheet, rows_named
+from rbo_cli.spec.tables.cells import Sheet, TableError, TextRow, is_unit, read_sheet, rows_named
 from rbo_cli.spec.tables.layout import aligned, describes_columns, is_bracketed_units
 from rbo_cli.spec.yaml.document import Node
 
-__all__ = ["DataTable", "TableError", "path_at", "read_table", "readings", "table_at"]
+__all__ = ["DataTable", "TableError", "path_at", "read_table", "table_at", "table_of"]
 
 _PREAMBLE = 30  # rows of titles and notes that may stand above a header
 _TELLING = 300  # rows that show how wide the table is
@@ -27,11 +26,6 @@ _INCHES = re.compile(r'(?:(\d{1,6})[ -])?(\d{1,2})[/⁄](2|4|8|16|32|64) ?(?:"|i
 # A number with a unit or a bound's sign, or a mark for a missing one.
 _NEAR_NUMBER = re.compile(r"[<>≤≥~]?\s*[-+−–]?[.,]?\d[\d.,'’\s]*(\s\S{1,5})?|n/?a|nan|[-+]?inf|#\w+[/!?].*", re.I)
 _VERDICT = re.compile("broken?|fail(ed|ure)?|missing|invalid|lost|none|no data|not .*|run-?out", re.I)
-_GROUPED = {
-    ".": re.compile(r"[-+−–]?[1-9]\d{0,2}(?:[,'’\s]\d{3})+(?!\d)"),
-    ",": re.compile(r"[-+−–]?[1-9]\d{0,2}(?:[.'’\s]\d{3})+(?!\d)"),
-}
-_CODE_PAGES = ("cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "mac_roman", "cp850", "cp932", "gbk", "big5", "cp949")
 
 
 @dataclass(frozen=True)
@@ -40,7 +34,6 @@ class DataTable:
     names: tuple[str, ...]  # "1", "2", ... where the file has no header
     body: Sequence[TextRow]
     separator: str | None
-    unicode: bool = True
     warnings: tuple[str, ...] = ()  # about rows that were skipped or may be misread, whatever the column
 
     @property
@@ -58,7 +51,7 @@ class DataTable:
         return found[0]
 
     def matches(self, own: str, name: str) -> bool:
-        return _key(name) in map(_key, [own] if self.unicode else _spellings(own))
+        return _key(name) == _key(own)
 
     def texts(self, name: str) -> tuple[str, ...]:
         column = self.names.index(self.find(name))
@@ -72,7 +65,7 @@ class DataTable:
     def numbers(self, name: str) -> tuple[float, ...]:
         cells = list(zip(self.body, self.texts(name), strict=True))
         found = [readings(cell) or _inches(cell) for _, cell in cells]
-        marks = set(_GROUPED)  # the decimal marks that every cell so far allows
+        marks = set(DECIMAL_MARKS)  # the decimal marks that every cell so far allows
         for (row, cell), reading in zip(cells, found, strict=True):
             if not reading:
                 cause = f"{quote(cell)} is not a number" if cell else "the cell is empty"
@@ -152,24 +145,25 @@ class DataTable:
 
 
 def read_table(path: Path, column: str | None = None) -> DataTable:
-    """A `column` that is known to be wanted helps to tell the header from what stands above and below it."""
-    sheet = read_sheet(path)
+    return table_of(path.name, read_sheet(path), column)
+
+
+def table_of(file: str, sheet: Sheet, column: str | None = None) -> DataTable:
+    """Returns the table in these rows. A `column` that is wanted helps to tell the header from the rows around it."""
     if not sheet.rows:
-        raise TableError(f"{path.name} is empty; give it a header and rows of numbers")
-    tables: Iterator[DataTable] = (
-        _table(path.name, sheet, header) for header in _headers(sheet.rows, column is not None)
-    )
+        raise TableError(f"{file} is empty; give it a header and rows of numbers")
+    tables: Iterator[DataTable] = (_table(file, sheet, header) for header in _headers(sheet.rows, column is not None))
     table = next(tables)
-    tables = chain(tables, _under_marked_header(path.name, sheet))
+    tables = chain(tables, _under_marked_header(file, sheet))
     if column is not None and not any(table.matches(name, column) for name in table.names):
         table = next((other for other in tables if any(other.matches(name, column) for name in other.names)), table)
     if not table.body:
-        raise TableError(next(iter(table.warnings), f"{path.name} has no rows of numbers under its header; add them"))
+        raise TableError(next(iter(table.warnings), f"{file} has no rows of numbers under its header; add them"))
     for row in table.body:
         if len(row.cells) > len(table.names):
             cause = f"it has {len(row.cells)} cells, and the header has {len(table.names)}"
             fix = "name every column, and use semicolons between cells that hold commas"
-            raise TableError(f"{path.name}, row {row.line}: {cause}; {fix}")
+            raise TableError(f"{file}, row {row.line}: {cause}; {fix}")
     return table
 
 
@@ -255,7 +249,7 @@ def _table(file: str, sheet: Sheet, header: int | None) -> DataTable:
         cause = f"{quote(skipped[0].cells[0])} starts with #, so {rows_named([row.line for row in skipped])} "
         cause += "is skipped as a comment" if len(skipped) == 1 else "are skipped as comments"
         warnings.append(f"{file}: {cause}; if that is a name, put it in quotes, and if it is an error, mend the cell")
-    return DataTable(file, names, body, sheet.separator, sheet.unicode, tuple(warnings))
+    return DataTable(file, names, body, sheet.separator, tuple(warnings))
 
 
 def _told_apart(names: tuple[str, ...], under: TextRow) -> tuple[str, ...]:
@@ -288,13 +282,6 @@ def _key(name: str) -> str:
     return "".join(unicodedata.normalize("NFKC", name).casefold().replace("_", " ").split())
 
 
-def _spellings(name: str) -> Iterator[str]:
-    """What a name from a file that is not Unicode reads as in each usual code page."""
-    for page in _CODE_PAGES:
-        with suppress(UnicodeError):
-            yield name.encode(GUESSED).decode(page)
-
-
 def _inches(cell: str) -> dict[str, float]:
     """Such as 5 7/8 or 5⅞. Only halvings in their lowest terms count, as other fractions are more likely dates."""
     found = _INCHES.fullmatch(
@@ -302,17 +289,4 @@ def _inches(cell: str) -> dict[str, float]:
     )
     if not found or int(found[2]) % 2 == 0 or int(found[2]) > int(found[3]):
         return {}
-    return dict.fromkeys(_GROUPED, int(found[1] or 0) + int(found[2]) / int(found[3]))
-
-
-@lru_cache(maxsize=DATA_ROWS)
-def readings(cell: str) -> dict[str, float]:
-    """The cell's value under each decimal mark that makes it a number."""
-    found = {}
-    for mark, grouped in _GROUPED.items():
-        thousands = grouped.match(cell)
-        text = re.sub(r"[.,'’\s]", "", thousands[0]) + cell[thousands.end() :] if thousands else cell
-        if ("," if mark == "." else ".") not in text:
-            with suppress(ValueError):
-                found[mark] = parse_number(text.replace(mark, "."))
-    return found
+    return dict.fromkeys(DECIMAL_MARKS, int(found[1] or 0) + int(found[2]) / int(found[3]))

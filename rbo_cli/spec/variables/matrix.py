@@ -7,9 +7,10 @@ import numpy as np
 from rbo_cli.problem.arrays import Array
 from rbo_cli.problem.dependence.correlation import ROUNDING
 from rbo_cli.spec.faults import listing, quote
+from rbo_cli.spec.numbers import readings
 from rbo_cli.spec.reader import Reader
 from rbo_cli.spec.tables.cells import TableError, TextRow, read_sheet
-from rbo_cli.spec.tables.table import path_at, readings
+from rbo_cli.spec.tables.table import path_at
 from rbo_cli.spec.yaml.document import Node
 
 MOST_VARIABLES = 200  # as each pair is converted on its own

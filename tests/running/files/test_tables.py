@@ -7,8 +7,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from rbo_cli.problem.models import OutputPlace
-from rbo_cli.running.files.readers import decode, from_text
+from rbo_cli.running.files.readers import from_text
 from rbo_cli.running.outputs import Fault
+from rbo_cli.spec.decoding import decode
 
 quick = settings(max_examples=100, derandomize=True, database=None, deadline=None)
 CSV = 'case,step,"Fx [kN]",Fy\nwind gust,1,2,3\nwind,,70,4\nquake,1,-90,3\nTotal,2,99,10\n'
