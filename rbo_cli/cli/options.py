@@ -27,6 +27,14 @@ def pairs(flag: str, about: str) -> Any:
 File = Annotated[Path, Argument(metavar="FILE", help="The problem file.")]
 Constants = Annotated[list[str] | None, pairs("--set", "Replace a constant of the file.")]
 Start = Annotated[list[str] | None, pairs("--start", "Start a design variable here; or a saved result's JSON.")]
+Constraints = Annotated[
+    bool | None,
+    Option(
+        "--constraints/--no-constraints",
+        show_default=False,
+        help="Whether a design that breaks a bound or a constraint is exit 1. Default: it is.",
+    ),
+]
 At = Annotated[list[str] | None, pairs("--at", "A design variable's value; or a saved result's JSON.")]
 Method = Annotated[str | None, choice("--method", METHODS, "How to search")]
 Sampler = Annotated[str | None, choice("--sampler", SAMPLERS, "How the search draws its points")]

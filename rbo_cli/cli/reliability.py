@@ -15,7 +15,6 @@ Precision = Annotated[
     float | None,
     Option("--precision", metavar="SHARE", parser=values.number, help="The half-width to reach. Default: 5% of pf."),
 ]
-Constraints = Annotated[bool, Option("--constraints", help="Exit 1 if the design breaks a bound or a constraint.")]
 MaxCalls = Annotated[int | None, options.count("--max-calls", "--check-calls", about="The most limit-state calls.")]
 
 
@@ -29,7 +28,7 @@ def reliability(
     precision: Precision = None,
     seed: options.Seed = None,
     tolerance: options.Tolerance = None,
-    constraints: Constraints = False,
+    constraints: options.Constraints = None,
     max_calls: MaxCalls = None,
     max_time: options.MaxTime = None,
     batch: options.Batch = None,

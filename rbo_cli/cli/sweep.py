@@ -34,6 +34,7 @@ def sweep(
     search: options.SearchFlags,
     start: options.Start = None,
     at: options.At = None,
+    constraints: options.Constraints = None,
     execution: options.ExecutionFlags,
     output: options.OutputFlags,
 ) -> None:
@@ -68,6 +69,7 @@ def sweep(
             values=steps,
             start=design("--start", start, problem),
             at=design("--at", at, problem) if at else None,
+            constraints=constraints,
             observer=observer,
             **asdict(search),
             **running,

@@ -27,8 +27,8 @@ class Estimate:
     basis: Basis = "samples"  # what the interval rests on; FORM's plane and SORM's paraboloid are surrogates
     crashes: int = 0  # failed runs of a model with `on_failure: count`; they widen the interval as NaNs do
     design_point: Mapping[str, float] | None = None  # from a search on g, in the user's units
-    factors: Mapping[str, float] = field(default_factory=dict)  # design value / characteristic value
-    partial_factors: Mapping[str, float] = field(default_factory=dict)  # the same for an action, else the inverse
+    # Design value over characteristic value for an action, and the inverse for a resistance.
+    partial_factors: Mapping[str, float] = field(default_factory=dict)
     # dβ/dθ for each random variable that has a score function, by its "mean" and by its "std"
     sensitivity: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
     given_probability: float | None = None  # of what is `given`; pf and the interval are conditional on it

@@ -15,7 +15,7 @@ from rbo_cli.report.numbers import elements
 from rbo_cli.report.summaries.verdicts import basis
 from rbo_cli.studies.results import Assessment, Solution, Sweep, SweepPoint
 
-FORMAT = 1
+FORMAT = 2
 LEFT_OUT = {(Solution, "surrogate"), (Estimate, "given_probability")}  # for plots; in the result itself
 LEFT_OUT |= {(Assessment, "subject"), (Solution, "subject")}
 

@@ -2,8 +2,10 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
-from math import isclose
+from itertools import compress
 from typing import Any
+
+import numpy as np
 
 from rbo_cli.choices import ESTIMATORS
 from rbo_cli.estimators import ENTRIES, for_slow_model, on_surrogates
@@ -15,7 +17,7 @@ from rbo_cli.evaluation.journal.replay import starting_over
 from rbo_cli.evaluation.session import Session
 from rbo_cli.events import Forecast, Note, Observer, ignore
 from rbo_cli.problem.arrays import Array
-from rbo_cli.problem.problem import Problem, Settings
+from rbo_cli.problem.problem import Constraint, Problem, Settings
 from rbo_cli.studies.conclusion.ending import ended
 from rbo_cli.studies.gate import faults_of
 from rbo_cli.studies.loop.check import MOST_CALLS, Checked, checking, explained
@@ -36,7 +38,7 @@ from rbo_cli.studies.wording import listed
 from rbo_cli.surrogates import checks_named
 from rbo_cli.surrogates.checks.check import Check
 
-ROUNDED = 1e-6  # the share by which a design that was typed in may miss a constraint
+ROUNDED = 1e-6  # the share of its value by which each variable of a design that was typed in may be off
 HEEDED = ("estimator", "seed", "tolerance", "check_calls", "max_time")  # of the file's `solver` section
 FAR_BEYOND = 2  # times --samples: more calls than this surprise the user
 
@@ -50,7 +52,7 @@ class Estimation(Options):
     tolerance: float = option(options.share, 0.0, zero=True)
     batch: int | None = option(options.whole)
     max_time: float | None = option(options.duration)  # seconds
-    constraints: bool = option(options.switch, False)  # whether a broken bound or constraint is a fault
+    constraints: bool = option(options.switch, True)  # whether a broken bound or constraint is a fault
 
 
 @starting_over
@@ -71,8 +73,8 @@ def reliability(
     """Estimate every limit state and system at the start design, or at the values in `at`.
 
     Sampling goes on until each interval's half-width is `precision` (5%) of its probability and each verdict is
-    clear, or until `max_calls`. With `samples`, it draws that many points instead. With `constraints=True`, a design
-    that breaks a bound or a constraint does not pass.
+    clear, or until `max_calls`. With `samples`, it draws that many points instead. A design that breaks a bound or a
+    deterministic constraint does not pass, unless `constraints=False`.
     """
     problem = options.loaded(problem)
     given = {"estimator": estimator, "precision": precision, "tolerance": tolerance, "batch": batch}
@@ -83,9 +85,7 @@ def reliability(
     max_calls = options.whole("max_calls", first(max_calls, problem.settings.check_calls))
     asked = {"estimator": plan.estimator, "samples": samples, "precision": plan.precision}
     request = {"study": "reliability", "x": x.tolist(), **asked}
-    faults = tuple(_design_faults(problem, x))
-    for fault in () if plan.constraints else faults:
-        notes(Note(f"this design breaks {fault}; that is exit 1 only with --constraints"))
+    faults = tuple(_design_faults(problem, x)) if plan.constraints else ()
     notes.unheeded(problem, "reliability", [each.name for each in fields(Settings) if each.name not in HEEDED])
 
     checked = Checked(x, {}, unappraised(problem, x))
@@ -121,7 +121,7 @@ def reliability(
     if samples and evaluator.calls > FAR_BEYOND * samples:
         notes(Note(f"{evaluator.calls:,} calls went into {samples:,} --samples; only --estimator mc takes no more"))
     estimates = {name: checked.limit_states[name] for name in problem.targets if name in checked.limit_states}
-    checked = replace(checked, limit_states=estimates, broken=faults if plan.constraints else ())
+    checked = replace(checked, limit_states=estimates, broken=faults)
     result = Assessment(
         problem=problem.name,
         seed=session.seed,
@@ -180,17 +180,25 @@ def _climb(task: Task, checks: Sequence[Check], allowance: Allowance, session: S
 
 
 def _design_faults(problem: Problem, x: Array) -> Iterator[str]:
-    """Constraints that hold statistics are not among them: those get verdicts."""
-    values = problem.named(x)
-    if outside := [name for name, each in problem.design.items() if not each.lower <= values[name] <= each.upper]:
+    """Yield, in words, the bounds and the deterministic constraints that x breaks by more than its rounding."""
+    lower, upper = problem.bounds
+    rounding = ROUNDED * np.abs(x)
+    if outside := list(compress(problem.design, (x + rounding < lower) | (x - rounding > upper))):
         yield f"the bounds of {listed(outside)}"
-    broken, estimated = [], {rule.text for rule in estimated_constraints(problem)}
-    for rule in (rule for rule in problem.constraints if rule.text not in estimated):
-        small, large = problem.compile([rule.small, rule.large])(values)
-        if not (isclose(small, large, rel_tol=ROUNDED) or (small < large and not rule.equality)):
-            broken.append(rule.text)
-    if broken:
+    estimated = {rule.text for rule in estimated_constraints(problem)}
+    rules = [rule for rule in problem.constraints if rule.text not in estimated]
+    designs = dict(zip(problem.design, np.column_stack([x, x[:, None] + np.diag(rounding)]), strict=True))
+    if broken := [rule.text for rule in rules if not _holds(problem, rule, designs)]:
         yield f"the constraint {listed(broken)}"
+
+
+def _holds(problem: Problem, rule: Constraint, designs: Mapping[str, Array]) -> bool:
+    """Return whether the first design keeps the rule, within what the others, each rounded in one variable, change."""
+    small, large = problem.compile([rule.small, rule.large])(designs)
+    with np.errstate(invalid="ignore"):
+        excess = np.atleast_1d(small - large)
+        changes = np.abs(excess - excess[0])
+    return bool((abs(excess[0]) if rule.equality else excess[0]) <= changes[np.isfinite(changes)].sum())
 
 
 def _message(status: Status, checked: Checked) -> str:

@@ -69,6 +69,8 @@ def sweep(
         estimation = {"samples": samples, "tolerance": tolerance, "max_calls": check_calls or max_calls, "batch": batch}
         variants = _variants(problem, targets, constant, values)
         return _held(variants, constant, seed, observer, {"at": at, **estimation, **execution})
+    if execution.pop("constraints", None) is False:
+        raise InputError("--no-constraints needs --at, since a search always keeps the bounds and constraints")
     budgets = {"max_calls": max_calls, "check_calls": check_calls}
     plan = Plan.of(problem, method, sampler, samples, tolerance=tolerance, batch=batch, **budgets, **execution)
     variants = _variants(problem, targets, constant, values)

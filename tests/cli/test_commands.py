@@ -28,7 +28,7 @@ def test_solve_streams_a_table_and_prints_the_design_of_its_json(rbo, cantilever
     text, data = rbo(*words), rbo(*words, "--json")
     found = data.json
     assert (text.code, data.code, text.err) == (0, 0, "")
-    assert (set(found), found["format"], found["method"]) == (SOLVE_FIELDS, 1, "dftr-r")
+    assert (set(found), found["format"], found["method"]) == (SOLVE_FIELDS, 2, "dftr-r")
     assert found["cost"] == pytest.approx(4.20109, rel=0.005)
     assert text.out.startswith(data.err)
     assert data.err.count(" yes ") + data.err.count(" no ") >= len(found["history"])

@@ -18,6 +18,12 @@ def test_a_saved_design_is_assessed_changed_and_swept(rbo, cantilever, tmp_path)
     assert "not shown safe at 1 of 2 values" in (tmp_path / "page.html").read_text(encoding="utf-8")
 
 
+@pytest.mark.parametrize("number", [1, 2])
+def test_either_format_is_read(rbo, cantilever, write, number):
+    write(json.dumps({"format": number, "design": {"w": 2.2, "t": 2.3}}), "r.json")
+    assert rbo("reliability", cantilever, "--at", "r.json", *SAMPLE).json["design"] == {"w": 2.2, "t": 2.3}
+
+
 @pytest.mark.parametrize(
     ("saved", "words"),
     [({"design": {"w": 2}}, "it has no t"), ({"points": []}, "no single design"), (None, "No such file")],

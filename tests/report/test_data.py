@@ -13,7 +13,7 @@ from rbo_cli.studies.results import Sweep, SweepPoint
 def test_json_is_strict_whatever_the_numbers():
     state = estimate(beta=inf, trusted=np.True_, nan_count=np.int64(2), nan_point={"X": np.float32(nan)})
     found = json.loads(to_json(solution(cost=nan, limit_states={"σ": state})))
-    assert (found["format"], found["cost"]) == (1, None)
+    assert (found["format"], found["cost"]) == (2, None)
     written = found["limit_states"]["σ"]
     assert [written[key] for key in ("beta", "trusted", "nan_count", "nan_point")] == [None, True, 2, {"X": None}]
 

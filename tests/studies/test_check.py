@@ -125,12 +125,17 @@ def test_a_margin_is_a_share(write, margin):
 
 
 @pytest.mark.parametrize(("d", "fault"), [(10, "the bounds of d"), (3, "the constraint d >= 3.5"), (3.5, None)])
-def test_bounds_and_constraints_are_judged_on_request(write, d, fault):
+def test_bounds_and_constraints_are_judged_by_default(write, d, fault):
     problem = load(write(HEAD + TARGET + "constraints: [d >= 3.5]"))
-    lenient, strict = (reliability(problem, at={"d": d}, constraints=asked, seed=1) for asked in (False, True))
+    lenient, strict = (reliability(problem, at={"d": d}, seed=1, **asked) for asked in ({"constraints": False}, {}))
     assert (lenient.exit_code, lenient.broken) == (0, ())
-    assert any(f"breaks {fault}" in note for note in lenient.notes) == bool(fault)
     assert (strict.exit_code, strict.broken) == ((1, (fault,)) if fault else (0, ()))
+
+
+@pytest.mark.parametrize("rule", ["3 * d - 10 >= 0", "3 * d - 10 == 0", "0 <= 1e9 * (d - 10 / 3)"])
+def test_a_constraint_is_judged_within_the_rounding_of_the_design(write, rule):
+    problem = load(write(HEAD + TARGET + f"constraints: [{rule}]"))
+    assert [bool(reliability(problem, at={"d": d}, seed=1).broken) for d in (3.33333333, 3.333)] == [False, True]
 
 
 def test_the_flags_reach_the_check(rbo, write):
@@ -140,6 +145,7 @@ def test_the_flags_reach_the_check(rbo, write):
     outside = rbo("reliability", path, "--at", "d=10", "--constraints", "--seed", 1)
     assert outside.code == 1
     assert "The design breaks the bounds of d." in outside.out
+    assert rbo("reliability", path, "--at", "d=10", "--no-constraints", "--seed", 1).code == 0
 
 
 def test_beta_is_a_statistic_and_still_a_name(seed, write):

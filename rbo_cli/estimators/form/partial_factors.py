@@ -48,11 +48,11 @@ def with_design_points(
 
 
 def at_design_point(task: Task, name: str, estimate: Estimate, u: Array) -> Estimate:
-    """`factors` are design values over characteristic values."""
+    """Return the estimate with the design point u and its partial factors."""
     point, read = task.in_units(u), task.problem.reads(task.event(name))
     factors = {key: point[key] / value for key, value in task.characteristic.items() if value and key in read}
     partial = _as_in_codes(task, factors, u if (estimate.pf or 0) <= 0.5 else -u, u)
-    return replace(estimate, design_point=point, factors=factors, partial_factors=partial)
+    return replace(estimate, design_point=point, partial_factors=partial)
 
 
 def _as_in_codes(task: Task, factors: Mapping[str, float], towards_failure: Array, u: Array) -> dict[str, float]:

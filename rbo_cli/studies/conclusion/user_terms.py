@@ -13,7 +13,7 @@ from rbo_cli.studies.results import Assessment, Solution
 
 Result = TypeVar("Result", bound=Assessment)
 
-BY_INPUT = ("importance", "failing_point", "design_point", "factors", "partial_factors", "nan_point")  # of an Estimate
+BY_INPUT = ("importance", "failing_point", "design_point", "partial_factors", "nan_point")  # of an Estimate
 
 
 def stated(result: Result, problem: Problem) -> Result:

@@ -28,18 +28,18 @@ def tie_factors(area):
     means = np.array([-ndtri(0.05) * stds[0], -ndtri(0.98) * stds[1], -(stds[2] ** 2) / 2])
     signs = np.array([1, -1, 1])
     point = np.exp(means - signs * stds**2 * (np.log(area) + signs @ means) / (stds @ stds))
-    return {"R": point[0], "S": point[1]}
+    return {"R": 1 / point[0], "S": point[1]}
 
 
 @pytest.mark.parametrize("estimator", ["auto", "subset", "form", "sorm"])
 def test_partial_factors_are_those_of_the_closed_form(seed, write, estimator):
     estimate = reliability(load(write(TIE)), at={"A": 1.5}, estimator=estimator, seed=seed).limit_states["g"]
-    assert estimate.factors == pytest.approx(tie_factors(1.5), abs=5e-4)
+    assert estimate.partial_factors == pytest.approx(tie_factors(1.5), abs=5e-4)
 
 
 def test_a_solution_has_them_too(seed, write):
     solution = solve(load(write(TIE)), seed=seed)
-    assert solution.limit_states["g"].factors == pytest.approx(tie_factors(solution.design["A"]), abs=5e-4)
+    assert solution.limit_states["g"].partial_factors == pytest.approx(tie_factors(solution.design["A"]), abs=5e-4)
 
 
 @pytest.mark.parametrize(("name", "beta"), [("four_branch", 3), ("rp111", 5), ("paraboloid", 3.5), ("rp25", 3.3689)])
@@ -64,12 +64,6 @@ def test_a_stand_in_for_g_costs_no_calls(seed, write):
     assert task.evaluator.calls == calls
 
 
-def test_a_resistance_is_divided_by_its_factor_and_an_action_multiplied(write):
-    estimate = reliability(load(write(TIE)), at={"A": 1.5}, estimator="form").limit_states["g"]
-    exact = tie_factors(1.5)
-    assert estimate.partial_factors == pytest.approx({"R": 1 / exact["R"], "S": exact["S"]}, abs=1e-3)
-
-
 @pytest.mark.parametrize(
     ("load_mean", "g", "more"),
     [(5, "R - S", "correlation: [[R, S, 0.9]]"), (-5, "R + S", ""), (15, "R - S", "")],
@@ -84,4 +78,5 @@ def test_the_role_of_a_variable_is_not_read_off_its_design_value(write, load_mea
     {more}
     """
     estimate = reliability(load(write(problem)), estimator="form").limit_states["g"]
-    assert estimate.partial_factors == pytest.approx({"R": 1 / estimate.factors["R"], "S": estimate.factors["S"]})
+    point = estimate.design_point
+    assert estimate.partial_factors == pytest.approx({"R": 9 / point["R"], "S": point["S"] * 0.9 / load_mean})
