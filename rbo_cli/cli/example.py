@@ -51,15 +51,21 @@ def example(
 
 def _write(source: Path) -> Path:
     """An example with a model comes as a folder, since the problem file refers to the files beside it."""
+    from tempfile import TemporaryDirectory
+
+    from rbo_cli.evaluation.output_files import write_whole
+
     in_folder = source.parent.name == source.stem
     target = Path(source.stem if in_folder else source.name)
     if os.path.lexists(target):
         raise InputError(f"{target} already exists, and is left as it is; move it away, or use another folder")
     try:
         if in_folder:
-            shutil.copytree(source.parent, target, ignore=shutil.ignore_patterns("__pycache__", "*.journal*"))
+            with TemporaryDirectory(prefix=".rbo-", dir=".") as drafts:
+                left_out = shutil.ignore_patterns("__pycache__", "*.journal*")
+                shutil.copytree(source.parent, Path(drafts) / target, ignore=left_out).rename(target)
         else:
-            shutil.copyfile(source, target)
+            write_whole(target, source.read_bytes())
     except OSError as error:
         raise InputError(f"{target} cannot be written: {error.strerror or error}") from None
     return target / source.name if in_folder else target

@@ -14,6 +14,7 @@ import typer
 from rbo_cli.cli import again, options, process, values
 from rbo_cli.cli.saved import is_saved, saved_design
 from rbo_cli.errors import InputError
+from rbo_cli.evaluation.output_files import require_writable, write_whole
 from rbo_cli.problem.elements import vector_of
 from rbo_cli.problem.models import ExchangeModel
 from rbo_cli.problem.problem import Problem
@@ -118,10 +119,7 @@ class Invocation:
             for use, other in self.taken.items():
                 if real == os.path.realpath(other) or (existed and other.exists() and path.samefile(other)):
                     raise InputError(f"{flag} {path} would overwrite {use}; choose another name")
-            if not path.is_fifo():  # opening and closing one would send its reader away
-                path.open("a").close()
-            if not existed:
-                Path(real).unlink()
+            require_writable(path)
         self.taken[f"the file of {flag}"] = path
 
 
@@ -135,7 +133,7 @@ def _writing(flag: str, path: Path) -> Iterator[None]:
 
 def write(flag: str, path: Path, text: str) -> None:
     with _writing(flag, path):
-        path.write_text(text, encoding="utf-8", newline="")
+        write_whole(path, text.encode())
 
 
 def design(flag: str, texts: list[str] | None, problem: Problem | None) -> dict[str, Any]:

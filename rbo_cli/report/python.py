@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from rbo_cli.errors import InputError
+from rbo_cli.evaluation.output_files import write_whole
 from rbo_cli.report.blocks import Block
 from rbo_cli.report.data import to_json
 from rbo_cli.report.page.markup import fragment
@@ -41,7 +42,7 @@ def write_report(result: Result, path: str | PathLike[str]) -> None:
     problem = result.subject if isinstance(result, Assessment) else None
     shown = exhibits(problem, result) if problem else None
     html = page(result, _summary(result), shown, _call(result), version("rbo-cli"))
-    Path(path).write_text(html, encoding="utf-8", newline="")
+    write_whole(Path(path), html.encode())
 
 
 def _call(result: Result) -> str:

@@ -9,6 +9,7 @@ import numpy as np
 from rbo_cli.errors import InputError, ModelError
 from rbo_cli.evaluation.elsewhere import sheets
 from rbo_cli.evaluation.journal.record import Record
+from rbo_cli.evaluation.output_files import write_whole
 from rbo_cli.evaluation.rounding import MOST_ERROR_OF_SCATTER
 from rbo_cli.evaluation.sources import Answer
 from rbo_cli.events import Note, Observer
@@ -69,12 +70,10 @@ class Exchange:
         text = self._as_file(rows)
         try:
             if not (path.exists() and path.read_bytes() == text):
-                draft = path.with_name(f"{path.name}.new")
-                draft.write_bytes(text)
                 if path.exists() and not self._is_ours:
                     path.rename(kept := _free_name(path))
                     self._observer(Note(f"The answers in {path.name} are stored, and that file is now {kept.name}."))
-                draft.replace(path)
+                write_whole(path, text)
         except OSError as error:
             raise InputError(
                 f"{model.place}: cannot write {path}: {error.strerror}; close it in any program that has it open, "
