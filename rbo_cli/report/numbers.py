@@ -1,7 +1,9 @@
 """How each kind of number is written."""
 
-from collections.abc import Mapping
-from math import isclose
+from collections.abc import Iterable, Mapping
+from itertools import pairwise
+from math import floor, inf, isclose, isfinite, log10
+from sys import float_info
 from typing import Any
 
 from scipy.special import ndtri
@@ -53,9 +55,28 @@ def labelled(name: str, labels: Mapping[str, str]) -> str:
     return f"{name} {labels[name]}" if name in labels else name
 
 
-def digits_apart(*values: float) -> int:
-    """The fewest significant digits, from three, at which different values read differently."""
-    return next((n for n in range(3, 9) if len({f"{value:.{n}g}" for value in values}) == len(set(values))), 9)
+def digits_apart(*values: float, least: int = 3) -> int:
+    """Return the fewest significant digits, from `least` up to nine, at which different values read differently."""
+    return next((n for n in range(least, 9) if len({f"{value:.{n}g}" for value in values}) == len(set(values))), 9)
+
+
+def digits_for(values: Iterable[float | None], least: int, spread: float | None = None) -> int:
+    """Return the significant digits, at least `least`, that show the values' spread to two digits of its own.
+
+    The spread is the smallest gap between the values, unless it is given.
+    """
+    finite = sorted({value for value in values if value is not None and isfinite(value)})
+    size = max(map(abs, finite), default=0.0)
+    gaps = [after - before for before, after in pairwise(finite)] if spread is None else [spread]
+    gap = min((gap for gap in gaps if size * 10.0**-float_info.dig < gap < inf), default=0.0)
+    if not (gap and size):
+        return least
+    return min(max(least, floor(log10(size)) - floor(log10(gap)) + 2), float_info.dig)
+
+
+def rounded(value: float, digits: int) -> str:
+    """Return the value to so many digits, written in full where that is shorter: 72550, and not 7.255e+04."""
+    return number(float(number(value, digits)), max(digits, _TYPED_DIGITS))
 
 
 def percent(share: float, sign: str = "") -> str:

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from rbo_cli.problem.statistics import OF_FAILURES
 from rbo_cli.report.blocks import Block, Facts, More, Table, Text
-from rbo_cli.report.numbers import ABSENT, assignments, elements, number, percent
+from rbo_cli.report.numbers import ABSENT, assignments, digits_for, elements, number, percent
 from rbo_cli.report.summaries.verdicts import MOST_LISTED, TONES, WORST_FEW
 from rbo_cli.studies.results import Assessment, Solution
 
@@ -19,7 +19,7 @@ def estimated(result: Assessment) -> Iterator[Block]:
         yield Facts({f"{number(part):>9} {part / total:>6.1%}": text for text, part in parts}, "parts of the cost")
     verdicts = sorted(result.constraints.items(), key=lambda item: item[1].verdict == "met")
     rows: list[list[str | Text]] = [
-        [text, number(each.value), _span(each.interval), number(each.limit), Text(each.verdict, TONES[each.verdict])]
+        [text, *_cells(each.value, each.interval, each.limit), Text(each.verdict, TONES[each.verdict])]
         for text, each in verdicts
     ]
     yield from _tabled(["constraint", "value", "95% interval", "limit", "verdict"], rows)
@@ -27,7 +27,7 @@ def estimated(result: Assessment) -> Iterator[Block]:
     figures = [item for item in result.statistics.items() if not (item[1].trusted and item[0] in among_limit_states)]
     figures.sort(key=lambda item: item[1].trusted)
     rows = [
-        [text, number(each.value), _span(each.interval), each.basis if each.interval else ABSENT]
+        [text, *_cells(each.value, each.interval), each.basis if each.interval else ABSENT]
         if each.trusted
         else [text, "unknown", ABSENT, Text("untrusted", "doubt")]
         for text, each in figures
@@ -36,8 +36,11 @@ def estimated(result: Assessment) -> Iterator[Block]:
         yield from _tabled(["statistic", "value", "95% interval", "basis"], rows)
 
 
-def _span(interval: tuple[float, float] | None) -> str:
-    return " to ".join(number(end, 5) for end in interval) if interval else "exact"
+def _cells(value: float, interval: tuple[float, float] | None, *limits: float) -> list[str]:
+    """Return the value, its interval and any limit, with the digits that tell the ends and the limit apart."""
+    digits = digits_for([*(interval or [value]), *limits], 5)
+    span = " to ".join(number(end, digits) for end in interval) if interval else "exact"
+    return [number(value, max(digits, 6)), span, *(number(limit, max(digits, 6)) for limit in limits)]
 
 
 def _tabled(header: list[str], rows: list[list[str | Text]]) -> Iterator[Block]:
@@ -54,7 +57,9 @@ def total(result: Assessment) -> str:
         return number(result.cost, 7)
     if result.cost_doubt or not all(figure.trusted for figure in result.statistics.values()):
         return "unknown, as an estimate cannot be trusted"
-    return f"{number(result.cost)} (95% interval {' to '.join(map(number, result.cost_interval))})"
+    digits = digits_for(result.cost_interval, 6)
+    low, high = (number(end, digits) for end in result.cost_interval)
+    return f"{number(result.cost, digits)} (95% interval {low} to {high})"
 
 
 def alternatives(result: Solution) -> Iterator[Block]:

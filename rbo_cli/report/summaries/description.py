@@ -7,7 +7,7 @@ from typing import Any
 
 from rbo_cli.problem.dependence.correlation import KERNELS
 from rbo_cli.report.blocks import Block, Facts, Table, Text
-from rbo_cli.report.numbers import assignments, exact, number, stated_target, written
+from rbo_cli.report.numbers import assignments, digits_for, exact, number, rounded, stated_target, written
 from rbo_cli.studies.inspection.describe import Dependence, Description, DiscreteVariable
 from rbo_cli.studies.inspection.scatter import Scatter
 from rbo_cli.studies.wording import listed
@@ -111,16 +111,12 @@ def _values(values: Mapping[str, Any], digits: int = 6) -> str:
 
 
 def _figures(variable: Scatter) -> list[str]:
+    """Return the cells of a variable's row, with the digits that tell its fractiles apart."""
     points = (variable.low, variable.fractile_5, variable.fractile_95, variable.high)
-    if variable.depends_on:
-        return [variable.dist, *(_rounded(z, SAMPLED_DIGITS, "~") for z in (variable.mean, variable.std, *points))]
-    moments = [_rounded(value, 6) for value in (variable.mean, variable.std)]
-    return [variable.dist, *moments, *(_rounded(z, 4) for z in points)]
-
-
-def _rounded(value: float, digits: int, sign: str = "") -> str:
-    """72550 is shorter than 7.255e+04."""
-    return sign + number(float(number(value, digits))) if isfinite(value) else "none"
+    sign, of_moments, of_points = ("~", SAMPLED_DIGITS, SAMPLED_DIGITS) if variable.depends_on else ("", 6, 4)
+    digits = digits_for(points[1:3], of_points, spread=variable.std)
+    figures = [(variable.mean, max(of_moments, digits)), (variable.std, of_moments), *((z, digits) for z in points)]
+    return [variable.dist, *(sign + rounded(value, own) if isfinite(value) else "none" for value, own in figures)]
 
 
 def _parameters(variable: Scatter, design: str) -> str:

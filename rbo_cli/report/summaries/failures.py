@@ -1,12 +1,16 @@
 """How each governing limit state fails: the inputs that matter most, their design values and partial factors."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from functools import partial
 from typing import Any
+
+import numpy as np
 
 from rbo_cli.estimators.estimate import Estimate
 from rbo_cli.problem.elements import vector_of
 from rbo_cli.report.blocks import Block, More, Table
-from rbo_cli.report.numbers import ABSENT, elements, labelled, number
+from rbo_cli.report.numbers import ABSENT, digits_for, elements, labelled, rounded
 from rbo_cli.report.summaries.verdicts import urgency, worst_first
 from rbo_cli.studies.results import Assessment, Solution
 from rbo_cli.studies.wording import listed
@@ -30,9 +34,10 @@ def tables(result: Assessment) -> Iterator[Block]:
     order = worst_first(known)
     shown = order if len(order) <= MOST_GOVERNING and not isinstance(result, Solution) else governing(order, known)
     seeds = result.subject.seeds if result.subject else frozenset()
-    yield from (_table(name, known[name], result.labels, seeds) for name in shown)
+    spreads = _spreads(result) if known else {}
+    yield from (_table(name, known[name], result.labels, seeds, spreads) for name in shown)
     if others := [name for name in order if name not in shown]:
-        more = [_table(name, known[name], result.labels, seeds) for name in others[:MOST_TABLED]]
+        more = [_table(name, known[name], result.labels, seeds, spreads) for name in others[:MOST_TABLED]]
         yield More(f"The inputs of {listed(others)} are left out.", more, "The inputs of the other limit states")
 
 
@@ -61,7 +66,18 @@ def governing(order: Sequence[str], states: Mapping[str, Estimate]) -> list[str]
     return list(chosen.values())[:MOST_GOVERNING]
 
 
-def _table(name: str, state: Estimate, labels: Mapping[str, str], seeds: frozenset[str]) -> Table:
+def _spreads(result: Assessment) -> dict[str, float]:
+    """Return the scatter of each random variable at the design, which tells how many digits its design value needs."""
+    if (problem := result.subject) is None:
+        return {}
+    joint = replace(problem.joint(problem.design_from(result.design, bounded=False)), links=())
+    lower, upper = joint.from_normal(np.tile([-1.0, 1.0], (len(problem.random), 1))).T
+    return dict(zip(problem.random, (np.abs(upper - lower) / 2).tolist(), strict=True))
+
+
+def _table(
+    name: str, state: Estimate, labels: Mapping[str, str], seeds: frozenset[str], spreads: Mapping[str, float]
+) -> Table:
     point, shares = elements(state.design_point or state.failing_point or {}), elements(state.importance)
     factors = elements(state.partial_factors)
     groups = grouped_rows(shares) if shares else [[each] for each in point]
@@ -74,9 +90,10 @@ def _table(name: str, state: Estimate, labels: Mapping[str, str], seeds: frozens
             explained < EXPLAINED or has_factor or share >= NOTICEABLE
         ):
             title = row_title(group, labels)
-            values = _span([point[each] for each in group if each in point.keys() - seeds], f".{DIGITS}g")
-            partial = _span([factors[each] for each in group if each in factors], ".3f")
-            rows.append([title, f"{share:.0%}" if shares else ABSENT, values, partial])
+            placed = [point[each] for each in group if each in point and each not in seeds]
+            values = _span(placed, partial(rounded, digits=digits_for(placed, DIGITS, spreads.get(group[0], 0))))
+            factor = _span([factors[each] for each in group if each in factors], "{:.3f}".format)
+            rows.append([title, f"{share:.0%}" if shares else ABSENT, values, factor])
             explained += share
         else:
             left_out += len(group)
@@ -103,8 +120,9 @@ def grouped_rows(shares: Mapping[str, float]) -> list[list[str]]:
     return sorted(groups, key=lambda group: -sum(shares[name] for name in group))
 
 
-def _span(values: Sequence[float], form: str) -> str:
-    """Rounded, and written in full where that is short: 72550, not 7.255e+04."""
-    values = [value * (abs(value) > ROUND_OFF * max(map(abs, values))) + 0.0 for value in values]
-    ends = [format(end(values), form) for end in (min, max)] if values else [ABSENT]
-    return " to ".join(dict.fromkeys(number(float(end)) if "e" in end else end for end in ends))
+def _span(values: Sequence[float], written: Callable[[float], str]) -> str:
+    """Return the range of the values, or one of them if both its ends read alike."""
+    if not values:
+        return ABSENT
+    least = ROUND_OFF * max(map(abs, values))
+    return " to ".join(dict.fromkeys(written(end if abs(end) > least else 0.0) for end in (min(values), max(values))))

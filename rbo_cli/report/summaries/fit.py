@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from rbo_cli.report.blocks import Block, Command, Facts, Table, Text
-from rbo_cli.report.numbers import ABSENT, number, percent
+from rbo_cli.report.numbers import ABSENT, digits_for, number, percent, rounded
 from rbo_cli.studies.fit import SIGNIFICANCE, THIRD_PARAMETER, Fit, FittedFamily, ReturnLevel
 
 
@@ -12,12 +12,12 @@ def summary(found: Fit) -> Iterator[Block]:
     headline = f"{found.column}: the {best.dist} is the likeliest of {len(found.families)} families"
     yield Text(headline, "doubt" if found.warnings else "good")
     cov = f", cov {percent(found.std / abs(found.mean))}" if found.std < 10 * abs(found.mean) else ""
-    moments = f"mean {number(found.mean)}, std {number(found.std)}{cov}"
+    moments = f"mean {number(found.mean, digits_for([found.mean], 6, found.std))}, std {number(found.std)}{cov}"
     figures = f"{found.censored} of them are lower bounds" if found.censored else moments
     yield Text(f"{found.count} values in {found.file}: {figures}")
     yield Table(
         ["family", "likelihood", "A^2", "p", "5%", "95%", "5%", "95%"],
-        [*map(_row, found.families)],
+        [_row(each, found.std) for each in found.families],
         groups=["", "log", "", "", "fitted", "fitted", "predictive", "predictive"],
     )
     if best.return_levels:
@@ -40,15 +40,17 @@ def summary(found: Fit) -> Iterator[Block]:
     yield Command("Paste this under `random`, with the path as seen from the problem file:", found.line)
 
 
-def _row(each: FittedFamily) -> list[str | Text]:
+def _row(each: FittedFamily, std: float) -> list[str | Text]:
     p_value = Text(
         "<0.001" if (each.p_value or 1) < 0.001 else number(each.p_value, 2), "bad" if each.rejected else "plain"
     )
     misfit = ABSENT if each.anderson_darling is None else f"{each.anderson_darling:.2f}"
-    values = [number(z, 4) for way in (each.fitted, each.predictive) for z in (way.fractile_5, way.fractile_95)]
+    digits = digits_for([each.fitted.fractile_5, each.fitted.fractile_95], 4, spread=std)
+    values = [rounded(z, digits) for way in (each.fitted, each.predictive) for z in (way.fractile_5, way.fractile_95)]
     return [each.dist, f"{each.log_likelihood:.2f}", misfit, p_value, *values]
 
 
 def _level(family: str, level: ReturnLevel) -> list[str]:
-    interval = " to ".join(number(end, 4) for end in level.interval)
-    return [family, number(level.period), number(level.fitted, 4), interval, number(level.predictive, 4)]
+    digits = digits_for(level.interval, 4)
+    interval = " to ".join(rounded(end, digits) for end in level.interval)
+    return [family, number(level.period), rounded(level.fitted, digits), interval, rounded(level.predictive, digits)]

@@ -3,14 +3,15 @@
 from collections.abc import Iterator
 
 from rbo_cli.report.blocks import Block, Facts, Table, Text
-from rbo_cli.report.numbers import ABSENT, assignments, elements, number, percent
+from rbo_cli.report.numbers import ABSENT, assignments, digits_for, elements, number, percent
 from rbo_cli.report.summaries.summary import onward
 from rbo_cli.report.summaries.verdicts import basis, estimate_cells
 from rbo_cli.studies.results import Sweep
 
 
 def held_sweep(result: Sweep) -> Iterator[Block]:
-    points = [(number(point.value), point.solution) for point in result.points]
+    digits = digits_for((point.value for point in result.points), 6)
+    points = [(number(point.value, digits), point.solution) for point in result.points]
     first, faulty = points[0][1], [(value, each) for value, each in points if each.exit_code]
     if faulty:
         yield Text(f"{result.problem}: the design is not shown safe at {len(faulty)} of {len(points)} values", "doubt")

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from rbo_cli.estimators.posterior import Moments
 from rbo_cli.report.blocks import Block, More, Table
-from rbo_cli.report.numbers import elements, labelled, number
+from rbo_cli.report.numbers import digits_for, elements, labelled, rounded
 from rbo_cli.studies.results import Assessment
 
 CHANGED = 0.1  # of its prior scatter, by which a variable's mean or scatter must move to be shown
@@ -23,7 +23,9 @@ def changes(result: Assessment) -> Iterator[Block]:
 
 
 def _cells(one: Moments) -> list[str]:
-    return [number(one.prior_mean, 3), number(one.prior_std, 2), number(one.mean, 3), number(one.std, 2)]
+    """Return the means and stds before and after, each mean to the last digit of its std."""
+    pairs = ((one.prior_mean, one.prior_std), (one.mean, one.std))
+    return [cell for mean, std in pairs for cell in (rounded(mean, digits_for([mean], 3, std)), rounded(std, 2))]
 
 
 def _change(one: Moments) -> float:

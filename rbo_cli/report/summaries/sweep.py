@@ -1,11 +1,12 @@
 """The summary of a sweep."""
 
 from collections.abc import Iterator
+from functools import partial
 from typing import cast
 
 from rbo_cli.report import numbers
 from rbo_cli.report.blocks import Block, Facts, Table, Text
-from rbo_cli.report.numbers import ABSENT, elements, exact, number, percent
+from rbo_cli.report.numbers import ABSENT, digits_apart, digits_for, elements, exact, number, percent
 from rbo_cli.report.summaries.costs import change
 from rbo_cli.report.summaries.held_sweep import held_sweep
 from rbo_cli.report.summaries.summary import onward, verdict
@@ -20,7 +21,8 @@ def sweep(result: Sweep) -> Iterator[Block]:
         yield from held_sweep(result)
         return
     of_targets = result.parameter == "max_pf"
-    written = numbers.target if of_targets else number
+    digits = digits_for((point.value for point in result.points), 6)
+    written = numbers.target if of_targets else partial(number, digits=digits)
     points = [(written(point.value), cast(Solution, point.solution)) for point in result.points]
     solutions = [solution for _, solution in points]
     targeted = any(state.max_pf for solution in solutions for state in solution.limit_states.values())
@@ -31,7 +33,8 @@ def sweep(result: Sweep) -> Iterator[Block]:
         claim = "every target is met at every point" if targeted else "converged at every point; no target is set"
         yield Text(f"{result.problem}: {claim}", "good")
     base = next((solution.cost for _, solution in points if not solution.exit_code), None)
-    costs: list[list[str | Text]] = [[value, number(each.cost), _rise(each, base)] for value, each in points]
+    digits = digits_apart(*(each.cost for each in solutions if each.cost is not None), least=6)
+    costs: list[list[str | Text]] = [[value, number(each.cost, digits), _rise(each, base)] for value, each in points]
     if targeted:
         checks, titles, left = map(_worst, solutions), ["pf", "95% interval", "verdict", "basis"], (5, 6)
     else:

@@ -110,10 +110,12 @@ class IterationTable:
 
 
 def _shown(pf: float, target: float) -> str:
-    """Far from its target a search has only extrapolated, so the table says no more than which side it is on."""
+    """Return the probability, or a bound where it is so far from its target that the search has only extrapolated."""
     if not pf:
         return "unseen"
-    return "far low" if pf < target / MEASURED else "far high" if pf > target * MEASURED else probability(pf)
+    if pf < target / MEASURED:
+        return f"< {target / MEASURED:.2g}"
+    return f"> {target * MEASURED:.2g}" if pf > target * MEASURED else probability(pf)
 
 
 def _in_full(design: Mapping[str, Any]) -> str:
