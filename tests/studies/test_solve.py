@@ -95,6 +95,26 @@ def test_the_summary_names_what_binds_and_prices_a_stricter_target(seed):
     assert solve(load(examples()["cantilever"]), seed=seed).stricter_cost == pytest.approx(4.80853, rel=0.01)
 
 
+TWO_LOADS = """
+    design: {R: {bounds: [1, %s]}}
+    random: {Q: {dist: normal, mean: 100, std: 5}, W: {dist: lognormal, log_mean: 1.5, log_std: 1}}
+    cost: R
+    limit_states: {dead: {g: R - Q, max_pf: 1e-3}, impact: {g: R - W, max_pf: 1e-3}}
+    constraints: [R >= %s]
+"""
+
+
+@pytest.mark.parametrize(
+    ("upper", "least", "exact"),
+    [(1000, 1, 184.8), (1000, 300, 300), (150, 1, None)],
+    ids=["a slack limit state takes over", "a constraint still binds", "a bound bars it"],
+)
+def test_the_cost_of_stricter_targets_is_right_or_absent(seed, write, upper, least, exact):
+    solution = solve(load(write(TWO_LOADS % (upper, least))), seed=seed)
+    assert solution.exit_code == 0
+    assert solution.stricter_cost == (exact and pytest.approx(exact, rel=0.03))
+
+
 def test_several_starts_list_distinct_optima(seed, write):
     source = """
         design: {d: {start: 6, bounds: [-8, 8]}}

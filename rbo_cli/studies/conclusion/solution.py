@@ -30,8 +30,7 @@ def solution_of(run: Run, state: SolveState) -> Solution:
     x, margin = (checked.x, checked.margin) if checked else (state.x, state.margin)
     outcome = state.outcome if state.status == "converged" else None
     figures = checked or Checked(x, {}, replace(unappraised(run.problem, x), statistics={}, constraints={}))
-    cost, selection = figures.appraisal.cost, outcome.selection if outcome else None
-    stricter = outcome and _cost_of_change(outcome, run.limits, {name: pf / 10 for name, pf in run.limits.items()})
+    selection, optima = outcome.selection if outcome else None, _optima(run, state)
     return Solution(
         problem=run.problem.name,
         method=state.stage.method if state.stages else run.plan.method,
@@ -47,10 +46,8 @@ def solution_of(run: Run, state: SolveState) -> Solution:
         margin=margin,
         margin_cost=_cost_of_change(outcome, run.tightened(MARGIN), run.tightened(margin)) if outcome else None,
         active=_active(run, outcome, checked) if outcome and checked else (),
-        stricter_cost=cost + stricter
-        if stricter and cost is not None and not selection
-        else None,  # other sizes may do
-        optima=_optima(run, state),
+        stricter_cost=None if optima[1:] else state.stricter_cost,  # another local optimum may then be the cheaper
+        optima=optima,
         runners_up=tuple(_runners_up(run, state, selection)) if selection else (),
         proven=_proven(run, state, selection) if selection else None,
         surrogate=_surrogate(state),

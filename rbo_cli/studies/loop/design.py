@@ -10,6 +10,7 @@ from rbo_cli.problem.arrays import Array
 from rbo_cli.solvers import METHODS, stages_of
 from rbo_cli.solvers.search import Outcome, finish
 from rbo_cli.solvers.structure import targeted
+from rbo_cli.studies.conclusion.stricter import stricter_cost
 from rbo_cli.studies.loop.check import first_margin
 from rbo_cli.studies.loop.sampling import sampling_for, with_margin
 from rbo_cli.studies.loop.searching import from_starts, search
@@ -32,7 +33,8 @@ def design(run: Run, state: SolveState, starts: int = 1) -> SolveState:
             state = replace(state, status="unresolved", to_settle=stop.remaining)
         except BudgetSpent:
             state = _out_of_calls(run, state, allowance)
-        return with_runners_up(run, with_explanation(run, state))
+        state = with_runners_up(run, with_explanation(run, state))
+        return replace(state, stricter_cost=stricter_cost(run, state))
     except KeyboardInterrupt:
         return replace(state, status="interrupted")
 

@@ -21,7 +21,7 @@ from rbo_cli.studies.results import Remaining, Status
 from rbo_cli.studies.setup.options import Notes
 from rbo_cli.studies.setup.plan import Plan
 
-SEARCH, CHECK, STARTS = range(3)  # random streams: the check never sees a point of the search
+SEARCH, CHECK, STARTS, STRICTER = range(4)  # random streams: the check never sees a point of the search
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,6 +78,7 @@ class SolveState:
     searches: int = 0
     checks: int = 0
     verdicts: int = 0  # checks that could be trusted: each has spent part of the run's risk
+    stricter_cost: float | None = None  # with every target ten times smaller
     to_settle: Remaining | None = None  # if it stopped for want of calls or time
 
     @property

@@ -1,0 +1,69 @@
+"""What the design would cost if every target were ten times smaller.
+
+The multipliers cannot say: on the way a slack limit state may take over, or a bound may be reached. So the pilot solves
+the stricter problem, starting from the checked design. It is believed only where it was right about the problem itself.
+"""
+
+from contextlib import suppress
+from itertools import groupby
+
+from rbo_cli.errors import InputError, ModelError
+from rbo_cli.evaluation.evaluator import BudgetSpent, Evaluator
+from rbo_cli.solvers.fixed_sample.pilot import pilot
+from rbo_cli.solvers.search import Search, finish
+from rbo_cli.solvers.trust_region.local_model import FULL
+from rbo_cli.studies.loop.state import STRICTER, Run, SolveState
+from rbo_cli.studies.setup.plan import SAMPLES, why_slow
+
+SAFER = 10
+CALLS_SHARE = 0.2  # of the calls that the solve has made, which this figure may add
+ACCURACY = 0.03  # of the cost, within which the pilot must have found the checked design's
+
+
+def stricter_cost(run: Run, state: SolveState) -> float | None:
+    """Return the cost of the stricter optimum, or None if there is none or it is not known within the calls allowed."""
+    checked, outcome = state.checked, state.outcome
+    if checked is None or outcome is None or not _suits_the_pilot(run, state):
+        return None
+    if not _pilot_was_right(state, run.space.cost(checked.x)):
+        return None
+    allowed = min(CALLS_SHARE * (run.searching.calls + run.checking.calls), run.searching.left)
+    targets = {name: target / SAFER for name, target in run.tightened(checked.margin).items()}
+    search = Search(
+        Evaluator(run.problem, run.searching, allowed),
+        run.space,
+        targets,
+        SAMPLES,
+        "auto",
+        run.session.seed,
+        (*run.path, STRICTER),
+        warm=outcome.warm,
+        suspects=state.failing_points(run.problem, checked.x),
+    )
+    with suppress(BudgetSpent, InputError, ModelError):  # a design that the user did not ask for must not end the run
+        stricter = finish(pilot(search, checked.x)).outcome
+        if stricter.status == "converged":
+            return run.space.cost(stricter.x)
+    return None
+
+
+def _suits_the_pilot(run: Run, state: SolveState) -> bool:
+    """Return whether the pilot can solve the problem again, both rightly and in a small part of the solve's time.
+
+    A surrogate is only known near the design that was checked. With stock sizes, the cost jumps on an error too small
+    to see. With statistics, or with many design variables, the pilot takes most of a solve's time.
+    """
+    problem = run.problem
+    if state.status != "converged" or not state.safe or not run.limits:
+        return False
+    if problem.choices or problem.statistics or len(problem.design) > FULL:
+        return False
+    if state.stage.surrogate or state.sampling.strata or state.sampling.random_model:
+        return False
+    return not why_slow(run.session, run.searching)
+
+
+def _pilot_was_right(state: SolveState, cost: float) -> bool:
+    """Return whether one of the solve's own pilots ended at this cost."""
+    ends = (list(steps)[-1] for _, steps in groupby(state.history, key=lambda step: step.phase))
+    return any(end.phase == "pilot" and abs(end.cost - cost) <= ACCURACY * abs(cost) for end in ends)
