@@ -23,6 +23,7 @@ Censored = Annotated[
 ]
 Counts = Annotated[str | None, Option("--counts", metavar="COLUMN", help="How many tests each row stands for.")]
 Missing = Annotated[list[str] | None, Option("--missing", metavar="VALUE", help="A code for no value, such as -999.")]
+Checked = Annotated[bool, Option("--checked", help="You have looked at the file: read it as it stands.")]
 Periods = Annotated[
     list[float] | None,
     Option("--return-period", metavar="T", help="Show the value that is exceeded once in T rows' periods."),
@@ -35,6 +36,7 @@ def fit(
     censored: Censored = None,
     counts: Counts = None,
     missing: Missing = None,
+    checked: Checked = False,
     dist: Family = None,
     periods: Periods = None,
     report: options.Report = None,
@@ -61,7 +63,7 @@ def fit(
     run = Invocation(as_json, report=report)
     run.taken["the data file"] = file
     run.claim_outputs()
-    selection = DataColumns(column, _marks(censored or []), counts, missing or [], flags=True)
+    selection = DataColumns(column, _marks(censored or []), counts, missing or [], checked, flags=True)
     tests = fitting.read_sample(file, selection)
     run.sha256 = digests([file], file.parent)
     found = fitting.fit(file, tests, dist, periods or [], selection)

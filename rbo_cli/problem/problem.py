@@ -124,7 +124,6 @@ class Problem:
     statistics: Mapping[str, Statistic] = field(default_factory=dict)  # by the names that cost and constraints read
     cost_parts: tuple[Expression, ...] = ()  # the terms that the cost adds up, where there are statistics
     files: tuple[Path, ...] = ()  # the data files that it was read from, beside `path`
-    warnings: tuple[str, ...] = ()  # where those may have been misread
     sha256: Mapping[str, str] = field(default_factory=dict)  # of `path` and `files`, as they were read
     labels: Mapping[str, str] = field(default_factory=dict)  # of vectors' elements
 

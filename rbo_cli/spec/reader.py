@@ -5,7 +5,7 @@ As in `nodes.py`, no method raises for a bad value.
 
 import re
 import unicodedata
-from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 from functools import cache
@@ -54,7 +54,7 @@ class Reader(NodeReader):
         super().__init__(faults)
         self.folder = folder  # absolute; paths in the file are relative to it
         self.files: list[Path] = []  # the data files that were read
-        self.warnings: list[str] = []  # where such a file may have been misread
+        self.from_files: dict[str, dict[str, Node]] = {}  # the keys of each constant that is a file's column
         self.scope = Names(self.fault)
         self.constants: dict[str, float] = {}  # a vector's by element
         self.vectors: dict[str, tuple[str, ...]] = {}
@@ -66,9 +66,6 @@ class Reader(NodeReader):
         self._expander = Expander(self.vectors, self._graph.value)
         self._parse = cache(lambda text: parse(text, self.scope.kinds))
         self._read: dict[tuple[object, ...], Expanded] = {}  # what each element of an entry would read again
-
-    def warn(self, node: Node, warnings: Iterable[str]) -> None:
-        self.warnings += [f"{node.path}: {warning}" for warning in warnings]
 
     def declare(self, key: str, kind: Kind, node: Node) -> str:
         """Give expressions a new name to use. Returns it in the form that they give it."""

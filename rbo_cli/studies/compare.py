@@ -114,8 +114,6 @@ def compare(
     ]
     notes.ignored("compare, whose repeats never meet the same point twice", journal=execution.get("journal") or None)
     notes.unheeded(stated, "compare", ["method", "tolerance", "max_calls", "check_calls", "max_time", "margin"])
-    for warning in stated.warnings:
-        notes(Note(warning))
     if random_starts:
         notes(Note("each repeat starts from a safe design that is drawn at random within the bounds"))
     seed, allow_run = choose_seed(options.seed(stated, seed)), execution.get("allow_run", False)

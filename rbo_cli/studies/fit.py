@@ -118,13 +118,13 @@ def fit(
     families.sort(key=lambda each: -each.merit)
     wanted = _family(dist) if dist else families[0].dist if families else "normal"
     if wanted in left_out:
-        raise InputError("\n".join([f"{path.name}, column {tests.column}: {left_out[wanted]}", *tests.warnings]))
+        raise InputError(f"{path.name}, column {tests.column}: {left_out[wanted]}")
     chosen, sample = next(each for each in families if each.dist == wanted), np.array(tests.values + tests.bounds)
     return Fit(
         *(str(path), tests.column, len(sample), sample.mean(), sample.std(ddof=1), families, left_out),
         dist=wanted,
         line=chosen.line,
-        warnings=(*tests.warnings, *_warnings(families, chosen, tests)),
+        warnings=_warnings(families, chosen, tests),
         censored=len(tests.bounds),
     )
 
@@ -193,6 +193,8 @@ def _line(family: str, path: Path, selection: DataColumns) -> str:
         keys["counts"] = _quoted(selection.counts)
     if selection.missing:
         keys["missing"] = _quoted(*selection.missing)
+    if selection.checked:
+        keys["checked"] = "true"
     entry = ", ".join(f"{key}: {value}" for key, value in keys.items())
     return f"{name if is_name(name) and name not in BUILT_IN else 'X'}: {{{entry}}}"
 

@@ -19,7 +19,8 @@ PAGE = (Path(__file__).parents[2] / "docs/random-variables.md").read_text(encodi
     "example", re.findall("```yaml\n(random:.*?)```", PAGE, re.DOTALL), ids=lambda text: text[10:14]
 )
 def test_every_example_loads(read, tmp_path, example):
-    (tmp_path / "tests.csv").write_text("strength,count,result\n41.2,2,broke\n36.8,1,broke\n44.5,1,run-out\n")
+    grouped = "strength,count,result\n41.2,2,broke\n36.8,1,broke\n44.5,1,run-out\n"
+    (tmp_path / "tests.csv").write_text(grouped if "counts" in example else "strength\n41.2\n36.8\n44.5\n")
     problem = read(example + "limit_states: {only: {g: 1}}")
     assert len(problem.joint(problem.start).marginals) >= example.count("dist:")
 

@@ -107,9 +107,10 @@ def test_return_levels_agree_with_scipy(shape):
 
 def test_the_line_to_paste_repeats_how_the_tests_were_read(rbo, write):
     write("N,n,end\n400,2,broke\n-999,1,broke\n650,3,broke\n820,1,broke\n1000,4,run-out\n", "life.csv")
-    flags = "--column N --censored end=run-out --counts n --missing -999 --dist weibull --return-period 20"
+    flags = "--column N --censored end=run-out --counts n --missing -999 --checked --dist weibull --return-period 20"
     shown = rbo("fit", "life.csv", *flags.split(), "--json", "--report", "fit.html").json
     problem = load(write(f"random:\n  {shown['line']}\nlimit_states: {{only: {{g: N - 20}}}}"))
     (weibull,) = (each for each in shown["families"] if each["dist"] == "weibull")
-    assert (shown["count"], shown["censored"], problem.warnings) == (10, 4, ())
+    assert "checked: true" in shown["line"]
+    assert (shown["count"], shown["censored"]) == (10, 4)
     assert problem.joint(problem.start).marginals[0].fractile(0.05) == weibull["predictive"]["fractile_5"]

@@ -17,7 +17,7 @@ from rbo_cli.running.loaded import content, stamp
 
 # Fields that change no number. A run survives a move, a new comment, a longer timeout or a larger budget.
 COSMETIC = {
-    *("description", "paths", "place", "path", "source", "text", "warnings", "sha256", "labels"),
+    *("description", "paths", "place", "path", "source", "text", "sha256", "labels"),
     *("timeout", "retries", "count_failures", "threads", "max_time", "runs"),
 }
 # Fields that count only where they are used, so that digests from before they existed still hold.

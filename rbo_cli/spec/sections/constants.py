@@ -12,7 +12,8 @@ from rbo_cli.spec.expressions.vectors import Expanded, each
 from rbo_cli.spec.faults import quote, suggest
 from rbo_cli.spec.numbers import parse_number
 from rbo_cli.spec.reader import UNREADABLE, Reader
-from rbo_cli.spec.tables.table import TableError, table_at
+from rbo_cli.spec.tables import summaries
+from rbo_cli.spec.tables.table import TableError, is_checked, refuse_doubts, table_at
 from rbo_cli.spec.yaml.document import Node
 
 
@@ -28,7 +29,7 @@ def read_constants(reader: Reader, nodes: Mapping[str, Node], given: Mapping[str
     overrides: dict[str, float] = {}
     for name in in_order({name: reader.needs(node) for name, node in nodes.items()}, nodes, reader.fault):
         node = nodes[name]
-        found = _column(reader, node) if isinstance(node.value, dict) else reader.vector(node, Reach.CONSTANTS)
+        found = _column(reader, name, node) if isinstance(node.value, dict) else reader.vector(node, Reach.CONSTANTS)
         if found is UNREADABLE:
             continue
         reader.set_size(name, None if isinstance(found, Expression) else len(found), node)
@@ -60,20 +61,23 @@ def _override(reader: Reader, key: str, value: Any) -> dict[str, float]:
     return {name: parse_number(str(number)) for name, number in zip(names, values, strict=True)}
 
 
-def _column(reader: Reader, node: Node) -> Expanded:
-    fields = reader.fields(node, ("data",), ("column",))
+def _column(reader: Reader, name: str, node: Node) -> Expanded:
+    """Returns a file's column. Constants may have any pattern, so they are not held to the rules for tests."""
+    fields = reader.fields(node, ("data",), ("column", "checked"))
     column = reader.text(fields["column"]) if "column" in fields else None
     if (table := table_at(reader, fields["data"], column)) is None:
         return UNREADABLE
     try:
         column = column or table.only_column("`column`")
-        table.sample(column)  # refuses a row of totals
         numbers = table.numbers(column)  # refuses a gap, which would shift the elements after it
-        reader.warn(node, [*table.warnings, *table.doubts(column)])
+        if not is_checked(reader, fields):
+            totals = summaries.among_entries(table, [row.cells[0] for row in table.body], [column])
+            refuse_doubts([*table.doubts, *table.thousands(column), *totals])
     except TableError as error:
         reader.fault(node, str(error))
         return UNREADABLE
     if len(numbers) > limits.ELEMENTS:
         reader.fault(node, f"the column's {len(numbers):,} rows are over the limit of {limits.ELEMENTS:,}; use a model")
         return UNREADABLE
+    reader.from_files[name] = fields
     return tuple(Expression(f"{number:g}", (number,)) for number in numbers)

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from decimal import Decimal
 from functools import lru_cache
@@ -18,10 +18,10 @@ from rbo_cli.spec.expressions.tokens import is_name
 from rbo_cli.spec.faults import listing, quote
 from rbo_cli.spec.reader import Reader
 from rbo_cli.spec.tables import summaries
-from rbo_cli.spec.tables.table import DataTable, TableError, table_at
+from rbo_cli.spec.tables.table import DataTable, TableError, is_checked, refuse_doubts, table_at
 from rbo_cli.spec.yaml.document import Node
 
-KEYS = ("bounds", "start", "step", "values", "table", "name", "size")
+KEYS = ("bounds", "start", "step", "values", "table", "name", "size", "checked")
 _FOOTNOTE_MARKS = "♦◆•†‡ "
 _MOST_BRACKETS = 2  # of a header: one for what tells it from another, and one for the unit
 
@@ -50,6 +50,7 @@ class Catalogue:
     headers: Mapping[str, str]  # of its columns, by their names in expressions
     node: Node
     naming: str  # the header of the column that names the rows
+    checked: bool
 
 
 def kind_of(node: Node) -> Kind:
@@ -68,6 +69,8 @@ def declare_design(reader: Reader, nodes: Mapping[str, Node]) -> dict[str, Catal
             reader.set_size(name, size, node)
         if "name" in fields and "table" not in fields:
             reader.fault(fields["name"], "`name` is the column that names the rows of a `table`; add one, or remove it")
+        if "checked" in fields and "table" not in fields:
+            reader.fault(fields["checked"], "`checked` is for the file of a `table`; remove it")
         if "table" in fields and (catalogue := _catalogue(reader, name, fields)):
             catalogues[name] = catalogue
             for column in catalogue.headers:
@@ -191,13 +194,12 @@ def _catalogue(reader: Reader, name: str, fields: Mapping[str, Node]) -> Catalog
         headers |= {key: header for key, header in longer if key not in headers and header not in headers.values()}
     if not headers:
         reader.fault(fields["table"], f"{table.file} names no columns; give it a header, such as name,I,mass")
-    return Catalogue(table, headers, fields["table"], naming or table.names[0])
+    return Catalogue(table, headers, fields["table"], naming or table.names[0], is_checked(reader, fields))
 
 
 def _row_names(catalogue: Catalogue) -> tuple[str, ...]:
     table = catalogue.table
     names = table.texts(catalogue.naming)
-    summaries.refuse_totals(table.file, table.body, names)
     lines: dict[str, int] = {}
     for row, line in zip(names, table.rows, strict=True):
         if not row or lines.setdefault(row, line) != line:
@@ -213,18 +215,27 @@ def _row_names(catalogue: Catalogue) -> tuple[str, ...]:
     return names
 
 
+def _doubts(catalogue: Catalogue, headers: Sequence[str]) -> Iterator[str]:
+    """Yields each sign that a product would be lost or misread, or that a row is no product."""
+    table = catalogue.table
+    yield from table.doubts
+    yield from summaries.among_entries(table, table.texts(catalogue.naming), headers)
+    for header in headers:
+        yield from table.thousands(header)
+
+
 def _rows(reader: Reader, name: str, catalogue: Catalogue) -> Choice | None:
     """A column that is the same in every row becomes a constant."""
     table, used = catalogue.table, reader.scope.used(*Reach)
     try:
+        headers = {column: header for column, header in catalogue.headers.items() if column in used}
+        if not catalogue.checked:
+            refuse_doubts(_doubts(catalogue, list(headers.values())))
         names = _row_names(catalogue)
-        read = {column: table.numbers(header) for column, header in catalogue.headers.items() if column in used}
-        doubts = [warning for column in read for warning in table.thousands(catalogue.headers[column])]
-        doubts += summaries.among_products(table.file, table.body, names, list(read.values()))
+        read = {column: table.numbers(header) for column, header in headers.items()}
     except TableError as error:
         reader.fault(catalogue.node, str(error))
         return None
-    reader.warn(catalogue.node, [*table.warnings, *doubts])
     if len(names) < 2:
         reader.fault(catalogue.node, f"{table.file} has one row, so nothing to choose; add rows, or use `constants`")
         return None

@@ -23,7 +23,7 @@ def read_labels(reader: Reader, section: Node | None, vectors: Mapping[str, Sequ
 
 
 def _column(reader: Reader, node: Node) -> Sequence[str | None] | None:
-    fields = reader.fields(node, ("data", "column"))
+    fields = reader.fields(node, ("data", "column"), ("checked",))
     if (column := reader.text(fields["column"])) is None or (table := table_at(reader, fields["data"], column)) is None:
         return None
     try:

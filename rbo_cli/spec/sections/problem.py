@@ -73,7 +73,6 @@ def read_problem(reader: Reader, root: Node, name: str, set_constants: Mapping[s
         systems=failures.systems,
         settings=read_settings(reader, sections["solver"]) if "solver" in sections else Settings(),
         files=tuple(dict.fromkeys(reader.files)),
-        warnings=tuple(dict.fromkeys(reader.warnings)),
         labels=labels,
         overrides=overrides,
     )

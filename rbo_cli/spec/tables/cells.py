@@ -10,12 +10,12 @@ from pathlib import Path
 
 from rbo_cli.spec.decoding import decode
 from rbo_cli.spec.faults import listing, quote
+from rbo_cli.spec.numbers import readings
 
 DATA_SIZE = 5_000_000  # bytes
 DATA_ROWS = 100_000
 
 _SEPARATORS = "\t;|, "  # a comma or a space may also stand inside a number, so they come last
-_MOST_NAMED = 5  # rows in one warning
 _SAMPLE = 200  # lines that decide on the separator
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")  # how .xlsx, .ods and .xls files begin
 _DECLARED = re.compile(r'\A"?sep=(.)"?[ \t;,]*$', re.IGNORECASE | re.MULTILINE)  # Excel's first line
@@ -80,7 +80,7 @@ def cells_of(line: str, separator: str) -> list[str]:
 
 
 def rows_named(lines: Sequence[int]) -> str:
-    return f"row{'s' * (len(lines) > 1)} {listing(map(str, lines), most=_MOST_NAMED)}"
+    return f"row{'s' * (len(lines) > 1)} {listing(map(str, lines))}"
 
 
 def is_unit(cell: str) -> bool:
@@ -112,6 +112,8 @@ def _with_header_unmarked(text: str) -> str:
     comments = list(_COMMENT.finditer(top)) if re.match(r"\s*[+-]?\.?\d", rest) else []
     words = [[word for word in re.split(r"[\s,;|]+", comment[0][1:]) if word] for comment in comments[-2:]]
     units = words[1:] and len(words[0]) == len(words[1]) < 2 * sum(is_unit(word.strip("[]()")) for word in words[1])
+    if words and all(map(readings, words[-1])):  # that is a row, or a remark such as a year
+        return text
     for comment in comments[-2 if units else -1 :]:
         top = f"{top[: comment.start()]} {top[comment.start() + 1 :]}"
     return top + rest

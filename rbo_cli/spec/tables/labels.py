@@ -5,7 +5,7 @@ import unicodedata
 
 
 def plain_words(text: str) -> list[str]:
-    """Without letter case, accents, punctuation, numbers, or a unit in brackets."""
+    """Returns the words without letter case, accents, punctuation, numbers, or a unit in brackets."""
     letters = unicodedata.normalize("NFKD", re.sub(r"(?<=\S)\s*[(\[].*[)\]]", " ", text).casefold())
     return re.findall(r"[^\W\d_]+", "".join(letter for letter in letters if not unicodedata.combining(letter)))
 
@@ -52,13 +52,13 @@ def is_summary(cell: str) -> bool:
     return _made_of(cell, _TOTALS | _STATISTICS)
 
 
-def may_be_summary(cell: str) -> bool:
-    """As `Mean strength` and `SD` may. A specimen `S 3` has a number."""
-    return may_be_no_test(cell) or _made_of(cell, _ABBREVIATIONS) or cell in ("Ø", "ø", "⌀")
+def is_abbreviation(cell: str) -> bool:
+    """Returns whether the cell may be short for a statistic, as `SD` is. A specimen `S 3` has a number."""
+    return _made_of(cell, _ABBREVIATIONS)
 
 
 def may_be_no_test(cell: str) -> bool:
-    """As `Mean of batch B`, `5% fractile`, `Required` and `All` may."""
+    """Returns whether the cell may label a derived value, as `Mean of batch B`, `5% fractile` and `All` do."""
     words = plain_words(cell)
     return mentions_statistic(cell) or not _REFERENCES.isdisjoint(words) or words in (["all"], ["overall"], ["alle"])
 
@@ -68,7 +68,7 @@ def mentions_statistic(cell: str) -> bool:
 
 
 def _made_of(cell: str, keywords: frozenset[str]) -> bool:
-    """A number makes a name of it, as in `MAX 200`, unless it counts, as in `Mean of 8` or `5% fractile`."""
+    """Returns whether the cell holds only such words. A number makes a name, as in `MAX 200`, unless it counts."""
     words = {*plain_words(cell)}
     numbered = re.search(r"\d", re.sub(r"[(\[].*|\bof \d+|\d+ ?%", "", cell))
     return not (words.isdisjoint(keywords) or numbered) and words <= keywords | _FILLERS

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from itertools import pairwise
 
+from rbo_cli.spec.numbers import readings
 from rbo_cli.spec.tables.cells import TextRow, is_unit
 
 _BRACKETED = re.compile(r"\[.*\]|\([^\d].*\)")
@@ -41,6 +42,8 @@ def aligned(rows: Sequence[TextRow], width: int) -> tuple[list[TextRow], list[in
     full = [row.spans for row in rows if len(row.spans) == width]
     columns = [(min(start for start, _ in spans), max(end for _, end in spans)) for spans in zip(*full, strict=True)]
     padded = any(after[0] - before[1] > 1 for spans in full for before, after in pairwise(spans))
+    numbers = (k for row in rows if len(row.cells) == width for k, cell in enumerate(row.cells) if readings(cell))
+    last_number = max(numbers, default=width)  # a row that reaches it lacks only remarks
     placed, unsure = [], []
     for row in rows:
         if len(row.cells) < width:
@@ -51,7 +54,7 @@ def aligned(rows: Sequence[TextRow], width: int) -> tuple[list[TextRow], list[in
             if padded and len(set(places)) == len(row.cells) == len(under):
                 cells = dict(zip(places, row.cells, strict=True))
                 row = replace(row, cells=tuple(cells.get(column, "") for column in range(max(places) + 1)))
-            elif re.search(r"\d", "".join(row.cells[1:])):
+            elif len(row.cells) <= last_number and re.search(r"\d", "".join(row.cells[1:])):
                 unsure.append(row.line)
         placed.append(row)
     return placed, unsure

@@ -1,14 +1,15 @@
 """A table's column as test results: some censored, grouped or missing."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import compress
 
 from rbo_cli.spec.faults import listing, quote
 from rbo_cli.spec.numbers import readings
-from rbo_cli.spec.tables import doubts
+from rbo_cli.spec.tables import doubts, outliers, summaries
 from rbo_cli.spec.tables.cells import TableError
-from rbo_cli.spec.tables.table import DataTable
+from rbo_cli.spec.tables.table import DataTable, refuse_doubts
 
 MOST_TESTS = 1_000_000  # that counts may add up to
 
@@ -21,10 +22,11 @@ class DataColumns:
     censored: Mapping[str, Sequence[str]] = field(default_factory=dict)  # by column, what marks a lower bound
     counts: str | None = None
     missing: Sequence[str] = ()
+    checked: bool = False  # the user has looked, so no doubt stops the reading
     flags: bool = False
 
     def option(self, key: str, value: str = "", column: str = "") -> str:
-        """As the user would write it."""
+        """Returns the key or flag as the user would write it."""
         if self.flags:
             word = f"{column}={value}" if column else value
             return f"--{key} {repr(word) if re.search(r'[^-=.a-zA-Z0-9_]', word) else word}".strip()
@@ -37,10 +39,10 @@ class Observations:
     values: tuple[float, ...]
     bounds: tuple[float, ...] = ()  # that the values of the censored tests exceeded
     column: str = ""
-    warnings: tuple[str, ...] = ()
 
 
 def observations(table: DataTable, selection: DataColumns) -> Observations:
+    """Returns the tests in a column. Raises a `TableError` for a fault, and for a doubt unless the file is checked."""
     used = [table.find(name) for name in (*selection.censored, *filter(None, [selection.counts]))]
     name = selection.column or table.only_column(selection.option("column"), besides=used)
     if selection.counts and table.find(selection.counts) == table.find(name):
@@ -49,24 +51,39 @@ def observations(table: DataTable, selection: DataColumns) -> Observations:
     absent = _matching(cells, selection.missing)
     present = replace(table, body=[row for row, gone in zip(table.body, absent, strict=True) if not gone])
     tests = present.filled(name)
-    values = tests.sample(name)
+    values = tests.numbers(name)
     counts = _counts(tests, selection.counts) if selection.counts else [1] * len(values)
     stopped = _stopped(table, tests, selection)
-    ended = replace(tests, body=[row for row, bound in zip(tests.body, stopped, strict=True) if not bound])
-    failures = [value for value, bound in zip(values, stopped, strict=True) if not bound]
-    others = [other for other in table.names if other != table.find(name) and table.names.count(other) == 1]
-    warnings = [*table.warnings, *doubts.gaps(present, name), *tests.doubts(name)]
-    warnings += [*doubts.codes(tests, values, selection.option), *doubts.mixed_units(tests, others)]
-    stops = list(doubts.unsaid_stops(ended, failures, others, used, selection.option))
-    warnings += stops if stops or selection.censored else doubts.piled_up(tests.file, values, selection.option)
-    if not selection.counts:
-        warnings += doubts.unsaid_counts(tests, values, [each for each in others if each not in used], selection.option)
+    if not selection.checked:
+        key = selection.option("checked", "" if selection.flags else "true")
+        refuse_doubts(_doubts(present, name, stopped, used, selection), key)
 
     def repeated(bounds: bool) -> tuple[float, ...]:
         rows = zip(values, counts, stopped, strict=True)
         return tuple(each for value, count, bound in rows if bound == bounds for each in [value] * count)
 
-    return Observations(repeated(False), repeated(True), table.find(name), tuple(warnings))
+    return Observations(repeated(False), repeated(True), table.find(name))
+
+
+def _doubts(
+    table: DataTable, name: str, stopped: Sequence[bool], used: Sequence[str], selection: DataColumns
+) -> Iterator[str]:
+    """Yields each sign that the column would be misread. `used` are the other columns that the user has named."""
+    tests, option = table.filled(name), selection.option
+    ended = tests.without(set(compress(tests.body, stopped)))
+    values, failures = tests.numbers(name), ended.numbers(name)
+    others = [other for other in table.names if other != table.find(name) and table.names.count(other) == 1]
+    yield from table.doubts
+    yield from doubts.gaps(table, name, others)
+    yield from doubts.mixed_units(tests, others)
+    if not selection.counts:
+        yield from doubts.undeclared_counts(tests, values, [other for other in others if other not in used], option)
+    stops = list(doubts.undeclared_stops(ended, failures, others, used, option))
+    yield from stops if stops or selection.censored else outliers.piled_up(tests, values, option)
+    yield from outliers.codes(tests, values, option)
+    # A total or a misread mark is also far from the other values, and is not told twice.
+    misread = [*tests.thousands(name), *summaries.among_tests(tests, name)]
+    yield from misread or outliers.far_off(ended, failures, option)
 
 
 def _matching(cells: Sequence[str], marks: Sequence[str]) -> list[bool]:

@@ -1,127 +1,135 @@
-"""Rows that sum up other rows, known by their label and by their arithmetic. They are neither tests nor products."""
+"""Rows that sum up other rows, known by their label or their arithmetic. They are no tests, products or constants."""
 
 import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from itertools import chain
-from math import isclose
+from itertools import takewhile
+from math import prod
 
 import numpy as np
 
 from rbo_cli.problem.arrays import Array
 from rbo_cli.spec.faults import quote
-from rbo_cli.spec.tables.cells import TableError, TextRow, rows_named
-from rbo_cli.spec.tables.labels import is_summary, is_total, may_be_no_test, may_be_summary, mentions_statistic
+from rbo_cli.spec.tables import chance
+from rbo_cli.spec.tables.cells import TextRow
+from rbo_cli.spec.tables.labels import is_abbreviation, is_summary, is_total, may_be_no_test, mentions_statistic
+from rbo_cli.spec.tables.table import DataTable
 
-_PLAIN = re.compile(
-    r"(mean|average|avg|median|total|sum|std|st\.? ?dev\w*|standard deviation|cov|min(imum)?|max(imum)?|count)[.:]?",
-    re.I,
-)
-_FEWEST = 3  # rows of which a sum or a mean is taken
-_FOOT = 8  # rows at a table's end that may be its summary
-_COINCIDENCE = 0.02  # stds: a test falls this near the others' mean under 2 times in 100
-_ROUNDED_SUM = 0.005  # by which a total may miss the sum of the rounded figures
+_FOOT = 8  # rows at a table's end that may be its summary: mean, median, std, cov, least, largest, sum and count
 
 
-def refuse_labelled(place: str, rows: Sequence[TextRow]) -> None:
-    """`place` is the file and the column, with {} for the row. A label that most rows have says what they measured."""
-    labels = Counter(cell for row in rows for cell in row.cells if not cell[:1].isdigit())
-    refused = {
-        cell for cell, count in labels.items() if _PLAIN.fullmatch(cell) or (2 * count < len(rows) and is_summary(cell))
-    }
-    for row in rows if refused else ():
-        if label := next((cell for cell in row.cells if cell in refused), None):
-            raise _no_observation(place, row, label)
+def among_tests(tests: DataTable, name: str) -> Iterator[str]:
+    """Yields a doubt for the rows that are labelled as summaries, and one for those that their number gives away."""
+    rows, column = tests.body, tests.names.index(tests.find(name))
+    if labels := _labelled(rows, column):
+        cause = f"{quote(next(iter(labels.values())))} marks a summary, which would count as a test"
+        yield f"{tests.place(labels)}: {cause}; remove each such row"
+    plain = tests.without(labels)
+    rows, values, steps = plain.body, np.array(plain.numbers(name)), [*map(_last_digit, plain.texts(name))]
+    with np.errstate(all="ignore"):
+        found = _set_apart(rows, column, values, steps) or _at_the_foot(values, steps)
+    if found:
+        place, statistic = next(iter(found.items()))
+        cause = f"{quote(rows[place].cells[column])} is the {statistic} of other rows, and would count as a test"
+        yield f"{tests.place(rows[place] for place in found)}: {cause}; remove each such row"
 
 
-def among_tests(place: str, rows: Sequence[TextRow], column: int, values: Sequence[float]) -> Iterator[str]:
-    """Warnings. A row is refused if both its label and its number say that it is a summary."""
-    uses = Counter(cell for row in rows for cell in row.cells)
-    hinting = {
-        cell for cell, count in uses.items() if count == 1 and re.search(r"[^\d.,+-]", cell) and may_be_summary(cell)
-    }
-    hints = [next((cell for cell in row.cells if cell in hinting), "") for row in rows]
-    head = max(_FEWEST, len(rows) - _FOOT)
-    has_number = [bool(re.search(r"\d", row.cells[0])) for row in rows]
-    numbered = all(has_number[:head])
-    for first in range(head, len(rows)):
-        after_gap = rows[first].line > rows[first - 1].line + 1 and rows[1].line == rows[0].line + 1
-        foot = range(first, len(rows))
-        apart = [after_gap or bool(hints[k]) or (numbered and not has_number[k]) for k in foot]
-        above = np.array(values[:first])
-        found = [_statistic(rows[k].cells[column], values[k], above, apart[k - first]) for k in foot]
-        if found[0] and all(name or odd for name, odd in zip(found, apart, strict=True)):
-            if hints[first]:
-                raise _no_observation(place, rows[first], hints[first])
-            cause = f"{quote(rows[first].cells[column])} is the {found[0]} of the rows above, and counts as a test"
-            yield f"{_at(place, rows[first])}: {cause}; if it is none, remove the row"
-            return
-    for row, hint in zip(rows, hints, strict=True):
-        if hint and (may_be_no_test(hint) or (row is rows[-1] and numbered)):
-            yield f"{_at(place, row)}: the row {quote(hint)} counts as a test; if it is none, remove it"
-            return
-    if subtotals := list(_subtotals(rows, column, values)):
-        (row, statistic), lines = subtotals[0], rows_named([each.line for each, _ in subtotals])
-        cause = f"{quote(row.cells[column])} is the {statistic} of the rows just above, and counts as a test"
-        yield f"{_at(place, row)}: {cause}; if it is none, remove {lines}"
+def among_entries(table: DataTable, names: Sequence[str], headers: Sequence[str]) -> Iterator[str]:
+    """Yields a doubt for each total in a catalogue or among constants, of which the columns `headers` are read.
+
+    A load case may be called `max`, and sizes that double add up to the next. So unless a row is plainly called a
+    total, both its name and its numbers must show it.
+    """
+    filled = [header for header in headers if all(table.texts(header))]  # a row of totals may leave cells empty
+    columns = [(np.array(table.numbers(header)), table.texts(header)) for header in filled]
+    uses, usual = Counter(names), _usual_form(names)
+    for place, (row, name) in enumerate(zip(table.body, names, strict=True)):
+        label = next((cell for cell in (name, row.cells[0]) if is_total(cell) and 2 * uses[cell] <= len(names)), None)
+        is_odd = _form(name) != usual and "number" not in _form(name) and row is table.body[-1]
+        if label is None and columns and len(names) > 3 and (is_odd or mentions_statistic(name)):
+            found = (_statistic(own[place], _last_digit(cells[place]), np.delete(own, place)) for own, cells in columns)
+            label = name if all(found) else None
+        if label is not None:
+            yield f"{table.place([row])}: {quote(label) if label else 'it'} sums up other rows; remove the row"
 
 
-def _subtotals(rows: Sequence[TextRow], column: int, values: Sequence[float]) -> Iterator[tuple[TextRow, str]]:
-    """Rows that lack a name which most have before the value, and that sum up the rows since the last such one."""
-    filled = [{place for place, cell in enumerate(row.cells[:column]) if cell} for row in rows]
-    usual = {place for place, count in Counter(chain(*filled)).items() if 2 * count > len(rows)}
-    start, last_batch = 0, np.empty(0)
-    for place in (place for place, own in enumerate(filled) if usual - own):
-        batch = np.array(values[start:place]) if place > start else last_batch  # a std may follow the mean
-        if len(batch) > 1 and (found := _statistic(rows[place].cells[column], values[place], batch, apart=True)):
-            yield rows[place], found
-        start, last_batch = place + 1, batch
+def _labelled(rows: Sequence[TextRow], column: int) -> dict[TextRow, str]:
+    """Returns the rows that call themselves summaries. A label that most rows have says what they measured.
+
+    Behind the value stand remarks, such as `max load reached`, so a label counts there only if it is nothing else.
+    """
+    uses = Counter(cell for row in rows for cell in row.cells if not re.match(r"[-+]?\d[\d.,]*(?![\d.,]| ?%)", cell))
+    rare = [cell for cell, count in uses.items() if 2 * count <= len(rows)]
+    before, behind = set(filter(may_be_no_test, rare)), set(filter(is_summary, rare))
+    cells = ((row, place, cell) for row in rows for place, cell in enumerate(row.cells))
+    return {row: cell for row, place, cell in cells if cell in (before if place < column else behind)}
 
 
-def among_products(
-    file: str, rows: Sequence[TextRow], names: Sequence[str], columns: Sequence[Sequence[float]]
-) -> Iterator[str]:
-    """The same for a catalogue, of which `columns` are read."""
-    sums = [sum(column) for column in columns]
-    for k, (row, name) in enumerate(zip(rows, names, strict=True)):
-        adds_up = bool(columns) and len(rows) > _FEWEST
-        adds_up &= all(
-            isclose(own[k], total - own[k], rel_tol=_ROUNDED_SUM) for own, total in zip(columns, sums, strict=True)
-        )
-        if adds_up and mentions_statistic(name):
-            raise no_product(file, row, name)
-        if adds_up or is_summary(name) or (row is rows[-1] and mentions_statistic(name) and not re.search(r"\d", name)):
-            yield f"{file}, row {row.line}: {quote(name)} can be chosen; if it sums up other rows, remove it"
+def _set_apart(rows: Sequence[TextRow], column: int, values: Array, steps: Sequence[float]) -> dict[int, str]:
+    """Returns, by place, the statistic that each row which looks unlike the tests is of its batch or of all tests."""
+    apart = _looks_unlike(rows, column, steps)
+    tests, found = values[~apart], {}
+    start, batch = 0, tests
+    for place in np.flatnonzero(apart).tolist():
+        batch = values[start:place] if place > start else batch  # a std may follow the mean of its batch
+        start = place + 1
+        if statistic := _statistic(values[place], steps[place], batch) or _statistic(
+            values[place], steps[place], tests
+        ):
+            found[place] = statistic
+    return found
 
 
-def refuse_totals(file: str, rows: Sequence[TextRow], names: Sequence[str]) -> None:
-    for row, name in zip(rows, names, strict=True):
-        if label := next(filter(is_total, (name, row.cells[0])), None):
-            raise no_product(file, row, label)
+def _looks_unlike(rows: Sequence[TextRow], column: int, steps: Sequence[float]) -> Array:
+    """Returns which rows differ from most in the form of their name, in their decimals, or by standing alone."""
+    apart = np.zeros(len(rows), dtype=bool)
+    for names in ([row.cells[place] for row in rows] for place in range(column)):
+        usual, uses = _usual_form(names), Counter(names)
+        # Names that stand only on the first row of each series are those of merged cells.
+        if usual or (usual == "" and not names[0]):
+            apart |= [_form(name) not in (usual, "number") for name in names]
+        apart |= [uses[name] == 1 and len(name) > 1 and is_abbreviation(name) for name in names]
+    breaks = np.r_[False, np.diff([row.line for row in rows]) > 1, True]
+    for odd in (breaks[:-1] & breaks[1:], np.array(steps) < min(np.median(steps or [0]), 1) / 10):
+        if 2 * odd.sum() < len(rows) - 1:
+            apart |= odd
+    return apart
 
 
-def no_product(file: str, row: TextRow, label: str) -> TableError:
-    cause = f"{quote(label)} sums up other rows, and is nothing to choose"
-    return TableError(f"{file}, row {row.line}: {cause}; remove the row")
+def _at_the_foot(values: Array, steps: Sequence[float]) -> dict[int, str]:
+    """Returns, by place, the last rows that are statistics of those above them more exactly than chance allows."""
+    for first in range(max(3, len(values) - _FOOT), len(values)):
+        above, foot = values[:first], range(first, len(values))
+        names = list(takewhile(bool, (_statistic(values[place], steps[place], above) for place in foot)))
+        found = {first + names.index(name): name for name in names}
+        if len(foot) * prod(chance.of_hit(values[place], steps[place], above) for place in found) < chance.RISK:
+            return found
+    return {}
 
 
-def _no_observation(place: str, row: TextRow, label: str) -> TableError:
-    return TableError(f"{_at(place, row)}: {quote(label)} marks a summary, not an observation; remove the row")
+def _statistic(value: float, step: float, of: Array) -> str:
+    """Returns the name of the statistic that the value is, to the digits that it shows, or else nothing."""
+    if len(of) < 2:
+        return ""
+    candidates = {"mean": [of.mean()], "sum": [of.sum()], "standard deviation": [of.std(ddof=1), of.std()]}
+    rounding = step / 2 + len(of) * np.spacing(np.abs(of).sum())
+    return next((name for name, exact in candidates.items() if any(abs(value - one) <= rounding for one in exact)), "")
 
 
-def _at(place: str, row: TextRow) -> str:
-    return place.replace("{}", str(row.line), 1)
+def _last_digit(cell: str) -> float:
+    """Returns the unit of the last digit that a number shows."""
+    decimals, exponent = re.search(r"[.,](\d+)(?![\d.,])", cell), re.search(r"[eEdD]([-+]?0*\d{1,2})$", cell)
+    return 10.0 ** (int(exponent[1] if exponent else 0) - len(decimals[1] if decimals else "") - 2 * ("%" in cell))
 
 
-def _statistic(cell: str, value: float, above: Array, apart: bool) -> str:
-    """Which one the value is, to the digits that it shows. Unless the row stands `apart`, chance must be ruled out."""
-    decimals = re.search(r"[.,](\d+)", cell)
-    rounding, std = 0.51 * 10.0 ** -len(decimals[1] if decimals else ""), above.std(ddof=1)
-    candidates = {"mean": [above.mean()], "sum": [above.sum()], "standard deviation": [std, above.std()]}
-    if apart:
-        candidates |= {"count": [len(above)], "range": [np.ptp(above)]}
-    if apart and above.mean():
-        candidates["coefficient of variation"] = [std / above.mean(), 100 * std / above.mean()]
-    telling = apart or rounding < _COINCIDENCE * std or not above.min() - std <= value <= above.max() + std
-    near = (name for name, exact in candidates.items() if any(abs(value - each) <= rounding for each in exact))
-    return next(near, "") if telling else ""
+def _form(name: str) -> str:
+    """Returns what kind of name this is. An empty one has none."""
+    has_word = re.search(r"[^\W\d_]{3}", name)
+    if re.search(r"\d", name):
+        return "word and number" if has_word else "number"
+    return "word" if len(name) > 2 or not name.isascii() else name and "letter"
+
+
+def _usual_form(names: Sequence[str]) -> str | None:
+    """Returns the form that most of the names have, if there is one."""
+    return next((form for form, count in Counter(map(_form, names)).items() if 2 * count > len(names)), None)

@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import chain, repeat
@@ -12,12 +12,11 @@ from pathlib import Path
 from rbo_cli.spec.faults import listing, quote
 from rbo_cli.spec.numbers import DECIMAL_MARKS, readings
 from rbo_cli.spec.reader import Reader
-from rbo_cli.spec.tables import summaries
 from rbo_cli.spec.tables.cells import Sheet, TableError, TextRow, is_unit, read_sheet, rows_named
 from rbo_cli.spec.tables.layout import aligned, describes_columns, is_bracketed_units
 from rbo_cli.spec.yaml.document import Node
 
-__all__ = ["DataTable", "TableError", "path_at", "read_table", "table_at", "table_of"]
+__all__ = ["DataTable", "TableError", "is_checked", "path_at", "read_table", "refuse_doubts", "table_at", "table_of"]
 
 _PREAMBLE = 30  # rows of titles and notes that may stand above a header
 _TELLING = 300  # rows that show how wide the table is
@@ -34,7 +33,7 @@ class DataTable:
     names: tuple[str, ...]  # "1", "2", ... where the file has no header
     body: Sequence[TextRow]
     separator: str | None
-    warnings: tuple[str, ...] = ()  # about rows that were skipped or may be misread, whatever the column
+    doubts: tuple[str, ...] = ()  # about rows that were skipped or may be misread, whatever the column
 
     @property
     def rows(self) -> tuple[int, ...]:
@@ -82,19 +81,15 @@ class DataTable:
         """The rows that have something in this column."""
         return replace(self, body=[row for row, cell in zip(self.body, self.texts(name), strict=True) if cell])
 
-    def sample(self, name: str) -> tuple[float, ...]:
-        """A column of observations, among which a spreadsheet's mean or total must not be counted."""
-        tests = self.filled(name)
-        summaries.refuse_labelled(self._place(name), tests.body)
-        return tests.numbers(name)
+    def without(self, rows: Collection[TextRow]) -> "DataTable":
+        return replace(self, body=[row for row in self.body if row not in rows])
 
-    def doubts(self, name: str) -> list[str]:
-        """Warnings about a column of observations with no gap."""
-        column, values = self.names.index(self.find(name)), self.numbers(name)
-        return [*self.thousands(name), *summaries.among_tests(self._place(name), self.body, column, values)]
+    def place(self, rows: Iterable[TextRow]) -> str:
+        """Returns the file and these rows, as a message begins."""
+        return f"{self.file}, {rows_named([row.line for row in rows])}"
 
     def thousands(self, name: str) -> Iterator[str]:
-        """A warning where 1.234 is taken for a decimal, though it stands among whole numbers such as 987."""
+        """Yields a doubt where 1.234 is taken for a decimal, though it stands among whole numbers such as 987."""
         cells, values = self.texts(name), self.numbers(name)
         marked = [place for place, cell in enumerate(cells) if re.search("[.,]", cell)]
         large = [readings(cells[place]) for place in marked]
@@ -140,9 +135,6 @@ class DataTable:
             message += " (if it is the header, leave an empty row above it)"
         return TableError(f"{self.file}, row {row.line}, column {quote(name)}: {message}")
 
-    def _place(self, name: str) -> str:
-        return f"{self.file}, row {{}}, column {quote(name)}"
-
 
 def read_table(path: Path, column: str | None = None) -> DataTable:
     return table_of(path.name, read_sheet(path), column)
@@ -158,13 +150,23 @@ def table_of(file: str, sheet: Sheet, column: str | None = None) -> DataTable:
     if column is not None and not any(table.matches(name, column) for name in table.names):
         table = next((other for other in tables if any(other.matches(name, column) for name in other.names)), table)
     if not table.body:
-        raise TableError(next(iter(table.warnings), f"{file} has no rows of numbers under its header; add them"))
+        raise TableError(next(iter(table.doubts), f"{file} has no rows of numbers under its header; add them"))
     for row in table.body:
         if len(row.cells) > len(table.names):
             cause = f"it has {len(row.cells)} cells, and the header has {len(table.names)}"
             fix = "name every column, and use semicolons between cells that hold commas"
             raise TableError(f"{file}, row {row.line}: {cause}; {fix}")
     return table
+
+
+def refuse_doubts(doubts: Iterable[str], key: str = "`checked: true`") -> None:
+    """Raises all the doubts as one error, since the one `key` that says that the user has looked passes them all."""
+    if found := list(dict.fromkeys(doubts)):
+        raise TableError("\n  ".join(found) + f". If the file is right as it stands, give {key}")
+
+
+def is_checked(reader: Reader, fields: Mapping[str, Node]) -> bool:
+    return "checked" in fields and reader.boolean(fields["checked"])
 
 
 def path_at(reader: Reader, node: Node) -> Path | None:
@@ -238,18 +240,18 @@ def _table(file: str, sheet: Sheet, header: int | None) -> DataTable:
     ]
     while body and (is_bracketed_units(body[0]) or (header is not None and _describes(body[0], numeric))):
         names, body = _told_apart(names, body[0]), body[1:]
-    warnings = []
+    doubts = []
     if sheet.separator == " ":
         body, unsure = aligned(body, len(names))
         if unsure:
-            cause = f"there are fewer cells than columns in {rows_named(unsure)}, and the last ones are taken as empty"
-            warnings.append(f"{file}: {cause}; if others are, part the cells with commas or semicolons")
+            cause = "there are fewer cells than columns, and the last ones would be taken as empty"
+            doubts.append(f"{file}, {rows_named(unsure)}: {cause}; part the cells with commas or semicolons")
     below = [row for row in sheet.comments if header is None or row.line > rows[header].line]
-    if skipped := [row for row in below if _may_be_data(row, header is None and row.line < rows[0].line)]:
-        cause = f"{quote(skipped[0].cells[0])} starts with #, so {rows_named([row.line for row in skipped])} "
-        cause += "is skipped as a comment" if len(skipped) == 1 else "are skipped as comments"
-        warnings.append(f"{file}: {cause}; if that is a name, put it in quotes, and if it is an error, mend the cell")
-    return DataTable(file, names, body, sheet.separator, tuple(warnings))
+    if skipped := [row for row in below if _may_be_data(row, len(names))]:
+        cause = f"{quote(skipped[0].cells[0])} starts with #, and its row would be skipped as a comment"
+        fix = "if that is a name, put it in quotes, and if it is an error, mend the cell"
+        doubts.append(f"{file}, {rows_named([row.line for row in skipped])}: {cause}; {fix}")
+    return DataTable(file, names, body, sheet.separator, tuple(doubts))
 
 
 def _told_apart(names: tuple[str, ...], under: TextRow) -> tuple[str, ...]:
@@ -270,12 +272,13 @@ def _describes(row: TextRow, numeric: Sequence[bool]) -> bool:
     return not any(map(readings, row.cells)) and describes_columns(row, numeric)
 
 
-def _may_be_data(comment: TextRow, may_be_header: bool) -> bool:
-    """Unlike a remark, it is one word such as #NV, or has a cell that starts with a number."""
+def _may_be_data(comment: TextRow, width: int) -> bool:
+    """Returns whether a comment is a spreadsheet's error such as #NV, or holds a number and fits into the columns."""
     first, *others = comment.cells
-    if re.fullmatch(r"#(#+|[^\s\w]?\w\S*)", first) and not (may_be_header or any(map(is_unit, others))):
-        return True
-    return any(readings(word) for cell in (first.lstrip("# "), *others) for word in cell.split()[:1])
+    if re.fullmatch(r"#{6,}|#[^\W\da-z][A-Z/0.]+[!?]?", first) and width > len(others):
+        return not any(map(is_unit, others))
+    cells = [cell for cell in (first.lstrip("# "), *others) if cell]
+    return len(cells) <= width and any(map(readings, cells))
 
 
 def _key(name: str) -> str:

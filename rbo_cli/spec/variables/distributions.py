@@ -40,7 +40,12 @@ def read_random_variable(reader: Reader, name: str, node: Node) -> dict[str, Ran
         variables[element] = RandomVariable(family, parameters, data, reader.faults.place(node.line), shares, bounds)
     if not sound or ("data" in fields and data is None) or not variables:
         return {}
-    return variables if _is_plain(reader, next(iter(variables.values())), fields) else {}
+    first = next(iter(variables.values()))
+    if not _is_plain(reader, first, fields):
+        return {}
+    if data:
+        samples.hold_known_scatter(reader, fields, first)
+    return variables
 
 
 def _unknowns(name: str, kind: LocationScale, given: Collection[str]) -> tuple[str, ...]:

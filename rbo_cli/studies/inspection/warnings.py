@@ -5,19 +5,17 @@ from contextlib import suppress
 from math import isfinite, isnan
 
 import numpy as np
-from scipy.special import chdtrc, ndtr
+from scipy.special import ndtr
 
 from rbo_cli.errors import InputError
 from rbo_cli.problem.arrays import Array
 from rbo_cli.problem.dependence.conditional import SampledMarginal
 from rbo_cli.problem.distributions.marginal import Marginal
 from rbo_cli.problem.problem import Problem
-from rbo_cli.problem.variable import RandomVariable
 from rbo_cli.studies.wording import listed
 
 HARMLESS_SHARE = 0.01  # of the strictest target: a smaller chance of a negative dimension changes no verdict
 _HUGE_COV = 3  # more likely a percentage without its sign
-_UNLIKELY = 1e-3  # chance of a sample's scatter, if the known one is right
 _NOTICEABLE = 1e-6  # change in a correlation coefficient
 _MOST_BROKEN = 5  # constraints that are named
 
@@ -32,7 +30,7 @@ def warnings(problem: Problem, x: Array, g_at_mean: Mapping[str, float | None]) 
     for name, kind, warning in suspicions:
         gathered.setdefault((owner.get(name, name), kind), (warning, []))[1].append(name)
     named = (warning.replace("{}", listed(names), 1) for warning, names in gathered.values())
-    return *problem.warnings, *named, *_correlations(problem, x), *_broken(problem, x)
+    return *named, *_correlations(problem, x), *_broken(problem, x)
 
 
 def _at_mean(problem: Problem, g_at_mean: Mapping[str, float | None]) -> Iterator[Suspicion]:
@@ -121,21 +119,9 @@ def _distributions(problem: Problem, x: Array) -> Iterator[Suspicion]:
         for cov in filter(None, map(problem.graph.value, variable.entries("cov"))):
             if cov >= _HUGE_COV:
                 yield name, "cov", f"random variable {{}} has a cov of {cov:.0%}; if {cov:g}% is meant, add the sign"
-        if variable.data and not variable.censored and _scatters_more(problem, variable):
-            cause = "the data of random variable {} scatter far more than the std or cov that is given as known"
-            yield name, "scatter", f"{cause}; check both, or leave it out to estimate the scatter from the data"
         if isinstance(marginal, SampledMarginal) and marginal.undefined:
             cause = f"random variable {{}} has impossible parameters with probability {marginal.undefined:.2g}"
             yield name, "undefined", f"{cause}, and is then no number; bound them with max(), or bound what they read"
-
-
-def _scatters_more(problem: Problem, variable: RandomVariable) -> bool:
-    """By the χ² test of a normal sample, which is near enough for the other families."""
-    sample = np.array(variable.data)
-    for key, unit in (("std", 1), ("cov", abs(sample.mean()))):
-        for known in filter(None, map(problem.graph.value, variable.entries(key))):
-            return chdtrc(len(sample) - 1, len(sample) * sample.var() / (known * unit) ** 2) < _UNLIKELY
-    return False
 
 
 def _correlations(problem: Problem, x: Array) -> Iterator[str]:

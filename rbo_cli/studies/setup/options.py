@@ -94,8 +94,6 @@ def spare_seconds(unasked: bool, max_time: float | None) -> float:
 def paced_session(
     problem: Problem, seed: int | None, request: Mapping[str, object], notes: Notes, plan: Options
 ) -> Iterator[Session]:
-    for warning in problem.warnings:
-        notes(Note(warning))
     with open_session(problem, seed, request, notes, **plan.execution) as session:
         notes.pace.begin(problem.models, session.workers)
         yield session

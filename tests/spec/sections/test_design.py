@@ -150,11 +150,12 @@ def test_catalogues_as_published(read, tmp_path, table, key, column, values):
     (tmp_path / "s.csv").write_text(table, encoding="utf-8")
     problem = read(CATALOGUE % (key, f"beam.{column}"))
     choice = problem.choices["beam"]
-    assert (choice.names[:2], choice.options[1].tolist(), problem.warnings) == (("a", "b"), values, ())
+    assert (choice.names[:2], choice.options[1].tolist()) == (("a", "b"), values)
 
 
-@pytest.mark.parametrize(("row", "words"), [("#5,31", "`#5` starts with #"), ("Jumlah,57", "`Jumlah` can be chosen")])
+@pytest.mark.parametrize(("row", "words"), [("#5,31", "`#5` starts with #"), ("Jumlah,57", "`Jumlah` sums up")])
 def test_no_row_of_a_catalogue_is_dropped_or_offered_in_silence(read, tmp_path, row, words):
     (tmp_path / "s.csv").write_text(f"label,Z\na,11\nb,17\nc,29\n{row}\n", encoding="utf-8")
-    (warning,) = read(CATALOGUE % ("", "beam.Z")).warnings
-    assert words in warning and "row 5" in warning
+    with pytest.raises(InputError, match=f"row 5: {words}"):
+        read(CATALOGUE % ("", "beam.Z"))
+    assert read(CATALOGUE % (", checked: true", "beam.Z")).choices["beam"].names[:3] == ("a", "b", "c")

@@ -38,7 +38,7 @@ def table(tmp_path):
     ],
 )
 def test_a_file_as_people_save_it(table, content):
-    assert table(content, "strength").sample("strength") == VALUES
+    assert table(content, "strength").filled("strength").numbers("strength") == VALUES
 
 
 @pytest.mark.parametrize(
@@ -54,7 +54,7 @@ def test_a_file_as_people_save_it(table, content):
 )
 def test_one_column_of_numbers_needs_no_name(table, content):
     found = table(content)
-    assert found.sample(found.only_column("column")) == VALUES
+    assert found.numbers(found.only_column("column")) == VALUES
 
 
 def test_a_name_in_another_code_page_is_found(table):
@@ -97,7 +97,6 @@ def test_other_columns_tell_the_decimal_mark(table):
         ("id,f\na,41,2\n", "row 2: it has 3 cells"),
         ("f, MPa\n41,2\n36,8\n", "`41,2` may be one number or two"),
         ("41,2\n36,8\n", "may be one number or two"),
-        ("id,f\na,1\nb,3\nMean,2\n", "row 4, column `f`: `Mean` marks a summary"),
         ('id,f\n"a,1\nb,2\nc,3\nd,4\n', "row 2: a quote is not closed"),
         ("a,b\n1.5,2\n", "several columns; choose a or b with column"),
         ("f,f\n1.5,2\n", "2 columns named `f`"),
@@ -109,7 +108,7 @@ def test_other_columns_tell_the_decimal_mark(table):
 def test_what_cannot_be_read_for_sure_is_refused(table, content, words):
     with pytest.raises(TableError) as caught:
         found = table(content)
-        found.sample(found.only_column("column"))
+        found.numbers(found.only_column("column"))
     assert words in str(caught.value)
 
 
@@ -126,6 +125,6 @@ def test_any_text_is_read_or_refused(tmp_path_factory, text):
     (path := tmp_path_factory.getbasetemp() / "any.csv").write_text(text, encoding="utf-8")
     try:
         found = read_table(path)
-        assert len(found.sample(found.only_column("column"))) <= text.count("\n") + 1
+        assert len(found.numbers(found.only_column("column"))) <= text.count("\n") + 1
     except TableError as error:
         assert "; " in str(error)

@@ -67,7 +67,6 @@ def test_distributions_are_taken_at_the_design_asked_for(bar):
             },
             "further apart than its correlation length",
         ),
-        ({"random": "Z: {dist: gumbel, data: [1, 3], std: 0.001}", "g": "9 - Z - F / D^2"}, "scatter far more"),
         ({"constraint": "d >= 3"}, "breaks the constraint d >= 3"),
     ],
 )
