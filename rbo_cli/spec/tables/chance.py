@@ -10,7 +10,7 @@ from scipy.special import bdtrc
 
 from rbo_cli.problem.arrays import Array
 
-RISK = 2e-4  # that one rule stops ordinary tests, so that all of them together stop about 1 file in 2,000
+RISK = 2e-4  # that one rule stops ordinary tests, so that all of them together stop under 1 file in 1,000
 RISK_WITH_SIGN = RISK**0.5  # for a pattern that counts only beside a second sign, which is about as rare
 
 

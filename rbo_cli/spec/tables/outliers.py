@@ -63,7 +63,7 @@ def _is_code(value: float, tally: Counter[float]) -> bool:
     if value and _is_piled(value, tally):
         return True
     if value in _PLACEHOLDERS:
-        stands_apart = low > (np.std(others) if value == 0 else 0)  # wide scatter brings tests that round to 0
+        stands_apart = low > (np.ptp(others) if value == 0 else 0)  # wide scatter brings tests that round to 0
         return bool(stands_apart and tally.total() * chance.of_hit(value, 0, np.array(others)) < chance.RISK_WITH_SIGN)
     return value < 0 <= low or gap > max(high - low, abs(value) / _OTHER_SIZE)
 
@@ -76,13 +76,14 @@ def _of_another_size(values: Sequence[float]) -> list[float]:
     with np.errstate(all="ignore"):
         logarithms = np.arcsinh(distinct / np.abs(distinct[distinct != 0]).min())  # this also takes 0 and negatives
         split = int(np.diff(logarithms).argmax()) + 1
-        linear, logarithmic = (
+        ratio = min(
             (each[split] - each[split - 1]) / (np.ptp(each[:split]) + np.ptp(each[split:]))
             for each in (distinct, logarithms)
         )
     below, above = distinct[split - 1 : split + 1].tolist()
     differ = above > _OTHER_SIZE * below if below > 0 else below < _OTHER_SIZE * above
-    if not (differ and linear > 2 and chance.of_gap(logarithmic, len(distinct)) < chance.RISK_WITH_SIGN):
+    by_chance = chance.of_gap(ratio, len(distinct)) ** min(split, len(distinct) - split)
+    if not (differ and ratio > 1 and by_chance < chance.RISK_WITH_SIGN):
         return []
     return min([value for value in values if value <= below], [value for value in values if value >= above], key=len)
 

@@ -24,6 +24,7 @@ _FAR_LARGER = 10  # times every decimal: a whole number that is more likely of t
 _INCHES = re.compile(r'(?:(\d{1,6})[ -])?(\d{1,2})[/⁄](2|4|8|16|32|64) ?(?:"|in\.?)?')
 # A number with a unit or a bound's sign, or a mark for a missing one.
 _NEAR_NUMBER = re.compile(r"[<>≤≥~]?\s*[-+−–]?[.,]?\d[\d.,'’\s]*(\s\S{1,5})?|n/?a|nan|[-+]?inf|#\w+[/!?].*", re.I)
+_UNIT_BEHIND = re.compile(r"(?<=\S)\s*(\[[^][]*\]|\([^()]*\))$")
 _VERDICT = re.compile("broken?|fail(ed|ure)?|missing|invalid|lost|none|no data|not .*|run-?out", re.I)
 
 
@@ -41,16 +42,24 @@ class DataTable:
         return tuple(row.line for row in self.body)
 
     def find(self, name: str) -> str:
-        """The column's name as the file has it. Letter case and spaces count only where they tell columns apart."""
-        found = [own for own in self.names if own == name] or [own for own in self.names if self.matches(own, name)]
+        """Returns the column's name as the file has it.
+
+        Letter case, spaces and a unit in brackets count only where they tell columns apart.
+        """
+        found = (
+            [own for own in self.names if own == name]
+            or [own for own in self.names if _key(own) == _key(name)]
+            or [own for own in self.names if self.matches(own, name)]
+        )
         if len(found) > 1:
-            raise TableError(f"{self.file} has {len(found)} columns named {quote(name)}; rename all but one")
+            fix = f"choose from {listing(map(quote, found), 'or')}" if len(set(found)) > 1 else "rename all but one"
+            raise TableError(f"{self.file} has {len(found)} columns named {quote(name)}; {fix}")
         if not found:
             raise TableError(f"{self.file} has no column {quote(name)}; choose from {listing(self.names, 'or')}")
         return found[0]
 
     def matches(self, own: str, name: str) -> bool:
-        return _key(name) == _key(own)
+        return _key(name) in (_key(own), _key(_UNIT_BEHIND.sub("", own)))
 
     def texts(self, name: str) -> tuple[str, ...]:
         column = self.names.index(self.find(name))

@@ -61,6 +61,13 @@ def test_a_name_in_another_code_page_is_found(table):
     assert table("Прочность\n41,2\n".encode("cp1251"), "прочность").numbers("прочность") == (41.2,)
 
 
+def test_a_unit_may_be_left_off_a_name_unless_it_tells_columns_apart(table):
+    found = table("pga [g],m (kg),m (lb),h [mm],h\n1,2,3,4,5\n")
+    assert [found.numbers(name) for name in ("pga", "m (lb)", "h")] == [(1,), (3,), (5,)]
+    with pytest.raises(TableError, match=r"choose from `m \(kg\)` or `m \(lb\)`"):
+        found.find("m")
+
+
 def test_a_number_names_a_column_only_in_the_header(table):
     assert table("mix,7,28\nA,20.5,31.5\n", "28").numbers("28") == (31.5,)
     assert table("1,41.2\n2,36.8\n", "2").numbers("2") == (41.2, 36.8)
