@@ -49,4 +49,4 @@ def calls(
         write("--csv", csv, table)
         run.out.show([Text(f"Wrote {count:,} calls of model {model} to {csv}.")])
     else:
-        run.out.write(table)
+        run.out.write_file(table)

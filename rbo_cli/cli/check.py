@@ -1,6 +1,5 @@
 """`rbo check`."""
 
-from dataclasses import replace
 from typing import Annotated
 
 import typer
@@ -27,12 +26,12 @@ def check(
     from rbo_cli.cli.run import Invocation
     from rbo_cli.report.summaries import description, trial
     from rbo_cli.studies.inspection.describe import describe
-    from rbo_cli.studies.inspection.dry_run import dry_run, template_warnings
+    from rbo_cli.studies.inspection.dry_run import dry_run, try_templates
 
     run = Invocation(as_json)
     problem = run.load(file, constants)
     found = describe(problem)
-    found = replace(found, warnings=(*found.warnings, *template_warnings(problem)))
+    try_templates(problem)
     if not (allow_run and problem.models):
         run.show(found, description.check(found))
         return

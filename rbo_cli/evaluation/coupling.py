@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,7 @@ import numpy as np
 from rbo_cli.evaluation.elsewhere.exchange import Exchange, Unanswered
 from rbo_cli.evaluation.elsewhere.old_runs import OldRuns
 from rbo_cli.evaluation.evaluator import BudgetSpent, Interrupted, components_behind
-from rbo_cli.evaluation.expressions import Values, input_program
+from rbo_cli.evaluation.expressions import Expressions, Values, input_program, named_variables
 from rbo_cli.evaluation.rounding import Rounding
 from rbo_cli.evaluation.runner import Runner
 from rbo_cli.events import Note, Observer
@@ -96,12 +97,29 @@ class Coupling:
 
     def _evaluate(self, coupled: CoupledModel, inputs: Array, points: Array) -> tuple[Array, Array]:
         if coupled.rounding:
-            coupled.runner.warn(coupled.rounding.check(inputs, points[:, : len(self._problem.design)]))
+            coupled.rounding.check(inputs, points[:, : len(self._problem.design)], partial(self._probe, coupled))
         try:
             return coupled.runner.evaluate(inputs, points), np.ones(len(inputs), dtype=bool)
         except Unanswered as stop:  # the other models go on, so that they can hand theirs over in the same round
             self._unanswered.append(stop.exchange)
             return coupled.runner.nothing(inputs)
+
+    def _probe(self, changed: CoupledModel, x: Array, z: Array, change: Callable[[Array], Array]) -> Array:
+        """Returns the judged components with one model's inputs changed, by calls that count as tests.
+
+        That model's outputs stand in for them where they cannot be had, as behind a hand-over.
+        """
+
+        def source(coupled: CoupledModel, inputs: Array, points: Array) -> tuple[Array, Array]:
+            outputs = coupled.runner.probe(change(inputs) if coupled is changed else inputs, points)
+            return outputs, np.ones(len(inputs), dtype=bool)
+
+        values, count = named_variables(self._problem, x, z), z.shape[1]
+        self._through(values, count, source)
+        components = Expressions(self._problem).table(values, count)[self._problem.judged]
+        if np.isnan(components).all(axis=1).any():
+            return np.vstack([components, *(values[name] for name in changed.runner.model.outputs)])
+        return components
 
     def _through(
         self, values: Values, count: int, source: Callable[[CoupledModel, Array, Array], tuple[Array, Array]]

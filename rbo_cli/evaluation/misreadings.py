@@ -1,52 +1,104 @@
-"""Signs of a misread result file that only several runs together can show."""
+"""Stops a run whose result files may be misread: by a doubt about one file, or by what only several show together."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
+from dataclasses import dataclass
 
-import numpy as np
-
-from rbo_cli.problem.arrays import Array
-from rbo_cli.problem.elements import vector_of
+from rbo_cli.errors import InputError
+from rbo_cli.evaluation.journal.record import Record
 from rbo_cli.problem.models import CommandModel
+from rbo_cli.running.files.fields import Line
+from rbo_cli.running.files.signs import Ending, Signs
+from rbo_cli.running.outputs import excerpt
 
-POINTS_TO_CALL_CONSTANT = 5  # an output that was read rightly is unlikely to be the same at so many different ones
+RUNS_TO_AGREE = 10  # that so many agree by chance, on a value or on an end, is rarer than once in 500
 
 
 class Misreadings:
-    """Arrays have a row per point."""
+    """The doubts about one model's readings.
 
-    def __init__(self, model: CommandModel) -> None:
-        self._model = model
-        self._last_lines: dict[str, int] = {}
-        self._points: set[bytes] = set()
-        self._first: Array | None = None
-        self._changed = np.zeros(len(model.outputs), dtype=bool)
+    The journal keeps a doubtful call like any other, so that `checked: true` loses none. It keeps the doubt too, so
+    that the same command does not get past it by running again.
+    """
 
-    def moved(self, last_lines: Iterable[tuple[str, int]]) -> Iterator[str]:
-        """Of outputs that are counted from a file's end, given the line that each was found in."""
-        for name, line in last_lines:
-            if self._last_lines.setdefault(name, line) != line:
-                file = self._model.read[name].file or "the standard output"
-                yield (
-                    f"{self._model.place}: {name} is read from the end of {file}, whose length changes from run to "
-                    "run. If a short one means that the solver stopped early, name the final step with `row`."
+    def __init__(self, model: CommandModel, record: Record | None) -> None:
+        self._model, self._record = model, record
+        self._histories: dict[tuple[str, str], _Histories] = {}
+        self._leading: dict[str, dict[float, set[str]]] = {}  # the lines in which each value stood
+        stored = (name for name in model.read if record and record.remembers(f"doubt {name}"))
+        self._doubts = {name: f"in a stored call, {self._keep(name, '')}" for name in stored}
+
+    @property
+    def unsettled(self) -> list[str]:
+        """The outputs that are in doubt, and that the user has not looked at."""
+        return [name for name in self._doubts if not self._model.read[name].checked]
+
+    def see(self, signs: Signs) -> None:
+        """Takes in the signs of one run."""
+        for name, doubt in (*signs.doubts.items(), *self._early_ends(signs), *self._labels(signs)):
+            if name not in self._doubts:
+                self._doubts[name] = doubt
+                self._keep(name, doubt)
+
+    def stop_if_in_doubt(self) -> None:
+        """Raises an InputError that names each doubt."""
+        if self.unsettled:
+            place, way_past = self._model.place, "If it is read rightly, add `checked: true` to its entry under `read`."
+            doubts = [f"{place}: {name} may be misread: {self._doubts[name]}. {way_past}" for name in self.unsettled]
+            raise InputError("\n".join(doubts))
+
+    def _keep(self, name: str, doubt: str) -> str:
+        return self._record.remember(f"doubt {name}", lambda: doubt) if self._record else doubt
+
+    def _early_ends(self, signs: Signs) -> Iterator[tuple[str, str]]:
+        for (name, kind), end in signs.endings.items():
+            if (name, kind) not in self._histories:
+                self._histories[name, kind] = _Histories(self._first_end(f"end of {name} {kind}", end))
+            histories = self._histories[name, kind]
+            if short := histories.ends_early(end):
+                cause = f"ends a history that in another run goes on to {excerpt(histories.longest.text)}"
+                fix = (
+                    "if the solver stopped early, name the final step with `row` or `after`, so that such a point fails"
                 )
+                yield name, f"{self._place(name, Line(short.line, short.text))} {cause}; {fix}"
 
-    def see(self, inputs: Array, outputs: Array) -> None:
-        answered = ~np.isnan(outputs[:, 0])
-        if answered.any():
-            self._first = outputs[answered][0] if self._first is None else self._first
-            self._changed |= (outputs[answered] != self._first).any(axis=0)
-            if len(self._points) < POINTS_TO_CALL_CONSTANT:
-                self._points.update(point.tobytes() for point in inputs[answered])
+    def _first_end(self, subject: str, end: Ending) -> Ending:
+        """Returns the first end that any run with this journal has seen."""
+        return Ending(**self._record.remember(subject, end._asdict)) if self._record else end
 
-    def constant(self) -> Iterator[str]:
-        """Of a vector, some elements may well be fixed, as at a support."""
-        if len(self._points) < POINTS_TO_CALL_CONSTANT:
-            return
-        changed = {vector_of(name) for name in np.array(self._model.outputs)[self._changed]}
-        for name in self._model.read:
-            if name not in changed:
-                yield (
-                    f"{self._model.place}: {name} never changes: it was the same at every point. If it should, its "
-                    "`after`, `row`, `column` or `field` points at something else; `rbo check --allow-run` shows what."
-                )
+    def _labels(self, signs: Signs) -> Iterator[tuple[str, str]]:
+        """Yields the outputs that never change while the rest of their line does, as a node's number or a time."""
+        for name, (value, line) in signs.leading.items():
+            seen = self._leading.setdefault(name, {})
+            if len(seen) <= 1 and name not in self._doubts:
+                seen.setdefault(value, set()).add(" ".join(line.text.split()))
+                if len(seen) == 1 and len(seen[value]) >= RUNS_TO_AGREE:
+                    cause = f"starts with {value:g} in every run, while the rest of it changes"
+                    yield name, f"{self._place(name, line)} {cause}; if that is a label, give the value's `field`"
+
+    def _place(self, name: str, line: Line) -> str:
+        file = self._model.read[name].file or "the standard output"
+        return f"line {line.number} of {file}, {excerpt(line.text.strip())},"
+
+
+@dataclass
+class _Histories:
+    """The ends of one history, over the runs."""
+
+    longest: Ending
+    short: Ending | None = None
+    decided: bool = False  # some run's value was that of its last step
+    agreeing: int = 0  # runs that end with the longest
+    runs: int = 0
+
+    def ends_early(self, end: Ending) -> Ending | None:
+        """Returns an end before the longest, if it could change the figure or if two thirds of the runs get further."""
+        self.decided |= end.decides or self.longest.decides
+        self.runs += 1
+        if (lead := end.lead_over(self.longest)) > 0:
+            self.short, self.longest, self.agreeing = self.longest, end, 0
+        if lead < 0:
+            self.short = end
+        else:
+            self.agreeing += 1
+        usual = self.agreeing >= RUNS_TO_AGREE and self.agreeing > 2 * (self.runs - self.agreeing)
+        return self.short if self.decided or usual else None

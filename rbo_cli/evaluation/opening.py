@@ -51,7 +51,9 @@ def open_models(
         models = {name: portable(name, model, elsewhere, observer) for name, model in models.items()}
         backends = {name: InProcess() if _needs_no_process(model) else backend for name, model in models.items()}
         records = _records(problem, models, backends, journal) if journal else {}
-        sources = {name: _source(name, models[name], backends[name], records.get(name), observer) for name in models}
+        sources = {
+            name: _source(problem, name, models[name], backends[name], records.get(name), observer) for name in models
+        }
         if journal:  # after the answers of a hand-over are in, so that a new run finds them among the earlier calls
             _join(journal, _as_stored(problem, models), seed, request, records, observer)
         runners = [Runner(name, model, sources[name], records.get(name), observer) for name, model in models.items()]
@@ -84,11 +86,13 @@ def _records(
     return {name: Record(models[name], version, journal) for name, version in versions.items()}
 
 
-def _source(name: str, model: Model, backend: Backend, record: Record | None, observer: Observer) -> Source:
+def _source(
+    problem: Problem, name: str, model: Model, backend: Backend, record: Record | None, observer: Observer
+) -> Source:
     if not isinstance(model, ExchangeModel):
         return Workers(model, backend, stored=bool(record))
     assert record
-    exchange = Exchange(name, model, record, observer)
+    exchange = Exchange(problem, name, model, record, observer)
     exchange.take_in()
     return exchange
 
@@ -153,8 +157,6 @@ def _introduce(journal: Journal, versions: list[Version], observer: Observer) ->
 
 
 def _sum_up(runner: Runner, observer: Observer) -> None:
-    if runner.misreadings:
-        runner.warn(runner.misreadings.constant())
     if runner.failures:
         share = f"{runner.failures:,} of {runner.done:,} points"
         observer(Note(f"Model {runner.name} failed on {share}, counted as failures; first {runner.first_failure}"))

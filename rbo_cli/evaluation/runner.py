@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from contextlib import closing
 from functools import partial
+from hashlib import sha256
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from rbo_cli.evaluation.sources import Source, largest_block
 from rbo_cli.events import Note, Observer, Progress
 from rbo_cli.problem.arrays import Array
 from rbo_cli.problem.models import CallableModel, CommandModel, Model
+from rbo_cli.running.block import BlockResult
 
 
 class Runner:
@@ -27,12 +29,13 @@ class Runner:
         self.repeats = 0  # runs beyond one a point, to retry or single out those that failed
         self.tests = 0  # runs for the self-test
         self.first_failure = ""
-        self.misreadings = Misreadings(model) if isinstance(model, CommandModel) else None
+        self.misreadings = Misreadings(model, record) if isinstance(model, CommandModel) else None
         self._source, self._observer = source, observer
         self._self_test = SelfTest(name, model, self._run_again)
         self._ahead: dict[bytes, Array] = {}  # the outputs of a test that went with the first batch, by its inputs
         self.noisy = False
         self._warnings: set[str] = set()
+        self._stop_if_in_doubt()
 
     @property
     def seconds_per_call(self) -> float | None:
@@ -51,14 +54,13 @@ class Runner:
         self.done = total - len(missing)
         self._report(total)
         self._run(inputs, points, outputs, missing, total)
+        self._stop_if_in_doubt()
         if self._must_stop():
             raise ModelError(
                 f"{self.model.place}: {self.first_failure}\nFix the model, give it `retries`, or let such points count "
                 "as failures with `on_failure: count`."
             )
         outputs = outputs[first_alike]
-        if self.misreadings:
-            self.misreadings.see(inputs, outputs)
         if len(missing) or self.model.vectorized:  # a slow model's stored call is never paid for again
             self._test(inputs, outputs)
         return outputs
@@ -71,6 +73,24 @@ class Runner:
         known = ~np.isnan(outputs[:, 0])
         known[list(self.record.faults(inputs, earlier=True))] = True
         return outputs, known
+
+    def probe(self, inputs: Array, points: Array) -> Array:
+        """Returns the outputs of calls that only test the coupling; NaN where the model failed or cannot be tested."""
+        if not (self._source.repeat and len(inputs)):
+            return self.nothing(inputs)[0]
+
+        def run() -> list[list[float]]:
+            outputs, _ = self.nothing(inputs)
+            with closing(self._source.answers(inputs, points, lambda: False)) as answers:
+                for block, outcome, _ in answers:
+                    outputs[block] = outcome.outputs
+                    self.tests += outcome.runs
+                    if self.record:
+                        self.record.version.confirm(outcome.loaded)
+            return outputs.tolist()
+
+        subject = f"probed {sha256(inputs.tobytes()).hexdigest()}"
+        return np.array(self.record.remember(subject, run) if self.record else run())
 
     def nothing(self, inputs: Array) -> tuple[Array, Array]:
         """What `recall` gives for points that are all unknown."""
@@ -121,6 +141,8 @@ class Runner:
         self.tests += outcome.runs
         if self.record:
             self.record.version.confirm(outcome.loaded)
+        self._see(outcome)
+        self._stop_if_in_doubt()
         return outcome.outputs
 
     def _run(self, inputs: Array, points: Array, outputs: Array, missing: Array, total: int) -> None:
@@ -133,29 +155,36 @@ class Runner:
                     self._ahead[inputs[missing[:1]].tobytes()] = outcome.outputs
                     self.tests += outcome.runs
                     continue
-                rows = missing[block]
+                rows, was_stopping = missing[block], self._must_stop()
+                self._see(outcome)  # first, so that no call is stored without its doubt
                 if self.record:
                     self.record.store(inputs[rows], points[rows], outcome)
                 self.warn(outcome.warnings)
-                if self.misreadings:
-                    self.warn(self.misreadings.moved(outcome.last_lines))
                 outputs[rows] = outcome.outputs
                 self.done += len(rows)
                 self.repeats += max(outcome.runs - len(rows), 0)
-                was_stopping = self._must_stop()
                 self._count(inputs[rows], outcome.faults)
                 self._report(total)
                 if self._must_stop() and not was_stopping and running:
                     if not self.record:
                         return
-                    self._observer(Note(f"Model {self.name} failed; stopping once the running points are stored."))
+                    self._observer(Note(f"Stopping model {self.name} once its running points are stored."))
 
     def _is_untested(self, inputs: Array) -> bool:
         """In this run, and in any that the journal knows of."""
         return self._self_test.is_due(inputs) and not (self.record and self.record.remembers(self._self_test.subject))
 
     def _must_stop(self) -> bool:
-        return bool(self.failures) and not self.model.count_failures
+        in_doubt = self.misreadings and self.misreadings.unsettled
+        return bool(in_doubt or (self.failures and not self.model.count_failures))
+
+    def _see(self, outcome: BlockResult) -> None:
+        if self.misreadings and outcome.signs:
+            self.misreadings.see(outcome.signs)
+
+    def _stop_if_in_doubt(self) -> None:
+        if self.misreadings:
+            self.misreadings.stop_if_in_doubt()
 
     def _count(self, inputs: Array, faults: dict[int, str]) -> None:
         if faults and not self.failures:

@@ -6,8 +6,10 @@ from pathlib import Path
 
 import numpy as np
 
+from rbo_cli.evaluation.misreadings import Misreadings
 from rbo_cli.problem.models import CommandModel, Field, Model
 from rbo_cli.running import command
+from rbo_cli.running.files.signs import Signs
 from rbo_cli.running.files.templates import render
 from rbo_cli.running.processes import ProcessPool
 from rbo_cli.running.supervisor import NOT_FINITE, attempt, new_folder
@@ -44,6 +46,10 @@ def try_model(model: Model, inputs: Mapping[str, float], pool: ProcessPool) -> M
     fault = outcome.faults.get(0)
     if not fault and not np.isfinite(outcome.outputs).all():
         fault = NOT_FINITE
+    if outcome.signs and isinstance(model, CommandModel):
+        misreadings = Misreadings(model, None)
+        misreadings.see(outcome.signs)
+        misreadings.stop_if_in_doubt()
     if not fault:
         sources = _sources(model, folder) if isinstance(model, CommandModel) and folder else [None] * len(model.outputs)
         rows = zip(model.outputs, outcome.outputs[0], sources, strict=True)
@@ -63,7 +69,7 @@ def _filled(model: CommandModel, inputs: Mapping[str, float]) -> Iterator[Source
 
 
 def _sources(model: CommandModel, folder: Path) -> list[SourceLine | None]:
-    found = command.collect(model, folder, set())
+    found = command.collect(model, folder, Signs())
     sources: list[SourceLine | None] = []
     for name in model.sizes:
         file = (model.read[name].file if name in model.read else None) or command.STDOUT

@@ -7,7 +7,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -30,6 +30,7 @@ class Model:
     threads: int | None = None  # cores for one run
     env: tuple[tuple[str, str], ...] = ()  # variables to add to its environment
     runs: Path | None = None  # a table of earlier runs
+    missing: tuple[str, ...] = ()  # that table's codes for a run that failed
     stream: str = ""  # the input that seeds its own random numbers, if it draws any
 
     def typed(self, values: Sequence[Any]) -> list[Any]:
@@ -100,6 +101,7 @@ class ExchangeModel(Model):
     """One that rbo cannot start."""
 
     path: Path  # of the file in which its points are handed over
+    checked: bool = False  # the solver is given every digit, however the file that comes back rounds its inputs
 
     @property
     def action(self) -> str:
@@ -138,7 +140,8 @@ class OutputPlace:
     row: str | None = None  # the first field of its line
     column: str | None = None  # its header, instead of `field`
     reduce: str | None = None  # one of REDUCTIONS, over the lines up to the table's end
-    occurrence: int = 0  # of `after`, else of `column`, else of `row`; -1 for the last, as is 0 with a warning
+    occurrence: int | Literal["all"] = 0  # of `after`, else `column`, else `row`; -1 for the last, 0 if all must agree
+    checked: bool = False  # the user has looked, so a doubt stops nothing. It changes no value
 
     @property
     def height(self) -> int:

@@ -11,6 +11,7 @@ from typing import Any
 from rbo_cli.errors import ModelError
 from rbo_cli.problem.models import CommandModel, FunctionModel, Model
 from rbo_cli.running import command, function
+from rbo_cli.running.files.signs import Signs
 from rbo_cli.running.loaded import LOAD_TRACKER, Loaded, content, locate
 from rbo_cli.running.outputs import Fault, Misfit
 
@@ -23,7 +24,7 @@ class BlockResult:
     runs: int  # points that were run, counting each try
     warnings: set[str] = field(default_factory=set)
     loaded: set[Loaded] = field(default_factory=set)  # code that this process has not told of before
-    last_lines: set[tuple[str, int]] = field(default_factory=set)  # of the outputs that are counted from a file's end
+    signs: Signs | None = None  # of a command's result files, if its point was answered
 
 
 def run(model: Model, inputs: Any, folder: Path | None, watched: bool) -> BlockResult:
@@ -72,8 +73,8 @@ def _run_point(
         if isinstance(model, FunctionModel):
             return function.call(model, values)
         assert isinstance(model, CommandModel) and folder
-        found = command.run(model, values, folder, outcome.warnings)
-        outcome.last_lines |= {(name, found[name][0].line) for name, reading in model.read.items() if reading.line < 0}
+        found = command.run(model, values, folder, signs := Signs())
+        outcome.signs = signs
         return [number.value for name in model.sizes for number in found[name]]
     except Fault as fault:
         outcome.faults[row] = str(fault)

@@ -4,6 +4,7 @@ import json
 import os
 import shutil
 import subprocess
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
@@ -12,6 +13,7 @@ from rbo_cli.errors import ModelError
 from rbo_cli.problem.models import CommandModel
 from rbo_cli.running.arguments import nest
 from rbo_cli.running.files.readers import Found, from_text
+from rbo_cli.running.files.signs import Signs
 from rbo_cli.running.files.templates import render
 from rbo_cli.running.outputs import Fault, excerpt, from_json
 from rbo_cli.running.system import system
@@ -21,7 +23,7 @@ from rbo_cli.spec.decoding import decode
 STDIN, STDOUT, STDERR = "rbo.stdin", "rbo.stdout", "rbo.stderr"
 
 
-def run(model: CommandModel, values: Sequence[float], folder: Path, warnings: set[str]) -> dict[str, list[Found]]:
+def run(model: CommandModel, values: Sequence[float], folder: Path, signs: Signs) -> dict[str, list[Found]]:
     """Raises Fault when this point failed, and ModelError when no point could have run."""
     try:
         _prepare(model, values, folder)
@@ -31,17 +33,19 @@ def run(model: CommandModel, values: Sequence[float], folder: Path, warnings: se
         if (code := _start(model, folder)) not in model.exit_codes:
             said = _last_line(read(folder, STDERR))[1] or _last_line(read(folder, STDOUT))[1]
             raise Fault(system.describe_exit(code) + (f" after printing {excerpt(said)}" if said else ""))
-        return collect(model, folder, warnings)
+        return collect(model, folder, signs)
     except Fault as fault:
         raise Fault("; ".join(filter(None, [str(fault), _script_trouble(model, folder)]))) from None
 
 
-def collect(model: CommandModel, folder: Path, warnings: set[str]) -> dict[str, list[Found]]:
+def collect(model: CommandModel, folder: Path, signs: Signs) -> dict[str, list[Found]]:
     """Each output's numbers in the folder of a finished run."""
     texts = {file: read(folder, file or STDOUT) for file in {reading.file for reading in model.read.values()}}
-    doubts: set[str] = set()
-    found = {name: from_text(texts[reading.file], name, reading, doubts) for name, reading in model.read.items()}
-    warnings.update(f"{model.place}: {doubt}" for doubt in doubts)
+    found = {name: from_text(texts[reading.file], name, reading, signs) for name, reading in model.read.items()}
+    lines = Counter((model.read[name].file, numbers[0].line) for name, numbers in found.items())
+    for name in list(signs.leading):
+        if lines[model.read[name].file, found[name][0].line] > 1:  # the rest of its line is not overlooked
+            del signs.leading[name]
     if printed := {name: size for name, size in model.sizes.items() if name not in found}:
         number, line = _last_line(read(folder, STDOUT))
         found |= {name: [Found(one, number) for one in values] for name, values in from_json(line, printed).items()}

@@ -31,7 +31,7 @@ def run_block(model: Model, watched: bool, pool: ProcessPool, inputs: Array) -> 
         total.runs += outcome.runs
         total.warnings |= outcome.warnings
         total.loaded |= outcome.loaded
-        total.last_lines |= outcome.last_lines
+        total.signs = outcome.signs
         if outcome.outputs is None and len(rows) > 1:
             # Halving finds the points at fault, so that no result depends on which points shared a block.
             waiting += [(half, retries) for half in reversed(np.array_split(rows, 2))]

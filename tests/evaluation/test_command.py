@@ -90,9 +90,3 @@ def test_a_solver_is_held_to_one_thread_only_beside_others(bench, problem, monke
     problem(f"command: [sh, -c, 'echo ${{OMP_NUM_THREADS:-0}}'], read: {{y: {{}}}}, {keys}")
     with bench.open(workers=workers) as session:
         assert session.components(np.empty(0), np.ones((2, 1))).item() == threads
-
-
-def test_a_reading_with_no_anchor_warns_of_further_lines(bench, problem):
-    problem("command: [printf, '1\\n2\\n'], read: {y: {}}")
-    assert run(bench) == 1
-    assert "y is read from the first of several lines" in bench.notes

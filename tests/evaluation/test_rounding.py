@@ -33,12 +33,12 @@ def problem(write):
 
 
 def try_out(problem):
-    return list(Rounding(problem, problem.models["m"]).try_out())
+    Rounding(problem, problem.models["m"]).try_out()
 
 
-@pytest.mark.parametrize("field", ["t", "t:8", "t:.4f", "F:10", "w:8", "shift:.4f", "plate:.1f", "nu:.2f"])
+@pytest.mark.parametrize("field", ["t", "t:8", "t:.4f", "F:10", "F:8", "w:8", "shift:.4f", "plate:.1f", "nu:.2f"])
 def test_enough_digits_pass(problem, field):
-    assert try_out(problem(field)) == []
+    assert try_out(problem(field)) is None
 
 
 @pytest.mark.parametrize("field", ["t:.1f", "t:.2f", "F:.1e", "w:.2f", "shift:.1f", "plate:.0f", "nu:.1f"])
@@ -47,9 +47,28 @@ def test_too_few_are_refused_before_any_run(problem, field):
         try_out(problem(field))
 
 
-def test_digits_that_are_just_enough_get_one_warning(problem):
-    (warning,) = try_out(problem("F:8"))
-    assert "of its standard deviation, 1.9" in warning
+@pytest.mark.parametrize(
+    ("gap", "named"),
+    [
+        ("{{bore:.1f}} - {{shaft}}", "bore"),
+        ("{{top:.1f}} - {{base}}", "top"),
+        ("{{bore:.3f}} - {{shaft:.4f}}", None),
+        ("{{bore:.1f}} / 1000 - {{shaft}}", None),
+    ],
+)
+def test_rounding_is_held_against_its_effect_on_g(write, gap, named):
+    write(f'BEGIN {{ printf "%.12g", {gap} }}', "s.awk")
+    problem = write("""
+        constants: {bore: 99.98001}
+        random: {shaft: {dist: normal, mean: 99.97, std: 0.01}, base: {dist: normal, mean: 50, std: 10}}
+        define: {top: base + shaft}
+        models:
+          m: {command: [awk, -f, s.awk], templates: [s.awk], inputs: [bore, shaft, base, top], outputs: [gap],
+              read: {gap: {line: 1}}}
+        limit_states: {g: {g: gap}}
+    """)
+    with pytest.raises(InputError, match=rf"s.awk:1: {named} = .* moves g by") if named else nullcontext():
+        assert reliability(load(problem), estimator="mc", samples=4, seed=1, allow_run=True).status == "converged"
 
 
 def test_a_run_is_refused_only_for_values_that_it_would_really_write(problem):
@@ -72,6 +91,7 @@ def test_another_models_output_is_judged_by_the_scatter_that_the_run_sees(write,
         """)
     )
     rounding, t = Rounding(problem, problem.models["m"]), np.random.default_rng(1).normal(2, 5e-4, (20, 1))
-    assert try_out(problem) == list(rounding.check(t[:5], np.empty((5, 0)))) == []
+    try_out(problem)
+    rounding.check(t[:5], np.empty((5, 0)))
     with pytest.raises(InputError, match="its standard deviation") if refused else nullcontext():
-        assert list(rounding.check(t[5:], np.empty((15, 0)))) == []
+        rounding.check(t[5:], np.empty((15, 0)))

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Generator, Iterable
 from itertools import count
+from math import sqrt
 from pathlib import Path
 
 import numpy as np
@@ -10,11 +11,13 @@ from rbo_cli.errors import InputError, ModelError
 from rbo_cli.evaluation.elsewhere import sheets
 from rbo_cli.evaluation.journal.record import Record
 from rbo_cli.evaluation.output_files import write_whole
-from rbo_cli.evaluation.rounding import MOST_ERROR_OF_SCATTER
+from rbo_cli.evaluation.rounding import MOST_BIAS, MOST_ERROR_OF_SCATTER, InputScales
+from rbo_cli.evaluation.self_test import SAME_SHARE_OF_VALUE
 from rbo_cli.evaluation.sources import Answer
 from rbo_cli.events import Note, Observer
 from rbo_cli.problem.arrays import Array
 from rbo_cli.problem.models import ExchangeModel
+from rbo_cli.problem.problem import Problem
 from rbo_cli.spec.tables.table import DataTable, TableError, read_table
 
 ID = "id"
@@ -39,7 +42,8 @@ class Exchange:
     seconds_per_call = None
     repeat = None  # a point for a self-test is not worth a hand-over
 
-    def __init__(self, name: str, model: ExchangeModel, record: Record, observer: Observer) -> None:
+    def __init__(self, problem: Problem, name: str, model: ExchangeModel, record: Record, observer: Observer) -> None:
+        self._problem = problem
         self._name, self._model, self._record, self._observer = name, model, record, observer
         self._wanted: dict[int, Array] = {}  # the inputs, by id
         self._begun: dict[int, Array] = {}  # the outputs of rows that were filled in only in part
@@ -106,7 +110,10 @@ class Exchange:
                     f"{table.file}, rows {lines[first[id_]]} and {lines[row]} both answer {id_:g}; keep one"
                 )
         exact = np.array([questions[int(id_)] for id_ in ids])
-        self._match(table.file, lines, sheets.numbers_of(table, model.inputs, touched), exact, list(questions.values()))
+        shown, asked = sheets.numbers_of(table, model.inputs, touched), np.array(list(questions.values()))
+        self._match(table.file, lines, shown, exact, asked)
+        if not model.checked:
+            self._refuse_rounding(table.file, lines, shown, exact, self._harmless_errors(exact, shown, outputs, asked))
         whole = ~np.isnan(outputs).any(axis=1)
         self._begun = {int(ids[row]): outputs[row] for row in np.flatnonzero(~whole & ~failed)}
         self._store([int(ids[row]) for row in np.flatnonzero(whole)], exact[whole], outputs[whole])
@@ -120,7 +127,7 @@ class Exchange:
             )
         self._record.answer(crashes)
 
-    def _match(self, file: str, lines: list[int], shown: Array, exact: Array, asked: list[Array]) -> None:
+    def _match(self, file: str, lines: list[int], shown: Array, exact: Array, asked: Array) -> None:
         """Each row must show the inputs of its id, but for rounding: the column's, or its own where that is slight."""
         scatter, error = np.std(asked, axis=0), np.abs(shown - exact)
         slight = np.minimum(sheets.last_digits(shown), MOST_ERROR_OF_SCATTER * scatter)
@@ -129,10 +136,34 @@ class Exchange:
             name, now, then = self._model.inputs[column], shown[row, column], exact[row, column]
             found = f"{name} is {now:.15g}, and this id was handed over with {then:.15g}"
             raise TableError(f"{file}, row {lines[row]}: {found}; keep each id with its inputs and outputs")
-        coarse = (error > MOST_ERROR_OF_SCATTER * scatter + SPREADSHEET_ERROR * np.abs(exact)).any(axis=0)
-        for name in np.array(self._model.inputs)[coarse][:1]:
-            warning = "The outputs are taken to be those of the digits that were handed over; the solver needs them all"
-            self._observer(Note(f"{file} came back with {name} coarsely rounded. {warning}."))
+
+    def _harmless_errors(self, exact: Array, shown: Array, outputs: Array, asked: Array) -> Array:
+        """Returns by how much each input may be rounded, even if the solver was given it so.
+
+        That is a small share of its scatter, and less where the table shows that the outputs feel it more, as they do
+        a difference of two inputs. Nothing shows the effect of an input with no scatter. It must keep six digits,
+        and more beside an input whose tolerance is so fine that they would not do.
+        """
+        scales = InputScales(self._problem, self._model)
+        scales.see(asked)
+        scatter, _ = scales.at(self._problem.start)
+        scatter = np.where(np.isnan(scatter), asked.std(axis=0), scatter)
+        felt = _effects(exact, shown, outputs) > MOST_ERROR_OF_SCATTER
+        finest = np.min(scatter[scatter > 0] / np.abs(asked).max(axis=0)[scatter > 0], initial=1)
+        of_size = min(SAME_SHARE_OF_VALUE / 2, MOST_BIAS * finest) * np.abs(exact)
+        return np.where(scatter > 0, MOST_ERROR_OF_SCATTER * scatter, of_size) * ~felt
+
+    def _refuse_rounding(self, file: str, lines: list[int], shown: Array, exact: Array, harmless: Array) -> None:
+        """The file cannot tell whether the solver ran on the digits that were handed over, or on those it shows."""
+        error = np.abs(shown - exact)
+        for row, column in np.argwhere(error > harmless + SPREADSHEET_ERROR * np.abs(exact))[:1]:
+            name, now, then = self._model.inputs[column], shown[row, column], exact[row, column]
+            raise TableError(
+                f"{file}, row {lines[row]}: {name} = {then:.15g} came back rounded to {now:.15g}, which could change "
+                f"the result. If the solver was given it so, move {file} away, run the same command for a new one, "
+                "and answer that with all its digits. If only this file is rounded, write "
+                f"`exchange: {{table: {file}, checked: true}}`"
+            )
 
     def _store(self, ids: list[int], inputs: Array, outputs: Array) -> None:
         """The file's answer takes the place of an earlier one, which it may be there to mend."""
@@ -145,6 +176,20 @@ class Exchange:
 
 def usual_batch(model: ExchangeModel) -> int:
     return max(LEAST_BATCH, BATCH_AN_INPUT * len(model.inputs))
+
+
+def _effects(exact: Array, shown: Array, outputs: Array) -> Array:
+    """Returns the standard deviations by which each input's rounding moves an output, to judge by a linear fit.
+
+    They are 0 unless there are twice as many answers as the fit has coefficients.
+    """
+    whole = ~np.isnan(outputs).any(axis=1)
+    if whole.sum() < 2 * (1 + exact.shape[1]):
+        return np.zeros(exact.shape[1])
+    exact, shown, outputs = exact[whole], shown[whole], outputs[whole]
+    # A direction in which the inputs differ by round-off alone, as between b and 2 b, shows no gradient.
+    gradients = np.linalg.lstsq(sheets.standardized(exact), sheets.standardized(outputs), sqrt(SPREADSHEET_ERROR))[0]
+    return np.abs(gradients).max(axis=1) * (shown - exact).std(axis=0) / sheets.scatter(exact)
 
 
 def _free_name(path: Path) -> Path:

@@ -21,8 +21,8 @@ from rbo_cli.problem.models import Model
 from rbo_cli.problem.problem import Problem
 from rbo_cli.spec.tables.table import TableError, read_table
 
-# Rows that are run again: evenly through the table, for a model that has changed; and the oddest, for a few bad rows.
-SPREAD_ROWS, ODD_ROWS = 4, 4
+# Of each of two kinds: evenly through the table, for a model that has changed; and the oddest, for a few bad rows.
+ROWS_RUN_AGAIN = 4
 MOST_COMPARED = 1000  # rows in one interpolation, whose work grows with their cube
 
 
@@ -41,7 +41,7 @@ class OldRuns:
         outputs = [name for model in models for name in model.outputs]
         try:
             table = read_table(path, outputs[0])
-            values, _ = sheets.outputs_of(table, outputs)
+            values, _ = sheets.outputs_of(table, outputs, [code for model in models for code in model.missing])
             whole = ~np.isnan(values.sum(axis=1))
             variables = [name for name in (*problem.design, *problem.random) if name in table.names]
             names = [name for model in models for name in model.inputs] + list(filter(table.is_numeric, variables))
@@ -73,34 +73,41 @@ class OldRuns:
         inputs, old = self.of(model.inputs), self.of(model.outputs)
         parts = np.array_split(np.arange(len(old)), ceil(len(old) / MOST_COMPARED))
         oddest = np.argsort(-np.concatenate([_oddness(inputs[part], old[part]) for part in parts]), kind="stable")
-        rows = np.union1d(np.linspace(0, len(old) - 1, SPREAD_ROWS).astype(int), oddest[:ODD_ROWS])
+        repeated = _repeated(old)
+        odd = np.concatenate([repeated[:1], oddest])[:ROWS_RUN_AGAIN]
+        rows = np.union1d(np.linspace(0, len(old) - 1, ROWS_RUN_AGAIN).astype(int), odd)
         with suppress(Unanswered):
             new = runner.evaluate(inputs[rows], points[rows])
             for place_, column in np.argwhere(~(np.abs(new - old[rows]) <= _tolerance(inputs, old)[rows]))[:1]:
                 name, row = model.outputs[column], rows[place_]
                 now = "no answer" if np.isnan(new[place_, column]) else f"{new[place_, column]:.7g}"
-                return f"row {self.lines[row]} has {name} = {old[row, column]:.7g}, and model {runner.name} gives {now}"
+                found = (
+                    f"row {self.lines[row]} has {name} = {old[row, column]:.7g}, and model {runner.name} gives {now}"
+                )
+                key = f"`runs: {{table: {self.path.name}, missing: {old[row, 0]:.15g}}}`"
+                return f"{found}. If that value marks failed runs, write {key}" if row in repeated else found
         return ""
 
 
 def _oddness(inputs: Array, outputs: Array) -> Array:
     """How badly the other rows predict each: Rippa's leave-one-out error of a cubic spline, over its expected size."""
-    points, count = _standardized(inputs), len(inputs)
-    values = _standardized(np.log(outputs, out=outputs.copy(), where=(outputs > 0).all(axis=0)))
+    points, count = sheets.standardized(inputs), len(inputs)
+    values = sheets.standardized(np.log(outputs, out=outputs.copy(), where=(outputs > 0).all(axis=0)))
     trend = np.column_stack([np.ones(count), points])
     system = np.block([[cdist(points, points) ** 3, trend], [trend.T, np.zeros((trend.shape[1],) * 2)]])
     inverse = np.linalg.pinv(system, hermitian=True)[:count, :count]
     return np.abs(inverse @ values).max(axis=1) / np.sqrt(np.abs(np.diag(inverse)) + TINY)
 
 
-def _standardized(columns: Array) -> Array:
-    return (columns - columns.mean(axis=0)) / np.where(np.ptp(columns, axis=0) > 0, columns.std(axis=0), np.inf)
+def _repeated(outputs: Array) -> Array:
+    """Returns the rows that share the first output's most frequent value, which may be a code for failed runs."""
+    values, counts = np.unique(outputs[:, 0], return_counts=True)
+    return np.flatnonzero((outputs[:, 0] == values[counts.argmax()]) & (counts.max() > 1))
 
 
 def _tolerance(inputs: Array, outputs: Array) -> Array:
     """What counts as the same in a test of the model, and what the table's rounding explains by a linear trend."""
-    scatter = np.where(np.ptp(inputs, axis=0) > 0, inputs.std(axis=0), np.inf)
-    slopes = np.linalg.lstsq(_standardized(inputs), outputs - outputs.mean(axis=0))[0]
-    rounding = np.minimum(sheets.resolution(inputs) / scatter, MOST_ERROR_OF_SCATTER) @ np.abs(slopes)
+    slopes = np.linalg.lstsq(sheets.standardized(inputs), outputs - outputs.mean(axis=0))[0]
+    rounding = np.minimum(sheets.resolution(inputs) / sheets.scatter(inputs), MOST_ERROR_OF_SCATTER) @ np.abs(slopes)
     rounding += np.minimum(sheets.resolution(outputs), MOST_ERROR_OF_SCATTER * outputs.std(axis=0))
     return rounding + SAME_SHARE_OF_VALUE * np.abs(outputs) + SAME_SHARE_OF_SPREAD * outputs.std(axis=0)

@@ -9,6 +9,7 @@ from decimal import Decimal
 import numpy as np
 
 from rbo_cli.problem.arrays import Array
+from rbo_cli.spec.tables.observations import matching
 from rbo_cli.spec.tables.table import DataTable
 
 FAILED = "failed"  # in place of the outputs of a run that crashed
@@ -28,10 +29,10 @@ def for_excel(text: str) -> str:
     return text if text.isascii() else "\ufeff" + text
 
 
-def outputs_of(table: DataTable, names: Sequence[str]) -> tuple[Array, Array]:
-    """NaN for an empty cell; and which rows are marked as failed."""
+def outputs_of(table: DataTable, names: Sequence[str], codes: Sequence[str] = ()) -> tuple[Array, Array]:
+    """Returns the outputs, with NaN for an empty cell; and which rows are marked as failed, or by one of the codes."""
     texts = np.array([table.texts(name) for name in names], dtype=str).T
-    failed = (np.char.lower(texts) == FAILED).any(axis=1)
+    failed = np.any([matching(table.texts(name), [FAILED, *codes]) for name in names], axis=0)
     outputs = np.full(texts.shape, np.nan)
     for column, name in enumerate(names):
         filled = (texts[:, column] != "") & ~failed
@@ -43,6 +44,16 @@ def numbers_of(table: DataTable, names: Sequence[str], rows: Array) -> Array:
     """Of these rows, whose cells must all be filled."""
     chosen = replace(table, body=[row for row, wanted in zip(table.body, rows, strict=True) if wanted])
     return np.array([chosen.numbers(name) for name in names]).reshape(len(names), len(chosen.body)).T
+
+
+def scatter(columns: Array) -> Array:
+    """Returns each column's standard deviation, or infinity for a constant one, which then drops out of a quotient."""
+    return np.where(np.ptp(columns, axis=0) > 0, columns.std(axis=0), np.inf)
+
+
+def standardized(columns: Array) -> Array:
+    """Returns the columns less their means, in units of their standard deviations."""
+    return (columns - columns.mean(axis=0)) / scatter(columns)
 
 
 def last_digits(values: Array) -> Array:

@@ -18,7 +18,7 @@ from rbo_cli.running.loaded import content, stamp
 # Fields that change no number. A run survives a move, a new comment, a longer timeout or a larger budget.
 COSMETIC = {
     *("description", "paths", "place", "path", "source", "text", "sha256", "labels"),
-    *("timeout", "retries", "count_failures", "threads", "max_time", "runs"),
+    *("timeout", "retries", "count_failures", "threads", "max_time", "runs", "missing", "checked"),
 }
 # Fields that count only where they are used, so that digests from before they existed still hold.
 ADDED = {"env", "exit_codes", "line", "count", "every", "across", "check", "margin"}

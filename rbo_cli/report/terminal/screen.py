@@ -1,6 +1,7 @@
 """One output stream: in colour on a terminal, and plain anywhere else. Only a terminal pays for importing rich."""
 
 import errno
+import io
 import os
 from collections.abc import Iterable
 from functools import cached_property
@@ -55,6 +56,12 @@ class Screen:
             os.dup2(os.open(os.devnull, os.O_WRONLY), self.stream.fileno())
             if error.errno not in (errno.EPIPE, errno.EINVAL):  # the second is a closed pipe on Windows
                 raise InputError(f"cannot write the output: {error.strerror}") from None
+
+    def write_file(self, text: str) -> None:
+        """Writes what is meant to be redirected to a file: in UTF-8, whatever the system's code page."""
+        if isinstance(self.stream, io.TextIOWrapper):
+            self.stream.reconfigure(encoding="utf-8", newline="")
+        self.write(text)
 
     def _paint(self, line: layout.Line) -> str:
         if not self.coloured:

@@ -1,16 +1,26 @@
 """The fields of a line in a result file, and the numbers in them."""
 
 import re
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from rbo_cli.running.outputs import excerpt
-from rbo_cli.spec.numbers import PRINTED, parse_printed
+from rbo_cli.spec.numbers import PRINTED, parse_printed, readings
 
-# In a fixed-width table, a sign may be all that parts two numbers: 1.0E+00-2.0E+00.
-GLUED = r"(?<=\d)(?=[+-]\d*\.\d)"
+# In a fixed-width table, a sign may be all that parts two numbers, 1.0E+00-2.0E+00, and an overflow fills its field.
+GLUED = r"(?<=\d)(?=[+-]\d*\.\d|\*{3})|(?<=\*{3})(?=[+-]?\.?\d)"
 SEPARATOR = re.compile(rf"[\s,;:=()\[\]]+|{GLUED}")
+CELL = re.compile(rf"\S+?(?=\s|$|{GLUED})")  # where spaces part the cells
 NOT_COMPUTED = re.compile(r"[+-]?(?:nan\w*|inf|infinity|ind|\*+|1\.#\w+)", re.IGNORECASE)
+SUMMARY = re.compile(r"\W*(?:total|sum)\b", re.IGNORECASE)
 EMPTY_CELL = re.compile(r"^ *[,;]|([,;\t]) *\1")
+# An overflow may be of several fields. Two numbers that touch have more digits between their points than a date has.
+TOUCHING = re.compile(r"(?<=\d)\*{3,}|[\d.]*(?:\.\d{4,}|[eEdD][+-]\d{3,})\.\d\S*")
+# With a decimal comma, or with its thousands set apart.
+SPLIT_NUMBER = re.compile(
+    r"(?<![^\s;:=|\"])[-+−]?\d+(?:[.,\xa0\u202f]\d{3})*(?:,\d+|[,\xa0\u202f]\d{3}(?:\.\d+)?)(?:[eE][+-]?\d+)?(?![^\s;|\"])"
+)
+BETWEEN_SEMICOLONS = re.compile(r"(?<![^;])\s*\"?[-+−]?\d+,\d+(?:[eE][+-]?\d+)?\"?\s*(?![^;])")
 
 
 class Line(NamedTuple):
@@ -23,29 +33,52 @@ class Missing(Exception):
 
 
 def fields(line: str) -> list[str]:
-    return [word for word in SEPARATOR.split(line) if word]
+    """Returns the line's fields. Where semicolons part them, a comma is a decimal mark."""
+    return [word for word in SEPARATOR.split(_with_points(line)) if word]
 
 
 def field(line: str, place: int) -> str:
-    """Counted from 1, or from -1 at the end."""
+    """Returns one field, counted from 1, or from -1 at the end."""
     words = fields(line)
     if not 0 < abs(place) <= len(words):
         raise Missing(f"the line {excerpt(line.strip())} has no field {place}")
     return words[place - 1 if place > 0 else place]
 
 
-def passes_an_empty_cell(line: str, place: int) -> bool:
-    """Whether counting up to this field leaves out a cell that a reader of the table would count."""
-    for gap in EMPTY_CELL.finditer(line):
-        before, after = len(fields(line[: gap.start()])), len(fields(line[gap.end() :]))
-        if before < place or 0 < after < -place:
-            return True
-    return False
+def passes_an_empty_cell(line: str, start: int, place: int, beside: Sequence[str]) -> bool:
+    """Returns whether counting the fields from `start` up to this one leaves out a cell.
+
+    Several tabs may only align the fields. They leave a cell out if a line `beside` has as many, and no such gap.
+    """
+    if not (gaps := [gap for gap in EMPTY_CELL.finditer(line, start) if _is_passed(gap, start, place)]):
+        return False
+    full = (other for other in beside if not EMPTY_CELL.search(other))
+    return any(gap[1] != "\t" for gap in gaps) or any(other.count("\t") == line.count("\t") for other in full)
+
+
+def passes_a_split_number(line: str, start: int, place: int) -> bool:
+    """Returns whether the count goes through a number such as 3,25. The last cell of `node 7,123.4` is not in one."""
+    found = list(SPLIT_NUMBER.finditer(line := _with_points(line), start))
+    if len(found) == 1 and found[0].end() == len(line.rstrip()) and place in (-1, len(fields(line[start:]))):
+        is_row = not found[0].start() or ("." in found[0][0] and "=" not in line)
+        return not (is_row and "," in found[0][0])
+    return any(_is_passed(match, start, place) for match in found)
+
+
+def passes_touching_fields(line: str, start: int, place: int) -> bool:
+    """Returns whether the count goes past fields that touch, so that their number is not known."""
+    passed = (match[0] for match in TOUCHING.finditer(line, start) if _is_passed(match, start, place))
+    return any(word != field(line[start:], place) for word in passed)
+
+
+def _is_passed(match: re.Match[str], start: int, place: int) -> bool:
+    line = match.string
+    return len(fields(line[start : match.start()])) < place or len(fields(line[match.end() :])) < -place
 
 
 def is_value(word: str) -> bool:
-    """A number, or what a solver writes in place of one."""
-    bare = word.strip("\"'|")
+    """Returns whether it is a number, or what a solver writes in place of one."""
+    bare = word.strip("\"'|").replace("−", "-")
     return bool(PRINTED.fullmatch(bare) or NOT_COMPUTED.fullmatch(bare))
 
 
@@ -53,7 +86,19 @@ def holds_values(line: str) -> bool:
     return any(map(is_value, fields(line.replace("|", " "))))
 
 
+def with_point(cell: str) -> str:
+    """Returns the cell with a point for its decimal comma, unless that may mark thousands."""
+    if "," not in cell or len(values := {*readings(cell).values()}) != 1:
+        return cell
+    return repr(values.pop())
+
+
+def _with_points(line: str) -> str:
+    return BETWEEN_SEMICOLONS.sub(lambda cell: cell[0].replace(",", "."), line) if ";" in line else line
+
+
 def number(word: str) -> float:
+    word = word.strip('"').replace("−", "-")
     try:
         return parse_printed(word)
     except ValueError as error:

@@ -1,17 +1,19 @@
-"""Finds an output's numbers in a solver's result file, and says where the file leaves room for doubt."""
+"""Finds an output's numbers in a solver's result file, and says where the file leaves room for another figure."""
 
 import re
 from collections.abc import Callable, Iterator, Sequence
-from typing import NamedTuple, TypeVar
+from contextlib import suppress
+from itertools import takewhile
+from typing import NamedTuple
 
 from rbo_cli.problem.models import OutputPlace
-from rbo_cli.running.files import tables
-from rbo_cli.running.files.fields import Line, Missing, field, number, passes_an_empty_cell
+from rbo_cli.running.files import fields, tables
+from rbo_cli.running.files.fields import Line, Missing, field, number
+from rbo_cli.running.files.fixed_width import cells_by
+from rbo_cli.running.files.listing import Listing, Start
+from rbo_cli.running.files.pages import Page, further_pages
+from rbo_cli.running.files.signs import Signs, ending, steps_up_to
 from rbo_cli.running.outputs import Fault, excerpt, finite
-from rbo_cli.spec.numbers import PRINTED
-
-T = TypeVar("T")
-Word = tuple[str, int]  # with the number of its line
 
 
 class Found(NamedTuple):
@@ -26,169 +28,225 @@ REDUCERS: dict[str, Callable[[list[Found]], Found]] = {
 }
 
 
-def from_text(text: str, name: str, reading: OutputPlace, doubts: set[str] | None = None) -> list[Found]:
-    """The numbers that the reading points at. Each of the `doubts` that it adds names the key that would settle it."""
-    search, file = _Search(text, reading), reading.file or "the standard output"
+def from_text(text: str, name: str, reading: OutputPlace, signs: Signs | None = None) -> list[Found]:
+    """Returns the numbers that the reading points at, and adds to the `signs` what may be wrong with them."""
     try:
-        found = [Found(finite(name, number(word)), line) for word, line in search.words()]
+        return _Search(Listing(text, reading), name, reading, signs or Signs()).found()
     except Missing as why:
         raise Fault(f"wrote no {name} to {reading.file or 'its standard output'}: {why}") from None
-    if doubts is not None:
-        doubts.update(f"{name} is read from {doubt.replace('{}', file, 1)}." for doubt in search.doubts)
-    return [REDUCERS[reading.reduce](found)] if reading.reduce else found
 
 
 class _Search:
-    """One reading of one text. Of what stands several times the last counts, as solvers append their final step."""
+    """One reading of one text: the numbers, and the doubts."""
 
-    def __init__(self, text: str, reading: OutputPlace) -> None:
-        self._text, self._reading = text, reading
-        self._column: tables.Column | None = None
-        self.doubts: list[str] = []  # with {} for the file
+    def __init__(self, listing: Listing, name: str, reading: OutputPlace, signs: Signs) -> None:
+        self._listing, self._name, self._reading, self._signs = listing, name, reading, signs
 
-    def words(self) -> Iterator[Word]:
-        reading = self._reading
+    def found(self) -> list[Found]:
+        reading, listing = self._reading, self._listing
         if reading.pattern:
-            yield from self._matches(reading.pattern)
-            return
-        lines = self._lines()
-        steps = range(0, reading.count * reading.every, reading.every)
+            return self._matches(reading.pattern)
+        chosen = listing.chosen()
+        found = self._everywhere() if reading.occurrence == "all" else self._at(chosen)
+        if not reading.occurrence:
+            self._hold_against_other_places(found)
+        elif reading.reduce and reading.occurrence != "all" and chosen:
+            self._look_for_earlier_page(chosen)
+        if listing.places and reading.occurrence in (0, -1, "all"):
+            headings = [listing.lines[place - 1] for place in listing.places]
+            self._note_ending("headings", headings, found[-1], found[-1].line >= listing.places[-1], numbered=True)
+        self._note_leading(found)
+        return found
+
+    def _matches(self, pattern: str) -> list[Found]:
+        listing, count = self._listing, self._reading.count
+        matches = list(re.finditer(pattern, listing.text, re.MULTILINE))
+        if len(matches) < count:
+            raise Missing(
+                f"{pattern!r} matches {len(matches)} times, not {count}" if matches else f"nothing matches {pattern!r}"
+            )
+        steps = [listing.line_at(match.start(1 if match[1] else 0)) for match in matches]
+        pairs = list(zip(matches, steps, strict=True))[0 if self._reading.reduce else -count :]
+        found = [self._number(fields.with_point((match[1] or "").strip()), line) for match, line in pairs]
+        if self._reading.reduce:
+            return self._reduce_history(found, steps, numbered=True)
+        self._note_ending("rows", steps, found[-1], decides=True, numbered=True)
+        return found
+
+    def _at(self, place: int) -> list[Found]:
+        """Returns the numbers at one of the places that `occurrence` counts."""
+        reading, start = self._reading, self._start(place)
         if reading.reduce:
-            yield from (self._word(line, reading.field) for line in self._to_the_end(lines)[:: reading.every])
-        elif reading.across:
+            return self._reduce_table(start)
+        lines, steps = start.lines, range(0, reading.count * reading.every, reading.every)
+        if reading.across:
             if reading.field < 0 <= reading.field + steps[-1]:
                 raise Missing(f"the line {excerpt(lines[0].text.strip())} has no field 0")
-            yield from (self._word(lines[0], reading.field + step) for step in steps)
+            found = [self._cell(lines[0], reading.field + step, start.column) for step in steps]
         else:
-            for step in steps:
-                if step >= len(lines):
-                    raise Missing(f"it ends after {step // reading.every} of the {reading.count} values")
-                yield self._word(lines[step], reading.field)
-
-    def _matches(self, pattern: str) -> Iterator[Word]:
-        found, count = list(re.finditer(pattern, self._text, re.MULTILINE)), self._reading.count
-        if len(found) < count:
-            raise Missing(
-                f"{pattern!r} matches {len(found)} times, not {count}" if found else f"nothing matches {pattern!r}"
-            )
-        line, position = 1, 0
-        for match in found if self._reading.reduce else found[-count:]:
-            line += self._text.count("\n", position, match.start())
-            position = match.start()
-            yield (match[1] or "").strip(), line
-
-    def _word(self, line: Line, place: int) -> Word:
-        if self._column:
-            return self._column.cell(line.text), line.number
-        if passes_an_empty_cell(line.text, place):
-            self.doubts.append(
-                "a line of {} with an empty cell, which `field` does not count; name the header with `column`"
-            )
-        return field(line.text, place), line.number
-
-    def _lines(self) -> list[Line]:
-        """From the one where the reading starts."""
-        reading = self._reading
-        lines = self._from_the_place()
-        if reading.column:
-            lines = self._under(reading.column, lines)
-        if reading.row:
-            return self._from_row(reading.row, lines)
-        placed = reading.line or reading.down or reading.reduce or (reading.after and not reading.column)
-        if not placed and any(line.text.strip() for line in lines[reading.height :]):
-            keys = "`row`, `reduce` or `line`" if reading.column else "`line: 1`, `line: -1` (the last) or `after`"
-            self.doubts.append(f"the first of several lines of {{}}; say which is meant with {keys}")
-        return lines
-
-    def _from_the_place(self) -> list[Line]:
-        """By `line`, or `after` and `down`. A table is sought no further than to the anchor's next occurrence."""
-        reading, text, first = self._reading, self._text, 1
+            rows = [*lines[:1], *takewhile(lambda line: not tables.PAGE_BREAK.search(line.text), lines[1 : steps.stop])]
+            found = [self._cell(row, reading.field, start.column) for row in rows[:: reading.every]]
+            if len(found) < reading.count:
+                raise Missing(f"it ends after {len(found)} of the {reading.count} values")
         if reading.line < 0:
-            filled = [line for line in _numbered(text) if line.text.strip()]
-            if len(filled) < -reading.line:
-                raise Missing(f"it has no line {reading.line}")
-            return filled[reading.line :]
-        tabular = reading.row or reading.column or reading.reduce
-        if reading.after:
-            start, end = self._section(reading.after)
-            first, text = 1 + text.count("\n", 0, start), text[start : end if tabular else None]
-        down = reading.line - 1 if reading.line else reading.down
-        needed = down + reading.height if (reading.after or down) and not tabular else None
-        return _numbered(text, first, needed)[down:] or [Line(first + down, "")]
+            above = self._listing.lines[: found[-1].line]
+            self._note_ending("rows", steps_up_to([line for line in above if line.text.strip()]), found[-1], True)
+        elif not (reading.line or reading.down or reading.row or (reading.after and not reading.column)):
+            keys = "`row`, `reduce` or `line`" if reading.column else "`line: 1`, `line: -1` (the last) or `after`"
+            self._hold_against(found, lines[reading.height :], start.column, f"say which is meant with {keys}")
+        return found
 
-    def _section(self, anchor: str) -> tuple[int, int | None]:
-        """From the end of the chosen occurrence to the next one. Whole words count, or all where there are none."""
-        everywhere = list(re.finditer(re.escape(anchor), self._text))
-        found = [match for match in everywhere if _is_whole(match)] or everywhere
-        chosen = self._pick(found, anchor)
-        if chosen is not everywhere[-1] and not self._reading.occurrence:
-            self.doubts.append(
-                f"behind the whole word {anchor!r} in {{}}, and not behind a longer one that follows; "
-                "confirm that with `occurrence`, or use `pattern`"
-            )
-        return chosen.end(), next((match.start() for match in found if match.start() > chosen.start()), None)
+    def _start(self, place: int) -> Start:
+        """Returns where the reading starts. Behind an anchor or under a header, the first row with its label."""
+        reading, start = self._reading, self._listing.start(place)
+        if not (reading.row and (reading.after or reading.column)):
+            return start
+        if not (rows := tables.labelled(start.lines, reading.row)):
+            raise Missing(f"it has no row {reading.row!r}")
+        lines = start.lines[rows[0] :]
+        if not (reading.reduce or reading.down or reading.count > 1):
+            table = tables.body(lines)
+            others = [table[row] for row in tables.labelled(table, reading.row)[1:]]
+            own = [self._cell(lines[0], reading.field, start.column)]
+            self._hold_against(own, others, start.column, "say which is meant with `down` or `line`")
+        return start._replace(lines=lines)
 
-    def _pick(self, found: Sequence[T], what: str) -> T:
-        occurrence = self._reading.occurrence
-        if not found:
-            raise Missing(f"{what!r} is not there")
-        if abs(occurrence) > len(found):
-            raise Missing(f"{what!r} has no occurrence {occurrence}; it stands {len(found)} times")
-        if found[1:] and not occurrence:
-            self.doubts.append(
-                f"the last of several places in {{}} where {what!r} stands; say which is meant with "
-                "`occurrence: 1` or `occurrence: -1` (the last)"
-            )
-        if not occurrence:
-            return found[-1]
-        return found[occurrence - 1 if occurrence > 0 else occurrence]
+    def _reduce_table(self, start: Start) -> list[Found]:
+        rows = _table(start)
+        found = self._column_of(rows, start.column)
+        self._look_at_pages(list(further_pages(rows, self._listing.lines, start.title)), start.column, found)
+        return self._reduce_history(found, rows)
 
-    def _under(self, name: str, lines: list[Line]) -> list[Line]:
-        """The rows of the table that holds the first of these lines, or else of the first table among them."""
-        reading, start = self._reading, lines[0].number
-        found = list(tables.columns(_numbered(self._text), name))
-        if not found:
-            raise Missing(f"no table has a column {name!r}")
-        if not (reading.after or reading.line or reading.down):
-            self._column, rows = self._pick(found, name)
-            return rows
-        for self._column, rows in found:
-            rest = [row for row in rows if start <= row.number <= lines[-1].number]
-            if rest and (rest[0].number == start or reading.reduce or not (reading.line or reading.down)):
-                return rest
-        raise Missing(f"line {start} leads to no row under {name!r}")
+    def _everywhere(self) -> list[Found]:
+        """Returns the extreme of every table under the heading, with their further pages."""
+        rows: dict[int, Line] = {}
+        found: list[Found] = []
+        unsure: list[tuple[list[Page], tables.Column | None]] = []
+        for start in self._every_start():
+            if (first := _table(start))[0].number in rows:
+                continue
+            pages = list(further_pages(first, self._listing.lines, start.title))
+            sure = list(takewhile(lambda page: page.sure, pages))
+            unsure.append((pages[len(sure) :], start.column))
+            for page in (first, *(page.rows for page in sure)):
+                rows |= {row.number: row for row in page}
+                found += self._column_of(page, start.column)
+        for pages, column in unsure:
+            self._look_at_pages([page for page in pages if page.rows[0].number not in rows], column, found)
+        return self._reduce_history(found, sorted(rows.values()))
 
-    def _from_row(self, label: str, lines: list[Line]) -> list[Line]:
-        """Behind an anchor the first such row, which for a number must be in the first table that has numbers."""
-        reading = self._reading
-        if reading.after and not reading.column:
-            lines = lines if reading.down else lines[1:]
-            lines = tables.first_numbered(lines) if PRINTED.fullmatch(label) else lines
-        if not (places := tables.labelled(lines, label)):
-            raise Missing(f"it has no row {label!r}")
-        if not (reading.after or reading.column):
-            return lines[self._pick(places, label) :]
-        if places[1:] and reading.column:
-            self.doubts.append(f"the first of several rows {label!r} in {{}}; say which is meant with `line`")
-        return lines[places[0] :]
+    def _every_start(self) -> Iterator[Start]:
+        listing = self._listing
+        for place in range(len(listing.places)):
+            yield (start := self._start(place))
+            if start.title and start.column:
+                yield from listing.later_tables(start, place)
 
-    def _to_the_end(self, lines: list[Line]) -> list[Line]:
-        if not (rows := tables.body(lines)):
-            raise Missing(f"it has no table from line {lines[0].number} on")
-        if tables.resumes(rows, lines):
-            self.doubts.append(
-                "a table in {} that ends at a blank line or at text, though such rows come again; "
-                "to reduce them all, use `pattern`"
-            )
-        return rows
+    def _column_of(self, rows: Sequence[Line], column: tables.Column | None) -> list[Found]:
+        ruler = max(rows, key=lambda row: len(row.text.split())).text
+        return [self._cell(row, self._reading.field, column, ruler) for row in rows[:: self._reading.every]]
+
+    def _reduce_history(self, found: list[Found], rows: Sequence[Line], numbered: bool = False) -> list[Found]:
+        """Returns the extreme. The end of the rows decides it if it is still growing there."""
+        extreme = self._extreme(found)
+        growing = not found[1:] or self._extreme(found[:-1]).value != extreme.value
+        self._note_ending("rows", rows, extreme, growing, numbered)
+        return [extreme]
+
+    def _extreme(self, found: list[Found]) -> Found:
+        return REDUCERS[self._reading.reduce or ""](found)
+
+    def _cell(self, line: Line, place: int, column: tables.Column | None, ruler: str = "") -> Found:
+        """Returns a line's number. Its fields may be told apart by those of a `ruler`, or else of a line beside it."""
+        whole = self._listing.lines[line.number - 1].text if line.text else ""
+        rulers = (
+            [ruler] if ruler else [one.text for one in self._listing.lines[max(line.number - 2, 0) : line.number + 1]]
+        )
+        cells = next(filter(None, (cells_by(one, whole) for one in rulers)), None) if whole == line.text else None
+        if column:
+            fits = cells and len(cells) == column.width and cells[column.place]
+            return self._number(fits or column.cell(line.text), line)
+        skipped = len(whole) - len(line.text)
+        blank = cells and "" in (cells[:place] if place > 0 else cells[place:])
+        if blank or fields.passes_an_empty_cell(whole, skipped, place, rulers):
+            self._doubt(line, "has an empty cell, which `field` does not count", "name the header with `column`")
+        if fields.passes_a_split_number(whole, skipped, place):
+            self._doubt(line, "may have a number that `field` splits in two", "use `column` or `pattern`")
+        if not cells and fields.passes_touching_fields(whole, skipped, place):
+            raise Missing(f"in the line {excerpt(whole.strip())}, full fields touch and cannot be counted")
+        return self._number(field(" ".join(cells) if cells else line.text, place), line)
+
+    def _number(self, word: str, line: Line) -> Found:
+        return Found(finite(self._name, number(word)), line.number)
+
+    def _hold_against(self, found: list[Found], lines: list[Line], column: tables.Column | None, fix: str) -> None:
+        """Doubts the first line's number if one of these lines, which no key rules out, has another."""
+        for line in lines:
+            with suppress(Missing, Fault):
+                if (other := self._aside()._cell(line, self._reading.field, column)).value != found[0].value:
+                    return self._doubt_between(found[0], other, fix)
+        return None
+
+    def _hold_against_other_places(self, found: list[Found]) -> None:
+        """Doubts the last place's numbers if an earlier one has others. A mere mention of the words has none."""
+        every = ", `occurrence: all` (as for the pages of a listing)" if self._reading.reduce else ""
+        fix = f"say which {self._listing.counted!r} is meant with `occurrence: 1`{every} or `occurrence: -1` (the last)"
+        for place in range(len(self._listing.places) - 1):
+            with suppress(Missing, Fault):
+                for own, other in zip(found, self._aside()._at(place), strict=True):
+                    if own.value != other.value:
+                        self._signs.doubts.pop(self._name, None)  # the choice of the place comes first
+                        return self._doubt_between(own, other, fix)
+        return None
+
+    def _look_at_pages(self, pages: list[Page], column: tables.Column | None, found: list[Found]) -> None:
+        """Doubts the extreme if the table surely goes on, or if rows that may belong to it would change the figure."""
+        for page in pages:
+            if page.sure and self._listing.places and self._reading.occurrence != "all":
+                self._doubt(page.rows[0], "goes on with the table", "read every page with `occurrence: all`")
+            elif self._would_change(found, page.rows, column):
+                self._doubt(page.rows[0], "has more rows after the table seemed to end", "read them all with `pattern`")
+
+    def _would_change(self, found: list[Found], rows: list[Line], column: tables.Column | None) -> bool:
+        try:
+            return self._extreme(found + self._aside()._column_of(rows, column)).value != self._extreme(found).value
+        except (Missing, Fault):  # a value that was not computed would fail the point
+            return True
+
+    def _look_for_earlier_page(self, place: int) -> None:
+        with suppress(Missing):
+            earlier, own = self._aside()._start(place - 1), _table(self._start(place))[0]
+            for page in further_pages(_table(earlier), self._listing.lines, earlier.title):
+                if page.sure and own in page.rows:
+                    self._doubt(own, "goes on with an earlier table", "read every page with `occurrence: all`")
+
+    def _aside(self) -> "_Search":
+        """Returns the same search, with signs that nobody keeps."""
+        return _Search(self._listing, self._name, self._reading, Signs())
+
+    def _doubt_between(self, own: Found, other: Found, fix: str) -> None:
+        cause = f"gives {own.value:.7g}, and line {other.line} gives {other.value:.7g}"
+        self._doubt(self._listing.lines[own.line - 1], cause, fix)
+
+    def _doubt(self, line: Line, cause: str, fix: str) -> None:
+        place = f"line {line.number} of {self._reading.file or 'the standard output'}"
+        self._signs.doubts.setdefault(self._name, f"{place}, {excerpt(line.text.strip())}, {cause}; {fix}")
+
+    def _note_ending(
+        self, kind: str, steps: Sequence[Line], found: Found, decides: bool, numbered: bool = False
+    ) -> None:
+        with suppress(Missing):  # a number beside the value may be too large to read
+            if end := ending(steps, found.value, decides, numbered):
+                self._signs.endings[self._name, kind] = end
+
+    def _note_leading(self, found: list[Found]) -> None:
+        reading, (value, place) = self._reading, found[0]
+        by_default = reading.field == 1 and not (reading.column or (reading.after and not reading.down))
+        if by_default and value and not found[1:]:
+            self._signs.leading[self._name] = value, self._listing.lines[place - 1]
 
 
-def _numbered(text: str, first: int = 1, most: int | None = None) -> list[Line]:
-    return [Line(*pair) for pair in enumerate(text.split("\n", most or -1)[:most], first)]
-
-
-def _is_whole(match: re.Match[str]) -> bool:
-    """Whether it is no part of a longer word or number."""
-    text, (start, end) = match.string, match.span()
-    before, after = text[max(start - 1, 0) : start] + match[0][0], match[0][-1] + text[end : end + 2]
-    return not (re.fullmatch(r"\w\w", before) or re.match(r"\w\w|\d\.\d", after))
+def _table(start: Start) -> list[Line]:
+    if not (rows := tables.body(start.lines)):
+        raise Missing(f"it has no table from line {start.lines[0].number} on")
+    return rows

@@ -4,44 +4,49 @@ import csv
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from itertools import takewhile
+from itertools import dropwhile
 from math import isclose
 
-from rbo_cli.running.files.fields import GLUED, Line, Missing, fields, holds_values, is_value, number
+from rbo_cli.running.files.fields import (
+    CELL,
+    SUMMARY,
+    TOUCHING,
+    Line,
+    Missing,
+    fields,
+    holds_values,
+    is_value,
+    number,
+    with_point,
+)
 from rbo_cli.running.outputs import excerpt
-from rbo_cli.spec.numbers import PRINTED, readings
+from rbo_cli.spec.numbers import PRINTED
 from rbo_cli.spec.tables.cells import cells_of
 
 DELIMITERS = "\t;|,"  # a comma may also stand inside a cell, so it comes last
 SAME_LABEL = 1e-10  # relative: the round-off of a time that was added up, and less than parts two nodes' numbers
 COMMENT_SIGNS = "#%!$"
 DECORATION = re.compile(rf"\s*(?:[{COMMENT_SIGNS}].*|[-=_+|:][-=_+|: ]{{2,}})")  # a comment, or a rule
-SUMMARY = re.compile(r"\W*(?:total|sum)\b", re.IGNORECASE)
+STARRED_TITLE = re.compile(r"\s*\*+\s*[A-Za-z]{4}.*")  # *** WARNING, whose stars are no overflow
+PAGE_BREAK = re.compile(r"\bpage\W+\d", re.IGNORECASE)
 UNIT = r"\s*(?:\[[^\]]*\]|\([^)]*\))"
-CELL = re.compile(rf"\S+?(?=\s|$|{GLUED})")  # where spaces part the cells
 
 
 def body(lines: Sequence[Line]) -> list[Line]:
-    """The rows of the first table: from the first line with a value, up to a blank line, a total or other text."""
+    """Returns the first table's rows: from the first line with a value, up to a blank line, a total or other text."""
     rows: list[Line] = []
-    for line in lines:
-        if DECORATION.fullmatch(line.text):
+    for place, line in enumerate(lines):
+        if DECORATION.fullmatch(line.text) or _is_rule_of_stars(lines, place):
             continue
         if rows and not _continues(rows[0].text, line.text):
             break
-        if rows or holds_values(line.text):
+        if rows or (holds_values(line.text) and not STARRED_TITLE.fullmatch(line.text)):
             rows.append(line)
     return rows
 
 
-def resumes(rows: Sequence[Line], lines: Sequence[Line]) -> bool:
-    """Whether rows of the same form come again after the table's end, as they do after a warning or a page break."""
-    form = _form(rows[0].text)
-    return any(line.number > rows[-1].number and _form(line.text) == form for line in lines)
-
-
 def labelled(lines: Sequence[Line], label: str) -> list[int]:
-    """The places of the lines whose first field is this text, or this number."""
+    """Returns the places of the lines whose first field is this text, or this number."""
     if PRINTED.fullmatch(label):
         firsts = (_first(line.text) for line in lines)
         return [
@@ -56,9 +61,8 @@ def labelled(lines: Sequence[Line], label: str) -> list[int]:
 
 
 def first_numbered(lines: Sequence[Line]) -> list[Line]:
-    """The first table whose rows start with a number."""
-    start = len(list(takewhile(lambda line: not is_value(_first(line.text)), lines)))
-    return body(lines[start:])
+    """Returns the first table whose rows start with a number."""
+    return body(list(dropwhile(lambda line: not PRINTED.fullmatch(_first(line.text)), lines)))
 
 
 @dataclass(frozen=True)
@@ -71,7 +75,7 @@ class Column:
     span: tuple[int, int] = (0, 0)  # of the name, in characters, where spaces part the cells
 
     def cell(self, line: str) -> str:
-        text = self._delimited(line, self.delimiter) if self.delimiter else self._aligned(line)
+        text = self._delimited(line, self.delimiter) if self.delimiter else with_point(self._aligned(line))
         if not text:
             raise Missing(f"the line {excerpt(line.strip())} has nothing under {self.name!r}")
         return text
@@ -81,11 +85,11 @@ class Column:
         if any(cells[self.width :]):
             raise Missing(f"the line {excerpt(line.strip())} has more cells than its header")
         text = cells[self.place] if self.place < len(cells) else ""
-        may_be_thousands = delimiter != ";" and len({*readings(text).values()}) > 1
-        return text if may_be_thousands else text.replace(",", ".", 1)
+        text = with_point(text)
+        return text.replace(",", ".", 1) if delimiter == ";" else text
 
     def _aligned(self, line: str) -> str:
-        """With as many cells as the header, by their order; otherwise the one that stands right under the name."""
+        """Returns the cell by its order if the line has as many as the header, or else the one under the name."""
         cells = list(CELL.finditer(line))
         if len(cells) == self.width:
             return cells[self.place][0]
@@ -96,9 +100,10 @@ class Column:
 
 
 def columns(lines: Sequence[Line], name: str) -> Iterator[tuple[Column, list[Line]]]:
-    """Each header that has this name, with the rows under it. A title that mentions the name has none."""
+    """Yields each header that has this name, with the rows under it. A title that mentions the name has none."""
     word = name.split()[0]
-    headers = [(place, found) for place, line in enumerate(lines) if word in line.text and (found := _in(line, name))]
+    mentions = [place for place, line in enumerate(lines) if word in line.text]
+    headers = [(place, found) for place in mentions if (found := _in(lines[place], name))]
     ends = [place for place, _ in headers[1:]]
     for (start, column), end in zip(headers, [*ends, len(lines)], strict=False):
         if rows := body(lines[start + 1 : end]):
@@ -106,17 +111,23 @@ def columns(lines: Sequence[Line], name: str) -> Iterator[tuple[Column, list[Lin
 
 
 def _in(line: Line, name: str) -> Column | None:
-    """The column, if this line is a header that has it. A unit in brackets may follow the name."""
+    """Returns the column, if this line is its header. A unit may follow the name, unless a header is just that name."""
+    if STARRED_TITLE.fullmatch(line.text):
+        return None
     text = re.sub(rf"^\s*[{COMMENT_SIGNS}]+(?![{DELIMITERS}])", lambda signs: " " * len(signs[0]), line.text)
     title = r"\s+".join(map(re.escape, name.split()))
     for delimiter in (delimiter for delimiter in DELIMITERS if delimiter in text):
         cells = _cells(text, delimiter)
-        if places := [place for place, cell in enumerate(cells) if re.fullmatch(f"{title}({UNIT})?", cell)]:
+        matches = {
+            place: match for place, cell in enumerate(cells) if (match := re.fullmatch(f"{title}({UNIT})?", cell))
+        }
+        if places := [place for place, match in matches.items() if not match[1]] or list(matches):
             return _only(Column(name, line, delimiter, places[0], len(cells)), len(places))
     if any(delimiter in re.sub(UNIT, "", text.strip()) for delimiter in DELIMITERS):
         return None
     if not (found := list(re.finditer(rf"(?<!\S){title}({UNIT})?(?!\S)", text))):
         return None
+    found = [match for match in found if not match[1]] or found
     before, after = (len(re.sub(UNIT, "", part).split()) for part in (text[: found[0].start()], text[found[0].end() :]))
     return _only(Column(name, line, None, before, before + 1 + after, found[0].span()), len(found))
 
@@ -135,20 +146,25 @@ def _cells(line: str, delimiter: str) -> list[str]:
 
 
 def _first(line: str) -> str:
-    """With semicolons between the cells, a comma is a decimal mark."""
+    """Returns the first field. With semicolons between the cells, a comma is a decimal mark."""
     text = line.partition(";")[0].replace(",", ".") if ";" in line else line.replace("|", " ")
     return "".join(fields(text)[:1]).strip("\"'")
 
 
-def _form(line: str) -> list[bool]:
-    return [is_value(word) for word in fields(line)]
+def _is_rule_of_stars(lines: Sequence[Line], place: int) -> bool:
+    """Returns whether a line of stars is a rule. It is a row that overflowed if the values beside it are as wide."""
+    text = lines[place].text
+    if text.strip("* ") or "*" not in text:
+        return False
+    beside = [line.text for line in lines[max(place - 1, 0) : place + 2] if PRINTED.fullmatch(_first(line.text))]
+    return not any(len(row.rstrip()) == len(text.rstrip()) or not fields(row)[1:] for row in beside)
 
 
 def _continues(first: str, line: str) -> bool:
-    """A row of empty cells belongs to its table; a line that starts with a word ends a table of numbered rows."""
-    if SUMMARY.match(line):
+    """Returns whether the line is a row too. One of empty cells is; one that starts with a word ends numbered rows."""
+    if SUMMARY.match(line) or PAGE_BREAK.search(line) or STARRED_TITLE.fullmatch(line):
         return False
     delimited = any(0 < first.count(delimiter) == line.count(delimiter) for delimiter in DELIMITERS)
     if is_value(_first(first)):
-        return is_value(_first(line)) or (delimited and not fields(line))
+        return is_value(label := _first(line)) or bool(TOUCHING.fullmatch(label)) or (delimited and not fields(line))
     return holds_values(line) or delimited

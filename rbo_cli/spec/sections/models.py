@@ -20,6 +20,7 @@ from rbo_cli.spec.faults import quote, suggest
 from rbo_cli.spec.reader import Reader
 from rbo_cli.spec.sections.solver_files import existing, read_reading, read_templates, whole
 from rbo_cli.spec.tables.table import TableError, table_at
+from rbo_cli.spec.variables.samples import read_codes
 from rbo_cli.spec.yaml.document import Node
 
 KINDS = {
@@ -71,7 +72,9 @@ def read_model(reader: Reader, node: Node) -> Model:
     if seed := _seed(fields):
         model = replace(model, stream=seed, inputs=tuple(dict.fromkeys([*model.inputs, seed])))
     if "runs" in fields:
-        model = replace(model, runs=_runs(reader, fields["runs"], model))
+        runs = _table_keys(reader, fields["runs"], "missing")
+        missing = tuple(read_codes(reader, runs["missing"])) if "missing" in runs else ()
+        model = replace(model, runs=_runs(reader, runs["table"], model), missing=missing)
     if not model.inputs:
         reader.fault(fields["inputs"], "the model has no inputs; name at least one")
     if kind == "python":
@@ -150,6 +153,11 @@ def _python(reader: Reader, node: Node, model: Model) -> Model:
     return PythonModel(**vars(model), file=file, function=function) if file else model
 
 
+def _table_keys(reader: Reader, node: Node, option: str) -> Mapping[str, Node]:
+    """Returns the keys of `{table: FILE, option: ...}`, for which the file's name alone may stand."""
+    return reader.fields(node, ("table",), (option,)) if isinstance(node.value, dict) else {"table": node}
+
+
 def _runs(reader: Reader, node: Node, model: Model) -> Path | None:
     """Its numbers are read when a study begins."""
     if (table := table_at(reader, node, next(iter(model.outputs), None))) is None:
@@ -163,7 +171,8 @@ def _runs(reader: Reader, node: Node, model: Model) -> Path | None:
 
 
 def _exchange(reader: Reader, fields: Mapping[str, Node], model: Model) -> Model:
-    node = fields["exchange"]
+    keys = _table_keys(reader, fields["exchange"], "checked")
+    node = keys["table"]
     for key in fields.keys() & OF_A_PROCESS:
         reader.fault(fields[key], "rbo starts no process for an `exchange` model; remove this")
     if "id" in (*model.inputs, *model.outputs):
@@ -175,7 +184,7 @@ def _exchange(reader: Reader, fields: Mapping[str, Node], model: Model) -> Model
         reader.fault(node, f"{quote(name)} cannot be written; name a file in a folder that exists, such as points.csv")
     elif path == model.runs:
         reader.fault(node, "this file is written anew for each hand-over; keep `runs` in another")
-    return ExchangeModel(**vars(model), path=path)
+    return ExchangeModel(**vars(model), path=path, checked="checked" in keys and reader.boolean(keys["checked"]))
 
 
 def _command(reader: Reader, fields: Mapping[str, Node], model: Model) -> Model:

@@ -5,6 +5,7 @@ import re
 import unicodedata
 from collections.abc import Collection
 from pathlib import Path, PurePath
+from typing import Literal
 
 from rbo_cli.problem.elements import vector_of
 from rbo_cli.problem.models import REDUCTIONS, Field, OutputPlace, Template
@@ -76,7 +77,7 @@ def _no_input(reader: Reader, name: str, inputs: Collection[str]) -> str:
 
 def read_reading(reader: Reader, node: Node, size: int | None) -> OutputPlace:
     """`size` is that of the output, if there is one of this name."""
-    keys = (*TEXTS, "occurrence", "line", "down", "field", "count", "every", "across", "reduce")
+    keys = (*TEXTS, "occurrence", "line", "down", "field", "count", "every", "across", "reduce", "checked")
     fields = reader.fields(node, optional=keys)
     file, pattern, after, row, column = (reader.text(fields[key]) if key in fields else None for key in TEXTS)
     for key, rivals in RIVALS.items():
@@ -113,8 +114,19 @@ def read_reading(reader: Reader, node: Node, size: int | None) -> OutputPlace:
         row=row and row.strip(),
         column=column and column.strip(),
         reduce=reader.choice(fields["reduce"], REDUCTIONS) if "reduce" in fields else None,
-        occurrence=_place(reader, fields, "occurrence"),
+        occurrence=_occurrence(reader, fields),
+        checked="checked" in fields and reader.boolean(fields["checked"]),
     )
+
+
+def _occurrence(reader: Reader, fields: dict[str, Node]) -> int | Literal["all"]:
+    if "occurrence" not in fields or str(fields["occurrence"].value).strip().lower() != "all":
+        return _place(reader, fields, "occurrence")
+    if "reduce" not in fields:
+        reader.fault(fields["occurrence"], "`all` gives many numbers; say with `reduce` which of them counts")
+    elif "down" in fields and "after" not in fields:
+        reader.fault(fields["occurrence"], "`down` picks one table from the top of the file; remove one of the two")
+    return "all"
 
 
 def _place(reader: Reader, fields: dict[str, Node], key: str) -> int:

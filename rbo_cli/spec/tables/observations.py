@@ -48,7 +48,7 @@ def observations(table: DataTable, selection: DataColumns) -> Observations:
     if selection.counts and table.find(selection.counts) == table.find(name):
         raise TableError(f"{table.file}: {quote(name)} is given for both the values and their counts; name two columns")
     cells = table.texts(name)
-    absent = _matching(cells, selection.missing)
+    absent = matching(cells, selection.missing)
     present = replace(table, body=[row for row, gone in zip(table.body, absent, strict=True) if not gone])
     tests = present.filled(name)
     values = tests.numbers(name)
@@ -86,7 +86,7 @@ def _doubts(
     yield from misread or outliers.far_off(ended, failures, option)
 
 
-def _matching(cells: Sequence[str], marks: Sequence[str]) -> list[bool]:
+def matching(cells: Sequence[str], marks: Sequence[str]) -> list[bool]:
     """Numbers match by their value, and words whatever their letter case, spaces and hyphens."""
 
     def forms(text: str) -> set[object]:
@@ -103,11 +103,11 @@ def _stopped(table: DataTable, tests: DataTable, selection: DataColumns) -> list
     stopped = [False] * len(tests.body)
     for column, marks in selection.censored.items():
         seen = list(dict.fromkeys(table.texts(column)))
-        if (seen[1:] or seen == [""]) and not any(_matching(seen, marks)):
+        if (seen[1:] or seen == [""]) and not any(matching(seen, marks)):
             held = listing(map(quote, filter(None, seen)), most=8) or "nothing"
             cause = f"no row has {listing(map(quote, marks), 'or')} in the column {quote(column)}"
             raise TableError(f"{table.file}: {cause}; it holds {held}")
-        stopped = [a or b for a, b in zip(stopped, _matching(tests.texts(column), marks), strict=True)]
+        stopped = [a or b for a, b in zip(stopped, matching(tests.texts(column), marks), strict=True)]
     return stopped
 
 

@@ -32,7 +32,7 @@ def read_sample(reader: Reader, fields: Mapping[str, Node]) -> Observations | No
 def _from_file(reader: Reader, fields: Mapping[str, Node]) -> Observations | None:
     node = fields["data"]
     column, counts = (reader.text(fields[key]) if key in fields else None for key in ("column", "counts"))
-    missing = _texts(reader, fields["missing"]) if "missing" in fields else []
+    missing = read_codes(reader, fields["missing"]) if "missing" in fields else []
     censored = _censored(reader, fields["censored"]) if "censored" in fields else {}
     if (table := table_at(reader, node, column)) is None:
         return None
@@ -67,10 +67,10 @@ def _censored(reader: Reader, node: Node) -> dict[str, list[str]]:
     if not (isinstance(node.value, dict) and node.value):
         reader.fault(node, "this takes a column and the mark of a lower bound in it; write it like {result: run-out}")
         return {}
-    return {column: _texts(reader, marks) for column, marks in reader.mapping(node).items()}
+    return {column: read_codes(reader, marks) for column, marks in reader.mapping(node).items()}
 
 
-def _texts(reader: Reader, node: Node) -> list[str]:
+def read_codes(reader: Reader, node: Node) -> list[str]:
     """One, or a list. An empty one stands for an empty cell."""
     items = reader.items(node) if isinstance(node.value, list) else [node]
     return [text for text in map(reader.text, items) if text is not None]

@@ -1,6 +1,6 @@
 """What can be learnt of a problem's models before a study: from their templates, and from one run of each."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -31,12 +31,12 @@ class DryRun:
         return any(trial.fault for trial in self.models.values())
 
 
-def template_warnings(problem: Problem) -> Iterator[str]:
+def try_templates(problem: Problem) -> None:
     """Raises an InputError for a field that cannot hold its input's values."""
     for model in problem.models.values():
         if isinstance(model, CommandModel):
             try:
-                yield from Rounding(problem, model).try_out()
+                Rounding(problem, model).try_out()
             except ModelError as error:
                 raise InputError(str(error)) from None
 

@@ -1,6 +1,7 @@
 """Hand-overs, with the file treated as people and spreadsheets treat it."""
 
 import csv
+import io
 import shutil
 from concurrent.futures import ThreadPoolExecutor
 
@@ -11,7 +12,9 @@ from hypothesis import strategies as st
 
 import rbo_cli
 from rbo_cli.evaluation.elsewhere import sheets
+from rbo_cli.report.terminal.screen import Screen
 from rbo_cli.running import command
+from rbo_cli.running.files.signs import Signs
 
 PROBLEM = """\
 constants: {limit: 9}
@@ -70,14 +73,44 @@ def test_the_command_waits_with_exit_4_and_goes_on_without_a_seed(rbo, tmp_path)
     "form",
     [
         {"separator": ";", "number": lambda cell: f"{float(cell):.6g}".replace(".", ",")},
-        {"separator": "\t", "number": lambda cell: f"{float(cell):.2f}", "encoding": "utf-16"},
-        {"number": lambda cell: f"{float(cell):.2E}", "encoding": "utf-8-sig"},
+        {"separator": "\t", "number": lambda cell: f"{float(cell):.3f}", "encoding": "utf-16"},
+        {"number": lambda cell: f"{float(cell):.3E}", "encoding": "utf-8-sig"},
     ],
 )
 def test_a_spreadsheet_may_reorder_and_round(desk, form):
     rows = desk.answered()
     desk.save(sorted(rows, key=lambda row: row["y"]), **form)
     assert desk.run().limit_states["only"].pf == pytest.approx(np.mean([row["y"] > 7.5 for row in rows]))
+
+
+@pytest.mark.parametrize(("name", "form"), [("b", ".1f"), ("limit", ".4g")])
+def test_coarse_inputs_stop_the_run_until_the_user_has_checked(tmp_path, name, form):
+    desk = Desk(tmp_path)
+    desk.problem.write_text(stated := PROBLEM.replace("[a, b]", "[a, b, limit]").replace("9}", "99.9843}"))
+    desk.run()
+    desk.save([row | {name: format(float(row[name]), form)} for row in desk.answered()])
+    theirs = desk.file.read_bytes()
+    with pytest.raises(rbo_cli.InputError, match=rf"row \d+: {name} = .* rounded .*checked: true"):
+        desk.run()
+    assert desk.file.read_bytes() == theirs
+    desk.problem.write_text(stated.replace("points.csv", "{table: points.csv, checked: true}"))
+    assert desk.run().status == "converged"
+
+
+def test_rounding_that_is_slight_for_each_input_and_coarse_for_their_difference(tmp_path):
+    desk = Desk(tmp_path)
+    desk.problem.write_text(PROBLEM.replace("[a, b]", "[a, c]") + "define: {c: a + b / 10}")
+    desk.run()
+    rows = [row | {name: round(float(row[name]), 2) for name in "ac"} for row in desk.rows()]
+    desk.save([row | {"y": row["c"] - row["a"], "z": 0} for row in rows])
+    with pytest.raises(rbo_cli.InputError, match="came back rounded"):
+        desk.run()
+
+
+def test_calls_are_printed_in_utf_8_whatever_the_code_page():
+    stream = io.TextIOWrapper(io.BytesIO(), "cp1252", newline="\r\n")
+    Screen(stream).write_file(sheets.as_csv(["σ"], [[1.5]]))
+    assert stream.buffer.getvalue().decode("utf-8-sig") == "σ\n1.5\n"
 
 
 def test_what_is_open_is_asked_again_and_nothing_is_lost(desk):
@@ -166,7 +199,7 @@ def test_the_calculix_beam_is_solved_by_a_loop_outside(rbo, tmp_path):
     def ccx(row):
         folder = tmp_path / row["id"]
         folder.mkdir()
-        found = command.run(solver, [float(row[name]) for name in solver.inputs], folder, set())
+        found = command.run(solver, [float(row[name]) for name in solver.inputs], folder, Signs())
         return row | {name: numbers[0].value for name, numbers in found.items()}
 
     while (done := rbo("solve", "problem.yaml", "--seed", 1, "--json")).code == 4 and len(sizes) < 10:

@@ -58,6 +58,13 @@ def test_runs_of_another_model_or_one_bad_row_are_named_and_not_used(tmp_path, e
     assert tabled == 0 and f"disagree with today's model: row {row} " in notes
 
 
+def test_a_code_for_failed_runs_is_named_and_then_left_out(tmp_path):
+    table = old_runs(tmp_path, np.arange(80) % 5 != 2)
+    tabled, *_, notes = earlier(problem(table))
+    assert tabled == 0 and "`runs: {table: old.csv, missing: 0}`" in notes
+    assert earlier(problem({"table": table, "missing": [0, "n/a"]}))[0] == 60
+
+
 def test_a_missing_column_is_an_error_of_the_file(tmp_path):
     (tmp_path / "old.csv").write_text("P,A,s\n1,2,3\n")
     with pytest.raises(rbo_cli.InputError, match=r"models.m.runs: old.csv has no column `k`"):
