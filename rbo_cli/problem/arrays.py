@@ -7,6 +7,8 @@ from numpy.typing import NDArray
 
 Array = NDArray[Any]
 TINY = 1e-300  # keeps a divisor or a logarithm's argument above 0, in any units
+LARGEST_NORMAL = 38  # standard normal value whose tail probability a double still holds
+MOST_STEPS = 60  # of a search for a root or a bracket: even halving has then used up the 53 bits of a double
 
 # glibc hands freed memory back to the system until it has once freed a block this large. Sampling would then spend
 # more time faulting the same pages in again than computing. The block is never touched, so it costs nothing.

@@ -8,14 +8,12 @@ from math import pi, sin
 import numpy as np
 from scipy.special import log_ndtr, ndtr, ndtri_exp
 
-from rbo_cli.problem.arrays import Array
+from rbo_cli.problem.arrays import LARGEST_NORMAL, MOST_STEPS, Array
 from rbo_cli.problem.distributions.marginal import require
 from rbo_cli.problem.distributions.quantiles import root, student_quantile, student_to_normal
 
 ONE_SIDED = ("gumbel", "clayton")  # they know no negative dependence
 _STRONGEST = 0.9999  # Kendall's τ
-_LARGEST = 37  # normal value whose tail probability a double holds
-_NEWTON_STEPS = 50
 
 
 @dataclass(frozen=True)
@@ -76,7 +74,7 @@ class GumbelCopula(Copula):
     def join(self, first: Array, u: Array) -> Array:
         a, e, excess = _exponential(first), _exponential(u), self.theta - 1
         s = np.minimum(np.log1p(e / a), e / (a + excess))  # above the root of a convex function, where Newton is safe
-        for _ in range(_NEWTON_STEPS):
+        for _ in range(MOST_STEPS):
             grown = a * np.expm1(s)
             step = (grown + excess * s - e) / (grown + a + excess)
             s -= step
@@ -129,7 +127,7 @@ def copula(name: str, measure: str, value: float, df: float | None = None) -> Co
 
 def _exponential(y: Array) -> Array:
     """−ln Φ(y), which keeps its digits in both tails."""
-    return -log_ndtr(np.minimum(y, _LARGEST))
+    return -log_ndtr(np.minimum(y, LARGEST_NORMAL - 1))
 
 
 def _log_expm1(x: Array) -> Array:

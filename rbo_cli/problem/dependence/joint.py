@@ -11,13 +11,12 @@ from functools import cached_property, partial
 import numpy as np
 from scipy.special import ndtri
 
-from rbo_cli.problem.arrays import Array
+from rbo_cli.problem.arrays import LARGEST_NORMAL, Array
 from rbo_cli.problem.dependence.blocks import Block
 from rbo_cli.problem.dependence.conditional import Conditional, SampledMarginal
 from rbo_cli.problem.dependence.correlation import Link
 from rbo_cli.problem.distributions.marginal import Marginal
 
-_LARGEST = 38  # normal value whose tail probability a double holds
 _LAST_STEP = 9  # standard deviations; a state beyond is rarer than any target
 _SAMPLE_POINTS, _SAMPLE_VALUES = 16, 23  # powers of 2: the points that describe conditional variables, and their memory
 
@@ -70,7 +69,7 @@ class Joint:
         with np.errstate(all="ignore"):
             for block in self._in_order:
                 block.locate(z, y)
-            return self.decorrelate(np.clip(y, -_LARGEST, _LARGEST))
+            return self.decorrelate(np.clip(y, -LARGEST_NORMAL, LARGEST_NORMAL))
 
     def means(self) -> Array:
         """With the median for a variable that has no mean."""

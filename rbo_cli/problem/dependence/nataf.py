@@ -5,12 +5,11 @@ from functools import cache, lru_cache
 
 import numpy as np
 
-from rbo_cli.problem.arrays import Array
+from rbo_cli.problem.arrays import MOST_STEPS, Array
 from rbo_cli.problem.distributions.continuous import Lognormal, Normal
 from rbo_cli.problem.distributions.marginal import FAR, Marginal, require
 
 _DEGREES = np.arange(1.0, 101)
-_NEWTON_STEPS = 60
 
 
 def normal_correlations(marginals: Sequence[Marginal], pearson: float) -> Array:
@@ -61,7 +60,7 @@ def _invert(series: Array, pearson: float) -> Array:
     message = "is {:g}, but their distributions allow only {:.3f} to {:.3f}"
     require((least < pearson) & (pearson < most), message, pearson, least, most)
     low, high, rho = (np.full(len(series), value) for value in (-1.0, 1.0, pearson))
-    for _ in range(_NEWTON_STEPS):
+    for _ in range(MOST_STEPS):
         terms = series * np.vander(rho, len(_DEGREES), increasing=True)
         miss = terms.sum(axis=1) * rho - pearson
         if (np.abs(miss) < 1e-13).all():

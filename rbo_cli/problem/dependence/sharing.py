@@ -11,11 +11,9 @@ from functools import cached_property
 
 import numpy as np
 
-from rbo_cli.problem.arrays import Array
+from rbo_cli.problem.arrays import LARGEST_NORMAL, Array
 from rbo_cli.problem.dependence.correlation import Link
 from rbo_cli.problem.distributions.inference import Inference
-
-_LARGEST = 38  # normal value whose tail probability a double holds
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,13 +34,13 @@ class SharedParameters:
     def correlate(self, u: Array) -> Array:
         unknowns, own = np.split(u, [self._count])
         y = self.inference.predictive.to_normal(self.inference.given(unknowns).from_normal(own))
-        return np.vstack([unknowns, np.clip(y, -_LARGEST, _LARGEST)])
+        return np.vstack([unknowns, np.clip(y, -LARGEST_NORMAL, LARGEST_NORMAL)])
 
     def decorrelate(self, y: Array) -> Array:
         unknowns, own = np.split(y, [self._count])
         with np.errstate(all="ignore"):
             u = self.inference.given(unknowns).to_normal(self.inference.predictive.from_normal(own))
-        return np.vstack([unknowns, np.clip(u, -_LARGEST, _LARGEST)])
+        return np.vstack([unknowns, np.clip(u, -LARGEST_NORMAL, LARGEST_NORMAL)])
 
     def own_slopes(self, slopes: Array, at: Array) -> Array:
         """The elements take over the parameters' part of the slopes' length, as the user knows only them."""

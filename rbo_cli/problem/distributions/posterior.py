@@ -6,13 +6,13 @@ from functools import cached_property
 import numpy as np
 from scipy.special import exprel, logsumexp, ndtri_exp
 
-from rbo_cli.problem.arrays import Array
+from rbo_cli.problem.arrays import MOST_STEPS, Array
 from rbo_cli.problem.distributions.marginal import ParameterError
 
 _NEGLIGIBLE = 36  # the fall of ln density at which the grid ends: that of a normal at 8.5 standard deviations
 _FLOOR = -600  # of ln density, so that a parameter which the data rule out still has a distribution for the next
 _POINTS = {1: 201, 2: 101, 3: 45}  # along each axis, by the number of parameters: at least two to a standard deviation
-_FRAMING_POINTS, _FRAMING_STEPS = 21, 40
+_FRAMING_POINTS = 21  # along each axis, which place the sides of the box to a twentieth of its width
 _NORMAL_VALUES = np.linspace(-8, 8, 129)  # at which quantiles are tabulated
 
 LogDensity = Callable[[Sequence[Array]], Array]  # up to a constant, at coordinates that broadcast together
@@ -59,7 +59,7 @@ def _on_grid(log_density: LogDensity, axes: Sequence[Array]) -> Array:
 
 def _framed(log_density: LogDensity, box: Array, limits: Array) -> Array:
     """Widens the sides at which the density still matters, and draws in the others."""
-    for _ in range(_FRAMING_STEPS):
+    for _ in range(MOST_STEPS):
         axes = [np.linspace(low, high, _FRAMING_POINTS) for low, high in box]
         matters = np.nonzero(_on_grid(log_density, axes) > -_NEGLIGIBLE)
         if not matters[0].size:

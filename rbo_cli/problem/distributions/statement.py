@@ -8,6 +8,7 @@ from math import isfinite
 import numpy as np
 from scipy.special import ndtri
 
+from rbo_cli.problem.arrays import MOST_STEPS
 from rbo_cli.problem.distributions.derived import Extreme, Truncated
 from rbo_cli.problem.distributions.families import CONTINUOUS, POSITIVE, build, fits
 from rbo_cli.problem.distributions.marginal import (
@@ -27,7 +28,7 @@ LISTS = ("data", "values", "probabilities", "truncate")  # parameters that are t
 Given = Mapping[str, Parameter]
 
 _SOLVED = ("mean", "log_mean", "location", "scale", "std", "log_std")  # what a fractile may stand in for, best first
-_SOLVING_STEPS, _HALVINGS = 50, 30
+_HALVINGS = 30  # of a step, which is then a billionth of itself
 _TOLERANCE = 1e-11  # of a fractile, as a share of its size and the scatter
 
 
@@ -165,7 +166,7 @@ def _secant(
     miss = marginal.from_normal(u) - value
     tolerance = _TOLERANCE * (np.abs(value) + marginal.from_normal(u + 1) - marginal.from_normal(u))
     step = 1e-3 * np.where(x == 0, 1, x)
-    for _ in range(_SOLVING_STEPS):
+    for _ in range(MOST_STEPS):
         if (found := np.abs(miss) <= tolerance).all():
             break
         step, marginal = _valid_step(trial, x, np.where(found | ~np.isfinite(step), 0, step))

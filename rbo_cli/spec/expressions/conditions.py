@@ -4,6 +4,7 @@ from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import accumulate, pairwise
 
+from rbo_cli.problem.arrays import TINY
 from rbo_cli.problem.expressions.expression import Apply, Expression, Item
 from rbo_cli.spec import limits
 from rbo_cli.spec.expressions.parser import code_of
@@ -11,7 +12,6 @@ from rbo_cli.spec.expressions.tokens import COMPARISONS, Token, outermost, text_
 from rbo_cli.spec.faults import quote
 
 _OPPOSITE = {"<": ">=", "<=": ">", ">": "<=", ">=": "<", "==": "!=", "!=": "=="}
-_TIE = 1e-300  # taken off a margin, it makes an exact 0 negative and changes no other value that a model gives
 
 
 @dataclass(frozen=True)
@@ -40,7 +40,8 @@ class Relation:
             return Expression(f"-abs({text})", (*code, Apply("abs"), Apply("neg")))
         if self.sign == "==":
             text, code = f"abs({text})", (*code, Apply("abs"))
-        return Expression(text, (*code, _TIE, Apply("-")) if self.sign.endswith("=") else code)
+        # Taking TINY off makes an exact 0 negative, and changes no other value that a model gives.
+        return Expression(text, (*code, TINY, Apply("-")) if self.sign.endswith("=") else code)
 
 
 @dataclass(frozen=True)

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from decimal import Decimal
@@ -23,7 +24,6 @@ from rbo_cli.spec.yaml.document import Node
 
 KEYS = ("bounds", "start", "step", "values", "table", "name", "size", "checked")
 _FOOTNOTE_MARKS = "♦◆•†‡ "
-_MOST_BRACKETS = 2  # of a header: one for what tells it from another, and one for the unit
 
 
 @dataclass
@@ -102,12 +102,12 @@ def read_design(reader: Reader, nodes: Mapping[str, Node], catalogues: Mapping[s
                 design.variables[element] = variable
             if choice:
                 design.choose(reader, choice, fields.get("start"))
-                if (options := options + choice.options.shape[1]) > limits.OPTIONS:
+                if (options := options + choice.options.shape[1]) > limits.TERMS:
                     reader.faults.stop(node.line, _TOO_MANY)
     return design
 
 
-_TOO_MANY = f"the stock sizes are over the limit of {limits.OPTIONS:,} in all; leave `step` out where it is so fine"
+_TOO_MANY = f"the stock sizes are over the limit of {limits.TERMS:,} in all; leave `step` out where it is so fine"
 
 
 def _bounds(reader: Reader, node: Node) -> tuple[float, float] | None:
@@ -150,7 +150,7 @@ def _sizes(reader: Reader, fields: Mapping[str, Node], form: str) -> Sequence[fl
     elif given <= 0:
         reader.fault(node, f"the step is {given:g}; give one above 0")
         return None
-    elif (bounds[1] - bounds[0]) / given > limits.OPTIONS:
+    elif (bounds[1] - bounds[0]) / given > limits.TERMS:
         reader.faults.stop(node.line, _TOO_MANY)
     else:
         sizes = _steps(*bounds, given)
@@ -183,18 +183,44 @@ def _headers(name: str, table: DataTable, kept: int = 0) -> dict[str, str]:
     return {f"{name}.{word}": header for word, header, use in zip(words, table.names, usable, strict=True) if use}
 
 
+def _in_other_case(name: str, headers: Mapping[str, str]) -> dict[str, str]:
+    """Returns further spellings of the columns' names, if a whole word in capitals shows that case means nothing here.
+
+    Elsewhere `t` and `T` are different quantities, and one must not stand in for the other.
+    """
+    words = {key.removeprefix(f"{name}."): header for key, header in headers.items()}
+    uses = Counter(map(str.casefold, words))
+    if max(uses.values(), default=0) > 1 or not any(re.search("[A-Z]{4}", word) for word in words):
+        return {}
+    spellings = ((form, header) for word, header in words.items() for form in (word.lower(), word.capitalize()))
+    return {f"{name}.{form}": header for form, header in spellings}
+
+
+def _naming(table: DataTable) -> str:
+    """Returns the first column, unless it holds decimals and another holds a distinct text for each row."""
+    is_measure = any(re.fullmatch(r"\d+[.,]\d+", row.cells[0]) for row in table.body)
+    return next(iter(_able_to_name(table) if is_measure else ()), table.names[0])
+
+
+def _able_to_name(table: DataTable) -> list[str]:
+    texts = {name: table.texts(name) for name in table.names if table.names.count(name) == 1}
+    return [name for name, cells in texts.items() if len({*cells} - {""}) == len(cells) and not table.is_numeric(name)]
+
+
 def _catalogue(reader: Reader, name: str, fields: Mapping[str, Node]) -> Catalogue | None:
     naming = reader.text(fields["name"]) if "name" in fields else None
     if (table := table_at(reader, fields["table"], naming)) is None:
         return None
     headers = _headers(name, table)
     reader.columns[name] = [column for column, header in headers.items() if table.is_numeric(header)]
-    for kept in range(1, _MOST_BRACKETS + 1):  # for those that differ only there, as `W (el)` and `W (pl)` do
+    brackets = max(len(re.findall(r"[(\[]", header)) for header in table.names)
+    for kept in range(1, brackets + 1):  # for those that differ only there, as `W (el)` and `W (pl)` do
         longer = _headers(name, table, kept).items()
         headers |= {key: header for key, header in longer if key not in headers and header not in headers.values()}
+    headers = headers | _in_other_case(name, headers)
     if not headers:
         reader.fault(fields["table"], f"{table.file} names no columns; give it a header, such as name,I,mass")
-    return Catalogue(table, headers, fields["table"], naming or table.names[0], is_checked(reader, fields))
+    return Catalogue(table, headers, fields["table"], naming or _naming(table), is_checked(reader, fields))
 
 
 def _row_names(catalogue: Catalogue) -> tuple[str, ...]:
@@ -204,12 +230,7 @@ def _row_names(catalogue: Catalogue) -> tuple[str, ...]:
     for row, line in zip(names, table.rows, strict=True):
         if not row or lines.setdefault(row, line) != line:
             cause = f"{quote(row)} also names row {lines[row]}" if row else f"{quote(catalogue.naming)} is empty"
-            texts = {other: table.texts(other) for other in table.names if table.names.count(other) == 1}
-            apt = [
-                other
-                for other, cells in texts.items()
-                if len({*cells} - {""}) == len(cells) and not table.is_numeric(other)
-            ]
+            apt = _able_to_name(table)
             other = f", or say with `name` that {listing(map(quote, apt), 'or', most=3)} names the rows" if apt else ""
             raise TableError(f"{table.file}, row {line}: {cause}; give each row a name of its own there{other}")
     return names

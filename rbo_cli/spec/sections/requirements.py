@@ -121,8 +121,8 @@ def read_systems(reader: Reader, nodes: Mapping[str, Node], failures: Failures) 
             reader.fault(nodes[name], "this name is defined twice, here and as a limit state; rename one")
         depth[name] = 1 + max((depth.get(member, 0) for member in systems[name].members), default=0)
         size[name] = sum(size.get(member, 1) for member in systems[name].members)
-        if depth[name] > limits.NESTING or size[name] > limits.SYSTEM_MEMBERS:
-            limit = f"{limits.NESTING} levels and {limits.SYSTEM_MEMBERS:,} members in all"
+        if depth[name] > limits.NESTING or size[name] > limits.ELEMENTS:
+            limit = f"{limits.NESTING} levels and {limits.ELEMENTS:,} members in all"
             reader.fault(nodes[name], f"the system is over the limit of {limit}; flatten it")
             break
     return replace(failures, systems={name: systems[name] for name in order})

@@ -3,7 +3,6 @@
 import csv
 import io
 import re
-import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -14,13 +13,15 @@ from rbo_cli.spec.numbers import readings
 
 DATA_SIZE = 5_000_000  # bytes
 DATA_ROWS = 100_000
+TOP_ROWS = 300  # that show the separator and the width of a table: far more than any titles and notes above it
 
 _SEPARATORS = "\t;|, "  # a comma or a space may also stand inside a number, so they come last
-_SAMPLE = 200  # lines that decide on the separator
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")  # how .xlsx, .ods and .xls files begin
 _DECLARED = re.compile(r'\A"?sep=(.)"?[ \t;,]*$', re.IGNORECASE | re.MULTILINE)  # Excel's first line
 _ONE_NUMBER = re.compile(r"[+-]?(\d+|\d{1,3}([ .,]\d{3})+)([.,]\d+)?([eE][+-]?\d+)?%?")
 _COMMENT = re.compile(r"^#(?![A-Z]+[/!?]).*", re.MULTILINE)  # not a spreadsheet's #N/A or #DIV/0!
+_FENCE = re.compile(r"^(?:```|~~~)\w*$", re.MULTILINE)  # of Markdown, around a pasted table
+_INVISIBLE = re.compile("[\xad\u200b\u200e\u200f\u202a-\u202e\u2060-\u2069]")
 _WORD = re.compile(r'"[^"]*"|\S+')
 # A width and a type, as in the files of the US Geological Survey; a section's axis; or a power of ten.
 _FORMAT = re.compile(r"\d{1,2}[sdn]|([uvxyz])-\1|[x×] ?10\^?[-⁻]?[\d⁰¹²³⁴-⁹]{1,2}")
@@ -54,7 +55,7 @@ class Sheet:
 
 
 def read_sheet(path: Path) -> Sheet:
-    text = decode(_read(path))
+    text = _FENCE.sub("", decode(_read(path)))
     if "\x00" in text:
         raise TableError(f"{path.name} is not text; save it as CSV")
     if declared := _DECLARED.match(text):
@@ -121,7 +122,7 @@ def _with_header_unmarked(text: str) -> str:
 
 def _separator(path: Path, text: str) -> str | None:
     """The first separator that splits most lines of numbers."""
-    lines = [line for line in map(str.strip, text.split("\n", _SAMPLE)[:_SAMPLE]) if re.search(r"\w", line)]
+    lines = [line for line in map(str.strip, text.split("\n", TOP_ROWS)[:TOP_ROWS]) if re.search(r"\w", line)]
     numbered = [re.sub(r'"[^"]*"', "0", line) for line in lines if re.search(r"\d", line)]
     for separator in _SEPARATORS:
         split = [line for line in numbered if separator in line]
@@ -174,6 +175,5 @@ def _rows(path: Path, text: str, separator: str | None) -> list[TextRow]:
 
 
 def _trim(cell: str) -> str:
-    if cell.isascii():
-        return " ".join(cell.split())
-    return "".join(letter for letter in cell if unicodedata.category(letter) != "Cf").strip(" \t\n\xa0\u202f\u3000")
+    """Returns the cell with single plain spaces, and without the invisible marks that pasting brings."""
+    return " ".join(_INVISIBLE.sub("", cell).split())

@@ -22,7 +22,7 @@ def is_bracketed_units(row: TextRow) -> bool:
 
 def describes_columns(row: TextRow, numeric: Sequence[bool]) -> bool:
     """Whether a row with no number, under the header, holds units or formats above the columns that are `numeric`."""
-    if is_bracketed_units(row) or (row.filled > 1 and all(map(_RULE.fullmatch, row.cells))):
+    if is_bracketed_units(row) or (len(row.cells) > 1 and all(map(_RULE.fullmatch, row.cells))):
         return True
     if any(
         re.search(r"\d", cell) and not (counts or is_unit(cell))

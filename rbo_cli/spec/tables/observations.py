@@ -5,13 +5,12 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import compress
 
+from rbo_cli.spec import limits
 from rbo_cli.spec.faults import listing, quote
 from rbo_cli.spec.numbers import readings
 from rbo_cli.spec.tables import doubts, outliers, summaries
 from rbo_cli.spec.tables.cells import TableError
 from rbo_cli.spec.tables.table import DataTable, refuse_doubts
-
-MOST_TESTS = 1_000_000  # that counts may add up to
 
 
 @dataclass(frozen=True)
@@ -116,6 +115,6 @@ def _counts(tests: DataTable, column: str) -> list[int]:
     for row, count in zip(tests.body, counts, strict=True):
         if count < 0 or count % 1:
             raise tests.fault(row, column, f"{count:g} is no count; give the whole number of tests, not their share")
-    if sum(counts) > MOST_TESTS:
-        raise TableError(f"{tests.file}: the counts add up to over {MOST_TESTS:,}; give the distribution instead")
+    if sum(counts) > limits.TERMS:
+        raise TableError(f"{tests.file}: the counts add up to over {limits.TERMS:,}; give the distribution instead")
     return [int(count) for count in counts]

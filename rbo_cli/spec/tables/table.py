@@ -12,14 +12,13 @@ from pathlib import Path
 from rbo_cli.spec.faults import listing, quote
 from rbo_cli.spec.numbers import DECIMAL_MARKS, readings
 from rbo_cli.spec.reader import Reader
-from rbo_cli.spec.tables.cells import Sheet, TableError, TextRow, is_unit, read_sheet, rows_named
+from rbo_cli.spec.tables.cells import TOP_ROWS, Sheet, TableError, TextRow, is_unit, read_sheet, rows_named
 from rbo_cli.spec.tables.layout import aligned, describes_columns, is_bracketed_units
 from rbo_cli.spec.yaml.document import Node
 
 __all__ = ["DataTable", "TableError", "is_checked", "path_at", "read_table", "refuse_doubts", "table_at", "table_of"]
 
 _PREAMBLE = 30  # rows of titles and notes that may stand above a header
-_TELLING = 300  # rows that show how wide the table is
 _FAR_LARGER = 10  # times every decimal: a whole number that is more likely of their size with thousands
 _INCHES = re.compile(r'(?:(\d{1,6})[ -])?(\d{1,2})[/⁄](2|4|8|16|32|64) ?(?:"|in\.?)?')
 # A number with a unit or a bound's sign, or a mark for a missing one.
@@ -198,7 +197,7 @@ def table_at(reader: Reader, node: Node, column: str | None = None) -> DataTable
 
 def _headers(rows: Sequence[TextRow], guided: bool) -> Iterator[int | None]:
     """The places of the rows that may be the header, the likeliest first. None stands for no header."""
-    data = [any(_NEAR_NUMBER.fullmatch(cell) or readings(cell) for cell in row.cells) for row in rows[:_TELLING]]
+    data = [any(_NEAR_NUMBER.fullmatch(cell) or readings(cell) for cell in row.cells) for row in rows[:TOP_ROWS]]
     widths = Counter(row.filled for row, is_data in zip(rows, data, strict=False) if is_data)
     width = max(widths, key=lambda count: (widths[count], count), default=0)
     first = next((k for k, is_data in enumerate(data) if is_data and _starts_body(rows, data, k, width)), 1)

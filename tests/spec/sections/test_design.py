@@ -141,6 +141,9 @@ limit_states: {only: {g: %s - M}}
     [
         ("family,label,Z\nJ,a,170\nJ,b,290\n", ", name: label", "Z", [170, 290]),
         ("label,mass,Z\nUnit,kg/m,10^3 mm³\na,18,170\nb,25,290\n", "", "Z", [170, 290]),
+        ("LABEL,MASS\na,170\nb,290\n", "", "mass", [170, 290]),
+        ("Z,label\n17.5,a\n29,b\n", "", "Z", [17.5, 29]),
+        ("```csv\nlabel,Z\n,-\na\u200b,170\nb\xa0,290\n```\n", "", "Z", [170, 290]),
         ("label,T\na,5  7/8\nb,7¼\nc,3/16\nd,2.5\n", "", "T", [5.875, 7.25, 0.1875, 2.5]),
         ("label,W (el) [cm3],W (pl) [cm3]\na,146,166\nb,194,221\n", "", "W_pl", [166, 221]),
         ("label,m [kg/m],m [lb/ft]\na,15,10\nb,30,20\n", "", "m_lb_ft", [10, 20]),
