@@ -40,7 +40,7 @@ def conditional(estimator: Estimator) -> Estimator:
         if doubt := implausible(task.problem, held.pf):
             yield from ((name, task.unknown(name, held.estimator, doubt, given_probability=held.pf)) for name in names)
             return
-        condition = Condition(held.pf, low, high, held.sensitivity)
+        condition = Condition(held.pf, low, high, held.sensitivity, held.what_if)
         task = replace(task.branch(1), condition=condition, risk=(1 - RISK_SHARE) * task.risk)
         for name, found in estimator(task, names):
             if found.trusted and not held.trusted and found.verdict in (None, "inconclusive"):

@@ -31,6 +31,8 @@ class Estimate:
     partial_factors: Mapping[str, float] = field(default_factory=dict)
     # dβ/dθ for each random variable that has a score function, by its "mean" and by its "std"
     sensitivity: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
+    # For each entry of `random`: the factor on pf with "more_scatter", a "lower_mean" and a "higher_mean", where known
+    what_if: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
     given_probability: float | None = None  # of what is `given`; pf and the interval are conditional on it
 
     @property

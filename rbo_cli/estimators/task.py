@@ -32,6 +32,7 @@ class Condition:
     low: float = 1.0
     high: float = 1.0
     slopes: Mapping[str, Mapping[str, float]] = field(default_factory=dict, compare=False)  # d ln P / dθ, where known
+    what_if: Mapping[str, Mapping[str, float]] = field(default_factory=dict, compare=False)  # as in an Estimate
 
     def divide(self, joint: float) -> float:
         """P(F | C) from P(F and C)."""

@@ -14,7 +14,7 @@ from rbo_cli.estimators.form.partial_factors import at_design_point
 from rbo_cli.estimators.form.terms import Terms, shortest_step
 from rbo_cli.estimators.sampling.points import Sobol, generator
 from rbo_cli.estimators.sampling.subspace import Subspace
-from rbo_cli.estimators.simulation.importance_factors import importance_factors
+from rbo_cli.estimators.simulation.importance_factors import Region, importance_factors
 from rbo_cli.estimators.task import Estimates, Task
 from rbo_cli.problem.arrays import Array
 from rbo_cli.problem.expressions.system_function import SystemFunction, branches, combine
@@ -72,7 +72,7 @@ def _approximate(task: Task, name: str, curved: bool) -> Estimate:
         return task.estimate(name, order, None, None, trusted=False, note=note, basis="surrogate")
     weights = [float(ndtr(-np.linalg.norm(planes.u))) for planes in found]
     directions = [planes.normals[0] if len(planes.normals) == 1 else planes.u for planes in found]
-    regions = list(zip(weights, directions, (planes.u for planes in found), strict=True))
+    regions = list(map(Region, weights, directions, (planes.u for planes in found)))
     nearest = found[int(np.argmax(weights))].u
     estimate = task.estimate(
         name,

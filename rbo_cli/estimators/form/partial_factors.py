@@ -11,7 +11,7 @@ from rbo_cli.estimators.estimate import Estimate
 from rbo_cli.estimators.form.design_point import design_point
 from rbo_cli.estimators.form.terms import LONGEST_DIFFERENCE_STEP, MODEL_STEP, Terms, shortest_step
 from rbo_cli.estimators.sampling.chains import Function
-from rbo_cli.estimators.simulation.importance_factors import MOST_FITTED, importance_factors
+from rbo_cli.estimators.simulation.importance_factors import MOST_FITTED, Region, importance_factors
 from rbo_cli.estimators.task import Task
 from rbo_cli.evaluation.evaluator import BudgetSpent
 from rbo_cli.problem.arrays import Array
@@ -77,7 +77,8 @@ def _explained(task: Task, name: str, estimate: Estimate, u: Array) -> Estimate:
     """Among very many inputs, a design point shows each one's share far better than the failing samples do."""
     if not estimate.pf or task.reads(task.event(name)).sum() <= MOST_FITTED:
         return estimate
-    return replace(estimate, importance=importance_factors(task, name, [(1, u, u)]), failing_point=task.in_units(u))
+    importance = importance_factors(task, name, [Region(1, u, u)])
+    return replace(estimate, importance=importance, failing_point=task.in_units(u))
 
 
 def _search(task: Task, name: str, estimate: Estimate, components: Function) -> Array | None:

@@ -1,15 +1,18 @@
 """Which inputs matter, and where failure is likeliest, read from failing samples at no further call."""
 
-from typing import Any
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import ndtri
 
 from rbo_cli.estimators.sampling.mixtures import clusters, effective_size
-from rbo_cli.estimators.simulation.sensitivity import sensitivity
+from rbo_cli.estimators.simulation.sensitivity import prior_links, sensitivity
 from rbo_cli.estimators.simulation.tally import Tally
+from rbo_cli.estimators.simulation.what_if import entries_of, what_if
 from rbo_cli.estimators.task import Task
 from rbo_cli.problem.arrays import Array
+from rbo_cli.problem.dependence.correlation import GaussianLink, Link
 
 MOST_FITTED = 200  # dimensions; in more, the kept points can show neither clusters nor a plane
 WEIGHTLESS = 1e-6  # of the heaviest point
@@ -18,45 +21,127 @@ WORST_FIT = 0.1  # the share of g's variance that a plane may leave, and still g
 FLAT_ENOUGH = 0.1  # standard deviations by which g may leave a plane whose foot is to count as a failing point
 FOOT_TO_MEAN = 1.5  # a half-space's mean lies within 0.8 of its foot; further off, a step of g bounds the region too
 SIGNIFICANT = 4  # standard errors; so many that none of hundreds of idle variables is likely to reach them
-LEAST_IMPORTANCE = 1e-16  # a smaller share of the importance is 0
+
+
+class Region(NamedTuple):
+    """One failure region, in standard normal space."""
+
+    weight: float
+    direction: Array
+    point: Array  # the nearest to the origin
+    has_plane: bool = True  # otherwise the direction is only the mean of its points
 
 
 def explain(task: Task, name: str, tally: Tally) -> dict[str, Any]:
-    """`importance` (each failure region's α², weighted by its probability), `failing_point`, `sensitivity`."""
+    """Return the fields of an Estimate that the tally's failing points tell."""
     if not tally.kept:
         return {}
-    u, g, weights = (np.hstack([getattr(hits, key) for hits in tally.kept]) for key in ("u", "g", "weights"))
+    keys = ("u", "g", "weights", "copy")
+    u, g, weights, copy = (np.hstack([getattr(hits, key) for hits in tally.kept]) for key in keys)
     heavy = weights > WEIGHTLESS * weights.max()
     if not (sure := heavy & ~np.isnan(g)).any():
         return {}
-    slopes = sensitivity(task, name, tally.pf, u[:, heavy], weights[heavy])  # a NaN fails, as it does in pf
-    u, g, weights = u[:, sure], g[sure], weights[sure]
+    failing = tally.pf, task.joint.correlate(task.whole(u[:, heavy])), weights[heavy]  # a NaN fails, as it does in pf
+    found: dict[str, Any] = {"sensitivity": sensitivity(task, name, *failing)}
+    found["what_if"] = what_if(task, name, *failing, copy[heavy])
+    u, g, weights = u[:, sure], g[sure], weights[sure] / weights[sure].sum()
     if len(u) > MOST_FITTED:
-        regions = [(1.0, _mean_direction(u, weights), u @ weights / weights.sum())]
+        regions = [Region(1.0, _mean_direction(u, weights), u @ weights, has_plane=False)]
     else:
-        regions = [(weights[at].sum(), *_region(u[:, at], g[at], weights[at])) for at in clusters(u, weights)]
+        regions = [_region(u[:, at], g[at], weights[at]) for at in clusters(u, weights)]
     reads = task.reads(task.event(name))
-    regions = [(share, reads * task.whole(slope), reads * task.whole(point)) for share, slope, point in regions]
-    point = min((point for _, _, point in regions), key=np.linalg.norm)
+    regions = [
+        each._replace(direction=reads * task.whole(each.direction), point=reads * task.whole(each.point))
+        for each in regions
+    ]
     importance = importance_factors(task, name, regions)
+    if not all(each.has_plane for each in regions):
+        importance = _by_second_moments(task, name, importance, u, weights)
     if seeds := task.problem.seeds & task.problem.reads(task.event(name)):
-        importance = _with_seeds(importance, seeds, u @ weights / weights.sum(), tally.pf)
-    return {"importance": importance, "failing_point": task.in_units(point), "sensitivity": slopes}
+        importance = _with_seeds(importance, seeds, u @ weights, tally.pf)
+    point = min((each.point for each in regions), key=np.linalg.norm)
+    return found | {"importance": importance, "failing_point": task.in_units(point)}
 
 
-def importance_factors(task: Task, name: str, regions: list[tuple[float, Array, Array]]) -> dict[str, float]:
-    """From each region's weight, normal direction and nearest point, in the whole standard normal space."""
-    joint, varies, total = task.joint, task.varying(name), np.zeros(len(task.problem.random))
-    for weight, direction, point in regions:
-        squares = joint.own_slopes(direction, at=point) ** 2 * varies
-        if squares.any():
-            shares = squares / squares.sum()
-            total += weight * np.where(shares > LEAST_IMPORTANCE, shares, 0)
+def importance_factors(task: Task, name: str, regions: Sequence[Region]) -> dict[str, float]:
+    """Return each variable's share of the variance of the linearized g, averaged over the regions by their weights."""
+    varies, total = task.varying(name), np.zeros(len(task.problem.random))
+    for region in regions:
+        variances = _variances(task, region, varies)
+        if variances.any():
+            shares = variances / variances.sum()
+            total += region.weight * np.where(shares > np.finfo(float).eps, shares, 0)
     return dict(zip(task.problem.random, (total / (total.sum() or 1)).tolist(), strict=True))
 
 
+def _variances(task: Task, region: Region, varies: Array) -> Array:
+    """Return the variance that each variable gives the region's plane, as the square of the slope a by its own normal.
+
+    A vector's elements add up to aᵀ C a instead, with their correlation C. Without it, a field would count for less the
+    finer its grid is.
+    """
+    slopes = task.joint.own_slopes(region.direction, at=region.point)
+    variances = slopes**2 * varies
+    for rows, link in _vectors(task):
+        if link is None or not variances[rows].any():
+            continue
+        if _is_alone(task, rows, link):
+            in_u = region.direction[link.rows]  # exact, though a fine grid leaves the elements' own slopes in doubt
+        elif isinstance(link, GaussianLink):
+            in_u = link.factor.T @ (slopes[link.rows] * np.isin(link.rows, rows))
+        else:
+            continue
+        variances[rows] *= (in_u @ in_u) / variances[rows].sum()
+    return variances
+
+
+def _by_second_moments(
+    task: Task, name: str, importance: dict[str, float], u: Array, weights: Array
+) -> dict[str, float]:
+    """Return the importance with each vector's share set right, where the failing points' mean hides it.
+
+    A process can fail at any of many times, and the directions of these all but cancel in the mean. But on a half-space
+    E[uᵢ²] − 1 is in proportion to αᵢ², and that adds up over any number of regions.
+    """
+    varies, reads = task.varying(name), task.reads(task.event(name))
+    excess = reads * task.whole(u**2 @ weights - 1)
+    shares, settled = np.array([*importance.values()]), np.zeros(len(importance), dtype=bool)
+    if (total := excess.sum()) <= 0:
+        return importance
+    for rows, link in _vectors(task):
+        if not varies[rows].any() or not (link is None or _is_alone(task, rows, link)):
+            continue
+        axes = link.rows if link else rows
+        share = np.clip(excess[axes].sum() / total, 0, 1)
+        own, others = reads[axes].sum(), reads.sum() - reads[axes].sum()
+        variance = 2 * (own * (1 - share) ** 2 + others * share**2) / effective_size(weights)  # a χ² has 2 a degree
+        if abs(share - shares[rows].sum()) > 2 * np.sqrt(variance) / total:
+            pattern = shares[rows] if shares[rows].any() else varies[rows]
+            shares[rows], settled[rows] = share * pattern / pattern.sum(), True
+    if (rest := shares[~settled].sum()) > 0:
+        shares[~settled] *= max(1 - shares[settled].sum(), 0) / rest
+    return dict(zip(importance, (shares / (shares.sum() or 1)).tolist(), strict=True))
+
+
+def _vectors(task: Task) -> Iterator[tuple[list[int], Link | None]]:
+    """Yield the rows of each random vector, with the link that holds them all, if one does."""
+    links = prior_links(task)
+    for rows in entries_of(task.problem).values():
+        if rows[1:]:
+            yield rows, next((link for link in links if set(rows) <= set(link.rows)), None)
+
+
+def _is_alone(task: Task, rows: list[int], link: Link) -> bool:
+    """Return whether the link holds no variable but this vector, and the unknown parameters of its data."""
+    names = list(task.problem.random)
+    return all(names[row] in task.problem.joints.unknowns for row in set(link.rows).difference(rows))
+
+
 def _with_seeds(importance: dict[str, float], seeds: frozenset[str], mean: Array, pf: float) -> dict[str, float]:
-    """A seed has no slope, so it takes what the inputs leave: alone, they would put the failures' mean at φ(β) / pf."""
+    """Return the importance with the seeds' shares. A seed has no slope, so it takes what the inputs leave.
+
+    The inputs alone would put the failing points' mean at the distance φ(β) / pf.
+    """
     reach = np.exp(-(ndtri(pf) ** 2) / 2) / np.sqrt(2 * np.pi) / pf
     inputs = sum(share for name, share in importance.items() if name not in seeds)
     explained = min(float(mean @ mean / reach**2), 1.0) if inputs and reach else 0.0
@@ -64,30 +149,38 @@ def _with_seeds(importance: dict[str, float], seeds: frozenset[str], mean: Array
     return {name: share * explained / (inputs or 1) for name, share in importance.items()} | own
 
 
-def _region(u: Array, g: Array, weights: Array) -> tuple[Array, Array]:
-    """A region's normal direction and nearest point: from a plane through g where one fits, else from the points."""
+def _region(u: Array, g: Array, weights: Array) -> Region:
+    """Return the region of these failing points: from a plane through g where one fits, else from the points alone."""
     nearest = u[:, np.einsum("ij,ij->j", u, u).argmin()]
-    weights, size = weights / weights.sum(), effective_size(weights)
+    weight, size = float(weights.sum()), effective_size(weights)
+    weights = weights / weight
+
+    def without_plane() -> Region:
+        return Region(weight, _mean_direction(u, weights), nearest, has_plane=False)
+
     if not (np.isfinite(g).all() and np.ptp(g) > 0 and size > POINTS_PER_SLOPE * len(u)):
-        return _mean_direction(u, weights), nearest
+        return without_plane()
     mean = u @ weights
     centred, drop = u - mean[:, None], g - g @ weights
     inverse = np.linalg.pinv((centred * weights) @ centred.T, hermitian=True)
     slope = inverse @ (centred @ (weights * drop))
     misfit = weights @ (drop - slope @ centred) ** 2
     if misfit >= WORST_FIT * (weights @ drop**2):
-        return _mean_direction(u, weights), nearest
+        return without_plane()
     errors = np.sqrt(misfit / size * np.abs(np.diag(inverse)))
     direction = np.where(np.abs(slope) > SIGNIFICANT * errors, slope, 0)
     at_origin = g @ weights - slope @ mean
-    foot = -max(at_origin, 0) * slope / (slope @ slope)
+    foot = -max(float(at_origin), 0.0) * slope / (slope @ slope)
     if np.linalg.norm(foot - mean) > FOOT_TO_MEAN:
-        return _mean_direction(u, weights), nearest
-    return direction, foot if misfit < FLAT_ENOUGH**2 * (slope @ slope) else nearest
+        return without_plane()
+    return Region(weight, direction, foot if misfit < FLAT_ENOUGH**2 * (slope @ slope) else nearest)
 
 
 def _mean_direction(u: Array, weights: Array) -> Array:
-    """A region that surrounds the origin has none; its inputs then show in how far they stray."""
+    """Return the points' mean where it is clear of the noise, or else how far each input strays.
+
+    The second serves a region that surrounds the origin.
+    """
     mean, squares = np.average(u, axis=1, weights=weights), np.average(u**2, axis=1, weights=weights)
     errors = np.sqrt(np.abs(squares - mean**2) / effective_size(weights))
     clear = np.abs(mean) > SIGNIFICANT * errors

@@ -40,7 +40,7 @@ STILL = 0.05  # stds: a tail that gains less over its last third has an end, and
 LAST_RESOLVED = 6  # in y: further out, a value is too near its end for a slope to survive round-off
 # A boundary kernel spans this share of the failing points, but at most so much of the variable's own probability.
 KERNEL_SHARE, WIDEST_KERNEL = 0.5, 0.1
-_NODES = np.arange(-FAR * NODES_PER_STD, FAR * NODES_PER_STD + 1) / NODES_PER_STD
+NODES = np.arange(-FAR * NODES_PER_STD, FAR * NODES_PER_STD + 1) / NODES_PER_STD
 
 
 class _Shift(NamedTuple):
@@ -52,8 +52,8 @@ class _Shift(NamedTuple):
     ends: list[tuple[Marginal, Marginal]]  # the variable a step down and up
 
 
-def sensitivity(task: Task, name: str, joint_pf: float, u: Array, weights: Array) -> dict[str, dict[str, float]]:
-    """dβ/dθ from weighted points of `task.event`, whose probability is `joint_pf`. For GIVEN, d ln P / dθ.
+def sensitivity(task: Task, name: str, joint_pf: float, y: Array, weights: Array) -> dict[str, dict[str, float]]:
+    """Return dβ/dθ from weighted points y of `task.event`, whose probability is `joint_pf`; for GIVEN, d ln P / dθ.
 
     A variable is left out if it has no score function, or if the points are too few for its figures.
     """
@@ -67,7 +67,7 @@ def sensitivity(task: Task, name: str, joint_pf: float, u: Array, weights: Array
     found = dict.fromkeys((each for each in names if each not in read), dict.fromkeys(MOMENTS, 0.0))
     rows = [row for row, each in enumerate(names) if each in read and each not in OF_MEASUREMENTS]
     with np.errstate(all="ignore"):
-        for row, std, scores in _scores(task, rows, u, weights):
+        for row, std, scores in _scores(task, rows, y, weights):
             slopes = scores @ weights
             errors = np.sqrt((scores - slopes[:, None]) ** 2 @ weights**2)
             held = task.condition.slopes.get(names[row]) if names[row] in conditioned else dict.fromkeys(MOMENTS, 0.0)
@@ -78,12 +78,12 @@ def sensitivity(task: Task, name: str, joint_pf: float, u: Array, weights: Array
     return {each: found[each] for each in names if each in found}
 
 
-def _scores(task: Task, rows: Sequence[int], u: Array, weights: Array) -> Iterator[tuple[int, float, Array]]:
-    """Each row that has a score function, with its std and std × d ln q / dθ, (MOMENTS, points).
+def _scores(task: Task, rows: Sequence[int], y: Array, weights: Array) -> Iterator[tuple[int, float, Array]]:
+    """Yield each row that has a score function, with its std and std × d ln q / dθ, (MOMENTS, points).
 
     q is the density of these rows alone: the others would add only noise.
     """
-    y, read, links = task.joint.correlate(task.whole(u)), set(rows), _prior_links(task)
+    read, links = set(rows), prior_links(task)
     linked = {row for link in links for row in link.rows}
     for row in rows:
         if row not in linked and (shift := _shift_of(task, row)):
@@ -94,8 +94,8 @@ def _scores(task: Task, rows: Sequence[int], u: Array, weights: Array) -> Iterat
             yield from _linked_scores(task, [link.rows[place] for place in places], link.factor[places], y, weights)
 
 
-def _prior_links(task: Task) -> Sequence[Link]:
-    """Without the link of measurements: it only moves points towards the posterior, and θ is the prior's."""
+def prior_links(task: Task) -> Sequence[Link]:
+    """Return the links without that of measurements, which only moves points towards the posterior."""
     if ACCEPTANCE not in task.problem.random:
         return task.joint.links
     row = list(task.problem.random).index(ACCEPTANCE)
@@ -106,7 +106,7 @@ def _prior_links(task: Task) -> Sequence[Link]:
 def _linked_scores(
     task: Task, rows: list[int], factor: Array, y: Array, weights: Array
 ) -> Iterator[tuple[int, float, Array]]:
-    correlation, pearson = factor @ factor.T, _pearson(task, rows)
+    correlation, pearson = factor @ factor.T, pearson_pairs(task, rows)
     inverse = np.linalg.inv(correlation)
     w = inverse @ y[rows]
     for place, row in enumerate(rows):
@@ -121,8 +121,8 @@ def _linked_scores(
         yield row, shift.std, scores
 
 
-def _pearson(task: Task, rows: Sequence[int]) -> Array:
-    """Which pairs of the rows have a Pearson coefficient."""
+def pearson_pairs(task: Task, rows: Sequence[int]) -> Array:
+    """Return which pairs of the rows have a Pearson coefficient."""
     names, marginals = list(task.problem.random), task.joint.marginals
     place = {names[row]: place for place, row in enumerate(rows) if marginals[row].varies}
     found = np.zeros((len(rows), len(rows)), dtype=bool)
@@ -136,14 +136,14 @@ def _pearson(task: Task, rows: Sequence[int]) -> Array:
 def _own_score(shift: _Shift, y: Array, w: Array, weights: Array) -> Array:
     v = shift.v
     for side in shift.moving:
-        v = v * _taper(side * _NODES, side * y, weights)
-    dv = np.gradient(v, _NODES, axis=1)
+        v = v * _taper(side * NODES, side * y, weights)
+    dv = np.gradient(v, NODES, axis=1)
     nearest = ((y + FAR) * NODES_PER_STD + 0.5).astype(int)
     return v.take(nearest, axis=1, mode="clip") * w - dv.take(nearest, axis=1, mode="clip")
 
 
 def _taper(nodes: Array, y: Array, weights: Array) -> Array:
-    """From 1 to 0 towards the end at y = ∞. It overshoots, so that a density which is linear there gives no bias."""
+    """Return a factor that falls from 1 to 0 towards y = ∞. It overshoots, so that a linear density gives no bias."""
     start = np.quantile(y, 1 - KERNEL_SHARE, weights=weights, method="inverted_cdf")
     if start > LAST_RESOLVED - 1:
         return np.full(len(nodes), np.nan)
@@ -163,19 +163,19 @@ def _shift(marginal: Marginal) -> _Shift | None:
         ends = [(perturbed(marginal, *-step), perturbed(marginal, *step)) for step in MOMENT_STEP * std * np.eye(2)]
     except ParameterError:
         return None
-    z = marginal.from_normal(_NODES)
+    z = marginal.from_normal(NODES)
     v = np.array([down.to_normal(z) - up.to_normal(z) for down, up in ends]) / (2 * MOMENT_STEP)
-    moves = np.array([up.from_normal(_NODES) - down.from_normal(_NODES) for down, up in ends]) / (2 * MOMENT_STEP)
+    moves = np.array([up.from_normal(NODES) - down.from_normal(NODES) for down, up in ends]) / (2 * MOMENT_STEP)
     moving = tuple(side for side in (-1, 1) if _end_moves(z[::side] / std, moves[:, ::side] / std))
     for side in moving:  # near it, the step in θ would leave the range
-        tail, unresolved = side * _NODES > 0, side * _NODES > LAST_RESOLVED
-        v[:, tail] = moves[:, tail] / np.exp(marginal.log_slope(_NODES[tail]))
+        tail, unresolved = side * NODES > 0, side * NODES > LAST_RESOLVED
+        v[:, tail] = moves[:, tail] / np.exp(marginal.log_slope(NODES[tail]))
         v[:, unresolved] = 0
     v[:, [0, -1]] = np.nan  # for the points beyond the table
     return _Shift(std, v, moving, ends)
 
 
 def _end_moves(z: Array, moves: Array) -> bool:
-    """Whether the values come to an end at the last node, and θ moves it. Both are in stds."""
+    """Return whether the values come to an end at the last node, and θ moves it. Both are in stds."""
     bounded = abs(z[-1] - z[-1 - len(z) // 6]) < STILL
     return bool(bounded and np.abs(moves[:, -1]).max() > STILL)

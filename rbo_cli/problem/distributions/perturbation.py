@@ -4,12 +4,13 @@ from dataclasses import dataclass, replace
 from math import inf, sqrt
 
 import numpy as np
+from scipy.optimize import root
 
 from rbo_cli.problem.arrays import Array
 from rbo_cli.problem.distributions import continuous
 from rbo_cli.problem.distributions.derived import Exponentiated, Extreme, Shifted, Truncated
 from rbo_cli.problem.distributions.inference import PosteriorMixture
-from rbo_cli.problem.distributions.marginal import Marginal
+from rbo_cli.problem.distributions.marginal import Marginal, ParameterError
 from rbo_cli.problem.distributions.predictive import PredictiveGumbel, Student
 from rbo_cli.problem.distributions.scipy_family import ScipyMarginal
 
@@ -30,7 +31,6 @@ _BY_LOCATION_AND_SCALE = (
     continuous.GeneralizedExtreme,
     ScipyMarginal,
 )
-_LOGARITHM_STEP = 1e-5  # of the scatter, for the slopes of the moments by a logarithm's location and scale
 
 
 @dataclass(frozen=True)
@@ -43,7 +43,7 @@ class _Affine(Marginal):
 
     @classmethod
     def about(cls, centre: float, parent: Marginal, by_centre: float, by_share: float) -> "_Affine":
-        """With the centre moved by so much, and the distances from it grown by this share."""
+        """Return the parent with the centre moved by so much, and the distances from it grown by this share."""
         return cls(parent, by_centre - by_share * centre, 1 + by_share)
 
     def from_normal(self, u: Array) -> Array:
@@ -54,9 +54,9 @@ class _Affine(Marginal):
 
 
 def stated_moments(marginal: Marginal) -> tuple[float, float] | None:
-    """The mean and std as a file states them: before `truncate`, of one period, and with `data` those of the fit.
+    """Return the mean and std as a file states them: before `truncate`, of one period, and with `data` of the fit.
 
-    None if `perturbed` cannot serve.
+    They are None if `perturbed` cannot serve.
     """
     if isinstance(marginal, Truncated | Extreme):
         return stated_moments(marginal.parent)
@@ -71,7 +71,7 @@ def stated_moments(marginal: Marginal) -> tuple[float, float] | None:
 
 
 def perturbed(marginal: Marginal, by_mean: float, by_std: float) -> Marginal:
-    """With these small amounts added to its `stated_moments`."""
+    """Return the distribution with these amounts added to its `stated_moments`."""
     if isinstance(marginal, Truncated | Extreme | Shifted):
         return replace(marginal, parent=perturbed(marginal.parent, by_mean, by_std))
     if isinstance(marginal, Exponentiated):
@@ -85,7 +85,7 @@ def perturbed(marginal: Marginal, by_mean: float, by_std: float) -> Marginal:
 
 
 def _fitted(marginal: Marginal) -> Marginal:
-    """For a predictive distribution, the one that fits its tests; any other as it is.
+    """Return the distribution that fits a predictive one's tests, and any other as it is.
 
     Moving or stretching the tests does the same to both.
     """
@@ -102,13 +102,18 @@ def _fitted(marginal: Marginal) -> Marginal:
 
 
 def _through_logarithm(logarithm: Marginal, change: Array) -> Marginal:
-    """The variable whose logarithm is moved and stretched so that the fit's mean and std make this change."""
+    """Return the variable whose logarithm is moved and stretched so that the fit's mean and std make this change."""
     fitted = _fitted(logarithm)
     centre, scatter = fitted.moments()
 
     def moved(parent: Marginal, by_centre: float, by_share: float) -> Marginal:
         return Exponentiated(_Affine.about(centre, parent, scatter * by_centre, by_share))
 
-    steps = _LOGARITHM_STEP * np.eye(2)
-    rises = [np.subtract(moved(fitted, *step).moments(), moved(fitted, *-step).moments()) for step in steps]
-    return moved(logarithm, *np.linalg.solve(np.transpose(rises) / (2 * _LOGARITHM_STEP), change))
+    def miss(step: Array) -> Array:
+        return (np.array(moved(fitted, *step).moments()) - wanted) / wanted[1]
+
+    wanted = np.array(moved(fitted, 0, 0).moments()) + change
+    found = root(miss, np.zeros(2), method="lm", options={"eps": np.finfo(float).eps ** (2 / 3)})
+    if not np.allclose(found.fun, 0):
+        raise ParameterError("no such distribution has this mean and std")
+    return moved(logarithm, *found.x)

@@ -1,107 +1,90 @@
-"""What if an assumption is wrong? The sensitivities, as what a plausible error in each input would do."""
+"""What if an assumption is wrong? What a plausible error in each input would do to the failure probability."""
 
 from collections.abc import Iterator, Mapping
-from math import inf
-from typing import NamedTuple
 
-from scipy.special import ndtr, ndtri
+from scipy.special import ndtri
 
-from rbo_cli.estimators.estimate import Estimate
-from rbo_cli.report.blocks import Block, Table, Text
-from rbo_cli.report.numbers import ABSENT, elements, labelled, number
-from rbo_cli.report.summaries.failures import MOST_INPUTS, governing, grouped_rows, row_title
+from rbo_cli.estimators.estimate import Estimate, verdict
+from rbo_cli.estimators.simulation.what_if import LARGEST_ERROR, MEAN_ERROR, MORE_SCATTER
+from rbo_cli.problem.elements import vector_of
+from rbo_cli.report.blocks import Block, Table, Text, Tone
+from rbo_cli.report.numbers import ABSENT, digits_for, elements, labelled, rounded
+from rbo_cli.report.summaries.failures import MOST_INPUTS, governing
 from rbo_cli.report.summaries.verdicts import worst_first
 from rbo_cli.studies.results import Assessment
 from rbo_cli.studies.wording import listed
 
-MORE_SCATTER = 0.1  # of the std
-MEAN_ERROR = 0.5  # standard deviations: the standard error of a mean of four tests
-LEAST_CHANGE = 0.02  # of beta; a smaller one is lost in the samples' noise
-AGREEING = 0.5  # the least share of their effects that is left when the means of a row's elements move together
-ONE_SIDED = 0.5  # of the scatter's effect: a mean with less slope sits between two limits, and harms either way
-
 Moments = Mapping[str, tuple[float, float]]
 
-
-class _Effect(NamedTuple):
-    """On beta, of the inputs of one row."""
-
-    names: list[str]
-    scatter: float
-    mean: float  # of higher means; 0 if the slope does not tell it
+OUTLOOKS = {
+    "met": "The target would still be met.",
+    "violated": "The target would then be missed.",
+    "inconclusive": "That is too near the target to tell whether it would be met.",
+}
 
 
 def what_if(result: Assessment, moments: Moments) -> Iterator[Block]:
-    known = {name: each for name, each in result.limit_states.items() if each.trusted and each.sensitivity}
+    """Yield a sentence and a table for each limit state that governs, and then how to read them."""
+    known = {name: each for name, each in result.limit_states.items() if each.trusted and each.what_if}
     blocks = [
         block
         for name in governing(worst_first(known), known)
-        for block in _of_state(labelled(name, result.labels), known[name], moments, result.labels)
+        for block in _of_state(labelled(name, result.labels), known[name], moments, result.tolerance)
     ]
     if blocks:
         yield from blocks
         yield Text(
-            "Each change is made alone, at this design. A mean is moved by half a standard deviation, the way that "
-            "harms; a dash stands where no one way does, as between two limits or where a vector's elements pull "
-            "against each other. Means and scatters are as the file states them: of one period, before any "
-            "measurement, and with test data those of the fit. A beta in bold would miss a target that is now met. "
-            "The figures follow the slope of beta, so they are estimates; to confirm one, change the file and run "
-            "rbo reliability.",
+            "Each change is made alone, at this design, and to all the elements of a vector. A mean is moved by half a "
+            "standard deviation, the way that harms more. Means and scatters are as the file states them: of one "
+            "period, before any measurement, and with test data those of the fit. A beta in bold may miss a target "
+            "that is now met. The figures come from reweighting the check's failing samples, and a dash stands where "
+            "those cannot tell. To confirm one, change the file and run rbo reliability.",
             "faint",
         )
 
 
-def _of_state(title: str, state: Estimate, moments: Moments, labels: Mapping[str, str]) -> Iterator[Block]:
-    slopes, beta = elements(state.sensitivity), state.beta
-    if beta is None or not (effects := _effects(slopes, moments)):
+def _of_state(title: str, state: Estimate, moments: Moments, tolerance: float) -> Iterator[Block]:
+    harmful = {name: each for name, each in state.what_if.items() if max(each.values()) > 1 + LARGEST_ERROR}
+    if not (harmful and state.pf and state.interval and state.beta is not None):
         return
+    pf, (low, high) = state.pf, state.interval
+    limit = state.max_pf * (1 + tolerance) if state.max_pf and state.verdict == "met" else None
 
-    least = float(-ndtri(state.max_pf)) if state.max_pf and state.verdict == "met" else -inf
+    def outlook(factor: float) -> str | None:
+        doubt = 1 + 2 * LARGEST_ERROR
+        return verdict((low * factor / doubt, high * factor * doubt), limit)
 
-    def factor(change: float) -> str:
-        times = ndtr(-beta - change) / ndtr(-beta)
-        if times < 2:
-            return f"{times:.2f}"
-        return f"{times:.1f}" if times < 10 else f"{times:.0f}"
+    def cells(factor: float | None) -> list[str | Text]:
+        if factor is None or factor * pf >= 1:
+            return [ABSENT, ABSENT]
+        tone: Tone = "doubt" if factor > 1 and outlook(factor) not in ("met", None) else "plain"
+        return [Text(f"{-ndtri(factor * pf):.2f}", tone), f"× {rounded(factor, 3 if factor < 2 else 2)}"]
 
-    def outcome(change: float) -> list[str | Text]:
-        return [Text(f"{beta + change:.2f}", "doubt" if beta + change < least else "plain"), f"× {factor(change)}"]
-
-    lead = f"{title} has beta {beta:.2f}" + (f", and its target is {least:.2f}." if least > -inf else ".")
-    if (first := effects[0]).scatter <= -LEAST_CHANGE:
-        lead += f" The scatter that matters most is that of {row_title(first.names, labels)}: {MORE_SCATTER:.0%} more"
-        lead += f" would lower beta to {beta + first.scatter:.2f}, and multiply pf by {factor(first.scatter)}."
-        if least > -inf:
-            lead += f" The target would {'then be missed' if beta + first.scatter < least else 'still be met'}."
-    if missing := [name for name, share in elements(state.importance).items() if share and not slopes.get(name)]:
-        lead += f" There are no such figures for {listed(missing)}."
-    yield Text(lead)
+    order = sorted(harmful, key=lambda name: -harmful[name].get("more_scatter", 0))
+    lead = f"{title} has beta {state.beta:.2f}"
+    lead += f", and its target is {-ndtri(state.max_pf):.2f}." if state.max_pf and limit else "."
+    matter = dict.fromkeys(vector_of(name) for name, share in elements(state.importance).items() if share)
+    missing = [name for name in matter if "more_scatter" not in state.what_if.get(name, {})]
+    if 1 + LARGEST_ERROR < (factor := harmful[order[0]].get("more_scatter", 0)) < 1 / pf:
+        lead += f" {'Of those below, the' if missing else 'The'} scatter that matters most is that of {order[0]}:"
+        lead += f" {MORE_SCATTER:.0%} more would lower beta to {-ndtri(factor * pf):.2f}"
+        lead += f", and multiply pf by {rounded(factor, 2)}. {OUTLOOKS.get(outlook(factor) or '', '')}".rstrip()
+    yield Text(lead + f" The samples cannot tell what more scatter in {listed(missing)} would do." * bool(missing))
     rows: list[list[str | Text]] = []
-    for each in effects[:MOST_INPUTS]:
-        of_mean = [_mean_error(each, moments), *outcome(-abs(each.mean))] if each.mean else [ABSENT] * 3
-        rows.append([row_title(each.names, labels), *outcome(each.scatter), *of_mean])
+    for name in order[:MOST_INPUTS]:
+        factors = harmful[name]
+        of_mean, way = max((factors.get(f"{way}_mean", 0), way) for way in ("lower", "higher"))
+        moved = [_mean_error(name, way, moments), *cells(of_mean)] if of_mean > 1 else [ABSENT] * 3
+        rows.append([name, *cells(factors.get("more_scatter")), *moved])
     header = ["input", f"beta with {MORE_SCATTER:.0%} more scatter", "pf", "if its mean is", "beta", "pf"]
     yield Table(header, rows, left=(0, 3))
 
 
-def _effects(slopes: Mapping[str, Mapping[str, float] | None], moments: Moments) -> list[_Effect]:
-    """Those that show, with the most harmful scatter first."""
-    known = {name: (each, moments[name][1]) for name, each in slopes.items() if each and name in moments}
-    scatter = {name: MORE_SCATTER * std * each["std"] for name, (each, std) in known.items()}
-    mean = {name: MEAN_ERROR * std * each["mean"] for name, (each, std) in known.items()}
-    effects = []
-    for names in grouped_rows({name: mean[name] ** 2 + scatter[name] ** 2 for name in known}):
-        wider, higher = sum(scatter[name] for name in names), sum(mean[name] for name in names)
-        tells = abs(higher) >= max(AGREEING * sum(abs(mean[name]) for name in names), ONE_SIDED * abs(wider))
-        effects.append(_Effect(names, wider, higher if tells else 0))
-    shown = (each for each in effects if max(abs(each.scatter), abs(each.mean)) >= LEAST_CHANGE)
-    return sorted(shown, key=lambda each: each.scatter)
-
-
-def _mean_error(effect: _Effect, moments: Moments) -> str:
-    sign, word = (-1, "lower") if effect.mean > 0 else (1, "higher")
-    (mean, std), *others = {moments[name] for name in effect.names}
+def _mean_error(entry: str, way: str, moments: Moments) -> str:
+    """Return in words by how much the entry's mean is moved, and to what."""
+    (mean, std), *others = {each for name, each in moments.items() if vector_of(name) == entry}
     if others:
-        return f"{MEAN_ERROR:g} std {word}"
-    error, moved = float(f"{MEAN_ERROR * std:.3g}"), float(f"{mean + sign * MEAN_ERROR * std:.4g}")
-    return f"{number(error)} {word}, at {number(moved)}"
+        return f"{MEAN_ERROR:g} std {way}"
+    error = MEAN_ERROR * std
+    moved = mean + error if way == "higher" else mean - error
+    return f"{rounded(error, 3)} {way}, at {rounded(moved, digits_for([moved], 4, error))}"

@@ -17,7 +17,7 @@ class Exhibits:
     description: Description  # at the result's design, or else at the start
     curves: Mapping[str, Curve]  # of each random variable; for a vector, of its first element
     design_map: DesignMap | None  # of a search in two design variables
-    moments: Mapping[str, tuple[float, float]]  # the mean and std that each variable's sensitivities are by
+    moments: Mapping[str, tuple[float, float]]  # the mean and std that `what_if` changes
 
 
 def exhibits(problem: Problem, result: object) -> Exhibits:

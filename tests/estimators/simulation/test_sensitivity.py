@@ -223,34 +223,3 @@ def test_a_field_that_is_read_in_part(slopes):
 
 def test_a_few_failures_give_none(slopes):
     assert not slopes(f"random: {{a: {NORMAL}}}\nlimit_states: {{only: {{g: 2 - a}}}}", estimator="mc", samples=512)
-
-
-def test_the_page_ranks_them_with_one_line_for_a_vector(rbo, tmp_path):
-    (tmp_path / "p.yaml").write_text("""random:
-  noise: {size: 300, dist: normal, mean: 0, std: 1}
-  R: {dist: normal, mean: 60, std: 10}
-limit_states: {only: {g: R - sum(noise)}}""")
-    rbo("reliability", "p.yaml", "--seed", "1", "--report", "p.html")
-    page = (tmp_path / "p.html").read_text(encoding="utf-8")
-    section, plot = page.split("What if an assumption is wrong?")[1].split("<h2>")[:2]
-    assert plot.startswith("Which inputs matter")
-    assert "noise[2]" not in plot + section
-    assert "matters most is that of noise" in section
-    after = float(section.split("would lower beta to ")[1][:4])
-    assert after == pytest.approx(3 - 0.1 * 3 * 0.75, abs=0.08)
-
-
-@pytest.mark.parametrize(("target", "words"), [(2.9, "would then be missed"), (2.5, "would still be met")])
-def test_the_page_says_whether_the_target_would_hold(rbo, tmp_path, target, words):
-    """10% more scatter takes beta from 3 to 2.7."""
-    (tmp_path / "p.yaml").write_text(f"random: {{a: {NORMAL}}}\nlimit_states: {{f: {{g: 3 - a, min_beta: {target}}}}}")
-    rbo("reliability", "p.yaml", "--seed", "1", "--report", "p.html")
-    assert words in (tmp_path / "p.html").read_text(encoding="utf-8")
-
-
-def test_the_page_does_not_call_a_mean_between_two_limits_harmless(rbo, tmp_path):
-    (tmp_path / "p.yaml").write_text(f"random: {{a: {NORMAL}}}\nlimit_states: {{only: {{g: 3 - abs(a + 0.01)}}}}")
-    rbo("reliability", "p.yaml", "--seed", "1", "--report", "p.html")
-    section = (tmp_path / "p.html").read_text(encoding="utf-8").split("assumption is wrong?")[1].split("<h2>")[0]
-    assert "matters most is that of a" in section
-    assert ", at " not in section.split("</table>")[0]
