@@ -22,7 +22,7 @@ class Choice:
     names: tuple[str, ...] = ()  # of a table's rows
 
     def nearest(self, first: Array | float) -> Array:
-        """The places of the options that are nearest to these values of the first coordinate."""
+        """Returns the places of the options that are nearest to these values of the first coordinate."""
         sizes = self.options[0]
         return np.asarray(np.searchsorted((sizes[1:] + sizes[:-1]) / 2, first))
 
@@ -30,7 +30,7 @@ class Choice:
         return self.names[int(self.nearest(first))] if self.names else first
 
     def place(self, stated: float | str) -> int:
-        """The place of a size, or of a row's name. Raises a ValueError for one that does not exist."""
+        """Returns the place of a size, or of a row's name. Raises a ValueError for one that does not exist."""
         return self._row(stated if isinstance(stated, str) else f"{stated:g}") if self.names else self._size(stated)
 
     def _row(self, name: str) -> int:
@@ -52,12 +52,12 @@ class Choice:
 
 
 def _letters(name: str) -> str:
-    """What is left of a name whatever its letter case, its spaces and the way its accents are stored."""
+    """Returns what is left of a name whatever its letter case, its spaces and the way its accents are stored."""
     return "".join(unicodedata.normalize("NFKC", name).casefold().split())
 
 
 def columns_read(choices: Mapping[str, Choice], values: Mapping[str, float]) -> dict[str, dict[str, float]]:
-    """For each table's row, its columns among the constants and coordinates: `beam.mass[2]` belongs to `beam[2]`."""
+    """Returns each chosen row's columns among the constants and coordinates: `beam.mass[2]` belongs to `beam[2]`."""
     rows: dict[str, dict[str, float]] = {name: {} for name, choice in choices.items() if choice.names}
     for name, value in values.items():
         if (parts := re.fullmatch(r"([^.]+)\.([^[]+)(.*)", name)) and parts[1] + parts[3] in rows:

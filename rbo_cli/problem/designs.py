@@ -34,12 +34,12 @@ class Designs:
         self._free = {name: variable for name, variable in variables.items() if name not in columns}
 
     def stated(self, coordinates: Mapping[str, float]) -> dict[str, float | str]:
-        """By element."""
+        """Returns the design as the user states it, by element."""
         rows = {name: choice.stated(coordinates[name]) for name, choice in self._choices.items()}
         return {name: rows.get(name, coordinates[name]) for name in self._free}
 
     def coordinates(self, stated: Mapping[str, Any], bounded: bool) -> dict[str, float]:
-        """Those that some stated values fix."""
+        """Returns the coordinates that some stated values fix."""
         found: dict[str, float] = {}
         for key, given in stated.items():
             names = self._vectors.get(key, (key,))

@@ -2,5 +2,5 @@
 
 
 def vector_of(name: str) -> str:
-    """A name that is no element's stays as it is."""
+    """Returns the name of an element's vector. A name that is no element's stays as it is."""
     return name.partition("[")[0]

@@ -31,7 +31,7 @@ MOST_SWITCHES = 256  # that become components, which every call then evaluates
 
 @dataclass(frozen=True)
 class Constraint:
-    """Holds when small <= large, or when they are equal."""
+    """A constraint holds when small <= large, or when they are equal."""
 
     text: str
     small: Expression
@@ -47,7 +47,7 @@ class LimitState:
 
 @dataclass(frozen=True)
 class Given:
-    """What is known to have held. Every probability is conditional on it."""
+    """This is what is known to have held. Every probability is conditional on it."""
 
     text: str
     g: Expression  # negative where it holds
@@ -63,7 +63,7 @@ class System:
 
 @dataclass(frozen=True)
 class Settings:
-    """The file's `solver` section. The trust-region defaults are Table 1 of Gao and Li."""
+    """These are the file's `solver` section. The trust-region defaults are Table 1 of Gao and Li."""
 
     method: str | None = None
     sampler: str | None = None
@@ -128,7 +128,7 @@ class Problem:
     labels: Mapping[str, str] = field(default_factory=dict)  # of vectors' elements
 
     def __getstate__(self) -> dict[str, Any]:
-        """Workers get the fields, and compile for themselves."""
+        """Returns only the fields, since workers compile for themselves."""
         return {item.name: getattr(self, item.name) for item in fields(self)}
 
     @property
@@ -137,35 +137,35 @@ class Problem:
 
     @property
     def bounds(self) -> Array:
-        """The lower ones, then the upper ones."""
+        """Returns the lower bounds, then the upper ones."""
         return np.array([(v.lower, v.upper) for v in self.design.values()], dtype=float).reshape(-1, 2).T
 
     @cached_property
     def targets(self) -> dict[str, float | None]:
-        """`max_pf` of every limit state and system."""
+        """Returns `max_pf` of every limit state and system."""
         return {name: state.max_pf for group in (self.limit_states, self.systems) for name, state in group.items()}
 
     def named(self, x: Array) -> dict[str, float]:
         return dict(zip(self.design, x.tolist(), strict=True))
 
     def grouped(self, values: Mapping[str, Any]) -> dict[str, Any]:
-        """The same values, with those of each whole vector as one list under its name."""
+        """Returns the same values, with those of each whole vector as one list under its name."""
         whole = {name: names for name, names in self.vectors.items() if all(each in values for each in names)}
         owner = {element: name for name, names in whole.items() for element in names}
         keys = dict.fromkeys(owner.get(name, name) for name in values if name not in self.joints.unknowns)
         return {key: values[key] if key in values else [values[name] for name in whole[key]] for key in keys}
 
     def stated(self, x: Array) -> dict[str, Any]:
-        """The design as the user states it: numbers, lists for vectors, and the names of tables' rows."""
+        """Returns the design as the user states it: numbers, lists for vectors, and the names of tables' rows."""
         return self.grouped(self._designs.stated(self.named(x)))
 
     def design_from(self, stated: Mapping[str, Any], bounded: bool = True) -> Array:
-        """The start, with values as `stated` gives them in place. One value stands for all of a vector."""
+        """Returns the start, with values as `stated` gives them in place. One value stands for all of a vector."""
         values = self.named(self.start) | self._designs.coordinates(stated, bounded)
         return np.array(list(values.values()), dtype=float)
 
     def nearest(self, x: Array) -> Array:
-        """A design, or a column for each of several, with every choice at its nearest option."""
+        """Returns a design, or a column for each of several, with every choice at its nearest option."""
         return self._designs.nearest(x)
 
     @cached_property
@@ -177,59 +177,68 @@ class Problem:
 
     @property
     def system_functions(self) -> dict[str, SystemFunction]:
-        """How every limit state and system, and what each statistic is taken of, is made of `components`."""
+        """Returns how every limit state and system, and what each statistic is taken of, is made of `components`."""
         return self._structure.systems
 
     @property
     def components(self) -> list[int]:
-        """The graph's nodes that one call evaluates."""
+        """Returns the graph's nodes that one call evaluates."""
         return self._structure.components
 
     @property
     def given(self) -> SystemFunction | None:
-        """The event that all `conditions` hold. Like a failure, it is where this system function is negative."""
+        """Returns the event that all `conditions` hold.
+
+        Like a failure, it is where this system function is negative.
+        """
         return self._structure.given
 
     def event(self, name: str) -> SystemFunction:
-        """The event to count: that a limit state fails and that what is given held. For GIVEN, only the second."""
+        """Returns the event to count: that a limit state fails and that what is given held.
+
+        For GIVEN, only the second.
+        """
         if name == GIVEN and self.given is not None:
             return Gate(False, terms(self.given), terms(self.given)) if isinstance(self.given, Gate) else self.given
         return conditioned(self.system_functions[name], self.given)
 
     @property
     def switches(self) -> dict[str, list[int]]:
-        """For each mean, standard deviation and quantile: the components whose signs choose its regime."""
+        """Returns for each mean, standard deviation and quantile the components whose signs choose its regime."""
         return self._structure.switches
 
     @property
     def outputs(self) -> dict[str, int]:
-        """The models' outputs that the components read. Each is a component too, so that a surrogate can learn it."""
+        """Returns the models' outputs that the components read.
+
+        Each is a component too, so that a surrogate can learn it.
+        """
         return self._structure.outputs
 
     @property
     def judged(self) -> range:
-        """The components that figures rest on: all but those outputs, which come last."""
+        """Returns the components that figures rest on: all but those outputs, which come last."""
         return range(self._structure.judged)
 
     @property
     def seeds(self) -> frozenset[str]:
-        """The random variables that stand for the models' own random numbers."""
+        """Returns the random variables that stand for the models' own random numbers."""
         return frozenset(model.stream for model in self.models.values() if model.stream)
 
     @cached_property
     def given_moves(self) -> bool:
-        """Whether the design changes where, or how often, what is given holds."""
+        """Returns whether the design changes where, or how often, what is given holds."""
         read = set() if self.given is None else self.reads(self.given)
         parameters = [part for name in read & self.random.keys() for part in self.random[name].expressions]
         return bool(read - self.random.keys() or self.moved_by(*parameters))
 
     @cached_property
     def component_inputs(self) -> tuple[frozenset[str], ...]:
-        """What each component `reads`."""
+        """Returns what each component `reads`."""
         return tuple(frozenset(self.reads(row)) for row in range(len(self.components)))
 
     def reads(self, *systems: SystemFunction) -> set[str]:
-        """The design and random variables behind these system functions: directly, through models, or as parents."""
+        """Returns the variables behind these system functions: directly, through models, or as parents."""
         components = frozenset(row for system in systems for row in rows(system))
         if components not in self._reads:
             found = self.graph.inputs([self.components[row] for row in components])
@@ -240,20 +249,20 @@ class Problem:
         return self._reads[components].copy()
 
     def inputs(self, *names: str) -> set[str]:
-        """What these keys of `system_functions` read."""
+        """Returns what these keys of `system_functions` read."""
         return self.reads(*(self.system_functions[name] for name in names))
 
     def moved_by(self, *expressions: Expression) -> set[str]:
-        """The design variables that these expressions depend on, other than through statistics."""
+        """Returns the design variables that these expressions depend on, other than through statistics."""
         return self.graph.inputs([self.graph.add(expression) for expression in expressions]) & self.design.keys()
 
     def cost_at(self, x: Array, statistics: Mapping[str, float] | None = None) -> float:
-        """NaN if it reads a statistic that is not given."""
+        """Returns the cost, or NaN if it reads a statistic that is not given."""
         known = dict.fromkeys(self.statistics, np.nan) | dict(statistics or {})
         return float(self._cost(known | self.named(x))[0])
 
     def joint(self, x: Array) -> Joint:
-        """The random variables' distribution at a design."""
+        """Returns the random variables' distribution at a design."""
         return self.joints.at(self.named(x))
 
     @cached_property
@@ -272,7 +281,7 @@ class Problem:
 
     @cached_property
     def _through_models(self) -> list[tuple[set[str], set[str]]]:
-        """Each model's outputs and what it reads, before the models that it uses."""
+        """Returns each model's outputs and what it reads, before the models that it uses."""
         models = reversed(list(self.models.values()))
         return [({*model.outputs}, self.graph.inputs([*map(self.graph.name, model.inputs)])) for model in models]
 

@@ -11,7 +11,7 @@ OF_FAILURES, OF_QUANTITIES = ("pf", "beta"), ("mean", "std", "quantile")
 
 @dataclass(frozen=True)
 class Statistic:
-    """`nominal` is the value with every random variable at its mean."""
+    """This is a statistic of a random quantity. `nominal` is its value with every random variable at its mean."""
 
     kind: StatisticKind
     of: Expression | str  # for `pf` and `beta`, the name of a limit state or system

@@ -38,7 +38,7 @@ class RandomVariable:
 
     @property
     def kind(self) -> tuple[object, ...]:
-        """Equal for variables that differ only in the values of their `expressions`."""
+        """Returns a key that is equal for variables which differ only in the values of their `expressions`."""
         return self.family, id(self.data), *((key, len(self.entries(key))) for key in self.parameters)
 
     def entries(self, *keys: str) -> tuple[Expression, ...]:
@@ -46,7 +46,7 @@ class RandomVariable:
         return tuple(each for entry in found for each in (entry if isinstance(entry, tuple) else (entry,)))
 
     def given(self, values: Sequence[Parameter]) -> dict[str, Parameter]:
-        """The parameters, from the values of `expressions`."""
+        """Returns the parameters, from the values of `expressions`."""
         rest = iter(values)
         found = {
             key: tuple(islice(rest, len(entry))) if isinstance(entry, tuple) else next(rest)
@@ -58,11 +58,11 @@ class RandomVariable:
         return statement.make(self.family, self.given(values))
 
     def inference(self, constant: Callable[[Expression], Parameter]) -> Inference:
-        """What its `data` say. The parameters that bear on that are constants."""
+        """Returns what its `data` say. The parameters that bear on that are constants."""
         given = self.given([*map(constant, self.expressions)])
         return inference(self.family, {key: value for key, value in given.items() if key not in statement.GENERAL})
 
     def population(self, constant: Callable[[Expression], Parameter]) -> Marginal:
-        """The shape that its values have for given parameters, which is what a Pearson coefficient is converted for."""
+        """Returns the distribution for given parameters, for which a Pearson coefficient is converted."""
         found = self.inference(constant)
         return found.kind.restore(found.fitted)

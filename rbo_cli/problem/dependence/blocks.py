@@ -42,7 +42,7 @@ class Block:
             y[self.rows] = self.stacked.locate(z[self.rows])
 
     def replaced(self, changes: Mapping[int, Marginal]) -> "Block":
-        """With these members in place of others of their family. Of the stacked parameters only theirs are read."""
+        """Returns the block with these members in place of others. Of the stacked parameters only theirs are read."""
         members = {**self.members, **changes}
         if self.stacked is None or type(self.stacked) not in _STACKABLE:
             return Block(members)
@@ -54,7 +54,10 @@ class Block:
 
 
 def updated(old: Sequence[Block], changes: Mapping[int, Marginal]) -> list[Block]:
-    """The blocks with some members changed or added. A step of one design variable costs little among a hundred."""
+    """Returns the blocks with some members changed or added.
+
+    A step of one design variable costs little among a hundred.
+    """
     parts = [{row: changes[row] for row in changes.keys() & block.members.keys()} for block in old]
     pairs = list(zip(old, parts, strict=True))
     kept = sum(type(new) is type(block.members[row]) for block, part in pairs for row, new in part.items())
@@ -64,7 +67,7 @@ def updated(old: Sequence[Block], changes: Mapping[int, Marginal]) -> list[Block
 
 
 def blocks(marginals: Mapping[int, Marginal]) -> list[Block]:
-    """In any family, variables that share one marginal go together."""
+    """Returns the variables in blocks. In any family, those that share one marginal go together."""
     kinds: dict[type | int, dict[int, Marginal]] = {}
     for row, marginal in sorted(marginals.items()):
         kinds.setdefault(type(marginal) if type(marginal) in _STACKABLE else id(marginal), {})[row] = marginal

@@ -18,7 +18,7 @@ _ONE_POINT = 0.1  # a moment to which one point of a large sample adds this shar
 
 @dataclass(frozen=True, eq=False)
 class Conditional:
-    """Like variables, with a distribution for each point. Where the parameters describe none, a variable is NaN."""
+    """These are like variables with a distribution for each point. Where the parameters describe none, they are NaN."""
 
     parents: Mapping[int, Sequence[int]]  # each variable's row, and the rows that its parameters read
     parameters: Callable[[Array], Sequence[Parameter]]  # from the values of all the variables
@@ -34,7 +34,10 @@ class Conditional:
         y[rows] = self._map(Marginal.locate, z[rows], self.parameters(z))
 
     def _map(self, apply: Callable[[Marginal, Array], Array], points: Array, parameters: Sequence[Parameter]) -> Array:
-        """Points that the parameters are refused for are tried apart from the others, and are NaN if refused again."""
+        """Returns the mapped points.
+
+        Those whose parameters are refused are tried apart, and are NaN if refused again.
+        """
         try:
             return apply(self.marginal(parameters), points)
         except ParameterError as error:
@@ -47,7 +50,7 @@ class Conditional:
 
 
 class LikeVariables:
-    """Conditional variables of one kind, whose parameters are computed together."""
+    """These are conditional variables of one kind, whose parameters are computed together."""
 
     def __init__(
         self,
@@ -69,7 +72,7 @@ class LikeVariables:
         return Conditional(self._parents, partial(self._parameters, design), self._first.marginal, self._first.discrete)
 
     def _parameters(self, design: Mapping[str, float], z: Array) -> list[Parameter]:
-        """Each is a number, or an array that broadcasts to (variables, points)."""
+        """Returns the parameters. Each is a number, or an array that broadcasts to (variables, points)."""
         values = iter(self._program({**design, **{name: z[row] for name, row in self._read.items()}}))
         slots = (list(islice(values, count)) for count in self._counts)
         return [np.vstack(np.broadcast_arrays(*own)) if own[1:] or np.ndim(own[0]) else float(own[0]) for own in slots]
@@ -77,7 +80,7 @@ class LikeVariables:
 
 @dataclass(frozen=True, eq=False)
 class SampledMarginal(Marginal):
-    """A conditional variable taken alone, as a sample shows it. It serves to describe the variable, not to draw it."""
+    """This is a conditional variable taken alone, as a sample shows it. It is described so, and never drawn."""
 
     draw: Callable[[], Array]
     is_discrete: bool
@@ -94,7 +97,7 @@ class SampledMarginal(Marginal):
 
     @property
     def undefined(self) -> float:
-        """The probability of parameters that describe no distribution."""
+        """Returns the probability of parameters that describe no distribution."""
         return float(np.isnan(self.draw()).mean())
 
     def from_normal(self, u: Array) -> Array:

@@ -22,19 +22,19 @@ class Copula(ABC):
 
     @property
     def rho(self) -> float:
-        """The correlation of a Gaussian or t copula with the same Kendall's τ."""
+        """Returns the correlation of a Gaussian or t copula with the same Kendall's τ."""
         return sin(pi / 2 * self.kendall)
 
     @abstractmethod
     def join(self, first: Array, u: Array) -> Array:
-        """y₂ from y₁ and u₂."""
+        """Returns y₂ from y₁ and u₂."""
 
     @abstractmethod
     def part(self, first: Array, second: Array) -> Array:
-        """u₂ from y₁ and y₂."""
+        """Returns u₂ from y₁ and y₂."""
 
     def spearman(self) -> float:
-        """12 E[Φ(y₁) Φ(y₂)] − 3, by the trapezoid rule."""
+        """Returns Spearman's ρ = 12 E[Φ(y₁) Φ(y₂)] − 3, by the trapezoid rule."""
         u = np.linspace(-7, 7, 141)
         weights = np.exp(-u * u / 2) / np.exp(-u * u / 2).sum()
         second = self.join(*np.meshgrid(u, u, indexing="ij"))
@@ -112,7 +112,7 @@ COPULAS = {"t": StudentCopula, "gumbel": GumbelCopula, "clayton": ClaytonCopula}
 
 @lru_cache(maxsize=256)
 def copula(name: str, measure: str, value: float, df: float | None = None) -> Copula:
-    """The copula with this rank correlation, "kendall" or "spearman"."""
+    """Returns the copula with this rank correlation, "kendall" or "spearman"."""
 
     def with_tau(tau: float) -> Copula:
         return COPULAS[name](tau, *([df] if df else []))
@@ -126,7 +126,7 @@ def copula(name: str, measure: str, value: float, df: float | None = None) -> Co
 
 
 def _exponential(y: Array) -> Array:
-    """−ln Φ(y), which keeps its digits in both tails."""
+    """Returns −ln Φ(y), which keeps its digits in both tails."""
     return -log_ndtr(np.minimum(y, LARGEST_NORMAL - 1))
 
 

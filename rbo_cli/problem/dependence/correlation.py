@@ -25,7 +25,7 @@ KERNELS: dict[str, Callable[[Array], Array]] = {
 }
 ROUNDING = 1e-3  # by which a coefficient may be moved to make a matrix possible: a matrix typed to three decimals
 _NUGGET = 1e-9  # the variance of its own that each variable keeps in a singular matrix
-_STEP = 1e-4  # of u, for a copula's slopes
+_STEP = 1e-4  # of u, for a copula's Jacobian
 _TIGHT = 0.01  # a variable with less std of its own is all but fixed by the others
 
 
@@ -38,7 +38,7 @@ class Coordinate:
 
 @dataclass(frozen=True)
 class Correlation:
-    """Between every two of `names`: a pair, or a vector's elements."""
+    """This correlation holds between every two of `names`: a pair, or a vector's elements."""
 
     names: tuple[str, ...]
     value: float  # the coefficient, or a kernel's length
@@ -50,14 +50,14 @@ class Correlation:
     coordinates: tuple[Coordinate, ...] = ()  # in place of `value` and `at`, where a field's are named
 
     def distances(self) -> Array:
-        """Between a field's points, in correlation lengths: √Σ (d / ℓ)² over the coordinates."""
+        """Returns the distances between a field's points, in correlation lengths: √Σ (d / ℓ)² over the coordinates."""
         coordinates = self.coordinates or [Coordinate("", self.value, self.at)]
         return reduce(np.hypot, (np.abs(np.subtract.outer(each.at, each.at)) / each.length for each in coordinates))
 
 
 @dataclass(frozen=True, eq=False)
 class GaussianLink:
-    """y = L u among some rows."""
+    """This link is y = L u among some rows, with the Cholesky factor L."""
 
     rows: list[int]
     factor: Array  # L, the Cholesky factor
@@ -65,12 +65,12 @@ class GaussianLink:
 
     @cached_property
     def has_density(self) -> bool:
-        """Whether reweighting can follow a change in one of the variables."""
+        """Returns whether reweighting can follow a change in one of the variables."""
         return bool(np.diag(self.factor).min() > _TIGHT)
 
     @cached_property
     def reads(self) -> Array:
-        """Which u each y is made of."""
+        """Returns which u each y is made of."""
         return self.factor != 0
 
     def correlate(self, u: Array) -> Array:
@@ -80,7 +80,10 @@ class GaussianLink:
         return np.linalg.solve(self.factor, y)
 
     def own_slopes(self, slopes: Array, at: Array) -> Array:
-        """Where the variables all but fix each other, the smallest slopes that give nearly these in u."""
+        """Returns the gradient in y.
+
+        Where the variables all but fix each other, it is the shortest that gives nearly this gradient in u.
+        """
         if self.has_density:
             return np.linalg.solve(self.factor.T, slopes)
         return np.linalg.solve(self.factor @ self.factor.T + _TIGHT * np.eye(len(slopes)), self.factor @ slopes)
@@ -88,7 +91,7 @@ class GaussianLink:
 
 @dataclass(frozen=True, eq=False)
 class Pair:
-    """Two rows that another copula joins."""
+    """These are two rows that a copula other than the Gaussian joins."""
 
     rows: list[int]
     copula: Copula
@@ -109,7 +112,7 @@ class Pair:
 
 
 class Link(Protocol):
-    """Turns independent normals u into normals y that depend on each other, among some rows."""
+    """A link turns independent normals u into normals y that depend on each other, among some rows."""
 
     @property
     def rows(self) -> list[int]: ...
@@ -131,7 +134,7 @@ class Link(Protocol):
 
 
 def connected(entries: Iterable[Correlation]) -> list[list[Correlation]]:
-    """The entries in groups that share no variable."""
+    """Returns the entries in groups that share no variable."""
     group_of: dict[str, list[Correlation]] = {}
     for entry in entries:
         met = {id(group): group for name in entry.names if (group := group_of.get(name))}
@@ -143,7 +146,10 @@ def connected(entries: Iterable[Correlation]) -> list[list[Correlation]]:
 
 
 def link(group: Sequence[Correlation], row: Mapping[str, int], marginals: Mapping[str, Marginal]) -> Link:
-    """`marginals` holds those that Pearson's coefficients name. Refuses correlations that cannot hold together."""
+    """Returns a group's link, or refuses correlations that cannot hold together.
+
+    `marginals` holds those that Pearson's coefficients name.
+    """
     names = sorted({name for entry in group for name in entry.names}, key=row.__getitem__)
     rows, first = [row[name] for name in names], group[0]
     if first.copula != "gaussian":
@@ -163,7 +169,7 @@ def link(group: Sequence[Correlation], row: Mapping[str, int], marginals: Mappin
 def _matrix(
     names: Sequence[str], group: Sequence[Correlation], marginals: Mapping[str, Marginal], convert: bool
 ) -> Array:
-    """The correlation of the underlying normals; without `convert`, Pearson's coefficients stand as they are."""
+    """Returns the correlation of the underlying normals; without `convert`, Pearson's coefficients stay."""
     place = {name: index for index, name in enumerate(names)}
     matrix = np.zeros((len(names), len(names)))
     for entry in group:
@@ -185,7 +191,7 @@ def _matrix(
 
 
 def _cholesky(matrix: Array) -> tuple[Array, float]:
-    """The factor, and the most that a coefficient had to move for there to be one."""
+    """Returns the factor, and the most that a coefficient had to move for there to be one."""
     for nugget in (0, _NUGGET):
         try:
             return np.linalg.cholesky((1 - nugget) * matrix + nugget * np.eye(len(matrix))), nugget

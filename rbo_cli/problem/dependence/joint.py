@@ -31,7 +31,7 @@ class Joint:
 
     @cached_property
     def marginals(self) -> Sequence[Marginal]:
-        """Each variable taken alone. That of a conditional variable is an estimate, which `from_normal` never uses."""
+        """Returns each variable's marginal. A conditional variable's is an estimate, which `from_normal` never uses."""
         found: dict[int, Marginal] = {}
         for block in self.blocks:
             found |= block.members
@@ -48,7 +48,7 @@ class Joint:
         return self._linked(y, lambda link, part: link.decorrelate(part))
 
     def own_slopes(self, slopes: Array, at: Array | None = None) -> Array:
-        """From slopes by u to slopes by each variable's own normal value, which do not depend on their order.
+        """Returns a gradient in u as one in each variable's own normal value, which does not depend on their order.
 
         Under a copula they depend on the point u that they are taken `at`, by default the origin.
         """
@@ -64,7 +64,7 @@ class Joint:
         return z
 
     def to_normal(self, z: Array) -> Array:
-        """A discrete value goes to the middle of its state."""
+        """Returns the points in standard normal space. A discrete value goes to the middle of its state."""
         y = np.empty(z.shape)
         with np.errstate(all="ignore"):
             for block in self._in_order:
@@ -72,11 +72,11 @@ class Joint:
             return self.decorrelate(np.clip(y, -LARGEST_NORMAL, LARGEST_NORMAL))
 
     def means(self) -> Array:
-        """With the median for a variable that has no mean."""
+        """Returns the means, with the median for a variable that has none."""
         return np.array([marginal.centre for marginal in self.marginals])
 
     def sources(self, rows: Iterable[int]) -> list[int]:
-        """The rows of u that these variables depend on."""
+        """Returns the rows of u that these variables depend on."""
         found = set(rows)
         for conditional in reversed(self.conditionals):
             found.update(*(conditional.parents[row] for row in found & conditional.parents.keys()))
@@ -87,7 +87,7 @@ class Joint:
 
     @cached_property
     def steps(self) -> dict[int, Array]:
-        """For each discrete variable's row, the values of its u at which it jumps; none if other rows move them."""
+        """Returns the values of u at which each discrete variable's row jumps; none if other rows move them."""
         found = {self.mode_row: np.array(self.mode_edges)} if self.mode_row is not None and self.mode_edges else {}
         for row, marginal in enumerate(self.marginals):
             if marginal.discrete:
@@ -114,7 +114,7 @@ class Joint:
 
     @cached_property
     def _sample(self) -> Array:
-        """On the same Sobol points at every design, so that a mean moves smoothly with it."""
+        """Returns a sample on the same Sobol points at every design, so that a mean moves smoothly with it."""
         from scipy.stats import qmc
 
         size, sources = len(self.marginals), self.sources(row for each in self.conditionals for row in each.parents)

@@ -31,7 +31,7 @@ Design = Mapping[str, float]
 
 
 class Joints:
-    """Builds the joint distribution for each design, and of it only what the design has changed."""
+    """This builds the joint distribution for each design, and of it only what the design has changed."""
 
     def __init__(
         self,
@@ -85,11 +85,14 @@ class Joints:
 
     @property
     def lacks_modes(self) -> bool:
-        """Whether the posterior under measurements has more modes than a search could find."""
+        """Returns whether the posterior under measurements has more modes than a search could find."""
         return self._update is not None and not self._update.complete
 
     def _updated(self, prior: Joint) -> "Update":
-        """Points are moved only where that costs no call, and holds for every design."""
+        """Returns the update by measurements.
+
+        It moves points only where that costs no call and holds for every design.
+        """
         from rbo_cli.problem.dependence.updating import Update, update  # slow to import
 
         read, names = self._graph.inputs(self._misses), list(self._random)
@@ -109,7 +112,7 @@ class Joints:
         return update(residuals, rows + own)
 
     def with_parents(self, names: Iterable[str]) -> set[str]:
-        """The names, and all the random variables that their distributions depend on."""
+        """Returns the names, and all the random variables that their distributions depend on."""
         found = set(names)
         waiting = [name for name in found if name in self.parents]
         while waiting:
@@ -119,7 +122,7 @@ class Joints:
         return found
 
     def characteristic(self, design: Design) -> dict[str, float]:
-        """Of each variable that has one. A conditional variable's is taken with its parents at their medians."""
+        """Returns the characteristic values. A conditional variable's is taken with its parents at their medians."""
         medians = self.at(design).from_normal(np.zeros((len(self._random), 1)))[:, 0]
         point, found = {**design, **dict(zip(self._random, medians, strict=True))}, {}
         for name, variable in self._random.items():
@@ -130,7 +133,7 @@ class Joints:
         return found
 
     def barriers(self, design: Design) -> dict[str, str]:
-        """The design variables along which reweighting and the score function are invalid, each with the reason."""
+        """Returns the design variables along which reweighting and the score function are invalid, with the reasons."""
         joint = self.at(design)
         reasons: dict[str, str] = {}
         bound = {row for each in joint.links if not each.has_density for row in each.rows}
@@ -151,7 +154,7 @@ class Joints:
 
     @cached_property
     def _fixed(self) -> dict[str, Marginal]:
-        """The variables that nothing moves. Equal ones share a marginal."""
+        """Returns the variables that nothing moves. Equal ones share a marginal."""
         found: dict[str, Marginal] = {}
         built: dict[tuple[object, ...], Marginal] = {}
         for name, variable in self._random.items():
@@ -167,7 +170,10 @@ class Joints:
 
     @cached_property
     def _populations(self) -> list[SharedParameters]:
-        """Elements that differ in what is known of them, such as a std, still share the rows of what is not."""
+        """Returns the links of shared parameters.
+
+        Elements that differ in what is known, such as a std, still share the rows of what is not.
+        """
         elements: dict[tuple[tuple[str, ...], Inference], list[str]] = {}
         for name, variable in self._random.items():
             if variable.shares:
@@ -179,7 +185,7 @@ class Joints:
 
     @cached_property
     def _like_conditionals(self) -> list[LikeVariables]:
-        """In runs of one kind, none of which reads another of its run."""
+        """Returns the conditional variables in runs of one kind, none of which reads another of its run."""
         runs: list[tuple[RandomVariable, dict[str, list[int]]]] = []
         for name, parents in self.parents.items():
             variable = self._random[name]
@@ -189,7 +195,7 @@ class Joints:
         return [LikeVariables(first, nodes, self.parents, self._row, self._graph) for first, nodes in runs]
 
     def _values(self, name: str, point: Mapping[str, float]) -> list[float]:
-        """Those of a variable's expressions."""
+        """Returns the values of a variable's expressions."""
         if name not in self._programs:
             self._programs[name] = Program(self._graph, self._nodes[name])
         return [*map(float, self._programs[name](point))]
@@ -206,7 +212,7 @@ class Joints:
 
     @staticmethod
     def _converts_anew(group: Sequence[Correlation], old: Mapping[str, Marginal], new: Mapping[str, Marginal]) -> bool:
-        """Whether a variable with a Pearson coefficient has changed its shape."""
+        """Returns whether a variable with a Pearson coefficient has changed its shape."""
         named = (name for entry in group if entry.measure == "pearson" for name in entry.names if name in new)
         return any(conversion_key(new[name]) != conversion_key(old[name]) for name in named)
 
@@ -223,13 +229,13 @@ class Joints:
 def populations(
     group: Iterable[Correlation], random: Mapping[str, RandomVariable], graph: Graph
 ) -> dict[str, Marginal]:
-    """In place of the predictive distributions, for those of a group's variables that share their parameters."""
+    """Returns what stands in for the predictive distributions of a group's variables that share their parameters."""
     names = (name for entry in group if entry.measure == "pearson" for name in entry.names)
     return {name: random[name].population(graph.value) for name in names if random[name].shares}
 
 
 class _Built(NamedTuple):
-    """The last joint distribution, with the parts that the next may reuse."""
+    """This is the last joint distribution, with the parts that the next may reuse."""
 
     design: Design
     marginals: dict[str, Marginal]  # of the variables that the design moves

@@ -29,11 +29,11 @@ class Mode:
 
     @cached_property
     def log_mass(self) -> float:
-        """By Laplace's approximation."""
+        """Returns ln of the mode's probability, by Laplace's approximation."""
         return -self.misfit - float(np.linalg.slogdet(self.precision(1))[1]) / 2
 
     def precision(self, power: float) -> Array:
-        """Gauss and Newton's, with this power of the likelihood."""
+        """Returns the Gauss–Newton Hessian of −ln of the posterior, with this power of the likelihood."""
         return np.eye(len(self.u)) + power * self.slopes.T @ self.slopes
 
     def holds(self, u: Array) -> bool:
@@ -42,7 +42,9 @@ class Mode:
 
 
 def find_modes(residuals: Residuals, starts: Array, rng: np.random.Generator) -> tuple[list[Mode], bool]:
-    """The largest first, and whether they seem to be all. There are none if even the best is implausible.
+    """Returns the modes, the largest first, and whether they seem to be all.
+
+    There are none if even the best is implausible.
 
     While a mode has been reached from one start only, there are likely others that none has reached (Good and Turing),
     so the starts are doubled.
@@ -64,7 +66,7 @@ def find_modes(residuals: Residuals, starts: Array, rng: np.random.Generator) ->
 
 
 def value_and_slopes(function: Callable[[Array], Array], at: Array) -> tuple[Array, Array]:
-    """By forward differences, in one call of a function of points."""
+    """Returns the value and the Jacobian by forward differences, in one call of a function of points."""
     values = function(at[:, None] + STEP * np.eye(len(at), len(at) + 1))
     return values[..., -1], (values[..., :-1] - values[..., -1:]) / STEP
 

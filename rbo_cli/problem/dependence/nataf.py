@@ -13,7 +13,9 @@ _DEGREES = np.arange(1.0, 101)
 
 
 def normal_correlations(marginals: Sequence[Marginal], pearson: float) -> Array:
-    """The matrix of ρ that gives every pair of the variables this Pearson correlation. Its diagonal means nothing.
+    """Returns the matrix of ρ that gives every pair of the variables this Pearson correlation.
+
+    Its diagonal means nothing.
 
     By Mehler's formula that is Σ a_k b_k ρ^k over a pair's Hermite coefficients, and it rises with ρ.
     """
@@ -34,7 +36,7 @@ def normal_correlations(marginals: Sequence[Marginal], pearson: float) -> Array:
 
 
 def conversion_key(marginal: Marginal) -> object:
-    """Equal for variables that convert alike: all normals do, and lognormals with one log_std."""
+    """Returns a key that is equal for variables that convert alike, as normals do, and lognormals of one log_std."""
     match marginal:
         case Normal():
             return Normal
@@ -44,8 +46,8 @@ def conversion_key(marginal: Marginal) -> object:
 
 
 def conversion_changes(ends: Sequence[tuple[Marginal, Marginal]], partners: Sequence[Marginal], rho: Array) -> Array:
-    """(ends, partners): by how much each ρ moves, with Pearson's coefficient held, between two close shapes of a
-    variable.
+    """Returns an array (ends, partners): by how much each ρ moves, with Pearson's coefficient held, between two close
+    shapes of a variable.
 
     From d Σ a_k b_k ρ^k = 0, dρ = −Σ da_k b_k ρ^k / Σ k a_k b_k ρ^(k−1).
     """
@@ -55,7 +57,7 @@ def conversion_changes(ends: Sequence[tuple[Marginal, Marginal]], partners: Sequ
 
 
 def _invert(series: Array, pearson: float) -> Array:
-    """The ρ at which each row's power series reaches `pearson`: Newton's method, kept inside a shrinking bracket."""
+    """Returns the ρ at which each row's power series reaches `pearson`, by Newton's method inside a bracket."""
     least, most = series @ (-1.0) ** _DEGREES, series.sum(axis=1)
     message = "is {:g}, but their distributions allow only {:.3f} to {:.3f}"
     require((least < pearson) & (pearson < most), message, pearson, least, most)
@@ -73,7 +75,7 @@ def _invert(series: Array, pearson: float) -> Array:
 
 @lru_cache(maxsize=4096)
 def _hermite_coefficients(marginal: Marginal) -> Array:
-    """Of the standardised variable as a function of u, in the orthonormal Hermite polynomials."""
+    """Returns the coefficients of the standardised variable, as a function of u, in orthonormal Hermite polynomials."""
     mean, std = marginal.moments()
     require(
         np.isfinite(std),
@@ -93,13 +95,13 @@ def _hermite_coefficients(marginal: Marginal) -> Array:
 
 @cache
 def _hermite_rule() -> tuple[Array, Array, Array]:
-    """Points, weights and polynomials. Even steps, unlike Gauss's points, cope with a kink such as a triangle's."""
+    """Returns points, weights and polynomials. Even steps, unlike Gauss's, cope with a kink such as a triangle's."""
     u = np.linspace(-FAR, FAR, 1201)
     weights = np.exp(-u * u / 2)
     return u, weights / weights.sum(), _polynomials(u)[1:]
 
 
 def _polynomials(u: Array) -> Array:
-    """The orthonormal Hermite polynomials from degree 0, one a row."""
+    """Returns the orthonormal Hermite polynomials from degree 0, one a row."""
     norms = np.sqrt(np.cumprod(np.append(1, _DEGREES)))
     return (np.polynomial.hermite_e.hermevander(u, len(_DEGREES)) / norms).T

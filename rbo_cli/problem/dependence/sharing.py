@@ -18,7 +18,7 @@ from rbo_cli.problem.distributions.inference import Inference
 
 @dataclass(frozen=True, eq=False)
 class SharedParameters:
-    """A link whose first rows are the unknown parameters, and whose others are the elements."""
+    """This link's first rows are the unknown parameters, and its others are the elements."""
 
     rows: list[int]
     inference: Inference
@@ -43,7 +43,7 @@ class SharedParameters:
         return np.vstack([unknowns, np.clip(u, -LARGEST_NORMAL, LARGEST_NORMAL)])
 
     def own_slopes(self, slopes: Array, at: Array) -> Array:
-        """The elements take over the parameters' part of the slopes' length, as the user knows only them."""
+        """Returns the gradient with the parameters' part of its length given to the elements, which the user knows."""
         own = slopes[self._count :] if slopes[self._count :].any() else np.ones(len(slopes) - self._count)
         return np.append(np.zeros(self._count), own * np.linalg.norm(slopes) / np.linalg.norm(own))
 
@@ -54,7 +54,7 @@ class SharedParameters:
 
 @dataclass(frozen=True, eq=False)
 class Chain:
-    """Links that share rows, one after the other. Its own rows are in rising order, as `Joint` needs them."""
+    """A chain applies links that share rows in turn. Its own rows are in rising order, as `Joint` needs them."""
 
     steps: Sequence[Link]
     has_density = False
@@ -98,7 +98,7 @@ class Chain:
 
 
 def chained(links: Iterable[Link]) -> list[Link]:
-    """Links that share no row. Those that did act in the order in which they are given."""
+    """Returns links that share no row. Those that did act in the order in which they are given."""
     groups: list[tuple[set[int], list[Link]]] = []
     for link in links:
         met = [(rows, steps) for rows, steps in groups if not rows.isdisjoint(link.rows)]

@@ -32,7 +32,7 @@ LARGEST_MISS = 1e6  # with which no point passes; it also stands for no number
 
 @dataclass(frozen=True, eq=False)
 class Update:
-    """A Link. Its last rows are those of MODE and ACCEPTANCE. In each part of q, the others are u = mean + root v."""
+    """This link's last rows are those of MODE and ACCEPTANCE. In each part of q, the others are u = mean + root v."""
 
     rows: list[int]
     means: Array  # (parts, rows − 2)
@@ -45,12 +45,12 @@ class Update:
 
     @classmethod
     def still(cls, rows: list[int]) -> "Update":
-        """Of MODE and ACCEPTANCE alone, which moves no point."""
+        """Returns the update of MODE and ACCEPTANCE alone, which moves no point."""
         return cls(rows, np.zeros((1, 0)), np.zeros((1, 0, 0)), np.zeros(1))
 
     @cached_property
     def edges(self) -> Array:
-        """The values of MODE at which the next part begins."""
+        """Returns the values of MODE at which the next part begins."""
         return -ndtri_exp(np.logaddexp.accumulate(self.log_shares[::-1])[-2::-1])
 
     @cached_property
@@ -81,7 +81,7 @@ class Update:
         return u
 
     def log_ratio(self, u: Array) -> Array:
-        """ln q − ln φ."""
+        """Returns ln q − ln φ."""
         logs = self._log_heights[:, None] - (self._standardized(u) ** 2).sum(axis=1) / 2
         return np.logaddexp.reduce(logs, axis=0) + (u * u).sum(axis=0) / 2
 
@@ -98,7 +98,7 @@ class Update:
 
 
 def update(residuals: Residuals, rows: list[int]) -> Update:
-    """The one that lets most points pass. The residuals are of these rows of u, but for MODE's and ACCEPTANCE's."""
+    """Returns the update that lets most points pass. The residuals are of these rows of u, less the last two."""
 
     def finite(u: Array) -> Array:
         return np.nan_to_num(residuals(u), nan=LARGEST_MISS).clip(-LARGEST_MISS, LARGEST_MISS)
@@ -125,7 +125,7 @@ def _log_likelihood(residuals: Residuals, u: Array) -> Array:
 
 
 def _about(modes: list[Mode], power: float, rows: list[int]) -> Update:
-    """A part for each mode: Laplace's approximation there, with this power of the likelihood."""
+    """Returns a part for each mode: Laplace's approximation there, with this power of the likelihood."""
     precisions, axes = np.linalg.eigh([mode.precision(power) for mode in modes])
     roots = (axes / np.sqrt(precisions)[:, None]) @ axes.swapaxes(1, 2)
     log_masses = np.array([mode.log_mass for mode in modes])
@@ -133,7 +133,7 @@ def _about(modes: list[Mode], power: float, rows: list[int]) -> Update:
 
 
 def _bounded(q: Update, residuals: Residuals, v: Array, witnesses: Array) -> tuple[float, Update]:
-    """ln of the share that passes, and q with its M: the most that a wide sample and ascents in each part find.
+    """Returns ln of the share that passes, and q with its M: the most that a wide sample and ascents in each part find.
 
     The `witnesses` are points u of the posterior that were found without q. One that q misses makes M too large to use.
     """
@@ -142,7 +142,7 @@ def _bounded(q: Update, residuals: Residuals, v: Array, witnesses: Array) -> tup
         return _log_likelihood(residuals, u) - q.log_ratio(u)
 
     def misfit(part: int, free: Array) -> Array:
-        """Within REACH of the mode: beyond it lies no probability that a target could ask about."""
+        """Returns the misfit within REACH of the mode. Beyond lies no probability that a target could ask about."""
         within = free / np.sqrt(1 + (free**2).sum(axis=0) / REACH**2)
         return -log_weights(q.moved(within, np.full(free.shape[1], part)))
 

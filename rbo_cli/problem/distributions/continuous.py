@@ -99,7 +99,7 @@ class Uniform(Marginal):
 
 @dataclass(frozen=True)
 class Gumbel(Marginal):
-    """The largest-value form."""
+    """This is the Gumbel distribution of largest values."""
 
     location: Parameter
     scale: Parameter
@@ -121,7 +121,7 @@ class Gumbel(Marginal):
 
 @dataclass(frozen=True)
 class GumbelMin(Gumbel):
-    """The smallest-value form: the largest-value one, mirrored about its location."""
+    """This is the Gumbel distribution of smallest values: that of the largest, mirrored about its location."""
 
     @classmethod
     def from_moments(cls, mean: Parameter, std: Parameter) -> Self:
@@ -321,12 +321,12 @@ def _require_order(lower: Parameter, upper: Parameter) -> None:
 
 
 def _shares(z: Array, lower: Parameter, upper: Parameter) -> tuple[Array, Array]:
-    """The shares of an interval that lie below and above z."""
+    """Returns the shares of an interval that lie below and above z."""
     return np.clip((z - lower) / (upper - lower), 0, 1), np.clip((upper - z) / (upper - lower), 0, 1)
 
 
 def _extreme_moments(shape: Parameter) -> tuple[Parameter, Parameter]:
-    """The mean and std of the GEV with location 0 and scale 1."""
+    """Returns the mean and std of the GEV with location 0 and scale 1."""
     gumbel = np.abs(shape) < 1e-5  # nearer to 0 the formulas lose more digits than the limit is off
     with np.errstate(all="ignore"):
         first, second = special.gammaln(1 - shape), special.gammaln(1 - 2 * shape)
@@ -335,7 +335,7 @@ def _extreme_moments(shape: Parameter) -> tuple[Parameter, Parameter]:
 
 
 def _power_of_exponential(mean: Parameter, std: Parameter, limit: float) -> Parameter:
-    """The power, between 0 and `limit`, to which an exponential variable is raised to have this std / mean."""
+    """Returns the power, between 0 and `limit`, to which an exponential variable is raised to have this std / mean."""
 
     def gap(power: Parameter, cov: Parameter) -> Parameter:
         return special.gammaln(1 + 2 * power) - 2 * special.gammaln(1 + power) - np.log1p(cov**2)

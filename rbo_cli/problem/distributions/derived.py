@@ -32,7 +32,7 @@ class _Derived(Marginal):
 
 @dataclass(frozen=True)
 class Shifted(_Derived):
-    """A distribution that starts at 0, moved to start at `lower`. Its support is fixed for as long as that stays."""
+    """This moves a distribution that starts at 0 to start at `lower`, which then fixes its support."""
 
     lower: Parameter
 
@@ -55,7 +55,7 @@ class Shifted(_Derived):
 
 @dataclass(frozen=True)
 class Exponentiated(_Derived):
-    """The variable whose logarithm is `parent`."""
+    """This is the variable whose logarithm is `parent`."""
 
     def from_normal(self, u: Array) -> Array:
         return np.exp(np.clip(self.parent.from_normal(u), -_WIDEST, _WIDEST))
@@ -72,7 +72,7 @@ class Exponentiated(_Derived):
 
 @dataclass(frozen=True)
 class Extreme(_Derived):
-    """The largest of `count` independent values, F^count; with a `sign` of −1 the smallest, 1 − (1 − F)^count."""
+    """This is the largest of `count` independent values, F^count, or with a `sign` of −1 the smallest."""
 
     count: Parameter
     sign: int = 1
@@ -89,7 +89,7 @@ class Extreme(_Derived):
 
 @dataclass(frozen=True)
 class Truncated(_Derived):
-    """`parent`, given that it lies from `low` to `high`. Its support is fixed for as long as these stay."""
+    """This is `parent`, given that it lies from `low` to `high`. Its support is fixed for as long as these stay."""
 
     low: Parameter
     high: Parameter
@@ -100,14 +100,14 @@ class Truncated(_Derived):
 
     @cached_property
     def _cut(self) -> tuple[Parameter, Parameter, Parameter]:
-        """The two ends in the parent's normal space, and the probability between them."""
+        """Returns the two ends in the parent's normal space, and the probability between them."""
         below = np.nextafter(self.low, -np.inf) if self.discrete else self.low  # `low` itself is kept
         with np.errstate(all="ignore"):
             a, b = (self.parent.to_normal(np.asarray(end, dtype=float)) for end in (below, self.high))
         return a, b, between(a, b)
 
     def _inner(self, u: Array) -> Array:
-        """The same point in the parent's normal space."""
+        """Returns the same point in the parent's normal space."""
         a, b, mass = self._cut
         return from_tails(ndtr(a) + mass * ndtr(u), ndtr(-b) + mass * ndtr(-u))
 
@@ -118,7 +118,7 @@ class Truncated(_Derived):
         return np.clip(self.parent.from_normal(inner), self.low, self.high)
 
     def log_slope(self, u: Array) -> Array:
-        """By the chain rule: close to a cut, z changes too little for a difference to see."""
+        """Returns ln dz/du by the chain rule, since close to a cut z changes too little for a finite difference."""
         inner = self._inner(u)
         return self.parent.log_slope(inner) + np.log(self._cut[2]) + (inner**2 - u**2) / 2
 

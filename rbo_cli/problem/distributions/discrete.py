@@ -37,7 +37,7 @@ class Discrete(_Staircase):
 
     @cached_property
     def _table(self) -> tuple[Array, Array]:
-        """The values in rising order along the last axis, and the u up to which the variable takes each."""
+        """Returns the values in rising order along the last axis, and the u up to which the variable takes each."""
         both = np.stack(np.broadcast_arrays(*self.listed, *self.probabilities), axis=-1).astype(float)
         values, shares = np.split(both, 2, axis=-1)
         order = np.argsort(values, axis=-1)
@@ -68,15 +68,15 @@ class Discrete(_Staircase):
 
 @dataclass(frozen=True)
 class _Count(_Staircase):
-    """A whole number from 0."""
+    """This is a distribution on the whole numbers from 0."""
 
     @abstractmethod
     def _tails(self, count: Array) -> tuple[Array, Array]:
-        """P(Z ≤ count) and P(Z > count)."""
+        """Returns P(Z ≤ count) and P(Z > count)."""
 
     @abstractmethod
     def _most(self) -> Parameter:
-        """A count that is not passed within the _REACH."""
+        """Returns a count that is not passed within the _REACH."""
 
     def to_normal(self, z: Array) -> Array:
         count = np.floor(np.clip(z, 0, self._most()))
@@ -118,7 +118,7 @@ class Poisson(_Count):
         return special.pdtr(count, self.mean), special.pdtrc(count, self.mean)
 
     def _most(self) -> Parameter:
-        """By Bernstein's inequality."""
+        """Returns a count that is not passed within the _REACH, by Bernstein's inequality."""
         return np.ceil(self.mean + _REACH * np.sqrt(self.mean) + _REACH**2 / 3)
 
 
@@ -158,7 +158,7 @@ class Bernoulli(_Staircase):
 
 @dataclass(frozen=True)
 class Seed(Marginal):
-    """A whole number under 2³¹. They are so many that it counts as continuous."""
+    """This is a whole number under 2³¹. They are so many that it counts as continuous."""
 
     def from_normal(self, u: Array) -> Array:
         return np.floor(SEEDS * ndtr(u)).clip(0, SEEDS - 1)

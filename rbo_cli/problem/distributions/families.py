@@ -45,7 +45,7 @@ SCIPY = "scipy."  # the prefix of any continuous distribution of scipy.stats
 
 @dataclass(frozen=True)
 class Form:
-    """One way to give a family's parameters."""
+    """A form is one way to give a family's parameters."""
 
     required: tuple[str, ...]
     optional: tuple[str, ...] = ()
@@ -56,7 +56,7 @@ class Form:
 
 @lru_cache
 def forms(family: str) -> tuple[Form, ...]:
-    """Every set of its own parameters that the family takes."""
+    """Returns every set of its own parameters that the family takes."""
     if family == SEED:
         return (Form(()),)
     if family.startswith(SCIPY):
@@ -89,7 +89,7 @@ def _form_of(function: Any) -> Form:
 
 
 def build(family: str, parameters: Mapping[str, Parameter]) -> Marginal:
-    """The distribution for parameters in one of the family's `forms`."""
+    """Returns the distribution for parameters in one of the family's `forms`."""
     given = dict(parameters)
     if family == SEED:
         return discrete.Seed()
@@ -125,7 +125,7 @@ def build(family: str, parameters: Mapping[str, Parameter]) -> Marginal:
 
 
 def _by_error_factor(given: Mapping[str, Parameter]) -> dict[str, Parameter]:
-    """A lognormal's 95% value over its median is exp(1.645 log_std), and its mean exp(log_mean + log_std² / 2)."""
+    """Returns the parameters of a lognormal whose 95% value over its median, exp(1.645 log_std), is given."""
     factor, lower = given["error_factor"], given.get("lower", 0)
     require(factor > 1, "error_factor is the 95% value over the median, so it must be over 1, and is {:g}", factor)
     native = {key: given[key] for key in ("log_mean", "lower") if key in given}
@@ -148,13 +148,13 @@ def _std(given: Mapping[str, Parameter]) -> Parameter:
 
 
 def inference(family: str, parameters: Mapping[str, Parameter]) -> Inference:
-    """Of a form with `data`, which is a `CensoredData` or only its values. Equal parameters give the same object."""
+    """Returns what `data`, a `CensoredData` or only its values, say. Equal parameters give the same object."""
     return _inference(family, tuple(sorted(parameters.items())))
 
 
 @lru_cache(maxsize=64)
 def _inference(family: str, parameters: tuple[tuple[str, Parameter], ...]) -> Inference:
-    """A known `std` or `cov` is turned into the native parameter at the sample's mean."""
+    """Returns the inference, in which a known `std` or `cov` is the native parameter at the sample's mean."""
     given, kind = dict(parameters), FITTED[family]
     data, lower = given.pop("data"), given.get("lower", 0.0)
     sample, bounds = map(np.array, data if isinstance(data, CensoredData) else CensoredData(data))

@@ -54,12 +54,12 @@ class Inference:
 
     @property
     def unknowns(self) -> tuple[str, ...]:
-        """In the order of the posterior's axes."""
+        """Returns the names of the unknown parameters, in the order of the posterior's axes."""
         return self.kind.unknowns(self.sigma is not None)
 
     @property
     def complete(self) -> bool:
-        """Whether the closed forms hold: two parameters, and nothing censored."""
+        """Returns whether the closed forms hold: two parameters, and nothing censored."""
         return not (self.kind.shaped or len(self.bounds))
 
     @cached_property
@@ -82,7 +82,10 @@ class Inference:
 
     @cached_property
     def fitted(self) -> Marginal:
-        """The distribution that takes the estimates as exact. A complete normal sample's std is that with n − 1."""
+        """Returns the distribution that takes the estimates as exact.
+
+        A complete normal sample's std is that with n − 1.
+        """
         location, scale, shape = self.likeliest
         usual = self.complete and self.sigma is None and not self.kind.skew
         return self.kind.standard(location, self.values.std(ddof=1) if usual else scale, shape)
@@ -98,19 +101,22 @@ class Inference:
             return float(self._log_likelihood(parameters, *self._counted))
 
     def fractile_interval(self, probability: float) -> tuple[float, float]:
-        """95%, for the variable itself. With two parameters and nothing censored it is also a confidence interval."""
+        """Returns a fractile's 95% credible interval, in the variable's own units.
+
+        With two parameters and nothing censored it is also a confidence interval.
+        """
         fractiles = self.given(_even_normals(len(self.unknowns))).from_normal(np.array(ndtri(probability)))
         ends = np.quantile(fractiles, [0.025, 0.975])
         low, high = np.exp(ends) if self.kind.logarithmic else ends
         return float(low), float(high)
 
     def given(self, u: Array) -> Marginal:
-        """The distribution at each point, if its parameters are those that independent normal values u stand for."""
+        """Returns the distribution at each point, with the parameters that independent normal values u stand for."""
         return self.kind.standard(*self._parameters(list(self._posterior.from_normal(u))))
 
     @cached_property
     def nodes(self) -> tuple[Parameters, Array]:
-        """Parameters and their weights, for integrals over the posterior."""
+        """Returns parameters and their weights, for integrals over the posterior."""
         coordinates, weights = self._posterior.nodes
         return self._parameters(list(coordinates)), weights
 
@@ -119,7 +125,7 @@ class Inference:
         values, bounds = map(_pooled, self._counted)
 
         def log_density(coordinates: Sequence[Array]) -> Array:
-            """The prior dμ dσ / σ is σ dw d ln σ."""
+            """Returns ln of the posterior density, in which the prior dμ dσ / σ is σ dw d ln σ."""
             parameters = self._parameters(coordinates)
             return self._log_likelihood(parameters, values, bounds) + np.log(parameters[1])
 
@@ -130,7 +136,9 @@ class Inference:
         return Posterior(log_density, np.clip(box, self._limits[:, :1], self._limits[:, 1:]), self._limits)
 
     def _parameters(self, coordinates: Sequence[Parameter]) -> Parameters:
-        """From the last of ξ, ln σ and w = (μ − median) / σ, whose posterior is about as wide at every σ."""
+        """Returns the parameters at the coordinates, which are the last of ξ, ln σ and w = (μ − median) / σ. The
+        posterior of w is about as wide at every σ.
+        """
         shape, log_scale, offset = [0.0, 0.0, *coordinates][-3:]
         median, spread = self._pivot
         scale = spread * np.exp(log_scale)
@@ -162,7 +170,7 @@ class Inference:
 
 @dataclass(frozen=True, eq=False)
 class PosteriorMixture(Marginal):
-    """P(Y ≤ y) = Σ w F(y | μ, σ, ξ) over the posterior's nodes, tabulated in v = asinh((y − μ̂) / σ̂)."""
+    """This is P(Y ≤ y) = Σ w F(y | μ, σ, ξ) over the posterior's nodes, tabulated in v = asinh((y − μ̂) / σ̂)."""
 
     inference: Inference = field(repr=False)
 
@@ -183,7 +191,10 @@ class PosteriorMixture(Marginal):
 
     @cached_property
     def _tables(self) -> tuple[Callable[[Array], Array], Callable[[Array], Array]]:
-        """From u to v, and back. A first pass over any v finds where the second has evenly spaced u."""
+        """Returns the maps from u to v, and back.
+
+        A first pass over any v finds where the second has even steps in u.
+        """
         from scipy.interpolate import PchipInterpolator
 
         u, v = self._exact(np.sinh(np.linspace(-4.5, 4.5, 121)))
@@ -192,7 +203,7 @@ class PosteriorMixture(Marginal):
         return lambda at: there(np.clip(at, u[0], u[-1])), lambda at: back(np.clip(at, v[0], v[-1]))
 
     def _exact(self, v: Array) -> tuple[Array, Array]:
-        """Pairs of u and v, in which both rise."""
+        """Returns pairs of u and v, in which both rise."""
         kind, ((location, scale, shape), weights) = self.inference.kind, self.inference.nodes
         with np.errstate(all="ignore"):
             log_tails = (_log_survival(kind, (y - location) / scale, shape) for y in self._value(v))
@@ -202,7 +213,7 @@ class PosteriorMixture(Marginal):
 
 
 def _reduced(kind: LocationScale, t: Array, shape: Parameter) -> Array:
-    """The value r of the standard largest-value Gumbel; ±∞ outside a GEV's support."""
+    """Returns the value r of the standard largest-value Gumbel; ±∞ outside a GEV's support."""
     if not kind.shaped:
         return kind.skew * t
     shape = np.where(shape == 0, 1e-100, shape)  # the limit, to all digits
@@ -210,7 +221,7 @@ def _reduced(kind: LocationScale, t: Array, shape: Parameter) -> Array:
 
 
 def _log_density(kind: LocationScale, t: Array, shape: Parameter) -> Array:
-    """Of t = (y − μ) / σ. For the extreme values it is −(1 + ξ) r − exp(−r)."""
+    """Returns ln of the density of t = (y − μ) / σ. For the extreme values it is −(1 + ξ) r − exp(−r)."""
     if not kind.skew:
         return -(t * t + log(2 * pi)) / 2
     r = _reduced(kind, t, shape)
@@ -218,7 +229,7 @@ def _log_density(kind: LocationScale, t: Array, shape: Parameter) -> Array:
 
 
 def _log_survival(kind: LocationScale, t: Array, shape: Parameter) -> Array:
-    """ln (1 − F), accurate in both tails."""
+    """Returns ln (1 − F), accurate in both tails."""
     if not kind.skew:
         return log_ndtr(-t)
     hazard = np.exp(-_reduced(kind, t, shape))
@@ -228,12 +239,12 @@ def _log_survival(kind: LocationScale, t: Array, shape: Parameter) -> Array:
 
 
 def _even_normals(dimension: int) -> Array:
-    """Richtmyer's points: the multiples of the primes' square roots, less their whole parts."""
+    """Returns normal values from Richtmyer's points, the fractional parts of multiples of the primes' roots."""
     return ndtri(np.outer(np.sqrt([2, 3, 5][:dimension]), np.arange(1, _INTERVAL_POINTS + 1)) % 1)
 
 
 def _pooled(counted: Counted) -> Counted:
-    """Neighbours at their mean, in even steps on normal probability paper, so that both tails stay whole."""
+    """Returns neighbours pooled at their mean, in even steps on normal paper, so that both tails stay whole."""
     values, counts = counted
     if len(values) <= _MOST_TERMS:
         return counted

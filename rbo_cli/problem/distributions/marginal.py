@@ -20,7 +20,7 @@ _STILL_MATTERS = 1e-3  # a moment whose integrand is this large out there, in un
 
 
 class ParameterError(ValueError):
-    """Parameters that describe no distribution. Of parameters that are arrays, `where` marks the values at fault."""
+    """The parameters describe no distribution. If they are arrays, `where` marks the values at fault."""
 
     def __init__(self, message: str, where: Parameter = True) -> None:
         super().__init__(message)
@@ -28,7 +28,7 @@ class ParameterError(ValueError):
 
 
 def require(condition: Parameter, message: str, *values: Parameter) -> None:
-    """The `values` fill the message's braces, as they are where the condition first fails."""
+    """Raises a `ParameterError` unless the condition holds. The `values` where it first fails fill the braces."""
     if condition.all() if isinstance(condition, np.ndarray) else condition:
         return
     shown = [np.broadcast_to(value, np.shape(condition)).flat[np.argmin(condition)] for value in values]
@@ -41,12 +41,12 @@ def require_positive(**parameters: Parameter) -> None:
 
 
 def select(parameter: Parameter, where: Array) -> Parameter:
-    """A parameter at some of the points."""
+    """Returns a parameter at some of the points."""
     return np.broadcast_to(parameter, where.shape)[where] if np.ndim(parameter) else parameter
 
 
 def through_tails(u: Array, lower: Callable[..., Array], upper: Callable[..., Array], *parameters: Parameter) -> Array:
-    """Map each half through its own tail, as ppf(cdf(u)) is infinite from u = 8.3.
+    """Returns the quantiles at u, each half through its own tail, as ppf(cdf(u)) is infinite from u = 8.3.
 
     The halves are `lower(*parameters, cdf)` and `upper(*parameters, sf)`.
     """
@@ -58,22 +58,22 @@ def through_tails(u: Array, lower: Callable[..., Array], upper: Callable[..., Ar
 
 
 def from_tails(cdf: Array, sf: Array) -> Array:
-    """The standard normal value with these two tail probabilities, taken from the smaller one."""
+    """Returns the standard normal value with these two tail probabilities, taken from the smaller one."""
     return np.where(cdf < sf, ndtri(cdf), -ndtri(sf))
 
 
 def between(a: Parameter, b: Parameter) -> Array:
-    """The probability that a standard normal value lies between a and b, accurate in either tail."""
+    """Returns the probability that a standard normal value lies between a and b, accurate in either tail."""
     return np.where(a > 0, ndtr(-a) - ndtr(-b), ndtr(b) - ndtr(a))
 
 
 @dataclass(frozen=True, eq=False)
 class Marginal(ABC):
-    """A family's fields are its native parameters."""
+    """This is the distribution of one variable. A family's fields are its native parameters."""
 
     @property
     def fixed_support(self) -> bool:
-        """Whether every choice of native parameters has the same support. Reweighting is valid only then."""
+        """Returns whether every choice of native parameters has the same support. Reweighting is valid only then."""
         return True
 
     @property
@@ -90,10 +90,10 @@ class Marginal(ABC):
 
     @abstractmethod
     def to_normal(self, z: Array) -> Array:
-        """Φ⁻¹(P(Z ≤ z))."""
+        """Returns Φ⁻¹(P(Z ≤ z))."""
 
     def locate(self, z: Array) -> Array:
-        """A u that maps to z: for a discrete variable, the median of those that do."""
+        """Returns a u that maps to z: for a discrete variable, the median of those that do."""
         top = self.to_normal(z)
         if not self.discrete:
             return top
@@ -101,11 +101,11 @@ class Marginal(ABC):
         return from_tails((ndtr(bottom) + ndtr(top)) / 2, (ndtr(-bottom) + ndtr(-top)) / 2)
 
     def fill(self, u: Array, out: Array) -> None:
-        """`from_normal` into an array at hand, for families so cheap that a copy would show."""
+        """Writes `from_normal` into an array at hand, for families so cheap that a copy would show."""
         out[...] = self.from_normal(u)
 
     def log_slope(self, u: Array) -> Array | float:
-        """ln dz/du, which turns the normal density into this variable's."""
+        """Returns ln dz/du, which turns the normal density into this variable's."""
         return np.log((self.from_normal(u + 1e-4) - self.from_normal(u - 1e-4)) / 2e-4)
 
     def fractile(self, probability: float) -> float:
@@ -113,11 +113,11 @@ class Marginal(ABC):
             return float(self.from_normal(ndtri(np.array([probability])))[0])
 
     def values(self) -> Array | None:
-        """The values of a discrete variable, in rising order."""
+        """Returns the values of a discrete variable, in rising order."""
         return None
 
     def states(self) -> tuple[Array, Array] | None:
-        """A discrete variable's values, and the u up to which it takes each."""
+        """Returns a discrete variable's values, and the u up to which it takes each."""
         if (values := self.values()) is None:
             return None
         with np.errstate(all="ignore"):
@@ -126,7 +126,7 @@ class Marginal(ABC):
         return values[possible], edges[possible]
 
     def moments(self) -> tuple[float, float]:
-        """Mean and standard deviation; one that does not exist is infinite or NaN."""
+        """Returns the mean and the standard deviation. One that does not exist is infinite or NaN."""
         if states := self.states():
             values, edges = states
             return weighted_moments(values, between(np.append(-np.inf, edges[:-1]), edges))
@@ -142,7 +142,7 @@ class Marginal(ABC):
 
     @cached_property
     def centre(self) -> float:
-        """The mean, or the median of a variable that has none."""
+        """Returns the mean, or the median of a variable that has none."""
         mean = self.moments()[0]
         return mean if np.isfinite(mean) else self.fractile(0.5)
 
@@ -157,7 +157,7 @@ def weighted_moments(z: Array, weights: Array | None = None) -> tuple[float, flo
 
 @dataclass(frozen=True)
 class Constant(Marginal):
-    """A variable with no scatter."""
+    """This is a variable with no scatter."""
 
     value: Parameter
     fixed_support = False

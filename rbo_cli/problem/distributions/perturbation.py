@@ -35,7 +35,7 @@ _BY_LOCATION_AND_SCALE = (
 
 @dataclass(frozen=True)
 class _Affine(Marginal):
-    """`shift` + `factor` × `parent`."""
+    """This is the variable `shift` + `factor` × `parent`."""
 
     parent: Marginal
     shift: float
@@ -43,7 +43,7 @@ class _Affine(Marginal):
 
     @classmethod
     def about(cls, centre: float, parent: Marginal, by_centre: float, by_share: float) -> "_Affine":
-        """Return the parent with the centre moved by so much, and the distances from it grown by this share."""
+        """Returns the parent with its centre moved by so much, and the distances from it grown by this share."""
         return cls(parent, by_centre - by_share * centre, 1 + by_share)
 
     def from_normal(self, u: Array) -> Array:
@@ -71,7 +71,7 @@ def stated_moments(marginal: Marginal) -> tuple[float, float] | None:
 
 
 def perturbed(marginal: Marginal, by_mean: float, by_std: float) -> Marginal:
-    """Return the distribution with these amounts added to its `stated_moments`."""
+    """Returns the distribution with these small amounts added to its `stated_moments`."""
     if isinstance(marginal, Truncated | Extreme | Shifted):
         return replace(marginal, parent=perturbed(marginal.parent, by_mean, by_std))
     if isinstance(marginal, Exponentiated):
@@ -85,7 +85,7 @@ def perturbed(marginal: Marginal, by_mean: float, by_std: float) -> Marginal:
 
 
 def _fitted(marginal: Marginal) -> Marginal:
-    """Return the distribution that fits a predictive one's tests, and any other as it is.
+    """Returns the fit to the tests for a predictive distribution, and any other as it is.
 
     Moving or stretching the tests does the same to both.
     """

@@ -27,13 +27,16 @@ class Posterior:
 
     @cached_property
     def nodes(self) -> tuple[Array, Array]:
-        """Coordinates (parameters, nodes) and weights. Even steps converge fast for a density that dies away."""
+        """Returns coordinates (parameters, nodes) and weights.
+
+        Even steps converge fast for a density that dies away.
+        """
         kept = self._log_density > -_NEGLIGIBLE
         weights = np.exp(self._log_density[kept])
         return np.array([axis[kept] for axis in np.meshgrid(*self._axes, indexing="ij")]), weights / weights.sum()
 
     def from_normal(self, u: Array) -> Array:
-        """Rosenblatt's map: the first parameter from its marginal, and each further one given those before it."""
+        """Returns the parameters by Rosenblatt's map: the first from its marginal, and each given those before it."""
         from scipy.ndimage import map_coordinates
 
         places: list[Array] = []  # along each axis, in steps of the grid
@@ -44,21 +47,21 @@ class Posterior:
 
     @cached_property
     def _quantiles(self) -> list[Array]:
-        """For each axis, its place at the _NORMAL_VALUES, for every node of the axes before it."""
+        """Returns each axis's place at the _NORMAL_VALUES, for every node of the axes before it."""
         count = len(self._axes)
         marginals = (logsumexp(self._log_density, axis=tuple(range(axis + 1, count))) for axis in range(count - 1))
         return [np.apply_along_axis(_places, -1, _normal_values(each)) for each in (*marginals, self._log_density)]
 
 
 def _on_grid(log_density: LogDensity, axes: Sequence[Array]) -> Array:
-    """With its largest value at 0."""
+    """Returns ln of the density on the grid, with its largest value at 0."""
     with np.errstate(all="ignore"):
         values = log_density(np.meshgrid(*axes, indexing="ij", sparse=True))
         return np.fmax(values - np.nanmax(values), _FLOOR)
 
 
 def _framed(log_density: LogDensity, box: Array, limits: Array) -> Array:
-    """Widens the sides at which the density still matters, and draws in the others."""
+    """Returns the box, widened at the sides at which the density still matters and drawn in at the others."""
     for _ in range(MOST_STEPS):
         axes = [np.linspace(low, high, _FRAMING_POINTS) for low, high in box]
         matters = np.nonzero(_on_grid(log_density, axes) > -_NEGLIGIBLE)
@@ -74,7 +77,7 @@ def _framed(log_density: LogDensity, box: Array, limits: Array) -> Array:
 
 
 def _normal_values(log_density: Array) -> Array:
-    """Φ⁻¹ of the distribution function along the last axis. The density is exponential between nodes, as tails are."""
+    """Returns Φ⁻¹ of the distribution function along the last axis. Between nodes the density is exponential."""
     left, right = log_density[..., :-1], log_density[..., 1:]
     cells = np.maximum(left, right) + np.log(exprel(-np.abs(right - left)))
     cells -= logsumexp(cells, axis=-1, keepdims=True)

@@ -26,7 +26,7 @@ _POSTERIOR_REACH, _POSTERIOR_STEP = 20, 0.2  # of ln σ, in units of 1/√n, whi
 
 @dataclass(frozen=True)
 class LocationScale:
-    """A family that can be fitted to a sample."""
+    """This is a family that can be fitted to a sample."""
 
     skew: int  # 0 for the normal, 1 for Gumbel's largest value, and −1 for his smallest
     logarithmic: bool
@@ -43,21 +43,24 @@ class LocationScale:
         return 1 / scatter if self.scatter == "shape" else scatter
 
     def estimate(self, y: Array) -> tuple[Array, Array]:
-        """μ and σ of greatest likelihood, for each row of transformed values."""
+        """Returns the maximum-likelihood μ and σ for each row of transformed values."""
         if not self.skew:
             return y.mean(axis=1), y.std(axis=1)
         location, scale = _smallest_value_estimates(-self.skew * y)
         return -self.skew * location, scale
 
     def standard(self, location: Any = 0.0, scale: Any = 1.0, shape: Any = 0.0) -> Marginal:
-        """The distribution of the transformed variable."""
+        """Returns the distribution of the transformed variable."""
         if self.shaped:
             return GeneralizedExtreme(location, scale, shape)
         family = Normal if not self.skew else Gumbel if self.skew > 0 else GumbelMin
         return family(location, scale)
 
     def predictive(self, y: Array, sigma: float | None) -> Marginal:
-        """Of the transformed variable, from a sample with nothing censored. `sigma` is a scatter that is known."""
+        """Returns the predictive distribution of the transformed variable, from a sample with nothing censored.
+
+        `sigma` is a scatter that is known.
+        """
         inflation = sqrt(1 + 1 / len(y))
         if self.skew:
             if sigma is None:
@@ -71,7 +74,7 @@ class LocationScale:
         return Normal(y.mean(), sigma * inflation)
 
     def restore(self, marginal: Marginal) -> Marginal:
-        """From the transformed variable's distribution to the variable's own."""
+        """Returns the variable's own distribution, from that of the transformed variable."""
         return Exponentiated(marginal) if self.logarithmic else marginal
 
 
@@ -127,7 +130,10 @@ class PredictiveGumbel(Marginal):
 
     @cached_property
     def _splines(self) -> tuple[Callable[[Array], Array], Callable[[Array], Array]]:
-        """From u to v = asinh t, and back. A first pass over any v finds where the second has evenly spaced u."""
+        """Returns the maps from u to v = asinh t, and back.
+
+        A first pass over any v finds where the second has even steps in u.
+        """
         from scipy.interpolate import CubicSpline
 
         v = np.sinh(np.linspace(-5.2, 5.2, 401))  # to t = 1e39, which three values reach at the last knot
@@ -145,7 +151,7 @@ class PredictiveGumbel(Marginal):
 
     @cached_property
     def _posterior(self) -> tuple[Array, Array, Array]:
-        """Values of b, ln S(b) and their weights."""
+        """Returns values of b, ln S(b) and their weights."""
         r, n = np.array(self.residuals), len(self.residuals)
         if self.known_scale:
             return np.ones(1), np.array([logsumexp(r)]), np.ones(1)
@@ -158,7 +164,9 @@ class PredictiveGumbel(Marginal):
 
 
 def _smallest_value_estimates(y: Array) -> tuple[Array, Array]:
-    """Gumbel's likelihood equations for each row: σ = Σ y w / Σ w − ȳ with w = exp(y / σ), and μ = σ ln mean(w)."""
+    """Returns each row's solution of Gumbel's likelihood equations: σ = Σ y w / Σ w − ȳ with w = exp(y / σ), and μ = σ
+    ln mean(w).
+    """
     top = y.max(axis=1)
     span = top - y.mean(axis=1)
     drop = (y - top[:, None]) / span[:, None]  # its mean is −1, so σ / span lies from 1 / (1 + ln n) to 1

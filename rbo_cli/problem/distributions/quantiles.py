@@ -16,7 +16,7 @@ KNOTS = np.arange(-_END, _END + _STEP, _STEP)
 
 
 def root(function: Callable[..., Parameter], low: Parameter, high: Parameter, argument: Parameter) -> Parameter:
-    """Where `function(x, argument)` changes sign between two ends, for one argument or for an array of them."""
+    """Returns the root of `function(x, argument)` between two ends, for one argument or for an array of them."""
     from scipy.optimize import brentq, elementwise
 
     if np.ndim(argument):
@@ -25,14 +25,14 @@ def root(function: Callable[..., Parameter], low: Parameter, high: Parameter, ar
 
 
 def beta_quantile(a: Parameter, b: Parameter, p: Array) -> Array:
-    """Far in the tail, where scipy's root search gives up, the series' first term is exact."""
+    """Returns the beta quantile. Far in the tail, where scipy gives up, the series' first term is exact."""
     first_term = np.exp((np.log(p) + np.log(a) + special.betaln(a, b)) / a)
     return np.where(first_term * (1 + b) < 1e-12, first_term, special.betaincinv(a, b, p))
 
 
 @lru_cache(maxsize=256)
 def log_gamma_quantile(shape: float) -> Callable[[Array], Array]:
-    """ln z against u."""
+    """Returns the map from u to ln z, for a gamma variable z of this shape."""
     z = through_tails(KNOTS, special.gammaincinv, special.gammainccinv, shape)
     first_term = (log_ndtr(KNOTS) + special.gammaln(shape + 1)) / shape
     values = np.where(first_term < -40, first_term, np.log(np.maximum(z, 1e-300)))
@@ -42,13 +42,13 @@ def log_gamma_quantile(shape: float) -> Callable[[Array], Array]:
 
 @lru_cache(maxsize=256)
 def student_quantile(df: float) -> Callable[[Array], Array]:
-    """Student's t against u. Its tails grow as exp(u² / 2 df), so the table holds asinh t."""
+    """Returns the map from u to Student's t. Its tails grow as exp(u² / 2 df), so the table holds asinh t."""
     table = tabulate(np.arcsinh(-np.sign(KNOTS) * special.stdtrit(df, ndtr(-np.abs(KNOTS)))))
     return lambda u: np.sinh(table(u))
 
 
 def student_to_normal(df: float, t: Array) -> Array:
-    """By a table against asinh t, and directly beyond its end."""
+    """Returns the normal value of Student's t, from a table against asinh t, and directly beyond its end."""
     bent = np.arcsinh(t)
     u, far = np.array(_student_scores(df)(bent)), np.abs(bent) >= _STUDENT_END
     u[far] = _student_score(df, np.asarray(t)[far])
@@ -66,14 +66,14 @@ def _student_score(df: float, t: Array) -> Array:
 
 
 def tabulate(values: Array) -> Callable[[Array], Array]:
-    """The cubic spline through values at the KNOTS, which is many times faster than inverting a special function."""
+    """Returns the cubic spline through values at the KNOTS, which is far faster than inverting a special function."""
     from scipy.interpolate import CubicSpline
 
     return partial(_spline, CubicSpline(KNOTS, values).c)
 
 
 def _spline(coefficients: Array, u: Array) -> Array:
-    """On even knots a division finds the piece, where scipy would search for it."""
+    """Returns the spline's values. On even knots a division finds the piece, where scipy would search for it."""
     a, b, c, d = coefficients
     u = np.clip(u, -_END, _END - 1e-9)
     piece = np.fmax((u + _END) / _STEP, 0).astype(np.intp)  # fmax, so that NaN is passed on

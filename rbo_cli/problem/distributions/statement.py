@@ -34,7 +34,7 @@ _TOLERANCE = 1e-11  # of a fractile, as a share of its size and the scatter
 
 @lru_cache(maxsize=256)
 def unknowns(family: str, names: frozenset[str]) -> tuple[str, ...] | None:
-    """The family's parameters that the fractiles among `names` stand in for; None if the names fix no distribution."""
+    """Returns the parameters that the fractiles among `names` stand in for, or None if they fix no distribution."""
     own = names.difference(GENERAL)
     if {"characteristic", "bias"} <= names:
         if "mean" in own:
@@ -47,7 +47,7 @@ def unknowns(family: str, names: frozenset[str]) -> tuple[str, ...] | None:
 
 
 def make(family: str, given: Given) -> Marginal:
-    """`truncate` cuts what the parameters describe, and `max_of` or `min_of` comes last."""
+    """Returns the distribution. `truncate` cuts what the parameters describe, and `max_of` or `min_of` comes last."""
     marginal = one_period(family, given)
     for key in PERIODS.keys() & given.keys():
         require_positive(**{key: given[key]})
@@ -75,7 +75,7 @@ def one_period(family: str, given: Given) -> Marginal:
 
 
 def characteristic(family: str, given: Given) -> float:
-    """Of a variable with one of the CHARACTERISTIC keys. It belongs to one period."""
+    """Returns the characteristic value, for one period, of a variable with one of the CHARACTERISTIC keys."""
     if "characteristic" in given:
         return given["characteristic"]
     if (probability := _fractile(given)) is not None:
@@ -86,7 +86,7 @@ def characteristic(family: str, given: Given) -> float:
 
 
 def _shape(given: Given) -> tuple[int, ...]:
-    """That of the parameters which are arrays. Refuses a value that is no finite number."""
+    """Returns the shape of the parameters which are arrays. Refuses a value that is no finite number."""
     shapes = []
     for name, entry in given.items():
         for value in () if name == "data" else entry if name in LISTS else (entry,):
@@ -99,13 +99,13 @@ def _shape(given: Given) -> tuple[int, ...]:
 
 
 def _anchors(names: Collection[str]) -> list[str]:
-    """The keys that are fractiles of the distribution."""
+    """Returns the keys that are fractiles of the distribution."""
     fractile = "characteristic" in names and ("fractile" in names or "return_period" in names)
     return ["median"] * ("median" in names) + ["characteristic"] * fractile
 
 
 def _fractile(given: Given) -> Parameter:
-    """None if none is given."""
+    """Returns the probability under the characteristic value, or None if none is given."""
     if (period := given.get("return_period")) is not None:
         require(period > 1, "return_period must be over 1, not {:g}", period)
         return 1 - 1 / period
@@ -134,7 +134,7 @@ def _uncut(family: str, given: Given, shape: tuple[int, ...]) -> Marginal:
 def _matching(
     family: str, own: Given, conditions: Sequence[tuple[str, Parameter, Parameter]], scalar: bool
 ) -> Marginal:
-    """The distribution in which each condition's unknown parameter makes the variable take its value at its u."""
+    """Returns the distribution in which each condition's unknown parameter gives the variable its value at its u."""
     if not conditions:
         return build(family, own)
     *inner, (unknown, u, value) = conditions
@@ -161,7 +161,10 @@ def _matching(
 def _secant(
     trial: Callable[[Parameter], Marginal], x: Parameter, u: Parameter, value: Parameter, none: str
 ) -> Marginal:
-    """The secant method. One step is exact where the unknown only shifts or stretches the distribution."""
+    """Returns the distribution that the secant method finds.
+
+    One step is exact where the unknown only shifts or stretches it.
+    """
     marginal = trial(x)
     miss = marginal.from_normal(u) - value
     tolerance = _TOLERANCE * (np.abs(value) + marginal.from_normal(u + 1) - marginal.from_normal(u))
@@ -177,7 +180,7 @@ def _secant(
 
 
 def _valid_step(trial: Callable[[Parameter], Marginal], x: Parameter, step: Parameter) -> tuple[Parameter, Marginal]:
-    """The step, halved for as long as it leads to no distribution."""
+    """Returns the step, halved for as long as it leads to no distribution."""
     for _ in range(_HALVINGS):
         try:
             return step, trial(x + step)

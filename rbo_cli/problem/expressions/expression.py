@@ -10,7 +10,7 @@ from scipy.special import ndtr, ndtri
 
 
 def _comparison(test: np.ufunc) -> Callable[..., Any]:
-    """1 or 0, and NaN where a side is NaN: a condition on no number must not quietly pick a branch."""
+    """Returns a function that gives 1 or 0, and NaN where a side is NaN, so that no branch is quietly picked."""
     return lambda a, b: np.where(np.isnan(a) | np.isnan(b), np.nan, test(a, b))
 
 
@@ -19,7 +19,7 @@ def _where(condition: Any, a: Any, b: Any) -> Any:
 
 
 def _round(value: Any) -> Any:
-    """Halves go away from zero, as in a spreadsheet; numpy takes them to the even neighbour."""
+    """Returns the nearest whole number. Halves go away from zero, as in a spreadsheet and unlike in numpy."""
     whole = np.trunc(value)
     return whole + np.where(np.abs(value - whole) >= 0.5, np.sign(value), 0)
 
@@ -63,14 +63,16 @@ OPERATIONS: dict[str, tuple[Callable[..., Any], int]] = {
 
 @dataclass(frozen=True)
 class Apply:
-    """Replace the values on top of the stack by the result of one of the OPERATIONS."""
+    """This replaces the values on top of the stack by the result of one of the OPERATIONS."""
 
     operation: str
 
 
 @dataclass(frozen=True)
 class Expression:
-    """Arithmetic in postfix order: a float is a number and a str is a name. Flat, so no length meets a stack limit.
+    """This is arithmetic in postfix order: a float is a number and a str is a name.
+
+    It is flat, so no length meets a stack limit.
 
     The exception is a part that the elements of a vector share, such as a sum: it is one item, and is compiled once.
     """

@@ -19,7 +19,7 @@ WORKSPACE = 1 << 22  # numbers that are alive at once: 32 MB
 
 
 class Graph:
-    """Expressions merged into one list of nodes, in which equal subexpressions are the same node."""
+    """A graph merges expressions into one list of nodes, in which equal subexpressions are the same node."""
 
     def __init__(self, constants: Mapping[str, float], steps: Mapping[str, Expression]) -> None:
         self.nodes: list[Node] = []
@@ -47,7 +47,7 @@ class Graph:
         return stack[0]
 
     def value(self, expression: Expression) -> float | None:
-        """The expression's value, if the constants fix it."""
+        """Returns the expression's value, if the constants fix it."""
         node = self.nodes[self.add(expression)]
         return node if isinstance(node, float) else None
 
@@ -65,7 +65,7 @@ class Graph:
         return self._intern((operation, arguments))
 
     def reach(self, outputs: Sequence[int]) -> list[int]:
-        """The nodes that the outputs are made of, each after its arguments."""
+        """Returns the nodes that the outputs are made of, each after its arguments."""
         seen, waiting = set(outputs), list(outputs)
         while waiting:
             if isinstance(node := self.nodes[waiting.pop()], tuple):
@@ -84,7 +84,7 @@ class Graph:
 
 
 class _Step(NamedTuple):
-    """One operation, on the places of a list of values."""
+    """A step is one operation, on the places of a list of values."""
 
     function: Callable[..., Any]
     arguments: tuple[int, ...]
@@ -93,7 +93,9 @@ class _Step(NamedTuple):
 
 
 class Program:
-    """Evaluates some nodes of a graph. Inputs are numbers or arrays of one length; invalid arithmetic gives NaN.
+    """A program evaluates some nodes of a graph.
+
+    Inputs are numbers or arrays of one length; invalid arithmetic gives NaN.
 
     It finishes one output before it begins the next, and one term of a sum before the next, so that few arrays are
     alive at once. Safe for threads.
@@ -134,13 +136,13 @@ class Program:
         self._points = max(SHORTEST_SLICE, min(LONGEST_SLICE, WORKSPACE // (len(self._start) - len(leaves) + 1)))
 
     def __call__(self, inputs: Mapping[str, Any]) -> list[Any]:
-        """An output that no array reaches is a number."""
+        """Returns the outputs. One that no array reaches is a number."""
         with np.errstate(all="ignore"):
             values = self._run([inputs[name] for _, name in self._inputs])
             return [value if np.ndim(value) else np.float64(value) for value in values]
 
     def table(self, inputs: Mapping[str, Any], count: int) -> Array:
-        """(outputs, count), where the inputs that are arrays have `count` points. It needs little other memory."""
+        """Returns an array (outputs, count) for inputs of `count` points. It needs little other memory."""
         table, given = np.empty((len(self._plan), count)), [inputs[name] for _, name in self._inputs]
         with np.errstate(all="ignore"):
             for first in range(0, count, self._points):
@@ -169,7 +171,7 @@ class Program:
 
 
 def _depth_first(graph: Graph, outputs: Sequence[int]) -> list[list[tuple[int, Operation]]]:
-    """For each output, the operations that no earlier output needed, each just after its arguments."""
+    """Returns for each output the operations that no earlier output needed, each just after its arguments."""
     done: set[int] = set()
     order = []
     for output in outputs:

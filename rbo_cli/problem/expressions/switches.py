@@ -1,4 +1,4 @@
-"""The places where an expression changes its regime. A rare regime may hold most of a mean, with no slope to it."""
+"""Where an expression changes its regime. A rare regime may hold most of a mean, and no gradient shows it."""
 
 from rbo_cli.problem.expressions.program import Graph
 
@@ -6,7 +6,7 @@ _COMPARISONS = {"<": (0, 1), "<=": (0, 1), ">": (1, 0), ">=": (1, 0)}  # the pla
 
 
 def switches(graph: Graph, node: int) -> list[int]:
-    """For each comparison, `min` and `max` behind a node: a node whose sign says which way it goes."""
+    """Returns for each comparison, `min` and `max` behind a node a node whose sign says which way it goes."""
     found = []
     for index in graph.reach([node]):
         match graph.nodes[index]:
@@ -18,7 +18,7 @@ def switches(graph: Graph, node: int) -> list[int]:
 
 
 def _difference(graph: Graph, index: int) -> int | None:
-    """A node that is negative where a condition holds; None if this is no condition of inequalities."""
+    """Returns a node that is negative where a condition holds; None if this is no condition of inequalities."""
     match graph.nodes[index]:
         case (str(sign), tuple(sides)) if sign in _COMPARISONS:
             return graph.apply("-", *(sides[place] for place in _COMPARISONS[sign]))

@@ -17,7 +17,7 @@ MOST_PARTS = 1000  # as do the parts beyond this many, since min(...) - max(...)
 
 @dataclass(frozen=True)
 class Gate:
-    """Fails when any part does (series: the minimum) or when all do (parallel: the maximum)."""
+    """A gate fails when any part does (series: the minimum) or when all do (parallel: the maximum)."""
 
     series: bool
     parts: tuple["SystemFunction", ...]
@@ -28,7 +28,7 @@ SystemFunction = int | Gate  # an int is a component's row
 
 
 def combine(system: SystemFunction, components: Array) -> Array:
-    """The system function's g from the components' values, (components, points).
+    """Returns the system function's g from the components' values, (components, points).
 
     NaN in any part gives NaN, but where a condition did not hold: such a point cannot occur, so it is no failure.
     """
@@ -46,21 +46,21 @@ def rows(system: SystemFunction) -> list[int]:
 
 
 def branches(system: SystemFunction) -> list[SystemFunction]:
-    """The parts of which any one failing fails the whole."""
+    """Returns the parts of which any one failing fails the whole."""
     if isinstance(system, Gate) and (system.series or len(system.parts) == 1):
         return list(dict.fromkeys(branch for part in system.parts for branch in branches(part)))
     return [system]
 
 
 def terms(system: SystemFunction) -> tuple[SystemFunction, ...]:
-    """The parts that must all fail for the whole to fail."""
+    """Returns the parts that must all fail for the whole to fail."""
     if isinstance(system, Gate) and (not system.series or len(system.parts) == 1):
         return tuple(dict.fromkeys(term for part in system.parts for term in terms(part)))
     return (system,)
 
 
 def conditioned(system: SystemFunction, given: SystemFunction | None) -> SystemFunction:
-    """The event that a system fails and that what is given held. It has a branch for each of the system's."""
+    """Returns the event that a system fails and that what is given held. It has a branch for each of the system's."""
     if given is None:
         return system
     parts = tuple(Gate(False, terms(part) + terms(given), terms(given)) for part in branches(system))
@@ -68,12 +68,12 @@ def conditioned(system: SystemFunction, given: SystemFunction | None) -> SystemF
 
 
 def excluded(conditions: Sequence[SystemFunction], components: Array) -> Array:
-    """Where some condition surely did not hold, even if another gave no number."""
+    """Returns where some condition surely did not hold, even if another gave no number."""
     return reduce(np.logical_or, (combine(condition, components) >= 0 for condition in conditions))
 
 
 def split(graph: Graph, node: int, components: dict[int, int]) -> SystemFunction:
-    """Take the outer min and max off a node. `components` gains the nodes that are left, each with its row."""
+    """Returns a node's outer min and max as a system. `components` gains the nodes left, each with its row."""
     opened = count()
 
     def take_apart(whole: int, depth: int) -> SystemFunction:
@@ -95,7 +95,7 @@ def split(graph: Graph, node: int, components: dict[int, int]) -> SystemFunction
 
 
 def _extreme(graph: Graph, index: int, layers: int = 4) -> tuple[bool, list[int]] | None:
-    """(is a minimum, its terms) for a min or a max, also under a few layers of arithmetic that keep or flip order."""
+    """Returns whether a node is a min or a max, and its terms, also under a few layers of monotonic arithmetic."""
     node = graph.nodes[index]
     if not isinstance(node, tuple):
         return None
@@ -115,7 +115,7 @@ def _extreme(graph: Graph, index: int, layers: int = 4) -> tuple[bool, list[int]
 
 
 def _rises(operation: str, side: int, other: Node) -> bool | None:
-    """Whether an operation rises or falls with one argument. None if it may do both."""
+    """Returns whether an operation rises or falls with one argument. None if it may do both."""
     match operation, side, other:
         case ("+", _, _) | ("-", 0, _):
             return True
