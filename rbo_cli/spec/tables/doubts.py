@@ -17,14 +17,15 @@ from rbo_cli.spec.tables.table import DataTable
 
 _STOPPED = re.compile(
     r"(run ?outs?|r ?o|susp(ended|ension)?|(right )?censored|surviv(ed|or|al)|stopped|unbroken|unfailed|intact|dnf"
-    r"|(no|not|did not) (fail(ed|ure)?|break|broken|fracture|rupture)|(still )?running|in service"
+    r"|lower bound|(\w+ )?(no|not|did not) (fail(ed|ure)?|break|broken|fracture|rupture)|(still )?running|in service"
     r"|(test |was )+(stopped|suspended)|aborted|interrupted|discontinued|abgebrochen|zensiert"
     r"|durchlaufer|(kein|ohne) bruch|nicht gebrochen|non rompue?|sans rupture|censuree?|censura[dt][oa]"
     r"|sin (rotura|fallo)|no rot[oa]|non rott[oa]|sem ruptura|geen breuk|doorloper)\b"
 )
 _BOUND_SIGNS = (">", ">=", "≥")
+_NO_RESULT = re.compile(r"<=?|≤|.*\b(invalid|excluded|discarded|ungültig)\b.*", re.IGNORECASE)
 _OUTCOMES = vocabulary("""
-    censor censoring cens status state event failed failure fail broke broken outcome result
+    censor censoring cens delta status state event failed failure fail broke broken outcome result
     bruch gebrochen ausfall rupture rompu rotura fallo rottura breuk
 """)
 _FLAGS = [
@@ -32,7 +33,7 @@ _FLAGS = [
     for pair in "0/1 1/2 yes/no y/n true/false f/s f/c x/ 1/ */ yes/ ja/nein ja/nee oui/non si/no sí/no".split()  # noqa: SIM905
 ]
 _COUNTS = vocabulary("""
-    count counts qty quantity tests specimens observations occurrences cases
+    count counts qty quantity tests specimens observations occurrences cases replicates
     anzahl häufigkeit effectif cantidad aantal antal liczba počet количество 度数 频数
 """)
 # These may as well name the specimens, or a rate in hertz.
@@ -68,6 +69,15 @@ def gaps(table: DataTable, name: str, columns: Sequence[str]) -> Iterator[str]:
         if remarks:
             cause = f"{quote(name)} is empty beside {quote(next(iter(remarks.values())))}, and would count as no test"
             yield f"{table.place(remarks)}: {cause}; if a test was made there, give its value or its lower bound"
+
+
+def no_results(tests: DataTable, columns: Sequence[str]) -> Iterator[str]:
+    """Yields a doubt for values that another column marks as upper bounds or as invalid."""
+    for column in columns:
+        cells = zip(tests.body, tests.texts(column), strict=True)
+        if marked := {row: cell for row, cell in cells if _NO_RESULT.fullmatch(cell)}:
+            cause = f"a value with {quote(next(iter(marked.values())))} under {quote(column)} would count as exact"
+            yield f"{tests.place(marked)}: {cause}; if it is not, give the true value or remove the row"
 
 
 def undeclared_stops(
@@ -146,7 +156,9 @@ def _are_counts(heading: Sequence[str], counts: Sequence[int], values: Sequence[
     is_histogram = bool((steps > 0).all() or (steps < 0).all()) and max(counts) > 2 * min(counts)
     if not _MAYBE_COUNTS.isdisjoint(heading):
         return is_histogram
-    return is_histogram and len(set(counts)) > 3 and np.allclose(steps, steps[0], atol=0)
+    has_one_peak = bool((np.diff(np.sign(np.diff(counts))) <= 0).all())
+    has_shape = len(set(counts)) > 3 or (len(counts) > 3 and has_one_peak and max(counts) > max(counts[0], counts[-1]))
+    return is_histogram and has_shape and np.allclose(steps, steps[0], atol=0)
 
 
 def mixed_units(tests: DataTable, columns: Sequence[str]) -> Iterator[str]:
@@ -156,7 +168,7 @@ def mixed_units(tests: DataTable, columns: Sequence[str]) -> Iterator[str]:
         units = list({cell.casefold(): cell for cell in cells if cell}.values())
         known = [unit[1:] != "" and unit[0].isalpha() and is_unit(unit) for unit in units]
         is_headed = not _UNITS.isdisjoint(plain_words(column))
-        if units[1:] and (all(known) or (is_headed and (any(known) or all(map(is_unit, units))))):
+        if units[1:] and sum([is_headed, any(known), all(map(is_unit, units))]) > 1:
             place = tests.place(compress(tests.body, (cell.casefold() == units[1].casefold() for cell in cells)))
             cause = f"the column {quote(column)} holds {listing(map(quote, units))}, and no value is converted"
             yield f"{place}: {cause}; if those are the units of the tests, convert them to one"

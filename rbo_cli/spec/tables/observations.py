@@ -5,6 +5,8 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import compress
 
+import numpy as np
+
 from rbo_cli.spec import limits
 from rbo_cli.spec.faults import listing, quote
 from rbo_cli.spec.numbers import readings
@@ -55,7 +57,8 @@ def observations(table: DataTable, selection: DataColumns) -> Observations:
     stopped = _stopped(table, tests, selection)
     if not selection.checked:
         key = selection.option("checked", "" if selection.flags else "true")
-        refuse_doubts(_doubts(present, name, stopped, used, selection), key)
+        with np.errstate(all="ignore"):  # a code such as 1e308 overflows when it is squared
+            refuse_doubts(_doubts(present, name, stopped, used, selection), key)
 
     def repeated(bounds: bool) -> tuple[float, ...]:
         rows = zip(values, counts, stopped, strict=True)
@@ -74,6 +77,7 @@ def _doubts(
     others = [other for other in table.names if other != table.find(name) and table.names.count(other) == 1]
     yield from table.doubts
     yield from doubts.gaps(table, name, others)
+    yield from doubts.no_results(tests, [other for other in others if other not in used])
     yield from doubts.mixed_units(tests, others)
     if not selection.counts:
         yield from doubts.undeclared_counts(tests, values, [other for other in others if other not in used], option)
@@ -86,7 +90,7 @@ def _doubts(
 
 
 def matching(cells: Sequence[str], marks: Sequence[str]) -> list[bool]:
-    """Numbers match by their value, and words whatever their letter case, spaces and hyphens."""
+    """Returns which cells hold a mark. Numbers match by value, and words whatever their case, spaces and hyphens."""
 
     def forms(text: str) -> set[object]:
         numbers = readings(text)
@@ -98,7 +102,7 @@ def matching(cells: Sequence[str], marks: Sequence[str]) -> list[bool]:
 
 
 def _stopped(table: DataTable, tests: DataTable, selection: DataColumns) -> list[bool]:
-    """A mark that no row has is most likely misspelt, and its rows would then count as failures."""
+    """Returns which tests are censored. A mark that no row has is refused, as it is most likely misspelt."""
     stopped = [False] * len(tests.body)
     for column, marks in selection.censored.items():
         seen = list(dict.fromkeys(table.texts(column)))

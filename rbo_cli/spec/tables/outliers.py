@@ -76,16 +76,19 @@ def _of_another_size(values: Sequence[float]) -> list[float]:
     with np.errstate(all="ignore"):
         logarithms = np.arcsinh(distinct / np.abs(distinct[distinct != 0]).min())  # this also takes 0 and negatives
         split = int(np.diff(logarithms).argmax()) + 1
-        ratio = min(
+        linear, logarithmic = (
             (each[split] - each[split - 1]) / (np.ptp(each[:split]) + np.ptp(each[split:]))
             for each in (distinct, logarithms)
         )
     below, above = distinct[split - 1 : split + 1].tolist()
     differ = above > _OTHER_SIZE * below if below > 0 else below < _OTHER_SIZE * above
-    by_chance = chance.of_gap(ratio, len(distinct)) ** min(split, len(distinct) - split)
-    if not (differ and ratio > 1 and by_chance < chance.RISK_WITH_SIGN):
+    odd, rest = sorted((distinct[:split], distinct[split:]), key=len)
+    # A tail can reach near 0, which is far off in logarithms. So they count alone only if a power of ten mends it.
+    is_slip = any(rest[0] <= odd.tolist()[0] * 10.0**power <= rest[-1] for power in range(-3, 4))
+    ratio = logarithmic if is_slip else min(linear, logarithmic)
+    if not (differ and linear > 2 and chance.of_gap(ratio, len(distinct)) ** len(odd) < chance.RISK_WITH_SIGN):
         return []
-    return min([value for value in values if value <= below], [value for value in values if value >= above], key=len)
+    return odd.tolist()
 
 
 def _rows_with(tests: DataTable, values: Sequence[float], wanted: Collection[float]) -> str:

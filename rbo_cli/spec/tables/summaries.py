@@ -26,8 +26,7 @@ def among_tests(tests: DataTable, name: str) -> Iterator[str]:
         yield f"{tests.place(labels)}: {cause}; remove each such row"
     plain = tests.without(labels)
     rows, values, steps = plain.body, np.array(plain.numbers(name)), [*map(_last_digit, plain.texts(name))]
-    with np.errstate(all="ignore"):
-        found = _set_apart(rows, column, values, steps) or _at_the_foot(values, steps)
+    found = (_set_apart(rows, column, values, steps) or _at_the_foot(values, steps)) if rows else {}
     if found:
         place, statistic = next(iter(found.items()))
         cause = f"{quote(rows[place].cells[column])} is the {statistic} of other rows, and would count as a test"
@@ -62,7 +61,12 @@ def _labelled(rows: Sequence[TextRow], column: int) -> dict[TextRow, str]:
     rare = [cell for cell, count in uses.items() if 2 * count <= len(rows)]
     before, behind = set(filter(may_be_no_test, rare)), set(filter(is_summary, rare))
     cells = ((row, place, cell) for row in rows for place, cell in enumerate(row.cells))
-    return {row: cell for row, place, cell in cells if cell in (before if place < column else behind)}
+    found = {row: cell for row, place, cell in cells if cell in (before if place < column else behind)}
+    # Among numbered specimens, `n` or `CV` is nobody's initials.
+    names = {row: row.cells[0] for row in rows if column}
+    if _usual_form(list(names.values())) in ("number", "word and number"):
+        found |= {row: name for row, name in names.items() if _form(name) != "number" and is_abbreviation(name)}
+    return found
 
 
 def _set_apart(rows: Sequence[TextRow], column: int, values: Array, steps: Sequence[float]) -> dict[int, str]:
@@ -73,11 +77,11 @@ def _set_apart(rows: Sequence[TextRow], column: int, values: Array, steps: Seque
     for place in np.flatnonzero(apart).tolist():
         batch = values[start:place] if place > start else batch  # a std may follow the mean of its batch
         start = place + 1
-        if statistic := _statistic(values[place], steps[place], batch) or _statistic(
-            values[place], steps[place], tests
-        ):
+        value, step = values[place], steps[place]
+        if statistic := _statistic(value, step, batch) or _statistic(value, step, tests):
             found[place] = statistic
-    return found
+    groups = np.count_nonzero(np.diff(np.r_[0, apart]) == 1)
+    return found if 2 * len(found) >= groups else {}  # among many such rows, one is a mean by chance
 
 
 def _looks_unlike(rows: Sequence[TextRow], column: int, steps: Sequence[float]) -> Array:
@@ -107,6 +111,7 @@ def _at_the_foot(values: Array, steps: Sequence[float]) -> dict[int, str]:
     return {}
 
 
+@np.errstate(all="ignore")
 def _statistic(value: float, step: float, of: Array) -> str:
     """Returns the name of the statistic that the value is, to the digits that it shows, or else nothing."""
     if len(of) < 2:

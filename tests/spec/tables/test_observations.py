@@ -101,6 +101,10 @@ def test_what_is_plain_is_read(tests, text):
         ("id,f\nA,41.2\nB,36.8\nC,44.5\nD,39.1\nKeskmine,40.4\n", "row 6: `40.4` is the mean"),
         ("id,f\n1,41.2\n2,36.8\nLot mean,39\n3,44.5\n4,39.1\nLot mean,41.8\n", "rows 4 and 7: `Lot mean` marks"),
         ("id;f\n1;41,2\n2;36,8\nMittel Serie 1;39,0\n3;44,5\n4;39,1\n", "row 4"),
+        ("f\n41.2\n36.8\n4.45\n39.1\n43.0\n38.2\n45.3\n35.4\n", "row 4: 4.45 is of another size"),
+        (FOUR + "n,4\n", "row 6: `n` marks"),
+        ("f,note\n41.2,\n30,<\n", "row 3: a value with `<`"),
+        ("f,lkm\n32,2\n34,5\n36,5\n38,2\n", "give `counts: lkm`"),
         ("f,ühik\n41.2,MPa\n5.7,ksi\n36.8,MPa\n", "holds `MPa` and `ksi`"),
         ("f,n\n41,3\n38,5\n44,3\n", "give `counts: n`"),
         ("f,tulos\n" + "".join(f"{min(k, 9)},{'ehjä' if k > 8 else 'murtui'}\n" for k in range(12)), "{tulos: ehjä}"),
@@ -135,6 +139,11 @@ def test_a_test_that_gave_no_number_does_not_become_the_header(tmp_path):
     (path := tmp_path / "t.csv").write_text("f\n\nfailed\n41.2\n36.8\n44.5\n")
     with pytest.raises(TableError, match="row 3"):
         observations(read_table(path), DataColumns())
+
+
+def test_one_of_many_unnamed_tests_may_equal_the_mean(tests):
+    rows = (f"{'' if k % 4 == 3 else k},{f}\n" for k, f in enumerate([38, 42, 40, 40, 44, 39, 41, 37, 43, 36, 40, 45]))
+    assert len(tests("id,f\n" + "".join(rows)).values) == 12
 
 
 def test_a_catalogue_with_axes_and_powers_of_ten_under_its_header(write):
