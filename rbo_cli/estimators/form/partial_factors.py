@@ -62,7 +62,7 @@ def _as_in_codes(task: Task, factors: Mapping[str, float], towards_failure: Arra
     """
     if not factors:
         return {}
-    slopes = task.joint.own_slopes(towards_failure, at=u)
+    slopes = task.joint.own_gradient(towards_failure, at=u)
     least, partial = NO_PART * np.linalg.norm(slopes), {}
     for name, slope in zip(task.problem.random, slopes, strict=True):
         if name in factors and abs(slope) > least:

@@ -113,7 +113,7 @@ class Pool:
                     y[place] = np.clip(
                         joint.marginals[row].to_normal(self._z[row]), -WEIGHTLESS_DISTANCE, WEIGHTLESS_DISTANCE
                     )
-                    stretch[place] = joint.marginals[row].log_slope(y[place])
+                    stretch[place] = joint.marginals[row].log_derivative(y[place])
             if joint.links and len(rows) == len(self._y):
                 y = np.nan_to_num(joint.decorrelate(y), posinf=0, neginf=0)
                 for link in joint.links:

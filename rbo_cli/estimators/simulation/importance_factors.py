@@ -80,7 +80,7 @@ def _variances(task: Task, region: Region, varies: Array) -> Array:
     A vector's elements add up to aᵀ C a instead, with their correlation C. Without it, a field would count for less the
     finer its grid is.
     """
-    slopes = task.joint.own_slopes(region.direction, at=region.point)
+    slopes = task.joint.own_gradient(region.direction, at=region.point)
     variances = slopes**2 * varies
     for rows, link in _vectors(task):
         if link is None or not variances[rows].any():

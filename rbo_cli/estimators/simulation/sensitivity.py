@@ -169,7 +169,7 @@ def _shift(marginal: Marginal) -> _Shift | None:
     moving = tuple(side for side in (-1, 1) if _end_moves(z[::side] / std, moves[:, ::side] / std))
     for side in moving:  # near it, the step in θ would leave the range
         tail, unresolved = side * NODES > 0, side * NODES > LAST_RESOLVED
-        v[:, tail] = moves[:, tail] / np.exp(marginal.log_slope(NODES[tail]))
+        v[:, tail] = moves[:, tail] / np.exp(marginal.log_derivative(NODES[tail]))
         v[:, unresolved] = 0
     v[:, [0, -1]] = np.nan  # for the points beyond the table
     return _Shift(std, v, moving, ends)

@@ -46,7 +46,7 @@ class _Change(NamedTuple):
 
     marginal: Marginal
     y: Array  # y′ at the nodes
-    log_slope: Array  # ln dy′/dy between them
+    log_derivative: Array  # ln dy′/dy between them
     unreached: float  # its probability where the stated distribution has none, and so no points
 
 
@@ -146,8 +146,8 @@ def _at(change: _Change, y: Array) -> Array:
     """Return y′ − y and ln dy′/dy at these values, by linear interpolation between the nodes."""
     position = (y - NODES[0]) * NODES_PER_STD
     below = position.astype(int).clip(0, len(NODES) - 2)
-    log_slope = change.log_slope[below]
-    return np.array([change.y[below] + np.exp(log_slope) * (y - NODES[below]) - y, log_slope])
+    log_derivative = change.log_derivative[below]
+    return np.array([change.y[below] + np.exp(log_derivative) * (y - NODES[below]) - y, log_derivative])
 
 
 def _groups(task: Task, rows: Sequence[int], y: Array) -> dict[int, _Group]:

@@ -79,14 +79,14 @@ class GaussianLink:
     def decorrelate(self, y: Array) -> Array:
         return np.linalg.solve(self.factor, y)
 
-    def own_slopes(self, slopes: Array, at: Array) -> Array:
+    def own_gradient(self, gradient: Array, at: Array) -> Array:
         """Returns the gradient in y.
 
         Where the variables all but fix each other, it is the shortest that gives nearly this gradient in u.
         """
         if self.has_density:
-            return np.linalg.solve(self.factor.T, slopes)
-        return np.linalg.solve(self.factor @ self.factor.T + _TIGHT * np.eye(len(slopes)), self.factor @ slopes)
+            return np.linalg.solve(self.factor.T, gradient)
+        return np.linalg.solve(self.factor @ self.factor.T + _TIGHT * np.eye(len(gradient)), self.factor @ gradient)
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,10 +105,10 @@ class Pair:
     def decorrelate(self, y: Array) -> Array:
         return np.array([y[0], self.copula.part(y[0], y[1])])
 
-    def own_slopes(self, slopes: Array, at: Array) -> Array:
+    def own_gradient(self, gradient: Array, at: Array) -> Array:
         steps = _STEP * np.eye(2)
         jacobian = (self.correlate(at[:, None] + steps) - self.correlate(at[:, None] - steps)) / (2 * _STEP)
-        return np.linalg.lstsq(jacobian.T, slopes)[0]
+        return np.linalg.lstsq(jacobian.T, gradient)[0]
 
 
 class Link(Protocol):
@@ -130,7 +130,7 @@ class Link(Protocol):
 
     def decorrelate(self, y: Array) -> Array: ...
 
-    def own_slopes(self, slopes: Array, at: Array) -> Array: ...
+    def own_gradient(self, gradient: Array, at: Array) -> Array: ...
 
 
 def connected(entries: Iterable[Correlation]) -> list[list[Correlation]]:

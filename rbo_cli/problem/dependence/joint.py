@@ -47,13 +47,13 @@ class Joint:
     def decorrelate(self, y: Array) -> Array:
         return self._linked(y, lambda link, part: link.decorrelate(part))
 
-    def own_slopes(self, slopes: Array, at: Array | None = None) -> Array:
+    def own_gradient(self, gradient: Array, at: Array | None = None) -> Array:
         """Returns a gradient in u as one in each variable's own normal value, which does not depend on their order.
 
         Under a copula they depend on the point u that they are taken `at`, by default the origin.
         """
-        point = np.zeros(len(slopes)) if at is None else at
-        return self._linked(slopes, lambda link, part: link.own_slopes(part, point[link.rows]))
+        point = np.zeros(len(gradient)) if at is None else at
+        return self._linked(gradient, lambda link, part: link.own_gradient(part, point[link.rows]))
 
     def from_normal(self, u: Array) -> Array:
         z = np.empty(u.shape)

@@ -24,7 +24,7 @@ STEP = 1e-5  # of differences
 class Mode:
     u: Array
     misfit: float  # −ln φ L there, up to a constant
-    slopes: Array  # of the residuals
+    jacobian: Array  # of the residuals
     starts: int = 1  # that led to it
 
     @cached_property
@@ -34,11 +34,11 @@ class Mode:
 
     def precision(self, power: float) -> Array:
         """Returns the Gauss–Newton Hessian of −ln of the posterior, with this power of the likelihood."""
-        return np.eye(len(self.u)) + power * self.slopes.T @ self.slopes
+        return np.eye(len(self.u)) + power * self.jacobian.T @ self.jacobian
 
     def holds(self, u: Array) -> bool:
         step = u - self.u
-        return bool(np.hypot(np.linalg.norm(step), np.linalg.norm(self.slopes @ step)) < SAME_MODE)
+        return bool(np.hypot(np.linalg.norm(step), np.linalg.norm(self.jacobian @ step)) < SAME_MODE)
 
 
 def find_modes(residuals: Residuals, starts: Array, rng: np.random.Generator) -> tuple[list[Mode], bool]:
@@ -57,7 +57,7 @@ def find_modes(residuals: Residuals, starts: Array, rng: np.random.Generator) ->
         tried += starts.shape[1]
         best = min(mode.misfit for mode in modes)
         modes = sorted((mode for mode in modes if mode.misfit < best + MINOR_MODE), key=lambda mode: -mode.log_mass)
-        if chdtrc(len(modes[0].slopes), 2 * best) < IMPLAUSIBLE:
+        if chdtrc(len(modes[0].jacobian), 2 * best) < IMPLAUSIBLE:
             return [], True
         complete = len(modes) <= MOST_MODES and all(mode.starts > 1 for mode in modes)
         if complete or 2 * tried > MOST_STARTS or len(modes) > MOST_MODES:
@@ -77,11 +77,11 @@ def _descend(residuals: Residuals, start: Array, modes: list[Mode]) -> None:
     def terms(u: Array) -> Array:
         return np.append(u, residuals(u[:, None]))
 
-    def slopes(u: Array) -> Array:
+    def jacobian(u: Array) -> Array:
         return np.vstack([np.eye(len(u)), value_and_slopes(residuals, u)[1]])
 
-    fit = least_squares(terms, start, slopes)
+    fit = least_squares(terms, start, jacobian)
     if known := next((mode for mode in modes if mode.holds(fit.x)), None):
         known.starts += 1
     else:
-        modes.append(Mode(fit.x, float(fit.cost), slopes(fit.x)[len(start) :]))
+        modes.append(Mode(fit.x, float(fit.cost), jacobian(fit.x)[len(start) :]))

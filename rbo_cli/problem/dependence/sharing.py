@@ -42,10 +42,10 @@ class SharedParameters:
             u = self.inference.given(unknowns).to_normal(self.inference.predictive.from_normal(own))
         return np.vstack([unknowns, np.clip(u, -LARGEST_NORMAL, LARGEST_NORMAL)])
 
-    def own_slopes(self, slopes: Array, at: Array) -> Array:
+    def own_gradient(self, gradient: Array, at: Array) -> Array:
         """Returns the gradient with the parameters' part of its length given to the elements, which the user knows."""
-        own = slopes[self._count :] if slopes[self._count :].any() else np.ones(len(slopes) - self._count)
-        return np.append(np.zeros(self._count), own * np.linalg.norm(slopes) / np.linalg.norm(own))
+        own = gradient[self._count :] if gradient[self._count :].any() else np.ones(len(gradient) - self._count)
+        return np.append(np.zeros(self._count), own * np.linalg.norm(gradient) / np.linalg.norm(own))
 
     @property
     def _count(self) -> int:
@@ -86,10 +86,10 @@ class Chain:
             u[places] = step.decorrelate(u[places])
         return u
 
-    def own_slopes(self, slopes: Array, at: Array) -> Array:
-        own = slopes.astype(float)
+    def own_gradient(self, gradient: Array, at: Array) -> Array:
+        own = gradient.astype(float)
         for step, places in self._placed:
-            own[places] = step.own_slopes(own[places], at[places])
+            own[places] = step.own_gradient(own[places], at[places])
         return own
 
     @cached_property

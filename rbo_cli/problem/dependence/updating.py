@@ -71,8 +71,8 @@ class Update:
         log_p = np.minimum(y[-1] - self.log_bound - self.log_ratio(y[:-2]), -np.finfo(float).eps)
         return np.vstack([own, y[-2], ndtri_exp(log_p)])
 
-    def own_slopes(self, slopes: Array, at: Array) -> Array:
-        return np.append(slopes[:-2], [0, 0])
+    def own_gradient(self, gradient: Array, at: Array) -> Array:
+        return np.append(gradient[:-2], [0, 0])
 
     def moved(self, v: Array, parts: Array) -> Array:
         u = np.empty(v.shape)

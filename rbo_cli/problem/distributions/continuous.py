@@ -40,7 +40,7 @@ class Normal(Marginal):
     def to_normal(self, z: Array) -> Array:
         return (z - self.mean) / self.std
 
-    def log_slope(self, u: Array) -> Parameter:
+    def log_derivative(self, u: Array) -> Parameter:
         return np.log(self.std)
 
     def moments(self) -> tuple[float, float]:
@@ -67,7 +67,7 @@ class Lognormal(Marginal):
     def to_normal(self, z: Array) -> Array:
         return (np.log(np.maximum(z, 0)) - self.log_mean) / self.log_std
 
-    def log_slope(self, u: Array) -> Array:
+    def log_derivative(self, u: Array) -> Array:
         return np.log(self.log_std) + self.log_mean + self.log_std * u
 
     def moments(self) -> tuple[float, float]:

@@ -42,8 +42,8 @@ class Shifted(_Derived):
     def to_normal(self, z: Array) -> Array:
         return self.parent.to_normal(z - self.lower)
 
-    def log_slope(self, u: Array) -> Array | float:
-        return self.parent.log_slope(u)
+    def log_derivative(self, u: Array) -> Array | float:
+        return self.parent.log_derivative(u)
 
     def moments(self) -> tuple[float, float]:
         mean, std = self.parent.moments()
@@ -63,8 +63,8 @@ class Exponentiated(_Derived):
     def to_normal(self, z: Array) -> Array:
         return self.parent.to_normal(np.log(np.maximum(z, 0)))
 
-    def log_slope(self, u: Array) -> Array:
-        return self.parent.log_slope(u) + self.parent.from_normal(u)
+    def log_derivative(self, u: Array) -> Array:
+        return self.parent.log_derivative(u) + self.parent.from_normal(u)
 
     def native(self) -> dict[str, Any]:
         return {name if name == "df" else f"log_{name}": value for name, value in self.parent.native().items()}
@@ -117,10 +117,10 @@ class Truncated(_Derived):
             inner = np.clip(inner, np.nextafter(self._cut[0], np.inf), self._cut[1])
         return np.clip(self.parent.from_normal(inner), self.low, self.high)
 
-    def log_slope(self, u: Array) -> Array:
+    def log_derivative(self, u: Array) -> Array:
         """Returns ln dz/du by the chain rule, since close to a cut z changes too little for a finite difference."""
         inner = self._inner(u)
-        return self.parent.log_slope(inner) + np.log(self._cut[2]) + (inner**2 - u**2) / 2
+        return self.parent.log_derivative(inner) + np.log(self._cut[2]) + (inner**2 - u**2) / 2
 
     def to_normal(self, z: Array) -> Array:
         a, b, mass = self._cut

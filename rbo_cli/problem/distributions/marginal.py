@@ -104,7 +104,7 @@ class Marginal(ABC):
         """Writes `from_normal` into an array at hand, for families so cheap that a copy would show."""
         out[...] = self.from_normal(u)
 
-    def log_slope(self, u: Array) -> Array | float:
+    def log_derivative(self, u: Array) -> Array | float:
         """Returns ln dz/du, which turns the normal density into this variable's."""
         return np.log((self.from_normal(u + 1e-4) - self.from_normal(u - 1e-4)) / 2e-4)
 

@@ -54,7 +54,7 @@ class _Affine(Marginal):
 
 
 def stated_moments(marginal: Marginal) -> tuple[float, float] | None:
-    """Return the mean and std as a file states them: before `truncate`, of one period, and with `data` of the fit.
+    """Returns the mean and std as a file states them: before `truncate`, of one period, and with `data` of the fit.
 
     They are None if `perturbed` cannot serve.
     """
@@ -71,7 +71,7 @@ def stated_moments(marginal: Marginal) -> tuple[float, float] | None:
 
 
 def perturbed(marginal: Marginal, by_mean: float, by_std: float) -> Marginal:
-    """Returns the distribution with these small amounts added to its `stated_moments`."""
+    """Returns the distribution with these amounts added to its `stated_moments`."""
     if isinstance(marginal, Truncated | Extreme | Shifted):
         return replace(marginal, parent=perturbed(marginal.parent, by_mean, by_std))
     if isinstance(marginal, Exponentiated):
@@ -102,7 +102,7 @@ def _fitted(marginal: Marginal) -> Marginal:
 
 
 def _through_logarithm(logarithm: Marginal, change: Array) -> Marginal:
-    """Return the variable whose logarithm is moved and stretched so that the fit's mean and std make this change."""
+    """Returns the variable whose logarithm is moved and stretched so that the fit's mean and std make this change."""
     fitted = _fitted(logarithm)
     centre, scatter = fitted.moments()
 

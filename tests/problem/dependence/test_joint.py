@@ -109,7 +109,7 @@ def test_a_matrix_that_is_singular_to_rounding_is_accepted(digits):
     joint = joined([NORMAL] * 16, [(i, j, smooth[i, j]) for i in range(16) for j in range(i)])
     factor = joint.correlate(np.eye(16))
     assert factor @ factor.T == pytest.approx(smooth, abs=max(10.0**-digits, 1e-8))
-    slopes = joint.own_slopes(factor.T @ np.ones(16) + 1e-3 * np.random.default_rng(1).standard_normal(16))
+    slopes = joint.own_gradient(factor.T @ np.ones(16) + 1e-3 * np.random.default_rng(1).standard_normal(16))
     assert slopes == pytest.approx(np.ones(16), abs=0.1)
 
 

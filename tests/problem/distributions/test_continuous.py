@@ -92,7 +92,7 @@ def test_moments_agree_with_scipy(family, parameters, reference):
 @each_native
 def test_slope_gives_the_density(family, parameters, reference):
     marginal, u = make(family, parameters), np.linspace(-3, 3, 12)
-    density = stats.norm.logpdf(u) - marginal.log_slope(u)
+    density = stats.norm.logpdf(u) - marginal.log_derivative(u)
     assert density == pytest.approx(reference.logpdf(marginal.from_normal(u)), abs=1e-5)
 
 
@@ -141,7 +141,7 @@ def test_truncated_normal_agrees_with_scipy(low, high):
     assert marginal.from_normal(u) == pytest.approx(quantiles(reference, u), rel=1e-9)
     assert marginal.to_normal(marginal.from_normal(u)) == pytest.approx(u, abs=1e-7)
     assert marginal.moments() == pytest.approx((reference.mean(), reference.std()), rel=1e-6)
-    density = stats.norm.logpdf(U) - marginal.log_slope(U)
+    density = stats.norm.logpdf(U) - marginal.log_derivative(U)
     assert density == pytest.approx(reference.logpdf(marginal.from_normal(U)), abs=1e-7)
 
 

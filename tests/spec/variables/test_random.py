@@ -105,7 +105,7 @@ def test_slopes_under_a_copula_do_not_depend_on_the_order(joint):
     found = joint(f"a: {STANDARD}, b: {STANDARD}", "correlation: [a, b, {kendall: 0.5, copula: gumbel}]")
     at = found.to_normal(np.full((2, 1), 3.0))
     slopes = (found.from_normal(at + 1e-6 * np.eye(2)).sum(axis=0) - 6) / 1e-6
-    assert found.own_slopes(slopes, at[:, 0]) == pytest.approx([1, 1], rel=1e-4)
+    assert found.own_gradient(slopes, at[:, 0]) == pytest.approx([1, 1], rel=1e-4)
 
 
 def test_what_the_design_moves(read):
