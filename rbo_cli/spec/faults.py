@@ -13,6 +13,7 @@ class Faults:
     def __init__(self, file: str) -> None:
         self.file = file
         self._found: dict[tuple[int, str], None] = {}  # a fault that every element of a vector has counts once
+        self._presumed: list[tuple[int, str]] = []
 
     def place(self, line: int) -> str:
         return f"{self.file}:{line}"
@@ -23,12 +24,18 @@ class Faults:
         if len(self._found) >= limits.FAULTS:
             raise InputError(f"{self._report()}\n{self.file}: stopped after {limits.FAULTS} errors; fix these first")
 
+    def presume(self, line: int, message: str) -> None:
+        """Note a fault that is only sure if all else was read, and so is reported only when there is no other."""
+        self._presumed.append((line, message))
+
     def stop(self, line: int, message: str) -> NoReturn:
         """For a fault past which nothing can be read."""
         self._found[line, message] = None
         raise InputError(self._report()) from None
 
     def raise_any(self) -> None:
+        for fault in () if self._found else self._presumed:
+            self.add(*fault)
         if self._found:
             raise InputError(self._report())
 

@@ -55,7 +55,7 @@ class Reader(NodeReader):
         self.folder = folder  # absolute; paths in the file are relative to it
         self.files: list[Path] = []  # the data files that were read
         self.from_files: dict[str, dict[str, Node]] = {}  # the keys of each constant that is a file's column
-        self.scope = Names(self.fault)
+        self.scope = Names(self.fault, self.unknown)
         self.constants: dict[str, float] = {}  # a vector's by element
         self.vectors: dict[str, tuple[str, ...]] = {}
         self.columns: dict[str, list[str]] = {}  # those of each table that hold numbers
@@ -202,7 +202,9 @@ class Reader(NodeReader):
             fix = "write decimals with a point, or put a space after every comma"
             self.fault(node, f"{quote(pair)} may be one number or two; {fix}")
         else:
-            return tuple(self.expression(item, reach) for item in items)
+            elements = tuple(self.expression(item, reach) for item in items)
+            if all(isinstance(item.value, str) for item in items):  # nested lists leave the size in doubt
+                return elements
         return UNREADABLE
 
     def expression(self, node: Node, reach: Reach = Reach.ANYTHING) -> Expression:

@@ -138,6 +138,5 @@ def test_what_cannot_be_set(refusal, constants, words):
 
 def test_required_sections(refusal):
     assert refusal("name: a\nrandom:\n") == [
-        "1: `limit_states` is missing; add it",
         "2: random: the section is empty; add at least one entry, indented under it",
     ]

@@ -33,8 +33,8 @@ _BARRED = {Reach.RANDOM: Kind.OUTPUT, Reach.COST: Kind.RANDOM}
 class Names:
     """A vector is one name here."""
 
-    def __init__(self, report: Report) -> None:
-        self._report = report
+    def __init__(self, report: Report, report_unknown: Callable[[Node, str, str], None]) -> None:
+        self._report, self._report_unknown = report, report_unknown
         self.kinds: dict[str, Kind] = {}
         self._nodes: dict[str, Node] = {}
         self._uses: list[tuple[Iterable[str], Reach, Node]] = []
@@ -74,7 +74,7 @@ class Names:
             for name in sorted(names):
                 if name not in self.kinds:
                     if not self._is_of_unread_table(name):
-                        self._report(node, f"unknown name {quote(name)}; {self._likely(name)}")
+                        self._report_unknown(node, name, f"unknown name {quote(name)}; {self._likely(name)}")
                 elif reach is Reach.CONSTANTS and self.kinds[name] is not Kind.CONSTANT:
                     self._report(node, f"{quote(name)} is a {self.kinds[name]}; use only {reach.value} here")
                 elif self.kinds[name] is Kind.ROW:

@@ -86,7 +86,7 @@ def _declare_outputs(reader: Reader, node: Node) -> list[str]:
     else:
         sizes = dict.fromkeys(reader.names(node), 1)
     if not sizes:
-        reader.fault(node, "the model has no outputs; name at least one")
+        reader.fault(node, "the model has no outputs; name at least one", sure=False)
     names = [reader.declare(key, Kind.OUTPUT, node) for key in sizes]
     for name, size in zip(names, sizes.values(), strict=True):
         if size:

@@ -74,7 +74,7 @@ class Costs:
     def _statistic(self, node: Node, call: Summary) -> Expanded:
         kind = cast(StatisticKind, call.operation)
         if kind in OF_FAILURES:
-            return self._probability(kind, call.label)
+            return self._probability(kind, call.label, node)
         written, scope = call.arguments[0], self._reader.scope
         level = self._level(call.arguments[1], node) if kind == "quantile" else None
         if (found := self._reader.expand(written, node, Reach.ANYTHING)) is UNREADABLE:
@@ -82,21 +82,23 @@ class Costs:
         if not scope.behind(written.names, Kind.RANDOM):
             if kind != "nominal":
                 fix = "it is a statistic over the random variables, and the average of n elements is sum(...) / n"
-                raise ValueError(f"nothing in {quote(written.text)} is random, so {kind} does not apply; {fix}")
+                cause = f"nothing in {quote(written.text)} is random, so {kind} does not apply"
+                self._reader.fault(node, f"{cause}; {fix}", sure=False)
+                return UNREADABLE
             if not scope.behind(written.names, Kind.OUTPUT):
                 return found
         ending = f", {level!r})" if level else ")"
         names = [self._name(f"{kind}({of.text}{ending}", Statistic(kind, of, level)) for of in each(found)]
         return names[0] if isinstance(found, Expression) else tuple(names)
 
-    def _probability(self, kind: StatisticKind, label: str) -> Expanded:
+    def _probability(self, kind: StatisticKind, label: str, node: Node) -> Expanded:
         name = label
         if not self._failures.find(name):
             name = next((other for other in self._failures.names if _as_read(other) == label), label)
         if not (states := self._failures.find(name)):
-            raise ValueError(
-                f"{quote(label)} in {kind} is no limit state or system; {suggest(label, self._failures.names)}"
-            )
+            cause = f"{quote(label)} in {kind} is no limit state or system"
+            self._reader.unknown(node, label, f"{cause}; {suggest(label, self._failures.names)}")
+            return UNREADABLE
         names = [self._name(f"{kind}({state})", Statistic(kind, state)) for state in states]
         return tuple(names) if name in self._failures.vectors else names[0]
 

@@ -14,7 +14,8 @@ def read_labels(reader: Reader, section: Node | None, vectors: Mapping[str, Sequ
     for name, node in reader.mapping(section).items():
         texts = _column(reader, node) if isinstance(node.value, dict) else [*map(reader.text, reader.items(node))]
         if name not in vectors:
-            reader.fault(node, f"{quote(name)} is no vector of variables or limit states; {suggest(name, vectors)}")
+            cause = f"{quote(name)} is no vector of variables or limit states"
+            reader.fault(node, f"{cause}; {suggest(name, vectors)}", sure=False)
         elif texts is not None and len(texts) != len(vectors[name]):
             reader.fault(node, f"there are {len(texts)} labels for {len(vectors[name])} elements; give one for each")
         elif texts is not None:

@@ -76,7 +76,7 @@ def read_model(reader: Reader, node: Node) -> Model:
         missing = tuple(read_codes(reader, runs["missing"])) if "missing" in runs else ()
         model = replace(model, runs=_runs(reader, runs["table"], model), missing=missing)
     if not model.inputs:
-        reader.fault(fields["inputs"], "the model has no inputs; name at least one")
+        reader.fault(fields["inputs"], "the model has no inputs; name at least one", sure=False)
     if kind == "python":
         return _python(reader, fields["python"], model)
     if kind == "exchange":
@@ -194,13 +194,13 @@ def _command(reader: Reader, fields: Mapping[str, Node], model: Model) -> Model:
     readings = {}
     for key, entry in reader.mapping(fields.get("read")).items():
         if (name := unicodedata.normalize("NFC", key)) not in model.sizes:
-            reader.fault(entry, f"{quote(name)} is not among the model's outputs; {suggest(name, model.sizes)}")
+            reader.unknown(entry, name, f"{quote(name)} is not among the model's outputs; {suggest(name, model.sizes)}")
         readings[name] = read_reading(reader, entry, model.sizes.get(name))
     local = [*templates, *(file.name for file in model.files), *(item.file for item in readings.values() if item.file)]
     outside = [word for word in command if not any(PurePath(word).is_relative_to(name) for name in local)]
     paths = {word: reader.folder / word for word in outside if _is_source(reader.folder, word)}
     if not command or not command[0]:
-        reader.fault(node, "the command is empty; write it like [python3, model.py]")
+        reader.fault(node, "the command is empty; write it like [python3, model.py]", sure=False)
     elif isinstance(node.value, str) and " " in node.value and not paths:
         reader.fault(node, f"no shell splits a command into words; write [{', '.join(node.value.split())}]")
     elif signs := [word for word in command if word in SHELL_SIGNS]:

@@ -76,10 +76,12 @@ def read_problem(reader: Reader, root: Node, name: str, set_constants: Mapping[s
         labels=labels,
         overrides=overrides,
     )
-    if not failures.states and not statistics:
-        _demand(reader, root, "limit_states", sections.get("limit_states"))
     reader.scope.check_uses()
     try_start(reader, problem, named["random"], sections.get("correlation"))
+    if not failures.states and not statistics:
+        if "limit_states" not in sections:
+            reader.faults.raise_any()  # any of them may have hidden a statistic
+        _demand(reader, root, "limit_states", sections.get("limit_states"))
     reader.faults.raise_any()
     return problem
 
@@ -93,7 +95,7 @@ def _sections(reader: Reader, root: Node) -> dict[str, Node]:
 def _demand(reader: Reader, root: Node, key: str, section: Node | None) -> None:
     """A statistic can take the place of limit states, and a model's `seed` that of random variables."""
     if section is None and isinstance(root.value, dict):
-        reader.fault(root, f"`{key}` is missing; add it")
+        reader.fault(root, f"`{key}` is missing; add it", sure=False)
     elif section and section.value in (*NOTHING, {}):
         reader.fault(section, _EMPTY)
 

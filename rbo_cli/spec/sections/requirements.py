@@ -73,7 +73,8 @@ def read_given(reader: Reader, section: Node | None, discrete: Collection[str]) 
             continue
         text, g = str(node.value).strip(), _margin(reader, condition, node, discrete)
         if g is not UNREADABLE and not reader.scope.behind(condition.margin().names, Kind.RANDOM):
-            reader.fault(node, f"nothing in {quote(text)} is random; a rule for the design goes under `constraints`")
+            fix = "a rule for the design goes under `constraints`"
+            reader.fault(node, f"nothing in {quote(text)} is random; {fix}", sure=False)
         found += [Given(text, g)] if isinstance(g, Expression) else map(Given, reader.texts(text, len(g), node), g)
     return tuple(found)
 
@@ -90,7 +91,8 @@ def _margin(reader: Reader, condition: Condition, node: Node, discrete: Collecti
             random = reader.scope.behind(names, Kind.RANDOM)
             if not (random and all(name in discrete for name in random)) or reader.scope.behind(names, Kind.OUTPUT):
                 cause = f"{quote(comparison.text)} does not say on which side failure lies"
-                reader.fault(node, f"{cause}; use <, <=, > or >=, as == and != are for discrete random variables")
+                fix = "use <, <=, > or >=, as == and != are for discrete random variables"
+                reader.fault(node, f"{cause}; {fix}", sure=False)
     return reader.expand(condition.margin(), node, Reach.ANYTHING)
 
 
@@ -133,9 +135,10 @@ def _system(reader: Reader, node: Node, known: Failures) -> System:
     key = reader.one_of(node, fields, ("series", "parallel"))
     members = reader.names(fields[key]) if key else ()
     if key and not members:
-        reader.fault(fields[key], "the system has no members; list limit states or other systems")
+        reader.fault(fields[key], "the system has no members; list limit states or other systems", sure=False)
     for member in members:
         if key and not known.find(member):
-            reader.fault(fields[key], f"{quote(member)} is no limit state or system; {suggest(member, known.names)}")
+            cause = f"{quote(member)} is no limit state or system"
+            reader.unknown(fields[key], member, f"{cause}; {suggest(member, known.names)}")
     elements = dict.fromkeys(element for member in members for element in known.find(member))
     return System(key == "series", tuple(elements), _target(reader, node, fields))

@@ -54,7 +54,7 @@ def _parse(reader: Reader, node: Node, source: str, text: str, inputs: Collectio
         name, _, form = (unicodedata.normalize("NFC", word.strip()) for word in piece.partition(":"))
         name = ROW_FIRST.sub(r"\2\1", name.replace(" ", ""))
         if name not in inputs:
-            reader.fault(node, f"{source}:{line}: {_no_input(reader, name, inputs)}")
+            reader.fault(node, f"{source}:{line}: {_no_input(reader, name, inputs)}", sure=False)
         elif match := FORMAT.fullmatch(form):
             parts.append(Field(name, int(match[1] or 0), match[2] or "", f"{source}:{line}"))
         else:
@@ -100,7 +100,7 @@ def read_reading(reader: Reader, node: Node, size: int | None) -> OutputPlace:
     count = whole(reader, fields.get("count"), size or 1, least=1)
     if size and count != size:
         fix = "make them equal, with a size as in `outputs: {stress: 10}`"
-        reader.fault(fields["count"], f"it is {count}, and the output has the size {size}; {fix}")
+        reader.fault(fields["count"], f"it is {count}, and the output has the size {size}; {fix}", sure=False)
     return OutputPlace(
         file=None if file is None else inside(reader, fields["file"], file),
         pattern=pattern,

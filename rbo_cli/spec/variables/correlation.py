@@ -78,7 +78,7 @@ def _of_matrix(reader: Reader, entry: Node, random: Mapping[str, Node]) -> Itera
 def _elements(reader: Reader, node: Node, random: Mapping[str, Node]) -> tuple[str, ...]:
     """Of the random variable that a node names; none if it names none."""
     if (name := reader.name(node)) is not None and reader.whole(name) not in random:
-        reader.fault(node, f"{quote(name)} is not a random variable; {suggest(name, random)}")
+        reader.unknown(node, name, f"{quote(name)} is not a random variable; {suggest(name, random)}")
         return ()
     return () if name is None else reader.scalars(name)
 

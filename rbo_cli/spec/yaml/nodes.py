@@ -15,6 +15,7 @@ from rbo_cli.spec.yaml.document import Node
 from rbo_cli.spec.yaml.text import UNPRINTABLE
 
 NOTHING = ("", "~", "null")
+_WORD = re.compile(r"\w+")
 # Other tools' words for a key. They are suggested and never accepted.
 _SYNONYMS = {
     "dist": ("distribution", "type"),
@@ -39,11 +40,27 @@ _CAUTIONS = {
 class NodeReader:
     def __init__(self, faults: Faults) -> None:
         self.faults = faults
+        self._unread: set[str] = set()  # the words in what a fault has kept from being read
 
-    def fault(self, node: Node, message: str) -> None:
-        """Note `cause; likely fix` at a node."""
+    def fault(self, node: Node, message: str, sure: bool = True) -> None:
+        """Note `cause; likely fix` at a node. One that another fault could have feigned is not `sure`."""
         if node.value is not None:
-            self.faults.add(node.line, f"{node.path}: {message}" if node.path else message)
+            note = self.faults.add if sure else self.faults.presume
+            note(node.line, f"{node.path}: {message}" if node.path else message)
+
+    def unknown(self, node: Node, name: str, message: str) -> None:
+        """Note that a name is not defined, which is only sure if it does not stand in a part that was left unread."""
+        self.fault(node, message, sure=self._unread.isdisjoint(_WORD.findall(name)[:1]))
+
+    def _pass_over(self, node: Node, key: str = "") -> None:
+        """Remember the words of a node that will not be read, with those of its key."""
+        self._unread.update(_WORD.findall(f"{key} {node.value}" if isinstance(node.value, str) else key))
+        if isinstance(node.value, dict):
+            for inner, child in node.value.items():
+                self._pass_over(child, inner)
+        elif isinstance(node.value, list):
+            for child in node.value:
+                self._pass_over(child)
 
     def mapping(self, node: Node | None) -> dict[str, Node]:
         """Entries whose keys the user chooses. A section that is absent or blank has none."""
@@ -78,8 +95,11 @@ class NodeReader:
             else:
                 fix = f"choose from {listing(known, 'or', most=len(known))}"
             self.fault(replace(node, line=child.line), f"unknown key {quote(key)}; {fix}")
-            if guess:  # read on as if it were spelt right, to find the faults inside it
-                found.setdefault(guess, child)
+            if guess and guess not in found and word == key.casefold().strip():
+                found[guess] = child  # read on as if it were spelt right, to find the faults inside it
+            else:
+                self._pass_over(child, key)
+                found |= {guess: Node(None, child.line)} if guess and guess not in found else {}
         for key in required:
             if key not in found:
                 self.fault(node, f"`{key}` is missing; add it")
@@ -154,6 +174,7 @@ class NodeReader:
         return tuple(found)
 
     def _wrong_type(self, node: Node, expected: str, fix: str) -> None:
+        self._pass_over(node, node.path.rpartition(".")[2])
         if isinstance(node.value, list):
             found = f"a list of {len(node.value)}"
         else:
