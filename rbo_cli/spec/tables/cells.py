@@ -3,6 +3,7 @@
 import csv
 import io
 import re
+import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -175,5 +176,5 @@ def _rows(path: Path, text: str, separator: str | None) -> list[TextRow]:
 
 
 def _trim(cell: str) -> str:
-    """Returns the cell with single plain spaces, and without the invisible marks that pasting brings."""
-    return " ".join(_INVISIBLE.sub("", cell).split())
+    """Returns the cell with single plain spaces and composed accents, and without the invisible marks that pasting brings."""
+    return " ".join(unicodedata.normalize("NFC", _INVISIBLE.sub("", cell)).split())
