@@ -176,5 +176,5 @@ def _rows(path: Path, text: str, separator: str | None) -> list[TextRow]:
 
 
 def _trim(cell: str) -> str:
-    """Returns the cell with single plain spaces and composed accents, and without the invisible marks that pasting brings."""
+    """Returns the cell with single plain spaces and composed accents, and without invisible marks."""
     return " ".join(unicodedata.normalize("NFC", _INVISIBLE.sub("", cell)).split())
