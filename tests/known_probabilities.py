@@ -77,3 +77,8 @@ AWKWARD = {
     "corner_of_five": (text("max(2 - x0, 2 - x1, 2 - x2, 2 - x3, 2 - x4)", *[STANDARD] * 5), ndtr(-2) ** 5),
     "beta_7": (text("7 - x0", *[STANDARD] * 4), ndtr(-7)),
 }
+
+
+def estimating_calls(result):
+    """A check's calls without those of its plain sample, whose size goes with the target and not with the estimator."""
+    return result.calls.check - (result.plain_sample.calls if result.plain_sample else 0)

@@ -15,14 +15,17 @@ class Entry:
     place: str  # module and function, under this package; none for the checks that `surrogates` builds
     uses: frozenset[str]  # of the options "samples", "precision" and "batch"
     usual_calls: int  # roughly, to say beforehand how long a slow model will take
+    searches: bool = (
+        False  # its intervals rest on having found the failure regions, so a plain sample must bear them out
+    )
 
 
 ENTRIES = {
-    "auto": Entry("simulation.auto.auto", _SAMPLER, 20_000),
+    "auto": Entry("simulation.auto.auto", _SAMPLER, 20_000, searches=True),
     "mc": Entry("simulation.monte_carlo.monte_carlo", _SAMPLER, 1_000_000),
     "sobol": Entry("simulation.monte_carlo.sobol", _SAMPLER, 1_000_000),
-    "importance": Entry("simulation.importance.importance", _SAMPLER, 20_000),
-    "subset": Entry("simulation.subset.subset", _SAMPLER, 500_000),
+    "importance": Entry("simulation.importance.importance", _SAMPLER, 20_000, searches=True),
+    "subset": Entry("simulation.subset.subset", _SAMPLER, 500_000, searches=True),
     "form": Entry("form.approximations.form", frozenset(), 50),
     "sorm": Entry("form.approximations.sorm", frozenset(), 100),
     "kriging": Entry("", frozenset({"precision", "batch"}), 200),

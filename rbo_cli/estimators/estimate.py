@@ -4,6 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Literal
 
+from scipy.special import betaincinv
+
 Verdict = Literal["met", "violated", "inconclusive"]
 Basis = Literal["samples", "surrogate"]
 
@@ -44,6 +46,13 @@ class Estimate:
 def risk_at(risk: float, look: int) -> float:
     """The part of a risk that the k-th look at a growing sample spends: Σ 1 / (k (k + 1)) = 1."""
     return risk / (look * (look + 1))
+
+
+def clopper_pearson(count: float, draws: float, risk: float) -> tuple[float, float]:
+    """Returns the exact binomial interval for k of n, from quantiles of Beta(k, n−k+1) and Beta(k+1, n−k)."""
+    low = betaincinv(count, draws - count + 1, risk / 2) if count else 0.0
+    high = betaincinv(count + 1, draws - count, 1 - risk / 2) if count < draws else 1.0
+    return float(low), float(high)
 
 
 def verdict(interval: tuple[float, float] | None, limit: float | None) -> Verdict | None:

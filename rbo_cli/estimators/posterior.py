@@ -9,8 +9,8 @@ import numpy as np
 from rbo_cli.estimators.sampling.chains import DEEPEST, Function
 from rbo_cli.estimators.sampling.mixtures import Proposal, Sampler, effective_size
 from rbo_cli.estimators.sampling.points import Sobol
+from rbo_cli.estimators.sampling.regions import COMMON, find_regions
 from rbo_cli.estimators.sampling.standardization import spreads_at, standardized
-from rbo_cli.estimators.sampling.tails import lowest
 from rbo_cli.estimators.sampling.tilting import States, Tilt, Tilted
 from rbo_cli.estimators.task import Task
 from rbo_cli.evaluation.evaluator import BudgetSpent
@@ -21,7 +21,6 @@ from rbo_cli.problem.expressions.system_function import combine, rows
 BATCH, MOST_BATCHES = 1 << 12, 64
 WANTED, FEWEST = 10_000, 400  # effective points: for a mean to 1% of the scatter, and to 5%
 FEWEST_APART = 100  # effective points in one variable's scatter
-COUNTED = 0.1  # a probability of the condition from which φ itself serves
 
 
 @dataclass(frozen=True)
@@ -40,7 +39,8 @@ def posterior(task: Task, cheap: Function | None) -> dict[str, Moments] | None:
     with suppress(BudgetSpent):
         components = _conditions(task, rows(problem.given)) or cheap or task.components
         g = standardized(problem.given, components, spreads_at(components, task.dimension, rng))
-        proposal = _in_every_mode(task, lowest(g, DEEPEST, task.dimension, rng, goal=0, common=COUNTED).proposal)
+        (held,) = find_regions([g], DEEPEST, task.dimension, rng, goal=0, common=COMMON)
+        proposal = _in_every_mode(task, held.proposal)
         sobol, weights, sums = Sobol(rng, task.dimension), np.empty(0), np.zeros((3, task.dimension))
         centre = task.joint.from_normal(np.zeros((task.dimension, 1)))
         for _ in range(MOST_BATCHES):

@@ -11,8 +11,12 @@ import numpy as np
 from scipy.special import ndtri
 
 from rbo_cli.estimators.estimate import Estimate, verdict
+from rbo_cli.estimators.plain_sample import PlainSample
 from rbo_cli.estimators.sampling.points import block_size, generator
+from rbo_cli.estimators.sampling.rare_states import states_among
 from rbo_cli.estimators.sampling.subspace import View, sources, views
+from rbo_cli.estimators.sampling.tilting import States
+from rbo_cli.estimators.sequential import Reading
 from rbo_cli.evaluation.evaluator import BudgetSpent, Evaluator
 from rbo_cli.events import Observer, ignore
 from rbo_cli.problem.arrays import Array
@@ -64,6 +68,7 @@ class Task:
     view: View | None = None  # by default, its points have a row for each random variable
     needed: tuple[int, ...] | None = None  # the rows of the components that it asks for; by default, all
     condition: Condition = Condition()
+    plain: PlainSample | None = None  # which its estimates must survive
 
     @property
     def problem(self) -> Problem:
@@ -142,6 +147,12 @@ class Task:
         """A mask of the rows of the whole standard normal space that a system function depends on."""
         return sources(self.joint, self._variables(system))
 
+    def states(self, names: Sequence[str]) -> list[States]:
+        """Returns the states of the discrete variables that these limit states read, and the modes of a posterior."""
+        if not self.joint.steps:
+            return []
+        return states_among(self.joint, np.any([self.reads(self.event(name)) for name in names], axis=0), self.axis)
+
     def varying(self, name: str) -> Array:
         """Which random variables have scatter and reach this limit state or system."""
         mask = np.zeros(len(self.problem.random), dtype=bool)
@@ -166,6 +177,12 @@ class Task:
             details["crashes"] = details.pop("nan_count")
         pf = None if pf is None else float(pf)
         return Estimate(pf, interval, beta, self.problem.targets.get(name), judged, estimator, **details)
+
+    def reading(self, name: str, joint: float, interval: tuple[float, float]) -> Reading:
+        """Returns what this task asks of a failure probability, from the probability of its `event`."""
+        pf = self.condition.divide(joint)
+        low, high = self.condition.interval(interval)
+        return Reading(pf, low, high, self.limit(name), self.precision * pf, self.finest * pf, self.verdicts_only)
 
     def unknown(self, name: str, estimator: str = "none", note: str = TOO_FEW_CALLS, **details: Any) -> Estimate:
         """An estimate with no figure, and the reason."""

@@ -13,3 +13,9 @@ MOST_STEPS = 60  # of a search for a root or a bracket: even halving has then us
 # glibc hands freed memory back to the system until it has once freed a block this large. Sampling would then spend
 # more time faulting the same pages in again than computing. The block is never touched, so it costs nothing.
 np.empty(30 << 20, dtype=np.uint8)
+
+
+def joined(*points: Array | None) -> Array | None:
+    """Returns these sets of points side by side, or None if they hold no point."""
+    some = [each for each in points if each is not None and each.size]
+    return np.hstack(some) if some else None

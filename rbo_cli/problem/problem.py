@@ -43,6 +43,7 @@ class Constraint:
 class LimitState:
     g: Expression  # failure is g < 0
     max_pf: float | None = None
+    as_condition: bool = False  # it was stated by `fails_when`, which says on which side g = 0 lies
 
 
 @dataclass(frozen=True)

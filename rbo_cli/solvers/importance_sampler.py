@@ -9,10 +9,10 @@ from scipy.special import ndtri
 from rbo_cli.estimators.sampling.chains import Function, subset_run, unsafe_nan
 from rbo_cli.estimators.sampling.mixtures import Gaussian, Proposal, blend
 from rbo_cli.estimators.sampling.points import Sobol, normal
+from rbo_cli.estimators.sampling.regions import LEVEL_POINTS, find_regions
 from rbo_cli.estimators.sampling.reweighting import GROUPS, Sample
 from rbo_cli.estimators.sampling.standardization import SPREAD_POINTS, alike, spreads_at
 from rbo_cli.estimators.sampling.subspace import Subspace
-from rbo_cli.estimators.sampling.tails import LEVEL_POINTS, lowest
 from rbo_cli.estimators.sampling.tangents import steepest
 from rbo_cli.problem.arrays import Array
 from rbo_cli.problem.expressions.system_function import Gate, SystemFunction, combine
@@ -136,7 +136,7 @@ def find_tails(search: Search, x: Array, rng: np.random.Generator, warm: bool = 
                 tail = Proposal((Gaussian.round(-ndtri(shares[name]) * rays[name, branch]),), (1.0,))
             else:
                 g, suspects = g_of(branch, subspace), _suspects(search, subspace, name)
-                tail = known or lowest(g, shares[name], subspace.dimension, rng, suspects=suspects).proposal
+                tail = known or find_regions([g], shares[name], subspace.dimension, rng, suspects=suspects)[0].proposal
             proposals |= dict.fromkeys(family, tail)
     return Tails(standardization, shares, proposals)
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any, Literal
 
 from rbo_cli.estimators.estimate import Estimate
+from rbo_cli.estimators.plain_sample import RuledOut
 from rbo_cli.estimators.posterior import Moments
 from rbo_cli.estimators.statistics.estimate import ConstraintVerdict, StatisticEstimate
 from rbo_cli.evaluation.evaluator import Components
@@ -55,6 +56,7 @@ class Assessment(Presentable):
     cost_doubt: str = ""  # why a cost that holds statistics cannot be vouched for
     broken: tuple[str, ...] = ()  # the bounds and the other constraints that the design breaks, where they are judged
     probing: Probing | None = None  # of a slow model, where a figure rests on a surrogate
+    plain_sample: RuledOut | None = None  # that the figures survived, where they rest on a search for regions
     rows: Mapping[str, Mapping[str, float]] = field(default_factory=dict)  # the columns read of each chosen row
     labels: Mapping[str, str] = field(default_factory=dict)  # of vectors' elements
     to_settle: Remaining | None = None

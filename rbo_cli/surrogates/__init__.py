@@ -1,14 +1,14 @@
 """Stand-ins for slow models: regression, active learning, their agreement with true calls, and checks built on them."""
 
-from rbo_cli.estimators import estimator_named
 from rbo_cli.evaluation.session import Session
 from rbo_cli.surrogates.checks.check import Check
+from rbo_cli.surrogates.checks.on_samples import SampleCheck
 
 
 def checks_named(name: str, session: Session, batch: int | None, spare_seconds: float = 0.0) -> tuple[Check, ...]:
     """The checks that an estimator's name stands for. Each is tried when the one before it cannot be trusted."""
     if name != "kriging":
-        return (Check(estimator_named(name)),)
+        return (SampleCheck(name, session),)
     from rbo_cli.surrogates.checks.stages import stages  # slow to import
 
     # The numbers depend on how many points are asked for at a time, so a resumed run keeps that.

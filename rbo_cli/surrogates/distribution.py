@@ -1,31 +1,26 @@
 """The distribution of a system function on a surrogate, at one design, and points near any level of it."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import partial
 from typing import Self
 
 import numpy as np
 from scipy.special import ndtr, ndtri
 
 from rbo_cli.estimators.sampling.chains import Function
-from rbo_cli.estimators.sampling.mixtures import Proposal, blend
+from rbo_cli.estimators.sampling.mixtures import Proposal, Sampler
 from rbo_cli.estimators.sampling.points import Sobol, normal
 from rbo_cli.estimators.sampling.quantiles import Ranked
+from rbo_cli.estimators.sampling.rare_states import states_among
+from rbo_cli.estimators.sampling.regions import COMMON, Region, find_regions, level_points, mixture
 from rbo_cli.estimators.sampling.reweighting import GROUPS
 from rbo_cli.estimators.sampling.standardization import alike as correlated
 from rbo_cli.estimators.sampling.standardization import spreads_at, standardized
 from rbo_cli.estimators.sampling.subspace import sources
-from rbo_cli.estimators.sampling.tails import lowest
-from rbo_cli.estimators.sampling.tilting import States
-from rbo_cli.estimators.simulation.rare_states import overlooked_failures, states_among
 from rbo_cli.problem.arrays import TINY, Array
-from rbo_cli.problem.expressions.system_function import SystemFunction, branches, combine, rows
+from rbo_cli.problem.expressions.system_function import FEW_BRANCHES, SystemFunction, branches, combine, rows
 from rbo_cli.surrogates.surrogate import Surrogate
 
-# That are each searched for their failure region; a system function with more is searched as a whole.
-MOST_BRANCHES = 12
-COMMON_BETA = 1.5  # a reliability index under which φ itself finds enough failures
 PLAIN_SHARE = 0.02  # of a proposal, that is φ itself
 SAFE_SHARE = 0.3  # for a branch that does not fail, against 1 for one that fails with the least probability of interest
 # The rank correlation from which system functions share a sample, on points with this scatter.
@@ -87,7 +82,7 @@ def _level(system: SystemFunction, spreads: Array, components: Array) -> Array:
 
 def window(probability: float) -> Array:
     beta = -ndtri(np.clip(probability, TINY, ALMOST_SURE))
-    return ndtr(-beta + np.array([-1, 1]) * BAND_WIDTH / max(abs(beta), COMMON_BETA))
+    return ndtr(-beta + np.array([-1, 1]) * BAND_WIDTH / max(abs(beta), -ndtri(COMMON)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,7 +93,7 @@ class SurrogateSampler:
     x: Array
     systems: Sequence[SystemFunction]
     spreads: Array
-    proposal: Proposal
+    proposal: Sampler
 
     @classmethod
     def of(
@@ -113,12 +108,16 @@ class SurrogateSampler:
         """Dense where each g is near `goal`, or near its floor quantile if that is higher."""
         dimension, systems = len(surrogate.problem.random), list(floors)
         spreads = spreads_at(surrogate.at(x, _rows(systems)), dimension, rng)
-        proposals = []
-        for system in representatives(systems):
-            functions = [standardized(part, surrogate.at(x, rows(part)), spreads) for part in parts_of(system)]
-            states = states_of(surrogate, x, system) if goal == 0 else []
-            proposals.append(proposal_for(functions, dimension, floors[system], goal, size, rng, states))
-        return cls(surrogate, x, systems, spreads, blend(proposals, [1] * len(proposals), dimension))
+
+        def g_of(system: SystemFunction) -> Function:
+            return standardized(system, surrogate.at(x, rows(system)), spreads)
+
+        weighted = [
+            pair
+            for system in representatives(systems)
+            for pair in weighted_regions(surrogate, x, system, g_of, floors[system], goal, size, rng)
+        ]
+        return cls(surrogate, x, systems, spreads, mixed(weighted, dimension))
 
     def distributions(self, count: int, rng: np.random.Generator) -> dict[SystemFunction, PredictedDistribution]:
         u = self.proposal.draw(Sobol(rng, len(self.surrogate.problem.random)).uniform(count))
@@ -158,48 +157,48 @@ def representatives(group: Sequence[SystemFunction]) -> list[SystemFunction]:
     return list(dict.fromkeys([group[0], group[len(group) // 2], group[-1]]))
 
 
-def parts_of(system: SystemFunction) -> list[SystemFunction]:
-    """Those that are each searched for their failure region."""
-    return branches(system) if len(branches(system)) <= MOST_BRANCHES else [system]
-
-
 def _rows(systems: Sequence[SystemFunction]) -> list[int]:
     return sorted({row for system in systems for row in rows(system)})
 
 
-def states_of(surrogate: Surrogate, x: Array, system: SystemFunction) -> list[States]:
-    """Of the discrete variables that a system function reads, and of a posterior's modes."""
-    problem, joint = surrogate.problem, surrogate.problem.joint(x)
-    if not joint.steps:
-        return []
-    read = problem.reads(system)
-    return states_among(joint, sources(joint, [row for row, name in enumerate(problem.random) if name in read]))
-
-
-def proposal_for(
-    functions: Sequence[Function],
-    dimension: int,
+def weighted_regions(
+    surrogate: Surrogate,
+    x: Array,
+    system: SystemFunction,
+    g_of: Callable[[SystemFunction], Function],
     floor: float,
     goal: float,
     size: int,
     rng: np.random.Generator,
-    states: Sequence[States],
-) -> Proposal:
-    """For the regions in which these functions are under `goal`, and for their safe surroundings.
+) -> list[tuple[Region, float]]:
+    """Returns the regions in which a system function is under `goal`, their safe surroundings and φ, with their shares.
 
-    Failure is also looked for in each rare one of the `states`.
+    `g_of` gives the function that stands for the system function, or for one of its branches.
     """
-    proposals, shares = [], []
-    for g in functions:
-        search = partial(lowest, g, floor, dimension, rng, goal=goal, size=size, common=float(ndtr(-COMMON_BETA)))
-        tail = search()
-        if states:
-            found, start = tail.probability if tail.at_goal else 0.0, normal(rng, dimension, PREVIEW_POINTS)
-            if (suspects := overlooked_failures(g, states, found, floor, start, rng)).size:
-                tail = search(suspects=suspects)
-        proposals += [tail.proposal, _no_narrower_than_phi(tail.proposal)]
-        shares += [np.sqrt(max(tail.probability / floor, 1)) if tail.at_goal else SAFE_SHARE] * 2
-    return blend([Proposal(), *proposals], [PLAIN_SHARE * sum(shares), *shares], dimension)
+    problem, joint, dimension = surrogate.problem, surrogate.problem.joint(x), len(surrogate.problem.random)
+    parts = [system] if branches(system)[FEW_BRANCHES:] else branches(system)
+    read = [row for row, name in enumerate(problem.random) if name in problem.reads(system)] if joint.steps else []
+    states = states_among(joint, sources(joint, read)) if goal == 0 else []
+    regions = find_regions(
+        [g_of(part) for part in parts],
+        floor,
+        dimension,
+        rng,
+        goal=goal,
+        size=level_points(dimension, least=size),
+        common=COMMON,
+        states=states,
+        whole=g_of(system),
+    )
+    weights = np.array([np.sqrt(max(one.probability / floor, 1)) if one.at_goal else SAFE_SHARE for one in regions])
+    wider = [region._replace(proposal=_no_narrower_than_phi(region.proposal)) for region in regions]
+    shares = (1 - PLAIN_SHARE) / 2 * weights / weights.sum()
+    return [(Region(Proposal()), PLAIN_SHARE), *zip(regions + wider, np.tile(shares, 2).tolist(), strict=True)]
+
+
+def mixed(weighted: Sequence[tuple[Region, float]], dimension: int) -> Sampler:
+    """Returns one sampler for regions with their shares."""
+    return mixture([region for region, _ in weighted], [share for _, share in weighted], dimension)
 
 
 def _no_narrower_than_phi(proposal: Proposal) -> Proposal:

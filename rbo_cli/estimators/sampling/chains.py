@@ -13,6 +13,7 @@ from rbo_cli.problem.arrays import Array
 Function = Callable[[Array], Array]  # standard normal points → g
 
 DEEPEST = 1e-16  # the probability at which a subset run gives up
+RAREST = 1e-12  # a thousandth of the least target: no region is looked for under it, unless its own figure is asked
 CHAIN_LENGTH = 5  # of a chain; each level keeps one point in CHAIN_LENGTH
 FIRST_STEP, ACCEPTANCE = 0.6, 0.4  # a chain's step adapts until this share of its moves is taken
 NEAR_FLOOR = 1.05  # whole numbers of points cannot hit a floor exactly

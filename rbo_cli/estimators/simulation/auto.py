@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from rbo_cli.estimators.estimate import Estimate
 from rbo_cli.estimators.sampling.mixtures import Proposal
+from rbo_cli.estimators.sampling.regions import COMMON
 from rbo_cli.estimators.simulation.importance import importance
 from rbo_cli.estimators.simulation.many_modes import MANY_MODES, many_modes
 from rbo_cli.estimators.simulation.monte_carlo import FIRST_LOOK, sobol, sobol_points, tallies_for
@@ -13,7 +14,6 @@ from rbo_cli.estimators.task import Estimates, Task
 from rbo_cli.events import Note
 
 PREVIEW_POINTS = FIRST_LOOK // 4  # points that only choose the estimator, so that the choice cannot bias the estimate
-COUNTABLE_PF = 0.04  # from about here, counting costs no more than finding the failure regions first
 SEARCH_CALLS = 3000  # with fewer, no failure region can be looked for, and counting at least gives a bound
 SUBSET_CALLS = 1e6  # that subset simulation needs to do better
 COUNTABLE_TARGET = 5e-3  # a target that the first sample can show met, if the probability is
@@ -43,10 +43,10 @@ def auto(task: Task, names: Sequence[str]) -> Estimates:
 
 def _countable(task: Task, name: str, pf: float) -> bool:
     """Whether failure is common, or else a search's check needs only a bound that few points can give."""
-    if pf >= COUNTABLE_PF:
+    if pf >= COMMON:
         return True
     if not task.verdicts_only:
         return False
     if (allowed := task.allowed(name)) is None:  # under a rare condition, few of the points would count at all
-        return task.condition.probability >= COUNTABLE_PF
+        return task.condition.probability >= COMMON
     return allowed > COUNTABLE_TARGET and pf < WELL_UNDER * allowed

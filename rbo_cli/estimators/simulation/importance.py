@@ -12,9 +12,9 @@ from rbo_cli.estimators.sampling.chains import DEEPEST
 from rbo_cli.estimators.sampling.mixtures import Sampler, effective_size
 from rbo_cli.estimators.sampling.points import Sobol
 from rbo_cli.estimators.sampling.standardization import alike, spreads_of
-from rbo_cli.estimators.simulation.failure_regions import find_regions, preview
+from rbo_cli.estimators.simulation.failure_regions import failure_regions, preview
 from rbo_cli.estimators.simulation.monte_carlo import FIRST_LOOK, sobol, sobol_points, tallies_for
-from rbo_cli.estimators.simulation.sequential import sample
+from rbo_cli.estimators.simulation.tallies import sample
 from rbo_cli.estimators.task import Estimates, Task
 from rbo_cli.problem.arrays import Array
 from rbo_cli.problem.expressions.system_function import combine
@@ -45,7 +45,7 @@ def importance(task: Task, names: Sequence[str]) -> Estimates:
 def _together(task: Task, names: list[str], probed: Array) -> Generator[tuple[str, Estimate], None, list[str]]:
     """Search once for the failures of all these limit states, and estimate those that the result serves."""
     task = task.only(*map(task.event, names))
-    regions = find_regions(task.branch(0), names, probed)
+    regions = failure_regions(task.branch(0), names, probed)
     if regions.proposal is None:
         yield from never_seen(task.branch(1), names, "importance", regions.probability, regions.flat)
         return names

@@ -3,14 +3,13 @@
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import count
-from math import inf
 from typing import TypeVar
 
 import numpy as np
 
 from rbo_cli.estimators.sampling.mixtures import Proposal, Sampler
 from rbo_cli.estimators.sampling.points import Sobol, normal
-from rbo_cli.estimators.simulation.sequential import Extend, sample
+from rbo_cli.estimators.simulation.tallies import Extend, sample
 from rbo_cli.estimators.simulation.tally import COPIES, KEPT_POINTS, Hits, Tally
 from rbo_cli.estimators.task import Estimates, Task
 from rbo_cli.problem.expressions.system_function import combine
@@ -55,9 +54,9 @@ def monte_carlo(task: Task, names: Sequence[str]) -> Estimates:
     return sample(task, tallies, extend, FIRST_LOOK)
 
 
-def sobol(task: Task, names: Sequence[str], most: float = inf) -> Estimates:
+def sobol(task: Task, names: Sequence[str]) -> Estimates:
     tallies = tallies_for(task, names, "sobol")
-    return sample(task, tallies, sobol_points(task, tallies, Proposal()), FIRST_LOOK, most)
+    return sample(task, tallies, sobol_points(task, tallies, Proposal()), FIRST_LOOK)
 
 
 def sobol_points(task: Task, tallies: dict[str, Tally], proposal: Sampler) -> Extend:

@@ -9,13 +9,13 @@ import numpy as np
 
 from rbo_cli.estimators.sampling.chains import CHAIN_LENGTH, DEEPEST, Function, Tail, subset_run
 from rbo_cli.estimators.sampling.points import normal
+from rbo_cli.estimators.sampling.rare_states import probability_of, rare_state_runs
 from rbo_cli.estimators.sampling.standardization import spreads_of, standardized
 from rbo_cli.estimators.simulation.failure_regions import preview
 from rbo_cli.estimators.simulation.importance import importance, never_seen
 from rbo_cli.estimators.simulation.monte_carlo import tallies_for
-from rbo_cli.estimators.simulation.rare_states import discrete_variables, overlooked_failures
-from rbo_cli.estimators.simulation.sequential import sample
-from rbo_cli.estimators.simulation.tally import COPIES, Hits
+from rbo_cli.estimators.simulation.tallies import sample
+from rbo_cli.estimators.simulation.tally import COPIES, HEAVIEST, Hits
 from rbo_cli.estimators.task import Estimates, Task
 from rbo_cli.events import Note
 from rbo_cli.problem.expressions.system_function import combine
@@ -32,10 +32,12 @@ def subset(task: Task, names: Sequence[str]) -> Estimates:
 
 
 def _overlooks_states(task: Task, name: str, g: Function, trial: Tail) -> bool:
-    if not (variables := discrete_variables(task, [name])):
+    """Returns whether a rare state holds more of the probability than one lucky point may carry."""
+    if not (states := task.states([name])):
         return False
     found, rng = trial.probability if trial.failed else 0.0, task.rng()
-    return overlooked_failures(g, variables, found, DEEPEST, normal(rng, task.dimension, SIZE), rng).size > 0
+    runs = rare_state_runs(g, states, found, DEEPEST, normal(rng, task.dimension, SIZE), rng)
+    return any(probability_of(tilt) * run.probability > HEAVIEST * found for tilt, run in runs)
 
 
 def _one(task: Task, name: str) -> Estimates:

@@ -4,8 +4,9 @@ from dataclasses import dataclass, field, replace
 from typing import Self
 
 import numpy as np
-from scipy.special import betaincinv, stdtrit
+from scipy.special import stdtrit
 
+from rbo_cli.estimators.estimate import clopper_pearson
 from rbo_cli.problem.arrays import Array
 
 COPIES = 16  # independent copies of a sampler, whose scatter gives the error bar
@@ -105,10 +106,3 @@ class Tally:
         error = np.hypot(means.std(ddof=1), half_a_point) / np.sqrt(COPIES)
         half = float(stdtrit(COPIES - 1, 1 - risk / 2) * error)
         return min(max(mean - half, 0.0), 1.0), min(mean + half, 1.0)
-
-
-def clopper_pearson(count: float, draws: float, risk: float) -> tuple[float, float]:
-    """The exact binomial interval for k of n: from the quantiles of Beta(k, n − k + 1) and Beta(k + 1, n − k)."""
-    low = betaincinv(count, draws - count + 1, risk / 2) if count else 0.0
-    high = betaincinv(count + 1, draws - count, 1 - risk / 2) if count < draws else 1.0
-    return float(low), float(high)

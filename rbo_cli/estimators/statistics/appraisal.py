@@ -2,11 +2,12 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from rbo_cli.estimators.estimate import Estimate, Verdict, risk_at
+from rbo_cli.estimators.estimate import Estimate, Verdict
+from rbo_cli.estimators.sequential import Reading, SequentialTest
 from rbo_cli.estimators.statistics.estimate import Appraisal, ConstraintVerdict, StatisticEstimate
 from rbo_cli.estimators.statistics.estimators import (
     Probabilities,
@@ -22,7 +23,6 @@ from rbo_cli.problem.expressions.expression import Expression
 from rbo_cli.problem.problem import Constraint, Problem
 from rbo_cli.problem.statistics import OF_FAILURES, OF_QUANTITIES
 
-MOST_LOOKS = 5
 COST_SHARE = 0.05  # of the task's precision, which is a probability's, is wanted of the cost: 0.1% for 2%
 COST_FINEST, VERDICT_FINEST = 0.5, 0.25  # of the same: the finest that a probability is measured, for each purpose
 INEQUALITY_TOLERANCE = 1e-9  # of the sides of an inequality, by which it may miss
@@ -30,8 +30,7 @@ EQUALITY_TOLERANCE = 1e-3  # of the sides of an equality, within which they coun
 TOO_WIDE = (
     4  # times the wanted half-width of the cost, or the finest of a statistic, beyond which it is not vouched for
 )
-FIRST_NARROWING = 2.0  # where nothing says how much is needed
-MOST_NARROWING = 1e6  # stands for an endless factor, where an interval has no end
+COST = "(cost)"  # stands for the cost among the texts of the constraints and the statistics
 
 Sampler = Callable[[Task, Sequence[str]], StatisticEstimator]  # for the means, standard deviations and quantiles
 
@@ -70,12 +69,12 @@ class Propagation:
         """The factor by which each statistic's interval must shrink, so that together they move the sum this little."""
         moves = np.nan_to_num(np.maximum(*self.moves(signs)), nan=np.inf)
         if not np.isfinite(allowed):  # as the index of a probability that was 0 in a rough sample is not
-            return dict.fromkeys(self.keys, FIRST_NARROWING)
+            return dict.fromkeys(self.keys, 2.0)
         if moves.sum() <= allowed:
             return {}
         share = max(allowed, TINY) / np.count_nonzero(moves)
         wide = {key: move for key, move in zip(self.keys, moves.tolist(), strict=True) if move > share}
-        return {key: min(move / share, MOST_NARROWING) for key, move in wide.items()}
+        return {key: move / share for key, move in wide.items()}
 
 
 def appraise(
@@ -85,29 +84,83 @@ def appraise(
     at_means: Callable[[Task], Array] = components_at_means,
     sample: Sampler = SampleStatistics,
 ) -> Appraisal:
-    """Measure the statistics until the cost is precise and each constraint has its verdict.
+    """Returns the statistics, measured until the cost is precise and each constraint has its verdict.
 
-    `estimates` are those that the limit states already have. The k-th look spends 1 / (k (k + 1)) of the risk.
+    `estimates` are those that the limit states already have.
     """
     problem = task.problem
     if not problem.statistics:
         return unappraised(problem, task.x)
-    figures, sources = dict(unappraised(problem, task.x).statistics), list[StatisticEstimator]()
+    growing = _Statistics(task, dict(unappraised(problem, task.x).statistics))
     with suppress(BudgetSpent):
         if exact := keys_of(problem, "nominal"):
-            figures |= nominal(task, exact, at_means(task))
-        sources = estimators_for(task, list(problem.statistics), estimates, estimator, sample)
-    for look in range(1, MOST_LOOKS + 1):
-        for source in sources:
-            figures |= source.figures(risk_at(task.risk, look))
-        if look == MOST_LOOKS or not _narrow(task, sources, figures, risk_at(task.risk, look + 1)):
-            break
+            growing.figures |= nominal(task, exact, at_means(task))
+        growing.sources = estimators_for(task, list(problem.statistics), estimates, estimator, sample)
+    SequentialTest(task.risk).run(growing, each_decides=True)
+    figures, sources = growing.figures, growing.sources
     verdicts = {
         rule.text: constraint_verdict(problem, task.x, figures, rule) for rule in estimated_constraints(problem)
     }
     finer = next((source.estimates for source in sources if isinstance(source, Probabilities)), {})
     appraisal = _with_cost(problem, task.x, Appraisal(statistics=figures, constraints=verdicts, estimates=finer))
-    return replace(appraisal, cost_doubt=_doubt_of_cost(task, sources, appraisal, risk_at(task.risk, look)))
+    return replace(appraisal, cost_doubt=_doubt_of_cost(task, sources, appraisal, growing.risk))
+
+
+@dataclass
+class _Statistics:
+    """A GrowingSample. Its figures are the cost, the constraints, and any statistic that is not yet believable."""
+
+    task: Task
+    figures: dict[str, StatisticEstimate]
+    sources: Sequence[StatisticEstimator] = ()
+    risk: float = 1.0  # of the last look
+    _sums: dict[str, tuple[Propagation, list[int]]] = field(default_factory=dict)  # what each figure adds up
+
+    def read(self, risk: float) -> dict[str, Reading]:
+        task, problem, self.risk = self.task, self.task.problem, risk
+        for source in self.sources:
+            self.figures |= source.figures(risk)
+        readings = {key: Reading(0, -1, 1, believable=False) for key, one in self.figures.items() if not one.trusted}
+        if problem.cost:
+            reading, size = self._sum(COST, problem.cost_parts, [1] * len(problem.cost_parts))
+            readings[COST] = replace(reading, precision=COST_SHARE * task.precision * size.sum())
+        for rule in estimated_constraints(problem):
+            reading, size = self._sum(rule.text, [rule.small, rule.large], [1, -1])
+            if rule.equality:
+                readings[rule.text] = replace(reading, precision=EQUALITY_TOLERANCE * size.max())
+            else:
+                readings[rule.text] = replace(reading, limit=INEQUALITY_TOLERANCE * size.max())
+        return readings
+
+    def grow(self, readings: Mapping[str, Reading], risk: float) -> bool:
+        """Asks each source to narrow the statistics that keep a figure's interval too wide."""
+        demands = [self._demand(name, reading) for name, reading in readings.items()]
+        narrowed = False
+        for source in self.sources:
+            mine = [(key, factors[key], finest) for factors, finest in demands for key in source.keys if key in factors]
+            if mine:
+                largest = {key: factor for key, factor, _ in sorted(mine, key=lambda demand: demand[1])}
+                narrowed |= source.narrow(largest, min(finest for _, _, finest in mine), risk)
+        return narrowed
+
+    def _demand(self, name: str, reading: Reading) -> tuple[dict[str, float], float]:
+        """Returns the factor by which each statistic must narrow, and the finest precision of a probability."""
+        task = self.task
+        if not reading.believable:
+            return {name: reading.growth**0.5}, task.precision
+        propagation, signs = self._sums[name]
+        factors = propagation.narrowing(signs, reading.wanted or 0.0)
+        if name == COST:
+            return factors, COST_FINEST * task.precision
+        return factors, task.finest or VERDICT_FINEST * task.precision
+
+    def _sum(self, name: str, parts: Sequence[Expression], signs: list[int]) -> tuple[Reading, Array]:
+        """Returns the reading of these expressions' signed sum, and the size of each."""
+        problem = self.task.problem
+        read = {key: self.figures[key] for key in statistics_in(problem, *parts)}
+        propagation = Propagation(problem, self.task.x, read, parts)
+        self._sums[name] = propagation, signs
+        return Reading(propagation.value(signs), *propagation.interval(signs)), np.abs(propagation.table[:, 0])
 
 
 def unappraised(problem: Problem, x: Array, why: str = TOO_FEW_CALLS) -> Appraisal:
@@ -154,7 +207,7 @@ def constraint_verdict(
     (low, high), (small, large) = propagation.interval([1, -1]), propagation.table[:, 0].tolist()
     slack = (EQUALITY_TOLERANCE if rule.equality else INEQUALITY_TOLERANCE) * max(abs(small), abs(large))
     verdict: Verdict = "inconclusive"
-    bounded = all(one.interval or problem.statistics[key].kind == "nominal" for key, one in read.items())  # not FORM's
+    bounded = all(_is_bounded(problem, key, figure) for key, figure in read.items())
     if bounded and all(figure.trusted for figure in read.values()):
         if rule.equality and low <= slack and high >= -slack:
             verdict = "met"
@@ -168,33 +221,9 @@ def constraint_verdict(
     return ConstraintVerdict(large, small, None if exact else (small - high, small - low), verdict)
 
 
-def _narrow(
-    task: Task, sources: Sequence[StatisticEstimator], figures: Mapping[str, StatisticEstimate], risk: float
-) -> bool:
-    """Narrow the intervals that leave the cost vague or a verdict open. False if none could be."""
-    problem, demands = task.problem, []
-    if problem.cost:
-        demands.append((_for_cost(task, figures, COST_SHARE), COST_FINEST * task.precision))
-    for rule in estimated_constraints(problem):
-        if rule.equality or constraint_verdict(problem, task.x, figures, rule).verdict == "inconclusive":
-            read = {key: figures[key] for key in statistics_in(problem, rule.small, rule.large)}
-            propagation = Propagation(problem, task.x, read, [rule.small, rule.large])
-            # Half the gap, since the next estimate may well lie nearer to the limit.
-            allowed = (
-                EQUALITY_TOLERANCE * np.abs(propagation.table[:, 0]).max()
-                if rule.equality
-                else abs(propagation.value([1, -1])) / 2
-            )
-            demands.append((propagation.narrowing([1, -1], allowed), task.finest or VERDICT_FINEST * task.precision))
-    demands.append(({key: FIRST_NARROWING for key, figure in figures.items() if not figure.trusted}, task.precision))
-
-    narrowed = False
-    for source in sources:
-        mine = [(key, factors[key], finest) for factors, finest in demands for key in source.keys if key in factors]
-        if mine:
-            largest = {key: factor for key, factor, _ in sorted(mine, key=lambda demand: demand[1])}
-            narrowed |= source.narrow(largest, min(finest for _, _, finest in mine), risk)
-    return narrowed
+def _is_bounded(problem: Problem, key: str, figure: StatisticEstimate) -> bool:
+    """Returns whether a statistic is exact or has an interval, which one from FORM or SORM has not."""
+    return bool(figure.interval) or problem.statistics[key].kind == "nominal"
 
 
 def _for_cost(task: Task, figures: Mapping[str, StatisticEstimate], share: float) -> dict[str, float]:
@@ -213,6 +242,10 @@ def _doubt_of_cost(task: Task, sources: Sequence[StatisticEstimator], appraisal:
         return ""  # the statistics then speak for themselves
     if appraisal.cost is None:
         return "it is not a finite number at the statistics' values"
+    if unbounded := [
+        key for key in statistics_in(problem, problem.cost) if not _is_bounded(problem, key, figures[key])
+    ]:
+        return f"FORM and SORM give {unbounded[0]} no error bound; use --estimator auto"
     wide = {} if task.samples else _for_cost(task, figures, TOO_WIDE * COST_SHARE)
     finest = TOO_WIDE * COST_FINEST * task.precision
     vague = [key for source in sources for key in source.keys if key in wide and source.precision(key, risk) > finest]

@@ -12,21 +12,20 @@ from rbo_cli.estimators.conditional import implausible
 from rbo_cli.estimators.estimate import Estimate
 from rbo_cli.estimators.sampling.points import Sobol
 from rbo_cli.estimators.sampling.quantiles import lower_tail
-from rbo_cli.estimators.simulation.tally import COPIES
+from rbo_cli.estimators.sequential import MOST_GROWTH
+from rbo_cli.estimators.simulation.tally import COPIES, HEAVIEST
 from rbo_cli.estimators.statistics.estimate import StatisticEstimate
-from rbo_cli.estimators.statistics.proposal import NEGLIGIBLE_NAN, proposal_for
-from rbo_cli.estimators.statistics.weighted_sample import WeightedSample, mean, value_of, where_given
+from rbo_cli.estimators.statistics.proposal import NEGLIGIBLE_NAN, Contribution, proposal_for
+from rbo_cli.estimators.statistics.weighted_sample import WeightedSample, influence, mean, value_of, where_given
 from rbo_cli.estimators.task import Estimator, Task
 from rbo_cli.evaluation.evaluator import BudgetSpent
-from rbo_cli.problem.arrays import TINY, Array
+from rbo_cli.problem.arrays import TINY, Array, joined
 from rbo_cli.problem.expressions.system_function import combine
 from rbo_cli.problem.statistics import Statistic
 
 FIRST_POINTS, LARGEST_SAMPLE = 1 << 12, 1 << 19  # points for the means, standard deviations and quantiles
 MOST_STORED = 1 << 24  # of their values
-LARGEST_GROWTH = 16  # of a sample at one look: Sobol points often do better than the square root promises
 MOST_FOR_PF = 2_000_000  # calls for one estimate
-HEAVIEST = 0.03  # the share of a moment that one point may carry
 NAN_IN_TAIL = 1e-3  # of the probability beyond a quantile: so much of no number moves it by nothing that matters
 DISAGREEMENT = 20  # the factor under a subset run's probability at which a sample must have missed its region
 COARSEST = 0.1  # the precision that a second look at a probability asks for, at the least
@@ -126,12 +125,38 @@ class SampleStatistics:
     """Means, standard deviations and quantiles, from independently scrambled copies of one Sobol sample."""
 
     def __init__(self, task: Task, keys: Sequence[str]) -> None:
+        """If the first proposal does not cover the plain sample's extremes, the search is made again from those."""
         self.task, self.keys = task, keys
-        self.proposal, self._regions = proposal_for(task.branch(0), keys)
-        self._sobol = Sobol(task.rng(1), task.dimension, COPIES)
-        self._values, self._mass = np.empty((len(keys), COPIES, 0)), np.empty((COPIES, 0))
+        self._begin(task)
+        missed = list(self._uncovered())
+        if missed:
+            self._begin(replace(task.branch(2), suspects=joined(task.suspects, *(u for u, _ in missed))))
+            self._regions += [outlier for _, outliers in missed for outlier in outliers]
+
+    def _begin(self, task: Task) -> None:
+        self.proposal, regions = proposal_for(task.branch(0), self.keys)
+        self._regions, self._sobol = list(regions), Sobol(task.rng(1), task.dimension, COPIES)
+        self._values, self._mass = np.empty((len(self.keys), COPIES, 0)), np.empty((COPIES, 0))
         if not self._extend(FIRST_POINTS):
             raise BudgetSpent
+
+    def _uncovered(self) -> Iterator[tuple[Array, list[Contribution]]]:
+        """Yields the plain sample's extreme points that would each carry too much of a statistic, if it drew them.
+
+        With them come the values that carry too much even as one of all the plain points. A sample must meet those.
+        """
+        plain, mass = self.task.plain, self._mass.ravel()
+        for key, values in zip(self.keys, self._values, strict=True):
+            if plain is None or not plain.held or not mass.any():
+                return
+            statistic, usual, (extremes, u) = self.task.problem.statistics[key], values.ravel(), plain.extremes[key]
+            centre, value = float(mean(usual, mass)), value_of(statistic, usual, mass / mass.sum())
+            allowed = HEAVIEST * mean(np.abs(influence(statistic, usual, centre, value)), mass)
+            sizes = np.abs(influence(statistic, extremes, centre, value))
+            heavy = sizes * np.exp(self.proposal.log_weight(u)) / mass.sum() > allowed
+            if heavy.any():
+                outliers = extremes[heavy & (sizes / plain.held > allowed) & (statistic.level is None)]
+                yield u[:, heavy], [Contribution(key, float(outlier), 1 / plain.held) for outlier in outliers]
 
     def figures(self, risk: float) -> dict[str, StatisticEstimate]:
         problem = self.task.problem
@@ -146,10 +171,12 @@ class SampleStatistics:
         totals = self._mass.shape[1] if problem.given is None else self._mass.sum(axis=1, keepdims=True)
         pairs = zip(self.keys, self._values, strict=True)
         figures = {key: _figure(problem.statistics[key], values, self._mass / totals, risk) for key, values in pairs}
-        return figures | {key: replace(figures[key], trusted=False, note=note) for key, note in self._unseen()}
+        figures |= {key: replace(figures[key], trusted=False, note=note) for key, note in self._unseen()}
+        plain = self.task.plain
+        return {key: plain.held_against(key, figure) for key, figure in figures.items()} if plain else figures
 
     def _unseen(self) -> Iterator[tuple[str, str]]:
-        """The statistics whose sample gives far too little weight to a region that the search for them found."""
+        """Yields the statistics whose sample gives far too little weight to a region that is known, with the reason."""
         mass = self._mass.ravel() / self._mass.sum()
         for key, value, probability in self._regions:
             values = self._values[self.keys.index(key)].ravel()
@@ -169,7 +196,7 @@ class SampleStatistics:
 
     def narrow(self, factors: Mapping[str, float], finest: float, risk: float) -> bool:
         factor = max(factors.values())
-        growth = 2 ** ceil(np.log2(min(factor**2, LARGEST_GROWTH)))  # Sobol points are balanced in powers of 2
+        growth = 2 ** ceil(np.log2(min(factor, MOST_GROWTH**0.5) ** 2))  # Sobol points are balanced in powers of 2
         return self._extend(min(growth * self._mass.size, LARGEST_SAMPLE, MOST_STORED // len(self.keys)))
 
     def _extend(self, total: int) -> bool:

@@ -10,15 +10,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rbo_cli.estimators.sampling.chains import Function, Tail, wide_points
+from rbo_cli.estimators.sampling.chains import RAREST, Function, wide_points
 from rbo_cli.estimators.sampling.cross_entropy import fit_region
-from rbo_cli.estimators.sampling.mixtures import EDGE, Proposal, Sampler, blend
+from rbo_cli.estimators.sampling.mixtures import EDGE, Proposal, Sampler
 from rbo_cli.estimators.sampling.points import Sobol
 from rbo_cli.estimators.sampling.quantiles import lower_tail
+from rbo_cli.estimators.sampling.rare_states import rare_tilts
+from rbo_cli.estimators.sampling.regions import COMMON, LEVEL_POINTS, NEGLIGIBLE, Region, find_regions, mixture
 from rbo_cli.estimators.sampling.standardization import spreads_of, standardized, standardized_given
-from rbo_cli.estimators.sampling.tails import LEVEL_POINTS, lowest
-from rbo_cli.estimators.sampling.tilting import Tilt, Tilted
-from rbo_cli.estimators.simulation.rare_states import discrete_variables, rare_tilts
+from rbo_cli.estimators.sampling.tilting import Tilted
 from rbo_cli.estimators.statistics.weighted_sample import influence, mean, value_of, where_given
 from rbo_cli.estimators.task import Task
 from rbo_cli.problem.arrays import TINY, Array
@@ -26,8 +26,6 @@ from rbo_cli.problem.expressions.system_function import Gate, SystemFunction, co
 from rbo_cli.problem.problem import GIVEN
 from rbo_cli.problem.statistics import Statistic
 
-COMMON_TAIL = 0.04  # a region of at least this probability needs no proposal of its own
-RAREST_TAIL = 1e-12  # nor is a rarer one looked for
 BODY_POINTS, TRIAL_POINTS = 1024, 128  # that show the ordinary values, and what each other candidate contributes
 RUN_POINTS = 32  # at the end of a subset run, that show the same
 WIDE_POINTS, WIDE_BETA = 2048, 4.0  # of the wide sample, and the index of the regions that it is sized for
@@ -37,19 +35,12 @@ LEAST_SPREAD = 1e-12  # of a quantity that is constant at all the ordinary point
 APART = 4  # quantities that each get their own search for outlying values; more share one
 OUTLYING, FURTHER = 5.0, 4.0  # spreads from the median at which that search begins; and the factor to its next level
 MOST_LEVELS, SAME_REGION = 6, 0.7  # of that search. A level that keeps this share of the last one's points is left out
-NEGLIGIBLE_PART = 1e-4  # of a statistic's mean absolute influence: a candidate that carries less is dropped
 NEGLIGIBLE_NAN = 1e-6  # a probability of no number that leaves a mean or a standard deviation standing
 NAN_SHARE = 0.1  # of the points, for a region that gives no number
 
 
-class Part(NamedTuple):
-    proposal: Proposal
-    tilts: tuple[Tilt, ...] = ()
-    run: Tail | None = None  # that reached its region, which a small sample of the proposal may miss if it is a sliver
-
-
-class Region(NamedTuple):
-    """One that a subset run reached, and that carries a part of a statistic."""
+class Contribution(NamedTuple):
+    """A region that a subset run or the plain sample reached, and that carries a part of a statistic."""
 
     key: str
     value: float  # the quantity's usual one there
@@ -58,7 +49,7 @@ class Region(NamedTuple):
 
 class Coverage(NamedTuple):
     proposal: Sampler
-    regions: Sequence[Region]
+    regions: Sequence[Contribution]
 
 
 def proposal_for(task: Task, keys: Sequence[str]) -> Coverage:
@@ -71,11 +62,7 @@ def proposal_for(task: Task, keys: Sequence[str]) -> Coverage:
         trials.append(search.trial(part))
     shares = search.shares(parts, [search.ordinary, *trials]) if trials else np.ones(1)
     kept = [part for part, share in zip(parts, shares, strict=True) if share]
-    if any(part.tilts for part in kept):
-        return Coverage(_mixture(kept, shares[shares > 0]), search.regions)
-    return Coverage(
-        blend([part.proposal for part in kept], shares[shares > 0].tolist(), task.dimension), search.regions
-    )
+    return Coverage(mixture(kept, shares[shares > 0], task.dimension), search.regions)
 
 
 class _Trial(NamedTuple):
@@ -86,32 +73,32 @@ class _Trial(NamedTuple):
 class _RegionSearch:
     def __init__(self, task: Task, keys: Sequence[str]) -> None:
         self.task, self.problem, self.keys, self.rng = task, task.problem, keys, task.rng()
-        self.body, self.chance = Part(Proposal()), 1.0
-        self.regions: list[Region] = []
+        self.body, self.chance = Region(Proposal()), 1.0
+        self.regions: list[Contribution] = []
         self.ordinary = self._tried(self.body.proposal.draw(Sobol(self.rng, task.dimension).uniform(BODY_POINTS)))
         self.spreads = spreads_of(self.ordinary.components)
         if self.problem.given is not None:
             given = standardized(task.event(GIVEN), task.components, self.spreads)
-            held = lowest(given, RAREST_TAIL, task.dimension, self.rng, goal=0, common=COMMON_TAIL)
-            self.body, self.chance = Part(held.proposal), max(held.probability, RAREST_TAIL)
+            (held,) = find_regions([given], RAREST, task.dimension, self.rng, goal=0, common=COMMON)
+            self.body, self.chance = Region(held.proposal), max(held.probability, RAREST)
             self.ordinary = self.trial(self.body, BODY_POINTS) if held.proposal.parts else self.ordinary
 
-    def trial(self, part: Part, count: int = TRIAL_POINTS) -> _Trial:
+    def trial(self, part: Region, count: int = TRIAL_POINTS) -> _Trial:
         return self._tried(_mixture([part], np.ones(1)).draw(self.rng.uniform(EDGE, 1, (self.task.dimension, count))))
 
-    def quantile_tails(self) -> Iterator[Part]:
+    def quantile_tails(self) -> Iterator[Region]:
         for key in self.keys:
             sign, share = lower_tail(self.problem.statistics[key].level or 0.5)
-            if share < COMMON_TAIL:
+            if share < COMMON:
                 yield from self._lowest(self.problem.system_functions[key], sign, share, -np.inf)
 
-    def rare_switches(self) -> Iterator[Part]:
+    def rare_switches(self) -> Iterator[Region]:
         switches = list(dict.fromkeys(row for key in self.keys for row in self.problem.switches[key]))
         values = self._values(self.ordinary.components, switches)
         negative, positive = (values < 0).sum(axis=1), (values > 0).sum(axis=1)
         signs = np.ones(len(self.spreads))
         signs[switches] = np.where(negative < positive, 1, -1)  # the rare side is then the negative one
-        lopsided = np.flatnonzero(np.minimum(negative, positive) < COMMON_TAIL * (negative + positive))
+        lopsided = np.flatnonzero(np.minimum(negative, positive) < COMMON * (negative + positive))
         rare = [
             place for place in lopsided if self.problem.component_inputs[switches[place]] & self.problem.random.keys()
         ]
@@ -119,15 +106,13 @@ class _RegionSearch:
         nearest = [switches[place] for place in sorted(rare, key=lambda place: distances[place])]
         others: list[SystemFunction] = [Gate(True, tuple(nearest[MOST_RUNS:]))] if nearest[MOST_RUNS:] else []
         for system in nearest[:MOST_RUNS] + others:
-            yield from self._lowest(system, signs[rows(system)], RAREST_TAIL, 0)
+            yield from self._lowest(system, signs[rows(system)], RAREST, 0)
 
-    def rare_states(self) -> list[Part]:
-        tilts = [
-            tilt for states in discrete_variables(self.task, self.keys) for tilt in rare_tilts(states, RAREST_TAIL)
-        ]
-        return [Part(self.body.proposal, (tilt,)) for tilt in tilts[:MOST_STATES_TRIED]]
+    def rare_states(self) -> list[Region]:
+        tilts = [tilt for states in self.task.states(self.keys) for tilt in rare_tilts(states, RAREST)]
+        return [Region(self.body.proposal, tilts=(tilt,)) for tilt in tilts[:MOST_STATES_TRIED]]
 
-    def outlying(self, trials: Sequence[_Trial]) -> list[Part]:
+    def outlying(self, trials: Sequence[_Trial]) -> list[Region]:
         """Regions of ever larger deviations from the median, and that of no number, which known points lead to."""
         task, systems = self.task, self.problem.system_functions
         far = [wide_points(task.dimension, WIDE_BETA, WIDE_POINTS, self.rng)]
@@ -151,7 +136,7 @@ class _RegionSearch:
             found += [part for level in levels for part in self._beyond(deviation, leads, level)]
         return found
 
-    def shares(self, parts: Sequence[Part], trials: Sequence[_Trial]) -> Array:
+    def shares(self, parts: Sequence[Region], trials: Sequence[_Trial]) -> Array:
         """Of the points: the root of each part's largest contribution to a statistic.
 
         With h the mixture of the trials and f the influence, part j contributes Σ |f| (φ / h) (h_j / h) over the
@@ -162,7 +147,7 @@ class _RegionSearch:
         total = np.logaddexp.reduce(logs, axis=0)
         mass, responsibilities = where_given(self.problem, np.exp(-total), components, 0), np.exp(logs - total)
         mass, largest = mass / max(mass.sum(), TINY), np.zeros(len(parts))
-        reached = {place: part.run for place, part in enumerate(parts) if part.run}
+        reached = {place: part.run for place, part in enumerate(parts) if part.at_goal and part.run}
         inside = {place: self.task.components(run.u[:, :RUN_POINTS]) for place, run in reached.items()}
         for key in self.keys:
             statistic, values = self.problem.statistics[key], combine(self.problem.system_functions[key], components)
@@ -171,28 +156,27 @@ class _RegionSearch:
             for place, run in reached.items():
                 there = combine(self.problem.system_functions[key], inside[place])
                 own = run.probability / self.chance * size(there).mean()
-                if own > NEGLIGIBLE_PART * contributions.sum() and np.isfinite(typical := float(np.median(there))):
-                    self.regions.append(Region(key, typical, run.probability / self.chance))
+                if own > NEGLIGIBLE * contributions.sum() and np.isfinite(typical := float(np.median(there))):
+                    self.regions.append(Contribution(key, typical, run.probability / self.chance))
                 contributions[place] = max(contributions[place], own)
             largest = np.maximum(largest, contributions / max(contributions.sum(), TINY))
             matters = responsibilities @ (mass * ~np.isfinite(values)) > NEGLIGIBLE_NAN / 100
             largest = np.maximum(largest, NAN_SHARE**2 * matters)
-        shares = np.sqrt(largest) * (largest > NEGLIGIBLE_PART)
+        shares = np.sqrt(largest) * (largest > NEGLIGIBLE)
         shares[0] = max(shares[0], shares[1:].sum() / 2, TINY)  # the body keeps a third, which bounds the weights
         return shares
 
-    def _lowest(self, system: SystemFunction, signs: Array | int, share: float, goal: float) -> Iterator[Part]:
+    def _lowest(self, system: SystemFunction, signs: Array | int, share: float, goal: float) -> Iterator[Region]:
         task, spreads = self.task, self.spreads.copy()
         conditions = [] if self.problem.given is None else rows(self.problem.given)
         if set(conditions) & set(rows(system)) and np.any(np.asarray(signs) < 0):
             return  # one component cannot have both signs; what is given then bounds it anyway
         spreads[rows(system)] *= signs
         g = standardized_given(system, self.problem.given, task.components, spreads)
-        tail = lowest(
-            g, max(self.chance * share, RAREST_TAIL), task.dimension, self.rng, goal=goal, suspects=task.suspects
-        )
-        if tail.proposal.parts:
-            yield Part(tail.proposal, run=tail.run if tail.at_goal else None)
+        share = max(self.chance * share, RAREST)
+        (region,) = find_regions([g], share, task.dimension, self.rng, goal=goal, suspects=task.suspects)
+        if region.proposal.parts:
+            yield region
 
     def _deviation(self, group: list[int]) -> Function:
         """From components: the largest distance of these quantities from their medians, in their own spreads."""
@@ -210,7 +194,7 @@ class _RegionSearch:
 
         return deviation
 
-    def _beyond(self, size: Function, leads: _Trial, level: float) -> Iterator[Part]:
+    def _beyond(self, size: Function, leads: _Trial, level: float) -> Iterator[Region]:
         task, inside = self.task, leads.u[:, size(leads.components) > level]
         if inside.size:
             suspects = inside[:, self.rng.permutation(inside.shape[1])[:TRIAL_POINTS]]
@@ -219,7 +203,7 @@ class _RegionSearch:
                 return level - size(task.components(u))
 
             if found := fit_region(g, None, 0, WIDE_BETA, task.dimension, LEVEL_POINTS, self.rng, suspects):
-                yield Part(found[0])
+                yield Region(found[0])
 
     def _values(self, components: Array, chosen: list[int]) -> Array:
         """NaN where what is given did not hold."""
@@ -233,7 +217,7 @@ def _size(statistic: Statistic, centre: float, value: float, values: Array) -> A
     return np.abs(np.nan_to_num(influence(statistic, values, centre, value), posinf=0, neginf=0))
 
 
-def _mixture(parts: Sequence[Part], shares: Array) -> Tilted:
+def _mixture(parts: Sequence[Region], shares: Array) -> Tilted:
     return Tilted([part.proposal for part in parts], [part.tilts for part in parts], shares / shares.sum())
 
 

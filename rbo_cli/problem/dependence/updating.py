@@ -116,12 +116,25 @@ def update(residuals: Residuals, rows: list[int]) -> Update:
     witnesses = far[:, misfits < modes[0].misfit + MINOR_MODE]
     options = (_bounded(_about(modes, power, rows), finite, v, witnesses) for power in POWERS)
     log_moved, moved = max(options, key=lambda option: option[0])
+    # Of many measurements even the best fit has a tiny likelihood, so unmoved points too need M to be its maximum.
+    log_bound = min(_highest_likelihood(finite, modes, far) + SPARE, 0.0)
+    still, log_passing = replace(still, log_bound=log_bound), log_passing - log_bound
     best = moved if log_moved > min(log_passing, np.log(ENOUGH_PASS)) else still
     return replace(best, complete=complete)
 
 
 def _log_likelihood(residuals: Residuals, u: Array) -> Array:
     return -(residuals(u) ** 2).sum(axis=0) / 2
+
+
+def _highest_likelihood(residuals: Residuals, modes: list[Mode], points: Array) -> float:
+    """Returns the largest ln L that these points show, or an ascent from a mode or from the best of them."""
+    logs = _log_likelihood(residuals, points)
+    starts = [points[:, logs.argmax()], *(mode.u for mode in modes)]
+    objective: Callable[[Array], Any] = partial(value_and_slopes, lambda u: -_log_likelihood(residuals, u))
+    bounds = [(-REACH, REACH)] * len(points)
+    ascents = (-minimize(objective, start, jac=True, method="L-BFGS-B", bounds=bounds).fun for start in starts)
+    return float(max(logs.max(), *ascents))
 
 
 def _about(modes: list[Mode], power: float, rows: list[int]) -> Update:

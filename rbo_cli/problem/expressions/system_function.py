@@ -12,6 +12,7 @@ from rbo_cli.problem.arrays import Array
 from rbo_cli.problem.expressions.program import Graph, Node
 
 DEEPEST = 12  # alternations of min and max beyond this stay inside one component
+FEW_BRANCHES = 12  # up to so many each get a search of their own, at some thousands of calls; more have to share
 MOST_PARTS = 1000  # as do the parts beyond this many, since min(...) - max(...) has a part for every pair of terms
 
 

@@ -10,8 +10,8 @@ from rbo_cli.estimators.conditional import LEAST_MOVING
 from rbo_cli.estimators.sampling.mixtures import Proposal, Sampler, blend
 from rbo_cli.estimators.sampling.points import Sobol
 from rbo_cli.estimators.sampling.quantiles import lower_tail
+from rbo_cli.estimators.sampling.regions import find_regions
 from rbo_cli.estimators.sampling.standardization import spreads_at, standardized, standardized_given
-from rbo_cli.estimators.sampling.tails import lowest
 from rbo_cli.estimators.simulation.auto import auto
 from rbo_cli.estimators.statistics.appraisal import keys_of
 from rbo_cli.estimators.statistics.proposal import proposal_for
@@ -145,7 +145,9 @@ class Drawing:
         size, dimension = STATISTIC_SHARE * self.search.samples * self._multiple(name) / 2, len(problem.random)
         if problem.given_moves:
             given = standardized(problem.event(GIVEN), self.search.evaluator.at(self.x), spreads)
-            held = lowest(given, float(ndtr(-COUNTED[1])), dimension, self.search.rng(2), goal=0, common=PLAIN_TAIL)
+            (held,) = find_regions(
+                [given], float(ndtr(-COUNTED[1])), dimension, self.search.rng(2), goal=0, common=PLAIN_TAIL
+            )
             proposal, size = blend([proposal, held.proposal], [1, 1], dimension), MOVING_MULTIPLE * size
         return ReliabilityIndex(
             system=problem.system_functions[name],
@@ -204,9 +206,9 @@ class Drawing:
         if self.chance * share >= PLAIN_TAIL:
             return Proposal(), spreads, share
         functions = (standardized_given(part, problem.given, components, spreads) for part in parts)
-        tails = [
-            lowest(g, self.chance * share, dimension, rng, goal=goal, suspects=self.search.suspects) for g in functions
-        ]
+        tails = find_regions(
+            [*functions], self.chance * share, dimension, rng, goal=goal, suspects=self.search.suspects
+        )
         probabilities = np.maximum([tail.probability / self.chance for tail in tails], share)
         total = min(float(probabilities.sum()), float(ndtr(-COUNTED[0])))
         if goal == 0 and self.chance * total >= PLAIN_TAIL:

@@ -50,8 +50,8 @@ def read_limit_states(reader: Reader, nodes: Mapping[str, Node], discrete: Colle
         if key == "fails_when" and (condition := reader.condition(fields[key])):
             g = _margin(reader, condition, fields[key], discrete)
         if isinstance(g, Expression):
-            own = {key: of_unknown_size(child) for key, child in fields.items()} if g is UNREADABLE else fields
-            states[name] = LimitState(g, _target(reader, node, own))
+            own = {word: of_unknown_size(child) for word, child in fields.items()} if g is UNREADABLE else fields
+            states[name] = LimitState(g, _target(reader, node, own), key == "fails_when")
             continue
         vectors[name] = element_names(name, len(g))
         if len(reader.vectors.get(name, g)) != len(g):
@@ -59,8 +59,8 @@ def read_limit_states(reader: Reader, nodes: Mapping[str, Node], discrete: Colle
         for index, element in enumerate(vectors[name]):
             if element in nodes:
                 reader.fault(nodes[element], f"this is also an element of the vector on line {node.line}; rename one")
-            own = {key: replace(child, element=(index, len(g))) for key, child in fields.items()}
-            states[element] = LimitState(g[index], _target(reader, node, own))
+            own = {word: replace(child, element=(index, len(g))) for word, child in fields.items()}
+            states[element] = LimitState(g[index], _target(reader, node, own), key == "fails_when")
     return Failures(states, vectors)
 
 

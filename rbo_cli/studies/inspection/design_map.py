@@ -20,8 +20,8 @@ from rbo_cli.errors import InputError
 from rbo_cli.estimators.sampling.mixtures import Proposal, blend, effective_size
 from rbo_cli.estimators.sampling.points import Sobol, generator
 from rbo_cli.estimators.sampling.quantiles import Ranked
+from rbo_cli.estimators.sampling.regions import find_regions
 from rbo_cli.estimators.sampling.standardization import spreads_at, standardized
-from rbo_cli.estimators.sampling.tails import lowest
 from rbo_cli.evaluation.evaluator import BudgetSpent, Evaluator
 from rbo_cli.evaluation.session import Session
 from rbo_cli.problem.arrays import Array
@@ -138,7 +138,8 @@ def _proposal(
     for branch in branches(evaluator.problem.system_functions[name]) if target < RARE else ():
         for x in centres:
             with suppress(InputError):  # the distributions make no sense at this design
-                parts.append(lowest(standardized(branch, evaluator.at(x), spreads), target, dimension, rng).proposal)
+                g = standardized(branch, evaluator.at(x), spreads)
+                parts += [region.proposal for region in find_regions([g], target, dimension, rng)]
     return blend([Proposal(), *parts], [PLAIN_SHARE * max(len(parts), 1), *[1.0] * len(parts)], dimension)
 
 

@@ -7,17 +7,18 @@ from dataclasses import dataclass, replace
 from math import inf, sqrt
 from typing import Any
 
-import numpy as np
-
 from rbo_cli.estimators.estimate import Estimate, risk_at
 from rbo_cli.estimators.form.partial_factors import with_design_points
+from rbo_cli.estimators.plain_sample import RuledOut
 from rbo_cli.estimators.posterior import Moments, posterior
-from rbo_cli.estimators.statistics.appraisal import unappraised
+from rbo_cli.estimators.statistics.appraisal import keys_of, unappraised
 from rbo_cli.estimators.statistics.estimate import Appraisal, ConstraintVerdict, StatisticEstimate
 from rbo_cli.estimators.systems import consistent
 from rbo_cli.estimators.task import Task
+from rbo_cli.estimators.ties import STOPS_AT_ZERO, TieCounter
 from rbo_cli.evaluation.evaluator import BudgetSpent
-from rbo_cli.problem.arrays import Array
+from rbo_cli.problem.arrays import Array, joined
+from rbo_cli.problem.statistics import OF_FAILURES
 from rbo_cli.studies.gate import findings
 from rbo_cli.surrogates.checks.check import Check, Probing
 
@@ -25,7 +26,7 @@ RISK = 0.05  # that any check of a run says `met` of a target that is not
 MARGIN = 0.025  # under the targets: what a check of about 1e5 calls resolves
 WIDEST_MARGIN = 0.8
 MOST_CALLS = 10**7  # in one check, unless the user says otherwise
-STATISTICS, SYSTEMS, OBJECTION, POSTERIOR = range(100, 104)  # random streams, clear of the estimators'
+STATISTICS, SYSTEMS, OBJECTION, POSTERIOR, PLAIN = range(100, 105)  # random streams, clear of the estimators'
 ALARMING = 1.3  # times its target: no small move from a design that passed explains such a probability
 TOO_FEW_TO_SHARE = 400  # calls: half of them would settle nothing, so one check gets them all
 
@@ -48,6 +49,7 @@ class Checked:
     broken: tuple[str, ...] = ()  # the other constraints that do not hold
     objection: str = ""  # of a call against the surrogate that the figures rested on
     probing: Probing | None = None
+    plain_sample: RuledOut | None = None
     posterior: Mapping[str, Moments] | None = None
     margin: float = 0.0  # by which the search had aimed under the targets
     calls: int = 0
@@ -70,7 +72,7 @@ class Checked:
         costs = {name: getattr(self.appraisal, name) for name in ("cost", "cost_interval", "cost_parts", "cost_doubt")}
         return costs | {
             name: getattr(self, name)
-            for name in ("limit_states", "statistics", "constraints", "broken", "probing", "posterior")
+            for name in ("limit_states", "statistics", "constraints", "broken", "probing", "plain_sample", "posterior")
         }
 
     @property
@@ -137,11 +139,15 @@ def resolved_margin(variance: float, calls: float, errors: float, widest: float)
 def checking(task: Task, way: Check, known: Mapping[str, Estimate]) -> Iterator[Checked]:
     """The one check of every figure, as it improves. `known` estimates that are trusted are not made again."""
     problem, estimates = task.problem, dict(known)
-    task = replace(task, suspects=joined(task.suspects, way.suspects()))
+    ties = TieCounter(task.evaluator)
+    task = replace(task, evaluator=ties, suspects=joined(task.suspects, way.suspects()))
     names = [name for name in problem.targets if name not in known or not known[name].trusted]
     yield (checked := Checked(task.x, estimates, unappraised(problem, task.x)))
     try:
-        for name, estimate in way.estimator(task, names) if names else ():
+        task = replace(task, plain=way.plain_sample(task.branch(PLAIN), names))
+        # A finer figure for a `pf` is a second verdict on its limit state, so the two share the risk.
+        first = replace(task, risk=task.risk / 2) if _estimated_again(task) else task
+        for name, estimate in way.estimator(first, names) if names else ():
             estimates[name] = estimate
             yield checked
         if any(name not in estimates for name in names):
@@ -150,10 +156,27 @@ def checking(task: Task, way: Check, known: Mapping[str, Estimate]) -> Iterator[
         estimates |= appraisal.estimates
         estimates |= consistent(task.branch(SYSTEMS), way.estimator, estimates)
         checked = replace(checked, appraisal=appraisal, probing=way.probing(task.x))
+        checked = replace(checked, plain_sample=task.plain.ruled_out if task.plain else None)
     except BudgetSpent:
-        yield _answered(task, way, checked)
+        yield _without_ties(task, ties, _answered(task, way, checked))
         raise
-    yield _answered(task, way, checked)
+    yield _without_ties(task, ties, _answered(task, way, checked))
+
+
+def _estimated_again(task: Task) -> bool:
+    """Returns whether a statistic is the probability of a limit state that also has a target."""
+    problem = task.problem
+    return any(problem.targets[str(problem.statistics[key].of)] for key in keys_of(problem, *OF_FAILURES))
+
+
+def _without_ties(task: Task, ties: TieCounter, checked: Checked) -> Checked:
+    """Returns the figures with none for a limit state that stops at 0, since its failures may all count as safe."""
+    tied = {
+        name: task.unknown(name, each.estimator, STOPS_AT_ZERO)
+        for name, each in checked.limit_states.items()
+        if ties.stops_at_zero(name)
+    }
+    return replace(checked, limit_states={**checked.limit_states, **tied})
 
 
 def _answered(task: Task, way: Check, checked: Checked) -> Checked:
@@ -188,8 +211,3 @@ def explained(task: Task, way: Check, checked: Checked) -> Iterator[Checked]:
     cheap = way.surrogate.at(task.x) if way.surrogate and way.surrogate.fits else None
     yield (checked := replace(checked, limit_states=with_design_points(task, checked.limit_states, cheap)))
     yield replace(checked, posterior=posterior(task.branch(POSTERIOR), cheap))
-
-
-def joined(*points: Array | None) -> Array | None:
-    some = [each for each in points if each is not None and each.size]
-    return np.hstack(some) if some else None

@@ -6,9 +6,9 @@ from math import inf
 
 from rbo_cli.estimators.task import Task
 from rbo_cli.events import Note
-from rbo_cli.problem.arrays import Array
+from rbo_cli.problem.arrays import Array, joined
 from rbo_cli.studies.loop.adjustment import Adjustment
-from rbo_cli.studies.loop.check import Checked, check, explained, joined, risk_of
+from rbo_cli.studies.loop.check import Checked, check, explained, risk_of
 from rbo_cli.studies.loop.searching import search
 from rbo_cli.studies.loop.state import CHECK, Run, SolveState, Steps
 from rbo_cli.studies.results import Status

@@ -1,10 +1,11 @@
 """A way to check a design, with what a study must know to use it."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from rbo_cli.estimators.estimate import Estimate
+from rbo_cli.estimators.plain_sample import PlainSample
 from rbo_cli.estimators.statistics.appraisal import appraise
 from rbo_cli.estimators.statistics.estimate import Appraisal
 from rbo_cli.estimators.task import Estimator, Task
@@ -28,7 +29,7 @@ class Probing:
 
 
 class Check:
-    """On fresh samples of the true limit states. Those of slow models are subclasses."""
+    """What every check has. It gives the figures of one design, from calls that no search has seen."""
 
     surrogate: "Surrogate | None" = None  # learns from the check's calls
     margin: float | None = None  # under the targets, that it resolves; None: as fine as the budget of samples allows
@@ -42,6 +43,10 @@ class Check:
     @property
     def finest_width(self) -> float:
         return FINEST_IF_WIDE if self.margin and self.margin > WIDE_MARGIN else FINEST_WIDTH
+
+    def plain_sample(self, task: Task, names: Sequence[str]) -> PlainSample | None:
+        """Returns the sample that these limit states' figures and the statistics must survive, if calls are cheap."""
+        return None
 
     def appraise(self, task: Task, estimates: Mapping[str, Estimate]) -> Appraisal:
         """The statistics, the cost and the constraints, given this check's estimates of the limit states."""

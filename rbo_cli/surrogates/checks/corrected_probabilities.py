@@ -1,10 +1,13 @@
 """A Gaussian process's failure probabilities, each corrected by fresh true calls about its limit state."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from math import inf
 
 import numpy as np
 
-from rbo_cli.estimators.estimate import Estimate, risk_at, verdict
+from rbo_cli.estimators.estimate import Estimate, verdict
+from rbo_cli.estimators.sequential import Reading, SequentialTest
 from rbo_cli.estimators.task import Task
 from rbo_cli.evaluation.evaluator import BudgetSpent
 from rbo_cli.problem.expressions.system_function import SystemFunction, rows
@@ -19,14 +22,11 @@ NAME = "kriging"
 # Fresh calls about a limit state: at first, if it is far or one of many, and in all.
 FIRST_FRESH, FEWEST_FRESH, MOST_FRESH = 32, 6, 128
 FIRST_IN_ALL = 160  # for all the limit states that are near
-LOOKS = 4
 FINE_LEVEL_POINTS = 1000  # points in each step of the search for the surrogate's failure regions
 ROUGH_SAMPLE, FINE_SAMPLE = 1 << 12, 1 << 17  # the fewest and most points on the surrogate
 # Of the half-width that matters, which the surrogate's own sample may add as its standard error: by its inputs.
 OWN_ERROR_SHARE, OWN_ERROR_AMONG_MANY = 0.08, 0.16
 MOST_NUMBERS = 1 << 23  # in that sample, to bound the memory
-# Times the finest half-width: an interval this narrow is within the margin, so the design should move.
-NEAR_MISS = 3
 TOLERATED = 2  # times the wanted half-width, beyond which a higher stage is worth its calls
 UNSEEN_AT_MOST = 2  # times the missing mass: what ways to fail that the fit lacks may add
 WITHIN_REACH = 1e-3  # of the probability that was checked: rarer failures lie beyond the calls, and explain nothing
@@ -63,25 +63,59 @@ def _points_needed(task: Task, name: str, distribution: PredictedDistribution, w
     return min(1 << int(count).bit_length(), FINE_SAMPLE, 1 << (MOST_NUMBERS // task.dimension).bit_length())
 
 
-def corrected(task: Task, surrogate: Surrogate, corrections: dict[str, Correction]) -> dict[str, Estimate]:
-    """Fresh calls about each limit state, doubled while that may settle it. Each look spends part of the risk."""
-    near = [name for name, c in corrections.items() if is_asked(task, name) and not c.far]
-    each = int(np.clip(FIRST_IN_ALL / max(len(near), 1), FEWEST_FRESH, FIRST_FRESH))
-    wanted = dict.fromkeys(near, each) | {name: FEWEST_FRESH for name in corrections if name not in near}
-    estimates = {name: task.unknown(name) for name in corrections}
-    for look in range(1, LOOKS + 1):
-        try:
-            corrections |= _sampled(task.branch(7, look), surrogate, corrections, wanted)
-        except BudgetSpent:
-            break
-        risk = risk_at(task.risk, look)
-        estimates |= {name: _estimate(task, surrogate, name, corrections[name], risk) for name in wanted}
-        near = [name for name in near if _unsettled(task, name, estimates[name])]
-        wanted = {name: count for name in near if (count := len(corrections[name].true)) <= MOST_FRESH / 2}
-        near = list(wanted)
+def corrected(
+    task: Task, surrogate: Surrogate, corrections: dict[str, Correction], test: SequentialTest
+) -> dict[str, Estimate]:
+    """Returns the estimates from fresh calls about each limit state, which are doubled while the test asks for more."""
+    growing = _Corrections(task, surrogate, corrections)
+    each = int(np.clip(FIRST_IN_ALL / max(len(growing.near), 1), FEWEST_FRESH, FIRST_FRESH))
+    far = [name for name in corrections if name not in growing.near]
+    if growing.add(dict.fromkeys(growing.near, each) | dict.fromkeys(far, FEWEST_FRESH)):
+        test.run(growing, each_decides=task.verdicts_only)
+    return growing.estimates
+
+
+class _Corrections:
+    """A GrowingSample. A limit state that is far from its target gets one look, for a bound."""
+
+    def __init__(self, task: Task, surrogate: Surrogate, corrections: dict[str, Correction]) -> None:
+        self.task, self.surrogate, self.corrections = task, surrogate, corrections
+        self.near = [name for name, one in corrections.items() if is_asked(task, name) and not one.far]
+        self.estimates = {name: task.unknown(name) for name in corrections}
+        self._extended: list[str] = []
+
+    def read(self, risk: float) -> dict[str, Reading]:
+        for name in self._extended:
+            self.estimates[name] = _estimate(self.task, self.surrogate, name, self.corrections[name], risk)
+        return {name: self._reading(name) for name in self._extended if name in self.near}
+
+    def grow(self, readings: Mapping[str, Reading], risk: float) -> bool:
+        counts = {name: len(self.corrections[name].true) for name in readings}
+        return self.add({name: count for name, count in counts.items() if 2 * count <= MOST_FRESH})
+
+    def add(self, wanted: Mapping[str, int]) -> bool:
+        """Makes so many more calls about each limit state, and returns False if there were none to make."""
         if not wanted:
-            break
-    return estimates
+            return False
+        task = self.task.branch(7, len(self.surrogate.training_set))
+        try:
+            self.corrections |= _sampled(task, self.surrogate, self.corrections, wanted)
+        except BudgetSpent:
+            return False
+        self._extended = list(wanted)
+        return True
+
+    def _reading(self, name: str) -> Reading:
+        """Returns a reading in which, for a search, a clear verdict needs no precision: these calls are dear."""
+        task, estimate = self.task, self.estimates[name]
+        if estimate.pf is None or estimate.interval is None:
+            return Reading(0, 0, 1)
+        pf, limit = estimate.pf, task.limit(name)
+        reading = Reading(pf, *estimate.interval, limit, task.precision * pf, task.finest * pf)
+        if not (task.verdicts_only and limit):
+            return reading
+        precision = reading.precision if estimate.verdict == "inconclusive" else inf
+        return replace(reading, precision=precision, for_search=True)
 
 
 def _sampled(
@@ -103,17 +137,6 @@ def _sampled(
         raise BudgetSpent
     true = run(surrogate.training_set, task.evaluator, Points(task.x, u))
     return {name: corrections[name].with_points(true[:, at], guessed[:, at]) for name, at in chosen.items()}
-
-
-def _unsettled(task: Task, name: str, estimate: Estimate) -> bool:
-    """Whether twice the points could change the answer."""
-    if estimate.pf is None or estimate.interval is None:
-        return False
-    limit, pf, (low, high) = task.limit(name), estimate.pf, estimate.interval
-    if task.verdicts_only and limit:
-        twice_would_clear = (high - pf) / np.sqrt(2) < limit - pf
-        return low <= limit < high and (high - pf > NEAR_MISS * task.finest * limit or twice_would_clear)
-    return high - low > 2 * task.precision * pf or verdict((low, high), limit) == "inconclusive"
 
 
 def _estimate(task: Task, surrogate: Surrogate, name: str, correction: Correction, risk: float) -> Estimate:

@@ -1,15 +1,17 @@
 """The second stage: guided sampling of the true model. Its interval rests on those calls, and not on the surrogate."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from math import inf
 
 import numpy as np
+from scipy.special import ndtri
 
 from rbo_cli.estimators.estimate import Estimate, verdict
-from rbo_cli.estimators.simulation.sequential import CLEARLY_UNDER, TOO_MANY_NANS
+from rbo_cli.estimators.sequential import SPARE, Reading, SequentialTest, growth_for
+from rbo_cli.estimators.simulation.tallies import TOO_MANY_NANS
 from rbo_cli.estimators.task import Estimates, Task
 from rbo_cli.evaluation.evaluator import BudgetSpent
-from rbo_cli.problem.arrays import TINY
 from rbo_cli.problem.expressions.system_function import SystemFunction, combine
 from rbo_cli.surrogates.checks.goals import explained, floor_of, is_asked, reported
 from rbo_cli.surrogates.checks.on_surrogate import UNPROBED, SurrogateCheck
@@ -23,8 +25,6 @@ from rbo_cli.surrogates.validation.contradictions import contradictions
 NAME = "guided"
 ISOLATED = "one call is far less safe than all the points beside it, and no surrogate can tell how often that happens"
 FIRST_SAMPLE = 160  # calls, under which a sample's variance says too little
-# Shares of the risk. The sample is sized for the first look to decide, so that has the most.
-RISK_SHARES = 0.7, 0.2, 0.1
 MOST_SAMPLES = 4  # samples; one that is too scattered for a verdict teaches the networks, and the next is guided better
 WORTH_SAMPLING = 5.0  # one call's variance over the probability squared, above which learning is cheaper than sampling
 HOPELESS_VARIANCE = 30.0  # the same, above which guidance has failed
@@ -32,10 +32,7 @@ CHECK_CANDIDATES = 1 << 15  # whose own error is under 2%
 FINE_PRECISION, FINE_CANDIDATES = 0.1, 1 << 17  # a precision under which that would show, and the candidates then
 CHECK_FOLLOW_UPS, FOLLOW_UPS_A_ROUND = 6, 2  # of contradictions
 LEARNING_ROUNDS = 10  # of learning, at a design that no search has led to
-SAMPLE_GROWTH = 1.25, 3.0  # of a sample at one go: enough to tell, and not so much that its variance is out of date
-Z = 2  # standard errors in a half-width, roughly
-CLEARING = 0.8  # of the usual half-width, for a search's check: a larger sample costs less than a second check
-NEAR_MISS = 0.5  # half-widths under its target: a probability nearer than this is cheaper to move than to resolve
+MOST_GUIDED_GROWTH = 3.0  # of a sample at one look: with more, its variance would be out of date
 
 
 class GuidedCheck(SurrogateCheck):
@@ -53,13 +50,16 @@ class GuidedCheck(SurrogateCheck):
         if (doubt := self.look(task.branch(2), asked)) in (UNPROBED, ISOLATED):  # the sample may yet explain others
             yield from ((name, task.unknown(name, NAME, doubt)) for name in names)
             return
+        test = SequentialTest(task.risk)
         for attempt in range(1, MOST_SAMPLES + 1):
             step = task.branch(3, attempt)
             count = FINE_CANDIDATES if task.precision < FINE_PRECISION else CHECK_CANDIDATES
             candidates = Candidates.of(surrogate, task.x, floors, count, step.rng(1))
             most = HOPELESS_VARIANCE if attempt == MOST_SAMPLES else WORTH_SAMPLING
-            sample, estimates, settled = _sample(step.branch(2), surrogate, candidates, names, most)
-            if settled or task.evaluator.left < FIRST_SAMPLE or attempt == MOST_SAMPLES:
+            growing = _Guided(step.branch(2), surrogate, candidates, names, most)
+            test.run(growing)
+            sample, estimates = growing.sample, growing.estimates
+            if not growing.too_scattered or task.evaluator.left < FIRST_SAMPLE or attempt == MOST_SAMPLES:
                 break
             learn(surrogate, task.evaluator, self.explain(step.branch(0)))
 
@@ -105,51 +105,54 @@ def _learn(surrogate: Surrogate, task: Task, floors: Mapping[SystemFunction, flo
     return rough
 
 
-def _sample(
-    task: Task, surrogate: Surrogate, candidates: Candidates, names: Sequence[str], most_variance: float
-) -> tuple[GuidedSample, dict[str, GuidedEstimate], bool]:
-    """Draw until every estimate is precise, and then while a look may settle a verdict; or give up on the scatter."""
-    sample = GuidedSample(candidates, np.empty(0, dtype=int), np.empty((len(task.problem.components), 0)))
-    wanted, look, most = FIRST_SAMPLE, 0, most_variance * (Z / task.precision) ** 2
-    while True:
-        count = affordable(task.evaluator, surrogate.training_set.in_batches(wanted - len(sample.chosen)))
-        chosen = candidates.draw(count, task.rng(len(sample.chosen)))
-        true = run(surrogate.training_set, task.evaluator, Points(task.x, candidates.u[:, chosen]))
-        sample = GuidedSample(candidates, np.append(sample.chosen, chosen), np.hstack([sample.true, true]))
-        drawn, risk = len(sample.chosen), RISK_SHARES[look] * task.risk
-        if drawn < FIRST_SAMPLE:
+class _Guided:
+    """A GrowingSample. It stops growing if the precision would take more calls than `most_variance` allows."""
+
+    def __init__(
+        self, task: Task, surrogate: Surrogate, candidates: Candidates, names: Sequence[str], most_variance: float
+    ) -> None:
+        self.task, self.surrogate, self.names = task, surrogate, names
+        self.sample = GuidedSample(candidates, np.empty(0, dtype=int), np.empty((len(task.problem.components), 0)))
+        self.estimates: dict[str, GuidedEstimate] = {}
+        self.too_scattered = False
+        self._most_calls = most_variance * (ndtri(task.risk / 2) / task.precision) ** 2
+        self._grow_to(FIRST_SAMPLE)
+        if len(self.sample.chosen) < FIRST_SAMPLE:
             raise BudgetSpent
-        estimates = {name: sample.estimate(task.event(name), floor_of(task, name), risk) for name in names}
-        asked = {name: estimate for name, estimate in estimates.items() if is_asked(task, name)}
-        growth = max(_for_precision(task, name, estimate) for name, estimate in asked.items())
-        if growth * drawn > most:
-            return sample, estimates, growth <= 1
-        if growth <= 1 and look + 1 < len(RISK_SHARES):
-            growth, look = max(_for_verdict(task, name, estimate) for name, estimate in asked.items()), look + 1
-        if growth <= 1 or task.evaluator.left < 1:
-            return sample, estimates, True
-        wanted = int(drawn * np.clip(growth, *SAMPLE_GROWTH))
+
+    def read(self, risk: float) -> dict[str, Reading]:
+        task = self.task
+        self.estimates = {
+            name: self.sample.estimate(task.event(name), floor_of(task, name), risk) for name in self.names
+        }
+        return {name: _reading(task, name, one) for name, one in self.estimates.items() if is_asked(task, name)}
+
+    def grow(self, readings: Mapping[str, Reading], risk: float) -> bool:
+        drawn = len(self.sample.chosen)
+        if any(
+            reading.imprecise and reading.growth / SPARE * drawn > self._most_calls for reading in readings.values()
+        ):
+            self.too_scattered = True
+        if self.too_scattered or drawn > self._most_calls or self.task.evaluator.left < 1:
+            return False
+        self._grow_to(int(drawn * growth_for(readings, MOST_GUIDED_GROWTH)))
+        return True
+
+    def _grow_to(self, total: int) -> None:
+        task, sample, training_set = self.task, self.sample, self.surrogate.training_set
+        count = affordable(task.evaluator, training_set.in_batches(total - len(sample.chosen)))
+        chosen = sample.candidates.draw(count, task.rng(len(sample.chosen)))
+        true = run(training_set, task.evaluator, Points(task.x, sample.candidates.u[:, chosen]))
+        self.sample = replace(sample, chosen=np.append(sample.chosen, chosen), true=np.hstack([sample.true, true]))
 
 
-def _for_precision(task: Task, name: str, estimate: GuidedEstimate) -> float:
-    """How many times the sample it takes."""
-    limit = task.allowed(name)
-    if task.verdicts_only and limit and (estimate.high < CLEARLY_UNDER * limit or estimate.low > limit / CLEARLY_UNDER):
-        return 1.0
-    if task.verdicts_only and limit:
-        return (estimate.half / (CLEARING * task.precision * max(estimate.pf, limit))) ** 2
-    return (estimate.half / max(task.precision * estimate.pf, floor_of(task, name))) ** 2
-
-
-def _for_verdict(task: Task, name: str, estimate: GuidedEstimate) -> float:
-    """How many times the sample would settle an open verdict; 1 if a search had better move the design."""
-    limit = task.allowed(name)
-    if limit is None or not estimate.pf - estimate.half <= limit < estimate.high:
-        return 1.0
-    if task.verdicts_only and limit - estimate.pf < NEAR_MISS * estimate.half:
-        return 1.0
-    # Twice, for a fair chance.
-    return min(2 * (estimate.half / max(abs(limit - estimate.pf), TINY)) ** 2, SAMPLE_GROWTH[1])
+def _reading(task: Task, name: str, estimate: GuidedEstimate) -> Reading:
+    """Returns the reading with every NaN taken to fail. A probability under its floor needs only a bound."""
+    reading = task.reading(name, estimate.pf, (estimate.pf - estimate.half, estimate.high))
+    if task.verdicts_only and reading.limit:
+        return reading
+    floor = task.condition.divide(floor_of(task, name))
+    return replace(reading, precision=max(reading.precision, floor), for_search=False)
 
 
 def _estimate(task: Task, name: str, sample: GuidedSample, estimate: GuidedEstimate, lacking: float) -> Estimate:
@@ -157,12 +160,12 @@ def _estimate(task: Task, name: str, sample: GuidedSample, estimate: GuidedEstim
     pf, interval = min(estimate.pf + lacking, 1.0), (estimate.low, min(estimate.high + lacking, 1.0))
     doubt = ""
     if is_asked(task, name) and verdict(interval, limit) in (None, "inconclusive"):
-        shortfall = _for_precision(task, name, estimate)
-        if shortfall > 1 and 2 * estimate.half > max(estimate.pf, limit or 0):
+        reading = _reading(task, name, estimate)
+        if reading.imprecise and 2 * estimate.half > max(estimate.pf, limit or 0):
             return task.unknown(name, NAME, "the surrogate guides the samples too poorly")
         if estimate.nans and not task.counts_crashes(name) and estimate.pf - estimate.low > 2 * estimate.half:
             doubt = TOO_MANY_NANS
-        elif shortfall > 2 and not task.finest:
+        elif reading.half_width > np.sqrt(2) * reading.precision and not task.finest:
             doubt = "guided sampling did not reach the wanted precision"
     distance = candidates.predictions[system].distance
     failing = distance < 0

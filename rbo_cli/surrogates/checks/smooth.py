@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 
 from rbo_cli.estimators.estimate import Estimate
+from rbo_cli.estimators.sequential import SequentialTest
 from rbo_cli.estimators.task import Estimates, Task
 from rbo_cli.events import Note
 from rbo_cli.problem.arrays import Array
@@ -57,10 +58,11 @@ class SmoothCheck(SurrogateCheck):
         # The probes are part of the fit that is checked: whatever they show of a smooth model is then measured too.
         doubt = self.look(task.branch(3), _sought(task.branch(2), surrogate, names))
         results: dict[str, Estimate] = {}
+        test = SequentialTest(task.risk)
         for attempt in range(0 if doubt else MOST_CORRECTIONS):
             step, open_ = task.branch(4, attempt), [name for name in names if name not in results]
             refined(open_, Round() if results else Round(error=0.0), step.rng(1))
-            found = corrected(step, surrogate, corrections_of(step.branch(2), surrogate, open_, fine=True))
+            found = corrected(step, surrogate, corrections_of(step.branch(2), surrogate, open_, fine=True), test)
             if contradictions := refit(surrogate, task.x):
                 if doubt := learn(surrogate, task.evaluator, self.explain(step.branch(0))):
                     break

@@ -4,7 +4,6 @@ from functools import cache
 
 import numpy as np
 
-from rbo_cli.estimators import estimator_named
 from rbo_cli.estimators.sampling.chains import wide_points
 from rbo_cli.estimators.sampling.points import generator
 from rbo_cli.evaluation.session import Session
@@ -12,6 +11,7 @@ from rbo_cli.problem.arrays import Array
 from rbo_cli.problem.expressions.system_function import combine
 from rbo_cli.surrogates.checks.check import Check
 from rbo_cli.surrogates.checks.guided import GuidedCheck
+from rbo_cli.surrogates.checks.on_samples import SampleCheck
 from rbo_cli.surrogates.checks.smooth import SmoothCheck
 from rbo_cli.surrogates.learning.probes import PROBES
 from rbo_cli.surrogates.models.selection import TOO_MANY_INPUTS
@@ -37,19 +37,19 @@ def stages(session: Session, batch: int, spare_seconds: float) -> tuple[Check, .
     smooth, guided = (kind(Surrogate(training_set, session.seed), probes) for kind in (SmoothCheck, GuidedCheck))
     guided.optional = bool(spare_seconds)
     if smooth.surrogate.dimension >= TOO_MANY_INPUTS:  # for networks too
-        return smooth, SampledCheck(training_set, session.seed)
-    return smooth, guided, SampledCheck(training_set, session.seed)
+        return smooth, LastCheck(training_set, session)
+    return smooth, guided, LastCheck(training_set, session)
 
 
-class SampledCheck(Check):
+class LastCheck(SampleCheck):
     """The ordinary check, which also starts from what the surrogates' calls have shown."""
 
     margin, calls = 0.08, 200_000  # a margin of 2.5% would take ten times the calls, which are not cheap here
     purpose = "samples of the true model, with no surrogate"
 
-    def __init__(self, training_set: TrainingSet, seed: int) -> None:
-        super().__init__(estimator_named("auto"))
-        self._training_set, self._seed = training_set, seed
+    def __init__(self, training_set: TrainingSet, session: Session) -> None:
+        super().__init__("auto", session)
+        self._training_set, self._seed = training_set, session.seed
 
     def suspects(self) -> Array:
         """A regime that was met at one point need not fail there. So each contradiction keeps the inputs that it needs,

@@ -17,12 +17,13 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from rbo_cli.estimators.sampling.chains import subset_run
-from rbo_cli.estimators.sampling.mixtures import Gaussian, Proposal, blend
+from rbo_cli.estimators.sampling.mixtures import Gaussian, Proposal, Sampler
 from rbo_cli.estimators.sampling.points import Sobol, normal
+from rbo_cli.estimators.sampling.regions import Region
 from rbo_cli.estimators.sampling.standardization import spreads_at
 from rbo_cli.problem.arrays import TINY, Array
 from rbo_cli.problem.expressions.system_function import SystemFunction, combine, rows
-from rbo_cli.surrogates.distribution import alike, parts_of, proposal_for, representatives, states_of
+from rbo_cli.surrogates.distribution import alike, mixed, representatives, weighted_regions
 from rbo_cli.surrogates.surrogate import Surrogate
 from rbo_cli.surrogates.training_set import in_units
 
@@ -182,21 +183,20 @@ def predictions_at(
 
 def _proposal(
     surrogate: Surrogate, x: Array, floors: Mapping[SystemFunction, float], spreads: Array, rng: np.random.Generator
-) -> Proposal:
-    """For wherever any network sees failure, for its surroundings, and for the far field."""
+) -> Sampler:
+    """Returns a sampler for wherever any network sees failure, for its surroundings, and for the far field."""
     joint, dimension = surrogate.problem.joint(x), len(surrogate.problem.random)
 
     def gloomiest(system: SystemFunction, u: Array) -> Array:
         return combine(system, surrogate.distances(x, joint.from_normal(u), rows(system), spreads)).min(axis=0)
 
-    proposals = []
+    weighted = []
     for system in (one for group in alike(surrogate, x, list(floors), rng) for one in representatives(group)):
         start = normal(rng, dimension, GUIDE_LEVEL_POINTS)
         rough = subset_run(partial(gloomiest, system), start, rng, floor=floors[system]).probability
-        functions = [partial(gloomiest, part) for part in parts_of(system)]
-        reach, states = min(DENSE_REACH * rough, 0.5), states_of(surrogate, x, system)
-        proposals.append(proposal_for(functions, dimension, reach, 0, GUIDE_LEVEL_POINTS, rng, states))
+        reach, g_of = min(DENSE_REACH * rough, 0.5), lambda part: partial(gloomiest, part)
+        weighted += weighted_regions(surrogate, x, system, g_of, reach, 0, GUIDE_LEVEL_POINTS, rng)
     beta = min(-ndtri(min(floors.values())), FARTHEST_FIELD)
     wide = Gaussian.round(np.zeros(dimension), np.sqrt(1 + beta**2 / min(dimension, WIDE_INPUTS)))
-    shares = [(1 - FAR_FIELD) / len(proposals)] * len(proposals)
-    return blend([*proposals, Proposal((wide,), (1.0,))], [*shares, FAR_FIELD], dimension)
+    far_share = FAR_FIELD / (1 - FAR_FIELD) * sum(share for _, share in weighted)
+    return mixed([*weighted, (Region(Proposal((wide,), (1.0,))), far_share)], dimension)

@@ -14,11 +14,10 @@ from rbo_cli.estimators.statistics.weighted_sample import WeightedSample, where_
 from rbo_cli.estimators.task import Task
 from rbo_cli.evaluation.evaluator import Evaluator
 from rbo_cli.problem.arrays import TINY, Array
-from rbo_cli.problem.expressions.system_function import SystemFunction, branches, combine
+from rbo_cli.problem.expressions.system_function import FEW_BRANCHES, SystemFunction, branches, combine
 from rbo_cli.problem.statistics import OF_FAILURES, OF_QUANTITIES
 from rbo_cli.surrogates.distribution import (
     ALMOST_SURE,
-    MOST_BRANCHES,
     PREVIEW_POINTS,
     QUANTILE_POINTS,
     PredictedDistribution,
@@ -92,12 +91,12 @@ def _nearest_to_failing(
 ) -> list[tuple[SystemFunction, float]]:
     """The branches with their targets; of very many, those that fall furthest short as if g were normal."""
     parts = [(part, target) for system, target in targets.items() for part in branches(system)]
-    if len(parts) <= MOST_BRANCHES:
+    if len(parts) <= FEW_BRANCHES:
         return parts
     components = surrogate.at(x)(normal(rng, len(surrogate.problem.random), PREVIEW_POINTS))
     values = [combine(part, components) for part, _ in parts]
     spare = [g.mean() / (g.std() + TINY) + ndtri(target) for g, (_, target) in zip(values, parts, strict=True)]
-    return [parts[index] for index in np.argsort(spare)[:MOST_BRANCHES]]
+    return [parts[index] for index in np.argsort(spare)[:FEW_BRANCHES]]
 
 
 def _at_the_means(surrogate: Surrogate, x: Array, system: SystemFunction, share: float) -> Level:

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from known_probabilities import AWKWARD, CLASSIC, STANDARD, normal, text, uniform
+from known_probabilities import AWKWARD, CLASSIC, STANDARD, estimating_calls, normal, text, uniform
 from scipy import stats
 from scipy.special import ndtr
 
@@ -24,7 +24,7 @@ def test_auto_needs_no_expert(assess, name):
     assert result.exit_code == 0
     assert estimate.pf == pytest.approx(ALL[name][1], rel=0.08)
     assert np.ptp(estimate.interval) <= 0.1 * estimate.pf
-    assert result.calls.check < (50_000 if name in CLASSIC and name != "wedge" else 10**6)
+    assert estimating_calls(result) < (50_000 if name in CLASSIC and name != "wedge" else 10**6)
 
 
 @pytest.mark.parametrize(

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from known_probabilities import STANDARD, text
+from known_probabilities import STANDARD, estimating_calls, text
 from scipy import integrate, stats
 from scipy.special import log_ndtr, ndtr
 
@@ -42,7 +42,7 @@ def test_hundreds_of_inputs_or_terms_take_few_more_calls_than_a_handful(seed, wr
     result = reliability(load(write(CASES[name][0])), seed=seed)
     assert result.exit_code == 0
     assert result.limit_states["g"].pf == pytest.approx(CASES[name][1], rel=0.08)
-    assert result.calls.check < 100_000
+    assert estimating_calls(result) < 100_000
 
 
 def test_members_with_variables_of_their_own_share_one_search(seed, write):
@@ -50,7 +50,7 @@ def test_members_with_variables_of_their_own_share_one_search(seed, write):
     result = reliability(load(write(vector("level - x - r", 100, more=levels))), seed=seed)
     estimates, exact = list(result.limit_states.values()), ndtr(-np.linspace(4, 7, 100) / np.sqrt(2))
     assert [estimate.pf for estimate in estimates] == pytest.approx(exact, rel=0.08)
-    assert result.calls.check < 250_000
+    assert estimating_calls(result) < 250_000
     assert estimates[0].design_point["x"] == pytest.approx([2] + [0] * 99, abs=1e-3)
     assert estimates[99].importance["x"] == pytest.approx([0] * 99 + [0.5], abs=1e-3)
 
@@ -59,7 +59,7 @@ def test_members_that_each_read_one_point_of_a_field_share_one_search(seed, writ
     source = vector("5 - x - r", 40, "dist: normal, mean: 0, std: 1, correlation: 0.5")
     result = reliability(load(write(source)), seed=seed)
     assert [state.pf for state in result.limit_states.values()] == pytest.approx([ndtr(-5 / 2**0.5)] * 40, rel=0.08)
-    assert result.calls.check < 40_000
+    assert estimating_calls(result) < 40_000
     assert result.limit_states["g[9]"].design_point["x"] == pytest.approx([1.25] * 8 + [2.5] + [1.25] * 31, abs=0.01)
 
 

@@ -10,28 +10,22 @@ from rbo_cli.estimators.sampling.cross_entropy import FEWEST_FAILING, REFINEMENT
 from rbo_cli.estimators.sampling.mixtures import EDGE, Gaussian, Proposal
 from rbo_cli.estimators.sampling.standardization import spreads_of
 from rbo_cli.estimators.sampling.tilting import States, Tilt, Tilted
-from rbo_cli.estimators.task import Task
 from rbo_cli.problem.arrays import Array
 from rbo_cli.problem.dependence.joint import Joint
 
 RARE_STATE = 0.01  # a likelier state has a dozen points in a subset run's first level, and is found without help
 MOST_STATES = 40  # a variable with more is as good as continuous, and its slope leads the way
 NEGLIGIBLE_STATE = 0.003  # of the probability found so far: a state that holds less is lost in the interval
-NOTABLE = 0.03  # of the same: a state that holds more must not be left to chance
 RANKING_POINTS = 60  # points that rank a state
 MOST_STATE_RUNS = 32  # each takes about 10,000 calls with its fit
 UNTILTED = 0.1  # the share of its own probability that each state keeps
 
 
-def discrete_variables(task: Task, names: Sequence[str]) -> list[States]:
-    """Those that these limit states read, and whose steps no other variable moves."""
-    if not task.joint.steps:
-        return []
-    return states_among(task.joint, np.any([task.reads(task.event(name)) for name in names], axis=0), task.axis)
-
-
 def states_among(joint: Joint, reads: Array, axis: Callable[[int], int] = int) -> list[States]:
-    """The same for a mask of the rows of u. `axis` gives the coordinate that a row follows."""
+    """Returns the states of the discrete variables in a mask of the rows of u, if no other variable moves their steps.
+
+    `axis` gives the coordinate that a row follows.
+    """
     read = {row: jumps for row, jumps in joint.steps.items() if reads[row] and len(jumps)}
     own = {(axis(row), tuple(jumps), row != joint.mode_row) for row, jumps in read.items()}
     return [States(at, np.unique([-np.inf, *jumps, np.inf]), ordered) for at, jumps, ordered in sorted(own)]
@@ -54,15 +48,6 @@ def rare_state_runs(
         if tail.failed:
             found = max(found, probability * tail.probability)
             yield tilt, tail
-
-
-def overlooked_failures(
-    g: Function, variables: Sequence[States], found: float, floor: float, start: Array, rng: np.random.Generator
-) -> Array:
-    """Failing points in the rare states that matter beside the probability `found` by a search that knows no states."""
-    runs = rare_state_runs(g, variables, found, floor, start, rng)
-    tails = [tilt.enter(tail.u) for tilt, tail in runs if probability_of(tilt) * tail.probability > NOTABLE * found]
-    return np.hstack([start[:, :0], *tails])
 
 
 def within(g: Function, tilt: Tilt) -> Function:
