@@ -125,3 +125,15 @@ def test_a_cost_that_only_form_has_seen_does_not_pass():
     result = reliability(problem, estimator="form", seed=1)
     assert result.exit_code == 1
     assert "no error bound" in result.cost_doubt
+
+
+def _rarely_random(U):
+    """It is a function of U at all but one call in 2,000, whatever U is."""
+    return 5 - U[0] - 100 * (np.sin(1e6 * U[1]) > np.cos(np.pi / 2000))
+
+
+def test_failures_that_lie_in_no_region_are_counted(seed):
+    problem = {"random": SIX, "models": {"m": _model(_rarely_random, "U", "y")}}
+    result = reliability(problem | {"limit_states": {"g": {"g": "y", "max_pf": 3e-4}}}, seed=seed)
+    assert result.limit_states["g"].verdict == "violated"
+    assert result.limit_states["g"].pf == pytest.approx(1 / 2000, rel=0.1)

@@ -39,15 +39,17 @@ def preview(task: Task) -> Array:
     return task.components(normal(task.rng(), task.dimension, min(PREVIEW_POINTS, _size(task) // CHAIN_LENGTH)))
 
 
-def failure_regions(task: Task, names: Sequence[str], probed: Array) -> Failures:
+def failure_regions(task: Task, names: Sequence[str], probed: Array) -> Failures | None:
     """Returns where any of these limit states fails.
 
     If the plain sample has failing points that the proposal does not cover, the search is made again from those.
+    Returns None if that does not cover them either, as when a model fails by random numbers of its own.
     """
     found = _search(task, names, probed)
     if (missed := _uncovered(task, names, found)) is None:
         return found
-    return _search(replace(task.branch(1), suspects=joined(task.suspects, missed)), names, probed)
+    found = _search(replace(task.branch(1), suspects=joined(task.suspects, missed)), names, probed)
+    return found if _uncovered(task, names, found) is None else None
 
 
 def _search(task: Task, names: Sequence[str], probed: Array) -> Failures:

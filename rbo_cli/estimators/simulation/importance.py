@@ -46,6 +46,11 @@ def _together(task: Task, names: list[str], probed: Array) -> Generator[tuple[st
     """Search once for the failures of all these limit states, and estimate those that the result serves."""
     task = task.only(*map(task.event, names))
     regions = failure_regions(task.branch(0), names, probed)
+    if regions is None and names[1:]:
+        return []
+    if regions is None:
+        yield from sobol(task.branch(3), names)
+        return names
     if regions.proposal is None:
         yield from never_seen(task.branch(1), names, "importance", regions.probability, regions.flat)
         return names
