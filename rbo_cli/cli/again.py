@@ -18,7 +18,7 @@ BUDGET_FACTOR = 2  # times what should settle a run, since that is a rough figur
 
 
 def same(seed: int | None = None) -> str:
-    """The command line as given, with the seed that was drawn for it."""
+    """Return the command line as given, with the seed that was drawn for it."""
     return _changed({} if seed is None else _seed(seed))
 
 
@@ -27,7 +27,7 @@ def _seed(seed: int) -> dict[str, str | None]:
 
 
 def onward(result: Assessment, problem: Problem, given: dict[str, Any]) -> str | None:
-    """With the `given` limits raised by what should settle the run, and with a journal if it had none."""
+    """Return the command that goes on, with the `given` limits raised enough to settle the run, and a journal."""
     if result.to_settle is None:
         return same(result.seed) if result.status in ("interrupted", "waiting") and result.journal else None
     changes = _seed(result.seed)
@@ -53,7 +53,7 @@ def onward(result: Assessment, problem: Problem, given: dict[str, Any]) -> str |
 
 
 def _changed(changes: dict[str, str | None]) -> str:
-    """None takes a flag away."""
+    """Return the command line with these flags set. None takes a flag away."""
     words = sys.argv[1:]
     end = words.index("--") if "--" in words else len(words)
     kept, flags = [], iter(words[:end])

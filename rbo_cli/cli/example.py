@@ -50,7 +50,7 @@ def example(
 
 
 def _write(source: Path) -> Path:
-    """An example with a model comes as a folder, since the problem file refers to the files beside it."""
+    """Write the example out, and return its problem file. One with a model comes as a folder."""
     from tempfile import TemporaryDirectory
 
     from rbo_cli.evaluation.output_files import write_whole

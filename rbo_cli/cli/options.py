@@ -12,7 +12,7 @@ from rbo_cli.cli import values
 
 
 def choice(flag: str, names: Sequence[str], about: str) -> Any:
-    """The library refuses other names, and suggests the nearest."""
+    """Return an option that lists these names. The library refuses others, and suggests the nearest."""
     return Option(flag, metavar="NAME", autocompletion=lambda: list(names), help=f"{about}: {', '.join(names)}.")
 
 

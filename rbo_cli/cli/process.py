@@ -6,7 +6,7 @@ from typing import TextIO
 
 
 def reserve_stdout() -> TextIO:
-    """Standard output, for the caller alone. Whatever else prints, even a model's C code, reaches standard error."""
+    """Return standard output, for the caller alone. Whatever else prints, even C code, reaches standard error."""
     reserved = os.fdopen(os.dup(sys.stdout.fileno()), "w")
     os.dup2(sys.stderr.fileno(), sys.stdout.fileno())
     return reserved

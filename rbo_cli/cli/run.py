@@ -48,7 +48,7 @@ class Invocation:
         return problem
 
     def execution(self, flags: options.ExecutionFlags) -> dict[str, Any]:
-        """The flags as the library takes them."""
+        """Return the flags as the library takes them."""
         if flags.journal and flags.no_journal:
             raise InputError("--journal and --no-journal contradict each other; give one")
         self._claim("--journal", flags.journal)
@@ -66,7 +66,7 @@ class Invocation:
 
     @contextmanager
     def watch(self, iterations_of: Problem | None = None) -> Iterator[Watcher]:
-        """The observer for the run, once it is sure that the result can be written."""
+        """Yield the observer for the run, once it is sure that the result can be written."""
         self.claim_outputs()
         if iterations_of and self.watcher.log and not self.quiet:
             self.watcher.table = IterationTable(iterations_of, self.watcher.log.width)
@@ -89,7 +89,7 @@ class Invocation:
     def finish(
         self, result: Assessment | Comparison | Sweep, blocks: Iterable[Block], problem: Problem | None
     ) -> NoReturn:
-        """The result is printed first, so that a file that cannot be written after all does not lose it."""
+        """Print the result, write its files and exit. Printing comes first, so that a failed write does not lose it."""
         blocks = list(blocks)
         self.show(result, blocks)
         if self.csv and isinstance(result, Sweep):
@@ -137,7 +137,7 @@ def write(flag: str, path: Path, text: str) -> None:
 
 
 def design(flag: str, texts: list[str] | None, problem: Problem | None) -> dict[str, Any]:
-    """The values of a flag that gives design variables: those of a saved result, if it names one first, and pairs."""
+    """Return the design variables that a flag gives: those of a saved result, if it names one first, and pairs."""
     file, pairs = (texts[0], texts[1:]) if texts and is_saved(texts[0]) else (None, texts or [])
     if late := next(filter(is_saved, pairs), None):
         raise InputError(f"{flag} {late}: give one saved result, before any NAME=VALUE")

@@ -8,7 +8,7 @@ from rbo_cli.errors import InputError
 
 
 def is_saved(text: str) -> bool:
-    """Whether a flag's value names a file, and is no NAME=VALUE."""
+    """Return whether a flag's value names a file, and is no NAME=VALUE."""
     return text.lower().endswith(".json") or ("=" not in text and Path(text).is_file())
 
 

@@ -70,7 +70,7 @@ def assignment(text: str) -> tuple[str, str]:
 
 
 def named(flag: str, texts: Sequence[str] | None, tables: Container[str] = ()) -> dict[str, Any]:
-    """The values of a flag that repeats, such as `--at w=2 --at t=3`. `--at w=2,t=3` means the same.
+    """Return the values of a flag that repeats, such as `--at w=2 --at t=3`. `--at w=2,t=3` means the same.
 
     A vector is written A=[1,2,3], and an element A[3]=9. The variables in `tables` take the names of rows.
     """
@@ -95,7 +95,7 @@ def _value(name: str, text: str, read: Callable[[str], Any]) -> Any:
 
 
 def series(text: str, *, geometric: bool) -> list[float]:
-    """A list A,B,C, or a range FIRST:LAST:COUNT with even steps or, if `geometric`, even ratios."""
+    """Return the values of a list A,B,C, or of FIRST:LAST:COUNT in even steps or, if `geometric`, even ratios."""
     if ":" not in text:
         return [number(item) for item in text.split(",")]
     if text.count(":") != 2:
@@ -112,7 +112,7 @@ def series(text: str, *, geometric: bool) -> list[float]:
 
 
 def _as_typed(text: str) -> str:
-    """Problem files are Unicode in any locale, but an ASCII locale leaves the bytes of σ in a flag undecoded."""
+    """Return the text in Unicode. An ASCII locale leaves the bytes of σ in a flag undecoded."""
     if not text.isprintable():
         with suppress(UnicodeError):
             return os.fsencode(text).decode()

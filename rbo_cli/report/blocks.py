@@ -66,5 +66,5 @@ def as_text(cell: str | Text) -> Text:
 
 
 def visible(text: str) -> str:
-    """The text as typed, with an escape such as \\x1b in place of each character that would act rather than show."""
+    """Return the text as typed, with an escape such as \\x1b for each character that would act rather than show."""
     return _HARMFUL.sub(lambda found: ascii(found[0])[1:-1], text)

@@ -25,7 +25,7 @@ def to_json(result: object, **more: object) -> str:
 
 
 def _plain(value: Any) -> Any:
-    """JSON's own types, with null for NaN and the infinities."""
+    """Return the value in JSON's own types, with null for NaN and the infinities."""
     match value:
         case float():
             return value if isfinite(value) else None
@@ -44,7 +44,7 @@ def _plain(value: Any) -> Any:
 
 
 def to_csv(sweep: Sweep) -> str:
-    """A row for each point, at full precision."""
+    """Return a row for each point, at full precision."""
     rows = [_cells(point.solution) for point in sweep.points]
     header = list(dict.fromkeys(title for row in rows for title in row))
     swept = f"constant.{sweep.parameter}" if sweep.parameter in header else sweep.parameter
@@ -74,7 +74,7 @@ def _cells(solution: Assessment) -> dict[str, object]:
 
 
 def _inert(cell: object) -> object:
-    """A spreadsheet runs text that starts like a formula, unless an apostrophe comes first."""
+    """Return the cell, with an apostrophe before any text that a spreadsheet would run as a formula."""
     if not isinstance(cell, str):
         return cell
     return "'" * cell.lstrip().startswith(("=", "+", "-", "@")) + visible(cell)

@@ -22,7 +22,7 @@ def written(value: Value, digits: int = 6) -> str:
 
 
 def exact(value: Value) -> str:
-    """A value that may be copied into a drawing: rounded finely enough to keep the verdict."""
+    """Return a value that may be copied into a drawing: rounded finely enough to keep the verdict."""
     return written(value, 9)
 
 
@@ -38,7 +38,7 @@ def target(value: float | None) -> str:
 
 
 def stated_index(max_pf: float | None) -> float | None:
-    """The `min_beta` that a target was given as, if it was: that is then a round number, and the probability is not."""
+    """Return the `min_beta` that a target was given as, if it was. That is then round, and the probability is not."""
     if max_pf is None or float(f"{max_pf:.{_TYPED_DIGITS}g}") == max_pf:
         return None
     beta = float(-ndtri(max_pf))
@@ -47,7 +47,7 @@ def stated_index(max_pf: float | None) -> float | None:
 
 
 def stated_target(max_pf: float | None) -> str:
-    """In the user's own terms."""
+    """Return the target as the user gave it, as a probability or as an index."""
     return target(max_pf) if (beta := stated_index(max_pf)) is None else f"beta {beta:g}"
 
 
@@ -84,7 +84,7 @@ def percent(share: float, sign: str = "") -> str:
 
 
 def elements(values: Mapping[str, Any]) -> dict[str, Any]:
-    """With each vector A as its elements A[1], A[2], ..."""
+    """Return the values with each vector A as its elements A[1], A[2], ..."""
     flat: dict[str, Any] = {}
     for name, value in values.items():
         if isinstance(value, list | tuple):
@@ -95,5 +95,5 @@ def elements(values: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def assignments(values: Mapping[str, Any], digits: int = 6) -> str:
-    """With no space inside a pair, so that a line never breaks there and the pair can follow `--at`."""
+    """Return NAME=VALUE pairs with no space inside, so that no line breaks there and a pair can follow `--at`."""
     return ", ".join(f"{name}={written(value, digits)}" for name, value in elements(values).items())

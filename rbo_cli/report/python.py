@@ -46,7 +46,7 @@ def write_report(result: Result, path: str | PathLike[str]) -> None:
 
 
 def _call(result: Result) -> str:
-    """Stands for the command line."""
+    """Return the call in Python that stands for the command line."""
     return f"rbo_cli.{STUDIES[type(result)]}(problem, ..., seed={result.seed})"
 
 

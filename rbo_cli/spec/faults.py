@@ -29,7 +29,7 @@ class Faults:
         self._presumed.append((line, message))
 
     def stop(self, line: int, message: str) -> NoReturn:
-        """For a fault past which nothing can be read."""
+        """Raise the faults so far, with this one, past which nothing can be read."""
         self._found[line, message] = None
         raise InputError(self._report()) from None
 
@@ -45,7 +45,7 @@ class Faults:
 
 
 def brief(text: str) -> str:
-    """The user's text, fit for one line of a message."""
+    """Return the user's text, fit for one line of a message."""
     short = text if len(text) <= 60 else f"{text[:57]}..."
     if short.isprintable():
         return short
@@ -57,7 +57,7 @@ def quote(text: str) -> str:
 
 
 def listing(words: Iterable[str], last: str = "and", most: int = 20) -> str:
-    """`a, b and c`, cut short when there are many."""
+    """Return `a, b and c`, cut short when there are many."""
     shown = [brief(word) for word in islice(words, most + 1)]
     if len(shown) > most:
         shown[-1] = "more"
@@ -65,7 +65,7 @@ def listing(words: Iterable[str], last: str = "and", most: int = 20) -> str:
 
 
 def closest(word: str, choices: Iterable[str]) -> str | None:
-    """The choice that `word` is a typo for. One that is only alike may mean something else.
+    """Return the choice that `word` is a typo for. One that is only alike may mean something else.
 
     So `median` does not lead to `mean`, `min_pf` to `max_pf`, nor `x2` to `x1`.
     """
@@ -77,12 +77,12 @@ def closest(word: str, choices: Iterable[str]) -> str | None:
 
 
 def _parts(name: str) -> list[str]:
-    """Its words and its numbers, whatever the letter case and the signs between them."""
+    """Return the name's words and numbers, whatever the letter case and the signs between them."""
     return re.findall(r"\d+|[^\d\s_.-]+", name.casefold())
 
 
 def _is_typo(typed: str, meant: str) -> bool:
-    """Whether they differ by one stroke at most. A short word has fewer typos that are not other words."""
+    """Return whether they differ by one stroke at most. A short word has fewer typos that are not other words."""
     if typed == meant or typed.isdigit():
         return typed == meant
     length = max(len(typed), len(meant))
@@ -94,7 +94,7 @@ def _is_typo(typed: str, meant: str) -> bool:
 
 
 def suggest(word: str, choices: Collection[str]) -> str:
-    """The likely fix for a word that is not one of the choices."""
+    """Return the likely fix for a word that is not one of the choices."""
     if guess := closest(word, choices):
         return f"did you mean {quote(guess)}?"
     return f"choose from {listing(choices, 'or')}" if choices else "the file defines none"

@@ -181,7 +181,7 @@ def _reference(problem: Problem, given: Mapping[str, Any]) -> Array:
 
 
 def _unknown(cases: Sequence[Case], notes: Notes) -> list[Case]:
-    """Those whose reference design must be computed."""
+    """Return the cases whose reference design must be computed."""
     unknown = [case for case in cases if case.optimum is None]
     if any(isinstance(model, CommandModel) for case in unknown for model in case.problem.models.values()):
         raise InputError("a reference design would take millions of runs of the command; give one with --reference")
@@ -191,7 +191,7 @@ def _unknown(cases: Sequence[Case], notes: Notes) -> list[Case]:
 
 
 def _alone(problem: Problem, plan: Plan, notes: Notes) -> Plan | None:
-    """The plan with no pilot; None for a method that has none to do without."""
+    """Return the plan with no pilot; None for a method that has none to do without."""
     if plan.method not in METHODS or "pilot" not in METHODS[plan.method].uses:
         return None
     if plan.sampler in ("mc", "sobol") and too_rare(targeted(problem), plan.samples or SAMPLES):
@@ -203,7 +203,7 @@ def _alone(problem: Problem, plan: Plan, notes: Notes) -> Plan | None:
 def _measure_all(
     jobs: Sequence[Repeat], references: set[Repeat], execution: Mapping[str, Any], notes: Notes
 ) -> dict[Repeat, Measured]:
-    """After Ctrl-C, those that had finished."""
+    """Return what each repeat measured; after Ctrl-C, only for those that had finished."""
     scheduler, done = execution.get("scheduler"), {}
     workers = execution.get("workers") or (1 if jobs[0].case.problem.models and not scheduler else None)
     with suppress(KeyboardInterrupt), open_backend(workers, scheduler, notes) as backend:
@@ -230,7 +230,7 @@ def _measure(job: Repeat) -> Measured:
 
 
 def _safe_start(run: Run, index: int) -> Array:
-    """Uniform among the designs in the bounds that keep the constraints, and the targets on a plain sample.
+    """Return a random design in the bounds that keeps the constraints, and the targets on a plain sample.
 
     Each repeat has the same one in every row. Its calls are no part of a search.
     """

@@ -1,8 +1,9 @@
 """The optimal cost against the targets or a constant; or one design's failure probabilities against a constant."""
 
+import re
 from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from math import isfinite
 from time import monotonic
 from typing import Any
@@ -12,7 +13,7 @@ from scipy.special import ndtri
 
 from rbo_cli.errors import InputError
 from rbo_cli.evaluation.journal.replay import starting_over
-from rbo_cli.events import Observer, Progress, ignore
+from rbo_cli.events import Event, Note, Observer, Progress, ignore
 from rbo_cli.problem.arrays import TINY, Array
 from rbo_cli.problem.problem import Problem
 from rbo_cli.solvers.structure import targeted
@@ -31,6 +32,27 @@ from rbo_cli.studies.setup.plan import Plan
 # Back and ahead, in steps of the last two points: how far the line through their optima is followed.
 EXTRAPOLATION = (-1, 3)
 OF_A_SEARCH = ("pilot", "margin")  # among the further options
+
+
+@dataclass
+class _NotesOnce:
+    """An observer that passes on no note which an earlier point gave, even with other numbers in it.
+
+    Each point's result still holds all of its own.
+    """
+
+    observer: Observer
+    earlier: set[str] = field(default_factory=set)
+    told: set[str] = field(default_factory=set)
+
+    def __call__(self, event: Event) -> None:
+        if isinstance(event, Progress) and event.stage == "sweep":
+            self.earlier |= self.told
+        if isinstance(event, Note):
+            self.told.add(wording := re.sub(r"\d[\d.,]*", "", event.text))
+            if wording in self.earlier:
+                return
+        self.observer(event)
 
 
 @starting_over
@@ -58,7 +80,7 @@ def sweep(
     the last one found. The other options are those of `solve`, and hold for each point, but `max_time` is for
     them all. With `at`, that design is held and assessed for each value, as by `reliability`.
     """
-    problem = options.loaded(problem)
+    problem, observer = options.loaded(problem), _NotesOnce(observer)
     if (at := execution.pop("at", None)) is not None:
         if constant is None:
             raise InputError("--at holds the design, which the targets do not move; sweep a constant with --vary")
@@ -110,7 +132,7 @@ def sweep(
 def _held(
     variants: Mapping[float, Problem], constant: str, seed: int | None, observer: Observer, given: dict[str, Any]
 ) -> Sweep:
-    """Every value is estimated on the same random numbers, so that its differences from the others are its own."""
+    """Return the sweep of one design. All values get the same random numbers, so that their differences are real."""
     limit = options.first(given.pop("max_time", None), next(iter(variants.values())).settings.max_time)
     deadline = None if limit is None else monotonic() + options.duration("max_time", limit)
     points: list[SweepPoint] = []
@@ -131,7 +153,7 @@ def _held(
 def _variants(
     problem: Problem, targets: Sequence[float] | None, constant: str | None, values: Sequence[float] | None
 ) -> dict[float, Problem]:
-    """All of them at the outset, so that a bad value is refused before any call is spent."""
+    """Return the problem at each value, all at the outset, so that a bad one is refused before any call is spent."""
     if constant is not None or values is not None:
         if targets is not None or constant is None or values is None or not len(values):
             raise InputError("sweep either the targets, or one constant with its values")
@@ -159,6 +181,6 @@ def _scaled(problem: Problem, target: float, strictest: float) -> Problem:
 
 
 def _extrapolated(found: Sequence[tuple[float, Array]], place: float) -> Array:
-    """The next optimum, on the line through the last two."""
+    """Return the next optimum, on the line through the last two."""
     (a, before), (b, last) = found[-2:][0], found[-1]
     return last + (last - before) * np.clip((place - b) / (b - a), *EXTRAPOLATION) if a != b else last

@@ -64,3 +64,10 @@ def test_what_is_truly_missing_is_said(write):
 def test_two_mistakes_are_both_found(write):
     first, second = errors(write, FILE.replace("systems:", "whatever:").replace("{g: m}", "{g: margin}"))
     assert "unknown name `margin`" in first and "unknown key `whatever`" in second
+
+
+@pytest.mark.parametrize(("doubtful", "settled"), [("15", "1500%"), ("15", "15%"), ("2 * n", "2 * n * 100%")])
+def test_a_cov_that_may_lack_its_percent_sign_stops_the_run(write, doubtful, settled):
+    (error,) = errors(write, FILE.replace("cov: 0.1", f"cov: {doubtful}"))
+    assert "random.R.cov" in error and "add the sign" in error
+    assert "R" in load(write(FILE.replace("cov: 0.1", f"cov: {settled}").replace("D, 0.1", "D, 0.01"))).random

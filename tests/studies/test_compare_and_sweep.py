@@ -4,6 +4,7 @@ import pytest
 from known_designs import CASES, cantilever_pf
 
 from rbo_cli import InputError, compare, load, solve, sweep
+from rbo_cli.events import Note
 from rbo_cli.spec.gallery import examples
 from rbo_cli.studies.compare import EXACT
 
@@ -60,3 +61,11 @@ def test_a_sweep_of_a_constant():
 def test_a_bad_sweep_is_refused_before_it_starts(options):
     with pytest.raises(InputError):
         sweep(load(examples()["cantilever"]), observer=lambda event: pytest.fail("it started"), **options)
+
+
+def test_a_sweep_tells_each_note_once_and_each_point_keeps_its_own():
+    events = []
+    swept = sweep(examples()["cantilever"], constant="sigma", values=[0.01, 0.1], seed=1, observer=events.append)
+    told = [event.text for event in events if isinstance(event, Note)]
+    for notes in (told, *(point.solution.notes for point in swept.points)):
+        assert sum("other optima" in note for note in notes) == 1

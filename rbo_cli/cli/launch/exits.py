@@ -13,7 +13,7 @@ from rbo_cli.errors import InputError, ModelError
 
 
 def with_exit_codes(command: Callable[..., None]) -> Callable[..., None]:
-    """Inside typer's own handling, which would turn an EOFError or a broken pipe into exit 1."""
+    """Return the command with rbo's exit codes. Typer alone would turn an EOFError or a broken pipe into exit 1."""
 
     @wraps(command)
     def run(**flags: object) -> None:

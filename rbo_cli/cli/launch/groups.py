@@ -8,7 +8,7 @@ from typing import Any
 
 
 def with_groups(command: Callable[..., None]) -> Callable[..., None]:
-    """The command, with each parameter whose type is a dataclass replaced by that class's fields."""
+    """Return the command, with each parameter whose type is a dataclass replaced by that class's fields."""
     groups: dict[str, Any] = {}
     flags: list[Parameter] = []
     for parameter in signature(command).parameters.values():

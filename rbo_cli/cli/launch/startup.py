@@ -17,7 +17,7 @@ _borrowed: list[str] = []
 
 
 def prepare() -> None:
-    """Comes before numpy is imported: on matrices as small as ours, a pool of threads costs more than it gains."""
+    """Set the process up before numpy is imported. On small matrices, a pool of threads costs more than it gains."""
     limits = one_thread()
     _borrowed.extend(limits)
     os.environ.update(limits)
@@ -33,7 +33,7 @@ def prepare() -> None:
 
 
 def numerical(command: Callable[..., None]) -> Callable[..., None]:
-    """The command, with the library imported first."""
+    """Return the command, with the library imported first."""
 
     @wraps(command)
     def run(**options: object) -> None:

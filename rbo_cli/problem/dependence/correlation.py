@@ -61,7 +61,6 @@ class GaussianLink:
 
     rows: list[int]
     factor: Array  # L, the Cholesky factor
-    repair: float = 0.0  # the most that a coefficient was moved
 
     @cached_property
     def has_density(self) -> bool:
@@ -96,7 +95,6 @@ class Pair:
     rows: list[int]
     copula: Copula
     has_density = False
-    repair = 0.0
     reads = np.tri(2, dtype=bool)
 
     def correlate(self, u: Array) -> Array:
@@ -119,9 +117,6 @@ class Link(Protocol):
 
     @property
     def has_density(self) -> bool: ...
-
-    @property
-    def repair(self) -> float: ...
 
     @property
     def reads(self) -> Array: ...
@@ -155,7 +150,7 @@ def link(group: Sequence[Correlation], row: Mapping[str, int], marginals: Mappin
     if first.copula != "gaussian":
         return Pair(rows, copula(first.copula, first.measure, first.value, first.df))
     try:
-        return GaussianLink(rows, *_cholesky(_matrix(names, group, marginals, convert=True)))
+        return GaussianLink(rows, _cholesky(_matrix(names, group, marginals, convert=True)))
     except np.linalg.LinAlgError:
         matrix, fault = _matrix(names, group, marginals, convert=False), "contradict each other"
         if np.linalg.eigvalsh(matrix)[0] > -_NUGGET:
@@ -190,19 +185,19 @@ def _matrix(
     return matrix
 
 
-def _cholesky(matrix: Array) -> tuple[Array, float]:
-    """Returns the factor, and the most that a coefficient had to move for there to be one."""
+def _cholesky(matrix: Array) -> Array:
+    """Return the Cholesky factor, of a matrix within ROUNDING of this one if this one has none."""
     for nugget in (0, _NUGGET):
         try:
-            return np.linalg.cholesky((1 - nugget) * matrix + nugget * np.eye(len(matrix))), nugget
+            return np.linalg.cholesky((1 - nugget) * matrix + nugget * np.eye(len(matrix)))
         except np.linalg.LinAlgError:
             continue
     variances, axes = np.linalg.eigh(matrix)
     near = (axes * np.maximum(variances, _NUGGET)) @ axes.T
     near /= np.sqrt(np.outer(np.diag(near), np.diag(near)))
-    if (repair := float(np.abs(near - matrix).max())) > ROUNDING:
+    if np.abs(near - matrix).max() > ROUNDING:
         raise np.linalg.LinAlgError
-    return np.linalg.cholesky(near), repair
+    return np.linalg.cholesky(near)
 
 
 def _some(names: Sequence[str], joiner: str) -> str:

@@ -23,7 +23,6 @@ class SharedParameters:
     rows: list[int]
     inference: Inference
     has_density = False
-    repair = 0.0
 
     @cached_property
     def reads(self) -> Array:
@@ -62,10 +61,6 @@ class Chain:
     @cached_property
     def rows(self) -> list[int]:
         return sorted({row for step in self.steps for row in step.rows})
-
-    @property
-    def repair(self) -> float:
-        return max(step.repair for step in self.steps)
 
     @cached_property
     def reads(self) -> Array:

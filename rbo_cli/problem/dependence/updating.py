@@ -41,7 +41,6 @@ class Update:
     log_bound: float = 0.0  # ln M
     complete: bool = True  # the search for modes came to an end
     has_density = False
-    repair = 0.0
 
     @classmethod
     def still(cls, rows: list[int]) -> "Update":

@@ -8,8 +8,9 @@ from rbo_cli.estimators.estimate import Estimate, verdict
 from rbo_cli.estimators.simulation.what_if import LARGEST_ERROR, MEAN_ERROR, MORE_SCATTER
 from rbo_cli.problem.elements import vector_of
 from rbo_cli.report.blocks import Block, Table, Text, Tone
+from rbo_cli.report.lengths import MOST_CURVES
 from rbo_cli.report.numbers import ABSENT, digits_for, elements, labelled, rounded
-from rbo_cli.report.summaries.failures import MOST_INPUTS, governing
+from rbo_cli.report.summaries.failures import governing
 from rbo_cli.report.summaries.verdicts import worst_first
 from rbo_cli.studies.results import Assessment
 from rbo_cli.studies.wording import listed
@@ -71,7 +72,7 @@ def _of_state(title: str, state: Estimate, moments: Moments, tolerance: float) -
         lead += f", and multiply pf by {rounded(factor, 2)}. {OUTLOOKS.get(outlook(factor) or '', '')}".rstrip()
     yield Text(lead + f" The samples cannot tell what more scatter in {listed(missing)} would do." * bool(missing))
     rows: list[list[str | Text]] = []
-    for name in order[:MOST_INPUTS]:
+    for name in order[:MOST_CURVES]:
         factors = harmful[name]
         of_mean, way = max((factors.get(f"{way}_mean", 0), way) for way in ("lower", "higher"))
         moved = [_mean_error(name, way, moments), *cells(of_mean)] if of_mean > 1 else [ABSENT] * 3

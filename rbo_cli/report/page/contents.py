@@ -23,7 +23,7 @@ SHORT_DIGEST = 12  # characters, by which the first sheet names its file
 
 
 def page(result: Result, summary: Sequence[Block], shown: Exhibits | None, command: str, version: str) -> str:
-    """Of a study, in the order in which a checker asks. `summary` is what the terminal shows."""
+    """Return a study's page, in the order in which a checker asks. `summary` is what the terminal shows."""
     origin = provenance(shown.problem if shown else None, command, version)
     appendices = [block for block in summary if isinstance(block, More) and block.appendix]
     parts: list[Section | Picture] = []

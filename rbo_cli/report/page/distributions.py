@@ -8,23 +8,26 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from rbo_cli.problem.elements import vector_of
+from rbo_cli.report.lengths import MOST_LISTED
 from rbo_cli.report.page.drawing import BLUE, INK, RED, WIDTH, Picture, svg
 from rbo_cli.studies.inspection.exhibits import Exhibits
 from rbo_cli.studies.inspection.scatter import Curve, Scatter
 from rbo_cli.studies.wording import listed
 
-COLUMNS, MOST_PANELS = 4, 12
+COLUMNS = 4
 TALLEST = 4  # times the density at the median, as some have no bound
 MOST_TICKS = 300  # observations that are marked under a curve
 
 
 def distributions(exhibits: Exhibits) -> Picture:
-    """A panel for each variable. A vector has one: a curve if its elements are alike, and else a band along it."""
+    """Return a panel for each variable. A vector has one: a curve if its elements are alike, and else a band along
+    it.
+    """
     problem, figures = exhibits.problem, exhibits.description.random
     entries: dict[str, list[str]] = {}
     for name in figures:
         entries.setdefault(vector_of(name), []).append(name)
-    shown = list(entries.values())[:MOST_PANELS]
+    shown = list(entries.values())[:MOST_LISTED]
     rows = ceil(len(shown) / COLUMNS)
     figure = Figure(figsize=(WIDTH, 2.0 * rows))
     for place, names in enumerate(shown, 1):

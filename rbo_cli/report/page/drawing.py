@@ -41,7 +41,7 @@ class Picture:
 
 @contextmanager
 def style() -> Iterator[None]:
-    """Our settings, whatever the user's matplotlibrc says."""
+    """Draw with our settings, whatever the user's matplotlibrc says."""
     with matplotlib.style.context(["default", STYLE]), warnings.catch_warnings():
         warnings.simplefilter("ignore", UserWarning)  # glyphs that only the browser has, and crowded layouts
         yield

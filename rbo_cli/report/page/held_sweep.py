@@ -2,10 +2,9 @@
 
 from matplotlib.figure import Figure
 
+from rbo_cli.report.lengths import MOST_CURVES
 from rbo_cli.report.page.drawing import Picture, logarithmic, svg
 from rbo_cli.studies.results import Sweep
-
-MOST_CURVES = 10
 
 
 def held_sweep(result: Sweep) -> Picture:

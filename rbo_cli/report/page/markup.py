@@ -43,7 +43,7 @@ class Section:
 
 
 def document(summary: Sequence[Block], byline: str, parts: Iterable["Section | Picture"]) -> str:
-    """`summary` is what the terminal shows; its first block is the headline. A section with no blocks is left out."""
+    """Return the whole page. The first block of `summary` is the headline, and an empty section is left out."""
     headline, *details = summary
     assert isinstance(headline, Text)
     body = [_tag("h1", headline.text, headline.tone), _tag("p", byline, "byline"), _blocks(details), SIGNATURES]
@@ -57,7 +57,7 @@ def document(summary: Sequence[Block], byline: str, parts: Iterable["Section | P
 
 
 def fragment(blocks: Iterable[Block]) -> str:
-    """For a page of someone else's, such as a notebook."""
+    """Return the blocks as HTML for a page of someone else's, such as a notebook."""
     return _blocks(blocks)
 
 

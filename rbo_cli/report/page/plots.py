@@ -10,6 +10,7 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from rbo_cli.events import Iteration
 from rbo_cli.report.blocks import visible
+from rbo_cli.report.lengths import MOST_CURVES, MOST_LISTED, MOST_PANELS
 from rbo_cli.report.numbers import assignments, labelled, number
 from rbo_cli.report.page.drawing import BLUE, GREY, INK, RED, WIDTH, Picture, logarithmic, svg
 from rbo_cli.report.summaries.comparison import halves
@@ -17,9 +18,6 @@ from rbo_cli.report.summaries.failures import ranked
 from rbo_cli.report.summaries.verdicts import urgency, worst_first
 from rbo_cli.studies.results import Assessment, Comparison, Solution, Sweep
 
-MOST_PANELS = 6
-MOST_LINES = 10
-MOST_LABELS = 12
 REMOTE = 1e-4  # of a target; smaller probabilities would squash the rest of their plot
 HALVES: dict[str, dict[str, Any]] = {
     "alone": {"label": "alone", "marker": "o", "markersize": 7},
@@ -54,10 +52,10 @@ def history(solution: Solution) -> Picture:
 
 
 def _probabilities(figure: Figure, ratio: Axes, solution: Solution) -> None:
-    """Of the limit states that end worst off."""
+    """Plot the probabilities of the limit states that end worst off."""
     steps = solution.history
     lines: dict[str, Line2D] = {}
-    for name in worst_first(solution.limit_states)[:MOST_LINES]:
+    for name in worst_first(solution.limit_states)[:MOST_CURVES]:
         state = solution.limit_states[name]
         ratios = [(step, step.pf.get(name, 0) / state.max_pf) for step in steps] if state.max_pf else []
         if any(value > REMOTE for _, value in ratios):
@@ -72,7 +70,7 @@ def _probabilities(figure: Figure, ratio: Axes, solution: Solution) -> None:
 
 
 def _trace(axes: Axes, values: list[tuple[Iteration, float]], colour: str) -> Line2D:
-    """A line through the accepted steps, and a cross at each of the others."""
+    """Draw and return a line through the accepted steps, with a cross at each of the others."""
     for accepted, marks in ((False, "x"), (True, "o-")):
         chosen = [(step.iteration, value) for step, value in values if step.accepted == accepted]
         (line,) = axes.plot([x for x, _ in chosen], [y for _, y in chosen], marks, color=colour)
@@ -139,7 +137,7 @@ def sweep(result: Sweep) -> Picture:
     faulty = [(value, cost) for value, cost, code in points if code != 0]
     axes.plot([value for value, _ in sound], [cost for _, cost in sound], "o-", color=BLUE)
     axes.plot([value for value, _ in faulty], [cost for _, cost in faulty], "x", color=RED, markersize=8)
-    for value, cost in sound[:: ceil(len(points) / MOST_LABELS) or 1]:
+    for value, cost in sound[:: ceil(len(points) / MOST_LISTED) or 1]:
         axes.annotate(number(cost, 4), (value, cost), (-3, 5), textcoords="offset points", ha="right")
     axes.margins(0.1, 0.12)
     if result.parameter == "max_pf":

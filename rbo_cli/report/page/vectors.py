@@ -10,11 +10,10 @@ from matplotlib.ticker import MaxNLocator
 from rbo_cli.estimators.estimate import Estimate
 from rbo_cli.problem.arrays import Array
 from rbo_cli.problem.problem import Problem
+from rbo_cli.report.lengths import FEW, MOST_PANELS
 from rbo_cli.report.page.drawing import BLUE, GREY, INK, RED, WIDTH, Picture, logarithmic, svg
 from rbo_cli.studies.results import Assessment
 
-MOST_PLOTS = 6
-SHORTEST = 3  # elements that are worth a plot
 DEPTH = 1e-6  # of the largest pf: the smallest that is drawn
 
 
@@ -23,15 +22,15 @@ def along_vectors(result: Assessment, problem: Problem) -> Iterator[Picture]:
     wanted = (
         (name, elements)
         for name, elements in problem.vectors.items()
-        if len(elements) >= SHORTEST and all(each in states for each in elements)
+        if len(elements) >= FEW and all(each in states for each in elements)
         if any(states[each].trusted for each in elements)
     )
-    for name, elements in islice(wanted, MOST_PLOTS):
+    for name, elements in islice(wanted, MOST_PANELS):
         yield _plot(name, [states[each] for each in elements], *_axis(problem, elements))
 
 
 def _axis(problem: Problem, elements: Sequence[str]) -> tuple[str, Array]:
-    """The one rising vector of constants that the limit states read, such as the time; or else their numbers."""
+    """Return the one rising vector of constants that the limit states read, such as the time; or else their numbers."""
     read = _names_read(problem, elements[-1])
     rising = {}
     for name, names in problem.vectors.items():
@@ -43,7 +42,7 @@ def _axis(problem: Problem, elements: Sequence[str]) -> tuple[str, Array]:
 
 
 def _names_read(problem: Problem, state: str) -> set[str]:
-    """By a limit state: directly, or through steps and models."""
+    """Return the names that a limit state reads, directly or through steps and models."""
     found: set[str] = set()
     pending = set(problem.limit_states[state].g.names) if state in problem.limit_states else set()
     inputs = {output: model.inputs for model in problem.models.values() for output in model.outputs}

@@ -21,7 +21,7 @@ class Heading:
 
 
 def halves(result: Comparison) -> dict[str, list[Means | None]]:
-    """The figures of each row: alone, the paper's, and with the pilot. Those that no row has are left out."""
+    """Return the figures of each row: alone, the paper's, and with the pilot. Those that no row has are left out."""
     found: dict[str, list[Means | None]] = {
         "alone": [row.alone if result.pilot else row for row in result.rows],
         "paper": [row.paper for row in result.rows],
@@ -92,7 +92,7 @@ def _table(result: Comparison) -> Table:
 
 
 def _lessons(result: Comparison) -> Iterator[str]:
-    """What the figures show."""
+    """Yield sentences on what the figures show."""
     found = halves(result)
     for half, opening in {"alone": "Alone", "pilot": "With the pilot"}.items():
         if half in found:

@@ -4,15 +4,14 @@ from collections.abc import Iterator
 
 from rbo_cli.problem.statistics import OF_FAILURES
 from rbo_cli.report.blocks import Block, Facts, More, Table, Text
+from rbo_cli.report.lengths import MOST_LISTED, WORST_FEW
 from rbo_cli.report.numbers import ABSENT, assignments, digits_for, elements, number, percent
-from rbo_cli.report.summaries.verdicts import MOST_LISTED, TONES, WORST_FEW
+from rbo_cli.report.summaries.verdicts import TONES
 from rbo_cli.studies.results import Assessment, Solution
-
-MOST_VALUES = 12  # of another design
 
 
 def estimated(result: Assessment) -> Iterator[Block]:
-    """What the cost and the constraints read of things that are random."""
+    """Yield the tables of what the cost and the constraints read of things that are random."""
     if result.cost_parts:
         total = sum(map(abs, result.cost_parts.values())) or 1
         parts = result.cost_parts.items()
@@ -86,5 +85,5 @@ def change(cost: float, base: float) -> str:
 
 
 def _brief(design: dict[str, float | str]) -> str:
-    shown = assignments(dict(list(design.items())[:MOST_VALUES]))
-    return shown + f", and {len(design) - MOST_VALUES} more" * (len(design) > MOST_VALUES)
+    shown = assignments(dict(list(design.items())[:MOST_LISTED]))
+    return shown + f", and {len(design) - MOST_LISTED} more" * (len(design) > MOST_LISTED)

@@ -7,13 +7,13 @@ from typing import Any
 
 from rbo_cli.problem.dependence.correlation import KERNELS
 from rbo_cli.report.blocks import Block, Facts, Table, Text
+from rbo_cli.report.lengths import MOST_LISTED
 from rbo_cli.report.numbers import assignments, digits_for, exact, number, rounded, stated_target, written
 from rbo_cli.studies.inspection.describe import Dependence, Description, DiscreteVariable
 from rbo_cli.studies.inspection.scatter import Scatter
 from rbo_cli.studies.wording import listed
 
 MOST_ELEMENTS = 5  # of one vector; of more, the first two and the last are shown
-MOST_ITEMS = 12  # of a list in a sentence
 GAP = "..."
 SAMPLED_DIGITS = 3
 
@@ -33,7 +33,7 @@ def check(found: Description) -> Iterator[Block]:
 
 
 def statement(found: Description, design: str) -> Iterator[Block]:
-    """`design` says in words where the distributions were taken."""
+    """Yield the problem as it was understood. `design` says in words where the distributions were taken."""
     owner = {element: name for name, elements in found.vectors.items() for element in elements}
 
     def table(header: Sequence[str], rows: Mapping[str, Sequence[str]], **layout: Any) -> Table:
@@ -41,7 +41,7 @@ def statement(found: Description, design: str) -> Iterator[Block]:
         return Table(header, [[name, *(cells or blank)] for name, cells in _folded(rows, owner)], **layout)
 
     def sentences(texts: Mapping[str, str]) -> dict[str, str]:
-        """A label stands once, so a gap is told by the row before it."""
+        """Return the texts by label. A label stands once, so a gap is told by the row before it."""
         rows = [*_folded(texts, owner), ("", "")]
         return {name: text + "; and so on" * (after == GAP) for (name, text), (after, _) in pairwise(rows) if text}
 
@@ -67,7 +67,7 @@ def statement(found: Description, design: str) -> Iterator[Block]:
         "native parameters": sentences({name: _parameters(each, design) for name, each in found.random.items()}),
         "": {label: text for label, text in definitions.items() if text},
         "models": {
-            name: f"{listed(model.outputs, MOST_ITEMS)} from {listed(model.inputs, MOST_ITEMS)}, by {model.runs}"
+            name: f"{listed(model.outputs, MOST_LISTED)} from {listed(model.inputs, MOST_LISTED)}, by {model.runs}"
             for name, model in found.models.items()
         },
         "define": sentences(found.define),
@@ -84,14 +84,14 @@ def statement(found: Description, design: str) -> Iterator[Block]:
 
 
 def _folded(rows: Mapping[str, Any], owner: Mapping[str, str]) -> Iterator[tuple[str, Any]]:
-    """A vector's equal elements share a row. If many rows are left, None stands for those in the middle."""
+    """Yield the rows, with one for a vector's equal elements. Of many, None stands for those in the middle."""
     for _, vector in groupby(rows, key=lambda name: owner.get(name, name)):
         runs = [(listed(names), cells) for cells, names in groupby(vector, key=rows.__getitem__)]
         yield from runs if len(runs) <= MOST_ELEMENTS else [*runs[:2], (GAP, None), runs[-1]]
 
 
 def _few(items: Sequence[str], separator: str = ", ") -> str:
-    if len(items) <= MOST_ITEMS:
+    if len(items) <= MOST_LISTED:
         return separator.join(items)
     return f"{separator.join([*items[:3], GAP, items[-1]])} ({len(items)} in all)"
 

@@ -4,12 +4,12 @@ from collections.abc import Iterator, Mapping
 
 from rbo_cli.problem.elements import vector_of
 from rbo_cli.report.blocks import Block, Facts, Table
+from rbo_cli.report.lengths import MOST_ROWS
 from rbo_cli.report.numbers import assignments, elements, exact, labelled
 from rbo_cli.report.summaries import costs
 from rbo_cli.studies.results import Assessment
 
 MOST_IN_LINE = 4  # design variables; more get a row each
-MOST_ROWS = 20  # and more than these run on
 
 
 def design(result: Assessment) -> Iterator[Block]:

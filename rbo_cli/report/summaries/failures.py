@@ -10,18 +10,16 @@ import numpy as np
 from rbo_cli.estimators.estimate import Estimate
 from rbo_cli.problem.elements import vector_of
 from rbo_cli.report.blocks import Block, More, Table
+from rbo_cli.report.lengths import FEW, MOST_CURVES
 from rbo_cli.report.numbers import ABSENT, digits_for, elements, labelled, rounded
 from rbo_cli.report.summaries.verdicts import urgency, worst_first
 from rbo_cli.studies.results import Assessment, Solution
 from rbo_cli.studies.wording import listed
 
-MOST_INPUTS = 10  # in a plot
 MOST_VARIABLES = 6  # of a table, besides inputs that have a partial factor
-MOST_APART = 3  # elements of one vector that get a row each
 EXPLAINED = 0.9  # of the importance: the inputs beyond it change no decision
 NOTICEABLE = 0.05  # importance that gets a row in any case
 NEGLIGIBLE = 0.005  # importance that rounds to 0%
-MOST_GOVERNING = 3  # limit states whose tables are printed
 FAR_SAFER = 10  # times further under its target than the worst limit state: such a one does not govern
 MOST_TABLED = 100  # on a page
 ROUND_OFF = 1e-9  # of the largest in a range
@@ -32,7 +30,7 @@ def tables(result: Assessment) -> Iterator[Block]:
     states = result.limit_states
     known = {name: each for name, each in states.items() if each.trusted and (each.importance or each.design_point)}
     order = worst_first(known)
-    shown = order if len(order) <= MOST_GOVERNING and not isinstance(result, Solution) else governing(order, known)
+    shown = order if len(order) <= FEW and not isinstance(result, Solution) else governing(order, known)
     seeds = result.subject.seeds if result.subject else frozenset()
     spreads = _spreads(result) if known else {}
     yield from (_table(name, known[name], result.labels, seeds, spreads) for name in shown)
@@ -42,14 +40,14 @@ def tables(result: Assessment) -> Iterator[Block]:
 
 
 def ranked(importance: Mapping[str, Any], labels: Mapping[str, str]) -> list[tuple[str, float]]:
-    """The largest importance factors, in the rows of the tables, and the sum of the rest."""
+    """Return the largest importance factors, in the rows of the tables, and the sum of the rest."""
     shares = elements(importance)
     rows = grouped_rows(shares)
     order = [(row_title(names, labels), sum(shares[name] for name in names)) for names in rows]
-    if len(order) <= MOST_INPUTS + 1:
+    if len(order) <= MOST_CURVES + 1:
         return order
-    rest = [share for _, share in order[MOST_INPUTS:]]
-    return [*order[:MOST_INPUTS], (f"({sum(map(len, rows[MOST_INPUTS:]))} others)", sum(rest))]
+    rest = [share for _, share in order[MOST_CURVES:]]
+    return [*order[:MOST_CURVES], (f"({sum(map(len, rows[MOST_CURVES:]))} others)", sum(rest))]
 
 
 def row_title(names: Sequence[str], labels: Mapping[str, str]) -> str:
@@ -57,13 +55,13 @@ def row_title(names: Sequence[str], labels: Mapping[str, str]) -> str:
 
 
 def governing(order: Sequence[str], states: Mapping[str, Estimate]) -> list[str]:
-    """Of a vector only the worst element, as the others mostly fail alike."""
+    """Return the limit states that govern. Of a vector only the worst element does, as the others fail alike."""
     chosen: dict[str, str] = {}
     for name in order:
         unmet, *_, share_of_target = urgency(states[name])
         if unmet or FAR_SAFER * share_of_target >= urgency(states[order[0]])[-1]:
             chosen.setdefault(vector_of(name), name)
-    return list(chosen.values())[:MOST_GOVERNING]
+    return list(chosen.values())[:FEW]
 
 
 def _spreads(result: Assessment) -> dict[str, float]:
@@ -107,14 +105,14 @@ def _table(
 
 
 def grouped_rows(shares: Mapping[str, float]) -> list[list[str]]:
-    """Rows, the most important first. Many elements of a vector share one, so that a field is not outranked."""
+    """Return the rows, the most important first. Many elements of a vector share one, so a field is not outranked."""
     vectors: dict[str, list[str]] = {}
     for name in (name for name, share in shares.items() if share > 0):
         vectors.setdefault(vector_of(name), []).append(name)
     groups = []
     for names in vectors.values():
         total = sum(shares[name] for name in names)
-        leading = sorted(names, key=lambda name: -shares[name])[:MOST_APART]
+        leading = sorted(names, key=lambda name: -shares[name])[:FEW]
         apart = sum(shares[name] for name in leading) >= EXPLAINED * total - NEGLIGIBLE and total >= NEGLIGIBLE
         groups += [[name] for name in names] if apart else [names]
     return sorted(groups, key=lambda group: -sum(shares[name] for name in group))

@@ -4,11 +4,11 @@ from collections.abc import Iterator
 
 from rbo_cli.estimators.posterior import Moments
 from rbo_cli.report.blocks import Block, More, Table
+from rbo_cli.report.lengths import WORST_FEW
 from rbo_cli.report.numbers import digits_for, elements, labelled, rounded
 from rbo_cli.studies.results import Assessment
 
 CHANGED = 0.1  # of its prior scatter, by which a variable's mean or scatter must move to be shown
-MOST_SHOWN = 8
 HEADER, GROUPS = ("variable", "mean", "std", "mean", "std"), ("given or measured", "before", "before", "after", "after")
 
 
@@ -17,8 +17,8 @@ def changes(result: Assessment) -> Iterator[Block]:
     moved = sorted((name for name in named if _change(named[name]) > CHANGED), key=lambda name: -_change(named[name]))
     rows = [[labelled(name, result.labels), *_cells(named[name])] for name in moved]
     if rows:
-        yield Table(HEADER, rows[:MOST_SHOWN], groups=GROUPS)
-    if rest := rows[MOST_SHOWN:]:
+        yield Table(HEADER, rows[:WORST_FEW], groups=GROUPS)
+    if rest := rows[WORST_FEW:]:
         yield More(f"{len(rest)} more variables changed less.", [Table(HEADER, rest, groups=GROUPS)])
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from rbo_cli.report.blocks import Block, Command, Facts, Text
+from rbo_cli.report.lengths import MOST_LISTED
 from rbo_cli.report.numbers import number, percent, probability
 from rbo_cli.report.summaries import costs, failures, posterior, verdicts
 from rbo_cli.report.summaries.design import design
@@ -10,7 +11,6 @@ from rbo_cli.studies.gate import NO_NUMBER, findings
 from rbo_cli.studies.results import Assessment, Solution
 from rbo_cli.studies.wording import listed
 
-MOST_ACTIVE = 12
 SAID_BY_HEADLINE = "converged, and an independent check showed every target met"
 ENDINGS = {word: word for word in ("interrupted", "infeasible", "unresolved", "stalled")} | {
     "budget": "out of calls or time"
@@ -39,7 +39,7 @@ def summary(result: Assessment) -> Iterator[Block]:
 
 
 def verdict(result: Assessment) -> Text:
-    """The outcome in a few words. Only exit code 0 reads as good."""
+    """Return the outcome in a few words. Only exit code 0 reads as good."""
     states = result.limit_states.values()
     targets = {state.verdict for state in states if state.trusted}
     rules = {rule.verdict for rule in result.constraints.values()}
@@ -100,7 +100,7 @@ def _search(result: Solution) -> Iterator[tuple[str, str]]:
             yield "optimum", PROOFS[result.proven]
         targeted = any(state.max_pf for state in result.limit_states.values())
         if (result.active or targeted) and (result.active[1:] or [*result.active] != [*result.limit_states]):
-            yield "active", listed(result.active, MOST_ACTIVE) or "nothing"
+            yield "active", listed(result.active, MOST_LISTED) or "nothing"
         if result.margin and targeted:
             yield "margin", _margin(result)
     if result.stricter_cost is not None:

@@ -6,14 +6,13 @@ from typing import cast
 
 from rbo_cli.report import numbers
 from rbo_cli.report.blocks import Block, Facts, Table, Text
+from rbo_cli.report.lengths import MOST_LISTED
 from rbo_cli.report.numbers import ABSENT, digits_apart, digits_for, elements, exact, number, percent
 from rbo_cli.report.summaries.costs import change
 from rbo_cli.report.summaries.held_sweep import held_sweep
 from rbo_cli.report.summaries.summary import onward, verdict
 from rbo_cli.report.summaries.verdicts import basis, estimate_cells, urgency
 from rbo_cli.studies.results import Solution, Sweep
-
-MOST_COLUMNS = 12
 
 
 def sweep(result: Sweep) -> Iterator[Block]:
@@ -60,10 +59,10 @@ def sweep(result: Sweep) -> Iterator[Block]:
 
 
 def _designs(parameter: str, points: list[tuple[str, Solution]]) -> Iterator[Block]:
-    """A row for each point; with more design variables than would fit a few tables, a row for each of those."""
+    """Yield a table with a row for each point, or for each design variable if those are too many for columns."""
     designs = [elements(solution.design) for _, solution in points]
     values = [value for value, _ in points]
-    if len(designs[0]) > max(MOST_COLUMNS, len(points)):
+    if len(designs[0]) > max(MOST_LISTED, len(points)):
         rows = [[name, *(exact(design[name]) for design in designs)] for name in designs[0]]
         yield Table([parameter, *values], rows)
     else:
@@ -72,14 +71,14 @@ def _designs(parameter: str, points: list[tuple[str, Solution]]) -> Iterator[Blo
 
 
 def _rise(solution: Solution, base: float | None) -> str:
-    """The cost against that of the first sound point."""
+    """Return the cost against that of the first sound point."""
     if solution.exit_code or solution.cost is None or not base:
         return ABSENT
     return change(solution.cost, base)
 
 
 def _worst(solution: Solution) -> list[str | Text]:
-    """pf, interval, verdict and basis. A point whose search failed shows that in place of a verdict."""
+    """Return pf, interval, verdict and basis. A point whose search failed shows that in place of a verdict."""
     targeted = [state for state in solution.limit_states.values() if state.max_pf]
     status = Text(solution.status, verdict(solution).tone)
     if not targeted:
@@ -90,6 +89,6 @@ def _worst(solution: Solution) -> list[str | Text]:
 
 
 def _estimated(solution: Solution) -> list[str | Text]:
-    """Where there is no target: the cost's interval, and the status."""
+    """Return the cost's interval and the status, for a sweep with no target."""
     interval = " to ".join(map(number, solution.cost_interval or ())) if solution.trusted else ""
     return [interval or ABSENT, Text(solution.status, verdict(solution).tone)]

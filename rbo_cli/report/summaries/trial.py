@@ -4,10 +4,10 @@ from collections.abc import Iterator, Sequence
 
 from rbo_cli.evaluation.trial import ModelRun, SourceLine
 from rbo_cli.report.blocks import Block, Table, Text
+from rbo_cli.report.lengths import MOST_ROWS
 from rbo_cli.report.numbers import exact, number
 from rbo_cli.studies.inspection.dry_run import DryRun
 
-MOST_ROWS = 30
 LONGEST_LINE = 132  # characters, as on a line printer; a line of JSON can hold every output
 
 
@@ -41,7 +41,7 @@ def _cells(line: SourceLine | None) -> list[str]:
 
 
 def _table(header: Sequence[str], rows: Sequence[Sequence[str]], left: tuple[int, ...]) -> Iterator[Block]:
-    """Never split in two, since each value must stand beside its line."""
+    """Yield a table that is never split in two, since each value must stand beside its line."""
     if rows:
         yield Table(header, rows[:MOST_ROWS], left, keys=len(header))
     if len(rows) > MOST_ROWS:

@@ -9,13 +9,11 @@ from scipy.special import ndtri
 from rbo_cli.estimators.estimate import Estimate
 from rbo_cli.report import numbers
 from rbo_cli.report.blocks import Block, More, Table, Text, Tone
+from rbo_cli.report.lengths import FEW, MOST_LISTED, WORST_FEW
 from rbo_cli.report.numbers import ABSENT, assignments, labelled, probability
 from rbo_cli.studies.results import Assessment
 from rbo_cli.studies.wording import listed
 
-MOST_LISTED = 12  # limit states that are all listed
-WORST_FEW = 8  # of more than that
-MOST_CAVEATS = 4
 WILD = 10  # the ratio of an untrusted interval's ends from which it is not even shown in brackets
 PRECISE_INDEX = 0.02  # the width of an interval of beta, over which its third decimal is noise
 TONES: dict[str | None, Tone] = {"met": "good", "violated": "bad", "inconclusive": "doubt", None: "plain"}
@@ -40,8 +38,8 @@ def checks(result: Assessment) -> Iterator[Block]:
     elif states:
         yield _table(states, result)
     caveats = sorted(_caveats(states, result.message), key=lambda caveat: caveat.tone == "plain")
-    yield from caveats[:MOST_CAVEATS]
-    if rest := caveats[MOST_CAVEATS:]:
+    yield from caveats[:FEW]
+    if rest := caveats[FEW:]:
         yield More(f"There are {len(rest)} more such remarks.", rest)
 
 
@@ -66,18 +64,18 @@ def worst_first(states: Mapping[str, Estimate]) -> list[str]:
 
 
 def urgency(state: Estimate) -> tuple[bool, bool, bool, float]:
-    """Largest for the limit state that is worst off."""
+    """Return a key that is largest for the limit state that is worst off."""
     failed = state.verdict not in ("met", None)
     return failed, not state.trusted, state.max_pf is not None, (state.pf or 0) / (state.max_pf or 1)
 
 
 def basis(state: Estimate) -> str:
-    """What the interval rests on; empty where there is none to believe."""
+    """Return what the interval rests on; empty where there is none to believe."""
     return state.basis if state.interval and state.trusted else ""
 
 
 def grounds(states: Iterable[Estimate]) -> str:
-    """What the verdicts rest on, and the estimators."""
+    """Return what the verdicts rest on, and the estimators."""
     estimators: dict[str, dict[str, None]] = {}
     for state in states:
         estimators.setdefault(basis(state), {})[state.estimator] = None
@@ -85,7 +83,7 @@ def grounds(states: Iterable[Estimate]) -> str:
 
 
 def estimate_cells(state: Estimate, tolerance: float) -> list[str | Text]:
-    """pf, interval, beta, target and verdict, with as many digits as it takes to see why the verdict follows."""
+    """Return pf, interval, beta, target and verdict, with the digits that show why the verdict follows."""
     if not state.trusted or state.pf is None:
         low, high = state.interval or (0, 0)
         rough = f"({probability(low, 2)} to {probability(high, 2)})" if high < WILD * low else ABSENT
@@ -107,7 +105,7 @@ def estimate_cells(state: Estimate, tolerance: float) -> list[str | Text]:
 
 
 def _index(state: Estimate) -> str:
-    """With a third decimal only where the interval bears it, or it tells beta from its target."""
+    """Return beta, with a third decimal only where the interval bears it, or it tells beta from its target."""
     if state.interval and state.only_bounded:
         return f"> {np.floor(-100 * ndtri(state.interval[1])) / 100:.2f}"
     if state.beta is None:

@@ -8,13 +8,12 @@ from typing import Any
 from rbo_cli.events import Iteration
 from rbo_cli.problem.problem import Problem
 from rbo_cli.report.blocks import Text, Tone
+from rbo_cli.report.lengths import FEW, MOST_ROWS
 from rbo_cli.report.numbers import ABSENT, Value, assignments, elements, number, probability, written
 from rbo_cli.report.terminal import layout
 from rbo_cli.studies.conclusion.user_terms import stated_design
 
 INDENT = 6  # of a design that goes below its row
-MOST_LISTED = 20  # design variables; of more, only the few that moved most are shown
-MOST_MOVED = 3
 MEASURED = 10  # the factor about a target within which a search has samples that bear its figure out
 
 
@@ -74,14 +73,14 @@ class IterationTable:
             cells.append(worst if pf else "")
         yield self._row(cells, "plain" if step.accepted else "faint")
         if not self.style.inline:
-            below = _in_full(stated) if len(design) <= MOST_LISTED else self._in_brief(design)
+            below = _in_full(stated) if len(design) <= MOST_ROWS else self._in_brief(design)
             for line in layout.wrap(below, self.width - INDENT):
                 yield [Text(" " * INDENT + line, "faint")]
         if step.accepted:
             self.before = design
 
     def _columns(self, problem: Problem, style: Style) -> list[tuple[str, int]]:
-        """Each one's title and width."""
+        """Return each column's title and width."""
         design = [(name, self._room_for(name, style.digits)) for name in self.before if style.inline]
         at_start = problem.cost_at(problem.start) if problem.cost else 0
         cost = _room(0, at_start, 5) if isfinite(at_start) else len("1.2345e+05")
@@ -100,7 +99,7 @@ class IterationTable:
 
     def _in_brief(self, design: Mapping[str, Value]) -> str:
         moves = {name: _move(self.before[name], value) for name, value in design.items() if value != self.before[name]}
-        most = sorted(moves, key=lambda name: -moves[name])[:MOST_MOVED]
+        most = sorted(moves, key=lambda name: -moves[name])[:FEW]
         listing = ", most " + assignments({name: design[name] for name in most}, 4) if most else ""
         return f"{len(moves)} of {len(design)} moved{listing}"
 
@@ -126,12 +125,12 @@ def _in_full(design: Mapping[str, Any]) -> str:
 
 
 def _move(old: Value, new: Value) -> float:
-    """As a share of the larger; another row of a table counts as a whole move."""
+    """Return the change as a share of the larger value. Another row of a table counts as a whole move."""
     if isinstance(old, str) or isinstance(new, str):
         return 1.0
     return abs(new - old) / max(abs(new), abs(old))
 
 
 def _room(lower: float, upper: float, digits: int) -> int:
-    """The width of a typical value between the bounds."""
+    """Return the width of a typical value between the bounds."""
     return max(len(number(lower + share * (upper - lower), digits)) for share in (0.0123457, 0.987654))

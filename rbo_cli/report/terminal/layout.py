@@ -12,7 +12,7 @@ LONGEST_LABEL = 24
 
 
 def lines(blocks: Iterable[Block], width: int) -> Iterator[Line]:
-    """A blank line parts the blocks, except paragraphs that follow each other and the mention of more."""
+    """Yield the blocks' lines. A blank one parts them, except paragraphs in a row and the mention of more."""
     previous = None
     for block in blocks:
         follows = isinstance(block, More) or (isinstance(previous, Text) and isinstance(block, Text))
@@ -39,7 +39,7 @@ def wrap(text: str, width: int) -> list[str]:
 
 
 def columns(text: str) -> int:
-    """How wide the text is on a terminal."""
+    """Return how wide the text is on a terminal."""
     return sum(
         0 if unicodedata.combining(letter) else 2 if unicodedata.east_asian_width(letter) in "WF" else 1
         for letter in visible(text)
@@ -56,7 +56,7 @@ def row(cells: Iterable[Text], widths: Iterable[int], left: Iterable[bool]) -> L
 
 
 def _table(table: Table, width: int) -> Iterator[Line]:
-    """Columns that do not fit go to a further table below, which repeats the leading ones."""
+    """Yield the table's lines. Columns that do not fit go to a further table below, which repeats the leading ones."""
     grid = [[Text(title, "strong") for title in titles] for titles in table.heads]
     grid += [[*map(as_text, cells)] for cells in table.rows]
     widths = [max(columns(cell.text) for cell in column) for column in zip(*grid, strict=True)]

@@ -38,7 +38,7 @@ class Screen:
 
     @property
     def width(self) -> int:
-        """Prose is hard to read across a very wide window."""
+        """Return the width to fill, which is limited since prose is hard to read across a very wide window."""
         return min(self.console.width, 120) if self.live else 80
 
     def show(self, blocks: Iterable[Block]) -> None:
@@ -48,7 +48,7 @@ class Screen:
         self.write("".join(self._paint(line) + "\n" for line in lines))
 
     def write(self, text: str) -> None:
-        """A reader that has gone, such as `head`, changes neither the run nor its exit code."""
+        """Write the text. A reader that has gone, such as `head`, changes neither the run nor its exit code."""
         try:
             self.stream.write(text)
             self.stream.flush()

@@ -28,15 +28,13 @@ class Watcher:
         self.status = status
         self.table: IterationTable | None = None
         self.printed = False
-        self._noted: set[str] = set()
         self._point = ""  # of a sweep, shown before the stage within it
         self._bar: Live | None = None
         self._due = monotonic() + (PATIENCE if status and status.live else LOG_EVERY)
 
     def __call__(self, event: Event) -> None:
         match event:
-            case Note(text) if self.log and text not in self._noted:  # each point of a sweep has the same notes
-                self._noted.add(text)
+            case Note(text) if self.log:
                 self._print(self.log, list(layout.lines([Facts({"note:": text})], self.log.width)))
             case Iteration() if self.log and self.table:
                 self._print(self.log, list(self.table.lines(event)))

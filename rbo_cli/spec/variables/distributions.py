@@ -1,7 +1,7 @@
 """A random variable's entry: its distribution and the parameters."""
 
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from dataclasses import replace
 from math import inf
 
@@ -19,6 +19,8 @@ from rbo_cli.spec.yaml.document import Node
 
 _NO_PARAMETERS = ("dist", *samples.KEYS, *families.VECTOR_KEYS)
 _ANY_KEY = list(dict.fromkeys(key for family in FAMILIES for key in families.keys_of(family)))
+
+HUGE_COV = 3  # hardly any quantity scatters so much, and many scatter by 3%
 
 
 def read_random_variable(reader: Reader, name: str, node: Node) -> dict[str, RandomVariable]:
@@ -43,9 +45,20 @@ def read_random_variable(reader: Reader, name: str, node: Node) -> dict[str, Ran
     first = next(iter(variables.values()))
     if not _is_plain(reader, first, fields):
         return {}
+    if "cov" in fields:
+        _hold_cov(reader, fields["cov"], variables.values())
     if data:
         samples.hold_known_scatter(reader, fields, first)
     return variables
+
+
+def _hold_cov(reader: Reader, node: Node, variables: Iterable[RandomVariable]) -> None:
+    """Note a fault if a cov is so large that it is more likely a percentage without its sign."""
+    for entry in (entry for variable in variables for entry in variable.entries("cov")):
+        if "%" not in entry.text and (cov := reader.evaluate(entry, node) or 0) >= HUGE_COV:
+            fix = f"for {cov:g}%, add the sign; if {cov:.0%} is meant, write that, or multiply by 100%"
+            reader.fault(node, f"{cov:g} is a std of {cov:g} times the mean; {fix}")
+            return
 
 
 def _unknowns(name: str, kind: LocationScale, given: Collection[str]) -> tuple[str, ...]:

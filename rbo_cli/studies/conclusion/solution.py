@@ -56,7 +56,7 @@ def solution_of(run: Run, state: SolveState) -> Solution:
 
 
 def _runners_up(run: Run, state: SolveState, selection: Selection) -> Iterator[RunnerUp]:
-    """None that any check has shown to fail. Their costs move with what the check found of the chosen design's."""
+    """Yield those that no check has shown to fail. Their costs move with what the check found of the chosen one's."""
     outcome, found = state.outcome, state.checked and state.checked.appraisal
     correction = 0.0
     if outcome and found and found.cost_interval and found.cost is not None:
@@ -68,7 +68,7 @@ def _runners_up(run: Run, state: SolveState, selection: Selection) -> Iterator[R
 
 
 def _proven(run: Run, state: SolveState, selection: Selection) -> bool:
-    """A surrogate proves nothing of designs far from its calls. Nor does an open verdict rule a design out."""
+    """Return whether no combination is cheaper. A surrogate cannot prove that, nor can an open verdict rule one out."""
     if not selection.proven or state.stage.surrogate or state.checked is None or state.checked.appraisal.cost is None:
         return False
     chosen = np.isin(list(run.problem.design), list(run.problem.choices))
@@ -81,7 +81,7 @@ def _proven(run: Run, state: SolveState, selection: Selection) -> bool:
 
 
 def _surrogate(state: SolveState) -> Components | None:
-    """The last that the run worked on."""
+    """Return the last surrogate that the run worked on, if any."""
     surrogates = [stage.surrogate for stage in state.stages[: state.stage_index + 1]]
     return next((each for each in reversed(surrogates) if each is not None and each.fits), None)
 
@@ -138,14 +138,14 @@ def _active(run: Run, outcome: Outcome, checked: Checked) -> tuple[str, ...]:
 
 
 def _is_slack(run: Run, checked: Checked, name: str) -> bool:
-    """Whether the check shows room under a target. One that jumps, from 0 or between states, may have none."""
+    """Return whether the check shows room under a target. One that jumps, from 0 or between states, may have none."""
     estimate, jumps = checked.limit_states[name], run.problem.inputs(name) & run.problem.joints.discrete
     highest = estimate.interval[1] if estimate.interval and estimate.pf else 1
     return not jumps and highest < INACTIVE * run.tightened(checked.margin)[name]
 
 
 def _cost_of_change(outcome: Outcome, before: Mapping[str, float], after: Mapping[str, float]) -> float | None:
-    """What stricter targets add, from the Lagrange multipliers, taking the cost as linear in each reliability index."""
+    """Return what slightly stricter targets add to the cost, to first order by the Lagrange multipliers."""
     beta_before, beta_after = (-ndtri([targets[name] for name in outcome.model.names]) for targets in (before, after))
     rise = float(outcome.multipliers @ (hazard(beta_before) * (beta_after - beta_before)))
     return rise if rise > 0 else None

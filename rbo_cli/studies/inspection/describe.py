@@ -79,7 +79,7 @@ class Description:
 
 
 def describe(problem: Problem, at: Mapping[str, float] | None = None) -> Description:
-    """The distributions and g are taken at the design `at`, or else at the start."""
+    """Return the problem as understood, with the distributions and g at the design `at`, or else at the start."""
     x = np.array([at[name] for name in problem.design]) if at else problem.start
     states = _requirements(problem, x)
     tabled = {name for choice in problem.choices.values() if choice.names for name in choice.variables}
@@ -116,13 +116,13 @@ def _dependence(entry: Correlation) -> Dependence:
 
 
 def _simulator(problem: Problem, model: Model) -> Simulator:
-    """With paths relative to the problem file, since a page is handed on to other machines."""
+    """Return the model with paths relative to the problem file, since a page is handed on to other machines."""
     folder = f"{problem.path.resolve().parent}/" if problem.path else "./"
     return Simulator(model.action.replace(folder, "./"), tuple(model.parameters), tuple(model.sizes))
 
 
 def _requirements(problem: Problem, x: Array) -> dict[str, Requirement]:
-    """A discrete variable stands at its median, as its mean may be no value that it takes."""
+    """Return each limit state with its g at the mean. A discrete variable stands at its median, which it can take."""
     centres = [each.fractile(0.5) if each.discrete else each.centre for each in problem.joint(x).marginals]
     outputs = {name: nan for model in problem.models.values() for name in model.outputs}
     point = outputs | problem.named(x) | dict(zip(problem.random, centres, strict=True))

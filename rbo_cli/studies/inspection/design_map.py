@@ -133,7 +133,7 @@ def _reserves(
 def _proposal(
     evaluator: Evaluator, name: str, target: float, centres: list[Array], spreads: Array, rng: np.random.Generator
 ) -> Proposal:
-    """Covers the worst θ of the outcomes, for each way to fail and at each centre."""
+    """Return a proposal that covers the worst θ of the outcomes, for each way to fail and at each centre."""
     dimension, parts = len(evaluator.problem.random), []
     for branch in branches(evaluator.problem.system_functions[name]) if target < RARE else ():
         for x in centres:
@@ -144,7 +144,7 @@ def _proposal(
 
 
 def _quantile(g: Array, weights: Array, target: float) -> float:
-    """The value under which the weights add up to the target, or NaN when too few points decide its sign."""
+    """Return the value under which the weights add up to the target, or NaN when too few points decide its sign."""
     failing = weights[g < 0]
     if CLOSE[0] < failing.sum() / target < CLOSE[1] and effective_size(failing) < FEWEST_EFFECTIVE:
         return nan
@@ -153,7 +153,7 @@ def _quantile(g: Array, weights: Array, target: float) -> float:
 
 
 def _near_zero(function: Callable[[Array], float], grid: Array) -> Array:
-    """The function on the grid: halve the spacing three times, and evaluate only beside a change of sign."""
+    """Return the function on the grid: halve the spacing three times, and evaluate only beside a change of sign."""
     values = np.array([[function(x) for x in row] for row in grid[::8, ::8]])
     for spacing in (4, 2, 1):
         for _ in range(2):  # along each axis in turn

@@ -32,7 +32,7 @@ class DryRun:
 
 
 def try_templates(problem: Problem) -> None:
-    """Raises an InputError for a field that cannot hold its input's values."""
+    """Raise an InputError for a field that cannot hold its input's values."""
     for model in problem.models.values():
         if isinstance(model, CommandModel):
             try:
@@ -66,7 +66,7 @@ def dry_run(problem: Problem) -> DryRun:
 
 
 def _centre(joint: Joint) -> list[float]:
-    """The means, but the median of a discrete variable, whose mean may be no value that it can take."""
+    """Return the means, but the median of a discrete variable, whose mean may be no value that it can take."""
     medians = joint.from_normal(np.zeros((len(joint.marginals), 1)))[:, 0]
     centres = np.where([marginal.discrete for marginal in joint.marginals], medians, joint.means())
     return [float(f"{centre:.{DIGITS}g}") for centre in centres]

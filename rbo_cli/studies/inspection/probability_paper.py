@@ -23,7 +23,7 @@ class Paper:
 
 
 def paper(found: Inference, tests: Observations) -> Paper:
-    """With Blom's plotting positions, (i − 3/8) / (n + 1/4). Censored tests are not drawn, and raise the ranks i."""
+    """Return the plot at Blom's positions, (i − 3/8) / (n + 1/4). Censored tests are not drawn, but raise the ranks."""
     sample, count = np.sort(tests.values), len(tests.values) + len(tests.bounds)
     # Johnson's ranks: each failure takes its share of the ranks that are left, among the tests still running.
     running = count - np.arange(len(sample)) - np.searchsorted(np.sort(tests.bounds), sample)

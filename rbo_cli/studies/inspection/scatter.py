@@ -74,7 +74,7 @@ def scatters(problem: Problem, x: Array) -> dict[str, Scatter]:
 
 
 def curve(marginal: Marginal, sampled: bool) -> Curve:
-    """Each height is a probability over the width that holds it. A `sampled` variable needs wider steps."""
+    """Return the density, as probabilities over the widths that hold them. A `sampled` variable needs wider steps."""
     u = np.linspace(-3.3, 3.3, 45 if sampled else 331)
     low, high = marginal.fractile(0.05), marginal.fractile(0.95)
     with np.errstate(all="ignore"):

@@ -1,4 +1,8 @@
-"""What a valid file may still have wrong."""
+"""What a valid file may have left out, or not have meant.
+
+None of these makes a figure wrong for the problem as it is stated. A doubt about how to read the file is an error of
+the loader, and a point that gives no number bars exit 0 in the run itself.
+"""
 
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
@@ -15,22 +19,19 @@ from rbo_cli.problem.problem import Problem
 from rbo_cli.studies.wording import listed
 
 HARMLESS_SHARE = 0.01  # of the strictest target: a smaller chance of a negative dimension changes no verdict
-_HUGE_COV = 3  # more likely a percentage without its sign
-_NOTICEABLE = 1e-6  # change in a correlation coefficient
-_MOST_BROKEN = 5  # constraints that are named
 
 Suspicion = tuple[str, str, str]  # a name, the kind of mistake, and the warning, with {} for the name
 
 
 def warnings(problem: Problem, x: Array, g_at_mean: Mapping[str, float | None]) -> tuple[str, ...]:
-    """A mistake that several elements of a vector share is told once, with the first one's figures."""
+    """Return the warnings. One that several elements of a vector share is told once, with the first one's figures."""
     owner = {element: name for name, elements in problem.vectors.items() for element in elements}
     gathered: dict[tuple[str, str], tuple[str, list[str]]] = {}
     suspicions = [*_at_mean(problem, g_at_mean), *_unused(problem), *_negative(problem, x), *_distributions(problem, x)]
     for name, kind, warning in suspicions:
         gathered.setdefault((owner.get(name, name), kind), (warning, []))[1].append(name)
     named = (warning.replace("{}", listed(names), 1) for warning, names in gathered.values())
-    return *named, *_correlations(problem, x), *_broken(problem, x)
+    return *named, *_coarse_grids(problem), *_broken(problem, x)
 
 
 def _at_mean(problem: Problem, g_at_mean: Mapping[str, float | None]) -> Iterator[Suspicion]:
@@ -67,7 +68,7 @@ def _unused(problem: Problem) -> Iterator[Suspicion]:
 
 
 def _negative(problem: Problem, x: Array) -> Iterator[Suspicion]:
-    """Dimensions that can go negative: positive variables that divide, stand under a root or follow the design."""
+    """Yield the dimensions that can go negative: variables that divide, stand under a root or follow the design."""
     fragile = _must_be_positive(problem)
     for name, size in problem.design.items():
         if name in fragile and size.lower <= 0 < size.start:
@@ -98,7 +99,7 @@ def _chance_below_zero(marginal: Marginal) -> float:
 
 
 def _must_be_positive(problem: Problem) -> set[str]:
-    """The variables that are factors of a divisor, or of the argument of a root, a power or a logarithm."""
+    """Return the variables that are factors of a divisor, or of the argument of a root, a power or a logarithm."""
     nodes = problem.graph.nodes
     marked: set[int] = set()
     for index in reversed(problem.graph.reach(problem.components)):
@@ -115,21 +116,13 @@ def _must_be_positive(problem: Problem) -> set[str]:
 
 
 def _distributions(problem: Problem, x: Array) -> Iterator[Suspicion]:
-    for (name, variable), marginal in zip(problem.random.items(), problem.joint(x).marginals, strict=True):
-        for cov in filter(None, map(problem.graph.value, variable.entries("cov"))):
-            if cov >= _HUGE_COV:
-                yield name, "cov", f"random variable {{}} has a cov of {cov:.0%}; if {cov:g}% is meant, add the sign"
+    for name, marginal in zip(problem.random, problem.joint(x).marginals, strict=True):
         if isinstance(marginal, SampledMarginal) and marginal.undefined:
             cause = f"random variable {{}} has impossible parameters with probability {marginal.undefined:.2g}"
             yield name, "undefined", f"{cause}, and is then no number; bound them with max(), or bound what they read"
 
 
-def _correlations(problem: Problem, x: Array) -> Iterator[str]:
-    names = list(problem.random)
-    for link in problem.joint(x).links:
-        if link.repair > _NOTICEABLE:
-            among = listed(names[row] for row in link.rows if names[row] not in problem.joints.unknowns)
-            yield f"the correlations of {among} cannot all hold exactly, and were moved by up to {link.repair:.1g}"
+def _coarse_grids(problem: Problem) -> Iterator[str]:
     for entry in problem.correlation:
         gaps = [(entry.at, entry.value), *((each.at, each.length) for each in entry.coordinates)]
         if any(np.diff(np.sort(at)).max(initial=0) > length for at, length in gaps):
@@ -138,7 +131,7 @@ def _correlations(problem: Problem, x: Array) -> Iterator[str]:
 
 
 def _broken(problem: Problem, x: Array) -> Iterator[str]:
-    """What reads a statistic cannot be judged before a run."""
+    """Yield what the start breaks. What reads a statistic cannot be judged before a run."""
     if problem.cost and not problem.statistics and not isfinite(problem.cost_at(x)):
         yield f"the cost is {problem.cost_at(x)} at the start; start where it is a number"
     design, broken = problem.named(x), []
@@ -147,6 +140,5 @@ def _broken(problem: Problem, x: Array) -> Iterator[str]:
         if not constraint.equality and problem.graph.inputs([*map(problem.graph.add, sides)]) <= design.keys():
             small, large = problem.compile(sides)(design)
             broken += [constraint.text] * (not small <= large)
-    yield from (f"the start breaks the constraint {text}" for text in broken[:_MOST_BROKEN])
-    if len(broken) > _MOST_BROKEN:
-        yield f"the start breaks {len(broken) - _MOST_BROKEN} more constraints"
+    if broken:
+        yield f"the start breaks the constraint {listed(broken)}"

@@ -20,7 +20,7 @@ def watched(events, problem=None) -> tuple[str, str]:
 
 
 def test_a_small_problem_has_one_line_an_iteration(tmp_path, cantilever):
-    steps = [iteration(), *[Note("turning to sf")] * 2, iteration(iteration=2, pf={"deflection": 0.25}, accepted=False)]
+    steps = [iteration(), Note("turning to sf"), iteration(iteration=2, pf={"deflection": 0.25}, accepted=False)]
     log, _ = watched(steps, rbo_cli.load(tmp_path / cantilever))
     assert [line.split() for line in log.splitlines()] == [
         ["iter", "radius", "w", "t", "cost", "pf", "accepted", "calls"],

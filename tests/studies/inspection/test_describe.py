@@ -54,7 +54,6 @@ def test_distributions_are_taken_at_the_design_asked_for(bar):
         ({"std": 1}, "D is negative with probability 0.023;"),
         ({"std": 0.3}, "D is negative with probability 0.00043 at the lower bounds"),
         ({"lower": 0, "g": "5 - F / D^2 - 1 / d"}, "design variable d can reach 0"),
-        ({"random": "Z: {dist: lognormal, mean: 1, cov: 15}", "g": "9 - Z - F / D^2"}, "Z has a cov of 1500%"),
         (
             {"random": "Z: {dist: normal, mean: 0, std: F - 7}", "g": "9 - Z / D^2"},
             "impossible parameters with probability 0.04",
