@@ -20,7 +20,10 @@ TOUCHING = re.compile(r"(?<=\d)\*{3,}|[\d.]*(?:\.\d{4,}|[eEdD][+-]\d{3,})\.\d\S*
 SPLIT_NUMBER = re.compile(
     r"(?<![^\s;:=|\"])[-+−]?\d+(?:[.,\xa0\u202f]\d{3})*(?:,\d+|[,\xa0\u202f]\d{3}(?:\.\d+)?)(?:[eE][+-]?\d+)?(?![^\s;|\"])"
 )
-BETWEEN_SEMICOLONS = re.compile(r"(?<![^;])\s*\"?[-+−]?\d+,\d+(?:[eE][+-]?\d+)?\"?\s*(?![^;])")
+# A number with marks of its own that is a whole cell: between semicolons or tabs, or in quotes.
+_MARKED = r"[-+−]?\d+(?:[.,\xa0\u202f]\d+)+(?:[eE][+-]?\d+)?"
+WHOLE_CELL = re.compile(rf'(?<![^;\t]) *{_MARKED} *(?![^;\t])|(?<="){_MARKED}(?=")')
+IN_BRACKETS = re.compile(r'(?<![^,;\t]) *"?\([\d.,]+\)"? *(?![^,;\t])')  # a negative number, to an accountant
 
 
 class Line(NamedTuple):
@@ -33,7 +36,7 @@ class Missing(Exception):
 
 
 def fields(line: str) -> list[str]:
-    """Returns the line's fields. Where semicolons part them, a comma is a decimal mark."""
+    """Returns the line's fields. A cell between semicolons, tabs or quotes is one, though it holds a comma."""
     return [word for word in SEPARATOR.split(_with_points(line)) if word]
 
 
@@ -65,6 +68,12 @@ def passes_a_split_number(line: str, start: int, place: int) -> bool:
     return any(_is_passed(match, start, place) for match in found)
 
 
+def is_in_brackets(line: str, start: int, place: int) -> bool:
+    """Returns whether the field is a cell such as (4.5), which may be negative."""
+    cells = (match[0] for match in IN_BRACKETS.finditer(line, start) if match[0] != line)
+    return any(field(line[start:], place) in fields(cell) for cell in cells)
+
+
 def passes_touching_fields(line: str, start: int, place: int) -> bool:
     """Returns whether the count goes past fields that touch, so that their number is not known."""
     passed = (match[0] for match in TOUCHING.finditer(line, start) if _is_passed(match, start, place))
@@ -86,19 +95,28 @@ def holds_values(line: str) -> bool:
     return any(map(is_value, fields(line.replace("|", " "))))
 
 
-def with_point(cell: str) -> str:
-    """Returns the cell with a point for its decimal comma, unless that may mark thousands."""
-    if "," not in cell or len(values := {*readings(cell).values()}) != 1:
+def with_point(cell: str, usual: str = "") -> str:
+    """Returns a number's cell with a decimal point, and no marks between its thousands.
+
+    One with two readings, such as 1,234, has the `usual` decimal mark, and with none is left as it is.
+    """
+    if PRINTED.fullmatch(cell) or not (found := readings(cell)) or "%" in cell:
         return cell
-    return repr(values.pop())
+    mark = next(iter(found)) if len({*found.values()}) == 1 else usual
+    return re.sub(rf"(?!\{mark})[.,'’\s]", "", cell).replace(",", ".") if mark else cell
 
 
 def _with_points(line: str) -> str:
-    return BETWEEN_SEMICOLONS.sub(lambda cell: cell[0].replace(",", "."), line) if ";" in line else line
+    """Returns the line with a decimal point in each cell that is one number, and every cell in its place."""
+    if not (";" in line or "\t" in line or '"' in line):
+        return line
+    usual = "," if ";" in line else ""
+    return WHOLE_CELL.sub(lambda cell: with_point(cell[0].strip(), usual).rjust(len(cell[0])), line).replace('"', " ")
 
 
 def number(word: str) -> float:
-    word = word.strip('"').replace("−", "-")
+    """Returns the number that a field holds, or raises Missing."""
+    word = word.replace("−", "-")
     try:
         return parse_printed(word)
     except ValueError as error:

@@ -4,7 +4,7 @@ import re
 from bisect import bisect
 from collections.abc import Iterator
 from functools import cached_property
-from itertools import accumulate, takewhile
+from itertools import accumulate
 from typing import NamedTuple
 
 from rbo_cli.problem.models import OutputPlace
@@ -70,11 +70,18 @@ class Listing:
         return self._under_header(lines) if reading.column else Start(lines)
 
     def later_tables(self, start: Start, place: int) -> Iterator[Start]:
-        """Yields the further tables with the column, up to the anchor's next occurrence or another title like it."""
+        """Yields the further tables with the column, up to the anchor's next occurrence or another title."""
         assert start.title
-        title, below = start.title, self.lines[start.lines[-1].number : self._section_end(place)]
-        numbers = {line.number for line in takewhile(lambda line: not title.is_rival(line.text), below)}
-        yield from (Start(rows, column, title) for column, rows in self._tables if column.header.number in numbers)
+        title, end = start.title, self._section_end(place)
+        distance = start.column.header.number - title.line.number if start.column else 0
+        last = start.lines[-1].number
+        for column, rows in self._tables_below(last):
+            between = [line.text for line in self.lines[last : column.header.number - 1]]
+            in_its_place = 0 < distance <= len(between) and title.gives_way_to(between[-distance])
+            if column.header.number > end or in_its_place or any(map(title.is_rival, between)):
+                return
+            yield Start(rows, column, title)
+            last = rows[-1].number
 
     def line_at(self, position: int) -> Line:
         """Returns the line that holds this character of the text."""
@@ -86,7 +93,7 @@ class Listing:
         tabular = reading.row or reading.column or reading.reduce
         end = self._section_end(place) if tabular else first.number + reading.down + reading.height - 1
         lines = [rest, *self.lines[first.number : end]][reading.down :] or [Line(first.number + reading.down, "")]
-        title = Title(first.text, anchor)
+        title = Title(first, anchor)
         if reading.column:
             return self._under_header(lines)._replace(title=title)
         if reading.row:
@@ -102,7 +109,7 @@ class Listing:
         if reading.line >= 0:
             down = reading.line - 1 if reading.line else reading.down
             return self.lines[down:] or [Line(1 + down, "")]
-        filled = [line for line in self.lines if line.text.strip()]
+        filled = [line for line in self.lines if not tables.is_blank(line.text)]
         if len(filled) < -reading.line:
             raise Missing(f"it has no line {reading.line}")
         return filled[reading.line :]
@@ -112,21 +119,29 @@ class Listing:
         reading, start = self._reading, lines[0].number
         if not self._tables:
             raise Missing(f"no table has a column {reading.column!r}")
-        for column, rows in self._tables:
-            rest = [row for row in rows if start <= row.number <= lines[-1].number] if rows[-1].number >= start else []
+        for column, rows in self._tables_below(start - 1):
+            if rows[0].number > lines[-1].number:
+                break
+            rest = [row for row in rows if start <= row.number <= lines[-1].number]
             if rest and (rest[0].number == start or reading.reduce or not (reading.line or reading.down)):
                 return Start(rest, column)
         raise Missing(f"line {start} leads to no row under {reading.column!r}")
 
+    def _tables_below(self, number: int) -> Iterator[tuple[tables.Column, list[Line]]]:
+        """Yields the tables with the column that end below the line with this number."""
+        first = bisect(self._tables, number, key=lambda table: table[1][-1].number)
+        return (self._tables[place] for place in range(first, len(self._tables)))
+
     @cached_property
     def _anchors(self) -> list[int]:
         """Where each occurrence of `after` ends. Whole words count, or all where there are none."""
-        everywhere = list(re.finditer(re.escape(self._reading.after or ""), self.text))
+        anchor = r"[ \xa0]".join(map(re.escape, (self._reading.after or "").split(" ")))
+        everywhere = list(re.finditer(anchor, self.text))
         return [match.end() for match in [match for match in everywhere if _is_whole(match)] or everywhere]
 
     @cached_property
     def _tables(self) -> list[tuple[tables.Column, list[Line]]]:
-        return list(tables.columns(self.lines, self._reading.column or ""))
+        return list(tables.columns(self.lines, tables.as_written(self.text, self._reading.column or "")))
 
     @cached_property
     def _line_ends(self) -> list[int]:

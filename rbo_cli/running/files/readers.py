@@ -50,8 +50,9 @@ class _Search:
         found = self._everywhere() if reading.occurrence == "all" else self._at(chosen)
         if not reading.occurrence:
             self._hold_against_other_places(found)
-        elif reading.reduce and reading.occurrence != "all" and chosen:
-            self._look_for_earlier_page(chosen)
+        elif reading.reduce and reading.occurrence != "all" and self._is_later_page(chosen):
+            first = listing.lines[listing.places[chosen] - 1]
+            self._doubt(first, "heads a later page of its table", "read every page with `occurrence: all`")
         if listing.places and reading.occurrence in (0, -1, "all"):
             headings = [listing.lines[place - 1] for place in listing.places]
             self._note_ending("headings", headings, found[-1], found[-1].line >= listing.places[-1], numbered=True)
@@ -90,7 +91,9 @@ class _Search:
                 raise Missing(f"it ends after {len(found)} of the {reading.count} values")
         if reading.line < 0:
             above = self._listing.lines[: found[-1].line]
-            self._note_ending("rows", steps_up_to([line for line in above if line.text.strip()]), found[-1], True)
+            self._note_ending(
+                "rows", steps_up_to([line for line in above if not tables.is_blank(line.text)]), found[-1], True
+            )
         elif not (reading.line or reading.down or reading.row or (reading.after and not reading.column)):
             keys = "`row`, `reduce` or `line`" if reading.column else "`line: 1`, `line: -1` (the last) or `after`"
             self._hold_against(found, lines[reading.height :], start.column, f"say which is meant with {keys}")
@@ -101,15 +104,40 @@ class _Search:
         reading, start = self._reading, self._listing.start(place)
         if not (reading.row and (reading.after or reading.column)):
             return start
-        if not (rows := tables.labelled(start.lines, reading.row)):
-            raise Missing(f"it has no row {reading.row!r}")
+        if not (rows := self._labelled(start.lines, reading.row)):
+            start = start._replace(lines=self._other_pages(place))
+            if not (rows := self._labelled(start.lines, reading.row)):
+                raise Missing(f"it has no row {reading.row!r}")
         lines = start.lines[rows[0] :]
         if not (reading.reduce or reading.down or reading.count > 1):
-            table = tables.body(lines)
-            others = [table[row] for row in tables.labelled(table, reading.row)[1:]]
+            table = set(tables.body(lines))
+            others = [start.lines[row] for row in rows[1:] if start.lines[row] in table]
             own = [self._cell(lines[0], reading.field, start.column)]
             self._hold_against(own, others, start.column, "say which is meant with `down` or `line`")
         return start._replace(lines=lines)
+
+    def _labelled(self, lines: list[Line], label: str) -> list[int]:
+        return tables.labelled(lines, label) or (tables.with_cell(lines, label) if self._reading.column else [])
+
+    def _other_pages(self, place: int) -> list[Line]:
+        """Returns the rows of the table at this place, over all its pages."""
+        while self._is_later_page(place):
+            place -= 1
+        start = self._listing.start(place)
+        if not (first := tables.body(start.lines)):
+            return []
+        pages = takewhile(lambda page: page.sure, further_pages(first, self._listing.lines, start.title))
+        return [*first, *(row for page in pages for row in page.rows)]
+
+    def _is_later_page(self, place: int) -> bool:
+        """Returns whether the table at this place goes on with the one at the place before."""
+        with suppress(Missing):
+            if place:
+                earlier, own = self._listing.start(place - 1), _table(self._listing.start(place))[0]
+                pages = further_pages(_table(earlier), self._listing.lines, earlier.title)
+                reached = next((page for page in pages if page.rows[-1].number >= own.number), None)
+                return bool(reached and reached.sure and own in reached.rows)
+        return False
 
     def _reduce_table(self, start: Start) -> list[Found]:
         rows = _table(start)
@@ -159,9 +187,8 @@ class _Search:
     def _cell(self, line: Line, place: int, column: tables.Column | None, ruler: str = "") -> Found:
         """Returns a line's number. Its fields may be told apart by those of a `ruler`, or else of a line beside it."""
         whole = self._listing.lines[line.number - 1].text if line.text else ""
-        rulers = (
-            [ruler] if ruler else [one.text for one in self._listing.lines[max(line.number - 2, 0) : line.number + 1]]
-        )
+        beside = self._listing.lines[max(line.number - 2, 0) : line.number + 1]
+        rulers = [ruler] if ruler else [one.text for one in beside]
         cells = next(filter(None, (cells_by(one, whole) for one in rulers)), None) if whole == line.text else None
         if column:
             fits = cells and len(cells) == column.width and cells[column.place]
@@ -172,6 +199,8 @@ class _Search:
             self._doubt(line, "has an empty cell, which `field` does not count", "name the header with `column`")
         if fields.passes_a_split_number(whole, skipped, place):
             self._doubt(line, "may have a number that `field` splits in two", "use `column` or `pattern`")
+        if fields.is_in_brackets(whole, skipped, place):
+            self._doubt(line, "has the number in brackets, which may mean that it is negative", "have a minus written")
         if not cells and fields.passes_touching_fields(whole, skipped, place):
             raise Missing(f"in the line {excerpt(whole.strip())}, full fields touch and cannot be counted")
         return self._number(field(" ".join(cells) if cells else line.text, place), line)
@@ -192,6 +221,8 @@ class _Search:
         every = ", `occurrence: all` (as for the pages of a listing)" if self._reading.reduce else ""
         fix = f"say which {self._listing.counted!r} is meant with `occurrence: 1`{every} or `occurrence: -1` (the last)"
         for place in range(len(self._listing.places) - 1):
+            if self._reading.row and self._is_later_page(place):  # it was searched along with the first
+                continue
             with suppress(Missing, Fault):
                 for own, other in zip(found, self._aside()._at(place), strict=True):
                     if own.value != other.value:
@@ -212,13 +243,6 @@ class _Search:
             return self._extreme(found + self._aside()._column_of(rows, column)).value != self._extreme(found).value
         except (Missing, Fault):  # a value that was not computed would fail the point
             return True
-
-    def _look_for_earlier_page(self, place: int) -> None:
-        with suppress(Missing):
-            earlier, own = self._aside()._start(place - 1), _table(self._start(place))[0]
-            for page in further_pages(_table(earlier), self._listing.lines, earlier.title):
-                if page.sure and own in page.rows:
-                    self._doubt(own, "goes on with an earlier table", "read every page with `occurrence: all`")
 
     def _aside(self) -> "_Search":
         """Returns the same search, with signs that nobody keeps."""

@@ -32,16 +32,23 @@ PAGE_BREAK = re.compile(r"\bpage\W+\d", re.IGNORECASE)
 UNIT = r"\s*(?:\[[^\]]*\]|\([^)]*\))"
 
 
-def body(lines: Sequence[Line]) -> list[Line]:
-    """Returns the first table's rows: from the first line with a value, up to a blank line, a total or other text."""
+def body(lines: Sequence[Line], start: int = 0) -> list[Line]:
+    """Returns the first table's rows: from the first line with a value, up to a total, another table or other text."""
     rows: list[Line] = []
-    for place, line in enumerate(lines):
-        if DECORATION.fullmatch(line.text) or _is_rule_of_stars(lines, place):
-            continue
-        if rows and not _continues(rows[0].text, line.text):
+    gap = ruled = False  # what stands between the last row and this line
+    for place in range(start, len(lines)):
+        line = lines[place]
+        if is_blank(line.text) and not DECORATION.fullmatch(line.text):
+            gap = True
+        elif DECORATION.fullmatch(line.text) or _is_rule_of_stars(lines, place):
+            ruled = True
+        elif rows and (
+            not _continues(rows[0].text, line.text) or (gap and (ruled or not _bridges_a_gap(rows, line.text)))
+        ):
             break
-        if rows or (holds_values(line.text) and not STARRED_TITLE.fullmatch(line.text)):
+        elif rows or (holds_values(line.text) and not STARRED_TITLE.fullmatch(line.text)):
             rows.append(line)
+            gap = ruled = False
     return rows
 
 
@@ -60,6 +67,12 @@ def labelled(lines: Sequence[Line], label: str) -> list[int]:
     return [place for place, line in enumerate(lines) if start.match(line.text)]
 
 
+def with_cell(lines: Sequence[Line], label: str) -> list[int]:
+    """Returns the places of the rows that have this text as a cell, in any column. A number may be there by chance."""
+    cell = re.compile(rf'(?:^|[{DELIMITERS}]|  )[ "]*{re.escape(label)}[ "]*(?:$|[{DELIMITERS}]|  )')
+    return [] if PRINTED.fullmatch(label) else [place for place, line in enumerate(lines) if cell.search(line.text)]
+
+
 def first_numbered(lines: Sequence[Line]) -> list[Line]:
     """Returns the first table whose rows start with a number."""
     return body(list(dropwhile(lambda line: not PRINTED.fullmatch(_first(line.text)), lines)))
@@ -75,18 +88,17 @@ class Column:
     span: tuple[int, int] = (0, 0)  # of the name, in characters, where spaces part the cells
 
     def cell(self, line: str) -> str:
-        text = self._delimited(line, self.delimiter) if self.delimiter else with_point(self._aligned(line))
+        """Returns the line's text under the header, with a point for a decimal comma."""
+        text = self._delimited(line, self.delimiter) if self.delimiter else self._aligned(line)
         if not text:
             raise Missing(f"the line {excerpt(line.strip())} has nothing under {self.name!r}")
-        return text
+        return with_point(text, "," if self.delimiter == ";" else "")
 
     def _delimited(self, line: str, delimiter: str) -> str:
         cells = _cells(line, delimiter)
         if any(cells[self.width :]):
             raise Missing(f"the line {excerpt(line.strip())} has more cells than its header")
-        text = cells[self.place] if self.place < len(cells) else ""
-        text = with_point(text)
-        return text.replace(",", ".", 1) if delimiter == ";" else text
+        return cells[self.place] if self.place < len(cells) else ""
 
     def _aligned(self, line: str) -> str:
         """Returns the cell by its order if the line has as many as the header, or else the one under the name."""
@@ -108,6 +120,13 @@ def columns(lines: Sequence[Line], name: str) -> Iterator[tuple[Column, list[Lin
     for (start, column), end in zip(headers, [*ends, len(lines)], strict=False):
         if rows := body(lines[start + 1 : end]):
             yield column, rows
+
+
+def as_written(text: str, name: str) -> str:
+    """Returns a header's name in the file's letter case. That of a single letter counts, as t is not T."""
+    word = re.compile(rf"(?<!\w){re.escape(name)}(?!\w)")
+    found = word.search(text) or (name[1:] and re.search(word.pattern, text, re.IGNORECASE))
+    return found[0] if found else name
 
 
 def _in(line: Line, name: str) -> Column | None:
@@ -146,9 +165,29 @@ def _cells(line: str, delimiter: str) -> list[str]:
 
 
 def _first(line: str) -> str:
-    """Returns the first field. With semicolons between the cells, a comma is a decimal mark."""
-    text = line.partition(";")[0].replace(",", ".") if ";" in line else line.replace("|", " ")
-    return "".join(fields(text)[:1]).strip("\"'")
+    return "".join(fields(line.replace("|", " "))[:1]).strip("'")
+
+
+def is_blank(line: str) -> bool:
+    """Returns whether the line is empty, or a row of empty cells."""
+    return not line.strip(f"{DELIMITERS} \f\xa0")
+
+
+def form(line: str) -> list[bool]:
+    """Returns for each field whether it is a value."""
+    return [is_value(word) for word in fields(line)]
+
+
+def _is_delimited(first: str, line: str) -> bool:
+    first, line = (re.sub('"[^"]*"', "", text) for text in (first, line))
+    return any(0 < first.count(delimiter) == line.count(delimiter) for delimiter in DELIMITERS)
+
+
+def _bridges_a_gap(rows: Sequence[Line], line: str) -> bool:
+    """Returns whether a line below blank ones is surely one more row: of the same form, and no new start."""
+    first, last = rows[0].text, rows[-1].text
+    starts_again = _first(line) == _first(first) != _first(last)
+    return form(line) == form(last) and (is_value(_first(first)) or _is_delimited(first, line)) and not starts_again
 
 
 def _is_rule_of_stars(lines: Sequence[Line], place: int) -> bool:
@@ -161,10 +200,10 @@ def _is_rule_of_stars(lines: Sequence[Line], place: int) -> bool:
 
 
 def _continues(first: str, line: str) -> bool:
-    """Returns whether the line is a row too. One of empty cells is; one that starts with a word ends numbered rows."""
+    """Returns whether the line is a row too. Unless it is delimited, one that starts with a word ends numbered rows."""
     if SUMMARY.match(line) or PAGE_BREAK.search(line) or STARRED_TITLE.fullmatch(line):
         return False
-    delimited = any(0 < first.count(delimiter) == line.count(delimiter) for delimiter in DELIMITERS)
     if is_value(_first(first)):
-        return is_value(label := _first(line)) or bool(TOUCHING.fullmatch(label)) or (delimited and not fields(line))
-    return holds_values(line) or delimited
+        numbered = is_value(label := _first(line)) or bool(TOUCHING.fullmatch(label))
+        return numbered or (_is_delimited(first, line) and holds_values(line))
+    return holds_values(line) or _is_delimited(first, line) or line.rstrip().endswith("***")

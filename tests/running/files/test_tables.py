@@ -43,6 +43,9 @@ SETS = " displacements (vx,vy) for set TIP and time 1.\n\n 1 2.0\n\n forces (fx,
 FLOORS = "Floor 1\nelem  N\n1  2.0\n\nFloor 2\nelem  N\n2  9.0\n"
 RULED = "Depths\n******\n\n---\nNode  Type  Most\n---\n4  WEIR  0.9\n7  WEIR  2.5\n\nInflows\n\n7  WEIR  0.7\n"
 FORTRAN = "  ELEM    STRESS    STRAIN\n     1    10.000     0.100\n{}\n"
+NASTRAN = "1  JOB   PAGE {}\n\n   {}\n   POINT  TYPE  T1\n   {}      G     {}\n"
+FORCES_NEXT = "".join(NASTRAN.format(*page) for page in [(1, "U", 1, -7.0), (2, "U", 2, 2.0), (3, "FORCES", 9, 500.0)])
+ABAQUS = "  NODE FOOT-  U2\n       NOTE\n\n     1       0.5\n\n  NODE FOOT-  RF2\n       NOTE\n\n     8      90.0\n"
 ALL = {"reduce": "max_abs", "occurrence": "all"}
 
 
@@ -76,6 +79,11 @@ def read(text, **keys):
         ("peak,2\n", {"after": "peak"}, 2),
         ("peak\t\t2\nmean value\t1\n", {"row": "peak", "field": 2}, 2),
         ("node 7,123.456\n", {"line": 1, "field": 3}, 123.456),
+        ('wind,2,"1,270.125",3\n', {"row": "wind", "field": 3}, 1270.125),
+        ("t\tu\n0,5\t1,25\n1,0\t-1.270,5\n", {"row": "1", "field": 2}, -1270.5),
+        ("case,Fx\nsnow,1\n\n,\nwind,7\n,\n", {"column": "FX", "line": -1}, 7),
+        ("Fx,case\n1,snow\n7,wind\n", {"column": "Fx", "row": "wind"}, 7),
+        ("1 2\n\n2 9\n\n3 1\n", {"line": 1, "field": 2, "reduce": "max"}, 9),
         ("7,80\n", {"line": 1, "field": 2}, 80),
         ("0,5;1,25\n", {"line": 1, "field": 2}, 1.25),
         ("# Time\tCd\tCd(f)\n1\t0.4\t0.2\n2\t0.5\t0.1\n", {"column": "Cd", "line": -1}, 0.5),
@@ -84,6 +92,11 @@ def read(text, **keys):
         (PAGES, {"column": "UY", **ALL}, 0.009),
         (PAGES, {"after": "NODAL", "down": 4, "field": 2, **ALL}, 0.009),
         (PAGES, {"after": "LOAD STEP=     1", "column": "UY", **ALL}, 0.009),
+        (PAGES, {"column": "UY", "row": "2"}, -0.009),
+        (FORCES_NEXT, {"after": "U", "column": "T1", **ALL}, 7),
+        (FORCES_NEXT, {"after": "U", "down": 2, "field": 3, **ALL}, 7),
+        (ABAQUS, {"column": "U2", **ALL}, 0.5),
+        ("id,u\n1,2\n2a,9\n", {"column": "u", "reduce": "max"}, 9),
         (SPICE, {"column": "v(out)", **ALL}, 7),
         (BROKEN.format("1   JOB 7   PAGE 2"), {"column": "STRESS", **ALL}, 9),
         (BROKEN.format("\nPAGE 2\n"), {"after": "STRESS", "field": 2, **ALL}, 9),
@@ -124,6 +137,10 @@ def test_a_clear_reading_raises_no_doubt(text, keys, value):
         (FORTRAN.format("     2               0.200"), {"line": 3, "field": 2}, 0.2, "`column`"),
         ("a\tb\tc\n1\t\t3\n", {"line": 2, "field": 2}, 3, "`column`"),
         ("n  u\n7  1.0\n7  2.0\n", {"column": "u", "row": "7"}, 1, "`line`"),
+        ("wind,(4.5)\n", {"row": "wind", "field": 2}, 4.5, "negative"),
+        ("1 2\n2 3\n\n1 9\n2 9\n", {"line": 1, "field": 2, "reduce": "max"}, 3, "`pattern`"),
+        (BROKEN.format("\nnot converged"), {"column": "STRESS", "reduce": "max"}, 3, "`pattern`"),
+        ("11 WEIR 0.5\nJ2 WEIR 0.9\n", {"line": 1, "field": 3, "reduce": "max"}, 0.5, "`pattern`"),
         ("peak = 3,25\n", {"after": "peak"}, 3, "`pattern`"),
         ("peak 1,234.5 kN\n", {"after": "peak"}, 1, "`pattern`"),
         ("0,5 1,25\n", {"line": 1, "field": 2}, 5, "`column`"),
@@ -151,6 +168,9 @@ def test_a_doubtful_reading_names_the_key_to_use(text, keys, value, key):
         ("u\n********\n   1.000\n", {"column": "u", "reduce": "max"}, "not a number"),
         ("  1.50090000.000   3.000   4.000\n", {"line": 1, "field": 3}, "touch"),
         ("1 2.0\n2 3.0\nPAGE 2\n3 4.0\n", {"line": 1, "field": 2, "count": 3}, "ends after 2"),
+        ("step,t,u\n7,0.5,1\n", {"row": "1", "column": "u"}, "no row"),
+        ("t u\n1 2\n", {"column": "T"}, "no table"),
+        ("ELEM       S\nBEAM   9.000\nPOST********\n", {"column": "S", "reduce": "max"}, "not a number"),
         ("sag: 12.5mm", {"after": "sag"}, "`pattern`"),
     ],
 )
