@@ -23,7 +23,7 @@ class Misreadings:
     def __init__(self, model: CommandModel, record: Record | None) -> None:
         self._model, self._record = model, record
         self._histories: dict[tuple[str, str], _Histories] = {}
-        self._leading: dict[str, dict[float, set[str]]] = {}  # the lines in which each value stood
+        self._lines: dict[str, dict[float, set[str]]] = {}  # the lines in which each value stood
         stored = (name for name in model.read if record and record.remembers(f"doubt {name}"))
         self._doubts = {name: f"in a stored call, {self._keep(name, '')}" for name in stored}
 
@@ -67,12 +67,12 @@ class Misreadings:
 
     def _labels(self, signs: Signs) -> Iterator[tuple[str, str]]:
         """Yields the outputs that never change while the rest of their line does, as a node's number or a time."""
-        for name, (value, line) in signs.leading.items():
-            seen = self._leading.setdefault(name, {})
+        for name, (value, line) in signs.labels.items():
+            seen = self._lines.setdefault(name, {})
             if len(seen) <= 1 and name not in self._doubts:
                 seen.setdefault(value, set()).add(" ".join(line.text.split()))
                 if len(seen) == 1 and len(seen[value]) >= RUNS_TO_AGREE:
-                    cause = f"starts with {value:g} in every run, while the rest of it changes"
+                    cause = f"gives {value:g} in every run, while the rest of it changes"
                     yield name, f"{self._place(name, line)} {cause}; if that is a label, give the value's `field`"
 
     def _place(self, name: str, line: Line) -> str:

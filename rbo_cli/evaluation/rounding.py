@@ -103,27 +103,31 @@ class Rounding:
     def _measure(self, fields: Sequence[Rounded], probe: Probe) -> dict[Field, float]:
         """Returns each field's gradient, by a finite difference over one step of its last digit.
 
-        The first points give the components' scatter. The rest repeat one of them: once as it is, which shows the
-        model's noise, and once for each field. A gradient is 0 where the calls do not tell.
+        A small sample gives the components' scatter. Its point that is nearest to failure is run again as it is,
+        which shows the model's noise, and once for each field. A model that only answers yes or no has no gradient;
+        an input with no scatter is then taken to matter as much as the one with the finest tolerance.
         """
         x, steps = fields[0].x, np.full(len(fields), np.inf)
-        u = ndtri(_hypercube(len(self._problem.random), TRIALS))
-        u = np.hstack([u, u[:, [0] * (1 + len(fields))]])
+        z = self._problem.joint(x).from_normal(ndtri(_hypercube(len(self._problem.random), TRIALS)))
+        sample = np.ma.masked_invalid(probe(x, z, lambda inputs: inputs))
+        if all(len(np.unique(component.compressed())) <= 2 for component in sample):
+            finest = self._scales.finest_tolerance(x)
+            return {one.field: 1 / (finest * abs(one.value)) if one.scatter == 0 else 0 for one in fields}
+        scatter = np.ma.masked_less_equal(sample.std(axis=1, ddof=1), NEGLIGIBLE_ERROR * abs(sample).max(axis=1))
+        nearest = int((sample / scatter[:, None]).min(axis=0).argmin())
 
         def step_each(inputs: Array) -> Array:
-            if len(inputs) == u.shape[1]:
-                for place, (rounded, point) in enumerate(zip(fields, inputs[-len(fields) :], strict=True)):
-                    column = self._column[rounded.field.name]
-                    here = float(write(rounded.field, float(point[column])))
-                    point[column] = _next_written(rounded.field, here, rounded.error)
-                    steps[place] = point[column] - here
+            for place, (rounded, point) in enumerate(zip(fields, inputs[1:], strict=False)):
+                column = self._column[rounded.field.name]
+                here = float(write(rounded.field, float(point[column])))
+                point[column] = _next_written(rounded.field, here, rounded.error)
+                steps[place] = point[column] - here
             return inputs
 
-        components = probe(x, self._problem.joint(x).from_normal(u), step_each)
-        sample, again, stepped = np.split(np.ma.masked_invalid(components), [TRIALS, TRIALS + 1], axis=1)
-        noise = BEYOND_NOISE * np.abs(again - sample[:, :1])
-        scatter = np.ma.masked_less_equal(sample.std(axis=1, ddof=1), NEGLIGIBLE_ERROR * np.abs(sample[:, 0]))
-        shifts = ((np.abs(stepped - sample[:, :1]) - noise) / scatter[:, None]).filled(0).max(axis=0, initial=0)
+        moved = abs(
+            np.ma.masked_invalid(probe(x, z[:, [nearest] * (1 + len(fields))], step_each)) - sample[:, [nearest]]
+        )
+        shifts = ((moved[:, 1:] - BEYOND_NOISE * moved[:, :1]) / scatter[:, None]).filled(0).max(axis=0, initial=0)
         return {rounded.field: gradient for rounded, gradient in zip(fields, shifts / steps, strict=True)}
 
 
@@ -141,7 +145,7 @@ def _hold_against_g(rounded: Rounded, gradient: float) -> None:
     error = rounded.error if rounded.scatter == 0 else rounded.error / sqrt(3)
     allowed = MOST_BIAS if rounded.scatter == 0 else MOST_ERROR_OF_SCATTER
     if gradient * error > allowed:
-        raise rounded.refusal(f"moves g by {100 * gradient * error:.0f}% of its standard deviation")
+        raise rounded.refusal(f"can move g by {100 * gradient * error:.0f}% of its standard deviation")
 
 
 def _next_written(field: Field, written: float, step: float) -> float:
@@ -182,6 +186,12 @@ class InputScales:
         # A dimension matters relative to itself, and a position, which may be 0, relative to its range.
         chosen = np.where(least * most <= 0, most - least, np.minimum(most - least, size))
         return scatter, np.where(most > least, chosen, size)
+
+    def finest_tolerance(self, x: Array) -> float:
+        """Returns the least coefficient of variation of an input that has scatter, and at most 1."""
+        sample = self.sample(x)
+        scatter, size = _robust_std(sample), np.abs(sample).max(axis=0)
+        return float(np.min(scatter[scatter > 0] / size[scatter > 0], initial=1))
 
     def sample(self, x: Array) -> Array:
         """Returns the inputs on a Latin hypercube of the random variables."""

@@ -43,9 +43,9 @@ def collect(model: CommandModel, folder: Path, signs: Signs) -> dict[str, list[F
     texts = {file: read(folder, file or STDOUT) for file in {reading.file for reading in model.read.values()}}
     found = {name: from_text(texts[reading.file], name, reading, signs) for name, reading in model.read.items()}
     lines = Counter((model.read[name].file, numbers[0].line) for name, numbers in found.items())
-    for name in list(signs.leading):
+    for name in list(signs.labels):
         if lines[model.read[name].file, found[name][0].line] > 1:  # the rest of its line is not overlooked
-            del signs.leading[name]
+            del signs.labels[name]
     if printed := {name: size for name, size in model.sizes.items() if name not in found}:
         number, line = _last_line(read(folder, STDOUT))
         found |= {name: [Found(one, number) for one in values] for name, values in from_json(line, printed).items()}

@@ -51,6 +51,8 @@ def test_too_few_are_refused_before_any_run(problem, field):
     ("gap", "named"),
     [
         ("{{bore:.1f}} - {{shaft}}", "bore"),
+        ("({{bore:.1f}} > {{shaft}}) - 0.5", "bore"),
+        ("({{top}} > 0 && {{bore:.4f}} > {{shaft}}) - 0.5", None),
         ("{{top:.1f}} - {{base}}", "top"),
         ("{{bore:.3f}} - {{shaft:.4f}}", None),
         ("{{bore:.1f}} / 1000 - {{shaft}}", None),
@@ -67,7 +69,7 @@ def test_rounding_is_held_against_its_effect_on_g(write, gap, named):
               read: {gap: {line: 1}}}
         limit_states: {g: {g: gap}}
     """)
-    with pytest.raises(InputError, match=rf"s.awk:1: {named} = .* moves g by") if named else nullcontext():
+    with pytest.raises(InputError, match=rf"s.awk:1: {named} = .* can move g by") if named else nullcontext():
         assert reliability(load(problem), estimator="mc", samples=4, seed=1, allow_run=True).status == "converged"
 
 

@@ -149,7 +149,7 @@ class Exchange:
         scatter, _ = scales.at(self._problem.start)
         scatter = np.where(np.isnan(scatter), asked.std(axis=0), scatter)
         felt = _effects(exact, shown, outputs) > MOST_ERROR_OF_SCATTER
-        finest = np.min(scatter[scatter > 0] / np.abs(asked).max(axis=0)[scatter > 0], initial=1)
+        finest = scales.finest_tolerance(self._problem.start)
         of_size = min(SAME_SHARE_OF_VALUE / 2, MOST_BIAS * finest) * np.abs(exact)
         return np.where(scatter > 0, MOST_ERROR_OF_SCATTER * scatter, of_size) * ~felt
 

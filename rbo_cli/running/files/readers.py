@@ -56,7 +56,7 @@ class _Search:
         if listing.places and reading.occurrence in (0, -1, "all"):
             headings = [listing.lines[place - 1] for place in listing.places]
             self._note_ending("headings", headings, found[-1], found[-1].line >= listing.places[-1], numbered=True)
-        self._note_leading(found)
+        self._note_label(found)
         return found
 
     def _matches(self, pattern: str) -> list[Found]:
@@ -263,11 +263,15 @@ class _Search:
             if end := ending(steps, found.value, decides, numbered):
                 self._signs.endings[self._name, kind] = end
 
-    def _note_leading(self, found: list[Found]) -> None:
-        reading, (value, place) = self._reading, found[0]
-        by_default = reading.field == 1 and not (reading.column or (reading.after and not reading.down))
-        if by_default and value and not found[1:]:
-            self._signs.leading[self._name] = value, self._listing.lines[place - 1]
+    def _note_label(self, found: list[Found]) -> None:
+        """Notes a value that looks like a label: it starts its line, or is a whole number beyond a flag's 0 and 1."""
+        if found[1:] or self._reading.column or not found[0].value:
+            return
+        value, line = found[0].value, self._listing.lines[found[0].line - 1]
+        words = fields.fields(line.text)
+        leads = self._reading.field == 1 and not (self._reading.after and not self._reading.down)
+        if leads or (value > 1 and f"{value:.0f}" in words[:-1] and value.is_integer()):
+            self._signs.labels[self._name] = value, line
 
 
 def _table(start: Start) -> list[Line]:

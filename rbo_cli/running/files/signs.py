@@ -36,7 +36,7 @@ class Signs:
 
     doubts: dict[str, str] = field(default_factory=dict)  # each names a line, and the key that settles it
     endings: dict[tuple[str, str], Ending] = field(default_factory=dict)  # of its "rows", and of its "headings"
-    leading: dict[str, tuple[float, Line]] = field(default_factory=dict)  # a value that stands where a label would
+    labels: dict[str, tuple[float, Line]] = field(default_factory=dict)  # a value that may be its line's label
 
 
 def ending(steps: Sequence[Line], value: float, decides: bool, numbered: bool = False) -> Ending | None:
