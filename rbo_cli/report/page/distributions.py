@@ -20,9 +20,7 @@ MOST_TICKS = 300  # observations that are marked under a curve
 
 
 def distributions(exhibits: Exhibits) -> Picture:
-    """Return a panel for each variable. A vector has one: a curve if its elements are alike, and else a band along
-    it.
-    """
+    """Return a panel for each variable. That of a vector has a curve if its elements are alike, and else a band."""
     problem, figures = exhibits.problem, exhibits.description.random
     entries: dict[str, list[str]] = {}
     for name in figures:
