@@ -56,9 +56,9 @@ class Misreadings:
             histories = self._histories[name, kind]
             if short := histories.ends_early(end):
                 cause = f"ends a history that in another run goes on to {excerpt(histories.longest.text)}"
-                fix = (
-                    "if the solver stopped early, name the final step with `row` or `after`, so that such a point fails"
-                )
+                # Beside `reduce`, a `row` would be where the reduction starts.
+                how = "add an output that reads" if self._model.read[name].reduce else "name"
+                fix = f"if the solver stopped early, {how} the final step with `row` or `after`, to fail such a point"
                 yield name, f"{self._place(name, Line(short.line, short.text))} {cause}; {fix}"
 
     def _first_end(self, subject: str, end: Ending) -> Ending:

@@ -29,7 +29,7 @@ def pulse(steps, end=1.0):
     [
         (LAST, [history(10), history(7, 0.7)], "stopped early"),
         (LAST, [history(1, 0.1), history(10)], "stopped early"),
-        (PEAK, [history(10), history(7, 0.7)], "stopped early"),
+        (PEAK, [history(10), history(7, 0.7)], "stopped early, add an output"),
         (PEAK, [*[pulse(10)] * 10, pulse(7, 0.7)], "stopped early"),
         ({"pattern": r"u = (\S+)"}, [history(n, n / 10, "t = {} u = {}\n") for n in (10, 7)], "stopped early"),
         (

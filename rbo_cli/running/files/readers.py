@@ -276,5 +276,5 @@ class _Search:
 
 def _table(start: Start) -> list[Line]:
     if not (rows := tables.body(start.lines)):
-        raise Missing(f"it has no table from line {start.lines[0].number} on")
+        raise Missing(f"it has no table from line {start.lines[0].number} on" if start.lines else "it has no table")
     return rows
