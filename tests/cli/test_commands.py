@@ -19,7 +19,7 @@ SOLVE_FIELDS = {
         "constraints",
         "journal",
     ),
-    *("to_settle", "next_command", "cost_doubt", "broken", "plain_sample probing", "rows", "labels", "provenance"),
+    *("to_settle", "next_command", "cost_doubt", "broken", "plain_sample", "probing", "rows", "labels", "provenance"),
 }
 
 
