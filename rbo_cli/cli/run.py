@@ -16,7 +16,6 @@ from rbo_cli.cli.saved import is_saved, saved_design
 from rbo_cli.errors import InputError
 from rbo_cli.evaluation.output_files import require_writable, write_whole
 from rbo_cli.problem.elements import vector_of
-from rbo_cli.problem.models import ExchangeModel
 from rbo_cli.problem.problem import Problem
 from rbo_cli.report.blocks import Block
 from rbo_cli.report.data import to_csv, to_json
@@ -43,7 +42,7 @@ class Invocation:
         self.taken["the problem file"] = file
         sources = [*problem.files, *(source for model in problem.models.values() for source in model.sources)]
         self.taken |= {f"{source}, which the problem reads": source for source in sources}
-        handed = [model.path for model in problem.models.values() if isinstance(model, ExchangeModel)]
+        handed = [model.hand_over for model in problem.models.values() if model.hand_over]
         self.taken |= {f"{path}, in which points are handed over": path for path in handed}
         return problem
 

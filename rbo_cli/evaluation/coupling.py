@@ -16,7 +16,6 @@ from rbo_cli.evaluation.runner import Runner
 from rbo_cli.events import Note, Observer
 from rbo_cli.problem.arrays import Array
 from rbo_cli.problem.expressions.program import Program
-from rbo_cli.problem.models import CallableModel, CommandModel
 from rbo_cli.problem.problem import Problem
 
 
@@ -43,7 +42,7 @@ class Coupling:
         for runner in runners:
             model = runner.model
             inputs = input_program(problem, model.inputs)
-            rounding = Rounding(problem, model) if isinstance(model, CommandModel) else None
+            rounding = Rounding(problem, model) if model.fields else None
             self._coupled.append(CoupledModel(runner, inputs, np.array(behind[runner.name]), rounding))
 
     @property
@@ -85,9 +84,7 @@ class Coupling:
                 if not (found := table.disagreement(runner, points)):
                     return table.of(model.outputs), ~runner.recall(inputs)[1]  # the journal's are learnt from anyway
                 self._observer(Note(f"The old runs in {table.path.name} disagree with today's model: {found}."))
-            elif model.vectorized or (
-                isinstance(model, CallableModel) and problem.random.keys().isdisjoint(model.inputs)
-            ):
+            elif model.vectorized or (model.may_be_cost and problem.random.keys().isdisjoint(model.inputs)):
                 return runner.evaluate(inputs, points), np.ones(len(inputs), dtype=bool)
             elif len(inputs):
                 self._observer(Note(f"{table.path.name} is not among the `runs` of model {runner.name}."))

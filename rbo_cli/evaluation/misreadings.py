@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from rbo_cli.errors import InputError
 from rbo_cli.evaluation.journal.record import Record
-from rbo_cli.problem.models import CommandModel
+from rbo_cli.problem.models import Model
 from rbo_cli.running.files.fields import Line
 from rbo_cli.running.files.signs import Ending, Signs
 from rbo_cli.running.outputs import excerpt
@@ -20,7 +20,7 @@ class Misreadings:
     that the same command does not get past it by running again.
     """
 
-    def __init__(self, model: CommandModel, record: Record | None) -> None:
+    def __init__(self, model: Model, record: Record | None) -> None:
         self._model, self._record = model, record
         self._histories: dict[tuple[str, str], _Histories] = {}
         self._lines: dict[str, dict[float, set[str]]] = {}  # the lines in which each value stood

@@ -3,24 +3,24 @@
 import os
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, closing, contextmanager
-from dataclasses import replace
 from pathlib import Path
+from typing import cast
 
 from rbo_cli.errors import InputError
-from rbo_cli.evaluation.callables import portable, stays_here
+from rbo_cli.evaluation.callables import portable
 from rbo_cli.evaluation.coupling import Coupling
 from rbo_cli.evaluation.elsewhere.exchange import Exchange, usual_batch
 from rbo_cli.evaluation.evaluator import components_behind
 from rbo_cli.evaluation.execution import Execution, journal_beside
 from rbo_cli.evaluation.journal.database import Journal
-from rbo_cli.evaluation.journal.fingerprints import of_study, without_budgets
+from rbo_cli.evaluation.journal.keys import of_study
+from rbo_cli.evaluation.journal.migration import rename_versions, take_over
 from rbo_cli.evaluation.journal.record import Record
-from rbo_cli.evaluation.journal.unversioned import take_over
 from rbo_cli.evaluation.journal.versions import Version
 from rbo_cli.evaluation.runner import Runner
 from rbo_cli.evaluation.sources import Source, Workers
 from rbo_cli.events import Note, Observer
-from rbo_cli.problem.models import CommandModel, ExchangeModel, Model, PythonModel
+from rbo_cli.problem.models import ExchangeModel, Model
 from rbo_cli.problem.problem import Problem
 from rbo_cli.running.backends import open_backend
 from rbo_cli.running.batches import Backend, InProcess
@@ -34,7 +34,7 @@ def open_models(
     _require_permission(problem, execution.get("allow_run", False))
     behind = components_behind(problem)
     models = {name: model for name, model in problem.models.items() if behind[name]}
-    handed = [model for model in models.values() if isinstance(model, ExchangeModel)]
+    handed = [cast(ExchangeModel, model) for model in models.values() if model.hand_over]
     if handed:
         execution = _for_hand_overs(handed, request, execution, observer)
     with ExitStack() as stack:
@@ -55,7 +55,7 @@ def open_models(
             name: _source(problem, name, models[name], backends[name], records.get(name), observer) for name in models
         }
         if journal:  # after the answers of a hand-over are in, so that a new run finds them among the earlier calls
-            _join(journal, _as_stored(problem, models), seed, request, records, observer)
+            _join(journal, problem, seed, request, records, observer)
         runners = [Runner(name, model, sources[name], records.get(name), observer) for name, model in models.items()]
         at_once = max([backend.workers, *map(usual_batch, handed)])
         yield Coupling(problem, runners, at_once, observer), journal
@@ -80,7 +80,9 @@ def _records(
     problem: Problem, models: Mapping[str, Model], backends: Mapping[str, Backend], journal: Journal
 ) -> dict[str, Record]:
     folder = Path(os.path.normpath(problem.path.parent if problem.path else Path.cwd()))
-    stored = [name for name, model in models.items() if not stays_here(model)]
+    stored = [name for name, model in models.items() if not model.lives_in_caller]
+    for name in stored:
+        rename_versions(problem.models[name], models[name], journal)
     versions = {name: Version(models[name], folder, journal, backends[name]) for name in stored}
     take_over(models, versions, folder, journal)
     return {name: Record(models[name], version, journal) for name, version in versions.items()}
@@ -89,10 +91,10 @@ def _records(
 def _source(
     problem: Problem, name: str, model: Model, backend: Backend, record: Record | None, observer: Observer
 ) -> Source:
-    if not isinstance(model, ExchangeModel):
+    if not model.hand_over:
         return Workers(model, backend, stored=bool(record))
     assert record
-    exchange = Exchange(problem, name, model, record, observer)
+    exchange = Exchange(problem, name, cast(ExchangeModel, model), record, observer)
     exchange.take_in()
     return exchange
 
@@ -106,33 +108,25 @@ def _join(
     observer: Observer,
 ) -> None:
     versions = [record.version for record in records.values()]
-    keys = [version.key for version in versions]
-    study = of_study(without_budgets(problem), keys, request)
-    formerly = of_study(problem, keys, request)
-    journal.join(study, [*problem.design, *problem.random], seed, formerly)
+    study = of_study(problem, [version.key for version in versions], request)
+    journal.join(study, [*problem.design, *problem.random], seed)
     _introduce(journal, versions, observer)
 
 
 def _require_permission(problem: Problem, allow_run: bool) -> None:
-    started = {name: model for name, model in problem.models.items() if isinstance(model, PythonModel | CommandModel)}
+    started = {name: model for name, model in problem.models.items() if model.needs_permission}
     if started and not allow_run and os.environ.get("RBO_ALLOW_RUN") != "1":
         lines = [f"{model.place}: model {name} would run {model.action}" for name, model in started.items()]
         raise InputError("\n".join([*lines, "If you trust this file, add --allow-run or set RBO_ALLOW_RUN=1."]))
 
 
 def _needs_no_process(model: Model) -> bool:
-    return stays_here(model) or isinstance(model, ExchangeModel)
-
-
-def _as_stored(problem: Problem, models: Mapping[str, Model]) -> Problem:
-    """With nothing that differs from process to process, as a function's address does."""
-    kept = {name: model for name, model in (dict(problem.models) | dict(models)).items() if not stays_here(model)}
-    return replace(problem, models=kept)
+    return model.lives_in_caller or not model.driver
 
 
 def _journal_path(problem: Problem, execution: Execution) -> Path | None:
     chosen = execution.get("journal")
-    if chosen is None and any(isinstance(model, CommandModel | ExchangeModel) for model in problem.models.values()):
+    if chosen is None and any(model.why_slow for model in problem.models.values()):
         return journal_beside(problem.path or Path(problem.name))
     return Path(chosen).absolute() if chosen else None
 

@@ -16,7 +16,7 @@ from rbo_cli.errors import InputError
 from rbo_cli.evaluation.expressions import input_program, named_variables
 from rbo_cli.evaluation.self_test import BEYOND_NOISE
 from rbo_cli.problem.arrays import Array
-from rbo_cli.problem.models import CommandModel, Field, Model
+from rbo_cli.problem.models import Field, Model
 from rbo_cli.problem.problem import Problem
 from rbo_cli.running.files.templates import write
 
@@ -53,7 +53,7 @@ class Rounded(NamedTuple):
 class Rounding:
     """The rounding of one model's templates. Arrays have a row per point."""
 
-    def __init__(self, problem: Problem, model: CommandModel) -> None:
+    def __init__(self, problem: Problem, model: Model) -> None:
         self._problem, self._model = problem, model
         self._scales = InputScales(problem, model)
         self._column = {name: column for column, name in enumerate(model.inputs)}

@@ -15,7 +15,7 @@ from rbo_cli.evaluation.self_test import SelfTest
 from rbo_cli.evaluation.sources import Source, largest_block
 from rbo_cli.events import Note, Observer, Progress
 from rbo_cli.problem.arrays import Array
-from rbo_cli.problem.models import CallableModel, CommandModel, Model
+from rbo_cli.problem.models import Model
 from rbo_cli.running.block import BlockResult
 
 
@@ -29,7 +29,7 @@ class Runner:
         self.repeats = 0  # runs beyond one a point, to retry or single out those that failed
         self.tests = 0  # runs for the self-test
         self.first_failure = ""
-        self.misreadings = Misreadings(model, record) if isinstance(model, CommandModel) else None
+        self.misreadings = Misreadings(model, record) if model.read else None
         self._source, self._observer = source, observer
         self._self_test = SelfTest(name, model, self._run_again)
         self._ahead: dict[bytes, Array] = {}  # the outputs of a test that went with the first batch, by its inputs
@@ -117,7 +117,7 @@ class Runner:
 
     def _without_repeats(self, inputs: Array) -> tuple[Array, Array | slice]:
         """The rows to run, and for each row the one that answers it. A cost is the same at every point of a design."""
-        if not isinstance(self.model, CallableModel):
+        if not self.model.may_be_cost:
             return np.arange(len(inputs)), slice(None)
         changes = np.flatnonzero(np.diff(inputs, axis=0, prepend=np.nan).any(axis=1))
         return changes, changes.repeat(np.diff(changes, append=len(inputs)))

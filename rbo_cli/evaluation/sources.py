@@ -7,7 +7,7 @@ from math import ceil
 from typing import NamedTuple, Protocol
 
 from rbo_cli.problem.arrays import Array
-from rbo_cli.problem.models import CommandModel, Model
+from rbo_cli.problem.models import Model
 from rbo_cli.running.batches import Backend
 from rbo_cli.running.block import BlockResult
 from rbo_cli.running.supervisor import run_block
@@ -53,7 +53,7 @@ class Workers:
     def __init__(self, model: Model, backend: Backend, stored: bool) -> None:
         self._model, self._backend = model, backend
         self._run_block = partial(run_block, model, stored)
-        self._point_by_point = not model.vectorized and bool(stored or model.timeout or isinstance(model, CommandModel))
+        self._point_by_point = not model.vectorized and bool(stored or model.timeout or model.starts_a_program)
         self._timed, self._seconds = 0, 0.0
 
     @property

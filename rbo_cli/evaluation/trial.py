@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from rbo_cli.evaluation.misreadings import Misreadings
-from rbo_cli.problem.models import CommandModel, Field, Model
+from rbo_cli.problem.models import Field, Model
 from rbo_cli.running import command
 from rbo_cli.running.files.signs import Signs
 from rbo_cli.running.files.templates import render
@@ -46,20 +46,20 @@ def try_model(model: Model, inputs: Mapping[str, float], pool: ProcessPool) -> M
     fault = outcome.faults.get(0)
     if not fault and not np.isfinite(outcome.outputs).all():
         fault = NOT_FINITE
-    if outcome.signs and isinstance(model, CommandModel):
+    if outcome.signs:
         misreadings = Misreadings(model, None)
         misreadings.see(outcome.signs)
         misreadings.stop_if_in_doubt()
     if not fault:
-        sources = _sources(model, folder) if isinstance(model, CommandModel) and folder else [None] * len(model.outputs)
+        sources = _sources(model, folder) if folder else [None] * len(model.outputs)
         rows = zip(model.outputs, outcome.outputs[0], sources, strict=True)
         outputs = {name: Output(float(value), line) for name, value, line in rows}
-    filled = tuple(_filled(model, inputs)) if isinstance(model, CommandModel) else ()
+    filled = tuple(_filled(model, inputs))
     warnings = tuple(sorted(outcome.warnings))
     return ModelRun(inputs, filled, outputs, fault, warnings, outcome.seconds, str(folder) if folder else None)
 
 
-def _filled(model: CommandModel, inputs: Mapping[str, float]) -> Iterator[SourceLine]:
+def _filled(model: Model, inputs: Mapping[str, float]) -> Iterator[SourceLine]:
     for name, template in model.templates.items():
         lines = render(template, inputs).split("\n")
         skeleton = "".join("\n" * part.count("\n") if not isinstance(part, Field) else "field" for part in template)
@@ -68,7 +68,7 @@ def _filled(model: CommandModel, inputs: Mapping[str, float]) -> Iterator[Source
                 yield SourceLine(name, number, lines[number - 1].rstrip())
 
 
-def _sources(model: CommandModel, folder: Path) -> list[SourceLine | None]:
+def _sources(model: Model, folder: Path) -> list[SourceLine | None]:
     found = command.collect(model, folder, Signs())
     sources: list[SourceLine | None] = []
     for name in model.sizes:

@@ -1,114 +1,19 @@
-"""How a problem describes its external models. Running them belongs to `running`."""
+"""How a problem describes its external models, and what each kind can do. Running them belongs to `running`."""
 
+import dataclasses
 import re
 import shlex
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, fields, replace
 from functools import cache
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
 
 SHOWN_INPUTS = 20  # in a message about a point
 REDUCTIONS = ("max", "min", "max_abs")
-
-
-@dataclass(frozen=True)
-class Model:
-    """Inputs and outputs are numbers. A vector stands as its elements, `A[1]`, and a table's row as `beam.I`."""
-
-    inputs: tuple[str, ...]
-    outputs: tuple[str, ...]
-    place: str = ""  # "file:line"
-    files: tuple[Path, ...] = ()  # files and folders that it needs; a command gets copies
-    vectorized: bool = False
-    timeout: float | None = None  # seconds for one try
-    retries: int = 0
-    count_failures: bool = False  # a point that still fails counts as a failure, instead of stopping the run
-    threads: int | None = None  # cores for one run
-    env: tuple[tuple[str, str], ...] = ()  # variables to add to its environment
-    runs: Path | None = None  # a table of earlier runs
-    missing: tuple[str, ...] = ()  # that table's codes for a run that failed
-    stream: str = ""  # the input that seeds its own random numbers, if it draws any
-
-    def typed(self, values: Sequence[Any]) -> list[Any]:
-        """One point's inputs or a batch's, with the seed as whole numbers."""
-        pairs = zip(self.inputs, values, strict=True)
-        whole = (lambda value: value.astype(int)) if self.vectorized and np.ndim(values[0]) else int
-        return [whole(value) if name == self.stream else value for name, value in pairs]
-
-    @property
-    def parameters(self) -> list[str]:
-        """The inputs as the model is given them, with each vector and each row as one."""
-        return list(_wholes(self.inputs))
-
-    @property
-    def sizes(self) -> Mapping[str, int]:
-        """The outputs as the model gives them; 1 for a number."""
-        return _wholes(self.outputs)
-
-    def describe(self, values: Sequence[float]) -> str:
-        """A point, with every digit."""
-        shown = [f"{name} = {value!r}" for name, value in zip(self.inputs[:SHOWN_INPUTS], values, strict=False)]
-        more = len(self.inputs) - len(shown)
-        return ", ".join(shown) + (f" and {more} more" if more else "")
-
-    @property
-    def action(self) -> str:
-        """What would run, for the user to approve."""
-        raise NotImplementedError
-
-    @property
-    def sources(self) -> tuple[Path, ...]:
-        """The files and folders whose contents decide the outputs."""
-        return self.files
-
-    @property
-    def _setting(self) -> str:
-        """`env` can decide what runs, so the user must see it too."""
-        return "".join(f"{name}={shlex.quote(value)} " for name, value in self.env)
-
-
-@dataclass(frozen=True, kw_only=True)
-class PythonModel(Model):
-    file: Path
-    function: str
-
-    @property
-    def action(self) -> str:
-        return f"{self._setting}{self.function}({', '.join(self.parameters)}) in {self.file}"
-
-    @property
-    def sources(self) -> tuple[Path, ...]:
-        return (self.file, *self.files)
-
-
-@dataclass(frozen=True, kw_only=True)
-class CallableModel(Model):
-    """A function that the caller gave as an object, and so needs no permission."""
-
-    function: Callable[..., Any]
-
-    @property
-    def action(self) -> str:
-        return f"{getattr(self.function, '__name__', 'function')}({', '.join(self.parameters)})"
-
-
-@dataclass(frozen=True, kw_only=True)
-class ExchangeModel(Model):
-    """One that rbo cannot start."""
-
-    path: Path  # of the file in which its points are handed over
-    checked: bool = False  # the solver is given every digit, however the file that comes back rounds its inputs
-
-    @property
-    def action(self) -> str:
-        return f"nothing: its points are handed over in {self.path}"
-
-
-FunctionModel = PythonModel | CallableModel
 
 
 @dataclass(frozen=True)
@@ -141,25 +46,212 @@ class OutputPlace:
     column: str | None = None  # its header, instead of `field`
     reduce: str | None = None  # one of REDUCTIONS, over the lines up to the table's end
     occurrence: int | Literal["all"] = 0  # of `after`, else `column`, else `row`; -1 for the last, 0 if all must agree
-    checked: bool = False  # the user has looked, so a doubt stops nothing. It changes no value
+    checked: bool = dataclasses.field(default=False, compare=False)  # the user has looked, so a doubt stops nothing
 
     @property
     def height(self) -> int:
         """The lines from its first value to its last."""
         return 1 if self.across else (self.count - 1) * self.every + 1
 
+    @property
+    def identity(self) -> dict[str, Any]:
+        """Returns the keys that the user has set. Declare one that moves no number with `compare=False`."""
+        values = {key: getattr(self, key.name) for key in fields(self) if key.compare}
+        return {key.name: value for key, value in values.items() if value != key.default}
 
-@dataclass(frozen=True, kw_only=True)
-class CommandModel(Model):
-    command: tuple[str, ...]  # as typed
-    paths: Mapping[str, Path] = field(default_factory=dict)  # the words of the command that name files of the model
-    templates: Mapping[str, Template] = field(default_factory=dict)  # by their name in the work folder
-    read: Mapping[str, OutputPlace] = field(default_factory=dict)  # the other outputs are printed as JSON
-    exit_codes: tuple[int, ...] = (0,)  # those that mean success
+
+@dataclass(frozen=True)
+class Packed:
+    """A callable on its way to another process."""
+
+    source: bytes  # its pickle
+    python: str  # the version that made the pickle, which no other can load
+    digest: str  # of its code and of the values that it refers to
+
+
+@dataclass(frozen=True)
+class Model:
+    """Inputs and outputs are numbers. A vector stands as its elements, `A[1]`, and a table's row as `beam.I`.
+
+    A kind of model is a subclass that overrides what it does differently. Ask a model, and never test its class.
+    """
+
+    driver: ClassVar[str] = ""  # the module that runs it, a `running.block.Driver`; "" if rbo cannot start it
+    needs_permission: ClassVar[bool] = False  # whether it runs code that the problem file names
+    starts_a_program: ClassVar[bool] = False  # for each point, in a fresh folder, and with `env` for that program alone
+    may_be_cost: ClassVar[bool] = False  # whether it can stand for the cost, and so be asked one design many times
+    why_slow: ClassVar[str] = ""  # why it counts as slow without being timed; such a model has a journal by default
+
+    inputs: tuple[str, ...]
+    outputs: tuple[str, ...]
+    place: str = ""  # "file:line"
+    files: tuple[Path, ...] = ()  # files and folders that it needs; a command gets copies
+    vectorized: bool = False
+    timeout: float | None = None  # seconds for one try
+    retries: int = 0
+    count_failures: bool = False  # a point that still fails counts as a failure, instead of stopping the run
+    threads: int | None = None  # cores for one run
+    env: tuple[tuple[str, str], ...] = ()  # variables to add to its environment
+    runs: Path | None = None  # a table of earlier runs
+    missing: tuple[str, ...] = ()  # that table's codes for a run that failed
+    stream: str = ""  # the input that seeds its own random numbers, if it draws any
+    templates: Mapping[str, Template] = dataclasses.field(default_factory=dict, hash=False)  # by file name
+    read: Mapping[str, OutputPlace] = dataclasses.field(default_factory=dict, hash=False)  # by output
+
+    def typed(self, values: Sequence[Any]) -> list[Any]:
+        """Returns one point's inputs or a batch's, with the seed as whole numbers."""
+        pairs = zip(self.inputs, values, strict=True)
+        whole = (lambda value: value.astype(int)) if self.vectorized and np.ndim(values[0]) else int
+        return [whole(value) if name == self.stream else value for name, value in pairs]
+
+    @property
+    def parameters(self) -> list[str]:
+        """Returns the inputs as the model is given them, with each vector and each row as one."""
+        return list(_wholes(self.inputs))
+
+    @property
+    def sizes(self) -> Mapping[str, int]:
+        """Returns the size of each output as the model gives it, which is 1 for a number."""
+        return _wholes(self.outputs)
+
+    def describe(self, values: Sequence[float]) -> str:
+        """Returns a point as text, with every digit."""
+        shown = [f"{name} = {value!r}" for name, value in zip(self.inputs[:SHOWN_INPUTS], values, strict=False)]
+        more = len(self.inputs) - len(shown)
+        return ", ".join(shown) + (f" and {more} more" if more else "")
+
+    @property
+    def action(self) -> str:
+        """Returns what would run, for the user to approve."""
+        raise NotImplementedError
+
+    @property
+    def sources(self) -> tuple[Path, ...]:
+        """Returns the files and folders whose contents decide the outputs."""
+        return self.files
+
+    @property
+    def identity(self) -> dict[str, Any]:
+        """Returns, as plain data, all that decides the outputs beside the contents of `sources`.
+
+        A journal knows the model by it. So that stored calls stay known, a new entry must be empty where it is unused.
+        """
+        return {
+            "inputs": self.inputs,
+            "outputs": self.outputs,
+            "files": [file.name for file in self.files],
+            "vectorized": self.vectorized,
+            "env": self.env,
+            "seed": self.stream,
+            "templates": {
+                name: [(part.name, part.width, part.format) if isinstance(part, Field) else part for part in template]
+                for name, template in self.templates.items()
+            },
+            "read": {name: reading.identity for name, reading in self.read.items()},
+        }
 
     @property
     def fields(self) -> list[Field]:
+        """Returns the fields of all its templates."""
         return [part for template in self.templates.values() for part in template if isinstance(part, Field)]
+
+    @property
+    def hand_over(self) -> Path | None:
+        """Returns the file in which its points are handed over, if they are."""
+        return None
+
+    @property
+    def lives_in_caller(self) -> bool:
+        """Returns whether it is an object of the caller's process, which no other can run until it is `packed`."""
+        return False
+
+    def packed(self, pack: Callable[[Callable[..., Any]], Packed]) -> Self:
+        """Returns the model in a form that other processes can run."""
+        return self
+
+    @property
+    def _setting(self) -> str:
+        """`env` can decide what runs, so the user must see it too."""
+        return "".join(f"{name}={shlex.quote(value)} " for name, value in self.env)
+
+
+@dataclass(frozen=True, kw_only=True)
+class PythonModel(Model):
+    driver = "rbo_cli.running.function"
+    needs_permission = True
+
+    file: Path
+    function: str
+
+    @property
+    def identity(self) -> dict[str, Any]:
+        return super().identity | {"python": (self.file.name, self.function)}
+
+    @property
+    def action(self) -> str:
+        return f"{self._setting}{self.function}({', '.join(self.parameters)}) in {self.file}"
+
+    @property
+    def sources(self) -> tuple[Path, ...]:
+        return (self.file, *self.files)
+
+
+@dataclass(frozen=True, kw_only=True)
+class CallableModel(Model):
+    """A function that the caller gave as an object, and so needs no permission."""
+
+    driver = "rbo_cli.running.objects"
+    may_be_cost = True
+
+    function: Callable[..., Any] | Packed
+
+    @property
+    def identity(self) -> dict[str, Any]:
+        return super().identity | {"callable": self.function.digest if isinstance(self.function, Packed) else ""}
+
+    @property
+    def lives_in_caller(self) -> bool:
+        return not isinstance(self.function, Packed)
+
+    def packed(self, pack: Callable[[Callable[..., Any]], Packed]) -> Self:
+        return self if isinstance(self.function, Packed) else replace(self, function=pack(self.function))
+
+    @property
+    def action(self) -> str:
+        return f"{getattr(self.function, '__name__', 'function')}({', '.join(self.parameters)})"
+
+
+@dataclass(frozen=True, kw_only=True)
+class ExchangeModel(Model):
+    """A model that rbo cannot start."""
+
+    why_slow = "every call is handed over"
+
+    path: Path
+    checked: bool = False  # the solver is given every digit, however the file that comes back rounds its inputs
+
+    @property
+    def hand_over(self) -> Path:
+        return self.path
+
+    @property
+    def action(self) -> str:
+        return f"nothing: its points are handed over in {self.path}"
+
+
+@dataclass(frozen=True, kw_only=True)
+class CommandModel(Model):
+    driver = "rbo_cli.running.command"
+    needs_permission = starts_a_program = True
+    why_slow = "every call starts a program"
+
+    command: tuple[str, ...]  # as typed
+    paths: Mapping[str, Path] = dataclasses.field(default_factory=dict)  # of the command's words that name files
+    exit_codes: tuple[int, ...] = (0,)  # those that mean success
+
+    @property
+    def identity(self) -> dict[str, Any]:
+        return super().identity | {"command": self.command, "exit_codes": self.exit_codes}
 
     @property
     def arguments(self) -> list[str]:
@@ -177,5 +269,5 @@ class CommandModel(Model):
 
 @cache
 def _wholes(names: tuple[str, ...]) -> Mapping[str, int]:
-    """The vectors, rows and single numbers that these names make up, and how many each has."""
+    """Returns the vectors, rows and single numbers that these names make up, and how many each has."""
     return Counter(re.split(r"[.\[]", name)[0] for name in names)

@@ -4,38 +4,50 @@ import math
 import time
 from collections.abc import Collection, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
+from importlib import import_module
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol, cast
 
 from rbo_cli.errors import ModelError
-from rbo_cli.problem.models import CommandModel, FunctionModel, Model
-from rbo_cli.running import command, function
-from rbo_cli.running.files.signs import Signs
+from rbo_cli.problem.models import Model
 from rbo_cli.running.loaded import LOAD_TRACKER, Loaded, content, locate
 from rbo_cli.running.outputs import Fault, Misfit
+from rbo_cli.running.result import BlockResult
+
+__all__ = ["BlockResult", "Driver", "run", "survey", "warm_up"]
 
 
-@dataclass
-class BlockResult:
-    outputs: Any  # (points, outputs), not finite where a point failed; None if the block failed as a whole
-    faults: dict[int, str]  # by row, what went wrong
-    seconds: float
-    runs: int  # points that were run, counting each try
-    warnings: set[str] = field(default_factory=set)
-    loaded: set[Loaded] = field(default_factory=set)  # code that this process has not told of before
-    signs: Signs | None = None  # of a command's result files, if its point was answered
+class Driver(Protocol):
+    """The module that runs one kind of model. A call raises Fault if its points failed, and ModelError if all would."""
+
+    def warm_up(self, model: Any, watched: bool) -> None:
+        """Loads the model. With `watched`, it tells `LOAD_TRACKER` of the code that the model needs."""
+
+    def run_point(self, model: Any, values: list[float], folder: Path | None, outcome: BlockResult) -> Sequence[float]:
+        """Returns the outputs at one point."""
+
+    def run_vectorized(self, model: Any, columns: Any, outcome: BlockResult) -> Any:
+        """Returns (points, outputs) for (inputs, points). Only a kind that can be `vectorized` needs it."""
 
 
 def run(model: Model, inputs: Any, folder: Path | None, watched: bool) -> BlockResult:
-    """`inputs` is (points, inputs): an array for a vectorized model, else lists. A command gets one point."""
-    warm_up(model, watched)
+    """Returns the result of one try. `inputs` is (points, inputs): an array for a vectorized model, and else lists."""
+    driver = _driver(model)
+    driver.warm_up(model, watched)
     start, outcome = time.perf_counter(), BlockResult(None, {}, 0.0, len(inputs))
+
+    def outputs_at(row: int) -> Sequence[float]:
+        try:
+            return driver.run_point(model, inputs[row], folder, outcome)
+        except Fault as fault:
+            outcome.faults[row] = str(fault)
+            return [math.nan] * len(model.outputs)
+
     try:
-        if isinstance(model, FunctionModel) and model.vectorized:
-            outcome.outputs = function.call_vectorized(model, inputs.T.copy(), outcome.warnings)
+        if model.vectorized:
+            outcome.outputs = driver.run_vectorized(model, inputs.T.copy(), outcome)
         else:
-            outcome.outputs = [_run_point(model, row, values, folder, outcome) for row, values in enumerate(inputs)]
+            outcome.outputs = [outputs_at(row) for row in range(len(inputs))]
     except Fault as fault:
         outcome.faults[0] = str(fault)
     except Misfit as misfit:
@@ -45,19 +57,14 @@ def run(model: Model, inputs: Any, folder: Path | None, watched: bool) -> BlockR
 
 
 def warm_up(model: Model, watched: bool) -> None:
-    """The imports that a first call would spend its timeout on. `watched` asks to be told of the model's code."""
-    if isinstance(model, FunctionModel):
-        if watched:
-            LOAD_TRACKER.begin_call()
-        function.load(model)
-    elif isinstance(model, CommandModel) and watched:
-        programs = [word for word in model.arguments if Path(word).name == word]
-        LOAD_TRACKER.see_programs(programs, dict(model.env).get("PATH"))
+    """Makes the imports that a first call would spend its timeout on."""
+    _driver(model).warm_up(model, watched)
 
 
 def survey(model: Model, files: Collection[Path]) -> tuple[set[Loaded], dict[Path, str]]:
-    """What the model loads before its first call, and the contents of those of the files that exist here."""
-    warm_up(model, watched=True)
+    """Returns what the model loads before its first call, and the contents of those of the files that exist here."""
+    if model.driver:
+        warm_up(model, watched=True)
     loaded = LOAD_TRACKER.news()
     contents = {file.path: file.content for file in loaded}
     for file in set(files) - contents.keys():
@@ -66,16 +73,5 @@ def survey(model: Model, files: Collection[Path]) -> tuple[set[Loaded], dict[Pat
     return loaded, contents
 
 
-def _run_point(
-    model: Model, row: int, values: list[float], folder: Path | None, outcome: BlockResult
-) -> Sequence[float]:
-    try:
-        if isinstance(model, FunctionModel):
-            return function.call(model, values)
-        assert isinstance(model, CommandModel) and folder
-        found = command.run(model, values, folder, signs := Signs())
-        outcome.signs = signs
-        return [number.value for name in model.sizes for number in found[name]]
-    except Fault as fault:
-        outcome.faults[row] = str(fault)
-        return [math.nan] * len(model.outputs)
+def _driver(model: Model) -> Driver:
+    return cast(Driver, import_module(model.driver))

@@ -10,17 +10,31 @@ from contextlib import suppress
 from pathlib import Path
 
 from rbo_cli.errors import ModelError
-from rbo_cli.problem.models import CommandModel
+from rbo_cli.problem.models import CommandModel, Model
 from rbo_cli.running.arguments import nest
 from rbo_cli.running.files.readers import Found, from_text
 from rbo_cli.running.files.signs import Signs
 from rbo_cli.running.files.templates import render
+from rbo_cli.running.loaded import LOAD_TRACKER
 from rbo_cli.running.outputs import Fault, excerpt, from_json
+from rbo_cli.running.result import BlockResult
 from rbo_cli.running.system import system
 from rbo_cli.spec.decoding import decode
 
 # The streams are files, so that a kept folder holds all that is needed to run the point again by hand.
 STDIN, STDOUT, STDERR = "rbo.stdin", "rbo.stdout", "rbo.stderr"
+
+
+def warm_up(model: CommandModel, watched: bool) -> None:
+    if watched:
+        programs = [word for word in model.arguments if Path(word).name == word]
+        LOAD_TRACKER.see_programs(programs, dict(model.env).get("PATH"))
+
+
+def run_point(model: CommandModel, values: list[float], folder: Path, outcome: BlockResult) -> list[float]:
+    found = run(model, values, folder, signs := Signs())
+    outcome.signs = signs
+    return [number.value for name in model.sizes for number in found[name]]
 
 
 def run(model: CommandModel, values: Sequence[float], folder: Path, signs: Signs) -> dict[str, list[Found]]:
@@ -38,7 +52,7 @@ def run(model: CommandModel, values: Sequence[float], folder: Path, signs: Signs
         raise Fault("; ".join(filter(None, [str(fault), _script_trouble(model, folder)]))) from None
 
 
-def collect(model: CommandModel, folder: Path, signs: Signs) -> dict[str, list[Found]]:
+def collect(model: Model, folder: Path, signs: Signs) -> dict[str, list[Found]]:
     """Each output's numbers in the folder of a finished run."""
     texts = {file: read(folder, file or STDOUT) for file in {reading.file for reading in model.read.values()}}
     found = {name: from_text(texts[reading.file], name, reading, signs) for name, reading in model.read.items()}

@@ -1,103 +1,43 @@
-"""Calls a Python model. One in a file runs in a child process, so it may print, crash or change folder."""
+"""Runs a Python function from a file. This happens in a child process, so it may print, crash or change folder."""
 
 import importlib.util
 import inspect
 import os
-import re
 import sys
-import traceback
-from array import array
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import cache
 from importlib.machinery import SourceFileLoader
 from pathlib import Path
-from types import ModuleType, SimpleNamespace
+from types import ModuleType
 from typing import Any
 
 from rbo_cli.errors import ModelError
-from rbo_cli.problem.models import CallableModel, FunctionModel, PythonModel
-from rbo_cli.running.arguments import nest
-from rbo_cli.running.outputs import Fault, Misfit, numbers, select
-from rbo_cli.running.pickled import Pickled
-
-# What numpy says when `math`, `float` or an `if` is given an array.
-WANTS_A_NUMBER = re.compile(r"arrays can be converted to Python scalars|truth value of an array")
-ONE_AT_A_TIME = "it was given arrays where it expects numbers; remove `vectorized: true`, or use numpy throughout"
+from rbo_cli.problem.models import PythonModel
+from rbo_cli.running.calls import call, call_vectorized, describe
+from rbo_cli.running.loaded import LOAD_TRACKER
+from rbo_cli.running.result import BlockResult
 
 
-def call(model: FunctionModel, values: Sequence[float]) -> Sequence[float]:
-    row = array("d")  # which travels as one block of bytes, however many outputs there are
-    for output in numbers(_call(model, values), model.sizes).values():
-        row.fromlist(output)
-    return row
-
-
-def call_vectorized(model: FunctionModel, columns: Any, warnings: set[str]) -> Any:
-    """(inputs, points) → (points, outputs), which may hold NaN. A vector is (elements, points), both ways."""
-    import numpy as np  # not at the top: a model that does without it starts ten times as fast
-
-    try:
-        result = _call(model, columns)
-    except Fault as fault:
-        if not WANTS_A_NUMBER.search(str(fault)):
-            raise
-        warnings.add(f"{model.place}: {_name(model)} {fault}: {ONE_AT_A_TIME}.")
-        raise Fault(f"{fault}: {ONE_AT_A_TIME}") from None
-    count, rows = columns.shape[1], []
-    for name, value in select(result, model.sizes).items():
-        size = model.sizes[name]
-        shape = (count,) if size == 1 else (size, count)
-        expected = "a real number" if size == 1 else f"{size} real numbers"
-        must = f"is vectorized, so {name} must be an array of shape {shape}, {expected} for each of the {count} points"
-        try:
-            given = np.ma.asarray(value)
-        except ValueError:
-            raise Misfit(f"{must}, but its rows differ in length") from None
-        squeezed = count == 1 and given.shape == shape[:-1]
-        if (given.shape != shape and not squeezed) or given.dtype.kind not in "fiu":
-            raise Misfit(f"{must}, but it has shape {given.shape} and type {given.dtype}")
-        rows.append(np.ma.filled(given.astype(float), np.nan).reshape(size, count))
-    return np.vstack(rows).T
-
-
-def load(model: FunctionModel) -> None:
-    """Import the model and enter its folder, where its own relative paths start."""
-    if isinstance(model, CallableModel):
-        try:
-            _function(model)
-        except Exception as error:
-            raise ModelError(f"{model.place}: unpickling the function in a worker {_describe(error, None)}") from None
-        return
+def warm_up(model: PythonModel, watched: bool) -> None:
+    """Imports the model and enters its folder, where its own relative paths start."""
+    if watched:
+        LOAD_TRACKER.begin_call()
     try:
         os.chdir(model.file.parent)
         _check_signature(model)
     except ModelError:
         raise
     except (Exception, SystemExit) as error:
-        raise ModelError(f"{model.place}: importing {model.file} {_describe(error, model.file)}") from None
+        raise ModelError(f"{model.place}: importing {model.file} {describe(error, model.file)}") from None
 
 
-def _call(model: FunctionModel, values: Sequence[Any]) -> Any:
-    arguments = nest(model.inputs, model.typed(values) if model.stream else values, _array, _row)
-    try:
-        return _function(model)(**arguments)
-    except (Exception, SystemExit) as error:
-        raise Fault(_describe(error, model.file if isinstance(model, PythonModel) else None)) from None
+def run_point(model: PythonModel, values: list[float], folder: None, outcome: BlockResult) -> Sequence[float]:
+    return call(_function(model), model, values, model.file)
 
 
-def _name(model: FunctionModel) -> str:
-    return model.function if isinstance(model, PythonModel) else "the function"
-
-
-def _array(elements: list[Any]) -> Any:
-    import numpy as np
-
-    return np.array(elements)
-
-
-def _row(columns: Mapping[str, Any]) -> SimpleNamespace:
-    return SimpleNamespace(**columns)
+def run_vectorized(model: PythonModel, columns: Any, outcome: BlockResult) -> Any:
+    return call_vectorized(_function(model), model, columns, model.file, outcome.warnings)
 
 
 @cache
@@ -110,9 +50,7 @@ def _check_signature(model: PythonModel) -> None:
         raise ModelError(f"{model.place}: cannot call {model.action}: {error}") from None
 
 
-def _function(model: FunctionModel) -> Callable[..., Any]:
-    if isinstance(model, CallableModel):
-        return model.function.load() if isinstance(model.function, Pickled) else model.function
+def _function(model: PythonModel) -> Callable[..., Any]:
     function = getattr(_import(model.file, model.env), model.function, None)
     if not callable(function):
         raise ModelError(f"{model.place}: {model.file} has no function {model.function}")
@@ -131,11 +69,3 @@ def _import(file: Path, env: tuple[tuple[str, str], ...]) -> ModuleType:
     module = sys.modules[name] = importlib.util.module_from_spec(spec)
     loader.exec_module(module)
     return module
-
-
-def _describe(error: BaseException, file: Path | None) -> str:
-    """The exception, and the last line beside this file that it passed through; with none, the function's own."""
-    passed = traceback.extract_tb(error.__traceback__)
-    frames = [frame for frame in passed if Path(frame.filename).parent == file.parent] if file else passed[1:2]
-    where = f" ({Path(frames[-1].filename).name}, line {frames[-1].lineno})" if frames else ""
-    return f"raised {type(error).__name__}: {error}{where}"

@@ -19,7 +19,7 @@ from pathlib import Path
 from typing import IO, Any, TypeVar, cast
 
 from rbo_cli.errors import ModelError
-from rbo_cli.problem.models import FunctionModel, Model
+from rbo_cli.problem.models import Model
 from rbo_cli.running.cores import THREAD_LIMITS, one_thread
 from rbo_cli.running.system import system
 
@@ -161,4 +161,4 @@ class ProcessPool:
     def _variables(self, model: Model | None) -> dict[str, str]:
         """A command's `env` is left to the command alone: it may name libraries that Python cannot start with."""
         limits = dict.fromkeys(THREAD_LIMITS, str(model.threads)) if model and model.threads else self._limits
-        return limits | dict(model.env if isinstance(model, FunctionModel) else ())
+        return limits | dict(model.env if model and not model.starts_a_program else ())

@@ -11,7 +11,7 @@ import numpy as np
 
 from rbo_cli.errors import ModelError
 from rbo_cli.problem.arrays import Array
-from rbo_cli.problem.models import CommandModel, Model
+from rbo_cli.problem.models import Model
 from rbo_cli.running import block
 from rbo_cli.running.block import BlockResult
 from rbo_cli.running.loaded import Loaded
@@ -71,7 +71,7 @@ def attempt(model: Model, watched: bool, pool: ProcessPool, inputs: Array, folde
 
 def new_folder(model: Model) -> Path | None:
     try:
-        return Path(tempfile.mkdtemp(prefix="rbo-point-")) if isinstance(model, CommandModel) else None
+        return Path(tempfile.mkdtemp(prefix="rbo-point-")) if model.starts_a_program else None
     except OSError as error:
         raise ModelError(f"cannot make a work folder: {error}; set TMPDIR to a folder with room") from None
 

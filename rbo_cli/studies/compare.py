@@ -16,7 +16,6 @@ from rbo_cli.events import Note, Observer, Progress, ignore
 from rbo_cli.problem.arrays import Array
 from rbo_cli.problem.elements import vector_of
 from rbo_cli.problem.expressions.system_function import combine
-from rbo_cli.problem.models import CommandModel
 from rbo_cli.problem.problem import Problem
 from rbo_cli.running.backends import open_backend
 from rbo_cli.solvers import METHODS
@@ -183,7 +182,7 @@ def _reference(problem: Problem, given: Mapping[str, Any]) -> Array:
 def _unknown(cases: Sequence[Case], notes: Notes) -> list[Case]:
     """Return the cases whose reference design must be computed."""
     unknown = [case for case in cases if case.optimum is None]
-    if any(isinstance(model, CommandModel) for case in unknown for model in case.problem.models.values()):
+    if any(model.starts_a_program for case in unknown for model in case.problem.models.values()):
         raise InputError("a reference design would take millions of runs of the command; give one with --reference")
     if unknown:
         notes(Note("the reference design is computed by sf with a million samples; --reference gives your own"))

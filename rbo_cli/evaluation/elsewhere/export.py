@@ -7,6 +7,7 @@ from rbo_cli.errors import InputError
 from rbo_cli.evaluation.elsewhere import sheets
 from rbo_cli.evaluation.journal.database import Journal, unpack
 from rbo_cli.evaluation.journal.fingerprints import Fingerprint
+from rbo_cli.evaluation.journal.migration import rename_versions
 from rbo_cli.problem.models import Model
 
 
@@ -15,6 +16,7 @@ def export(model: Model, path: Path) -> tuple[str, int]:
     if not path.is_file():
         raise InputError(f"there is no journal {path}; name the run's with --journal")
     with closing(Journal(path)) as journal:
+        rename_versions(model, model, journal)
         versions = [journal.calls_of(version) for version in journal.versions(Fingerprint(model).digest)]
     if not any(versions):
         raise InputError(f"{model.place}: {path} holds no call of this model as it is now")

@@ -20,17 +20,15 @@ from rbo_cli.problem.arrays import Array
 T = TypeVar("T")
 
 APPLICATION = int.from_bytes(b"RBOJ")
-FORMAT = 1
+FORMAT = 2
 TABLES = (
     # `variables` names the numbers in the `point` of the run's calls. Calls up to `horizon` were here before the run.
+    # A run of format 1 has no `study`.
     "runs (id INTEGER PRIMARY KEY, study TEXT, seed TEXT, variables TEXT, horizon INTEGER, UNIQUE (study, seed))",
     "decisions (run INTEGER, key TEXT, value TEXT, PRIMARY KEY (run, key))",
     # `result` is the outputs or, as text, why there are none. Numbers are little-endian doubles.
     "calls (id INTEGER PRIMARY KEY, run INTEGER, model TEXT, inputs BLOB, result BLOB, point BLOB, "
     "UNIQUE (model, inputs))",
-)
-# rbo 0.1 has the same format without these, and reads a journal that has them.
-LATER_TABLES = (
     # A call's `model` is, or starts with, the key of a version. `digest` is of the model's description.
     "versions (key TEXT PRIMARY KEY, digest TEXT)",
     "loaded (version TEXT, path TEXT, content TEXT, generated INTEGER, PRIMARY KEY (version, path, content))",
@@ -63,23 +61,28 @@ class Journal:
             self._database = sqlite3.connect(path, timeout=1.0)
             try:
                 self._claim()
-                self._extend(max(written, default=None))
+                self._upgrade(max(written, default=None))
             except BaseException:
                 self.close()
                 raise
 
-    def join(self, study: str, variables: Sequence[str], seed: int | None, formerly: str) -> None:
+    @property
+    def has_earlier_runs(self) -> bool:
+        """Returns whether rbo 0.1 or 0.2 has written to it."""
+        with self._explained(InputError):
+            return bool(self._database.execute("SELECT 1 FROM runs WHERE study IS NULL").fetchone())
+
+    def join(self, study: str, variables: Sequence[str], seed: int | None) -> None:
         """Joins the run of this study and seed, or with no seed the study's latest run, or else begins one.
 
-        `formerly` is the study's name in rbo 0.2, in which the file's budgets were part of it.
+        An earlier release asked for other points, so its runs are never joined. A study that has no run yet takes the
+        seed of the latest of them, and finds all their calls among the earlier ones.
         """
         self._variables = list(variables)
         execute = self._database.execute
         with self._explained(InputError), self._database:
-            execute("UPDATE OR IGNORE runs SET study = ? WHERE study = ?", (study, formerly))
-            latest = execute("SELECT seed FROM runs WHERE study = ? ORDER BY id DESC", (study,)).fetchone()
-            if self._just_extended:  # its studies were named in another way, so the latest is the best guess
-                latest = execute("SELECT seed FROM runs ORDER BY id DESC").fetchone()
+            query = "SELECT seed FROM runs WHERE study = ? OR study IS NULL AND variables = ? ORDER BY id DESC"
+            latest = execute(query, (study, json.dumps(self._variables))).fetchone()
             self.seed = seed = int(latest[0]) if latest and seed is None else choose_seed(seed)
             insert = "INSERT OR IGNORE INTO runs SELECT NULL, ?, ?, ?, coalesce(max(id), 0) FROM calls"
             self.resumed = not execute(insert, (study, str(seed), json.dumps(self._variables))).rowcount
@@ -173,6 +176,10 @@ class Journal:
             rows = [(version, *file) for file in files]
             self._database.executemany("INSERT OR IGNORE INTO loaded VALUES (?, ?, ?, ?)", rows)
 
+    def rename_versions(self, old: str, new: str) -> None:
+        with self._explained(InputError), self._database:
+            self._database.execute("UPDATE versions SET digest = ? WHERE digest = ?", (new, old))
+
     def calls_of(self, model: str) -> list[tuple[int, bytes, bytes | str]]:
         """(id, inputs, result) of the calls whose key starts so."""
         with self._explained(InputError):
@@ -214,25 +221,32 @@ class Journal:
         empty = not application and not execute("SELECT 1 FROM sqlite_master").fetchone()
         if not empty and application != APPLICATION:
             raise InputError(f"cannot use the journal {self.path}: {NOT_A_JOURNAL}")
-        if not empty and version != FORMAT:
+        if version > FORMAT:
             raise InputError(
-                f"cannot use the journal {self.path}: it has format {version}, and this rbo reads format {FORMAT}; "
-                "choose another --journal"
+                f"cannot use the journal {self.path}: it has format {version}, and this rbo knows {FORMAT}; "
+                "upgrade rbo, or choose another --journal"
             )
         execute("PRAGMA journal_mode = WAL")
         execute("PRAGMA fullfsync = ON")  # on macOS, a plain sync leaves the data in the drive's cache
-        if empty:
-            marks = [f"PRAGMA application_id = {APPLICATION}", f"PRAGMA user_version = {FORMAT}"]
-            tables = [f"CREATE TABLE {table}" for table in (*TABLES, *LATER_TABLES)]
-            self._database.executescript("; ".join(["BEGIN", *marks, *tables, "COMMIT"]))
 
-    def _extend(self, written: float | None) -> None:
-        """Add the tables that a journal of rbo 0.1 lacks, and keep the time at which that last wrote to it."""
-        self._just_extended = not self._database.execute("SELECT 1 FROM sqlite_master WHERE name = 'loaded'").fetchone()
-        until = self.remember("unversioned until", lambda: written if self._just_extended else None, shared=True)
-        self.unversioned_until: float | None = until
-        for table in LATER_TABLES:
-            self._database.execute(f"CREATE TABLE IF NOT EXISTS {table}")
+    def _upgrade(self, written: float | None) -> None:
+        """Brings an empty file, or one of format 1, to today's format in one transaction.
+
+        A journal of rbo 0.1 has no table `loaded`. For such a one, the time at which it was last `written` is kept.
+        """
+        execute = self._database.execute
+        if execute("PRAGMA user_version").fetchone()[0] < FORMAT:
+            tables = {name for (name,) in execute("SELECT name FROM sqlite_master")}
+            until = json.dumps(written if tables and "loaded" not in tables else None)
+            with self._database:
+                execute("BEGIN")
+                for table in TABLES:
+                    execute(f"CREATE TABLE IF NOT EXISTS {table}")
+                execute("UPDATE runs SET study = NULL")
+                execute("INSERT OR IGNORE INTO decisions VALUES (?, 'unversioned until', ?)", (EVERY_RUN, until))
+                execute(f"PRAGMA application_id = {APPLICATION}")
+                execute(f"PRAGMA user_version = {FORMAT}")
+        self.unversioned_until: float | None = self.remember("unversioned until", lambda: None, shared=True)
 
     @contextmanager
     def _explained(self, kind: type[Exception]) -> Iterator[None]:

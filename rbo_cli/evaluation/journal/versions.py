@@ -36,7 +36,7 @@ class Version:
         self.key = same[-1] if same else uuid.uuid4().hex
         self.changes = [] if same or not stored else list(differences.values())[-1]  # since the latest version
         self._known = {file.path: {file.content} for file in stored.get(self.key, ())}
-        self.files = [*self._fingerprint.files, *(locate(file.path) for file in loaded)]
+        self.files = [*self._fingerprint.contents, *(locate(file.path) for file in loaded)]
         self._add(loaded)
 
     def confirm(self, loaded: Collection[Loaded]) -> None:

@@ -209,9 +209,8 @@ def _command(reader: Reader, fields: Mapping[str, Node], model: Model) -> Model:
     elif command[0] in outside and command[0].startswith("."):
         existing(reader, node, command[0])
     codes = _exit_codes(reader, fields.get("exit_codes"))
-    return CommandModel(
-        **vars(model), command=command, paths=paths, templates=templates, read=readings, exit_codes=codes
-    )
+    model = replace(model, templates=templates, read=readings)
+    return CommandModel(**vars(model), command=command, paths=paths, exit_codes=codes)
 
 
 def _is_source(folder: Path, word: str) -> bool:

@@ -12,7 +12,6 @@ from rbo_cli.evaluation.trial import ModelRun, try_model
 from rbo_cli.problem.dependence.joint import Joint
 from rbo_cli.problem.expressions.program import Program
 from rbo_cli.problem.expressions.system_function import combine
-from rbo_cli.problem.models import CommandModel, ExchangeModel
 from rbo_cli.problem.problem import Problem
 from rbo_cli.running.processes import ProcessPool
 
@@ -34,7 +33,7 @@ class DryRun:
 def try_templates(problem: Problem) -> None:
     """Raise an InputError for a field that cannot hold its input's values."""
     for model in problem.models.values():
-        if isinstance(model, CommandModel):
+        if model.fields:
             try:
                 Rounding(problem, model).try_out()
             except ModelError as error:
@@ -47,7 +46,7 @@ def dry_run(problem: Problem) -> DryRun:
     values = dict(zip([*problem.design, *problem.random], np.array(point), strict=True))
     try:
         for name, model in problem.models.items():
-            if isinstance(model, ExchangeModel):  # it cannot be tried, nor can what follows it
+            if not model.driver:  # it cannot be tried, nor can what follows it
                 return DryRun(trials, {})
             given = input_program(problem, model.inputs)(values)
             inputs = dict(zip(model.inputs, map(float, given), strict=True))

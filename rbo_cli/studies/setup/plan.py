@@ -13,7 +13,6 @@ from rbo_cli.errors import InputError
 from rbo_cli.evaluation.evaluator import Evaluator
 from rbo_cli.evaluation.session import Session
 from rbo_cli.events import Forecast, Note
-from rbo_cli.problem.models import CommandModel, ExchangeModel
 from rbo_cli.problem.problem import Problem, Settings
 from rbo_cli.solvers.auto import picked
 from rbo_cli.solvers.structure import targeted
@@ -134,10 +133,8 @@ def is_noisy(session: Session, when: str) -> bool:
 def why_slow(session: Session, evaluator: Evaluator) -> str:
     """Why the problem's models count as slow; empty if they do not. A resumed run keeps the first answer."""
     problem = evaluator.problem
-    if any(isinstance(model, CommandModel) for model in problem.models.values()):
-        return "every call starts a program"
-    if any(isinstance(model, ExchangeModel) for model in problem.models.values()):
-        return "every call is handed over"
+    if reasons := [model.why_slow for model in problem.models.values() if model.why_slow]:
+        return reasons[0]
     if not problem.models:
         return ""
 

@@ -5,7 +5,6 @@ from scipy.special import ndtri
 
 from rbo_cli.estimators.sampling.points import Sobol
 from rbo_cli.problem.arrays import Array
-from rbo_cli.problem.models import ExchangeModel
 from rbo_cli.surrogates.learning.loop import Rule
 from rbo_cli.surrogates.surrogate import Surrogate
 from rbo_cli.surrogates.training_set import Points
@@ -29,7 +28,7 @@ def begin(surrogate: Surrogate, x: Array, points: Points) -> Rule[None]:
     at_hand = int((np.abs(training_set.x.T - x) <= reach).all(axis=1).sum())
     if at_hand < len(points):
         # One worker is left free for the test that goes with a model's first batch.
-        tested = any(not (m.vectorized or isinstance(m, ExchangeModel)) for m in surrogate.problem.models.values())
+        tested = any(model.driver and not model.vectorized for model in surrogate.problem.models.values())
         spared = tested and training_set.batch > 1 and not len(training_set)
         yield points.first(training_set.in_batches(len(points) - at_hand) - spared)
     surrogate.fit(x)

@@ -133,7 +133,7 @@ def test_a_journal_in_use_is_refused_and_its_run_goes_on(bench):
 
 @pytest.mark.parametrize(
     ("statement", "said"),
-    [(None, "not a journal"), ("PRAGMA application_id = 7", "not a journal"), ("PRAGMA user_version = 2", "format 2")],
+    [(None, "not a journal"), ("PRAGMA application_id = 7", "not a journal"), ("PRAGMA user_version = 3", "format 3")],
 )
 def test_a_foreign_file_is_refused_and_left_as_it_is(bench, statement, said):
     bench.write("command")

@@ -1,0 +1,2 @@
+def strength(f):
+    return 0.9 * f
