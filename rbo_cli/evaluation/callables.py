@@ -1,9 +1,20 @@
 """Where a function runs that came as a Python object: in this process, unless something calls for another."""
 
-from rbo_cli.errors import InputError
+import os
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+import numpy as np
+
+from rbo_cli.errors import InputError, ModelError
+from rbo_cli.evaluation.self_test import REPEATS, RETEST_GROWTH, extremes, gap, tolerance
+from rbo_cli.evaluation.sources import Workers
 from rbo_cli.events import Note, Observer
+from rbo_cli.problem.arrays import Array
 from rbo_cli.problem.models import Model
+from rbo_cli.running.batches import InProcess
 from rbo_cli.running.objects import pack
+from rbo_cli.running.result import BlockResult
 
 
 def portable(name: str, model: Model, wanted: bool, observer: Observer) -> Model:
@@ -19,3 +30,78 @@ def portable(name: str, model: Model, wanted: bool, observer: Observer) -> Model
             raise InputError(f"{model.place}: `timeout`, `threads` and `env` need another process; {why}") from None
         observer(Note(f"Model {name} runs in this process, with no workers and no journal; {why}."))
         return model
+
+
+class Original:
+    """A packed callable as the caller has it, against which the workers' answers are tested.
+
+    A worker imports the function's modules anew, and so lacks whatever the caller has set in them. Only points that a
+    worker has answered are run here, where there is no timeout. Arrays have a row per point.
+    """
+
+    def __init__(self, name: str, model: Model) -> None:
+        self._name, self._model = name, model
+        self._here = Workers(model, InProcess(), stored=False)
+        self._seen = self._tested = 0  # points that workers have answered: so far, and by the last test
+        self._runs = 0  # in this process, in the latest test
+
+    def run(self, inputs: Array) -> BlockResult:
+        """Returns the result of a call in this process."""
+        with _variables(dict(self._model.env)):
+            return self._here.repeat(inputs)
+
+    def test(self, inputs: Array, outputs: Array, in_worker: Callable[[Array], Array]) -> int:
+        """Raises if a worker's most extreme outputs are not this process's. Returns how many calls it made here."""
+        self._seen += len(inputs)
+        if not len(inputs) or self._seen < RETEST_GROWTH * self._tested:  # more points reach further out
+            return 0
+        self._tested, self._runs = self._seen, 0
+        for row in extremes(outputs):
+            point, there = inputs[[row]], outputs[[row]]
+            allowed = tolerance(there, outputs)
+            if np.isnan(here := self._outputs(point)).any():  # the solver may be on a cluster's machines alone
+                break
+            column = int((gap(here, there) - allowed).argmax())
+            values = here[0, column], there[0, column]
+            if self._stay_apart(point, column, *values, allowed[0, column], in_worker):
+                raise self._mismatch(point[0], column, *values)
+        return self._runs
+
+    def _stay_apart(
+        self, point: Array, column: int, here: float, there: float, allowed: float, in_worker: Callable[[Array], Array]
+    ) -> bool:
+        """Returns whether every repeat on one side lies above all on the other. Noise does that once in 12,870."""
+        sign = np.sign(here - there)
+        lowest, highest = sign * here, sign * there
+        for _ in range(REPEATS):
+            if lowest - highest <= allowed:
+                return False
+            lowest = np.fmin(lowest, sign * self._outputs(point)[0, column])
+            highest = np.fmax(highest, sign * in_worker(point)[0, column])
+        return bool(lowest - highest > allowed)
+
+    def _outputs(self, inputs: Array) -> Array:
+        outcome = self.run(inputs)
+        self._runs += outcome.runs
+        return outcome.outputs
+
+    def _mismatch(self, point: Array, column: int, here: float, there: float) -> ModelError:
+        model = self._model
+        return ModelError(
+            f"{model.place}: at {model.describe(point.tolist())}, model {self._name} gives {model.outputs[column]} = "
+            f"{here:.7g} in this process and {there:.7g} in a worker. A worker imports the function's modules anew, "
+            "and lacks what was set in them. Give the function those values as arguments, by functools.partial or "
+            "under `constants`; or leave out workers, scheduler, journal, `timeout`, `threads` and `env`."
+        )
+
+
+@contextmanager
+def _variables(added: dict[str, str]) -> Iterator[None]:
+    before = {name: os.environ[name] for name in added if name in os.environ}
+    os.environ.update(added)
+    try:
+        yield
+    finally:
+        for name in added:
+            os.environ.pop(name, None)
+        os.environ.update(before)

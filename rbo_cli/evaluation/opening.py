@@ -1,13 +1,13 @@
 """Sets up a problem's models for one run: the permission, the journal and the workers."""
 
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 from typing import cast
 
 from rbo_cli.errors import InputError
-from rbo_cli.evaluation.callables import portable
+from rbo_cli.evaluation.callables import Original, portable
 from rbo_cli.evaluation.coupling import Coupling
 from rbo_cli.evaluation.elsewhere.exchange import Exchange, usual_batch
 from rbo_cli.evaluation.evaluator import components_behind
@@ -16,15 +16,18 @@ from rbo_cli.evaluation.journal.database import Journal
 from rbo_cli.evaluation.journal.keys import of_study
 from rbo_cli.evaluation.journal.migration import rename_versions, take_over
 from rbo_cli.evaluation.journal.record import Record
+from rbo_cli.evaluation.journal.retest import Retest
 from rbo_cli.evaluation.journal.versions import Version
 from rbo_cli.evaluation.runner import Runner
 from rbo_cli.evaluation.sources import Source, Workers
 from rbo_cli.events import Note, Observer
+from rbo_cli.problem.arrays import Array
 from rbo_cli.problem.models import ExchangeModel, Model
 from rbo_cli.problem.problem import Problem
 from rbo_cli.running.backends import open_backend
 from rbo_cli.running.batches import Backend, InProcess
 from rbo_cli.running.cores import usable_cores
+from rbo_cli.running.result import BlockResult
 
 
 @contextmanager
@@ -48,15 +51,27 @@ def open_models(
         if not scheduler:
             _mind_the_cores(models, backend.workers, observer)
         elsewhere = bool(scheduler or journal or backend.workers > 1)
-        models = {name: portable(name, model, elsewhere, observer) for name, model in models.items()}
+        stated, models = models, {name: portable(name, model, elsewhere, observer) for name, model in models.items()}
         backends = {name: InProcess() if _needs_no_process(model) else backend for name, model in models.items()}
-        records = _records(problem, models, backends, journal) if journal else {}
+        originals = {name: Original(name, stated[name]) for name in models if models[name] is not stated[name]}
+        retests = {
+            name: Retest(name, model, journal, _reference(model, backend, originals.get(name)))
+            for name, model in models.items()
+            if journal and not _needs_no_process(model)
+        }
+        records = _records(problem, models, backends, journal, retests) if journal else {}
         sources = {
             name: _source(problem, name, models[name], backends[name], records.get(name), observer) for name in models
         }
         if journal:  # after the answers of a hand-over are in, so that a new run finds them among the earlier calls
             _join(journal, problem, seed, request, records, observer)
-        runners = [Runner(name, model, sources[name], records.get(name), observer) for name, model in models.items()]
+        runners = [
+            Runner(name, model, sources[name], records.get(name), observer, originals.get(name))
+            for name, model in models.items()
+        ]
+        for runner in runners:
+            if runner.name in retests:
+                runner.take_in(retests[runner.name])
         at_once = max([backend.workers, *map(usual_batch, handed)])
         yield Coupling(problem, runners, at_once, observer), journal
         for runner in runners:
@@ -77,15 +92,40 @@ def _for_hand_overs(
 
 
 def _records(
-    problem: Problem, models: Mapping[str, Model], backends: Mapping[str, Backend], journal: Journal
+    problem: Problem,
+    models: Mapping[str, Model],
+    backends: Mapping[str, Backend],
+    journal: Journal,
+    retests: Mapping[str, Retest],
 ) -> dict[str, Record]:
     folder = Path(os.path.normpath(problem.path.parent if problem.path else Path.cwd()))
     stored = [name for name, model in models.items() if not model.lives_in_caller]
     for name in stored:
         rename_versions(problem.models[name], models[name], journal)
-    versions = {name: Version(models[name], folder, journal, backends[name]) for name in stored}
-    take_over(models, versions, folder, journal)
+
+    def version(name: str) -> Version:
+        holds = retests[name].holds if name in retests else lambda _: True  # a hand-over is too dear to test
+        return Version(models[name], folder, journal, backends[name], holds)
+
+    versions = {name: version(name) for name in stored}
+    for name in take_over(models, versions, folder, journal):
+        versions[name] = version(name)  # so that these calls are tested too
     return {name: Record(models[name], version, journal) for name, version in versions.items()}
+
+
+def _reference(model: Model, backend: Backend, original: Original | None) -> Callable[[Array], BlockResult]:
+    """Returns the call that says what the model gives today. For a callable, the caller's own process says so."""
+    in_worker = Workers(model, backend, stored=True).repeat
+
+    def run(inputs: Array) -> BlockResult:
+        here = original.run(inputs) if original else None
+        if here and not here.faults:
+            return here
+        outcome = in_worker(inputs)  # the solver may be on a cluster's machines alone
+        outcome.runs += here.runs if here else 0
+        return outcome
+
+    return run
 
 
 def _source(

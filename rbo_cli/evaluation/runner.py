@@ -8,8 +8,10 @@ from hashlib import sha256
 import numpy as np
 
 from rbo_cli.errors import ModelError
+from rbo_cli.evaluation.callables import Original
 from rbo_cli.evaluation.journal.record import Record
 from rbo_cli.evaluation.journal.replay import Diverged
+from rbo_cli.evaluation.journal.retest import Retest
 from rbo_cli.evaluation.misreadings import Misreadings
 from rbo_cli.evaluation.self_test import SelfTest
 from rbo_cli.evaluation.sources import Source, largest_block
@@ -22,15 +24,23 @@ from rbo_cli.running.block import BlockResult
 class Runner:
     """Arrays have a row per point."""
 
-    def __init__(self, name: str, model: Model, source: Source, record: Record | None, observer: Observer) -> None:
+    def __init__(
+        self,
+        name: str,
+        model: Model,
+        source: Source,
+        record: Record | None,
+        observer: Observer,
+        original: Original | None = None,
+    ) -> None:
         self.name, self.model, self.record = name, model, record
         self.done = 0  # points, including those that the journal answered
         self.failures = 0
         self.repeats = 0  # runs beyond one a point, to retry or single out those that failed
-        self.tests = 0  # runs for the self-test
+        self.tests = 0  # runs that only test the model
         self.first_failure = ""
         self.misreadings = Misreadings(model, record) if model.read else None
-        self._source, self._observer = source, observer
+        self._source, self._observer, self._original = source, observer, original
         self._self_test = SelfTest(name, model, self._run_again)
         self._ahead: dict[bytes, Array] = {}  # the outputs of a test that went with the first batch, by its inputs
         self.noisy = False
@@ -41,8 +51,18 @@ class Runner:
     def seconds_per_call(self) -> float | None:
         return self._source.seconds_per_call
 
+    def take_in(self, retest: Retest) -> None:
+        """Counts the calls that tested the stored ones, and heeds what they have shown."""
+        for outcome in retest.outcomes:
+            self._take_in_test(outcome)
+        if retest.finding:
+            self._observer(Note(f"{retest.finding} Its calls from before that change are kept, but not reused."))
+        if retest.noisy:
+            self.noisy = True
+            self._observer(Note(f"Model {self.name} is not repeatable. Its noise counts as scatter of the problem."))
+
     def evaluate(self, inputs: Array, points: Array) -> Array:
-        """NaN where the model failed. `points` holds the design and random variables that the inputs came from."""
+        """Returns the outputs, NaN where the model failed. `points` holds the variables that the inputs came from."""
         first_alike: Array | slice
         if self.record:
             inputs = self.record.as_stored(inputs)
@@ -60,13 +80,16 @@ class Runner:
                 f"{self.model.place}: {self.first_failure}\nFix the model, give it `retries`, or let such points count "
                 "as failures with `on_failure: count`."
             )
+        if self._original:
+            answered = missing[~np.isnan(outputs[missing, 0])]
+            self.tests += self._original.test(inputs[answered], outputs[answered], self._run_again)
         outputs = outputs[first_alike]
-        if len(missing) or self.model.vectorized:  # a slow model's stored call is never paid for again
+        if len(missing) or self.model.vectorized:  # a slow model's stored calls have had their own test
             self._test(inputs, outputs)
         return outputs
 
     def recall(self, inputs: Array) -> tuple[Array, Array]:
-        """The outputs that were in the journal before this run, and which points it had a call for."""
+        """Returns the outputs that were in the journal before this run, and which points it had a call for."""
         if not self.record:
             return self.nothing(inputs)
         outputs = self.record.outputs(inputs, earlier=True)
@@ -93,17 +116,17 @@ class Runner:
         return np.array(self.record.remember(subject, run) if self.record else run())
 
     def nothing(self, inputs: Array) -> tuple[Array, Array]:
-        """What `recall` gives for points that are all unknown."""
+        """Returns what `recall` gives for points that are all unknown."""
         return np.full((len(inputs), len(self.model.outputs)), np.nan), np.zeros(len(inputs), dtype=bool)
 
     def warn(self, warnings: Iterable[str]) -> None:
-        """Each is said once."""
+        """Tells the observer of those that it has not heard yet."""
         for warning in sorted(set(warnings) - self._warnings):
             self._warnings.add(warning)
             self._observer(Note(warning))
 
     def _look_up(self, record: Record, inputs: Array) -> tuple[Array, Array, Array]:
-        """The journal's outputs, the rows that must still be run, and for each row the first with the same inputs."""
+        """Returns the stored outputs, the rows still to run, and for each row the first with the same inputs."""
         _, first, group = np.unique(inputs, axis=0, return_index=True, return_inverse=True)
         outputs = record.outputs(inputs)
         missing = np.sort(first[np.isnan(outputs[first, 0])])
@@ -116,7 +139,7 @@ class Runner:
         return outputs, missing, first[group.ravel()]
 
     def _without_repeats(self, inputs: Array) -> tuple[Array, Array | slice]:
-        """The rows to run, and for each row the one that answers it. A cost is the same at every point of a design."""
+        """Returns the rows to run, and for each row the one that answers it. A cost is the same all over a design."""
         if not self.model.may_be_cost:
             return np.arange(len(inputs)), slice(None)
         changes = np.flatnonzero(np.diff(inputs, axis=0, prepend=np.nan).any(axis=1))
@@ -138,12 +161,15 @@ class Runner:
         if (key := inputs.tobytes()) in self._ahead:
             return self._ahead.pop(key)
         outcome = self._source.repeat(inputs)
+        self._take_in_test(outcome)
+        return outcome.outputs
+
+    def _take_in_test(self, outcome: BlockResult) -> None:
         self.tests += outcome.runs
         if self.record:
             self.record.version.confirm(outcome.loaded)
         self._see(outcome)
         self._stop_if_in_doubt()
-        return outcome.outputs
 
     def _run(self, inputs: Array, points: Array, outputs: Array, missing: Array, total: int) -> None:
         """The first batch takes the test of its first point along, which would otherwise be a round by itself."""
@@ -171,7 +197,7 @@ class Runner:
                     self._observer(Note(f"Stopping model {self.name} once its running points are stored."))
 
     def _is_untested(self, inputs: Array) -> bool:
-        """In this run, and in any that the journal knows of."""
+        """Returns whether neither this run nor any in the journal has tested the model."""
         return self._self_test.is_due(inputs) and not (self.record and self.record.remembers(self._self_test.subject))
 
     def _must_stop(self) -> bool:

@@ -12,10 +12,10 @@ from rbo_cli.problem.models import Model
 SAME_SHARE_OF_VALUE = 1e-5  # single precision, summed in another order
 SAME_SHARE_OF_SPREAD = 1e-3  # of the output's interquartile range: less moves no probability
 SAME_SHARE_OF_LARGEST = 1e-12  # of the largest output: the round-off in one that should be 0
-QUARTILE_POINTS = 1000  # points, which are enough for quartiles
 # A difference this many times the largest among so many repeats of one call is chance less than once in 100,000.
 BEYOND_NOISE, REPEATS = 10, 8
-RETEST_GROWTH = 8  # a vectorized model is tested again on a batch this many times the largest tested
+RETEST_GROWTH = 8  # a model is tested again on this many times the points, so tests grow with their logarithm
+VETTED = "vetted"  # starts the subjects under which a journal keeps the outcomes
 
 
 class SelfTest:
@@ -27,7 +27,7 @@ class SelfTest:
         self._varied = np.zeros(len(model.inputs), dtype=bool)  # the inputs that differed within a tested batch
 
     def is_due(self, inputs: Array) -> bool:
-        """A function can mix up its points in one input alone, or only in a crowd, so one test is not enough."""
+        """Returns whether to test this batch. A function can mix up its points in one input, or only in a crowd."""
         if not self._model.vectorized:
             return not self._largest
         varied = (inputs[:, ~self._varied] != inputs[0, ~self._varied]).any()
@@ -40,16 +40,16 @@ class SelfTest:
 
     @property
     def subject(self) -> str:
-        """Under which the journal keeps the outcome. For a vectorized model, it tells what has been tested so far."""
+        """Returns the key of the outcome in the journal. For a vectorized model, it tells what has been tested."""
         if not self._model.vectorized:
-            return "vetted"
-        return f"vetted {self._largest} {np.packbits(self._varied).tobytes().hex()}"
+            return VETTED
+        return f"{VETTED} {self._largest} {np.packbits(self._varied).tobytes().hex()}"
 
     def test(self, inputs: Array, outputs: Array) -> str:
-        """A warning, or "". Refuses a vectorized function whose value at a point depends on the other points."""
-        rows = _rows_to_test(outputs) if self._model.vectorized else [0]
+        """Returns a note if the model is noisy, and else "". Refuses a vectorized function that mixes up its points."""
+        rows = sorted({0, len(outputs) - 1, *extremes(outputs)}) if self._model.vectorized else [0]
         first, alone = outputs[rows], np.vstack([self._run(inputs[[row]]) for row in rows])
-        excess = _gap(alone, first) - _tolerance(first, outputs)
+        excess = gap(alone, first) - tolerance(first, outputs)
         place, column = np.unravel_index(excess.argmax(), excess.shape)
         if excess[place, column] <= 0:
             return ""
@@ -69,30 +69,31 @@ class SelfTest:
         )
 
     def _depends_on_batch(self, inputs: Array, row: int, column: int, in_batch: float, alone: float) -> bool:
-        """Whether the difference lies far beyond the point's own noise, and comes again."""
-        noise = max(_gap(self._run(inputs[[row]])[0, column], alone) for _ in range(REPEATS))
-        if _gap(in_batch, alone) <= BEYOND_NOISE * noise:
+        """Returns whether the difference lies far beyond the point's own noise, and comes again."""
+        noise = max(gap(self._run(inputs[[row]])[0, column], alone) for _ in range(REPEATS))
+        if gap(in_batch, alone) <= BEYOND_NOISE * noise:
             return False
         again = self._run(inputs)[row, column]  # a simulator's rare event may come twice, but not at the same size
-        return bool(BEYOND_NOISE * _gap(again, in_batch) < _gap(in_batch, alone))
+        return bool(BEYOND_NOISE * gap(again, in_batch) < gap(in_batch, alone))
 
 
-def _gap(first: Array | float, second: Array | float) -> Array:
-    """Infinite between a number and none."""
+def gap(first: Array | float, second: Array | float) -> Array:
+    """Returns the absolute difference, which is infinite between a number and none."""
     return np.where(np.isnan(first) != np.isnan(second), np.inf, np.nan_to_num(np.abs(first - second)))
 
 
-def _rows_to_test(outputs: Array) -> list[int]:
-    """The first and the last point, and the two whose outputs lie farthest out, where a mix-up shows most."""
+def extremes(outputs: Array) -> list[int]:
+    """Returns the rows that lie farthest below and above the mean, the farther first. A change shows most in those."""
     least, centre, most = outputs.min(axis=0), outputs.mean(axis=0), outputs.max(axis=0)
     spread = np.where(most > least, most - least, np.inf)
-    lowest = outputs[:, ((centre - least) / spread).argmax()]
-    highest = outputs[:, ((most - centre) / spread).argmax()]
-    return sorted({0, len(outputs) - 1, int(lowest.argmin()), int(highest.argmax())})
+    below, above = (centre - least) / spread, (most - centre) / spread
+    rows = [int(outputs[:, below.argmax()].argmin()), int(outputs[:, above.argmax()].argmax())]
+    return list(dict.fromkeys(rows if below.max() > above.max() else rows[::-1]))
 
 
-def _tolerance(values: Array, outputs: Array) -> Array:
-    low, high = np.quantile(outputs[:QUARTILE_POINTS], [0.25, 0.75], axis=0)
+def tolerance(values: Array, outputs: Array) -> Array:
+    """Returns by how much each of these values may differ and still be the same, given a batch of the outputs."""
+    low, high = np.quantile(outputs, [0.25, 0.75], axis=0)
     return (
         SAME_SHARE_OF_VALUE * np.abs(values)
         + SAME_SHARE_OF_SPREAD * (high - low)

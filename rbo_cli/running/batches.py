@@ -99,7 +99,7 @@ class InProcess(Serial):
     def borrow(self, _: object) -> Iterator[Self]:
         yield self
 
-    def call(self, function: Callable[..., R], *arguments: Any, timeout: None = None) -> R:
+    def call(self, function: Callable[..., R], *arguments: Any, timeout: float | None = None) -> R:
         return function(*arguments)
 
 

@@ -120,6 +120,7 @@ class Bench:
 def bench(tmp_path, monkeypatch, environment, request):
     if not request.node.get_closest_marker("vetted"):  # so that the log holds only the calls that were asked for
         monkeypatch.setattr("rbo_cli.evaluation.self_test.SelfTest.is_due", lambda *_: False)
+        monkeypatch.setattr("rbo_cli.evaluation.journal.retest.Retest.holds", lambda *_: True)
     (tmp_path / "work").mkdir()
     monkeypatch.setattr("tempfile.tempdir", str(tmp_path / "work"))
     environment["TMPDIR"] = str(tmp_path / "work")

@@ -53,12 +53,12 @@ def test_a_value_that_differs_the_second_time_gets_one_note(bench, kind):
     assert bench.notes.count("not repeatable") == 1
 
 
-def test_a_slow_model_pays_for_one_repeat_however_many_runs_there_are(bench):
+def test_a_slow_model_pays_for_one_repeat_in_each_run(bench):
     bench.write("command")
     bench.components([1, 2])
     bench.components([3], seed=2)
-    assert bench.calls == ["1.0", "2.0", "1.0", "3.0"]
-    assert bench.notes == "Model m ran 1 more time, to test it."
+    assert bench.calls == ["1.0", "2.0", "1.0", "2.0", "3.0"]
+    assert bench.notes.count("Model m ran 1 more time, to test it.") == 2
 
 
 @pytest.mark.parametrize("count", [1, 2, 50])
@@ -80,9 +80,9 @@ def test_with_several_workers_the_repeat_goes_with_the_first_batch(bench, monkey
     assert bench.notes == "Model m ran 1 more time, to test it."
 
 
-def test_with_several_workers_a_later_run_does_not_pay_for_the_repeat_again(bench):
+def test_with_several_workers_a_later_run_repeats_only_a_stored_call(bench):
     bench.write("command")
     bench.components([1, 2], workers=3)
     bench.components([3, 4], workers=3, seed=2)
-    assert sorted(bench.calls) == ["1.0", "1.0", "2.0", "3.0", "4.0"]
-    assert bench.notes == "Model m ran 1 more time, to test it."
+    assert sorted(bench.calls) == ["1.0", "1.0", "2.0", "2.0", "3.0", "4.0"]
+    assert bench.notes.count("Model m ran 1 more time, to test it.") == 2

@@ -102,7 +102,25 @@ def test_a_closure_travels_to_workers_and_the_journal_sees_its_values(tmp_path):
     for k, calls in ((1, 201), (1, 201), (2, 402)):
         assert pf(problem(k), workers=2, journal=tmp_path / "j") == pf(stated(f"{k} - S"))
         pids = (tmp_path / "log").read_text().split()
-        assert len(pids) == calls and str(os.getpid()) not in pids
+        assert len(pids) - pids.count(str(os.getpid())) == calls
+    assert 0 < pids.count(str(os.getpid())) <= 10
+
+
+@pytest.mark.parametrize("kept", [False, True])
+def test_a_worker_that_lacks_what_the_caller_set_in_a_module_stops_the_run(tmp_path, monkeypatch, kept):
+    name = f"capped_{kept}"
+    (tmp_path / f"{name}.py").write_text("CAP = 9\ndef g(S): return min(CAP, 2 - S)")
+    monkeypatch.syspath_prepend(tmp_path)
+    module, how = __import__(name), {"journal": tmp_path / "j"} if kept else {"workers": 2}
+    if kept:
+        pf(stated(module.g), **how)
+    module.CAP = 3.5  # which shows in one tail alone
+    with pytest.raises(rbo_cli.ModelError, match=r"= 3\.5 in this process and .* in a worker"):
+        pf(stated(module.g), **how)
+
+
+def test_noise_is_not_taken_for_a_difference_between_processes():
+    assert pf(stated(lambda S: 9 - S + int.from_bytes(os.urandom(2)) / 1e5), workers=2) == 0
 
 
 def test_what_cannot_be_pickled_runs_here_unless_it_needs_a_process():

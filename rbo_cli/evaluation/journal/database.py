@@ -98,33 +98,33 @@ class Journal:
         self._database.close()
 
     def count(self, versions: Sequence[str]) -> tuple[int, int]:
-        """How many calls are of these versions, and how many of others."""
+        """Returns how many calls are of these versions, and how many of others."""
         with self._explained(InputError):
             counts = dict(self._database.execute("SELECT model, count(*) FROM calls GROUP BY model"))
         ours = sum(count for model, count in counts.items() if model.startswith(tuple(versions)))
         return ours, sum(counts.values()) - ours
 
     def find(self, model: str, inputs: Iterable[bytes], earlier: bool = False) -> list[bytes | str | None]:
-        """The result for each of the inputs, if any; with `earlier`, only those from before this run first began."""
+        """Returns the result for each of the inputs, if any; with `earlier`, only those from before this run."""
         query = "SELECT result, id FROM calls WHERE model = ? AND inputs = ?"
         with self._explained(ModelError):
             rows = [self._database.execute(query, (model, one)).fetchone() for one in inputs]
         return [row[0] if row and (not earlier or row[1] <= self._horizon) else None for row in rows]
 
     def store(self, calls: Iterable[tuple[str, bytes, bytes | str, bytes]], costly: bool) -> None:
-        """(model, inputs, result, point). Any commit survives a kill; a costly one is synced, for a power cut."""
+        """Stores each (model, inputs, result, point). That survives a kill and, if `costly`, a power cut too."""
         with self._explained(ModelError), self._database:
             self._database.execute(f"PRAGMA synchronous = {'FULL' if costly else 'NORMAL'}")
             self._database.executemany(f"INSERT INTO calls VALUES (NULL, {self._run}, ?, ?, ?, ?)", calls)
 
     def inputs_of(self, model: str) -> list[tuple[bytes, bool]]:
-        """Of the calls whose key starts so, oldest first; and whether each is this run's own."""
+        """Returns the inputs of the calls whose key starts so, oldest first, and whether each is this run's own."""
         query = "SELECT inputs, run = ? AND id > ? FROM calls WHERE model GLOB ? ORDER BY id"
         with self._explained(ModelError):
             return self._database.execute(query, (self._run, self._horizon, f"{model}*")).fetchall()
 
     def ask(self, model: str, questions: Sequence[tuple[bytes, bytes]]) -> list[int]:
-        """The ids of these (inputs, point). A question that is asked again keeps its own."""
+        """Returns the ids of these (inputs, point). A question that is asked again keeps its own."""
         insert = "INSERT INTO questions VALUES (NULL, ?, ?, ?, ?) ON CONFLICT (model, inputs) DO UPDATE SET run = ?"
         query = "SELECT id FROM questions WHERE model = ? AND inputs = ?"
         with self._explained(ModelError), self._database:
@@ -133,12 +133,12 @@ class Journal:
             return [self._database.execute(query, (model, inputs)).fetchone()[0] for inputs, _ in questions]
 
     def questions(self, model: str) -> list[tuple[int, bytes]]:
-        """(id, inputs)"""
+        """Returns the id and the inputs of each point that was ever handed over."""
         with self._explained(InputError):
             return self._database.execute("SELECT id, inputs FROM questions WHERE model = ?", (model,)).fetchall()
 
     def answer(self, answers: Iterable[tuple[str, bytes | str, int]]) -> None:
-        """(model, result, id of the question). It takes the place of an earlier answer."""
+        """Stores each (model, result, id of the question), in the place of any earlier answer."""
         insert = (
             "INSERT INTO calls SELECT NULL, run, ?, inputs, ?, point FROM questions WHERE id = ? "
             "ON CONFLICT (model, inputs) DO UPDATE SET result = excluded.result"
@@ -148,7 +148,7 @@ class Journal:
             self._database.executemany(insert, sorted(answers, key=lambda answer: answer[2]))
 
     def remember(self, key: str, decide: Callable[[], T], shared: bool = False) -> T:
-        """What this run, or with `shared` any run, has decided, or else `decide()`."""
+        """Returns what this run, or with `shared` any run, has decided, or else `decide()`."""
         run = EVERY_RUN if shared else self._run
         if stored := self._decision(run, key):
             return json.loads(stored)
@@ -158,11 +158,17 @@ class Journal:
         return json.loads(text)  # as a resumed run will see it
 
     def has_shared(self, key: str) -> bool:
-        """Whether any run has decided this for all."""
+        """Returns whether any run has decided this for all."""
         return self._decision(EVERY_RUN, key) is not None
 
+    def shared(self, prefix: str) -> list[object]:
+        """Returns what has been decided for all runs under the keys that start so."""
+        query = "SELECT value FROM decisions WHERE run = ? AND key GLOB ?"
+        with self._explained(ModelError):
+            return [json.loads(value) for (value,) in self._database.execute(query, (EVERY_RUN, f"{prefix}*"))]
+
     def versions(self, digest: str) -> dict[str, list[tuple[str, str, bool]]]:
-        """The versions of a model so described, oldest first, each with its files: (path, content, generated)."""
+        """Returns the versions of a model, oldest first, each with its files as (path, content, generated)."""
         execute = self._database.execute
         query = "SELECT path, content, generated FROM loaded WHERE version = ?"
         with self._explained(InputError):
@@ -170,7 +176,7 @@ class Journal:
             return {row[0]: execute(query, row).fetchall() for row in keys}
 
     def add_version(self, version: str, digest: str, files: Iterable[tuple[str, str, bool]]) -> None:
-        """Or add more files to one that is there."""
+        """Adds a version, or more files to one that is there."""
         with self._explained(ModelError), self._database:
             self._database.execute("INSERT OR IGNORE INTO versions VALUES (?, ?)", (version, digest))
             rows = [(version, *file) for file in files]
@@ -181,10 +187,10 @@ class Journal:
             self._database.execute("UPDATE versions SET digest = ? WHERE digest = ?", (new, old))
 
     def calls_of(self, model: str) -> list[tuple[int, bytes, bytes | str]]:
-        """(id, inputs, result) of the calls whose key starts so."""
+        """Returns (id, inputs, result) of the calls whose key starts so."""
         with self._explained(InputError):
             return self._database.execute(
-                "SELECT id, inputs, result FROM calls WHERE model GLOB ?", (f"{model}*",)
+                "SELECT id, inputs, result FROM calls WHERE model GLOB ? ORDER BY id", (f"{model}*",)
             ).fetchall()
 
     def move(self, calls: Iterable[int], old: str, new: str) -> None:
@@ -193,7 +199,7 @@ class Journal:
             self._database.executemany("UPDATE OR IGNORE calls SET model = replace(model, ?, ?) WHERE id = ?", rows)
 
     def earlier_points(self) -> Array:
-        """(variables, points) from before this run first began, of the runs that had all of today's variables."""
+        """Returns (variables, points) from before this run began, of the runs that had all of today's variables."""
         self.taught = True
         query = "SELECT variables, point FROM calls JOIN runs ON run = runs.id WHERE calls.id <= ?"
         with self._explained(ModelError):
@@ -207,7 +213,7 @@ class Journal:
         return np.array(sorted(points)).reshape(-1, len(self._variables)).T
 
     def _decision(self, run: int, key: str) -> str | None:
-        """As JSON."""
+        """Returns the decision as JSON, or None if it has not been made."""
         query = "SELECT value FROM decisions WHERE run = ? AND key = ?"
         with self._explained(ModelError):
             row = self._database.execute(query, (run, key)).fetchone()

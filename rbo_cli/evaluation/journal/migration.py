@@ -32,11 +32,14 @@ def rename_versions(stated: Model, model: Model, journal: Journal) -> None:
         journal.rename_versions(_former_key(stated.packed(_former_pack), fingerprint.contents), fingerprint.digest)
 
 
-def take_over(models: Mapping[str, Model], versions: Mapping[str, Version], folder: Path, journal: Journal) -> None:
-    """Gives today's versions those calls of rbo 0.1 for which nothing is known to have changed."""
+def take_over(
+    models: Mapping[str, Model], versions: Mapping[str, Version], folder: Path, journal: Journal
+) -> list[str]:
+    """Gives today's versions the calls of rbo 0.1 if nothing is known to have changed, and returns whose."""
     written = journal.unversioned_until
     if written is None or _shared_a_module(models, versions):
-        return
+        return []
+    moved = []
     for name, version in versions.items():
         model = models[name]
         with suppress(OSError):  # then the files are not as they were
@@ -49,6 +52,8 @@ def take_over(models: Mapping[str, Model], versions: Mapping[str, Version], fold
                 former = _former_key(model, {file: content(file) for file in seen})
                 calls = [row for row, inputs, result in journal.calls_of(former) if _still_holds(model, inputs, result)]
                 journal.move(calls, former, version.key)
+                moved += [name] if calls else []
+    return moved
 
 
 def _former_key(model: Model, contents: Mapping[Path, str]) -> str:

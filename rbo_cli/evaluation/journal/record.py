@@ -28,17 +28,17 @@ class Record:
         self._fault_key = f"{version.key} timeout={model.timeout} retries={model.retries}"
 
     def as_stored(self, inputs: Array) -> Array:
-        """Each point that differs from a stored call by round-off alone, with that call's digits."""
+        """Returns each point that differs from a stored call by round-off alone, with that call's digits."""
         return self._replay.as_stored(inputs) if self._replay else inputs
 
     def start_over(self) -> bool:
-        """Asked when a point is new. Whether the run has left its old path, and can learn from the calls on it."""
+        """Returns, when a point is new, whether the run has left its old path and can learn from the calls on it."""
         if diverged := bool(self._journal.taught and self._replay and self._replay.diverged):
             self._journal.start_over()
         return diverged
 
     def outputs(self, inputs: Array, earlier: bool = False) -> Array:
-        """NaN where the journal has none."""
+        """Returns the stored outputs, and NaN where there are none."""
         outputs = np.full((len(inputs), len(self._model.outputs)), np.nan)
         for row, found in enumerate(self._journal.find(self.version.key, map(key, inputs), earlier)):
             if isinstance(found, bytes):
@@ -46,7 +46,7 @@ class Record:
         return outputs
 
     def faults(self, inputs: Array, earlier: bool = False) -> dict[int, str]:
-        """A fault is final only if it was counted as a failure. One that stopped a run is tried again."""
+        """Returns, by row, the faults that were counted as failures. One that stopped a run is tried again."""
         found = self._journal.find(self._fault_key, map(key, inputs), earlier) if self._model.count_failures else []
         return {row: fault for row, fault in enumerate(found) if isinstance(fault, str)}
 
@@ -61,23 +61,23 @@ class Record:
         self._journal.store(calls, costly=outcome.seconds > COSTLY_SECONDS)
 
     def ask(self, inputs: Array, points: Array) -> list[int]:
-        """The ids under which these points are handed over."""
+        """Returns the ids under which these points are handed over."""
         questions = [(key(row), pack(point)) for row, point in zip(inputs, points, strict=True)]
         return self._journal.ask(self.version.key, questions)
 
     def questions(self) -> dict[int, Array]:
-        """The inputs of all that were ever handed over, by id."""
+        """Returns the inputs of all that were ever handed over, by id."""
         return {id_: unpack(inputs) for id_, inputs in self._journal.questions(self.version.key)}
 
     def answer(self, results: Mapping[int, Array | str]) -> None:
-        """By id, the outputs or why there are none."""
+        """Stores, by id, the outputs or why there are none."""
         self._journal.answer(
             (self._fault_key, result, id_) if isinstance(result, str) else (self.version.key, pack(result), id_)
             for id_, result in results.items()
         )
 
     def remember(self, subject: str, find: Callable[[], T]) -> T:
-        """What any run has found out about this version of the model, or else `find()`."""
+        """Returns what any run has found out about this version of the model, or else `find()`."""
         return self._journal.remember(f"{self.version.key} {subject}", find, shared=True)
 
     def remembers(self, subject: str) -> bool:
@@ -85,7 +85,7 @@ class Record:
 
     @cached_property
     def _replay(self) -> Replay | None:
-        """Of the calls that were there when this process first asked."""
+        """Returns the replay of the calls that were there when this process first asked."""
         if not (calls := dict(self._journal.inputs_of(self.version.key))):
             return None
         return Replay(unpack(b"".join(calls)).reshape(len(calls), -1), np.array(list(calls.values()), dtype=bool))

@@ -5,7 +5,7 @@ That code is known only by running the model, so a version's list of files grows
 
 import os
 import uuid
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from functools import partial
 from pathlib import Path
 
@@ -18,10 +18,12 @@ from rbo_cli.running.supervisor import survey
 
 
 class Version:
-    """The journal's version of the model whose files are all as they were, or else a new one."""
+    """The journal's version of the model whose files are as they were and whose calls hold, or else a new one."""
 
-    def __init__(self, model: Model, folder: Path, journal: Journal, backend: Backend) -> None:
-        """`folder` holds the problem file."""
+    def __init__(
+        self, model: Model, folder: Path, journal: Journal, backend: Backend, holds: Callable[[str], bool]
+    ) -> None:
+        """`folder` is the problem file's, and `holds` tests the stored calls of a version against the model."""
         self._folder, self._journal = folder, journal
         self._fingerprint = Fingerprint(model)
         stored = {
@@ -33,14 +35,15 @@ class Version:
         ((_, (loaded, contents)),) = backend.supervise(partial(survey, model), [paths])
         differences = {key: _differences(files, loaded, contents) for key, files in stored.items()}
         same = [key for key, files in differences.items() if not files]
-        self.key = same[-1] if same else uuid.uuid4().hex
+        latest_first = sorted(same[::-1], key=lambda key: not journal.count([key])[0])  # and the empty ones last
+        self.key = next(filter(holds, latest_first), None) or uuid.uuid4().hex
         self.changes = [] if same or not stored else list(differences.values())[-1]  # since the latest version
         self._known = {file.path: {file.content} for file in stored.get(self.key, ())}
         self.files = [*self._fingerprint.contents, *(locate(file.path) for file in loaded)]
         self._add(loaded)
 
     def confirm(self, loaded: Collection[Loaded]) -> None:
-        """Comes before calls are stored: the model must still be this version, with what it has loaded since."""
+        """Raises unless the model, with what it has loaded since, is still this version. Call it before storing."""
         self._fingerprint.verify()
         if loaded:
             self._add(loaded)
@@ -55,7 +58,7 @@ class Version:
         self._journal.add_version(self.key, self._fingerprint.digest, rows)
 
     def _portable(self, file: Path) -> str:
-        """The user's own files are taken to move with the problem; installed ones stay where they are."""
+        """Returns the path to store. The user's own files move with the problem, and installed ones do not."""
         return os.path.relpath(file, self._folder) if is_the_users(file, self._folder) else str(file)
 
     def _placed(self, portable: Path) -> Path:
@@ -63,12 +66,12 @@ class Version:
 
 
 def is_the_users(file: Path, folder: Path) -> bool:
-    """Whether it is in no installed package, and shares more than the root with the problem's folder."""
+    """Returns whether it is in no installed package, and shares more than the root with the problem's folder."""
     return file.is_absolute() and not is_installed(file) and file.parts[:2] == folder.parts[:2]
 
 
 def _differences(stored: Collection[Loaded], loaded: Collection[Loaded], contents: Mapping[Path, str]) -> list[Path]:
-    """The files that are new, edited or gone. One that is loaded unchanged from another place is none of these."""
+    """Returns the files that are new, edited or gone. One that has only moved is none of these."""
     before, now = ({(file.path.name, file.content) for file in files} for files in (stored, loaded))
     new = {file.path for file in loaded if (file.path.name, file.content) not in before and not file.generated}
     edited = {file.path for file in stored if contents.get(file.path, file.content) != file.content}

@@ -26,6 +26,7 @@ def folder(tmp_path, monkeypatch):
     os.utime(folder / "calls.sqlite", (time.time() - 50,) * 2)
     monkeypatch.setenv("CALL_LOG", str(folder / "log"))
     monkeypatch.setattr("rbo_cli.evaluation.self_test.SelfTest.is_due", lambda *_: False)
+    monkeypatch.setattr("rbo_cli.evaluation.journal.retest.Retest.holds", lambda *_: True)
     return folder
 
 
