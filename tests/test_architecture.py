@@ -7,6 +7,7 @@ import pytest
 import rbo_cli
 from rbo_cli import choices, solvers
 from rbo_cli.evaluation.session import Session
+from rbo_cli.problem.models import Model
 from rbo_cli.spec.gallery import examples
 from rbo_cli.surrogates import checks_named
 
@@ -91,3 +92,11 @@ def test_the_public_names_are_these():
         "write_report",
     ]
     assert all(callable(getattr(rbo_cli, name)) for name in rbo_cli.__all__)
+
+
+def test_nothing_tests_the_class_of_a_model():
+    kinds = {kind.__name__ for kind in Model.__subclasses__()}
+    for path in ROOT.rglob("*.py"):
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.Call) and ast.unparse(node.func) == "isinstance":
+                assert not kinds & {part.id for part in ast.walk(node) if isinstance(part, ast.Name)}, path

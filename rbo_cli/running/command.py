@@ -28,7 +28,7 @@ STDIN, STDOUT, STDERR = "rbo.stdin", "rbo.stdout", "rbo.stderr"
 def warm_up(model: CommandModel, watched: bool) -> None:
     if watched:
         programs = [word for word in model.arguments if Path(word).name == word]
-        LOAD_TRACKER.see_programs(programs, dict(model.env).get("PATH"))
+        LOAD_TRACKER.see_programs(programs, system.environment(model.env).get("PATH"))
 
 
 def run_point(model: CommandModel, values: list[float], folder: Path, outcome: BlockResult) -> list[float]:
@@ -88,9 +88,9 @@ def _prepare(model: CommandModel, values: Sequence[float], folder: Path) -> None
 
 
 def _start(model: CommandModel, folder: Path) -> int:
-    variables = os.environ | dict(model.env) if model.env else None
-    first, *rest = model.arguments
-    arguments = [system.program(first, folder, dict(model.env)), *rest]
+    added = system.environment(model.env)
+    variables = os.environ | added if added else None
+    arguments = system.invocation(model.arguments, folder, added)
     try:
         with (folder / STDIN).open() as stdin, (folder / STDOUT).open("w") as out, (folder / STDERR).open("w") as err:
             return subprocess.call(arguments, stdin=stdin, stdout=out, stderr=err, cwd=folder, env=variables)

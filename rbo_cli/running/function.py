@@ -17,6 +17,7 @@ from rbo_cli.problem.models import PythonModel
 from rbo_cli.running.calls import call, call_vectorized, describe
 from rbo_cli.running.loaded import LOAD_TRACKER
 from rbo_cli.running.result import BlockResult
+from rbo_cli.running.system import system
 
 
 def warm_up(model: PythonModel, watched: bool) -> None:
@@ -60,7 +61,9 @@ def _function(model: PythonModel) -> Callable[..., Any]:
 @cache
 def _import(file: Path, env: tuple[tuple[str, str], ...]) -> ModuleType:
     sys.dont_write_bytecode = True  # cached code is trusted by size and whole seconds, which can miss a quick edit
-    asked_for = [str(file.parent / entry) for entry in dict(env).get("PYTHONPATH", "").split(os.pathsep) if entry]
+    asked_for = [
+        str(file.parent / entry) for entry in system.environment(env).get("PYTHONPATH", "").split(os.pathsep) if entry
+    ]
     sys.path[:0] = [str(file.parent), *asked_for]
     name = f"rbo_model_{file.stem}" if file.stem in sys.modules else file.stem
     loader = SourceFileLoader(name, str(file))

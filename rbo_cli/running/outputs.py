@@ -23,10 +23,12 @@ def excerpt(value: object) -> str:
 
 
 def select(result: Any, sizes: Sizes) -> dict[str, Any]:
-    """The named outputs in a mapping; a single output may also come bare."""
-    if isinstance(result, Mapping):
+    """Returns the named outputs of a mapping, a named tuple or a pandas object. A single one may also come bare."""
+    if hasattr(result, "_asdict") and not set(result._fields).isdisjoint(sizes):
+        result = result._asdict()
+    if isinstance(result, Mapping) or (hasattr(result, "keys") and (len(sizes) > 1 or next(iter(sizes)) in result)):
         if missing := [name for name in sizes if name not in result]:
-            raise Fault(f"gave no {missing[0]}, only {excerpt(list(result))}")
+            raise Fault(f"gave no {missing[0]}, only {excerpt(list(result.keys()))}")
         return {name: result[name] for name in sizes}
     if len(sizes) > 1:
         raise Fault(f"gave {excerpt(result)}, where a mapping with {', '.join(sizes)} was expected")
@@ -34,7 +36,7 @@ def select(result: Any, sizes: Sizes) -> dict[str, Any]:
 
 
 def numbers(result: Any, sizes: Sizes) -> dict[str, list[float]]:
-    """The values of each output, from a mapping or a single bare one."""
+    """Returns the values of each output, from a mapping or a single bare one."""
     return {name: _elements(name, value, sizes[name]) for name, value in select(result, sizes).items()}
 
 

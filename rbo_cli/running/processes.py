@@ -161,4 +161,4 @@ class ProcessPool:
     def _variables(self, model: Model | None) -> dict[str, str]:
         """A command's `env` is left to the command alone: it may name libraries that Python cannot start with."""
         limits = dict.fromkeys(THREAD_LIMITS, str(model.threads)) if model and model.threads else self._limits
-        return limits | dict(model.env if model and not model.starts_a_program else ())
+        return limits | system.environment(model.env if model and not model.starts_a_program else ())

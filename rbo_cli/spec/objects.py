@@ -3,20 +3,20 @@
 import inspect
 import re
 from collections.abc import Callable, Mapping
+from functools import partial
 from os import PathLike, fspath
 from typing import Any
 
+import numpy as np
+
 from rbo_cli.errors import InputError
-from rbo_cli.problem.distributions.scipy_family import scipy_families
 from rbo_cli.spec import limits
 from rbo_cli.spec.faults import Faults, brief
 from rbo_cli.spec.sections.models import Function
+from rbo_cli.spec.variables.scipy_objects import as_keys, is_distribution
 from rbo_cli.spec.yaml.document import Node
 
 OF_A_FUNCTION = ("inputs", "vectorized", "timeout", "retries", "on_failure")  # model keys that may stand beside a `g`
-NAMING = ("constants", "design", "random", "define")  # the sections whose keys are names
-NEGLIGIBLE = 1e-15  # of a discrete distribution's tail, which is left out of its values
-MOST_VALUES = 1000  # of a discrete distribution
 WHERE_FUNCTIONS_STAND = "a function may stand only for `g`, `cost` or a model's `python`; write an expression as text"
 
 
@@ -35,13 +35,13 @@ class KeyFaults(Faults):
         return "\n".join(self._worded(*fault) for fault in sorted(self._found, key=lambda fault: fault[0]))
 
     def _worded(self, line: int, message: str) -> str:
-        """A message starts with its node's key already."""
+        """Returns the message with keys in the place of lines. It starts with its node's key already."""
         message = re.sub(r"on line (\d+)", lambda found: f"at {self.place(int(found[1]))}", message)
         return f"{self.place(line)}: {message.partition(': ')[2]}" if line in self.stand_ins else message
 
 
 def snapshot(value: Any, depth: int = 0) -> Any:
-    """A copy in dicts and lists, which later changes to the caller's own leave alone."""
+    """Returns a copy in dicts and lists, which later changes to the caller's own leave alone."""
     if depth > limits.NESTING:
         KeyFaults().stop(0, f"nesting is over the limit of {limits.NESTING} levels; does the mapping hold itself?")
     if isinstance(value, Mapping):
@@ -52,7 +52,7 @@ def snapshot(value: Any, depth: int = 0) -> Any:
 
 
 def compose(stated: Mapping[str, Any], faults: KeyFaults) -> Node:
-    """Of a `snapshot`. A function that stands for `g` or `cost` becomes a model."""
+    """Returns the nodes of a `snapshot`. A function that stands for `g` or `cost` becomes a model."""
     composer = _Composer(faults, stated)
     root = composer.node(stated, ())
     assert isinstance(root.value, dict)
@@ -77,7 +77,7 @@ class _Composer:
             self._names.update(map(str, outputs if isinstance(outputs, list | dict) else [outputs]))
 
     def node(self, value: Any, keys: tuple[str, ...], line: int | None = None) -> Node:
-        """With `line`, all that it holds has that one."""
+        """Returns the value's node. With `line`, all that it holds has that one."""
         own = line or len(self._faults.keys)
         if not line:
             self._faults.keys.append(".".join(map(brief, keys)))
@@ -95,10 +95,10 @@ class _Composer:
 
     def _as_a_file_has_it(self, value: Any, keys: tuple[str, ...]) -> Any:
         match keys, value:
-            case ("random", _), {"dist": frozen, **rest} if _is_frozen(frozen):
-                return _distribution(frozen) | rest
-            case ("random", _), _ if _is_frozen(value):
-                return _distribution(value)
+            case ("random", _), {"dist": frozen, **rest} if is_distribution(frozen):
+                return snapshot(as_keys(frozen)) | rest
+            case ("random", _), _ if is_distribution(value):
+                return snapshot(as_keys(value))
             case ("models", _), {"python": function, **rest} if callable(function):
                 return self._model(function, rest)
             case ("limit_states", name), {"g": function, **rest} if callable(function):
@@ -113,13 +113,14 @@ class _Composer:
         return settings | {"python": Function(function), "inputs": inputs}
 
     def _parameters(self, function: Callable[..., Any]) -> list[str]:
-        """One with a default keeps that, unless the problem has something of its name."""
+        """Returns its inputs. A default stands unless the problem has that name; what a partial binds always does."""
         try:
-            parameters = inspect.signature(function).parameters.values()
+            parameters = inspect.signature(_unvectorized(function)).parameters.values()
         except (TypeError, ValueError):
             raise ValueError("the function does not tell its parameters; wrap it in a lambda") from None
         named = [one for one in parameters if one.kind not in (one.VAR_POSITIONAL, one.VAR_KEYWORD)]
-        return [one.name for one in named if one.default is one.empty or one.name in self._names]
+        free = self._names - _bound(function)
+        return [one.name for one in named if one.default is one.empty or one.name in free]
 
     def _output_of(
         self, function: Callable[..., Any], settings: dict[str, Any], name: str, keys: tuple[str, ...]
@@ -131,6 +132,21 @@ class _Composer:
         self._faults.stand_ins.add(line)
         self.models[_unused(name, self._model_names)] = self.node(model, (), line)
         return output
+
+
+def _unvectorized(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Returns the function without `np.vectorize`, which hides its parameters."""
+    if isinstance(function, partial):
+        return partial(_unvectorized(function.func), *function.args, **function.keywords)
+    return _unvectorized(function.pyfunc) if isinstance(function, np.vectorize) else function
+
+
+def _bound(function: Any) -> set[str]:
+    """Returns the keywords that partials have bound, through any wrappers."""
+    if isinstance(function, partial):
+        return set(function.keywords) | _bound(function.func)
+    inner = function.pyfunc if isinstance(function, np.vectorize) else getattr(function, "__wrapped__", None)
+    return _bound(inner) if inner else set()
 
 
 def _unused(name: str, taken: set[str]) -> str:
@@ -163,28 +179,3 @@ def _text(value: Any) -> str:
         if callable(value)
         else f"a {type(value).__name__} has no meaning here; give text, a number, a list or a mapping"
     )
-
-
-def _is_frozen(value: Any) -> bool:
-    return all(hasattr(value, name) for name in ("dist", "args", "kwds", "ppf"))
-
-
-def _distribution(frozen: Any) -> dict[str, Any]:
-    """A frozen distribution of scipy.stats, in a file's keys."""
-    from scipy import stats
-
-    family: Any = frozen.dist
-    if isinstance(family, stats.rv_discrete):
-        return _discrete(frozen)
-    if type(family) not in map(type, scipy_families().values()):
-        raise ValueError("this is none of scipy's own families; give one of those, or `data`")
-    names = [*(family.shapes or "").replace(",", " ").split(), "loc", "scale"]
-    return {"dist": f"scipy.{family.name}"} | snapshot(dict(zip(names, frozen.args, strict=False)) | frozen.kwds)
-
-
-def _discrete(frozen: Any) -> dict[str, Any]:
-    first, last = snapshot([frozen.ppf(NEGLIGIBLE), frozen.ppf(1 - NEGLIGIBLE)])
-    if not (isinstance(first, int | float) and last - first < MOST_VALUES):
-        raise ValueError(f"a discrete distribution needs single, valid parameters and under {MOST_VALUES:,} values")
-    values = snapshot(getattr(frozen.dist, "xk", None)) or [first + step for step in range(round(last - first) + 1)]
-    return {"dist": "discrete", "values": values, "probabilities": frozen.pmf(values).tolist()}

@@ -57,7 +57,7 @@ def test_kill_9_and_rerun_repeats_only_the_calls_in_flight(bench, expected, star
     result = rbo(*RUN).json
     assert estimates(result) == expected(result["seed"])
     assert len(set(bench.calls)) == stored_calls(bench) == result["calls"]["check"] == SAMPLES
-    assert len(bench.calls) <= SAMPLES + REPEAT + 2 * len(moments)
+    assert len(bench.calls) <= SAMPLES + REPEAT + (2 + 1) * len(moments)  # those in flight, and a stored call's test
 
 
 @pytest.mark.parametrize(("sign", "code"), [(signal.SIGINT, 130), (signal.SIGTERM, 130), (signal.SIGKILL, -9)])
@@ -79,7 +79,7 @@ def test_a_full_disk_is_a_clear_error_and_the_journal_stays_whole(bench, expecte
     assert 0 < stored_calls(bench) == len(bench.calls) - 1
     result = rbo(*RUN).json
     assert estimates(result) == expected(result["seed"])
-    assert len(bench.calls) == SAMPLES + REPEAT + 1
+    assert len(bench.calls) == SAMPLES + REPEAT + 1 + 1  # the call that was lost, and a stored call's test
 
 
 def test_the_second_of_two_runs_on_one_journal_is_refused(bench, expected, start, rbo):

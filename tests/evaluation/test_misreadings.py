@@ -75,7 +75,7 @@ def test_a_doubt_outlasts_the_run_and_checked_loses_no_call(write, tmp_path):
         with pytest.raises(InputError, match=words):
             run()
     assert run(", checked: true").limit_states["only"].pf == 0
-    assert len(log.read_text()) == 8 + 1  # one is the test of repeatability
+    assert len(log.read_text()) == 8 + 3  # each run makes one call to test the model
     with pytest.raises(InputError, match="in a stored call"):
         run()
 

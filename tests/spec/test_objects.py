@@ -4,6 +4,7 @@ import os
 import re
 import threading
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -51,11 +52,41 @@ def test_a_closure_keeps_its_defaults_and_is_given_the_problems_names():
 
 
 @pytest.mark.parametrize(
-    "frozen", [stats.gamma(2, 1, scale=3), stats.poisson(3, loc=1), stats.rv_discrete(values=([1, 4], [0.3, 0.7]))()]
+    "g",
+    [
+        partial(lambda S, k: k - S, k=1),
+        partial(lambda k, S: k - S, 1),
+        np.vectorize(lambda S: 1 - S),
+        partial(np.vectorize(lambda S, k: k - S), k=1),
+        np.vectorize(partial(lambda S, k: k - S, k=1)),
+    ],
 )
-def test_a_frozen_distribution_keeps_its_moments(frozen):
-    problem = rbo_cli.load(stated(S=frozen))
-    assert problem.joint(problem.start).marginals[0].moments() == pytest.approx((frozen.mean(), frozen.std()))
+def test_what_a_partial_has_bound_stays_and_vectorize_hides_nothing(g):
+    assert pf(stated(g, constants={"k": 9})) == pf(stated("1 - S"))
+
+
+@pytest.mark.parametrize(
+    ("given", "mean", "std"),
+    [
+        (stats.gamma(2, 1, scale=3), 7, 18**0.5),
+        (stats.truncnorm(0, np.inf), (2 / np.pi) ** 0.5, (1 - 2 / np.pi) ** 0.5),
+        (stats.poisson(4, loc=1), 5, 2),
+        (stats.rv_discrete(values=([1, 3], [0.5, 0.5])), 2, 1),
+        (stats.rv_discrete(values=([0.1, 0.3], [0.5, 0.5]))(loc=0.7), 0.9, 0.1),
+        (stats.rv_histogram(([1, 1], [0, 1, 2])), 1, 3**-0.5),
+        (stats.Normal(mu=1, sigma=2), 1, 2),
+        (stats.Uniform(a=0, b=2), 1, 3**-0.5),
+        (stats.Binomial(n=4, p=0.5), 2, 1),
+        (1 - 2 * stats.Normal(mu=1, sigma=2), -1, 4),
+        (stats.Mixture([stats.Normal(mu=-1), stats.Normal(mu=1)]), 0, 2**0.5),
+    ],
+)
+def test_a_distribution_of_scipy_keeps_its_moments(given, mean, std):
+    problem = rbo_cli.load(stated(S=given))
+    joint = problem.joint(problem.start)
+    assert joint.marginals[0].moments() == pytest.approx((mean, std))
+    values = joint.from_normal(stats.norm.ppf((np.arange(2000)[None] + 0.5) / 2000))
+    assert (values.mean(), values.std()) == pytest.approx((mean, std), abs=0.01 * std)
 
 
 @pytest.mark.parametrize(
@@ -67,7 +98,7 @@ def test_a_frozen_distribution_keeps_its_moments(frozen):
         (stated(define={"y": lambda S: S}), "^define.y: a function may stand only for"),
         (stated(constants={"S": 1}), "as a constant at constants.S"),
         (stated(S=stats.norm), "^random.S: .* frozen"),
-        (stated(S=stats.rv_histogram(np.histogram([1, 2, 2]))()), "^random.S: this is none of scipy's own"),
+        (stated(S=stats.exp(stats.Normal(mu=[1, 2]))), "^random.S: .* single, valid parameters"),
     ],
 )
 def test_errors_name_the_key(problem, words):

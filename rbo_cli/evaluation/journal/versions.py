@@ -35,8 +35,8 @@ class Version:
         ((_, (loaded, contents)),) = backend.supervise(partial(survey, model), [paths])
         differences = {key: _differences(files, loaded, contents) for key, files in stored.items()}
         same = [key for key, files in differences.items() if not files]
-        latest_first = sorted(same[::-1], key=lambda key: not journal.count([key])[0])  # and the empty ones last
-        self.key = next(filter(holds, latest_first), None) or uuid.uuid4().hex
+        same.sort(key=lambda key: journal.count([key])[0] > 0)  # the latest with calls is tried first
+        self.key = next(filter(holds, reversed(same)), None) or uuid.uuid4().hex
         self.changes = [] if same or not stored else list(differences.values())[-1]  # since the latest version
         self._known = {file.path: {file.content} for file in stored.get(self.key, ())}
         self.files = [*self._fingerprint.contents, *(locate(file.path) for file in loaded)]

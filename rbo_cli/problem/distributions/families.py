@@ -14,7 +14,7 @@ from rbo_cli.problem.distributions.derived import Shifted
 from rbo_cli.problem.distributions.inference import CensoredData, Inference
 from rbo_cli.problem.distributions.marginal import Constant, Marginal, Parameter, require, require_positive
 from rbo_cli.problem.distributions.predictive import FITTED
-from rbo_cli.problem.distributions.scipy_family import ScipyMarginal, scipy_families
+from rbo_cli.problem.distributions.scipy_family import ObjectFamily, ScipyMarginal, scipy_families
 
 CONTINUOUS: dict[str, Any] = {
     "normal": continuous.Normal,
@@ -57,7 +57,7 @@ class Form:
 @lru_cache
 def forms(family: str) -> tuple[Form, ...]:
     """Returns every set of its own parameters that the family takes."""
-    if family == SEED:
+    if family == SEED or isinstance(family, ObjectFamily):
         return (Form(()),)
     if family.startswith(SCIPY):
         shapes = scipy_families()[family.removeprefix(SCIPY)].shapes or ""
@@ -74,6 +74,11 @@ def forms(family: str) -> tuple[Form, ...]:
         scatters = () if FITTED[family].shaped else ("std", "cov", FITTED[family].scatter)
         found += [Form(("data",)), *(Form(("data", known)) for known in scatters)]
     return tuple(dict.fromkeys(replace(form, optional=("lower",)) if family in POSITIVE else form for form in found))
+
+
+def unbounded(family: str) -> tuple[str, ...]:
+    """Returns the parameters that may be infinite: scipy's shapes, such as the ends of `truncnorm`."""
+    return forms(family)[0].required if family.startswith(SCIPY) else ()
 
 
 def fits(family: str, names: Collection[str]) -> bool:
@@ -93,6 +98,8 @@ def build(family: str, parameters: Mapping[str, Parameter]) -> Marginal:
     given = dict(parameters)
     if family == SEED:
         return discrete.Seed()
+    if isinstance(family, ObjectFamily):
+        return family.marginal
     if family.startswith(SCIPY):
         return ScipyMarginal(family.removeprefix(SCIPY), tuple(given.items()))
     if family == "discrete":

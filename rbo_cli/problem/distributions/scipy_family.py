@@ -1,5 +1,6 @@
-"""Any continuous distribution of scipy.stats, with scipy's own parameters."""
+"""Any continuous distribution of scipy.stats: by its name and scipy's own parameters, or as an object."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
@@ -25,12 +26,7 @@ class ScipyMarginal(Marginal):
         return scipy_families()[self.name]
 
     def from_normal(self, u: Array) -> Array:
-        z = self._quantile(u)
-        # Families that lack a far tail of their own end at the last probability that doubles tell from 1.
-        for end in (8.2, 8.0, 7.0):
-            if (lost := ~np.isfinite(z)).any():
-                z[lost] = self._quantile(np.where(lost, np.clip(u, -end, end), 0))[lost]
-        return z
+        return _within_reach(self._quantile, u)
 
     def _quantile(self, u: Array) -> Array:
         given = self.native()
@@ -56,3 +52,42 @@ def scipy_families() -> dict[str, Any]:
     from scipy import stats
 
     return {name: family for name, family in vars(stats).items() if isinstance(family, stats.rv_continuous)}
+
+
+class ObjectFamily(str):
+    """The name of a family whose one member came as an object. Two have the same name only if they are equal."""
+
+    marginal: "ObjectMarginal"
+
+
+@dataclass(frozen=True)
+class ObjectMarginal(Marginal):
+    """A distribution that no name and parameters describe, such as a mixture or a histogram."""
+
+    ppf: Callable[[Array], Array]
+    isf: Callable[[Array], Array]
+    cdf: Callable[[Array], Array]
+    sf: Callable[[Array], Array]
+    mean: float
+    std: float
+
+    def from_normal(self, u: Array) -> Array:
+        return _within_reach(lambda u: through_tails(u, self.ppf, self.isf), u)
+
+    def to_normal(self, z: Array) -> Array:
+        return from_tails(self.cdf(z), self.sf(z))
+
+    def moments(self) -> tuple[float, float]:
+        return self.mean, self.std
+
+    def native(self) -> dict[str, Parameter]:
+        return {}
+
+
+def _within_reach(quantile: Callable[[Array], Array], u: Array) -> Array:
+    """Returns the quantiles. A family without a far tail ends at the last probability that doubles tell from 1."""
+    z = quantile(u)
+    for end in (8.2, 8.0, 7.0):
+        if (lost := ~np.isfinite(z)).any():
+            z[lost] = quantile(np.where(lost, np.clip(u, -end, end), 0))[lost]
+    return z

@@ -10,7 +10,7 @@ from scipy.special import ndtri
 
 from rbo_cli.problem.arrays import MOST_STEPS
 from rbo_cli.problem.distributions.derived import Extreme, Truncated
-from rbo_cli.problem.distributions.families import CONTINUOUS, POSITIVE, build, fits
+from rbo_cli.problem.distributions.families import CONTINUOUS, POSITIVE, build, fits, unbounded
 from rbo_cli.problem.distributions.marginal import (
     Constant,
     Marginal,
@@ -57,7 +57,7 @@ def make(family: str, given: Given) -> Marginal:
 
 
 def one_period(family: str, given: Given) -> Marginal:
-    shape = _shape(given)
+    shape = _shape(given, unbounded(family))
     try:
         with np.errstate(all="ignore"):
             marginal = _uncut(family, given, shape)
@@ -85,14 +85,14 @@ def characteristic(family: str, given: Given) -> float:
     return mean / given["bias"]
 
 
-def _shape(given: Given) -> tuple[int, ...]:
+def _shape(given: Given, infinite: Collection[str]) -> tuple[int, ...]:
     """Returns the shape of the parameters which are arrays. Refuses a value that is no finite number."""
     shapes = []
     for name, entry in given.items():
         for value in () if name == "data" else entry if name in LISTS else (entry,):
             if is_array := isinstance(value, np.ndarray):
                 shapes.append(value.shape)
-            if name != "truncate":
+            if name != "truncate" and name not in infinite:
                 finite = np.isfinite(value) if is_array else isfinite(value)
                 require(finite, name + " is {}, not a finite number", value)
     return np.broadcast_shapes(*shapes) if shapes else ()

@@ -12,12 +12,14 @@ import subprocess
 import sys
 import threading
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import IO, Any
 
 READS_SHEBANGS = True
+FORK_IS_SAFE = sys.platform == "linux"  # macOS's own libraries crash in a process that has forked with no exec
+KEEPER = "RBO_KEEPER"  # the variable that tells a fresh worker that it has one
 PARENT_POLL_SECONDS = 0.1  # between two looks at whether the parent still lives
 PR_SET_CHILD_SUBREAPER = 36  # from <linux/prctl.h>
 
@@ -29,18 +31,23 @@ class Interpreter:
         self.process = subprocess.Popen([sys.executable, *arguments], env=variables, start_new_session=True, **streams)
 
     def kill(self) -> None:
-        """With all that it started."""
+        """Kills it, with all that it started."""
         _kill_tree(self.process.pid)
 
 
 def be_kept(parent: int) -> None:
-    """Returns in the worker alone."""
+    """Returns in the worker alone. Where a fork is unsafe, the worker starts afresh."""
+    if os.environ.pop(KEEPER, None) == str(os.getppid()):
+        return
+    keeper = os.getpid()
     if worker := os.fork():
         _keep(worker, parent)
+    if not FORK_IS_SAFE:
+        os.execve(sys.executable, [sys.executable, *sys.orig_argv[1:]], {**os.environ, KEEPER: str(keeper)})
 
 
 def is_readable(pipe: IO[bytes], seconds: float) -> bool:
-    """Whether there is something to read within this time, or the pipe's end."""
+    """Returns whether there is something to read within this time, or the pipe's end."""
     poll = select.poll()
     poll.register(pipe, select.POLLIN)
     return bool(poll.poll(1000 * seconds))
@@ -50,9 +57,14 @@ def describe_exit(code: int) -> str:
     return f"exited with code {code}" if code >= 0 else f"was ended by signal {-code} ({signal.strsignal(-code)})"
 
 
-def program(word: str, folder: Path, variables: Mapping[str, str]) -> str:
-    """The system finds it."""
-    return word
+def environment(variables: Iterable[tuple[str, str]]) -> dict[str, str]:
+    """Returns the variables under the names that `os.environ` has for them."""
+    return dict(variables)
+
+
+def invocation(arguments: Sequence[str], folder: Path, variables: Mapping[str, str]) -> Sequence[str] | str:
+    """Returns what `subprocess` must be given to start a program with these arguments. The system finds it."""
+    return arguments
 
 
 def try_lock(file: IO[bytes]) -> None:
@@ -110,7 +122,7 @@ def _die_with(parent: int) -> None:
 
 
 def _descendants(leader: int) -> set[int]:
-    """Those by birth and those in its session. None are found where there is no /proc."""
+    """Returns its descendants and the processes of its session. None are found where there is no /proc."""
     relatives = {}
     for folder in Path("/proc").glob("[0-9]*"):
         with suppress(OSError, ValueError):

@@ -7,11 +7,13 @@ assert sys.platform == "win32"  # which also tells a type checker elsewhere to p
 import _winapi
 import ctypes
 import msvcrt
+import os
+import re
 import shutil
 import subprocess
 import threading
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from ctypes import wintypes
 from pathlib import Path
@@ -75,7 +77,7 @@ class Interpreter:
             _winapi.CloseHandle(handle)
 
     def kill(self) -> None:
-        """With all that it started."""
+        """Kills it, with all that it started."""
         with self._lock:
             if not self._job:
                 return
@@ -94,7 +96,7 @@ def be_kept(parent: int) -> None:
 
 
 def is_readable(pipe: IO[bytes], seconds: float) -> bool:
-    """Whether there is something to read within this time, or the pipe's end."""
+    """Returns whether there is something to read within this time, or the pipe's end."""
     handle, start = msvcrt.get_osfhandle(pipe.fileno()), time.perf_counter()
     with suppress(BrokenPipeError):
         while not _winapi.PeekNamedPipe(handle)[0]:
@@ -108,11 +110,33 @@ def describe_exit(code: int) -> str:
     return f"crashed with the status {code:#x}" if code >= CRASH_CODES else f"exited with code {code}"
 
 
-def program(word: str, folder: Path, variables: Mapping[str, str]) -> str:
-    """Windows itself looks for neither a .bat file, nor in the new process's folder, nor on its PATH."""
-    if (folder / word).is_file():
-        return str(folder / word)
-    return shutil.which(word, path=variables.get("PATH")) or word
+def environment(variables: Iterable[tuple[str, str]]) -> dict[str, str]:
+    """Returns the variables under the names that `os.environ` has for them: `Path` is `PATH`."""
+    return {name.upper(): value for name, value in variables}
+
+
+def invocation(arguments: Sequence[str], folder: Path, variables: Mapping[str, str]) -> Sequence[str] | str:
+    """Returns what `subprocess` must be given to start a program with these arguments.
+
+    Windows itself looks for neither a batch file, nor in the new process's folder, nor on its PATH.
+    """
+    word, *rest = arguments
+    program = (
+        str(folder / word) if (folder / word).is_file() else shutil.which(word, path=variables.get("PATH")) or word
+    )
+    if not program.lower().endswith((".bat", ".cmd")):
+        return [program, *rest]
+    shell = subprocess.list2cmdline([os.environ.get("COMSPEC", "cmd.exe")])
+    return f'{shell} /d /v:off /s /c "{" ".join(map(_for_the_shell, [program, *rest]))}"'
+
+
+def _for_the_shell(word: str) -> str:
+    """Returns the word so that cmd.exe, which runs every batch file, takes it as one and acts on no sign in it."""
+    if re.fullmatch(r"[\w.:/\\+-]+", word):
+        return word
+    # Quotes do not stop %NAME%. An empty slice of a variable after the first sign does.
+    kept = word.replace("%", "%%cd:~,%") if word.count("%") > 1 else word
+    return '"' + kept.replace('"', '""') + '"'
 
 
 def try_lock(file: IO[bytes]) -> None:

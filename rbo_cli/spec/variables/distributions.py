@@ -5,8 +5,9 @@ from collections.abc import Collection, Iterable
 from dataclasses import replace
 from math import inf
 
-from rbo_cli.problem.distributions.families import FAMILIES
+from rbo_cli.problem.distributions.families import FAMILIES, unbounded
 from rbo_cli.problem.distributions.predictive import FITTED, LocationScale
+from rbo_cli.problem.distributions.scipy_family import ObjectFamily
 from rbo_cli.problem.distributions.statement import PERIODS
 from rbo_cli.problem.expressions.expression import Expression
 from rbo_cli.problem.variable import RandomVariable
@@ -36,7 +37,7 @@ def read_random_variable(reader: Reader, name: str, node: Node) -> dict[str, Ran
     variables = {}
     for element, own in reader.elements(name, node).items():
         parameters = {
-            key: _parameter(reader, key, replace(child, element=own.element), fixed="data" in fields)
+            key: _parameter(reader, family, key, replace(child, element=own.element), fixed="data" in fields)
             for key, child in given.items()
         }
         variables[element] = RandomVariable(family, parameters, data, reader.faults.place(node.line), shares, bounds)
@@ -73,6 +74,8 @@ def _family(reader: Reader, node: Node) -> str | None:
         reader.fields(node, ("dist",), shown)
         return None
     entries = reader.mapping(node)
+    if isinstance(entries["dist"].value, ObjectFamily):
+        return entries["dist"].value
     if (text := reader.text(entries["dist"])) is None:
         return None
     try:
@@ -139,20 +142,28 @@ def _is_percentage(expression: Expression) -> bool:
     return len(expression.code) == 1 and any(sign in expression.text for sign in "%％")
 
 
-def _parameter(reader: Reader, key: str, node: Node, fixed: bool) -> Expression | tuple[Expression, ...]:
+def _parameter(reader: Reader, family: str, key: str, node: Node, fixed: bool) -> Expression | tuple[Expression, ...]:
     """What is known of a sample's distribution is `fixed`: it depends on constants alone."""
     if key == "truncate":
         low, high = reader.row(node, "low", "high")
         return _end(reader, low, -inf), _end(reader, high, inf)
+    if key in unbounded(family) and (infinity := _infinity(reader, node)):
+        return infinity
     if key in ("values", "probabilities"):
         return each(reader.vector(node, Reach.RANDOM))
     return reader.expression(node, Reach.CONSTANTS if fixed and key not in PERIODS else Reach.RANDOM)
 
 
-def _end(reader: Reader, node: Node, unbounded: float) -> Expression:
-    if isinstance(node.value, str) and node.value not in reader.scope.kinds:
-        if node.value.casefold() in (*NOTHING, "none"):
-            return Expression(str(unbounded), (unbounded,))
-        if infinity := re.fullmatch(r"(?:\+|([-−–]))?(?:\.?inf|infinity|∞)", node.value.casefold()):
-            return Expression(node.value, (-inf if infinity[1] else inf,))
-    return reader.expression(node, Reach.RANDOM)
+def _end(reader: Reader, node: Node, open_end: float) -> Expression:
+    is_word = isinstance(node.value, str) and node.value not in reader.scope.kinds
+    if is_word and str(node.value).casefold() in (*NOTHING, "none"):
+        return Expression(str(open_end), (open_end,))
+    return _infinity(reader, node) or reader.expression(node, Reach.RANDOM)
+
+
+def _infinity(reader: Reader, node: Node) -> Expression | None:
+    """Returns the infinity that the node spells, if it does."""
+    if not isinstance(node.value, str) or node.value in reader.scope.kinds:
+        return None
+    found = re.fullmatch(r"(?:\+|([-−–]))?(?:\.?inf|infinity|∞)", node.value.casefold())
+    return Expression(node.value, (-inf if found[1] else inf,)) if found else None

@@ -149,3 +149,14 @@ def test_a_batch_file_is_found_on_the_path(rbo, write, tmp_path, environment):
     write(PROBLEM.format(kind="command: [solver]", keys=keys))
     done = rbo("check", "problem.yaml", "--allow-run", "--json", PATH=f"{tmp_path / 'bin'};{environment['PATH']}")
     assert done.json["trial"]["models"]["m"]["outputs"]["stress"]["value"] == 100
+
+
+@pytest.mark.skipif(not WINDOWS, reason="only Windows has batch files, and ignores the case of variables")
+def test_a_batch_file_is_found_on_the_path_and_the_shell_acts_on_no_sign(tmp_path):
+    (tools := tmp_path / "R&D").mkdir()
+    (tools / "solver.bat").write_text('@if "%~1"=="a&b" echo {"stress": 1}\n')
+    kind, keys = "command: [solver.bat, a&b]", f"env: {{Path: '{tools}'}}"
+    (tmp_path / "problem.yaml").write_text(PROBLEM.format(kind=kind, keys=keys))
+    command = [sys.executable, "-m", "rbo_cli", "check", "problem.yaml", "--allow-run"]
+    done = subprocess.run(command, cwd=tmp_path, input="", capture_output=True, text=True)
+    assert done.returncode == 0, done.stdout + done.stderr
