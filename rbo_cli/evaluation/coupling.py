@@ -71,11 +71,11 @@ class Coupling:
             raise
 
     def recall(self, values: Values, count: int) -> tuple[Array, Array]:
-        """As `run`, from the calls that were in the journal before this run; also, which points it has no call for."""
+        """Does as `run`, from the journal's earlier calls. Returns also which points it has no call for."""
         return self._through(values, count, lambda coupled, inputs, _: coupled.runner.recall(inputs))
 
     def look_up(self, table: OldRuns, values: Values) -> tuple[Array, Array]:
-        """As `recall`, from a table of old runs. Of the models that it lacks, only those that cost little are run."""
+        """Returns what `recall` does, from a table of old runs. Of the models that it lacks, cheap ones are run."""
         problem, count = self._problem, len(table.lines)
 
         def source(coupled: CoupledModel, inputs: Array, points: Array) -> tuple[Array, Array]:
@@ -121,7 +121,7 @@ class Coupling:
     def _through(
         self, values: Values, count: int, source: Callable[[CoupledModel, Array, Array], tuple[Array, Array]]
     ) -> tuple[Array, Array]:
-        """The source gives a model's outputs, all NaN where it failed, and which points it knows."""
+        """Returns the lost components and the unknown points. `source` gives a model's outputs, and which it knows."""
         points = _table([values[name] for name in (*self._problem.design, *self._problem.random)], count)
         lost = np.zeros((len(self._problem.components), count), dtype=bool)
         unknown = np.zeros(count, dtype=bool)

@@ -46,12 +46,12 @@ class Evaluator:
         return self.budget - self.calls
 
     def require(self, calls: int) -> None:
-        """Begin nothing that cannot be finished."""
+        """Raises BudgetSpent if so many calls are not left, so that nothing begins that cannot be finished."""
         if calls > self.left:
             raise BudgetSpent
 
     def __call__(self, x: Array, z: Array, rows: Rows = None) -> Array:
-        """With `rows`, the other components may come back as 0. A model gives them all at no further cost."""
+        """Returns the components. With `rows` the others may be 0, though a model gives them at no further cost."""
         with self._lock:
             self.require(z.shape[1])
             self.calls += z.shape[1]
@@ -65,7 +65,7 @@ class Evaluator:
             raise
 
     def counts_crashes(self, name: str) -> bool:
-        """Whether this limit state or system rests on a model with `on_failure: count`, whose failed runs are NaN."""
+        """Returns whether this limit state or system rests on a model with `on_failure: count`."""
         return not self._rows_that_count.isdisjoint(rows_of(self.problem.system_functions[name]))
 
     @cached_property
@@ -74,12 +74,12 @@ class Evaluator:
         return {row for name, model in self.problem.models.items() if model.count_failures for row in behind[name]}
 
     def at(self, x: Array) -> Callable[[Array], Array]:
-        """The components at one design, as a function of standard normal points."""
+        """Returns the components at one design, as a function of standard normal points."""
         joint = self.problem.joint(x)
         return lambda u: self(x, joint.from_normal(u))
 
     def at_each(self, requests: list[tuple[Array, Array]]) -> list[Array]:
-        """The components for several (design, standard normal points), asked for as one batch to keep workers busy."""
+        """Returns the components for several (design, standard normal points), in one batch to keep workers busy."""
         sizes = [u.shape[1] for _, u in requests]
         x = np.repeat(np.array([x for x, _ in requests]).T, sizes, axis=1)
         z = np.hstack([self.problem.joint(x).from_normal(u) for x, u in requests])
@@ -87,7 +87,7 @@ class Evaluator:
 
 
 def components_behind(problem: Problem) -> dict[str, list[int]]:
-    """For each model, the rows of the components that depend on it, directly or through other models."""
+    """Returns, for each model, the rows of the components that depend on it, directly or through other models."""
     graph, behind = problem.graph, {}
     reads = [graph.inputs([component]) for component in problem.components] if problem.models else []
     for name, model in reversed(list(problem.models.items())):

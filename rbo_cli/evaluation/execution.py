@@ -15,7 +15,7 @@ class Execution(TypedDict, total=False):
 
 
 def journal_beside(problem_file: Path) -> Path:
-    """Where the journal is unless the caller names another."""
+    """Returns where the journal is unless the caller names another."""
     return problem_file.with_suffix(".journal")
 
 

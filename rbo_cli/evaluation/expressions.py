@@ -21,7 +21,7 @@ class Expressions:
         self._programs: dict[Rows, Program] = {}
 
     def __call__(self, x: Array, z: Array, rows: Rows = None) -> Array:
-        """The components that are not needed are left at 0."""
+        """Returns the components, with 0 for those that are not needed."""
         table = self.table(named_variables(self._problem, x, z), z.shape[1], rows)
         if rows is None:
             return table
@@ -30,7 +30,7 @@ class Expressions:
         return components
 
     def table(self, values: Values, count: int, rows: Rows = None) -> Array:
-        """(rows, points), from the values of the variables and of any models' outputs."""
+        """Returns (rows, points), from the values of the variables and of any models' outputs."""
         if rows not in self._programs:
             nodes = self._problem.components
             self._programs[rows] = Program(self._problem.graph, nodes if rows is None else [nodes[row] for row in rows])
@@ -38,7 +38,7 @@ class Expressions:
 
 
 def input_program(problem: Problem, names: Sequence[str]) -> Program:
-    """Gives these inputs of models, from the values of the variables and of other models' outputs."""
+    """Returns a program that makes these inputs from the variables and from other models' outputs."""
     return Program(problem.graph, [problem.graph.name(name) for name in names])
 
 

@@ -13,7 +13,7 @@ from rbo_cli.evaluation.journal.record import Record
 from rbo_cli.evaluation.journal.replay import Diverged
 from rbo_cli.evaluation.journal.retest import Retest
 from rbo_cli.evaluation.misreadings import Misreadings
-from rbo_cli.evaluation.self_test import SelfTest
+from rbo_cli.evaluation.self_test import VETTED, SelfTest
 from rbo_cli.evaluation.sources import Source, largest_block
 from rbo_cli.events import Note, Observer, Progress
 from rbo_cli.problem.arrays import Array
@@ -59,7 +59,10 @@ class Runner:
             self._observer(Note(f"{retest.finding} Its calls from before that change are kept, but not reused."))
         if retest.noisy:
             self.noisy = True
-            self._observer(Note(f"Model {self.name} is not repeatable. Its noise counts as scatter of the problem."))
+            note = f"Model {self.name} is not repeatable. Its noise counts as scatter of the problem."
+            self._observer(Note(note))
+            assert self.record
+            self.record.remember(f"{VETTED} on resuming", lambda: note)
 
     def evaluate(self, inputs: Array, points: Array) -> Array:
         """Returns the outputs, NaN where the model failed. `points` holds the variables that the inputs came from."""

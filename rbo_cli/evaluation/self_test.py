@@ -5,13 +5,13 @@ from collections.abc import Callable
 import numpy as np
 
 from rbo_cli.errors import ModelError
+from rbo_cli.evaluation.journal.replay import ROUND_OFF
 from rbo_cli.problem.arrays import Array
 from rbo_cli.problem.models import Model
 
 # Two values count as the same within the sum of these shares:
 SAME_SHARE_OF_VALUE = 1e-5  # single precision, summed in another order
 SAME_SHARE_OF_SPREAD = 1e-3  # of the output's interquartile range: less moves no probability
-SAME_SHARE_OF_LARGEST = 1e-12  # of the largest output: the round-off in one that should be 0
 # A difference this many times the largest among so many repeats of one call is chance less than once in 100,000.
 BEYOND_NOISE, REPEATS = 10, 8
 RETEST_GROWTH = 8  # a model is tested again on this many times the points, so tests grow with their logarithm
@@ -97,5 +97,5 @@ def tolerance(values: Array, outputs: Array) -> Array:
     return (
         SAME_SHARE_OF_VALUE * np.abs(values)
         + SAME_SHARE_OF_SPREAD * (high - low)
-        + SAME_SHARE_OF_LARGEST * np.abs(values).max(axis=1, keepdims=True)
+        + ROUND_OFF * np.abs(values).max(axis=1, keepdims=True)  # in an output that should be 0
     )

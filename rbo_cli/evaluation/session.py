@@ -50,7 +50,7 @@ class Session:
 
     @property
     def seconds_per_call(self) -> float | None:
-        """The mean wall time of one point's models in this session, or None if none has run."""
+        """Returns the mean wall time of one point's models in this session, or None if none has run."""
         return self._coupling.seconds_per_call if self._coupling else None
 
     @property
@@ -59,20 +59,20 @@ class Session:
 
     @property
     def waiting(self) -> str:
-        """What the user must do, if the run has stopped to hand points over."""
+        """Returns what the user must do, if the run has stopped to hand points over."""
         return self._coupling.waiting if self._coupling else ""
 
     @property
     def noisy(self) -> bool:
-        """Whether a model has so far proved not to be repeatable."""
+        """Returns whether a model has so far proved not to be repeatable."""
         return bool(self._coupling and self._coupling.noisy)
 
     def remember(self, key: str, decide: Callable[[], T]) -> T:
-        """What this run decided under `key` before it was broken off, or else `decide()`, which is stored as JSON."""
+        """Returns what this run has decided under `key` before, or else `decide()`, which is stored as JSON."""
         return self._journal.remember(key, decide) if self._journal else decide()
 
     def earlier(self) -> Calls:
-        """The calls that were there when this run first began.
+        """Returns the calls that were there when this run first began.
 
         First come the `tabled` ones from the models' `runs`, on which no verdict may rest; then the journal's. The
         components are what `components` would give today, so they may be infinite or NaN.
@@ -84,7 +84,7 @@ class Session:
         return self._from_tables[1].shape[1]
 
     def unused_tables(self) -> list[Path]:
-        """Those of old runs, if no surrogate has asked for them."""
+        """Returns the tables of old runs, if no surrogate has asked for them."""
         asked = "_from_tables" in vars(self)
         return [table.path for table in self._coupling.tables] if self._coupling and not asked else []
 
@@ -117,14 +117,14 @@ class Session:
         return x[:, ~unknown], z[:, ~unknown], self._components(values, lost)[:, ~unknown]
 
     def _joined(self, parts: list[Calls]) -> Calls:
-        """Side by side. With no parts, the arrays still have their rows."""
+        """Returns the parts side by side. With no parts, the arrays still have their rows."""
         problem = self.problem
         empty = [np.empty((len(rows), 0)) for rows in (problem.design, problem.random, problem.components)]
         x, z, components = (np.hstack(arrays) for arrays in zip(empty, *parts, strict=True))
         return x, z, components
 
     def _through_models(self, x: Array, z: Array) -> Array:
-        """A component is NaN where a model behind it failed."""
+        """Returns the components, with NaN where a model behind one has failed."""
         assert self._coupling
         values = named_variables(self.problem, x, z)
         lost = self._coupling.run(values, z.shape[1])
@@ -132,7 +132,7 @@ class Session:
         return self._components(values, lost)
 
     def _components(self, values: Values, lost: Array) -> Array:
-        """An expression such as `where` could hide a failed run's NaN, so it is put back."""
+        """Returns the components. An expression such as `where` could hide a failed run's NaN, so that is put back."""
         components = self._expressions.table(values, lost.shape[1])
         components[lost] = np.nan
         return components
@@ -146,7 +146,7 @@ def open_session(
     observer: Observer,
     **execution: Unpack[Execution],
 ) -> Iterator[Session]:
-    """`request` names the study and its options; with the problem and the seed, it tells which run is being resumed."""
+    """Yields a session. `request` holds the study's name and options, which tell which run is being resumed."""
     if unknown := execution.keys() - Execution.__annotations__:
         raise TypeError(f"unexpected keyword argument {min(unknown)!r}")
     if (workers := execution.get("workers")) is not None and workers < 1:

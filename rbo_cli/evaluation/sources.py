@@ -12,7 +12,6 @@ from rbo_cli.running.batches import Backend
 from rbo_cli.running.block import BlockResult
 from rbo_cli.running.supervisor import run_block
 
-LARGEST_BLOCK = 2**16  # points
 MOST_IN_BLOCK = 2**19  # of a block's inputs and outputs, so that its copies on the way stay in the cache
 BLOCK_SECONDS = 0.05  # quick points travel together, until a block is worth its trip to a worker
 
@@ -26,25 +25,25 @@ class Answer(NamedTuple):
 class Source(Protocol):
     @property
     def takes_test_along(self) -> bool:
-        """Whether points run side by side and are answered singly, so that a batch has room for a self-test."""
+        """Returns whether points run side by side and are answered singly, so that a batch has room for a test."""
 
     @property
     def seconds_per_call(self) -> float | None:
-        """None while no call has been timed."""
+        """Returns the mean time of a call, or None while none has been timed."""
 
     def answers(self, inputs: Array, points: Array, stopped: Callable[[], bool]) -> Generator[Answer, None, None]:
-        """Block by block, in any order. Once `stopped`, it starts no further point.
+        """Yields the answers block by block, in any order. Once `stopped`, it starts no further point.
 
         `points` holds the design and random variables that the inputs came from.
         """
 
     @property
     def repeat(self) -> Callable[[Array], BlockResult] | None:
-        """Makes one more call, to test the model; None where that costs too much."""
+        """Returns a function that makes one more call to test the model, or None where that costs too much."""
 
 
 def largest_block(model: Model) -> int:
-    return min(LARGEST_BLOCK, ceil(MOST_IN_BLOCK / (len(model.inputs) + len(model.outputs))))
+    return ceil(MOST_IN_BLOCK / (len(model.inputs) + len(model.outputs)))
 
 
 class Workers:

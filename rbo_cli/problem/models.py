@@ -50,7 +50,7 @@ class OutputPlace:
 
     @property
     def height(self) -> int:
-        """The lines from its first value to its last."""
+        """Returns the number of lines from its first value to its last."""
         return 1 if self.across else (self.count - 1) * self.every + 1
 
     @property
@@ -171,7 +171,7 @@ class Model:
 
     @property
     def _setting(self) -> str:
-        """`env` can decide what runs, so the user must see it too."""
+        """Returns `env` as a shell would have it. It can decide what runs, so the user must see it too."""
         return "".join(f"{name}={shlex.quote(value)} " for name, value in self.env)
 
 

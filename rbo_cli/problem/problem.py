@@ -15,6 +15,7 @@ from rbo_cli.problem.dependence.correlation import Correlation
 from rbo_cli.problem.dependence.joint import Joint
 from rbo_cli.problem.dependence.joints import Joints
 from rbo_cli.problem.designs import Designs, DesignVariable
+from rbo_cli.problem.distributions.scipy_family import ObjectFamily
 from rbo_cli.problem.expressions.expression import Expression
 from rbo_cli.problem.expressions.program import Graph, Program
 from rbo_cli.problem.expressions.switches import switches
@@ -220,6 +221,12 @@ class Problem:
     def judged(self) -> range:
         """Returns the components that figures rest on: all but those outputs, which come last."""
         return range(self._structure.judged)
+
+    @property
+    def lives_in_caller(self) -> bool:
+        """Returns whether it holds a callable or a distribution that is an object of the caller's process."""
+        distributions = any(isinstance(variable.family, ObjectFamily) for variable in self.random.values())
+        return distributions or any(model.lives_in_caller for model in self.models.values())
 
     @property
     def seeds(self) -> frozenset[str]:

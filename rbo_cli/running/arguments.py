@@ -15,7 +15,7 @@ def nest(
     vector: Callable[[list[Any]], Any] = list,
     row: Callable[[dict[str, Any]], Any] = dict,
 ) -> dict[str, Any]:
-    """`A[1]` and `A[2]` become the vector `A`; `beam.I` and `beam.mass` become the row `beam`."""
+    """Returns the arguments: `A[1]` and `A[2]` become the vector `A`, and `beam.I` a column of the row `beam`."""
 
     def fill(layout: Layout) -> Any:
         if isinstance(layout, int):
@@ -29,7 +29,7 @@ def nest(
 
 @cache
 def _layouts(names: tuple[str, ...]) -> dict[str, Layout]:
-    """In `beam.I[2]`, the column of a row is itself a vector."""
+    """Returns each argument's layout. In `beam.I[2]`, the column of a row is itself a vector."""
     layouts: dict[str, Any] = {}
     for place, name in enumerate(names):
         whole, is_element = re.subn(r"\[\d+\]", "", name)

@@ -12,7 +12,7 @@ from rbo_cli.running.cores import usable_cores
 def open_backend(
     workers: int | None, scheduler: str | None, observer: Observer = ignore, timeout: float | None = None
 ) -> Iterator[Backend]:
-    """`workers=None` means all there are: the usable cores, or the threads of the cluster.
+    """Yields a backend. `workers=None` means all there are: the usable cores, or the threads of the cluster.
 
     `timeout` is the models' shortest, within which a cluster's frozen worker is to be noticed.
     """

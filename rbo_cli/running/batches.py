@@ -24,20 +24,20 @@ class Backend:
 
     @property
     def workers(self) -> int:
-        """How many items can run at once."""
+        """Returns how many items can run at once."""
         return self._workers
 
     def wait_until_ready(self) -> None:
-        """This machine always is."""
+        """Returns once work can start, which on this machine is at once."""
 
     def map(self, function: Callable[[T], R], items: Iterable[T]) -> Generator[tuple[int, R], None, None]:
-        """(index, function(item)) in the order of completion. The function must be importable by its name."""
+        """Yields (index, function(item)) in the order of completion. The function must be importable by its name."""
         return self.supervise(partial(_in_child, function), items)
 
     def supervise(
         self, function: Callable[[ProcessPool, T], R], items: Iterable[T]
     ) -> Generator[tuple[int, R], None, None]:
-        """As `map`, for a function that gives its work to the pool itself, and so can outlive a crash or a hang.
+        """Yields as `map` does, for a function that uses the pool itself, and so can outlive a crash or a hang.
 
         An item starts only when an earlier result has been taken, so a kill loses at most `workers` of them.
         Leaving the loop early ends the items that are still running.
@@ -64,7 +64,7 @@ class Backend:
         self._threads.shutdown()
 
     def _while_waiting(self) -> None:
-        """A chance to see why nothing has finished."""
+        """Lets a subclass look into why nothing has finished."""
 
     def _submit(self, function: Callable[[ProcessPool, T], R], item: T) -> Future[R]:
         return self._threads.submit(function, self._pool, item)

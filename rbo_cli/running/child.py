@@ -10,7 +10,7 @@ from rbo_cli.running.system import system
 
 
 def live(parent: int) -> None:
-    """Answer requests until there are no more."""
+    """Answers requests until there are no more."""
     system.be_kept(parent)
     requests, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb", closefd=False)
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
@@ -23,7 +23,7 @@ def live(parent: int) -> None:
 
 
 def _answer(request: bytes) -> bytes:
-    """The request is pickled twice, so that one which cannot be loaded here still leaves the pipe in step."""
+    """Returns the pickled reply. A request is pickled twice, so one that fails to load leaves the pipe in step."""
     try:
         function, arguments = pickle.loads(request)
         return pickle.dumps((function(*arguments), None))

@@ -20,7 +20,8 @@ from rbo_cli.errors import InputError, ModelError
 from rbo_cli.events import Note, Observer
 from rbo_cli.running.batches import Backend
 from rbo_cli.running.loaded import PACKAGE
-from rbo_cli.running.processes import EXIT_SECONDS, ProcessPool
+from rbo_cli.running.processes import ProcessPool
+from rbo_cli.running.system.waits import EXIT_SECONDS, POLL_SECONDS
 
 try:
     from distributed import Client, KilledWorker
@@ -34,12 +35,10 @@ except ImportError:
 T = TypeVar("T")
 R = TypeVar("R")
 
-POLL_SECONDS = 0.5  # between two looks at whether a first worker has joined
 ANSWER_SECONDS = 120  # a scheduler that is silent for this long is taken for lost
-FAREWELL_SECONDS = EXIT_SECONDS + 1  # the longest wait for a machine to confirm that a run has ended
 # Of a worker, before it is taken for frozen. Its heart beats every 0.5 s, or every few seconds in a large cluster.
 SHORTEST_SILENCE, LONGEST_SILENCE, MISSED_BEATS = 3.0, 55.0, 3
-NOTICING_SECONDS = 2.0  # from the end of that silence until it has been acted on
+NOTICING_SECONDS = 2.0  # for news of a machine to get here and be acted on
 SAME_VERSIONS = "give the scheduler and all its workers this machine's versions of rbo-cli and dask, and restart them"
 CERTIFICATES = (
     "tls:// needs certificates; name them in dask's configuration, under distributed.comm.tls "
@@ -62,7 +61,7 @@ class Cluster(Backend):
         self._deserted = False  # whether it has been said that no worker is there
 
     def wait_until_ready(self) -> None:
-        """Wait for a first worker, since the size of the cluster decides how points are batched."""
+        """Waits for a first worker, since the size of the cluster decides how points are batched."""
         while not self._limit and not self._count_threads():
             time.sleep(POLL_SECONDS)
 
@@ -89,7 +88,7 @@ class Cluster(Backend):
             self._observer(Note(f"The dask worker at {address} has stopped answering; its points run elsewhere."))
 
     def _count_threads(self) -> int:
-        """Says so whenever none is left, since the run then stands still."""
+        """Returns the cluster's threads, and says so whenever none is left, since the run then stands still."""
         try:
             threads = sum(self._connected().nthreads(callback_timeout=ANSWER_SECONDS).values())
         except OSError:
@@ -131,7 +130,7 @@ class Cluster(Backend):
 
 
 def _address(scheduler: str) -> str:
-    """An address as it is, or the one in the file that `dask scheduler --scheduler-file` writes."""
+    """Returns an address as it is, or the one in the file that `dask scheduler --scheduler-file` writes."""
     if "://" in scheduler or not (scheduler.endswith(".json") or Path(scheduler).is_file()):
         return scheduler
     try:
@@ -160,14 +159,14 @@ def _connect(address: str, observer: Observer) -> Client:
 
 
 def _mismatch(table: str) -> str:
-    """One sentence from dask's table, whose rows are: package, client, scheduler, workers."""
+    """Returns one sentence from dask's table, whose rows are: package, client, scheduler, workers."""
     rows = [[cell.strip() for cell in line.split("|")[1:-1]] for line in table.splitlines() if line.startswith("|")]
     packages = ["{} is {} here, {} on the scheduler and {} on the workers".format(*row) for row in rows[1:]]
     return f"The cluster has other versions than this machine, which can make a run fail: {'; '.join(packages)}."
 
 
 def _briefly(action: Callable[[], object]) -> None:
-    """Do it if it can be done soon. A frozen machine never answers, and dask would wait for it."""
+    """Does it if it can be done soon. A frozen machine never answers, and dask would wait for it."""
 
     def attempt() -> None:
         with suppress(OSError, ModelError, CancelledError):
@@ -175,7 +174,7 @@ def _briefly(action: Callable[[], object]) -> None:
 
     thread = threading.Thread(target=attempt, daemon=True)
     thread.start()
-    thread.join(FAREWELL_SECONDS)
+    thread.join(EXIT_SECONDS + NOTICING_SECONDS)
 
 
 def _scheduler_lost() -> ModelError:
@@ -184,7 +183,7 @@ def _scheduler_lost() -> ModelError:
 
 @cache
 def _code_digest() -> str:
-    """A digest of this installation's code, which tells apart even two of one version number."""
+    """Returns a digest of this installation's code, which tells apart even two of one version number."""
     code = [file for file in sorted(PACKAGE.rglob("*.py")) if not file.is_relative_to(PACKAGE / "problems")]
     return hashlib.sha256(b"".join(file.read_bytes() for file in code)).hexdigest()
 
@@ -215,5 +214,5 @@ async def _drop_frozen(patience: float, dask_scheduler: Any) -> list[str]:
 
 
 def _dismiss(run: str) -> None:
-    """The pool stays on record, so that an item which arrives late finds it dismissed."""
+    """Ends the run's pool. That stays on record, so that an item which arrives late finds it dismissed."""
     _pools.setdefault(run, ProcessPool(crowded=True)).dismiss()

@@ -53,7 +53,7 @@ def run(model: CommandModel, values: Sequence[float], folder: Path, signs: Signs
 
 
 def collect(model: Model, folder: Path, signs: Signs) -> dict[str, list[Found]]:
-    """Each output's numbers in the folder of a finished run."""
+    """Returns each output's numbers in the folder of a finished run."""
     texts = {file: read(folder, file or STDOUT) for file in {reading.file for reading in model.read.values()}}
     found = {name: from_text(texts[reading.file], name, reading, signs) for name, reading in model.read.items()}
     lines = Counter((model.read[name].file, numbers[0].line) for name, numbers in found.items())
@@ -104,7 +104,7 @@ def _start(model: CommandModel, folder: Path) -> int:
 
 
 def _script_trouble(model: CommandModel, folder: Path) -> str | None:
-    """What a Windows editor did to a script that the system or a shell has to read."""
+    """Returns what a Windows editor did to a script that the system or a shell has to read."""
     by_shell = Path(model.command[0]).name in ("sh", "bash", "dash", "ksh", "zsh", "csh", "tcsh")
     words = list(zip(model.command, model.arguments, strict=True))
     scripts = words[:1] if system.READS_SHEBANGS else []
@@ -121,6 +121,6 @@ def _script_trouble(model: CommandModel, folder: Path) -> str | None:
 
 
 def _last_line(text: str) -> tuple[int, str]:
-    """The last one that is not blank, and its number."""
+    """Returns the number and the text of the last line that is not blank."""
     text = text.rstrip()
     return text.count("\n") + 1, text.rpartition("\n")[2].strip()

@@ -10,5 +10,5 @@ def usable_cores() -> int:
 
 
 def one_thread() -> dict[str, str]:
-    """The environment variables that ask for one thread, or none if the user has set any of them."""
+    """Returns the environment variables that ask for one thread, or none if the user has set any of them."""
     return {} if any(name in os.environ for name in THREAD_LIMITS) else dict.fromkeys(THREAD_LIMITS, "1")

@@ -29,7 +29,7 @@ def content(file: Path) -> str:
 
 
 def stamp(file: Path) -> tuple[int, int] | None:
-    """What changes when a file is written; None if it is not there."""
+    """Returns the file's size and time, which change when it is written, or None if it is not there."""
     try:
         status = file.stat()
     except (OSError, ValueError):
@@ -38,7 +38,7 @@ def stamp(file: Path) -> tuple[int, int] | None:
 
 
 def locate(file: Path) -> Path:
-    """Where it is now."""
+    """Returns where the file is now."""
     return Path(shutil.which(file.name) or file) if file.parent == ON_PATH else file
 
 
@@ -61,13 +61,13 @@ class LoadTracker:
         self._began = time.time() - CLOCK_TICK
 
     def see_programs(self, words: Iterable[str], path: str | None = None) -> None:
-        """Those of the words that name a program."""
+        """Takes note of those of the words that name a program."""
         for word in words:
             if program := shutil.which(word, path=path):
                 self._see(program, ON_PATH / word if Path(word).name == word else None)
 
     def news(self) -> set[Loaded]:
-        """What has been seen since the last time of asking."""
+        """Returns what has been seen since the last time of asking."""
         news, self._news = self._news, set()
         return news
 

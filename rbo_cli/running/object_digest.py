@@ -11,6 +11,7 @@ import random
 import sys
 from collections.abc import Iterator
 from contextlib import suppress
+from functools import cached_property
 from operator import attrgetter
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
@@ -64,6 +65,8 @@ def _pieces(part: Any) -> list[Any]:
         return list(part.items())
     if isinstance(part, GENERATORS):
         return []
+    if isinstance(part, cached_property):
+        return [part.func]
     if isinstance(part, ModuleType):
         return [part.__name__] if _is_imported(part) else _entries(vars(part), {"__builtins__"})
     if isinstance(part, CodeType):
@@ -106,12 +109,12 @@ def _globals_read(code: CodeType) -> Iterator[str]:
 
 
 def _is_builtin_type(part: Any) -> bool:
-    """Some, such as the type of functions, have no name that could be imported."""
+    """Returns whether it is one of Python's own types, some of which have no name that could be imported."""
     return isinstance(part, type) and part.__module__ == "builtins"
 
 
 def _is_imported(module: ModuleType) -> bool:
-    """A module that the caller has told cloudpickle to send whole is not."""
+    """Returns whether a worker imports the module, and is not sent the whole of it."""
     name = module.__name__
     sent_whole = any(f"{name}.".startswith(f"{one}.") for one in cloudpickle.list_registry_pickle_by_value())
     return name != "__main__" and name in sys.modules and not sent_whole

@@ -4,7 +4,7 @@ import io
 import pickle
 import sys
 from collections.abc import Callable, Sequence
-from functools import cache, lru_cache
+from functools import cache, cached_property, lru_cache
 from typing import Any
 
 from rbo_cli.errors import ModelError
@@ -24,7 +24,9 @@ def pack(function: Callable[..., Any]) -> Packed:
 
     class Pickler(cloudpickle.Pickler):
         def reducer_override(self, part: Any) -> Any:
-            """A script's function under `functools.cache` would go by a name that no worker has."""
+            """Returns recipes for the caches of functools: one goes by a name that no worker has, one holds a lock."""
+            if isinstance(part, cached_property):
+                return cached_property, (part.func,), {"attrname": part.attrname}
             if isinstance(part, type(_unpack)) and not is_importable(part):
                 return _cached, (part.__wrapped__, part.cache_parameters())
             return super().reducer_override(part)

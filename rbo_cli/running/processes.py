@@ -22,13 +22,12 @@ from rbo_cli.errors import ModelError
 from rbo_cli.problem.models import Model
 from rbo_cli.running.cores import THREAD_LIMITS, one_thread
 from rbo_cli.running.system import system
+from rbo_cli.running.system.waits import EXIT_SECONDS, POLL_SECONDS
 
 T = TypeVar("T")
 
 CHILD_SCRIPT = "import sys; sys.path[:] = sys.argv[2:]; from rbo_cli.running.child import live; live(int(sys.argv[1]))"
 STDERR_DESCRIPTOR = 2
-CHILD_POLL_SECONDS = 0.1  # between two looks at whether a silent child still lives
-EXIT_SECONDS = 2.0  # for an idle child to run its exit handlers
 
 
 class Lost(Exception):
@@ -49,7 +48,7 @@ class Child:
         self._relay.start()
 
     def call(self, function: Callable[..., T], *arguments: Any, timeout: float | None = None) -> T:
-        """`function(*arguments)` in the child. What it raises there is raised here."""
+        """Returns `function(*arguments)` from the child. What it raises there is raised here."""
         try:
             self._requests.write(pickle.dumps(pickle.dumps((function, arguments))))
             self._requests.flush()
@@ -65,7 +64,7 @@ class Child:
         return result
 
     def kill(self) -> None:
-        """Safe while another thread waits for an answer."""
+        """Kills the child, which is safe while another thread waits for an answer."""
         if not self._replies.closed:
             self._interpreter.kill()
 
@@ -83,10 +82,10 @@ class Child:
             self._relay.join(EXIT_SECONDS)
 
     def _answers_within(self, seconds: float) -> bool:
-        """Whether there is a reply to read, or the end of the pipe."""
+        """Returns whether there is a reply to read, or the end of the pipe."""
         deadline = time.monotonic() + seconds
         while (left := deadline - time.monotonic()) > 0:
-            if system.is_readable(self._replies, min(left, CHILD_POLL_SECONDS)):
+            if system.is_readable(self._replies, min(left, POLL_SECONDS)):
                 return True
             if self._process.poll() is not None:  # it is dead, and something that it started holds the pipe open
                 self.kill()
@@ -94,7 +93,7 @@ class Child:
 
 
 def _relay(printed: io.BufferedReader) -> None:
-    """Pass on what a child prints. A reader that has gone, or a full disk, must not make its `print` fail."""
+    """Passes on what a child prints. A reader that has gone, or a full disk, must not make its `print` fail."""
     with printed:
         while text := printed.read1():
             with suppress(OSError):
@@ -115,7 +114,7 @@ class ProcessPool:
 
     @contextmanager
     def borrow(self, model: Model | None = None) -> Iterator[Child]:
-        """A child serves one model only, so that no model meets another's imports or environment."""
+        """Yields a child. Each serves one model only, so that no model meets another's imports or environment."""
         model_key = model.outputs if model else ()  # no two models have the same
         with self._lock:
             if self._dismissed:
@@ -159,6 +158,6 @@ class ProcessPool:
         self.end_idle()
 
     def _variables(self, model: Model | None) -> dict[str, str]:
-        """A command's `env` is left to the command alone: it may name libraries that Python cannot start with."""
+        """Returns what a child's environment gains. A command's `env` may name libraries that Python cannot load."""
         limits = dict.fromkeys(THREAD_LIMITS, str(model.threads)) if model and model.threads else self._limits
         return limits | system.environment(model.env if model and not model.starts_a_program else ())

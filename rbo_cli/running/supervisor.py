@@ -21,7 +21,7 @@ NOT_FINITE = "gave NaN or infinity"  # the fault of a point that named none itse
 
 
 def run_block(model: Model, watched: bool, pool: ProcessPool, inputs: Array) -> BlockResult:
-    """Outputs, or NaN and a fault, for each row. If a fault is to stop the run, later rows may get neither."""
+    """Returns outputs, or NaN and a fault, for each row. After a fault that stops the run, rows may get neither."""
     total = BlockResult(np.full((len(inputs), len(model.outputs)), np.nan), {}, 0.0, 0)
     waiting = [(np.arange(len(inputs)), model.retries)]
     while waiting and (model.count_failures or not total.faults):
@@ -48,7 +48,7 @@ def run_block(model: Model, watched: bool, pool: ProcessPool, inputs: Array) -> 
 
 
 def survey(model: Model, pool: ProcessPool, files: Collection[Path]) -> tuple[set[Loaded], dict[Path, str]]:
-    """`block.survey`, in one of the model's own processes."""
+    """Returns what `block.survey` finds in one of the model's own processes."""
     try:
         with pool.borrow(model) as child:
             return child.call(block.survey, model, files)
@@ -57,7 +57,7 @@ def survey(model: Model, pool: ProcessPool, files: Collection[Path]) -> tuple[se
 
 
 def attempt(model: Model, watched: bool, pool: ProcessPool, inputs: Array, folder: Path | None) -> BlockResult:
-    """One try. A command needs a folder, which is left as the run leaves it."""
+    """Returns the result of one try. A command needs a folder, which is left as the run leaves it."""
     start = time.perf_counter()
     try:
         with pool.borrow(model) as child:
@@ -77,7 +77,7 @@ def new_folder(model: Model) -> Path | None:
 
 
 def _try_once(model: Model, watched: bool, pool: ProcessPool, inputs: Array, keep: bool) -> BlockResult:
-    """`keep` asks for the folder of a point that fails."""
+    """Returns the result of one try in a fresh folder. With `keep`, the folder of a point that fails stays."""
     folder, kept = new_folder(model), False
     try:
         outcome = attempt(model, watched, pool, inputs, folder)

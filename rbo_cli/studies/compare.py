@@ -203,8 +203,13 @@ def _measure_all(
     jobs: Sequence[Repeat], references: set[Repeat], execution: Mapping[str, Any], notes: Notes
 ) -> dict[Repeat, Measured]:
     """Return what each repeat measured; after Ctrl-C, only for those that had finished."""
-    scheduler, done = execution.get("scheduler"), {}
-    workers = execution.get("workers") or (1 if jobs[0].case.problem.models and not scheduler else None)
+    problem, scheduler, done = jobs[0].case.problem, execution.get("scheduler"), {}
+    workers = execution.get("workers") or (1 if problem.models and not scheduler else None)
+    if problem.lives_in_caller:
+        notes.ignored(
+            "compare for a problem with Python objects", workers=execution.get("workers"), scheduler=scheduler
+        )
+        workers, scheduler = 1, None
     with suppress(KeyboardInterrupt), open_backend(workers, scheduler, notes) as backend:
         for index, measured in backend.map(_measure, jobs):
             done[jobs[index]] = measured

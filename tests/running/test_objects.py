@@ -32,8 +32,12 @@ class Beam:
     kind: Kind = Kind.STEEL
     cases: set = field(default_factory=lambda: {"wind", "snow", "ice", "quake"})
 
+    @functools.cached_property
+    def strength(self):
+        return self.started * factor(2)
+
     def g(self, X):
-        return self.started * factor(2) * (self.kind.name in {"STEEL", "IRON", "TIN"}) - X + 0 * rng.random()
+        return self.strength * (self.kind.name in {"STEEL", "IRON", "TIN"}) - X + 0 * rng.random()
 
 for FACTOR, value in ((2, 1), (3, 1), (2, 5)):
     print((packed := pack(Beam(value).g)).digest)

@@ -71,6 +71,8 @@ def test_what_a_partial_has_bound_stays_and_vectorize_hides_nothing(g):
         (stats.gamma(2, 1, scale=3), 7, 18**0.5),
         (stats.truncnorm(0, np.inf), (2 / np.pi) ** 0.5, (1 - 2 / np.pi) ** 0.5),
         (stats.poisson(4, loc=1), 5, 2),
+        (stats.poisson(1e4), 1e4, 100),
+        (stats.binom(10_000, 0.5), 5000, 50),
         (stats.rv_discrete(values=([1, 3], [0.5, 0.5])), 2, 1),
         (stats.rv_discrete(values=([0.1, 0.3], [0.5, 0.5]))(loc=0.7), 0.9, 0.1),
         (stats.rv_histogram(([1, 1], [0, 1, 2])), 1, 3**-0.5),
@@ -152,6 +154,12 @@ def test_a_worker_that_lacks_what_the_caller_set_in_a_module_stops_the_run(tmp_p
 
 def test_noise_is_not_taken_for_a_difference_between_processes():
     assert pf(stated(lambda S: 9 - S + int.from_bytes(os.urandom(2)) / 1e5), workers=2) == 0
+
+
+def test_compare_keeps_a_problem_with_objects_in_this_process():
+    problem = stated("d - S", S=stats.exp(stats.Normal()), design={"d": {"bounds": [1, 9]}}, cost="d")
+    result = rbo_cli.compare(problem, repeats=1, workers=2, seed=1, methods=["sf"], samples=[200], reference={"d": 3.6})
+    assert result.exit_code == 0 and any("--workers is ignored" in note for note in result.notes)
 
 
 def test_what_cannot_be_pickled_runs_here_unless_it_needs_a_process():

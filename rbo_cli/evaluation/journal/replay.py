@@ -12,7 +12,7 @@ P = ParamSpec("P")
 R = TypeVar("R")
 
 # Two inputs are the same within the sum of these shares:
-ROUND_OFF = 1e-13  # of their size and scatter, for a call of any run
+ROUND_OFF = 1e-12  # of their size and scatter, for a call of any run
 OWN_RUN_DRIFT = 1e-4  # of the lesser of the two, for the run's own: a surrogate's optimizers magnify round-off
 FEWEST_LOST = 32  # calls that the run has not come back to, for whose sake it starts over
 
@@ -22,7 +22,7 @@ class Diverged(Exception):
 
 
 def starting_over(study: Callable[P, R]) -> Callable[P, R]:
-    """The study, begun again whenever it has diverged, so that its surrogates learn from every stored call."""
+    """Returns the study, made to begin again whenever it diverges, so that its surrogates learn from every call."""
 
     @wraps(study)
     def run(*arguments: P.args, **options: P.kwargs) -> R:
@@ -52,13 +52,13 @@ class Replay:
 
     @property
     def diverged(self) -> bool:
-        """Asked when a point is new: whether most of the run's calls were made after the last that it has met."""
+        """Returns, when a point is new, whether most of the run's calls were made after the last that it has met."""
         met = np.flatnonzero(self._taken[self._own])
         ahead = self._own.sum() - (met[-1] + 1 if len(met) else 0)
         return bool(ahead > max(len(met), FEWEST_LOST))
 
     def as_stored(self, inputs: Array) -> Array:
-        """With the stored call's digits, for each point that has one."""
+        """Returns the inputs, with the stored call's digits for each point that has one."""
         keys = [row.tobytes() for row in inputs + 0.0]
         self._taken[[self._calls[key] for key in keys if key in self._calls]] = True
         if new := [row for row, key in enumerate(keys) if key not in self._calls]:
@@ -69,7 +69,7 @@ class Replay:
         return np.where(calls[:, None] >= 0, self._stored[calls], inputs)
 
     def _pairs(self, inputs: Array, rows: list[int]) -> list[tuple[float, int, int]]:
-        """(distance, row, call) of the free calls within reach, sought along the input that has most values."""
+        """Returns (distance, row, call) of the free calls within reach, sought along the input with most values."""
         free = self._order[~self._taken[self._order]]
         along, width = self._stored[free, self._key], self._reach[free, self._key].max(initial=0)
         starts = np.searchsorted(along, inputs[rows, self._key] - width)

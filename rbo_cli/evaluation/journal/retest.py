@@ -32,9 +32,12 @@ class Retest:
             return True
         _, given, found = zip(*calls, strict=True)
         inputs, stored = (unpack(b"".join(blobs)).reshape(len(calls), -1) for blobs in (given, found))
-        self.noisy |= any(self._journal.shared(f"{version} {VETTED}"))
+        self_tests = self._journal.shared(f"{version} {VETTED}")  # each is a note on noise, or empty
+        self.noisy |= any(self_tests)
         finding = "" if self.noisy else self._changed_value(inputs, stored)
-        if self.noisy:
+        if self.noisy and self_tests and not any(self_tests):  # the runs so far have relied on its having no noise
+            finding = f"Model {self._name} used to repeat its outputs, and no longer does."
+        elif self.noisy:
             finding = self._changed_distribution(inputs, stored)
         self.finding = self.finding or finding
         return not finding

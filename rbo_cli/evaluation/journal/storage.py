@@ -27,7 +27,7 @@ def advice(path: Path, error: sqlite3.DatabaseError) -> str:
 
 
 def _about_the_place(path: Path) -> str | None:
-    """Tried on a file of its own, since closing the journal's would drop the locks that this process has on it."""
+    """Returns what is wrong with the place, if anything. It tries another file, as closing this one drops its locks."""
     try:
         with tempfile.TemporaryFile(dir=path.parent) as probe:
             system.try_lock(probe)

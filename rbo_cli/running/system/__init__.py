@@ -1,4 +1,4 @@
-"""All that depends on the operating system. Each of the two files offers the same names."""
+"""All that depends on the operating system. `posix` and `windows` offer the same names."""
 
 import sys
 

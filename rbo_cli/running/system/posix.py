@@ -17,10 +17,11 @@ from contextlib import suppress
 from pathlib import Path
 from typing import IO, Any
 
+from rbo_cli.running.system.waits import POLL_SECONDS
+
 READS_SHEBANGS = True
 FORK_IS_SAFE = sys.platform == "linux"  # macOS's own libraries crash in a process that has forked with no exec
 KEEPER = "RBO_KEEPER"  # the variable that tells a fresh worker that it has one
-PARENT_POLL_SECONDS = 0.1  # between two looks at whether the parent still lives
 PR_SET_CHILD_SUBREAPER = 36  # from <linux/prctl.h>
 
 
@@ -115,9 +116,9 @@ def _adopt_orphans() -> None:
 
 
 def _die_with(parent: int) -> None:
-    """A parent that is killed cannot clean up, and a solver left running would hold its cores and its licence."""
+    """Ends the tree when the parent dies, since a solver left running would hold its cores and its licence."""
     while os.getppid() == parent:
-        time.sleep(PARENT_POLL_SECONDS)
+        time.sleep(POLL_SECONDS)
     _kill_tree(os.getpid())
 
 

@@ -19,9 +19,10 @@ from ctypes import wintypes
 from pathlib import Path
 from typing import IO, Any
 
+from rbo_cli.running.system.waits import EXIT_SECONDS
+
 READS_SHEBANGS = False
 SHORTEST_NAP, NAP_SHARE = 2e-4, 0.1  # a pipe cannot be waited for, so it is looked at: seconds, and of the wait so far
-DYING_SECONDS = 2.0  # for ended processes to let go of their files
 KILLED = 1  # the exit code that they are given
 CRASH_CODES = 0xC000_0000  # from here on, an exit code is the status of an exception
 # From <winnt.h>:
@@ -82,7 +83,7 @@ class Interpreter:
             if not self._job:
                 return
             _kernel.TerminateJobObject(self._job, KILLED)
-            deadline, count = time.monotonic() + DYING_SECONDS, _Accounting()
+            deadline, count = time.monotonic() + EXIT_SECONDS, _Accounting()
             while _kernel.QueryInformationJobObject(self._job, BASIC_ACCOUNTING, *_buffer(count), None):
                 if not count.active or time.monotonic() > deadline:
                     break
@@ -92,7 +93,7 @@ class Interpreter:
 
 
 def be_kept(parent: int) -> None:
-    """The job object sees to it."""
+    """Does nothing, since the job object ends the child with its parent."""
 
 
 def is_readable(pipe: IO[bytes], seconds: float) -> bool:

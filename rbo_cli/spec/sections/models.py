@@ -85,7 +85,7 @@ def read_model(reader: Reader, node: Node) -> Model:
 
 
 def declare_seeds(reader: Reader, models: Mapping[str, Node]) -> dict[str, RandomVariable]:
-    """Each is a random variable. So it is common to the designs that a search compares, and fresh in the check."""
+    """Returns a random variable for each seed, so that designs share it in a search, and the check draws it anew."""
     found = {}
     for keys in (node.value for node in models.values() if isinstance(node.value, dict) and "seed" in node.value):
         if not (name := _seed(keys)) or name[0].isdigit():
@@ -111,7 +111,7 @@ def _inputs(reader: Reader, node: Node) -> tuple[str, ...]:
 
 
 def _outputs(reader: Reader, node: Node) -> tuple[str, ...]:
-    """A list of names, or a mapping from names to sizes. The loader has read the sizes."""
+    """Returns the outputs of a list of names, or of a mapping from names to sizes. The loader has read the sizes."""
     names = reader.mapping(node) if isinstance(node.value, dict) else reader.names(node)
     return tuple(scalar for name in names for scalar in reader.scalars(unicodedata.normalize("NFC", name)))
 
@@ -159,7 +159,7 @@ def _table_keys(reader: Reader, node: Node, option: str) -> Mapping[str, Node]:
 
 
 def _runs(reader: Reader, node: Node, model: Model) -> Path | None:
-    """Its numbers are read when a study begins."""
+    """Returns the path of the table of old runs, whose numbers are read when a study begins."""
     if (table := table_at(reader, node, next(iter(model.outputs), None))) is None:
         return None
     try:
@@ -214,7 +214,7 @@ def _command(reader: Reader, fields: Mapping[str, Node], model: Model) -> Model:
 
 
 def _is_source(folder: Path, word: str) -> bool:
-    """A file beside the problem, or a program or script anywhere. Another absolute path may well be a log."""
+    """Returns whether it is a file beside the problem, or a program or script anywhere. Another may be a log."""
     if not os.path.isfile(folder / word):  # noqa: PTH113, since Path.is_file raises on a word that is too long
         return False
     executable = Path(folder, word).stat().st_mode & stat.S_IXUSR  # which Windows, too, gives only to programs

@@ -36,6 +36,10 @@ def as_keys(distribution: Any) -> dict[str, Any]:
     given |= frozen.kwds
     if hasattr(family, "xk") and not np.ndim(shift := given.get("loc", 0)):
         return {"dist": "discrete", "values": family.xk + shift, "probabilities": family.pk}
+    if type(family) is type(stats.poisson) and given.keys() == {"mu"}:
+        return {"dist": "poisson", "mean": given["mu"]}
+    if type(family) is type(stats.binom) and given.keys() == {"n", "p"}:
+        return {"dist": "binomial"} | given
     if isinstance(family, stats.rv_discrete):
         return _on_whole_steps(frozen.ppf, frozen.pmf)
     if type(family) is type(scipy_families().get(name := family.name)):

@@ -61,3 +61,14 @@ def test_an_unwatched_file_sets_the_calls_aside_and_undoing_its_change_brings_th
         assert bench.components([1, 2, 4])[0].tolist() == [5 - b, 5 - 2 * b, 5 - 4 * b]
         assert len(bench.calls) == calls
     assert "gave y = 8, and now gives 12" in bench.notes and "ran 3 more times, to test it" in bench.notes
+
+
+@pytest.mark.vetted
+def test_a_model_that_has_become_noisy_begins_anew_and_is_then_resumed(bench):
+    noise = "import random; b += random.Random(len(open(HERE + '/calls.log').readlines())).random()"
+    bench.write("python", f"if os.path.exists(HERE + '/noisy'): {noise}")
+    first = bench.components(X[:20, 0], journal=bench.folder / "j")
+    (bench.folder / "noisy").touch()
+    second, third = (bench.components(X[:20, 0], journal=bench.folder / "j") for _ in range(2))
+    assert (first[0] != second[0]).all() and (second == third).all()
+    assert bench.notes.count("no longer does") == 1
