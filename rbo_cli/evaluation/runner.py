@@ -85,7 +85,8 @@ class Runner:
             )
         if self._original:
             answered = missing[~np.isnan(outputs[missing, 0])]
-            self.tests += self._original.test(inputs[answered], outputs[answered], self._run_again)
+            made_here = self._original.test(inputs[answered], outputs[answered], self._run_again)
+            self.tests += made_here
         outputs = outputs[first_alike]
         if len(missing) or self.model.vectorized:  # a slow model's stored calls have had their own test
             self._test(inputs, outputs)

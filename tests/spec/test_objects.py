@@ -152,8 +152,14 @@ def test_a_worker_that_lacks_what_the_caller_set_in_a_module_stops_the_run(tmp_p
         pf(stated(module.g), **how)
 
 
-def test_noise_is_not_taken_for_a_difference_between_processes():
-    assert pf(stated(lambda S: 9 - S + int.from_bytes(os.urandom(2)) / 1e5), workers=2) == 0
+def test_noise_is_not_taken_for_a_difference_between_processes_and_every_call_is_counted(tmp_path):
+    def g(S):
+        with (tmp_path / "log").open("a") as log:
+            log.write("x")
+            return 9 - S + np.random.default_rng(log.tell()).random()
+
+    notes = rbo_cli.reliability(stated(g), journal=tmp_path / "j", **MC).notes
+    assert f"ran {len((tmp_path / 'log').read_text()) - MC['samples']} more times, to test it" in notes[-1]
 
 
 def test_compare_keeps_a_problem_with_objects_in_this_process():
