@@ -110,7 +110,8 @@ def test_a_solve_is_broken_off_and_resumed(problem, hanging, rbo, tmp_path, kind
     done = rbo(*SOLVE)
     assert done.code == 0 and OPTIMUM <= done.json["design"]["A"] <= 1.01 * OPTIMUM
     in_flight, self_test = 2, 1
-    assert (tmp_path / "calls.log").stat().st_size <= sum(done.json["calls"].values()) + in_flight + self_test
+    retest = 1  # of a stored call, on resuming
+    assert (tmp_path / "calls.log").stat().st_size <= sum(done.json["calls"].values()) + in_flight + self_test + retest
 
 
 def test_nothing_outlives_a_kill_and_the_journal_is_locked_until_then(problem, hanging, rbo, tmp_path):
