@@ -37,6 +37,7 @@ METHODS = {
     "sf": Method(("gao_li.score_function:ScoreFunction.solve",), 100_000, _SAMPLING),
     "dftr": Method(("gao_li.dftr:Dftr.solve",), 300_000, _SAMPLING + _REGRESSION),
     "dftr-r": Method(("gao_li.dftr:DftrR.solve",), 100_000, _SAMPLING + _REGRESSION),
+    "pilot": Method(("fixed_sample.pilot:pilot_alone",), 100_000, ("samples",)),
     "sora": Method(("fixed_sample.sora:sora",), 60_000),
     "kriging": Method(
         (

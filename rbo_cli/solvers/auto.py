@@ -2,7 +2,7 @@
 
 from rbo_cli.problem.problem import Problem
 from rbo_cli.solvers.structure import against_design_points, barriers, targeted
-from rbo_cli.solvers.trust_region.local_model import FULL
+from rbo_cli.solvers.trust_region.local_model import DENSE, FULL
 
 
 def picked(problem: Problem, slowness: str) -> tuple[list[str], str]:
@@ -15,6 +15,8 @@ def picked(problem: Problem, slowness: str) -> tuple[list[str], str]:
         return ["sf"], "with no target, every method makes the same descent on fixed samples"
     if not free:
         return ["sf"], "with no continuous variable, every method makes the same search among the sizes"
+    if len(free) > DENSE:
+        return ["pilot", "sf"], "with so many design variables, a count of failures cannot steer each of them"
     if free <= barriers(problem).keys():
         return ["sf", *fallbacks], "no variable allows reweighting, and gradients then cost least"
     if len(free) > FULL:

@@ -79,6 +79,11 @@ class Space:
     def slopes(self, x: Array) -> Array:
         return self._slopes(x.tobytes())
 
+    def curvatures(self, x: Array) -> Array:
+        """Returns the second derivatives of the `table` along each axis."""
+        stencil = Stencil.central(x, EXACT_STEP**0.5 * self._size(x), self._limits)
+        return stencil.curvatures(self.table(stencil.points), self.values(x))
+
     def __call__(self, x: Array) -> tuple[Array, Array]:
         return self.values(x), self.slopes(x)
 

@@ -1,26 +1,28 @@
-"""Any solver, made to take stock sizes, tables and statistics."""
+"""Any solver, made to take stock sizes, tables, held variables and problems with no target."""
 
 from dataclasses import replace
-from functools import partial
 
 from rbo_cli.estimators.statistics.appraisal import estimated_constraints, statistics_in
 from rbo_cli.problem.arrays import Array
 from rbo_cli.problem.problem import Problem
+from rbo_cli.solvers.restricted_space import on_free_variables
 from rbo_cli.solvers.search import Search, Solver, Trials
 
 
 def extended(solver: Solver) -> Solver:
-    def solve(search: Search, x: Array) -> Trials:
-        problem = search.problem
-        if not problem.choices and not problem.statistics:
-            return solver(search, x)
-        # Imported here, so that other problems do not wait for them.
-        from rbo_cli.solvers.discrete.choosing import among_choices
-        from rbo_cli.solvers.fixed_sample.with_statistics import towards_any_targets, with_statistics
-        from rbo_cli.solvers.restricted_space import on_free_variables
+    """Returns a solver for the whole problem, from one for continuous variables and at least one target."""
 
-        continuous = partial(with_statistics, partial(on_free_variables, partial(towards_any_targets, solver)))
-        return among_choices(continuous, search, x) if problem.choices else continuous(search, x)
+    def continuous(search: Search, x: Array) -> Trials:
+        from rbo_cli.solvers.fixed_sample.pilot import pilot_alone  # `rbo reliability` does not wait for it
+
+        return on_free_variables(solver if search.targets else pilot_alone, search, x)
+
+    def solve(search: Search, x: Array) -> Trials:
+        if not search.problem.choices:
+            return continuous(search, x)
+        from rbo_cli.solvers.discrete.choosing import among_choices  # other problems do not wait for it
+
+        return among_choices(continuous, search, x)
 
     return solve
 

@@ -28,12 +28,14 @@ class Events:
 
     @classmethod
     @lru_cache(maxsize=4)  # every branch of a search, and every later search, asks again
-    def of(cls, problem: Problem, targets: tuple[str, ...]) -> "Events":
-        systems = {name: problem.event(name) for name in targets}
-        parts = {name: branches(system) for name, system in systems.items()}
-        if problem.given is not None:
-            systems[GIVEN], parts[GIVEN] = problem.event(GIVEN), [problem.event(GIVEN)]
-        random, design = reached(problem, list(systems.values()))
+    def of(cls, problem: Problem, targets: tuple[str, ...], jointly: bool = True) -> "Events":
+        """Returns the targets' events. Unless `jointly`, they are the failures alone, whatever is given."""
+        joint = {name: problem.event(name) for name in targets}
+        if problem.given is not None and jointly:
+            joint[GIVEN] = problem.event(GIVEN)
+        systems = joint if jointly else {name: problem.system_functions[name] for name in targets}
+        parts = {name: [system] if name == GIVEN else branches(system) for name, system in systems.items()}
+        random, design = reached(problem, tuple(joint.values()))
         one = Subspace.of(random)
         shared = (
             [(one, list(systems))]
@@ -51,11 +53,12 @@ class Events:
         return np.array([places[name] for name in names], dtype=int)
 
 
-def reached(problem: Problem, systems: Sequence[SystemFunction]) -> tuple[Array, Array]:
+@lru_cache(maxsize=4)
+def reached(problem: Problem, systems: tuple[SystemFunction, ...]) -> tuple[Array, Array]:
     """A row for each system function: the coordinates of u that it reads, and the design variables that reach it."""
     reads = [problem.reads(system) for system in systems]
     random, direct = _coordinates(problem, _among(problem.random, reads)), _among(problem.design, reads)
-    return random, direct | (random @ movers(problem))
+    return random, direct | product(random, movers(problem))
 
 
 @lru_cache(maxsize=4)
@@ -64,14 +67,30 @@ def movers(problem: Problem) -> Array:
     return _among(problem.design, [problem.moved_by(*variable.expressions) for variable in problem.random.values()])
 
 
+@lru_cache(maxsize=4)
+def moved_variables(problem: Problem) -> tuple[Array, Array]:
+    """Returns which design variables change each random variable's values, and their `colours` by that."""
+    sources = _coordinates(problem, np.eye(len(problem.random), dtype=bool))
+    moves = product(sources, movers(problem))
+    return moves, colours(moves)
+
+
+def product(left: Array, right: Array) -> Array:
+    """Returns the product of two Boolean matrices, by way of floats, which numpy multiplies far faster."""
+    return left.astype(np.float32) @ right.astype(np.float32) > 0
+
+
 def colours(reaches: Array) -> Array:
     """For a `Stencil`: design variables that reach no row together get one colour, and those that reach none stay."""
     return Subspace.of(reaches).axes
 
 
 def _among(names: Collection[str], reads: Sequence[set[str]]) -> Array:
-    """(reads, names), also where there is no target."""
-    return np.array([[name in read for name in names] for read in reads], dtype=bool).reshape(len(reads), len(names))
+    """Returns which of the names each set holds, as (reads, names)."""
+    places, table = {name: place for place, name in enumerate(names)}, np.zeros((len(reads), len(names)), dtype=bool)
+    for row, read in zip(table, reads, strict=True):
+        row[[places[name] for name in read if name in places]] = True
+    return table
 
 
 def _coordinates(problem: Problem, variables: Array) -> Array:

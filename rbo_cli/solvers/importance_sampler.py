@@ -6,25 +6,26 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import ndtri
 
-from rbo_cli.estimators.sampling.chains import Function, subset_run, unsafe_nan
+from rbo_cli.estimators.sampling.chains import RAREST, Function, subset_run, unsafe_nan
 from rbo_cli.estimators.sampling.mixtures import Gaussian, Proposal, blend
 from rbo_cli.estimators.sampling.points import Sobol, normal
 from rbo_cli.estimators.sampling.regions import LEVEL_POINTS, find_regions
 from rbo_cli.estimators.sampling.reweighting import GROUPS, Sample
-from rbo_cli.estimators.sampling.standardization import SPREAD_POINTS, alike, spreads_at
+from rbo_cli.estimators.sampling.standardization import SPREAD_POINTS, alike, spreads_at, standardized_given
 from rbo_cli.estimators.sampling.subspace import Subspace
 from rbo_cli.estimators.sampling.tangents import steepest
 from rbo_cli.problem.arrays import Array
-from rbo_cli.problem.expressions.system_function import Gate, SystemFunction, combine
+from rbo_cli.problem.expressions.system_function import FEW_BRANCHES, Gate, SystemFunction, combine
 from rbo_cli.problem.problem import GIVEN
 from rbo_cli.solvers.failure_events import Row
 from rbo_cli.solvers.search import Search
 
 RARE_EVENT = 0.05  # under this probability, points are drawn near the event
-COMMON = 0.3  # over this they never are, even with `--sampler importance`
+PLAIN_TAIL = 0.3  # over this they never are, even with `--sampler importance`
 STRETCH = 1.6  # the largest factor in β by which a tail that is known for another target is moved
-FEW_BRANCHES = 12  # each gets a subset run of its own; of more, those that are alike share one
-LIKELIEST, RAREST = 0.99, 1e-12  # limits to the condition's probability, within which a sample shows its quantile
+LIKELIEST = 0.99  # the largest probability of a condition at which a sample still shows its quantile
+
+Known = Mapping[Row, tuple[Proposal, float]]  # proposals for the lowest share θ of some branches' g, each with its θ
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,11 +33,14 @@ class Standardization:
     """Puts each component in units of its own scatter, so that in a system no component's units hide another."""
 
     spreads: Array
-    switches: Array  # components that read only discrete variables: their sign is all that they say
+    switches: Array | None = None  # components that read only discrete variables: their sign is all that they say
 
     def __call__(self, components: Array) -> Array:
-        standardized = components / self.spreads[:, None]
-        standardized[self.switches] = np.where(standardized[self.switches] >= 0, np.inf, -np.inf)
+        if self.switches is None and (self.spreads == 1).all():
+            return components
+        standardized = (components.T / self.spreads).T
+        if self.switches is not None:
+            standardized[self.switches] = np.where(standardized[self.switches] >= 0, np.inf, -np.inf)
         return standardized
 
 
@@ -47,6 +51,18 @@ class Tails:
     standardization: Standardization
     shares: Mapping[str, float]  # of the probability that each event's tails hold: θ, times the condition's
     proposals: Mapping[Row, Proposal]  # in the event's subspace; branches that are alike have the same one
+    chance: float  # that what is given holds
+
+    @property
+    def known(self) -> Known:
+        """The tails as a later search can start from them."""
+        return {row: (proposal, self.shares[row[0]]) for row, proposal in self.proposals.items()}
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether the same points and units would be chosen at any design."""
+        plain = not any(proposal.parts for proposal in self.proposals.values())
+        return plain and bool((self.standardization.spreads == 1).all()) and min(self.shares.values()) >= RARE_EVENT
 
     def distinct(self, names: Sequence[str]) -> set[Proposal]:
         return {proposal for (name, _), proposal in self.proposals.items() if name in names}
@@ -100,22 +116,28 @@ class SearchSampler:
         return normal(rng, dimension, count)
 
 
-def find_tails(search: Search, x: Array, rng: np.random.Generator, warm: bool = False) -> Tails:
-    """With `warm`, a tail of the search's warm start is used if it was found for a like target."""
-    events, components = search.events, search.evaluator.at(x)
+def find_tails(
+    search: Search, x: Array, rng: np.random.Generator, known: Known | None = None, chance: float = 1
+) -> Tails:
+    """Returns a proposal for each branch's tail. One that is `known` for a like share is moved, and not sought again.
+
+    `chance` is that of what is given. Where the condition is an event of its own, it is found here instead.
+    """
+    events, components, given = search.events, search.evaluator.at(x), search.problem.given
     standardization = standardization_of(search, components, rng)
 
     def g_of(system: SystemFunction, subspace: Subspace) -> Function:
+        if given is not None and not search.jointly:
+            return standardized_given(system, given, lambda v: components(subspace.expand(v)), standardization.spreads)
         return unsafe_nan(lambda v: combine(system, standardization(components(subspace.expand(v)))))
 
-    shares = dict(search.targets)
     if events.conditional:
         own = Subspace.of(events.random[-1])
         run = subset_run(
             g_of(events.system_functions[GIVEN], own), normal(rng, own.dimension, LEVEL_POINTS), rng, floor=RAREST
         )
-        held = float(np.clip(run.probability, RAREST, LIKELIEST))
-        shares = {name: target * held for name, target in shares.items()} | {GIVEN: held}
+        chance = float(np.clip(run.probability, RAREST, LIKELIEST))
+    shares = {name: chance * search.targets.get(name, 1) for name in events.system_functions}
 
     proposals: dict[Row, Proposal] = {}
     for subspace, names in events.subspaces:
@@ -127,18 +149,19 @@ def find_tails(search: Search, x: Array, rng: np.random.Generator, warm: bool = 
         # Beside a rare event's points, a common one would be left with few plain ones.
         focused = search.sampler == "importance" or min(shares[name] for name in names) < RARE_EVENT
         firsts = [family[0] for family in families]
-        rays = _rays(firsts, subspace, components, standardization) if len(families) > search.tail_runs else {}
+        by_rays = len(families) > search.tail_runs and (given is None or search.jointly)
+        rays = _rays(firsts, subspace, components, standardization) if by_rays else {}
         for family, (name, branch) in zip(families, firsts, strict=True):
-            known = _moved(search.warm.tails.get((name, branch)), shares[name]) if warm else None
-            if not focused or shares[name] >= COMMON:
+            kept = _moved(known[name, branch], shares[name]) if known and known.keys() >= {*family} else None
+            if not focused or shares[name] >= PLAIN_TAIL:
                 tail = Proposal()
             elif (name, branch) in rays:
                 tail = Proposal((Gaussian.round(-ndtri(shares[name]) * rays[name, branch]),), (1.0,))
             else:
                 g, suspects = g_of(branch, subspace), _suspects(search, subspace, name)
-                tail = known or find_regions([g], shares[name], subspace.dimension, rng, suspects=suspects)[0].proposal
+                tail = kept or find_regions([g], shares[name], subspace.dimension, rng, suspects=suspects)[0].proposal
             proposals |= dict.fromkeys(family, tail)
-    return Tails(standardization, shares, proposals)
+    return Tails(standardization, shares, proposals, chance)
 
 
 def _suspects(search: Search, subspace: Subspace, name: str) -> Array | None:
@@ -148,8 +171,10 @@ def _suspects(search: Search, subspace: Subspace, name: str) -> Array | None:
 
 def standardization_of(search: Search, components: Function, rng: np.random.Generator) -> Standardization:
     problem = search.problem
-    if not any(isinstance(system, Gate) for system in search.events.system_functions.values()):
-        return Standardization(np.ones(len(problem.components)), np.zeros(len(problem.components), dtype=bool))
+    if problem.given is None and not any(
+        isinstance(system, Gate) for system in search.events.system_functions.values()
+    ):
+        return Standardization(np.ones(len(problem.components)))
     switches = np.array([bool(read) and read <= problem.joints.discrete for read in problem.component_inputs])
     return Standardization(spreads_at(components, len(problem.random), rng), switches)
 
@@ -176,9 +201,9 @@ def _rays(
     return {row: ray for row, ray in zip(rows, steepest(g, subspace.dimension), strict=True) if ray.any()}
 
 
-def _moved(known: tuple[Proposal, float] | None, share: float) -> Proposal | None:
-    """A tail for another share, moved along its radius; None if that is too far."""
-    if known is None or not known[0].parts:
+def _moved(known: tuple[Proposal, float], share: float) -> Proposal | None:
+    """Returns a tail for another share, moved along its radius; None if that is too far."""
+    if not known[0].parts:
         return None
     proposal, stretch = known[0], ndtri(share) / ndtri(known[1])
     if not 1 / STRETCH < stretch < STRETCH:

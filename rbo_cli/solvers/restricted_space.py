@@ -11,7 +11,7 @@ from rbo_cli.problem.arrays import Array
 from rbo_cli.problem.problem import Problem
 from rbo_cli.solvers.design_space import Space
 from rbo_cli.solvers.search import Search, Solver, Trials
-from rbo_cli.solvers.trust_region.local_model import LocalModel, Quadratic
+from rbo_cli.solvers.trust_region.local_model import DENSE, LocalModel, Quadratic
 
 
 class Tabled(Space):
@@ -87,12 +87,8 @@ def holding(space: Space, x: Array, held: Array) -> Space:
     return box
 
 
-def without_rows(x: Array, widths: Array) -> LocalModel:
-    return constant_model((), np.empty(0), x, widths)
-
-
 def constant_model(names: tuple[str, ...], c: Array, x: Array, widths: Array) -> LocalModel:
-    return LocalModel(names, x, widths, Quadratic(c, np.zeros((len(c), len(x))), np.zeros((len(c), len(x), len(x)))))
+    return LocalModel(names, x, widths, Quadratic.constant(c, len(x)))
 
 
 def restricted(search: Search) -> tuple[Search, Slice]:
@@ -116,7 +112,11 @@ def on_free_variables(solver: Solver, search: Search, x: Array) -> Trials:
             break
         widths = None if trial.widths is None else part.padded(trial.widths)
         yield replace(trial, x=part.completed(trial.x), widths=widths)
-    model, c = outcome.model, outcome.model.c
-    c = Quadratic(c.value, part.padded(c.slope), part.padded(part.padded(c.curvature).swapaxes(1, 2)))
+    model, c = outcome.model, Quadratic.constant(outcome.model.c.value, len(x))
+    c = replace(c, slope=part.padded(model.c.slope))
+    if len(x) <= DENSE:  # otherwise the gradients must do for the small move that may follow a check
+        c = replace(c, curvature=part.padded(part.padded(model.c.curvature).swapaxes(1, 2)))
     model = LocalModel(model.names, part.completed(model.centre), part.padded(model.widths, 1.0), c, model.ball)
-    return replace(outcome, x=part.completed(outcome.x), model=model)
+    own = outcome.space
+    space = own and Tabled(search.space, own.equal, lambda designs: own.table(designs[part.free]))
+    return replace(outcome, x=part.completed(outcome.x), model=model, space=space)

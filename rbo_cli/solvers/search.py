@@ -32,7 +32,7 @@ class WarmStart:
     tails: Mapping[Row, tuple[Proposal, float]] = field(default_factory=dict)
     curvature: Array | None = None  # of the pilot's constraints
     pool: Pool | None = None  # failing samples, if no design variable moves the failure region
-    functionals: Mapping[Any, Any] = field(default_factory=dict)  # the fixed points of statistics
+    statistics: Sequence[Any] = ()  # the groups of a fixed sample's statistics, with their points
 
     def for_other_constants(self) -> "WarmStart":
         """Other constants make other limit states. Only the proposals hold: a poor one costs precision, not truth."""
@@ -54,6 +54,9 @@ class Search:
     thorough: bool = True  # False asks for a quick, rough answer
     margin: float = 0.0  # the share by which the tightened targets lie under the limits
     strata: Strata | None = None
+    # Under `given`: whether each row is a failure together with the condition, which is smooth where the design moves
+    # that. Otherwise the points at which the condition fails are left out, which holds further from their own design.
+    jointly: bool = True
     tail_runs: int = MOST_TAIL_RUNS
     refused: tuple[Array, ...] = ()  # designs that have failed a check
     suspects: Array | None = None  # standard normal points at which earlier calls saw failure, or something odd
@@ -64,7 +67,7 @@ class Search:
 
     @property
     def events(self) -> Events:
-        return Events.of(self.problem, tuple(self.targets))
+        return Events.of(self.problem, tuple(self.targets), self.jointly)
 
     def rng(self, *path: int) -> np.random.Generator:
         return generator(self.seed, *self.path, *path)

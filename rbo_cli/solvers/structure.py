@@ -12,7 +12,7 @@ from rbo_cli.problem.problem import Problem
 from rbo_cli.solvers.failure_events import Events
 
 FEWEST_FAILURES = 15  # failing samples; with fewer, a row keeps the pilot's model, or is slack if there is none
-MOST_NUMBERS = 4e7  # in a model; a search holds about six copies
+MOST_NUMBERS = 4e7  # in the rows' gradients and values; a search holds about six copies
 MOST_NAMES = 8  # in a note
 TINY_STEP = 1e-6  # of a variable's scale, for differences of what is known to full precision
 PROBES = (-1.7, 0, 1.7)  # standard normal values at which a change of mean and one of scatter both show
@@ -28,9 +28,9 @@ def too_rare(targets: Mapping[str, float], samples: int) -> list[str]:
 
 
 def require_room(problem: Problem, rows: int, points: int = 0) -> None:
-    """Refuse a search that would not fit in memory. Each row has a curvature, and a g at each of the common points."""
+    """Refuse a search that would not fit in memory. Each row has a gradient, and a g at each of the common points."""
     variables = len(problem.design)
-    if rows * (variables**2 + points) > MOST_NUMBERS:
+    if rows * (variables + points) > MOST_NUMBERS:
         raise InputError(
             f"{problem.path}: a search with {rows:,} limit states and branches in {variables:,} design variables would "
             "need over 2 GB of memory; let members share sizes, or leave out the targets that cannot bind"
@@ -97,6 +97,7 @@ def applicable(problem: Problem) -> dict[str, str]:
         "sf": describe_roles(problem, reasons, "uses the score function"),
         "dftr": "re-evaluates common points at every design; needs no structure, and the most calls",
         "dftr-r": describe_roles(problem, reasons, "reweights"),
+        "pilot": "descends on the quantiles of g at fixed points; for smooth limit states and many design variables",
         "sora": "first-order reliability, corrected by sampling; needs smooth limit states",
         "kriging": "learns the limit states from few calls; for slow models, of up to about 200 inputs if smooth",
     }

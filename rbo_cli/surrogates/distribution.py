@@ -14,8 +14,8 @@ from rbo_cli.estimators.sampling.quantiles import Ranked
 from rbo_cli.estimators.sampling.rare_states import states_among
 from rbo_cli.estimators.sampling.regions import COMMON, Region, find_regions, level_points, mixture
 from rbo_cli.estimators.sampling.reweighting import GROUPS
+from rbo_cli.estimators.sampling.standardization import NEARLY_EQUAL, representatives, spreads_at, standardized
 from rbo_cli.estimators.sampling.standardization import alike as correlated
-from rbo_cli.estimators.sampling.standardization import spreads_at, standardized
 from rbo_cli.estimators.sampling.subspace import sources
 from rbo_cli.problem.arrays import TINY, Array
 from rbo_cli.problem.expressions.system_function import FEW_BRANCHES, SystemFunction, branches, combine, rows
@@ -23,8 +23,7 @@ from rbo_cli.surrogates.surrogate import Surrogate
 
 PLAIN_SHARE = 0.02  # of a proposal, that is φ itself
 SAFE_SHARE = 0.3  # for a branch that does not fail, against 1 for one that fails with the least probability of interest
-# The rank correlation from which system functions share a sample, on points with this scatter.
-SHARED_SAMPLE_CORRELATION, FAR_OUT = 0.98, 2.5
+FAR_OUT = 2.5  # the scatter of the points that show which system functions can share a sample
 ALMOST_SURE = 0.999  # no quantile is sought above this
 BAND_WIDTH = 0.7  # half its width in ln P: about a factor 2 to either side
 PREVIEW_POINTS, QUANTILE_POINTS = 256, 1024  # points on the surrogate: for a scatter or a ranking, and for a quantile
@@ -147,14 +146,7 @@ def alike(
     components = surrogate.at(x)(FAR_OUT * normal(rng, len(surrogate.problem.random), PREVIEW_POINTS))
     values = np.array([combine(system, components) for system in systems])
     order = np.argsort(values.mean(axis=1) / (values.std(axis=1) + TINY))
-    return [
-        [systems[order[place]] for place in group] for group in correlated(values[order], SHARED_SAMPLE_CORRELATION)
-    ]
-
-
-def representatives(group: Sequence[SystemFunction]) -> list[SystemFunction]:
-    """Of system functions that are alike: the least reliable, the most, and one between."""
-    return list(dict.fromkeys([group[0], group[len(group) // 2], group[-1]]))
+    return [[systems[order[place]] for place in group] for group in correlated(values[order], NEARLY_EQUAL)]
 
 
 def _rows(systems: Sequence[SystemFunction]) -> list[int]:

@@ -111,6 +111,10 @@ def test_thirty_members_take_few_more_calls_than_one(seed, write, family):
     assert solution.calls.search < 400_000
 
 
-def test_a_search_that_cannot_fit_in_memory_is_refused(seed, write):
-    with pytest.raises(InputError, match="400 limit states and branches in 400 design variables"):
-        solve(load(write(FAMILIES["members"](400).text)), seed=seed)
+@pytest.mark.parametrize("family", FAMILIES)
+@pytest.mark.parametrize("size", [60, pytest.param(400, marks=pytest.mark.slow)])
+def test_hundreds_of_members_are_sized(write, family, size):
+    case = FAMILIES[family](size)
+    solution = solve(load(write(case.text)), seed=1)
+    assert solution.exit_code == 0
+    assert 0 < case.excess(solution.cost) < 1

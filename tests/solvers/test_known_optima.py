@@ -8,7 +8,7 @@ from known_designs import CASES, cantilever_pf
 from rbo_cli import load, solve
 from rbo_cli.spec.gallery import examples
 
-MOST_CALLS = {"sf": 5e5, "dftr": 1.5e6, "dftr-r": 5e5, "sora": 4e5, "kriging": 100}
+MOST_CALLS = {"sf": 5e5, "dftr": 1.5e6, "dftr-r": 5e5, "pilot": 2e5, "sora": 4e5, "kriging": 100}
 # First-order design points put these optima in the wrong place along the boundary: safe, but not the cheapest.
 COSTLY = {("sora", "lee_jung"), ("sora", "series_system")}
 
@@ -20,7 +20,8 @@ def test_the_gallery(seed, method, name):
     assert (solution.exit_code, solution.method) == (0, method)
     assert 0 < (solution.cost - known.cost) / known.cost_of_10pct < (3 if (method, name) in COSTLY else 1)
     assert solution.design == pytest.approx(known.design, rel=0.03)
-    assert solution.calls.search == solution.history[-1].calls or method == "sora"
+    after_last_step = solution.calls.search - solution.history[-1].calls  # they price the tenfold stricter targets
+    assert 0 <= after_last_step <= 0.2 * (solution.calls.search + solution.calls.check) or method == "sora"
     assert solution.calls.search < MOST_CALLS[method]
 
 

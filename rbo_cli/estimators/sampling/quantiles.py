@@ -21,7 +21,7 @@ class Ranked:
     """Values in rising order. Those beyond the lowest `share` of the probability are left out, which saves time."""
 
     def __init__(self, values: Array, mass: Array, share: Array | None = None) -> None:
-        order = np.argsort(values, axis=-1)
+        order, self._count = np.argsort(values, axis=-1), values.shape[-1]
         mass = np.take_along_axis(np.broadcast_to(mass, values.shape), order, axis=-1)
         reached = np.cumsum(mass, axis=-1)
         kept = slice(None if share is None else 1 + (reached < share[..., None]).sum(axis=-1).max())
@@ -67,7 +67,7 @@ class Ranked:
 
         They are Epanechnikov's kernel ¾ (1 − t²), with t = (β − β_i) / width, integrated over each point's mass.
         """
-        usual = WINDOW * min(WINDOW_POINTS / self.values.shape[-1], 1) ** 0.5
+        usual = WINDOW * min(WINDOW_POINTS / self._count, 1) ** 0.5
         t = np.clip((np.asarray(beta)[..., None] - self.beta) / (usual if width is None else width[..., None]), -1, 1)
         t[..., -1] = 1  # the masses need not add up to exactly 1
         return np.diff(t * (3 - t * t) / 4, axis=-1, prepend=-0.5)

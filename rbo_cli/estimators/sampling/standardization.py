@@ -1,5 +1,8 @@
 """Components in units of their own scatter, so that in a system none hides another; and those that move together."""
 
+from collections.abc import Sequence
+from typing import TypeVar
+
 import numpy as np
 
 from rbo_cli.estimators.sampling.chains import Function, unsafe_nan
@@ -10,6 +13,14 @@ from rbo_cli.problem.expressions.system_function import SystemFunction, combine
 SPREAD_POINTS = 100  # units need only be rough
 OUTSIDE = 1e6  # spreads: higher than any g, and low enough to keep the digits of what is added
 ALIKE_CORRELATION = 0.9  # of two system functions' ranks, from which one subset run leads to the failures of both
+NEARLY_EQUAL = 0.98  # the same, from which they can also share the points of their tails
+
+Item = TypeVar("Item")
+
+
+def representatives(group: Sequence[Item]) -> list[Item]:
+    """Returns the first, the middle and the last of system functions that are alike, in the order of reliability."""
+    return list(dict.fromkeys([group[0], group[len(group) // 2], group[-1]]))
 
 
 def spreads_at(components: Function, dimension: int, rng: np.random.Generator) -> Array:

@@ -85,7 +85,7 @@ def _facts(result: Assessment) -> Iterator[tuple[str, str]]:
             yield "estimator", grounds
         yield "calls", f"{result.calls.search + result.calls.check:,}"
     if (plain := result.plain_sample) and plain.probability < 1 and result.trusted:
-        ruled_out = f"rule out an unseen region with a probability over {number(plain.probability, 1)}"
+        ruled_out = f"rule out an unseen region with a probability over {number(plain.probability, 2)}"
         yield "plain sample", f"{plain.calls:,} of the calls {ruled_out}"
     if probing := result.probing:
         band, island = number(probing.band, 2), number(probing.island, 2)

@@ -8,7 +8,7 @@ from rbo_cli.problem.arrays import Array
 from rbo_cli.solvers.design_space import Space
 from rbo_cli.solvers.discrete.enumeration import RANKED
 from rbo_cli.solvers.discrete.options import Stock
-from rbo_cli.solvers.discrete.ranking import close_calls, on_own_samples, ranked
+from rbo_cli.solvers.discrete.ranking import close_calls, ranked
 from rbo_cli.solvers.fixed_sample.reduced_sample import Candidate, ReducedSampleModel
 from rbo_cli.solvers.restricted_space import Tabled, constant_model, holding
 from rbo_cli.solvers.search import Outcome, Search, Selection, Solver, Trials, WarmStart
@@ -21,8 +21,6 @@ def among_choices(solver: Solver, search: Search, x: Array) -> Trials:
     x = search.problem.nearest(x)
     stock = Stock(search.space, x)
     ranking = yield from ranked(search.branch(0), stock, x)
-    if search.problem.given_moves and search.thorough:
-        ranking = yield from on_own_samples(search.branch(4), stock, ranking)
     ranking, bold = yield from close_calls(search.branch(1), stock, ranking)
 
     order, outcomes, costs = ranking.order, list[Outcome](), list[float]()
@@ -44,7 +42,8 @@ def among_choices(solver: Solver, search: Search, x: Array) -> Trials:
         outcome = yield from _finish(solver, search.branch(3), stock, ranking.reduced, bold)
         if outcome.status == "converged":
             bolder = replace(outcome, selection=Selection(proven, tuple(feasible[: RANKED - 1])))
-    warm = replace(search.warm, functionals=ranking.reduced.centre.functionals)
+    sample = ranking.reduced.sample
+    warm = replace(search.warm, statistics=sample.groups, tails=sample.tails.known if sample.tails else {})
     return replace(best, selection=Selection(proven, tuple(feasible[1:RANKED]), bolder), warm=warm)
 
 
@@ -62,7 +61,7 @@ def _finish(solver: Solver, search: Search, stock: Stock, reduced: ReducedSample
 
     space, reached = holding(search.space, x, stock.held), search.events.design[:, ~stock.held]
     targets = {name: target for (name, target), row in zip(search.targets.items(), reached, strict=False) if row.any()}
-    warm = WarmStart(functionals={key: reduced.centre.functionals[key] for key in search.problem.statistics})
+    warm = WarmStart(statistics=reduced.sample.groups)
     outcome = yield from solver(replace(search, space=space, targets=targets, warm=warm), x)
     unmoved = {name: min(value, 0) for name, value in c.items() if name not in targets}
     return _with_rows(replace(outcome, space=outcome.space or space), unmoved)

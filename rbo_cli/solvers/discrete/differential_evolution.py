@@ -34,7 +34,7 @@ class Population:
 def evolved(reduced: ReducedSampleModel, stock: Stock, x: Array, calls: float, rng: np.random.Generator) -> Population:
     """It starts from x and random designs, and spends about `calls`."""
     option_sets = option_sets_of(stock, reduced.space, x)
-    trials = calls / max(reduced.sample_evaluator.size, 1) / EVALUATED
+    trials = calls / max(reduced.readings.size, 1) / EVALUATED
     size = int(
         np.clip(2 * trials / GENERATIONS, SMALLEST_POPULATION, min(LARGEST_POPULATION, PER_VARIABLE * len(option_sets)))
     )

@@ -30,7 +30,7 @@ def try_all(reduced: ReducedSampleModel, stock: Stock, x: Array, calls: float, t
         least, over = reduced.known(designs)
         possible = over == 0
     order = np.flatnonzero(possible)[np.argsort(least[possible], kind="stable")]
-    affordable = int(calls / max(coarse.sample_evaluator.size, 1))
+    affordable = int(calls / max(coarse.readings.size, 1))
     if (least[order] < _dearest(tried, 1)).sum() > affordable:
         return False
 

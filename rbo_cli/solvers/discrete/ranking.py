@@ -1,4 +1,4 @@
-"""Rounds of: find the best combination on the reduced-sample model about a design; until that is the design."""
+"""The descents of the search among stock sizes, on the reduced-sample model of each round's sample."""
 
 from collections.abc import Generator
 from dataclasses import dataclass, replace
@@ -14,10 +14,13 @@ from rbo_cli.solvers.discrete.differential_evolution import evolved
 from rbo_cli.solvers.discrete.enumeration import try_all
 from rbo_cli.solvers.discrete.local_search import explore
 from rbo_cli.solvers.discrete.options import Combination, Stock, Tried
+from rbo_cli.solvers.fixed_sample.loop import MOST_ROUNDS, Reached, in_rounds
 from rbo_cli.solvers.fixed_sample.reduced_sample import Candidate, ReducedSampleModel
+from rbo_cli.solvers.fixed_sample.sample import FixedSample
+from rbo_cli.solvers.global_search.screening import apart
 from rbo_cli.solvers.search import Search, Trial
 
-MOST_ROUNDS, ROUGH_ROUNDS = 20, 2
+ROUGH_ROUNDS = 2  # of a search that is not thorough
 MODEL_REACH = 0.5  # in ln P: a reduced-sample model speaks for an optimum this near to its centre
 CONTENDERS = 3  # that each get a reduced-sample model of their own where the cost is estimated
 # Of the margin, by which a combination may miss its tightened targets on its own reduced-sample model: the next try
@@ -26,7 +29,6 @@ LEEWAY = 0.2
 NOISE = 0.02  # in ln P, of a reduced-sample model at its centre
 WORTH_A_CHECK = 1e-3  # of the cost: the saving for which a close call is put to the check
 CLOSE_CALLS = 2
-OTHER_VALLEY = 0.2  # of a continuous variable's scale, from which two optima are taken for different ones
 NEIGHBOURS_A_CHOICE, MOST_PAIRS, RECENTRINGS = 4, 64, 4  # that are measured where the design moves what is given
 CALLS, MODEL_CALLS = 150_000, 50_000  # for a population: of expressions, and where there is a model
 LISTING = 3  # times as many are worth a proof
@@ -48,42 +50,101 @@ class Ranking:
 
 
 def ranked(search: Search, stock: Stock, x: Array) -> Generator[Trial, None, Ranking]:
-    """Near moves come first, as they cost least. Only a winner that they cannot beat is worth a search of the whole."""
-    problem, functionals = search.problem, search.warm.functionals
-    assert problem.cost is not None
-    estimated = any(problem.statistics[key].kind != "nominal" for key in statistics_in(problem, problem.cost))
-    contenders = CONTENDERS if estimated and search.thorough else 1
-    settled: Tried = {}
-    restarted: set[Combination] = set()
-    calls, evolved_at = min(MODEL_CALLS if problem.models else CALLS, search.evaluator.left / (2 * LISTING)), None
-    for round_ in range(MOST_ROUNDS if search.thorough else ROUGH_ROUNDS):
-        reduced = ReducedSampleModel.at(search.branch(round_), x, functionals)
-        functionals, here = reduced.centre.functionals, _measured(reduced, stock, settled)
-        yield _trial(search, reduced, here, all(here.rank <= other.rank for other in settled.values()))
-        tried = settled | {stock.combination(x): here}
+    """Yields a trial for each combination that gets a sample of its own, and returns them all in order."""
+    search = replace(search, jointly=False)
+    best_first = _BestFirst(search, stock)
+    most = MOST_ROUNDS if search.thorough else ROUGH_ROUNDS
+    sample = yield from in_rounds(FixedSample.drawn(search, x, "precise"), best_first, most)
+    ranking = best_first.ranking
+    if best_first.pending:  # the rounds ran out
+        measured = search.thorough and any(not one.excess for one in ranking.settled.values())
+        ranking = replace(ranking, tried=ranking.settled if measured else ranking.tried, proven=False)
+    if not (search.problem.given_moves and search.thorough):
+        return ranking
+    neighbours = _Neighbours(stock, ranking)
+    if first := neighbours.following():
+        yield from in_rounds(sample.redrawn(first.x), neighbours, MOST_ROUNDS * NEIGHBOURS_A_CHOICE * len(x))
+    return Ranking(neighbours.reduced, neighbours.settled or ranking.tried, neighbours.settled, False)
+
+
+class _BestFirst:
+    """A Descent that finds the best combination on the reduced-sample model, until that is the sample's own centre.
+
+    Near moves come first, as they cost least. Only a winner that they cannot beat is worth a search of the whole.
+    """
+
+    ranking: Ranking
+    pending: Candidate | None = None  # the combination that needs a sample of its own
+
+    def __init__(self, search: Search, stock: Stock) -> None:
+        problem = search.problem
+        assert problem.cost is not None
+        estimated = any(problem.statistics[key].kind != "nominal" for key in statistics_in(problem, problem.cost))
+        self._stock, self._contenders = stock, CONTENDERS if estimated and search.thorough else 1
+        self._calls = min(MODEL_CALLS if problem.models else CALLS, search.evaluator.left / (2 * LISTING))
+        self._settled: Tried = {}
+        self._restarted: set[Combination] = set()
+        self._evolved_at: float | None = None  # the best cost when the last population was bred
+
+    def __call__(self, sample: FixedSample) -> Generator[Trial, None, Reached | None]:
+        reduced, stock, settled = ReducedSampleModel.of(sample), self._stock, self._settled
+        here = _measured(reduced, stock, settled)
+        yield _trial(reduced, here, all(here.rank <= other.rank for other in settled.values()))
+        tried = settled | {stock.combination(sample.x): here}
         explore(reduced, stock, here, tried)
-        ranking = Ranking(reduced, tried, settled, False)
-        if search.thorough and not _unsettled(ranking, stock, contenders):
-            best = ranking.order[0]
-            if try_all(reduced, stock, best.x, LISTING * calls, tried):
-                ranking = replace(ranking, proven=stock.whole and not problem.given_moves)
-            elif evolved_at is None or best.cost < evolved_at - WORTH_EVOLVING * abs(evolved_at):
-                _evolve(reduced, stock, best, calls, tried)
-                evolved_at = best.cost
-        pending = _unsettled(ranking, stock, contenders)
-        if not pending and search.thorough and (pending := _restarted(ranking, stock, restarted)):
-            del settled[stock.combination(pending.x)]
-        if not pending:
-            return ranking
-        x = pending.x
-    if search.thorough and any(not one.excess for one in settled.values()):
-        return Ranking(reduced, settled, settled, False)
-    return replace(ranking, proven=False)
+        self.ranking = Ranking(reduced, tried, settled, False)
+        if sample.search.thorough and not _unsettled(self.ranking, stock, self._contenders):
+            self._search_the_whole()
+        self.pending = _unsettled(self.ranking, stock, self._contenders)
+        if not self.pending and sample.search.thorough:
+            self.pending = _restarted(self.ranking, stock, self._restarted)
+        return Reached(self.pending.x, optimum=False) if self.pending else None
+
+    def _search_the_whole(self) -> None:
+        """Lists every combination that could win, if the calls allow, and otherwise breeds a population."""
+        ranking, stock, before = self.ranking, self._stock, self._evolved_at
+        reduced, best = ranking.reduced, ranking.order[0]
+        if try_all(reduced, stock, best.x, LISTING * self._calls, ranking.tried):
+            self.ranking = replace(ranking, proven=stock.whole and not reduced.search.problem.given_moves)
+        elif before is None or best.cost < before - WORTH_EVOLVING * abs(before):
+            _evolve(reduced, stock, best, self._calls, ranking.tried)
+            self._evolved_at = best.cost
+
+
+class _Neighbours:
+    """A Descent that measures the winner's neighbours, each on a sample of its own, for as long as one of them wins.
+
+    Where the design moves what is given, no model speaks for another combination: a smaller member that has carried
+    its proof load is stronger than it looks.
+    """
+
+    def __init__(self, stock: Stock, ranking: Ranking) -> None:
+        self._stock, self.settled, self.reduced = stock, dict(ranking.settled), ranking.reduced
+        self._best = min(self.settled.values(), key=lambda one: one.rank, default=ranking.order[0])
+        self._waiting = _neighbours(self.reduced, stock, self._best, self.settled)
+        self._recentred = 0  # times that the present combination's continuous variables have been moved
+
+    def __call__(self, sample: FixedSample) -> Generator[Trial, None, Reached | None]:
+        reduced = ReducedSampleModel.of(sample)
+        found, combination = _measured(reduced, self._stock, self.settled), self._stock.combination(sample.x)
+        self._recentred += 1
+        if combination not in self.settled and self._recentred < RECENTRINGS:
+            return Reached(found.x, optimum=False)
+        found, self._recentred = self.settled.setdefault(combination, found), 0
+        yield _trial(reduced, found, found.rank < self._best.rank)
+        if found.rank < self._best.rank:
+            self._best, self.reduced = found, reduced
+            self._waiting = _neighbours(reduced, self._stock, found, self.settled)
+        return self.following()
+
+    def following(self) -> Reached | None:
+        """Returns the next neighbour to measure, if any is left."""
+        return Reached(self._waiting.pop(0), optimum=False) if self._waiting else None
 
 
 def _evolve(reduced: ReducedSampleModel, stock: Stock, best: Candidate, calls: float, tried: Tried) -> None:
     """`tried` gains the best combinations of a population, and the neighbours of one that takes the lead."""
-    population = evolved(reduced.coarse(), stock, best.x, calls, reduced.search.rng(2))
+    population = evolved(reduced.coarse(), stock, best.x, calls, reduced.search.rng(reduced.sample.number, 9))
     leaders: dict[Combination, Array] = {}
     for x in population.designs.T:
         leaders.setdefault(stock.combination(x), x)
@@ -98,8 +159,8 @@ def _measured(reduced: ReducedSampleModel, stock: Stock, settled: Tried) -> Cand
 
     `settled` gains it, unless its optimum is too far for the reduced-sample model to speak for.
     """
-    search, found = reduced.search, reduced.optimum(reduced.centre.x, stock.held)
-    if implausible(search.problem, reduced.centre.chance):
+    search, found = reduced.search, reduced.optimum(reduced.sample.x, stock.held)
+    if implausible(search.problem, reduced.sample.chance):
         settled[stock.combination(found.x)] = found = replace(found, excess=np.inf)
         return found
     if stock.held.all() and any((found.x == x).all() for x in search.refused):
@@ -124,34 +185,15 @@ def _restarted(ranking: Ranking, stock: Stock, restarted: set[Combination]) -> C
     Its own search may have ended in another valley, or at no feasible design. Each gets one such chance.
     """
     best = ranking.order[0]
-    apart = OTHER_VALLEY * ranking.reduced.search.space.scale(best.x)
     for combination, one in ranking.settled.items():
         start = np.where(stock.held, one.x, best.x)
-        lost = (start != one.x).any() if one.excess else (np.abs(start - one.x) > apart).any()
+        lost = (start != one.x).any() if one.excess else apart(ranking.reduced.search.space, one.x, start)
         if lost and combination not in restarted:
             restarted.add(combination)
             if (found := ranking.reduced.optimum(start, stock.held)).rank < best.rank:
+                del ranking.settled[combination]
                 return found
     return None
-
-
-def on_own_samples(search: Search, stock: Stock, ranking: Ranking) -> Generator[Trial, None, Ranking]:
-    """Where the design moves what is given, no model speaks for another combination: a smaller member that has carried
-    its proof load is stronger than it looks. So the winner's neighbours are each measured, for as long as one wins.
-    """
-    settled, reduced = dict(ranking.settled), ranking.reduced
-    best = min(settled.values(), key=lambda one: one.rank, default=ranking.order[0])
-    for move in range(MOST_ROUNDS):
-        start = best
-        for place, x in enumerate(_neighbours(reduced, stock, best, settled)):
-            own, found = _on_own_sample(search.branch(move, place), stock, x, reduced, settled)
-            yield _trial(search, own, found, found.rank < best.rank)
-            if found.rank < best.rank:
-                best, reduced = found, own
-                break
-        if best is start:
-            break
-    return Ranking(reduced, settled or ranking.tried, settled, False)
 
 
 def _neighbours(reduced: ReducedSampleModel, stock: Stock, best: Candidate, settled: Tried) -> list[Array]:
@@ -176,18 +218,6 @@ def _neighbours(reduced: ReducedSampleModel, stock: Stock, best: Candidate, sett
     return [one.x for one in found[: NEIGHBOURS_A_CHOICE * len(here)]]
 
 
-def _on_own_sample(
-    search: Search, stock: Stock, x: Array, known: ReducedSampleModel, settled: Tried
-) -> tuple[ReducedSampleModel, Candidate]:
-    """One combination, with its continuous variables moved until its model is centred on them."""
-    for attempt in range(RECENTRINGS):
-        known = ReducedSampleModel.at(search.branch(attempt), x, known.centre.functionals)
-        x = (found := _measured(known, stock, settled)).x
-        if stock.combination(x) in settled:
-            break
-    return known, settled.setdefault(stock.combination(x), found)
-
-
 def close_calls(
     search: Search, stock: Stock, ranking: Ranking
 ) -> Generator[Trial, None, tuple[Ranking, Candidate | None]]:
@@ -205,10 +235,11 @@ def close_calls(
     threshold = lenient.optimum(best.x, stock.held).cost - WORTH_A_CHECK * abs(best.cost)
     refused = {stock.combination(x) for x in search.refused}
     cheaper = [one for key, one in tried.items() if not one.excess and one.cost < threshold and key not in refused]
-    for place, candidate in enumerate(sorted(cheaper, key=lambda one: one.cost)[:CLOSE_CALLS]):
-        reduced = ReducedSampleModel.at(search.branch(place), candidate.x, ranking.reduced.centre.functionals)
+    reduced = ranking.reduced
+    for candidate in sorted(cheaper, key=lambda one: one.cost)[:CLOSE_CALLS]:
+        reduced = ReducedSampleModel.of(reduced.sample.redrawn(candidate.x))
         strict = _measured(reduced, stock, {})
-        yield _trial(search, reduced, strict, strict.rank < best.rank)
+        yield _trial(reduced, strict, strict.rank < best.rank)
         if strict.rank < best.rank:
             return replace(ranking, tried=ranking.tried | {stock.combination(strict.x): strict}), None
         if strict.excess and not (bold := reduced.eased(1).optimum(candidate.x, stock.held)).excess:
@@ -216,5 +247,6 @@ def close_calls(
     return ranking, None
 
 
-def _trial(search: Search, reduced: ReducedSampleModel, candidate: Candidate, accepted: bool) -> Trial:
-    return Trial("stock", candidate.x, search.probabilities(reduced.names, candidate.c), accepted, cost=candidate.cost)
+def _trial(reduced: ReducedSampleModel, candidate: Candidate, accepted: bool) -> Trial:
+    pf = reduced.search.probabilities(reduced.names, candidate.c)
+    return Trial("stock", candidate.x, pf, accepted, cost=candidate.cost)

@@ -1,55 +1,68 @@
 """The cost and the constraints of designs, from readings of the statistics that they hold."""
 
-from collections.abc import Mapping
-from dataclasses import replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import compress
 from typing import Any
 
 import numpy as np
+from scipy.special import ndtr, ndtri
 
 from rbo_cli.estimators import estimator_named
+from rbo_cli.estimators.sequential import Reading, SequentialTest
 from rbo_cli.estimators.statistics.appraisal import estimated_constraints, estimators_for, statistics_in
-from rbo_cli.estimators.statistics.estimate import StatisticEstimate
+from rbo_cli.estimators.statistics.estimators import StatisticEstimator
 from rbo_cli.estimators.task import Task
 from rbo_cli.problem.arrays import Array
+from rbo_cli.problem.expressions.program import Program
 from rbo_cli.problem.problem import Constraint, Problem
-from rbo_cli.solvers.fixed_sample.drawing import Centre, Functionals
-from rbo_cli.solvers.fixed_sample.functionals import Functional
 from rbo_cli.solvers.search import Search
+from rbo_cli.solvers.trust_region.local_model import LARGEST_INDEX, MAY_BIND
 
-BINDING_UNITS = 3.0  # units of its statistics: a constraint this close to its limit is worth a large sample
-FINEST_MARGIN = 0.01  # that such a sample is asked to resolve
-HALF_WIDTHS = 2  # of that sample's interval, in the back-off that a check then needs
-CALIBRATION_LOOKS = 3
+FINEST_MARGIN = 0.01  # that a search's own samples are asked to resolve
+HALF_WIDTHS = 2  # of a large sample's interval, in the back-off that a check then needs
 
 
-class ConstraintEvaluator:
-    """A constraint is kept with some back-off: that for each statistic's reading to be off by `back_offs`."""
+@dataclass(frozen=True, eq=False)
+class Constraints:
+    """A constraint is kept with some room: that for each statistic's reading to be off by its back-off.
 
-    def __init__(self, problem: Problem, functionals: Functionals, back_offs: Mapping[str, float]) -> None:
-        assert problem.cost is not None
-        self.problem, self.functionals = problem, [functionals[key] for key in problem.statistics]
-        self.equal = np.array([rule.equality for rule in problem.constraints], dtype=bool)
-        sides = [side for rule in problem.constraints for side in (rule.small, rule.large)]
-        self._program = problem.compile([problem.cost, *sides])
-        self._held: dict[str, Any] = problem.named(problem.start)  # for those that a search has taken out of `design`
-        shifts = np.diag([back_offs.get(key, 0.0) for key in problem.statistics])
-        self._shifts = np.hstack([np.zeros((len(shifts), 1)), shifts[:, shifts.any(axis=0)]])
-        self._by_ratio = np.array([_bounds_a_probability(problem, rule) for rule in problem.constraints], dtype=bool)
+    Arrays have the statistics in the problem's order. The reading of a `pf` is its reliability index.
+    """
+
+    problem: Problem
+    units: Array  # the change of each reading that counts as much as a factor e in a probability
+    back_offs: Array
+
+    @classmethod
+    def of(cls, search: Search, units: Array, errors: Mapping[str, float]) -> "Constraints":
+        """Returns them with back-offs that are worth the search's margin, and that cover these half-widths."""
+        problem = search.problem
+        bounded = _read_by(problem, estimated_constraints(problem))
+        back_offs = [
+            max(search.margin * unit, HALF_WIDTHS * errors.get(key, 0)) if key in bounded else 0.0
+            for key, unit in zip(problem.statistics, units.tolist(), strict=True)
+        ]
+        return cls(problem, units, np.array(back_offs))
+
+    @cached_property
+    def equal(self) -> Array:
+        return np.array([rule.equality for rule in self.problem.constraints], dtype=bool)
 
     def __call__(self, designs: Array, readings: Array) -> Array:
-        """A `Space.table`, from the readings (statistics, designs)."""
-        table, back_off = self.parts(designs, readings)
-        table[1:] += back_off * ~self.equal[:, None]
+        """Returns a `Space.table`, from the readings (statistics, designs)."""
+        table, room = self.parts(designs, readings)
+        table[1:] += room * ~self.equal[:, None]
         return table
 
     def parts(self, designs: Array, readings: Array) -> tuple[Array, Array]:
-        """The table without the back-off, and the back-off."""
-        count, shifts = designs.shape[1], self._shifts.shape[1]
+        """Returns the table with no room, and the room that each constraint needs."""
+        problem, count, shifts = self.problem, designs.shape[1], self._shifts.shape[1]
         shifted = (readings[:, None] + self._shifts[:, :, None]).reshape(len(readings), shifts * count)
-        inputs = self._held | dict(zip(self.problem.design, np.tile(designs, shifts), strict=True))
-        for key, functional, row in zip(self.problem.statistics, self.functionals, shifted, strict=True):
-            inputs[key] = functional.statistic(row)
+        inputs: dict[str, Any] = self._held | dict(zip(problem.design, np.tile(designs, shifts), strict=True))
+        for (key, statistic), own in zip(problem.statistics.items(), shifted, strict=True):
+            inputs[key] = ndtr(-np.minimum(own, LARGEST_INDEX)) if statistic.kind == "pf" else own
         sides = np.empty((1 + 2 * len(self.equal), shifts * count))
         for row, value in enumerate(self._program(inputs)):
             sides[row] = value
@@ -59,56 +72,69 @@ class ConstraintEvaluator:
             rows = np.where(by_ratio, np.log(small / large), small - large).reshape(len(small), shifts, count)
             return np.vstack([sides[0, :count], rows[:, 0]]), np.abs(rows[:, 1:] - rows[:, :1]).sum(axis=1)
 
+    @cached_property
+    def _program(self) -> Program:
+        assert self.problem.cost is not None
+        sides = [side for rule in self.problem.constraints for side in (rule.small, rule.large)]
+        return self.problem.compile([self.problem.cost, *sides])
 
-def first_back_offs(search: Search, functionals: Functionals) -> dict[str, float]:
-    """For each statistic in a constraint, what the search's margin under the targets comes to."""
+    @cached_property
+    def _held(self) -> dict[str, float]:
+        """The values of the variables that a search has taken out of `design`, among the others."""
+        return self.problem.named(self.problem.start)
+
+    @cached_property
+    def _shifts(self) -> Array:
+        """A column of no shift, and then one for each statistic that has a back-off."""
+        shifts = np.diag(self.back_offs)
+        return np.hstack([np.zeros((len(shifts), 1)), shifts[:, shifts.any(axis=0)]])
+
+    @cached_property
+    def _by_ratio(self) -> Array:
+        """Which constraints hold a probability. It spans decades, so their sides are compared by their ratio."""
+        problem = self.problem
+        kinds = ({problem.statistics[key].kind for key in _read_by(problem, [rule])} for rule in problem.constraints)
+        return np.array(["pf" in own for own in kinds], dtype=bool)
+
+
+def measured(search: Search, x: Array, constraints: Constraints, readings: Array) -> dict[str, tuple[float, float]]:
+    """Returns a reading and its half-width from a large sample, for each statistic of a constraint that may bind."""
     problem = search.problem
-    sides = [side for rule in estimated_constraints(problem) for side in (rule.small, rule.large)]
-    return {key: search.margin * functionals[key].unit for key in statistics_in(problem, *sides)}
-
-
-def calibrated(search: Search, centre: Centre) -> tuple[Centre, dict[str, float]]:
-    """The functionals, with those that bind set right by a large sample; and the back-off that a check will need."""
-    functionals, back_offs = dict(centre.functionals), first_back_offs(search, centre.functionals)
-    share = max(search.margin, FINEST_MARGIN) / HALF_WIDTHS
-    task = Task(search.evaluator, centre.x, search.seed, search.path, precision=share)
-    for source in estimators_for(task, _binding(search.problem, centre), {}, estimator_named("auto")):
-        for look in range(1, CALIBRATION_LOOKS + 1):
-            figures = source.figures(task.risk)
-            halves = {key: _half_width(functionals[key], figure) for key, figure in figures.items()}
-            factor = max(halves[key] / (share * functionals[key].unit) for key in figures)
-            if (
-                not factor > 1
-                or look == CALIBRATION_LOOKS
-                or not source.narrow(dict.fromkeys(figures, factor), share, task.risk)
-            ):
-                break
-        for key, figure in figures.items():
-            if np.isfinite(halves[key]):
-                functionals[key] = functionals[key].through(centre.values[key], functionals[key].reading(figure.value))
-                back_offs[key] = max(back_offs[key], HALF_WIDTHS * halves[key])
-    return replace(centre, functionals=functionals), back_offs
-
-
-def _binding(problem: Problem, centre: Centre) -> list[str]:
-    """The sampled statistics of the constraints that are near their limits."""
     if not estimated_constraints(problem):
-        return []
-    constraints = ConstraintEvaluator(
-        problem, centre.functionals, {key: centre.functionals[key].unit for key in centre.statistics}
-    )
-    table, reach = constraints.parts(centre.x[:, None], centre.readings(centre.statistics)[:, None])
-    near = compress(problem.constraints, np.abs(table[1:, 0]) < BINDING_UNITS * reach[:, 0])
-    read = statistics_in(problem, *(side for rule in near for side in (rule.small, rule.large)))
-    return [key for key in read if problem.statistics[key].kind != "nominal" and centre.functionals[key].unit > 0]
+        return {}
+    table, reach = replace(constraints, back_offs=constraints.units).parts(x[:, None], readings[:, None])
+    read = _read_by(problem, [*compress(problem.constraints, np.abs(table[1:, 0]) < -MAY_BIND * reach[:, 0])])
+    units = dict(zip(problem.statistics, constraints.units.tolist(), strict=True))
+    keys = [key for key in read if problem.statistics[key].kind != "nominal" and units[key] > 0]
+
+    share = max(search.margin, FINEST_MARGIN) / HALF_WIDTHS
+    task = Task(search.evaluator, x, search.seed, search.path, precision=share)
+    found: dict[str, Reading] = {}
+    for source in estimators_for(task, keys, {}, estimator_named("auto")):
+        SequentialTest(2 * task.risk).run(growing := _Calibration(task, source, units))
+        found |= growing.readings
+    return {key: (one.value, one.half_width) for key, one in found.items() if np.isfinite(one.half_width)}
 
 
-def _half_width(functional: Functional, figure: StatisticEstimate) -> float:
-    """In the functional's readings."""
-    low, high = figure.interval or (figure.value, figure.value)
-    return abs(functional.reading(high) - functional.reading(low)) / 2
+class _Calibration:
+    """A GrowingSample, in the rows' own readings. The task's precision is a share of their units."""
+
+    def __init__(self, task: Task, source: StatisticEstimator, units: Mapping[str, float]) -> None:
+        self.task, self.source, self.units = task, source, units
+        self.readings: dict[str, Reading] = {}
+
+    def read(self, risk: float) -> dict[str, Reading]:
+        for key, figure in self.source.figures(risk).items():
+            figures = np.array([figure.value, *(figure.interval or (figure.value, figure.value))])
+            value, *ends = (-ndtri(figures) if self.task.problem.statistics[key].kind == "pf" else figures).tolist()
+            self.readings[key] = Reading(value, min(ends), max(ends), precision=self.task.precision * self.units[key])
+        return self.readings
+
+    def grow(self, readings: Mapping[str, Reading], risk: float) -> bool:
+        factors = {key: np.nan_to_num(one.half_width / one.precision, nan=np.inf) for key, one in readings.items()}
+        return self.source.narrow(factors, self.task.precision, risk)
 
 
-def _bounds_a_probability(problem: Problem, rule: Constraint) -> bool:
-    """Its sides are then compared by their ratio, as a probability spans decades."""
-    return any(problem.statistics[key].kind == "pf" for key in statistics_in(problem, rule.small, rule.large))
+def _read_by(problem: Problem, rules: Sequence[Constraint]) -> list[str]:
+    """Returns the statistics that these constraints hold."""
+    return statistics_in(problem, *(side for rule in rules for side in (rule.small, rule.large)))

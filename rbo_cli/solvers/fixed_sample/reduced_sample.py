@@ -1,26 +1,25 @@
 """The whole problem as a cheap function of the design: exact at one design, and read off few points at the others."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy.special import ndtri
 
 from rbo_cli.estimators.statistics.appraisal import statistics_in
 from rbo_cli.problem.arrays import Array
+from rbo_cli.problem.statistics import OF_FAILURES
 from rbo_cli.solvers.design_space import Space
-from rbo_cli.solvers.fixed_sample.constraints import ConstraintEvaluator, calibrated, first_back_offs
-from rbo_cli.solvers.fixed_sample.drawing import Centre, Functionals, drawn_at
-from rbo_cli.solvers.fixed_sample.functionals import FunctionalEvaluator, ReliabilityIndex
+from rbo_cli.solvers.fixed_sample.constraints import Constraints
+from rbo_cli.solvers.fixed_sample.reading import Readings
+from rbo_cli.solvers.fixed_sample.sample import FixedSample
+from rbo_cli.solvers.fixed_sample.target_rows import constraint_values
 from rbo_cli.solvers.restricted_space import Tabled
 from rbo_cli.solvers.search import Search
 from rbo_cli.solvers.trust_region.elastic import local_optimum
-from rbo_cli.solvers.trust_region.local_model import hazard
+from rbo_cli.solvers.trust_region.local_model import MAY_BIND
 
-# Points that a tail keeps: in a thorough search, in a rough one, and for screening.
+# Points that a tail keeps: in a thorough search, in a rough one, and for screening or if it is far from binding.
 THOROUGH_POINTS, ROUGH_POINTS, SCREENING_POINTS = 16, 8, 2
-SLACK_C, FAR_SHARE = -3.0, 1 / 8  # a target under this ln(P / target) keeps this share of them
 HOLDS = 1e-9  # a row under this counts as holding
 REACHED = 1e-4  # and one under this, where continuous variables were moved up to it
 SIZE = 0.1  # of a constraint's typical value counts as much as a factor e in a probability
@@ -40,42 +39,44 @@ class Candidate:
 
 @dataclass(frozen=True, eq=False)
 class ReducedSampleModel:
-    """Its table has the cost, the constraints, and then c of each target's rows.
+    """A fixed sample, thinned. Its table has the cost, the constraints, and then c of each target's rows.
 
     A target's points lie where g would have to be 0 to just meet it. At another design other points are the worst, so a
     reduced-sample model errs on the hopeful side: what it accepts needs a second look, and what it rejects does not.
     That fails where the design moves what is given, of which the model knows nothing.
     """
 
-    search: Search
-    centre: Centre
-    back_offs: Mapping[str, float]
+    sample: FixedSample
+    constraints: Constraints
     detail: int
     slack: float = 0.0  # by which c may pass 0
 
     @classmethod
-    def at(cls, search: Search, x: Array, known: Functionals) -> "ReducedSampleModel":
-        centre = drawn_at(search.branch(0), x, known, with_targets=True)
-        if not search.thorough:
-            return cls(search, centre, first_back_offs(search, centre.functionals), ROUGH_POINTS)
-        return cls(search, *calibrated(search.branch(1), centre), THOROUGH_POINTS)
+    def of(cls, sample: FixedSample) -> "ReducedSampleModel":
+        """Returns the model about a sample's centre, where large samples make it exact."""
+        sample = sample.calibrated()
+        return cls(sample, sample.constraints, THOROUGH_POINTS if sample.search.thorough else ROUGH_POINTS)
+
+    @property
+    def search(self) -> Search:
+        return self.sample.search
 
     def coarse(self) -> "ReducedSampleModel":
         return replace(self, detail=SCREENING_POINTS)
 
     def eased(self, share: float, slack: float = 0.0) -> "ReducedSampleModel":
         """One that gives up this share of the search's margin under the limits, and a further `slack` in ln P."""
-        back_offs = {key: (1 - share) * back_off for key, back_off in self.back_offs.items()}
-        return replace(self, back_offs=back_offs, slack=slack - share * float(np.log1p(-self.search.margin)))
+        constraints = replace(self.constraints, back_offs=(1 - share) * self.constraints.back_offs)
+        return replace(self, constraints=constraints, slack=slack - share * float(np.log1p(-self.search.margin)))
 
     @cached_property
     def names(self) -> tuple[str, ...]:
         """Of the targets' rows."""
-        return tuple(name for name, _ in self.centre.rows)
+        return tuple(key[0] for key in self.sample.targets.keys) if self.sample.targets else ()
 
     @cached_property
     def space(self) -> Space:
-        equal = np.concatenate([self._constraints.equal, np.zeros(len(self.names), dtype=bool)])
+        equal = np.concatenate([self.constraints.equal, np.zeros(len(self.names), dtype=bool)])
         return Tabled(self.search.space, equal, self.table)
 
     @cached_property
@@ -86,18 +87,21 @@ class ReducedSampleModel:
         return Tabled(space, space.equal, lambda designs: space.table(designs) / units[:, None])
 
     @cached_property
-    def sample_evaluator(self) -> FunctionalEvaluator:
-        centre, far = self.centre, max(int(FAR_SHARE * self.detail), 1)
-        c = self._c(centre.readings(centre.rows)[:, None])[:, 0]
-        counts = [*[self.detail] * len(centre.statistics), *np.where(c > SLACK_C, self.detail, far).tolist()]
-        pairs = zip(centre.keys, counts, strict=True)
-        return FunctionalEvaluator(
-            self.search.evaluator, [centre.functionals[key].thinned(centre.values[key], n) for key, n in pairs]
-        )
+    def readings(self) -> Readings:
+        """Reads the statistics in the problem's order, and then the targets' rows."""
+        sample, blocks = self.sample, []
+        for rows in sample.statistics:
+            blocks += rows.thinned(sample.evaluations(rows, sample.x), np.full(len(rows.keys), self.detail))
+        if targets := sample.targets:
+            values = sample.evaluations(targets, sample.x)
+            near = constraint_values(targets, targets.read(values)) > MAY_BIND
+            blocks += targets.thinned(values, np.where(near, self.detail, min(self.detail, SCREENING_POINTS)))
+        keys = [*self.search.problem.statistics, *(targets.keys if targets else ())]
+        return Readings(self.search.evaluator, blocks, keys)
 
     def table(self, designs: Array) -> Array:
-        statistics, indices = np.vsplit(self.sample_evaluator(designs), [len(self.centre.statistics)])
-        return np.vstack([self._constraints(designs, statistics) / self._units[:, None], self._c(indices) - self.slack])
+        statistics, c = self._read(designs)
+        return np.vstack([self.constraints(designs, statistics) / self._units[:, None], c - self.slack])
 
     def excess(self, table: Array, tolerance: float = 0.0) -> Array:
         """Of each design, with a tolerance on the equalities; ∞ where something is not a number."""
@@ -124,22 +128,20 @@ class ReducedSampleModel:
 
     def distance(self, x: Array) -> float:
         """From the centre: the largest change of ln P, in a `pf` or in a target that is near binding."""
-        readings = self.sample_evaluator(np.column_stack([self.centre.x, x]))
-        functionals = [self.centre.functionals[key] for key in self.centre.keys]
-        matters = np.array([isinstance(functional, ReliabilityIndex) for functional in functionals], dtype=bool)
-        count = len(self.centre.statistics)
-        matters[count:] = self._c(readings[count:]).max(axis=1) > SLACK_C
-        changes = np.abs(readings[matters, 1] - readings[matters, 0]) / np.array([g.unit for g in functionals])[matters]
-        return float(np.nan_to_num(changes).max(initial=0))
+        statistics, c = self._read(np.column_stack([self.sample.x, x]))
+        kinds = np.array([each.kind in OF_FAILURES for each in self.search.problem.statistics.values()], dtype=bool)
+        rows = np.vstack([statistics[kinds] / self.constraints.units[kinds, None], c[c.max(axis=1) > MAY_BIND]])
+        return float(np.nan_to_num(np.abs(np.diff(rows))).max(initial=0))
 
-    @cached_property
-    def _constraints(self) -> ConstraintEvaluator:
-        return ConstraintEvaluator(self.search.problem, self.centre.functionals, self.back_offs)
+    def _read(self, designs: Array) -> tuple[Array, Array]:
+        """Returns the statistics' readings and the targets' c, with a column for each design."""
+        statistics, indices = np.vsplit(self.readings(designs), [len(self.constraints.units)])
+        return statistics, constraint_values(self.sample.targets, indices.T).T if self.sample.targets else indices
 
     @cached_property
     def _probes(self) -> Array:
         """Designs that show how large the constraints get."""
-        return self.search.problem.nearest(np.column_stack([self.centre.x, *self.search.problem.bounds]))
+        return self.search.problem.nearest(np.column_stack([self.sample.x, *self.search.problem.bounds]))
 
     @cached_property
     def _units(self) -> Array:
@@ -147,17 +149,8 @@ class ReducedSampleModel:
 
         The statistics stay as they are at the centre, but for one unit either way.
         """
-        centre = self.centre
-        units = np.array([centre.functionals[key].unit for key in centre.statistics])
-        readings = centre.readings(centre.statistics)[:, None] + np.outer(units, [0, -1 / SIZE, 1 / SIZE])
-        return _units(self._constraints(self._probes, readings))
-
-    @cached_property
-    def _betas(self) -> Array:
-        return -ndtri(self.search.targets_of(self.names))[:, None]
-
-    def _c(self, indices: Array) -> Array:
-        return (self._betas - indices) * hazard(self._betas)
+        readings = self.sample.readings[:, None] + np.outer(self.constraints.units, [0, -1 / SIZE, 1 / SIZE])
+        return _units(self.constraints(self._probes, readings))
 
 
 def _units(table: Array) -> Array:

@@ -13,22 +13,28 @@ from rbo_cli.errors import InputError
 from rbo_cli.estimators.differences import STILL, Stencil
 from rbo_cli.estimators.form.terms import Terms
 from rbo_cli.estimators.sampling.chains import Function
+from rbo_cli.estimators.sampling.mixtures import Proposal
 from rbo_cli.estimators.sampling.subspace import Subspace
 from rbo_cli.estimators.simulation.auto import auto
+from rbo_cli.estimators.statistics.weighted_sample import WeightedSample
 from rbo_cli.estimators.task import Task
 from rbo_cli.problem.arrays import Array
 from rbo_cli.problem.expressions.system_function import rows
 from rbo_cli.solvers.failure_events import Row
-from rbo_cli.solvers.fixed_sample.sample_average import Averages, SampleAverage
+from rbo_cli.solvers.fixed_sample.loop import MOST_ROUNDS
+from rbo_cli.solvers.fixed_sample.pilot import with_statistics
+from rbo_cli.solvers.fixed_sample.reading import Evaluations
+from rbo_cli.solvers.fixed_sample.rows import WeightedMeans
+from rbo_cli.solvers.fixed_sample.sample_average import SampleAverage
+from rbo_cli.solvers.importance_sampler import Standardization
 from rbo_cli.solvers.search import Search, Trials
 from rbo_cli.solvers.structure import against_design_points
 from rbo_cli.solvers.trust_region.local_model import MAY_BIND, LocalModel, constraint, hazard
 from rbo_cli.solvers.trust_region.loop import descend
+from rbo_cli.solvers.trust_region.radius import FIRST_RADIUS
 from rbo_cli.solvers.trust_region.slsqp import Rows, slsqp
 from rbo_cli.solvers.trust_region.subproblem import settle
 
-CYCLES = 25
-RADIUS = 0.1  # with which each cycle starts
 KEPT_DESIGN_POINTS = 3  # earlier design points of each branch
 NORMAL_STEP = 1e-3  # of the differences in u: long enough for a model that rounds its outputs
 SETTLED_CYCLE = 0.3  # a cycle's change of c, under which it is worth sampling
@@ -38,26 +44,33 @@ LARGEST_CORRECTION = 1  # of an index, in one cycle
 CENTRAL = 0.05  # an index under which the design point is as good as the origin
 
 
-class AtDesignPoints(SampleAverage):
-    """Each branch's g at its own design point, in units of its slope there."""
-
-    phase = "sora"
-
-    def __init__(self, search: Search, parts: Sequence[Row], x: Array, u: Array) -> None:
-        components, names = search.evaluator.at(x), [name for name, _ in parts]
-        spreads, self._scatter = np.ones((len(search.problem.components), 1)), np.zeros(len(parts))
-        for column, ((_, branch), reads) in enumerate(zip(parts, _reads(search, parts), strict=True)):
-            stencil = Stencil.forward(u[:, column], NORMAL_STEP, colours=np.where(reads, np.cumsum(reads) - 1, STILL))
-            values = components(np.column_stack([stencil.points, u[:, column]]))[rows(branch)]
-            size = np.linalg.norm(stencil.slopes(values[:, :-1], values[:, -1]), axis=1)
-            spreads[rows(branch), 0], self._scatter[column] = np.where(size > 0, size, 1), (size > 0).any()
-        super().__init__(search, parts, -ndtri(search.targets_of(names)), u, lambda components: components / spreads)
-
-    def level(self, g: Array) -> Averages:
-        return Averages(g, np.eye(len(g)), np.diag(g), self._scatter)
-
-
 def sora(search: Search, x: Array) -> Trials:
+    """Yields the trials of SORA's cycles, and returns their outcome."""
+    return with_statistics(_cycles, search, x)
+
+
+def _at_design_points(search: Search, parts: Sequence[Row], x: Array, u: Array) -> SampleAverage:
+    """Returns constraints that are each branch's g at its own design point, in units of its gradient there."""
+    components = search.evaluator.at(x)
+    spreads, scatter = np.ones(len(search.problem.components)), np.zeros(len(parts))
+    for column, ((_, branch), reads) in enumerate(zip(parts, _reads(search, parts), strict=True)):
+        stencil = Stencil.forward(u[:, column], NORMAL_STEP, colours=np.where(reads, np.cumsum(reads) - 1, STILL))
+        values = components(np.column_stack([stencil.points, u[:, column]]))[rows(branch)]
+        size = np.linalg.norm(stencil.slopes(values[:, :-1], values[:, -1]), axis=1)
+        spreads[rows(branch)], scatter[column] = np.where(size > 0, size, 1), (size > 0).any()
+    own = WeightedMeans(
+        keys=tuple(parts),
+        systems=tuple(branch for _, branch in parts),
+        points=WeightedSample(u, np.ones(len(parts)), Proposal()),
+        standardization=Standardization(spreads),
+        beta=-ndtri(search.targets_of([name for name, _ in parts])),
+        weights=np.eye(len(parts)),
+        scatter=scatter,
+    )
+    return SampleAverage(search, own, Evaluations(search.evaluator), None, "sora")
+
+
+def _cycles(search: Search, x: Array) -> Trials:
     problem, names = search.problem, list(search.targets)
     if reason := against_design_points(problem):
         raise InputError(f"{problem.path}: sora cannot be used, as {reason}; use --method auto")
@@ -65,12 +78,13 @@ def sora(search: Search, x: Array) -> Trials:
     target = search.targets_of(names)
     indices, u = -ndtri(target), np.zeros((len(problem.random), len(parts)))
     kept: list[Array] = []
-    for cycle in range(CYCLES):
+    for cycle in range(MOST_ROUNDS):
         u = _design_points(search, parts, x, indices[search.events.rows_of([name for name, _ in parts])], u)
         # Where two design points take turns, each cycle would undo the last. So the earlier ones stay as constraints.
         kept = [*(_at_distance(old, np.linalg.norm(u, axis=0)) for old in kept[-KEPT_DESIGN_POINTS:]), u]
         before = x
-        outcome = yield from descend(search, AtDesignPoints(search, parts * len(kept), x, np.hstack(kept)), x, RADIUS)
+        constraints = _at_design_points(search, parts * len(kept), x, np.hstack(kept))
+        outcome = yield from descend(search, constraints, x, FIRST_RADIUS)
         x, model = outcome.x, outcome.model
         if not model.c.slope.any():
             return replace(outcome, status="stalled")  # g is flat, and has no design point to go by

@@ -8,7 +8,7 @@ import numpy as np
 from rbo_cli.estimators.sampling.subspace import Subspace
 from rbo_cli.problem.arrays import Array
 from rbo_cli.solvers.gao_li.sampled_constraints import SampledConstraints
-from rbo_cli.solvers.trust_region.local_model import FULL, MAY_BIND, SIGNIFICANT_ERRORS, Linear, Quadratic
+from rbo_cli.solvers.trust_region.local_model import FULL, MAY_BIND, SIGNIFICANT_ERRORS, Linear, Quadratic, diagonal
 
 MOST_CONTRACTIONS = 10  # contractions, after which the surrogate is used as it is
 SINGULAR = 1e-8  # of the basis's largest singular value: direct variables that share few values leave it short of rank
@@ -82,7 +82,7 @@ def quadratic_regression(steps: Array, y: Array, widths: Array, reaches: Array) 
     `steps` is (M − 1, variables). `y` is (M, 1 + groups, rows), as `Evaluations` gives it, with the centre's first.
     """
     slope = np.zeros((*y.shape[1:], len(widths)))
-    half = np.zeros((y.shape[2], len(widths), len(widths)))
+    half = diagonal(np.zeros((y.shape[2], len(widths))))  # of the curvature
     errors = np.zeros(y.shape[2])
     for pattern in np.unique(reaches[reaches.any(axis=1)], axis=0):
         rows, axes = np.flatnonzero((reaches == pattern).all(axis=1))[:, None], np.flatnonzero(pattern)
@@ -90,11 +90,11 @@ def quadratic_regression(steps: Array, y: Array, widths: Array, reaches: Array) 
         s = steps / widths
         a, misses = regress(np.hstack([s[:, axes], s[:, i] * s[:, j]]), (y[1:] - y[0])[..., rows[:, 0]])
         slope[:, rows, axes] = np.moveaxis(a[: len(axes)], 0, -1) / widths[axes]
-        half[rows, i, j] = a[len(axes) :, 0].T / (widths[i] * widths[j])
+        half[(rows, i, j)[: half.ndim]] = a[len(axes) :, 0].T / (widths[i] * widths[j])
         errors[rows[:, 0]] = (np.abs(misses[:, 0]) - SIGNIFICANT_ERRORS * np.linalg.norm(misses[:, 1:], axis=1)).max(
             axis=0
         )
-    return Regression(Quadratic(y[0, 0], slope[0], half + half.swapaxes(1, 2)), Linear(y[0, 1:], slope[1:]), errors)
+    return Regression(Quadratic(y[0, 0], slope[0], half + half.swapaxes(1, -1)), Linear(y[0, 1:], slope[1:]), errors)
 
 
 def regress(basis: Array, values: Array) -> tuple[Array, Array]:

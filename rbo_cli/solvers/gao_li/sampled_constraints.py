@@ -8,15 +8,14 @@ import numpy as np
 from rbo_cli.errors import InputError
 from rbo_cli.events import Note
 from rbo_cli.problem.arrays import Array
-from rbo_cli.solvers.fixed_sample.pilot import pilot
-from rbo_cli.solvers.fixed_sample.stratified import stratified
+from rbo_cli.solvers.fixed_sample.pilot import pilot, pilot_alone, with_statistics
 from rbo_cli.solvers.gao_li.full_evaluations import FullEvaluations, remembers
 from rbo_cli.solvers.gao_li.history import History
 from rbo_cli.solvers.gao_li.reweighted_variables import reasons_to_evaluate
 from rbo_cli.solvers.importance_sampler import SearchSampler, find_tails
 from rbo_cli.solvers.search import Search, Trials
 from rbo_cli.solvers.structure import FEWEST_FAILURES, describe_roles, reach, require_room, too_rare
-from rbo_cli.solvers.trust_region.local_model import DISTANT, MAY_BIND, Linear, LocalModel, Quadratic
+from rbo_cli.solvers.trust_region.local_model import DISTANT, MAY_BIND, Linear, LocalModel, Quadratic, by_row
 from rbo_cli.solvers.trust_region.loop import descend
 from rbo_cli.solvers.trust_region.radius import RadiusRule
 
@@ -34,25 +33,31 @@ class SampledConstraints(ABC):
 
     @classmethod
     def solve(cls, search: Search, x: Array) -> Trials:
-        if search.strata and search.pilot and search.targets:
-            return (yield from stratified(search, x))
-        if search.pilot:
-            guide = yield from pilot(search.branch(0), x)
-            x, prior, warm = guide.outcome.x, guide.outcome.model, guide.outcome.warm
-            if guide.outcome.status == "infeasible" and prior(x).max() > HOPELESS:
-                return guide.outcome
-            method = cls(search.branch(1), x, prior, guide.sampler)
-        else:
-            method, warm = cls(search.branch(1), x, _slack(search, x), None), search.warm
+        """Yields the trials of the pilot, unless that is turned off, and then of the method."""
+        if not search.pilot:
+            return (yield from with_statistics(cls._alone, search, x))
+        if search.strata:  # no proposal fits the failure region, so no full evaluation could see it
+            return (yield from pilot_alone(search, x))
+        guide = yield from pilot(search.branch(0), x)
+        x, prior = guide.outcome.x, guide.outcome.model
+        if guide.outcome.status == "infeasible" and (prior(x).max() > HOPELESS or guide.outcome.space):
+            return guide.outcome
+        search = replace(search, space=guide.sample.space)
+        method = cls(search.branch(1), x, prior, guide.sampler)
+        outcome = yield from descend(search, method, x, method.settings.radius)
+        return guide.sample.concluded(replace(outcome, warm=replace(guide.outcome.warm, pool=method.evaluations.pool)))
+
+    @classmethod
+    def _alone(cls, search: Search, x: Array) -> Trials:
+        method = cls(search.branch(1), x, _slack(search, x), None)
         if remembers(search):
             history = History(method)
             outcome = yield from descend(search, history, x, method.settings.radius, history.geometry_step)
         else:
             outcome = yield from descend(search, method, x, method.settings.radius)
-        outcome = replace(outcome, warm=replace(warm, pool=method.evaluations.pool))
-        if outcome.status == "infeasible" and not search.pilot and not outcome.model.c.slope.any():
+        if outcome.status == "infeasible" and not outcome.model.c.slope.any():
             search.observer(Note(f"with no pilot, {cls.phase} has no slope where all samples fail; try a safe --start"))
-        return outcome
+        return replace(outcome, warm=replace(search.warm, pool=method.evaluations.pool))
 
     def __init__(self, search: Search, x: Array, prior: LocalModel, focused: SearchSampler | None) -> None:
         """`prior` is what is known of c before any sample, and `focused` draws near the failure regions at x."""
@@ -90,7 +95,7 @@ class SampledConstraints(ABC):
             widths = radius * scale
 
         slope = self._shrunk(x, fitted.slope, noise.slope, seen)
-        surrogate = Quadratic(self._merged(x, c[0]), slope, fitted.curvature * seen[:, None, None])
+        surrogate = Quadratic(self._merged(x, c[0]), slope, by_row(fitted.curvature, seen))
         noise = Linear(noise.value * seen, noise.slope * seen[:, None])
         # In n variables noise feigns a gain of about √(n − 1) standard errors: a step picks the luckiest direction.
         proof = np.sqrt(len(x) - 1)

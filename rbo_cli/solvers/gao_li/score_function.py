@@ -8,7 +8,7 @@ from rbo_cli.estimators.differences import Stencil
 from rbo_cli.problem.arrays import Array
 from rbo_cli.solvers.failure_events import colours
 from rbo_cli.solvers.gao_li.sampled_constraints import SampledConstraints
-from rbo_cli.solvers.trust_region.local_model import SIGNIFICANT_ERRORS, Linear, Quadratic, secant_update
+from rbo_cli.solvers.trust_region.local_model import SIGNIFICANT_ERRORS, Linear, Quadratic, by_row, secant_update
 from rbo_cli.solvers.trust_region.radius import HALVING, turns
 
 SCORE_STEP = 1e-4  # of the trust region: the difference that gives ∇ ln q, which has no noise
@@ -62,5 +62,6 @@ def _updated(last: Iterate, slopes: Array, step: Array, scale: Array) -> Array:
     """The curvature after a step, changed only in rows whose slope changed by more than noise."""
     change = slopes[0] - last.slopes[0]
     noise = np.linalg.norm(np.concatenate([slopes[1:], last.slopes[1:]]) * scale, axis=(0, 2))
-    real = np.linalg.norm((change - last.curvature @ step) * scale, axis=1) > SIGNIFICANT_ERRORS * noise
-    return np.where(real[:, None, None], secant_update(last.curvature, step, change, scale), last.curvature)
+    expected = Quadratic(noise, change, last.curvature).bend(step)
+    real = np.linalg.norm((change - expected) * scale, axis=1) > SIGNIFICANT_ERRORS * noise
+    return by_row(secant_update(last.curvature, step, slopes[0], change, scale), real) + by_row(last.curvature, ~real)

@@ -7,19 +7,24 @@ from rbo_cli.errors import InputError, ModelError
 from rbo_cli.estimators.sampling.points import Sobol, normal
 from rbo_cli.evaluation.evaluator import BudgetSpent
 from rbo_cli.problem.arrays import Array
-from rbo_cli.problem.expressions.system_function import combine
+from rbo_cli.problem.expressions.system_function import FEW_BRANCHES, combine
 from rbo_cli.solvers.design_space import Space
 from rbo_cli.solvers.failure_events import movers
 from rbo_cli.solvers.search import Outcome, Search
 
 MOST_VARIABLES = 12  # beyond this, so few designs would find nothing
-MOST_SCREENED_BRANCHES = 12  # beyond which the points would take too many calls
 WORTH_A_SEARCH = 0.3  # in ln P: a saving that few points cannot feign
 LEAST_SAVING = 2e-3  # of the cost, besides
 DESIGNS, MOVING_DESIGNS = 64, 20  # for each variable; fewer where each needs its own distributions
 OVERSAMPLING = 16  # designs drawn for each, of which the cheaper ones are kept
 KNEE = 0.1  # of a variable's scale: beyond this from 0, designs are spread by ratios, as bounds are often generous
 DIRECTIONS, WORST = 128, 3  # points on a target's sphere, and how many of them are kept for each branch
+APART = 0.2  # of a variable's scale, from which two designs are taken to lie in different valleys
+
+
+def apart(space: Space, x: Array, other: Array) -> bool:
+    """Returns whether a search from one of these designs may well end elsewhere than one from the other."""
+    return bool((np.abs(x - other) > APART * space.scale(other)).any())
 
 
 def account(tried: int, found: bool) -> str:
@@ -46,7 +51,7 @@ def nothing_cheaper(search: Search, outcome: Outcome) -> int:
     problem, space, x = search.problem, search.space, outcome.x
     if problem.statistics or problem.choices or problem.given is not None or space.equal.any():
         return 0
-    if len(x) > MOST_VARIABLES or sum(map(len, search.events.branches.values())) > MOST_SCREENED_BRANCHES:
+    if len(x) > MOST_VARIABLES or sum(map(len, search.events.branches.values())) > FEW_BRANCHES:
         return 0
     count = len(x) * (MOVING_DESIGNS if movers(problem).any() else DESIGNS)
     drawn = by_ratios(space, x, Sobol(search.rng(0), len(x)).uniform(OVERSAMPLING * count), np.ones(len(x), dtype=bool))

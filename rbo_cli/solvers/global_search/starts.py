@@ -14,17 +14,18 @@ from rbo_cli.problem.arrays import Array
 from rbo_cli.problem.expressions.system_function import combine
 from rbo_cli.solvers.discrete.differential_evolution import evolved
 from rbo_cli.solvers.discrete.options import Stock, option_sets_of, spread
-from rbo_cli.solvers.fixed_sample.drawing import ROUGH, Functionals
 from rbo_cli.solvers.fixed_sample.reduced_sample import ReducedSampleModel
-from rbo_cli.solvers.global_search.screening import MOST_VARIABLES, account, cost_to_beat
+from rbo_cli.solvers.fixed_sample.sample import FixedSample
+from rbo_cli.solvers.global_search.screening import MOST_VARIABLES, account, apart, cost_to_beat
 from rbo_cli.solvers.restricted_space import holding, restricted
-from rbo_cli.solvers.search import Outcome, Search
+from rbo_cli.solvers.search import Outcome, Search, WarmStart
 
 DESIGNS = 100  # for each variable, that are worth calls
 TAIL_CALLS = 6000  # about what it takes to find where one branch fails
 FEWEST_CALLS, SHARE = 40_000, 0.5  # that a look may spend; or this share of what the search did
 COUNTED_DESIGNS, NEARLY = 64, 3  # that are tried on a wide sample; and the factor by which one may miss a target there
-LEADS, APART = 3, 0.2  # the designs that get a second look; and how far apart they are, as a share of the scale
+LEADS = 3  # the designs that get a second look
+ROUGH = 512  # points of each sample here, where a probability need only be right to a few tens of percent
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,10 +50,9 @@ def global_starts(search: Search, outcome: Outcome) -> GlobalStarts:
         )
     evaluator = Evaluator(search.problem, search.evaluator, min(2 * allowed, search.evaluator.left / 2))
     rough = replace(search, evaluator=evaluator, space=holding(search.space, x, held), samples=ROUGH, thorough=False)
-    inner, part = restricted(rough)
-    statistics: Functionals = {key: outcome.warm.functionals[key] for key in search.problem.statistics}
+    inner, part = restricted(replace(rough, jointly=False, warm=WarmStart(statistics=outcome.warm.statistics)))
     try:
-        starts, tried = _starts(inner, x[~held], statistics, outcome)
+        starts, tried = _starts(inner, x[~held], outcome)
     except BudgetSpent:
         return GlobalStarts([], "the look for other optima ran out of calls; `rbo solve --starts` looks further")
     except ModelError as error:
@@ -60,28 +60,26 @@ def global_starts(search: Search, outcome: Outcome) -> GlobalStarts:
     return GlobalStarts([part.completed(start) for start in starts], account(tried, bool(starts)))
 
 
-def _starts(search: Search, x: Array, known: Functionals, outcome: Outcome) -> tuple[list[Array], int]:
+def _starts(search: Search, x: Array, outcome: Outcome) -> tuple[list[Array], int]:
     """And how many designs were tried. x is the outcome's design, in this search's variables."""
-    reduced = ReducedSampleModel.at(search.branch(0), x, known)
+    reduced = ReducedSampleModel.of(FixedSample.drawn(search.branch(0), x, "precise"))
     stock, coarse = Stock(search.space, x), reduced.coarse()
     bar = cost_to_beat(reduced.candidates(x[:, None])[0].cost, outcome)
-    population = evolved(coarse, stock, x, DESIGNS * len(x) * coarse.sample_evaluator.size, search.rng(1))
+    population = evolved(coarse, stock, x, DESIGNS * len(x) * coarse.readings.size, search.rng(1))
 
     # A design that is dearer, but far from the optimum, may still lie in the valley of a cheaper one.
     leads: list[Array] = []
     for design, own, excess in zip(population.designs.T, population.costs, population.excess, strict=True):
         others = leads if own < bar else [x, *leads]
-        if not excess and len(leads) < LEADS and all(_far(search, design, other) for other in others):
+        if not excess and len(leads) < LEADS and all(apart(search.space, design, other) for other in others):
             leads.append(design)
     starts, misled = list[Array](), False
-    for number, lead in enumerate(leads):
+    for lead in leads:
         hope = reduced.optimum(lead, stock.held)
-        if hope.rank < (0, bar) and all(_far(search, hope.x, start) for start in starts):
-            found = ReducedSampleModel.at(search.branch(2, number), hope.x, reduced.centre.functionals).optimum(
-                hope.x, stock.held
-            )
+        if hope.rank < (0, bar) and all(apart(search.space, hope.x, start) for start in starts):
+            found = ReducedSampleModel.of(reduced.sample.redrawn(hope.x)).optimum(hope.x, stock.held)
             starts += [found.x] * (found.rank < (0, bar))
-            misled |= found.rank >= (0, bar) and _far(search, found.x, x)
+            misled |= found.rank >= (0, bar) and apart(search.space, found.x, x)
     if misled and not starts:
         starts = _counted(search, reduced, bar)
     return starts, population.tried
@@ -92,27 +90,21 @@ def _counted(search: Search, reduced: ReducedSampleModel, bar: float) -> list[Ar
 
     Elsewhere a limit state may fail in quite another way, of which a reduced-sample model's points know nothing.
     """
-    x, dimension, rng = reduced.centre.x, len(search.problem.random), search.rng(3)
+    x, dimension, rng = reduced.sample.x, len(search.problem.random), search.rng(3)
     designs = spread(
         option_sets_of(Stock(search.space, x), search.space, x), Sobol(rng, len(x)).uniform(COUNTED_DESIGNS)
     )
     hopeful = sorted(
         (one for one in reduced.coarse().candidates(designs) if one.rank < (0, bar)), key=lambda one: one.cost
     )
-    targets = reduced.centre.chance * search.targets_of(list(search.targets))
+    targets = reduced.sample.chance * search.targets_of(list(search.targets))
     width = np.sqrt(1 + ndtri(targets.min(initial=0.5)) ** 2 / dimension)  # reaches the strictest target's index
     points = WeightedSample.drawn(
         Proposal((Gaussian.round(np.zeros(dimension), width),), (1.0,)), Sobol(rng, dimension).uniform(ROUGH)
     )
     for candidate in hopeful:
         components = search.evaluator.at(candidate.x)(points.u)
-        failing = np.array(
-            [~(combine(search.events.system_functions[name], components) >= 0) for name in search.targets]
-        )
+        failing = np.array([~(combine(search.problem.event(name), components) >= 0) for name in search.targets])
         if (failing.reshape(len(targets), ROUGH) @ points.mass <= NEARLY * targets).all():
             return [candidate.x]
     return []
-
-
-def _far(search: Search, x: Array, other: Array) -> bool:
-    return bool((np.abs(x - other) > APART * search.space.scale(other)).any())

@@ -1,18 +1,16 @@
 """For slow, smooth models: optimize on Gaussian processes, and teach them where the optimum depends on it."""
 
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 from scipy.special import ndtri
 
 from rbo_cli.problem.arrays import TINY, Array
-from rbo_cli.solvers.gao_li.score_function import ScoreFunction
+from rbo_cli.solvers.fixed_sample.pilot import pilot_alone
 from rbo_cli.solvers.search import Outcome, Search, WarmStart
-from rbo_cli.solvers.surrogate_based.loop import CORRECTED_C, SurrogateSearch, by_quantiles, on_targets
+from rbo_cli.solvers.surrogate_based.loop import SurrogateSearch
 from rbo_cli.solvers.surrogate_based.move_limits import Move, designs_about, first_count, first_designs
-from rbo_cli.surrogates.checks.goals import BOUND_ONLY
-from rbo_cli.surrogates.distribution import distribution_of
+from rbo_cli.solvers.trust_region.local_model import MAY_BIND
 from rbo_cli.surrogates.learning.initial_design import begin, latin_hypercube
 from rbo_cli.surrogates.learning.levels import chance_of_given, levels_of_statistics, levels_of_targets
 from rbo_cli.surrogates.learning.loop import Rule
@@ -21,8 +19,6 @@ from rbo_cli.surrogates.learning.variance_reduction import ROUND_CANDIDATES, Rou
 from rbo_cli.surrogates.training_set import Points
 
 ROUGH_SAMPLES, FINE_SAMPLES = 5000, 40_000  # on the surrogate: while it is being learnt, and for the last step
-CORRECTING_POINTS = 1 << 13  # whose own error is about 2%
-SHAPING_C = -3.0  # in ln(P / target): limit states above this decide how far the calls scatter about the design
 SCATTER_IN_C = 1.5  # the change of ln P across that scatter
 STILL_C, STILL_STEP, STILL_ROUNDS = 0.3, 0.003, 2  # in ln P, of each variable's scale, and in a row
 LEAST_SCATTER = 0.02  # of each variable's scale
@@ -30,7 +26,7 @@ LEAST_SCATTER = 0.02  # of each variable's scale
 
 class KrigingSearch(SurrogateSearch):
     phase, most_rounds = "kriging", 200
-    _last = Round()
+    _last, _samples = Round(), ROUGH_SAMPLES
     _known = False  # the last round found the surrogate sure enough, and made no call
     _c, _still = np.empty(0), 0  # the constraints after the last round, and the rounds for which nothing has moved
 
@@ -41,24 +37,9 @@ class KrigingSearch(SurrogateSearch):
         return begin(self.surrogate, move.x, Points(first_designs(search, move, cube), u))
 
     def optimum(self, move: Move, warm: WarmStart, rng: np.random.Generator) -> Outcome:
-        if not self._known:
-            return self.optimize(by_quantiles, move, ROUGH_SAMPLES, warm)
-        if not self.surrogate.wide:
-            return self.optimize(ScoreFunction.solve, move, FINE_SAMPLES, WarmStart(), thorough=True)
-        # Among many inputs, differences of probabilities take too long. Their values alone set the quantiles right.
-        outcome = self.optimize(by_quantiles, move, FINE_SAMPLES // 2, warm, thorough=True)
-        c = dict(zip(outcome.model.names, outcome.model(outcome.x), strict=True))
-        if outcome.status != "converged" or not (near := [name for name in self.events if c[name] > CORRECTED_C]):
-            return outcome
-        return on_targets(self.search, outcome, Move.start(outcome.x), partial(self._probabilities, near, rng), 1)
-
-    def _probabilities(self, names: list[str], rng: np.random.Generator, x: Array) -> dict[str, float]:
-        chance, found = chance_of_given(self.surrogate, x, rng), {}
-        for name in names:
-            floor = BOUND_ONLY * chance * self.search.targets[name]
-            joint = distribution_of(self.surrogate, x, self.events[name], floor, 0, CORRECTING_POINTS, rng)
-            found[name] = joint.pf / chance
-        return found
+        if self._known:  # for good: rough and fine optima differ, and the design would swing between them
+            self._samples = FINE_SAMPLES
+        return self.optimize(pilot_alone, move, self._samples, warm, thorough=self._known)
 
     def train(self, before: Array, move: Move, outcome: Outcome, rng: np.random.Generator) -> Rule[Outcome | None]:
         surrogate, search, x = self.surrogate, self.search, move.x
@@ -86,7 +67,7 @@ class KrigingSearch(SurrogateSearch):
 
     def _at_rest(self, move: Move, outcome: Outcome) -> bool:
         """In many inputs a fit is never sure at every point, so learning also ends when it no longer moves anything."""
-        c, before = outcome.model(outcome.x).clip(SHAPING_C), self._c
+        c, before = outcome.model(outcome.x).clip(MAY_BIND), self._c
         same = before.shape == c.shape and bool((np.abs(c - before) < STILL_C + np.abs(c) / 2).all())
         still = same and not move.held and np.abs(move.step).max() < STILL_STEP
         self._c, self._still = c, self._still + 1 if still else 0
@@ -95,6 +76,6 @@ class KrigingSearch(SurrogateSearch):
 
 def _scatter(search: Search, outcome: Outcome, move: Move) -> Array:
     """How far about the design the surrogate should hold: a factor of about e in P, and less as the steps shrink."""
-    slopes = np.abs(outcome.model.c.slope[outcome.model(outcome.x) > SHAPING_C]).max(axis=0, initial=TINY)
+    slopes = np.abs(outcome.model.c.slope[outcome.model(outcome.x) > MAY_BIND]).max(axis=0, initial=TINY)
     by_steps = np.maximum(np.abs(move.step) / 2, LEAST_SCATTER) * search.space.scale(outcome.x)
     return np.minimum(SCATTER_IN_C / np.sqrt(len(slopes)) / slopes, by_steps)

@@ -12,10 +12,9 @@ from rbo_cli.events import ignore
 from rbo_cli.problem.arrays import Array
 from rbo_cli.problem.expressions.system_function import SystemFunction, combine
 from rbo_cli.solvers.extended import extended
-from rbo_cli.solvers.fixed_sample.pilot import pilot
 from rbo_cli.solvers.search import Outcome, Search, Solver, Trial, Trials, WarmStart, finish
 from rbo_cli.solvers.surrogate_based.move_limits import Move, roams
-from rbo_cli.solvers.trust_region.local_model import constraint
+from rbo_cli.solvers.trust_region.local_model import MAY_BIND, constraint
 from rbo_cli.solvers.trust_region.subproblem import settle, subproblem
 from rbo_cli.surrogates.distribution import PREVIEW_POINTS
 from rbo_cli.surrogates.learning.loop import Rule, learn
@@ -23,7 +22,6 @@ from rbo_cli.surrogates.surrogate import Surrogate
 
 LOST = 0.99  # a probability above which a surrogate's slope may be a mere wrinkle on a plateau of failure
 WIDE_TAIL_RUNS = 4  # in many inputs each subset run takes a second, and a surrogate's slopes are a fair guide
-CORRECTED_C = -2.0  # in ln(P / target): limit states above this are corrected by finer probabilities
 LONGEST_CORRECTION = 0.05  # of each variable's scale
 MOST_RECALLED = 100  # designs of the calls, among which a way back is sought
 
@@ -122,12 +120,7 @@ def on_targets(
     for _ in range(steps):
         pf = probabilities(x)
         c = dict(zip(pf, constraint(np.array([*pf.values()]), search.targets_of(list(pf))).tolist(), strict=True))
-        model = model.calibrated(x, {name: value for name, value in c.items() if value > CORRECTED_C})
+        model = model.calibrated(x, {name: value for name, value in c.items() if value > MAY_BIND})
         x = settle(box, model).x
     multipliers = subproblem(box, model).multipliers[: len(model.names)]
     return replace(outcome, x=x, model=model, multipliers=multipliers if multipliers.any() else outcome.multipliers)
-
-
-def by_quantiles(search: Search, x: Array) -> Trials:
-    """The pilot alone: quick, and as accurate as a surrogate is while it is still being learnt."""
-    return (yield from pilot(search, x)).outcome

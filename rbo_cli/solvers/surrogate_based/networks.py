@@ -8,11 +8,13 @@ import numpy as np
 from scipy.special import ndtr
 
 from rbo_cli.problem.arrays import Array
+from rbo_cli.solvers.fixed_sample.pilot import pilot_alone, with_statistics
 from rbo_cli.solvers.gao_li.score_function import ScoreFunction
 from rbo_cli.solvers.search import Outcome, Search, Trials, WarmStart
-from rbo_cli.solvers.surrogate_based.loop import SurrogateSearch, by_quantiles, on_targets
+from rbo_cli.solvers.surrogate_based.loop import SurrogateSearch, on_targets
 from rbo_cli.solvers.surrogate_based.move_limits import Move, designs_about
 from rbo_cli.solvers.surrogate_based.pass_or_fail import by_chances
+from rbo_cli.solvers.trust_region.local_model import MAY_BIND
 from rbo_cli.surrogates.checks.goals import BOUND_ONLY
 from rbo_cli.surrogates.learning.candidates import Candidates, predictions_at
 from rbo_cli.surrogates.learning.disagreement import KNOWN, about_levels, enrich, reconcile, round_size
@@ -27,7 +29,6 @@ RELENTING = 1.25  # of the variance that is accepted, for each such round once h
 SURROGATE_SAMPLES, GUIDE_CANDIDATES = 10_000, 1 << 14  # on the surrogate
 FOLLOW_UPS = 2  # in a round
 STEADY = 0.25  # a change of ln P from one round to the next, under which the design is at rest
-SHAPING_C = -2.0  # in ln(P / target): limit states above this have a say in where the design and the calls go
 # Of the calls about the design: as a share of its scale, and at most this change of ln P.
 SCATTER, SCATTER_IN_C = 0.05, 0.7
 PARALLEL = 0.1  # limit states whose slopes differ by less than this share count as one
@@ -46,7 +47,7 @@ class NetworkSearch(SurrogateSearch):
     def optimum(self, move: Move, warm: WarmStart, rng: np.random.Generator) -> Outcome:
         surrogate = self.surrogate
         stepped = surrogate.training_set.any_classes() or surrogate.training_set.any_cliff()
-        solver = partial(by_chances, surrogate) if stepped else by_quantiles
+        solver = partial(with_statistics, partial(by_chances, surrogate)) if stepped else pilot_alone
         outcome = self.optimize(solver, move, SURROGATE_SAMPLES, WarmStart(curvature=warm.curvature))
         self._chance = chance_of_given(surrogate, outcome.x, rng)
         if not self.events:
@@ -60,7 +61,7 @@ class NetworkSearch(SurrogateSearch):
         if surrogate.training_set.isolated:  # no check on a surrogate can pass then
             return replace(outcome, status="stalled")
         targets, c = self.joint_targets(self._chance), outcome.model(x)
-        at_rest = not move.held and np.abs(outcome.model(before) - c)[c > SHAPING_C].max(initial=0) < STEADY
+        at_rest = not move.held and np.abs(outcome.model(before) - c)[c > MAY_BIND].max(initial=0) < STEADY
         self._rests += not move.held
         if not targets and at_rest and self._rests >= MOST_RESTS:
             return outcome if outcome.status == "converged" else replace(outcome, status="stalled")
@@ -108,7 +109,7 @@ def _calibrated(
 def _offsets(search: Search, outcome: Outcome, count: int, rng: np.random.Generator) -> Array:
     """Far along the limit states, since that shows which way they run; and not far across them."""
     scale = search.space.scale(outcome.x)
-    slopes = outcome.model.c.slope[outcome.model(outcome.x) > SHAPING_C] * scale
+    slopes = outcome.model.c.slope[outcome.model(outcome.x) > MAY_BIND] * scale
     offsets = SCATTER * rng.uniform(-1, 1, (len(scale), count))
     changes = slopes @ offsets
     shrunk = changes * SCATTER_IN_C / np.abs(changes).max(axis=1, keepdims=True, initial=SCATTER_IN_C)

@@ -13,7 +13,7 @@ from rbo_cli.estimators.differences import Stencil
 from rbo_cli.problem.arrays import Array
 from rbo_cli.solvers.search import Outcome, Search, Trial, Trials
 from rbo_cli.solvers.trust_region.local_model import LocalModel, Quadratic, constraint
-from rbo_cli.solvers.trust_region.radius import HALVING, turns
+from rbo_cli.solvers.trust_region.radius import FIRST_RADIUS, HALVING, turns
 from rbo_cli.solvers.trust_region.subproblem import subproblem
 from rbo_cli.surrogates.checks.goals import BOUND_ONLY
 from rbo_cli.surrogates.learning.candidates import Candidates, predictions_at
@@ -22,7 +22,7 @@ from rbo_cli.surrogates.surrogate import Surrogate
 
 COUNTING_POINTS = 1 << 12
 WRINKLE_STEP = 0.03  # of each variable's scale: about as far as the calls scatter
-FIRST_RADIUS, STEPS = 0.1, 6
+STEPS = 6
 
 
 def by_chances(surrogate: Surrogate, search: Search, x: Array) -> Trials:

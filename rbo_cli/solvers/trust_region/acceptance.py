@@ -4,7 +4,7 @@ import numpy as np
 
 from rbo_cli.problem.arrays import Array
 from rbo_cli.solvers.design_space import Space
-from rbo_cli.solvers.trust_region.local_model import FLAT, SIGNIFICANT_ERRORS, LocalModel
+from rbo_cli.solvers.trust_region.local_model import DENSE, FLAT, SIGNIFICANT_ERRORS, LocalModel
 from rbo_cli.solvers.trust_region.subproblem import Step
 
 LEVEL = 0.02  # an error in ln P that the last, unverified move may be left to correct
@@ -46,14 +46,14 @@ def can_restore(space: Space, model: LocalModel, step: Step) -> bool:
 def gains(space: Space, model: LocalModel, step: Step, min_gain: float) -> bool:
     """Whether a step gains something real along the boundary: the fall of the Lagrangian, against δ and the noise.
 
-    For each variable, δ is a share of what a factor e in the targets costs. So it has no units, and ignores a fixed
-    part of the cost.
+    For each variable, up to DENSE of them, δ is a share of what a factor e in the targets costs. So it has no units,
+    and ignores a fixed part of the cost.
     """
     x, multipliers = model.centre, step.multipliers[: len(model.names)]
     if not step.feasible:
         return not is_feasible(space, model, x, model(x))
     gain = space.cost(x) - space.cost(step.x) + multipliers @ (model(x) - model(step.x))
-    delta = min_gain * len(x) * multipliers.sum() + space.least_gain(x)
+    delta = min_gain * min(len(x), DENSE) * multipliers.sum() + space.least_gain(x)
     return bool(gain > delta + model.proof * model.error(multipliers, step.x, x))
 
 

@@ -17,6 +17,10 @@ MAY_BIND = -2.0  # c above which a row may bind within a step: P is over about a
 DISTANT = -5.0  # c under which a row does not matter
 SIGNIFICANT_ERRORS = 3  # standard errors: a difference that noise does not explain
 FULL = 8  # variables up to which a regression can afford a full quadratic, with its mixed terms
+# Variables up to which each row has a whole matrix of curvature, and subproblems are solved densely. Larger problems
+# are nearly separable, so their curvature is a diagonal, and time and memory stay in step with the Jacobian.
+DENSE = 32
+LARGEST_INDEX = 30.0  # the index beyond which a probability would round to 0
 LEAST_PF, LEAST_SAFE = 1e-3, 1e-4  # shares of θ and 1 − θ that keep c finite when no sample fails, or all do
 SAFE_UPDATE = 0.05  # the least cosine between a step and the slope's miss (Nocedal and Wright, equation 6.26)
 
@@ -50,27 +54,41 @@ class Linear:
 
 @dataclass(frozen=True, eq=False)
 class Quadratic:
-    """Of the step d from a centre: (rows), (rows, n) and (rows, n, n)."""
+    """A function of the step d from a centre: (rows), (rows, n), and (rows, n, n) or beyond DENSE the diagonals."""
 
     value: Array
     slope: Array
     curvature: Array
+    relief: Array | None = None  # (rows, n): vectors v, for which v vᵀ is taken off diagonal curvature
 
     @classmethod
     def constant(cls, value: Array, n: int) -> "Quadratic":
-        return cls(value, np.zeros((len(value), n)), np.zeros((len(value), n, n)))
+        return cls(value, np.zeros((len(value), n)), diagonal(np.zeros((len(value), n))))
 
     def __call__(self, d: Array) -> Array:
         return self.moved(d).value
 
+    def bend(self, d: Array) -> Array:
+        """Returns the change of each row's gradient over a step."""
+        bend = _times(self.curvature, d)
+        return bend if self.relief is None else bend - self.relief * (self.relief @ d)[:, None]
+
     def moved(self, d: Array) -> "Quadratic":
+        """Returns the same function about the end of a step."""
         if not d.any():
             return replace(self, value=self.value.copy())
-        bend = self.curvature @ d
-        return Quadratic(self.value + (self.slope + bend / 2) @ d, self.slope + bend, self.curvature)
+        bend = self.bend(d)
+        return replace(self, value=self.value + (self.slope + bend / 2) @ d, slope=self.slope + bend)
+
+    def at_each(self, steps: Array) -> Array:
+        """Returns (rows, steps), for steps that are rows."""
+        dense = self.curvature.ndim == 3
+        bends = ((self.curvature @ steps.T) * steps.T).sum(axis=1) if dense else self.curvature @ steps.T**2
+        return self.value[:, None] + self.slope @ steps.T + bends / 2
 
     def rows(self, chosen: Array) -> "Quadratic":
-        return Quadratic(self.value[chosen], self.slope[chosen], self.curvature[chosen])
+        relief = None if self.relief is None else self.relief[chosen]
+        return Quadratic(self.value[chosen], self.slope[chosen], self.curvature[chosen], relief)
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,26 +123,55 @@ class LocalModel:
         return self.through(x, values)
 
 
-def secant_update(curvature: Array, d: Array, change: Array, scale: Array) -> Array:
-    """Each row's curvature B after a step d changed its slope by y, by the symmetric rank-one formula:
+def diagonal(entries: Array) -> Array:
+    """Returns the curvature that has these diagonals, (rows, n), in the form that suits n."""
+    return entries[:, :, None] * np.eye(entries.shape[1]) if entries.shape[1] <= DENSE else entries
+
+
+def by_row(curvature: Array, factors: Array) -> Array:
+    """Returns each row's curvature times its factor."""
+    return (curvature.T * factors).T
+
+
+def secant_update(curvature: Array, d: Array, slope: Array, change: Array, scale: Array) -> Array:
+    """Returns each row's curvature B after a step d changed its gradient by y, by the symmetric rank-one formula:
 
     B + v vᵀ / (v · d), with v = y − B d. It is skipped where the divisor is small.
     """
-    miss = change - curvature @ d
+    miss = change - _times(curvature, d)
     along = miss @ d
+    if curvature.ndim == 2:
+        return _as_powers(curvature, d, slope, along, scale)
     safe = np.abs(along) > SAFE_UPDATE * np.linalg.norm(miss * scale, axis=1) * np.linalg.norm(d / scale)
     scaled = np.divide(miss, along[:, None], out=np.zeros_like(miss), where=safe[:, None])
     return curvature + scaled[:, :, None] * miss[:, None]
 
 
-def value_update(curvature: Array, d: Array, slope: Array, change: Array, scale: Array) -> Array:
-    """The least change to each row's curvature that makes its model give `change` for the step d.
+def value_update(curvature: Array, d: Array, slope: Array, excess: Array, scale: Array) -> Array:
+    """Returns the least change to each row's curvature B that makes ½ d · B d equal to `excess`.
 
-    It is skipped where little of the step lies in the variables that the row has a slope in.
+    It is skipped where little of the step lies in the variables that the row has a gradient in.
     """
+    misses = 2 * excess - _times(curvature, d) @ d
+    if curvature.ndim == 2:
+        return _as_powers(curvature, d, slope, misses, scale)
     along = d / scale**2 * (slope != 0)
     lengths = along @ d
-    misses = 2 * (change - (slope + curvature @ d / 2) @ d)
     safe = lengths > SAFE_UPDATE * np.max((d / scale) ** 2)
     factors = np.divide(misses, lengths**2, out=np.zeros_like(misses), where=safe)
     return curvature + (factors[:, None] * along)[:, :, None] * along[:, None]
+
+
+def _as_powers(curvature: Array, d: Array, slope: Array, misses: Array, scale: Array) -> Array:
+    """Returns diagonals B whose d · B d has grown by `misses`, in the pattern that a sum of like powers of x has.
+
+    A row is skipped if little of the step lies in the variables that it has a gradient in.
+    """
+    pattern = np.abs(slope) / scale
+    lengths = pattern @ d**2
+    safe = lengths > SAFE_UPDATE**2 * (pattern @ scale**2) * np.max((d / scale) ** 2)
+    return curvature + by_row(pattern, np.divide(misses, lengths, out=np.zeros_like(misses), where=safe))
+
+
+def _times(curvature: Array, d: Array) -> Array:
+    return curvature @ d if curvature.ndim == 3 else curvature * d

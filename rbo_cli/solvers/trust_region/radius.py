@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from rbo_cli.problem.arrays import Array
 
+FIRST_RADIUS = 0.1  # of a descent with no noise: from here it reaches the largest in two good steps
 LARGEST_RADIUS = 0.45  # so that no step takes a size to 0, where its distribution may not exist
 
 

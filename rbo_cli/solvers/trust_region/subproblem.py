@@ -1,14 +1,16 @@
-"""The trust-region subproblem (2.1) of Gao and Li: the cheapest design in the region that a model allows, by SLSQP."""
+"""The trust-region subproblem (2.1) of Gao and Li: the cheapest design in the region that a model allows."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from rbo_cli.problem.arrays import Array
 from rbo_cli.solvers.design_space import SLACK, Space
-from rbo_cli.solvers.trust_region.local_model import FLAT, LocalModel
+from rbo_cli.solvers.trust_region.local_model import DENSE, FLAT, LocalModel
+from rbo_cli.solvers.trust_region.separable import Separable, augmented_lagrangian, minimum_in_box
 from rbo_cli.solvers.trust_region.slsqp import Rows, slsqp
 
 ON_BOUND = 1e-9  # of the region's width: a design this near to a bound is on it
@@ -29,7 +31,7 @@ class Step:
 
 def subproblem(space: Space, model: LocalModel, pull: Array | float = 0.0) -> Step:
     """min f(x) + ½ Σ pull s², subject to the model, the constraints, the bounds and the trust region |s| ≤ 1."""
-    scaled = _Scaled(space.near(model.centre, model.widths), model)
+    scaled = (_Scaled if len(model.centre) <= DENSE else _Separable)(space.near(model.centre, model.widths), model)
     s = np.zeros(len(model.centre))
     if (space.lower == space.upper).all():  # as among stock sizes; SLSQP would give no multipliers
         return Step(model.centre, scaled.holds(s), np.zeros(len(scaled.equal)), 0.0)
@@ -145,3 +147,52 @@ class _Scaled:
     ) -> tuple[Array, Array]:
         ball = [Rows(lambda s: 1 - s @ s, lambda s: -2 * s)] * self.model.ball
         return slsqp(objective, start, self.bounds, rows + ball, tolerance=tolerance, iterations=60 + 5 * len(start))
+
+
+class _Separable(_Scaled):
+    """The same subproblem in many variables. SLSQP's time grows with their cube, and this one's with the nonzeros."""
+
+    def cheapest(self, start: Array, pull: Array | float) -> tuple[Array, Array]:
+        equal, units = np.append(self.equal, [False] * self.model.ball).astype(bool), self._all_units
+        s, multipliers = augmented_lagrangian(
+            lambda at: self._about(at, pull), start, self.bounds, equal, SLACK / units
+        )
+        return s, (multipliers * self.cost_unit / units)[: len(self.equal)]
+
+    def least_violation(self) -> Array:
+        s = start = np.zeros(len(self.bounds))
+        for _ in range(2 + bool(len(self.space.equal))):  # the constraints' model is renewed for each
+            rows, count = self._about(s, 0.0)[1], len(self.equal)
+
+            def squares(step: Array, rows: Separable = rows, count: int = count) -> tuple[float, Array]:
+                values = rows(step)[:count] * self.row_units
+                over = np.where(self.equal, values, np.maximum(values + SLACK / 2, 0))
+                return over @ over, rows.gradient(step, np.append(2 * over * self.row_units, [0] * self.model.ball))
+
+            s = minimum_in_box(squares, s, self.bounds)
+        s = s / (max(float(np.linalg.norm(s)), 1) if self.model.ball else 1)
+        return s if np.linalg.norm(self.violation(s)) < np.linalg.norm(self.violation(start)) else start
+
+    @cached_property
+    def _all_units(self) -> Array:
+        return np.append(self.row_units, [1.0] * self.model.ball)
+
+    @cached_property
+    def _curvatures(self) -> Array:
+        """The diagonals of the cost's curvature, and then of each row's, by the scaled step."""
+        own, widths = self.space.curvatures(self.model.centre), self.model.widths
+        return np.vstack([own[:1], self.model.c.curvature, own[1:] / self._constraint_units[:, None]]) * widths**2
+
+    def _about(self, s: Array, pull: Array | float) -> tuple[Separable, Separable]:
+        """Returns separable models of the cost and of the rows, which have the true values and gradients at s."""
+        point, ball, relief = self.at(s), int(self.model.ball), self.model.c.relief
+        cost = np.array([point.cost - self.centre.cost + (pull * s) @ s / 2]), point.cost_slope + pull * s
+        values, slopes = np.append(point.rows, [s @ s - 1] * ball), np.vstack([point.slopes, *[2 * s] * ball])
+        curvatures = np.vstack([self._curvatures[1:], *[np.full(len(s), 2.0)] * ball])
+        reliefs = np.zeros(slopes.shape)
+        if relief is not None:
+            reliefs[: len(relief)] = relief * self.model.widths
+        return (
+            Separable.of(s, *cost, self._curvatures[0] + pull, 0 * s, np.array([self.cost_unit])),
+            Separable.of(s, values, slopes, curvatures, reliefs, self._all_units),
+        )

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from math import inf, sqrt
 from typing import Any
 
+from rbo_cli.estimators import ENTRIES
 from rbo_cli.estimators.estimate import Estimate, risk_at
 from rbo_cli.estimators.form.partial_factors import with_design_points
 from rbo_cli.estimators.plain_sample import RuledOut
@@ -156,11 +157,17 @@ def checking(task: Task, way: Check, known: Mapping[str, Estimate]) -> Iterator[
         estimates |= appraisal.estimates
         estimates |= consistent(task.branch(SYSTEMS), way.estimator, estimates)
         checked = replace(checked, appraisal=appraisal, probing=way.probing(task.x))
-        checked = replace(checked, plain_sample=task.plain.ruled_out if task.plain else None)
+        checked = replace(checked, plain_sample=_ruled_out(task, estimates))
     except BudgetSpent:
         yield _without_ties(task, ties, _answered(task, way, checked))
         raise
     yield _without_ties(task, ties, _answered(task, way, checked))
+
+
+def _ruled_out(task: Task, estimates: Mapping[str, Estimate]) -> RuledOut | None:
+    """Returns what the plain sample rules out, unless every figure came from a larger count of its own."""
+    counted = not any(ENTRIES[each.estimator].searches for each in estimates.values() if each.estimator in ENTRIES)
+    return None if task.plain is None or (counted and not task.plain.extremes) else task.plain.ruled_out
 
 
 def _estimated_again(task: Task) -> bool:

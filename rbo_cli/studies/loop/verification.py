@@ -67,8 +67,8 @@ def _task(run: Run, state: SolveState, x: Array, stream: int) -> Task:
 
 def _extremes(run: Run, state: SolveState) -> Array | None:
     """Some of the search's points for its statistics, so that the check cannot lose a region that they lie in."""
-    functionals = state.outcome.warm.functionals if state.outcome else {}
-    samples = {functionals[key].points for key in run.problem.switches if key in functionals}
+    groups = state.outcome.warm.statistics if state.outcome else ()
+    samples = [group.blocks[0].points for group in groups if group.keys[0] in run.problem.switches]
     return joined(*(sample.u[:, :SEARCH_POINTS] for sample in samples if not sample.is_plain))
 
 

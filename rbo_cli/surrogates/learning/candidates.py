@@ -20,10 +20,10 @@ from rbo_cli.estimators.sampling.chains import subset_run
 from rbo_cli.estimators.sampling.mixtures import Gaussian, Proposal, Sampler
 from rbo_cli.estimators.sampling.points import Sobol, normal
 from rbo_cli.estimators.sampling.regions import Region
-from rbo_cli.estimators.sampling.standardization import spreads_at
+from rbo_cli.estimators.sampling.standardization import representatives, spreads_at
 from rbo_cli.problem.arrays import TINY, Array
 from rbo_cli.problem.expressions.system_function import SystemFunction, combine, rows
-from rbo_cli.surrogates.distribution import alike, mixed, representatives, weighted_regions
+from rbo_cli.surrogates.distribution import alike, mixed, weighted_regions
 from rbo_cli.surrogates.surrogate import Surrogate
 from rbo_cli.surrogates.training_set import in_units
 
