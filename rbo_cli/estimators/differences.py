@@ -1,4 +1,4 @@
-"""Finite differences: where to evaluate a function, and the slopes that follow."""
+"""Finite differences: where to evaluate a function, and the gradients that follow."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -50,7 +50,7 @@ class Stencil:
     def spans(self) -> Array:
         return self.ahead - (self.x if self.behind is None else self.behind)
 
-    def slopes(self, values: Array, centre: Array | None = None) -> Array:
+    def gradients(self, values: Array, centre: Array | None = None) -> Array:
         """(..., variables), from the values at the `points`, (..., points). A forward one needs those at the centre."""
         if not values.shape[-1]:
             return np.zeros((*values.shape[:-1], len(self.x)))
@@ -60,24 +60,24 @@ class Stencil:
             return np.where(self.colours == STILL, 0, rises[..., self.colours] / self.spans)
 
     def curvatures(self, values: Array, centre: Array) -> Array:
-        """∂²f / ∂x_i² of a central one: the change between the slopes on its two sides; 0 where it has only one."""
+        """∂²f / ∂x_i² of a central one: the change between the gradients on its two sides; 0 where it has only one."""
         assert self.behind is not None
         if not values.shape[-1]:
-            return self.slopes(values)
+            return self.gradients(values)
         rise, fall = (side[..., self.colours] for side in np.split(values - centre[..., None], 2, axis=-1))
         with np.errstate(all="ignore"):
             bend = 2 * (rise / (self.ahead - self.x) + fall / (self.x - self.behind)) / self.spans
         return np.where(np.isfinite(bend), bend, 0)
 
 
-def secants(function: Callable[[Array], Array], u: Array, step: float, value: Array | None = None) -> Array:
-    """The slopes of a function at u, with the coordinates last: forward from its `value`, or else central.
+def gradient_at(function: Callable[[Array], Array], u: Array, step: float, value: Array | None = None) -> Array:
+    """The gradients of a function at u, with the coordinates last: forward from its `value`, or else central.
 
     Among thousands of coordinates they are taken a block at a time, to keep the memory flat.
     """
-    slopes, block, axes = [], block_size(len(u)), np.arange(len(u))
+    gradients, block, axes = [], block_size(len(u)), np.arange(len(u))
     for first in range(0, len(u), block):
         colours = np.where(axes // block == first // block, axes - first, STILL)
         stencil = (Stencil.central if value is None else Stencil.forward)(u, step, colours=colours)
-        slopes.append(stencil.slopes(function(stencil.points), value)[..., first : first + block])
-    return np.concatenate(slopes, axis=-1)
+        gradients.append(stencil.gradients(function(stencil.points), value)[..., first : first + block])
+    return np.concatenate(gradients, axis=-1)

@@ -30,7 +30,7 @@ class Space:
         self._range = self.upper - self.lower
         self._tiny = np.select([self.lower < 0, self.lower == 0], [AT_ZERO, SMALLEST_SCALE]) * self._range
         self._values = lru_cache(maxsize=8)(lambda key: self.table(np.frombuffer(key)[:, None])[:, 0])
-        self._slopes = lru_cache(maxsize=8)(lambda key: self._differences(np.frombuffer(key)))
+        self._gradients = lru_cache(maxsize=8)(lambda key: self._differences(np.frombuffer(key)))
 
     @property
     def bounds(self) -> tuple[Array, Array]:
@@ -76,8 +76,8 @@ class Space:
         """The `table` of one design. A constraint's value is at most 0 where it holds."""
         return self._values(x.tobytes())
 
-    def slopes(self, x: Array) -> Array:
-        return self._slopes(x.tobytes())
+    def gradients(self, x: Array) -> Array:
+        return self._gradients(x.tobytes())
 
     def curvatures(self, x: Array) -> Array:
         """Returns the second derivatives of the `table` along each axis."""
@@ -85,18 +85,18 @@ class Space:
         return stencil.curvatures(self.table(stencil.points), self.values(x))
 
     def __call__(self, x: Array) -> tuple[Array, Array]:
-        return self.values(x), self.slopes(x)
+        return self.values(x), self.gradients(x)
 
     def cost(self, x: Array) -> float:
         return float(self.values(x)[0])
 
     def least_gain(self, x: Array) -> float:
         """A fall of the cost that means nothing."""
-        return MEANINGLESS_GAIN * float(np.abs(self.slopes(x)[0]) @ self.scale(x))
+        return MEANINGLESS_GAIN * float(np.abs(self.gradients(x)[0]) @ self.scale(x))
 
     def units(self, x: Array) -> Array:
         """Of the constraints near x, so that neither the user's units nor a far start change what holds."""
-        change = np.maximum(np.abs(self.slopes(x)) @ self._size(x), np.abs(self.values(x)))[1:]
+        change = np.maximum(np.abs(self.gradients(x)) @ self._size(x), np.abs(self.values(x)))[1:]
         return np.where(change > 0, change, 1) / STIFF
 
     def excess(self, x: Array) -> Array:
@@ -135,5 +135,5 @@ class Space:
 
     def _differences(self, x: Array) -> Array:
         stencil = Stencil.central(x, EXACT_STEP * self._size(x), self._limits)
-        slopes = stencil.slopes(self.table(stencil.points))
-        return np.where(np.isfinite(slopes), slopes, 0)
+        gradients = stencil.gradients(self.table(stencil.points))
+        return np.where(np.isfinite(gradients), gradients, 0)

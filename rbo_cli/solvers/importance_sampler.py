@@ -192,7 +192,7 @@ def _families(rows: Sequence[Row], shares: Mapping[str, float], components: Arra
 def _rays(
     rows: Sequence[Row], subspace: Subspace, components: Function, standardization: Standardization
 ) -> dict[Row, Array]:
-    """The direction in which each branch falls fastest, for those that have a slope; 2 d calls serve them all."""
+    """The direction in which each branch falls fastest, for those that have a gradient; 2 d calls serve them all."""
 
     def g(v: Array) -> Array:
         standardized = standardization(components(subspace.expand(v)))

@@ -113,7 +113,7 @@ def on_free_variables(solver: Solver, search: Search, x: Array) -> Trials:
         widths = None if trial.widths is None else part.padded(trial.widths)
         yield replace(trial, x=part.completed(trial.x), widths=widths)
     model, c = outcome.model, Quadratic.constant(outcome.model.c.value, len(x))
-    c = replace(c, slope=part.padded(model.c.slope))
+    c = replace(c, gradient=part.padded(model.c.gradient))
     if len(x) <= DENSE:  # otherwise the gradients must do for the small move that may follow a check
         c = replace(c, curvature=part.padded(part.padded(model.c.curvature).swapaxes(1, 2)))
     model = LocalModel(model.names, part.completed(model.centre), part.padded(model.widths, 1.0), c, model.ball)

@@ -17,7 +17,7 @@ from rbo_cli.solvers.design_space import Space
 from rbo_cli.solvers.failure_events import Events, Row
 from rbo_cli.solvers.trust_region.local_model import LocalModel, probability
 
-MOST_TAIL_RUNS = 24  # of more tails than this, each is taken to lie where its slope leads
+MOST_TAIL_RUNS = 24  # of more tails than this, each is taken to lie where its gradient leads
 
 # Where no proposal fits, a tail's points are picked from a subset run or from a plain count. A noisy model's count is
 # one that does not repeat.

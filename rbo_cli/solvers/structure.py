@@ -57,7 +57,7 @@ def against_design_points(problem: Problem) -> str:
     if problem.given is not None:
         return "a probability that is conditional on `given` has no design point"
     if discrete := sorted(problem.joints.discrete & problem.inputs(*targeted(problem))):
-        return f"g has no slope along the discrete {', '.join(discrete)}"
+        return f"g has no gradient along the discrete {', '.join(discrete)}"
     return ""
 
 
@@ -69,7 +69,7 @@ def reach(problem: Problem, x: Array, scale: Array) -> Array:
     joint, stencil = problem.joint(x), Stencil.forward(x, TINY_STEP * scale, problem.bounds)
     z = joint.from_normal(np.tile(PROBES, (len(problem.random), 1)))
     moved = np.stack([problem.joint(design).to_normal(z) for design in stencil.points.T], axis=-1)
-    scores = np.linalg.norm(stencil.slopes(moved, joint.to_normal(z)), axis=0).max(axis=0)
+    scores = np.linalg.norm(stencil.gradients(moved, joint.to_normal(z)), axis=0).max(axis=0)
     return np.divide(1, scores, out=np.full(len(x), np.inf), where=scores > 0)
 
 

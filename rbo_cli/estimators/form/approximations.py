@@ -45,7 +45,7 @@ def sorm(task: Task, names: Sequence[str]) -> Estimates:
 def _require_continuous(task: Task, names: Sequence[str]) -> None:
     if discrete := task.problem.reads(*map(task.event, names)) & task.problem.joints.discrete:
         raise InputError(
-            f"FORM and SORM follow the slope of g, and it has none along the discrete variable {min(discrete)}; "
+            f"FORM and SORM follow the gradient of g, and it has none along the discrete variable {min(discrete)}; "
             "use --estimator auto"
         )
 
@@ -66,7 +66,7 @@ def _approximate(task: Task, name: str, curved: bool) -> Estimate:
         found = [planes for part in branches(task.event(name)) for planes in _linearise(task, part, curved)]
         pf = union(found)
         if not pf:
-            raise _NoDesignPoint(f"nothing fails within {LARGEST_BETA} standard deviations along the slope of g")
+            raise _NoDesignPoint(f"nothing fails within {LARGEST_BETA} standard deviations along the gradient of g")
     except _NoDesignPoint as cause:
         note = f"{order.upper()} did not converge to a design point: {cause}; try --estimator auto"
         return task.estimate(name, order, None, None, trusted=False, note=note, basis="surrogate")
@@ -147,9 +147,9 @@ def _obstacle(g: Terms, u: Array) -> str:
     """Why a search ended at u."""
     if np.linalg.norm(u) > LARGEST_BETA:
         return f"g fails at the medians, and still does {LARGEST_BETA} standard deviations away"
-    if not np.isfinite(g.value(u)).all() or not np.isfinite(g.slope(u)).all():
+    if not np.isfinite(g.value(u)).all() or not np.isfinite(g.gradient(u)).all():
         return "g is not a finite number on the way"
-    return "g may have a kink, or never reach 0" if g.leads_somewhere(u) else "g has no slope to follow"
+    return "g may have a kink, or never reach 0" if g.leads_somewhere(u) else "g has no gradient to follow"
 
 
 def _second_order(g: Terms, planes: Planes) -> Array:

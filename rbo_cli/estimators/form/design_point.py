@@ -44,9 +44,9 @@ def design_point(g: Terms, start: Array) -> Planes:
         length = _line_search(g, u, step, multipliers)
         if not length:
             return _linearised(g, u, ROUGHLY * np.hypot(1, np.linalg.norm(u)), errors=NOISE_BAND)
-        before, u = u + multipliers @ g.slope(u), u + length * step
+        before, u = u + multipliers @ g.gradient(u), u + length * step
         if g.leads_somewhere(u):
-            hessian.update(length * step, u + multipliers @ g.slope(u) - before, expected=-length * before)
+            hessian.update(length * step, u + multipliers @ g.gradient(u) - before, expected=-length * before)
     return Planes(u, np.empty((0, len(u))), np.empty(0), converged=False)
 
 
@@ -55,9 +55,9 @@ def _linearised(g: Terms, u: Array, tolerance: float, errors: float) -> Planes:
 
     Both may also be off by so many standard `errors` of the noise.
     """
-    sizes = np.linalg.norm(g.slope(u), axis=1)
+    sizes = np.linalg.norm(g.gradient(u), axis=1)
     sloping = sizes > 0  # a flat term fails everywhere
-    normals = -g.slope(u)[sloping] / sizes[sloping, None]
+    normals = -g.gradient(u)[sloping] / sizes[sloping, None]
     gaps = g.value(u)[sloping] / sizes[sloping]
     blur = min(errors * (g.noise / np.where(sloping, sizes, np.inf)).max(), MOST_BLUR)  # in standard deviations
 
@@ -73,11 +73,11 @@ def _quadratic_step(g: Terms, u: Array, hessian: "_Hessian") -> tuple[Array, Arr
 
     p = −H⁻¹ (u + Gᵀλ), so that G H⁻¹ Gᵀ λ = g − G H⁻¹ u in the rows that bind.
     """
-    sizes = np.linalg.norm(g.slope(u), axis=1)
+    sizes = np.linalg.norm(g.gradient(u), axis=1)
     sizes[sizes == 0] = 1
-    slopes = g.slope(u) / sizes[:, None]
-    inward, across = hessian.solve(u), hessian.solve(slopes.T)
-    matrix, gaps = slopes @ across, g.value(u) / sizes - slopes @ inward
+    gradients = g.gradient(u) / sizes[:, None]
+    inward, across = hessian.solve(u), hessian.solve(gradients.T)
+    matrix, gaps = gradients @ across, g.value(u) / sizes - gradients @ inward
     multipliers = gaps / matrix[0] if len(gaps) == 1 else _nonnegative(matrix, gaps)
     return -inward - across @ multipliers, multipliers / sizes
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from rbo_cli.estimators.differences import secants
+from rbo_cli.estimators.differences import gradient_at
 from rbo_cli.estimators.estimate import Estimate
 from rbo_cli.estimators.form.design_point import design_point
 from rbo_cli.estimators.form.terms import LONGEST_DIFFERENCE_STEP, MODEL_STEP, Terms, shortest_step
@@ -19,7 +19,7 @@ from rbo_cli.problem.expressions.system_function import SystemFunction, branches
 
 MODEL_SHARE = 0.1  # of the calls made so far, which the searches may add when a call runs a model
 FURTHER = 0.1  # standard deviations beyond a failing point, at which a search must have left its region
-NO_PART = 1e-3  # of the slopes' length: the sign of a smaller one is within a search's error
+NO_PART = 1e-3  # of the gradients' length: the sign of a smaller one is within a search's error
 SEARCHED = 3  # branches of a system: those whose tangents lie nearest to the origin
 
 
@@ -62,11 +62,11 @@ def _as_in_codes(task: Task, factors: Mapping[str, float], towards_failure: Arra
     """
     if not factors:
         return {}
-    slopes = task.joint.own_gradient(towards_failure, at=u)
-    least, partial = NO_PART * np.linalg.norm(slopes), {}
-    for name, slope in zip(task.problem.random, slopes, strict=True):
-        if name in factors and abs(slope) > least:
-            if slope * task.characteristic[name] > 0:
+    gradients = task.joint.own_gradient(towards_failure, at=u)
+    least, partial = NO_PART * np.linalg.norm(gradients), {}
+    for name, gradient in zip(task.problem.random, gradients, strict=True):
+        if name in factors and abs(gradient) > least:
+            if gradient * task.characteristic[name] > 0:
                 partial[name] = factors[name]
             elif factors[name] > 0:  # no factor takes a resistance to 0, or beyond
                 partial[name] = 1 / factors[name]
@@ -118,8 +118,8 @@ def _nearest(parts: list[SystemFunction], components: Function, u: Array) -> lis
     if len(parts) <= SEARCHED:
         return parts
     values = components(u[:, None])[:, 0]
-    slopes = secants(components, u, MODEL_STEP, values)
+    gradients = gradient_at(components, u, MODEL_STEP, values)
     with np.errstate(all="ignore"):
-        indices = (values - slopes @ u) / np.linalg.norm(slopes, axis=1)
+        indices = (values - gradients @ u) / np.linalg.norm(gradients, axis=1)
     order = np.argsort([combine(part, indices) for part in parts])
     return [parts[index] for index in order[:SEARCHED]]

@@ -1,10 +1,10 @@
-"""The terms of a branch, with their slopes and curvatures. The steps suit the digits that g has."""
+"""The terms of a branch, with their gradients and curvatures. The steps suit the digits that g has."""
 
 from typing import Self
 
 import numpy as np
 
-from rbo_cli.estimators.differences import secants
+from rbo_cli.estimators.differences import gradient_at
 from rbo_cli.estimators.sampling.chains import Function
 from rbo_cli.estimators.sampling.points import generator, normal
 from rbo_cli.problem.arrays import Array
@@ -14,7 +14,7 @@ from rbo_cli.problem.problem import Problem
 # All lengths are in standard deviations.
 SHORTEST_STEP = 1e-6  # for an exact g; a shorter one would show the rounding of floats
 MODEL_STEP = 0.01  # the shortest for a model, which may round one input more than the others
-LONGEST_DIFFERENCE_STEP = 0.7  # a longer difference is no longer a slope
+LONGEST_DIFFERENCE_STEP = 0.7  # a longer difference is no longer a gradient
 CENTRAL = 0.03  # over a longer step, a forward difference would tilt the design point
 BEND = 0.05  # the shortest step of a second difference
 SPACINGS = (0.01, 0.1, 0.5)  # of the points that measure the noise, tried until every point has a value of its own
@@ -23,7 +23,7 @@ STEP_PER_ROOT = 3.5  # the step over the root of the noise; best where g bends o
 
 
 class Terms:
-    """The terms that must all fail for a branch to fail, and their slopes. Each point is evaluated once."""
+    """The terms that must all fail for a branch to fail, and their gradients. Each point is evaluated once."""
 
     def __init__(self, branch: SystemFunction, components: Function, step: float) -> None:
         self.terms = terms(branch)
@@ -31,7 +31,7 @@ class Terms:
         self.noise = np.zeros(len(self.terms))  # the standard error that rounding or noise gives each term
         self._components = components
         self._values: dict[bytes, Array] = {}
-        self._slopes: dict[bytes, Array] = {}
+        self._gradients: dict[bytes, Array] = {}
 
     @classmethod
     def sized(cls, branch: SystemFunction, components: Function, u: Array, shortest: float) -> Self:
@@ -52,8 +52,8 @@ class Terms:
         cubic = np.vander(MARKS, 4)
         misfit = rises - np.linalg.lstsq(cubic, rises.T)[0].T @ cubic.T
         g.noise = np.linalg.norm(misfit, axis=1) / np.sqrt(len(MARKS) - 4)
-        slopes = np.ptp(values, axis=1) / np.ptp(distances)
-        blur = (g.noise / np.where(slopes > 0, slopes, np.inf)).max() if slopes.any() else np.inf
+        gradients = np.ptp(values, axis=1) / np.ptp(distances)
+        blur = (g.noise / np.where(gradients > 0, gradients, np.inf)).max() if gradients.any() else np.inf
         g.step = float(np.clip(STEP_PER_ROOT * np.sqrt(blur), shortest, LONGEST_DIFFERENCE_STEP))
         return g
 
@@ -71,25 +71,27 @@ class Terms:
             self._values[u.tobytes()] = self(u[:, None])[:, 0]
         return self._values[u.tobytes()]
 
-    def slope(self, u: Array) -> Array:
+    def gradient(self, u: Array) -> Array:
         """(terms, dimension)."""
-        if u.tobytes() not in self._slopes:
-            self._slopes[u.tobytes()] = secants(self, u, self.step, None if self.step > CENTRAL else self.value(u))
-        return self._slopes[u.tobytes()]
+        if u.tobytes() not in self._gradients:
+            self._gradients[u.tobytes()] = gradient_at(
+                self, u, self.step, None if self.step > CENTRAL else self.value(u)
+            )
+        return self._gradients[u.tobytes()]
 
     def leads_somewhere(self, u: Array) -> bool:
-        """Whether every term that is safe at u has a slope that could bring it to failure."""
-        values, sizes = self.value(u), np.linalg.norm(self.slope(u), axis=1)
+        """Whether every term that is safe at u has a gradient that could bring it to failure."""
+        values, sizes = self.value(u), np.linalg.norm(self.gradient(u), axis=1)
         if not (np.isfinite(values).all() and np.isfinite(sizes).all()):
             return False
-        # At a stationary point, a forward difference still shows a slope of about curvature · step.
+        # At a stationary point, a forward difference still shows a gradient of about curvature · step.
         sloping = sizes > min(self.step, MODEL_STEP) * np.abs(values)
         return bool(sloping.any() and (sloping | (values < 0)).all())
 
     def curvatures(self, u: Array) -> Array:
         """The principal curvatures of a single term at u; positive where failure curves away from its tangent."""
-        step, slope = max(BEND, 2 * self.step), self.slope(u)[0]
-        tangents = np.linalg.qr(slope[:, None], mode="complete")[0][:, 1:]
+        step, gradient = max(BEND, 2 * self.step), self.gradient(u)[0]
+        tangents = np.linalg.qr(gradient[:, None], mode="complete")[0][:, 1:]
 
         def second_differences(directions: Array) -> Array:
             ahead, behind = np.split(self(u[:, None] + step * np.hstack([directions, -directions]))[0], 2)
@@ -103,7 +105,7 @@ class Terms:
                 hessian[row, :row] = (both - diagonal[row] - diagonal[:row]) / 2
         if not np.isfinite(hessian).all():
             return np.full(len(hessian), np.nan)
-        return np.linalg.eigvalsh(hessian, UPLO="L") / np.linalg.norm(slope)
+        return np.linalg.eigvalsh(hessian, UPLO="L") / np.linalg.norm(gradient)
 
 
 def shortest_step(problem: Problem) -> float:

@@ -5,27 +5,27 @@ Fitted in all d dimensions, a mean's noise alone multiplies the weights' varianc
 
 import numpy as np
 
-from rbo_cli.estimators.differences import secants
+from rbo_cli.estimators.differences import gradient_at
 from rbo_cli.estimators.sampling.chains import Function
 from rbo_cli.estimators.sampling.mixtures import Gaussian, Proposal, fit
 from rbo_cli.problem.arrays import Array
 
 LARGE = 50  # dimensions, above which a proposal is fitted in a few directions
-MOST_SLOPES = 8  # each costs 4 d calls
-MOST_COORDINATES = 16  # with the slopes, the fit stays well under LARGE
+MOST_GRADIENTS = 8  # each costs 4 d calls
+MOST_COORDINATES = 16  # with the gradients, the fit stays well under LARGE
 SECANT = 0.5  # standard deviations: long enough to see through rounding and small steps of g
 STANDS_OUT = 2.0  # a mean square that a coordinate with no effect does not reach, even among a few dozen points
 DISTINCT = 0.1  # the singular value under which a combination of unit directions adds nothing new
 
 
 def active_directions(g: Function, failing: Array, beta: float) -> Array:
-    """An orthonormal basis for the slopes of g at these failing points, and for the coordinates that stand out."""
+    """An orthonormal basis for the gradients of g at these failing points, and for the coordinates that stand out."""
     squares = (failing**2).mean(axis=1)
     largest = np.argsort(-squares)[:MOST_COORDINATES]
     directions = [np.eye(1, len(failing), axis)[0] for axis in largest if squares[axis] > STANDS_OUT]
     waiting = failing
-    for _ in range(MOST_SLOPES):
-        # The slope at a point holds that point's noise; at the foot that it suggests, little of that is left.
+    for _ in range(MOST_GRADIENTS):
+        # The gradient at a point holds that point's noise; at the foot that it suggests, little of that is left.
         direction = _downhill(g, beta * _downhill(g, waiting[:, 0]))
         directions.append(direction)
         others = waiting[:, 1:]
@@ -55,7 +55,7 @@ def fit_along(basis: Array, u: Array, weights: Array) -> Proposal:
 
 
 def _downhill(g: Function, u: Array) -> Array:
-    return _unit(-np.nan_to_num(secants(g, u, SECANT), posinf=0, neginf=0))
+    return _unit(-np.nan_to_num(gradient_at(g, u, SECANT), posinf=0, neginf=0))
 
 
 def _unit(vector: Array) -> Array:

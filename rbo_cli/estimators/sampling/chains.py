@@ -17,7 +17,7 @@ RAREST = 1e-12  # a thousandth of the least target: no region is looked for unde
 CHAIN_LENGTH = 5  # of a chain; each level keeps one point in CHAIN_LENGTH
 FIRST_STEP, ACCEPTANCE = 0.6, 0.4  # a chain's step adapts until this share of its moves is taken
 NEAR_FLOOR = 1.05  # whole numbers of points cannot hit a floor exactly
-FLAT_SCATTER = 1e-9  # a relative scatter of g that is no longer a slope
+FLAT_SCATTER = 1e-9  # a relative scatter of g that is no longer a gradient
 PLATEAU = 1e-4  # a level with more probability than this is a plateau, and not the bottom of a bowl
 WIDE_REACH = 1.5  # of a wide sample's own standard deviations to the likeliest failure: one in 15 gets that far
 WIDE_CLIP = 2.5  # standard deviations past β: models crash on wilder inputs, and regions out there hold too little
@@ -116,7 +116,7 @@ def _move(
 
 
 def wide_sample(g: Function, dimension: int, beta: float, level: float, count: int, rng: np.random.Generator) -> Tail:
-    """The points of a wide sample with g < level: regions out to about `beta` that the slope of g leads away from."""
+    """Returns the points of a wide sample with g < level, in regions out to about `beta` that no gradient leads to."""
     return Tail.among(g, wide_points(dimension, beta, count, rng), level)
 
 

@@ -1,4 +1,4 @@
-"""Failures among the states of discrete variables. A rare state may hold nearly all of pf, with no slope to it."""
+"""Failures among the states of discrete variables. A rare state may hold nearly all of pf, with no gradient to it."""
 
 from collections.abc import Callable, Iterator, Sequence
 
@@ -14,7 +14,7 @@ from rbo_cli.problem.arrays import Array
 from rbo_cli.problem.dependence.joint import Joint
 
 RARE_STATE = 0.01  # a likelier state has a dozen points in a subset run's first level, and is found without help
-MOST_STATES = 40  # a variable with more is as good as continuous, and its slope leads the way
+MOST_STATES = 40  # a variable with more is as good as continuous, and its gradient leads the way
 NEGLIGIBLE_STATE = 0.003  # of the probability found so far: a state that holds less is lost in the interval
 RANKING_POINTS = 60  # points that rank a state
 MOST_STATE_RUNS = 32  # each takes about 10,000 calls with its fit

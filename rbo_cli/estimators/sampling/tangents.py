@@ -1,4 +1,4 @@
-"""A proposal for hundreds of ways to fail at once: a unit Gaussian where the slope of each leads to its failure."""
+"""A proposal for hundreds of ways to fail at once: a unit Gaussian where the gradient of each leads to its failure."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -6,13 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtr
 
-from rbo_cli.estimators.differences import secants
+from rbo_cli.estimators.differences import gradient_at
 from rbo_cli.estimators.sampling.chains import WIDE_REACH, Function, wide_points
 from rbo_cli.estimators.sampling.mixtures import Gaussian, Proposal
 from rbo_cli.problem.arrays import Array
 from rbo_cli.problem.expressions.system_function import SystemFunction, combine
 
-SECANT = 1.0  # standard deviations: the slope that matters is the mean one on the way out
+SECANT = 1.0  # standard deviations: the gradient that matters is the mean one on the way out
 LOCAL_SECANT = 0.1  # at a failing point, where a longer one would reach the next way
 SHORT_OF_PLANE = 0.4  # standard deviations short of a half-space, within which its Gaussian serves a point too
 ALONG_RAY = np.linspace(-1.5, 1.5, 5)  # about the tangent's own root, where the true one is sought
@@ -39,7 +39,7 @@ def tangent_proposal(
 def covering_tangents(g: Function, level: float, failing: Array, rng: np.random.Generator) -> Proposal | None:
     """For ways that are hidden inside g, such as the steps of a first passage. None if half-spaces do not cover them.
 
-    The slope at a failing point gives its half-space, for d calls. The points come from samples that are just wide
+    The gradient at a failing point gives its half-space, for d calls. The points come from samples that are just wide
     enough to fail often, until hardly any of a fresh one lies outside. The `failing` points, of φ, then test the whole.
     """
     spaces, width = _HalfSpaces(np.empty((0, len(failing))), np.empty(0)), FIRST_WIDTH
@@ -85,10 +85,10 @@ class _HalfSpaces:
 def _tangent(g: Function, level: float, u: Array) -> tuple[Array, float]:
     """The ray along which g falls fastest at u, and how far out on it g reaches the level, if it does."""
     value = g(u[:, None])
-    slope = np.nan_to_num(secants(g, u, LOCAL_SECANT, value[0]), posinf=0, neginf=0)
-    if not (size := np.linalg.norm(slope)):
-        return slope, np.inf
-    ray = -slope / size
+    gradient = np.nan_to_num(gradient_at(g, u, LOCAL_SECANT, value[0]), posinf=0, neginf=0)
+    if not (size := np.linalg.norm(gradient)):
+        return gradient, np.inf
+    ray = -gradient / size
     steps = (ray @ u + (value[0] - level) / size + ALONG_RAY).clip(0)
     values = g(np.outer(ray, steps))
     reached = values[-1] < level and np.isfinite(values).all()
@@ -105,10 +105,10 @@ def _mixture(rays: Array, distances: Array) -> Proposal | None:
 
 
 def steepest(g: Function, dimension: int) -> Array:
-    """(rows of g, dimension): the unit vector along which each falls fastest from the origin; 0 if it has no slope."""
-    slopes = np.nan_to_num(secants(g, np.zeros(dimension), SECANT), posinf=0, neginf=0)
-    sizes = np.linalg.norm(slopes, axis=1, keepdims=True)
-    return -slopes / np.where(sizes > 0, sizes, 1)
+    """Returns the unit vector along which each row of g falls fastest from the origin, or 0 if it has no gradient."""
+    gradients = np.nan_to_num(gradient_at(g, np.zeros(dimension), SECANT), posinf=0, neginf=0)
+    sizes = np.linalg.norm(gradients, axis=1, keepdims=True)
+    return -gradients / np.where(sizes > 0, sizes, 1)
 
 
 def _roots(g: Function, rays: Array, reach: float) -> Array:

@@ -17,7 +17,7 @@ class States:
 
     axis: int
     edges: Array  # from −∞ to ∞
-    ordered: bool = True  # a slope leads from each state to the next; not so among the modes of a posterior
+    ordered: bool = True  # a gradient leads from each state to the next; not so among the modes of a posterior
 
     @cached_property
     def probabilities(self) -> Array:

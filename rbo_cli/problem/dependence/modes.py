@@ -65,7 +65,7 @@ def find_modes(residuals: Residuals, starts: Array, rng: np.random.Generator) ->
         starts = WIDE_STARTS * rng.standard_normal((len(starts), tried))
 
 
-def value_and_slopes(function: Callable[[Array], Array], at: Array) -> tuple[Array, Array]:
+def value_and_gradients(function: Callable[[Array], Array], at: Array) -> tuple[Array, Array]:
     """Returns the value and the Jacobian by forward differences, in one call of a function of points."""
     values = function(at[:, None] + STEP * np.eye(len(at), len(at) + 1))
     return values[..., -1], (values[..., :-1] - values[..., -1:]) / STEP
@@ -78,7 +78,7 @@ def _descend(residuals: Residuals, start: Array, modes: list[Mode]) -> None:
         return np.append(u, residuals(u[:, None]))
 
     def jacobian(u: Array) -> Array:
-        return np.vstack([np.eye(len(u)), value_and_slopes(residuals, u)[1]])
+        return np.vstack([np.eye(len(u)), value_and_gradients(residuals, u)[1]])
 
     fit = least_squares(terms, start, jacobian)
     if known := next((mode for mode in modes if mode.holds(fit.x)), None):

@@ -19,7 +19,7 @@ from scipy.optimize import minimize
 from scipy.special import log_ndtr, logsumexp, ndtri_exp
 
 from rbo_cli.problem.arrays import Array
-from rbo_cli.problem.dependence.modes import MINOR_MODE, Mode, Residuals, find_modes, value_and_slopes
+from rbo_cli.problem.dependence.modes import MINOR_MODE, Mode, Residuals, find_modes, value_and_gradients
 
 ENOUGH_PASS = 1e-3  # of the points of φ: with one mode none is then moved, and M is 1
 STARTS, TRIAL_POINTS = 24, 20_000  # of each kind in the search for modes; and of a trial of q
@@ -130,7 +130,7 @@ def _highest_likelihood(residuals: Residuals, modes: list[Mode], points: Array) 
     """Returns the largest ln L that these points show, or an ascent from a mode or from the best of them."""
     logs = _log_likelihood(residuals, points)
     starts = [points[:, logs.argmax()], *(mode.u for mode in modes)]
-    objective: Callable[[Array], Any] = partial(value_and_slopes, lambda u: -_log_likelihood(residuals, u))
+    objective: Callable[[Array], Any] = partial(value_and_gradients, lambda u: -_log_likelihood(residuals, u))
     bounds = [(-REACH, REACH)] * len(points)
     ascents = (-minimize(objective, start, jac=True, method="L-BFGS-B", bounds=bounds).fun for start in starts)
     return float(max(logs.max(), *ascents))
@@ -159,7 +159,7 @@ def _bounded(q: Update, residuals: Residuals, v: Array, witnesses: Array) -> tup
         return -log_weights(q.moved(within, np.full(free.shape[1], part)))
 
     def ascent(part: int, start: Array) -> float:
-        objective: Callable[[Array], Any] = partial(value_and_slopes, partial(misfit, part))
+        objective: Callable[[Array], Any] = partial(value_and_gradients, partial(misfit, part))
         return -minimize(objective, start, jac=True, method="L-BFGS-B", options={"maxfun": ASCENT_STEPS}).fun
 
     parts = np.arange(v.shape[1]) % len(q.means)

@@ -80,7 +80,9 @@ def _with_rows(outcome: Outcome, c: dict[str, float]) -> Outcome:
     model, own = outcome.model, outcome.model.c
     more = constant_model(tuple(c), np.array(list(c.values())), model.centre, model.widths).c
     rows = Quadratic(
-        np.append(own.value, more.value), np.vstack([own.slope, more.slope]), np.vstack([own.curvature, more.curvature])
+        np.append(own.value, more.value),
+        np.vstack([own.gradient, more.gradient]),
+        np.vstack([own.curvature, more.curvature]),
     )
     model = replace(model, names=(*model.names, *c), c=rows, noise=None)
     return replace(outcome, model=model, multipliers=np.append(outcome.multipliers, np.zeros(len(c))))

@@ -35,8 +35,8 @@ class Conditional:
     def model(self, x: Array, radius: float) -> tuple[LocalModel, float]:
         both, radius = self._joint.model(x, radius)
         c, (shift, rate) = both.c, self._shift(both.c.value[-1])
-        slope, curvature = (rows[:-1] + np.multiply.outer(rate, rows[-1]) for rows in (c.slope, c.curvature))
-        own = replace(c.rows(np.arange(len(shift))), value=c.value[:-1] + shift, slope=slope, curvature=curvature)
+        gradient, curvature = (rows[:-1] + np.multiply.outer(rate, rows[-1]) for rows in (c.gradient, c.curvature))
+        own = replace(c.rows(np.arange(len(shift))), value=c.value[:-1] + shift, gradient=gradient, curvature=curvature)
         return replace(both, names=both.names[:-1], c=own), radius
 
     def serves(self, x: Array) -> bool:

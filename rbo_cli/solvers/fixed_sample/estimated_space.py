@@ -42,7 +42,7 @@ class QuadraticSpace(Tabled):
         self._at_stake = float(np.nansum(np.abs(costs - self.cost(centre))))
 
     def least_gain(self, x: Array) -> float:
-        return max(WORTH_A_STEP * self._at_stake, FAINTEST * float(np.abs(self.slopes(x)[0]) @ self.scale(x)))
+        return max(WORTH_A_STEP * self._at_stake, FAINTEST * float(np.abs(self.gradients(x)[0]) @ self.scale(x)))
 
 
 class Estimated(Tabled):
@@ -75,12 +75,14 @@ class Estimated(Tabled):
         value, free, old = self._at_one(x), step > 0, self._fitted
         stencil = Stencil.central(x, step, self.bounds, np.where(free, np.cumsum(free) - 1, STILL))
         values = self._at_many(stencil.points)
-        slope = np.nan_to_num(stencil.slopes(values))
+        gradient = np.nan_to_num(stencil.gradients(values))
         if old is None:
             curvature = diagonal(stencil.curvatures(values, value))
         elif (np.abs(x - old.x) > step).any():
             scale = np.where(step > 0, self.scale(x), 1)
-            curvature = secant_update(old.readings.curvature, x - old.x, slope, slope - old.readings.slope, scale)
+            curvature = secant_update(
+                old.readings.curvature, x - old.x, gradient, gradient - old.readings.gradient, scale
+            )
         else:
             curvature = old.readings.curvature
-        return Quadratic(value, slope, curvature)
+        return Quadratic(value, gradient, curvature)

@@ -20,7 +20,7 @@ STALE = 5  # differences are taken again when their step should change by this f
 
 
 class Measurement(NamedTuple):
-    slope: Array  # (rows, variables)
+    gradient: Array  # (rows, variables)
     # For each row of several branches: each one's gradient, times the root of its share of the row's weight.
     of_branches: Mapping[int, Array]
     roughness: float  # second differences over first ones, in the roughest row that is not far

@@ -124,7 +124,7 @@ class ReducedSampleModel:
             return self.candidates(x[:, None])[0]
         start, end = self.candidates(np.column_stack([x, local_optimum(self.space, x, ~held)]))
         end = replace(end, excess=0.0) if end.excess < REACHED else end
-        return end if end.rank <= start.rank else start  # noise in g can lead the slopes astray
+        return end if end.rank <= start.rank else start  # noise in g can lead the gradients astray
 
     def distance(self, x: Array) -> float:
         """From the centre: the largest change of ln P, in a `pf` or in a target that is near binding."""

@@ -56,7 +56,7 @@ def _at_design_points(search: Search, parts: Sequence[Row], x: Array, u: Array) 
     for column, ((_, branch), reads) in enumerate(zip(parts, _reads(search, parts), strict=True)):
         stencil = Stencil.forward(u[:, column], NORMAL_STEP, colours=np.where(reads, np.cumsum(reads) - 1, STILL))
         values = components(np.column_stack([stencil.points, u[:, column]]))[rows(branch)]
-        size = np.linalg.norm(stencil.slopes(values[:, :-1], values[:, -1]), axis=1)
+        size = np.linalg.norm(stencil.gradients(values[:, :-1], values[:, -1]), axis=1)
         spreads[rows(branch)], scatter[column] = np.where(size > 0, size, 1), (size > 0).any()
     own = WeightedMeans(
         keys=tuple(parts),
@@ -86,7 +86,7 @@ def _cycles(search: Search, x: Array) -> Trials:
         constraints = _at_design_points(search, parts * len(kept), x, np.hstack(kept))
         outcome = yield from descend(search, constraints, x, FIRST_RADIUS)
         x, model = outcome.x, outcome.model
-        if not model.c.slope.any():
+        if not model.c.gradient.any():
             return replace(outcome, status="stalled")  # g is flat, and has no design point to go by
         if not cycle or np.abs(model(before) - model(x))[model(x) > MAY_BIND].max(initial=0) > SETTLED_CYCLE:
             continue
@@ -145,26 +145,26 @@ def _sampled(search: Search, model: LocalModel, x: Array, cycle: int) -> tuple[A
 
 def worst_point(g: Terms, beta: float, start: Array) -> Array:
     """Inverse FORM: the point at distance β where the branch is nearest to failing. For β < 0, one step of it."""
-    scale = np.linalg.norm(g.slope(start), axis=1)
+    scale = np.linalg.norm(g.gradient(start), axis=1)
     if not np.isfinite(scale).all() or not scale.all():
         return start if start.any() else np.full(len(start), max(beta, 0) / np.sqrt(len(start)))
-    down = -(g.slope(start) / scale[:, None]).sum(axis=0)
+    down = -(g.gradient(start) / scale[:, None]).sum(axis=0)
     u = beta * down / (np.linalg.norm(down) or 1)
     if beta < CENTRAL:
         return u
-    if len(scale) > 1 and start.any():  # the terms' mean slope need not point to where all of them fail
+    if len(scale) > 1 and start.any():  # the terms' mean gradient need not point to where all of them fail
         u = start * beta / np.linalg.norm(start)
 
     # min t, subject to every term ≤ t and |u| ≤ β. The unknowns are v = (u, t).
     def slack(v: Array) -> Array:
         return np.append(v[-1] - g.value(v[:-1]) / scale, (beta**2 - v[:-1] @ v[:-1]) / (2 * beta))
 
-    def slopes(v: Array) -> Array:
-        return np.block([[-g.slope(v[:-1]) / scale[:, None], np.ones((len(scale), 1))], [-v[:-1] / beta, 0]])
+    def gradients(v: Array) -> Array:
+        return np.block([[-g.gradient(v[:-1]) / scale[:, None], np.ones((len(scale), 1))], [-v[:-1] / beta, 0]])
 
     along_t = np.eye(len(u) + 1)[-1]
     first, bounds = np.append(u, (g.value(u) / scale).max()), np.outer([*[beta] * len(u), np.inf], [-1, 1])
-    found = slsqp(lambda v: (v[-1], along_t), first, bounds, [Rows(slack, slopes)], tolerance=1e-4, iterations=25)[0][
-        :-1
-    ]
+    found = slsqp(lambda v: (v[-1], along_t), first, bounds, [Rows(slack, gradients)], tolerance=1e-4, iterations=25)[
+        0
+    ][:-1]
     return found * min(beta / np.linalg.norm(found), 1) if np.isfinite(g.value(found)).all() and found.any() else u

@@ -81,7 +81,7 @@ def quadratic_regression(steps: Array, y: Array, widths: Array, reaches: Array) 
 
     `steps` is (M − 1, variables). `y` is (M, 1 + groups, rows), as `Evaluations` gives it, with the centre's first.
     """
-    slope = np.zeros((*y.shape[1:], len(widths)))
+    gradient = np.zeros((*y.shape[1:], len(widths)))
     half = diagonal(np.zeros((y.shape[2], len(widths))))  # of the curvature
     errors = np.zeros(y.shape[2])
     for pattern in np.unique(reaches[reaches.any(axis=1)], axis=0):
@@ -89,12 +89,14 @@ def quadratic_regression(steps: Array, y: Array, widths: Array, reaches: Array) 
         i, j = (axes[index] for index in _pairs(len(axes)))
         s = steps / widths
         a, misses = regress(np.hstack([s[:, axes], s[:, i] * s[:, j]]), (y[1:] - y[0])[..., rows[:, 0]])
-        slope[:, rows, axes] = np.moveaxis(a[: len(axes)], 0, -1) / widths[axes]
+        gradient[:, rows, axes] = np.moveaxis(a[: len(axes)], 0, -1) / widths[axes]
         half[(rows, i, j)[: half.ndim]] = a[len(axes) :, 0].T / (widths[i] * widths[j])
         errors[rows[:, 0]] = (np.abs(misses[:, 0]) - SIGNIFICANT_ERRORS * np.linalg.norm(misses[:, 1:], axis=1)).max(
             axis=0
         )
-    return Regression(Quadratic(y[0, 0], slope[0], half + half.swapaxes(1, -1)), Linear(y[0, 1:], slope[1:]), errors)
+    return Regression(
+        Quadratic(y[0, 0], gradient[0], half + half.swapaxes(1, -1)), Linear(y[0, 1:], gradient[1:]), errors
+    )
 
 
 def regress(basis: Array, values: Array) -> tuple[Array, Array]:

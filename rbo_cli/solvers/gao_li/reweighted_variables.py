@@ -27,9 +27,9 @@ def _faint(search: Search, x: Array, prior: LocalModel, barred: Array) -> Array:
     if not search.pilot:
         return crossing > settings.points  # those steps would cost more than the M full evaluations of a fit
     faint = np.zeros(len(x), dtype=bool)
-    for slope in np.abs(prior.c.slope[prior(x) > MAY_BIND]):
-        if not slope.any():
+    for gradient in np.abs(prior.c.gradient[prior(x) > MAY_BIND]):
+        if not gradient.any():
             faint |= crossing > FLAT_STEPS
-        elif np.linalg.norm(slope * steps) < FAINT and not slope[barred].any():
-            faint |= slope > 0
+        elif np.linalg.norm(gradient * steps) < FAINT and not gradient[barred].any():
+            faint |= gradient > 0
     return faint

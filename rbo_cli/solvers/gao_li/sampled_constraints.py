@@ -55,8 +55,10 @@ class SampledConstraints(ABC):
             outcome = yield from descend(search, history, x, method.settings.radius, history.geometry_step)
         else:
             outcome = yield from descend(search, method, x, method.settings.radius)
-        if outcome.status == "infeasible" and not outcome.model.c.slope.any():
-            search.observer(Note(f"with no pilot, {cls.phase} has no slope where all samples fail; try a safe --start"))
+        if outcome.status == "infeasible" and not outcome.model.c.gradient.any():
+            search.observer(
+                Note(f"with no pilot, {cls.phase} has no gradient where all samples fail; try a safe --start")
+            )
         return replace(outcome, warm=replace(search.warm, pool=method.evaluations.pool))
 
     def __init__(self, search: Search, x: Array, prior: LocalModel, focused: SearchSampler | None) -> None:
@@ -64,8 +66,8 @@ class SampledConstraints(ABC):
         self.search, self.settings, self.prior = search, search.problem.settings, prior
         self.radius_rule = RadiusRule(self.settings.shrink, self.settings.grow)
         self.reaches = search.events.design[: len(prior.names)]
-        self._guided = np.count_nonzero(prior.c.slope, axis=1) > 0
-        self._latest = Linear(prior(x), prior.c.slope)  # the last model, which sizes the next region
+        self._guided = np.count_nonzero(prior.c.gradient, axis=1) > 0
+        self._latest = Linear(prior(x), prior.c.gradient)  # the last model, which sizes the next region
         self._even: Array | float = np.inf  # the steps within which reweighted samples keep even weights
         self._tails_at = None if focused else x  # while the tails are those of a design far from the boundary
         sampler = SearchSampler.plain(search)
@@ -94,12 +96,12 @@ class SampledConstraints(ABC):
             fitted, noise = Quadratic.constant(c[0], len(x)), Linear(c[1:], np.zeros((*c[1:].shape, len(x))))
             widths = radius * scale
 
-        slope = self._shrunk(x, fitted.slope, noise.slope, seen)
-        surrogate = Quadratic(self._merged(x, c[0]), slope, by_row(fitted.curvature, seen))
-        noise = Linear(noise.value * seen, noise.slope * seen[:, None])
+        gradient = self._shrunk(x, fitted.gradient, noise.gradient, seen)
+        surrogate = Quadratic(self._merged(x, c[0]), gradient, by_row(fitted.curvature, seen))
+        noise = Linear(noise.value * seen, noise.gradient * seen[:, None])
         # In n variables noise feigns a gain of about √(n − 1) standard errors: a step picks the luckiest direction.
         proof = np.sqrt(len(x) - 1)
-        self._latest = Linear(surrogate.value, slope)
+        self._latest = Linear(surrogate.value, gradient)
         return LocalModel(self.prior.names, x, widths, surrogate, ball=True, noise=noise, proof=proof), radius
 
     def constraints(self, x: Array) -> Array:
@@ -111,10 +113,10 @@ class SampledConstraints(ABC):
 
     def widths(self, x: Array, radius: float) -> Array:
         """The trust region, cut to where samples still fail and, when reweighting, still have even weights."""
-        slopes, scale = np.abs(self._latest.slope[self._latest.value > DISTANT]), self.search.space.scale(x)
+        gradients, scale = np.abs(self._latest.gradient[self._latest.value > DISTANT]), self.search.space.scale(x)
         with np.errstate(divide="ignore"):
-            cut = np.minimum(SWING / slopes.max(axis=0, initial=0), max(radius, self.settings.radius) * scale)
-        cut /= np.linalg.norm(slopes * cut, axis=1).max(initial=SWING) / SWING
+            cut = np.minimum(SWING / gradients.max(axis=0, initial=0), max(radius, self.settings.radius) * scale)
+        cut /= np.linalg.norm(gradients * cut, axis=1).max(initial=SWING) / SWING
         return np.minimum(cut, self._even) * min(radius / self.settings.radius, 1)
 
     def _direct(self, x: Array) -> Array:
@@ -157,12 +159,15 @@ class SampledConstraints(ABC):
         serve = (np.linalg.norm(c[1:], axis=0) < PRECISE) & (np.abs(c[0] - expected) < AGREEING)
         return self.search.pilot and bool(serve[expected > MAY_BIND].all())
 
-    def _shrunk(self, x: Array, slope: Array, deviations: Array, seen: Array) -> Array:
-        """The sampled slopes, drawn towards the pilot's by as much of their distance as is noise (James and Stein)."""
-        expected, scale = self.prior.c.moved(x - self.prior.centre).slope, self.search.space.scale(x)
-        noise, distance = ((deviations * scale) ** 2).sum(axis=(0, 2)), (((slope - expected) * scale) ** 2).sum(axis=1)
-        share = np.divide(noise, distance, out=np.ones(len(slope)), where=distance > noise)
-        return slope + np.where(seen, share * self._guided, 1)[:, None] * (expected - slope)
+    def _shrunk(self, x: Array, gradient: Array, deviations: Array, seen: Array) -> Array:
+        """Returns the gradients, drawn towards the pilot's by the share of their distance that is noise (Stein)."""
+        expected, scale = self.prior.c.moved(x - self.prior.centre).gradient, self.search.space.scale(x)
+        noise, distance = (
+            ((deviations * scale) ** 2).sum(axis=(0, 2)),
+            (((gradient - expected) * scale) ** 2).sum(axis=1),
+        )
+        share = np.divide(noise, distance, out=np.ones(len(gradient)), where=distance > noise)
+        return gradient + np.where(seen, share * self._guided, 1)[:, None] * (expected - gradient)
 
     def _merged(self, x: Array, c: Array) -> Array:
         """Where too few samples fail, the prior's value."""

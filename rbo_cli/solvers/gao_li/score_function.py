@@ -18,7 +18,7 @@ DIRECT_STEP = 0.5  # of the trust region, which flips enough of the common point
 class Iterate(NamedTuple):
     x: Array
     step: Array  # that led there
-    slopes: Array  # (1 + groups, rows, variables): of c, then its deviations
+    gradients: Array  # (1 + groups, rows, variables): of c, then its deviations
     curvature: Array
 
 
@@ -30,17 +30,17 @@ class ScoreFunction(SampledConstraints):
     _last: Iterate | None = None
 
     def fit(self, x: Array, radius: float) -> tuple[Quadratic, Linear, float]:
-        """c and its slopes at x, with the curvature that the steps so far have shown."""
+        """c and its gradients at x, with the curvature that the steps so far have shown."""
         last, scale = self._last, self.search.space.scale(x)
         step = x - last.x if last else np.zeros(len(x))
         if last and turns(step / scale, last.step / scale):
             radius = HALVING.after(radius, setbacks=1)
         c, widths = self.evaluations.constraints(x, [x])[0], self.widths(x, radius)
-        slopes = np.zeros((*c.shape, len(x))) + self._score(x, c, SCORE_STEP * widths)
-        slopes += self._differences(x, DIRECT_STEP * widths)
-        curvature = _updated(last, slopes, step, scale) if last else self.prior.c.curvature
-        self._last = Iterate(x, step, slopes, curvature)
-        return Quadratic(c[0], slopes[0], curvature), Linear(c[1:], slopes[1:]), radius
+        gradients = np.zeros((*c.shape, len(x))) + self._score(x, c, SCORE_STEP * widths)
+        gradients += self._differences(x, DIRECT_STEP * widths)
+        curvature = _updated(last, gradients, step, scale) if last else self.prior.c.curvature
+        self._last = Iterate(x, step, gradients, curvature)
+        return Quadratic(c[0], gradients[0], curvature), Linear(c[1:], gradients[1:]), radius
 
     def _score(self, x: Array, c: Array, step: Array) -> Array | float:
         """Along the variables that are reweighted."""
@@ -48,20 +48,22 @@ class ScoreFunction(SampledConstraints):
             return 0.0
         stencil = Stencil.forward(x, step, self.search.space.bounds, colours(reaches))
         values = self.evaluations.tangents(x, list(stencil.points.T))
-        return stencil.slopes(np.moveaxis(values, 0, -1), c) * reaches
+        return stencil.gradients(np.moveaxis(values, 0, -1), c) * reaches
 
     def _differences(self, x: Array, step: Array) -> Array | float:
         if not (reaches := self.reaches & self.evaluations.direct).any():
             return 0.0
         stencil = Stencil.central(x, step, self.search.space.bounds, colours(reaches))
         values = self.evaluations.constraints(x, list(stencil.points.T))
-        return stencil.slopes(np.moveaxis(values, 0, -1)) * reaches
+        return stencil.gradients(np.moveaxis(values, 0, -1)) * reaches
 
 
-def _updated(last: Iterate, slopes: Array, step: Array, scale: Array) -> Array:
-    """The curvature after a step, changed only in rows whose slope changed by more than noise."""
-    change = slopes[0] - last.slopes[0]
-    noise = np.linalg.norm(np.concatenate([slopes[1:], last.slopes[1:]]) * scale, axis=(0, 2))
+def _updated(last: Iterate, gradients: Array, step: Array, scale: Array) -> Array:
+    """The curvature after a step, changed only in rows whose gradient changed by more than noise."""
+    change = gradients[0] - last.gradients[0]
+    noise = np.linalg.norm(np.concatenate([gradients[1:], last.gradients[1:]]) * scale, axis=(0, 2))
     expected = Quadratic(noise, change, last.curvature).bend(step)
     real = np.linalg.norm((change - expected) * scale, axis=1) > SIGNIFICANT_ERRORS * noise
-    return by_row(secant_update(last.curvature, step, slopes[0], change, scale), real) + by_row(last.curvature, ~real)
+    return by_row(secant_update(last.curvature, step, gradients[0], change, scale), real) + by_row(
+        last.curvature, ~real
+    )

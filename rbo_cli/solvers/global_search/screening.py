@@ -81,6 +81,6 @@ def _worst_points(search: Search, x: Array, name: str) -> Array:
     components, worst = search.evaluator.at(x)(beta * u), []
     for branch in search.events.branches[name]:
         g = np.nan_to_num(combine(branch, components), posinf=0, neginf=0)
-        slope = np.linalg.lstsq(u.T, g - g.mean())[0]
-        worst += [u[:, np.argsort(g)[:WORST]], -slope[:, None] / (np.linalg.norm(slope) or 1)]
+        gradient = np.linalg.lstsq(u.T, g - g.mean())[0]
+        worst += [u[:, np.argsort(g)[:WORST]], -gradient[:, None] / (np.linalg.norm(gradient) or 1)]
     return beta * np.hstack(worst)

@@ -44,7 +44,7 @@ class KrigingSearch(SurrogateSearch):
     def train(self, before: Array, move: Move, outcome: Outcome, rng: np.random.Generator) -> Rule[Outcome | None]:
         surrogate, search, x = self.surrogate, self.search, move.x
         if self._known and not move.held:
-            unmet, sloping = outcome.model(x).max(initial=0) > 0, outcome.model.c.slope.any() or outcome.selection
+            unmet, sloping = outcome.model(x).max(initial=0) > 0, outcome.model.c.gradient.any() or outcome.selection
             return replace(outcome, status="stalled") if unmet and not sloping else outcome  # it cannot tell infeasible
         yield from run_again(surrogate, x)
         if exhausted(surrogate, x, search.evaluator.calls - self._calls_before):
@@ -76,6 +76,6 @@ class KrigingSearch(SurrogateSearch):
 
 def _scatter(search: Search, outcome: Outcome, move: Move) -> Array:
     """How far about the design the surrogate should hold: a factor of about e in P, and less as the steps shrink."""
-    slopes = np.abs(outcome.model.c.slope[outcome.model(outcome.x) > MAY_BIND]).max(axis=0, initial=TINY)
+    gradients = np.abs(outcome.model.c.gradient[outcome.model(outcome.x) > MAY_BIND]).max(axis=0, initial=TINY)
     by_steps = np.maximum(np.abs(move.step) / 2, LEAST_SCATTER) * search.space.scale(outcome.x)
-    return np.minimum(SCATTER_IN_C / np.sqrt(len(slopes)) / slopes, by_steps)
+    return np.minimum(SCATTER_IN_C / np.sqrt(len(gradients)) / gradients, by_steps)

@@ -20,8 +20,8 @@ from rbo_cli.surrogates.distribution import PREVIEW_POINTS
 from rbo_cli.surrogates.learning.loop import Rule, learn
 from rbo_cli.surrogates.surrogate import Surrogate
 
-LOST = 0.99  # a probability above which a surrogate's slope may be a mere wrinkle on a plateau of failure
-WIDE_TAIL_RUNS = 4  # in many inputs each subset run takes a second, and a surrogate's slopes are a fair guide
+LOST = 0.99  # a probability above which a surrogate's gradient may be a mere wrinkle on a plateau of failure
+WIDE_TAIL_RUNS = 4  # in many inputs each subset run takes a second, and a surrogate's gradients are a fair guide
 LONGEST_CORRECTION = 0.05  # of each variable's scale
 MOST_RECALLED = 100  # designs of the calls, among which a way back is sought
 

@@ -31,13 +31,13 @@ FOLLOW_UPS = 2  # in a round
 STEADY = 0.25  # a change of ln P from one round to the next, under which the design is at rest
 # Of the calls about the design: as a share of its scale, and at most this change of ln P.
 SCATTER, SCATTER_IN_C = 0.05, 0.7
-PARALLEL = 0.1  # limit states whose slopes differ by less than this share count as one
+PARALLEL = 0.1  # limit states whose gradients differ by less than this share count as one
 CORRECTIONS = 3  # steps from the search's design to the tightened targets
 
 
 class NetworkSearch(SurrogateSearch):
     phase, most_rounds = "networks", 30
-    least_radius = 0.03  # the networks' slopes are too rough to place a design more finely
+    least_radius = 0.03  # the networks' gradients are too rough to place a design more finely
     _variance = inf  # that a check's call would have had in the last round; not known where there is no target
     _rests = 0
 
@@ -109,14 +109,14 @@ def _calibrated(
 def _offsets(search: Search, outcome: Outcome, count: int, rng: np.random.Generator) -> Array:
     """Far along the limit states, since that shows which way they run; and not far across them."""
     scale = search.space.scale(outcome.x)
-    slopes = outcome.model.c.slope[outcome.model(outcome.x) > MAY_BIND] * scale
+    gradients = outcome.model.c.gradient[outcome.model(outcome.x) > MAY_BIND] * scale
     offsets = SCATTER * rng.uniform(-1, 1, (len(scale), count))
-    changes = slopes @ offsets
+    changes = gradients @ offsets
     shrunk = changes * SCATTER_IN_C / np.abs(changes).max(axis=1, keepdims=True, initial=SCATTER_IN_C)
-    return scale[:, None] * (offsets - np.linalg.pinv(slopes, PARALLEL) @ (changes - shrunk))
+    return scale[:, None] * (offsets - np.linalg.pinv(gradients, PARALLEL) @ (changes - shrunk))
 
 
 def _unreached(search: Search, outcome: Outcome) -> Outcome:
     """On a rough model a search may just have lost the way to a feasible design, unless the bounds leave none to go."""
     cornered = ((outcome.x == search.space.lower) | (outcome.x == search.space.upper)).all()
-    return replace(outcome, status="infeasible" if cornered and outcome.model.c.slope.any() else "stalled")
+    return replace(outcome, status="infeasible" if cornered and outcome.model.c.gradient.any() else "stalled")

@@ -1,7 +1,7 @@
 """Optimization on networks that were taught only pass or fail.
 
 Their output then says on which side of the limit a point lies, but not how far, so its quantile is no guide. The
-probability itself is, if its slopes are taken over steps that are long beside the networks' wrinkles.
+probability itself is, if its gradients are taken over steps that are long beside the networks' wrinkles.
 """
 
 from dataclasses import replace
@@ -49,8 +49,8 @@ def by_chances(surrogate: Surrogate, search: Search, x: Array) -> Trials:
     for _ in range(STEPS):
         scale = space.scale(x)
         stencil = Stencil.central(x, WRINKLE_STEP * scale, search.problem.bounds)
-        slope = stencil.slopes(np.column_stack([c(design) for design in stencil.points.T]))
-        model = LocalModel(names, x, radius * scale, replace(Quadratic.constant(c(x), len(x)), slope=slope))
+        gradient = stencil.gradients(np.column_stack([c(design) for design in stencil.points.T]))
+        model = LocalModel(names, x, radius * scale, replace(Quadratic.constant(c(x), len(x)), gradient=gradient))
         best = subproblem(space, model)
         step = (best.x - x) / scale
         radius = HALVING.after(radius, setbacks=turns(step, last))

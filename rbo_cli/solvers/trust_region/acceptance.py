@@ -11,7 +11,7 @@ LEVEL = 0.02  # an error in ln P that the last, unverified move may be left to c
 MOST_ALLOWED = 1.5  # in c: a design further off is not on the boundary, however unsure the model was
 BENEFIT = 2  # standard errors that count in a step's favour, or noise would reject half the steps on the boundary
 SMALLEST_REPAIR = 1e-3  # in c
-SAMPLING_NOISE = 0.01  # in c: a repair that the noise of a sampled slope could feign
+SAMPLING_NOISE = 0.01  # in c: a repair that the noise of a sampled gradient could feign
 PENALTY = 2  # times its price; any factor over 1 makes the merit exact (Nocedal and Wright, theorem 17.3)
 
 
@@ -83,7 +83,7 @@ def reduction_ratio(space: Space, model: LocalModel, step: Step, multipliers: Ar
 
 def _penalties(space: Space, model: LocalModel, multipliers: Array) -> Array:
     """A row that has no price, since it did not bind, is charged what it would cost to bring it back."""
-    slopes = space.slopes(model.centre) * model.widths
-    rows = np.vstack([model.c.slope * model.widths, slopes[1:] / space.units(model.centre)[:, None]])
-    repair = (np.linalg.norm(slopes[0]) or 1) / np.maximum(np.linalg.norm(rows, axis=1), FLAT)
+    gradients = space.gradients(model.centre) * model.widths
+    rows = np.vstack([model.c.gradient * model.widths, gradients[1:] / space.units(model.centre)[:, None]])
+    repair = (np.linalg.norm(gradients[0]) or 1) / np.maximum(np.linalg.norm(rows, axis=1), FLAT)
     return np.where(multipliers > 0, PENALTY * multipliers, repair)

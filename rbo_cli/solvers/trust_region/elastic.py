@@ -48,25 +48,25 @@ def _stride(space: Space, x: Array, free: Array) -> tuple[Array, bool]:
         table = space.table(designs(np.vstack([s, stencil.points.T])))
         table = np.vstack([table, -table[1:][space.equal]])
         table[~np.isfinite(table)] = NO_NUMBER
-        return table[:, 0], stencil.slopes(table[:, 1:], table[:, 0])
+        return table[:, 0], stencil.gradients(table[:, 1:], table[:, 0])
 
     start = np.zeros(len(widths) + 1)
-    values, slopes = measured(start[:-1].tobytes())
+    values, gradients = measured(start[:-1].tobytes())
     start[-1] = values[1:].max(initial=0)
-    cost_unit, row_unit = np.linalg.norm(slopes[0]) or 1, max(start[-1], np.abs(slopes[1:]).max(initial=0)) or 1
+    cost_unit, row_unit = np.linalg.norm(gradients[0]) or 1, max(start[-1], np.abs(gradients[1:]).max(initial=0)) or 1
     start[-1] /= row_unit
 
     def objective(v: Array) -> tuple[float, Array]:
-        now, slopes = measured(v[:-1].tobytes())
-        return (now[0] - values[0]) / cost_unit + PENALTY * v[-1], np.append(slopes[0] / cost_unit, PENALTY)
+        now, gradients = measured(v[:-1].tobytes())
+        return (now[0] - values[0]) / cost_unit + PENALTY * v[-1], np.append(gradients[0] / cost_unit, PENALTY)
 
     def slack(v: Array) -> Array:
         return v[-1] - measured(v[:-1].tobytes())[0][1:] / row_unit
 
-    def slack_slopes(v: Array) -> Array:
-        slopes = measured(v[:-1].tobytes())[1][1:]
-        return np.column_stack([-slopes / row_unit, np.ones(len(slopes))])
+    def slack_gradients(v: Array) -> Array:
+        gradients = measured(v[:-1].tobytes())[1][1:]
+        return np.column_stack([-gradients / row_unit, np.ones(len(gradients))])
 
-    bounds, rows = np.column_stack([[*low, 0], [*high, np.inf]]), [Rows(slack, slack_slopes)] * (len(values) > 1)
+    bounds, rows = np.column_stack([[*low, 0], [*high, np.inf]]), [Rows(slack, slack_gradients)] * (len(values) > 1)
     s = slsqp(objective, start, bounds, rows, tolerance=ELASTIC_TOLERANCE, iterations=ITERATIONS)[0][:-1]
     return designs(s[None])[:, 0], bool(np.abs(s).max() > INTERIOR)

@@ -1,6 +1,6 @@
 """The reliability constraints c(x) ≤ 0, and a quadratic model of them about a design.
 
-The paper's (1.1) has c = ln P − ln θ. Ours is (β_θ − β) times the slope of ln P against β at the target: the same to
+The paper's (1.1) has c = ln P − ln θ. Ours is (β_θ − β) times the gradient of ln P against β at the target: the same to
 first order, but straight where the limit state is, so a quadratic holds much further.
 """
 
@@ -22,7 +22,7 @@ FULL = 8  # variables up to which a regression can afford a full quadratic, with
 DENSE = 32
 LARGEST_INDEX = 30.0  # the index beyond which a probability would round to 0
 LEAST_PF, LEAST_SAFE = 1e-3, 1e-4  # shares of θ and 1 − θ that keep c finite when no sample fails, or all do
-SAFE_UPDATE = 0.05  # the least cosine between a step and the slope's miss (Nocedal and Wright, equation 6.26)
+SAFE_UPDATE = 0.05  # the least cosine between a step and the gradient's miss (Nocedal and Wright, equation 6.26)
 
 
 def hazard(beta: Array) -> Array:
@@ -46,10 +46,10 @@ class Linear:
     """Of the step d from a centre. Leading axes are kept: (..., rows) and (..., rows, n)."""
 
     value: Array
-    slope: Array
+    gradient: Array
 
     def __call__(self, d: Array) -> Array:
-        return self.value + self.slope @ d
+        return self.value + self.gradient @ d
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,7 +57,7 @@ class Quadratic:
     """A function of the step d from a centre: (rows), (rows, n), and (rows, n, n) or beyond DENSE the diagonals."""
 
     value: Array
-    slope: Array
+    gradient: Array
     curvature: Array
     relief: Array | None = None  # (rows, n): vectors v, for which v vᵀ is taken off diagonal curvature
 
@@ -78,17 +78,17 @@ class Quadratic:
         if not d.any():
             return replace(self, value=self.value.copy())
         bend = self.bend(d)
-        return replace(self, value=self.value + (self.slope + bend / 2) @ d, slope=self.slope + bend)
+        return replace(self, value=self.value + (self.gradient + bend / 2) @ d, gradient=self.gradient + bend)
 
     def at_each(self, steps: Array) -> Array:
         """Returns (rows, steps), for steps that are rows."""
         dense = self.curvature.ndim == 3
         bends = ((self.curvature @ steps.T) * steps.T).sum(axis=1) if dense else self.curvature @ steps.T**2
-        return self.value[:, None] + self.slope @ steps.T + bends / 2
+        return self.value[:, None] + self.gradient @ steps.T + bends / 2
 
     def rows(self, chosen: Array) -> "Quadratic":
         relief = None if self.relief is None else self.relief[chosen]
-        return Quadratic(self.value[chosen], self.slope[chosen], self.curvature[chosen], relief)
+        return Quadratic(self.value[chosen], self.gradient[chosen], self.curvature[chosen], relief)
 
 
 @dataclass(frozen=True, eq=False)
@@ -133,7 +133,7 @@ def by_row(curvature: Array, factors: Array) -> Array:
     return (curvature.T * factors).T
 
 
-def secant_update(curvature: Array, d: Array, slope: Array, change: Array, scale: Array) -> Array:
+def secant_update(curvature: Array, d: Array, gradient: Array, change: Array, scale: Array) -> Array:
     """Returns each row's curvature B after a step d changed its gradient by y, by the symmetric rank-one formula:
 
     B + v vᵀ / (v · d), with v = y − B d. It is skipped where the divisor is small.
@@ -141,33 +141,33 @@ def secant_update(curvature: Array, d: Array, slope: Array, change: Array, scale
     miss = change - _times(curvature, d)
     along = miss @ d
     if curvature.ndim == 2:
-        return _as_powers(curvature, d, slope, along, scale)
+        return _as_powers(curvature, d, gradient, along, scale)
     safe = np.abs(along) > SAFE_UPDATE * np.linalg.norm(miss * scale, axis=1) * np.linalg.norm(d / scale)
     scaled = np.divide(miss, along[:, None], out=np.zeros_like(miss), where=safe[:, None])
     return curvature + scaled[:, :, None] * miss[:, None]
 
 
-def value_update(curvature: Array, d: Array, slope: Array, excess: Array, scale: Array) -> Array:
+def value_update(curvature: Array, d: Array, gradient: Array, excess: Array, scale: Array) -> Array:
     """Returns the least change to each row's curvature B that makes ½ d · B d equal to `excess`.
 
     It is skipped where little of the step lies in the variables that the row has a gradient in.
     """
     misses = 2 * excess - _times(curvature, d) @ d
     if curvature.ndim == 2:
-        return _as_powers(curvature, d, slope, misses, scale)
-    along = d / scale**2 * (slope != 0)
+        return _as_powers(curvature, d, gradient, misses, scale)
+    along = d / scale**2 * (gradient != 0)
     lengths = along @ d
     safe = lengths > SAFE_UPDATE * np.max((d / scale) ** 2)
     factors = np.divide(misses, lengths**2, out=np.zeros_like(misses), where=safe)
     return curvature + (factors[:, None] * along)[:, :, None] * along[:, None]
 
 
-def _as_powers(curvature: Array, d: Array, slope: Array, misses: Array, scale: Array) -> Array:
+def _as_powers(curvature: Array, d: Array, gradient: Array, misses: Array, scale: Array) -> Array:
     """Returns diagonals B whose d · B d has grown by `misses`, in the pattern that a sum of like powers of x has.
 
     A row is skipped if little of the step lies in the variables that it has a gradient in.
     """
-    pattern = np.abs(slope) / scale
+    pattern = np.abs(gradient) / scale
     lengths = pattern @ d**2
     safe = lengths > SAFE_UPDATE**2 * (pattern @ scale**2) * np.max((d / scale) ** 2)
     return curvature + by_row(pattern, np.divide(misses, lengths, out=np.zeros_like(misses), where=safe))

@@ -52,7 +52,7 @@ def descend(
         elif not best.feasible and not can_restore(local, model, best):
             if last_feasible is None:
                 return Outcome("infeasible", x, model, multipliers, search.warm)
-            x, radius, last_feasible = last_feasible[0], RETREAT * last_feasible[1], None  # no slope leads back
+            x, radius, last_feasible = last_feasible[0], RETREAT * last_feasible[1], None  # no gradient leads back
             continue
 
         # 14: the last step is one that gains no more than δ, or than noise could feign. It then only corrects c.

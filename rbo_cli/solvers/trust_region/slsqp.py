@@ -1,4 +1,4 @@
-"""Kraft's sequential least-squares programming, with exact slopes. It needs everything to be of order 1."""
+"""Kraft's sequential least-squares programming, with exact gradients. It needs everything to be of order 1."""
 
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
@@ -13,7 +13,7 @@ class Rows(NamedTuple):
     """Constraints whose values must be at least 0, or else equal to it. Equalities come first."""
 
     values: Callable[[Array], Array]
-    slopes: Callable[[Array], Array]
+    gradients: Callable[[Array], Array]
     equality: bool = False
 
 
@@ -34,7 +34,8 @@ def slsqp(
         method="SLSQP",
         bounds=bounds,
         constraints=[
-            {"type": "eq" if rows.equality else "ineq", "fun": rows.values, "jac": rows.slopes} for rows in constraints
+            {"type": "eq" if rows.equality else "ineq", "fun": rows.values, "jac": rows.gradients}
+            for rows in constraints
         ],
         options={"ftol": tolerance, "maxiter": iterations},
     )

@@ -49,19 +49,19 @@ def settle(space: Space, model: LocalModel) -> Step:
     """The step that puts the design on the model's boundary, and goes along it as little as possible."""
     x, space = model.centre, space.near(model.centre, model.widths)
     free = (x > space.lower) & (x < space.upper)
-    change = np.abs(model.c.slope * model.widths) @ free  # of each row, across the region
+    change = np.abs(model.c.gradient * model.widths) @ free  # of each row, across the region
     need = np.abs(model.c.value) / np.maximum(change, FLAT)  # the share of the region that would bring it to 0
     corrected = (model.c.value > CLOSE) | (need == need.min(initial=np.inf))
     stride = np.clip(STRIDE * need[corrected].max(initial=0), SHORTEST_STRIDE, 1)
-    pull = np.abs(space.slopes(x)[0] * model.widths) / stride  # left free, a variable would stop at the stride
+    pull = np.abs(space.gradients(x)[0] * model.widths) / stride  # left free, a variable would stop at the stride
     return subproblem(space, replace(model, ball=False), pull)
 
 
 class _Point(NamedTuple):
     cost: float
-    cost_slope: Array
+    cost_gradient: Array
     rows: Array  # the model's, then the deterministic constraints'
-    slopes: Array
+    gradients: Array
 
 
 class _Scaled:
@@ -75,8 +75,8 @@ class _Scaled:
         self._constraint_units = space.units(x)
         self._last: tuple[bytes, _Point] | None = None
         self.centre = self.at(np.zeros(len(x)))
-        self.cost_unit = float(np.linalg.norm(self.centre.cost_slope)) or 1.0
-        self.row_units = np.maximum(np.linalg.norm(self.centre.slopes, axis=1), FLAT)
+        self.cost_unit = float(np.linalg.norm(self.centre.cost_gradient)) or 1.0
+        self.row_units = np.maximum(np.linalg.norm(self.centre.gradients, axis=1), FLAT)
 
     def design(self, s: Array) -> Array:
         x = self.model.centre + s * self.model.widths
@@ -88,10 +88,10 @@ class _Scaled:
         if self._last is None or self._last[0] != s.tobytes():
             widths, units = self.model.widths, self._constraint_units
             c = self.model.c.moved(s * widths)
-            values, slopes = self.space(self.space.clip(self.model.centre + s * widths))
+            values, gradients = self.space(self.space.clip(self.model.centre + s * widths))
             rows = np.concatenate([c.value, values[1:] / units + INSIDE * ~self.space.equal])
-            row_slopes = np.concatenate([c.slope, slopes[1:] / units[:, None]])
-            self._last = s.tobytes(), _Point(values[0], slopes[0] * widths, rows, row_slopes * widths)
+            row_gradients = np.concatenate([c.gradient, gradients[1:] / units[:, None]])
+            self._last = s.tobytes(), _Point(values[0], gradients[0] * widths, rows, row_gradients * widths)
         return self._last[1]
 
     def violation(self, s: Array) -> Array:
@@ -108,13 +108,13 @@ class _Scaled:
         def cost(s: Array) -> tuple[float, Array]:
             point = self.at(s)
             rise = point.cost - self.centre.cost + (pull * s) @ s / 2
-            return float(rise) / self.cost_unit, (point.cost_slope + pull * s) / self.cost_unit
+            return float(rise) / self.cost_unit, (point.cost_gradient + pull * s) / self.cost_unit
 
         def rows(chosen: Array) -> Rows:
             units = -self.row_units[chosen]
             return Rows(
                 lambda s: self.at(s).rows[chosen] / units,
-                lambda s: self.at(s).slopes[chosen] / units[:, None],
+                lambda s: self.at(s).gradients[chosen] / units[:, None],
                 equality=bool(self.equal[chosen[0]]),
             )
 
@@ -128,11 +128,11 @@ class _Scaled:
         """The step with the least sum of squared violations."""
         start = np.zeros(len(self.bounds))
         over = self.violation(start)
-        unit = max(min(over @ over, np.linalg.norm(over @ self.centre.slopes)), SLACK**3)
+        unit = max(min(over @ over, np.linalg.norm(over @ self.centre.gradients)), SLACK**3)
 
         def squares(s: Array) -> tuple[float, Array]:
             over = self.violation(s)
-            return over @ over / unit, 2 * over @ self.at(s).slopes / unit
+            return over @ over / unit, 2 * over @ self.at(s).gradients / unit
 
         s = self._minimize(squares, start, [], tolerance=SLSQP_TOLERANCE**2)[0]
         s = s / (max(np.linalg.norm(s), 1) if self.model.ball else 1)
@@ -186,13 +186,13 @@ class _Separable(_Scaled):
     def _about(self, s: Array, pull: Array | float) -> tuple[Separable, Separable]:
         """Returns separable models of the cost and of the rows, which have the true values and gradients at s."""
         point, ball, relief = self.at(s), int(self.model.ball), self.model.c.relief
-        cost = np.array([point.cost - self.centre.cost + (pull * s) @ s / 2]), point.cost_slope + pull * s
-        values, slopes = np.append(point.rows, [s @ s - 1] * ball), np.vstack([point.slopes, *[2 * s] * ball])
+        cost = np.array([point.cost - self.centre.cost + (pull * s) @ s / 2]), point.cost_gradient + pull * s
+        values, gradients = np.append(point.rows, [s @ s - 1] * ball), np.vstack([point.gradients, *[2 * s] * ball])
         curvatures = np.vstack([self._curvatures[1:], *[np.full(len(s), 2.0)] * ball])
-        reliefs = np.zeros(slopes.shape)
+        reliefs = np.zeros(gradients.shape)
         if relief is not None:
             reliefs[: len(relief)] = relief * self.model.widths
         return (
             Separable.of(s, *cost, self._curvatures[0] + pull, 0 * s, np.array([self.cost_unit])),
-            Separable.of(s, values, slopes, curvatures, reliefs, self._all_units),
+            Separable.of(s, values, gradients, curvatures, reliefs, self._all_units),
         )

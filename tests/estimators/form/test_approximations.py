@@ -45,7 +45,7 @@ def test_an_approximation_never_shows_a_target_met(write):
     [
         ("2 + sin(x0) + 0 * x1", "never reach 0"),
         ("sqrt(-1 - x0^2) + x1", "not a finite number"),
-        ("where(x0 > 5, -1, 1)", "no slope"),
+        ("where(x0 > 5, -1, 1)", "no gradient"),
         ("x0 - 900", "fails at the medians"),
         ("900 - x0", "nothing fails"),
     ],

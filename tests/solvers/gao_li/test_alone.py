@@ -46,4 +46,4 @@ def test_a_target_that_plain_samples_cannot_see_is_refused(write):
 def test_a_start_at_which_every_sample_fails_is_explained_and_left(seed):
     solution = solve(load(examples()["cantilever"]), method="sf", pilot=False, seed=seed, start={"w": 1, "t": 1})
     assert solution.exit_code == 0
-    assert any("no slope where all samples fail" in note for note in solution.notes)
+    assert any("no gradient where all samples fail" in note for note in solution.notes)
