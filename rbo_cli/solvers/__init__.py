@@ -74,7 +74,7 @@ class Stage:
 
 
 def stages_of(name: str, estimator: str | None, checks_named: Callable[[str], Sequence[Check]]) -> list[Stage]:
-    """Another estimator than the method's own replaces its checks. Of the shorter list, the last serves again."""
+    """Returns a method's stages. Another estimator replaces its checks; of the shorter list, the last serves again."""
     method = METHODS[name]
     own = checks_named(method.check)
     checks = own if estimator in (None, method.check) else checks_named(str(estimator))

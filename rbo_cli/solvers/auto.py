@@ -6,7 +6,7 @@ from rbo_cli.solvers.trust_region.local_model import DENSE, FULL
 
 
 def picked(problem: Problem, slowness: str) -> tuple[list[str], str]:
-    """The methods in order, and the reason for the first. `slowness` says why the models count as slow, if they do."""
+    """Returns the methods in order, and the reason for the first. `slowness` says why any model is slow."""
     if slowness:
         return ["kriging"], slowness
     fallbacks = ["dftr"] if against_design_points(problem) else ["dftr", "sora"]

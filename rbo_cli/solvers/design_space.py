@@ -18,6 +18,7 @@ EXACT_STEP = 1e-5  # the step of central differences, as a share of the size: ab
 AT_ZERO = 1e-3  # a variable at 0 has no size of its own, and takes this share of its bounds
 SMALLEST_SCALE = 1e-6  # of the bounds: under this, steps shrink no further, so that a variable can reach 0
 MEANINGLESS_GAIN = 1e-8  # of the cost's change across the design's scale
+NEARBY = 0.05  # of each variable's scale: how far what was measured at one design carries to others
 LONG = 100  # standard deviations: no step needs a longer scale, unless the design itself is larger
 
 
@@ -37,7 +38,7 @@ class Space:
         return self.lower, self.upper
 
     def table(self, designs: Array) -> Array:
-        """For each column: the cost, and then each constraint's small side less its large one."""
+        """Returns for each column the cost, and then each constraint's small side less its large one."""
         sides = np.empty((1 + 2 * len(self.equal), designs.shape[1]))
         for row, value in enumerate(self._program(dict(zip(self.problem.design, designs, strict=True)))):
             sides[row] = value
@@ -47,24 +48,24 @@ class Space:
             return np.vstack([sides[0], sides[1::2] - sides[2::2]])
 
     def near(self, x: Array, widths: Array) -> "Space":
-        """One that holds within `widths` of x and costs no calls, as this one does everywhere."""
+        """Returns a space that holds within `widths` of x and costs no calls, as this one does everywhere."""
         return self
 
     def calibrate(self, x: Array) -> None:
-        """Refuse a start at which the cost or a constraint is not a number."""
+        """Refuses a start at which the cost or a constraint is not a number."""
         values = self.values(x)
         if not np.isfinite(values).all():
             what = "the cost" if not np.isfinite(values[0]) else "a constraint"
             raise InputError(f"{self.problem.path}: {what} is not a number at {self.problem.named(x)}; move the start")
 
     def scale(self, x: Array) -> Array:
-        """What a radius is a share of: twice each variable's size, or its range if that is less."""
+        """Returns what a radius is a share of: twice each variable's size, or its range if that is less."""
         lower, upper = self._limits
         least = np.where((lower == 0) & (x == 0), AT_ZERO * upper, self._least_scale)
         return np.minimum(self.upper - self.lower, np.maximum(2 * np.abs(x), least))
 
     def around(self, x: Array, radius: Array | float) -> "Space":
-        """The same, with the bounds drawn in to a box about x."""
+        """Returns this space with the bounds drawn in to a box about x."""
         box = copy(self)
         box.lower, box.upper = self.clip(x - radius * self.scale(x)), self.clip(x + radius * self.scale(x))
         return box
@@ -73,7 +74,7 @@ class Space:
         return np.minimum(np.maximum(x, self.lower), self.upper)
 
     def values(self, x: Array) -> Array:
-        """The `table` of one design. A constraint's value is at most 0 where it holds."""
+        """Returns the `table` of one design. A constraint's value is at most 0 where it holds."""
         return self._values(x.tobytes())
 
     def gradients(self, x: Array) -> Array:
@@ -91,16 +92,16 @@ class Space:
         return float(self.values(x)[0])
 
     def least_gain(self, x: Array) -> float:
-        """A fall of the cost that means nothing."""
+        """Returns a fall of the cost that means nothing."""
         return MEANINGLESS_GAIN * float(np.abs(self.gradients(x)[0]) @ self.scale(x))
 
     def units(self, x: Array) -> Array:
-        """Of the constraints near x, so that neither the user's units nor a far start change what holds."""
+        """Returns the constraints' units near x, so that neither the user's nor a far start change what holds."""
         change = np.maximum(np.abs(self.gradients(x)) @ self._size(x), np.abs(self.values(x)))[1:]
         return np.where(change > 0, change, 1) / STIFF
 
     def excess(self, x: Array) -> Array:
-        """How far each constraint is from holding, in the user's units."""
+        """Returns how far each constraint is from holding, in the user's units."""
         values = self.values(x)[1:]
         return np.where(self.equal, np.abs(values), np.maximum(values, 0))
 
@@ -120,7 +121,7 @@ class Space:
 
     @cached_property
     def _least_scale(self) -> Array:
-        """A variable that may change sign can be near 0 by chance. The scatter about it then tells its scale."""
+        """The least scales. A variable that may change sign can be near 0 by chance; the scatter then tells its own."""
         lower, upper = self._limits
         least = SMALLEST_SCALE * (upper - lower) * ((lower <= 0) & (upper >= 0))
         signed = (lower < 0) & (upper >= 0)
@@ -130,7 +131,7 @@ class Space:
         return least
 
     def _size(self, x: Array) -> Array:
-        """Like `scale`, for what must be small beside the design: differences and tolerances."""
+        """Returns a scale for what must be small beside the design: differences and tolerances."""
         return np.minimum(self._range, np.maximum(2 * np.abs(x), np.where(x == 0, AT_ZERO * self._range, self._tiny)))
 
     def _differences(self, x: Array) -> Array:

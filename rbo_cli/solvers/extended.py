@@ -28,7 +28,7 @@ def extended(solver: Solver) -> Solver:
 
 
 def without_statistics(problem: Problem) -> Problem:
-    """The part of a problem that costs no calls: a cost that holds statistics counts as 0."""
+    """Returns the part of a problem that costs no calls, in which a cost that holds statistics counts as 0."""
     if not problem.statistics:
         return problem
     assert problem.cost is not None

@@ -55,7 +55,7 @@ class Events:
 
 @lru_cache(maxsize=4)
 def reached(problem: Problem, systems: tuple[SystemFunction, ...]) -> tuple[Array, Array]:
-    """A row for each system function: the coordinates of u that it reads, and the design variables that reach it."""
+    """Returns masks of the coordinates of u that each system function reads, and of the design variables behind it."""
     reads = [problem.reads(system) for system in systems]
     random, direct = _coordinates(problem, _among(problem.random, reads)), _among(problem.design, reads)
     return random, direct | product(random, movers(problem))
@@ -63,7 +63,7 @@ def reached(problem: Problem, systems: tuple[SystemFunction, ...]) -> tuple[Arra
 
 @lru_cache(maxsize=4)
 def movers(problem: Problem) -> Array:
-    """(random variables, design variables): which set each one's parameters."""
+    """Returns which design variables set each random variable's parameters, as (random, design)."""
     return _among(problem.design, [problem.moved_by(*variable.expressions) for variable in problem.random.values()])
 
 
@@ -81,7 +81,7 @@ def product(left: Array, right: Array) -> Array:
 
 
 def colours(reaches: Array) -> Array:
-    """For a `Stencil`: design variables that reach no row together get one colour, and those that reach none stay."""
+    """Returns a `Stencil`'s colours: variables that reach no row together get one, and those that reach none stay."""
     return Subspace.of(reaches).axes
 
 
@@ -94,7 +94,7 @@ def _among(names: Collection[str], reads: Sequence[set[str]]) -> Array:
 
 
 def _coordinates(problem: Problem, variables: Array) -> Array:
-    """The coordinates of u that each row's variables depend on, and those that their own variables do."""
+    """Returns the coordinates of u that each row's variables depend on, and those that their own variables do."""
     joint, coordinates = problem.joint(problem.start), np.zeros_like(variables)
     for place, mask in enumerate(variables):
         rows = np.flatnonzero(mask).tolist()

@@ -20,7 +20,7 @@ from rbo_cli.problem.problem import GIVEN
 from rbo_cli.solvers.failure_events import Row
 from rbo_cli.solvers.search import Search
 
-RARE_EVENT = 0.05  # under this probability, points are drawn near the event
+RARE_EVENT = 0.05  # under this probability, a few hundred plain points would hold too few of an event's
 PLAIN_TAIL = 0.3  # over this they never are, even with `--sampler importance`
 STRETCH = 1.6  # the largest factor in β by which a tail that is known for another target is moved
 LIKELIEST = 0.99  # the largest probability of a condition at which a sample still shows its quantile
@@ -79,7 +79,7 @@ class SearchSampler:
 
     @classmethod
     def near(cls, search: Search, tails: Tails, weights: Mapping[Row, float] | None = None) -> "SearchSampler":
-        """Each tail gets a share of the points by the greatest weight among its branches; by default, an equal one."""
+        """Returns a sampler that shares its points among the tails by their branches' greatest weights, or equally."""
         proposals = []
         for subspace, names in search.events.subspaces:
             shares: dict[Proposal, float] = {}
@@ -98,7 +98,7 @@ class SearchSampler:
         return any(name in names and proposal.parts for (_, names), proposal in pairs)
 
     def draw(self, rng: np.random.Generator, counts: Sequence[int]) -> Sample:
-        """So many points in each subspace."""
+        """Returns so many points in each subspace."""
         events, u, mass = self.search.events, [], []
         for (subspace, _), proposal, count in zip(events.subspaces, self.proposals, counts, strict=True):
             v = self._points(rng, proposal, subspace.dimension, count)
@@ -180,7 +180,7 @@ def standardization_of(search: Search, components: Function, rng: np.random.Gene
 
 
 def _families(rows: Sequence[Row], shares: Mapping[str, float], components: Array) -> list[list[Row]]:
-    """Branches whose g move together, and whose tails hold the same share."""
+    """Returns groups of branches whose g move together, and whose tails hold the same share."""
     g = np.array([combine(branch, components) for _, branch in rows])
     families: dict[tuple[int, float], list[Row]] = {}
     for number, group in enumerate(alike(g)):
@@ -192,7 +192,7 @@ def _families(rows: Sequence[Row], shares: Mapping[str, float], components: Arra
 def _rays(
     rows: Sequence[Row], subspace: Subspace, components: Function, standardization: Standardization
 ) -> dict[Row, Array]:
-    """The direction in which each branch falls fastest, for those that have a gradient; 2 d calls serve them all."""
+    """Returns the direction in which each branch falls fastest, if it has a gradient. 2 d calls serve them all."""
 
     def g(v: Array) -> Array:
         standardized = standardization(components(subspace.expand(v)))

@@ -15,7 +15,7 @@ from rbo_cli.solvers.trust_region.local_model import DENSE, LocalModel, Quadrati
 
 
 class Tabled(Space):
-    """In the bounds of another space."""
+    """A space with a table of its own, in the bounds of another."""
 
     def __init__(self, within: Space, equal: Array, table: Callable[[Array], Array]) -> None:
         super().__init__(within.problem)
@@ -62,13 +62,13 @@ class Slice(Space):
         return self.whole.broken(self.completed(x))
 
     def completed(self, designs: Array) -> Array:
-        """One design, or a column for each of several, with the held values put in."""
+        """Returns one design, or a column for each of several, with the held values put in."""
         whole = np.tile(self.whole.lower, (*designs.shape[1:], 1))
         whole[..., self.free] = designs.T
         return whole.T
 
     def padded(self, values: Array, fill: float = 0.0) -> Array:
-        """Along the last axis."""
+        """Returns the values with `fill` in the places of the held variables, along the last axis."""
         whole = np.full((*values.shape[:-1], len(self.free)), fill)
         whole[..., self.free] = values
         return whole
@@ -81,7 +81,7 @@ class Slice(Space):
 
 
 def holding(space: Space, x: Array, held: Array) -> Space:
-    """The same, with the bounds of the `held` variables drawn in to their values in x."""
+    """Returns the space with the bounds of the `held` variables drawn in to their values in x."""
     box = copy(space)
     box.lower, box.upper = np.where(held, x, space.lower), np.where(held, x, space.upper)
     return box
@@ -92,14 +92,14 @@ def constant_model(names: tuple[str, ...], c: Array, x: Array, widths: Array) ->
 
 
 def restricted(search: Search) -> tuple[Search, Slice]:
-    """The search of the variables whose bounds do not meet, and its space."""
+    """Returns the search of the variables whose bounds do not meet, and its space."""
     part, whole = Slice(search.space, search.problem), search.evaluator
     evaluator = Evaluator(part.problem, lambda designs, z: whole(part.completed(designs), z), whole.left)
     return replace(search, evaluator=evaluator, space=part), part
 
 
 def on_free_variables(solver: Solver, search: Search, x: Array) -> Trials:
-    """Run a solver on the variables whose bounds do not meet. It never learns of the others."""
+    """Runs a solver on the variables whose bounds do not meet. It never learns of the others."""
     if (search.space.lower < search.space.upper).all():
         return (yield from solver(search, x))
     inner, part = restricted(search)

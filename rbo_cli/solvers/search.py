@@ -12,12 +12,13 @@ from rbo_cli.estimators.sampling.reweighting import Pool
 from rbo_cli.evaluation.evaluator import Evaluator
 from rbo_cli.events import Observer, ignore
 from rbo_cli.problem.arrays import Array
+from rbo_cli.problem.expressions.system_function import FEW_BRANCHES
 from rbo_cli.problem.problem import Problem
 from rbo_cli.solvers.design_space import Space
 from rbo_cli.solvers.failure_events import Events, Row
 from rbo_cli.solvers.trust_region.local_model import LocalModel, probability
 
-MOST_TAIL_RUNS = 24  # of more tails than this, each is taken to lie where its gradient leads
+SAMPLES = 10_000  # N, the calls of one full evaluation, unless the user says otherwise; it is the paper's
 
 # Where no proposal fits, a tail's points are picked from a subset run or from a plain count. A noisy model's count is
 # one that does not repeat.
@@ -35,7 +36,7 @@ class WarmStart:
     statistics: Sequence[Any] = ()  # the groups of a fixed sample's statistics, with their points
 
     def for_other_constants(self) -> "WarmStart":
-        """Other constants make other limit states. Only the proposals hold: a poor one costs precision, not truth."""
+        """Returns only the proposals, which hold for other limit states too: a poor one costs precision, not truth."""
         return WarmStart(self.tails)
 
 
@@ -57,7 +58,7 @@ class Search:
     # Under `given`: whether each row is a failure together with the condition, which is smooth where the design moves
     # that. Otherwise the points at which the condition fails are left out, which holds further from their own design.
     jointly: bool = True
-    tail_runs: int = MOST_TAIL_RUNS
+    tail_runs: int = 2 * FEW_BRANCHES  # of more tails than this, each is taken to lie where its gradient leads
     refused: tuple[Array, ...] = ()  # designs that have failed a check
     suspects: Array | None = None  # standard normal points at which earlier calls saw failure, or something odd
 
@@ -79,7 +80,7 @@ class Search:
         return np.array([self.targets[name] for name in names])
 
     def probabilities(self, names: Sequence[str], c: Array) -> dict[str, float]:
-        """What rows of constraint values say of each limit state and system."""
+        """Returns what rows of constraint values say of each limit state and system."""
         pairs = sorted(
             zip(probability(np.nan_to_num(c, nan=np.inf), self.targets_of(names)).tolist(), names, strict=True)
         )
@@ -124,6 +125,7 @@ Solver = Callable[[Search, Array], Trials]
 
 
 def finish(trials: Generator[Yielded, None, Result], watch: Callable[[Yielded], None] = lambda trial: None) -> Result:
+    """Returns a generator's result, once `watch` has seen all that it yields."""
     while True:
         try:
             watch(next(trials))

@@ -23,12 +23,12 @@ def targeted(problem: Problem) -> dict[str, float]:
 
 
 def too_rare(targets: Mapping[str, float], samples: int) -> list[str]:
-    """The targets at which too few plain samples fail to steer by: a search must see them somewhat before they bind."""
+    """Returns the targets at which too few plain samples fail. A search must see some fail before a target binds."""
     return [name for name, target in targets.items() if target * samples < 2 * FEWEST_FAILURES]
 
 
 def require_room(problem: Problem, rows: int, points: int = 0) -> None:
-    """Refuse a search that would not fit in memory. Each row has a gradient, and a g at each of the common points."""
+    """Refuses a search that would not fit in memory. Each row has a gradient, and a g at each common point."""
     variables = len(problem.design)
     if rows * (variables + points) > MOST_NUMBERS:
         raise InputError(
@@ -38,7 +38,7 @@ def require_room(problem: Problem, rows: int, points: int = 0) -> None:
 
 
 def barriers(problem: Problem) -> dict[str, str]:
-    """The design variables along which reweighting and the score function are invalid, each with the reason.
+    """Returns the design variables along which reweighting and the score function are invalid, each with the reason.
 
     Both need P(x) = ∫ I(z) q(z; x) dz with an I and a support of q that do not depend on x.
     """
@@ -53,7 +53,7 @@ def barriers(problem: Problem) -> dict[str, str]:
 
 
 def against_design_points(problem: Problem) -> str:
-    """Why a method that goes by design points would be wrong for this problem; empty if it would not."""
+    """Returns why a method that goes by design points would be wrong for this problem, or else nothing."""
     if problem.given is not None:
         return "a probability that is conditional on `given` has no design point"
     if discrete := sorted(problem.joints.discrete & problem.inputs(*targeted(problem))):
@@ -62,7 +62,7 @@ def against_design_points(problem: Problem) -> str:
 
 
 def reach(problem: Problem, x: Array, scale: Array) -> Array:
-    """The step of each variable that moves the distributions by one standard deviation; ∞ if it moves none.
+    """Returns the step of each variable that moves the distributions by one standard deviation; ∞ if it moves none.
 
     It is one over the size of the score, and leaves a share 1/e of a reweighted sample effective.
     """
@@ -74,7 +74,7 @@ def reach(problem: Problem, x: Array, scale: Array) -> Array:
 
 
 def describe_roles(problem: Problem, reasons: dict[str, str], verb: str) -> str:
-    """Which variables are served by `verb` at no cost, and which by new calls, and why."""
+    """Returns in words which variables are served by `verb` at no cost, and which by new calls, and why."""
     free = _few([name for name in problem.design if name not in reasons])
     groups = {reason: [name for name in problem.design if reasons.get(name) == reason] for reason in reasons.values()}
     costly = "; ".join(f"{_few(names)} ({reason})" for reason, names in groups.items())
@@ -89,7 +89,7 @@ def _few(names: Sequence[str]) -> str:
 
 
 def applicable(problem: Problem) -> dict[str, str]:
-    """How each method would treat the problem; empty when there is nothing to optimize."""
+    """Returns how each method would treat the problem, or nothing when there is nothing to optimize."""
     if not (problem.design and problem.cost and targeted(problem)):
         return {}
     reasons = barriers(problem)

@@ -19,6 +19,7 @@ from rbo_cli.problem.expressions.system_function import combine
 from rbo_cli.problem.problem import Problem
 from rbo_cli.running.backends import open_backend
 from rbo_cli.solvers import METHODS
+from rbo_cli.solvers.search import SAMPLES
 from rbo_cli.solvers.structure import targeted, too_rare
 from rbo_cli.spec import load, restate
 from rbo_cli.spec.gallery import examples
@@ -28,7 +29,7 @@ from rbo_cli.studies.loop.verification import checked_at
 from rbo_cli.studies.results import Alone, Comparison, Published, Row
 from rbo_cli.studies.setup import options
 from rbo_cli.studies.setup.options import Notes, Source, first
-from rbo_cli.studies.setup.plan import SAMPLES, Plan
+from rbo_cli.studies.setup.plan import Plan
 
 PAPER_METHODS = ("sf", "dftr", "dftr-r")
 TABLE_2 = {  # (sigma, samples) → each method's error and full evaluations

@@ -1,10 +1,9 @@
 """The one loop of the search: draw points at a design, descend on them, and draw again where the descent ended."""
 
 from collections.abc import Callable, Generator
-from typing import NamedTuple
+from typing import NamedTuple, Protocol, Self, TypeVar
 
 from rbo_cli.problem.arrays import Array
-from rbo_cli.solvers.fixed_sample.sample import FixedSample
 from rbo_cli.solvers.search import Trial
 
 MOST_ROUNDS = 20  # two or three are usual; a condition that the design moves takes one for each factor 2 in its chance
@@ -17,18 +16,25 @@ class Reached(NamedTuple):
     optimum: bool  # it is the optimum on those points; otherwise the descent needs a sample about x to go on
 
 
-# A descent keeps its own result. It returns None if no other sample could improve on that.
-Descent = Callable[[FixedSample], Generator[Trial, None, Reached | None]]
+class Drawn(Protocol):
+    """What a descent stands on: a fixed sample, SORA's design points, or the calls that a surrogate is fitted to."""
+
+    def following(self, reached: Reached) -> Self | None:
+        """Returns what the next descent stands on, or None if this still serves where the last one ended."""
 
 
-def in_rounds(sample: FixedSample, descend: Descent, most: int = MOST_ROUNDS) -> Generator[Trial, None, FixedSample]:
-    """Yields the descents' trials, and returns the sample of the last descent."""
+Sample = TypeVar("Sample", bound=Drawn)
+Round = Generator[Trial, None, Reached | None]  # a descent, which returns None if no other sample could improve on it
+
+
+def in_rounds(
+    sample: Sample, descend: Callable[[Sample], Round], most: int = MOST_ROUNDS
+) -> Generator[Trial, None, Sample]:
+    """Yields the descents' trials, and returns the sample of the last. `descend` keeps its own result."""
     for rounds_left in reversed(range(most)):
         reached = yield from descend(sample)
-        if reached is None or not rounds_left:
-            break
-        following = sample.at(reached.x) if reached.optimum else sample.redrawn(reached.x)
-        if reached.optimum and not following.renewed:
+        following = sample.following(reached) if reached and rounds_left else None
+        if following is None:
             break
         sample = following
     return sample

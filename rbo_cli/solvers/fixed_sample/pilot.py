@@ -12,7 +12,7 @@ import numpy as np
 from rbo_cli.problem.arrays import Array
 from rbo_cli.solvers.design_space import Space
 from rbo_cli.solvers.fixed_sample.conditional import CONDITION_REACH, Conditional
-from rbo_cli.solvers.fixed_sample.loop import Reached, in_rounds
+from rbo_cli.solvers.fixed_sample.loop import Reached, Round, in_rounds
 from rbo_cli.solvers.fixed_sample.sample import Detail, FixedSample
 from rbo_cli.solvers.fixed_sample.sample_average import SampleAverage
 from rbo_cli.solvers.fixed_sample.target_rows import claims_of
@@ -82,7 +82,7 @@ class _Descent:
         self._reach: Array | float = np.inf  # of one round
         self._infeasible = False  # the last round ended so
 
-    def __call__(self, sample: FixedSample) -> Generator[Trial, None, Reached | None]:
+    def __call__(self, sample: FixedSample) -> Round:
         x, space = sample.x, sample.space
         search = replace(sample.search.branch(sample.number), space=space)
         if self._moving and not np.isfinite(space.values(x)).all():  # what is given cannot hold there

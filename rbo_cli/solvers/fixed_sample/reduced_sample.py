@@ -65,13 +65,13 @@ class ReducedSampleModel:
         return replace(self, detail=SCREENING_POINTS)
 
     def eased(self, share: float, slack: float = 0.0) -> "ReducedSampleModel":
-        """One that gives up this share of the search's margin under the limits, and a further `slack` in ln P."""
+        """Returns a model that gives up this share of the search's margin, and a further `slack` in ln P."""
         constraints = replace(self.constraints, back_offs=(1 - share) * self.constraints.back_offs)
         return replace(self, constraints=constraints, slack=slack - share * float(np.log1p(-self.search.margin)))
 
     @cached_property
     def names(self) -> tuple[str, ...]:
-        """Of the targets' rows."""
+        """The target of each of the targets' rows."""
         return tuple(key[0] for key in self.sample.targets.keys) if self.sample.targets else ()
 
     @cached_property
@@ -81,7 +81,7 @@ class ReducedSampleModel:
 
     @cached_property
     def known_space(self) -> Space:
-        """What costs no calls, with the constraints in comparable units."""
+        """The part of the problem that costs no calls, with the constraints in comparable units."""
         space = self.search.space
         units = _units(space.table(self._probes))
         return Tabled(space, space.equal, lambda designs: space.table(designs) / units[:, None])
@@ -104,11 +104,11 @@ class ReducedSampleModel:
         return np.vstack([self.constraints(designs, statistics) / self._units[:, None], c - self.slack])
 
     def excess(self, table: Array, tolerance: float = 0.0) -> Array:
-        """Of each design, with a tolerance on the equalities; ∞ where something is not a number."""
+        """Returns each design's largest violation, with a tolerance on equalities, or ∞ where there is no number."""
         return _excess(table, self.space.equal, tolerance)
 
     def known(self, designs: Array, tolerance: float = 0.0) -> tuple[Array, Array]:
-        """The least that each design can cost and violate, as far as is known without a call."""
+        """Returns the least that each design can cost and violate, as far as is known without a call."""
         problem, table = self.search.problem, self.known_space.table(designs)
         estimated = problem.cost is not None and statistics_in(problem, problem.cost)
         return table[0] - (np.inf if estimated else 0), _excess(table, self.known_space.equal, tolerance)
@@ -119,7 +119,7 @@ class ReducedSampleModel:
         return list(map(Candidate, designs.T, costs.tolist(), self.excess(table).tolist(), c.T))
 
     def optimum(self, x: Array, held: Array) -> Candidate:
-        """With the `held` variables as they are in x, and the others at their best."""
+        """Returns the candidate with the `held` variables as they are in x, and the others at their best."""
         if held.all():
             return self.candidates(x[:, None])[0]
         start, end = self.candidates(np.column_stack([x, local_optimum(self.space, x, ~held)]))
@@ -127,7 +127,7 @@ class ReducedSampleModel:
         return end if end.rank <= start.rank else start  # noise in g can lead the gradients astray
 
     def distance(self, x: Array) -> float:
-        """From the centre: the largest change of ln P, in a `pf` or in a target that is near binding."""
+        """Returns the largest change of ln P from the centre, in a `pf` or in a target that is near binding."""
         statistics, c = self._read(np.column_stack([self.sample.x, x]))
         kinds = np.array([each.kind in OF_FAILURES for each in self.search.problem.statistics.values()], dtype=bool)
         rows = np.vstack([statistics[kinds] / self.constraints.units[kinds, None], c[c.max(axis=1) > MAY_BIND]])
@@ -145,7 +145,7 @@ class ReducedSampleModel:
 
     @cached_property
     def _units(self) -> Array:
-        """Of the constraint evaluator's rows.
+        """The units of the cost and the constraints.
 
         The statistics stay as they are at the centre, but for one unit either way.
         """

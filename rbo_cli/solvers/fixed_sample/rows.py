@@ -26,7 +26,7 @@ BODY = 16  # times the points that a tail keeps: a mean or a standard deviation 
 MOMENT_UNIT = 0.1  # of the standard deviation: a check resolves this about as easily as a factor e in a probability
 NOMINAL_UNIT = 0.002  # of the value: room for the error of a search's last step, or of a surrogate
 FEWEST_HELD = 32  # points at which what is given holds: with fewer, a design has no reading
-FADED = 1 / np.e  # of the effective points that rows had when they were drawn, under which they are drawn anew
+FADED = 1 / np.e  # of the effective points that rows had when drawn, as for reweighting: they are then drawn anew
 COUNTED = (-1.0, 6.4)  # the range of β in which a `pf` has points of its own; the second is 1e-10
 COUNTED_REACH = 3.0  # in β: the most that a count of points can show to either side of their own index
 WINDOW, WIDEST_WINDOW = 1.5, 0.6  # the half-width about a target's quantile: in ln P, and at most in β
@@ -147,14 +147,14 @@ class Moments(Rows):
         return np.where(self.is_std, std(*values), mean(*values)) if self.is_std.any() else mean(*values)
 
     def units(self, values: Values) -> Array:
-        """For a loss that is mostly 0, the mean distance from the mean is a smaller and fairer unit than the std."""
+        """Returns a share of the scatter. For the mean of a loss that is mostly 0, the mean distance is fairer."""
         return MOMENT_UNIT * np.where(self.is_std, std(*values), mean(self._distances(values), values.mass))
 
     def support(self, values: Values) -> Array:
         return _effective_sizes(np.nan_to_num(values.mass * self._distances(values), posinf=0))
 
     def thinned(self, values: Values, counts: Array) -> list[Rows]:
-        """The first points of a Sobol sample are one too."""
+        """Returns the rows on their first points, which are a Sobol sample too."""
         if not (mass := values.mass.ravel()).any():
             return [self]
         chosen = np.flatnonzero(mass)[: BODY * counts.max() * (1 if self.points.is_plain else 2)]
@@ -203,7 +203,7 @@ class TailRows(Rows):
         return _effective_sizes(ranked.mass * (ranked.beta >= beta[:, None]))
 
     def thinned(self, values: Values, counts: Array) -> list[Rows]:
-        """To first order a quantile moves as the mean over the points at its level does. A plateau has no level."""
+        """Returns means over points at each quantile's level, which move as it does. A row on a plateau stays whole."""
         weights, _, scatter = self.averages(values)
         weights = weights * np.isfinite(values.g) * (values.mass > 0)
         level = (scatter > 0) & weights.any(axis=1)
@@ -277,7 +277,7 @@ class Probabilities(Indices):
         return replace(rows, backing=rows.support(values))
 
     def serve(self, values: Values) -> Array:
-        """A probability must also be in reach, or else as negligible or as certain as where the points were drawn."""
+        """Returns also whether each probability is in reach, or as negligible or as certain as it was when drawn."""
         return super().serve(values) & (np.abs(np.clip(self.raw(values), *COUNTED) - self.beta) <= 1)
 
     def _centre(self, values: Values) -> Array:

@@ -13,17 +13,16 @@ from rbo_cli.estimators.simulation.auto import auto
 from rbo_cli.estimators.task import Task
 from rbo_cli.problem.arrays import Array
 from rbo_cli.problem.problem import GIVEN
-from rbo_cli.solvers.design_space import Space
+from rbo_cli.solvers.design_space import NEARBY, Space
 from rbo_cli.solvers.fixed_sample.constraints import FINEST_MARGIN, Constraints, measured
 from rbo_cli.solvers.fixed_sample.estimated_space import Estimated
+from rbo_cli.solvers.fixed_sample.loop import Reached
 from rbo_cli.solvers.fixed_sample.reading import Evaluations, Readings
 from rbo_cli.solvers.fixed_sample.rows import COUNTED, Key, Moments, Quantiles, Rows, Targets
 from rbo_cli.solvers.fixed_sample.statistic_rows import groups_of, statistic_rows
 from rbo_cli.solvers.fixed_sample.target_rows import calibrated_targets, stale_rows, stratified_rows, target_rows
 from rbo_cli.solvers.importance_sampler import Tails, find_tails
 from rbo_cli.solvers.search import Outcome, Search
-
-NEARBY = 0.05  # of each variable's scale: how far a large sample's correction carries, and a search for rare regions
 
 # What a sample holds of the targets: nothing, as another method sees to them; a few hundred points for each tail, which
 # steer a descent that another method finishes; or those with their levels set right by a large sample.
@@ -62,16 +61,19 @@ class FixedSample:
         """Returns the first sample of a search. It keeps what still serves of the search's warm start."""
         return cls(search, detail, Evaluations(search.evaluator), x, search.warm.statistics).redrawn(x)
 
-    def at(self, x: Array) -> "FixedSample":
-        """Returns the sample about the design at which a descent ended.
+    def following(self, reached: Reached) -> "FixedSample | None":
+        """Returns the sample about the design at which a descent ended, or None if that would be this one again.
 
         Large samples are worth their calls only near the optimum, which is where the points have first gone on serving.
         """
-        sample = self.redrawn(x)
+        sample = self.redrawn(reached.x)
+        if not reached.optimum:
+            return sample
         if self.calibrated_at is None:
-            return sample if sample.renewed else sample.calibrated()
-        still_right = not sample.renewed and self._is_nearby(self.calibrated_at, x)
-        return sample if still_right else sample.calibrated()
+            sample = sample if sample.renewed else sample.calibrated()
+        elif sample.renewed or not self._is_nearby(self.calibrated_at, reached.x):
+            sample = sample.calibrated()
+        return sample if sample.renewed else None
 
     def redrawn(self, x: Array) -> "FixedSample":
         """Returns the sample with x as its centre, and new points for the rows that the old ones do not serve there."""

@@ -5,6 +5,7 @@ First-order optima miss their targets, so each target index is then corrected by
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Self
 
 import numpy as np
 from scipy.special import ndtri
@@ -21,13 +22,13 @@ from rbo_cli.estimators.task import Task
 from rbo_cli.problem.arrays import Array
 from rbo_cli.problem.expressions.system_function import rows
 from rbo_cli.solvers.failure_events import Row
-from rbo_cli.solvers.fixed_sample.loop import MOST_ROUNDS
+from rbo_cli.solvers.fixed_sample.loop import Reached, Round, in_rounds
 from rbo_cli.solvers.fixed_sample.pilot import with_statistics
 from rbo_cli.solvers.fixed_sample.reading import Evaluations
 from rbo_cli.solvers.fixed_sample.rows import WeightedMeans
-from rbo_cli.solvers.fixed_sample.sample_average import SampleAverage
+from rbo_cli.solvers.fixed_sample.sample_average import FIRST_DIFFERENCE, SampleAverage
 from rbo_cli.solvers.importance_sampler import Standardization
-from rbo_cli.solvers.search import Search, Trials
+from rbo_cli.solvers.search import Outcome, Search, Trials
 from rbo_cli.solvers.structure import against_design_points
 from rbo_cli.solvers.trust_region.local_model import MAY_BIND, LocalModel, constraint, hazard
 from rbo_cli.solvers.trust_region.loop import descend
@@ -36,11 +37,8 @@ from rbo_cli.solvers.trust_region.slsqp import Rows, slsqp
 from rbo_cli.solvers.trust_region.subproblem import settle
 
 KEPT_DESIGN_POINTS = 3  # earlier design points of each branch
-NORMAL_STEP = 1e-3  # of the differences in u: long enough for a model that rounds its outputs
-SETTLED_CYCLE = 0.3  # a cycle's change of c, under which it is worth sampling
-CORRECTION_PRECISION = 0.03  # of those samples
-AGREED = 0.15  # a miss in c that a last move can correct
-LARGEST_CORRECTION = 1  # of an index, in one cycle
+# A miss in c that a last move corrects. A cycle that changes c by under twice it is worth sampling, to a fifth of it.
+AGREED = 0.15
 CENTRAL = 0.05  # an index under which the design point is as good as the origin
 
 
@@ -54,7 +52,7 @@ def _at_design_points(search: Search, parts: Sequence[Row], x: Array, u: Array) 
     components = search.evaluator.at(x)
     spreads, scatter = np.ones(len(search.problem.components)), np.zeros(len(parts))
     for column, ((_, branch), reads) in enumerate(zip(parts, _reads(search, parts), strict=True)):
-        stencil = Stencil.forward(u[:, column], NORMAL_STEP, colours=np.where(reads, np.cumsum(reads) - 1, STILL))
+        stencil = Stencil.forward(u[:, column], FIRST_DIFFERENCE, colours=np.where(reads, np.cumsum(reads) - 1, STILL))
         values = components(np.column_stack([stencil.points, u[:, column]]))[rows(branch)]
         size = np.linalg.norm(stencil.gradients(values[:, :-1], values[:, -1]), axis=1)
         spreads[rows(branch)], scatter[column] = np.where(size > 0, size, 1), (size > 0).any()
@@ -71,34 +69,54 @@ def _at_design_points(search: Search, parts: Sequence[Row], x: Array, u: Array) 
 
 
 def _cycles(search: Search, x: Array) -> Trials:
-    problem, names = search.problem, list(search.targets)
-    if reason := against_design_points(problem):
-        raise InputError(f"{problem.path}: sora cannot be used, as {reason}; use --method auto")
-    parts = [(name, branch) for name in names for branch in search.events.branches[name]]
-    target = search.targets_of(names)
-    indices, u = -ndtri(target), np.zeros((len(problem.random), len(parts)))
-    kept: list[Array] = []
-    for cycle in range(MOST_ROUNDS):
-        u = _design_points(search, parts, x, indices[search.events.rows_of([name for name, _ in parts])], u)
-        # Where two design points take turns, each cycle would undo the last. So the earlier ones stay as constraints.
-        kept = [*(_at_distance(old, np.linalg.norm(u, axis=0)) for old in kept[-KEPT_DESIGN_POINTS:]), u]
-        before = x
-        constraints = _at_design_points(search, parts * len(kept), x, np.hstack(kept))
-        outcome = yield from descend(search, constraints, x, FIRST_RADIUS)
-        x, model = outcome.x, outcome.model
-        if not model.c.gradient.any():
-            return replace(outcome, status="stalled")  # g is flat, and has no design point to go by
-        if not cycle or np.abs(model(before) - model(x))[model(x) > MAY_BIND].max(initial=0) > SETTLED_CYCLE:
-            continue
-        if outcome.status != "converged":
-            return outcome
+    if reason := against_design_points(search.problem):
+        raise InputError(f"{search.problem.path}: sora cannot be used, as {reason}; use --method auto")
+    cycles = yield from in_rounds(_Cycles(search, x), _Cycles.descend)
+    return cycles.outcome
 
-        c, miss = _sampled(search, model, x, cycle)
+
+class _Cycles:
+    """Each branch's latest design points. Its `outcome` is stalled until a cycle settles it."""
+
+    outcome: Outcome
+
+    def __init__(self, search: Search, x: Array) -> None:
+        self._search, self._names, self._cycle = search, list(search.targets), 0
+        self._parts = [(name, branch) for name in self._names for branch in search.events.branches[name]]
+        self._targets = -ndtri(search.targets_of(self._names))
+        self._indices = self._targets  # the distances of the design points, which sampling corrects
+        self._kept = [np.zeros((len(search.problem.random), len(self._parts)))]
+        self.following(Reached(x, optimum=False))
+
+    def following(self, reached: Reached) -> Self:
+        """Finds the design points again. Where two take turns each cycle would undo the last, so earlier ones stay."""
+        search, self._x = self._search, reached.x
+        indices = self._indices[search.events.rows_of([name for name, _ in self._parts])]
+        u = _design_points(search, self._parts, reached.x, indices, self._kept[-1])
+        earlier = self._kept[-KEPT_DESIGN_POINTS:] if self._cycle else []
+        self._kept = [*(_at_distance(old, np.linalg.norm(u, axis=0)) for old in earlier), u]
+        self._cycle += 1
+        return self
+
+    def descend(self) -> Round:
+        search, start = self._search, self._x
+        constraints = _at_design_points(search, self._parts * len(self._kept), start, np.hstack(self._kept))
+        outcome = yield from descend(search, constraints, start, FIRST_RADIUS)
+        x, model, self.outcome = outcome.x, outcome.model, replace(outcome, status="stalled")
+        if not model.c.gradient.any():  # g is flat, and has no design point to go by
+            return None
+        if self._cycle == 1 or np.abs(model(start) - model(x))[model(x) > MAY_BIND].max(initial=0) > 2 * AGREED:
+            return Reached(x, optimum=False)
+        if outcome.status != "converged":
+            self.outcome = outcome
+            return None
+        c, miss = _sampled(search, model, x, self._cycle)
         if np.abs(miss).max() < AGREED:
-            model = model.calibrated(x, {name: value for name, value in zip(names, c, strict=True) if value > MAY_BIND})
-            return replace(outcome, x=settle(search.space, model).x, model=model)
-        indices += np.clip(miss / hazard(-ndtri(target)), -LARGEST_CORRECTION, LARGEST_CORRECTION)
-    return replace(outcome, status="stalled")
+            model = model.calibrated(x, {name: one for name, one in zip(self._names, c, strict=True) if one > MAY_BIND})
+            self.outcome = replace(outcome, x=settle(search.space, model).x, model=model)
+            return None
+        self._indices = self._indices + np.clip(miss / hazard(self._targets), -1, 1)
+        return Reached(x, optimum=False)
 
 
 def _reads(search: Search, parts: Sequence[Row]) -> Array:
@@ -106,11 +124,11 @@ def _reads(search: Search, parts: Sequence[Row]) -> Array:
 
 
 def _design_points(search: Search, parts: Sequence[Row], x: Array, indices: Array, starts: Array) -> Array:
-    """A column for each branch, found among the coordinates that its target reads."""
+    """Returns a design point for each branch, found among the coordinates that its target reads."""
     components, u = search.evaluator.at(x), np.zeros_like(starts)
     for column, ((_, branch), reads) in enumerate(zip(parts, _reads(search, parts), strict=True)):
         if reads.any():
-            g = Terms(branch, _within(Subspace.of(reads), components), NORMAL_STEP)
+            g = Terms(branch, _within(Subspace.of(reads), components), FIRST_DIFFERENCE)
             u[reads, column] = worst_point(g, indices[column], starts[reads, column])
     return u
 
@@ -125,15 +143,15 @@ def _at_distance(u: Array, distances: Array) -> Array:
 
 
 def _sampled(search: Search, model: LocalModel, x: Array, cycle: int) -> tuple[Array, Array]:
-    """c by sampling, and by how much the first-order model misses it where that matters."""
+    """Returns c by sampling, and by how much the first-order model misses it where that matters."""
     names = list(search.targets)
     task = Task(
         search.evaluator,
         x,
         search.seed,
         (*search.path, cycle),
-        precision=CORRECTION_PRECISION,
-        finest=CORRECTION_PRECISION,
+        precision=AGREED / 5,
+        finest=AGREED / 5,
         verdicts_only=True,
     )
     estimates = dict(auto(task, names))
@@ -144,7 +162,7 @@ def _sampled(search: Search, model: LocalModel, x: Array, cycle: int) -> tuple[A
 
 
 def worst_point(g: Terms, beta: float, start: Array) -> Array:
-    """Inverse FORM: the point at distance β where the branch is nearest to failing. For β < 0, one step of it."""
+    """Returns the point at distance β where the branch is nearest to failing, by inverse FORM; for β < 0, one step."""
     scale = np.linalg.norm(g.gradient(start), axis=1)
     if not np.isfinite(scale).all() or not scale.all():
         return start if start.any() else np.full(len(start), max(beta, 0) / np.sqrt(len(start)))

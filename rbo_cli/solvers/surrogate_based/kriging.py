@@ -7,9 +7,16 @@ from scipy.special import ndtri
 
 from rbo_cli.problem.arrays import TINY, Array
 from rbo_cli.solvers.fixed_sample.pilot import pilot_alone
-from rbo_cli.solvers.search import Outcome, Search, WarmStart
+from rbo_cli.solvers.search import SAMPLES, Outcome, Search, WarmStart
 from rbo_cli.solvers.surrogate_based.loop import SurrogateSearch
-from rbo_cli.solvers.surrogate_based.move_limits import Move, designs_about, first_count, first_designs
+from rbo_cli.solvers.surrogate_based.move_limits import (
+    SCATTER_IN_C,
+    STEADY,
+    Move,
+    designs_about,
+    first_count,
+    first_designs,
+)
 from rbo_cli.solvers.trust_region.local_model import MAY_BIND
 from rbo_cli.surrogates.learning.initial_design import begin, latin_hypercube
 from rbo_cli.surrogates.learning.levels import chance_of_given, levels_of_statistics, levels_of_targets
@@ -18,17 +25,14 @@ from rbo_cli.surrogates.learning.probes import run_again, until_judged
 from rbo_cli.surrogates.learning.variance_reduction import ROUND_CANDIDATES, Round, enrich, exhausted
 from rbo_cli.surrogates.training_set import Points
 
-ROUGH_SAMPLES, FINE_SAMPLES = 5000, 40_000  # on the surrogate: while it is being learnt, and for the last step
-SCATTER_IN_C = 1.5  # the change of ln P across that scatter
-STILL_C, STILL_STEP, STILL_ROUNDS = 0.3, 0.003, 2  # in ln P, of each variable's scale, and in a row
-LEAST_SCATTER = 0.02  # of each variable's scale
+LEAST_SCATTER = 0.02  # of each variable's scale, for the designs of calls; a step under a tenth of it is none
 
 
 class KrigingSearch(SurrogateSearch):
     phase, most_rounds = "kriging", 200
-    _last, _samples = Round(), ROUGH_SAMPLES
+    _last, _samples = Round(), SAMPLES // 2
     _known = False  # the last round found the surrogate sure enough, and made no call
-    _c, _still = np.empty(0), 0  # the constraints after the last round, and the rounds for which nothing has moved
+    _c, _rested = np.empty(0), False  # the constraints after the last round, and whether nothing moved in it
 
     def begin(self, move: Move, rng: np.random.Generator) -> Rule[None]:
         search, self._calls_before = self.search, self.search.evaluator.calls
@@ -38,7 +42,7 @@ class KrigingSearch(SurrogateSearch):
 
     def optimum(self, move: Move, warm: WarmStart, rng: np.random.Generator) -> Outcome:
         if self._known:  # for good: rough and fine optima differ, and the design would swing between them
-            self._samples = FINE_SAMPLES
+            self._samples = 4 * SAMPLES
         return self.optimize(pilot_alone, move, self._samples, warm, thorough=self._known)
 
     def train(self, before: Array, move: Move, outcome: Outcome, rng: np.random.Generator) -> Rule[Outcome | None]:
@@ -66,16 +70,16 @@ class KrigingSearch(SurrogateSearch):
         return None
 
     def _at_rest(self, move: Move, outcome: Outcome) -> bool:
-        """In many inputs a fit is never sure at every point, so learning also ends when it no longer moves anything."""
+        """Returns whether two rounds have moved nothing. That ends learning in many inputs, where no fit is sure."""
         c, before = outcome.model(outcome.x).clip(MAY_BIND), self._c
-        same = before.shape == c.shape and bool((np.abs(c - before) < STILL_C + np.abs(c) / 2).all())
-        still = same and not move.held and np.abs(move.step).max() < STILL_STEP
-        self._c, self._still = c, self._still + 1 if still else 0
-        return self.surrogate.wide and self._still >= STILL_ROUNDS
+        same = before.shape == c.shape and bool((np.abs(c - before) < STEADY + np.abs(c) / 2).all())
+        resting = same and not move.held and np.abs(move.step).max() < LEAST_SCATTER / 10
+        twice, self._c, self._rested = resting and self._rested, c, resting
+        return self.surrogate.wide and bool(twice)
 
 
 def _scatter(search: Search, outcome: Outcome, move: Move) -> Array:
-    """How far about the design the surrogate should hold: a factor of about e in P, and less as the steps shrink."""
+    """Returns how far about the design the surrogate should hold: a factor e in P, and less as the steps shrink."""
     gradients = np.abs(outcome.model.c.gradient[outcome.model(outcome.x) > MAY_BIND]).max(axis=0, initial=TINY)
     by_steps = np.maximum(np.abs(move.step) / 2, LEAST_SCATTER) * search.space.scale(outcome.x)
     return np.minimum(SCATTER_IN_C / np.sqrt(len(gradients)) / gradients, by_steps)

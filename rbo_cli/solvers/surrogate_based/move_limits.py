@@ -8,16 +8,18 @@ from rbo_cli.problem.arrays import Array
 from rbo_cli.solvers.design_space import Space
 from rbo_cli.solvers.discrete.options import Stock, option_sets_of, spread
 from rbo_cli.solvers.search import Search
-from rbo_cli.solvers.trust_region.radius import RadiusRule, turns
+from rbo_cli.solvers.trust_region.radius import FIRST_RADIUS, RadiusRule, turns
 
-FIRST_LIMITS = 0.1
+WRINKLE = 0.03  # of each variable's scale: networks' gradients are too rough to place a design more finely
+SCATTER_IN_C = 1.5  # the change of ln P across the designs of a round's calls, over which a surrogate should hold
+STEADY = 0.25  # a change of ln P from one round to the next, under which the design is at rest
 AMPLE = 8  # calls for each input in one batch: about three times what the first limits need
 LIMITS = RadiusRule(0.6, 1.5, largest=0.3)
 AMONG_SIZES = replace(LIMITS, least=0.08)  # within less, the search would creep from each size to the next
 FEW_CHOICES, FEW_COORDINATES = 4, 14  # over which a surrogate can hold across the bounds
 ROAMING_CALLS = 4  # times the first calls that move limits need
 NEXT_SIZE = 0.4  # the chance that a call has a neighbour of the design's size or row
-STEADY = 0.5  # the cosine between two steps
+SAME_DIRECTION = 0.5  # the cosine between two steps that go the same way
 SWING = 0.2  # of the squared radius: a step that undoes this much of the last one shows the limits too wide
 
 
@@ -27,14 +29,14 @@ class Move:
 
     x: Array
     step: Array  # as a share of each variable's scale
-    radius: float = FIRST_LIMITS  # for the next one
+    radius: float = FIRST_RADIUS  # for the next one
     held: bool = False  # the move limits stopped it, and not the problem; or it chose sizes that are new to the calls
     visited: tuple[Array, ...] = ()
 
     @classmethod
     def start(cls, x: Array, calls_an_input: float = 0) -> "Move":
-        """A large batch fills wide limits at no further cost, and rounds are then dearer than calls."""
-        return cls(x, np.zeros(len(x)), LIMITS.largest if calls_an_input >= AMPLE else FIRST_LIMITS, visited=(x,))
+        """Returns the first move. A large batch fills wide limits at no further cost, and saves rounds."""
+        return cls(x, np.zeros(len(x)), LIMITS.largest if calls_an_input >= AMPLE else FIRST_RADIUS, visited=(x,))
 
     def to(self, space: Space, x: Array, least: float) -> "Move":
         box, step = space.around(self.x, self.radius), (x - self.x) / space.scale(self.x)
@@ -52,13 +54,13 @@ class Move:
         return LIMITS.after(self.radius, setbacks=turns(step, self.step, SWING * self.radius**2), held_back=held)
 
     def _among_sizes(self, step: Array, held: bool) -> float:
-        """Some size nearly always goes to its limit, so only a steady direction shows the limits too narrow."""
-        steady = held and step @ self.step >= STEADY * np.linalg.norm(step) * np.linalg.norm(self.step)
+        """Returns the next radius. Some size always goes to its limit, so only a steady direction widens the limits."""
+        steady = held and step @ self.step >= SAME_DIRECTION * np.linalg.norm(step) * np.linalg.norm(self.step)
         return AMONG_SIZES.after(self.radius, setbacks=not steady, held_back=True)
 
 
 def first_designs(search: Search, move: Move, cube: Array) -> Array:
-    """From points of the unit cube: in the move limits, or across the bounds if the search will look at all choices."""
+    """Returns designs from points of the unit cube: in the move limits, or across the bounds if the search `roams`."""
     if not roams(search):
         box = search.space.around(move.x, move.radius)
         return designs_about(search, move.x, (box.lower - move.x)[:, None] + cube * (box.upper - box.lower)[:, None])
@@ -66,12 +68,12 @@ def first_designs(search: Search, move: Move, cube: Array) -> Array:
 
 
 def first_count(search: Search) -> int:
-    """How many times the usual first calls a search needs."""
+    """Returns how many times the usual first calls a search needs."""
     return ROAMING_CALLS if roams(search) else 1
 
 
 def designs_about(search: Search, x: Array, offsets: Array) -> Array:
-    """(variables, points) that exist. Sizes are often further apart than the offsets, so some step to the next ones."""
+    """Returns designs that exist. Sizes are often further apart than the offsets, so some step to the next ones."""
     designs = search.problem.nearest(search.space.clip(x + offsets.T).T)
     rng, scale = search.rng(3, search.evaluator.calls), search.space.scale(x)
     for option_set in Stock(search.space, x).option_sets:
@@ -87,5 +89,5 @@ def designs_about(search: Search, x: Array, offsets: Array) -> Array:
 
 
 def roams(search: Search) -> bool:
-    """A count and a section often pay only together, which move limits never let them show."""
+    """Returns whether the choices are few enough to try them all. A count and a section often pay only together."""
     return 0 < len(search.problem.choices) <= FEW_CHOICES and len(search.problem.design) <= FEW_COORDINATES

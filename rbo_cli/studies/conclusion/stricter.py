@@ -10,10 +10,10 @@ from itertools import groupby
 from rbo_cli.errors import InputError, ModelError
 from rbo_cli.evaluation.evaluator import BudgetSpent, Evaluator
 from rbo_cli.solvers.fixed_sample.pilot import pilot
-from rbo_cli.solvers.search import Search, finish
+from rbo_cli.solvers.search import SAMPLES, Search, finish
 from rbo_cli.solvers.trust_region.local_model import FULL
 from rbo_cli.studies.loop.state import STRICTER, Run, SolveState
-from rbo_cli.studies.setup.plan import SAMPLES, why_slow
+from rbo_cli.studies.setup.plan import why_slow
 
 SAFER = 10
 CALLS_SHARE = 0.2  # of the calls that the solve has made, which this figure may add

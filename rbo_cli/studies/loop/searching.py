@@ -9,9 +9,8 @@ from rbo_cli.estimators.sampling.points import Sobol, generator
 from rbo_cli.events import Iteration, Note
 from rbo_cli.problem.arrays import Array, joined
 from rbo_cli.solvers.global_search.screening import account, nothing_cheaper
-from rbo_cli.solvers.search import Outcome, Search, Trial, WarmStart
+from rbo_cli.solvers.search import SAMPLES, Outcome, Search, Trial, WarmStart
 from rbo_cli.studies.loop.state import SEARCH, STARTS, Run, SolveState, Steps
-from rbo_cli.studies.setup.plan import SAMPLES
 
 GLOBAL_SEARCH = 100  # its random stream, clear of a search's
 

@@ -15,6 +15,7 @@ from rbo_cli.evaluation.session import Session
 from rbo_cli.events import Forecast, Note
 from rbo_cli.problem.problem import Problem, Settings
 from rbo_cli.solvers.auto import picked
+from rbo_cli.solvers.search import SAMPLES
 from rbo_cli.solvers.structure import targeted
 from rbo_cli.studies.setup.options import (
     Notes,
@@ -29,7 +30,6 @@ from rbo_cli.studies.setup.options import (
     whole,
 )
 
-SAMPLES = 10_000
 SLOW = 5e-4  # seconds a call, from which sampling the model takes longer than learning it
 PLAINLY_SLOW = 2.0  # seconds for one call, which no set-up explains
 TIMED = 8  # further calls that tell the set-up from the work
