@@ -1,7 +1,6 @@
 """The optimal cost against the targets or a constant; or one design's failure probabilities against a constant."""
 
-import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
 from math import isfinite
@@ -13,7 +12,7 @@ from scipy.special import ndtri
 
 from rbo_cli.errors import InputError
 from rbo_cli.evaluation.journal.replay import starting_over
-from rbo_cli.events import Event, Note, Observer, Progress, ignore
+from rbo_cli.events import Observer, ignore
 from rbo_cli.problem.arrays import TINY, Array
 from rbo_cli.problem.problem import Problem
 from rbo_cli.solvers.structure import targeted
@@ -23,36 +22,16 @@ from rbo_cli.studies.conclusion.solution import solution_of
 from rbo_cli.studies.loop.design import design
 from rbo_cli.studies.loop.state import Run, SolveState
 from rbo_cli.studies.reliability import reliability
-from rbo_cli.studies.results import Sweep, SweepPoint
+from rbo_cli.studies.results import Assessment, Sweep, SweepPoint
 from rbo_cli.studies.setup import options
 from rbo_cli.studies.setup.options import Notes, Source
 from rbo_cli.studies.setup.pace import Pace
 from rbo_cli.studies.setup.plan import Plan
+from rbo_cli.studies.variations import Studied, in_turn
 
 # Back and ahead, in steps of the last two points: how far the line through their optima is followed.
 EXTRAPOLATION = (-1, 3)
 OF_A_SEARCH = ("pilot", "margin")  # among the further options
-
-
-@dataclass
-class _NotesOnce:
-    """An observer that passes on no note which an earlier point gave, even with other numbers in it.
-
-    Each point's result still holds all of its own.
-    """
-
-    observer: Observer
-    earlier: set[str] = field(default_factory=set)
-    told: set[str] = field(default_factory=set)
-
-    def __call__(self, event: Event) -> None:
-        if isinstance(event, Progress) and event.stage == "sweep":
-            self.earlier |= self.told
-        if isinstance(event, Note):
-            self.told.add(wording := re.sub(r"\d[\d.,]*", "", event.text))
-            if wording in self.earlier:
-                return
-        self.observer(event)
 
 
 @starting_over
@@ -80,7 +59,7 @@ def sweep(
     the last one found. The other options are those of `solve`, and hold for each point, but `max_time` is for
     them all. With `at`, that design is held and assessed for each value, as by `reliability`.
     """
-    problem, observer = options.loaded(problem), _NotesOnce(observer)
+    problem = options.loaded(problem)
     if (at := execution.pop("at", None)) is not None:
         if constant is None:
             raise InputError("--at holds the design, which the targets do not move; sweep a constant with --vary")
@@ -90,7 +69,8 @@ def sweep(
         )
         estimation = {"samples": samples, "tolerance": tolerance, "max_calls": check_calls or max_calls, "batch": batch}
         variants = _variants(problem, targets, constant, values)
-        return _held(variants, constant, seed, observer, {"at": at, **estimation, **execution})
+        assessing = _Assessing(problem, seed, {"at": at, **estimation, **execution})
+        return _swept(constant, variants, in_turn(list(variants.values()), assessing, observer))
     if execution.pop("constraints", None) is False:
         raise InputError("--no-constraints needs --at, since a search always keeps the bounds and constraints")
     budgets = {"max_calls": max_calls, "check_calls": check_calls}
@@ -98,56 +78,66 @@ def sweep(
     variants = _variants(problem, targets, constant, values)
     seed, x = options.seed(problem, seed), options.design(problem, "start", start)
     request = {"study": "sweep", "start": x.tolist(), "constant": constant, "values": list(variants), **plan.request}
-    points: list[SweepPoint] = []
-    found: list[tuple[float, Array]] = []
-    first = SolveState(x)
-    pace = Pace(plan.max_time)
-    with ExitStack() as stack:
-        for index, (value, variant) in enumerate(variants.items()):
-            notes = Notes(observer, pace)
-            notes(Progress("sweep", index, len(variants)))
-            if constant or not index:  # other constants make other limit states
-                stack.close()
-                session = stack.enter_context(options.paced_session(variant, seed, request, notes, plan))
-                seed = session.seed
-            place = value if constant else float(ndtri(value))
-            run = Run.of(variant, plan, session, notes, (index,))
-            guess = variant.nearest(run.space.clip(_extrapolated(found, place) if found else x))
-            last = design(run, replace(first, x=guess))
-            solution = ended(solution_of(run, last), session, pace)
-            stopped = last.status == "interrupted" or (pace.ran_out and solution.exit_code != 0)
-            later = len(variants) - index - 1
-            if stopped and later:
-                solution = replace(solution, message=f"{solution.message} Later points left unsolved: {later}.")
-            points.append(SweepPoint(value, solution))
-            if stopped:
-                break
-            if last.status == "converged" and last.checked and last.outcome:
-                found.append((place, last.checked.x))
-                taught = SolveState(x, stages=last.stages, warm=last.outcome.warm)
-                first = SolveState(x, warm=taught.warm.for_other_constants()) if constant else taught
-    return Sweep(problem.name, session.seed, constant or "max_pf", tuple(points))
+    places = [value if constant else float(ndtri(value)) for value in variants]
+    with ExitStack() as sessions:
+        solving = _Solving(plan, seed, request, sessions, places, SolveState(x))
+        return _swept(constant or "max_pf", variants, in_turn(list(variants.values()), solving, observer))
 
 
-def _held(
-    variants: Mapping[float, Problem], constant: str, seed: int | None, observer: Observer, given: dict[str, Any]
-) -> Sweep:
-    """Return the sweep of one design. All values get the same random numbers, so that their differences are real."""
-    limit = options.first(given.pop("max_time", None), next(iter(variants.values())).settings.max_time)
-    deadline = None if limit is None else monotonic() + options.duration("max_time", limit)
-    points: list[SweepPoint] = []
-    for index, (value, variant) in enumerate(variants.items()):
-        observer(Progress("sweep", index, len(variants)))
-        left = None if deadline is None else max(deadline - monotonic(), TINY)
-        assessment = reliability(variant, seed=seed, max_time=left, observer=observer, **given)
-        seed, later = assessment.seed, len(variants) - index - 1
-        stopped = assessment.status in ("interrupted", "waiting")
-        if stopped and later:
-            assessment = replace(assessment, message=f"{assessment.message} Later values left: {later}.")
-        points.append(SweepPoint(value, assessment))
-        if stopped:
-            break
-    return Sweep(assessment.problem, assessment.seed, constant, tuple(points))
+def _swept(parameter: str, values: Iterable[float], results: Sequence[Assessment]) -> Sweep:
+    """Returns the sweep of these results, of which there are fewer than values if the run was stopped."""
+    return Sweep(results[0].problem, results[0].seed, parameter, tuple(map(SweepPoint, values, results)))
+
+
+@dataclass
+class _Solving:
+    """A Study that solves each problem, starting from what the last ones found."""
+
+    plan: Plan
+    seed: int | None
+    request: Mapping[str, object]
+    sessions: ExitStack
+    places: Sequence[float]  # of the problems, on a scale along which their optima lie on about a line
+    first: SolveState
+    found: list[tuple[float, Array]] = field(default_factory=list)
+    solved: int = 0
+
+    def __post_init__(self) -> None:
+        self._pace, self._start = Pace(self.plan.max_time), self.first.x
+
+    def __call__(self, problem: Problem, observer: Observer) -> Studied:
+        index, notes, of_constant = self.solved, Notes(observer, self._pace), self.request["constant"] is not None
+        self._pace.foresee(len(self.places) - index - 1)
+        if of_constant or not index:  # other constants make other limit states
+            self.sessions.close()
+            opened = options.paced_session(problem, self.seed, self.request, notes, self.plan)
+            self._session = self.sessions.enter_context(opened)
+            self.seed = self._session.seed
+        run = Run.of(problem, self.plan, self._session, notes, (index,))
+        guess = _extrapolated(self.found, self.places[index]) if self.found else self._start
+        last = design(run, replace(self.first, x=problem.nearest(run.space.clip(guess))))
+        if last.status == "converged" and last.checked and last.outcome:
+            self.found.append((self.places[index], last.checked.x))
+            warm = last.outcome.warm.for_other_constants() if of_constant else last.outcome.warm
+            self.first = SolveState(self._start, stages=() if of_constant else last.stages, warm=warm)
+        self.solved += 1
+        solution = ended(solution_of(run, last), self._session, self._pace)
+        return Studied(solution, last.status == "interrupted" or (self._pace.ran_out and solution.exit_code != 0))
+
+
+class _Assessing:
+    """A Study of one design. All its problems get the same random numbers, so that their differences are real."""
+
+    def __init__(self, problem: Problem, seed: int | None, given: dict[str, Any]) -> None:
+        limit = options.first(given.pop("max_time", None), problem.settings.max_time)
+        self._deadline = None if limit is None else monotonic() + options.duration("max_time", limit)
+        self._seed, self._given = seed, given
+
+    def __call__(self, problem: Problem, observer: Observer) -> Studied:
+        left = None if self._deadline is None else max(self._deadline - monotonic(), TINY)
+        assessment = reliability(problem, seed=self._seed, max_time=left, observer=observer, **self._given)
+        self._seed = assessment.seed
+        return Studied(assessment, assessment.status in ("interrupted", "waiting"))
 
 
 def _variants(

@@ -71,6 +71,10 @@ class Pace:
         self._watches = {f"model {name}": Stopwatch(model.vectorized) for name, model in models.items()}
         self._done = self._in_batch = self._foreseen = 0  # calls so far; to the end of the batch; of the forecast
 
+    def foresee(self, later_points: int) -> None:
+        """Begins a point of a sweep, after which so many more are to come."""
+        self._later_points, self._foreseen = later_points, self._done + self._forecast.calls
+
     @property
     def calls_to_go(self) -> int:
         return max(self._foreseen, self._in_batch) - self._done + self._later_points * self._forecast.calls
@@ -92,9 +96,6 @@ class Pace:
             case Progress(stage) if stage in self._watches:
                 yield from self._progress(self._watches[stage], event)
                 return
-            case Progress("sweep", done, int(total)):
-                self._later_points = total - done - 1
-                self._foreseen = self._done + self._forecast.calls
             case Forecast(_, calls):
                 self._forecast, self._foreseen = event, self._done + calls
         yield event
