@@ -22,6 +22,7 @@ from rbo_cli.events import Observer, ignore
 from rbo_cli.problem.arrays import Array
 from rbo_cli.problem.dependence.joint import Joint
 from rbo_cli.problem.expressions.system_function import Gate, SystemFunction, rows
+from rbo_cli.problem.point import Point
 from rbo_cli.problem.problem import GIVEN, Problem
 
 TOO_FEW_CALLS = "too few calls were allowed to estimate it"
@@ -115,7 +116,7 @@ class Task:
 
     def apart(self, names: Sequence[str]) -> Iterator[tuple["Task", list[str]]]:
         """These limit states in groups, each with a task in the fewest coordinates that its variables need."""
-        variables = {name: self._variables(self.event(name)) for name in names}
+        variables = {name: self.problem.rows_read(self.event(name)) for name in names}
         for index, (view, group) in enumerate(views(self.joint, variables)):
             yield replace(self.branch(index), view=view), group
 
@@ -123,9 +124,9 @@ class Task:
         """The coordinate that a row of the whole standard normal space follows."""
         return int(self.view.subspace.axes[row]) if self.view else row
 
-    def whole(self, v: Array) -> Array:
+    def whole(self, v: Array, rows: Sequence[int] | slice = slice(None)) -> Array:
         """This task's points in the whole standard normal space."""
-        return self.view.subspace.expand(v) if self.view else v
+        return self.view.subspace.expand(v, rows) if self.view else v[rows]
 
     def components(self, v: Array) -> Array:
         return self.evaluator(self.x, self.joint.from_normal(self.whole(v)), self.needed)
@@ -145,7 +146,7 @@ class Task:
 
     def reads(self, system: SystemFunction) -> Array:
         """A mask of the rows of the whole standard normal space that a system function depends on."""
-        return sources(self.joint, self._variables(system))
+        return sources(self.joint, self.problem.rows_read(system))
 
     def states(self, names: Sequence[str]) -> list[States]:
         """Returns the states of the discrete variables that these limit states read, and the modes of a posterior."""
@@ -156,16 +157,16 @@ class Task:
     def varying(self, name: str) -> Array:
         """Which random variables have scatter and reach this limit state or system."""
         mask = np.zeros(len(self.problem.random), dtype=bool)
-        for row in self._variables(self.event(name)):
+        for row in self.problem.rows_read(self.event(name)):
             mask[row] = self.joint.marginals[row].varies
         return mask
 
     def counts_crashes(self, name: str) -> bool:
         return name != GIVEN and self.evaluator.counts_crashes(name)
 
-    def in_units(self, u: Array) -> dict[str, float]:
+    def in_units(self, u: Array) -> Point:
         """A point of the whole standard normal space."""
-        return dict(zip(self.problem.random, self.joint.from_normal(u[:, None])[:, 0].tolist(), strict=True))
+        return Point(self.problem.joints.rows, self.joint.from_normal(u[:, None])[:, 0])
 
     def estimate(
         self, name: str, estimator: str, pf: float | None, interval: tuple[float, float] | None, **details: Any
@@ -187,10 +188,6 @@ class Task:
     def unknown(self, name: str, estimator: str = "none", note: str = TOO_FEW_CALLS, **details: Any) -> Estimate:
         """An estimate with no figure, and the reason."""
         return self.estimate(name, estimator, None, (0.0, 1.0), trusted=False, note=note, **details)
-
-    def _variables(self, system: SystemFunction) -> list[int]:
-        names = self.problem.reads(system)
-        return [row for row, name in enumerate(self.problem.random) if name in names]
 
 
 # Yields (name, estimate) for the named limit states and systems; a later estimate replaces an earlier one.

@@ -18,11 +18,14 @@ class Expressions:
 
     def __init__(self, problem: Problem) -> None:
         self._problem = problem
+        self._design_rows = {name: row for row, name in enumerate(problem.design)}
         self._programs: dict[Rows, Program] = {}
 
     def __call__(self, x: Array, z: Array, rows: Rows = None) -> Array:
         """Returns the components, with 0 for those that are not needed."""
-        table = self.table(named_variables(self._problem, x, z), z.shape[1], rows)
+        program, design, random = self._program(rows), self._design_rows, self._problem.joints.rows
+        values = {name: z[random[name]] if name in random else x[design[name]] for name in program.names}
+        table = program.table(values, z.shape[1])
         if rows is None:
             return table
         components = np.zeros((len(self._problem.components), z.shape[1]))
@@ -31,10 +34,13 @@ class Expressions:
 
     def table(self, values: Values, count: int, rows: Rows = None) -> Array:
         """Returns (rows, points), from the values of the variables and of any models' outputs."""
+        return self._program(rows).table(values, count)
+
+    def _program(self, rows: Rows) -> Program:
         if rows not in self._programs:
             nodes = self._problem.components
             self._programs[rows] = Program(self._problem.graph, nodes if rows is None else [nodes[row] for row in rows])
-        return self._programs[rows].table(values, count)
+        return self._programs[rows]
 
 
 def input_program(problem: Problem, names: Sequence[str]) -> Program:

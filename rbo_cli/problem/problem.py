@@ -16,6 +16,7 @@ from rbo_cli.problem.dependence.joint import Joint
 from rbo_cli.problem.dependence.joints import Joints
 from rbo_cli.problem.designs import Designs, DesignVariable
 from rbo_cli.problem.distributions.scipy_family import ObjectFamily
+from rbo_cli.problem.elements import vector_of
 from rbo_cli.problem.expressions.expression import Expression
 from rbo_cli.problem.expressions.program import Graph, Program
 from rbo_cli.problem.expressions.switches import switches
@@ -28,6 +29,7 @@ __all__ = ["GIVEN", "Constraint", "DesignVariable", "Given", "LimitState", "Prob
 
 GIVEN = "(given)"  # stands for the file's `given` among the names of limit states, none of which can look like it
 MOST_SWITCHES = 256  # that become components, which every call then evaluates
+MOST_REPORTED = 100_000  # pairs of a limit state and a random variable; so many take some 15 MB of JSON
 
 
 @dataclass(frozen=True)
@@ -152,7 +154,8 @@ class Problem:
 
     def grouped(self, values: Mapping[str, Any]) -> dict[str, Any]:
         """Returns the same values, with those of each whole vector as one list under its name."""
-        whole = {name: names for name, names in self.vectors.items() if all(each in values for each in names)}
+        touched = {name: self.vectors[name] for name in {*map(vector_of, values)} if name in self.vectors}
+        whole = {name: names for name, names in touched.items() if all(each in values for each in names)}
         owner = {element: name for name, names in whole.items() for element in names}
         keys = dict.fromkeys(owner.get(name, name) for name in values if name not in self.joints.unknowns)
         return {key: values[key] if key in values else [values[name] for name in whole[key]] for key in keys}
@@ -255,6 +258,16 @@ class Problem:
                     found = (found - outputs) | inputs
             self._reads[components] = self.joints.with_parents(found)
         return self._reads[components].copy()
+
+    def rows_read(self, system: SystemFunction) -> list[int]:
+        """Returns the rows of the random variables that a system function `reads`, in rising order."""
+        return sorted(self.joints.rows[name] for name in self.reads(system) if name in self.random)
+
+    def reported(self, name: str) -> Sequence[str]:
+        """Returns the random variables that a limit state's figures name: all, or in a large problem those it reads."""
+        if len(self.targets) * len(self.random) <= MOST_REPORTED:
+            return self.joints.names
+        return [self.joints.names[row] for row in self.rows_read(self.event(name))]
 
     def inputs(self, *names: str) -> set[str]:
         """Returns what these keys of `system_functions` read."""

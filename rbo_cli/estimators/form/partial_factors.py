@@ -26,9 +26,10 @@ SEARCHED = 3  # branches of a system: those whose tangents lie nearest to the or
 def with_design_points(
     task: Task, estimates: Mapping[str, Estimate], components: Function | None = None
 ) -> dict[str, Estimate]:
-    """The estimates, with the design points that can be found and afforded. `components` may stand in for the true g.
+    """Return the estimates, with the design points that can be found and afforded.
 
-    A sample of fixed size gets none from the true g, since the user has said how many calls to make.
+    `components` may stand in for the true g. A sample of fixed size gets none from the true g, since the user has said
+    how many calls to make.
     """
     results = dict(estimates)
     if components is None and task.samples:
@@ -49,14 +50,15 @@ def with_design_points(
 
 def at_design_point(task: Task, name: str, estimate: Estimate, u: Array) -> Estimate:
     """Return the estimate with the design point u and its partial factors."""
-    point, read = task.in_units(u), task.problem.reads(task.event(name))
-    factors = {key: point[key] / value for key, value in task.characteristic.items() if value and key in read}
+    point, names = task.in_units(u), task.problem.joints.names
+    read = (names[row] for row in task.problem.rows_read(task.event(name)))
+    factors = {key: point[key] / value for key in read if (value := task.characteristic.get(key))}
     partial = _as_in_codes(task, factors, u if (estimate.pf or 0) <= 0.5 else -u, u)
     return replace(estimate, design_point=point, partial_factors=partial)
 
 
 def _as_in_codes(task: Task, factors: Mapping[str, float], towards_failure: Array, u: Array) -> dict[str, float]:
-    """γ = x_d / x_k for an action, whose size grows towards failure, and x_k / x_d for a resistance (EN 1990).
+    """Return γ = x_d / x_k for an action, whose size grows towards failure, and x_k / x_d for a resistance (EN 1990).
 
     The direction is each variable's own: a correlation may drag a resistance up together with a load.
     """
@@ -64,8 +66,8 @@ def _as_in_codes(task: Task, factors: Mapping[str, float], towards_failure: Arra
         return {}
     gradients = task.joint.own_gradient(towards_failure, at=u)
     least, partial = NO_PART * np.linalg.norm(gradients), {}
-    for name, gradient in zip(task.problem.random, gradients, strict=True):
-        if name in factors and abs(gradient) > least:
+    for name in factors:
+        if abs(gradient := gradients[task.problem.joints.rows[name]]) > least:
             if gradient * task.characteristic[name] > 0:
                 partial[name] = factors[name]
             elif factors[name] > 0:  # no factor takes a resistance to 0, or beyond
@@ -74,7 +76,10 @@ def _as_in_codes(task: Task, factors: Mapping[str, float], towards_failure: Arra
 
 
 def _explained(task: Task, name: str, estimate: Estimate, u: Array) -> Estimate:
-    """Among very many inputs, a design point shows each one's share far better than the failing samples do."""
+    """Return the estimate with the importance at the design point u, if its limit state has very many inputs.
+
+    A design point then shows each one's share far better than the failing samples do.
+    """
     if not estimate.pf or task.reads(task.event(name)).sum() <= MOST_FITTED:
         return estimate
     importance = importance_factors(task, name, [Region(1, u, u)])
@@ -82,7 +87,7 @@ def _explained(task: Task, name: str, estimate: Estimate, u: Array) -> Estimate:
 
 
 def _search(task: Task, name: str, estimate: Estimate, components: Function) -> Array | None:
-    """The nearest design point that the likeliest failing sample leads to, unless that sample is nearer still."""
+    """Return the nearest design point that the likeliest failing sample leads to, unless that sample is nearer."""
     start = np.zeros(task.dimension)
     if estimate.failing_point:
         start = task.joint.to_normal(np.array([*estimate.failing_point.values()])[:, None])[:, 0]
@@ -95,7 +100,10 @@ def _search(task: Task, name: str, estimate: Estimate, components: Function) -> 
 
 
 def _of_branch(task: Task, branch: SystemFunction, components: Function, start: Array) -> Array | None:
-    """Discrete variables stay as they are at the start, and those that the branch does not read at their medians."""
+    """Return the branch's design point, or None if the search finds none.
+
+    Discrete variables stay as they are at the start, and those that the branch does not read at their medians.
+    """
     reads = task.reads(branch)
     free = [row for row in np.flatnonzero(reads) if row not in task.joint.steps]
     if not free:
@@ -114,7 +122,7 @@ def _of_branch(task: Task, branch: SystemFunction, components: Function, start: 
 
 
 def _nearest(parts: list[SystemFunction], components: Function, u: Array) -> list[SystemFunction]:
-    """The few branches that their tangents at u put nearest to the origin."""
+    """Return the few branches that their tangents at u put nearest to the origin."""
     if len(parts) <= SEARCHED:
         return parts
     values = components(u[:, None])[:, 0]

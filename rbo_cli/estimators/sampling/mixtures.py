@@ -3,18 +3,22 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Protocol, Self
+from typing import TYPE_CHECKING, Protocol, Self
 
 import numpy as np
 from scipy.special import ndtri
 
-from rbo_cli.problem.arrays import Array
+from rbo_cli.problem.arrays import TINY, Array
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
 
 FITTED, TWIN, WIDE = 0.6, 0.33, 0.07  # shares of the three kinds of parts; see `fit`
 EDGE = 1e-16  # no uniform number is nearer to 0 or 1
 DEEPEST_SPLIT = 5  # so at most 32 clusters
 MANY = 8  # dimensions, from which most variances are alike and are best estimated together
 NARROWEST = 1e-4  # a variance; chains that are stuck show none at all
+SPARSE = 1 / 16  # the share of entries under which a sparse product is quicker than a dense one
 ROOM = 1.5  # on a narrow variance, since a part that is too narrow costs much more than one that is too wide
 
 
@@ -39,66 +43,85 @@ class Gaussian:
         return self.axes.shape[1]
 
     def stretch(self, w: Array) -> Array:
-        """Standard normal points with this part's covariance."""
+        """Returns standard normal points, stretched to this part's covariance."""
         if self.rank == len(w):
             return (self.axes * self.scales) @ w
         return self.scales[-1] * w + (self.axes * (self.scales[: self.rank] - self.scales[-1])) @ (self.axes.T @ w)
 
     def excess(self, u: Array) -> Array:
-        """What the axes add to the squared Mahalanobis distance of a round part with the last scale."""
+        """Returns what the axes add to the squared Mahalanobis distance of a round part with the last scale."""
         along = self.axes.T @ u - (self.mean @ self.axes)[:, None]
         return (self.scales[: self.rank] ** -2 - self.scales[-1] ** -2) @ (along * along)
 
 
 @dataclass(frozen=True, eq=False)
 class Proposal:
-    """With no parts, φ itself."""
+    """A proposal is a mixture of Gaussians. With no parts, it is φ itself."""
 
     parts: tuple[Gaussian, ...] = ()
     shares: tuple[float, ...] = ()
 
     def draw(self, uniform: Array) -> Array:
-        """Points from uniform ones. The first coordinate also picks the part."""
+        """Returns points of the mixture from uniform ones. The first coordinate also picks the part."""
         u = ndtri(uniform)
         if not self.parts:
             return u
         chosen, rest = pick(np.array(self.shares), uniform[0])
         u[0] = ndtri(rest)
-        for index, part in enumerate(self.parts):
-            if part.rank or part.scales[-1] != 1:
-                mine = np.flatnonzero(chosen == index)
-                u[:, mine] = part.stretch(u.take(mine, axis=1))
-        u += self._means.take(chosen, axis=1)
+        for index, part in self._scaled:
+            mine = np.flatnonzero(chosen == index)
+            u[:, mine] = part.stretch(u.take(mine, axis=1))
+        if isinstance(self._means, np.ndarray):
+            u += self._means.T.take(chosen, axis=1)
+        else:
+            moves = self._means[chosen].tocoo()
+            u[moves.col, moves.row] += moves.data
         return u
 
     def log_weight(self, u: Array) -> Array:
-        """ln φ(u) − ln h(u) for each column, with h = Σ_k share_k N(mean_k, Σ_k).
+        """Returns ln φ(u) − ln h(u) for each column, with h = Σ_k share_k N(mean_k, Σ_k).
 
-        The sum is taken about its largest term.
+        Where Σ_k is the identity, a part's ratio to φ is exp(mean_k · u − |mean_k|² / 2). The sum of the ratios is
+        taken about its largest term, and in place, since they may be millions.
         """
         if not self.parts:
             return np.zeros(u.shape[1])
-        squares = np.einsum("ij,ij->j", u, u)
-        distances = squares - 2 * self._means.T @ u + np.einsum("ij,ij->j", self._means, self._means)[:, None]
-        distances /= np.array([[part.scales[-1] ** 2] for part in self.parts])
-        for index, part in enumerate(self.parts):
-            if part.rank:
-                distances[index] += part.excess(u)
-        terms = -distances / 2 - self._log_volumes[:, None]
+        terms, squares = self._means @ u, np.einsum("ij,ij->j", u, u)
+        for index, part in self._scaled:
+            terms[index] = (terms[index] - squares / 2) / part.scales[-1] ** 2 + (squares - part.excess(u)) / 2
+        terms += self._log_factors[:, None]
         top = terms.max(axis=0)
-        return -squares / 2 - top - np.log(np.array(self.shares) @ np.exp(terms - top))
+        terms -= top
+        np.maximum(terms, np.log(TINY), out=terms)  # exp is many times slower where it underflows
+        return -top - np.log(np.exp(terms, out=terms).sum(axis=0))
 
     @cached_property
-    def _means(self) -> Array:
-        return np.column_stack([part.mean for part in self.parts])
+    def _scaled(self) -> list[tuple[int, Gaussian]]:
+        """Returns the parts whose covariance is not the identity, each with its index."""
+        return [(index, part) for index, part in enumerate(self.parts) if part.rank or part.scales[-1] != 1]
 
     @cached_property
-    def _log_volumes(self) -> Array:
-        return np.array([np.log(part.scales).sum() for part in self.parts])
+    def _means(self) -> "Array | csr_array":
+        """Returns a row for each part. The matrix is sparse if it is mostly 0, as for the members of a large system."""
+        means = np.array([part.mean for part in self.parts])
+        if np.count_nonzero(means) >= SPARSE * means.size or len(means) * SPARSE < 1:
+            return means
+        from scipy.sparse import csr_array  # slow to import
+
+        return csr_array(means)
+
+    @cached_property
+    def _log_factors(self) -> Array:
+        """Returns the logarithm of the factor in each part's term that does not depend on u."""
+        exponents = [
+            part.mean @ part.mean / part.scales[-1] ** 2 / 2 + np.log(part.scales).sum() for part in self.parts
+        ]
+        with np.errstate(divide="ignore"):
+            return np.log(self.shares) - exponents
 
 
 def pick(shares: Array, uniform: Array) -> tuple[Array, Array]:
-    """The share that each uniform number falls in, and what is left of the number, which is uniform again."""
+    """Returns the share that each uniform number falls in, and what is left of the number, which is uniform again."""
     ends = np.cumsum(shares)
     chosen = np.searchsorted(ends, np.clip(uniform, EDGE, 1) * ends[-1])
     rest = 1 - (ends[chosen] - uniform * ends[-1]) / shares[chosen]
@@ -106,6 +129,7 @@ def pick(shares: Array, uniform: Array) -> tuple[Array, Array]:
 
 
 def blend(proposals: Sequence[Proposal], shares: Sequence[float], dimension: int) -> Proposal:
+    """Returns the mixture of these proposals, in these shares."""
     if not any(proposal.parts for proposal in proposals):
         return Proposal()
     phi, total = Proposal((Gaussian.round(np.zeros(dimension)),), (1.0,)), sum(shares)
@@ -117,7 +141,7 @@ def blend(proposals: Sequence[Proposal], shares: Sequence[float], dimension: int
 
 
 def fit(u: Array, weights: Array) -> Proposal:
-    """A proposal for the region that these weighted points fill.
+    """Returns a proposal for the region that these weighted points fill.
 
     Each cluster gets a fitted part, which is efficient, and a twin no narrower than φ, which keeps the weights'
     variance finite. One wide part, the last, looks everywhere else.
@@ -134,7 +158,7 @@ def fit(u: Array, weights: Array) -> Proposal:
 
 
 def clusters(u: Array, weights: Array, depth: int = 0) -> list[Array]:
-    """The points' indices by cluster.
+    """Returns the points' indices by cluster.
 
     φ cut to a convex region has no variance above 1 (Brascamp and Lieb), so a wider set is halved across that axis.
     In many dimensions, a set that is as wide every way surrounds the origin, and halves of it would fit no better.
@@ -149,12 +173,12 @@ def clusters(u: Array, weights: Array, depth: int = 0) -> list[Array]:
 
 
 def effective_size(weights: Array) -> float:
-    """Kish's: the number of equal weights that would give the same variance."""
+    """Returns Kish's effective size: the number of equal weights that would give the same variance."""
     return float(weights.sum() ** 2 / (weights @ weights)) if weights.any() else 0.0
 
 
 def _shape(u: Array, weights: Array) -> tuple[Array, Array, Array]:
-    """Mean, rising variances and their axes. Variances that differ by noise alone are made equal.
+    """Returns the mean, the rising variances and their axes. Variances that differ by noise alone are made equal.
 
     Equal variances, estimated from n points in d dimensions, spread over (1 ± √(d / n))² (Marchenko and Pastur).
     """

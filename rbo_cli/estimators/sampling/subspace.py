@@ -25,9 +25,10 @@ class Subspace:
 
     @classmethod
     def of(cls, reads: Array) -> Self:
-        """For one mask of the rows of u, or a row of such masks: each variable gets its readers' first free axis.
+        """Returns the coordinates for one mask of the rows of u, or for a row of such masks.
 
-        Those with few readers go first, so that members which each have a strength of their own put it on one axis.
+        Each variable gets its readers' first free axis. Those with few readers go first, so that members which each
+        have a strength of their own put it on one axis.
         """
         reads = np.atleast_2d(reads)
         axes, taken = np.full(reads.shape[1], UNREAD), np.zeros_like(reads)
@@ -46,12 +47,12 @@ class Subspace:
     def _whole(self) -> bool:
         return np.array_equal(self.axes, np.arange(len(self.axes)))
 
-    def expand(self, v: Array) -> Array:
-        """The points of the whole standard normal space."""
-        return v if self._whole else np.concatenate([v, np.zeros_like(v[:1])])[self.axes]
+    def expand(self, v: Array, rows: Sequence[int] | slice = slice(None)) -> Array:
+        """Returns the points in the whole standard normal space, or only some `rows` of them."""
+        return v[rows] if self._whole else np.concatenate([v, np.zeros_like(v[:1])])[self.axes[rows]]
 
     def restrict(self, u: Array, reads: Array) -> Array:
-        """The points that expand to `u` in the rows that one limit state reads."""
+        """Returns the points that expand to `u` in the rows that one limit state reads."""
         v = np.zeros((self.dimension, u.shape[1]))
         v[self.axes[reads]] = u[reads]
         return v
@@ -59,14 +60,14 @@ class Subspace:
 
 @dataclass(frozen=True, eq=False)
 class View:
-    """The random variables as some limit states see them."""
+    """A view holds the random variables as some limit states see them."""
 
     joint: Joint  # without the correlations that none of those limit states can notice
     subspace: Subspace
 
 
 def views(joint: Joint, variables: Mapping[str, Sequence[int]]) -> Iterator[tuple[View, list[str]]]:
-    """Groups of limit states with their view, from the rows of the random variables that each reads.
+    """Yields groups of limit states with their view, from the rows of the random variables that each reads.
 
     One that reads a single variable of a correlated set, such as one point of a field, sees it as independent.
     """
@@ -81,19 +82,22 @@ def views(joint: Joint, variables: Mapping[str, Sequence[int]]) -> Iterator[tupl
 
 
 def _noticed(link: Link, read: Array, joint: Joint) -> bool:
-    """The link of measurements is no mere correlation: it also changes each variable's own distribution."""
+    """Returns whether a link changes the distribution of the rows that are read.
+
+    The link of measurements is no mere correlation: it also changes each variable's own distribution.
+    """
     return bool(read[link.rows].sum() >= (1 if joint.mode_row in link.rows else 2))
 
 
 def sources(joint: Joint, rows: Sequence[int]) -> Array:
-    """A mask of the rows of u that these random variables depend on."""
+    """Returns a mask of the rows of u that these random variables depend on."""
     mask = np.zeros(len(joint.marginals), dtype=bool)
     mask[joint.sources(rows)] = True
     return mask
 
 
 def subspaces(reads: Mapping[str, Array]) -> Iterator[tuple[Subspace, list[str]]]:
-    """Groups of limit states with their coordinates, from a mask of the rows of u that each reads.
+    """Yields groups of limit states with their coordinates, from a mask of the rows of u that each reads.
 
     One that reads under half as many as another goes in a group of its own size, where sampling is easier.
     """

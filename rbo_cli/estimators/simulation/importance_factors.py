@@ -1,6 +1,7 @@
 """Which inputs matter, and where failure is likeliest, read from failing samples at no further call."""
 
 from collections.abc import Iterator, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -24,7 +25,7 @@ SIGNIFICANT = 4  # standard errors; so many that none of hundreds of idle variab
 
 
 class Region(NamedTuple):
-    """One failure region, in standard normal space."""
+    """This is one failure region, in standard normal space."""
 
     weight: float
     direction: Array
@@ -41,7 +42,8 @@ def explain(task: Task, name: str, tally: Tally) -> dict[str, Any]:
     heavy = weights > WEIGHTLESS * weights.max()
     if not (sure := heavy & ~np.isnan(g)).any():
         return {}
-    failing = tally.pf, task.joint.correlate(task.whole(u[:, heavy])), weights[heavy]  # a NaN fails, as it does in pf
+    y = task.joint.correlate_rows(task.problem.rows_read(task.event(name)), partial(task.whole, u[:, heavy]))
+    failing = tally.pf, y, weights[heavy]  # a NaN fails, as it does in pf
     found: dict[str, Any] = {"sensitivity": sensitivity(task, name, *failing)}
     found["what_if"] = what_if(task, name, *failing, copy[heavy])
     u, g, weights = u[:, sure], g[sure], weights[sure] / weights[sure].sum()
@@ -54,9 +56,10 @@ def explain(task: Task, name: str, tally: Tally) -> dict[str, Any]:
         each._replace(direction=reads * task.whole(each.direction), point=reads * task.whole(each.point))
         for each in regions
     ]
-    importance = importance_factors(task, name, regions)
+    shares = _shares(task, name, regions)
     if not all(each.has_plane for each in regions):
-        importance = _by_second_moments(task, name, importance, u, weights)
+        shares = _by_second_moments(task, name, shares, u, weights)
+    importance = _by_name(task, name, shares)
     if seeds := task.problem.seeds & task.problem.reads(task.event(name)):
         importance = _with_seeds(importance, seeds, u @ weights, tally.pf)
     point = min((each.point for each in regions), key=np.linalg.norm)
@@ -65,39 +68,49 @@ def explain(task: Task, name: str, tally: Tally) -> dict[str, Any]:
 
 def importance_factors(task: Task, name: str, regions: Sequence[Region]) -> dict[str, float]:
     """Return each variable's share of the variance of the linearized g, averaged over the regions by their weights."""
+    return _by_name(task, name, _shares(task, name, regions))
+
+
+def _by_name(task: Task, name: str, shares: Array) -> dict[str, float]:
+    """Return the shares of the variables that this limit state reports."""
+    return {each: float(shares[task.problem.joints.rows[each]]) for each in task.problem.reported(name)}
+
+
+def _shares(task: Task, name: str, regions: Sequence[Region]) -> Array:
+    """Return the importance factors by row."""
     varies, total = task.varying(name), np.zeros(len(task.problem.random))
     for region in regions:
         variances = _variances(task, region, varies)
         if variances.any():
             shares = variances / variances.sum()
             total += region.weight * np.where(shares > np.finfo(float).eps, shares, 0)
-    return dict(zip(task.problem.random, (total / (total.sum() or 1)).tolist(), strict=True))
+    return total / (total.sum() or 1)
 
 
 def _variances(task: Task, region: Region, varies: Array) -> Array:
-    """Return the variance that each variable gives the region's plane, as the square of the slope a by its own normal.
+    """Return the variance that each variable gives the region's plane, which is aᵢ² for the gradient a in y.
 
     A vector's elements add up to aᵀ C a instead, with their correlation C. Without it, a field would count for less the
     finer its grid is.
     """
-    slopes = task.joint.own_gradient(region.direction, at=region.point)
-    variances = slopes**2 * varies
-    for rows, link in _vectors(task):
+    gradient = task.joint.own_gradient(region.direction, at=region.point)
+    variances = gradient**2 * varies
+    for rows, link in _vectors(task, varies):
         if link is None or not variances[rows].any():
             continue
         if _is_alone(task, rows, link):
-            in_u = region.direction[link.rows]  # exact, though a fine grid leaves the elements' own slopes in doubt
+            in_u = region.direction[
+                link.rows
+            ]  # exact, though a fine grid leaves the elements' own derivatives in doubt
         elif isinstance(link, GaussianLink):
-            in_u = link.factor.T @ (slopes[link.rows] * np.isin(link.rows, rows))
+            in_u = link.factor.T @ (gradient[link.rows] * np.isin(link.rows, rows))
         else:
             continue
         variances[rows] *= (in_u @ in_u) / variances[rows].sum()
     return variances
 
 
-def _by_second_moments(
-    task: Task, name: str, importance: dict[str, float], u: Array, weights: Array
-) -> dict[str, float]:
+def _by_second_moments(task: Task, name: str, importance: Array, u: Array, weights: Array) -> Array:
     """Return the importance with each vector's share set right, where the failing points' mean hides it.
 
     A process can fail at any of many times, and the directions of these all but cancel in the mean. But on a half-space
@@ -105,11 +118,11 @@ def _by_second_moments(
     """
     varies, reads = task.varying(name), task.reads(task.event(name))
     excess = reads * task.whole(u**2 @ weights - 1)
-    shares, settled = np.array([*importance.values()]), np.zeros(len(importance), dtype=bool)
+    shares, settled = importance.copy(), np.zeros(len(importance), dtype=bool)
     if (total := excess.sum()) <= 0:
         return importance
-    for rows, link in _vectors(task):
-        if not varies[rows].any() or not (link is None or _is_alone(task, rows, link)):
+    for rows, link in _vectors(task, varies):
+        if not (link is None or _is_alone(task, rows, link)):
             continue
         axes = link.rows if link else rows
         share = np.clip(excess[axes].sum() / total, 0, 1)
@@ -120,25 +133,26 @@ def _by_second_moments(
             shares[rows], settled[rows] = share * pattern / pattern.sum(), True
     if (rest := shares[~settled].sum()) > 0:
         shares[~settled] *= max(1 - shares[settled].sum(), 0) / rest
-    return dict(zip(importance, (shares / (shares.sum() or 1)).tolist(), strict=True))
+    return shares / (shares.sum() or 1)
 
 
-def _vectors(task: Task) -> Iterator[tuple[list[int], Link | None]]:
-    """Yield the rows of each random vector, with the link that holds them all, if one does."""
-    links = prior_links(task)
-    for rows in entries_of(task.problem).values():
-        if rows[1:]:
+def _vectors(task: Task, varies: Array) -> Iterator[tuple[list[int], Link | None]]:
+    """Yield the rows of each random vector of which an element `varies`, with the link that holds them all, if any."""
+    problem, links = task.problem, prior_links(task)
+    for entry in entries_of(problem, np.flatnonzero(varies).tolist()):
+        if len(elements := problem.vectors.get(entry, ())) > 1:
+            rows = [problem.joints.rows[element] for element in elements]
             yield rows, next((link for link in links if set(rows) <= set(link.rows)), None)
 
 
 def _is_alone(task: Task, rows: list[int], link: Link) -> bool:
     """Return whether the link holds no variable but this vector, and the unknown parameters of its data."""
-    names = list(task.problem.random)
-    return all(names[row] in task.problem.joints.unknowns for row in set(link.rows).difference(rows))
+    joints = task.problem.joints
+    return all(joints.names[row] in joints.unknowns for row in set(link.rows).difference(rows))
 
 
 def _with_seeds(importance: dict[str, float], seeds: frozenset[str], mean: Array, pf: float) -> dict[str, float]:
-    """Return the importance with the seeds' shares. A seed has no slope, so it takes what the inputs leave.
+    """Return the importance with the seeds' shares. A seed has no derivative, so it takes what the inputs leave.
 
     The inputs alone would put the failing points' mean at the distance φ(β) / pf.
     """
@@ -163,17 +177,17 @@ def _region(u: Array, g: Array, weights: Array) -> Region:
     mean = u @ weights
     centred, drop = u - mean[:, None], g - g @ weights
     inverse = np.linalg.pinv((centred * weights) @ centred.T, hermitian=True)
-    slope = inverse @ (centred @ (weights * drop))
-    misfit = weights @ (drop - slope @ centred) ** 2
+    gradient = inverse @ (centred @ (weights * drop))
+    misfit = weights @ (drop - gradient @ centred) ** 2
     if misfit >= WORST_FIT * (weights @ drop**2):
         return without_plane()
     errors = np.sqrt(misfit / size * np.abs(np.diag(inverse)))
-    direction = np.where(np.abs(slope) > SIGNIFICANT * errors, slope, 0)
-    at_origin = g @ weights - slope @ mean
-    foot = -max(float(at_origin), 0.0) * slope / (slope @ slope)
+    direction = np.where(np.abs(gradient) > SIGNIFICANT * errors, gradient, 0)
+    at_origin = g @ weights - gradient @ mean
+    foot = -max(float(at_origin), 0.0) * gradient / (gradient @ gradient)
     if np.linalg.norm(foot - mean) > FOOT_TO_MEAN:
         return without_plane()
-    return Region(weight, direction, foot if misfit < FLAT_ENOUGH**2 * (slope @ slope) else nearest)
+    return Region(weight, direction, foot if misfit < FLAT_ENOUGH**2 * (gradient @ gradient) else nearest)
 
 
 def _mean_direction(u: Array, weights: Array) -> Array:

@@ -12,7 +12,7 @@ Where θ moves an end of the variable's range, as a uniform's, the failing point
 estimated with a boundary kernel (Gasser and Müller), which amounts to tapering v to 0 there.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -32,19 +32,21 @@ from rbo_cli.problem.variable import ACCEPTANCE, OF_MEASUREMENTS
 
 MOMENTS = ("mean", "std")
 FEWEST_POINTS = 50  # effective ones; fewer cannot show their own error
-# The standard error of what a change of one std in θ does: in beta, or else as a share of a steep slope.
+# The standard error of what a change of one std in θ does: in beta, or else as a share of a large derivative.
 LARGEST_ERROR, LARGEST_SHARE = 0.15, 0.1
 MOMENT_STEP = 1e-4  # of the std, for central differences in θ
 NODES_PER_STD = 16  # of the table of v; a point takes its nearest node
 STILL = 0.05  # stds: a tail that gains less over its last third has an end, and an end that moves less stays
-LAST_RESOLVED = 6  # in y: further out, a value is too near its end for a slope to survive round-off
+LAST_RESOLVED = 6  # in y: further out, a value is too near its end for a derivative to survive round-off
 # A boundary kernel spans this share of the failing points, but at most so much of the variable's own probability.
 KERNEL_SHARE, WIDEST_KERNEL = 0.5, 0.1
 NODES = np.arange(-FAR * NODES_PER_STD, FAR * NODES_PER_STD + 1) / NODES_PER_STD
 
+Rows = Mapping[int, Array]  # of some points: each variable's values, by its row
+
 
 class _Shift(NamedTuple):
-    """What a change of one std in the mean (row 0) and in the std (row 1) does to a variable."""
+    """This is what a change of one std in the mean (row 0) and in the std (row 1) does to a variable."""
 
     std: float
     v: Array  # at the nodes
@@ -52,7 +54,7 @@ class _Shift(NamedTuple):
     ends: list[tuple[Marginal, Marginal]]  # the variable a step down and up
 
 
-def sensitivity(task: Task, name: str, joint_pf: float, y: Array, weights: Array) -> dict[str, dict[str, float]]:
+def sensitivity(task: Task, name: str, joint_pf: float, y: Rows, weights: Array) -> dict[str, dict[str, float]]:
     """Return dβ/dθ from weighted points y of `task.event`, whose probability is `joint_pf`; for GIVEN, d ln P / dθ.
 
     A variable is left out if it has no score function, or if the points are too few for its figures.
@@ -62,23 +64,23 @@ def sensitivity(task: Task, name: str, joint_pf: float, y: Array, weights: Array
         return {}
     scale = 1.0 if name == GIVEN else -pf * np.sqrt(2 * np.pi) * np.exp(ndtri(pf) ** 2 / 2)
     problem, weights = task.problem, weights / weights.sum()
-    names, read = list(problem.random), problem.reads(task.event(name))
+    names, read, reported = problem.joints.names, problem.reads(task.event(name)), problem.reported(name)
     conditioned = set() if name == GIVEN or problem.given is None else problem.reads(problem.given)
-    found = dict.fromkeys((each for each in names if each not in read), dict.fromkeys(MOMENTS, 0.0))
-    rows = [row for row, each in enumerate(names) if each in read and each not in OF_MEASUREMENTS]
+    found = dict.fromkeys((each for each in reported if each not in read), dict.fromkeys(MOMENTS, 0.0))
+    rows = [row for row in problem.rows_read(task.event(name)) if names[row] not in OF_MEASUREMENTS]
     with np.errstate(all="ignore"):
         for row, std, scores in _scores(task, rows, y, weights):
-            slopes = scores @ weights
-            errors = np.sqrt((scores - slopes[:, None]) ** 2 @ weights**2)
+            gradient = scores @ weights
+            errors = np.sqrt((scores - gradient[:, None]) ** 2 @ weights**2)
             held = task.condition.slopes.get(names[row]) if names[row] in conditioned else dict.fromkeys(MOMENTS, 0.0)
-            precise = (abs(scale) * errors <= LARGEST_ERROR) | (errors <= LARGEST_SHARE * np.abs(slopes))
+            precise = (abs(scale) * errors <= LARGEST_ERROR) | (errors <= LARGEST_SHARE * np.abs(gradient))
             if held and precise.all():
-                pairs = zip(MOMENTS, slopes, strict=True)
-                found[names[row]] = {key: float(scale * (slope / std - held[key])) for key, slope in pairs}
-    return {each: found[each] for each in names if each in found}
+                pairs = zip(MOMENTS, gradient, strict=True)
+                found[names[row]] = {key: float(scale * (rate / std - held[key])) for key, rate in pairs}
+    return {each: found[each] for each in reported if each in found}
 
 
-def _scores(task: Task, rows: Sequence[int], y: Array, weights: Array) -> Iterator[tuple[int, float, Array]]:
+def _scores(task: Task, rows: Sequence[int], y: Rows, weights: Array) -> Iterator[tuple[int, float, Array]]:
     """Yield each row that has a score function, with its std and std × d ln q / dθ, (MOMENTS, points).
 
     q is the density of these rows alone: the others would add only noise.
@@ -98,17 +100,17 @@ def prior_links(task: Task) -> Sequence[Link]:
     """Return the links without that of measurements, which only moves points towards the posterior."""
     if ACCEPTANCE not in task.problem.random:
         return task.joint.links
-    row = list(task.problem.random).index(ACCEPTANCE)
+    row = task.problem.joints.rows[ACCEPTANCE]
     steps = (step for link in task.joint.links for step in (link.steps if isinstance(link, Chain) else [link]))
     return chained(step for step in steps if row not in step.rows)
 
 
 def _linked_scores(
-    task: Task, rows: list[int], factor: Array, y: Array, weights: Array
+    task: Task, rows: list[int], factor: Array, y: Rows, weights: Array
 ) -> Iterator[tuple[int, float, Array]]:
     correlation, pearson = factor @ factor.T, pearson_pairs(task, rows)
     inverse = np.linalg.inv(correlation)
-    w = inverse @ y[rows]
+    w = inverse @ [y[row] for row in rows]
     for place, row in enumerate(rows):
         if not (shift := _shift_of(task, row)):
             continue
@@ -123,7 +125,7 @@ def _linked_scores(
 
 def pearson_pairs(task: Task, rows: Sequence[int]) -> Array:
     """Return which pairs of the rows have a Pearson coefficient."""
-    names, marginals = list(task.problem.random), task.joint.marginals
+    names, marginals = task.problem.joints.names, task.joint.marginals
     place = {names[row]: place for place, row in enumerate(rows) if marginals[row].varies}
     found = np.zeros((len(rows), len(rows)), dtype=bool)
     for entry in task.problem.correlation:

@@ -1,7 +1,7 @@
 """How the failure probability would change if an input had more scatter or another mean, at no further call.
 
 The failing points are reweighted from the stated density q to the changed one, P′ / P = E[q′ / q | failure]. Unlike a
-slope, that holds for a change of any size, and also between two limits.
+derivative, that holds for a change of any size, and also between two limits.
 
 With y and y′ the normal values that a point's variables have under the two, and C their correlation,
 
@@ -22,6 +22,7 @@ from rbo_cli.estimators.simulation.sensitivity import (
     FEWEST_POINTS,
     NODES,
     NODES_PER_STD,
+    Rows,
     pearson_pairs,
     prior_links,
 )
@@ -33,7 +34,6 @@ from rbo_cli.problem.distributions.marginal import Marginal, ParameterError
 from rbo_cli.problem.distributions.perturbation import perturbed, stated_moments
 from rbo_cli.problem.elements import vector_of
 from rbo_cli.problem.problem import GIVEN, Problem
-from rbo_cli.problem.variable import OF_MEASUREMENTS
 
 MORE_SCATTER = 0.1  # of the std
 MEAN_ERROR = 0.5  # standard deviations: the standard error of a mean of four tests
@@ -42,7 +42,7 @@ LARGEST_ERROR = 0.05  # the relative standard error of a factor, which is 0.015 
 
 
 class _Change(NamedTuple):
-    """One variable under one of the CHANGES."""
+    """This is one variable under one of the CHANGES."""
 
     marginal: Marginal
     y: Array  # y′ at the nodes
@@ -51,7 +51,7 @@ class _Change(NamedTuple):
 
 
 class _Group(NamedTuple):
-    """Correlated variables that the event reads, or one that is independent."""
+    """A group holds correlated variables that the event reads, or one that is independent."""
 
     rows: list[int]
     correlation: Array
@@ -60,21 +60,16 @@ class _Group(NamedTuple):
     pearson: Array
 
 
-def entries_of(problem: Problem) -> Mapping[str, list[int]]:
-    """Return the rows of each entry of the file's `random` section."""
-    return _entries(tuple(problem.random), frozenset(problem.joints.unknowns))
+def entries_of(problem: Problem, rows: Sequence[int]) -> dict[str, list[int]]:
+    """Return these rows by the entry of the file's `random` section that each belongs to."""
+    entries: dict[str, list[int]] = {}
+    for row in rows:
+        if (name := problem.joints.names[row]) not in problem.joints.unknowns:
+            entries.setdefault(vector_of(name), []).append(row)
+    return entries
 
 
-@lru_cache(maxsize=1)
-def _entries(names: tuple[str, ...], unknowns: frozenset[str]) -> dict[str, list[int]]:
-    rows: dict[str, list[int]] = {}
-    for row, name in enumerate(names):
-        if name not in unknowns and name not in OF_MEASUREMENTS:
-            rows.setdefault(vector_of(name), []).append(row)
-    return rows
-
-
-def what_if(task: Task, name: str, pf: float, y: Array, weights: Array, copy: Array) -> dict[str, dict[str, float]]:
+def what_if(task: Task, name: str, pf: float, y: Rows, weights: Array, copy: Array) -> dict[str, dict[str, float]]:
     """Return the factor on pf for each entry of `random` and each of the CHANGES, where the points can tell it.
 
     The weighted points y are of `task.event`, whose probability is `pf`. Each was drawn by one independent `copy` of
@@ -83,13 +78,12 @@ def what_if(task: Task, name: str, pf: float, y: Array, weights: Array, copy: Ar
     if effective_size(weights) < FEWEST_POINTS:
         return {}
     problem, weights = task.problem, weights / weights.sum()
-    names, read = list(problem.random), problem.reads(task.event(name))
+    names, entries = problem.joints.names, entries_of(problem, problem.rows_read(task.event(name)))
     conditioned = set() if name == GIVEN or problem.given is None else problem.reads(problem.given)
-    entries = {key: [row for row in rows if names[row] in read] for key, rows in entries_of(problem).items()}
     groups = _groups(task, [row for rows in entries.values() for row in rows], y)
     found: dict[str, dict[str, float]] = {}
     for entry, rows in entries.items():
-        if not rows or not all(row in groups for row in rows):
+        if not all(row in groups for row in rows):
             continue
         of_condition = dict.fromkeys(CHANGES, 1.0)
         if any(names[row] in conditioned for row in rows):
@@ -115,7 +109,7 @@ def _factor(ratios: Array, weights: Array, copy: Array) -> float | None:
     return factor if error < LARGEST_ERROR * factor < np.inf else None
 
 
-def _ratios(task: Task, changes: Mapping[int, _Change], groups: Mapping[int, _Group], y: Array) -> Array:
+def _ratios(task: Task, changes: Mapping[int, _Change], groups: Mapping[int, _Group], y: Rows) -> Array:
     """Return q′ / q at the points. It is 0 beyond the end of a changed variable's range."""
     touched = {id(groups[row]): groups[row] for row in changes}.values()
     with np.errstate(all="ignore"):
@@ -123,13 +117,13 @@ def _ratios(task: Task, changes: Mapping[int, _Change], groups: Mapping[int, _Gr
     return np.where(np.isnan(ratios), 0, ratios)
 
 
-def _log_ratio(task: Task, group: _Group, changes: Mapping[int, _Change], y: Array) -> Array:
+def _log_ratio(task: Task, group: _Group, changes: Mapping[int, _Change], y: Rows) -> Array:
     """Return the group's part of ln q′ / q at the points."""
     places = [place for place, row in enumerate(group.rows) if row in changes]
     rows = [group.rows[place] for place in places]
-    moves, log_slopes = np.stack([_at(changes[row], y[row]) for row in rows], axis=1)
+    moves, log_derivatives = np.stack([_at(changes[row], y[row]) for row in rows], axis=1)
     pull = group.inverse[np.ix_(places, places)] @ moves
-    log_ratio = (log_slopes - moves * (group.w[places] + pull / 2)).sum(axis=0)
+    log_ratio = (log_derivatives - moves * (group.w[places] + pull / 2)).sum(axis=0)
     if group.pearson[places].any():
         w = group.w + group.inverse[:, places] @ moves
         for place, row in zip(places, rows, strict=True):
@@ -150,7 +144,7 @@ def _at(change: _Change, y: Array) -> Array:
     return np.array([change.y[below] + np.exp(log_derivative) * (y - NODES[below]) - y, log_derivative])
 
 
-def _groups(task: Task, rows: Sequence[int], y: Array) -> dict[int, _Group]:
+def _groups(task: Task, rows: Sequence[int], y: Rows) -> dict[int, _Group]:
     """Return the group of each of these rows that has a density, which is that of these rows alone."""
     one, unlinked = np.ones((1, 1)), np.zeros((1, 1), dtype=bool)
     groups = {row: _Group([row], one, one, y[row][None], unlinked) for row in rows}
@@ -159,7 +153,9 @@ def _groups(task: Task, rows: Sequence[int], y: Array) -> dict[int, _Group]:
         if places and isinstance(link, GaussianLink) and link.has_density:
             members, correlation = [link.rows[place] for place in places], link.factor[places] @ link.factor[places].T
             inverse = np.linalg.inv(correlation)
-            group = _Group(members, correlation, inverse, inverse @ y[members], pearson_pairs(task, members))
+            group = _Group(
+                members, correlation, inverse, inverse @ [y[row] for row in members], pearson_pairs(task, members)
+            )
             groups |= dict.fromkeys(members, group)
     return groups
 

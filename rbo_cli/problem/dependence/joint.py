@@ -44,6 +44,15 @@ class Joint:
     def correlate(self, u: Array) -> Array:
         return self._linked(u, lambda link, part: link.correlate(part))
 
+    def correlate_rows(self, rows: Iterable[int], u: Callable[[Sequence[int]], Array]) -> dict[int, Array]:
+        """Returns these rows of y. It asks `u` for only the rows that they are made of."""
+        wanted, y = set(rows), dict[int, Array]()
+        for link in self.links:
+            if not wanted.isdisjoint(link.rows):
+                y |= zip(link.rows, link.correlate(u(link.rows)), strict=True)
+        independent = sorted(wanted - y.keys())
+        return y | dict(zip(independent, u(independent), strict=True))
+
     def decorrelate(self, y: Array) -> Array:
         return self._linked(y, lambda link, part: link.decorrelate(part))
 

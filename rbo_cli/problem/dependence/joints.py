@@ -41,7 +41,8 @@ class Joints:
         misses: Sequence[Expression] = (),
     ) -> None:
         self._random, self._graph, self._misses = random, graph, [*map(graph.add, misses)]
-        self._row = {name: row for row, name in enumerate(random)}
+        self.names = tuple(random)
+        self.rows = {name: row for row, name in enumerate(random)}
         self._nodes = {name: [graph.add(e) for e in variable.expressions] for name, variable in random.items()}
         reads = {name: graph.inputs(nodes) for name, nodes in self._nodes.items()}
         self._movers = {name: {each for each in read if each not in random} for name, read in reads.items()}
@@ -65,9 +66,9 @@ class Joints:
         if latest.joint and latest.design == design:
             return latest.joint
         stale = {name for key, _ in design.items() - latest.design.items() for name in self._moves.get(key, ())}
-        changed = {name: self._marginal(name, design) for name in sorted(stale, key=self._row.__getitem__)}
+        changed = {name: self._marginal(name, design) for name in sorted(stale, key=self.rows.__getitem__)}
         moved = latest.marginals | changed
-        moved_blocks = updated(latest.blocks, {self._row[name]: marginal for name, marginal in changed.items()})
+        moved_blocks = updated(latest.blocks, {self.rows[name]: marginal for name, marginal in changed.items()})
         links = [
             old if old and not self._converts_anew(group, latest.marginals, changed) else self._link(group, moved)
             for group, old in zip(self._groups, latest.links, strict=True)
@@ -79,7 +80,7 @@ class Joints:
         if self._misses:
             self._update = update = self._update or self._updated(joint)
             joined = joined if same else chained([update, *joined])
-            joint = replace(joint, links=joined, mode_row=self._row[MODE], mode_edges=update.edges.tolist())
+            joint = replace(joint, links=joined, mode_row=self.rows[MODE], mode_edges=update.edges.tolist())
         self._latest = _Built(dict(design), moved, moved_blocks, links, joint)
         return joint
 
@@ -95,9 +96,9 @@ class Joints:
         """
         from rbo_cli.problem.dependence.updating import Update, update  # slow to import
 
-        read, names = self._graph.inputs(self._misses), list(self._random)
-        own = [self._row[name] for name in OF_MEASUREMENTS]
-        rows = prior.sources(self._row[name] for name in read & self._random.keys())
+        read, names = self._graph.inputs(self._misses), self.names
+        own = [self.rows[name] for name in OF_MEASUREMENTS]
+        rows = prior.sources(self.rows[name] for name in read & self._random.keys())
         if not read <= self._random.keys() or any(
             self._movers[names[row]] or names[row] in self.discrete for row in rows
         ):
@@ -143,7 +144,7 @@ class Joints:
                 reason = "moves a variable that depends on others"
             elif variable.discrete:
                 reason = "moves a discrete variable"
-            elif self._row[name] in bound:
+            elif self.rows[name] in bound:
                 reason = "moves a variable in a copula, or one that others all but fix"
             else:
                 reason = "moves a distribution's support"
@@ -166,7 +167,7 @@ class Joints:
 
     @cached_property
     def _fixed_blocks(self) -> list[Block]:
-        return blocks({self._row[name]: marginal for name, marginal in self._fixed.items()})
+        return blocks({self.rows[name]: marginal for name, marginal in self._fixed.items()})
 
     @cached_property
     def _populations(self) -> list[SharedParameters]:
@@ -179,7 +180,7 @@ class Joints:
             if variable.shares:
                 elements.setdefault((variable.shares, variable.inference(self._graph.value)), []).append(name)
         return [
-            SharedParameters([self._row[name] for name in (*unknowns, *names)], inference)
+            SharedParameters([self.rows[name] for name in (*unknowns, *names)], inference)
             for (unknowns, inference), names in elements.items()
         ]
 
@@ -192,7 +193,7 @@ class Joints:
             if not runs or runs[-1][0].kind != variable.kind or not runs[-1][1].keys().isdisjoint(parents):
                 runs.append((variable, {}))
             runs[-1][1][name] = self._nodes[name]
-        return [LikeVariables(first, nodes, self.parents, self._row, self._graph) for first, nodes in runs]
+        return [LikeVariables(first, nodes, self.parents, self.rows, self._graph) for first, nodes in runs]
 
     def _values(self, name: str, point: Mapping[str, float]) -> list[float]:
         """Returns the values of a variable's expressions."""
@@ -206,7 +207,7 @@ class Joints:
 
     def _link(self, group: Sequence[Correlation], moved: dict[str, Marginal]) -> Link:
         try:
-            return link(group, self._row, self._fixed | moved | populations(group, self._random, self._graph))
+            return link(group, self.rows, self._fixed | moved | populations(group, self._random, self._graph))
         except ParameterError as error:
             raise InputError(f"{group[0].place}: {error}") from None
 

@@ -135,6 +135,11 @@ class Program:
             release(output)
         self._points = max(SHORTEST_SLICE, min(LONGEST_SLICE, WORKSPACE // (len(self._start) - len(leaves) + 1)))
 
+    @property
+    def names(self) -> list[str]:
+        """Returns the names of the inputs that it reads."""
+        return [name for _, name in self._inputs]
+
     def __call__(self, inputs: Mapping[str, Any]) -> list[Any]:
         """Returns the outputs. One that no array reaches is a number."""
         with np.errstate(all="ignore"):

@@ -4,7 +4,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from known_probabilities import STANDARD, estimating_calls, text
 from scipy import integrate, stats
-from scipy.special import log_ndtr, ndtr
+from scipy.special import log_ndtr, logsumexp, ndtr
 
 from rbo_cli import load, reliability
 from rbo_cli.estimators import estimator_named
@@ -98,3 +98,34 @@ def test_a_part_with_few_axes_has_the_density_that_it_draws_from():
     assert np.cov(u) == pytest.approx(covariance, abs=0.03)
     exact = stats.norm.logpdf(u).sum(axis=0) - stats.multivariate_normal.logpdf(u.T, part.mean, covariance)
     assert proposal.log_weight(u) == pytest.approx(exact)
+
+
+def test_in_a_large_problem_a_limit_state_names_only_the_variables_that_it_reads(write):
+    source = f"""
+random: {{x: {{size: 320, dist: normal, mean: 0, std: 1, characteristic: 1}}, r: {STANDARD}}}
+limit_states: {{g: {{g: 4 - x - r}}, all: {{g: 60 - sum(x)}}}}
+"""
+    states = reliability(load(write(source)), seed=1).limit_states
+    member = states["g[7]"]
+    assert member.importance == pytest.approx({"x[7]": 0.5, "r": 0.5}, abs=1e-3)
+    assert member.design_point == pytest.approx({"x[7]": 2, "r": 2}, abs=1e-3)
+    assert member.partial_factors == pytest.approx({"x[7]": 2}, abs=1e-3)
+    assert member.failing_point.keys() == member.sensitivity.keys() == {"x[7]", "r"}
+    assert member.sensitivity["x[7]"]["mean"] == pytest.approx(-(0.5**0.5), rel=0.1)
+    assert states["all"].design_point == {"x": pytest.approx([60 / 320] * 320, abs=1e-3)}
+
+
+@pytest.mark.parametrize("density", [0.01, 1])
+def test_a_mixture_of_many_parts_draws_and_weighs_as_its_density_says(density):
+    rng, dimension = generator(1), 100
+    means = 3 * rng.normal(size=(60, dimension)) * (rng.random((60, dimension)) < density)
+    axis = np.linalg.qr(rng.normal(size=(dimension, 1)))[0]
+    narrow = Gaussian(means[0], axis, np.r_[0.3, np.full(dimension - 1, 1.2)])
+    parts, shares = (narrow, Gaussian.round(means[1], 2.0), *map(Gaussian.round, means[2:])), rng.dirichlet(np.ones(60))
+    proposal = Proposal(parts, tuple(shares))
+    u = proposal.draw(Sobol(rng, dimension).uniform(2048))
+    roots = [part.stretch(np.eye(dimension)) for part in parts]
+    each = [stats.multivariate_normal(mean, root @ root.T).logpdf(u.T) for mean, root in zip(means, roots, strict=True)]
+    exact = stats.norm.logpdf(u).sum(axis=0) - logsumexp(each, axis=0, b=shares[:, None])
+    assert proposal.log_weight(u) == pytest.approx(exact, abs=1e-9)
+    assert u.mean(axis=1) == pytest.approx(shares @ means, abs=0.1)
