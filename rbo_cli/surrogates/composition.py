@@ -27,7 +27,10 @@ LEAST_ERROR = 1e-6  # of a component's spread: the rounding of its arithmetic
 
 
 class Composition:
-    """What does not change from fit to fit. Inputs are those of the training set, (variables, points)."""
+    """The way from the inputs through the models to the components, which does not change from fit to fit.
+
+    Inputs are those of the training set, (variables, points).
+    """
 
     def __init__(self, training_set: TrainingSet) -> None:
         self.training_set, self.problem = training_set, training_set.problem
@@ -36,9 +39,8 @@ class Composition:
         self.reads = {
             row: sorted(graph.inputs([problem.components[row]]) & problem.outputs.keys()) for row in problem.judged
         }
-        nodes = {
-            name: self._input_nodes(name) for name in dict.fromkeys(map(self.model_of.get, problem.outputs)) if name
-        }
+        models = dict.fromkeys(map(self.model_of.get, problem.outputs))
+        nodes = {name: self._input_nodes(name) for name in models if name}
         self.dimension = max(map(len, nodes.values()), default=0)
         self._features = {name: Program(graph, own) for name, own in nodes.items()}
         self._programs: dict[tuple[int, ...], Program] = {}
@@ -46,13 +48,14 @@ class Composition:
         self.quantities = {row for key in quantities for row in rows_of(problem.system_functions[key])}
 
     def features(self, model: str, inputs: Array) -> Array:
-        """What a model's outputs are learnt from.
+        """Returns a model's own inputs, from which its outputs are learnt.
 
-        It is never run where one is no number, so any value will do there.
+        The model is never run where one of them is no number, so any value will do there.
         """
         return np.nan_to_num(self._features[model].table(self._named(inputs), inputs.shape[1]), posinf=0, neginf=0)
 
     def components(self, rows: Sequence[int], inputs: Array, outputs: Mapping[str, Array]) -> Array:
+        """Returns these components, evaluated exactly from the inputs and the models' outputs."""
         if (key := tuple(rows)) not in self._programs:
             self._programs[key] = Program(self.problem.graph, [self.problem.components[row] for row in rows])
         return self._programs[key].table(self._named(inputs) | dict(outputs), inputs.shape[1])
@@ -60,6 +63,7 @@ class Composition:
     def fit(
         self, x: Array, rows: Sequence[int], earlier: Mapping[int, Any], rng: np.random.Generator
     ) -> dict[int, "Composed"]:
+        """Returns a regressor of each of these components, from a new fit of the outputs that they read."""
         training_set, fits = self.training_set, dict[str, Fitted]()
         before = next((fit.outputs.fits for fit in earlier.values() if isinstance(fit, Composed)), {})
         needed = {name for row in rows for name in self.reads[row]}
@@ -82,12 +86,13 @@ class Composition:
         return dict(zip(self.training_set.names, inputs, strict=True))
 
     def _input_nodes(self, model: str) -> list[int]:
-        """Those that vary. An input that another model computes is replaced by what that one reads."""
+        """Returns a model's inputs that vary. One that another model computes is replaced by that model's inputs."""
         graph, nodes = self.problem.graph, list[int]()
         for node in map(graph.name, self.problem.models[model].inputs):
             read = graph.inputs([node])
             if read.isdisjoint(self.model_of):
-                nodes += [node] * bool(read)
+                if read:
+                    nodes.append(node)
                 continue
             for name in sorted(read):
                 nodes += self._input_nodes(self.model_of[name]) if name in self.model_of else [graph.name(name)]
@@ -96,20 +101,23 @@ class Composition:
 
 @dataclass(frozen=True, eq=False)
 class Outputs:
-    """One fit of the outputs."""
+    """One fit of the models' outputs, which all the components share."""
 
     composition: Composition
     fits: Mapping[str, Fitted]
 
     def by_model(self, names: Sequence[str], inputs: Array) -> Iterator[tuple[list[str], Array]]:
+        """Yields, for each model that computes some of these outputs, their names and the model's features."""
         model_of = self.composition.model_of
         for model in dict.fromkeys(model_of[name] for name in names):
             yield [name for name in names if model_of[name] == model], self.composition.features(model, inputs)
 
     def each(self, names: Sequence[str], inputs: Array, ask: Callable[[Fitted, Array], Array]) -> dict[str, Array]:
+        """Returns what `ask` makes of each output's fit and its features."""
         return {name: ask(self.fits[name], features) for own, features in self.by_model(names, inputs) for name in own}
 
     def predict(self, names: Sequence[str], inputs: Array) -> dict[str, Array]:
+        """Returns the prediction of each of these outputs."""
         found: dict[str, Array] = {}
         for own, features in self.by_model(names, inputs):
             found |= zip(own, predict([self.fits[name] for name in own], features), strict=True)
@@ -118,7 +126,10 @@ class Outputs:
 
 @dataclass(frozen=True, eq=False)
 class Composed(Smooth):
-    """One component, g = F(inputs, outputs). The outputs' errors reach it to first order, as independent ones."""
+    """A regressor of one component, g = F(inputs, outputs).
+
+    The outputs' errors are taken to be independent, and are propagated to first order.
+    """
 
     outputs: Outputs
     row: int
@@ -130,11 +141,9 @@ class Composed(Smooth):
         outputs = fits[0].outputs
         predicted = outputs.predict(list(dict.fromkeys(name for fit in fits for name in fit._names)), inputs)
         values = outputs.composition.components([fit.row for fit in fits], inputs, predicted)
-        return (
-            np.array([fit._numbers(g) for fit, g in zip(fits, values, strict=True)])
-            if np.isnan(values).any()
-            else values
-        )
+        if not np.isnan(values).any():
+            return values
+        return np.array([fit._nans_as_failures(g) for fit, g in zip(fits, values, strict=True)])
 
     def __call__(self, inputs: Array) -> Array:
         return self.predict([self], inputs)[0]
@@ -142,24 +151,29 @@ class Composed(Smooth):
     def y(self, g: Array | float) -> Array:
         return self._warp(g)
 
-    def slope(self, g: Array | float) -> Array:
-        return self._warp.slope(g)
+    def derivative(self, g: Array | float) -> Array:
+        return self._warp.derivative(g)
 
     def covariance(self, inputs: Array) -> Array:
         covariances = self.outputs.each(self._names, inputs, lambda fit, features: fit.covariance(features))
-        parts = (np.outer(rate, rate) * covariances[name] for name, rate in self._rates(inputs).items())
+        parts = (
+            np.outer(derivative, derivative) * covariances[name]
+            for name, derivative in self._derivatives(inputs).items()
+        )
         return sum(parts, np.zeros((inputs.shape[1],) * 2))
 
     @cached_property
     def noise(self) -> float:
         return sum(
-            float(np.median(rate**2)) * self.outputs.fits[name].noise for name, rate in self._usual_rates.items()
+            float(np.median(derivative**2)) * self.outputs.fits[name].noise
+            for name, derivative in self._usual_derivatives.items()
         )
 
     @property
     def least_variance(self) -> float:
         parts = (
-            np.median(rate**2) * self.outputs.fits[name].least_variance for name, rate in self._usual_rates.items()
+            np.median(derivative**2) * self.outputs.fits[name].least_variance
+            for name, derivative in self._usual_derivatives.items()
         )
         return float(sum(parts, LEAST_ERROR**2))
 
@@ -168,18 +182,17 @@ class Composed(Smooth):
         return max((self.outputs.fits[name].missing_mass for name in self._names), default=0.0)
 
     def held_out(self, inputs: Array) -> Array:
-        return self._of(inputs, self.outputs.each(self._names, inputs, lambda fit, features: fit.held_out(features)))
+        outputs = self.outputs.each(self._names, inputs, lambda fit, features: fit.held_out(features))
+        return self._component(inputs, outputs)
 
     def held_out_deviations(self, calls: Array, inputs: Array) -> Array:
         own = self.outputs.each(self._names, inputs, lambda fit, features: fit.held_out_deviations(calls, features))
-        return np.sqrt(
-            sum(((rate * own[name]) ** 2 for name, rate in self._rates(inputs).items()), np.zeros(len(calls)))
-        )
+        variances = ((derivative * own[name]) ** 2 for name, derivative in self._derivatives(inputs).items())
+        return np.sqrt(sum(variances, np.zeros(len(calls))))
 
     def without(self, call: int, inputs: Array) -> Array:
-        return self._of(
-            inputs, self.outputs.each(self._names, inputs, lambda fit, features: fit.without(call, features))
-        )
+        outputs = self.outputs.each(self._names, inputs, lambda fit, features: fit.without(call, features))
+        return self._component(inputs, outputs)
 
     @property
     def _names(self) -> list[str]:
@@ -190,25 +203,26 @@ class Composed(Smooth):
         return OutputWarp(0.0, STRAIGHT * float(self.spreads[self.row]))
 
     @cached_property
-    def _usual_rates(self) -> dict[str, Array]:
-        return self._rates(self.fitted_inputs)
+    def _usual_derivatives(self) -> dict[str, Array]:
+        return self._derivatives(self.fitted_inputs)
 
-    def _of(self, inputs: Array, outputs: Mapping[str, Array]) -> Array:
-        return self._numbers(self.outputs.composition.components([self.row], inputs, outputs)[0])
+    def _component(self, inputs: Array, outputs: Mapping[str, Array]) -> Array:
+        return self._nans_as_failures(self.outputs.composition.components([self.row], inputs, outputs)[0])
 
-    def _numbers(self, g: Array) -> Array:
-        """A statistic's quantity keeps its NaN, for which no value would be on the safe side."""
+    def _nans_as_failures(self, g: Array) -> Array:
+        """Returns g with each NaN as a failure. A statistic's quantity keeps its NaN, since it has no safe side."""
         if self.row in self.outputs.composition.quantities:
             return g
         return np.where(np.isnan(g), NO_NUMBER * self.spreads[self.row], g)
 
-    def _rates(self, inputs: Array) -> dict[str, Array]:
-        """The slope of this y by each output's y, at each point."""
-        predicted, rates = self.outputs.predict(self._names, inputs), {}
-        y = self.y(self._of(inputs, predicted))
+    def _derivatives(self, inputs: Array) -> dict[str, Array]:
+        """Returns the partial derivative of this y by each output's y at each point, by forward differences."""
+        predicted, derivatives = self.outputs.predict(self._names, inputs), {}
+        y = self.y(self._component(inputs, predicted))
         for name, value in predicted.items():
             step = SENSITIVITY_STEP * self.spreads[self.outputs.composition.problem.outputs[name]]
             with np.errstate(all="ignore"):
-                rise = self.y(self._of(inputs, predicted | {name: value + step})) - y
-                rates[name] = np.nan_to_num(rise / (step * self.outputs.fits[name].slope(value)), posinf=0, neginf=0)
-        return rates
+                rise = self.y(self._component(inputs, predicted | {name: value + step})) - y
+                run = step * self.outputs.fits[name].derivative(value)
+                derivatives[name] = np.nan_to_num(rise / run, posinf=0, neginf=0)
+        return derivatives

@@ -32,7 +32,7 @@ FLATTEST = 1e-12  # the least slope of g, in its own scatter
 
 @dataclass(frozen=True, eq=False)
 class PredictedDistribution:
-    """A weighted sample, in rising order of the predicted g."""
+    """A weighted sample of a system function on a surrogate, ranked by its predicted g."""
 
     system: SystemFunction
     spreads: Array  # the components' units
@@ -44,7 +44,7 @@ class PredictedDistribution:
         return cls(system, spreads, u, Ranked(_level(system, spreads, components), mass))
 
     def level(self, components: Array) -> Array:
-        """The system function's g, in this distribution's units."""
+        """Returns the system function's g from its components, in this distribution's units."""
         return _level(self.system, self.spreads, components)
 
     @property
@@ -52,24 +52,25 @@ class PredictedDistribution:
         return float(self.ranked.below(0))
 
     def error(self, level: float) -> float:
-        """The standard error of the probability under a level, which the sample's size causes."""
+        """Returns the sampling standard error of the probability under a level."""
         ranked = self.ranked
         under = ranked.values < level
         parts = np.bincount(ranked.order[under] * GROUPS // len(under), ranked.mass[under], GROUPS)
         return float(parts.std(ddof=1) * np.sqrt(GROUPS))
 
-    def slope(self, probability: float) -> float:
-        """The change of g for a factor e in the probability, or in its complement if that is smaller."""
+    def derivative(self, probability: float) -> float:
+        """Returns the derivative of the quantile by ln P, or by that of 1 − P if that is the smaller probability."""
         ends = window(probability)
         rise = np.diff(self.ranked.at(ends))[0]
         return max(float(rise * min(probability, 1 - probability) / np.diff(ends)[0]), FLATTEST)
 
     def band(self, probability: float, count: int, rng: np.random.Generator) -> Array:
-        """Points of φ whose predicted g is in the window about a quantile, one from each of `count` strata."""
+        """Returns points of φ whose predicted g is in the window about a quantile, one from each of `count` strata."""
         low, high = window(probability)
         return self.u(self.ranked.drawn(np.linspace(low, high, count + 1), rng))
 
     def u(self, ranks: Array) -> Array:
+        """Returns the standard normal points that have these ranks."""
         return self.points[:, self.ranked.order[ranks]]
 
 
@@ -80,13 +81,14 @@ def _level(system: SystemFunction, spreads: Array, components: Array) -> Array:
 
 
 def window(probability: float) -> Array:
+    """Returns the two probabilities between which a point counts as near the quantile of this one."""
     beta = -ndtri(np.clip(probability, TINY, ALMOST_SURE))
     return ndtr(-beta + np.array([-1, 1]) * BAND_WIDTH / max(abs(beta), -ndtri(COMMON)))
 
 
 @dataclass(frozen=True, eq=False)
 class SurrogateSampler:
-    """Where to sample the surrogate at one design, for system functions that fail in the same places."""
+    """A proposal for sampling the surrogate at one design, for system functions that fail in the same places."""
 
     surrogate: Surrogate
     x: Array
@@ -104,7 +106,7 @@ class SurrogateSampler:
         size: int,
         rng: np.random.Generator,
     ) -> "SurrogateSampler":
-        """Dense where each g is near `goal`, or near its floor quantile if that is higher."""
+        """Returns a sampler that is dense where each g is near `goal`, or near its floor quantile if that is higher."""
         dimension, systems = len(surrogate.problem.random), list(floors)
         spreads = spreads_at(surrogate.at(x, _rows(systems)), dimension, rng)
 
@@ -119,6 +121,7 @@ class SurrogateSampler:
         return cls(surrogate, x, systems, spreads, mixed(weighted, dimension))
 
     def distributions(self, count: int, rng: np.random.Generator) -> dict[SystemFunction, PredictedDistribution]:
+        """Returns each system function's distribution, from one sample of `count` points."""
         u = self.proposal.draw(Sobol(rng, len(self.surrogate.problem.random)).uniform(count))
         components = self.surrogate.at(self.x, _rows(self.systems))(u)
         mass = np.exp(self.proposal.log_weight(u)) / count
@@ -134,7 +137,7 @@ def distribution_of(
     count: int,
     rng: np.random.Generator,
 ) -> PredictedDistribution:
-    """Of one system function."""
+    """Returns the predicted distribution of one system function, sampled as `SurrogateSampler.of` describes."""
     sampler = SurrogateSampler.of(surrogate, x, {system: floor}, goal, min(count // 4, QUANTILE_POINTS), rng)
     return sampler.distributions(count, rng)[system]
 
@@ -142,7 +145,7 @@ def distribution_of(
 def alike(
     surrogate: Surrogate, x: Array, systems: Sequence[SystemFunction], rng: np.random.Generator
 ) -> list[list[SystemFunction]]:
-    """Groups of system functions that rise and fall together, also far out; each in the order of their reliability."""
+    """Returns groups of system functions that rise and fall together, also far out; the least reliable first."""
     components = surrogate.at(x)(FAR_OUT * normal(rng, len(surrogate.problem.random), PREVIEW_POINTS))
     values = np.array([combine(system, components) for system in systems])
     order = np.argsort(values.mean(axis=1) / (values.std(axis=1) + TINY))
@@ -168,7 +171,7 @@ def weighted_regions(
     `g_of` gives the function that stands for the system function, or for one of its branches.
     """
     problem, joint, dimension = surrogate.problem, surrogate.problem.joint(x), len(surrogate.problem.random)
-    parts = [system] if branches(system)[FEW_BRANCHES:] else branches(system)
+    parts = branches(system) if len(branches(system)) <= FEW_BRANCHES else [system]
     read = [row for row, name in enumerate(problem.random) if name in problem.reads(system)] if joint.steps else []
     states = states_among(joint, sources(joint, read)) if goal == 0 else []
     regions = find_regions(
@@ -194,7 +197,7 @@ def mixed(weighted: Sequence[tuple[Region, float]], dimension: int) -> Sampler:
 
 
 def _no_narrower_than_phi(proposal: Proposal) -> Proposal:
-    """Only the parts that reach well into the safe side."""
+    """Returns the mixture of those parts of a proposal that reach well into the safe side."""
     wide = [
         (part, share) for part, share in zip(proposal.parts, proposal.shares, strict=True) if part.scales.min() >= 1
     ]

@@ -23,7 +23,7 @@ NUMBERS_AT_ONCE = 1 << 17  # of the inputs, so that a prediction's arrays stay i
 
 
 class Surrogate:
-    """A regressor of each component: a smooth one, but for the components in `rough`."""
+    """A regressor of each component. Those in `rough` have networks, and the others a smooth regressor."""
 
     def __init__(self, training_set: TrainingSet, seed: int) -> None:
         self.training_set, self.problem = training_set, training_set.problem
@@ -36,29 +36,29 @@ class Surrogate:
 
     @property
     def dimension(self) -> int:
-        """The most inputs that a smooth regressor has."""
+        """The dimension is the largest number of inputs that a smooth regressor has."""
         return (self._composition or self.training_set).dimension
 
     @property
     def wide(self) -> bool:
+        """A surrogate is wide if it has so many inputs that the calls cannot fill their space."""
         return self.dimension >= MANY_INPUTS
 
     @property
     def fits(self) -> bool:
+        """This is true once the surrogate has been fitted."""
         return self.seen > 0
 
     def fit(self, x: Array) -> None:
-        """To the calls so far; where they are too many, to those that bear most on this design."""
+        """Fits the regressors to the calls so far or, where they are too many, to those that bear most on design x."""
         training_set = self.training_set
         held = len(training_set) - len(training_set.withheld)
         trained = {row: fit for row, fit in self.regressors.items() if isinstance(fit, Ensemble)}
         if self._held == held > 0 and trained.keys() == self.rough:
             return
         self._require_numbers()
-        rng, smooth = (
-            generator(self._seed, len(training_set)),
-            [row for row in self.problem.judged if row not in self.rough],
-        )
+        rng = generator(self._seed, len(training_set))
+        smooth = [row for row in self.problem.judged if row not in self.rough]
         regressors: dict[int, Regressor] = {}
         if self._composition:
             regressors |= self._composition.fit(x, smooth, self.regressors, rng)
@@ -75,15 +75,16 @@ class Surrogate:
         return fit(calls, self.training_set.inputs_of(calls), values, earlier, rng)
 
     def missing_mass(self, rows: Iterable[int]) -> float:
-        """The share of these components' ways to fail that the regressors have yet to meet."""
+        """Returns the share of these components' failure modes that the regressors have yet to meet."""
         return max((self.posterior(row).missing_mass for row in rows if row not in self.rough), default=0.0)
 
     def posterior(self, row: int) -> Smooth:
+        """Returns the regressor of a component that is not rough."""
         assert row not in self.rough
         return cast(Smooth, self.regressors[row])
 
     def __call__(self, x: Array, z: Array, rows: Sequence[int] | None = None) -> Array:
-        """The components' predictions; with `rows`, only those are filled in."""
+        """Returns the predictions, (components, points). With `rows`, only those are filled in."""
         values, wanted = np.zeros((len(self.problem.components), z.shape[1])), list(rows or self.regressors)
         fits, size = [self.regressors[row] for row in wanted], max(NUMBERS_AT_ONCE // len(z), 1)
         for block in (slice(first, first + size) for first in range(0, z.shape[1], size)):
@@ -92,11 +93,12 @@ class Surrogate:
         return values
 
     def at(self, x: Array, rows: Sequence[int] | None = None) -> Function:
+        """Returns the predictions at design x as a function of standard normal points."""
         joint = self.problem.joint(x)
         return lambda u: self(x, joint.from_normal(u), rows)
 
     def distances(self, x: Array, z: Array, rows: Sequence[int], spreads: Array) -> Array:
-        """(components, ensemble, points): how far each regressor puts a point from failure, in standard errors."""
+        """Returns the predicted distances from failure in standard errors, (components, ensemble members, points)."""
         inputs = self.training_set.inputs(x, z)
         found = [self.regressors[row].distances(inputs, spreads[row]) for row in rows]
         distances = np.zeros((len(spreads), max(map(len, found)), z.shape[1]), dtype=np.float32)
@@ -105,6 +107,7 @@ class Surrogate:
         return distances
 
     def _require_numbers(self) -> None:
+        """Raises an error if the calls, or those that gave a number, are too few for a fit."""
         if len(self.training_set) < FEWEST_TO_FIT:
             raise BudgetSpent
         for values in self.training_set.values:

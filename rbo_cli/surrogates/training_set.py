@@ -18,7 +18,7 @@ FEW_VALUES = 0.1  # of the different points that it was called at: a component w
 
 @dataclass(frozen=True, eq=False)
 class Points:
-    """To be run."""
+    """Points at which the true model is to be called."""
 
     x: Array  # one design, or a column for each point
     u: Array  # standard normal
@@ -29,11 +29,12 @@ class Points:
         return self.u.shape[1]
 
     def first(self, count: int) -> "Points":
+        """Returns the first `count` of the points."""
         return replace(self, x=self.x if self.x.ndim == 1 else self.x[:, :count], u=self.u[:, :count])
 
 
 class TrainingSet:
-    """Arrays have a column for each call."""
+    """The true calls that a surrogate answers to. Each array has a column for each call."""
 
     def __init__(self, problem: Problem, batch: int, earlier: tuple[Array, Array, Array], tabled: int = 0) -> None:
         self.problem = problem
@@ -59,10 +60,11 @@ class TrainingSet:
 
     @property
     def own(self) -> int:
-        """How many calls this run has made, besides its probes."""
+        """This is the number of calls that this run has made, besides its probes."""
         return len(self) - self.inherited - len(self.probes)
 
     def add(self, points: Points, z: Array, values: Array) -> None:
+        """Stores new calls: their points, the same in the user's units, and the components' values."""
         if points.withheld:
             self.withheld.update(range(len(self), len(self) + z.shape[1]))
         if points.probes:
@@ -71,27 +73,30 @@ class TrainingSet:
         self._u, self.values = np.hstack([self._u, points.u]), np.hstack([self.values, values])
 
     def confirm(self, calls: list[int], values: Array) -> None:
-        """Rows of a table take the values that today's model has just given there. The new calls replace them."""
+        """Gives rows of a table the values that today's model has just returned there. The new calls replace them."""
         self.values[:, calls] = values
         self.withheld.update(calls)
         self.unconfirmed.difference_update(calls)
 
     def in_batches(self, count: float) -> int:
-        """At least this many calls, so that no worker is idle."""
+        """Returns `count` rounded up to whole batches, so that no worker is idle."""
         return ceil(count / self.batch) * self.batch
 
     def excused(self, row: int) -> Array:
-        """The calls that gave no number for a component, at points which `given` rules out."""
+        """Returns a mask of the calls that gave no number for a component at a point which `given` rules out."""
         lost, given = np.isnan(self.values[row]), self.problem.given
-        return lost & (given is not None and excluded(terms(given), self.values))
+        if given is None:
+            return np.zeros(len(self), dtype=bool)
+        return lost & excluded(terms(given), self.values)
 
     def u(self, call: int) -> Array:
+        """Returns a call's point in standard normal space."""
         if call >= self.inherited:
             return self._u[:, call - self.inherited]
         return self.problem.joint(self.x[:, call]).to_normal(self.z[:, [call]])[:, 0]
 
     def remote(self) -> Array:
-        """Which calls lie further from the origin than the points of φ, even those in a failure region, ever do."""
+        """Returns a mask of the calls that lie further out than points of φ ever do, even in a failure region."""
         dimension = len(self.z)
         squares = np.append(self._inherited_squares, (self._u**2).sum(axis=0))
         return squares > dimension + FURTHEST_REGION**2 + 2 * np.sqrt(2 * dimension)
@@ -101,41 +106,47 @@ class TrainingSet:
         return np.array([self.u(call) @ self.u(call) for call in range(self.inherited)])
 
     def inputs(self, x: Array, z: Array) -> Array:
-        """What a surrogate is a function of: the design and random variables that some component reads."""
+        """Returns the surrogate's inputs: the design and random variables that some component reads."""
         return np.vstack([_for_each(x, z), z])[self._read]
 
     def inputs_of(self, calls: Array) -> Array:
+        """Returns the surrogate's inputs at these calls."""
         return self.inputs(self.x[:, calls], self.z[:, calls])
 
     def distances(self, x: Array) -> Array:
-        """Of each call's design from x: the largest difference, as a share of that variable's size or half range."""
+        """Returns the distance of each call's design from x, which is the largest of its `differences`."""
         return self.differences(x).max(axis=1, initial=0)
 
     def differences(self, x: Array) -> Array:
-        """The same in every variable, (calls, variables)."""
+        """Returns each call's design less x, as shares of each variable's size or half range, (calls, variables)."""
         sizes = np.minimum(np.maximum(np.abs(self.x.T), np.abs(x)), np.ptp(self.problem.bounds, axis=0) / 2)
         return np.abs(self.x.T - x) / np.where(sizes > 0, sizes, 1)
 
     def gives_classes(self, row: int) -> bool:
-        """A component that reads only sizes and discrete variables has few values too, but it has as few points."""
+        """Returns whether a component gives only classes, such as pass and fail.
+
+        One that reads only sizes and discrete variables has few values too, but it has as few different points.
+        """
         if not in_classes(self.values[row], len(self)):
             return False
         read = [name in self.problem.component_inputs[row] for name in (*self.problem.design, *self.problem.random)]
-        return in_classes(self.values[row], np.unique(np.vstack([self.x, self.z])[read], axis=1).shape[1])
+        different_points = np.unique(np.vstack([self.x, self.z])[read], axis=1)
+        return in_classes(self.values[row], different_points.shape[1])
 
     def any_classes(self) -> bool:
+        """Returns whether any component gives only classes."""
         return any(map(self.gives_classes, self.problem.judged))
 
     def any_cliff(self) -> bool:
-        """Whether a component's failures mostly have one value, so that its quantile has no slope to follow."""
+        """Returns whether some component's failures mostly have one value, so that its quantile has no gradient."""
         failures = (g[g < 0] for g in self.values[: len(self.problem.judged)])
-        return any(len(np.unique(g)) < len(g) / 2 > FEWEST_TIED for g in failures)
+        return any(len(g) / 2 > max(len(np.unique(g)), FEWEST_TIED) for g in failures)
 
     def for_fitting(self, x: Array, most: int) -> Array:
-        """The calls that a fit about x should hold, where there are too many for it.
+        """Returns the numbers of the calls, `most` at the most, that a fit about x should hold.
 
-        First come those that looked for trouble. Then this run's, from both ends: its earliest are the only ones at
-        far designs, and its latest lie where it now matters. Last come the journal's, the nearest first.
+        First come the probes and the contradictions. Then come this run's calls, from both ends: its earliest are the
+        only ones at far designs, and its latest lie where it now matters. Last come the journal's, the nearest first.
         """
         calls = np.arange(len(self))
         ordinary, inherited = ~np.isin(calls, [*self.followed, *self.probes]), calls < self.inherited
@@ -145,12 +156,13 @@ class TrainingSet:
 
 
 def in_classes(g: Array, points: int) -> bool:
-    """Whether values from so many points are classes, such as pass and fail, and no distance from failure."""
+    """Returns whether values from so many points are classes, such as pass and fail, and no distance from failure."""
     finite = g[np.isfinite(g)]
     return 0 < len(np.unique(finite)) < FEW_VALUES * points and finite.min() < 0 <= finite.max()
 
 
 def in_units(problem: Problem, x: Array, u: Array) -> Array:
+    """Returns standard normal points in the user's units, at one design or at a design for each point."""
     if x.ndim == 1:
         return problem.joint(x).from_normal(u)
     return np.hstack(
@@ -159,5 +171,5 @@ def in_units(problem: Problem, x: Array, u: Array) -> Array:
 
 
 def _for_each(x: Array, z: Array) -> Array:
-    """A design for each point."""
+    """Returns a design for each point."""
     return x if x.ndim == 2 else np.broadcast_to(x[:, None], (len(x), z.shape[1]))

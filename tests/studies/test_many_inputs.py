@@ -20,14 +20,14 @@ def black_box(function, g, size=40, **more):
     } | more
 
 
-def test_a_ridge_function_finds_a_direction_that_has_no_slope(seed):
+def test_a_ridge_function_finds_a_direction_that_has_no_gradient(seed):
     def y(v):
         return np.exp(0.2 * DIRECTIONS[0] @ v + 0.03 * (DIRECTIONS[1] @ v) ** 2)
 
     v, fresh = np.split(np.random.default_rng(seed).normal(size=(40, 800)), 2, axis=1)
     fit = Ridge.fit(np.arange(400), v, {0: y(v)}, {}, None)[0]
     assert np.std(fit(fresh) - y(fresh)) < 0.02 * np.std(y(fresh))
-    assert fit.less(7, v[:, [7]]) == pytest.approx(fit.leave_one_out()[0][7], rel=1e-6)
+    assert fit.without_index(7, v[:, [7]]) == pytest.approx(fit.leave_one_out()[0][7], rel=1e-6)
 
 
 def test_a_sum_of_squares_takes_few_calls(seed):

@@ -21,7 +21,7 @@ FINEST_WIDTH, FINEST_IF_WIDE, WIDE_MARGIN = 1 / 3, 0.55, 0.1
 
 @dataclass(frozen=True)
 class Probing:
-    """How closely a slow model was searched for what its surrogate misses. Sizes are in standard deviations."""
+    """A record of how closely a slow model was searched for hidden regions. Sizes are in standard deviations."""
 
     calls: int
     band: float  # a band this wide, as far out as failure is, escapes them one time in twenty
@@ -29,7 +29,7 @@ class Probing:
 
 
 class Check:
-    """What every check has. It gives the figures of one design, from calls that no search has seen."""
+    """A check gives the figures of one design, from calls that no search has seen."""
 
     surrogate: "Surrogate | None" = None  # learns from the check's calls
     margin: float | None = None  # under the targets, that it resolves; None: as fine as the budget of samples allows
@@ -42,6 +42,7 @@ class Check:
 
     @property
     def finest_width(self) -> float:
+        """This is the half-width, in margins, at which the check gives up on a design that is close to its target."""
         return FINEST_IF_WIDE if self.margin and self.margin > WIDE_MARGIN else FINEST_WIDTH
 
     def plain_sample(self, task: Task, names: Sequence[str]) -> PlainSample | None:
@@ -49,16 +50,17 @@ class Check:
         return None
 
     def appraise(self, task: Task, estimates: Mapping[str, Estimate]) -> Appraisal:
-        """The statistics, the cost and the constraints, given this check's estimates of the limit states."""
+        """Returns the statistics, the cost and the constraints, given this check's estimates of the limit states."""
         return appraise(task, estimates, self.estimator)
 
     def objection(self, task: Task) -> str:
-        """What any call of the run says against all the figures that this check has given; empty if none does."""
+        """Returns what any call of the run says against the figures that this check has given, or an empty string."""
         return ""
 
     def suspects(self) -> Array | None:
-        """Standard normal points at which earlier stages saw something that they could not explain."""
+        """Returns standard normal points at which earlier stages saw something that they could not explain."""
         return None
 
     def probing(self, x: Array) -> Probing | None:
+        """Returns how closely the model was probed near design x, or None if it was not."""
         return None

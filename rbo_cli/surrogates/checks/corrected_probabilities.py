@@ -33,7 +33,10 @@ WITHIN_REACH = 1e-3  # of the probability that was checked: rarer failures lie b
 
 
 def corrections_of(task: Task, surrogate: Surrogate, names: Sequence[str], fine: bool) -> dict[str, Correction]:
-    """With no points yet. If `fine`, the surrogate's own probabilities are as precise as the task needs."""
+    """Returns each limit state's correction, with no true calls yet.
+
+    If `fine`, the surrogate's own probabilities are as precise as the task needs.
+    """
     systems, rng = {name: task.event(name) for name in names}, task.rng()
     distributions: dict[SystemFunction, PredictedDistribution] = {}
     floors = {system: floor_of(task, name) for name, system in systems.items()}
@@ -53,11 +56,12 @@ def corrections_of(task: Task, surrogate: Surrogate, names: Sequence[str], fine:
 
 
 def _points_needed(task: Task, name: str, distribution: PredictedDistribution, wide: bool) -> int:
-    """On the surrogate, so that their own error is lost in the wanted precision, or in the distance to the target."""
+    """Returns how many points on the surrogate make their error small beside the precision or the gap to the target."""
     pf, limit = distribution.pf, task.allowed(name)
     if pf < floor_of(task, name) or not is_asked(task, name):
         return 0
-    matters = max(task.precision * pf, abs(limit - pf) / 2 if task.verdicts_only and limit else 0)
+    gap = abs(limit - pf) if task.verdicts_only and limit else 0
+    matters = max(task.precision * pf, gap / 2)
     allowed = matters * (OWN_ERROR_AMONG_MANY if wide else OWN_ERROR_SHARE)
     count = distribution.points.shape[1] * (distribution.error(0) / allowed) ** 2
     return min(1 << int(count).bit_length(), FINE_SAMPLE, 1 << (MOST_NUMBERS // task.dimension).bit_length())
@@ -76,7 +80,7 @@ def corrected(
 
 
 class _Corrections:
-    """A GrowingSample. A limit state that is far from its target gets one look, for a bound."""
+    """The corrections as a GrowingSample. A limit state that is far from its target gets one look, for a bound."""
 
     def __init__(self, task: Task, surrogate: Surrogate, corrections: dict[str, Correction]) -> None:
         self.task, self.surrogate, self.corrections = task, surrogate, corrections
@@ -121,9 +125,11 @@ class _Corrections:
 def _sampled(
     task: Task, surrogate: Surrogate, corrections: Mapping[str, Correction], wanted: Mapping[str, int]
 ) -> dict[str, Correction]:
-    """So many more points for each. Limit states that are alike share the points that lie in both their windows."""
-    guess, rng, share = surrogate.at(task.x), task.rng(), min(task.evaluator.left / sum(wanted.values()), 1)
-    u, guessed, chosen = np.empty((task.dimension, 0)), np.empty((len(task.problem.components), 0)), {}
+    """Returns the corrections with so many more true calls each. Limit states share the calls in both their windows."""
+    guess, rng = surrogate.at(task.x), task.rng()
+    share = min(task.evaluator.left / sum(wanted.values()), 1)
+    u, guessed = np.empty((task.dimension, 0)), np.empty((len(task.problem.components), 0))
+    chosen = {}
     for place, (name, count) in enumerate(wanted.items(), 1):
         shared = np.flatnonzero(corrections[name].within(guessed))
         count = max(int(share * count) - len(shared), 0)
@@ -140,6 +146,7 @@ def _sampled(
 
 
 def _estimate(task: Task, surrogate: Surrogate, name: str, correction: Correction, risk: float) -> Estimate:
+    """Returns a limit state's corrected probability, with an allowance for failure modes that have not been seen."""
     pf, low, high = correction.result(risk)
     unseen = surrogate.missing_mass(rows(task.event(name)))
     pf, high = min(pf * (1 + unseen), 1), min(high * (1 + UNSEEN_AT_MOST * unseen), 1)
@@ -147,7 +154,8 @@ def _estimate(task: Task, surrogate: Surrogate, name: str, correction: Correctio
     needs_precision = is_asked(task, name) and not (decided or correction.far)
     if needs_precision and high - low > pf:
         return task.unknown(name, NAME, "the surrogate is too far from the true model")
-    trusted = not needs_precision or bool(task.finest) or (high - low) / 2 <= TOLERATED * task.precision * pf
+    precise = (high - low) / 2 <= TOLERATED * task.precision * pf
+    trusted = precise or not needs_precision or bool(task.finest)
     note = f"on a surrogate that none of {len(surrogate.training_set):,} true calls contradicts"
     if not trusted:
         note = "the surrogate is too far from the true model for the wanted precision"

@@ -23,7 +23,7 @@ LEAST_RATIO, WIDEST = 1e-3, 30  # of a corrected probability, and in ln of the w
 
 @dataclass(frozen=True, eq=False)
 class Correction:
-    """For one limit state or system, from points about the quantile of ĝ that has this probability."""
+    """The true and the predicted g of one limit state, at points about the quantile of ĝ that has `probability`."""
 
     distribution: PredictedDistribution
     probability: float
@@ -32,32 +32,35 @@ class Correction:
     guessed: Array = field(default_factory=lambda: np.empty(0))
 
     def within(self, guessed: Array) -> Array:
-        """Which points, given the components' predictions at them, lie in the window about the quantile."""
+        """Returns a mask of the points whose predicted components put them in the window about the quantile."""
         low, high = self.distribution.ranked.at(window(self.probability))
         level = self.distribution.level(guessed)
         return (low <= level) & (level <= high)
 
     def with_points(self, true: Array, guessed: Array) -> "Correction":
+        """Returns the correction with further calls, given their true and predicted components."""
         true, guessed = self.distribution.level(true), self.distribution.level(guessed)
         return replace(self, true=np.append(self.true, true), guessed=np.append(self.guessed, guessed))
 
     def result(self, risk: float) -> Result:
+        """Returns the corrected probability and its interval, which misses it with this risk."""
         known = np.isfinite(self.true)  # any other call must agree in its sign, or it is a contradiction
         if known.sum() < FEWEST_FOR_LINE:
             return self.distribution.pf, 0.0, 1.0
         t = float(stdtrit(known.sum() - 2, 1 - risk / 2))
-        pf, low, high = (self._bound if self.far else self._regression)(self.guessed[known], self.true[known], t)
+        estimate = self._bound if self.far else self._regression
+        pf, low, high = estimate(self.guessed[known], self.true[known], t)
         return pf, max(low, 0.0), min(high, 1.0)
 
     def _bound(self, guessed: Array, true: Array, t: float) -> Result:
-        """Far from failure: the probability that the surrogate gives to more than its worst shortfall."""
+        """Returns a result far from failure: its upper end is the predicted probability beyond its worst shortfall."""
         shortfall = guessed - true
         worst = max(shortfall.max(), shortfall.mean() + t * shortfall.std(ddof=1))
         high = SAFETY[1] * max(self.probability, float(self.distribution.ranked.below(SAFETY[0] * worst)))
         return float(self.distribution.ranked.below(shortfall).mean()), 0.0, high
 
     def _regression(self, guessed: Array, true: Array, t: float) -> Result:
-        """With the truth fitted as a + b ĝ + e: the mean over the points of P(ĝ < −(a + e) / b).
+        """Returns the mean over the points of P(ĝ < −(a + e) / b), where the truth is fitted as a + b ĝ + e.
 
         Its interval adds Student's error of that mean, the surrogate's sampling error, and the effect of b's error.
         """
@@ -73,7 +76,8 @@ class Correction:
             distribution.ranked.below(guessed.mean() - (true.mean() + e) / slope) for slope in slopes
         )
         pf = float(each.mean())
-        error = np.hypot(each.std(ddof=2) / np.sqrt(len(e)), distribution.error(float(distribution.ranked.at(pf))))
+        sampling_error = distribution.error(float(distribution.ranked.at(pf)))
+        error = np.hypot(each.std(ddof=2) / np.sqrt(len(e)), sampling_error)
         half = np.hypot(t * error, (gentle.mean() - steep.mean()) / 2)
         # The correction is exact only to first order, so a large one widens the interval.
         change = np.log(np.maximum(each / self.probability, LEAST_RATIO))

@@ -13,12 +13,12 @@ BOUND_ONLY = 0.1  # of its target: a search's check needs only a bound on a prob
 
 
 def is_asked(task: Task, name: str) -> bool:
-    """A search's check spends little on a limit state that has no target, unless none has."""
+    """Returns whether a limit state's figure is wanted. A search wants none that has no target, unless none has one."""
     return bool(task.allowed(name)) or not task.verdicts_only or not any(task.problem.targets.values())
 
 
 def floor_of(task: Task, name: str) -> float:
-    """The probability under which only a bound is sought."""
+    """Returns the probability under which only a bound is sought."""
     strictest = min(filter(None, task.problem.targets.values()), default=None)
     return BOUND_ONLY * (task.allowed(name) or strictest) if task.verdicts_only and strictest else FLOOR
 
@@ -26,12 +26,12 @@ def floor_of(task: Task, name: str) -> float:
 def reported(
     task: Task, name: str, estimator: str, pf: float, interval: tuple[float, float], **details: Any
 ) -> Estimate:
-    """From the probability of `task.event`, which includes what is given."""
+    """Returns a limit state's estimate from the probability of `task.event`, which includes what is given."""
     return task.estimate(name, estimator, task.condition.divide(pf), task.condition.interval(interval), **details)
 
 
 def explained(task: Task, name: str, u: Array, g: Array, mass: Array) -> dict[str, Any]:
-    """Importance factors and the likeliest failing point, from points at which the surrogate fails."""
+    """Returns importance factors and the likeliest failing point, from points at which the surrogate fails."""
     kept, tally = task.rng().permutation(len(g))[:KEPT_POINTS], Tally("kriging", weighted=True)
     tally.add(Hits(1, kept % COPIES, mass[kept] * len(g) / max(len(kept), 1), g[kept], u[:, kept]))
     return explain(task, name, tally)

@@ -36,6 +36,8 @@ MOST_GUIDED_GROWTH = 3.0  # of a sample at one look: with more, its variance wou
 
 
 class GuidedCheck(SurrogateCheck):
+    """This check samples the true model where networks are in doubt, and corrects their probability by it."""
+
     margin, calls = 0.23, 1500  # the margin is what a few hundred calls resolve of any model
     purpose = "a surrogate that can hold kinks, jumps and noise, and to samples of the true model that it guides"
 
@@ -69,10 +71,10 @@ class GuidedCheck(SurrogateCheck):
             if doubt := learn(surrogate, task.evaluator, self.explain(task.branch(4))):
                 yield from ((name, task.unknown(name, NAME, doubt)) for name in names)
                 return
-            wiser = Candidates.of(surrogate, task.x, floors, CHECK_CANDIDATES, task.rng(5))
+            refitted = Candidates.of(surrogate, task.x, floors, CHECK_CANDIDATES, task.rng(5))
             for name in names:
                 allowed_for = max(estimates[name].pf, candidates.probability(task.event(name)))
-                lacking[name] = max(wiser.probability(task.event(name)) - allowed_for, 0.0)
+                lacking[name] = max(refitted.probability(task.event(name)) - allowed_for, 0.0)
         yield from ((name, _estimate(task, name, sample, estimates[name], lacking[name])) for name in names)
 
     def explain(self, task: Task) -> Rule[str]:
@@ -82,17 +84,14 @@ class GuidedCheck(SurrogateCheck):
         return f"no surrogate explains {len(unexplained)} of the true calls" if unexplained else ""
 
     def objection(self, task: Task) -> str:
-        """Each probability has answered to the calls before it, so only those of statistics can be new."""
+        """Returns an objection. Each probability has answered to the calls before it, so only statistics' are new."""
         if task.problem.statistics:
             return super().objection(task)
         return ISOLATED if self.surrogate.training_set.isolated else ""
 
 
 def _learn(surrogate: Surrogate, task: Task, floors: Mapping[SystemFunction, float]) -> dict[SystemFunction, float]:
-    """Rounds of calls at this design, on at most half of the budget.
-
-    Gives the system functions' rough probabilities.
-    """
+    """Returns the system functions' rough probabilities, after rounds of calls on at most half of the budget."""
     kept, variance = task.evaluator.left / 2 + FIRST_SAMPLE, inf
     for round_ in range(LEARNING_ROUNDS):
         rng = task.rng(round_)
@@ -106,7 +105,7 @@ def _learn(surrogate: Surrogate, task: Task, floors: Mapping[SystemFunction, flo
 
 
 class _Guided:
-    """A GrowingSample. It stops growing if the precision would take more calls than `most_variance` allows."""
+    """A guided sample as a GrowingSample. It stops if the precision needs more calls than `most_variance` allows."""
 
     def __init__(
         self, task: Task, surrogate: Surrogate, candidates: Candidates, names: Sequence[str], most_variance: float
@@ -129,9 +128,8 @@ class _Guided:
 
     def grow(self, readings: Mapping[str, Reading], risk: float) -> bool:
         drawn = len(self.sample.chosen)
-        if any(
-            reading.imprecise and reading.growth / SPARE * drawn > self._most_calls for reading in readings.values()
-        ):
+        needed = [reading.growth / SPARE * drawn for reading in readings.values() if reading.imprecise]
+        if any(calls > self._most_calls for calls in needed):
             self.too_scattered = True
         if self.too_scattered or drawn > self._most_calls or self.task.evaluator.left < 1:
             return False
@@ -156,6 +154,7 @@ def _reading(task: Task, name: str, estimate: GuidedEstimate) -> Reading:
 
 
 def _estimate(task: Task, name: str, sample: GuidedSample, estimate: GuidedEstimate, lacking: float) -> Estimate:
+    """Returns a limit state's estimate, raised by the probability that the guide turned out to be `lacking`."""
     system, limit, candidates = task.event(name), task.allowed(name), sample.candidates
     pf, interval = min(estimate.pf + lacking, 1.0), (estimate.low, min(estimate.high + lacking, 1.0))
     doubt = ""

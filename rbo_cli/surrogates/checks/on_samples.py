@@ -17,12 +17,14 @@ RECOUNT = 200  # its random stream, clear of the estimators'
 
 
 class SampleCheck(Check):
+    """This check runs a named estimator on the true limit states."""
+
     def __init__(self, name: str, session: Session) -> None:
         super().__init__(self._probabilities)
         self._named, self._searches, self._session = estimator_named(name), ENTRIES[name].searches, session
 
     def plain_sample(self, task: Task, names: Sequence[str]) -> PlainSample | None:
-        """A count of failures is a plain sample itself, and needs no other."""
+        """Returns the plain sample, or None if no figure needs one: a count of failures is a plain sample itself."""
         problem = task.problem
         limits = {name: _limit(task, name) for name in names} if self._searches else {}
         if not (keys := keys_of(problem, *OF_QUANTITIES)) and not limits:

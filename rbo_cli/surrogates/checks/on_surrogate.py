@@ -33,24 +33,28 @@ PROBING_SHARE = 0.5  # of the calls that are left, at the most
 
 
 class SurrogateCheck(Check, ABC):
+    """A check that rests on a surrogate, which it probes and holds against every true call."""
+
     surrogate: Surrogate
 
     def __init__(self, surrogate: Surrogate, probes: Callable[[], int] = lambda: PROBES) -> None:
-        """`probes` gives how many the model's time allows."""
+        """`probes` returns how many probes the model's time allows."""
         super().__init__(conditional(self.probabilities))
         self.surrogate, self._probes = surrogate, probes
 
     @abstractmethod
-    def probabilities(self, task: Task, names: Sequence[str]) -> Estimates: ...
+    def probabilities(self, task: Task, names: Sequence[str]) -> Estimates:
+        """Yields each limit state's name and estimate."""
 
     @abstractmethod
     def explain(self, task: Task) -> Rule[str]:
-        """Fit all the calls, and look into those that contradict the fit. Says what stays unexplained, if anything."""
+        """Yields calls about those that contradict a new fit. Returns what stays unexplained, or an empty string."""
 
     def look(self, task: Task, sought: Mapping[SystemFunction, float]) -> str:
-        """Probe beside these probabilities and the statistics. Says why the surrogate cannot be used, if it cannot.
+        """Returns why the surrogate cannot be used, or an empty string, after probing for the `sought` probabilities.
 
-        What is given gets none of its own: they would use up those of the failures, which lie much further out.
+        The statistics get probes too. What is given gets none of its own: they would use up those of the failures,
+        which lie much further out.
         """
         surrogate, calls = self.surrogate, task.evaluator
         if task.problem.given is not None and list(sought) == [task.event(GIVEN)]:
@@ -59,13 +63,16 @@ class SurrogateCheck(Check, ABC):
             learn(surrogate, calls, bisect_outliers(surrogate, task.x, task.rng(4)))
         made = probes_near(surrogate.training_set, task.x)
         doubt = learn(surrogate, calls, self.explain(task.branch(1)))
-        if not doubt and (total := min(self._probes(), made + PROBING_SHARE * calls.left)) > max(made, PROBES):
+        if doubt:
+            return doubt
+        total = min(self._probes(), made + PROBING_SHARE * calls.left)
+        if total > max(made, PROBES):
             learn(surrogate, calls, probe_further(surrogate, task.x, sought, total, task.rng(2)))
             doubt = learn(surrogate, calls, self.explain(task.branch(3)))
         return doubt or (UNPROBED if made < FEWEST_PROBES else "")
 
     def appraise(self, task: Task, estimates: Mapping[str, Estimate]) -> Appraisal:
-        """A nominal value is one true call, and needs neither a surrogate nor probes."""
+        """Returns the appraisal. A nominal value is one true call, and needs neither a surrogate nor probes."""
         task = task.branch(len(self.surrogate.training_set))
         if keys_of(task.problem, *OF_QUANTITIES):
             if not (self.surrogate.fits and task.verdicts_only):

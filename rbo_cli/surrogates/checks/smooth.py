@@ -34,6 +34,8 @@ MOST_CORRECTIONS = 2  # the second, if the fresh calls bring a slight contradict
 
 
 class SmoothCheck(SurrogateCheck):
+    """This check corrects a smooth surrogate's probabilities by a few dozen fresh calls."""
+
     _unprobed: Surrogate | None = None  # the fit before the first probe
     _rough = False  # once a call has shown that, no later fit makes the model smooth again
 
@@ -62,7 +64,8 @@ class SmoothCheck(SurrogateCheck):
         for attempt in range(0 if doubt else MOST_CORRECTIONS):
             step, open_ = task.branch(4, attempt), [name for name in names if name not in results]
             refined(open_, Round() if results else Round(error=0.0), step.rng(1))
-            found = corrected(step, surrogate, corrections_of(step.branch(2), surrogate, open_, fine=True), test)
+            corrections = corrections_of(step.branch(2), surrogate, open_, fine=True)
+            found = corrected(step, surrogate, corrections, test)
             if contradictions := refit(surrogate, task.x):
                 if doubt := learn(surrogate, task.evaluator, self.explain(step.branch(0))):
                     break
@@ -81,7 +84,10 @@ class SmoothCheck(SurrogateCheck):
         return NOT_SMOOTH if self._rough else super().look(task, sought)
 
     def explain(self, task: Task) -> Rule[str]:
-        """A slight contradiction is followed up first: it is either the edge of something large, or only a poor fit."""
+        """Yields calls about the contradictions, and returns NOT_SMOOTH if any stands, or else an empty string.
+
+        A slight contradiction is followed up first: it is either the edge of something large, or only a poor fit.
+        """
         surrogate, rng = self.surrogate, task.rng()
         if self._rough:
             return NOT_SMOOTH
@@ -99,18 +105,18 @@ class SmoothCheck(SurrogateCheck):
 
 
 def _only_slight_and_distant(explained: Sequence[Contradiction], surrogate: Surrogate, x: Array) -> bool:
-    """A slight error at a distant design, which further calls have explained, says nothing of fresh calls at x."""
+    """Returns whether all these errors were slight and at distant designs, and so say nothing of fresh calls at x."""
     distances = surrogate.training_set.distances(x)
     return all(one.slight and distances[one.call] > NEARBY_DESIGN for one in explained)
 
 
 def _too_coarse(estimate: Estimate) -> bool:
-    """Whether a better fit is worth its calls: it may also bring a mere bound under its target."""
+    """Returns whether a better fit is worth its calls, since it may also bring a mere bound under its target."""
     return not estimate.trusted or (estimate.only_bounded and estimate.verdict == "inconclusive")
 
 
 def _sought(task: Task, surrogate: Surrogate, names: Sequence[str]) -> dict[SystemFunction, float]:
-    """The probabilities beside which a missed region would matter: a search's targets, or else the estimates."""
+    """Returns the probabilities beside which a hidden region would matter: a search's targets, or the estimates."""
     asked = [name for name in names if is_asked(task, name)]
     targets = {name: limit for name in asked if task.verdicts_only and (limit := task.allowed(name))}
     others = corrections_of(task, surrogate, [name for name in asked if name not in targets], fine=False)

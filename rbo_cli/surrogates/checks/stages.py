@@ -23,7 +23,10 @@ SUSPECTS, SUSPECTS_BETA = 256, 3.0  # points that lead the last stage to what th
 
 
 def stages(session: Session, batch: int, spare_seconds: float) -> tuple[Check, ...]:
-    """`spare_seconds` of the model's time may go into probes beyond the usual ones."""
+    """Returns the checks in the order in which they are tried.
+
+    `spare_seconds` of the model's time may go into probes beyond the usual ones.
+    """
     training_set = TrainingSet(session.problem, batch, session.earlier(), session.tabled)
 
     def affordable() -> int:
@@ -42,7 +45,7 @@ def stages(session: Session, batch: int, spare_seconds: float) -> tuple[Check, .
 
 
 class LastCheck(SampleCheck):
-    """The ordinary check, which also starts from what the surrogates' calls have shown."""
+    """The last stage is the ordinary check, which also starts from what the surrogates' calls have shown."""
 
     margin, calls = 0.08, 200_000  # a margin of 2.5% would take ten times the calls, which are not cheap here
     purpose = "samples of the true model, with no surrogate"
@@ -52,8 +55,10 @@ class LastCheck(SampleCheck):
         self._training_set, self._seed = training_set, session.seed
 
     def suspects(self) -> Array:
-        """A regime that was met at one point need not fail there. So each contradiction keeps the inputs that it needs,
-        and is tried with many values of the others. With no contradiction, they are the calls that failed.
+        """Returns the contradictions and variations of them or, if there is none, the calls that failed.
+
+        A regime that was met at one point need not fail there. So each contradiction keeps the inputs that it needs,
+        and is tried with many values of the others.
         """
         training_set, rng = self._training_set, generator(self._seed)
         problem, followed = training_set.problem, list(training_set.followed.items())
@@ -62,6 +67,7 @@ class LastCheck(SampleCheck):
             points = [training_set.u(call) for call in rng.permutation(np.flatnonzero(failed))[:SUSPECTS]]
             return np.array(points).reshape(-1, len(problem.random)).T
         met = np.column_stack([training_set.u(call) for call, _ in followed])
-        turns, needed = np.arange(SUSPECTS) % len(followed), np.column_stack([mask for _, mask in followed])
+        needed = np.column_stack([mask for _, mask in followed])
+        turns = np.arange(SUSPECTS) % len(followed)
         others = wide_points(len(met), SUSPECTS_BETA, SUSPECTS, rng)
         return np.hstack([met, np.where(needed[:, turns], met[:, turns], others)])

@@ -39,7 +39,7 @@ WIDE, WIDE_SHARE = 2.0, 0.3  # of the calls for the moments, some go further out
 
 
 def appraise_on(surrogate: Surrogate, task: Task, estimates: Mapping[str, Estimate], estimator: Estimator) -> Appraisal:
-    """`appraise` for a slow model. A nominal value is one true call, which the surrogate then knows too."""
+    """Returns `appraise` for a slow model. A nominal value is one true call, which the surrogate then knows too."""
 
     def at_means(task: Task) -> Array:
         z = task.joint.means()[:, None]
@@ -77,21 +77,22 @@ class CorrectedStatistics:
             self._extend(1)
 
     def figures(self, risk: float) -> dict[str, StatisticEstimate]:
+        """Returns each statistic's estimate. The surrogate's sample and the true calls each take half of the risk."""
         own = self._sample.figures(risk / 2)
         if not self._calls:
-            doubt = (
-                next(figure.note for figure in own.values() if not figure.trusted) if self._doubted(own) else UNCHECKED
-            )
+            doubt = next((figure.note for figure in own.values() if not figure.trusted), UNCHECKED)
             return dict.fromkeys(own, StatisticEstimate(np.nan, trusted=False, note=doubt, basis="surrogate"))
         return {key: self._figure(key, figure, risk / 2) for key, figure in own.items()}
 
     def precision(self, key: str, risk: float) -> float:
+        """Returns a statistic's half-width, as a share of its value or of its quantity's scatter if that is larger."""
         figure = self.figures(risk)[key]
         return figure.half_width / max(self._sample.scatter(key), abs(figure.value), TINY)
 
     def narrow(self, factors: Mapping[str, float], finest: float, risk: float) -> bool:
-        """The surrogate's own sample first, which costs no calls."""
-        whole, own, factor = self.figures(risk), self._sample.figures(risk / 2), max(factors.values())
+        """Returns whether the intervals could be narrowed. The surrogate's sample grows first, as it costs no calls."""
+        whole, own = self.figures(risk), self._sample.figures(risk / 2)
+        factor = max(factors.values())
         narrowed = self._sample.narrow(dict.fromkeys(factors, 2 * factor), finest, risk)
         if not self._calls and self._doubted(self._sample.figures(risk)):
             return narrowed
@@ -114,14 +115,17 @@ class CorrectedStatistics:
         return not all(figure.trusted for figure in figures.values())
 
     def _figure(self, key: str, own: StatisticEstimate, risk: float) -> StatisticEstimate:
+        """Returns the surrogate's `own` figure, shifted and widened by the effects of its errors."""
         effects, level = self._effects[key], self.task.problem.statistics[key].level
         if lost := int(np.count_nonzero(~np.isfinite(effects))):
             return StatisticEstimate(np.nan, None, False, "the model gave no number at some points", "surrogate", lost)
         count, shift = len(effects), float(effects.mean())
-        t, error = float(stdtrit(count - 1, 1 - risk / 2)), float(effects.std(ddof=1) / np.sqrt(count))
+        t = float(stdtrit(count - 1, 1 - risk / 2))
+        error = float(effects.std(ddof=1) / np.sqrt(count))
         if key in self._at_level:  # scattered errors also blur the distribution, which moves a quantile outwards
             beta = -float(ndtri(lower_tail(level or 0)[1]))
-            blur = max(beta, 1) / (2 * (float(self._ranked(key).scatter(beta)) or np.inf)) * float(effects.var())
+            scatter = float(self._ranked(key).scatter(beta)) or np.inf
+            blur = max(beta, 1) / (2 * scatter) * float(effects.var())
             shifts = shift + np.array([0, -1, 1]) * (t * error + blur)
         elif level is None:  # rare heavy terms skew the sum, so it allows for one more like the heaviest
             shifts = shift + np.array([0, -1, 1]) * t * np.hypot(error, np.abs(effects).max() / count)
@@ -138,13 +142,15 @@ class CorrectedStatistics:
         return replace(own, value=own.value + float(shifts[0]), interval=interval, basis="surrogate")
 
     def _extend(self, growth: float) -> None:
-        """By this many times the calls so far, or the first ones."""
+        """Makes `growth` times as many fresh calls as there are, or the first ones."""
         weighted = [key for key in self.keys if key not in self._at_level]
         found: dict[str, Array] = {}
         for keys in filter(None, [weighted, *([key] for key in self._at_level)]):
-            first = FIRST_ROUGH if self.surrogate.rough else FIRST_WEIGHTED if keys is weighted else FIRST_AT_LEVEL
+            first_if_smooth = FIRST_WEIGHTED if keys is weighted else FIRST_AT_LEVEL
+            first = FIRST_ROUGH if self.surrogate.rough else first_if_smooth
             wanted = self.surrogate.training_set.in_batches(max(growth * len(self._effects[keys[0]]), first))
-            count, rng = affordable(self.task.evaluator, wanted), self.task.rng(2, len(self.surrogate.training_set))
+            count = affordable(self.task.evaluator, wanted)
+            rng = self.task.rng(2, len(self.surrogate.training_set))
             if count < FIRST_AT_LEVEL / 2:
                 raise BudgetSpent
             found |= self._weighted(keys, count, rng) if keys is weighted else self._by_level(keys[0], count, rng)
@@ -152,6 +158,7 @@ class CorrectedStatistics:
         self._effects = {key: np.append(old, found[key]) for key, old in self._effects.items()}
 
     def _weighted(self, keys: Sequence[str], count: int, rng: np.random.Generator) -> dict[str, Array]:
+        """Returns the effect on each statistic of the surrogate's error at `count` new, weighted calls."""
         task, problem, figures = self.task, self.task.problem, self._sample.figures(self.task.risk)
         wide = Gaussian.round(np.zeros(task.dimension), 1 + (WIDE - 1) / np.sqrt(task.dimension / 2))
         proposal = with_part(self._sample.proposal, Proposal((wide,), (1.0,)), WIDE_SHARE)
@@ -172,12 +179,15 @@ class CorrectedStatistics:
         return effects
 
     def _by_level(self, key: str, count: int, rng: np.random.Generator) -> dict[str, Array]:
+        """Returns the surrogate's errors at `count` new calls near a quantile's level."""
         system, ranked = self.task.problem.system_functions[key], self._ranked(key)
-        window = ranked.window(-ndtri(lower_tail(self.task.problem.statistics[key].level or 0)[1])) * (ranked.mass > 0)
+        share = lower_tail(self.task.problem.statistics[key].level or 0)[1]
+        window = ranked.window(-ndtri(share)) * (ranked.mass > 0)
         chosen = ranked.order[np.searchsorted(np.cumsum(window), window.sum() * rng.random(count))]
         return {key: combine(system, self._run(self._many.u[:, chosen])) - combine(system, self._predicted)[chosen]}
 
     def _ranked(self, key: str) -> Ranked:
+        """Returns the predicted distribution of a quantile's quantity, with the sign that makes its tail the lower."""
         sign = lower_tail(self.task.problem.statistics[key].level or 0)[0]
         values = sign * combine(self.task.problem.system_functions[key], self._predicted)
         return Ranked(finite(np.where(self._mass > 0, values, np.inf)), self._mass / self._chance)
@@ -187,7 +197,7 @@ class CorrectedStatistics:
 
 
 def learn_statistics(surrogate: Surrogate, task: Task) -> None:
-    """Those of one design, where no search has taught them."""
+    """Teaches the surrogate the statistics of one design, where no search has done so."""
     x, rng = task.x, task.rng(1)
     learn_within(surrogate, task.evaluator, x, begin_at(surrogate, x, BODY_BETA, task.rng(0)))
     if not surrogate.rough:

@@ -16,7 +16,7 @@ from functools import partial
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from rbo_cli.estimators.sampling.chains import subset_run
+from rbo_cli.estimators.sampling.chains import Function, subset_run
 from rbo_cli.estimators.sampling.mixtures import Gaussian, Proposal, Sampler
 from rbo_cli.estimators.sampling.points import Sobol, normal
 from rbo_cli.estimators.sampling.regions import Region
@@ -42,7 +42,7 @@ OUTWARD = 1.25  # a regime may begin nearer than the calls have shown: a point t
 
 @dataclass(frozen=True, eq=False)
 class Prediction:
-    """The surrogate's, of one system function at some points."""
+    """What the surrogate predicts of one system function at some points."""
 
     chance: Array  # π: the mean over the networks, so it holds their disagreement
     distance: Array  # from failure, in standard errors, by the middle network
@@ -50,24 +50,25 @@ class Prediction:
 
     @classmethod
     def of(cls, system: SystemFunction, predictions: Array) -> "Prediction":
+        """Returns the prediction from the components' distances, (components, ensemble members, points)."""
         distances = combine(system, predictions)
         return cls(ndtr(-distances).mean(axis=0, dtype=float), np.sort(distances, axis=0)[len(distances) // 2])
 
     def remoteness(self, mass: Array, floor: float) -> Array:
-        """The probability of being nearer to failure than each point, over that of failing and its surroundings."""
+        """Returns the probability of being nearer to failure than each point, over that of failure's surroundings."""
         order, reached = np.argsort(np.minimum(self.distance, self.outward)), np.empty(len(mass))
         reached[order] = np.cumsum(mass[order])
         return reached / (SURROUNDINGS * max(float(mass @ self.chance), floor))
 
     def doubt(self, mass: Array, floor: float) -> Array:
-        """√(π (1 − π)) as a share of the probability. No prediction is taken for sure, least of all near failure."""
+        """Returns √(π (1 − π)) over the probability. No prediction is taken for sure, least of all near failure."""
         least = LEAST_DOUBT * np.maximum(self.remoteness(mass, floor), 1) ** -FADING
         return np.sqrt(self.chance * (1 - self.chance) + least**2) / max(mass @ self.chance, floor)
 
 
 @dataclass(frozen=True, eq=False)
 class Candidates:
-    """Many free points at one design, from which the few true calls are drawn."""
+    """Many points at one design that cost no calls, from which the few true calls are drawn."""
 
     x: Array
     u: Array
@@ -85,7 +86,7 @@ class Candidates:
         count: int,
         rng: np.random.Generator,
     ) -> "Candidates":
-        """For system functions whose probabilities matter down to these floors."""
+        """Returns `count` candidates for system functions whose probabilities matter down to these floors."""
         dimension = len(surrogate.problem.random)
         spreads = spreads_at(surrogate.at(x), dimension, rng)
         proposal = _proposal(surrogate, x, floors, spreads, rng)
@@ -96,31 +97,33 @@ class Candidates:
         predictions = {system: replace(one, outward=further[system].distance) for system, one in predictions.items()}
         doubts = [mass * one.doubt(mass, floors[system]) for system, one in predictions.items()]
         doubt = np.linalg.norm(doubts, axis=0) + TINY
-        return cls(x, u, mass, spreads, predictions, (1 - DEFENSIVE) * doubt / doubt.sum() + DEFENSIVE / count)
+        share = (1 - DEFENSIVE) * doubt / doubt.sum() + DEFENSIVE / count
+        return cls(x, u, mass, spreads, predictions, share)
 
     @property
     def weights(self) -> Array:
-        """φ / h."""
+        """Each candidate's importance weight is φ / h."""
         return self.mass / self.share
 
     def draw(self, count: int, rng: np.random.Generator) -> Array:
+        """Returns the indices of `count` candidates, drawn from h."""
         return rng.choice(len(self.share), count, p=self.share)
 
     def probability(self, system: SystemFunction) -> float:
-        """E_φ[π]."""
+        """Returns the surrogate's own failure probability, E_φ[π]."""
         return float(self.mass @ self.predictions[system].chance)
 
     def error(self, system: SystemFunction) -> float:
-        """The standard error of `probability`, as if the points were independent."""
+        """Returns the standard error of `probability`, as if the points were independent."""
         return float(np.std(self.mass * self.predictions[system].chance) * np.sqrt(len(self.mass)))
 
     def variance(self, system: SystemFunction) -> float:
-        """Of one call's term, if the surrogate's chances are right."""
+        """Returns the variance of one call's term, if the surrogate's chances are right."""
         chance = self.predictions[system].chance
         return float((self.mass * self.weights) @ (chance * (1 - chance)))
 
     def surprise(self, system: SystemFunction, floor: float) -> float:
-        """The usual weight of a point near failure: what one unforeseen outcome there would add."""
+        """Returns the median weight of a point near failure, which is what one unforeseen outcome there would add."""
         around = self.predictions[system].remoteness(self.mass, floor) <= 1
         around[self.predictions[system].distance.argmin()] = True
         return float(np.quantile(self.weights[around], 0.5, weights=self.mass[around], method="inverted_cdf"))
@@ -128,6 +131,8 @@ class Candidates:
 
 @dataclass(frozen=True)
 class GuidedEstimate:
+    """A probability from a guided sample, with its interval."""
+
     pf: float
     low: float
     high: float
@@ -137,19 +142,22 @@ class GuidedEstimate:
 
 @dataclass(frozen=True, eq=False)
 class GuidedSample:
+    """The candidates that were `chosen`, and the components' `true` values at them."""
+
     candidates: Candidates
     chosen: Array
     true: Array
 
     def estimate(self, system: SystemFunction, floor: float, risk: float) -> GuidedEstimate:
-        """A call with no number fails for the estimate and the upper end, and not for the lower end."""
+        """Returns the estimate. A call with no number fails for it and its upper end, and not for its lower end."""
         candidates, g, count = self.candidates, combine(system, self.true), len(self.chosen)
         weights, chance = candidates.weights[self.chosen], candidates.predictions[system].chance[self.chosen]
         z, usual = -ndtri(risk / 2), candidates.surprise(system, floor)
 
         def centre_and_half(fails: Array, side: int) -> tuple[float, float, float]:
-            """Rare heavy terms skew the sum, so each end allows for one more (Fay and Feuer): the heaviest that was
-            met, and on top of that what a surprise near failure would add beyond it.
+            """Returns the estimate, its half-width on one side, and what a surprise near failure would add to that.
+
+            Rare heavy terms skew the sum, so each end allows for one more like the heaviest (Fay and Feuer).
             """
             terms = weights * (fails - chance)
             heaviest = max((side * terms).max(), 0) / count
@@ -157,7 +165,8 @@ class GuidedSample:
             half = heaviest + z * np.sqrt(variance + max(heaviest, usual / count) ** 2)
             return float(candidates.probability(system) + terms.mean()), float(half), max(usual / count - heaviest, 0)
 
-        (pf, half, unmet), (sure, sure_half, _) = centre_and_half(~(g >= 0), 1), centre_and_half(g < 0, -1)
+        pf, half, unmet = centre_and_half(~(g >= 0), 1)
+        sure, sure_half, _ = centre_and_half(g < 0, -1)
         pf = float(np.clip(pf, 0, 1))
         low, high = max(min(sure, pf) - sure_half, 0.0), min(pf + half + unmet, 1.0)
         return GuidedEstimate(pf, low, high, half, int(np.isnan(g).sum()))
@@ -166,7 +175,7 @@ class GuidedSample:
 def predictions_at(
     surrogate: Surrogate, x: Array, u: Array, systems: list[SystemFunction], spreads: Array
 ) -> dict[SystemFunction, Prediction]:
-    """At one design, or at a design for each point."""
+    """Returns each system function's prediction at these points, at one design or at a design for each point."""
     needed, parts = sorted({row for system in systems for row in rows(system)}), []
     for first in range(0, u.shape[1], PREDICTED_AT_ONCE):
         block = slice(first, first + PREDICTED_AT_ONCE)
@@ -187,14 +196,17 @@ def _proposal(
     """Returns a sampler for wherever any network sees failure, for its surroundings, and for the far field."""
     joint, dimension = surrogate.problem.joint(x), len(surrogate.problem.random)
 
-    def gloomiest(system: SystemFunction, u: Array) -> Array:
+    def least_distance(system: SystemFunction, u: Array) -> Array:
         return combine(system, surrogate.distances(x, joint.from_normal(u), rows(system), spreads)).min(axis=0)
+
+    def g_of(system: SystemFunction) -> Function:
+        return partial(least_distance, system)
 
     weighted = []
     for system in (one for group in alike(surrogate, x, list(floors), rng) for one in representatives(group)):
         start = normal(rng, dimension, GUIDE_LEVEL_POINTS)
-        rough = subset_run(partial(gloomiest, system), start, rng, floor=floors[system]).probability
-        reach, g_of = min(DENSE_REACH * rough, 0.5), lambda part: partial(gloomiest, part)
+        rough = subset_run(g_of(system), start, rng, floor=floors[system]).probability
+        reach = min(DENSE_REACH * rough, 0.5)
         weighted += weighted_regions(surrogate, x, system, g_of, reach, 0, GUIDE_LEVEL_POINTS, rng)
     beta = min(-ndtri(min(floors.values())), FARTHEST_FIELD)
     wide = Gaussian.round(np.zeros(dimension), np.sqrt(1 + beta**2 / min(dimension, WIDE_INPUTS)))

@@ -21,7 +21,7 @@ STANDS = 1.6  # times what calls for a follow-up: after one, only so large an er
 
 
 def reconcile(surrogate: Surrogate, x: Array, most: int, rng: np.random.Generator) -> Rule[list[Contradiction]]:
-    """Fit the calls, and follow up `most` of those that still contradict the fit. Gives the ones that stay unexplained.
+    """Yields follow-ups of `most` of the calls that contradict a new fit. Returns those that stay unexplained.
 
     A component whose Gaussian process is contradicted gets networks from then on.
     """
@@ -40,6 +40,7 @@ def reconcile(surrogate: Surrogate, x: Array, most: int, rng: np.random.Generato
 
 
 def round_size(surrogate: Surrogate) -> int:
+    """Returns the number of calls in one round of learning."""
     return FIRST_ROUND + CALLS_AN_INPUT * surrogate.training_set.dimension
 
 
@@ -50,9 +51,13 @@ def enrich(
     targets: Mapping[SystemFunction, float],
     rng: np.random.Generator,
 ) -> Rule[float]:
-    """One round of calls, drawn as a check's would be, at these designs. Gives the variance that a check would have."""
+    """Yields one round of points at these designs, drawn as a check's would be.
+
+    Returns the largest variance of one call's term in a check, over its target squared.
+    """
     chosen = candidates.draw(surrogate.training_set.in_batches(round_size(surrogate)), rng)
-    u, designs = candidates.u[:, chosen], designs[:, np.arange(len(chosen)) % designs.shape[1]]
+    u = candidates.u[:, chosen]
+    designs = designs[:, np.arange(len(chosen)) % designs.shape[1]]
     predictions = predictions_at(surrogate, designs, u, list(targets), candidates.spreads)
     true = yield Points(designs, u)
     variances = []
@@ -64,7 +69,7 @@ def enrich(
 
 
 def about_levels(surrogate: Surrogate, levels: Sequence[Level], designs: Array, rng: np.random.Generator) -> Rule[None]:
-    """A call at each design, shared among the levels: networks cannot say where a statistic is least sure."""
+    """Yields a point at each design, shared among the levels: networks cannot say where a statistic is least sure."""
     if levels:
         count = surrogate.training_set.in_batches(designs.shape[1])
         u = np.hstack([distribution.band(share, ceil(count / len(levels)), rng) for distribution, share in levels])

@@ -13,7 +13,7 @@ SAME_VALUE = 1e-12  # the share by which rounding may change a variable
 
 
 def latin_hypercube(surrogate: Surrogate, beta: float, rng: np.random.Generator, times: int = 1) -> tuple[Array, Array]:
-    """Enough to show every input's slope: designs in the unit cube, and points halfway out to β."""
+    """Returns enough calls to show the gradient: designs in the unit cube, and points that scatter halfway to β."""
     training_set, variables = surrogate.training_set, len(surrogate.problem.design)
     count = training_set.in_batches(times * (2 * surrogate.dimension + 4))
     cube = Sobol(rng, variables + len(training_set.z)).uniform(count)
@@ -22,7 +22,7 @@ def latin_hypercube(surrogate: Surrogate, beta: float, rng: np.random.Generator,
 
 
 def begin(surrogate: Surrogate, x: Array, points: Points) -> Rule[None]:
-    """A first fit about x, to as many of these points as the calls that are at hand leave wanting."""
+    """Yields as many of these points as the calls at hand leave wanting, and then makes a first fit about x."""
     training_set = surrogate.training_set
     reach = (np.ptp(points.x, axis=1) if points.x.ndim == 2 else 0) + SAME_VALUE * np.abs(x)
     at_hand = int((np.abs(training_set.x.T - x) <= reach).all(axis=1).sum())
@@ -35,5 +35,5 @@ def begin(surrogate: Surrogate, x: Array, points: Points) -> Rule[None]:
 
 
 def begin_at(surrogate: Surrogate, x: Array, beta: float, rng: np.random.Generator) -> Rule[None]:
-    """At one design."""
+    """Returns the rule that makes the first calls, all at one design."""
     return begin(surrogate, x, Points(x, latin_hypercube(surrogate, beta, rng)[1]))

@@ -37,7 +37,7 @@ Probabilities = Mapping[SystemFunction, float]
 
 
 def chance_of_given(surrogate: Surrogate, x: Array, rng: np.random.Generator) -> float:
-    """By the surrogate. A conditional target times this is the target of the failure event."""
+    """Returns the predicted probability of what is given. A conditional target times this is the event's target."""
     given = surrogate.problem.given
     if given is None:
         return 1.0
@@ -45,13 +45,13 @@ def chance_of_given(surrogate: Surrogate, x: Array, rng: np.random.Generator) ->
 
 
 def levels_of_targets(surrogate: Surrogate, x: Array, targets: Probabilities, rng: np.random.Generator) -> list[Level]:
-    """For a search: each branch at its target's quantile, which is where it will fail once the design has moved."""
+    """Returns a search's levels: each branch at its target's quantile, where it will fail once the design has moved."""
     parts = _nearest_to_failing(surrogate, x, targets, rng)
     return [(distribution_of(surrogate, x, part, share, -inf, QUANTILE_POINTS, rng), share) for part, share in parts]
 
 
 def levels_of_failures(surrogate: Surrogate, x: Array, floors: Probabilities, rng: np.random.Generator) -> list[Level]:
-    """For a check: each branch where it fails, or at its floor quantile if that is higher."""
+    """Returns a check's levels: each branch where it fails, or at its floor quantile if that is higher."""
     parts = _nearest_to_failing(surrogate, x, floors, rng)
     distributions = [distribution_of(surrogate, x, part, floor, 0, QUANTILE_POINTS, rng) for part, floor in parts]
     pfs = np.array([distribution.pf for distribution in distributions])
@@ -60,7 +60,7 @@ def levels_of_failures(surrogate: Surrogate, x: Array, floors: Probabilities, rn
 
 
 def levels_of_statistics(surrogate: Surrogate, x: Array, chance: float, rng: np.random.Generator) -> list[Level]:
-    """Where a surrogate must be right for the statistics at x. `chance` is that of what is given."""
+    """Returns the levels that the statistics at x rest on. `chance` is the probability of what is given."""
     problem = surrogate.problem
     names = dict.fromkeys(str(problem.statistics[key].of) for key in keys_of(problem, *OF_FAILURES))
     distributions = [
@@ -71,7 +71,8 @@ def levels_of_statistics(surrogate: Surrogate, x: Array, chance: float, rng: np.
     least = max(chance * RAREST_PF, MINOR_PF * pfs.max(initial=0))
     levels = list(zip(distributions, np.clip(pfs, least, ALMOST_SURE).tolist(), strict=True))
     if keys := keys_of(problem, *OF_QUANTITIES):
-        proposal = proposal_for(Task(Evaluator(problem, surrogate), x, int(rng.integers(2**32))), keys).proposal
+        task = Task(Evaluator(problem, surrogate), x, int(rng.integers(2**32)))
+        proposal = proposal_for(task, keys).proposal
         points = WeightedSample.drawn(proposal, Sobol(rng, len(problem.random)).uniform(SURROGATE_POINTS))
         components = surrogate.at(x)(points.u)
         mass = where_given(problem, points.mass / chance, components, 0)
@@ -89,7 +90,7 @@ def levels_of_statistics(surrogate: Surrogate, x: Array, chance: float, rng: np.
 def _nearest_to_failing(
     surrogate: Surrogate, x: Array, targets: Probabilities, rng: np.random.Generator
 ) -> list[tuple[SystemFunction, float]]:
-    """The branches with their targets; of very many, those that fall furthest short as if g were normal."""
+    """Returns the branches with their targets; of very many, those that fall furthest short as if g were normal."""
     parts = [(part, target) for system, target in targets.items() for part in branches(system)]
     if len(parts) <= FEW_BRANCHES:
         return parts
@@ -100,11 +101,9 @@ def _nearest_to_failing(
 
 
 def _at_the_means(surrogate: Surrogate, x: Array, system: SystemFunction, share: float) -> Level:
-    """The one point, as a distribution whose g changes by one unit for a factor e about its median."""
+    """Returns the point of the means as a level, at which an error of `share` of the value counts as a factor e."""
     joint = surrogate.problem.joint(x)
     unit = share * abs(float(combine(system, surrogate(x, joint.means()[:, None]))[0]))
-    u, ranked = (
-        np.tile(joint.to_normal(joint.means()[:, None]), 2),
-        Ranked(np.array([-unit, unit]) / 2, np.full(2, 0.5)),
-    )
+    u = np.tile(joint.to_normal(joint.means()[:, None]), 2)
+    ranked = Ranked(np.array([-unit, unit]) / 2, np.full(2, 0.5))
     return PredictedDistribution(system, np.ones(len(surrogate.problem.components)), u, ranked), 0.5

@@ -14,7 +14,10 @@ Rule = Generator[Points, Array, Result]  # yields points, and is sent the compon
 
 
 def learn(surrogate: Surrogate, evaluator: Evaluator, rule: Rule[Result]) -> Result:
-    """Run a rule's points until it is content. Of a batch that passes the budget, the part that fits is run first."""
+    """Returns a rule's result, after running all the points that it yields.
+
+    Of a batch that passes the budget, the part that fits is run before BudgetSpent is raised.
+    """
     try:
         points = next(rule)
         while True:
@@ -27,14 +30,14 @@ def learn(surrogate: Surrogate, evaluator: Evaluator, rule: Rule[Result]) -> Res
 
 
 def learn_within(surrogate: Surrogate, evaluator: Evaluator, x: Array, rule: Rule[object]) -> None:
-    """As far as the budget goes. The surrogate is then fitted about x."""
+    """Runs a rule as far as the budget goes, and then fits the surrogate about x."""
     with suppress(BudgetSpent):
         learn(surrogate, evaluator, rule)
     surrogate.fit(x)
 
 
 def run(training_set: TrainingSet, evaluator: Evaluator, points: Points) -> Array:
-    """The components' true values. Every call is kept."""
+    """Returns the components' true values at these points, and keeps the calls in the training set."""
     z = in_units(training_set.problem, points.x, points.u)
     values = evaluator(points.x, z)
     training_set.add(points, z, values)
@@ -42,7 +45,7 @@ def run(training_set: TrainingSet, evaluator: Evaluator, points: Points) -> Arra
 
 
 def affordable(evaluator: Evaluator, count: int) -> int:
-    """This many calls, or all that are left."""
+    """Returns `count`, or the number of calls that are left if that is smaller."""
     if evaluator.left < 1:
         raise BudgetSpent
     return int(min(count, evaluator.left))

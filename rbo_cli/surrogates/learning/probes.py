@@ -49,13 +49,14 @@ REDRAWN = 0.5  # the chance that a child has a new value of an input that seems 
 
 
 def probes_near(training_set: TrainingSet, x: Array) -> int:
+    """Returns how many probes were made at designs near x."""
     return int((training_set.distances(x)[training_set.probes] < NEARBY_DESIGN).sum())
 
 
 def probe(
     surrogate: Surrogate, x: Array, sought: Mapping[SystemFunction, float], most: float, rng: np.random.Generator
 ) -> Rule[int]:
-    """Until there are PROBES near this design, points far out where the model should be safe. Gives their number."""
+    """Yields points far out where the model should be safe, until PROBES lie near x. Returns how many it added."""
     training_set = surrogate.training_set
     usual = PROBES * (PASS_OR_FAIL if training_set.any_classes() else 1)
     wanted = min(usual - probes_near(training_set, x), most)
@@ -69,9 +70,13 @@ def probe(
 def probe_further(
     surrogate: Surrogate, x: Array, sought: Mapping[SystemFunction, float], total: float, rng: np.random.Generator
 ) -> Rule[None]:
-    """Ever larger batches of them that the fit does not hold, until there are `total` or one contradicts it."""
+    """Yields ever larger batches of probes, withheld from the fit, until there are `total` or one contradicts it."""
     training_set = surrogate.training_set
-    while (count := int(min(total - (made := probes_near(training_set, x)), (BATCH_GROWTH - 1) * made))) > 0:
+    while True:
+        made = probes_near(training_set, x)
+        count = int(min(total, BATCH_GROWTH * made)) - made
+        if count <= 0:
+            return
         u = _far_out(surrogate, x, sought, training_set.in_batches(count), DRAWS_A_FURTHER_PROBE, rng)
         yield Points(x, u, probes=True, withheld=True)
         if any(not one.slight for one in refit(surrogate, x)):
@@ -79,7 +84,7 @@ def probe_further(
 
 
 def bisect_outliers(surrogate: Surrogate, x: Array, rng: np.random.Generator) -> Rule[None]:
-    """Look for a likely point with the same surprise as some remote calls show, halfway between pairs of them.
+    """Yields midpoints between remote calls that were far less safe than predicted, to find a likely point that is.
 
     A regime or a failure mode holds the points between its own, and there the inputs that it does not need are nearer
     their medians. A value that is wild only because many inputs are extreme at once does not survive that.
@@ -95,10 +100,10 @@ def bisect_outliers(surrogate: Surrogate, x: Array, rng: np.random.Generator) ->
 
 
 def run_again(surrogate: Surrogate, x: Array) -> Rule[None]:
-    """Two kinds of contradiction may say nothing of the model at x, and one call tells.
+    """Yields repeats of two kinds of contradicting call, which may say nothing of the model at x.
 
-    A row of a user's table may be mistyped, and is run as it stands. A run may have failed for its distant design,
-    and is run at this one.
+    A row of a user's table may be mistyped, and is run as it stands. A run may have failed for its distant design, and
+    is run at this one.
     """
     training_set = surrogate.training_set
     for _ in range(CONFIRMATIONS):
@@ -118,13 +123,17 @@ def run_again(surrogate: Surrogate, x: Array) -> Rule[None]:
 
 
 def until_judged(surrogate: Surrogate, x: Array, rng: np.random.Generator) -> Rule[bool]:
-    """Among many inputs, a kink or a direction along which a model only curves shows late. Until then a contradiction
-    calls for more points, and so do ways to fail that the calls have only just met. Gives whether the fit then stands.
+    """Yields further points until a model of many inputs can be judged. Returns whether the fit then stands.
+
+    Among many inputs, a kink or a direction along which a model only curves shows late. Until then a contradiction
+    calls for more points, and so do failure modes that the calls have only just met.
     """
     training_set, inputs = surrogate.training_set, surrogate.dimension
     while surrogate.wide and not training_set.any_classes():
-        contradicted, unseen = bool(refit(surrogate, x)), surrogate.missing_mass(surrogate.problem.judged)
-        most = min(max((TO_JUDGE_PLANES if unseen else TO_JUDGE_MANY) * inputs, FEWEST_TO_JUDGE), most_calls(inputs))
+        contradicted = bool(refit(surrogate, x))
+        unseen = surrogate.missing_mass(surrogate.problem.judged)
+        calls_an_input = TO_JUDGE_PLANES if unseen else TO_JUDGE_MANY
+        most = min(max(calls_an_input * inputs, FEWEST_TO_JUDGE), most_calls(inputs))
         if len(training_set) >= most or not (contradicted or unseen > MOST_MISSING_MASS):
             return not contradicted
         count = training_set.in_batches(min(MORE_CALLS * len(training_set), max(most - len(training_set), inputs)))
@@ -140,7 +149,7 @@ def _far_out(
     draws: int,
     rng: np.random.Generator,
 ) -> Array:
-    """Each point is sized for one of the probabilities that are sought, or of the statistics, and they take turns."""
+    """Returns `count` probes, those predicted to be safe first. They take turns among the probabilities sought."""
     statistics = [each for each in surrogate.problem.statistics.values() if each.kind in OF_QUANTITIES]
     tails = {lower_tail(each.level)[1] if each.level else SOUGHT_FOR_MOMENT for each in statistics}
     probabilities = np.array([*sought.values(), *sorted(tails)])
@@ -154,31 +163,34 @@ def _far_out(
 
 
 def _scatter(beta: Array | float) -> Array:
+    """Returns the standard deviation of the probes that look for a region at this distance."""
     return np.maximum(beta / DEVIATIONS, 1)
 
 
 def probing(training_set: TrainingSet, x: Array) -> Probing | None:
-    """Of n probes from N(0, σ² I), none lands in a region of their probability 3 / n one time in twenty.
+    """Returns the sizes of the regions that the probes near x would have found, or None if there are no probes.
 
-    At the distance β of the probability that is sought, their density along k inputs is exp(−β² / 2σ²) / (σ √2π)^k.
+    Of n probes from N(0, σ² I), none lands in a region of their probability 3 / n one time in twenty. At the distance β
+    of the probability that is sought, their density along k inputs is exp(−β² / 2σ²) / (σ √2π)^k.
     """
     if not (count := probes_near(training_set, x)):
         return None
-    beta, sigma = index_of(training_set.sought), float(_scatter(-ndtri(SOUGHT_SHARE * training_set.sought)))
+    beta = index_of(training_set.sought)
+    sigma = float(_scatter(-ndtri(SOUGHT_SHARE * training_set.sought)))
     escapes = -np.log(ESCAPE) / count / np.exp(-((beta / sigma) ** 2) / 2)
     width = sigma * np.sqrt(2 * np.pi)
     return Probing(count, float(escapes * width), float(width * np.cbrt(6 * escapes / np.pi)))
 
 
 def follow_up(training_set: TrainingSet, found: Contradiction, rng: np.random.Generator) -> Rule[Array]:
-    """Calls about a contradiction, which show its extent and lead to where it is likeliest.
+    """Yields points about a contradiction, which show its extent and lead to where it is likeliest.
 
-    Gives a mask of the random variables that it needs: those without whose value it goes away.
+    Returns a mask of the random variables that it needs: those without whose value it goes away.
     """
     x, start = training_set.x[:, found.call], training_set.u(found.call)
 
     def persistence(u: Array) -> Rule[Array]:
-        """The error at these points, as a share of the contradiction's."""
+        """Yields these points, and returns the errors at them as shares of the contradiction's."""
         calls = len(training_set) + np.arange(u.shape[1])
         yield Points(x, u)
         return found.errors(training_set, calls) / found.error(training_set)
@@ -189,35 +201,33 @@ def follow_up(training_set: TrainingSet, found: Contradiction, rng: np.random.Ge
     u, shares = np.column_stack([start, u]), np.append(1.0, shares)
     weights, last = np.where(needed, 1, IDLE_WEIGHT), np.inf
     # A large batch shows the extent of a slight error at one go, and its rounds are dear.
-    for generation in range(
-        1 if found.slight and training_set.batch >= FEWEST_GENERATIONS * CHILDREN else MOST_GENERATIONS
-    ):
+    at_one_go = found.slight and training_set.batch >= FEWEST_GENERATIONS * CHILDREN
+    for generation in range(1 if at_one_go else MOST_GENERATIONS):
         parents = _parents(u, shares, weights)
         remoteness = float(np.mean(weights @ parents**2))
         if generation >= FEWEST_GENERATIONS and last - remoteness < PROGRESS:
             break
-        children, last = _children(parents, needed, training_set.in_batches(CHILDREN), rng), remoteness
-        u, shares = np.hstack([u, children]), np.append(shares, (yield from persistence(children)))
+        last = remoteness
+        children = _children(parents, needed, training_set.in_batches(CHILDREN), rng)
+        new_shares = yield from persistence(children)
+        u, shares = np.hstack([u, children]), np.append(shares, new_shares)
     training_set.followed[found.call] = needed
     alone = needed.any() and (shares[1 + len(start) :] < PERSISTS).all()
-    if (
-        alone
-        and not found.slight
-        and np.isfinite(training_set.values[found.row, found.call])
-        and found.error(training_set) < 0
-    ):
+    gave_a_number = np.isfinite(training_set.values[found.row, found.call])
+    if alone and gave_a_number and not found.slight and found.error(training_set) < 0:
         training_set.isolated.add(found.call)
     return needed
 
 
 def _parents(u: Array, shares: Array, weights: Array) -> Array:
-    """The likeliest of the points at which the error is near its largest."""
+    """Returns the likeliest of the points at which the error is near its largest."""
     u = u[:, shares >= min(PERSISTS * shares.max(), shares.max())]
     return u[:, np.argsort(weights @ u**2)[:PARENTS]]
 
 
 def _children(parents: Array, needed: Array, count: int, rng: np.random.Generator) -> Array:
-    """Crank–Nicolson steps, which drift towards the origin. An input that is not needed may be drawn afresh."""
-    steps = np.where(~needed[:, None] & (rng.random((len(needed), count)) < REDRAWN), 1, np.geomspace(*STEPS, count))
+    """Returns Crank–Nicolson steps from the parents, which drift to the origin. An idle input may be drawn afresh."""
+    redrawn = ~needed[:, None] & (rng.random((len(needed), count)) < REDRAWN)
+    steps = np.where(redrawn, 1, np.geomspace(*STEPS, count))
     chosen = parents[:, rng.integers(parents.shape[1], size=count)]
     return np.sqrt(1 - steps**2) * chosen + steps * normal(rng, len(needed), count)

@@ -32,7 +32,7 @@ CALL_LIMIT, CALL_LIMIT_AMONG_SIZES = 3, 5  # times those, in all: sizes are far 
 
 @dataclass(frozen=True)
 class Round:
-    """Both as shares of the error that is allowed."""
+    """The errors of one round of learning, both as shares of the error that is allowed."""
 
     doubt: float = inf  # the processes' own, before the round
     error: float = inf  # that its calls showed
@@ -43,7 +43,7 @@ class Round:
 
 
 def exhausted(surrogate: Surrogate, x: Array, calls: int) -> bool:
-    """Whether more than these calls of learning will not help, as the model is too rough for a Gaussian process."""
+    """Returns whether more than so many calls of learning will not help, as the model is too rough for a smooth fit."""
     training_set = surrogate.training_set
     enough_to_judge = TO_JUDGE + TO_JUDGE_AN_INPUT * surrogate.dimension + 2 * training_set.batch
     most = (CALL_LIMIT_AMONG_SIZES if surrogate.problem.choices else CALL_LIMIT) * enough_to_judge
@@ -55,9 +55,9 @@ def exhausted(surrogate: Surrogate, x: Array, calls: int) -> bool:
 def refine(
     surrogate: Surrogate, x: Array, levels: Callable[[], Sequence[Level]], last: Round, rng: np.random.Generator
 ) -> Rule[None]:
-    """Rounds at one design, until its levels are known well enough or the model has proved too rough.
+    """Yields rounds of points at one design, until its levels are known well enough or the model has proved rough.
 
-    In many inputs a fit is never sure at every point, so they also end when a round has moved no probability.
+    In many inputs a fit is never sure at every point, so the rounds also end when one has moved no probability.
     """
     before, earlier = len(surrogate.training_set), np.empty(0)
     while not exhausted(surrogate, x, len(surrogate.training_set) - before):
@@ -76,9 +76,10 @@ def refine(
 def enrich(
     surrogate: Surrogate, x: Array, designs: Array, levels: Sequence[Level], insist: bool, rng: np.random.Generator
 ) -> Rule[Round]:
-    """One round of calls near each level, unless all is known well enough and we do not `insist`.
+    """Yields one round of points near the levels, and returns its errors.
 
-    `designs` has a column for each of the ROUND_CANDIDATES. They scatter about x, so that slopes are learnt too.
+    It yields none if all is known well enough, unless told to `insist`. `designs` has a column for each of the
+    ROUND_CANDIDATES. They scatter about x, so that the gradient by the design is learnt too.
     """
     training_set = surrogate.training_set
     wanted = max(ROUND_CANDIDATES // len(levels), 2 * training_set.batch, FEWEST_EACH)
@@ -109,21 +110,21 @@ def enrich(
 
 
 def _weights(surrogate: Surrogate, level: Level, predicted: Array) -> Array:
-    """One over the squared error of y that each component is allowed at each point; 0 where it does not govern."""
+    """Returns one over the squared error of y that each component is allowed at each point, or 0 if another governs."""
     distribution, probability = level
     accuracy = ACCURACY_AMONG_MANY if surrogate.wide else ACCURACY
-    allowed = accuracy * distribution.slope(probability) + SLACKENING * abs(distribution.ranked.at(probability))
+    allowed = accuracy * distribution.derivative(probability) + SLACKENING * abs(distribution.ranked.at(probability))
     weights, g = np.zeros(predicted.shape), distribution.level(predicted)
     for row in rows(distribution.system):
         fit, spread = surrogate.posterior(row), distribution.spreads[row]
         governs = np.abs(predicted[row] / spread - g) <= GOVERNS * allowed
         least = fit.noise / AVERAGED_CALLS + fit.least_variance
-        weights[row] = governs / np.maximum((allowed * spread * fit.slope(predicted[row])) ** 2, least + FINEST)
+        weights[row] = governs / np.maximum((allowed * spread * fit.derivative(predicted[row])) ** 2, least + FINEST)
     return weights
 
 
 def variance_reduction(covariances: list[Array], weights: Array, noises: Array, count: int) -> list[int]:
-    """Greedily, the points whose values would most reduce the weighted variance at all the points.
+    """Returns the points, chosen greedily, whose values would most reduce the weighted variance at all the points.
 
     For each component, a call at j takes Σ_i w_i C_ij² / (C_jj + noise) off Σ_i w_i C_ii (Cohn's criterion). C is
     (points, points), and the weights are (components, points).
@@ -134,7 +135,8 @@ def variance_reduction(covariances: list[Array], weights: Array, noises: Array, 
         gains = [weight @ one**2 / total for weight, one, total in zip(weights, covariances, totals, strict=True)]
         gain = np.sum(gains, axis=0)
         gain[chosen] = -1
-        chosen.append(best := int(gain.argmax()))
+        best = int(gain.argmax())
+        chosen.append(best)
         for covariance, total in zip(covariances, totals, strict=True):
             covariance -= np.outer(covariance[best], covariance[best]) / total[best]
     return chosen

@@ -29,6 +29,8 @@ FAILED = -1.0  # in the warped output: where a call that gave no number is put, 
 
 @dataclass(frozen=True, eq=False)
 class Ensemble:
+    """A regressor of one rough component, whose networks' disagreement measures its uncertainty."""
+
     inputs: InputWarp
     output: OutputWarp
     ceiling: float  # a warped output that many calls share as their highest; infinity if there is none
@@ -46,13 +48,14 @@ class Ensemble:
         earlier: Mapping[int, "Ensemble"],
         rng: np.random.Generator,
     ) -> dict[int, "Ensemble"]:
+        """Returns an ensemble for each row of `values`. It is a `Learner`."""
         return {row: cls.of(calls, inputs, g, earlier.get(row), rng) for row, g in values.items()}
 
     @classmethod
     def of(
         cls, calls: Array, inputs: Array, g: Array, earlier: "Ensemble | None", rng: np.random.Generator
     ) -> "Ensemble":
-        """Training goes on from the earlier networks. One that fits poorly may be stuck, so a new one competes."""
+        """Returns an ensemble trained on from the earlier one. A poor network may be stuck, so a new one competes."""
         warp = earlier.inputs if earlier else InputWarp.symmetric(inputs)
         output = _output_warp(g)
         points, targets = warp(inputs), _targets(g, output)
@@ -77,7 +80,7 @@ class Ensemble:
 
     @classmethod
     def predict(cls, fits: Sequence["Ensemble"], inputs: Array) -> Array:
-        """By the middle network."""
+        """Returns the median of each ensemble's networks, (fits, points)."""
         return np.array([fit.output.inverse(np.sort(fit._outputs(inputs), axis=0)[FOLDS // 2]) for fit in fits])
 
     def distances(self, inputs: Array, spread: float) -> Array:
@@ -87,7 +90,7 @@ class Ensemble:
         return _warped(g, self.output) - self.networks[call % FOLDS](self.inputs(inputs))
 
     def discrepancies(self, calls: ComponentCalls) -> Discrepancies:
-        """Only a call that is less safe than predicted counts: by the network that has not seen it, or by most."""
+        """Returns how much less safe each call is than predicted: by the network that has not seen it, or by most."""
         points, y = self.inputs(calls.inputs), _warped(calls.g, self.output)
         held_out = np.zeros(len(y))
         for fold, network in enumerate(self.networks):
@@ -99,18 +102,18 @@ class Ensemble:
         return Discrepancies(np.maximum(held_out, in_sample) * exact, in_sample * exact, np.zeros(len(y), dtype=bool))
 
     def _outputs(self, inputs: Array) -> Array:
-        """Each network's warped output, (FOLDS, points)."""
+        """Returns each network's warped output, (FOLDS, points)."""
         points = self.inputs(inputs).astype(np.float32)
         return np.array([network(points) for network in self.networks], dtype=float)
 
     @property
     def noise(self) -> float:
-        """In the warped output."""
+        """The noise is the networks' median training error, in the warped output."""
         return float(np.median([network.noise for network in self.networks]))
 
 
 def _blur(networks: Sequence[Network], points: Array, fails: Array) -> float:
-    """The networks' usual error; or less, if the calls' signs show that they are surer than that near failure."""
+    """Returns the networks' usual error; or less, if the calls' signs show that they are surer near failure."""
     blurs = BLURS * np.hypot(np.median([network.noise for network in networks]), LEAST_NOISE)
     rightly = np.array([network(points) for network in networks]) * np.where(fails, -1, 1)
     likelihoods = np.array([np.log(MISPLACED + ndtr(rightly / blur)).sum() for blur in blurs]) / len(networks)
@@ -118,7 +121,7 @@ def _blur(networks: Sequence[Network], points: Array, fails: Array) -> float:
 
 
 def _output_warp(g: Array) -> OutputWarp:
-    """Straight near failure, and logarithmic far from it."""
+    """Returns a warp that is linear near failure, and logarithmic far from it."""
     finite = g[np.isfinite(g)]
     failing, safe = finite[finite < 0], finite[finite >= 0]
     if in_classes(finite, len(finite)):  # the limit lies halfway between the nearest two
@@ -132,16 +135,19 @@ def _output_warp(g: Array) -> OutputWarp:
 
 
 def _piled_up(g: Array, width: float) -> bool:
-    """Whether many more calls are just safe than just failing, as when a capacity that spans decades has no load."""
-    return bool(((g > 0) & (g < width)).sum() > LOPSIDED * (((g < 0) & (g > -width)).sum() + 2))
+    """Returns whether many more calls are just safe than just failing, as when a capacity spans decades."""
+    just_safe = ((g > 0) & (g < width)).sum()
+    just_failing = ((g < 0) & (g > -width)).sum()
+    return bool(just_safe > LOPSIDED * (just_failing + 2))
 
 
 def _warped(g: Array, output: OutputWarp) -> Array:
+    """Returns the warped values, with a fixed one on its side of the limit for each that is not finite."""
     return np.where(np.isfinite(g), output(g), np.where(g > 0, -FAILED, FAILED))
 
 
 def _targets(g: Array, output: OutputWarp) -> Targets:
-    """Equal values at either end are a plateau, which says only that the point is at least so far from the limit."""
+    """Returns the training targets. Equal values at either end are a plateau, and so are censored."""
     known, y = np.isfinite(g), _warped(g, output)
     lowest, highest = known & (y == y[known].min()), known & (y == y[known].max())
     censored = ~known | (lowest & (lowest.sum() > 1)) | (highest & (highest.sum() > 1))

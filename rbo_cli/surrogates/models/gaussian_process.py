@@ -25,7 +25,7 @@ CLEAN, NOISY = 1e-8, 1e-4  # first guesses at the noise
 
 
 def correlation(a: Array, b: Array) -> Array:
-    """Between two sets of points, each (inputs, points) and already divided by the lengths."""
+    """Returns the correlations between two sets of points, each (inputs, points) and divided by the lengths."""
     squares = a.T @ b
     squares -= 0.5 * np.einsum("ij,ij->j", a, a)[:, None]
     squares -= 0.5 * np.einsum("ij,ij->j", b, b)
@@ -34,55 +34,59 @@ def correlation(a: Array, b: Array) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class Kernel:
-    """K = 1 + correlation + nugget · I on some points. Outputs that are alike share one, and its factorization."""
+    """The matrix K = 1 + correlation + nugget · I on some points. Outputs that are alike share its factorization."""
 
     points: Array
     logs: Array  # ln of each length, then of the noise
 
     def predict(self, weights: Array, points: Array) -> Array:
-        """For each row of `weights`, which is K⁻¹ y of one output."""
+        """Returns the posterior mean at these points for each row of `weights`, which is K⁻¹ y of one output."""
         blocks = np.array_split(self._scaled(points), 1 + points.shape[1] * len(self.factor) // CACHED_NUMBERS, axis=1)
-        return np.hstack([weights @ correlation(self.inner, block) for block in blocks]) + weights.sum(axis=1)[:, None]
+        return (
+            np.hstack([weights @ correlation(self.scaled_points, block) for block in blocks])
+            + weights.sum(axis=1)[:, None]
+        )
 
     def covariance(self, points: Array) -> Array:
-        """Of the noise-free function at these points given the data, for a variance of 1."""
+        """Returns the posterior covariance of the noise-free function at these points, for a variance of 1."""
         scaled = self._scaled(points)
-        known = solve_triangular(self.factor, 1 + correlation(self.inner, scaled), lower=True)
+        known = solve_triangular(self.factor, 1 + correlation(self.scaled_points, scaled), lower=True)
         return 1 + correlation(scaled, scaled) - known.T @ known
 
     def solve(self, y: Array) -> Array:
+        """Returns K⁻¹ y."""
         return cho_solve((self.factor, True), y, check_finite=False)
 
     def misfit(self, y: Array) -> Array:
-        """−ln of the posterior of `logs`, for each column of y with its likeliest variance."""
+        """Returns −ln of the posterior of `logs`, for each column of y with its likeliest variance."""
         variance = np.maximum((y * self.solve(y)).sum(axis=0) / len(y), TINY)
-        prior = self.away @ self.away / 2 + NOISE_PENALTY * self.logs[-1]
+        prior = self.prior_distances @ self.prior_distances / 2 + NOISE_PENALTY * self.logs[-1]
         return len(y) / 2 * np.log(variance) + np.log(np.diag(self.factor)).sum() + prior
 
     @cached_property
-    def away(self) -> Array:
-        """How far each length is from the prior's. The prior is weak, and keeps few points from being overfitted."""
+    def prior_distances(self) -> Array:
+        """These are the ln lengths in standard units of their prior, which is weak and only prevents overfitting."""
         return (self.logs[:-1] - np.log(TYPICAL_LENGTH)) / LENGTH_SPREAD
 
     @cached_property
     def nugget(self) -> float:
-        farthest = (self.inner**2).sum(axis=0).max()
+        farthest = (self.scaled_points**2).sum(axis=0).max()
         return float(np.exp(self.logs[-1]) + self.points.shape[1] * ENTRY_ROUNDING * (1 + farthest))
 
     @cached_property
     def noisiness(self) -> Array:
-        """Of each value. In many inputs a far point says little of the near ones, and must not bend the fit there."""
+        """This is each value's factor on the nugget. In many inputs a far point must not bend the fit at near ones."""
         if len(self.points) < MANY_INPUTS:
             return np.ones(self.points.shape[1])
         return np.exp(2 * FASTEST_GROWTH * remoteness(self.points**2))
 
     @cached_property
-    def inner(self) -> Array:
+    def scaled_points(self) -> Array:
         return self._scaled(self.points)
 
     @cached_property
     def correlation(self) -> Array:
-        return correlation(self.inner, self.inner)
+        return correlation(self.scaled_points, self.scaled_points)
 
     @cached_property
     def factor(self) -> Array:
@@ -99,7 +103,7 @@ class Kernel:
 
 @dataclass(frozen=True, eq=False)
 class GaussianProcess:
-    """One output. Its covariance is variance · K, with the variance that is likeliest."""
+    """The process of one output. Its covariance is variance · K, with the variance that is likeliest."""
 
     kernel: Kernel
     y: Array
@@ -120,11 +124,11 @@ class GaussianProcess:
 
     @property
     def noise(self) -> float:
-        """The variance of one observation about the function."""
+        """The noise is the variance of one observation about the function."""
         return self.variance * self.kernel.nugget
 
     def leave_one_out(self) -> tuple[Array, Array]:
-        """Each value less what the others predict of it, and the standard deviation that they expect of that.
+        """Returns each value less what the others predict of it, and the standard deviation that they expect of that.
 
         They are [K⁻¹ y]_i / [K⁻¹]_ii and √(variance / [K⁻¹]_ii): equation 5.12.
         """
@@ -132,21 +136,24 @@ class GaussianProcess:
         return self.weights / precision, np.sqrt(self.variance / precision)
 
     def without(self, index: int, points: Array) -> Array:
-        """What the process would predict at these points, had it not seen this value."""
+        """Returns what the process would predict at these points, had it not seen one value."""
         column = self.kernel.inverse[index]
-        return self.kernel.predict((self.weights - column * self.weights[index] / column[index])[None], points)[0]
+        weights = self.weights - column * self.weights[index] / column[index]
+        return self.kernel.predict(weights[None], points)[0]
 
     def misfit(self) -> tuple[float, Array]:
-        """The kernel's misfit, and its slope by `logs`."""
+        """Returns the kernel's misfit, and its gradient by `logs` (equation 5.9)."""
         kernel = self.kernel
-        pull = kernel.inverse - np.outer(self.weights, self.weights) / self.variance
-        paired = pull * kernel.correlation
-        by_length = kernel.inner**2 @ paired.sum(axis=0) - np.einsum("ij,ij->i", kernel.inner @ paired, kernel.inner)
-        by_noise = np.diag(pull) @ kernel.noisiness * np.exp(kernel.logs[-1]) / 2
-        slope = np.append(by_length + kernel.away / LENGTH_SPREAD, by_noise + NOISE_PENALTY)
-        return float(kernel.misfit(self.y)), slope
+        by_kernel = kernel.inverse - np.outer(self.weights, self.weights) / self.variance
+        paired = by_kernel * kernel.correlation
+        points = kernel.scaled_points
+        by_length = points**2 @ paired.sum(axis=0) - np.einsum("ij,ij->i", points @ paired, points)
+        by_noise = np.diag(by_kernel) @ kernel.noisiness * np.exp(kernel.logs[-1]) / 2
+        gradient = np.append(by_length + kernel.prior_distances / LENGTH_SPREAD, by_noise + NOISE_PENALTY)
+        return float(kernel.misfit(self.y)), gradient
 
     def tuned(self) -> "GaussianProcess":
+        """Returns the process with the lengths and the noise that minimize the misfit."""
         points = self.kernel.points
         found = minimize(  # type: ignore[call-overload]
             lambda logs: GaussianProcess(Kernel(points, logs), self.y).misfit(),
@@ -160,6 +167,6 @@ class GaussianProcess:
 
 
 def first_guesses(inputs: int) -> list[Array]:
-    """`logs` for a gentle function, a detailed one, a noisy one and one that is nearly a plane."""
+    """Returns `logs` for a gentle function, a detailed one, a noisy one and one that is nearly a plane."""
     kinds = [(1, CLEAN), (1 / 4, CLEAN), (1, NOISY), (10, CLEAN)]
     return [np.log(np.append(np.full(inputs, times * TYPICAL_LENGTH), noise)) for times, noise in kinds]

@@ -23,7 +23,7 @@ SHARED_KERNEL_ERROR = 1.5
 
 @dataclass(frozen=True, eq=False)
 class Kriging(Fitted):
-    """Of one component: y = output(g) − offset is a Gaussian process of the warped inputs."""
+    """A regressor of one component, in which y = output(g) − offset is a Gaussian process of the warped inputs."""
 
     calls: Array  # those that it was fitted to
     inputs: InputWarp
@@ -42,7 +42,7 @@ class Kriging(Fitted):
         earlier: Mapping[int, "Kriging"],
         rng: np.random.Generator,
     ) -> dict[int, "Kriging"]:
-        """Each to its finite values. One that an earlier component's kernel suits takes that, untuned."""
+        """Returns a fit to each row's finite values. A row that an earlier row's kernel suits takes that, untuned."""
         fits: dict[int, Kriging] = {}
         tuned: list[int] = []
         for row, g in values.items():
@@ -58,7 +58,7 @@ class Kriging(Fitted):
 
     @classmethod
     def predict(cls, fits: Sequence["Kriging"], inputs: Array) -> Array:
-        """Fits with one kernel share the dear part of the work."""
+        """Returns the predictions, (fits, points). Fits with one kernel share its correlations."""
         values = np.empty((len(fits), inputs.shape[1]))
         for kernel in dict.fromkeys(fit.process.kernel for fit in fits):
             group = {row: fit for row, fit in enumerate(fits) if fit.process.kernel is kernel}
@@ -74,8 +74,8 @@ class Kriging(Fitted):
     def y(self, g: Array | float) -> Array:
         return self.output(g) - self.offset
 
-    def slope(self, g: Array | float) -> Array:
-        return self.output.slope(g)
+    def derivative(self, g: Array | float) -> Array:
+        return self.output.derivative(g)
 
     def covariance(self, inputs: Array) -> Array:
         return self.process.covariance(self.inputs(inputs))
@@ -92,22 +92,23 @@ class Kriging(Fitted):
         errors, deviations = self.process.leave_one_out()
         return self._g(self.process.y - errors), deviations
 
-    def less(self, index: int, inputs: Array) -> Array:
+    def without_index(self, index: int, inputs: Array) -> Array:
         return self._g(self.process.without(index, self.inputs(inputs)))
 
     def _g(self, y: Array) -> Array:
         return self.output.inverse(y + self.offset)
 
     def _lent(self, g: Array, relative_error: float) -> "Kriging | None":
-        """Of another component at the same calls, if this one's kernel and warps suit it.
+        """Returns a fit of another component at the same calls with this one's kernel and warps, or None if they fail.
 
-        One that was predicted better than this, by `relative_error`, must stay so. And since a kernel that was tuned
-        to noise does no worse on anything else, it must also beat one that is not tuned.
+        One that was predicted better than this, by `relative_error`, must stay so. And since a kernel that was tuned to
+        noise does no worse on anything else, it must also beat one that is not tuned.
         """
         other = _fitted(self.calls, self.inputs, self.output, self.process.kernel, g)
         if other.error >= SHARED_KERNEL_ERROR * relative_error * self.error:
             return None
-        return other if other.error < _fitted(self.calls, self.inputs, self.output, self._untuned, g).error else None
+        untuned = _fitted(self.calls, self.inputs, self.output, self._untuned, g)
+        return other if other.error < untuned.error else None
 
     @cached_property
     def _untuned(self) -> Kernel:
@@ -116,12 +117,12 @@ class Kriging(Fitted):
 
     @cached_property
     def error(self) -> float:
-        """Of a value that is left out, as a share of the values' scatter."""
+        """This is the leave-one-out error, as a share of the values' scatter."""
         return float(np.std(self.process.leave_one_out()[0]) / (self.process.y.std() or 1))
 
 
 def _relative_error(earlier: Mapping[int, Kriging], row: int, lender: int) -> float:
-    """Of a component's last fit, over that of the lender's, and at most 1. One that shared its kernel counts as 1."""
+    """Returns the error of a component's last fit over the lender's, at most 1. It is 1 if they shared a kernel."""
     if row not in earlier or lender not in earlier or earlier[row].process.kernel is earlier[lender].process.kernel:
         return 1.0
     return min(earlier[row].error / (earlier[lender].error or 1), 1.0)
@@ -133,9 +134,11 @@ def _fitted(calls: Array, inputs: InputWarp, output: OutputWarp, kernel: Kernel,
 
 
 def _tuned(calls: Array, inputs: Array, g: Array, earlier: Kriging | None) -> Kriging:
+    """Returns the fit whose warps and kernel have the largest posterior density."""
     few = np.unique(np.linspace(0, len(g) - 1, max(MOST_TUNED, TUNED_AN_INPUT * len(inputs))).astype(int))
     options, outputs = [], _output_warps(g, earlier)
-    for logarithmic in (False, True)[: 1 + bool((inputs.min(axis=1) > 0).any())]:
+    any_positive = (inputs.min(axis=1) > 0).any()
+    for logarithmic in (False, True) if any_positive else (False,):
         warp = InputWarp.of(inputs, logarithmic)
         points = warp(inputs)
         # The last tuning can be a trap once new points show noise or detail, so fresh guesses compete with it.
@@ -143,7 +146,8 @@ def _tuned(calls: Array, inputs: Array, g: Array, earlier: Kriging | None) -> Kr
         kernels = [Kernel(points[:, few], logs) for logs in guesses]
         starts = np.array([_misfits(one, outputs, g[few]) for one in kernels])
         best_kernel, best_output = np.unravel_index(starts.argmin(), starts.shape)
-        kernel, output = kernels[best_kernel], _refined(kernels[best_kernel], outputs[best_output], g, few)
+        kernel = kernels[best_kernel]
+        output = _refined(kernel, outputs[best_output], g, few)
         kernel = _fitted(calls[few], warp, output, kernel, g[few]).process.tuned().kernel
         output = _refined(kernel, output, g, few)
         misfit = _misfits(kernel, [output], g[few])[0]
@@ -152,7 +156,7 @@ def _tuned(calls: Array, inputs: Array, g: Array, earlier: Kriging | None) -> Kr
 
 
 def _output_warps(g: Array, earlier: Kriging | None) -> list[OutputWarp]:
-    """Those that are tried."""
+    """Returns the warps of the output that are tried."""
     if len(np.unique(g)) <= len(g) / 2 + 1:  # ties would make some warp infinitely likely
         return [OutputWarp()]
     gaps = [(end, (end - np.median(g)) * 10.0**power) for end in (g.min(), g.max()) for power in GAP_POWERS]
@@ -161,19 +165,19 @@ def _output_warps(g: Array, earlier: Kriging | None) -> list[OutputWarp]:
 
 
 def _logarithm(end: float, gap: float) -> OutputWarp:
-    """With its origin this far past the highest or lowest value."""
+    """Returns a logarithmic warp whose origin lies `gap` past the highest or lowest value."""
     return OutputWarp(float(end + gap), float(KNEE * abs(gap)))
 
 
 def _misfits(kernel: Kernel, warps: Sequence[OutputWarp], g: Array) -> Array:
-    """−ln of the posterior of g itself under each warp (Snelson's warped Gaussian process)."""
+    """Returns −ln of the posterior of g itself under each warp (Snelson's warped Gaussian process)."""
     y = np.array([warp(g) for warp in warps]).T
-    penalties = [WARP_EVIDENCE * (warp != OutputWarp()) - np.log(warp.slope(g)).sum() for warp in warps]
+    penalties = [WARP_EVIDENCE * (warp != OutputWarp()) - np.log(warp.derivative(g)).sum() for warp in warps]
     return kernel.misfit(y - np.median(y, axis=0)) + penalties
 
 
 def _refined(kernel: Kernel, warp: OutputWarp, g: Array, few: Array) -> OutputWarp:
-    """A logarithm's origin moved to its likeliest place, within a factor 10 of its gap."""
+    """Returns the warp with a logarithm's origin moved to its likeliest place, within a factor 10 of its gap."""
     end = float(np.clip(warp.origin, g.min(), g.max()))
     if warp.origin in (0, end):
         return warp

@@ -13,15 +13,15 @@ NEIGHBOURS = 48  # points that are tried about a call
 
 @dataclass(frozen=True)
 class Leeway:
-    """A network may put a jump a little aside. It is contradicted by a value that it gives nowhere near the call."""
+    """The error that a network is allowed. It may put a jump a little aside, so the points near a call count too."""
 
     reach: float  # the scatter of the neighbours, in the network's units
-    error: float  # by which the warped output may still be lower; with the next two added
+    error: float  # by which the warped output may be lower yet; with the next two added
     share: float  # of the prediction
     noises: float
 
     def shortfalls(self, network: Network, points: Array, y: Array, noise: float) -> Array:
-        """Over what is allowed; 0 where the network expects failure at a point or beside it."""
+        """Returns each value's shortfall over what is allowed, or 0 where failure is predicted at or beside it."""
         predicted, sizes = network(points), np.zeros(len(y))
         allowed = self.error + self.share * np.abs(predicted) + self.noises * noise
         suspect = (predicted > 0) & (predicted - y > allowed)

@@ -28,7 +28,7 @@ LEAST_KEPT = 1e-15
 
 @dataclass(frozen=True)
 class Targets:
-    """What each output should be. Where the two ends differ, the value is censored: it is only known to be between."""
+    """These say what each output should be. Where the two ends differ, the value is censored: it lies between them."""
 
     low: Array
     high: Array
@@ -37,17 +37,21 @@ class Targets:
         return Targets(self.low[calls], self.high[calls])
 
     def errors(self, y: Array) -> Array:
+        """Returns the weighted distance of each output from its target."""
         return self.weights * (y - np.clip(y, self.low, self.high))
 
     @cached_property
     def weights(self) -> Array:
-        """Far from 0, an error counts by its share of the value."""
+        """These weights make an error far from 0 count by its share of the value."""
         return 1 / np.hypot(1, np.clip(0, self.low, self.high) / RELATIVE_FROM).astype(np.float32)
 
 
 @dataclass(frozen=True, eq=False)
 class Network:
-    """y = v · [p, a, b], with ridges a = tanh(A p) and joints b = tanh(B [p, a]). A point p ends in a 1."""
+    """The network is y = v · [p, a, b], with ridges a = tanh(A p) and joints b = tanh(B [p, a]).
+
+    A point p ends in a 1.
+    """
 
     weights: Array
     inputs: int
@@ -55,6 +59,7 @@ class Network:
 
     @classmethod
     def random(cls, inputs: int, rng: np.random.Generator) -> "Network":
+        """Returns an untrained network."""
         layers = [rng.normal(0, 1 / np.sqrt(shape[1]), shape) for shape in _shapes(inputs)]
         layers[0][:, -1] = rng.normal(0, 1, RIDGES)  # so that some ridges lie far from the centre
         return cls(np.concatenate([layer.ravel() for layer in layers]), inputs)
@@ -63,7 +68,10 @@ class Network:
         return self._layers[2][0] @ self._units(points)
 
     def trained(self, points: Array, targets: Targets, steps: int) -> "Network":
-        """Minimizes n/2 ln(mean square error) + SPARSITY Σ|w|, with each |w| as a parabola about its last value."""
+        """Returns the network after at most `steps` steps that minimize n/2 ln(mean square error) + SPARSITY Σ|w|.
+
+        In each step, |w| is replaced by a parabola about its last value.
+        """
         network, damping = self, FIRST_DAMPING
         cost, errors = network._cost(points, targets)
         for _ in range(steps):
@@ -90,13 +98,14 @@ class Network:
         return Network(network.weights, self.inputs, float(np.sqrt(np.mean(errors**2))))
 
     def _cost(self, points: Array, targets: Targets) -> tuple[float, Array]:
+        """Returns the value that training minimizes, and the errors."""
         errors = targets.errors(self(points))
         misfit = len(errors) / 2 * np.log(np.mean(errors**2) + LEAST_NOISE**2)
         return float(misfit + SPARSITY * np.hypot(self.weights, SMALL_WEIGHT).sum()), errors
 
     @cached_property
     def _layers(self) -> list[Array]:
-        """A, B and v, in single precision, which is several times as quick."""
+        """The layers are A, B and v, in single precision, which is several times as quick."""
         layers, rest = [], _flushed(self.weights).astype(np.float32)
         for rows, columns in _shapes(self.inputs):
             layers.append(rest[: rows * columns].reshape(rows, columns))
@@ -104,7 +113,7 @@ class Network:
         return layers
 
     def _units(self, points: Array) -> Array:
-        """[p, a, b]."""
+        """Returns [p, a, b] at these points."""
         first, second, _ = self._layers
         ridges, joints = self.inputs + 1, self.inputs + 1 + RIDGES
         units = np.empty((joints + JOINTS, points.shape[1]), dtype=np.float32)
@@ -114,7 +123,7 @@ class Network:
         return units
 
     def _jacobian(self, points: Array) -> Array:
-        """dy/dw, (weights, points), by the chain rule from the output back."""
+        """Returns the Jacobian dy/dw, (weights, points), by backpropagation."""
         _, second, (last,) = self._layers
         ridges, joints, units = self.inputs + 1, self.inputs + 1 + RIDGES, self._units(points)
         by_joint = last[joints:, None] * (1 - units[joints:] ** 2)
@@ -132,6 +141,6 @@ def _shapes(inputs: int) -> list[tuple[int, int]]:
 
 
 def _solved(upper: Array, right: Array) -> Array:
-    """With the upper triangle of a matrix that is positive definite, unless rounding spoilt it: then no step."""
+    """Returns the solution of a positive definite system from its upper triangle, or 0 if rounding has spoilt it."""
     _, solution, failed = dposv(upper, right)
     return 0 * right if failed else solution

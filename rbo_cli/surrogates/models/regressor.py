@@ -9,7 +9,7 @@ from rbo_cli.problem.arrays import Array
 
 
 class ComponentCalls(NamedTuple):
-    """Every true call of one component, as seen from one design."""
+    """These are all the true calls of one component, as seen from one design."""
 
     inputs: Array  # (inputs, calls)
     g: Array
@@ -18,12 +18,12 @@ class ComponentCalls(NamedTuple):
     typical: Array  # predictions at that design, at points of φ
     classes: bool  # the values say only pass or fail
     wide: bool  # the model has many inputs
-    one_sided: bool  # it has, and a lone call that is safer than predicted can hide nothing
-    remote: Array  # whether it has, and so many of them are far out at a call that φ has nothing like it
+    one_sided: bool  # the model is wide, and a lone call that is safer than predicted can hide nothing
+    remote: Array  # of a wide model's calls: whether so many inputs are far out that φ has no such point
 
 
 class Discrepancies(NamedTuple):
-    """Each call's error over what is allowed, so that one over 1 is a contradiction."""
+    """These are the calls' errors over what is allowed, so that one over 1 is a contradiction."""
 
     held_out: Array  # of a fit that has not seen the call
     in_sample: Array  # of one that has had its chance to learn it
@@ -32,22 +32,25 @@ class Discrepancies(NamedTuple):
 
 
 class Regressor(Protocol):
-    """Predicts one component from the inputs, (inputs, points)."""
+    """A regressor predicts one component from the inputs, (inputs, points)."""
 
     @classmethod
     def predict(cls, fits: Sequence[Self], inputs: Array) -> Array:
-        """(fits, points). Several at once, since they may share work."""
+        """Returns the predictions of several fits, (fits, points), which may share work."""
 
     def distances(self, inputs: Array, spread: float) -> Array:
-        """From failure, in standard errors: one row, or one for each regressor of an ensemble."""
+        """Returns the distances from failure in standard errors: one row, or one for each member of an ensemble."""
 
     def held_out_errors(self, call: int, inputs: Array, g: Array) -> Array:
-        """Of the fit less one call, at any points, on its own scale. No number counts as the worst failure."""
+        """Returns the errors, on its own scale, of the fit without one call. No number counts as the worst failure."""
 
-    def discrepancies(self, calls: ComponentCalls) -> Discrepancies: ...
+    def discrepancies(self, calls: ComponentCalls) -> Discrepancies:
+        """Returns each call's error over what is allowed."""
 
 
 class Learner(Protocol):
+    """A learner fits one kind of regressor."""
+
     def __call__(
         self,
         calls: Array,
@@ -56,4 +59,4 @@ class Learner(Protocol):
         earlier: Mapping[int, Any],
         rng: np.random.Generator,
     ) -> Mapping[int, Regressor]:
-        """One for each row of `values`, from the calls with these numbers. The `earlier` ones are a warm start."""
+        """Returns a regressor for each row of `values`, from these numbered calls. `earlier` is a warm start."""

@@ -21,7 +21,7 @@ HANDICAPS: dict[type[Fitted], float] = {Ridge: 1.0, Kriging: 1.5, Envelope: 1.5}
 
 
 def most_calls(inputs: int) -> int:
-    """That one fit can afford to hold."""
+    """Returns the most calls that one fit of so many inputs can afford to hold."""
     if inputs < MANY_INPUTS:
         return Kriging.most_calls
     return MOST_CONTESTED if inputs < TOO_MANY_INPUTS else Ridge.most_calls
@@ -30,8 +30,10 @@ def most_calls(inputs: int) -> int:
 def fit_smooth(
     calls: Array, inputs: Array, values: Mapping[int, Array], earlier: Mapping[int, Any], rng: np.random.Generator
 ) -> dict[int, Fitted]:
-    """A `Learner`. Among many inputs, a ridge function has rivals only where it is poor, and a winner keeps its place
-    until the calls have grown.
+    """Returns the best smooth regressor for each row of `values`. It is a `Learner`.
+
+    Among many inputs, a ridge function has rivals only where it is poor, and a winner keeps its place until the calls
+    have grown.
     """
 
     def fitted(kind: type[Kriging] | type[Ridge], rows: Iterable[int]) -> dict[int, Any]:
@@ -62,7 +64,7 @@ def fit_smooth(
 
 
 def predict(fits: Sequence[Any], inputs: Array) -> Array:
-    """(fits, points), of any kinds."""
+    """Returns the predictions of fits of any kinds, (fits, points)."""
     values = np.empty((len(fits), inputs.shape[1]))
     for kind in dict.fromkeys(fit.__class__ for fit in fits):
         own = [row for row, fit in enumerate(fits) if type(fit) is kind]

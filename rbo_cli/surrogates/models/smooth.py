@@ -13,7 +13,10 @@ from rbo_cli.surrogates.models.transforms import LARGEST_STANDARD
 # An error is measured in units of the component's scatter plus the call's distance from failure.
 SLIGHT = 0.02  # an error under this is no sign of anything
 OUTLIER = 6.0  # standard deviations of the regressor, beyond which an error is no chance
-COARSE, COARSE_SHARE = 0.1, 0.05  # a smooth model may be missed by this much, at this share of the calls near a design
+COARSE, COARSE_SHARE = (
+    0.1,
+    0.05,
+)  # a smooth model may be mispredicted by this much, at this share of the calls near a design
 # In many inputs no few hundred calls resolve each mild kink, and the fresh calls measure what they do. One call in a
 # hundred that is off by the first adds about a tenth to a probability. The second takes the place of COARSE.
 LONE_AMONG_MANY, COARSE_AMONG_MANY = 0.75, 0.25
@@ -26,56 +29,58 @@ ENDLESS = 1e100  # stands for an infinite error, whose square a float must hold
 
 
 class Smooth(ABC):
-    """y, a transform of g, is normal given the calls."""
+    """A regressor in which y, a transform of g, is normal given the calls."""
 
     @classmethod
     @abstractmethod
-    def predict(cls, fits: Sequence[Self], inputs: Array) -> Array: ...
+    def predict(cls, fits: Sequence[Self], inputs: Array) -> Array:
+        """Returns the predicted g of several fits, (fits, points)."""
 
     @abstractmethod
     def __call__(self, inputs: Array) -> Array:
-        """g."""
+        """Returns the predicted g."""
 
     @abstractmethod
-    def y(self, g: Array | float) -> Array: ...
+    def y(self, g: Array | float) -> Array:
+        """Returns the transform of g."""
 
     @abstractmethod
-    def slope(self, g: Array | float) -> Array:
-        """dy/dg."""
+    def derivative(self, g: Array | float) -> Array:
+        """Returns dy/dg."""
 
     @abstractmethod
     def covariance(self, inputs: Array) -> Array:
-        """Of y between these points."""
+        """Returns the posterior covariance of y between these points."""
 
     @property
     @abstractmethod
     def noise(self) -> float:
-        """The variance of one observation of y."""
+        """The noise is the variance of one observation of y."""
 
     @property
     @abstractmethod
     def least_variance(self) -> float:
-        """Of y, under which more calls do not help."""
+        """This is the variance of y under which more calls do not help."""
 
     @property
     def missing_mass(self) -> float:
-        """The share of the ways to fail that it has yet to meet, where the calls can tell."""
+        """This is the share of the failure modes that the fit has yet to meet, where the calls can tell."""
         return 0.0
 
     @abstractmethod
     def held_out(self, inputs: Array) -> Array:
-        """g at every call of the training set, each by a fit that has not seen it."""
+        """Returns g at every call of the training set, each predicted by a fit that has not seen it."""
 
     @abstractmethod
     def held_out_deviations(self, calls: Array, inputs: Array) -> Array:
-        """The standard deviation that it expects of that error in y, at these calls, whose inputs these are."""
+        """Returns the standard deviation that the fit expects of its held-out error in y at each of these calls."""
 
     @abstractmethod
     def without(self, call: int, inputs: Array) -> Array:
-        """g at any points, by a fit that has not seen one call."""
+        """Returns g at any points, predicted by a fit that has not seen one call."""
 
     def distances(self, inputs: Array, spread: float) -> Array:
-        error = np.hypot(np.sqrt(self.noise) / self.slope(0.0), LEAST_BLUR * spread)
+        error = np.hypot(np.sqrt(self.noise) / self.derivative(0.0), LEAST_BLUR * spread)
         return np.clip(np.fmax(self(inputs) / error, -np.inf), -LARGEST_STANDARD, LARGEST_STANDARD)[None]
 
     def held_out_errors(self, call: int, inputs: Array, g: Array) -> Array:
@@ -84,10 +89,12 @@ class Smooth(ABC):
         return np.clip(np.nan_to_num(errors), -ENDLESS, ENDLESS)
 
     def discrepancies(self, calls: ComponentCalls) -> Discrepancies:
-        if calls.classes:  # a fit may pass through every call, but its slopes mean nothing
+        """Returns each call's held-out error over what a smooth model would leave."""
+        if calls.classes:  # a fit may pass through every call, but its gradient means nothing
             sizes = np.where(calls.g < 0, np.inf, 0)
             return Discrepancies(sizes, sizes, np.zeros(len(sizes), dtype=bool))
-        y, predicted, limit = self.y(calls.g), self.y(self.held_out(calls.inputs)), float(self.y(0.0))
+        y, limit = self.y(calls.g), float(self.y(0.0))
+        predicted = self.y(self.held_out(calls.inputs))
         known, near = np.isfinite(y) & np.isfinite(predicted), calls.near
         spread = _scatter(self.y(calls.typical)) + RESOLUTION * _scatter(y) + TINY
         with np.errstate(invalid="ignore"):
@@ -102,10 +109,12 @@ class Smooth(ABC):
             deviations[remote] = np.maximum(deviations[remote], np.quantile(errors[remote], USUAL_REMOTE))
         sizes = errors / np.fmax(allowed * units, OUTLIER * deviations)
         # No verdict rests on the size of a remote value, but a failure that nothing foretold is evidence anywhere.
-        sizes = np.where(remote, sizes / BORDERLINE * (y < limit) * (predicted > limit + spread), sizes)
+        unforetold = (y < limit) & (predicted > limit + spread)
+        sizes = np.where(remote, sizes / BORDERLINE * unforetold, sizes)
         sizes = np.where(calls.one_sided & (y > predicted), 0, sizes)
         coarse = near * errors / (common * units)
-        leads, coarse, near = coarse * remote * (y < predicted), coarse * ~remote, near & ~remote
+        leads = coarse * remote * (y < predicted)
+        coarse, near = coarse * ~remote, near & ~remote
         if (coarse > 1).sum() > COARSE_SHARE * near.sum():
             sizes = np.maximum(sizes, coarse)
         slight = known & np.where(near & (not calls.wide), errors < COARSE * units, remote | (sizes < BORDERLINE))
@@ -115,20 +124,20 @@ class Smooth(ABC):
 
 
 class Fitted(Smooth):
-    """One that is fitted to the values of some calls."""
+    """A smooth regressor that is fitted directly to the values of some calls."""
 
     calls: Array
 
     @abstractmethod
     def leave_one_out(self) -> tuple[Array, Array]:
-        """g at each of those calls by the others, and the standard deviation that they expect of its error in y."""
+        """Returns g at each of those calls as the others predict it, and the standard deviation of its error in y."""
 
     @abstractmethod
-    def less(self, index: int, inputs: Array) -> Array:
-        """g at any points, by all of those calls but one."""
+    def without_index(self, index: int, inputs: Array) -> Array:
+        """Returns g at any points, predicted by all of those calls but the one at this index."""
 
     def usual_error(self, g: Array) -> float:
-        """Of those calls' values when left out: a geometric mean, which compares fits with different warps."""
+        """Returns the geometric mean of the leave-one-out errors in g, which compares fits with different warps."""
         return float(np.exp(np.log(np.abs(g - self.leave_one_out()[0]) + TINY).mean()))
 
     def held_out(self, inputs: Array) -> Array:
@@ -144,8 +153,9 @@ class Fitted(Smooth):
 
     def without(self, call: int, inputs: Array) -> Array:
         seen = np.flatnonzero(self.calls == call)
-        return self.less(seen[0], inputs) if len(seen) else self(inputs)
+        return self.without_index(seen[0], inputs) if len(seen) else self(inputs)
 
 
 def _scatter(values: Array) -> float:
+    """Returns the standard deviation of the finite values, or 0 if there is none."""
     return float(np.std(values[np.isfinite(values)])) if np.isfinite(values).any() else 0.0

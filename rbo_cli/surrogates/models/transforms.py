@@ -16,14 +16,17 @@ FASTEST_GROWTH = 2.0  # of a fit's error with the squared distance, as a power
 
 
 def remoteness(squares: Array) -> Array:
-    """ln of each call's squared distance from the centre, over an inner call's; from (inputs, calls) standard ones."""
+    """Returns ln of each call's squared distance from the centre over an inner call's, or 0 for an inner call.
+
+    `squares` are those of the standardized inputs, (inputs, calls).
+    """
     distances = squares.sum(axis=0) + TINY
     return np.log(distances / np.quantile(distances, INNER)).clip(0)
 
 
 @dataclass(frozen=True, eq=False)
 class InputWarp:
-    """Inputs (inputs, points) to standard units."""
+    """This warp takes inputs, (inputs, points), to standard units."""
 
     knee: Array  # 0 leaves an input straight
     centre: Array
@@ -31,7 +34,7 @@ class InputWarp:
 
     @classmethod
     def of(cls, inputs: Array, logarithmic: Array | bool) -> "InputWarp":
-        """Only inputs that are positive throughout can be `logarithmic`."""
+        """Returns the warp that standardizes these inputs. Only those that are always positive can be `logarithmic`."""
         knee = (KNEE * inputs.min(axis=1).clip(0) * logarithmic)[:, None]
         bent = cls(knee, np.zeros(1), np.ones(1))(inputs)
         width = np.where(np.ptp(bent, axis=1) > 0, bent.std(axis=1), np.inf)
@@ -39,7 +42,7 @@ class InputWarp:
 
     @classmethod
     def symmetric(cls, inputs: Array) -> "InputWarp":
-        """Each input straight or by its logarithm, whichever is less skewed."""
+        """Returns the warp that takes each input as it is or by its logarithm, whichever is less skewed."""
         straight, bent = (np.abs(np.mean(cls.of(inputs, kind)(inputs) ** 3, axis=1)) for kind in (False, True))
         return cls.of(inputs, bent < straight / 2)
 
@@ -54,10 +57,10 @@ class InputWarp:
 
 @dataclass(frozen=True)
 class OutputWarp:
-    """y = asinh((g − origin) / knee), or g − origin with no knee.
+    """This warp is y = asinh((g − origin) / knee), or g − origin with no knee.
 
-    An origin just under every value gives the logarithm of a life or a capacity, and one just over them that of a
-    load. An origin of 0 suits a difference of two things that both span decades.
+    An origin just under every value gives the logarithm of a life or a capacity, and one just over them that of a load.
+    An origin of 0 suits a difference of two things that both span decades.
     """
 
     origin: float = 0.0
@@ -67,10 +70,11 @@ class OutputWarp:
         return np.asarray(g - self.origin if self.knee == inf else np.arcsinh((g - self.origin) / self.knee))
 
     def inverse(self, y: Array) -> Array:
+        """Returns the g that has this y."""
         if self.knee == inf:
             return y + self.origin
         return self.origin + self.knee * np.sinh(np.clip(y, -LARGEST_EXPONENT, LARGEST_EXPONENT))
 
-    def slope(self, g: Array | float) -> Array:
-        """dy/dg."""
+    def derivative(self, g: Array | float) -> Array:
+        """Returns dy/dg."""
         return np.ones(np.shape(g)) if self.knee == inf else 1 / np.hypot(self.knee, g - self.origin)

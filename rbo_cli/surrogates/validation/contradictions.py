@@ -18,6 +18,8 @@ ADMISSIONS, MOST_ADMITTED = 3, 32  # rounds in which withheld calls join a fit, 
 
 @dataclass(frozen=True, eq=False)
 class Contradiction:
+    """A true call whose value of one component lies further from a regressor's prediction than is allowed."""
+
     call: int
     row: int
     fit: Regressor
@@ -26,15 +28,16 @@ class Contradiction:
     slight: bool
 
     def errors(self, training_set: TrainingSet, calls: Array) -> Array:
-        """Of the fit less this call, at these calls."""
+        """Returns the errors at these calls of the fit that has not seen the contradicting one."""
         return self.fit.held_out_errors(self.call, training_set.inputs_of(calls), training_set.values[self.row, calls])
 
     def error(self, training_set: TrainingSet) -> float:
+        """Returns the error at the contradicting call itself, which is negative if it is less safe than predicted."""
         return float(self.errors(training_set, np.array([self.call]))[0])
 
 
 def refit(surrogate: Surrogate, x: Array) -> list[Contradiction]:
-    """The contradictions of a new fit. Withheld calls that contradict it join it first, as it may lack them."""
+    """Returns the contradictions of a new fit. Withheld calls that contradict it join it first, as it may lack them."""
     withheld = surrogate.training_set.withheld
     for tries_left in reversed(range(ADMISSIONS + 1)):
         surrogate.fit(x)
@@ -47,26 +50,30 @@ def refit(surrogate: Surrogate, x: Array) -> list[Contradiction]:
 
 
 def contradictions(surrogate: Surrogate, x: Array) -> list[Contradiction]:
-    """The worst first."""
+    """Returns the contradictions of the present fit, the worst first."""
     found, training_set = [], surrogate.training_set
     superseded = np.isin(np.arange(len(training_set)), list(training_set.moved))
     superseded &= training_set.distances(x) > NEARBY_DESIGN
     for row, (sizes, in_sample, slight, _) in _discrepancies(surrogate, x):
-        sizes, fit = np.where(training_set.excused(row) | superseded, 0, sizes), surrogate.regressors[row]
+        sizes = np.where(training_set.excused(row) | superseded, 0, sizes)
+        fit = surrogate.regressors[row]
         worst = [call for call in np.argsort(-sizes)[:MOST_TOLD].tolist() if sizes[call] > 1]
         found += [Contradiction(call, row, fit, sizes[call], in_sample[call], slight[call]) for call in worst]
     return sorted(found, key=lambda one: -one.size)
 
 
 def leads(surrogate: Surrogate, x: Array, first: int) -> list[Array]:
-    """For each component that has several: the remote calls, from the `first` on, that are far less safe than
-    predicted.
+    """Returns the remote calls, from the `first` on, that are far less safe than predicted.
+
+    There is an array, with the worst first, for each component that has several such calls.
     """
     sizes = (found.leads[first:] for _, found in _discrepancies(surrogate, x) if found.leads is not None)
-    return [first + np.argsort(-own)[: (own > 1).sum()] for own in sizes if (own > 1).sum() > 1]
+    groups = [first + np.argsort(-own)[: (own > 1).sum()] for own in sizes]
+    return [group for group in groups if len(group) > 1]
 
 
 def _discrepancies(surrogate: Surrogate, x: Array) -> Iterator[tuple[int, Discrepancies]]:
+    """Yields each component's row, and its regressor's errors at all the calls over what is allowed."""
     training_set = surrogate.training_set
     inputs, differences = training_set.inputs_of(np.arange(len(training_set))), training_set.differences(x)
     near, remoteness = differences.max(axis=1, initial=0) < NEARBY_DESIGN, (differences**2).sum(axis=1)
@@ -75,9 +82,5 @@ def _discrepancies(surrogate: Surrogate, x: Array) -> Iterator[tuple[int, Discre
     one_sided = surrogate.wide and surrogate.problem.given is None and not surrogate.problem.statistics
     for row, fit in surrogate.regressors.items():
         g, classes = training_set.values[row], training_set.gives_classes(row)
-        yield (
-            row,
-            fit.discrepancies(
-                ComponentCalls(inputs, g, near, remoteness, typical[row], classes, surrogate.wide, one_sided, remote)
-            ),
-        )
+        calls = ComponentCalls(inputs, g, near, remoteness, typical[row], classes, surrogate.wide, one_sided, remote)
+        yield row, fit.discrepancies(calls)

@@ -19,8 +19,12 @@ MOST_NAMED = 12  # design variables, and as many random ones
 
 
 def what_was_seen(before: Surrogate, after: Surrogate, task: Task) -> str:
-    """`before` has not seen the check's calls, so it tells best what a smooth model would have given at them."""
-    training_set, problem, against = after.training_set, task.problem, contradictions(after, task.x)
+    """Returns a note on the call that shows best that the model is not smooth.
+
+    `before` has not seen the check's calls, so it tells what a smooth model would have given at them.
+    """
+    training_set, problem = after.training_set, task.problem
+    against = contradictions(after, task.x)
     found, calls = against[0], {one.call for one in against}
     name = next((name for name in problem.targets if found.row in rows(problem.system_functions[name])), "the model")
     if training_set.gives_classes(found.row):
@@ -46,7 +50,7 @@ def what_was_seen(before: Surrogate, after: Surrogate, task: Task) -> str:
 
 
 def _place(training_set: TrainingSet, call: int, needed: Array) -> str:
-    """The inputs and the design; of very many inputs, those that are needed and then those furthest out."""
+    """Returns a call's point and design in words. Of very many inputs it names the needed and the most extreme."""
     problem = training_set.problem
     shown = np.sort(np.lexsort((-np.abs(training_set.u(call)), ~needed))[:MOST_NAMED])
     names = list(problem.random)

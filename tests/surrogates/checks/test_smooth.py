@@ -30,7 +30,7 @@ def test_predictions_are_those_of_scikit_learn():
     assert PROCESS.covariance(ELSEWHERE) == pytest.approx(covariance, abs=1e-8)
 
 
-def test_the_slope_of_the_likelihood():
+def test_the_gradient_of_the_likelihood():
     def part(which):
         return lambda logs: GaussianProcess(Kernel(POINTS, logs), PROCESS.y).misfit()[which]
 

@@ -18,10 +18,10 @@ def fitted(calls, inputs, values, earlier):
 
 @settings(derandomize=True, max_examples=60, deadline=None)
 @given(numbers, numbers, st.floats(1e-3, 1e3) | st.just(np.inf))
-def test_an_output_warp_has_an_inverse_and_this_slope(g, origin, knee):
+def test_an_output_warp_has_an_inverse_and_this_derivative(g, origin, knee):
     warp, step = OutputWarp(origin, knee), 1e-4 * np.hypot(min(knee, 1e3), g - origin)
     assert warp.inverse(warp(g)) == pytest.approx(g, abs=1e-7)
-    assert (warp(g + step) - warp(g - step)) / (2 * step) == pytest.approx(warp.slope(g), rel=1e-2)
+    assert (warp(g + step) - warp(g - step)) / (2 * step) == pytest.approx(warp.derivative(g), rel=1e-2)
 
 
 @pytest.mark.parametrize("sign", [1, -1])
@@ -49,7 +49,7 @@ def test_a_process_without_a_value_is_the_process_of_the_others():
     assert GaussianProcess(Kernel(points, logs), y).without(7, elsewhere) == pytest.approx(others(elsewhere), abs=1e-5)
 
 
-def test_the_networks_slopes_by_its_weights():
+def test_the_networks_jacobian_by_its_weights():
     rng = np.random.default_rng(3)
     network, points = Network.random(3, rng), rng.normal(size=(3, 5))
     direction = 1e-3 * rng.normal(size=len(network.weights))

@@ -31,13 +31,18 @@ BEYOND_NOISE = 4.0  # noises, from which a call lies above all the planes
 IDLE = 0.03  # of a plane's steepest slope, under which it no longer reads an input
 FEWEST_ON_PLANE = 1.5  # calls: any one call can be fitted by a plane of its own
 STRAIGHT_LINK, FREE_LINK = 1e-8, 1e-3  # prior variances of the cubic's curvature: while planes are sought, and after
-HOT_STEPS, LAST_STEPS = 2, 4
+TRIAL_STEPS, LAST_STEPS = 2, 4
 
 
 class Envelope(Parametric[EnvelopeFunction]):
+    """A regressor of the largest or the smallest of several failure modes."""
+
     @classmethod
     def of(cls, calls: Array, inputs: Array, g: Array) -> "Envelope | None":
-        """Of the logarithm first, if the values have one sign: there, a factor that all the planes share is a term."""
+        """Returns a new fit, or None if the calls are too few.
+
+        It tries the logarithm first, if the values have one sign: there, a factor that all the planes share is a term.
+        """
         known, fits = np.isfinite(g), list[Envelope]()
         if known.sum() < CALLS_AN_INPUT * len(inputs):
             return None
@@ -52,12 +57,13 @@ class Envelope(Parametric[EnvelopeFunction]):
         return min(fits, key=lambda fit: fit.usual_error(g))
 
     def continued(self, calls: Array, inputs: Array, g: Array) -> "Envelope":
+        """Returns the fit to these calls that starts from this one."""
         known = np.isfinite(g)
         posterior = replace(self.posterior, features=self.scales(inputs[:, known]), y=self.y(g[known]))
         if not posterior.function.dense.all():
             posterior = _revised(posterior)
         elif _error(posterior) > GOOD_ENOUGH:
-            posterior = _with_more_planes(min(posterior, _reheated(posterior), key=_error))
+            posterior = _with_more_planes(min(posterior, _annealed_again(posterior), key=_error))
         return Envelope(calls[known], self.scales, self.output, self.offset, self.unit, _finished(posterior))
 
     @property
@@ -70,12 +76,13 @@ class Envelope(Parametric[EnvelopeFunction]):
 
 
 def _missing_mass(posterior: Posterior) -> float:
-    """The share of the calls that lie on no plane yet, which is Good and Turing's chance that the next one will not."""
+    """Returns the share of the calls on no plane yet, which is Good and Turing's chance that the next is on none."""
     above = posterior.function.sign * posterior.leave_one_out()[0]
     return float(np.mean(above > BEYOND_NOISE * np.maximum(posterior.noises, POOR)))
 
 
 def _afresh(features: Features, y: Array) -> Posterior:
+    """Returns the better of the fits from the two starts."""
     plane = _plane(features, y)
     best = _by_splitting(plane)
     if _error(best) > POOR:
@@ -84,7 +91,7 @@ def _afresh(features: Features, y: Array) -> Posterior:
 
 
 def _plane(features: Features, y: Array) -> Posterior:
-    """With no kink yet. The largest of several planes is higher where the inputs are far out, which gives the sign."""
+    """Returns a fit with no kink yet. The largest of several planes is higher far out, which gives the sign."""
     x = features.straight
     shared = np.linalg.solve(x @ x.T + np.eye(len(x)), x @ y)
     residuals, none = y - shared @ x, np.zeros((0, len(x)))
@@ -95,11 +102,13 @@ def _plane(features: Features, y: Array) -> Posterior:
 
 
 def _for_each_input(plane: Posterior) -> Posterior:
+    """Returns the fit that starts from a rising and a falling plane along each input."""
     axes = _axes(len(plane.function.shared))
     return _annealed(plane, plane.function.with_planes(np.zeros(len(axes)), SPLIT * plane.noise * axes, axes != 0))
 
 
 def _revised(posterior: Posterior) -> Posterior:
+    """Returns the fit after as many revisions as improve it."""
     for _ in range(MOST_REVISIONS):
         posterior, before = _revision(posterior), posterior
         if _error(posterior) < GOOD_ENOUGH or _error(posterior) > BETTER * _error(before):
@@ -108,36 +117,42 @@ def _revised(posterior: Posterior) -> Posterior:
 
 
 def _revision(posterior: Posterior) -> Posterior:
-    """Drop the planes that no calls lie on, add some under calls above all, and let each read what it lacks."""
+    """Returns the fit without unused planes, with new ones under calls above all, and with inputs that planes lack."""
     kept = _pruned(posterior)
-    more = _annealed(_heated(kept), kept.function.with_planes(*_planes_lacking(kept)), steps=HOT_STEPS)
-    reads = more.function.reads | (_slopes_lacking(more) > SIGNIFICANT)
+    more = _annealed(_with_rms_noise(kept), kept.function.with_planes(*_planes_lacking(kept)), steps=TRIAL_STEPS)
+    reads = more.function.reads | (_t_statistics(more) > SIGNIFICANT)
     return _annealed(more, replace(more.function, reads=reads))
 
 
 def _pruned(posterior: Posterior) -> Posterior:
-    function, sizes = posterior.function, np.abs(posterior.function.slopes)
+    """Returns the fit without the planes that no calls lie on, and without the inputs that a plane hardly reads."""
+    function, sizes = posterior.function, np.abs(posterior.function.gradients)
     calls = function.envelope(function.x(posterior.features))[1].sum(axis=1)
     reads = function.reads & (function.dense[:, None] | (sizes >= IDLE * sizes.max(axis=1, keepdims=True)))
-    function = replace(function, reads=reads, slopes=function.slopes * reads)
+    function = replace(function, reads=reads, gradients=function.gradients * reads)
     return replace(posterior, function=function.only(calls > FEWEST_ON_PLANE))
 
 
-def _slopes_lacking(posterior: Posterior) -> Array:
-    """(planes, inputs): the slope of each plane's residuals along each input, in its standard errors."""
+def _t_statistics(posterior: Posterior) -> Array:
+    """Returns the t statistic of the regression of each plane's residuals on each input, (planes, inputs)."""
     x = posterior.function.x(posterior.features)
-    rates = posterior.function.rates(x)[1]
-    weights, pulls = rates**2 * posterior.precisions, rates * posterior.precisions * posterior.residuals
+    derivatives = posterior.function.height_derivatives(x)[1]
+    weights = derivatives**2 * posterior.precisions
+    scores = derivatives * posterior.precisions * posterior.residuals
     totals = weights.sum(axis=1, keepdims=True) + TINY
     centres = weights @ x.T / totals
-    products = pulls @ x.T - centres * pulls.sum(axis=1, keepdims=True)
+    products = scores @ x.T - centres * scores.sum(axis=1, keepdims=True)
     return np.abs(products) / np.sqrt((weights @ (x**2).T - centres**2 * totals).clip(1))
 
 
 def _planes_lacking(posterior: Posterior) -> tuple[Array, Array, Array]:
-    """Of the planes of one input and the usual slope, each raised until it touches a call: those that gain by it."""
+    """Returns the heights, gradients and inputs of new planes that would explain calls above all the others.
+
+    Each reads one input with the usual slope, and is raised until it touches a call.
+    """
     function, noise = posterior.function, posterior.noise
-    x, slope = function.x(posterior.features), np.median(np.abs(function.slopes).max(axis=1))
+    x = function.x(posterior.features)
+    slope = np.median(np.abs(function.gradients).max(axis=1))
     e, rises = function.envelope(x)[0], slope * np.vstack([x, -x])
     heights = (e + (function.sign * posterior.residuals).clip(0) + noise - rises).min(axis=1)
     gains = (heights[:, None] + rises - e).max(axis=1) > BEYOND_NOISE * noise
@@ -146,15 +161,17 @@ def _planes_lacking(posterior: Posterior) -> tuple[Array, Array, Array]:
 
 
 def _by_splitting(plane: Posterior) -> Posterior:
+    """Returns the fit that starts from one plane that reads every input."""
     flat = np.zeros((1, len(plane.function.shared)))
     return _with_more_planes(_annealed(plane, plane.function.with_planes(np.zeros(1), flat, flat == 0), steps=1))
 
 
 def _with_more_planes(posterior: Posterior) -> Posterior:
+    """Returns the fit after as many splits as improve it."""
     while len(posterior.function.heights) < MOST_DENSE and _error(posterior) > GOOD_ENOUGH:
         richer = _annealed(posterior, _split(posterior))
         if richer.noise < _error(richer) / 2:
-            richer = min(richer, _reheated(richer), key=_error)
+            richer = min(richer, _annealed_again(richer), key=_error)
         if _error(richer) > BETTER * _error(posterior):
             break
         posterior = richer
@@ -162,8 +179,9 @@ def _with_more_planes(posterior: Posterior) -> Posterior:
 
 
 def _split(posterior: Posterior) -> EnvelopeFunction:
-    """The worst plane as two, tilted apart along the principal Hessian direction of its residuals."""
-    function, residuals = posterior.function, posterior.function.sign * posterior.leave_one_out()[0]
+    """Returns the function with its worst plane split in two along its residuals' principal Hessian direction."""
+    function = posterior.function
+    residuals = function.sign * posterior.leave_one_out()[0]
     x, largest = function.x(posterior.features), CLIPPED * np.median(np.abs(residuals))
     residuals, shares = residuals.clip(-largest, largest), function.envelope(x)[1]
     worst = int((shares @ residuals**2).argmax())
@@ -177,13 +195,13 @@ def _split(posterior: Posterior) -> EnvelopeFunction:
     tilts = np.array([tilt, -tilt])
     heights = function.heights[worst] - tilts @ centre - posterior.noise
     others = replace(function.only(np.arange(len(shares)) != worst), rounding=max(function.rounding, posterior.noise))
-    return others.with_planes(heights, function.slopes[worst] + tilts, function.reads[[worst, worst]])
+    return others.with_planes(heights, function.gradients[worst] + tilts, function.reads[[worst, worst]])
 
 
 def _annealed(posterior: Posterior, function: EnvelopeFunction, steps: int = MOST_STEPS) -> Posterior:
-    """Steps from this function. The prior is held, or it would drop the slopes that have yet to be found."""
+    """Returns the fit after steps from this function. The prior is held, or it would drop terms yet to be found."""
     posterior = _started(posterior, function, STRAIGHT_LINK)
-    prior, calm = posterior.prior, 0
+    prior, small_changes = posterior.prior, 0
     for _ in range(steps):
         before, posterior = posterior.noise, posterior.stepped()
         noise = max(posterior.noise, COOLING * before)
@@ -191,29 +209,34 @@ def _annealed(posterior: Posterior, function: EnvelopeFunction, steps: int = MOS
         posterior = replace(
             posterior, function=replace(posterior.function, rounding=rounding), prior=prior, noise=noise
         )
-        calm = calm + 1 if abs(np.log(noise / before)) < SETTLED else 0
-        if calm == 2 or noise < SHARPEST:
+        small_changes = small_changes + 1 if abs(np.log(noise / before)) < SETTLED else 0
+        if small_changes == 2 or noise < SHARPEST:
             break
     return posterior
 
 
-def _heated(posterior: Posterior) -> Posterior:
-    """Once most calls are fitted exactly, those of a plane that is still wrong count as wild, and no longer move it."""
+def _with_rms_noise(posterior: Posterior) -> Posterior:
+    """Returns the fit with its noise raised to the root mean square of the residuals.
+
+    Otherwise, once most calls are fitted exactly, those of a wrong plane count as outliers and no longer move it.
+    """
     return replace(posterior, noise=float(np.sqrt(np.mean(posterior.residuals**2))))
 
 
-def _reheated(posterior: Posterior) -> Posterior:
-    hot = _heated(posterior)
-    return _annealed(hot, replace(posterior.function, rounding=hot.noise))
+def _annealed_again(posterior: Posterior) -> Posterior:
+    """Returns the fit after a new annealing, which may leave a local minimum."""
+    noisy = _with_rms_noise(posterior)
+    return _annealed(noisy, replace(posterior.function, rounding=noisy.noise))
 
 
 def _finished(posterior: Posterior) -> Posterior:
+    """Returns the pruned fit after last steps in which the cubic is free."""
     kept = _pruned(posterior)
     return _started(kept, kept.function, FREE_LINK).settled(LAST_STEPS)
 
 
 def _started(posterior: Posterior, function: EnvelopeFunction, curvature: float) -> Posterior:
-    """With the constant fitted, and a prior that is wide about what the function has."""
+    """Returns the start of a fit: the function with its constant fitted, and a prior that is wide about it."""
     link = function.link + (LINK == 0) * np.median(posterior.y - function(posterior.features))
     inputs, reads = len(function.shared), function.reads.sum(axis=1)
     variances = [
@@ -233,5 +256,5 @@ def _axes(inputs: int) -> Array:
 
 
 def _error(posterior: Posterior) -> float:
-    """The mean of the errors of the calls that are left out; none counts for more than the values' scatter."""
+    """Returns the mean leave-one-out error, in which none counts for more than the values' scatter."""
     return float(np.abs(posterior.leave_one_out()[0]).clip(max=1).mean())

@@ -22,18 +22,20 @@ FAINTEST = -60.0  # ln of a plane's share at a point, under which the exponentia
 
 @dataclass(frozen=True, eq=False)
 class EnvelopeFunction:
+    """The function f of this module, with its parameters. It is `Differentiable`."""
+
     shared: Array  # a
     bends: Array  # λ
     link: Array
     heights: Array  # c
-    slopes: Array  # w, (planes, inputs)
+    gradients: Array  # w, (planes, inputs)
     reads: Array  # which of those are free; the others are 0
     sign: float  # −1 for the smallest of the planes
     rounding: float  # τ
 
     @cached_property
     def parameters(self) -> Array:
-        return np.concatenate([self.shared, self.bends, self.link, self.heights, self.slopes[self.reads]])
+        return np.concatenate([self.shared, self.bends, self.link, self.heights, self.gradients[self.reads]])
 
     @cached_property
     def kinds(self) -> Array:
@@ -44,27 +46,30 @@ class EnvelopeFunction:
 
     @property
     def dense(self) -> Array:
+        """This masks the planes that read most of the inputs."""
         return self.reads.mean(axis=1) > DENSE
 
     def at(self, parameters: Array) -> "EnvelopeFunction":
         sizes = [len(self.shared), len(self.bends), len(LINK), len(self.heights)]
         shared, bends, link, heights, free = np.split(parameters, np.cumsum(sizes))
-        slopes = np.zeros(self.reads.shape)
-        slopes[self.reads] = free
-        return replace(self, shared=shared, bends=bends, link=link, heights=heights, slopes=slopes)
+        gradients = np.zeros(self.reads.shape)
+        gradients[self.reads] = free
+        return replace(self, shared=shared, bends=bends, link=link, heights=heights, gradients=gradients)
 
-    def with_planes(self, heights: Array, slopes: Array, reads: Array) -> "EnvelopeFunction":
-        heights, slopes = np.append(self.heights, heights), np.vstack([self.slopes, slopes])
-        return replace(self, heights=heights, slopes=slopes, reads=np.vstack([self.reads, reads]))
+    def with_planes(self, heights: Array, gradients: Array, reads: Array) -> "EnvelopeFunction":
+        """Returns the function with these further planes."""
+        heights, gradients = np.append(self.heights, heights), np.vstack([self.gradients, gradients])
+        return replace(self, heights=heights, gradients=gradients, reads=np.vstack([self.reads, reads]))
 
     def only(self, planes: Array) -> "EnvelopeFunction":
-        return replace(self, heights=self.heights[planes], slopes=self.slopes[planes], reads=self.reads[planes])
+        """Returns the function with only these planes."""
+        return replace(self, heights=self.heights[planes], gradients=self.gradients[planes], reads=self.reads[planes])
 
     def x(self, features: Features) -> Array:
         return features.straight + self.bends[:, None] * features.bend
 
     def envelope(self, x: Array) -> tuple[Array, Array]:
-        """e, and each plane's share in it, (planes, points)."""
+        """Returns e, and each plane's share in it, (planes, points)."""
         planes = self._matrix @ x + self.heights[:, None]
         top = planes.max(axis=0)
         planes -= top
@@ -78,17 +83,17 @@ class EnvelopeFunction:
         e = self.envelope(x)[0]
         return self.sign * e + self.link @ e ** LINK[:, None] + self.shared @ x
 
-    def rates(self, x: Array) -> tuple[Array, Array]:
-        """e, and the slope of f by each plane's height."""
+    def height_derivatives(self, x: Array) -> tuple[Array, Array]:
+        """Returns e, and the derivative of f by each plane's height."""
         e, shares = self.envelope(x)
         return e, shares * (self.sign + (self.link * LINK)[1:] @ e ** (LINK[1:, None] - 1))
 
     def jacobian(self, features: Features) -> Array:
         x, (planes, inputs) = self.x(features), np.nonzero(self.reads)
-        e, rates = self.rates(x)
-        by_x = self.shared[:, None] + self._matrix.T @ rates
-        return np.vstack([x, by_x * features.bend, e ** LINK[:, None], rates, rates[planes] * x[inputs]])
+        e, by_height = self.height_derivatives(x)
+        by_x = self.shared[:, None] + self._matrix.T @ by_height
+        return np.vstack([x, by_x * features.bend, e ** LINK[:, None], by_height, by_height[planes] * x[inputs]])
 
     @cached_property
     def _matrix(self) -> Array | csr_array:
-        return self.slopes if self.dense.all() else csr_array(self.slopes)
+        return self.gradients if self.dense.all() else csr_array(self.gradients)

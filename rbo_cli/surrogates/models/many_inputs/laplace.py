@@ -27,19 +27,22 @@ ROUNDING = 1e-14  # of the largest entry of the posterior's precision
 
 
 class Differentiable(Protocol):
+    """A function of the inputs with a Jacobian by its parameters."""
+
     @property
     def parameters(self) -> Array: ...
 
     @property
     def kinds(self) -> Array:
-        """A number for each parameter, the same for those that are alike."""
+        """Each parameter has a number for its kind, the same for those that share a prior."""
 
-    def at(self, parameters: Array) -> Self: ...
+    def at(self, parameters: Array) -> Self:
+        """Returns the function with these parameters."""
 
     def __call__(self, features: Features) -> Array: ...
 
     def jacobian(self, features: Features) -> Array:
-        """(parameters, points)."""
+        """Returns the Jacobian by the parameters, (parameters, points)."""
 
 
 Form = TypeVar("Form", bound=Differentiable)
@@ -47,7 +50,7 @@ Form = TypeVar("Form", bound=Differentiable)
 
 @dataclass(frozen=True, eq=False)
 class Laplace(Generic[Form]):
-    """Of values y with a scatter of about 1."""
+    """Laplace's approximation to the posterior of a function, given values y with a scatter of about 1."""
 
     function: Form
     prior: Array  # each parameter's variance about 0
@@ -61,32 +64,34 @@ class Laplace(Generic[Form]):
         return self.y - self.function(self.features)
 
     def settled(self, steps: int) -> Self:
-        fit, calm = self, 0
+        """Returns the fit after `steps` steps, or sooner if two in a row have hardly changed the noise."""
+        fit, small_changes = self, 0
         for _ in range(steps):
             fit, before = fit.stepped(), fit.noise
-            calm = calm + 1 if abs(np.log(fit.noise / before)) < SETTLED else 0
-            if calm == 2:
+            small_changes = small_changes + 1 if abs(np.log(fit.noise / before)) < SETTLED else 0
+            if small_changes == 2:
                 break
         return fit
 
     def whitened(self, features: Features) -> Array:
-        """W, such that WᵀW is the function's covariance between these points."""
+        """Returns W, such that WᵀW is the function's covariance between these points."""
         return self._root @ self.function.jacobian(features)
 
     def leave_one_out(self) -> tuple[Array, Array]:
-        """Each value less what the others predict of it, and the standard deviation that they expect of that."""
+        """Returns each value less what the others predict of it, and that error's expected standard deviation."""
         variances, free = self._leverages
-        undone = self._undone * (free < SELF_FITTED) if free.min() < SELF_FITTED else 0
-        return (self.residuals - undone) / free + undone, np.sqrt(self.noises**2 + variances / free)
+        unconverged = self._unconverged * (free < SELF_FITTED) if free.min() < SELF_FITTED else 0
+        return (self.residuals - unconverged) / free + unconverged, np.sqrt(self.noises**2 + variances / free)
 
     def without(self, index: int, features: Features) -> Array:
+        """Returns what the fit would predict at these points, had it not seen one value."""
         own = self.whitened(Features(*(part[:, [index]] for part in self.features)))[:, 0]
-        pull = self.precisions[index] * self.leave_one_out()[0][index]
-        return self.function(features) - pull * (own @ self._root) @ self.function.jacobian(features)
+        influence = self.precisions[index] * self.leave_one_out()[0][index]
+        return self.function(features) - influence * (own @ self._root) @ self.function.jacobian(features)
 
     @cached_property
     def precisions(self) -> Array:
-        """Of each value, as if its noise were normal."""
+        """These are the values' inverse variances, as if their noise were normal."""
         return (FREEDOM + 1) / (FREEDOM * self.noises**2 + self.residuals**2)
 
     @cached_property
@@ -98,14 +103,14 @@ class Laplace(Generic[Form]):
         return remoteness(self.features.squares)
 
     @cached_property
-    def _undone(self) -> Array:
-        """The part of each residual that one more step would remove."""
+    def _unconverged(self) -> Array:
+        """This is the part of each residual that one more step would remove."""
         jacobian = self.function.jacobian(self.features)
         return self._step(jacobian, self._root) @ jacobian
 
     @cached_property
     def _leverages(self) -> tuple[Array, Array]:
-        """The function's variance at each call, and the share of its value that the call does not decide."""
+        """These are the function's variance at each call, and one minus the call's leverage."""
         variances = (self.whitened(self.features) ** 2).sum(axis=0)
         return variances, np.maximum(1 - variances * self.precisions, ROUNDING)
 
@@ -114,7 +119,7 @@ class Laplace(Generic[Form]):
         return self._root_for(self.function.jacobian(self.features))
 
     def _root_for(self, jacobian: Array) -> Array:
-        """R, such that RᵀR is the parameters' covariance."""
+        """Returns R, such that RᵀR is the parameters' covariance."""
         scaled = jacobian * np.sqrt(self.prior)[:, None] * np.sqrt(self.precisions)
         precision = scaled @ scaled.T
         precision[np.diag_indices_from(precision)] += 1 + ROUNDING * len(precision) * precision.diagonal()
@@ -122,18 +127,22 @@ class Laplace(Generic[Form]):
         return dtrtri(factor, lower=True, overwrite_c=True)[0] * np.sqrt(self.prior)
 
     def _step(self, jacobian: Array, root: Array) -> Array:
-        return (root @ (jacobian @ (self.precisions * self.residuals) - self.function.parameters / self.prior)) @ root
+        """Returns the Gauss–Newton step of the parameters."""
+        descent = jacobian @ (self.precisions * self.residuals) - self.function.parameters / self.prior
+        return (root @ descent) @ root
 
     def _misfit(self, parameters: Array) -> float:
+        """Returns −2 ln of the posterior of these parameters, up to a constant."""
         residuals = self.y - self.function.at(parameters)(self.features)
         return float(self.precisions @ residuals**2 + parameters**2 @ (1 / self.prior))
 
     def stepped(self) -> Self:
-        """One step of the parameters, and then of the noise and the prior."""
+        """Returns the fit after one step of the parameters, and then of the noise and the prior."""
         start, jacobian = self.function.parameters, self.function.jacobian(self.features)
         root = self._root_for(jacobian)
         step = self._step(jacobian, root)
-        trials, before = (start + step / 2**halvings for halvings in range(HALVINGS)), self._misfit(start)
+        before = self._misfit(start)
+        trials = (start + step / 2**halvings for halvings in range(HALVINGS))
         function = self.function.at(next((trial for trial in trials if self._misfit(trial) < before), start))
         determined = (1 - np.einsum("ij,ij->j", root, root) / self.prior).clip(TINY)
         residuals = self.y - function(self.features)
@@ -143,13 +152,14 @@ class Laplace(Generic[Form]):
         return replace(self, function=function, prior=prior, noise=noise, growth=self._growth(residuals))
 
     def _growth(self, residuals: Array) -> float:
+        """Returns the power of the squared distance with which the residuals grow."""
         centred = self._remoteness - self._remoteness.mean()
         slope = centred @ np.log(np.abs(residuals) + LEAST_NOISE) / (centred @ centred + 1)
         return float(np.clip(slope, 0, FASTEST_GROWTH))
 
 
 def _prior(function: Differentiable, determined: Array) -> Array:
-    """Each parameter's square over the share of it that the calls determine, pooled with those of its kind."""
+    """Returns each prior variance: the parameter's square over the share that the calls determine, pooled by kind."""
     kinds, squares = function.kinds, function.parameters**2
 
     def pooled(values: Array) -> Array:

@@ -21,7 +21,7 @@ ONE_SIGN = 0.95  # of the values, from which their logarithm is tried
 
 @dataclass(frozen=True, eq=False)
 class Parametric(Fitted, Generic[Form]):
-    """y = (output(g) − offset) / unit."""
+    """A regressor in which y = (output(g) − offset) / unit is a function with a posterior of its parameters."""
 
     calls: Array
     scales: Scales
@@ -43,8 +43,8 @@ class Parametric(Fitted, Generic[Form]):
     def y(self, g: Array | float) -> Array:
         return (self.output(g) - self.offset) / self.unit
 
-    def slope(self, g: Array | float) -> Array:
-        return self.output.slope(g) / self.unit
+    def derivative(self, g: Array | float) -> Array:
+        return self.output.derivative(g) / self.unit
 
     def covariance(self, inputs: Array) -> Array:
         whitened = self.posterior.whitened(self.scales(inputs))
@@ -70,7 +70,7 @@ class Parametric(Fitted, Generic[Form]):
         errors, deviations = self.posterior.leave_one_out()
         return self._g(self.posterior.y - errors), deviations
 
-    def less(self, index: int, inputs: Array) -> Array:
+    def without_index(self, index: int, inputs: Array) -> Array:
         return self._g(self.posterior.without(index, self.scales(inputs)))
 
     def _g(self, y: Array) -> Array:
@@ -78,11 +78,12 @@ class Parametric(Fitted, Generic[Form]):
 
 
 def output_warps(g: Array) -> list[OutputWarp]:
-    """None; and the logarithm, where the values have one sign."""
+    """Returns the warps that are tried: none, and the logarithm if nearly all the values have one sign."""
     knee = KNEE * float(np.quantile(np.abs(g), 1 - ONE_SIGN))
     one_sign = max(np.mean(g > 0), np.mean(g < 0)) >= ONE_SIGN
     return [OutputWarp(), OutputWarp(0.0, knee)] if one_sign and knee else [OutputWarp()]
 
 
 def grown(earlier: Fitted, calls: int, factor: float = REVIEW) -> bool:
+    """Returns whether the number of calls has passed a power of `factor` since the earlier fit."""
     return int(log(calls, factor)) > int(log(len(earlier.calls), factor))

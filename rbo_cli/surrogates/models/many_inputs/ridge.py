@@ -13,7 +13,7 @@ from rbo_cli.surrogates.models.many_inputs.ridge_function import Features, Ridge
 from rbo_cli.surrogates.models.transforms import OutputWarp
 
 MOST_DIRECTIONS = 4
-CALLS_A_SLOPE = 1.5  # of a direction: with fewer, it would only fit the noise
+CALLS_A_COEFFICIENT = 1.5  # of a direction: with fewer, it would only fit the noise
 COLD_STEPS, WARM_STEPS = 25, 8
 ENRICHING = 1.25  # each time that the calls have grown by this, a further direction is tried
 BETTER = 0.8  # of the error, that a further direction must bring it under
@@ -24,6 +24,8 @@ DIRECTION_SLACK = 1e-4  # of a variance: what a new start adds to the prior's, s
 
 
 class Ridge(Parametric[RidgeFunction]):
+    """A regressor of a model in which many inputs each do a little, or act along a few directions."""
+
     @classmethod
     def fit(
         cls,
@@ -33,6 +35,7 @@ class Ridge(Parametric[RidgeFunction]):
         earlier: Mapping[int, "Ridge"],
         rng: np.random.Generator,
     ) -> dict[int, "Ridge"]:
+        """Returns a ridge function for each row of `values`. It is a `Learner`."""
         scales, fits = Scales.of(inputs), {}
         features = scales(inputs)
         for row, g in values.items():
@@ -44,7 +47,7 @@ class Ridge(Parametric[RidgeFunction]):
 
 @dataclass(frozen=True, eq=False)
 class _Fitting:
-    """One output's values."""
+    """The search for the best ridge function of one output's values."""
 
     calls: Array
     scales: Scales
@@ -52,6 +55,7 @@ class _Fitting:
     g: Array
 
     def best(self, earlier: Ridge | None) -> Ridge:
+        """Returns the earlier fit continued or, if the calls have grown much, the best of it and fresh starts."""
         fits = [self._continued(earlier)] if earlier else []
         if earlier and (fits[0].good_enough or not grown(earlier, len(self.g))):
             return self._enriched(fits[0]) if grown(earlier, len(self.g), ENRICHING) else fits[0]
@@ -63,7 +67,8 @@ class _Fitting:
         return min(map(self._enriched, leaders), key=lambda one: one.usual_error(self.g))
 
     def _enriched(self, fit: Ridge) -> Ridge:
-        most = min(len(self.g) // (CALLS_A_SLOPE * len(self.features.straight)), MOST_DIRECTIONS)
+        """Returns the fit with as many further directions as improve it."""
+        most = min(len(self.g) // (CALLS_A_COEFFICIENT * len(self.features.straight)), MOST_DIRECTIONS)
         while len(fit.posterior.function.directions) < most and not fit.good_enough:
             richer = self._with_direction(fit)
             if richer.usual_error(self.g) > BETTER * fit.usual_error(self.g):
@@ -72,19 +77,19 @@ class _Fitting:
         return fit
 
     def _forms(self) -> list[tuple[OutputWarp, float]]:
-        """To start from, each with its λ: a sum, an exponential and a power law."""
+        """Returns the warp and the λ of each start: a sum, an exponential and a power law."""
         straight, *logarithmic = output_warps(self.g)
         return [(straight, 0.0), *((output, bend) for output in logarithmic for bend in (0.0, 1.0))]
 
     def _afresh(self, output: OutputWarp, bend: float) -> Ridge:
-        """From a plane, whose slope is the first direction."""
+        """Returns the fit that starts from a plane, whose gradient is the first direction."""
         x, y = self.features.straight + bend * self.features.bend, self._y(output)
-        slope = np.linalg.solve(x @ x.T + np.eye(len(x)), x @ y)
-        table = np.vstack([np.zeros((2, len(x))), np.full(len(x), bend), slope / (np.std(slope @ x) or 1)])
+        gradient = np.linalg.solve(x @ x.T + np.eye(len(x)), x @ y)
+        table = np.vstack([np.zeros((2, len(x))), np.full(len(x), bend), gradient / (np.std(gradient @ x) or 1)])
         return self._from(output, table, None, COLD_STEPS)
 
     def _continued(self, earlier: Ridge) -> Ridge:
-        """The inputs' units have changed with the new calls."""
+        """Returns the fit that starts from the earlier one, in the inputs' units that the new calls give."""
         table = earlier.posterior.function.table.copy()
         with np.errstate(invalid="ignore"):
             ratio = np.nan_to_num(self.scales.straight.width / earlier.scales.straight.width, nan=1, posinf=1)[:, 0]
@@ -94,7 +99,10 @@ class _Fitting:
         return self._from(earlier.output, table, earlier, WARM_STEPS)
 
     def _with_direction(self, fit: Ridge) -> Ridge:
-        """That along which the residuals curve most (Li's principal Hessian directions), across those at hand."""
+        """Returns the fit with one more direction: that in which the residuals curve most, across those at hand.
+
+        This is Li's method of principal Hessian directions.
+        """
         function, residuals = fit.posterior.function, fit.posterior.leave_one_out()[0]
         x, largest = function.x(self.features), CLIPPED * np.median(np.abs(residuals))
         residuals = residuals.clip(-largest, largest)
@@ -106,7 +114,10 @@ class _Fitting:
         return self._from(fit.output, table, fit, COLD_STEPS)
 
     def _from(self, output: OutputWarp, table: Array, earlier: Ridge | None, steps: int) -> Ridge:
-        """The linear parameters are fitted first, with λ and the directions held."""
+        """Returns the fit from a table of parameters.
+
+        The linear parameters are fitted first, with λ and the directions held.
+        """
         inputs, powers, y = table.shape[1], exponents(len(table) - 3), self._y(output)
         function = RidgeFunction(np.vstack([np.zeros((2, inputs)), table[2:]]), np.zeros(len(powers)))
         prior = np.append(np.full(table.size, 1 / inputs), 0.1 ** powers.sum(axis=1) * 10)
@@ -127,11 +138,12 @@ class _Fitting:
         parameters[linear] = np.sqrt(prior[linear]) * solution
         function = function.at(parameters)
         noise = max(noise, float(np.sqrt(np.average(residuals**2, weights=weights))))
-        posterior, y = Laplace(function, prior, noise, self.features, y).settled(steps), output(self.g)
-        return Ridge(self.calls, self.scales, output, float(y.mean()), float(y.std() or 1), posterior)
+        posterior = Laplace(function, prior, noise, self.features, y).settled(steps)
+        warped = output(self.g)
+        return Ridge(self.calls, self.scales, output, float(warped.mean()), float(warped.std() or 1), posterior)
 
     def _first_weights(self, earlier: Ridge | None) -> Array:
-        """A call that was wild stays so. Far out, it would otherwise bend the polynomial to itself."""
+        """Returns weights by which an outlier stays one. Far out, it would otherwise bend the polynomial to itself."""
         weights = np.ones(len(self.calls))
         if earlier:
             _, now, then = np.intersect1d(self.calls, earlier.calls, return_indices=True)
@@ -144,5 +156,5 @@ class _Fitting:
 
 
 def _weights(residuals: Array) -> Array:
-    """Geman and McClure's."""
+    """Returns Geman and McClure's robust weights."""
     return (1 + (residuals / (WILD * np.median(np.abs(residuals)) + TINY)) ** 2) ** -2

@@ -20,7 +20,7 @@ DEGREE = 4
 
 
 class Features(NamedTuple):
-    """(inputs, points) each. All the outputs of a model share them."""
+    """These are s, l − s and s², each (inputs, points). All the outputs of a model share them."""
 
     straight: Array
     bend: Array  # l − s
@@ -29,6 +29,8 @@ class Features(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Scales:
+    """These two warps turn inputs into features."""
+
     straight: InputWarp
     logarithmic: InputWarp
 
@@ -43,13 +45,15 @@ class Scales:
 
 @cache
 def exponents(rank: int) -> Array:
-    """(terms, directions) of the polynomial, the lowest degree first."""
+    """Returns the polynomial's exponents, (terms, directions), with the lowest degree first."""
     terms = [powers for powers in product(range(DEGREE + 1), repeat=rank) if sum(powers) <= DEGREE]
     return np.array(sorted(terms, key=sum))
 
 
 @dataclass(frozen=True, eq=False)
 class RidgeFunction:
+    """The function f of this module, with its parameters. It is `Differentiable`."""
+
     table: Array  # a column for each input; the rows are a, b, λ and then the directions P
     coefficients: Array  # of the polynomial
 
@@ -63,7 +67,7 @@ class RidgeFunction:
 
     @cached_property
     def kinds(self) -> Array:
-        """A row of the table, or a degree."""
+        """A parameter's kind is its row of the table, or its term's degree."""
         rows, inputs = self.table.shape
         return np.append(np.repeat(np.arange(rows), inputs), rows + self._exponents.sum(axis=1))
 
@@ -81,14 +85,14 @@ class RidgeFunction:
     def jacobian(self, features: Features) -> Array:
         x, powers = self.x(features), self._exponents
         along = self.directions @ x
-        slopes = np.array(
+        derivatives = np.array(
             [
                 (self.coefficients * powers[:, k]) @ _terms(along, (powers - step).clip(0))
                 for k, step in enumerate(np.eye(len(along), dtype=int))
             ]
         )
-        by_x = self.table[0][:, None] + self.directions.T @ slopes
-        by_directions = (slope * x for slope in slopes)
+        by_x = self.table[0][:, None] + self.directions.T @ derivatives
+        by_directions = (derivative * x for derivative in derivatives)
         return np.vstack([x, features.squares, by_x * features.bend, *by_directions, _terms(along, powers)])
 
     @property
@@ -97,6 +101,7 @@ class RidgeFunction:
 
 
 def _terms(along: Array, powers: Array) -> Array:
+    """Returns the monomials with these powers of the coordinates along the directions, (terms, points)."""
     each = np.ones((DEGREE + 1, *along.shape))
     for power in range(DEGREE):
         np.multiply(each[power], along, out=each[power + 1])
