@@ -18,6 +18,7 @@ MOST_FINISHED = 3  # combinations: the method may find the winner dearer than it
 
 
 def among_choices(solver: Solver, search: Search, x: Array) -> Trials:
+    """Yields the trials of a search among sizes and rows, and returns the best outcome with its runners-up."""
     x = search.problem.nearest(x)
     stock = Stock(search.space, x)
     ranking = yield from ranked(search.branch(0), stock, x)
@@ -25,7 +26,8 @@ def among_choices(solver: Solver, search: Search, x: Array) -> Trials:
 
     order, outcomes, costs = ranking.order, list[Outcome](), list[float]()
     for place, candidate in enumerate(order[: MOST_FINISHED if search.thorough else 1]):
-        dearer = candidate.cost >= min(costs, default=np.inf) and (stock.held.all() or not search.problem.given_moves)
+        cost_is_reliable = stock.held.all() or not search.problem.given_moves
+        dearer = cost_is_reliable and candidate.cost >= min(costs, default=np.inf)
         if outcomes and (candidate.excess or dearer):
             break
         outcome = yield from _finish(solver, search.branch(2, place), stock, ranking.reduced, candidate)
@@ -48,7 +50,7 @@ def among_choices(solver: Solver, search: Search, x: Array) -> Trials:
 
 
 def _finish(solver: Solver, search: Search, stock: Stock, reduced: ReducedSampleModel, candidate: Candidate) -> Trials:
-    """The outcome for one combination.
+    """Returns the outcome for one combination, once the solver has optimized its continuous variables.
 
     A target that no continuous variable reaches stays as the reduced-sample model found it.
     """
@@ -68,7 +70,7 @@ def _finish(solver: Solver, search: Search, stock: Stock, reduced: ReducedSample
 
 
 def _only(reduced: ReducedSampleModel, candidate: Candidate) -> Space:
-    """A space of this one design, which knows its cost and constraints without further calls."""
+    """Returns a space of this one design, which knows its cost and constraints without further calls."""
     x, count = candidate.x, len(reduced.search.problem.constraints)
     table = np.append(candidate.cost, reduced.table(x[:, None])[1 : 1 + count, 0] * bool(candidate.excess))
     point = holding(reduced.search.space, x, np.ones(len(x), dtype=bool))
@@ -76,7 +78,7 @@ def _only(reduced: ReducedSampleModel, candidate: Candidate) -> Space:
 
 
 def _with_rows(outcome: Outcome, c: dict[str, float]) -> Outcome:
-    """With more rows in its model, which no move changes."""
+    """Returns the outcome with the rows `c` added to its model, as constants that no move changes."""
     model, own = outcome.model, outcome.model.c
     more = constant_model(tuple(c), np.array(list(c.values())), model.centre, model.widths).c
     rows = Quadratic(

@@ -25,6 +25,8 @@ RULED_OUT = 1e6  # is added to the violation of a constraint that costs no calls
 
 @dataclass(frozen=True, eq=False)
 class Population:
+    """The last generation of an evolution, with each member's cost and violation."""
+
     designs: Array  # the best first
     costs: Array
     excess: Array
@@ -32,12 +34,11 @@ class Population:
 
 
 def evolved(reduced: ReducedSampleModel, stock: Stock, x: Array, calls: float, rng: np.random.Generator) -> Population:
-    """It starts from x and random designs, and spends about `calls`."""
+    """Returns a population that was bred from x and random designs, for about `calls` calls."""
     option_sets = option_sets_of(stock, reduced.space, x)
     trials = calls / max(reduced.readings.size, 1) / EVALUATED
-    size = int(
-        np.clip(2 * trials / GENERATIONS, SMALLEST_POPULATION, min(LARGEST_POPULATION, PER_VARIABLE * len(option_sets)))
-    )
+    largest = min(LARGEST_POPULATION, PER_VARIABLE * len(option_sets))
+    size = int(np.clip(2 * trials / GENERATIONS, SMALLEST_POPULATION, largest))
     generations = int(min(trials / size, GENERATIONS))
 
     places = np.array([_spread(option_set, size, rng) for option_set in option_sets])
@@ -45,7 +46,8 @@ def evolved(reduced: ReducedSampleModel, stock: Stock, x: Array, calls: float, r
     costs, excess = _judged(reduced, stock, assembled(option_sets, places), np.full(size, np.inf))
     for _ in range(generations):
         children = _bred(option_sets, places, rng)
-        to_beat = np.where((children == places).all(axis=0), -np.inf, np.where(excess > 0, np.inf, costs))
+        to_beat = np.where(excess > 0, np.inf, costs)
+        to_beat[(children == places).all(axis=0)] = -np.inf  # a copy of its parent is worth no call
         own_costs, own_excess = _judged(reduced, stock, assembled(option_sets, children), to_beat)
         wins = (own_excess < excess) | ((own_excess == excess) & (own_costs < costs))
         places[:, wins], costs[wins], excess[wins] = children[:, wins], own_costs[wins], own_excess[wins]
@@ -54,11 +56,12 @@ def evolved(reduced: ReducedSampleModel, stock: Stock, x: Array, calls: float, r
 
 
 def _spread(option_set: OptionSet, size: int, rng: np.random.Generator) -> Array:
-    """Places from every part of the option set, in random order."""
+    """Returns a stratified sample of the option set's places, in random order."""
     return ((rng.permutation(size) + rng.random(size)) / size * option_set.count).astype(int)
 
 
 def _bred(option_sets: list[OptionSet], places: Array, rng: np.random.Generator) -> Array:
+    """Returns one child of each member: a neighbour plus a multiple of the difference of two others, mutated."""
     size = places.shape[1]
     base, plus, minus = (np.arange(size) + rng.integers(-NEIGHBOURS, NEIGHBOURS + 1, (3, size))) % size
     factor, children = rng.uniform(*FACTORS, size), places.copy()
@@ -73,7 +76,10 @@ def _bred(option_sets: list[OptionSet], places: Array, rng: np.random.Generator)
 
 
 def _judged(reduced: ReducedSampleModel, stock: Stock, designs: Array, to_beat: Array) -> tuple[Array, Array]:
-    """Costs and violations. No call is spent on a design that what costs none shows to be no better."""
+    """Returns the designs' costs and violations.
+
+    No call is spent on a design that the parts which need no calls already show to be no better than `to_beat`.
+    """
     tolerance = 0 if stock.held.all() else EQUAL
     least, over = reduced.known(designs, tolerance)
     costs, excess = np.full(len(least), np.inf), np.where(over > 0, RULED_OUT + over, np.inf)

@@ -17,7 +17,10 @@ COMBINATIONS_AT_ONCE = 1024
 
 
 def try_all(reduced: ReducedSampleModel, stock: Stock, x: Array, calls: float, tried: Tried) -> bool:
-    """Whether about `calls` were enough. They are tried from the least that each can cost, and `tried` gains them."""
+    """Returns whether about `calls` calls were enough to try every combination that could win.
+
+    They are tried in the order of the least that each can cost, and are added to `tried`.
+    """
     mixed, coarse = not stock.held.all(), reduced.coarse()
     if stock.count > (MOST_MIXED if mixed else MOST_COSTED):
         return False
@@ -50,11 +53,12 @@ def try_all(reduced: ReducedSampleModel, stock: Stock, x: Array, calls: float, t
 
 
 def _screened(coarse: ReducedSampleModel, designs: Array, block: Array, dearest: float) -> Array:
+    """Returns the designs of the block that the coarse model finds nearly feasible and nearly cheap enough."""
     table = coarse.table(designs[:, block])
     return block[(coarse.excess(table) < SCREENED) & (table[0] < dearest + DOUBT * abs(dearest))]
 
 
 def _dearest(tried: Tried, count: int) -> float:
-    """The cost of the dearest of the `count` cheapest feasible combinations."""
+    """Returns the cost of the dearest of the `count` cheapest feasible combinations, or inf if there are fewer."""
     costs = sorted(candidate.cost for candidate in tried.values() if not candidate.excess)
     return costs[count - 1] if len(costs) >= count else np.inf

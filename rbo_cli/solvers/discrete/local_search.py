@@ -18,6 +18,8 @@ from rbo_cli.solvers.fixed_sample.reduced_sample import Candidate, ReducedSample
 
 
 class Neighbourhood(NamedTuple):
+    """The moves that one mixed-integer program may combine."""
+
     reach: float  # of each move, as a share of the variable's scale; the next sizes are always in reach
     changes: float  # the most choices that change at once
 
@@ -34,7 +36,7 @@ CAP = 1e4  # on an effect, in the rows' units: larger ones only spoil the progra
 
 
 def explore(reduced: ReducedSampleModel, stock: Stock, centre: Candidate, tried: Tried) -> None:
-    """Move to better combinations until none of those near is. `tried` gains all that it meets."""
+    """Moves to better combinations until no neighbourhood holds one, and adds all that it meets to `tried`."""
     first = 0
     for _ in range(MOST_MOVES):
         effects = Effects(reduced, stock, centre.x)
@@ -48,7 +50,10 @@ def explore(reduced: ReducedSampleModel, stock: Stock, centre: Candidate, tried:
 
 
 def _better(effects: "Effects", neighbourhood: Neighbourhood, centre: Candidate, tried: Tried) -> Candidate | None:
-    """Each miss tightens the rows by what the sum of effects left out, as a second-order correction does."""
+    """Returns a combination in the neighbourhood that beats the centre, or None.
+
+    Each proposal that fails tightens the rows by what the sum of effects left out, as a second-order correction does.
+    """
     reduced, stock = effects.reduced, effects.stock
     caution = np.zeros(len(effects.base))
     for _ in range(PROPOSALS):
@@ -62,14 +67,17 @@ def _better(effects: "Effects", neighbourhood: Neighbourhood, centre: Candidate,
         if (reduced.excess(predicted[:, None])[0], predicted[0]) >= centre.rank and stock.held.all():
             return None
         actual = np.nan_to_num(reduced.table(x[:, None])[:, 0], posinf=0, neginf=0)
-        caution[1:] = np.where(
-            (actual[1:] > 0) & ~reduced.space.equal, (actual - predicted + caution)[1:] / 2, caution[1:]
-        )
+        violated = (actual[1:] > 0) & ~reduced.space.equal
+        left_out = (actual - predicted)[1:]
+        caution[1:] = np.where(violated, (left_out + caution[1:]) / 2, caution[1:])
     return None
 
 
 class Effects:
-    """What each move of one variable from a design does to the table. A move costs calls when it is first offered."""
+    """The change that each move of one variable makes to a design's table, which is its cost and then its rows.
+
+    A move costs calls when it is first offered.
+    """
 
     def __init__(self, reduced: ReducedSampleModel, stock: Stock, x: Array) -> None:
         self.reduced, self.stock, self.x = reduced, stock, x
@@ -99,7 +107,7 @@ class Effects:
     def cheapest(
         self, neighbourhood: Neighbourhood, caution: Array, tried: Collection[Combination]
     ) -> tuple[Array, Array] | None:
-        """The design, and its predicted table: the cheapest new combination, or else the one that violates least.
+        """Returns the cheapest new design, or else the least infeasible, with its predicted table; or None.
 
         The unknowns are each move's share, which for a size or a row is 0 or 1, and then the largest violation.
         """
@@ -127,6 +135,7 @@ class Effects:
         return x, self.base + changes @ shares
 
     def _offered(self, reach: float) -> Array:
+        """Returns the indices of the moves within reach, after measuring the effects of the new ones."""
         wanted = self.distances <= reach
         if (new := wanted & ~self._known).any():
             self._changes[:, new] = self.reduced.table(self.designs[:, new]) - self.base[:, None]
@@ -134,7 +143,10 @@ class Effects:
         return np.flatnonzero(wanted & np.isfinite(self._changes).all(axis=0))
 
     def _novelty(self, offered: Array, tried: Collection[Combination]) -> list[LinearConstraint]:
-        """For each combination that was tried: fewer than all of its own moves are made, or some other is too."""
+        """Returns the cuts that exclude every combination that was tried.
+
+        Each says that fewer than all of that combination's own moves are made, or that some other move is made too.
+        """
         owners, places, whole = self.owners[offered], self.places[offered], self.places[offered] >= 0
         combinations = np.array([*tried, tuple(self.here)])
         own = whole & (combinations[:, np.where(whole, owners, 0)] == places)
@@ -144,10 +156,12 @@ class Effects:
 
 
 def _widened(rows: Array, last: float = 0.0) -> Array:
+    """Returns the rows with one more column, for the largest violation."""
     return np.column_stack([rows, np.full(len(rows), last)])
 
 
 def _solved(costs: Array, rules: list[LinearConstraint], whole: Array, violation: float) -> Array | None:
+    """Returns each move's share at the optimum of the program, or None if it is infeasible."""
     bounds = Bounds(0, np.append(np.ones(len(whole)), violation))
     with _quiet():
         found = milp(
@@ -162,7 +176,7 @@ def _solved(costs: Array, rules: list[LinearConstraint], whole: Array, violation
 
 @contextmanager
 def _quiet() -> Iterator[None]:
-    """HiGHS prints a debugging line on some programs, whatever its options, and that would spoil `--json`."""
+    """Silences the standard output, where HiGHS prints a debugging line that would spoil `--json`."""
     try:
         kept = os.dup(STDOUT)
     except OSError:  # there is no standard output to spoil

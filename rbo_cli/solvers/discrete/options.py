@@ -24,7 +24,7 @@ MOST_OFFERED = 400  # that are offered at a time
 
 @dataclass(frozen=True, eq=False)
 class OptionSet:
-    """One choice."""
+    """The options of one choice: a variable's stock sizes, or the rows of a table."""
 
     coordinates: list[int]  # its places in a design
     options: Array  # (coordinates, options)
@@ -35,6 +35,7 @@ class OptionSet:
         return self.options.shape[1]
 
     def place(self, x: Array) -> int:
+        """Returns the index of the option that is nearest to the design's."""
         return int(np.abs(self.options[0] - x[self.coordinates[0]]).argmin())
 
     @cached_property
@@ -44,14 +45,14 @@ class OptionSet:
         return np.array([np.searchsorted(np.sort(column), column) for column in columns]) / self.options.shape[1]
 
     def nearest(self, ranks: Array) -> Array:
-        """The places of the options that are nearest to each column of ranks."""
+        """Returns the places of the options that are nearest to each column of ranks."""
         count = self.options.shape[1]
         if not self.table:
             return np.clip(np.round(ranks[0] * count), 0, count - 1).astype(int)
         return np.asarray(((self.ranks**2).sum(axis=0) - 2 * ranks.T @ self.ranks).argmin(axis=1))
 
     def others(self, x: Array, scale: Array) -> tuple[Array, Array]:
-        """The places of options to move to, and how far each is as a share of the scale: 0 for the next ones."""
+        """Returns the places of options to move to, and their distances as shares of the scale: 0 for the next ones."""
         here, count = self.place(x), self.options.shape[1]
         if not self.table:
             places = here + np.concatenate([-OFFSETS, OFFSETS])
@@ -67,7 +68,10 @@ class OptionSet:
 
 
 class Stock:
-    """Move limits narrow the sizes, but never to less than the next ones. They leave a table whole."""
+    """The option sets of all the choices in a space.
+
+    Move limits narrow the sizes, but never to less than the next ones. They leave a table whole.
+    """
 
     def __init__(self, space: Space, x: Array) -> None:
         problem, self.option_sets = space.problem, []
@@ -84,10 +88,11 @@ class Stock:
         self.whole = self.count == prod(choice.options.shape[1] for choice in problem.choices.values())
 
     def combination(self, x: Array) -> Combination:
+        """Returns the place of the design's option in each choice."""
         return tuple(option_set.place(x) for option_set in self.option_sets)
 
     def adjacent(self, x: Array, other: Array) -> bool:
-        """Whether two designs have the same rows, and sizes that are next to each other or all but equal."""
+        """Returns whether two designs have the same rows, and sizes that are next to each other or all but equal."""
         return all(
             abs(option_set.place(x) - option_set.place(other)) <= (0 if option_set.table else 1)
             or (
@@ -98,19 +103,19 @@ class Stock:
         )
 
     def designs(self, x: Array, places: Array) -> Array:
-        """x with the options of each column of `places`, (choices, designs)."""
+        """Returns a copy of x for each column of `places`, (choices, designs), with that column's options."""
         designs = np.repeat(x[:, None], places.shape[1], axis=1)
         for option_set, row in zip(self.option_sets, places, strict=True):
             designs[option_set.coordinates] = option_set.options[:, row]
         return designs
 
     def every(self) -> Array:
-        """The places of all combinations, (choices, count)."""
+        """Returns the places of all combinations, (choices, count)."""
         return np.indices([option_set.count for option_set in self.option_sets]).reshape(len(self.option_sets), -1)
 
 
 def option_sets_of(stock: Stock, space: Space, x: Array) -> list[OptionSet]:
-    """One for every variable. A continuous one's is a fine grid."""
+    """Returns an option set for every variable. That of a continuous variable is a fine grid."""
     grids = by_ratios(space, x, np.linspace(0, 1, GRID), ~stock.held)
     places = np.flatnonzero(~stock.held).tolist()
     return [
@@ -120,7 +125,7 @@ def option_sets_of(stock: Stock, space: Space, x: Array) -> list[OptionSet]:
 
 
 def assembled(option_sets: Sequence[OptionSet], places: Array) -> Array:
-    """The designs that have these places, (variables, designs), on an option set for every variable."""
+    """Returns the designs that have these places, (variables, designs), given an option set for every variable."""
     designs = np.empty((sum(len(option_set.coordinates) for option_set in option_sets), places.shape[1]))
     for option_set, row in zip(option_sets, places, strict=True):
         designs[option_set.coordinates] = option_set.options[:, row]
@@ -128,7 +133,7 @@ def assembled(option_sets: Sequence[OptionSet], places: Array) -> Array:
 
 
 def spread(option_sets: Sequence[OptionSet], cube: Array) -> Array:
-    """The same, from points of the unit cube."""
-    return assembled(
-        option_sets, (cube[: len(option_sets)].T * [option_set.count for option_set in option_sets]).T.astype(int)
-    )
+    """Returns the designs that points of the unit cube stand for, given an option set for every variable."""
+    counts = np.array([option_set.count for option_set in option_sets])
+    places = cube[: len(option_sets)] * counts[:, None]
+    return assembled(option_sets, places.astype(int))

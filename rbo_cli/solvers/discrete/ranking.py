@@ -39,6 +39,8 @@ WORTH_EVOLVING = 0.02
 
 @dataclass(frozen=True, eq=False)
 class Ranking:
+    """The combinations that a search has tried, and whether the best of them is proven to be the optimum."""
+
     reduced: ReducedSampleModel  # the last
     tried: Tried
     settled: Tried  # those that were measured on a reduced-sample model of their own
@@ -46,6 +48,7 @@ class Ranking:
 
     @property
     def order(self) -> list[Candidate]:
+        """The candidates, the best first."""
         return sorted(self.tried.values(), key=lambda candidate: candidate.rank)
 
 
@@ -143,7 +146,7 @@ class _Neighbours:
 
 
 def _evolve(reduced: ReducedSampleModel, stock: Stock, best: Candidate, calls: float, tried: Tried) -> None:
-    """`tried` gains the best combinations of a population, and the neighbours of one that takes the lead."""
+    """Adds to `tried` the best combinations of a population, and the neighbours of the best of those."""
     population = evolved(reduced.coarse(), stock, best.x, calls, reduced.search.rng(reduced.sample.number, 9))
     leaders: dict[Combination, Array] = {}
     for x in population.designs.T:
@@ -155,7 +158,7 @@ def _evolve(reduced: ReducedSampleModel, stock: Stock, best: Candidate, calls: f
 
 
 def _measured(reduced: ReducedSampleModel, stock: Stock, settled: Tried) -> Candidate:
-    """The centre's own combination.
+    """Returns the candidate for the combination at the model's own centre.
 
     `settled` gains it, unless its optimum is too far for the reduced-sample model to speak for.
     """
@@ -173,14 +176,14 @@ def _measured(reduced: ReducedSampleModel, stock: Stock, settled: Tried) -> Cand
 
 
 def _unsettled(ranking: Ranking, stock: Stock, contenders: int) -> Candidate | None:
-    """The best that needs a reduced-sample model of its own."""
+    """Returns the best contender that has had no reduced-sample model of its own, or None."""
     order = ranking.order
     leaders = [order[0], *(one for one in order[1:contenders] if not one.excess)]
     return next((one for one in leaders if stock.combination(one.x) not in ranking.settled), None)
 
 
 def _restarted(ranking: Ranking, stock: Stock, restarted: set[Combination]) -> Candidate | None:
-    """A settled combination that beats the winner when its continuous variables start from the winner's.
+    """Returns a settled combination that wins when its continuous variables start from the winner's, or None.
 
     Its own search may have ended in another valley, or at no feasible design. Each gets one such chance.
     """
@@ -197,23 +200,21 @@ def _restarted(ranking: Ranking, stock: Stock, restarted: set[Combination]) -> C
 
 
 def _neighbours(reduced: ReducedSampleModel, stock: Stock, best: Candidate, settled: Tried) -> list[Array]:
-    """Those one step away in one choice or in two, that are not known to be dearer; the most promising first."""
+    """Returns the designs one step away in one or two choices and not known to be dearer, the best first."""
     here, scale = np.array(stock.combination(best.x)), Space(reduced.search.problem).scale(best.x)
     steps = []
     for owner, option_set in enumerate(stock.option_sets):
         places, distances = option_set.others(best.x, scale)
         steps += [(owner, place) for place in places[distances == 0]]
-    moves = [[step] for step in steps] + [[a, b] for a, b in combinations(steps, 2) if a[0] != b[0]][:MOST_PAIRS]
+    pairs = [[a, b] for a, b in combinations(steps, 2) if a[0] != b[0]]
+    moves = [[step] for step in steps] + pairs[:MOST_PAIRS]
     places = np.repeat(here[:, None], len(moves), axis=1)
     for column, move in enumerate(moves):
         places[[owner for owner, _ in move], column] = [place for _, place in move]
     designs = stock.designs(best.x, places)
     least, broken = reduced.known(designs) if stock.held.all() else (np.full(len(moves), -np.inf), np.zeros(len(moves)))
-    open_ = [
-        x
-        for x in designs.T[(broken == 0) & ((least < best.cost) | bool(best.excess))]
-        if stock.combination(x) not in settled
-    ]
+    could_win = (broken == 0) & ((least < best.cost) | bool(best.excess))
+    open_ = [x for x in designs.T[could_win] if stock.combination(x) not in settled]
     found = sorted((reduced.optimum(x, stock.held) for x in open_), key=lambda one: one.rank)
     return [one.x for one in found[: NEIGHBOURS_A_CHOICE * len(here)]]
 
@@ -221,8 +222,9 @@ def _neighbours(reduced: ReducedSampleModel, stock: Stock, best: Candidate, sett
 def close_calls(
     search: Search, stock: Stock, ranking: Ranking
 ) -> Generator[Trial, None, tuple[Ranking, Candidate | None]]:
-    """A cheaper combination between the tightened targets and the limits, if there is one: only the check can decide
-    it.
+    """Returns the ranking, and a cheaper combination that only the check can decide, if there is one.
+
+    Such a combination lies between the tightened targets and the limits. A trial is yielded for each that is measured.
     """
     best = ranking.order[0]
     if best.excess or not search.thorough:
@@ -231,7 +233,8 @@ def close_calls(
     near = {key: one for key, one in ranking.tried.items() if 0 < one.excess < MODEL_REACH}
     tried = {key: lenient.optimum(one.x, stock.held) for key, one in near.items()}
     if not ranking.proven:
-        explore(lenient, stock, tried.setdefault(stock.combination(best.x), lenient.optimum(best.x, stock.held)), tried)
+        centre = tried.setdefault(stock.combination(best.x), lenient.optimum(best.x, stock.held))
+        explore(lenient, stock, centre, tried)
     threshold = lenient.optimum(best.x, stock.held).cost - WORTH_A_CHECK * abs(best.cost)
     refused = {stock.combination(x) for x in search.refused}
     cheaper = [one for key, one in tried.items() if not one.excess and one.cost < threshold and key not in refused]
@@ -248,5 +251,6 @@ def close_calls(
 
 
 def _trial(reduced: ReducedSampleModel, candidate: Candidate, accepted: bool) -> Trial:
+    """Returns the trial that reports a candidate."""
     pf = reduced.search.probabilities(reduced.names, candidate.c)
     return Trial("stock", candidate.x, pf, accepted, cost=candidate.cost)

@@ -42,7 +42,7 @@ GUIDED_VARIANCE = 10  # of one importance-sampled point, over the probability sq
 
 @dataclass(frozen=True, eq=False)
 class Checked:
-    """The `Figures` of one design."""
+    """What one check found at one design. It implements `Figures`, which the gate reads."""
 
     x: Array
     limit_states: Mapping[str, Estimate]
@@ -69,7 +69,7 @@ class Checked:
 
     @property
     def fields(self) -> dict[str, Any]:
-        """As a result has them."""
+        """The figures, under the names of a result's fields."""
         costs = {name: getattr(self.appraisal, name) for name in ("cost", "cost_interval", "cost_parts", "cost_doubt")}
         return costs | {
             name: getattr(self, name)
@@ -84,10 +84,12 @@ class Checked:
 
     @property
     def violated(self) -> bool:
+        """Whether it proved that some requirement is not met."""
         return any(finding.proved for finding in findings(self))
 
     @property
     def no_number(self) -> bool:
+        """Whether some figure cannot be trusted because a model gave NaN."""
         return any(
             each.nan_count and not each.trusted
             for group in (self.limit_states, self.statistics)
@@ -101,6 +103,7 @@ class Checked:
 
     @property
     def trusted(self) -> bool:
+        """Whether every figure that a verdict rests on can be trusted."""
         return self.appraisal.trusted and all(each.trusted for each in self.limit_states.values() if each.max_pf)
 
     @property
@@ -112,33 +115,43 @@ class Checked:
         return bool(self.objection) or self.no_number or max(ratios, default=0) > ALARMING
 
     def next_margin(self, again: bool) -> float:
-        """After a failed check: wide enough for the intervals that left a verdict open, and wider each time."""
+        """Returns the margin to aim for after this check has failed.
+
+        It is wide enough for the intervals that left a verdict open, and wider still if a check has failed `again`.
+        """
         open_ones = [e for e in self.limit_states.values() if e.verdict == "inconclusive" and e.trusted]
         open_ones = [e for e in open_ones if not e.only_bounded]  # no margin narrows a bound, and all would pay for it
         needed = [HALF_WIDTHS * (1 - (e.pf or 0) / e.interval[1]) for e in open_ones if e.interval]
-        needed += [2 * self.margin] * (not self.appraisal.holds)  # the back-off of a constraint goes with the margin
+        if not self.appraisal.holds:
+            needed.append(2 * self.margin)  # the back-off of a constraint goes with the margin
         return min(max([self.margin * (WIDENING if again else 1), *needed]), WIDEST_MARGIN)
 
 
 def risk_of(number: int) -> float:
-    """For the intervals of a run's k-th check. Only their upper halves can say `met`, and those add up to RISK."""
+    """Returns the risk of the intervals of a run's k-th check.
+
+    Only their upper halves can say `met`, and over all checks the risks of those add up to RISK.
+    """
     return risk_at(2 * RISK, number)
 
 
 def first_margin(budget: float, limits: Mapping[str, float]) -> float:
-    """The smallest margin that sampling can resolve with half of this budget."""
+    """Returns the smallest margin that sampling can resolve with half of this budget."""
     counting = budget < FEWEST_TO_SEARCH
     variances = [(1 - limit) / limit if counting else min(1 / limit, GUIDED_VARIANCE) for limit in limits.values()]
     return resolved_margin(max(variances, default=0), budget / 2, STANDARD_ERRORS, WIDEST_MARGIN)
 
 
 def resolved_margin(variance: float, calls: float, errors: float, widest: float) -> float:
-    """So many standard errors of a check, from the variance of one call over the probability squared."""
+    """Returns a margin of `errors` standard errors of a check, between MARGIN and `widest`.
+
+    `variance` is that of one call, over the probability squared.
+    """
     return min(max(MARGIN, errors * sqrt(variance / calls)), widest)
 
 
 def checking(task: Task, way: Check, known: Mapping[str, Estimate]) -> Iterator[Checked]:
-    """The one check of every figure, as it improves. `known` estimates that are trusted are not made again."""
+    """Yields the figures of a design each time they improve. Those `known` and trusted are not estimated again."""
     problem, estimates = task.problem, dict(known)
     ties = TieCounter(task.evaluator)
     task = replace(task, evaluator=ties, suspects=joined(task.suspects, way.suspects()))
@@ -187,7 +200,7 @@ def _without_ties(task: Task, ties: TieCounter, checked: Checked) -> Checked:
 
 
 def _answered(task: Task, way: Check, checked: Checked) -> Checked:
-    """No figure stands against a call of the run, whichever figure that call was made for."""
+    """Returns the figures, withdrawn if any true call of the run contradicts the surrogate that they rest on."""
     if not (objection := way.objection(task.branch(OBJECTION))):
         return checked
     doubted = {
@@ -200,7 +213,10 @@ def _answered(task: Task, way: Check, checked: Checked) -> Checked:
 
 
 def check(task: Task, way: Check, margin: float, last: bool) -> Checked:
-    """Of a search's design. Unless it is the last, it spends at most half of what is left, so another has a chance."""
+    """Returns the figures of a search's design, on fresh samples.
+
+    Unless it is the `last`, a check spends at most half of the calls that are left, so that another has a chance.
+    """
     left = task.evaluator.left
     allowed = left if last or left < TOO_FEW_TO_SHARE else left / 2
     task = task.within(MOST_CALLS if left == inf else int(allowed))
@@ -214,7 +230,10 @@ def check(task: Task, way: Check, margin: float, last: bool) -> Checked:
 
 
 def explained(task: Task, way: Check, checked: Checked) -> Iterator[Checked]:
-    """With its design points, and then with the posterior too. Both use the check's surrogate, if it has one."""
+    """Yields the figures with their design points, and then with the posterior too.
+
+    Both use the check's surrogate, if it has one.
+    """
     cheap = way.surrogate.at(task.x) if way.surrogate and way.surrogate.fits else None
     yield (checked := replace(checked, limit_states=with_design_points(task, checked.limit_states, cheap)))
     yield replace(checked, posterior=posterior(task.branch(POSTERIOR), cheap))

@@ -22,7 +22,10 @@ from rbo_cli.surrogates import checks_named
 
 
 def design(run: Run, state: SolveState, starts: int = 1) -> SolveState:
-    """The last solve state, whatever ends the run. The first gives the start, and may hold what another run learnt."""
+    """Returns the last state of a solve, whatever ends it.
+
+    The first state gives the start, and may hold what another run learnt.
+    """
     run.space.calibrate(state.x)
     allowance = Allowance(run.session, run.plan.max_time)
     try:
@@ -40,12 +43,13 @@ def design(run: Run, state: SolveState, starts: int = 1) -> SolveState:
 
 
 def search_alone(run: Run, start: Array) -> tuple[SolveState, Outcome]:
-    """One search, aimed at the targets themselves."""
+    """Returns the state and the outcome of one search that aims at the targets themselves, with no check."""
     run.space.calibrate(start)
     return finish(search(run, _with_stages(run, SolveState(start)), start, targeted(run.problem)))
 
 
 def _with_stages(run: Run, state: SolveState) -> SolveState:
+    """Returns the state with its stages, which are chosen now if it has none."""
     if state.stages:
         return state
     methods = run.plan.methods(run.session, run.searching, run.notes)
@@ -53,6 +57,7 @@ def _with_stages(run: Run, state: SolveState) -> SolveState:
 
 
 def _staged(run: Run, state: SolveState, methods: list[str], noisy: bool) -> SolveState:
+    """Returns the state with the stages of these methods, and the sampling that the problem needs."""
     checks = partial(checks_named, session=run.session, batch=run.plan.batch, spare_seconds=run.plan.spare_seconds)
     sampling = sampling_for(run, state.x, METHODS[methods[0]].on_surrogates, noisy)
     stages = tuple(stage for method in methods for stage in stages_of(method, sampling.estimator, checks))
@@ -60,15 +65,17 @@ def _staged(run: Run, state: SolveState, methods: list[str], noisy: bool) -> Sol
 
 
 def _sampled(state: SolveState, sampling: Sampling) -> SolveState:
+    """Returns the state with this sampling, whose margin every stage takes."""
     return replace(state, stages=tuple(with_margin(stage, sampling) for stage in state.stages), sampling=sampling)
 
 
 def _for_noise(run: Run, state: SolveState) -> SolveState:
-    """The same methods, once a model has proved not to be repeatable."""
+    """Returns the state with the same methods staged anew, for a model that has proved not to be repeatable."""
     return _staged(run, state, list(dict.fromkeys(stage.method for stage in state.stages)), noisy=True)
 
 
 def _climb(run: Run, state: SolveState, starts: int, allowance: Allowance) -> Iterator[SolveState]:
+    """Yields the states of each stage in turn, until one settles the problem or the allowance ends."""
     yield (state := _with_stages(run, state))
     checks = [stage.check for stage in state.stages]
     for index in allowance.climb(checks, (run.searching, run.checking), run.notes):
@@ -76,14 +83,15 @@ def _climb(run: Run, state: SolveState, starts: int, allowance: Allowance) -> It
             method = state.stages[index].method
             run.notes(Note(f"turning to {method}, as the last method found no design that passes the check"))
             run.notes(Forecast(method, METHODS[method].usual_calls))
-        yield (
-            state := (yield from _on_stage(run, replace(state, stage_index=index), 1 if index else starts, allowance))
-        )
+        state = replace(state, stage_index=index)
+        state = yield from _on_stage(run, state, 1 if index else starts, allowance)
+        yield state
         if state.status not in ("stalled", "unresolved"):
             break
 
 
 def _on_stage(run: Run, state: SolveState, starts: int, allowance: Allowance) -> Steps:
+    """Yields the states of one stage's searches and checks, and returns the last."""
     slow_model, random_model = METHODS[state.stage.method].on_surrogates, state.sampling.random_model
     if slow_model and state.stage_index and not (state.stage.surrogate or random_model):  # it has left its surrogates
         state = _sampled(state, sampling_for(run, state.x, on_surrogate=False, noisy=False))
@@ -98,7 +106,7 @@ def _on_stage(run: Run, state: SolveState, starts: int, allowance: Allowance) ->
 
 
 def _out_of_calls(run: Run, state: SolveState, allowance: Allowance) -> SolveState:
-    """The search's budget is spent, but the check's may still show the best design safe."""
+    """Returns the last state of a search whose budget is spent. The check's may still show its design safe."""
     state = replace(state, status="budget")
     if not state.stages:
         return state

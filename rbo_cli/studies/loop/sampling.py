@@ -21,7 +21,7 @@ SUBSET_VARIANCE = 350  # of one call of a subset run, over the probability squar
 
 
 def sampling_for(run: Run, x: Array, on_surrogate: bool, noisy: bool) -> Sampling:
-    """The plan's own, unless the problem needs another."""
+    """Returns the plan's own sampling, unless a random model or many failure modes need another."""
     plan, problem = run.plan, run.problem
     stratified = problem.given is None and plan.sampler in (None, "auto")
     random_model = noisy or bool(problem.seeds)
@@ -45,6 +45,7 @@ def sampling_for(run: Run, x: Array, on_surrogate: bool, noisy: bool) -> Samplin
 
 
 def with_margin(stage: Stage, sampling: Sampling) -> Stage:
+    """Returns the stage, with the sampling's margin for its check if the sampling sets one."""
     if not sampling.margin:
         return stage
     check = copy(stage.check)
@@ -53,7 +54,7 @@ def with_margin(stage: Stage, sampling: Sampling) -> Stage:
 
 
 def _has_many_modes(run: Run, x: Array) -> bool:
-    """Only asked where the pilot could make use of the answer."""
+    """Returns whether a limit state fails in very many ways. It is False where the pilot has no use for that."""
     if on_surrogates(run.plan.estimator) or not run.plan.pilot or len(run.problem.design) > FULL:
         return False
     task = Task(run.searching, x, run.session.seed, (*run.path, SEARCH, 0))

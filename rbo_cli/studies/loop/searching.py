@@ -16,6 +16,7 @@ GLOBAL_SEARCH = 100  # its random stream, clear of a search's
 
 
 def _job(run: Run, state: SolveState, targets: Mapping[str, float]) -> Search:
+    """Returns the description of the next search, which has random streams of its own."""
     return Search(
         run.searching,
         run.space,
@@ -37,6 +38,7 @@ def _job(run: Run, state: SolveState, targets: Mapping[str, float]) -> Search:
 def search(
     run: Run, state: SolveState, start: Array, targets: Mapping[str, float]
 ) -> Generator[SolveState, None, tuple[SolveState, Outcome]]:
+    """Yields the state after each trial of one search, and returns the last state with the search's outcome."""
     job = _job(run, state, targets)
     state = replace(state, searches=state.searches + 1, warm=WarmStart())
     trials = state.stage.solver(job, start)
@@ -52,7 +54,7 @@ def search(
 
 
 def from_starts(run: Run, state: SolveState, count: int) -> Steps:
-    """`count` searches; more, while none is feasible."""
+    """Yields the states of `count` searches from different starts, and of more while none finds a feasible design."""
     space = run.space
     cube = Sobol(generator(run.session.seed, STARTS), len(state.x)).uniform(count + state.stage.restarts - 1)
     others = run.problem.nearest((space.lower + cube.T * (space.upper - space.lower)).T).T
@@ -72,6 +74,7 @@ def from_starts(run: Run, state: SolveState, count: int) -> Steps:
 
 
 def _other_starts(run: Run, state: SolveState) -> list[Array]:
+    """Returns starts in other valleys, where a design cheaper than the best so far may lie."""
     job, outcome = _job(run, state, run.tightened(state.margin)).branch(GLOBAL_SEARCH), state.optima[0]
     if tried := nothing_cheaper(job.branch(0), outcome):
         run.notes(Note(account(tried, found=False)))
@@ -85,20 +88,21 @@ def _other_starts(run: Run, state: SolveState) -> list[Array]:
 
 
 def _from_start(run: Run, state: SolveState, start: Array) -> Steps:
+    """Yields the states of one search, and returns the last with the outcome ranked among its optima."""
     state, outcome = yield from search(run, state, start, run.tightened(state.margin))
     yield (state := replace(state, optima=tuple(sorted([*state.optima, outcome], key=_rank))))
     return state
 
 
 def _searches_globally(run: Run, state: SolveState) -> bool:
-    """Unasked only where calls are cheap and the choice is ours."""
+    """Returns whether to look for other valleys: only where calls are cheap and no method was named."""
     cheap = state.stage_index == 0 and state.stage.surrogate is None and not state.sampling.strata
     converged = bool(state.optima) and state.optima[0].status == "converged"
     return run.plan.method == "auto" and cheap and converged
 
 
 def _rank(outcome: Outcome) -> tuple[bool, float, float, float]:
-    """Converged searches first, by their cost; then the others, by how far they are from feasible."""
+    """Returns a key that sorts converged searches first, by cost, and the others by their distance from feasible."""
     converged, space = outcome.status == "converged", outcome.space
     assert space is not None
     over = 0 if converged else np.maximum(outcome.model(outcome.x), 0).sum()
@@ -106,6 +110,7 @@ def _rank(outcome: Outcome) -> tuple[bool, float, float, float]:
 
 
 def _iteration(run: Run, number: int, trial: Trial) -> Iteration:
+    """Returns a trial as the history records it."""
     return Iteration(
         iteration=number,
         phase=trial.phase,

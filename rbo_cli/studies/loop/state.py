@@ -26,6 +26,8 @@ SEARCH, CHECK, STARTS, STRICTER = range(4)  # random streams: the check never se
 
 @dataclass(frozen=True, eq=False)
 class Run:
+    """What stays fixed throughout a solve."""
+
     problem: Problem
     plan: Plan
     session: Session
@@ -38,6 +40,7 @@ class Run:
 
     @classmethod
     def of(cls, problem: Problem, plan: Plan, session: Session, notes: Notes, path: tuple[int, ...] = ()) -> "Run":
+        """Returns a run with separate budgets for its searches and its checks."""
         searching = Evaluator(problem, session.components, plan.max_calls or inf)
         checking = Evaluator(problem, session.components, plan.check_calls or inf)
         limits = {name: min(pf * (1 + plan.tolerance), (1 + pf) / 2) for name, pf in targeted(problem).items()}
@@ -45,6 +48,7 @@ class Run:
         return cls(problem, plan, session, notes, space, searching, checking, limits, path)
 
     def tightened(self, margin: float) -> dict[str, float]:
+        """Returns the targets that a search aims at: each limit, less the share `margin` of it."""
         return {name: limit - margin * min(limit, 1 - limit) for name, limit in self.limits.items()}
 
 
@@ -87,10 +91,11 @@ class SolveState:
 
     @property
     def safe(self) -> bool:
+        """Whether the reported check showed every requirement met."""
         return self.checked is not None and self.checked.safe
 
     def failing_points(self, problem: Problem, x: Array) -> Array | None:
-        """Where the checks that failed saw failure, so that nothing later loses a region that they found."""
+        """Returns the points where failed checks saw failure, so that nothing later loses a region that they found."""
         estimates = [estimate for checked in self.refused for estimate in checked.limit_states.values()]
         points = [[*each.failing_point.values()] for each in estimates if each.failing_point and each.verdict != "met"]
         return problem.joint(x).to_normal(np.array(points).T) if points else None

@@ -24,21 +24,27 @@ HIGHEST_TARGET = 0.999
 def checked_at(
     run: Run, state: SolveState, x: Array, last: bool = False, finest: float = 0.0
 ) -> tuple[SolveState, Checked]:
-    """One check on fresh samples. A design that has passed is given up for another that passes, or for evidence."""
+    """Returns the state after one check of x on fresh samples, and what that check found.
+
+    A design that has passed is given up only for another that passes, or for evidence against it.
+    """
     task = replace(_task(run, state, x, state.checks + 1), finest=finest, risk=risk_of(state.verdicts + 1))
     found = replace(check(task, state.stage.check, finest or state.margin, last), broken=broken_at(run, x))
     passes = found.safe and found.trusted
     kept = state.checked if state.safe and not passes and not found.alarming else found
     state = replace(state, checked=kept, checks=state.checks + 1, verdicts=state.verdicts + found.trusted)
-    return state if found.safe else replace(state, refused=(*state.refused, found)), found
+    if not found.safe:
+        state = replace(state, refused=(*state.refused, found))
+    return state, found
 
 
 def broken_at(run: Run, x: Array) -> tuple[str, ...]:
+    """Returns the words for each deterministic constraint that x breaks."""
     return tuple(f"the constraint {rule.text}" for rule in compress(run.space.problem.constraints, run.space.broken(x)))
 
 
 def with_explanation(run: Run, state: SolveState) -> SolveState:
-    """Of the check that is reported."""
+    """Returns the state with the design points and the posterior of the check that is reported."""
     if state.checked is None:
         return state
     task = Task(run.checking, state.checked.x, run.session.seed)
@@ -47,7 +53,7 @@ def with_explanation(run: Run, state: SolveState) -> SolveState:
 
 
 def with_runners_up(run: Run, state: SolveState) -> SolveState:
-    """Where calls are cheap, the next cheapest combinations get a rough check each."""
+    """Returns the state with a rough check of each of the next cheapest combinations, where calls are cheap."""
     selection, way = state.outcome and state.outcome.selection, state.stage.check
     if not selection or state.status != "converged" or not state.safe or way.surrogate or way.calls:
         return state
@@ -59,6 +65,7 @@ def with_runners_up(run: Run, state: SolveState) -> SolveState:
 
 
 def _task(run: Run, state: SolveState, x: Array, stream: int) -> Task:
+    """Returns the task of checking x, which starts from every failure region that the run knows of."""
     path, suspects = (*run.path, CHECK, stream), joined(state.failing_points(run.problem, x), _extremes(run, state))
     return Task(
         run.checking, x, run.session.seed, path, tolerance=run.plan.tolerance, observer=run.notes, suspects=suspects
@@ -66,14 +73,14 @@ def _task(run: Run, state: SolveState, x: Array, stream: int) -> Task:
 
 
 def _extremes(run: Run, state: SolveState) -> Array | None:
-    """Some of the search's points for its statistics, so that the check cannot lose a region that they lie in."""
+    """Returns some of the search's points for its statistics, so that the check cannot lose a region they lie in."""
     groups = state.outcome.warm.statistics if state.outcome else ()
     samples = [group.blocks[0].points for group in groups if group.keys[0] in run.problem.switches]
     return joined(*(sample.u[:, :SEARCH_POINTS] for sample in samples if not sample.is_plain))
 
 
 def verify(run: Run, state: SolveState) -> Steps:
-    """The solve state that it returns has the stage's status."""
+    """Yields the states of checking and moving the best design, and returns the last with the stage's status."""
     outcome = state.optima[0]
     if bolder := outcome.selection and outcome.selection.bolder:
         run.notes(Note("a cheaper combination is a close call, so the check decides it"))
@@ -88,7 +95,8 @@ def verify(run: Run, state: SolveState) -> Steps:
         state, found = checked_at(run, state, state.x, last=attempt == CHECKS)
         yield state
         spent = run.checking.left < max(found.calls / 2, 1)
-        if spent or attempt == CHECKS or outcome.status == "infeasible" or not found.trusted or found.approximate:
+        no_move_helps = outcome.status == "infeasible" or not found.trusted or found.approximate
+        if spent or attempt == CHECKS or no_move_helps:
             break
         if not found.safe:
             state = replace(state, margin=run.plan.margin or found.next_margin(again=dearest_failure > -inf))
@@ -116,7 +124,7 @@ def verify(run: Run, state: SolveState) -> Steps:
 
 
 def _met_before(state: SolveState) -> bool:
-    """Whether a search has stood on a design that it took to meet every target."""
+    """Returns whether a search has accepted a design that it took to meet every target."""
     assert state.checked is not None
     limits = {name: each.max_pf or 1 for name, each in state.checked.limit_states.items()}
     stood = [step.pf for step in state.history if step.accepted and step.pf]
@@ -124,6 +132,7 @@ def _met_before(state: SolveState) -> bool:
 
 
 def _status(state: SolveState, last: Checked, spent: bool, moving: bool) -> Status:
+    """Returns the stage's status, from its outcome and its checks. `moving` says that x moves what is given."""
     outcome, checked = state.outcome, state.checked
     assert outcome is not None and checked is not None
     if outcome.status == "infeasible":
