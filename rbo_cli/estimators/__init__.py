@@ -12,12 +12,13 @@ _SAMPLER = frozenset({"samples", "precision"})
 
 @dataclass(frozen=True)
 class Entry:
+    """What is known of an estimator before it is imported."""
+
     place: str  # module and function, under this package; none for the checks that `surrogates` builds
     uses: frozenset[str]  # of the options "samples", "precision" and "batch"
     usual_calls: int  # roughly, to say beforehand how long a slow model will take
-    searches: bool = (
-        False  # its intervals rest on having found the failure regions, so a plain sample must bear them out
-    )
+    # Its intervals rest on having found the failure regions, so a plain sample must bear them out.
+    searches: bool = False
 
 
 ENTRIES = {
@@ -33,7 +34,7 @@ ENTRIES = {
 
 
 def estimator_named(name: str) -> "Estimator":
-    """Imported on demand: some need parts of scipy that take longer to load than the others take to run."""
+    """Returns an estimator, imported on demand since some need parts of scipy that are slow to load."""
     module, function = ENTRIES[name].place.rsplit(".", 1)
     from rbo_cli.estimators.conditional import conditional
 
@@ -41,9 +42,10 @@ def estimator_named(name: str) -> "Estimator":
 
 
 def on_surrogates(name: str | None) -> bool:
+    """Returns whether the name is that of a check on a surrogate."""
     return name in ENTRIES and not ENTRIES[str(name)].place
 
 
 def for_slow_model(samples: int | None) -> str:
-    """What `auto` stands for when calls are dear."""
+    """Returns the estimator that `auto` stands for when calls are dear."""
     return "sobol" if samples else "kriging"

@@ -16,7 +16,7 @@ LEAST_MOVING, LEAST_FIXED = 1e-6, 1e-9
 
 
 def implausible(problem: Problem, chance: float) -> str:
-    """Why no figure should rest on a condition of this probability; empty if one may."""
+    """Returns why no figure should rest on a condition of this probability, or "" if one may."""
     if problem.joints.lacks_modes:
         return "the measurements fit in too many different ways to find them all; measure what tells those apart"
     if chance >= (LEAST_MOVING if problem.given_moves else LEAST_FIXED):
@@ -26,7 +26,10 @@ def implausible(problem: Problem, chance: float) -> str:
 
 
 def conditional(estimator: Estimator) -> Estimator:
-    """The estimator is asked for GIVEN first, and then for each `Task.event`, to divide by `Task.condition`."""
+    """Returns an estimator of probabilities conditional on what is given.
+
+    It asks the plain estimator for GIVEN first, and then for each `Task.event`, which is divided by `Task.condition`.
+    """
 
     def estimate(task: Task, names: Sequence[str]) -> Estimates:
         if task.problem.given is None:
@@ -51,6 +54,7 @@ def conditional(estimator: Estimator) -> Estimator:
 
 
 def _probability_of_condition(estimator: Estimator, task: Task) -> Estimate:
+    """Returns the estimate of P(C), made with its shares of the risk, the precision and the calls."""
     precision, risk = PRECISION_SHARE * task.precision, RISK_SHARE * task.risk
     task = replace(
         task.branch(0).within(CALLS_SHARE * task.evaluator.left),
@@ -63,6 +67,7 @@ def _probability_of_condition(estimator: Estimator, task: Task) -> Estimate:
 
 
 def _without_condition(task: Task, name: str, held: Estimate) -> Estimate:
+    """Returns an estimate with no figure, for a condition whose probability may be 0."""
     cause = held.note or "it was seldom seen to hold"
     note = f"the probability of what is given could not be told from 0 ({cause})"
     unknown = task.unknown(name, held.estimator, note, nan_count=held.nan_count, nan_point=held.nan_point)

@@ -10,12 +10,14 @@ from rbo_cli.estimators.sampling.points import block_size
 from rbo_cli.problem.arrays import Array
 
 Bounds = Array | tuple[Array, Array]  # the lower ones, then the upper ones
-STILL = -1  # the colour of a variable that takes no step
+FIXED = -1  # the colour of a variable that takes no step
 
 
 @dataclass(frozen=True, eq=False)
 class Stencil:
-    """∂f / ∂x_i ≈ (f(ahead) − f(behind)) / (ahead_i − behind_i). For a forward difference, behind is x itself.
+    """The points of the differences ∂f / ∂x_i ≈ (f(ahead) − f(behind)) / (ahead_i − behind_i).
+
+    For a forward difference, behind is x itself.
 
     Variables of one colour step together, which is exact if no row of f reads two of them (Curtis, Powell and Reid).
     """
@@ -27,7 +29,7 @@ class Stencil:
 
     @classmethod
     def central(cls, x: Array, step: Array | float, bounds: Bounds | None = None, colours: Array | None = None) -> Self:
-        """At a bound it is one-sided."""
+        """Returns the stencil of central differences, which is one-sided at a bound."""
         ahead, behind = x + step, x - step
         if bounds is not None:
             ahead, behind = np.minimum(ahead, bounds[1]), np.maximum(behind, bounds[0])
@@ -35,14 +37,14 @@ class Stencil:
 
     @classmethod
     def forward(cls, x: Array, step: Array | float, bounds: Bounds | None = None, colours: Array | None = None) -> Self:
-        """At an upper bound it steps back."""
+        """Returns the stencil of forward differences, which steps back at an upper bound."""
         ahead = x + step if bounds is None else np.where(x + step <= bounds[1], x + step, x - step)
         return cls(x, ahead, None, np.arange(len(x)) if colours is None else colours)
 
     @property
     def points(self) -> Array:
-        """(variables, points): one ahead for each colour, and then one behind for each."""
-        moves = self.colours[:, None] == np.arange(self.colours.max(initial=STILL) + 1)
+        """The points to evaluate, (variables, points): one ahead for each colour, and then one behind for each."""
+        moves = self.colours[:, None] == np.arange(self.colours.max(initial=FIXED) + 1)
         ends = [self.ahead] if self.behind is None else [self.ahead, self.behind]
         return np.concatenate([np.where(moves, end[:, None], self.x[:, None]) for end in ends], axis=1)
 
@@ -51,16 +53,19 @@ class Stencil:
         return self.ahead - (self.x if self.behind is None else self.behind)
 
     def gradients(self, values: Array, centre: Array | None = None) -> Array:
-        """(..., variables), from the values at the `points`, (..., points). A forward one needs those at the centre."""
+        """Returns the Jacobian, (..., variables), from the values at the `points`, (..., points).
+
+        A forward stencil also needs the values at the centre.
+        """
         if not values.shape[-1]:
             return np.zeros((*values.shape[:-1], len(self.x)))
         count = values.shape[-1] // 2
         with np.errstate(all="ignore"):
             rises = values[..., :count] - values[..., count:] if centre is None else values - centre[..., None]
-            return np.where(self.colours == STILL, 0, rises[..., self.colours] / self.spans)
+            return np.where(self.colours == FIXED, 0, rises[..., self.colours] / self.spans)
 
     def curvatures(self, values: Array, centre: Array) -> Array:
-        """∂²f / ∂x_i² of a central one: the change between the gradients on its two sides; 0 where it has only one."""
+        """Returns ∂²f / ∂x_i² from a central stencil, and 0 for a variable in which it is one-sided."""
         assert self.behind is not None
         if not values.shape[-1]:
             return self.gradients(values)
@@ -71,13 +76,13 @@ class Stencil:
 
 
 def gradient_at(function: Callable[[Array], Array], u: Array, step: float, value: Array | None = None) -> Array:
-    """The gradients of a function at u, with the coordinates last: forward from its `value`, or else central.
+    """Returns a function's gradient or Jacobian at u, by forward differences from its `value` or else central ones.
 
-    Among thousands of coordinates they are taken a block at a time, to keep the memory flat.
+    The coordinates come last. Among thousands they are taken a block at a time, to keep the memory flat.
     """
     gradients, block, axes = [], block_size(len(u)), np.arange(len(u))
     for first in range(0, len(u), block):
-        colours = np.where(axes // block == first // block, axes - first, STILL)
+        colours = np.where(axes // block == first // block, axes - first, FIXED)
         stencil = (Stencil.central if value is None else Stencil.forward)(u, step, colours=colours)
         gradients.append(stencil.gradients(function(stencil.points), value)[..., first : first + block])
     return np.concatenate(gradients, axis=-1)

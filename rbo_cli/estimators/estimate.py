@@ -12,6 +12,8 @@ Basis = Literal["samples", "surrogate"]
 
 @dataclass(frozen=True)
 class Estimate:
+    """The failure probability of one limit state or system at one design."""
+
     # Points with no number count as failures. 0 means that none was seen, and `interval` has the bound; None, that
     # there is no figure to believe, and `note` has the reason.
     pf: float | None
@@ -44,7 +46,7 @@ class Estimate:
 
 
 def risk_at(risk: float, look: int) -> float:
-    """The part of a risk that the k-th look at a growing sample spends: Σ 1 / (k (k + 1)) = 1."""
+    """Returns the part of a risk that the k-th look at a growing sample spends: Σ 1 / (k (k + 1)) = 1."""
     return risk / (look * (look + 1))
 
 
@@ -56,6 +58,7 @@ def clopper_pearson(count: float, draws: float, risk: float) -> tuple[float, flo
 
 
 def verdict(interval: tuple[float, float] | None, limit: float | None) -> Verdict | None:
+    """Returns the side of the limit on which the whole interval lies, if it does. With no limit it is None."""
     if limit is None:
         return None
     if interval is not None and interval[1] <= limit:

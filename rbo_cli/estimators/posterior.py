@@ -25,6 +25,8 @@ FEWEST_APART = 100  # effective points in one variable's scatter
 
 @dataclass(frozen=True)
 class Moments:
+    """A variable's mean and standard deviation, with and without what is given."""
+
     mean: float
     std: float
     prior_mean: float
@@ -32,7 +34,10 @@ class Moments:
 
 
 def posterior(task: Task, cheap: Function | None) -> dict[str, Moments] | None:
-    """None if too few points hold. Only a condition that reads a model costs calls, and none where one is `cheap`."""
+    """Returns each variable's moments, or None if nothing is given or too few points meet it.
+
+    Only a condition that reads a model costs calls, and none if a `cheap` stand-in is at hand.
+    """
     problem, rng = task.problem, task.rng()
     if problem.given is None:
         return None
@@ -62,7 +67,10 @@ def posterior(task: Task, cheap: Function | None) -> dict[str, Moments] | None:
 
 
 def _in_every_mode(task: Task, proposal: Proposal) -> Sampler:
-    """Half of the points are shared evenly by a posterior's modes, since a rare one may hold most of the scatter."""
+    """Returns a sampler that shares half of its points evenly among a posterior's modes.
+
+    A rare mode may hold most of the scatter.
+    """
     joint = task.joint
     if joint.mode_row is None or not joint.mode_edges:
         return proposal
@@ -72,7 +80,7 @@ def _in_every_mode(task: Task, proposal: Proposal) -> Sampler:
 
 
 def _conditions(task: Task, wanted: list[int]) -> Function | None:
-    """The components with only these filled in; None if they read a model."""
+    """Returns a function that evaluates only the `wanted` components, or None if they read a model."""
     problem = task.problem
     nodes = [problem.components[row] for row in wanted]
     if not problem.graph.inputs(nodes).isdisjoint(problem.outputs):

@@ -40,19 +40,30 @@ class Condition:
     what_if: Mapping[str, Mapping[str, float]] = field(default_factory=dict, compare=False)  # as in an Estimate
 
     def divide(self, joint: float) -> float:
-        """P(F | C) from P(F and C)."""
+        """Returns p(F
+
+        C) from P(F and C).
+        """
         return min(joint / self.probability, 1.0)
 
     def interval(self, joint: tuple[float, float]) -> tuple[float, float]:
+        """Returns the interval of P(F
+
+        C) from that of P(F and C).
+        """
         return min(joint[0] / self.high, 1.0), min(joint[1] / self.low, 1.0)
 
     def dominates(self, joint: tuple[float, float]) -> bool:
-        """Whether this interval is twice as wide as that of P(F and C), which more samples would narrow in vain."""
+        """Returns whether this interval is twice as wide as that of P(F and C), which more samples would narrow in
+        vain.
+        """
         return 2 * (joint[1] - joint[0]) * self.probability < (self.high - self.low) * joint[0]
 
 
 @dataclass(frozen=True, eq=False)
 class Task:
+    """What an estimator is asked to do at one design, and what it may spend."""
+
     evaluator: Evaluator  # its budget is the task's
     x: Array
     seed: int
@@ -81,7 +92,7 @@ class Task:
 
     @property
     def block(self) -> int:
-        """The points to evaluate at a time."""
+        """The number of points to evaluate at a time."""
         widest = max(len(self.problem.components), 2 * len(self.problem.random))  # a point is held as u and as z
         return min(block_size(len(self.problem.random)), 2 ** int(log2(BLOCK_NUMBERS / widest)))
 
@@ -94,7 +105,7 @@ class Task:
         return self.problem.joints.characteristic(self.problem.named(self.x))
 
     def estimates(self, estimator: "Estimator", names: Sequence[str]) -> dict[str, Estimate]:
-        """The last of each that the budget allows."""
+        """Returns the last estimate of each name that the budget allows."""
         found: dict[str, Estimate] = {}
         with suppress(BudgetSpent):
             found.update(estimator(self, names) if names else ())
@@ -104,48 +115,50 @@ class Task:
         return generator(self.seed, *self.path, *path)
 
     def branch(self, *path: int) -> "Task":
+        """Returns the same task with other random streams."""
         return replace(self, path=(*self.path, *path))
 
     def within(self, calls: float) -> "Task":
-        """With a budget of its own, out of this one's."""
+        """Returns the task with a budget of its own, out of this one's."""
         return replace(self, evaluator=Evaluator(self.problem, self.evaluator, min(calls, self.evaluator.left)))
 
     def only(self, *systems: SystemFunction) -> "Task":
-        """For these system functions alone, so that a call need not evaluate the other components."""
+        """Returns the task for these system functions alone, so that a call need not evaluate other components."""
         return replace(self, needed=tuple(rows(Gate(True, systems))))
 
     def apart(self, names: Sequence[str]) -> Iterator[tuple["Task", list[str]]]:
-        """These limit states in groups, each with a task in the fewest coordinates that its variables need."""
+        """Yields these limit states in groups, each with a task in the fewest coordinates that its variables need."""
         variables = {name: self.problem.rows_read(self.event(name)) for name in names}
         for index, (view, group) in enumerate(views(self.joint, variables)):
             yield replace(self.branch(index), view=view), group
 
     def axis(self, row: int) -> int:
-        """The coordinate that a row of the whole standard normal space follows."""
+        """Returns the coordinate that a row of the whole standard normal space follows."""
         return int(self.view.subspace.axes[row]) if self.view else row
 
     def whole(self, v: Array, rows: Sequence[int] | slice = slice(None)) -> Array:
-        """This task's points in the whole standard normal space."""
+        """Returns this task's points in the whole standard normal space."""
         return self.view.subspace.expand(v, rows) if self.view else v[rows]
 
     def components(self, v: Array) -> Array:
+        """Returns the components at this task's points, for one call each."""
         return self.evaluator(self.x, self.joint.from_normal(self.whole(v)), self.needed)
 
     def event(self, name: str) -> SystemFunction:
         return self.problem.event(name)
 
     def limit(self, name: str) -> float | None:
-        """The line that the verdict is drawn at."""
+        """Returns the target with its tolerance, at which the verdict is drawn, or None if there is no target."""
         target = self.problem.targets.get(name)
         return None if target is None else target * (1 + self.tolerance)
 
     def allowed(self, name: str) -> float | None:
-        """The same for the probability of `event`."""
+        """Returns the limit on the probability of `event`, which is the joint one where something is given."""
         limit = self.limit(name)
         return limit and limit * self.condition.probability
 
     def reads(self, system: SystemFunction) -> Array:
-        """A mask of the rows of the whole standard normal space that a system function depends on."""
+        """Returns a mask of the rows of the whole standard normal space that a system function depends on."""
         return sources(self.joint, self.problem.rows_read(system))
 
     def states(self, names: Sequence[str]) -> list[States]:
@@ -155,7 +168,7 @@ class Task:
         return states_among(self.joint, np.any([self.reads(self.event(name)) for name in names], axis=0), self.axis)
 
     def varying(self, name: str) -> Array:
-        """Which random variables have scatter and reach this limit state or system."""
+        """Returns a mask of the random variables that have scatter and reach this limit state or system."""
         mask = np.zeros(len(self.problem.random), dtype=bool)
         for row in self.problem.rows_read(self.event(name)):
             mask[row] = self.joint.marginals[row].varies
@@ -165,13 +178,13 @@ class Task:
         return name != GIVEN and self.evaluator.counts_crashes(name)
 
     def in_units(self, u: Array) -> Point:
-        """A point of the whole standard normal space."""
+        """Returns a point of the whole standard normal space in the user's units."""
         return Point(self.problem.joints.rows, self.joint.from_normal(u[:, None])[:, 0])
 
     def estimate(
         self, name: str, estimator: str, pf: float | None, interval: tuple[float, float] | None, **details: Any
     ) -> Estimate:
-        """An estimate with its index and verdict. One that is not trusted gives no verdict either way."""
+        """Returns an estimate with its index and verdict. One that is not trusted gives no verdict either way."""
         beta = float(-ndtri(pf)) if pf and pf < 1 else None
         judged = verdict(interval if details.get("trusted", True) else None, self.limit(name))
         if details.get("nan_count") and self.counts_crashes(name):
@@ -186,7 +199,7 @@ class Task:
         return Reading(pf, low, high, self.limit(name), self.precision * pf, self.finest * pf, self.verdicts_only)
 
     def unknown(self, name: str, estimator: str = "none", note: str = TOO_FEW_CALLS, **details: Any) -> Estimate:
-        """An estimate with no figure, and the reason."""
+        """Returns an estimate with no figure, and the reason."""
         return self.estimate(name, estimator, None, (0.0, 1.0), trusted=False, note=note, **details)
 
 

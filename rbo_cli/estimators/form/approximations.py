@@ -27,15 +27,17 @@ SAME_WAY = 0.8  # the cosine from which two points are taken to lie in one failu
 
 
 class _NoDesignPoint(Exception):
-    """With what the search met instead."""
+    """A search found no design point. The message says what it met instead."""
 
 
 def form(task: Task, names: Sequence[str]) -> Estimates:
+    """Yields first-order estimates, from the tangent plane at each design point."""
     _require_continuous(task, names)
     return ((name, _approximate(task, name, curved=False)) for name in names)
 
 
 def sorm(task: Task, names: Sequence[str]) -> Estimates:
+    """Yields second-order estimates, from the paraboloid at each design point."""
     _require_continuous(task, names)
     for name in names:
         _require_calls_for_curvatures(task, name)
@@ -61,6 +63,7 @@ def _require_calls_for_curvatures(task: Task, name: str) -> None:
 
 
 def _approximate(task: Task, name: str, curved: bool) -> Estimate:
+    """Returns the estimate of FORM, or of SORM if `curved`. It has no figure if no design point is found."""
     order = "sorm" if curved else "form"
     try:
         found = [planes for part in branches(task.event(name)) for planes in _linearise(task, part, curved)]
@@ -88,7 +91,7 @@ def _approximate(task: Task, name: str, curved: bool) -> Estimate:
 
 
 def _linearise(task: Task, branch: SystemFunction, curved: bool) -> list[Planes]:
-    """A branch's planes at each of its design points, which are sought among the variables that it reads."""
+    """Returns a branch's planes at each of its design points, which are sought among the variables that it reads."""
     reads, components = task.reads(branch), task.only(branch).components
     if not reads.any() and combine(branch, components(np.zeros((len(reads), 1)))) >= 0:
         return []
@@ -105,7 +108,10 @@ def _linearise(task: Task, branch: SystemFunction, curved: bool) -> list[Planes]
 
 
 def _design_points(g: Terms, origin: Array) -> list[Planes]:
-    """The one that the origin leads to. If it leads to none, as between regions that mirror each other, several."""
+    """Returns the design point that the origin leads to, or else those that other starts lead to.
+
+    The origin leads to none where it lies between regions that mirror each other.
+    """
     first = design_point(g, origin)
     if first.converged:
         return [first]
@@ -123,14 +129,14 @@ def _design_points(g: Terms, origin: Array) -> list[Planes]:
 
 
 def _safe_far_out(g: Terms, u: Array) -> bool:
-    """Whether a search that ended at u had shown the branch to add nothing to its system."""
+    """Returns whether a search that ended at u had shown the branch to add nothing to its system."""
     distance = np.linalg.norm(u)
     last_sure = np.zeros_like(u) if distance > LARGEST_BETA else u
     return bool(distance > NEGLIGIBLE_BETA and g.value(last_sure).max() > 0)
 
 
 def _other_starts(g: Terms, origin: Array) -> Iterator[Array]:
-    """Points all round the origin. First come those at which g has moved furthest towards its other sign."""
+    """Yields points all round the origin, first those at which g has moved furthest towards its other sign."""
     directions = ndtri(Sobol(generator(0), len(origin)).uniform(START_CANDIDATES))
     points = START_RADIUS * directions / np.linalg.norm(directions, axis=0)
     values, at_origin = g(points).max(axis=0), g.value(origin).max()
@@ -140,11 +146,12 @@ def _other_starts(g: Terms, origin: Array) -> Iterator[Array]:
 
 
 def _known(u: Array, found: Sequence[Planes]) -> bool:
+    """Returns whether u lies in the direction of a design point that has been found."""
     return any(u @ planes.u >= SAME_WAY * np.linalg.norm(u) * np.linalg.norm(planes.u) for planes in found)
 
 
 def _obstacle(g: Terms, u: Array) -> str:
-    """Why a search ended at u."""
+    """Returns why a search ended at u."""
     if np.linalg.norm(u) > LARGEST_BETA:
         return f"g fails at the medians, and still does {LARGEST_BETA} standard deviations away"
     if not np.isfinite(g.value(u)).all() or not np.isfinite(g.gradient(u)).all():
@@ -153,7 +160,7 @@ def _obstacle(g: Terms, u: Array) -> str:
 
 
 def _second_order(g: Terms, planes: Planes) -> Array:
-    """The index of the plane that holds as much probability as the paraboloid."""
+    """Returns the index of the plane that holds as much probability as the paraboloid."""
     beta, kappa = planes.indices[0], g.curvatures(planes.u)
     if not (1 + beta * kappa > 0).all():
         raise _NoDesignPoint("the limit state bends nearer to the origin beside the point that was found")

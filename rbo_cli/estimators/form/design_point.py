@@ -30,7 +30,7 @@ class Planes:
 
 
 def design_point(g: Terms, start: Array) -> Planes:
-    """min |u| on the limit state; for several terms, min |u| where all of them fail.
+    """Returns the planes at the nearest point to the origin on the limit state, or at which all its terms fail.
 
     It is SQP with a BFGS Hessian of the Lagrangian, so its first step is that of Hasofer, Lind, Rackwitz and Fiessler.
     """
@@ -51,9 +51,10 @@ def design_point(g: Terms, start: Array) -> Planes:
 
 
 def _linearised(g: Terms, u: Array, tolerance: float, errors: float) -> Planes:
-    """Converged where u is on the limit state and, to within `tolerance`, a combination of the normals there.
+    """Returns the planes at u, and whether u is a design point.
 
-    Both may also be off by so many standard `errors` of the noise.
+    It is one if it lies on the limit state and is, to within `tolerance`, a combination of the normals there. Both may
+    also be off by so many standard `errors` of the noise.
     """
     sizes = np.linalg.norm(g.gradient(u), axis=1)
     sloping = sizes > 0  # a flat term fails everywhere
@@ -69,7 +70,7 @@ def _linearised(g: Terms, u: Array, tolerance: float, errors: float) -> Planes:
 
 
 def _quadratic_step(g: Terms, u: Array, hessian: "_Hessian") -> tuple[Array, Array]:
-    """The p that minimises u·p + ½ p·Hp where g + Gp is 0 (for several terms, at most 0), and its multipliers λ.
+    """Returns the p that minimises u·p + ½ p·Hp subject to g + Gp = 0 (≤ 0 for several terms), and its multipliers λ.
 
     p = −H⁻¹ (u + Gᵀλ), so that G H⁻¹ Gᵀ λ = g − G H⁻¹ u in the rows that bind.
     """
@@ -83,7 +84,7 @@ def _quadratic_step(g: Terms, u: Array, hessian: "_Hessian") -> tuple[Array, Arr
 
 
 def _nonnegative(matrix: Array, right: Array) -> Array:
-    """The λ ≥ 0 that minimises ½ λ·Aλ − b·λ."""
+    """Returns the λ ≥ 0 that minimises ½ λ·Aλ − b·λ."""
     from scipy.optimize import nnls  # slow to import, and only a parallel system needs it
 
     ridge = RIDGE * np.trace(matrix) * np.eye(len(matrix))
@@ -92,7 +93,10 @@ def _nonnegative(matrix: Array, right: Array) -> Array:
 
 
 def _line_search(g: Terms, u: Array, step: Array, multipliers: Array) -> float:
-    """The share of a step that lowers the merit ½ |u|² + Σ c · violation, or 0. Any c over |λ| makes that exact."""
+    """Returns the share of a step that lowers the merit ½ |u|² + Σ c · violation, or 0.
+
+    Any c over |λ| makes that merit exact.
+    """
     penalties = 2 * np.abs(multipliers)
 
     def merit(point: Array) -> float:
@@ -112,7 +116,7 @@ class _Hessian:
     updates: list[tuple[Array, Array]] = field(default_factory=list)
 
     def update(self, step: Array, change: Array, expected: Array) -> None:
-        """`change` is that of the gradient over the step, and `expected` what this Hessian had made of it."""
+        """Makes a damped BFGS update. `change` is the gradient's over the step, and `expected` what H predicted."""
         found, assumed = step @ change, step @ expected
         if found < DAMPING * assumed:
             share = (1 - DAMPING) * assumed / (assumed - found)
@@ -121,7 +125,7 @@ class _Hessian:
             self.updates.append((step, change))
 
     def solve(self, right: Array) -> Array:
-        """H⁻¹ right, by Nocedal's two loops."""
+        """Returns H⁻¹ right, by Nocedal's two loops."""
         shares = []
         for step, change in reversed(self.updates):
             shares.append(step @ right / (step @ change))

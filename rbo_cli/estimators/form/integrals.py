@@ -16,7 +16,7 @@ LINE = 10  # the length of the integral, over which exp(s² / 2) falls to nothin
 
 
 def paraboloid(beta: float, kappa: Array) -> float:
-    """P(u > β + ½ Σ κ v²), exactly: the inverse Laplace transform (Tvedt), along a line through its saddle point."""
+    """Returns P(u > β + ½ Σ κ v²) by the inverse Laplace transform (Tvedt), along a line through its saddle point."""
 
     def log_integrand(s: Array) -> Array:
         return s * s / 2 - beta * s - np.log(1 + np.outer(s, kappa)).sum(axis=1) / 2 - np.log(s)
@@ -32,7 +32,7 @@ def paraboloid(beta: float, kappa: Array) -> float:
 
 
 def union(found: Sequence[Planes]) -> float:
-    """The probability that any of the linearised branches fails, by importance sampling about their design points."""
+    """Returns the probability that any linearised branch fails, by importance sampling about the design points."""
     if sum(len(planes.indices) for planes in found) <= 1:
         return float(sum(ndtr(-planes.indices[0]) for planes in found))
     basis = np.linalg.qr(np.vstack([planes.normals for planes in found]).T)[0]

@@ -35,7 +35,7 @@ class Terms:
 
     @classmethod
     def sized(cls, branch: SystemFunction, components: Function, u: Array, shortest: float) -> Self:
-        """With the step that suits g near u: the noise is what a cubic leaves of a few points in a row.
+        """Returns the terms with the step that suits g near u, whose noise is what a cubic leaves of points in a row.
 
         A difference errs by noise / step and by curvature · step, so the best step goes with the root of the noise.
         """
@@ -52,8 +52,8 @@ class Terms:
         cubic = np.vander(MARKS, 4)
         misfit = rises - np.linalg.lstsq(cubic, rises.T)[0].T @ cubic.T
         g.noise = np.linalg.norm(misfit, axis=1) / np.sqrt(len(MARKS) - 4)
-        gradients = np.ptp(values, axis=1) / np.ptp(distances)
-        blur = (g.noise / np.where(gradients > 0, gradients, np.inf)).max() if gradients.any() else np.inf
+        derivatives = np.ptp(values, axis=1) / np.ptp(distances)
+        blur = (g.noise / np.where(derivatives > 0, derivatives, np.inf)).max() if derivatives.any() else np.inf
         g.step = float(np.clip(STEP_PER_ROOT * np.sqrt(blur), shortest, LONGEST_DIFFERENCE_STEP))
         return g
 
@@ -72,15 +72,14 @@ class Terms:
         return self._values[u.tobytes()]
 
     def gradient(self, u: Array) -> Array:
-        """(terms, dimension)."""
+        """Returns the Jacobian of the terms at u, (terms, dimension)."""
         if u.tobytes() not in self._gradients:
-            self._gradients[u.tobytes()] = gradient_at(
-                self, u, self.step, None if self.step > CENTRAL else self.value(u)
-            )
+            centre = None if self.step > CENTRAL else self.value(u)
+            self._gradients[u.tobytes()] = gradient_at(self, u, self.step, centre)
         return self._gradients[u.tobytes()]
 
     def leads_somewhere(self, u: Array) -> bool:
-        """Whether every term that is safe at u has a gradient that could bring it to failure."""
+        """Returns whether every term that is safe at u has a gradient that could bring it to failure."""
         values, sizes = self.value(u), np.linalg.norm(self.gradient(u), axis=1)
         if not (np.isfinite(values).all() and np.isfinite(sizes).all()):
             return False
@@ -89,7 +88,7 @@ class Terms:
         return bool(sloping.any() and (sloping | (values < 0)).all())
 
     def curvatures(self, u: Array) -> Array:
-        """The principal curvatures of a single term at u; positive where failure curves away from its tangent."""
+        """Returns the principal curvatures of one term at u, positive where failure curves away from its tangent."""
         step, gradient = max(BEND, 2 * self.step), self.gradient(u)[0]
         tangents = np.linalg.qr(gradient[:, None], mode="complete")[0][:, 1:]
 
@@ -109,4 +108,5 @@ class Terms:
 
 
 def shortest_step(problem: Problem) -> float:
+    """Returns the shortest step of a difference, which is longer where a model may round its inputs."""
     return MODEL_STEP if problem.models else SHORTEST_STEP

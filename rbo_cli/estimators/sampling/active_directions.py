@@ -19,7 +19,9 @@ DISTINCT = 0.1  # the singular value under which a combination of unit direction
 
 
 def active_directions(g: Function, failing: Array, beta: float) -> Array:
-    """An orthonormal basis for the gradients of g at these failing points, and for the coordinates that stand out."""
+    """Returns an orthonormal basis for the gradients of g at these failing points, and for the coordinates that stand
+    out.
+    """
     squares = (failing**2).mean(axis=1)
     largest = np.argsort(-squares)[:MOST_COORDINATES]
     directions = [np.eye(1, len(failing), axis)[0] for axis in largest if squares[axis] > STANDS_OUT]
@@ -39,7 +41,7 @@ def active_directions(g: Function, failing: Array, beta: float) -> Array:
 
 
 def fit_along(basis: Array, u: Array, weights: Array) -> Proposal:
-    """`fit` in the directions of a basis. All other directions share one variance."""
+    """Returns a proposal that is fitted in the directions of a basis. All other directions share one variance."""
     v = basis.T @ u
     across = np.einsum("ij,ij->j", u, u) - np.einsum("ij,ij->j", v, v)
     others = len(u) - len(v)
@@ -55,6 +57,7 @@ def fit_along(basis: Array, u: Array, weights: Array) -> Proposal:
 
 
 def _downhill(g: Function, u: Array) -> Array:
+    """Returns the unit vector along which g falls fastest at u, or 0 if it has no gradient there."""
     return _unit(-np.nan_to_num(gradient_at(g, u, SECANT), posinf=0, neginf=0))
 
 

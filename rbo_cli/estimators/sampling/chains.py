@@ -36,7 +36,7 @@ class Tail:
 
     @classmethod
     def among(cls, g: Function, u: Array, level: float) -> Self:
-        """Those of any points that are below a level. They are only leads, with no known probability."""
+        """Returns the points of u that are below a level. They are only leads, with no known probability."""
         values = g(u)
         return cls(0.0, level, u[:, values < level], values[values < level])
 
@@ -47,12 +47,12 @@ class Tail:
 
 
 def index_of(probability: float) -> float:
-    """β, and 0 for a region that holds the origin."""
+    """Returns the reliability index β of a probability, and 0 for a region that holds the origin."""
     return float(-ndtri(np.clip(probability, DEEPEST, 0.5)))
 
 
 def unsafe_nan(g: Function) -> Function:
-    """g for purposes of ranking, where no number is the worst outcome."""
+    """Returns g with NaN replaced by −∞, so that it ranks as the worst outcome."""
     return lambda u: np.fmax(g(u), -np.inf)
 
 
@@ -65,7 +65,7 @@ def subset_run(
     goal: float = 0.0,
     passed: Callable[[Array, Array, float], None] | None = None,
 ) -> Tail:
-    """From points `u` of φ, lower the level until it reaches `goal` or the tail's probability reaches `floor`.
+    """Returns the tail at which the level has fallen to `goal`, or its probability to `floor`, from points `u` of φ.
 
     P(g < b_m) = Π P(g < b_k | g < b_k−1). Each level b_k is a quantile of the points under the last one, and those
     under it start the chains for the next. `passed` is told the others, with their g and their probability.
@@ -92,7 +92,7 @@ def subset_run(
 
 
 def _bottom(tail: Tail, floor: float) -> Tail:
-    """The end of a subset run that has no point under its level: the bottom of a bowl, or a plateau."""
+    """Returns the end of a subset run that has no point under its level: the bottom of a bowl, or a plateau."""
     if tail.probability < PLATEAU and np.ptp(tail.g) < FLAT_SCATTER * tail.level:
         return Tail(floor, tail.level, tail.u, tail.g)
     on_it = tail.g <= tail.level
@@ -102,9 +102,10 @@ def _bottom(tail: Tail, floor: float) -> Tail:
 def _move(
     g: Function, u: Array, values: Array, level: float, step: float, rng: np.random.Generator
 ) -> tuple[Array, Array, float]:
-    """One preconditioned Crank–Nicolson step of every chain; and the next step's size (Papaioannou et al.).
+    """Returns the points, their g and the next step size, after one preconditioned Crank–Nicolson step of each chain.
 
-    u' = √(1 − s²) u + s ξ keeps φ, so taking it wherever g(u') < level keeps φ given that event.
+    u' = √(1 − s²) u + s ξ keeps φ, so taking it wherever g(u') < level keeps φ given that event. The step size adapts
+    as in Papaioannou et al.
     """
     trial = normal(rng, *u.shape)
     trial *= step
@@ -121,12 +122,13 @@ def wide_sample(g: Function, dimension: int, beta: float, level: float, count: i
 
 
 def wide_points(dimension: int, beta: float, count: int, rng: np.random.Generator) -> Array:
+    """Returns normal points whose scatter is wide enough to reach regions at the index `beta`."""
     width, furthest = max(1, beta / WIDE_REACH), beta + WIDE_CLIP
     return np.clip(width * normal(rng, dimension, count), -furthest, furthest)
 
 
 def settle(g: Function, tail: Tail, count: int, rng: np.random.Generator) -> Array:
-    """`count` of a tail's points, moved until they have forgotten their common ancestors and their far starts.
+    """Returns `count` of a tail's points, moved until they have forgotten their common ancestors and their far starts.
 
     In many dimensions a little leftover memory in each coordinate adds up, so the subset run is longer there.
     """

@@ -1,6 +1,4 @@
-"""A proposal for the region in which a system function fails, from the points that a subset run and a wide sample find
-there.
-"""
+"""A proposal for a failure region, fitted to the points that a subset run and a wide sample find there."""
 
 from collections.abc import Callable
 from functools import partial
@@ -29,13 +27,16 @@ Fit = Callable[[Array, Array], Proposal]  # from points and their weights
 
 
 def search_size(dimension: int, suspects: Array | None = None) -> int:
-    """The points that find and fit a region. Above LARGE dimensions the fit has few directions, and needs no more."""
+    """Returns how many points find and fit a region. Above LARGE dimensions the fit needs no more."""
     size = max(FEWEST_LEVEL_POINTS, POINTS_PER_DIMENSION * min(dimension, LARGE)) // CHAIN_LENGTH * CHAIN_LENGTH
     return size * SUSPECTED if are_many(suspects) else size
 
 
 def are_many(suspects: Array | None) -> bool:
-    """They then stand for a region that a surrogate has missed, which is likely to be thin, and hard to fit."""
+    """Returns whether the suspects are so many that they mark a region which a surrogate has missed.
+
+    Such a region is likely to be thin, and hard to fit.
+    """
     return suspects is not None and suspects.shape[1] >= MANY_SUSPECTS
 
 
@@ -49,7 +50,7 @@ def fit_region(
     rng: np.random.Generator,
     suspects: Array | None = None,
 ) -> tuple[Proposal, float] | None:
-    """A proposal for g < level and its rough probability, or None if no point there is found.
+    """Returns a proposal for g < level and its rough probability, or None if no point there is found.
 
     The points come from a wide sample, and from a subset run's tail and the `suspects` if they are below the level.
     """
@@ -70,6 +71,7 @@ def fit_region(
 
 
 def _in_many_ways(g: Function, tail: Tail, level: float, rng: np.random.Generator) -> bool:
+    """Returns whether random pairs of a tail's points mostly fail in different ways."""
     if len(tail.u) < FEWEST_INPUTS or tail.flat:
         return False
     some, others = (tail.u[:, rng.integers(len(tail.g), size=PAIRS)] for _ in range(2))
@@ -79,7 +81,9 @@ def _in_many_ways(g: Function, tail: Tail, level: float, rng: np.random.Generato
 def _cross_entropy(
     g: Function, level: float, clouds: list[Array], fitted: Fit, rank: int, size: int, rng: np.random.Generator
 ) -> tuple[Proposal, float]:
-    """The cross-entropy method (Rubinstein), from a fit to each cloud of failing points, in `rank` directions.
+    """Returns a proposal and its rough probability, by the cross-entropy method (Rubinstein).
+
+    It starts from a fit to each cloud of failing points, in `rank` directions.
 
     Each step draws from h, and refits it to the points with g < level, weighted by φ / h. The mean of those weights
     over all the points is the probability.
@@ -101,6 +105,6 @@ def _cross_entropy(
 
 
 def capped(weights: Array, rank: int) -> Array:
-    """A few heavy points would make a fit follow their noise. Capped, they still pull it their way."""
+    """Returns the weights with the heaviest few cut down, so that a fit follows their pull and not their noise."""
     heaviest = min(rank + SPARE_POINTS, len(weights) // 2)
     return np.minimum(weights, np.sort(weights)[-heaviest])

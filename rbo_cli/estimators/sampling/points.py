@@ -24,12 +24,12 @@ DIMENSIONS = len(_JOE_KUO) + 1  # further ones get random numbers, which do as w
 
 
 def generator(seed: int, *path: int) -> np.random.Generator:
-    """An independent stream for each path, so that no result depends on the order in which work is done."""
+    """Returns an independent stream for each path, so that no result depends on the order of the work."""
     return np.random.Generator(np.random.SFC64(np.random.SeedSequence(seed, spawn_key=path)))
 
 
 def normal(rng: np.random.Generator, dimension: int, count: int) -> Array:
-    """Standard normal points by Box and Muller, three times as fast as numpy's ziggurat.
+    """Returns standard normal points by Box and Muller, three times as fast as numpy's ziggurat.
 
     One random word makes a pair: its high bits the radius, and its low bits the angle. Single precision is enough,
     since it keeps its seven digits however small the tail probability. Far out a word has no high bits left, and its
@@ -53,7 +53,7 @@ def normal(rng: np.random.Generator, dimension: int, count: int) -> Array:
 
 
 def block_size(dimension: int) -> int:
-    """Points in a block that stays in the processor's cache, yet is long enough to hide Python's overhead."""
+    """Returns how many points stay in the processor's cache, yet are enough to hide Python's overhead."""
     return 1 << (15 if dimension <= 6 else 14 if dimension <= 12 else 13 if dimension <= 200 else 11)
 
 
@@ -67,7 +67,7 @@ class Sobol:
         self._drawn = 0
 
     def uniform(self, count: int) -> Array:
-        """The next `count` points of every copy, (dimension, copies * count), one copy after the other."""
+        """Returns the next `count` points of every copy, (dimension, copies * count), one copy after the other."""
         index = np.arange(self._drawn, self._drawn + count)
         self._drawn += count
         points = np.empty((self._dimension, self._shift.shape[1] * count))
@@ -80,7 +80,7 @@ class Sobol:
 
 
 def unscrambled(dimension: int, index: NDArray[np.int64]) -> NDArray[np.int64]:
-    """Sobol points as integers of BITS bits: the XOR of the direction numbers that an index's bits pick."""
+    """Returns sobol points as integers of BITS bits: the XOR of the direction numbers that an index's bits pick."""
     cells = _table(dimension, 0).take(index % (1 << PART), axis=1)
     for first in range(PART, int(index.max(initial=0)).bit_length(), PART):
         cells ^= _table(dimension, first).take((index >> first) % (1 << PART), axis=1)
@@ -89,7 +89,7 @@ def unscrambled(dimension: int, index: NDArray[np.int64]) -> NDArray[np.int64]:
 
 @lru_cache(maxsize=16)
 def _table(dimension: int, first: int) -> NDArray[np.int64]:
-    """The XOR of every subset of PART direction numbers, from the `first` on."""
+    """Returns the XOR of every subset of PART direction numbers, from the `first` on."""
     table = np.zeros((dimension, 1), dtype=np.int64)
     for directions in np.array([_directions(axis, first + PART)[first:] for axis in range(dimension)]).T:
         table = np.hstack([table, table ^ directions[:, None]])
@@ -97,6 +97,7 @@ def _table(dimension: int, first: int) -> NDArray[np.int64]:
 
 
 def _directions(axis: int, count: int) -> list[int]:
+    """Returns the first `count` direction numbers of one coordinate."""
     m = [1] * count
     if axis:
         polynomial, *m = map(int, _JOE_KUO[axis - 1].replace(":", ",").split(","))

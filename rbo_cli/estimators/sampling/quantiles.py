@@ -13,8 +13,8 @@ from rbo_cli.problem.arrays import TINY, Array
 
 # A window's half-width in β, for up to so many points. It narrows with more: where quantiles curve, it is biased.
 WINDOW, WINDOW_POINTS = 0.25, 1024
-SCATTER_STEP = 0.25  # in β, to either side, for the slope of the quantile function
-FLAT_SLOPE = 1e-12  # of the values' size: a smaller slope is rounding
+SCATTER_STEP = 0.25  # in β, to either side, for the derivative of the quantile function
+FLAT_SLOPE = 1e-12  # of the values' size: a smaller derivative is rounding
 
 
 class Ranked:
@@ -34,15 +34,16 @@ class Ranked:
         return -ndtri(np.minimum(self.reached, 1))
 
     def at(self, probability: Array | float) -> Array:
-        """The quantile of one row, interpolated between the middles of the points' masses (Hazen)."""
+        """Returns the quantile of one row, interpolated between the middles of the points' masses (Hazen)."""
         return np.asarray(np.interp(probability, self._middles, self.values))
 
     def rank(self, probability: Array | float) -> Array:
-        """The place of the first value of one row at which this probability is reached."""
+        """Returns the place of the first value of one row at which this probability is reached."""
         return np.minimum(np.searchsorted(self.reached, probability), len(self.values) - 1)
 
     def drawn(self, edges: Array, rng: np.random.Generator) -> Array:
-        """The place of one point between each two of these probabilities, with a chance in proportion to its mass.
+        """Returns the place of one point between each two of these probabilities, with a chance in proportion to its
+        mass.
 
         It is the winner of a race of exponential clocks (Efraimidis and Spirakis), which belong to the points and not
         to their ranks. So round-off that swaps two neighbours changes nothing, and a resumed run finds its calls.
@@ -55,15 +56,15 @@ class Ranked:
         return places[ranking[np.searchsorted(strata[ranking], np.arange(len(edges) - 1))]]
 
     def below(self, level: Array | float) -> Array:
-        """The inverse of `at`: the distribution function of one row."""
+        """Returns the distribution function of one row at a level, which is the inverse of `at`."""
         return np.asarray(np.interp(level, self.values, np.minimum(self._middles, 1), left=0, right=1))
 
     def failing(self) -> Array:
-        """The probability of a value under 0."""
+        """Returns the probability of a value under 0."""
         return np.asarray(np.minimum((self.mass * (self.values < 0)).sum(axis=-1), 1))
 
     def window(self, beta: Array | float, width: Array | None = None) -> Array:
-        """Weights of the ranked values about the quantile at Φ(−β), which add up to 1.
+        """Returns weights for the ranked values about the quantile at Φ(−β), which add up to 1.
 
         They are Epanechnikov's kernel ¾ (1 − t²), with t = (β − β_i) / width, integrated over each point's mass.
         """
@@ -73,19 +74,20 @@ class Ranked:
         return np.diff(t * (3 - t * t) / 4, axis=-1, prepend=-0.5)
 
     def smoothed(self, beta: Array | float, width: Array | None = None) -> Array:
-        """The mean over the window: a quantile that has a slope against the design."""
+        """Returns the mean over the window, which is a quantile that is differentiable in the design."""
         return np.asarray((self.window(beta, width) * self.values).sum(axis=-1))
 
     def scatter(self, beta: Array | float, width: Array | None = None) -> Array:
-        """How much the smoothed quantile falls for one unit of β; 0 on a plateau."""
+        """Returns how much the smoothed quantile falls for one unit of β, and 0 on a plateau."""
         inner, outer = self.smoothed(beta - SCATTER_STEP, width), self.smoothed(beta + SCATTER_STEP, width)
         fall = (inner - outer) / (2 * SCATTER_STEP)
         return np.where(fall > FLAT_SLOPE * np.abs(self.values).max(axis=-1), fall, 0)
 
     def winsorize(self, beta: Array, step: float, skew: float) -> Array:
-        """Raise the values that a heavy tail puts so far under the quantile that they would swamp a window's mean.
+        """Returns a mask of the values that stay, after raising those that would swamp a window's mean to a floor.
 
-        The floor is `skew` times as far under it as the quantile at β − `step` is over it. Gives those that stay.
+        A heavy tail puts such values far under the quantile. The floor is `skew` times as far under the quantile as the
+        quantile at β − `step` is over it.
         """
         last = self.values.shape[-1] - 1
         places = (
@@ -102,12 +104,12 @@ class Ranked:
 
 
 def lower_tail(level: float) -> tuple[int, float]:
-    """A quantile of y as the lower quantile of sign · y at a share under a half."""
+    """Returns the sign and the share for which a quantile of y is the lower quantile of sign · y, under a half."""
     return (1, level) if level <= 0.5 else (-1, 1 - level)
 
 
 def finite(g: Array) -> Array:
-    """A point with no number ranks as the worst failure, so that it counts and yet leaves a window's mean finite."""
+    """Returns g with NaN just under its lowest value, so that it ranks worst and leaves a window's mean finite."""
     if np.isfinite(g).all():
         return g
     known = np.where(np.isfinite(g), g, 0)

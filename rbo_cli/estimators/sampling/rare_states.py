@@ -34,9 +34,9 @@ def states_among(joint: Joint, reads: Array, axis: Callable[[int], int] = int) -
 def rare_state_runs(
     g: Function, variables: Sequence[States], found: float, floor: float, start: Array, rng: np.random.Generator
 ) -> Iterator[tuple[Tilt, Tail]]:
-    """A subset run from points `start` of φ within each rare state that could add to the probability `found` so far.
+    """Yields a tilt and a subset run for each rare state that fails and could add to the probability `found` so far.
 
-    It yields those that fail, each with the tilt into its state; their points and probabilities are given that state.
+    The runs begin at the points `start` of φ. Their points and probabilities are conditional on the state.
     """
     rare = [tilt for states in variables for tilt in rare_tilts(states, max(floor, NEGLIGIBLE_STATE * found))]
     rare.sort(key=lambda tilt: -_log_threat(g, tilt, start[:, :RANKING_POINTS]))
@@ -51,20 +51,21 @@ def rare_state_runs(
 
 
 def within(g: Function, tilt: Tilt) -> Function:
+    """Returns g as a function of points that the tilt first maps into its state."""
     return lambda v: g(tilt.enter(v))
 
 
 def probability_of(tilt: Tilt) -> float:
-    """Of the one state that it leads into."""
+    """Returns the probability of the one state that a tilt leads into."""
     return float(tilt.shares @ tilt.states.probabilities)
 
 
 def with_likely_states(
     g: Function, first: Tilted, variables: Sequence[States], dimension: int, size: int, rng: np.random.Generator
 ) -> Tilted:
-    """Half of the samples go to a proposal that has each state as often as the failures do: the cross-entropy method.
+    """Returns a mixture that gives half of its points to a proposal with each state as frequent as in the failures.
 
-    It serves where many combinations of states fail, as when any three of ten parts are faulty.
+    That is the cross-entropy method. It serves where many combinations fail, as when any three of ten parts are faulty.
     """
     variables = list({states.axis: states for states in variables}.values())
     mixture = first
@@ -86,7 +87,10 @@ def with_likely_states(
 
 
 def rare_tilts(states: States, least: float) -> list[Tilt]:
-    """The tilt into each rare state that is likelier than `least`. Of unordered ones, all but the first count."""
+    """Returns the tilt into each rare state that is likelier than `least`.
+
+    Of unordered ones, all but the first count.
+    """
     probabilities = states.probabilities
     if states.ordered and np.count_nonzero(probabilities > least) > MOST_STATES:
         return []
@@ -96,6 +100,6 @@ def rare_tilts(states: States, least: float) -> list[Tilt]:
 
 
 def _log_threat(g: Function, tilt: Tilt, points: Array) -> float:
-    """ln of the probability of failing in a state, if g were normal there."""
+    """Returns ln of the probability of failing in a state, if g were normal there."""
     values = g(tilt.enter(points))
     return float(np.log(probability_of(tilt)) + log_ndtr(-np.median(values) / spreads_of(values[None])[0]))

@@ -43,7 +43,7 @@ class Batch:
 
 
 def evaluate(evaluator: Evaluator, systems: Sequence[SystemFunction], x: Array, sample: Sample) -> Batch:
-    """One full evaluation at x. A point at which g is not a number counts as failing."""
+    """Returns the failing points of one full evaluation at x. A point at which g is not a number counts as failing."""
     joint, u, block = evaluator.problem.joint(x), sample.u, block_size(len(sample.u))
     evaluator.require(u.shape[1])
     values = (evaluator(x, joint.from_normal(u[:, first : first + block])) for first in range(0, u.shape[1], block))
@@ -80,23 +80,24 @@ class Pool:
         return np.count_nonzero(self._counted, axis=1)
 
     def probabilities(self, joint: Joint) -> Array:
-        """(3.5): P(x) = 1/N Σ I(z) r(z), with r(z) = q(z; x) / q(z; x_c). One row for each of the GROUPS."""
+        """Returns (3.5), P(x) = 1/N Σ I(z) r(z) with r(z) = q(z; x) / q(z; x_c), in one row for each of the GROUPS."""
         return self._by_group(self._terms(joint))
 
     def derivatives(self, joint: Joint, others: Sequence[Joint]) -> Array:
-        """The score function: dP = 1/N Σ I(z) r(z) d ln q(z; x), for a tiny step from `joint` to each of `others`."""
+        """Returns dP = 1/N Σ I(z) r(z) d ln q(z; x), the score function, for a tiny step to each of `others`."""
         terms, log_q = self._terms(joint), self._log_ratio(joint)
         return np.array([self._by_group(terms * (self._log_ratio(other) - log_q)) for other in others])
 
     def _terms(self, joint: Joint) -> Array:
+        """Returns I(z) r(z) / N for each system function and point."""
         return self._counted * np.exp(self._log_ratio(joint) - self._log_sum)
 
     def _by_group(self, terms: Array) -> Array:
-        """(GROUPS, system functions) estimates, whose mean is the whole sample's."""
+        """Returns (GROUPS, system functions) estimates, whose mean is the whole sample's."""
         return GROUPS * np.bincount(self._cells, terms.ravel(), len(terms) * GROUPS).reshape(-1, GROUPS).T
 
     def _log_ratio(self, joint: Joint) -> Array | float:
-        """ln q(z; x) − ln q(z; x_c) for each system function and point, where x_c is the last batch's design."""
+        """Returns ln q(z; x) − ln q(z; x_c) for each system function and point; x_c is the last batch's design."""
         rows = [row for row in self._moved if joint.marginals[row] != self._centre.marginals[row]]
         if not rows:
             return 0.0
@@ -105,14 +106,13 @@ class Pool:
         return self._reads[:, rows] @ (self._log_density(joint, rows) - self._centre_density[rows])
 
     def _log_density(self, joint: Joint, rows: Sequence[int]) -> Array:
-        """These variables' terms of ln q, −u²/2 − ln dz/du, less what no design changes."""
+        """Returns these variables' terms of ln q, −u²/2 − ln dz/du, less what no design changes."""
         y, stretch = self._y[rows], np.zeros((len(rows), self._y.shape[1]))
         with np.errstate(all="ignore"):
             for place, row in enumerate(rows):
                 if row in self._moved:
-                    y[place] = np.clip(
-                        joint.marginals[row].to_normal(self._z[row]), -WEIGHTLESS_DISTANCE, WEIGHTLESS_DISTANCE
-                    )
+                    unclipped = joint.marginals[row].to_normal(self._z[row])
+                    y[place] = np.clip(unclipped, -WEIGHTLESS_DISTANCE, WEIGHTLESS_DISTANCE)
                     stretch[place] = joint.marginals[row].log_derivative(y[place])
             if joint.links and len(rows) == len(self._y):
                 y = np.nan_to_num(joint.decorrelate(y), posinf=0, neginf=0)

@@ -24,18 +24,22 @@ def representatives(group: Sequence[Item]) -> list[Item]:
 
 
 def spreads_at(components: Function, dimension: int, rng: np.random.Generator) -> Array:
+    """Returns each component's spread, from a few points of φ."""
     return spreads_of(components(normal(rng, dimension, SPREAD_POINTS)))
 
 
 def standardized(system: SystemFunction, components: Function, spreads: Array) -> Function:
-    """A system function's g with each component in units of its own spread, so that none hides another."""
+    """Returns a system function's g with each component in units of its own spread, so that none hides another."""
     return unsafe_nan(lambda u: combine(system, components(u) / spreads[:, None]))
 
 
 def standardized_given(
     system: SystemFunction, given: SystemFunction | None, components: Function, spreads: Array
 ) -> Function:
-    """The same where what is given holds. Elsewhere it is higher than that, and falls towards the condition."""
+    """Returns the standardized g where what is given holds.
+
+    Elsewhere the function is higher than any g, and falls towards the condition.
+    """
     if given is None:
         return standardized(system, components, spreads)
 
@@ -49,7 +53,7 @@ def standardized_given(
 
 
 def spreads_of(values: Array) -> Array:
-    """A robust width of each component's scatter, never 0: half the range of the middle two thirds, as ±σ would be."""
+    """Returns each row's spread, which is never 0: half the range of its middle two thirds, as σ is for a normal."""
     ordered, sixth = np.sort(np.nan_to_num(values, nan=0, posinf=0, neginf=0), axis=1), values.shape[1] // 6
     width = (ordered[:, -1 - sixth] - ordered[:, sixth]) / 2
     size = np.abs(ordered).max(axis=1)
@@ -57,7 +61,7 @@ def spreads_of(values: Array) -> Array:
 
 
 def alike(values: Array, correlation: float = ALIKE_CORRELATION) -> list[list[int]]:
-    """The rows of (system functions, points) in groups that rise and fall together with their first."""
+    """Returns the rows of (system functions, points) in groups that rise and fall together with their first."""
     centred = values.argsort(axis=1, kind="stable").argsort(axis=1) - (values.shape[1] - 1) / 2
     ranks = centred / (np.linalg.norm(centred[0]) or 1)
     # Ties are ranked in the order of the points, which would make any two flat system functions look alike.

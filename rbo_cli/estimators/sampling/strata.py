@@ -23,13 +23,18 @@ STRATA, KEPT = 768, 512  # points of a sample; and of each level, from which the
 
 
 class Strata(NamedTuple):
+    """One point for each stratum of g, with its value and the stratum's probability."""
+
     u: Array
     g: Array
     mass: Array
 
 
 def has_many_modes(g: Function, dimension: int, share: float, rng: np.random.Generator) -> bool:
-    """Of the lowest `share` of g. Halfway between two points that fail in the same way is a third; else it is safe."""
+    """Returns whether the lowest `share` of g is reached in very many ways.
+
+    The point halfway between two that fail in the same way fails too. Between two ways it is safe.
+    """
     if dimension < FEWEST_INPUTS:
         return False
     tails = [
@@ -45,7 +50,7 @@ def has_many_modes(g: Function, dimension: int, share: float, rng: np.random.Gen
 
 
 def fail_apart(g: Function, some: Array, others: Array, level: Array | float, share: float) -> bool:
-    """Whether pairs of points from a tail of this share mostly fail in different ways."""
+    """Returns whether pairs of points from a tail of this share mostly fail in different ways."""
     middles = (some + others) / 2
     if len(some) < FEWEST_INPUTS or np.mean(g(middles) < level) >= SAME_WAY:
         return False
@@ -55,7 +60,7 @@ def fail_apart(g: Function, some: Array, others: Array, level: Array | float, sh
 
 
 def by_subsets(g: Function, dimension: int, share: float, size: int, rng: np.random.Generator) -> Strata:
-    """Points on which the `share` quantile of g is that of a run with `size` points a level."""
+    """Returns points on which the `share` quantile of g is that of a run with `size` points a level."""
     kept: list[tuple[Array, Array, Array]] = []
 
     def keep(u: Array, values: Array, probability: float) -> None:
@@ -69,13 +74,13 @@ def by_subsets(g: Function, dimension: int, share: float, size: int, rng: np.ran
 
 
 def by_counting(g: Function, dimension: int, share: float, size: int, rng: np.random.Generator) -> Strata:
-    """The same from so many points of φ, for a g that no chain can follow."""
+    """Returns strata from `size` points of φ, for a g that no chain can follow."""
     u = normal(rng, dimension, size)
     return _thinned(u, g(u), np.full(size, 1 / size), share)
 
 
 def _thinned(u: Array, values: Array, mass: Array, share: float) -> Strata:
-    """One point for each stratum of g. The strata are even in ln P."""
+    """Returns one point for each stratum of g. The strata are even in ln P."""
     ranked, edges = Ranked(values, mass), np.append(0, np.geomspace(share / DEPTH**3, 1, STRATA))
     places = np.searchsorted(np.cumsum(ranked.mass), (edges[:-1] + edges[1:]) / 2).clip(0, len(ranked.order) - 1)
     picked, which = np.unique(ranked.order[places], return_inverse=True)

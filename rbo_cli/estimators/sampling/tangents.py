@@ -26,7 +26,10 @@ NEGLIGIBLE_BRANCH = 1e-6  # of the likeliest branch's probability; a thousand su
 def tangent_proposal(
     parts: Sequence[SystemFunction], components: Function, dimension: int, reach: float
 ) -> Proposal | None:
-    """From 2 d calls, and one for each branch and standard deviation out to `reach`. None if no branch fails there."""
+    """Returns a Gaussian at the failure of each branch along its gradient, or None if none fails within `reach`.
+
+    It takes 2 d calls, and one more for each branch and standard deviation.
+    """
 
     def g(u: Array) -> Array:
         values = components(u)
@@ -37,7 +40,9 @@ def tangent_proposal(
 
 
 def covering_tangents(g: Function, level: float, failing: Array, rng: np.random.Generator) -> Proposal | None:
-    """For ways that are hidden inside g, such as the steps of a first passage. None if half-spaces do not cover them.
+    """Returns a Gaussian for each half-space in which g fails, or None if half-spaces do not cover its failures.
+
+    It serves for ways to fail that are hidden inside g, such as the steps of a first passage.
 
     The gradient at a failing point gives its half-space, for d calls. The points come from samples that are just wide
     enough to fail often, until hardly any of a fresh one lies outside. The `failing` points, of φ, then test the whole.
@@ -61,16 +66,17 @@ def covering_tangents(g: Function, level: float, failing: Array, rng: np.random.
 
 @dataclass
 class _HalfSpaces:
-    """Each holds the points u with ray·u > distance."""
+    """Half-spaces, each of which holds the points u with ray·u > distance."""
 
     rays: Array
     distances: Array
 
     def outside(self, u: Array, first: int = 0) -> Array:
+        """Returns a mask of the points that no half-space from the `first` on serves."""
         return np.sum(self.rays[first:] @ u >= self.distances[first:, None] - SHORT_OF_PLANE, axis=0) == 0
 
     def cover(self, g: Function, level: float, u: Array) -> bool:
-        """Add the tangent at each point that is still outside. Gives up once it seems that too many would be needed."""
+        """Adds the tangent at each point that is still outside, and returns False once too many seem needed."""
         waiting = u[:, self.outside(u)]
         while waiting.size:
             ray, distance = _tangent(g, level, waiting[:, 0])
@@ -83,7 +89,7 @@ class _HalfSpaces:
 
 
 def _tangent(g: Function, level: float, u: Array) -> tuple[Array, float]:
-    """The ray along which g falls fastest at u, and how far out on it g reaches the level, if it does."""
+    """Returns the ray along which g falls fastest at u, and how far out on it g reaches the level, if it does."""
     value = g(u[:, None])
     gradient = np.nan_to_num(gradient_at(g, u, LOCAL_SECANT, value[0]), posinf=0, neginf=0)
     if not (size := np.linalg.norm(gradient)):
@@ -96,6 +102,7 @@ def _tangent(g: Function, level: float, u: Array) -> tuple[Array, float]:
 
 
 def _mixture(rays: Array, distances: Array) -> Proposal | None:
+    """Returns a unit Gaussian at the foot of each half-space, with a share in proportion to its probability."""
     shares = ndtr(-distances)
     kept = np.flatnonzero(shares > NEGLIGIBLE_BRANCH * shares.max())
     if not len(kept):
@@ -112,7 +119,7 @@ def steepest(g: Function, dimension: int) -> Array:
 
 
 def _roots(g: Function, rays: Array, reach: float) -> Array:
-    """How far out along its own ray each branch first fails; infinity if it does not."""
+    """Returns how far out along its own ray each branch first fails; infinity if it does not."""
     before = g(np.zeros((rays.shape[1], 1)))[:, 0]
     distances = np.where(before >= 0, np.inf, 0.0)
     for distance in range(1, int(reach) + 2):

@@ -13,7 +13,7 @@ from rbo_cli.problem.arrays import Array
 
 @dataclass(frozen=True, eq=False)
 class States:
-    """A discrete variable has its k-th value while its coordinate lies between edges k and k + 1."""
+    """The states of a discrete variable, which has its k-th value while its coordinate is between edges k and k + 1."""
 
     axis: int
     edges: Array  # from −∞ to ∞
@@ -24,18 +24,20 @@ class States:
         return np.abs(ndtr(self._signs * self.edges[1:]) - ndtr(self._signs * self.edges[:-1]))
 
     def of(self, u: Array) -> Array:
+        """Returns the state of each point."""
         return np.searchsorted(self.edges[1:-1], u[self.axis])
 
     def place(self, state: Array, depth: Array) -> Array:
-        """The coordinate that lies this share of its probability into each state."""
+        """Returns the coordinate that lies this share of its probability into each state."""
         return self._signs[state] * ndtri(self._starts[state] + depth * self.probabilities[state])
 
     def depth(self, state: Array, coordinate: Array) -> Array:
+        """Returns the share of its state's probability that lies before each coordinate, the inverse of `place`."""
         return (ndtr(self._signs[state] * coordinate) - self._starts[state]) / self.probabilities[state]
 
     @cached_property
     def _signs(self) -> Array:
-        """Upper states are mirrored into the lower tail, where probabilities keep their digits."""
+        """The sign that mirrors each upper state into the lower tail, where probabilities keep their digits."""
         return np.where(self.edges[:-1] > 0, -1, 1)
 
     @cached_property
@@ -51,12 +53,13 @@ class Tilt:
     shares: Array
 
     def enter(self, v: Array) -> Array:
+        """Returns the points after the map."""
         u = v.copy()
         u[self.states.axis] = self.states.place(*pick(self.shares, ndtr(v[self.states.axis])))
         return u
 
     def leave(self, u: Array) -> tuple[Array, Array]:
-        """The coordinate before the map, and ln of the factor by which the map has raised each point's density."""
+        """Returns the coordinate before the map, and ln of the factor by which the map raises each point's density."""
         state = self.states.of(u)
         before = np.cumsum(self.shares) - self.shares
         reached = before[state] + self.shares[state] * self.states.depth(state, u[self.states.axis])
@@ -84,11 +87,11 @@ class Tilted:
         return u
 
     def log_weight(self, u: Array) -> Array:
-        """ln φ(u) − ln h(u)."""
+        """Returns ln φ(u) − ln h(u)."""
         return -np.logaddexp.reduce(self.log_parts(u), axis=0)
 
     def log_parts(self, u: Array) -> Array:
-        """(proposals, points): ln of each one's part of h / φ."""
+        """Returns ln of each proposal's part of h / φ, as (proposals, points)."""
         ratios = np.full((len(self.shares), u.shape[1]), -np.inf)
         for index, (proposal, tilts) in enumerate(zip(self.proposals, self.tilts, strict=True)):
             v, gain = u.copy(), np.zeros(u.shape[1])
@@ -101,7 +104,7 @@ class Tilted:
 
 
 def with_part(sampler: Sampler, part: Proposal, share: float) -> Tilted:
-    """A mixture in which one more proposal has this share."""
+    """Returns a mixture in which one more proposal has this share."""
     if isinstance(sampler, Tilted):
         return Tilted([*sampler.proposals, part], [*sampler.tilts, ()], np.append((1 - share) * sampler.shares, share))
     assert isinstance(sampler, Proposal)

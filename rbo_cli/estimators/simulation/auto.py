@@ -21,10 +21,12 @@ WELL_UNDER = 0.2  # of it
 
 
 def auto(task: Task, names: Sequence[str]) -> Estimates:
+    """Yields estimates by counting where failure is common, and otherwise by importance sampling or subset runs."""
     preview = tallies_for(task, names, "sobol")
     for _ in sobol_points(task.branch(0), preview, Proposal())(int(min(PREVIEW_POINTS, task.evaluator.left / 4))):
         pass
-    counted = [name for name in names if task.evaluator.left < SEARCH_CALLS or _countable(task, name, preview[name].pf)]
+    cannot_search = task.evaluator.left < SEARCH_CALLS
+    counted = [name for name in names if cannot_search or _countable(task, name, preview[name].pf)]
     yield from sobol(task.branch(1), counted)
 
     rare = [name for name in names if name not in counted]
@@ -42,7 +44,7 @@ def auto(task: Task, names: Sequence[str]) -> Estimates:
 
 
 def _countable(task: Task, name: str, pf: float) -> bool:
-    """Whether failure is common, or else a search's check needs only a bound that few points can give."""
+    """Returns whether failure is common, or else a search's check needs only a bound that few points can give."""
     if pf >= COMMON:
         return True
     if not task.verdicts_only:

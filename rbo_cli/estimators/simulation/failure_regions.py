@@ -29,6 +29,8 @@ LEAST_SHARE = 0.01  # of the samples, for a region whose rough probability may b
 
 @dataclass(frozen=True, eq=False)
 class Failures:
+    """What a search for failure regions found."""
+
     proposal: Sampler | None  # None when no failing point was found
     probability: float  # rough; with no failing point, the probability of the deepest tail that was reached
     flat: bool  # a plateau of g ended a subset run early
@@ -46,9 +48,9 @@ def failure_regions(task: Task, names: Sequence[str], probed: Array) -> Failures
     Returns None if that does not cover them either, as when a model fails by random numbers of its own.
     """
     found = _search(task, names, probed)
-    if (missed := _uncovered(task, names, found)) is None:
+    if (uncovered := _uncovered(task, names, found)) is None:
         return found
-    found = _search(replace(task.branch(1), suspects=joined(task.suspects, missed)), names, probed)
+    found = _search(replace(task.branch(1), suspects=joined(task.suspects, uncovered)), names, probed)
     return found if _uncovered(task, names, found) is None else None
 
 
@@ -89,7 +91,7 @@ def _search(task: Task, names: Sequence[str], probed: Array) -> Failures:
 
 def _uncovered(task: Task, names: Sequence[str], found: Failures) -> Array | None:
     """Returns the plain sample's failing points that would each carry too much of an estimate, if it drew them."""
-    plain, missed = task.plain, []
+    plain, uncovered = task.plain, []
     for name in names:
         if plain is None or name not in plain.failing:
             continue
@@ -97,11 +99,12 @@ def _uncovered(task: Task, names: Sequence[str], found: Failures) -> Array | Non
         if found.proposal is not None and u.size:
             log_weights = found.proposal.log_weight(_in_view(task, [name], u))
             u = u[:, log_weights > np.log(HEAVIEST * FIRST_LOOK * counted)]
-        missed.append(u)
-    return joined(*missed)
+        uncovered.append(u)
+    return joined(*uncovered)
 
 
 def _size(task: Task) -> int:
+    """Returns the points of one level of the search, in whole chains and within the budget."""
     affordable = max(task.evaluator.left / BATCHES, SMALLEST_BATCH)
     return int(min(search_size(task.dimension, task.suspects), affordable)) // CHAIN_LENGTH * CHAIN_LENGTH
 

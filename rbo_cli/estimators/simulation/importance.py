@@ -29,6 +29,7 @@ LEAST_COUNT = 100_000  # where g is flat and there is no target
 
 
 def importance(task: Task, names: Sequence[str]) -> Estimates:
+    """Yields estimates by importance sampling, with one proposal for each group of limit states that are alike."""
     for part, group in task.apart(names):
         probed = preview(part.branch(0))
         levels = probed / spreads_of(probed)[:, None]
@@ -43,7 +44,7 @@ def importance(task: Task, names: Sequence[str]) -> Estimates:
 
 
 def _together(task: Task, names: list[str], probed: Array) -> Generator[tuple[str, Estimate], None, list[str]]:
-    """Search once for the failures of all these limit states, and estimate those that the result serves."""
+    """Yields estimates from one search for the failures of all these limit states, and returns the names it served."""
     task = task.only(*map(task.event, names))
     regions = failure_regions(task.branch(0), names, probed)
     if regions is None and names[1:]:
@@ -67,7 +68,7 @@ def _together(task: Task, names: list[str], probed: Array) -> Generator[tuple[st
 
 
 def _served(task: Task, names: Sequence[str], proposal: Sampler) -> dict[str, float]:
-    """The limit states for which a proposal is nearly as good as for their union, each with its share of that."""
+    """Returns the limit states that a proposal serves nearly as well as their union, each with its share of that."""
     u = proposal.draw(Sobol(task.rng(), task.dimension).uniform(TRIAL))
     values = task.components(u)
     weights = np.exp(proposal.log_weight(u))
@@ -78,7 +79,7 @@ def _served(task: Task, names: Sequence[str], proposal: Sampler) -> dict[str, fl
 
 
 def never_seen(task: Task, names: Sequence[str], estimator: str, tail: float, flat: bool) -> Estimates:
-    """The upper bound for limit states that no point failed, when a subset run reached a tail of this probability."""
+    """Yields upper bounds for limit states that no point failed, when a subset run reached this `tail`."""
     bound, counted = max(SAFETY * tail, DEEPEST), []
     for name in names:
         if not task.varying(name).any():

@@ -15,7 +15,9 @@ MOST_TRIED = 6  # limit states: each would need subset runs of its own
 
 
 def many_modes(task: Task, names: Sequence[str], branched: bool) -> list[str]:
-    """Those that fail in very many ways. Unless `branched`, only where the file does not spell the ways out.
+    """Returns the limit states that fail in very many ways.
+
+    Unless `branched`, those whose ways the file spells out as branches are left out.
 
     Rare states and conditions need the search for regions that importance sampling makes.
     """

@@ -22,11 +22,13 @@ Result = TypeVar("Result")
 
 
 def tallies_for(task: Task, names: Sequence[str], estimator: str, weighted: bool = False) -> dict[str, Tally]:
+    """Returns an empty tally for each name. They share the memory for failing points."""
     room = min(KEPT_POINTS, KEPT_NUMBERS // (task.dimension * len(names) or 1))
     return {name: Tally(estimator, weighted, room) for name in names}
 
 
 def monte_carlo(task: Task, names: Sequence[str]) -> Estimates:
+    """Yields estimates from independent points of φ."""
     tallies, blocks = tallies_for(task, names, "mc"), count()
     components, systems = task.components, {name: task.event(name) for name in names}
 
@@ -55,12 +57,13 @@ def monte_carlo(task: Task, names: Sequence[str]) -> Estimates:
 
 
 def sobol(task: Task, names: Sequence[str]) -> Estimates:
+    """Yields estimates from scrambled Sobol points of φ."""
     tallies = tallies_for(task, names, "sobol")
     return sample(task, tallies, sobol_points(task, tallies, Proposal()), FIRST_LOOK)
 
 
 def sobol_points(task: Task, tallies: dict[str, Tally], proposal: Sampler) -> Extend:
-    """Extends the tallies with independently scrambled copies of the Sobol sequence, mapped through a proposal."""
+    """Returns a function that adds scrambled copies of the Sobol sequence to the tallies, through a proposal."""
     points, systems = Sobol(task.rng(), task.dimension, COPIES), {name: task.event(name) for name in tallies}
 
     def extend(more: int) -> Iterator[None]:
@@ -79,11 +82,12 @@ def sobol_points(task: Task, tallies: dict[str, Tally], proposal: Sampler) -> Ex
 
 
 def _sizes(total: int, block: int) -> Iterator[int]:
+    """Yields the sizes of the blocks that make up a total."""
     return (min(block, total - done) for done in range(0, total, block))
 
 
 def _in_order(function: Callable[[Item], Result], items: Iterable[Item], threads: int) -> Iterator[Result]:
-    """`map` on threads, with few items in flight so that memory stays flat."""
+    """Yields what `map` would, computed on threads with few items in flight so that memory stays flat."""
     if threads == 1:
         yield from map(function, items)
         return

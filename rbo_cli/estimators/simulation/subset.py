@@ -26,6 +26,7 @@ CALLS_SPARE = 1.5  # on the calls that a run is expected to take, so that a budg
 
 
 def subset(task: Task, names: Sequence[str]) -> Estimates:
+    """Yields an estimate of each limit state from subset runs of its own."""
     for index, name in enumerate(names):
         for part, _ in task.branch(index).apart([name]):
             yield from _one(part.only(part.event(name)), name)
@@ -41,6 +42,7 @@ def _overlooks_states(task: Task, name: str, g: Function, trial: Tail) -> bool:
 
 
 def _one(task: Task, name: str) -> Estimates:
+    """Yields the estimates of one limit state, after a trial run has shown that subset simulation can serve."""
     system, runs = task.event(name), count(1)
     g = standardized(system, task.components, spreads_of(preview(task.branch(0))))
 
@@ -60,7 +62,7 @@ def _one(task: Task, name: str) -> Estimates:
     tallies = tallies_for(task, [name], "subset", weighted=True)
 
     def extend(more: int) -> Iterator[None]:
-        """`more` counts the points of one level, over all the copies."""
+        """Adds runs with `more` points a level over all the copies, and yields after each set of copies."""
         while more >= COPIES * CHAIN_LENGTH:
             affordable = task.evaluator.left / (COPIES * levels * CALLS_SPARE)
             size = int(min(max(more / COPIES, SMALLEST_LEVEL), task.block, affordable)) // CHAIN_LENGTH * CHAIN_LENGTH

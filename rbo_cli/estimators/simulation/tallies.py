@@ -15,7 +15,7 @@ from rbo_cli.events import Progress
 # Adds about this many points to the open tallies, in steps; it yields after each, and stops short when the budget ends.
 Extend = Callable[[int], Iterator[None]]
 
-HOPELESS_DRAWS = 1 << 18  # draws after which lopsided weights will not mend
+HOPELESS_DRAWS = 1 << 18  # draws after which lopsided weights will not even out
 STEP_GROWTH = 1.6  # of a sample that may have any size, towards a precision: such looks spend no risk, so they are many
 TOO_MANY_NANS = "g is not a number at enough points to change the answer; define it there, or truncate the inputs"
 
@@ -45,7 +45,7 @@ def sample(
 
 
 class _Tallies:
-    """A GrowingSample. Its `estimates` are those of the last look at each tally."""
+    """A GrowingSample of failure probabilities. Its `estimates` are those of the last look at each tally."""
 
     def __init__(self, task: Task, tallies: Mapping[str, Tally], extend: Extend, in_multiples: bool) -> None:
         self.task, self.tallies, self._extend, self._in_multiples = task, tallies, extend, in_multiples
@@ -92,6 +92,7 @@ def _reading(task: Task, name: str, tally: Tally, risk: float) -> Reading:
 
 
 def _estimate(task: Task, name: str, tally: Tally, risk: float, imprecise: bool) -> Estimate:
+    """Returns the estimate that a tally gives, with the reason if it cannot be trusted."""
     nan_point = None if tally.nan is None else task.in_units(task.whole(tally.nan))
     nans = {"nan_count": tally.nans, "nan_point": nan_point}
     if tally.lopsided:

@@ -28,13 +28,13 @@ class Hits:
 
     @classmethod
     def among(cls, u: Array, g: Array, weights: Array | None = None) -> Self:
-        """For points that lie one copy after the other; without weights, points of φ."""
+        """Returns the hits among points that lie one copy after the other. Without weights, they are points of φ."""
         where = np.flatnonzero(~(g >= 0))
         weights = np.ones(len(where)) if weights is None else weights[where]
         return cls(len(g), where * COPIES // len(g), weights, g[where], u.take(where, axis=1))
 
     def thinned(self, most: int) -> Self:
-        """At most so many of them, evenly spaced."""
+        """Returns at most so many of the hits, evenly spaced."""
         if len(self.g) <= most:
             return self
         at = np.arange(most) * len(self.g) // most
@@ -43,6 +43,8 @@ class Hits:
 
 @dataclass
 class Tally:
+    """The running sums of a sample for one failure probability."""
+
     estimator: str
     weighted: bool = False  # otherwise the count of failures is binomial, or steadier than that
     room: int = KEPT_POINTS  # for further failing points in `kept`
@@ -55,7 +57,7 @@ class Tally:
     nan: Array | None = None  # one point that gave no number
 
     def wants_points(self, g: Array) -> bool:
-        """Whether `add` would look at the points of a batch with these values, or only count them."""
+        """Returns whether `add` would look at the points of a batch with these values, or only count them."""
         return self.room > 0 or (self.nan is None and bool(np.isnan(g.min())))
 
     def add(self, hits: Hits) -> None:
@@ -71,7 +73,7 @@ class Tally:
             self.nan = hits.u[:, lost.argmax()].copy()
 
     def count(self, failures: int, draws: int) -> None:
-        """`add` for independent points of φ, none of them NaN."""
+        """Adds independent points of φ by their number alone. None of them may be NaN."""
         self.draws += draws
         self.counts += failures
         self.sums[:, 0] += failures
@@ -91,12 +93,14 @@ class Tally:
         return self.weighted and bool(few or self.heaviest > HEAVIEST * self.sums[WITH_NANS].sum())
 
     def interval(self, risk: float, nans_fail: bool = False) -> tuple[float, float]:
-        """It covers both readings of the NaNs, unless they are taken to fail."""
+        """Returns an interval that covers both readings of the NaNs, unless they are taken to fail."""
         low, high = self._bounds(WITH_NANS, risk)
-        return low if nans_fail or not self.nans else self._bounds(SURE, risk)[0], high
+        if self.nans and not nans_fail:
+            low = self._bounds(SURE, risk)[0]
+        return low, high
 
     def _bounds(self, reading: int, risk: float) -> tuple[float, float]:
-        """The copies' mean ± t s / √COPIES (randomized quasi-Monte Carlo), or the binomial interval."""
+        """Returns the copies' mean ± t s / √COPIES (randomized quasi-Monte Carlo), or the binomial interval."""
         count, draws = self.counts[reading], self.draws
         if not self.weighted and (self.estimator == "mc" or min(count, draws - count) < FEW_HITS):
             return clopper_pearson(count, draws, risk)

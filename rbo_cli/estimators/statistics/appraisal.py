@@ -27,9 +27,8 @@ COST_SHARE = 0.05  # of the task's precision, which is a probability's, is wante
 COST_FINEST, VERDICT_FINEST = 0.5, 0.25  # of the same: the finest that a probability is measured, for each purpose
 INEQUALITY_TOLERANCE = 1e-9  # of the sides of an inequality, by which it may miss
 EQUALITY_TOLERANCE = 1e-3  # of the sides of an equality, within which they count as equal
-TOO_WIDE = (
-    4  # times the wanted half-width of the cost, or the finest of a statistic, beyond which it is not vouched for
-)
+# The multiple of the cost's wanted half-width, or of a statistic's finest, beyond which it is not vouched for.
+TOO_WIDE = 4
 COST = "(cost)"  # stands for the cost among the texts of the constraints and the statistics
 
 Sampler = Callable[[Task, Sequence[str]], StatisticEstimator]  # for the means, standard deviations and quantiles
@@ -52,21 +51,22 @@ class Propagation:
         self.table = np.array([np.broadcast_to(values, table.shape[1]) for values in found])
 
     def value(self, signs: Sequence[int]) -> float:
-        """Of the expressions' sum with these signs."""
+        """Returns the sum of the expressions with these signs."""
         return float(np.dot(signs, self.table[:, 0]))
 
     def moves(self, signs: Sequence[int]) -> tuple[Array, Array]:
-        """The farthest that each statistic takes that sum down, and up."""
+        """Returns how far each statistic's interval can take the signed sum down, and how far up."""
         with np.errstate(invalid="ignore"):
             moves = (np.dot(signs, self.table[:, 1:]) - self.value(signs)).reshape(-1, 2)
         return np.maximum(-moves.min(axis=1), 0), np.maximum(moves.max(axis=1), 0)
 
     def interval(self, signs: Sequence[int]) -> tuple[float, float]:
+        """Returns the interval of the signed sum."""
         down, up = self.moves(signs)
         return self.value(signs) - float(down.sum()), self.value(signs) + float(up.sum())
 
     def narrowing(self, signs: Sequence[int], allowed: float) -> dict[str, float]:
-        """The factor by which each statistic's interval must shrink, so that together they move the sum this little."""
+        """Returns the factor by which each statistic's interval must shrink, for all to move the sum by `allowed`."""
         moves = np.nan_to_num(np.maximum(*self.moves(signs)), nan=np.inf)
         if not np.isfinite(allowed):  # as the index of a probability that was 0 in a rough sample is not
             return dict.fromkeys(self.keys, 2.0)
@@ -108,7 +108,7 @@ def appraise(
 
 @dataclass
 class _Statistics:
-    """A GrowingSample. Its figures are the cost, the constraints, and any statistic that is not yet believable."""
+    """A GrowingSample whose figures are the cost, the constraints, and any statistic that is not yet believable."""
 
     task: Task
     figures: dict[str, StatisticEstimate]
@@ -164,7 +164,7 @@ class _Statistics:
 
 
 def unappraised(problem: Problem, x: Array, why: str = TOO_FEW_CALLS) -> Appraisal:
-    """What is known with no statistic."""
+    """Returns the appraisal of a design of which no statistic has been measured."""
     figures = dict.fromkeys(problem.statistics, StatisticEstimate(np.nan, trusted=False, note=why))
     verdicts = {rule.text: constraint_verdict(problem, x, figures, rule) for rule in estimated_constraints(problem)}
     cost = problem.cost_at(x) if problem.cost else np.nan
@@ -172,15 +172,18 @@ def unappraised(problem: Problem, x: Array, why: str = TOO_FEW_CALLS) -> Apprais
 
 
 def keys_of(problem: Problem, *kinds: str) -> list[str]:
+    """Returns the keys of the statistics of these kinds."""
     return [key for key, statistic in problem.statistics.items() if statistic.kind in kinds]
 
 
 def statistics_in(problem: Problem, *expressions: Expression) -> list[str]:
+    """Returns the keys of the statistics that these expressions read."""
     read = problem.graph.inputs([problem.graph.add(expression) for expression in expressions])
     return [key for key in problem.statistics if key in read]
 
 
 def estimated_constraints(problem: Problem) -> list[Constraint]:
+    """Returns the constraints that hold a statistic."""
     return [rule for rule in problem.constraints if statistics_in(problem, rule.small, rule.large)]
 
 
@@ -191,6 +194,7 @@ def estimators_for(
     estimator: Estimator,
     sample: Sampler = SampleStatistics,
 ) -> list[StatisticEstimator]:
+    """Returns one estimator for the probabilities among these statistics, and one for the others."""
     sources: list[StatisticEstimator] = []
     if probabilities := [key for key in keys_of(task.problem, *OF_FAILURES) if key in keys]:
         sources.append(Probabilities(task.branch(0), probabilities, estimator, estimates))
@@ -202,6 +206,7 @@ def estimators_for(
 def constraint_verdict(
     problem: Problem, x: Array, figures: Mapping[str, StatisticEstimate], rule: Constraint
 ) -> ConstraintVerdict:
+    """Returns a constraint's value, limit and interval, and the verdict that follows from them."""
     read = {key: figures[key] for key in statistics_in(problem, rule.small, rule.large)}
     propagation = Propagation(problem, x, read, [rule.small, rule.large])
     (low, high), (small, large) = propagation.interval([1, -1]), propagation.table[:, 0].tolist()
@@ -227,7 +232,7 @@ def _is_bounded(problem: Problem, key: str, figure: StatisticEstimate) -> bool:
 
 
 def _for_cost(task: Task, figures: Mapping[str, StatisticEstimate], share: float) -> dict[str, float]:
-    """The narrowing that makes the cost's half-width this share of the task's precision, times the sum of its parts."""
+    """Returns the narrowing that brings the cost's relative half-width to this share of the task's precision."""
     problem = task.problem
     read = {key: figures[key] for key in statistics_in(problem, *problem.cost_parts)}
     propagation = Propagation(problem, task.x, read, problem.cost_parts)
@@ -236,7 +241,10 @@ def _for_cost(task: Task, figures: Mapping[str, StatisticEstimate], share: float
 
 
 def _doubt_of_cost(task: Task, sources: Sequence[StatisticEstimator], appraisal: Appraisal, risk: float) -> str:
-    """A cost may be vague only where its statistics are as precise as they are ever measured, as when terms cancel."""
+    """Returns why the cost cannot be vouched for, or "" if it can.
+
+    A cost may be vague only where its statistics are as precise as they are ever measured, as when terms cancel.
+    """
     figures, problem = appraisal.statistics, task.problem
     if not problem.cost or not all(figures[key].trusted for key in statistics_in(problem, problem.cost)):
         return ""  # the statistics then speak for themselves
@@ -254,7 +262,7 @@ def _doubt_of_cost(task: Task, sources: Sequence[StatisticEstimator], appraisal:
 
 
 def _with_cost(problem: Problem, x: Array, appraisal: Appraisal) -> Appraisal:
-    """The cost, its interval if it is estimated, and its parts if it holds statistics and has several."""
+    """Returns the appraisal with the cost, its interval if it is estimated, and its parts if it has several."""
     if not problem.cost:
         return appraisal
     read = {key: appraisal.statistics[key] for key in statistics_in(problem, problem.cost)}

@@ -11,6 +11,8 @@ BINDING_WIDTHS = 5  # of its interval: the same, for a limit of 0
 
 @dataclass(frozen=True)
 class StatisticEstimate:
+    """The value of one statistic at one design."""
+
     value: float  # NaN where there is no figure
     interval: tuple[float, float] | None = None  # 95%; None for a `nominal`, which is exact
     trusted: bool = True  # when False, `note` says why not
@@ -25,7 +27,7 @@ class StatisticEstimate:
 
 @dataclass(frozen=True)
 class ConstraintVerdict:
-    """On a constraint that holds statistics."""
+    """The verdict on a constraint that holds statistics."""
 
     value: float  # of the side that holds them
     limit: float  # the other side
@@ -40,6 +42,8 @@ class ConstraintVerdict:
 
 @dataclass(frozen=True)
 class Appraisal:
+    """A design's statistics, with its cost and the verdicts on the constraints that hold them."""
+
     cost: float | None = None  # None if the problem has none, or it could not be had
     cost_interval: tuple[float, float] | None = None
     cost_doubt: str = ""  # why a cost that holds statistics cannot be vouched for

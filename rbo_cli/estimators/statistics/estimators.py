@@ -32,7 +32,7 @@ COARSEST = 0.1  # the precision that a second look at a probability asks for, at
 
 
 class StatisticEstimator(Protocol):
-    """Measures some of the statistics."""
+    """A source of some of the statistics, which can narrow their intervals on demand."""
 
     @property
     def keys(self) -> Sequence[str]: ...
@@ -40,27 +40,29 @@ class StatisticEstimator(Protocol):
     def figures(self, risk: float) -> dict[str, StatisticEstimate]: ...
 
     def precision(self, key: str, risk: float) -> float:
-        """The half-width that has been reached, as a share of a probability or of a quantity's own scatter."""
+        """Returns the half-width so far, as a share of a probability or of a quantity's own scatter."""
 
     def narrow(self, factors: Mapping[str, float], finest: float, risk: float) -> bool:
-        """Try to make these intervals so many times narrower, a probability's to no finer a precision than `finest`.
+        """Tries to make these intervals so many times narrower, and returns False if nothing more can be done.
 
-        False if nothing more can be done.
+        A probability is measured to no finer a precision than `finest`.
         """
 
 
 def components_at_means(task: Task) -> Array:
+    """Returns the components with every random variable at its mean."""
     return task.evaluator(task.x, task.joint.means()[:, None])
 
 
 def nominal(task: Task, keys: Sequence[str], components: Array) -> dict[str, StatisticEstimate]:
+    """Returns the `nominal` statistics, which are exact, from the components at the means."""
     values = {key: float(combine(task.problem.system_functions[key], components)[0]) for key in keys}
     lost = StatisticEstimate(np.nan, trusted=False, note="it is not a number with the random variables at their means")
     return {key: StatisticEstimate(value) if np.isfinite(value) else lost for key, value in values.items()}
 
 
 class Probabilities:
-    """Each `pf` and `beta`. The estimate that its limit state already has serves until a finer one is wanted."""
+    """The source of each `pf` and `beta`. Its limit state's estimate serves until a finer one is wanted."""
 
     def __init__(self, task: Task, keys: Sequence[str], estimator: Estimator, known: Mapping[str, Estimate]) -> None:
         self.task, self.keys, self.estimator = task, keys, estimator
@@ -96,24 +98,20 @@ class Probabilities:
     def _figure(self, key: str, found: Estimate) -> StatisticEstimate:
         value, interval = np.nan if found.pf is None else found.pf, found.interval
         if self.task.problem.statistics[key].kind == "beta":
-            value, interval = (
-                -float(ndtri(value)),
-                interval and (-float(ndtri(interval[1])), -float(ndtri(interval[0]))),
-            )
+            value = -float(ndtri(value))
+            interval = interval and (-float(ndtri(interval[1])), -float(ndtri(interval[0])))
         return StatisticEstimate(value, interval, found.trusted, found.note, found.basis)
 
 
 def _precision(estimate: Estimate) -> float:
-    return (
-        (estimate.interval[1] - estimate.interval[0]) / 2 / estimate.pf if estimate.interval and estimate.pf else np.inf
-    )
+    """Returns the half-width of an estimate's interval, as a share of its probability."""
+    if not (estimate.interval and estimate.pf):
+        return np.inf
+    return (estimate.interval[1] - estimate.interval[0]) / 2 / estimate.pf
 
 
 def _replaces(new: Estimate, old: Estimate) -> bool:
-    """A finer estimate does, and so does one that has seen what the old one had not.
-
-    One that the calls cut short not.
-    """
+    """Returns whether the new estimate is trusted and finer than the old, or has seen what the old one had not."""
     if new.interval is None or old.interval is None:
         return False
     if new.nan_count or new.crashes or new.interval[0] > old.interval[1]:
@@ -125,13 +123,13 @@ class SampleStatistics:
     """Means, standard deviations and quantiles, from independently scrambled copies of one Sobol sample."""
 
     def __init__(self, task: Task, keys: Sequence[str]) -> None:
-        """If the first proposal does not cover the plain sample's extremes, the search is made again from those."""
+        """Draws the first sample. If its proposal misses the plain sample's extremes, it searches again from those."""
         self.task, self.keys = task, keys
         self._begin(task)
-        missed = list(self._uncovered())
-        if missed:
-            self._begin(replace(task.branch(2), suspects=joined(task.suspects, *(u for u, _ in missed))))
-            self._regions += [outlier for _, outliers in missed for outlier in outliers]
+        uncovered = list(self._uncovered())
+        if uncovered:
+            self._begin(replace(task.branch(2), suspects=joined(task.suspects, *(u for u, _ in uncovered))))
+            self._regions += [outlier for _, outliers in uncovered for outlier in outliers]
 
     def _begin(self, task: Task) -> None:
         self.proposal, regions = proposal_for(task.branch(0), self.keys)
@@ -162,11 +160,8 @@ class SampleStatistics:
         problem = self.task.problem
         if problem.given is not None:
             held = self._mass.any(axis=1).all()
-            if (
-                doubt := implausible(problem, float(self._mass.mean()))
-                if held
-                else "what is given was seldom seen to hold"
-            ):
+            doubt = implausible(problem, float(self._mass.mean())) if held else "what is given was seldom seen to hold"
+            if doubt:
                 return dict.fromkeys(self.keys, StatisticEstimate(np.nan, trusted=False, note=doubt))
         totals = self._mass.shape[1] if problem.given is None else self._mass.sum(axis=1, keepdims=True)
         pairs = zip(self.keys, self._values, strict=True)
@@ -186,7 +181,7 @@ class SampleStatistics:
                 yield key, f"it is about {value:.3g} in a rare region that is too thin to be sampled"
 
     def scatter(self, key: str) -> float:
-        """The quantity's mean distance from its mean. For a loss that is mostly 0, that is about twice the mean."""
+        """Returns the quantity's mean distance from its mean, which for a loss that is mostly 0 is twice the mean."""
         values, mass = self._values[self.keys.index(key)].ravel(), self._mass.ravel()
         return float(mean(np.abs(values - mean(values, mass)), mass))
 
@@ -200,6 +195,7 @@ class SampleStatistics:
         return self._extend(min(growth * self._mass.size, LARGEST_SAMPLE, MOST_STORED // len(self.keys)))
 
     def _extend(self, total: int) -> bool:
+        """Grows the sample to `total` points, and returns whether any could be added."""
         each = int(min(total - self._mass.size, self.task.evaluator.left)) // COPIES
         for done in range(0, each, FIRST_POINTS // COPIES):
             points = WeightedSample.drawn(self.proposal, self._sobol.uniform(min(each - done, FIRST_POINTS // COPIES)))
@@ -212,15 +208,13 @@ class SampleStatistics:
 
 
 def _figure(statistic: Statistic, values: Array, mass: Array, risk: float) -> StatisticEstimate:
-    """From (copies, points): the value is that of all the points, and the copies' scatter gives its error."""
+    """Returns a statistic of all the (copies, points), with an interval from the scatter among the copies."""
     value = value_of(statistic, values.ravel(), mass.ravel() / COPIES)
     copies = np.array([value_of(statistic, *copy) for copy in zip(values, mass, strict=True)])
     half = float(stdtrit(COPIES - 1, 1 - risk / 2) * copies.std(ddof=1) / np.sqrt(COPIES))
-    interval, known, lost = (
-        (value - half, value + half),
-        np.isfinite(values) & (mass > 0),
-        ~np.isfinite(values) & (mass > 0),
-    )
+    interval = value - half, value + half
+    known = np.isfinite(values) & (mass > 0)
+    lost = ~np.isfinite(values) & (mass > 0)
     tail = 1.0 if statistic.level is None else lower_tail(statistic.level)[1]
     if mass[lost].sum() / COPIES > min(NEGLIGIBLE_NAN, NAN_IN_TAIL * tail):
         doubt = (

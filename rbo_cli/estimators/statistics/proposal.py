@@ -48,12 +48,14 @@ class Contribution(NamedTuple):
 
 
 class Coverage(NamedTuple):
+    """A proposal, and the regions that a sample from it must not miss."""
+
     proposal: Sampler
     regions: Sequence[Contribution]
 
 
 def proposal_for(task: Task, keys: Sequence[str]) -> Coverage:
-    """One for all these statistics, where what is given holds."""
+    """Returns one proposal for all these statistics, within the event that is given."""
     search = _RegionSearch(task, keys)
     parts = [search.body, *search.quantile_tails(), *search.rare_switches(), *search.rare_states()]
     trials = [search.trial(part) for part in parts[1:]]
@@ -71,6 +73,8 @@ class _Trial(NamedTuple):
 
 
 class _RegionSearch:
+    """The search for the candidate regions of some statistics, and for the share of the points that each deserves."""
+
     def __init__(self, task: Task, keys: Sequence[str]) -> None:
         self.task, self.problem, self.keys, self.rng = task, task.problem, keys, task.rng()
         self.body, self.chance = Region(Proposal()), 1.0
@@ -84,15 +88,18 @@ class _RegionSearch:
             self.ordinary = self.trial(self.body, BODY_POINTS) if held.proposal.parts else self.ordinary
 
     def trial(self, part: Region, count: int = TRIAL_POINTS) -> _Trial:
+        """Returns a small sample of a region, with the components there."""
         return self._tried(_mixture([part], np.ones(1)).draw(self.rng.uniform(EDGE, 1, (self.task.dimension, count))))
 
     def quantile_tails(self) -> Iterator[Region]:
+        """Yields the tail of each quantile that plain points seldom reach."""
         for key in self.keys:
             sign, share = lower_tail(self.problem.statistics[key].level or 0.5)
             if share < COMMON:
                 yield from self._lowest(self.problem.system_functions[key], sign, share, -np.inf)
 
     def rare_switches(self) -> Iterator[Region]:
+        """Yields the region on the rare side of each switch."""
         switches = list(dict.fromkeys(row for key in self.keys for row in self.problem.switches[key]))
         values = self._values(self.ordinary.components, switches)
         negative, positive = (values < 0).sum(axis=1), (values > 0).sum(axis=1)
@@ -109,11 +116,12 @@ class _RegionSearch:
             yield from self._lowest(system, signs[rows(system)], RAREST, 0)
 
     def rare_states(self) -> list[Region]:
+        """Returns a region for each rare state of a discrete variable."""
         tilts = [tilt for states in self.task.states(self.keys) for tilt in rare_tilts(states, RAREST)]
         return [Region(self.body.proposal, tilts=(tilt,)) for tilt in tilts[:MOST_STATES_TRIED]]
 
     def outlying(self, trials: Sequence[_Trial]) -> list[Region]:
-        """Regions of ever larger deviations from the median, and that of no number, which known points lead to."""
+        """Returns the regions of ever larger deviations from the median, and of NaN, that known points lead to."""
         task, systems = self.task, self.problem.system_functions
         far = [wide_points(task.dimension, WIDE_BETA, WIDE_POINTS, self.rng)]
         leads = _joined([self._tried(np.hstack(far if task.suspects is None else [*far, task.suspects])), *trials])
@@ -137,7 +145,7 @@ class _RegionSearch:
         return found
 
     def shares(self, parts: Sequence[Region], trials: Sequence[_Trial]) -> Array:
-        """Of the points: the root of each part's largest contribution to a statistic.
+        """Returns each part's share of the points: the root of its largest contribution to a statistic.
 
         With h the mixture of the trials and f the influence, part j contributes Σ |f| (φ / h) (h_j / h) over the
         points, which is one step of expectation maximization towards the best density, |f| φ (Cappé et al.).
@@ -167,6 +175,7 @@ class _RegionSearch:
         return shares
 
     def _lowest(self, system: SystemFunction, signs: Array | int, share: float, goal: float) -> Iterator[Region]:
+        """Yields the region in which a system function is lowest, with these signs on its components, if found."""
         task, spreads = self.task, self.spreads.copy()
         conditions = [] if self.problem.given is None else rows(self.problem.given)
         if set(conditions) & set(rows(system)) and np.any(np.asarray(signs) < 0):
@@ -179,7 +188,7 @@ class _RegionSearch:
             yield region
 
     def _deviation(self, group: list[int]) -> Function:
-        """From components: the largest distance of these quantities from their medians, in their own spreads."""
+        """Returns a function of the components: these quantities' largest distance from their medians, in spreads."""
         usual = [row[np.isfinite(row)] for row in self._values(self.ordinary.components, group)]
         medians = np.array([[np.median(row) if len(row) else 0.0] for row in usual])
         spreads = np.array([spreads_of(row[None]) if len(row) else [1.0] for row in usual])
@@ -195,6 +204,7 @@ class _RegionSearch:
         return deviation
 
     def _beyond(self, size: Function, leads: _Trial, level: float) -> Iterator[Region]:
+        """Yields a region in which `size` exceeds a level, if some of the leads lie there."""
         task, inside = self.task, leads.u[:, size(leads.components) > level]
         if inside.size:
             suspects = inside[:, self.rng.permutation(inside.shape[1])[:TRIAL_POINTS]]
@@ -206,7 +216,7 @@ class _RegionSearch:
                 yield Region(found[0])
 
     def _values(self, components: Array, chosen: list[int]) -> Array:
-        """NaN where what is given did not hold."""
+        """Returns the chosen components, with NaN where what is given did not hold."""
         return where_given(self.problem, components[chosen], components, np.nan)
 
     def _tried(self, u: Array) -> _Trial:
@@ -214,6 +224,7 @@ class _RegionSearch:
 
 
 def _size(statistic: Statistic, centre: float, value: float, values: Array) -> Array:
+    """Returns the magnitude of each value's influence on a statistic."""
     return np.abs(np.nan_to_num(influence(statistic, values, centre, value), posinf=0, neginf=0))
 
 

@@ -32,20 +32,20 @@ class WeightedSample:
 
 
 def mean(values: Array, mass: Array) -> Array:
-    """Σ m y / Σ m along the last axis, over the values y that are numbers."""
+    """Returns Σ m y / Σ m along the last axis, over the values y that are numbers."""
     known = np.isfinite(values)
     with np.errstate(invalid="ignore"):
         return np.asarray((np.where(known, values, 0) * mass).sum(axis=-1) / (known * mass).sum(axis=-1))
 
 
 def std(values: Array, mass: Array) -> Array:
-    """√(Σ m (y − mean)² / Σ m), likewise."""
+    """Returns √(Σ m (y − mean)² / Σ m) along the last axis, over the values y that are numbers."""
     with np.errstate(all="ignore"):
         return np.sqrt(mean((values - mean(values, mass)[..., None]) ** 2, mass))
 
 
 def value_of(statistic: Statistic, values: Array, mass: Array) -> float:
-    """Of one row of values, and of those that are numbers."""
+    """Returns a statistic of one row of values, leaving out those that are not numbers."""
     if statistic.level is None:
         return float((mean if statistic.kind == "mean" else std)(values, mass))
     sign, share = lower_tail(statistic.level)
@@ -54,7 +54,9 @@ def value_of(statistic: Statistic, values: Array, mass: Array) -> float:
 
 
 def influence(statistic: Statistic, values: Array, centre: float, value: float) -> Array:
-    """To first order a statistic moves as the mean of this does (Hampel). `centre` is the mean, and `value` its own.
+    """Returns each value's influence, whose mean is the statistic's change to first order (Hampel).
+
+    `centre` is the mean of the values, and `value` is the statistic.
 
     For a quantile it is in units of probability: 1 beyond the quantile, and 0 short of it.
     """
@@ -67,5 +69,5 @@ def influence(statistic: Statistic, values: Array, centre: float, value: float) 
 
 
 def where_given(problem: Problem, values: Array, components: Array, otherwise: float) -> Array:
-    """The values at the points where what is given holds."""
+    """Returns the values where what is given holds, and `otherwise` elsewhere."""
     return values if problem.given is None else np.where(combine(problem.given, components) < 0, values, otherwise)
