@@ -49,6 +49,8 @@ RATIO_PRECISION = 0.03  # of the estimate behind a row's ratio of pf to its targ
 
 @dataclass(frozen=True, eq=False)
 class Case:
+    """One problem of a comparison, with its start and its reference design."""
+
     problem: Problem
     start: Array
     optimum: Array | None  # if it is known
@@ -57,7 +59,7 @@ class Case:
 
 @dataclass(frozen=True)
 class Repeat:
-    """One search."""
+    """One search of a comparison, as a worker receives it."""
 
     case: Case
     plan: Plan
@@ -70,6 +72,8 @@ class Repeat:
 
 @dataclass(frozen=True, eq=False)
 class Measured:
+    """Where one repeat ended, and what it took."""
+
     x: Array
     calls: int
     pf_ratio: float
@@ -92,7 +96,7 @@ def compare(
     observer: Observer = ignore,
     **execution: Any,
 ) -> Comparison:
-    """Run each search, aimed at the targets themselves, and measure how far from the `reference` it ends.
+    """Returns how far from the `reference` each method's searches end, when they aim at the targets themselves.
 
     The paper's methods run with the pilot and alone; with `pilot=False`, only alone. With no problem, this is the
     paper's study. With no reference, one is computed with a million samples. With `random_starts=True`, each
@@ -155,6 +159,7 @@ def _cases(
     start: Mapping[str, Any] | None,
     reference: Mapping[str, Any] | None,
 ) -> list[Case]:
+    """Returns the problems to compare on: the given one, or the paper's cantilever at each sigma."""
     if problem is None:
         sigmas = [constants["sigma"]] if "sigma" in constants else list(EXACT)
         problems = [load(examples()["cantilever"], {**constants, "sigma": sigma}) for sigma in sigmas]
@@ -181,7 +186,7 @@ def _reference(problem: Problem, given: Mapping[str, Any]) -> Array:
 
 
 def _unknown(cases: Sequence[Case], notes: Notes) -> list[Case]:
-    """Return the cases whose reference design must be computed."""
+    """Returns the cases whose reference design must be computed."""
     unknown = [case for case in cases if case.optimum is None]
     if any(model.starts_a_program for case in unknown for model in case.problem.models.values()):
         raise InputError("a reference design would take millions of runs of the command; give one with --reference")
@@ -191,7 +196,7 @@ def _unknown(cases: Sequence[Case], notes: Notes) -> list[Case]:
 
 
 def _alone(problem: Problem, plan: Plan, notes: Notes) -> Plan | None:
-    """Return the plan with no pilot; None for a method that has none to do without."""
+    """Returns the plan with no pilot; None for a method that has none to do without."""
     if plan.method not in METHODS or "pilot" not in METHODS[plan.method].uses:
         return None
     if plan.sampler in ("mc", "sobol") and too_rare(targeted(problem), plan.samples or SAMPLES):
@@ -203,7 +208,7 @@ def _alone(problem: Problem, plan: Plan, notes: Notes) -> Plan | None:
 def _measure_all(
     jobs: Sequence[Repeat], references: set[Repeat], execution: Mapping[str, Any], notes: Notes
 ) -> dict[Repeat, Measured]:
-    """Return what each repeat measured; after Ctrl-C, only for those that had finished."""
+    """Returns what each repeat measured; after Ctrl-C, only for those that had finished."""
     problem, scheduler, done = jobs[0].case.problem, execution.get("scheduler"), {}
     workers = execution.get("workers") or (1 if problem.models and not scheduler else None)
     if problem.lives_in_caller:
@@ -235,7 +240,7 @@ def _measure(job: Repeat) -> Measured:
 
 
 def _safe_start(run: Run, index: int) -> Array:
-    """Return a random design in the bounds that keeps the constraints, and the targets on a plain sample.
+    """Returns a random design in the bounds that keeps the constraints, and the targets on a plain sample.
 
     Each repeat has the same one in every row. Its calls are no part of a search.
     """
@@ -252,6 +257,7 @@ def _safe_start(run: Run, index: int) -> Array:
 
 
 def _row(case: Case, plan: Plan, best: Array, own: Sequence[Measured], alone: Sequence[Measured]) -> Row:
+    """Returns one method's means over its repeats, with the paper's figures where Table 2 has them."""
     samples, method = plan.samples or SAMPLES, own[0].method
 
     def means(runs: Sequence[Measured]) -> Alone:

@@ -104,7 +104,10 @@ def fit(
     periods: Sequence[float] = (),
     selection: DataColumns | None = None,
 ) -> Fit:
-    """`selection` is how the tests were read, which the line for the problem file repeats."""
+    """Returns the families ranked by their likelihood, and the problem file's line for `dist` or else the best.
+
+    `selection` is how the tests were read, which that line repeats.
+    """
     for period in periods:
         if not 1 < period <= LONGEST_PERIOD:
             raise InputError(f"--return-period is {period:g}; give one over 1 and up to {LONGEST_PERIOD:g}")
@@ -166,7 +169,7 @@ def _parameters(found: Inference) -> dict[str, float]:
 
 
 def _anderson_darling(likeliest: Marginal, y: Array) -> Array:
-    """A² = −n − Σ (2i − 1) (ln F(y_i) + ln(1 − F(y_(n+1−i)))) / n for each row."""
+    """Returns A² = −n − Σ (2i − 1) (ln F(y_i) + ln(1 − F(y_(n+1−i)))) / n for each row."""
     with np.errstate(all="ignore"):
         u, n = likeliest.to_normal(np.sort(y, axis=1)), y.shape[1]
     return -n - (log_ndtr(u) + log_ndtr(-u[:, ::-1])) @ np.arange(1, 2 * n, 2) / n
@@ -174,7 +177,7 @@ def _anderson_darling(likeliest: Marginal, y: Array) -> Array:
 
 @cache
 def _null_statistics(skew: int, count: int) -> Array:
-    """A² of samples that do come from the family. It depends neither on location and scale, nor on a mirror."""
+    """Returns A² of samples that do come from the family. It depends on neither location, scale nor mirroring."""
     kind = FITTED["gumbel" if skew else "normal"]
     u = np.random.default_rng(0).standard_normal((_REPLICATES, count))
     y = kind.standard().from_normal(u)
@@ -183,6 +186,7 @@ def _null_statistics(skew: int, count: int) -> Array:
 
 
 def _line(family: str, path: Path, selection: DataColumns) -> str:
+    """Returns the entry of `random` that fits this family to the same column."""
     column = selection.column or ""
     name = re.sub(r"\W+", "_", re.sub(r"[(\[].*", "", column)).strip("_")
     keys = {"dist": family, "data": _quoted(path.as_posix()), "column": _quoted(column)}
@@ -200,7 +204,7 @@ def _line(family: str, path: Path, selection: DataColumns) -> str:
 
 
 def _quoted(*texts: str) -> str:
-    """As YAML reads one text, or a list of several."""
+    """Returns one text, or a list of several, as YAML reads it."""
     safe = [text if re.fullmatch(r"[\w./-]*\w", text) else json.dumps(text, ensure_ascii=False) for text in texts]
     return f"[{', '.join(safe)}]" if safe[1:] else safe[0]
 

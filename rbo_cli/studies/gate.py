@@ -28,6 +28,8 @@ class Figures(Protocol):
 
 
 class Finding(NamedTuple):
+    """One reason why a result cannot exit with 0."""
+
     headline: str
     sentence: str  # with {} for its subject
     subject: str = ""
@@ -36,6 +38,7 @@ class Finding(NamedTuple):
 
 
 def exit_code(status: str, figures: Figures) -> int:
+    """Returns 0 only if the run converged, something was checked, and there is no finding."""
     found = list(findings(figures))
     if status == "interrupted":
         return INTERRUPTED
@@ -48,6 +51,7 @@ def exit_code(status: str, figures: Figures) -> int:
 
 
 def findings(figures: Figures) -> Iterator[Finding]:
+    """Yields every fault in the probabilities, the statistics, the constraints and the cost."""
     yield from filter(None, (_of_probability(name, estimate) for name, estimate in figures.limit_states.items()))
     for key, figure in figures.statistics.items():
         if not figure.trusted or not isfinite(figure.value):
@@ -64,7 +68,7 @@ def findings(figures: Figures) -> Iterator[Finding]:
 
 
 def faults_of(figures: Figures) -> str:
-    """What stands between these figures and exit 0; empty when nothing does."""
+    """Returns the sentences on what stands between these figures and exit 0, or "" if nothing does."""
     subjects: dict[str, list[str]] = {}
     for finding in findings(figures):
         subjects.setdefault(finding.sentence, []).append(finding.subject)
@@ -72,10 +76,12 @@ def faults_of(figures: Figures) -> str:
 
 
 def open_by_its_condition(estimate: Estimate) -> bool:
+    """Returns whether it is the interval of what is given that leaves an estimate's verdict open."""
     return estimate.given_probability is not None and estimate.trusted and bool(estimate.note)
 
 
 def _of_probability(name: str, estimate: Estimate) -> Finding | None:
+    """Returns the fault in one probability, or None if it has none."""
     lost = bool(estimate.nan_count)
     if not estimate.trusted or estimate.pf is None or not isfinite(estimate.pf):
         return Finding(UNTRUSTED, f"The estimate for {{}} cannot be trusted: {estimate.note}.", name, no_number=lost)

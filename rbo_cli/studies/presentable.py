@@ -8,9 +8,9 @@ REPORT = "rbo_cli.report.python"  # a layer above this one, which is loaded only
 
 class Presentable:
     def to_dict(self) -> dict[str, Any]:
-        """The object that `--json` prints."""
+        """Returns the object that `--json` prints."""
         return import_module(REPORT).to_dict(self)
 
     def _repr_html_(self) -> str:
-        """What a notebook shows."""
+        """Returns what a notebook shows."""
         return import_module(REPORT).to_html(self)

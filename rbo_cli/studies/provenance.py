@@ -22,7 +22,10 @@ class Provenance:
 
 
 def provenance(problem: Problem | None, command: str, version: str) -> Provenance:
-    """The problem's own files count as they were when it was read. A model's cannot change during a run."""
+    """Returns the digests, versions and command behind a result.
+
+    The problem's own files count as they were when it was read. A model's cannot change during a run.
+    """
     versions = {
         "rbo": version,
         "python": platform.python_version(),

@@ -70,7 +70,7 @@ def reliability(
     observer: Observer = ignore,
     **execution: Any,
 ) -> Assessment:
-    """Estimate every limit state and system at the start design, or at the values in `at`.
+    """Returns an estimate of every limit state and system at the start design, or at the values in `at`.
 
     Sampling goes on until each interval's half-width is `precision` (5%) of its probability and each verdict is
     clear, or until `max_calls`. With `samples`, it draws that many points instead. A design that breaks a bound or a
@@ -138,7 +138,7 @@ def reliability(
 
 
 def _estimator(task: Task, session: Session, plan: Estimation, notes: Notes, precision: float | None) -> str:
-    """The one to use. Says why, which options it ignores, and how many calls it may take."""
+    """Returns the name of the estimator to use. It notes why, the options ignored, and the calls to expect."""
     name, samples = plan.estimator, task.samples
     slowness = name == "auto" and why_slow(session, task.evaluator)
     if (name == "auto" or on_surrogates(name)) and (task.problem.seeds or is_noisy(session, "at the start")):
@@ -162,7 +162,7 @@ def _estimator(task: Task, session: Session, plan: Estimation, notes: Notes, pre
 
 
 def _climb(task: Task, checks: Sequence[Check], allowance: Allowance, session: Session) -> Iterator[Checked]:
-    """The figures as they improve. Those that a check cannot be trusted with go on to the next."""
+    """Yields the figures as they improve. Those that one check cannot be trusted with go on to the next."""
     known: Mapping[str, Estimate] = {}
     for index in allowance.climb(checks, [task.evaluator], task.observer):
         for checked in checking(task.branch(index) if index else task, checks[index], known):
@@ -193,7 +193,7 @@ def _design_faults(problem: Problem, x: Array) -> Iterator[str]:
 
 
 def _holds(problem: Problem, rule: Constraint, designs: Mapping[str, Array]) -> bool:
-    """Return whether the first design keeps the rule, within what the others, each rounded in one variable, change."""
+    """Returns whether the first design keeps the rule, within what the others, each rounded in one variable, change."""
     small, large = problem.compile([rule.small, rule.large])(designs)
     with np.errstate(invalid="ignore"):
         excess = np.atleast_1d(small - large)

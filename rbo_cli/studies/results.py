@@ -71,7 +71,7 @@ class Assessment(Presentable):
 
     @property
     def exit_code(self) -> int:
-        """0 only when the run finished and the check showed every target met."""
+        """The exit code, which is 0 only if the run finished and the check showed every target met."""
         return gate.exit_code(self.status, self)
 
 

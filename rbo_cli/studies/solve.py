@@ -33,7 +33,7 @@ def solve(
     observer: Observer = ignore,
     **execution: Any,
 ) -> Solution:
-    """Search for the design, then check it on points that the search never saw.
+    """Returns the cheapest design that a search finds, with its check on points that the search never saw.
 
     An option left at None comes from the file's `solver` section, or else suits the problem. The design is shown to
     be safe only when the result's `exit_code` is 0. `execution` takes the other options of `Plan`, such as `max_time`

@@ -53,7 +53,7 @@ def sweep(
     observer: Observer = ignore,
     **execution: Any,
 ) -> Sweep:
-    """Solve and check the problem at each of `targets`, or at each of a `constant`'s `values`.
+    """Returns a checked solution at each of `targets`, or at each of a `constant`'s `values`.
 
     The strictest target takes each of `targets`, and the others keep their ratio to it. Each point starts from what
     the last one found. The other options are those of `solve`, and hold for each point, but `max_time` is for
@@ -143,7 +143,7 @@ class _Assessing:
 def _variants(
     problem: Problem, targets: Sequence[float] | None, constant: str | None, values: Sequence[float] | None
 ) -> dict[float, Problem]:
-    """Return the problem at each value, all at the outset, so that a bad one is refused before any call is spent."""
+    """Returns the problem at each value, all at the outset, so that a bad one is refused before any call is spent."""
     if constant is not None or values is not None:
         if targets is not None or constant is None or values is None or not len(values):
             raise InputError("sweep either the targets, or one constant with its values")
@@ -171,6 +171,6 @@ def _scaled(problem: Problem, target: float, strictest: float) -> Problem:
 
 
 def _extrapolated(found: Sequence[tuple[float, Array]], place: float) -> Array:
-    """Return the next optimum, on the line through the last two."""
+    """Returns the next optimum, on the line through the last two."""
     (a, before), (b, last) = found[-2:][0], found[-1]
     return last + (last - before) * np.clip((place - b) / (b - a), *EXTRAPOLATION) if a != b else last

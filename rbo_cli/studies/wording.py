@@ -8,7 +8,7 @@ _ELEMENT = re.compile(r"(\w+)\[(\d+)\]([^\[]*)")  # such as "A[3]", or "A[3] at 
 
 
 def listed(names: Iterable[str], most: int = 5) -> str:
-    """With a vector's elements gathered, as in component[1-4,9], and no more than the first few."""
+    """Returns the first few names in words, with a vector's elements gathered as in component[1-4,9]."""
     places: dict[tuple[str, str], list[int]] = {}
     for name in names:
         if found := _ELEMENT.fullmatch(name):
@@ -20,6 +20,7 @@ def listed(names: Iterable[str], most: int = 5) -> str:
 
 
 def _runs(numbers: list[int], most: int) -> str:
+    """Returns numbers as ranges, such as 1-4,9."""
     runs = []
     for _, pairs in groupby(enumerate(sorted(numbers)), key=lambda pair: pair[1] - pair[0]):
         first, *later = (number for _, number in pairs)

@@ -16,20 +16,25 @@ MOST_LEVERAGE = 0.99  # a point that fixes a coefficient alone has no leave-one-
 
 
 class Regression(NamedTuple):
+    """A quadratic surrogate of c, with its noise and its errors."""
+
     surrogate: Quadratic
     noise: Linear
     errors: Array  # each row's largest leave-one-out error beyond the noise, which no radius can cure
 
 
 class Dftr(SampledConstraints):
-    """Every one of the M points is a full evaluation."""
+    """DF-TR, in which every one of the M points is a full evaluation."""
 
     phase = "dftr"
     verb: str | None = None
     _fits = 0
 
     def fit(self, x: Array, radius: float) -> tuple[Quadratic, Linear, float]:
-        """SurrConstr(x_c, ρ_max, ε*, ω, M). The numbers are the lines of the printed algorithm."""
+        """Returns SurrConstr(x_c, ρ_max, ε*, ω, M): the surrogate, its noise and its radius.
+
+        The numbers are the lines of the printed algorithm.
+        """
         for attempt in count(1):
             # 3, 4: M − 1 random points of O(x_c, ρ), and x_c itself
             widths = self.widths(x, radius)
@@ -51,7 +56,7 @@ class Dftr(SampledConstraints):
         return surrogate, noise, radius
 
     def _designs(self, x: Array, widths: Array) -> Array:
-        """Random points of the trust region, mirrored into the bounds. They share few values of direct variables.
+        """Returns random points of the trust region, mirrored into the bounds, with few values of direct variables.
 
         Variables that reach no row together move as one, so M goes with the largest row and not with the design.
         """
@@ -70,14 +75,14 @@ class Dftr(SampledConstraints):
 
 
 class DftrR(Dftr):
-    """One full evaluation at the centre, and reweighting for the other points."""
+    """DF-TR-R, which makes one full evaluation at the centre, and reweights it for the other points."""
 
     phase = "dftr-r"
     verb = "reweights"
 
 
 def quadratic_regression(steps: Array, y: Array, widths: Array, reaches: Array) -> Regression:
-    """(2.2): s(x) = Σ a_l b_l(x), through the centre's value, for each row in the variables that reach it.
+    """Returns (2.2), s(x) = Σ a_l b_l(x), through the centre's value, for each row in the variables that reach it.
 
     `steps` is (M − 1, variables). `y` is (M, 1 + groups, rows), as `Evaluations` gives it, with the centre's first.
     """
@@ -88,19 +93,20 @@ def quadratic_regression(steps: Array, y: Array, widths: Array, reaches: Array) 
         rows, axes = np.flatnonzero((reaches == pattern).all(axis=1))[:, None], np.flatnonzero(pattern)
         i, j = (axes[index] for index in _pairs(len(axes)))
         s = steps / widths
-        a, misses = regress(np.hstack([s[:, axes], s[:, i] * s[:, j]]), (y[1:] - y[0])[..., rows[:, 0]])
+        a, left_out = regress(np.hstack([s[:, axes], s[:, i] * s[:, j]]), (y[1:] - y[0])[..., rows[:, 0]])
         gradient[:, rows, axes] = np.moveaxis(a[: len(axes)], 0, -1) / widths[axes]
         half[(rows, i, j)[: half.ndim]] = a[len(axes) :, 0].T / (widths[i] * widths[j])
-        errors[rows[:, 0]] = (np.abs(misses[:, 0]) - SIGNIFICANT_ERRORS * np.linalg.norm(misses[:, 1:], axis=1)).max(
-            axis=0
-        )
-    return Regression(
-        Quadratic(y[0, 0], gradient[0], half + half.swapaxes(1, -1)), Linear(y[0, 1:], gradient[1:]), errors
-    )
+        standard_errors = np.linalg.norm(left_out[:, 1:], axis=1)
+        errors[rows[:, 0]] = (np.abs(left_out[:, 0]) - SIGNIFICANT_ERRORS * standard_errors).max(axis=0)
+    surrogate = Quadratic(y[0, 0], gradient[0], half + half.swapaxes(1, -1))
+    return Regression(surrogate, Linear(y[0, 1:], gradient[1:]), errors)
 
 
 def regress(basis: Array, values: Array) -> tuple[Array, Array]:
-    """Least squares along the first axis of `values`, and the leave-one-out errors, residual / (1 − leverage)."""
+    """Returns the least-squares coefficients along the first axis of `values`, and the leave-one-out errors.
+
+    Those are residual / (1 − leverage).
+    """
     inverse = np.linalg.pinv(basis, SINGULAR)
     coefficients = np.tensordot(inverse, values, 1)
     residuals = values - np.tensordot(basis, coefficients, 1)
@@ -109,9 +115,10 @@ def regress(basis: Array, values: Array) -> tuple[Array, Array]:
 
 
 def _pairs(n: int) -> tuple[Array, ...]:
+    """Returns the indices i, j of the second-order terms: all pairs up to FULL variables, and else the squares."""
     return np.triu_indices(n) if n <= FULL else np.diag_indices(n)
 
 
 def _terms(n: int) -> int:
-    """Coefficients besides the constant, which the centre's own value fixes."""
+    """Returns the number of coefficients besides the constant, which the centre's own value fixes."""
     return n + len(_pairs(n)[0])

@@ -13,12 +13,12 @@ from rbo_cli.solvers.trust_region.local_model import FULL, constraint
 
 
 def remembers(search: Search) -> bool:
-    """Whether a History joins the evaluations. It needs each by itself, and a full quadratic."""
+    """Returns whether a History joins the evaluations. It needs each by itself, and a full quadratic."""
     return not search.pilot and len(search.problem.design) <= FULL
 
 
 class FullEvaluations:
-    """Designs share a pool of samples when they agree in every `direct` variable."""
+    """The full evaluations of one search. Designs share a pool of samples if they agree in every `direct` variable."""
 
     def __init__(self, search: Search, direct: Array, sampler: SearchSampler) -> None:
         self.search, self.direct, self.sampler = search, direct, sampler
@@ -32,18 +32,19 @@ class FullEvaluations:
 
     @property
     def pool(self) -> Pool | None:
-        """The one that serves every design, if no variable is direct."""
+        """The pool that serves every design, if no variable is direct."""
         return self._pools.get(b"")
 
     def cover(self, x: Array) -> bool:
+        """Returns whether some pool can be reweighted to x."""
         return self._key(x) in self._pools
 
     def hits(self, x: Array) -> Array:
-        """How many samples fail, for each target."""
+        """Returns how many samples fail, for each target."""
         return self._pools[self._key(x)].hits[: len(self._target)]
 
     def add(self, x: Array) -> None:
-        """One full evaluation: on the common points, or on new ones if it joins a pool."""
+        """Makes one full evaluation: on the common points, or on new ones if it joins a pool."""
         events = self.search.events
         earlier = self._pools[self._key(x)].batches if self.cover(x) else []
         sample = None if earlier else self._common
@@ -52,12 +53,11 @@ class FullEvaluations:
             self._common = self._common or sample
         self.count += 1
         batch = evaluate(self.search.evaluator, list(events.system_functions.values()), x, sample)
-        self._pools[self._key(x)] = Pool(
-            events.random, self._moved, [batch] if remembers(self.search) else [*earlier, batch]
-        )
+        batches = [batch] if remembers(self.search) else [*earlier, batch]
+        self._pools[self._key(x)] = Pool(events.random, self._moved, batches)
 
     def constraints(self, centre: Array, designs: Sequence[Array]) -> Array:
-        """(designs, 1 + GROUPS, targets): c, then deviations whose root sum of squares is its standard error."""
+        """Returns (designs, 1 + GROUPS, targets): c, then deviations whose norm is its standard error."""
         found = []
         for x in designs:
             if not self.cover(x):
@@ -68,13 +68,13 @@ class FullEvaluations:
         return self._as_constraints(np.array(found))
 
     def tangents(self, x: Array, designs: Sequence[Array]) -> Array:
-        """The same for designs a tiny step from x along reweighted variables, by the score function."""
+        """Returns what `constraints` would for designs a tiny step from x, by the score function."""
         pool, joint = self._pools[self._key(x)], self.search.problem.joint
         changes = pool.derivatives(joint(x), [joint(design) for design in designs])
         return self._as_constraints(pool.probabilities(joint(x)) + changes)
 
     def _as_constraints(self, groups: Array) -> Array:
-        """From (designs, GROUPS, events) probabilities."""
+        """Returns c and its deviations, from probabilities of the shape (designs, GROUPS, events)."""
         pf = groups.mean(axis=1, keepdims=True)
         deviations = (groups - pf) / np.sqrt(GROUPS * (GROUPS - 1))
         pf = np.concatenate([pf, pf + deviations], axis=1)

@@ -42,6 +42,8 @@ class LocalMethod(Approximation, Protocol):
 
 
 class Evaluation(NamedTuple):
+    """What one full evaluation says of c at its own design."""
+
     model: LocalModel  # from it alone
     counted: Array  # c as the samples gave it, however few failed
     has_gradient: Array  # for each row, whether some samples failed and some did not
@@ -49,7 +51,7 @@ class Evaluation(NamedTuple):
 
 
 class History:
-    """An Approximation about another, which gives each evaluation's value and gradients."""
+    """An Approximation that fits one quadratic to the values and gradients of all of a method's evaluations."""
 
     radius_rule = DOUBLING
 
@@ -61,12 +63,13 @@ class History:
         self._saturated = np.zeros(1, dtype=bool)  # at the centre
 
     def constraints(self, x: Array) -> Array:
-        """Infinite where all samples fail that did not at the centre: c could be anything there, so no gain pays."""
+        """Returns c(x), and inf where all samples fail that did not at the centre, since c could be anything there."""
         self.method.constraints(x)
         found = self._evaluated(x)
         return np.where(found.saturated & ~self._saturated, np.inf, found.model.c.value)
 
     def model(self, x: Array, radius: float) -> tuple[LocalModel, float]:
+        """Returns the quadratic about x that fits all the evaluations, and the radius in which it holds."""
         own = next((one for one in reversed(self._evaluations) if (one.model.centre == x).all()), None)
         own, scale = own or self._evaluated(x), self.search.space.scale(x)
         known = np.any([one.has_gradient for one in self._evaluations], axis=0)
@@ -87,7 +90,7 @@ class History:
         return replace(own.model, widths=radius * scale, c=c, noise=noise), radius
 
     def geometry_step(self, model: LocalModel, best: Step) -> Array | None:
-        """A design on the boundary, in the direction in which the optimum is least sure; None if it is sure enough."""
+        """Returns a design on the boundary in the direction in which the optimum is least sure, or None."""
         space, multipliers = self.search.space, best.multipliers[: len(model.names)]
         if (
             model.noise is None
@@ -115,6 +118,7 @@ class History:
         return settle(space, wide.through(x, model(x))).x
 
     def _evaluated(self, x: Array) -> Evaluation:
+        """Returns the method's own model at x as an Evaluation, which it records."""
         method = self.method
         model, _ = method.model(x, method.settings.radius)
         counted = method.evaluations.constraints(x, [x])[0, 0]
@@ -156,7 +160,7 @@ def _fitted(evaluations: list[Evaluation], row: int, x: Array, scale: Array) -> 
 
 
 def _basis(s: Array) -> Array:
-    """(1 + variables, terms): a quadratic's terms at s, and then their gradients."""
+    """Returns a quadratic's terms at s and then their gradients, as (1 + variables, terms)."""
     i, j = np.triu_indices(len(s))
     unit = np.eye(len(s))
     gradients = np.hstack([np.zeros((len(s), 1)), unit, unit[:, i] * s[j] + unit[:, j] * s[i]])
@@ -164,7 +168,7 @@ def _basis(s: Array) -> Array:
 
 
 def _solved(equations: list[Array]) -> tuple[Array, Array]:
-    """By least squares; the last column is the right side."""
+    """Returns the least-squares solution and the pseudo-inverse. The last column is the right side."""
     table = np.vstack(equations)
     inverse = np.linalg.pinv(table[:, :-1])
     return inverse @ table[:, -1], inverse

@@ -14,13 +14,14 @@ FLAT_STEPS = 4  # reweighted steps across the first trust region, beyond which s
 
 
 def reasons_to_evaluate(search: Search, x: Array, prior: LocalModel) -> dict[str, str]:
-    """The variables along which reweighting is invalid, or would see nothing, each with the reason."""
+    """Returns the variables along which reweighting is invalid, or would see nothing, each with the reason."""
     names, reasons = search.problem.design, barriers(search.problem)
     faint = _faint(search, x, prior, barred=np.array([name in reasons for name in names]))
     return dict.fromkeys(compress(names, faint), "too little scatter to reweight") | reasons
 
 
 def _faint(search: Search, x: Array, prior: LocalModel, barred: Array) -> Array:
+    """Returns a mask of the variables along which the random variables scatter too little for reweighting."""
     settings, scale = search.problem.settings, search.space.scale(x)
     steps = np.minimum(reach(search.problem, x, scale), scale)
     crossing = settings.radius * scale / steps  # reweighted steps across the first trust region

@@ -26,7 +26,7 @@ PRECISE, AGREEING = 0.1, 0.5  # in c: the error of a warm start's samples, and t
 
 
 class SampledConstraints(ABC):
-    """An Approximation. A subclass says how a model is fitted."""
+    """An Approximation of c from full evaluations. A subclass says how its model is fitted."""
 
     phase: str
     verb: str | None  # what the method does where it need not re-evaluate; None if it always does
@@ -49,6 +49,7 @@ class SampledConstraints(ABC):
 
     @classmethod
     def _alone(cls, search: Search, x: Array) -> Trials:
+        """Yields the trials of the method with no pilot, and returns its outcome."""
         method = cls(search.branch(1), x, _slack(search, x), None)
         if remembers(search):
             history = History(method)
@@ -78,9 +79,10 @@ class SampledConstraints(ABC):
 
     @abstractmethod
     def fit(self, x: Array, radius: float) -> tuple[Quadratic, Linear, float]:
-        """c about x, its deviations in each group of the sample, and the radius in which they hold."""
+        """Returns c about x, its deviations in each group of the sample, and the radius in which they hold."""
 
     def model(self, x: Array, radius: float) -> tuple[LocalModel, float]:
+        """Returns the model about x and its radius. A row in which too few samples fail keeps the prior's model."""
         self._follow_tails(x)
         if not self._covered(x):
             self.evaluations.add(x)
@@ -105,14 +107,16 @@ class SampledConstraints(ABC):
         return LocalModel(self.prior.names, x, widths, surrogate, ball=True, noise=noise, proof=proof), radius
 
     def constraints(self, x: Array) -> Array:
+        """Returns c(x), from one more full evaluation."""
         self.evaluations.add(x)
         return self._merged(x, self.evaluations.constraints(x, [x])[0, 0])
 
     def seen(self, x: Array) -> Array:
+        """Returns a mask of the rows in which enough samples fail at x to be counted."""
         return (self.evaluations.hits(x) >= FEWEST_FAILURES) & self._visible
 
     def widths(self, x: Array, radius: float) -> Array:
-        """The trust region, cut to where samples still fail and, when reweighting, still have even weights."""
+        """Returns the trust region's half-widths, cut to where samples still fail and still have even weights."""
         gradients, scale = np.abs(self._latest.gradient[self._latest.value > DISTANT]), self.search.space.scale(x)
         with np.errstate(divide="ignore"):
             cut = np.minimum(SWING / gradients.max(axis=0, initial=0), max(radius, self.settings.radius) * scale)
@@ -120,7 +124,7 @@ class SampledConstraints(ABC):
         return np.minimum(cut, self._even) * min(radius / self.settings.radius, 1)
 
     def _direct(self, x: Array) -> Array:
-        """The variables along which to re-evaluate."""
+        """Returns a mask of the variables along which to evaluate anew."""
         if self.verb is None:
             return np.ones(len(x), dtype=bool)
         problem, reasons = self.search.problem, reasons_to_evaluate(self.search, x, self.prior)
@@ -128,7 +132,7 @@ class SampledConstraints(ABC):
         return np.array([name in reasons for name in problem.design])
 
     def _can_be_seen(self, sampler: SearchSampler) -> Array:
-        """The targets at which enough samples will fail."""
+        """Returns a mask of the targets at which enough samples will fail."""
         search, names = self.search, self.prior.names
         unseen = [name for name in too_rare(search.targets, search.samples) if not sampler.is_focused(name)]
         if unseen:
@@ -152,7 +156,7 @@ class SampledConstraints(ABC):
         self.evaluations, self._tails_at = FullEvaluations(search, self.evaluations.direct, sampler), x
 
     def _covered(self, x: Array) -> bool:
-        """A warm start's samples serve if they are precise at x, and agree with the pilot."""
+        """Returns whether the samples at hand serve at x. A warm start's must be precise, and agree with the pilot."""
         if self.evaluations.count or not self.evaluations.cover(x):
             return self.evaluations.cover(x)
         c, expected = self.evaluations.constraints(x, [x])[0], self.prior(x)
@@ -162,19 +166,18 @@ class SampledConstraints(ABC):
     def _shrunk(self, x: Array, gradient: Array, deviations: Array, seen: Array) -> Array:
         """Returns the gradients, drawn towards the pilot's by the share of their distance that is noise (Stein)."""
         expected, scale = self.prior.c.moved(x - self.prior.centre).gradient, self.search.space.scale(x)
-        noise, distance = (
-            ((deviations * scale) ** 2).sum(axis=(0, 2)),
-            (((gradient - expected) * scale) ** 2).sum(axis=1),
-        )
+        noise = ((deviations * scale) ** 2).sum(axis=(0, 2))
+        distance = (((gradient - expected) * scale) ** 2).sum(axis=1)
         share = np.divide(noise, distance, out=np.ones(len(gradient)), where=distance > noise)
         return gradient + np.where(seen, share * self._guided, 1)[:, None] * (expected - gradient)
 
     def _merged(self, x: Array, c: Array) -> Array:
-        """Where too few samples fail, the prior's value."""
+        """Returns c, with the prior's value where too few samples fail."""
         return np.where(self.seen(x), c, self.prior(x))
 
 
 def _slack(search: Search, x: Array) -> LocalModel:
+    """Returns the prior of a search with no pilot, in which every row is far from binding."""
     require_room(search.problem, len(search.targets))
     c = Quadratic.constant(np.full(len(search.targets), SLACK_ROW), len(x))
     return LocalModel(tuple(search.targets), x, search.space.scale(x), c)

@@ -16,6 +16,8 @@ DIRECT_STEP = 0.5  # of the trust region, which flips enough of the common point
 
 
 class Iterate(NamedTuple):
+    """What SF keeps of one iteration, for the quasi-Newton update of the next."""
+
     x: Array
     step: Array  # that led there
     gradients: Array  # (1 + groups, rows, variables): of c, then its deviations
@@ -23,14 +25,14 @@ class Iterate(NamedTuple):
 
 
 class ScoreFunction(SampledConstraints):
-    """∇P = 1/N Σ I(z) ∇ln q(z; x), and central differences on common points where that is not valid."""
+    """SF, which has ∇P = 1/N Σ I(z) ∇ln q(z; x), and central differences on common points where that is not valid."""
 
     phase = "sf"
     verb = "uses the score function"
     _last: Iterate | None = None
 
     def fit(self, x: Array, radius: float) -> tuple[Quadratic, Linear, float]:
-        """c and its gradients at x, with the curvature that the steps so far have shown."""
+        """Returns c and its Jacobian at x with the curvature that the steps have shown, its noise, and the radius."""
         last, scale = self._last, self.search.space.scale(x)
         step = x - last.x if last else np.zeros(len(x))
         if last and turns(step / scale, last.step / scale):
@@ -43,7 +45,7 @@ class ScoreFunction(SampledConstraints):
         return Quadratic(c[0], gradients[0], curvature), Linear(c[1:], gradients[1:]), radius
 
     def _score(self, x: Array, c: Array, step: Array) -> Array | float:
-        """Along the variables that are reweighted."""
+        """Returns the Jacobian's columns for the reweighted variables, by the score function."""
         if not (reaches := self.reaches & ~self.evaluations.direct).any():
             return 0.0
         stencil = Stencil.forward(x, step, self.search.space.bounds, colours(reaches))
@@ -51,6 +53,7 @@ class ScoreFunction(SampledConstraints):
         return stencil.gradients(np.moveaxis(values, 0, -1), c) * reaches
 
     def _differences(self, x: Array, step: Array) -> Array | float:
+        """Returns the Jacobian's columns for the direct variables, by central differences."""
         if not (reaches := self.reaches & self.evaluations.direct).any():
             return 0.0
         stencil = Stencil.central(x, step, self.search.space.bounds, colours(reaches))
@@ -59,11 +62,10 @@ class ScoreFunction(SampledConstraints):
 
 
 def _updated(last: Iterate, gradients: Array, step: Array, scale: Array) -> Array:
-    """The curvature after a step, changed only in rows whose gradient changed by more than noise."""
+    """Returns the curvature after a step, changed only in rows whose gradient changed by more than noise."""
     change = gradients[0] - last.gradients[0]
     noise = np.linalg.norm(np.concatenate([gradients[1:], last.gradients[1:]]) * scale, axis=(0, 2))
     expected = Quadratic(noise, change, last.curvature).bend(step)
     real = np.linalg.norm((change - expected) * scale, axis=1) > SIGNIFICANT_ERRORS * noise
-    return by_row(secant_update(last.curvature, step, gradients[0], change, scale), real) + by_row(
-        last.curvature, ~real
-    )
+    updated = secant_update(last.curvature, step, gradients[0], change, scale)
+    return by_row(updated, real) + by_row(last.curvature, ~real)

@@ -28,23 +28,25 @@ def apart(space: Space, x: Array, other: Array) -> bool:
 
 
 def account(tried: int, found: bool) -> str:
+    """Returns the note on a look for other optima."""
     outlook = "some may be cheaper, so the search goes on from there" if found else "none promises to be cheaper"
     return f"looked for other optima among {tried:,} designs across the bounds: {outlook}"
 
 
 def cost_to_beat(cost: float, outcome: Outcome) -> float:
+    """Returns the cost under which another design is worth a search of its own."""
     return cost - WORTH_A_SEARCH * float(outcome.multipliers.sum()) - LEAST_SAVING * abs(cost)
 
 
 def by_ratios(space: Space, x: Array, shares: Array, chosen: Array) -> Array:
-    """(chosen variables, points) at these shares of the way across their bounds."""
+    """Returns (chosen variables, points) at these shares of the way across their bounds, evenly spaced in ratio."""
     lower, upper, knee = (each[chosen, None] for each in (space.lower, space.upper, KNEE * space.scale(x)))
     low, high = np.arcsinh(lower / knee), np.arcsinh(upper / knee)
     return np.clip(knee * np.sinh(low + (high - low) * shares), lower, upper)
 
 
 def nothing_cheaper(search: Search, outcome: Outcome) -> int:
-    """How many designs across the bounds were found dearer or unsafe, if all were; 0 if that is not known.
+    """Returns how many designs across the bounds were found dearer or unsafe if all were, and otherwise 0.
 
     A design that fails at a point as near as the target's index β has a first-order probability over the target.
     """
@@ -74,7 +76,7 @@ def nothing_cheaper(search: Search, outcome: Outcome) -> int:
 
 
 def _worst_points(search: Search, x: Array, name: str) -> Array:
-    """On the sphere of the target's index: for each branch the lowest of some points, and that of a fitted plane."""
+    """Returns the points at the target's index at which each branch is lowest, by a sample and by a fitted plane."""
     u = normal(search.rng(1), len(search.problem.random), DIRECTIONS)
     u /= np.linalg.norm(u, axis=0)
     beta = max(-float(ndtri(search.targets[name])), 0)

@@ -30,12 +30,14 @@ ROUGH = 512  # points of each sample here, where a probability need only be righ
 
 @dataclass(frozen=True, eq=False)
 class GlobalStarts:
+    """The starts that a look across the bounds has found."""
+
     starts: list[Array]
     account: str  # of what was done, for a note; empty if there was nothing to look for
 
 
 def global_starts(search: Search, outcome: Outcome) -> GlobalStarts:
-    """Among the continuous variables, since the search among sizes has looked at those.
+    """Returns starts that may lead to a cheaper design. They keep the outcome's sizes, which have been searched.
 
     A reduced-sample model errs on the hopeful side, so a region in which it sees nothing cheaper holds nothing cheaper.
     """
@@ -61,7 +63,7 @@ def global_starts(search: Search, outcome: Outcome) -> GlobalStarts:
 
 
 def _starts(search: Search, x: Array, outcome: Outcome) -> tuple[list[Array], int]:
-    """And how many designs were tried. x is the outcome's design, in this search's variables."""
+    """Returns the starts, and how many designs were tried. x is the outcome's design, in this search's variables."""
     reduced = ReducedSampleModel.of(FixedSample.drawn(search.branch(0), x, "precise"))
     stock, coarse = Stock(search.space, x), reduced.coarse()
     bar = cost_to_beat(reduced.candidates(x[:, None])[0].cost, outcome)
@@ -86,22 +88,19 @@ def _starts(search: Search, x: Array, outcome: Outcome) -> tuple[list[Array], in
 
 
 def _counted(search: Search, reduced: ReducedSampleModel, bar: float) -> list[Array]:
-    """The cheapest of some designs across the bounds at which few points of a wide sample fail, if it is under the bar.
+    """Returns the cheapest of some designs under the bar at which few points of a wide sample fail, if there is one.
 
     Elsewhere a limit state may fail in quite another way, of which a reduced-sample model's points know nothing.
     """
     x, dimension, rng = reduced.sample.x, len(search.problem.random), search.rng(3)
-    designs = spread(
-        option_sets_of(Stock(search.space, x), search.space, x), Sobol(rng, len(x)).uniform(COUNTED_DESIGNS)
-    )
-    hopeful = sorted(
-        (one for one in reduced.coarse().candidates(designs) if one.rank < (0, bar)), key=lambda one: one.cost
-    )
+    option_sets = option_sets_of(Stock(search.space, x), search.space, x)
+    designs = spread(option_sets, Sobol(rng, len(x)).uniform(COUNTED_DESIGNS))
+    hopeful = [one for one in reduced.coarse().candidates(designs) if one.rank < (0, bar)]
+    hopeful.sort(key=lambda one: one.cost)
     targets = reduced.sample.chance * search.targets_of(list(search.targets))
     width = np.sqrt(1 + ndtri(targets.min(initial=0.5)) ** 2 / dimension)  # reaches the strictest target's index
-    points = WeightedSample.drawn(
-        Proposal((Gaussian.round(np.zeros(dimension), width),), (1.0,)), Sobol(rng, dimension).uniform(ROUGH)
-    )
+    wide = Proposal((Gaussian.round(np.zeros(dimension), width),), (1.0,))
+    points = WeightedSample.drawn(wide, Sobol(rng, dimension).uniform(ROUGH))
     for candidate in hopeful:
         components = search.evaluator.at(candidate.x)(points.u)
         failing = np.array([~(combine(search.problem.event(name), components) >= 0) for name in search.targets])

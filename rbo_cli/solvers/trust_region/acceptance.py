@@ -16,35 +16,36 @@ PENALTY = 2  # times its price; any factor over 1 makes the merit exact (Nocedal
 
 
 def violation(space: Space, model: LocalModel, x: Array, c: Array) -> Array:
-    """Of the values c at x, and then of the deterministic constraints, in their units at the model's centre."""
+    """Returns the violations of the values c at x, and then of the deterministic constraints in their units."""
     units = space.near(model.centre, model.widths).units(model.centre)
     return np.concatenate([np.maximum(c, 0), space.excess(x) / units])
 
 
 def is_feasible(space: Space, model: LocalModel, x: Array, c: Array) -> bool:
-    """Whether the values c at x keep the constraints, as far as they can tell, and the deterministic ones hold."""
+    """Returns whether the values c at x are feasible within their noise, and the deterministic constraints hold."""
     return bool((c <= _allowance(model, x)).all() and not space.broken(x).any())
 
 
 def binds(model: LocalModel, x: Array, c: Array) -> bool:
-    """Whether they lie on those constraints that the model meant x to lie on."""
+    """Returns whether the values c are 0, within their noise, in the rows that the model meant to bind at x."""
     return bool((c >= -_allowance(model, x))[model(x) > -FLAT].all())
 
 
 def _allowance(model: LocalModel, x: Array) -> Array | float:
+    """Returns how far each row's value at x may be from 0, and still count as on the boundary."""
     errors = np.linalg.norm(model.noise(x - model.centre), axis=0) if model.noise else 0
     return np.minimum(LEVEL + SIGNIFICANT_ERRORS * errors, MOST_ALLOWED)
 
 
 def can_restore(space: Space, model: LocalModel, step: Step) -> bool:
-    """Whether a step that cannot reach the feasible region at least comes nearer to it."""
+    """Returns whether a step that cannot reach the feasible region at least comes nearer to it."""
     before, after = (np.linalg.norm(violation(space, model, x, model(x))) for x in (model.centre, step.x))
     required = SMALLEST_REPAIR + (SAMPLING_NOISE if model.noise else 0)
     return bool(before - after > required)
 
 
 def gains(space: Space, model: LocalModel, step: Step, min_gain: float) -> bool:
-    """Whether a step gains something real along the boundary: the fall of the Lagrangian, against δ and the noise.
+    """Returns whether the Lagrangian falls over a step by more than δ and the noise.
 
     For each variable, up to DENSE of them, δ is a share of what a factor e in the targets costs. So it has no units,
     and ignores a fixed part of the cost.
@@ -58,7 +59,9 @@ def gains(space: Space, model: LocalModel, step: Step, min_gain: float) -> bool:
 
 
 def reduction_ratio(space: Space, model: LocalModel, step: Step, multipliers: Array, c: Array) -> float:
-    """The merit's actual fall over its predicted fall, with noise counted in the step's favour; −∞ where c is NaN.
+    """Returns the merit's actual fall over its predicted fall, or −∞ where c is NaN.
+
+    Noise counts in the step's favour.
 
     The merit is the cost plus each violation at a penalty. While no feasible design is in reach, it is the violation
     alone.
@@ -82,7 +85,7 @@ def reduction_ratio(space: Space, model: LocalModel, step: Step, multipliers: Ar
 
 
 def _penalties(space: Space, model: LocalModel, multipliers: Array) -> Array:
-    """A row that has no price, since it did not bind, is charged what it would cost to bring it back."""
+    """Returns each row's penalty in the merit. One with no multiplier is charged what its repair would cost."""
     gradients = space.gradients(model.centre) * model.widths
     rows = np.vstack([model.c.gradient * model.widths, gradients[1:] / space.units(model.centre)[:, None]])
     repair = (np.linalg.norm(gradients[0]) or 1) / np.maximum(np.linalg.norm(rows, axis=1), FLAT)

@@ -23,7 +23,7 @@ NO_NUMBER = 1e6  # SLSQP cannot take a NaN; a row or a cost this high makes its 
 
 
 def local_optimum(space: Space, x: Array, free: Array) -> Array:
-    """Over the `free` variables. The rows of the space's table must be in comparable units."""
+    """Returns a local optimum over the `free` variables. The rows of the space's table must be in comparable units."""
     for _ in range(STRIDES):
         x, held_back = _stride(space, x, free)
         if not held_back:
@@ -32,6 +32,7 @@ def local_optimum(space: Space, x: Array, free: Array) -> Array:
 
 
 def _stride(space: Space, x: Array, free: Array) -> tuple[Array, bool]:
+    """Returns the optimum within one trust region about x, and whether the region held it back."""
     widths = (LARGEST_RADIUS * space.scale(x))[free]
     low, high = np.clip([(space.lower - x)[free] / widths, (space.upper - x)[free] / widths], -1, 1)
 
@@ -42,7 +43,7 @@ def _stride(space: Space, x: Array, free: Array) -> tuple[Array, bool]:
 
     @lru_cache(maxsize=1)
     def measured(key: bytes) -> tuple[Array, Array]:
-        """The cost and the rows, with each equality as two, and their forward differences."""
+        """Returns the cost and the rows, with each equality as two, and their Jacobian by forward differences."""
         s = np.frombuffer(key)
         stencil = Stencil.forward(s, FORWARD_STEP, (low, high))
         table = space.table(designs(np.vstack([s, stencil.points.T])))
@@ -63,10 +64,10 @@ def _stride(space: Space, x: Array, free: Array) -> tuple[Array, bool]:
     def slack(v: Array) -> Array:
         return v[-1] - measured(v[:-1].tobytes())[0][1:] / row_unit
 
-    def slack_gradients(v: Array) -> Array:
+    def slack_jacobian(v: Array) -> Array:
         gradients = measured(v[:-1].tobytes())[1][1:]
         return np.column_stack([-gradients / row_unit, np.ones(len(gradients))])
 
-    bounds, rows = np.column_stack([[*low, 0], [*high, np.inf]]), [Rows(slack, slack_gradients)] * (len(values) > 1)
+    bounds, rows = np.column_stack([[*low, 0], [*high, np.inf]]), [Rows(slack, slack_jacobian)] * (len(values) > 1)
     s = slsqp(objective, start, bounds, rows, tolerance=ELASTIC_TOLERANCE, iterations=ITERATIONS)[0][:-1]
     return designs(s[None])[:, 0], bool(np.abs(s).max() > INTERIOR)

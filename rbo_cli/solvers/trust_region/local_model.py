@@ -1,7 +1,7 @@
 """The reliability constraints c(x) ≤ 0, and a quadratic model of them about a design.
 
-The paper's (1.1) has c = ln P − ln θ. Ours is (β_θ − β) times the gradient of ln P against β at the target: the same to
-first order, but straight where the limit state is, so a quadratic holds much further.
+The paper's (1.1) has c = ln P − ln θ. Ours is (β_θ − β) times −d ln P / dβ at the target: the same to first order,
+but straight where the limit state is, so a quadratic holds much further.
 """
 
 from collections.abc import Mapping
@@ -22,28 +22,30 @@ FULL = 8  # variables up to which a regression can afford a full quadratic, with
 DENSE = 32
 LARGEST_INDEX = 30.0  # the index beyond which a probability would round to 0
 LEAST_PF, LEAST_SAFE = 1e-3, 1e-4  # shares of θ and 1 − θ that keep c finite when no sample fails, or all do
-SAFE_UPDATE = 0.05  # the least cosine between a step and the gradient's miss (Nocedal and Wright, equation 6.26)
+SAFE_UPDATE = (
+    0.05  # the least cosine between a step and the secant equation's residual (Nocedal and Wright, equation 6.26)
+)
 
 
 def hazard(beta: Array) -> Array:
-    """−d ln P / dβ."""
+    """Returns −d ln P / dβ, the hazard rate of the standard normal distribution."""
     return np.exp(-beta * beta / 2 - log_ndtr(-beta)) / np.sqrt(2 * np.pi)
 
 
 def constraint(pf: Array, target: Array) -> Array:
-    """c = (β_θ − β) φ(β_θ) / Φ(−β_θ), with β = −Φ⁻¹(P)."""
+    """Returns c = (β_θ − β) φ(β_θ) / Φ(−β_θ), with β = −Φ⁻¹(P)."""
     pf = np.clip(pf, LEAST_PF * target, 1 - LEAST_SAFE * (1 - target))
     return (ndtri(pf) - ndtri(target)) * hazard(-ndtri(target))
 
 
 def probability(c: Array, target: Array) -> Array:
-    """The inverse of `constraint`."""
+    """Returns the probability that has this c, which is the inverse of `constraint`."""
     return ndtr(ndtri(target) + c / hazard(-ndtri(target)))
 
 
 @dataclass(frozen=True, eq=False)
 class Linear:
-    """Of the step d from a centre. Leading axes are kept: (..., rows) and (..., rows, n)."""
+    """A linear function of the step d from a centre. Leading axes are kept: (..., rows) and (..., rows, n)."""
 
     value: Array
     gradient: Array
@@ -54,7 +56,10 @@ class Linear:
 
 @dataclass(frozen=True, eq=False)
 class Quadratic:
-    """A function of the step d from a centre: (rows), (rows, n), and (rows, n, n) or beyond DENSE the diagonals."""
+    """A quadratic function of the step d from a centre, in several rows.
+
+    The values are (rows), the Jacobian (rows, n), and the Hessians (rows, n, n), or beyond DENSE only their diagonals.
+    """
 
     value: Array
     gradient: Array
@@ -81,7 +86,7 @@ class Quadratic:
         return replace(self, value=self.value + (self.gradient + bend / 2) @ d, gradient=self.gradient + bend)
 
     def at_each(self, steps: Array) -> Array:
-        """Returns (rows, steps), for steps that are rows."""
+        """Returns the values, (rows, steps), at each row of `steps`."""
         dense = self.curvature.ndim == 3
         bends = ((self.curvature @ steps.T) * steps.T).sum(axis=1) if dense else self.curvature @ steps.T**2
         return self.value[:, None] + self.gradient @ steps.T + bends / 2
@@ -93,6 +98,8 @@ class Quadratic:
 
 @dataclass(frozen=True, eq=False)
 class LocalModel:
+    """A quadratic model of the constraints c, and the trust region in which it holds."""
+
     names: tuple[str, ...]  # each row's limit state or system; the branches of one may have rows of their own
     centre: Array
     widths: Array  # the trust region's half-widths
@@ -105,18 +112,18 @@ class LocalModel:
         return self.c(x - self.centre)
 
     def error(self, weights: Array, x: Array, other: Array | None = None) -> float:
-        """The standard error of weights · c(x), or of its difference from that at another design."""
+        """Returns the standard error of weights · c(x), or of its difference from that at another design."""
         if self.noise is None:
             return 0.0
         deviations = self.noise(x - self.centre) - (0 if other is None else self.noise(other - self.centre))
         return float(np.linalg.norm(deviations @ weights))
 
     def through(self, x: Array, values: Array) -> "LocalModel":
-        """Centred on x, and shifted to have these values there."""
+        """Returns the model centred on x, and shifted to have these values there."""
         return replace(self, centre=x, c=replace(self.c.moved(x - self.centre), value=values), noise=None)
 
     def calibrated(self, x: Array, measured: Mapping[str, float]) -> "LocalModel":
-        """`through` the values that give the worst row of each measured name its measure."""
+        """Returns the model centred on x, and shifted so that the worst row of each name has its measured value."""
         values, names = self(x), np.array(self.names)
         for name, value in measured.items():
             values[names == name] += value - values[names == name].max()
@@ -138,13 +145,13 @@ def secant_update(curvature: Array, d: Array, gradient: Array, change: Array, sc
 
     B + v vᵀ / (v · d), with v = y − B d. It is skipped where the divisor is small.
     """
-    miss = change - _times(curvature, d)
-    along = miss @ d
+    residual = change - _times(curvature, d)
+    along = residual @ d
     if curvature.ndim == 2:
         return _as_powers(curvature, d, gradient, along, scale)
-    safe = np.abs(along) > SAFE_UPDATE * np.linalg.norm(miss * scale, axis=1) * np.linalg.norm(d / scale)
-    scaled = np.divide(miss, along[:, None], out=np.zeros_like(miss), where=safe[:, None])
-    return curvature + scaled[:, :, None] * miss[:, None]
+    safe = np.abs(along) > SAFE_UPDATE * np.linalg.norm(residual * scale, axis=1) * np.linalg.norm(d / scale)
+    scaled = np.divide(residual, along[:, None], out=np.zeros_like(residual), where=safe[:, None])
+    return curvature + scaled[:, :, None] * residual[:, None]
 
 
 def value_update(curvature: Array, d: Array, gradient: Array, excess: Array, scale: Array) -> Array:
@@ -152,25 +159,25 @@ def value_update(curvature: Array, d: Array, gradient: Array, excess: Array, sca
 
     It is skipped where little of the step lies in the variables that the row has a gradient in.
     """
-    misses = 2 * excess - _times(curvature, d) @ d
+    residuals = 2 * excess - _times(curvature, d) @ d
     if curvature.ndim == 2:
-        return _as_powers(curvature, d, gradient, misses, scale)
+        return _as_powers(curvature, d, gradient, residuals, scale)
     along = d / scale**2 * (gradient != 0)
     lengths = along @ d
     safe = lengths > SAFE_UPDATE * np.max((d / scale) ** 2)
-    factors = np.divide(misses, lengths**2, out=np.zeros_like(misses), where=safe)
+    factors = np.divide(residuals, lengths**2, out=np.zeros_like(residuals), where=safe)
     return curvature + (factors[:, None] * along)[:, :, None] * along[:, None]
 
 
-def _as_powers(curvature: Array, d: Array, gradient: Array, misses: Array, scale: Array) -> Array:
-    """Returns diagonals B whose d · B d has grown by `misses`, in the pattern that a sum of like powers of x has.
+def _as_powers(curvature: Array, d: Array, gradient: Array, residuals: Array, scale: Array) -> Array:
+    """Returns diagonals B whose d · B d has grown by `residuals`, in the pattern that a sum of like powers of x has.
 
     A row is skipped if little of the step lies in the variables that it has a gradient in.
     """
     pattern = np.abs(gradient) / scale
     lengths = pattern @ d**2
     safe = lengths > SAFE_UPDATE**2 * (pattern @ scale**2) * np.max((d / scale) ** 2)
-    return curvature + by_row(pattern, np.divide(misses, lengths, out=np.zeros_like(misses), where=safe))
+    return curvature + by_row(pattern, np.divide(residuals, lengths, out=np.zeros_like(residuals), where=safe))
 
 
 def _times(curvature: Array, d: Array) -> Array:

@@ -22,10 +22,10 @@ class Approximation(Protocol):
     radius_rule: RadiusRule
 
     def model(self, x: Array, radius: float) -> tuple[LocalModel, float]:
-        """The model about x, and the radius in which it holds (Algorithm 2)."""
+        """Returns the model about x, and the radius in which it holds (Algorithm 2)."""
 
     def constraints(self, x: Array) -> Array:
-        """c(x), from new calls."""
+        """Returns c(x), from new calls."""
 
 
 # A design whose evaluation the model needs before the last step.
@@ -35,7 +35,10 @@ GeometryStep = Callable[[LocalModel, Step], Array | None]
 def descend(
     search: Search, method: Approximation, x: Array, radius: float, geometry: GeometryStep | None = None
 ) -> Trials:
-    """The numbers are the lines of the printed algorithm. Its two loops are one here: a rejected step keeps x."""
+    """Yields a trial for each step from x, and returns the outcome.
+
+    The numbers are the lines of the printed algorithm. Its two loops are one here: a rejected step keeps x.
+    """
     space, settings = search.space, search.problem.settings
     rejections, last_feasible = 0, None
     for _ in range(100 + 10 * len(x)):

@@ -10,7 +10,7 @@ LARGEST_RADIUS = 0.45  # so that no step takes a size to 0, where its distributi
 
 @dataclass(frozen=True)
 class RadiusRule:
-    """A radius is a share of each variable's scale."""
+    """The factors by which a radius changes. A radius is a share of each variable's scale."""
 
     shrink: float  # ω−
     grow: float  # ω+
@@ -18,7 +18,9 @@ class RadiusRule:
     least: float = 0.0
 
     def after(self, radius: float, *, setbacks: int = 0, held_back: bool = False) -> float:
-        """A setback is a step that was rejected, or that turned back. Those in a row shrink the radius ever faster.
+        """Returns the radius for the next step.
+
+        A setback is a step that was rejected, or that turned back. Those in a row shrink the radius ever faster.
 
         It grows after a good step that only the radius held back.
         """
@@ -32,5 +34,5 @@ HALVING = RadiusRule(0.5, 1.0)  # for steps that swing across an optimum which t
 
 
 def turns(step: Array, last: Array, by: float = 0.0) -> bool:
-    """Whether a step undoes the last one, `by` at least so much. Both are shares of the scale."""
+    """Returns whether a step undoes the last one, `by` at least so much. Both are shares of the scale."""
     return bool(step @ last < -by)

@@ -26,7 +26,7 @@ def slsqp(
     tolerance: float,
     iterations: int,
 ) -> tuple[Array, Array]:
-    """The minimum within the bounds, (variables, 2), and the size of each row's Lagrange multiplier."""
+    """Returns the minimum within the bounds, (variables, 2), and the size of each row's Lagrange multiplier."""
     found = minimize(  # type: ignore[call-overload]
         objective,
         start,

@@ -23,6 +23,8 @@ CLOSE = -0.5  # c above which `settle` takes a row to be one that it corrects
 
 @dataclass(frozen=True, eq=False)
 class Step:
+    """The solution of a subproblem."""
+
     x: Array
     feasible: bool  # when not, x is the design in the region that violates least
     multipliers: Array  # Lagrange multipliers, in cost per unit: of the model's rows, then of the constraints
@@ -30,7 +32,7 @@ class Step:
 
 
 def subproblem(space: Space, model: LocalModel, pull: Array | float = 0.0) -> Step:
-    """min f(x) + ½ Σ pull s², subject to the model, the constraints, the bounds and the trust region |s| ≤ 1."""
+    """Returns the step that minimises f(x) + ½ Σ pull s² within the model, the constraints, the bounds and |s| ≤ 1."""
     scaled = (_Scaled if len(model.centre) <= DENSE else _Separable)(space.near(model.centre, model.widths), model)
     s = np.zeros(len(model.centre))
     if (space.lower == space.upper).all():  # as among stock sizes; SLSQP would give no multipliers
@@ -46,7 +48,7 @@ def subproblem(space: Space, model: LocalModel, pull: Array | float = 0.0) -> St
 
 
 def settle(space: Space, model: LocalModel) -> Step:
-    """The step that puts the design on the model's boundary, and goes along it as little as possible."""
+    """Returns the step that puts the design on the model's boundary, and goes along it as little as possible."""
     x, space = model.centre, space.near(model.centre, model.widths)
     free = (x > space.lower) & (x < space.upper)
     change = np.abs(model.c.gradient * model.widths) @ free  # of each row, across the region
@@ -65,7 +67,7 @@ class _Point(NamedTuple):
 
 
 class _Scaled:
-    """SLSQP goes wrong unless everything is of order 1, so it sees s = (x − centre) / widths and scaled rows."""
+    """The subproblem in s = (x − centre) / widths and scaled rows, since SLSQP needs everything to be of order 1."""
 
     def __init__(self, space: Space, model: LocalModel) -> None:
         self.space, self.model = space, model
@@ -103,7 +105,7 @@ class _Scaled:
         return bool(inside and np.isfinite(self.at(s).cost) and (np.abs(self.violation(s)) < SLACK).all())
 
     def cheapest(self, start: Array, pull: Array | float) -> tuple[Array, Array]:
-        """The step, and the Lagrange multipliers."""
+        """Returns the cheapest feasible step that SLSQP finds from a start, and the Lagrange multipliers."""
 
         def cost(s: Array) -> tuple[float, Array]:
             point = self.at(s)
@@ -125,7 +127,7 @@ class _Scaled:
         return step, multipliers * self.cost_unit / self.row_units
 
     def least_violation(self) -> Array:
-        """The step with the least sum of squared violations."""
+        """Returns the step with the least sum of squared violations."""
         start = np.zeros(len(self.bounds))
         over = self.violation(start)
         unit = max(min(over @ over, np.linalg.norm(over @ self.centre.gradients)), SLACK**3)

@@ -14,7 +14,7 @@ HOPELESS_GROWTH = 1000  # times the calls so far: an estimate this near its targ
 
 
 def ended(result: Result, session: Session, pace: Pace) -> Result:
-    """Return the result in the user's terms and, if it stopped for time or calls, with what would settle it."""
+    """Returns the result in the user's terms and, if it stopped for time or calls, with what would settle it."""
     journal = str(session.journal_path) if session.journal_path else None
     result = replace(stated(result, session.problem), journal=journal, subject=session.problem)
     if session.waiting:
@@ -38,7 +38,7 @@ def ended(result: Result, session: Session, pace: Pace) -> Result:
 
 
 def _remaining(result: Assessment, pace: Pace) -> Remaining | None:
-    """Return the rest of the method's usual calls, or those that would narrow the intervals off their targets."""
+    """Returns the rest of the method's usual calls, or those that would narrow the intervals off their targets."""
     if result.status == "budget":
         spent = result.calls.search + result.calls.check
         # A run that has passed its forecast and not ended is taken to be half way.
@@ -54,7 +54,7 @@ def _remaining(result: Assessment, pace: Pace) -> Remaining | None:
 
 
 def _growth(state: Estimate, tolerance: float) -> float:
-    """Return by what factor a sample must grow to decide an open verdict, as its interval narrows with 1 / √calls."""
+    """Returns by what factor a sample must grow to decide an open verdict, as its interval narrows with 1 / √calls."""
     if state.verdict != "inconclusive" or not (state.interval and state.max_pf) or state.pf is None:
         return 0.0
     if state.basis != "samples" or state.nan_count or state.crashes or open_by_its_condition(state):

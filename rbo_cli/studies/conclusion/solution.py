@@ -26,6 +26,7 @@ SAME_OPTIMUM = 0.05  # of each variable's scale
 
 
 def solution_of(run: Run, state: SolveState) -> Solution:
+    """Returns the result that a solve's last state amounts to."""
     checked = state.checked if state.status != "interrupted" or state.safe else None
     x, margin = (checked.x, checked.margin) if checked else (state.x, state.margin)
     outcome = state.outcome if state.status == "converged" else None
@@ -56,7 +57,7 @@ def solution_of(run: Run, state: SolveState) -> Solution:
 
 
 def _runners_up(run: Run, state: SolveState, selection: Selection) -> Iterator[RunnerUp]:
-    """Yield those that no check has shown to fail. Their costs move with what the check found of the chosen one's."""
+    """Yields those that no check has shown to fail. Their costs move with what the check found of the chosen one's."""
     outcome, found = state.outcome, state.checked and state.checked.appraisal
     correction = 0.0
     if outcome and found and found.cost_interval and found.cost is not None:
@@ -68,7 +69,7 @@ def _runners_up(run: Run, state: SolveState, selection: Selection) -> Iterator[R
 
 
 def _proven(run: Run, state: SolveState, selection: Selection) -> bool:
-    """Return whether no combination is cheaper. A surrogate cannot prove that, nor can an open verdict rule one out."""
+    """Returns whether no combination is cheaper. No surrogate proves that, and no open verdict rules one out."""
     if not selection.proven or state.stage.surrogate or state.checked is None or state.checked.appraisal.cost is None:
         return False
     chosen = np.isin(list(run.problem.design), list(run.problem.choices))
@@ -81,12 +82,13 @@ def _proven(run: Run, state: SolveState, selection: Selection) -> bool:
 
 
 def _surrogate(state: SolveState) -> Components | None:
-    """Return the last surrogate that the run worked on, if any."""
+    """Returns the last surrogate that the run worked on, if any."""
     surrogates = [stage.surrogate for stage in state.stages[: state.stage_index + 1]]
     return next((each for each in reversed(surrogates) if each is not None and each.fits), None)
 
 
 def _message(run: Run, state: SolveState) -> str:
+    """Returns what happened and, unless all is well, what to try."""
     if state.status == "interrupted":
         so_far = "passed the check" if state.safe else "not been checked"
         return f"Interrupted. This is the best design so far; it has {so_far}."
@@ -118,6 +120,7 @@ def _message(run: Run, state: SolveState) -> str:
 
 
 def _active(run: Run, outcome: Outcome, checked: Checked) -> tuple[str, ...]:
+    """Returns the limit states, bounds and constraints that bind at the checked design."""
     priced = {name for name, price in zip(outcome.model.names, outcome.multipliers, strict=True) if price > 0}
     near = {
         name
@@ -138,20 +141,21 @@ def _active(run: Run, outcome: Outcome, checked: Checked) -> tuple[str, ...]:
 
 
 def _is_slack(run: Run, checked: Checked, name: str) -> bool:
-    """Return whether the check shows room under a target. One that jumps, from 0 or between states, may have none."""
+    """Returns whether the check shows room under a target. One that jumps, from 0 or between states, may have none."""
     estimate, jumps = checked.limit_states[name], run.problem.inputs(name) & run.problem.joints.discrete
     highest = estimate.interval[1] if estimate.interval and estimate.pf else 1
     return not jumps and highest < INACTIVE * run.tightened(checked.margin)[name]
 
 
 def _cost_of_change(outcome: Outcome, before: Mapping[str, float], after: Mapping[str, float]) -> float | None:
-    """Return what slightly stricter targets add to the cost, to first order by the Lagrange multipliers."""
+    """Returns what slightly stricter targets add to the cost, to first order by the Lagrange multipliers."""
     beta_before, beta_after = (-ndtri([targets[name] for name in outcome.model.names]) for targets in (before, after))
     rise = float(outcome.multipliers @ (hazard(beta_before) * (beta_after - beta_before)))
     return rise if rise > 0 else None
 
 
 def _optima(run: Run, state: SolveState) -> tuple[Optimum, ...]:
+    """Returns the distinct optima that several starts reached, the cheapest first."""
     if len(state.optima) < 2:
         return ()
     groups: list[list[Outcome]] = []

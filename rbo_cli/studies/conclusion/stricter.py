@@ -21,7 +21,7 @@ ACCURACY = 0.03  # of the cost, within which the pilot must have found the check
 
 
 def stricter_cost(run: Run, state: SolveState) -> float | None:
-    """Return the cost of the stricter optimum, or None if there is none or it is not known within the calls allowed."""
+    """Returns the cost of the stricter optimum, or None if none is found within the calls allowed."""
     checked, outcome = state.checked, state.outcome
     if checked is None or outcome is None or not _suits_the_pilot(run, state):
         return None
@@ -48,7 +48,7 @@ def stricter_cost(run: Run, state: SolveState) -> float | None:
 
 
 def _suits_the_pilot(run: Run, state: SolveState) -> bool:
-    """Return whether the pilot can solve the problem again, both rightly and in a small part of the solve's time.
+    """Returns whether the pilot can solve the problem again, both rightly and in a small part of the solve's time.
 
     A surrogate is only known near the design that was checked. With stock sizes, the cost jumps on an error too small
     to see. With statistics, or with many design variables, the pilot takes most of a solve's time.
@@ -64,6 +64,6 @@ def _suits_the_pilot(run: Run, state: SolveState) -> bool:
 
 
 def _pilot_was_right(state: SolveState, cost: float) -> bool:
-    """Return whether one of the solve's own pilots ended at this cost."""
+    """Returns whether one of the solve's own pilots ended at this cost."""
     ends = (list(steps)[-1] for _, steps in groupby(state.history, key=lambda step: step.phase))
     return any(end.phase == "pilot" and abs(end.cost - cost) <= ACCURACY * abs(cost) for end in ends)

@@ -23,12 +23,14 @@ class Unaffordable(Exception):
 
 
 class Allowance:
+    """The time that a run may spend on the stages after its first."""
+
     def __init__(self, session: Session, max_time: float | None) -> None:
         self._session = session
         self._deadline = None if max_time is None else monotonic() + max_time
 
     def climb(self, checks: Sequence[Check], evaluators: Sequence[Evaluator], observer: Observer) -> Iterator[int]:
-        """The index of each stage in turn. The caller leaves the loop when one has settled its question."""
+        """Yields the index of each stage in turn. The caller leaves the loop when one has settled its question."""
         for index, check in enumerate(checks):
             if check.optional and self._is_cheap(checks[index + 1].calls, evaluators):
                 continue
@@ -39,6 +41,7 @@ class Allowance:
             yield index
 
     def require(self, calls: int, evaluators: Sequence[Evaluator]) -> None:
+        """Raises Unaffordable unless this many calls fit the budgets and the time that is left."""
         if not self._grant(calls, evaluators):
             raise Unaffordable(self.remaining(calls))
 
@@ -48,7 +51,7 @@ class Allowance:
         return seconds < min(CHEAP, left / 2) and all(evaluator.left >= calls for evaluator in evaluators)
 
     def _grant(self, calls: int, evaluators: Sequence[Evaluator]) -> bool:
-        """Whether this many calls, shared evenly by the evaluators, fit their budgets and the time that is left.
+        """Returns whether this many calls, shared evenly by the evaluators, fit their budgets and the time left.
 
         If they do, the budgets are cut to what that time pays for.
         """
@@ -63,11 +66,15 @@ class Allowance:
         return True
 
     def remaining(self, calls: int) -> Remaining:
+        """Returns these calls with the time that they would take."""
         seconds = self._seconds_per_call()
         return Remaining(calls, None if seconds is None else calls * seconds)
 
     def _seconds_per_call(self) -> float | None:
-        """Of wall time, with every worker busy. A resumed run may have timed no call, and then uses the first run's."""
+        """Returns the wall time of a call with every worker busy.
+
+        A resumed run that has timed none uses the first's.
+        """
         measured = self._session.seconds_per_call
         stored = self._session.remember("seconds a call at the first climb", lambda: measured)
         seconds = measured or stored

@@ -29,12 +29,12 @@ Source = Problem | str | PathLike[str] | Mapping[str, Any]
 
 
 def loaded(source: Source) -> Problem:
-    """The problem itself, or the one in this file or mapping."""
+    """Returns the problem itself, or the one in this file or mapping."""
     return source if isinstance(source, Problem) else load(source)
 
 
 def option(check: Callable[..., Any], default: Any = None, setting: str = "", **terms: Any) -> Any:
-    """A field of `Options`. `check(name, value, **terms)` refuses a bad value, and returns a good one.
+    """Returns a field of `Options`. `check(name, value, **terms)` refuses a bad value, and returns a good one.
 
     `setting` is its key in the file's `solver` section, if that is not its name.
     """
@@ -49,7 +49,7 @@ class Options:
 
     @classmethod
     def settled(cls, problem: Problem, given: Mapping[str, Any]) -> Self:
-        """Each is the caller's, else that of the file's `solver` section, else the default."""
+        """Returns the options, each as the caller gives it, or else the file's `solver` section, or else by default."""
         checks = {each.name: each.metadata["check"] for each in fields(cls) if each.metadata}
         keys = {each.name: each.metadata["setting"] or each.name for each in fields(cls) if each.metadata}
         values = {name: first(given.get(name), getattr(problem.settings, key, None)) for name, key in keys.items()}
@@ -75,18 +75,19 @@ class Notes:
             self.observer(told)
 
     def ignored(self, by: str, **options: object) -> None:
+        """Notes each of these options that is set as one that `by` ignores."""
         for name, value in options.items():
             if value is not None:
                 self(Note(f"{flag(name)} is ignored by {by}"))
 
     def unheeded(self, problem: Problem, command: str, keys: Iterable[str]) -> None:
-        """Of these keys of the file's `solver` section, those that it sets."""
+        """Notes those of these keys that the file's `solver` section sets as ones that the command ignores."""
         if named := [f"solver.{key}" for key in keys if getattr(problem.settings, key) != getattr(Settings, key)]:
             self(Note(f"{', '.join(named)} {'are' if named[1:] else 'is'} ignored by {command}"))
 
 
 def spare_seconds(unasked: bool, max_time: float | None) -> float:
-    """Of a slow model's time, for probes beyond the usual ones. Whoever names a surrogate asks for few calls."""
+    """Returns a slow model's time for probes beyond the usual ones. Whoever names a surrogate asks for few calls."""
     return min(SPARE_SECONDS, (max_time or inf) * SPARE_SHARE) if unasked else 0.0
 
 
@@ -94,6 +95,7 @@ def spare_seconds(unasked: bool, max_time: float | None) -> float:
 def paced_session(
     problem: Problem, seed: int | None, request: Mapping[str, object], notes: Notes, plan: Options
 ) -> Iterator[Session]:
+    """Yields a session whose models are timed by the notes' pace."""
     with open_session(problem, seed, request, notes, **plan.execution) as session:
         notes.pace.begin(problem.models, session.workers)
         yield session
@@ -104,7 +106,7 @@ def flag(name: str) -> str:
 
 
 def first(*values: Any) -> Any:
-    """The argument, else the file's setting, else the default."""
+    """Returns the first value that is not None."""
     return next((value for value in values if value is not None), None)
 
 
@@ -115,7 +117,7 @@ def choice(name: str, value: str, known: Sequence[str]) -> str:
 
 
 def whole(name: str, value: Any, least: int = 1) -> Any:
-    """`value` as an int; None stays None."""
+    """Returns `value` as an int of at least `least`, or None for None."""
     numeric = isinstance(value, Real)
     if value is not None and not (numeric and least <= value < inf and value % 1 == 0):
         raise InputError(f"{flag(name)} must be a whole number of at least {least}, not {value}")
@@ -127,6 +129,7 @@ def seed(problem: Problem, given: int | None) -> int | None:
 
 
 def share(name: str, value: float, zero: bool = False) -> float:
+    """Returns `value` as a float between 0 and 1. It may be 0 itself only if `zero`."""
     if not (isinstance(value, Real) and 0 <= value < 1 and (zero or value > 0)):
         low = "at least 0" if zero else "above 0"
         raise InputError(f"{flag(name)} must be {low} and under 1 (write 5% or 0.05), not {value}")
@@ -140,7 +143,7 @@ def switch(name: str, value: object) -> bool:
 
 
 def duration(name: str, value: float | str | timedelta) -> float:
-    """Seconds."""
+    """Returns a positive time in seconds."""
     if isinstance(value, str):
         try:
             return parse_duration(value)
@@ -153,7 +156,7 @@ def duration(name: str, value: float | str | timedelta) -> float:
 
 
 def design(problem: Problem, name: str, given: Mapping[str, Any] | None, bounded: bool = True) -> Array:
-    """The start, with the given values in place."""
+    """Returns the start, with the given values in place."""
     known = list(problem.stated(problem.start))
     for key in given or ():
         variable = vector_of(key)

@@ -20,7 +20,7 @@ class TimeSpent(BudgetSpent):
 
 
 def roughly(calls: float) -> int:
-    """To two digits, since a forecast has no more."""
+    """Returns a number of calls to two digits, since a forecast has no more."""
     return round(float(f"{calls:.2g}"))
 
 
@@ -34,7 +34,7 @@ class Stopwatch:
     cold: tuple[int, float] = (0, 0.0)  # the points and seconds of each worker's first turn, which pays for imports
 
     def read(self, report: Progress, workers: int) -> bool:
-        """Whether the model has been at work since its last report."""
+        """Takes in a report, and returns whether the model has been at work since its last."""
         before, self.latest = self.latest, report
         if before is None or before.total != report.total or report.seconds_per_call is None:
             return False
@@ -46,7 +46,7 @@ class Stopwatch:
 
     @property
     def seconds_per_call(self) -> float:
-        """0 while it is not known."""
+        """The time of one call after the first turn, or 0 while that is not known."""
         if self.latest is None or self.latest.seconds_per_call is None:
             return 0.0
         points, seconds = self.points - self.cold[0], self.points * self.latest.seconds_per_call - self.cold[1]
@@ -54,7 +54,7 @@ class Stopwatch:
 
 
 class Pace:
-    """Follows a run's events. Calls that the journal answers take no time, so a resumed run has all of its own."""
+    """The time that a run's models take, from its events. Calls that the journal answers take none."""
 
     def __init__(self, max_time: float | None = None) -> None:
         self.max_time = max_time or inf
@@ -66,7 +66,7 @@ class Pace:
         self.begin({}, 1)
 
     def begin(self, models: Mapping[str, Model], workers: int) -> None:
-        """A new session, whose models count their calls from 0."""
+        """Starts a new session, whose models count their calls from 0."""
         self.workers = workers
         self._watches = {f"model {name}": Stopwatch(model.vectorized) for name, model in models.items()}
         self._done = self._in_batch = self._foreseen = 0  # calls so far; to the end of the batch; of the forecast
@@ -84,14 +84,14 @@ class Pace:
         return self._forecast.calls
 
     def seconds_for(self, calls: float) -> float | None:
-        """The wall time of this many further calls; None where no call has been timed."""
+        """Returns the wall time of this many further calls; None where no call has been timed."""
         each = sum(watch.seconds_per_call for watch in self._watches.values()) or sum(
             watch.latest.seconds_per_call or 0 for watch in self._watches.values() if watch.latest
         )
         return calls * each / self.workers if each else None
 
     def follow(self, event: Event) -> Iterator[Event]:
-        """The event, with the time left if it is a model's progress, and any warning that follows from it."""
+        """Yields the event, with the time left if it is a model's progress, and any warning that follows from it."""
         match event:
             case Progress(stage) if stage in self._watches:
                 yield from self._progress(self._watches[stage], event)

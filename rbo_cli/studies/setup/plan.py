@@ -86,7 +86,7 @@ class Plan(Options):
         return spare_seconds(self.method == "auto" and self.estimator is None, self.max_time)
 
     def methods(self, session: Session, evaluator: Evaluator, notes: Notes) -> list[str]:
-        """The methods to try, in order. Says why, and which options the first one ignores."""
+        """Returns the methods to try, in order. It notes why, and which options the first one ignores."""
         methods = [self.method]
         if self.method == "auto":
             methods, why = picked(evaluator.problem, why_slow(session, evaluator))
@@ -104,7 +104,7 @@ class Plan(Options):
         return methods
 
     def _ignored(self, problem: Problem, method: solvers.Method) -> Iterator[str]:
-        """The options that are set, and that only other methods heed."""
+        """Yields the options that are set, and that only other methods heed."""
         for name in dict.fromkeys(name for other in solvers.METHODS.values() for name in other.uses):
             if name in method.uses:
                 continue
@@ -116,22 +116,22 @@ class Plan(Options):
 
 
 def surrogate_calls(problem: Problem) -> int:
-    """Roughly, for a smooth model of so many inputs."""
+    """Returns roughly the calls that a surrogate takes for a smooth model of so many inputs."""
     return CALLS_AN_INPUT * max((len(model.inputs) for model in problem.models.values()), default=0)
 
 
 def surrogate_seconds(problem: Problem) -> float:
-    """Our own time on one core, roughly. Outputs share part of the work."""
+    """Returns roughly our own time for the surrogates, on one core. Outputs share part of the work."""
     return SECONDS_AN_INPUT * sum(len(model.inputs) * sqrt(len(model.outputs)) for model in problem.models.values())
 
 
 def is_noisy(session: Session, when: str) -> bool:
-    """Whether a model had by then proved not to be repeatable. A resumed run repeats no call, and keeps the answer."""
+    """Returns whether a model had by then proved not to be repeatable. A resumed run keeps the first answer."""
     return session.remember(f"noisy {when}", lambda: session.noisy)
 
 
 def why_slow(session: Session, evaluator: Evaluator) -> str:
-    """Why the problem's models count as slow; empty if they do not. A resumed run keeps the first answer."""
+    """Returns why the problem's models count as slow, or "" if they do not. A resumed run keeps the first answer."""
     problem = evaluator.problem
     if reasons := [model.why_slow for model in problem.models.values() if model.why_slow]:
         return reasons[0]
