@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rbo_cli.estimators.differences import STILL, Stencil
+from rbo_cli.estimators.differences import FIXED, Stencil
 from rbo_cli.problem.arrays import Array
 from rbo_cli.solvers.design_space import Space
 from rbo_cli.solvers.fixed_sample.constraints import Constraints
@@ -73,7 +73,7 @@ class Estimated(Tabled):
     def _fit(self, x: Array, step: Array) -> Quadratic:
         """Returns the readings' model from central differences, which also give the first curvature along each axis."""
         value, free, old = self._at_one(x), step > 0, self._fitted
-        stencil = Stencil.central(x, step, self.bounds, np.where(free, np.cumsum(free) - 1, STILL))
+        stencil = Stencil.central(x, step, self.bounds, np.where(free, np.cumsum(free) - 1, FIXED))
         values = self._at_many(stencil.points)
         gradient = np.nan_to_num(stencil.gradients(values))
         if old is None:

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from rbo_cli.errors import InputError
-from rbo_cli.estimators.differences import STILL, Stencil
+from rbo_cli.estimators.differences import FIXED, Stencil
 from rbo_cli.estimators.form.terms import Terms
 from rbo_cli.estimators.sampling.chains import Function
 from rbo_cli.estimators.sampling.mixtures import Proposal
@@ -52,7 +52,7 @@ def _at_design_points(search: Search, parts: Sequence[Row], x: Array, u: Array) 
     components = search.evaluator.at(x)
     spreads, scatter = np.ones(len(search.problem.components)), np.zeros(len(parts))
     for column, ((_, branch), reads) in enumerate(zip(parts, _reads(search, parts), strict=True)):
-        stencil = Stencil.forward(u[:, column], FIRST_DIFFERENCE, colours=np.where(reads, np.cumsum(reads) - 1, STILL))
+        stencil = Stencil.forward(u[:, column], FIRST_DIFFERENCE, colours=np.where(reads, np.cumsum(reads) - 1, FIXED))
         values = components(np.column_stack([stencil.points, u[:, column]]))[rows(branch)]
         size = np.linalg.norm(stencil.gradients(values[:, :-1], values[:, -1]), axis=1)
         spreads[rows(branch)], scatter[column] = np.where(size > 0, size, 1), (size > 0).any()
