@@ -14,7 +14,7 @@ _LONG_ROW = 4096  # points from which one row at a time is faster, as it stays i
 # The families whose formulas are no slower for a column of parameters than for a number.
 _STACKABLE = {
     *(continuous.Normal, continuous.Lognormal, continuous.Uniform, continuous.Exponential),
-    *(continuous.Gumbel, continuous.GumbelMin, continuous.GeneralizedExtreme),
+    *(continuous.Gumbel, continuous.GumbelMin, continuous.GeneralizedExtreme, continuous.GeneralizedPareto),
     *(continuous.Weibull, continuous.Frechet, continuous.Triangular),
 }
 

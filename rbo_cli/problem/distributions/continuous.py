@@ -75,6 +75,9 @@ class Lognormal(Marginal):
             mean = np.exp(self.log_mean + self.log_std**2 / 2)
             return float(mean), float(mean * np.sqrt(np.expm1(self.log_std**2)))
 
+    def support(self) -> tuple[Parameter, Parameter]:
+        return 0.0, np.inf
+
 
 @dataclass(frozen=True)
 class Uniform(Marginal):
@@ -95,6 +98,9 @@ class Uniform(Marginal):
 
     def to_normal(self, z: Array) -> Array:
         return from_tails(*_shares(z, self.lower, self.upper))
+
+    def support(self) -> tuple[Parameter, Parameter]:
+        return self.lower, self.upper
 
 
 @dataclass(frozen=True)
@@ -158,15 +164,54 @@ class GeneralizedExtreme(Marginal):
         return self.location + self.scale * gumbel * special.exprel(self.shape * gumbel)
 
     def to_normal(self, z: Array) -> Array:
-        reduced = (z - self.location) / self.scale
-        shape = np.where(self.shape == 0, 1e-100, self.shape)  # the limit, to all digits
-        gumbel = np.log1p(np.maximum(shape * reduced, -1)) / shape
+        gumbel = without_shape((z - self.location) / self.scale, self.shape)
         return ndtri_exp(-np.exp(-gumbel))
 
     def moments(self) -> tuple[float, float]:
         offset, spread = _extreme_moments(self.shape)
         mean = self.location + self.scale * offset if self.shape < 1 else np.inf
         return float(mean), float(self.scale * spread if self.shape < 0.5 else np.inf)
+
+    def support(self) -> tuple[Parameter, Parameter]:
+        end = self.location - self.scale / nonzero(self.shape)
+        return np.where(self.shape > 0, end, -np.inf), np.where(self.shape < 0, end, np.inf)
+
+
+@dataclass(frozen=True)
+class GeneralizedPareto(Marginal):
+    """1 − F(z) = (1 + ξ (z − lower) / scale)^(−1/ξ). A positive shape ξ is a heavy tail, and 0 is the exponential."""
+
+    lower: Parameter
+    scale: Parameter
+    shape: Parameter
+    fixed_support = False
+
+    def __post_init__(self) -> None:
+        require_positive(scale=self.scale)
+
+    @classmethod
+    def from_moments(cls, mean: Parameter, std: Parameter, shape: Parameter) -> Self:
+        require(shape < 0.5, "with a shape of {:g} there is no std, as that needs one under 0.5", shape)
+        excess = std * np.sqrt(1 - 2 * shape)
+        return cls(mean - excess, excess * (1 - shape), shape)
+
+    def from_normal(self, u: Array) -> Array:
+        shape = nonzero(self.shape)
+        return self.lower + self.scale * np.expm1(-shape * log_ndtr(-u)) / shape
+
+    def to_normal(self, z: Array) -> Array:
+        return -ndtri_exp(-without_shape(np.maximum(z - self.lower, 0) / self.scale, self.shape))
+
+    def log_derivative(self, u: Array) -> Array:
+        """Returns ln dz/du in closed form, since close to an end z changes too little for a finite difference."""
+        return np.log(self.scale / sqrt(2 * pi)) - u * u / 2 - (1 + self.shape) * log_ndtr(-u)
+
+    def moments(self) -> tuple[float, float]:
+        excess = self.scale / (1 - self.shape) if self.shape < 1 else np.inf
+        return float(self.lower + excess), float(excess / sqrt(1 - 2 * self.shape) if self.shape < 0.5 else np.inf)
+
+    def support(self) -> tuple[Parameter, Parameter]:
+        return self.lower, np.where(self.shape < 0, self.lower - self.scale / nonzero(self.shape), np.inf)
 
 
 @dataclass(frozen=True)
@@ -176,6 +221,9 @@ class _ShapeScale(Marginal):
 
     def __post_init__(self) -> None:
         require_positive(shape=self.shape, scale=self.scale)
+
+    def support(self) -> tuple[Parameter, Parameter]:
+        return 0.0, np.inf
 
 
 @dataclass(frozen=True)
@@ -257,6 +305,9 @@ class Exponential(Marginal):
     def to_normal(self, z: Array) -> Array:
         return -ndtri_exp(np.minimum(self.location - z, 0) / self.scale)
 
+    def support(self) -> tuple[Parameter, Parameter]:
+        return self.location, np.inf
+
 
 @dataclass(frozen=True)
 class Beta(Marginal):
@@ -287,6 +338,9 @@ class Beta(Marginal):
         below, above = _shares(z, self.lower, self.upper)
         return from_tails(special.betainc(self.alpha, self.beta, below), special.betainc(self.beta, self.alpha, above))
 
+    def support(self) -> tuple[Parameter, Parameter]:
+        return self.lower, self.upper
+
 
 @dataclass(frozen=True)
 class Triangular(Marginal):
@@ -314,6 +368,20 @@ class Triangular(Marginal):
         peak = (self.mode - self.lower) / (self.upper - self.lower)
         cdf, sf = below**2 / np.maximum(peak, 1e-300), above**2 / np.maximum(1 - peak, 1e-300)
         return np.where((below <= peak) & (peak > 0), special.ndtri(cdf), -special.ndtri(sf))
+
+    def support(self) -> tuple[Parameter, Parameter]:
+        return self.lower, self.upper
+
+
+def nonzero(shape: Parameter) -> Parameter:
+    """Returns a shape that can be divided by. In place of 0 it is so small that it gives the limit to all digits."""
+    return np.where(shape == 0, 1e-100, shape)
+
+
+def without_shape(t: Array, shape: Parameter) -> Array:
+    """Returns ln(1 + ξ t) / ξ, which has the same fractile under a shape of 0 as t under ξ; ±∞ outside the support."""
+    shape = nonzero(shape)
+    return np.log1p(np.maximum(shape * t, -1)) / shape
 
 
 def _require_order(lower: Parameter, upper: Parameter) -> None:

@@ -52,6 +52,10 @@ class Shifted(_Derived):
     def native(self) -> dict[str, Any]:
         return self.parent.native() | {"lower": self.lower}
 
+    def support(self) -> tuple[Parameter, Parameter]:
+        low, high = self.parent.support()
+        return self.lower + low, self.lower + high
+
 
 @dataclass(frozen=True)
 class Exponentiated(_Derived):
@@ -69,22 +73,50 @@ class Exponentiated(_Derived):
     def native(self) -> dict[str, Any]:
         return {name if name == "df" else f"log_{name}": value for name, value in self.parent.native().items()}
 
+    def support(self) -> tuple[Parameter, Parameter]:
+        low, high = self.parent.support()
+        return np.exp(low), np.exp(high)
+
 
 @dataclass(frozen=True)
 class Extreme(_Derived):
-    """This is the largest of `count` independent values, F^count, or with a `sign` of −1 the smallest."""
+    """This is the largest of `count` independent values, F^count, or with a `sign` of −1 the smallest.
+
+    The largest of no values is the parent's lower end, and the smallest its upper end.
+    """
 
     count: Parameter
     sign: int = 1
 
+    def __post_init__(self) -> None:
+        key, side, cut = ("max_of", "lower", "0, inf") if self.sign > 0 else ("min_of", "upper", "-inf, high")
+        require(self.count >= 0, key + " must not be negative, and is {:g}", self.count)
+        if not np.all(self.count):
+            fix = f"add `truncate: [{cut}]` with the value that holds when there is no event"
+            cause = f"{key} can be 0, which gives the distribution's {side} end, and it has none"
+            require((self.count > 0) | np.isfinite(self._of_none), f"{cause}; {fix}")
+
+    @cached_property
+    def _of_none(self) -> Parameter:
+        low, high = self.parent.support()
+        return low if self.sign > 0 else high
+
     def from_normal(self, u: Array) -> Array:
-        return self.parent.from_normal(self.sign * ndtri_exp(log_ndtr(self.sign * u) / self.count))
+        count = np.where(self.count, self.count, 1)
+        z = self.parent.from_normal(self.sign * ndtri_exp(log_ndtr(self.sign * u) / count))
+        return z if np.all(self.count) else np.where(self.count, z, self._of_none)
 
     def to_normal(self, z: Array) -> Array:
-        return self.sign * ndtri_exp(log_ndtr(self.sign * self.parent.to_normal(z)) * self.count)
+        """Returns 0 where there is no value, as for a constant, since every u gives the same there."""
+        count = np.where(self.count, self.count, 1)
+        u = self.sign * ndtri_exp(log_ndtr(self.sign * self.parent.to_normal(z)) * count)
+        return np.where(self.count, u, 0)
 
     def values(self) -> Array | None:
         return self.parent.values()
+
+    def support(self) -> tuple[Parameter, Parameter]:
+        return self.parent.support()
 
 
 @dataclass(frozen=True)
@@ -130,3 +162,10 @@ class Truncated(_Derived):
     def values(self) -> Array | None:
         values = self.parent.values()
         return None if values is None else values[(self.low <= values) & (values <= self.high)]
+
+    def support(self) -> tuple[Parameter, Parameter]:
+        low, high = self.parent.support()
+        if self.discrete:  # a cut may lie between two states
+            first, last = (self.from_normal(np.full(np.shape(self._cut[2]), end)) for end in (-np.inf, np.inf))
+            return first, np.where(np.isfinite(np.minimum(high, self.high)), last, np.inf)
+        return np.maximum(low, self.low), np.minimum(high, self.high)

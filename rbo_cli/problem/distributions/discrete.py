@@ -65,6 +65,10 @@ class Discrete(_Staircase):
     def native(self) -> dict[str, list[float]]:
         return {"values": list(self.listed), "probabilities": list(self.probabilities)}
 
+    def support(self) -> tuple[Parameter, Parameter]:
+        values = self._table[0]
+        return values[..., 0], values[..., -1]
+
 
 @dataclass(frozen=True)
 class _Count(_Staircase):
@@ -121,6 +125,9 @@ class Poisson(_Count):
         """Returns a count that is not passed within the _REACH, by Bernstein's inequality."""
         return np.ceil(self.mean + _REACH * np.sqrt(self.mean) + _REACH**2 / 3)
 
+    def support(self) -> tuple[Parameter, Parameter]:
+        return 0.0, np.inf
+
 
 @dataclass(frozen=True)
 class Binomial(_Count):
@@ -138,6 +145,9 @@ class Binomial(_Count):
     def _most(self) -> Parameter:
         return self.n
 
+    def support(self) -> tuple[Parameter, Parameter]:
+        return 0.0, self.n
+
 
 @dataclass(frozen=True)
 class Bernoulli(_Staircase):
@@ -154,6 +164,9 @@ class Bernoulli(_Staircase):
 
     def values(self) -> Array:
         return np.array([0.0, 1.0])
+
+    def support(self) -> tuple[Parameter, Parameter]:
+        return 0.0, 1.0
 
 
 @dataclass(frozen=True)

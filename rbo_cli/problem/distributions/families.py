@@ -29,6 +29,7 @@ CONTINUOUS: dict[str, Any] = {
     "triangular": continuous.Triangular,
     "frechet": continuous.Frechet,
     "gev": continuous.GeneralizedExtreme,
+    "generalized_pareto": continuous.GeneralizedPareto,
 }
 DISCRETE: dict[str, Any] = {
     "poisson": discrete.Poisson,

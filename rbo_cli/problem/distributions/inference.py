@@ -14,6 +14,7 @@ import numpy as np
 from scipy.special import log_ndtr, ndtri
 
 from rbo_cli.problem.arrays import Array
+from rbo_cli.problem.distributions.continuous import without_shape
 from rbo_cli.problem.distributions.marginal import Marginal, Parameter, from_tails, require
 from rbo_cli.problem.distributions.posterior import Posterior
 from rbo_cli.problem.distributions.predictive import LocationScale
@@ -214,10 +215,7 @@ class PosteriorMixture(Marginal):
 
 def _reduced(kind: LocationScale, t: Array, shape: Parameter) -> Array:
     """Returns the value r of the standard largest-value Gumbel; ±∞ outside a GEV's support."""
-    if not kind.shaped:
-        return kind.skew * t
-    shape = np.where(shape == 0, 1e-100, shape)  # the limit, to all digits
-    return np.log1p(np.maximum(shape * t, -1)) / shape
+    return without_shape(t, shape) if kind.shaped else kind.skew * t
 
 
 def _log_density(kind: LocationScale, t: Array, shape: Parameter) -> Array:

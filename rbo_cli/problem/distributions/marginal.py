@@ -112,6 +112,10 @@ class Marginal(ABC):
         with np.errstate(all="ignore"):
             return float(self.from_normal(ndtri(np.array([probability])))[0])
 
+    def support(self) -> tuple[Parameter, Parameter]:
+        """Returns the lower and the upper end of the possible values."""
+        return -np.inf, np.inf
+
     def values(self) -> Array | None:
         """Returns the values of a discrete variable, in rising order."""
         return None
@@ -171,3 +175,6 @@ class Constant(Marginal):
 
     def moments(self) -> tuple[float, float]:
         return self.value, 0.0
+
+    def support(self) -> tuple[Parameter, Parameter]:
+        return self.value, self.value

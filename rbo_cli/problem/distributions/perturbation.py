@@ -10,7 +10,7 @@ from rbo_cli.problem.arrays import Array
 from rbo_cli.problem.distributions import continuous
 from rbo_cli.problem.distributions.derived import Exponentiated, Extreme, Shifted, Truncated
 from rbo_cli.problem.distributions.inference import PosteriorMixture
-from rbo_cli.problem.distributions.marginal import Marginal, ParameterError
+from rbo_cli.problem.distributions.marginal import Marginal, Parameter, ParameterError
 from rbo_cli.problem.distributions.predictive import PredictiveGumbel, Student
 from rbo_cli.problem.distributions.scipy_family import ScipyMarginal
 
@@ -29,6 +29,7 @@ _BY_LOCATION_AND_SCALE = (
     continuous.Triangular,
     continuous.Exponential,
     continuous.GeneralizedExtreme,
+    continuous.GeneralizedPareto,
     ScipyMarginal,
 )
 
@@ -51,6 +52,10 @@ class _Affine(Marginal):
 
     def to_normal(self, z: Array) -> Array:
         return self.parent.to_normal((z - self.shift) / self.factor)
+
+    def support(self) -> tuple[Parameter, Parameter]:
+        low, high = self.parent.support()
+        return self.shift + self.factor * low, self.shift + self.factor * high
 
 
 def stated_moments(marginal: Marginal) -> tuple[float, float] | None:

@@ -45,6 +45,9 @@ class ScipyMarginal(Marginal):
     def native(self) -> dict[str, Parameter]:
         return dict(self.parameters)
 
+    def support(self) -> tuple[Parameter, Parameter]:
+        return self._family.support(**self.native())
+
 
 @lru_cache
 def scipy_families() -> dict[str, Any]:
@@ -82,6 +85,9 @@ class ObjectMarginal(Marginal):
 
     def native(self) -> dict[str, Parameter]:
         return {}
+
+    def support(self) -> tuple[Parameter, Parameter]:
+        return self.ppf(np.zeros(1)).item(), self.isf(np.zeros(1)).item()
 
 
 def _within_reach(quantile: Callable[[Array], Array], u: Array) -> Array:

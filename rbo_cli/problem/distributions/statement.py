@@ -50,9 +50,8 @@ def make(family: str, given: Given) -> Marginal:
     """Returns the distribution. `truncate` cuts what the parameters describe, and `max_of` or `min_of` comes last."""
     marginal = one_period(family, given)
     for key in PERIODS.keys() & given.keys():
-        require_positive(**{key: given[key]})
-        if not isinstance(marginal, Constant):
-            marginal = Extreme(marginal, given[key], PERIODS[key])
+        extreme = Extreme(marginal, given[key], PERIODS[key])
+        marginal = marginal if isinstance(marginal, Constant) else extreme
     return marginal
 
 

@@ -23,6 +23,7 @@ ALIASES = {
     "triangular": ("triangle", "triang"),
     "frechet": ("invweibull", "inverse_weibull", "type_2_largest", "type_ii_largest"),
     "gev": ("generalized_extreme_value", "generalised_extreme_value"),
+    "generalized_pareto": ("generalised_pareto", "gpd", "genpareto"),
     "binomial": ("binom",),
     "discrete": ("categorical",),
 }
@@ -60,6 +61,12 @@ _TWO_MEANINGS: dict[str | None, dict[tuple[str, ...], str]] = {
     "poisson": {("lambda", "λ", "rate"): "write `mean`, the expected count in the whole period"},
     "uniform": {("a", "b"): "write `lower` and `upper` for the ends"},
     "gev": {("c", "k"): f"write `shape`, which is positive for a heavy tail; {_OPPOSITE_SIGN}"},
+    "generalized_pareto": {
+        ("location", "loc", "threshold", "u", *_CENTRE): "write `lower` for the threshold",
+        _SPREAD: "write `scale`, which is not the standard deviation",
+        ("c", "k", "xi", "ξ"): "write `shape`, which is positive for a heavy tail; Hosking's k has the opposite sign",
+        ("rate",): "give the number of peaks a `poisson` variable of its own, and name that under `max_of`",
+    },
     f"{SCIPY}genextreme": {
         ("shape", "xi", "ξ"): f"write `dist: gev` with `location`, `scale` and `shape`, since {_OPPOSITE_SIGN}"
     },

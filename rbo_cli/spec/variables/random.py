@@ -1,12 +1,14 @@
 """The `random` section, and the trial of all that it says at the start design."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from math import inf
 
 from rbo_cli.problem.dependence.correlation import KERNELS, Correlation, connected, link
 from rbo_cli.problem.dependence.joints import populations
 from rbo_cli.problem.distributions import statement
-from rbo_cli.problem.distributions.marginal import Marginal, ParameterError
+from rbo_cli.problem.distributions.derived import Extreme
+from rbo_cli.problem.distributions.marginal import Marginal, ParameterError, require_positive
 from rbo_cli.problem.expressions.expression import Expression
 from rbo_cli.problem.expressions.program import Graph, Program
 from rbo_cli.problem.problem import Problem
@@ -19,6 +21,8 @@ from rbo_cli.spec.variables.distributions import read_random_variable
 from rbo_cli.spec.yaml.document import Node
 
 __all__ = ["read_correlation", "read_random", "standard_normal", "try_start"]
+
+_NOTICED = 1e-12  # a count that is 0 more rarely than this adds nothing to a probability that a target could name
 
 
 def read_random(reader: Reader, nodes: Mapping[str, Node]) -> dict[str, RandomVariable]:
@@ -41,17 +45,24 @@ def try_start(reader: Reader, problem: Problem, random: Mapping[str, Node], corr
     needed = set().union(*parents.values())
     marginals: dict[str, Marginal] = {}
     medians: dict[str, float] = {}
+    fewest: dict[str, float] = {}  # as the medians, but for the discrete variables, which are at their least
     refused: set[str] = set()  # of a vector, the first element at fault speaks for all
     for name in in_order(parents, places, lambda *_: None):  # circles are reported already
         if parents[name] <= medians.keys() and reader.whole(name) not in refused:
-            values = [float(value) for value in Program(graph, nodes[name])(medians)]
+            program = Program(graph, nodes[name])
+            values = [float(value) for value in program(medians)]
             try:
                 marginals[name] = _marginal(problem.random[name], values, bool(parents[name]))
+                if isinstance(extreme := marginals[name], Extreme) and parents[name]:
+                    given = problem.random[name].given(program(fewest))
+                    if 0 in map(given.get, statement.PERIODS):
+                        replace(extreme, count=0.0)  # which raises the error if no events give it no value
             except ParameterError as error:
                 refused.add(reader.whole(name))
                 reader.fault(places[name], _fault(problem, name, reader.whole(name), error, bool(parents[name])))
             if name in needed and name in marginals:
                 medians[name] = marginals[name].fractile(0.5)
+                fewest[name] = marginals[name].fractile(_NOTICED) if marginals[name].discrete else medians[name]
     # Leaving out whole variables cannot make a possible matrix impossible, so the faulty ones are left out.
     for group in connected(entry for entry in problem.correlation if marginals.keys() >= set(entry.names)):
         within = len({*map(reader.whole, group[0].names)}) == 1 and len(group) == 1
@@ -65,6 +76,8 @@ def _marginal(variable: RandomVariable, values: Sequence[float], conditional: bo
     centre = next((given[key] for key in ("mean", "median", "characteristic") if key in given), None)
     if 0 < given.get("cov", 0) < inf and centre == 0 and not conditional:
         raise ParameterError("cov is a share of the mean, so a mean of 0 leaves no scatter; give std instead")
+    if not conditional:  # a count that is always 0 would silently take a load away
+        require_positive(**{key: given[key] for key in statement.PERIODS if key in given})
     marginal = variable.marginal(values)
     if variable.entries(*statement.CHARACTERISTIC):
         statement.characteristic(variable.family, given)

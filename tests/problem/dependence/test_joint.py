@@ -124,7 +124,10 @@ def test_groups_that_meet_later_are_one():
 def test_variables_of_one_family_map_together_as_they_do_alone(points, mixed):
     grid = [(family, mean) for family in CONTINUOUS for mean in np.linspace(0.2, 0.4, 8)]
     marginals = [
-        make(family, {"mean": mean, "cov": 0.2} | ({"shape": mean - 0.2} if family == "gev" else {}))
+        make(
+            family,
+            {"mean": mean, "cov": 0.2} | ({"shape": mean - 0.2} if family in ("gev", "generalized_pareto") else {}),
+        )
         for family, mean in (sorted(grid, key=lambda pair: pair[1]) if mixed else grid)
         if points == 1 or family != "beta"
     ]

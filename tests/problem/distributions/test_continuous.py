@@ -35,6 +35,10 @@ NATIVE = [
     ("gev", {"location": 2, "scale": 3, "shape": 0.2}, stats.genextreme(-0.2, 2, 3)),
     ("gev", {"location": 2, "scale": 3, "shape": -0.3}, stats.genextreme(0.3, 2, 3)),
     ("gev", {"location": 2, "scale": 3, "shape": 0}, stats.gumbel_r(2, 3)),
+    *(
+        ("generalized_pareto", {"lower": lower, "scale": 3, "shape": shape}, stats.genpareto(shape, lower, 3))
+        for lower, shape in ((0, 0.2), (2, -0.3), (2, 0))
+    ),
     ("weibull", {"shape": 1.5, "scale": 3, "lower": 2}, stats.weibull_min(1.5, 2, 3)),
     ("lognormal", {"log_mean": 0, "log_std": 0.3, "lower": -2}, stats.lognorm(0.3, -2)),
     ("gamma", {"shape": 3, "scale": 2, "lower": 1}, stats.gamma(3, 1, 2)),
@@ -46,7 +50,7 @@ NATIVE = [
     ("scipy.logistic", {"loc": 1, "scale": 2}, stats.logistic(1, 2)),
     ("scipy.t", {"df": 7}, stats.t(7)),
 ]
-FURTHER = {"gev": {"shape": 0.1}}  # what a family needs beside its moments
+FURTHER = {"gev": {"shape": 0.1}, "generalized_pareto": {"shape": 0.1}}  # what a family needs beside its moments
 each_native = pytest.mark.parametrize(("family", "parameters", "reference"), NATIVE, ids=[row[0] for row in NATIVE])
 
 

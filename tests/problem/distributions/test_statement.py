@@ -61,7 +61,9 @@ def test_a_median_is_not_a_mean(scatter):
     st.booleans(),
 )
 def test_any_family_is_found_again_from_a_fractile(family, cov, fractile, scatter, mean, shifted):
-    rest = {"gev": {"shape": 0.1}, "beta": {"upper": 4 * mean}}.get(family, {})
+    rest = (
+        {"shape": 0.1} if family in ("gev", "generalized_pareto") else {"upper": 4 * mean} if family == "beta" else {}
+    )
     rest |= {scatter: cov if scatter == "cov" else cov * mean} | (
         {"lower": mean / 4} if shifted and family in POSITIVE else {}
     )
@@ -79,6 +81,7 @@ def test_any_family_is_found_again_from_a_fractile(family, cov, fractile, scatte
         ("weibull", {"shape": 10, "fractile": 0.05}, stats.weibull_min(10, scale=300)),
         ("gumbel", {"scale": 3, "fractile": 0.98}, stats.gumbel_r(-20, 3)),
         ("gev", {"scale": 3, "shape": 0.1, "fractile": 0.99}, stats.genextreme(-0.1, 20, 3)),
+        ("generalized_pareto", {"lower": 3, "shape": 0.1, "fractile": 0.99}, stats.genpareto(0.1, 3, 0.5)),
         ("exponential", {"fractile": 0.9}, stats.expon(scale=4)),
     ],
 )
@@ -125,7 +128,9 @@ def test_too_few_or_too_many_keys(names):
         ("lognormal", {"median": -1, "cov": 0.1}, "median must be above 0"),
         ("weibull", {"mean": 1, "std": 1, "lower": 2}, "mean must be above lower"),
         ("gev", {"mean": 1, "std": 1, "shape": 0.6}, "there is no std"),
-        ("normal", {"mean": 1, "std": 1, "max_of": 0}, "max_of must be positive"),
+        ("normal", {"mean": 1, "std": 1, "max_of": 0}, "lower end, and it has none"),
+        ("lognormal", {"mean": 1, "std": 1, "min_of": 0}, "upper end, and it has none"),
+        ("lognormal", {"mean": 1, "std": 1, "max_of": -1}, "max_of must not be negative"),
     ],
 )
 def test_impossible_statements(family, given, cause):
