@@ -19,14 +19,13 @@ from rbo_cli.estimators.sampling.tilting import States
 from rbo_cli.estimators.sequential import Reading
 from rbo_cli.evaluation.evaluator import BudgetSpent, Evaluator
 from rbo_cli.events import Observer, ignore
-from rbo_cli.problem.arrays import Array
+from rbo_cli.problem.arrays import BLOCK_NUMBERS, Array
 from rbo_cli.problem.dependence.joint import Joint
 from rbo_cli.problem.expressions.system_function import Gate, SystemFunction, rows
 from rbo_cli.problem.point import Point
 from rbo_cli.problem.problem import GIVEN, Problem
 
 TOO_FEW_CALLS = "too few calls were allowed to estimate it"
-BLOCK_NUMBERS = 1 << 22  # that the points of a block may hold, or their components: 32 MB
 
 
 @dataclass(frozen=True)

@@ -25,11 +25,10 @@ class Expressions:
         """Returns the components, with 0 for those that are not needed."""
         program, design, random = self._program(rows), self._design_rows, self._problem.joints.rows
         values = {name: z[random[name]] if name in random else x[design[name]] for name in program.names}
-        table = program.table(values, z.shape[1])
         if rows is None:
-            return table
+            return program.table(values, z.shape[1])
         components = np.zeros((len(self._problem.components), z.shape[1]))
-        components[list(rows)] = table
+        program.fill(values, components, rows)
         return components
 
     def table(self, values: Values, count: int, rows: Rows = None) -> Array:

@@ -18,7 +18,7 @@ REDUCTIONS = ("max", "min", "max_abs")
 
 @dataclass(frozen=True)
 class Field:
-    """A place in a template where an input's value goes."""
+    """A field is a place in a template where an input's value goes."""
 
     name: str
     width: int = 0  # columns; 0 for as many as it takes
@@ -31,7 +31,7 @@ Template = tuple[str | Field, ...]
 
 @dataclass(frozen=True)
 class OutputPlace:
-    """Where an output stands in a text: at a pattern's group, or in a field of a line below some words."""
+    """This says where an output stands in a text: at a pattern's group, or in a field of a line below some words."""
 
     file: str | None = None  # in the work folder; None for standard output
     pattern: str | None = None
@@ -62,7 +62,7 @@ class OutputPlace:
 
 @dataclass(frozen=True)
 class Packed:
-    """A callable on its way to another process."""
+    """This is a callable on its way to another process."""
 
     source: bytes  # its pickle
     python: str  # the version that made the pickle, which no other can load
@@ -198,7 +198,7 @@ class PythonModel(Model):
 
 @dataclass(frozen=True, kw_only=True)
 class CallableModel(Model):
-    """A function that the caller gave as an object, and so needs no permission."""
+    """This model is a function that the caller gave as an object, and so needs no permission."""
 
     driver = "rbo_cli.running.objects"
     may_be_cost = True
@@ -223,7 +223,7 @@ class CallableModel(Model):
 
 @dataclass(frozen=True, kw_only=True)
 class ExchangeModel(Model):
-    """A model that rbo cannot start."""
+    """This is a model that rbo cannot start."""
 
     why_slow = "every call is handed over"
 

@@ -1,6 +1,6 @@
 """A point of the random variables, read by their names."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, ValuesView
 
 from rbo_cli.problem.arrays import Array
 
@@ -19,6 +19,10 @@ class Point(Mapping[str, float]):
 
     def __len__(self) -> int:
         return len(self._rows)
+
+    def values(self) -> ValuesView[float]:
+        """Returns the values in the order of the rows, many times faster than name by name."""
+        return dict(enumerate(self._z.tolist())).values()
 
     def __repr__(self) -> str:
         return repr(dict(self))

@@ -13,7 +13,7 @@ _HARMFUL = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udf
 
 @dataclass(frozen=True)
 class Text:
-    """A paragraph, or a cell of a table."""
+    """A text is a paragraph, or a cell of a table."""
 
     text: str
     tone: Tone = "plain"
@@ -35,7 +35,7 @@ class Table:
 
 @dataclass(frozen=True)
 class Facts:
-    """Labelled sentences."""
+    """Facts are sentences, each with a label."""
 
     items: Mapping[str, str]
     title: str = ""
@@ -43,7 +43,7 @@ class Facts:
 
 @dataclass(frozen=True)
 class Command:
-    """A line to copy, which is never broken, with the sentence that leads to it."""
+    """A command is a line to copy, which is never broken, with the sentence that leads to it."""
 
     lead: str
     line: str
@@ -51,7 +51,7 @@ class Command:
 
 @dataclass(frozen=True)
 class More:
-    """What would crowd a terminal: that shows only the sentence, and the page lets it be opened."""
+    """This holds what would crowd a terminal, which shows only the sentence. The page lets it be opened."""
 
     sentence: str
     blocks: Sequence["Block"]

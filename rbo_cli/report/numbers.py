@@ -10,6 +10,7 @@ from scipy.special import ndtri
 
 Value = float | str  # a number, or the name of a table's row
 ABSENT = "-"
+FAR_APART = 10  # the factor from which two probabilities are of different orders
 _TYPED_DIGITS = 6  # more than anyone gives a target
 
 

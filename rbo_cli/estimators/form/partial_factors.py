@@ -8,18 +8,16 @@ import numpy as np
 
 from rbo_cli.estimators.differences import gradient_at
 from rbo_cli.estimators.estimate import Estimate
-from rbo_cli.estimators.form.design_point import design_point
+from rbo_cli.estimators.form.design_point import POINT_TOLERANCE, design_point
 from rbo_cli.estimators.form.terms import LONGEST_DIFFERENCE_STEP, MODEL_STEP, Terms, shortest_step
 from rbo_cli.estimators.sampling.chains import Function
-from rbo_cli.estimators.simulation.importance_factors import MOST_FITTED, Region, importance_factors
+from rbo_cli.estimators.simulation.importance_factors import MOST_FITTED, PLACED, Region, importance_factors
 from rbo_cli.estimators.task import Task
 from rbo_cli.evaluation.evaluator import BudgetSpent
 from rbo_cli.problem.arrays import Array
 from rbo_cli.problem.expressions.system_function import SystemFunction, branches, combine
 
 MODEL_SHARE = 0.1  # of the calls made so far, which the searches may add when a call runs a model
-FURTHER = 0.1  # standard deviations beyond a failing point, at which a search must have left its region
-NO_PART = 1e-3  # of the gradients' length: the sign of a smaller one is within a search's error
 SEARCHED = 3  # branches of a system: those whose tangents lie nearest to the origin
 
 
@@ -60,12 +58,13 @@ def at_design_point(task: Task, name: str, estimate: Estimate, u: Array) -> Esti
 def _as_in_codes(task: Task, factors: Mapping[str, float], towards_failure: Array, u: Array) -> dict[str, float]:
     """Return γ = x_d / x_k for an action, whose size grows towards failure, and x_k / x_d for a resistance (EN 1990).
 
-    The direction is each variable's own: a correlation may drag a resistance up together with a load.
+    The direction is each variable's own: a correlation may drag a resistance up together with a load. One whose
+    share of the gradient is within the search's error has no direction, and gets no factor.
     """
     if not factors:
         return {}
     gradients = task.joint.own_gradient(towards_failure, at=u)
-    least, partial = NO_PART * np.linalg.norm(gradients), {}
+    least, partial = POINT_TOLERANCE * np.linalg.norm(gradients), {}
     for name in factors:
         if abs(gradient := gradients[task.problem.joints.rows[name]]) > least:
             if gradient * task.characteristic[name] > 0:
@@ -94,7 +93,7 @@ def _search(task: Task, name: str, estimate: Estimate, components: Function) -> 
     system = task.event(name)
     found = (_of_branch(task, branch, components, start) for branch in _nearest(branches(system), components, start))
     nearest = min((u for u in found if u is not None), key=np.linalg.norm, default=None)
-    if nearest is None or (estimate.beta or 0) <= 0 or np.linalg.norm(nearest) < np.linalg.norm(start) + FURTHER:
+    if nearest is None or (estimate.beta or 0) <= 0 or np.linalg.norm(nearest) < np.linalg.norm(start) + PLACED:
         return nearest
     return nearest if combine(system, components(start[:, None]))[0] >= 0 else None
 

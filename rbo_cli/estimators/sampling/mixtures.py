@@ -13,8 +13,8 @@ from rbo_cli.problem.arrays import TINY, Array
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
-FITTED, TWIN, WIDE = 0.6, 0.33, 0.07  # shares of the three kinds of parts; see `fit`
-EDGE = 1e-16  # no uniform number is nearer to 0 or 1
+TWIN, WIDE = 0.33, 0.07  # shares of two kinds of parts, and the fitted ones have the rest; see `fit`
+EDGE = float(np.finfo(float).epsneg)  # no uniform number is nearer to 0 or 1
 DEEPEST_SPLIT = 5  # so at most 32 clusters
 MANY = 8  # dimensions, from which most variances are alike and are best estimated together
 NARROWEST = 1e-4  # a variance; chains that are stuck show none at all
@@ -152,7 +152,7 @@ def fit(u: Array, weights: Array) -> Proposal:
         share = weights[members].sum() / weights.sum()
         reach += share * float(mean @ mean)
         parts += [Gaussian(mean, axes, np.sqrt(np.maximum(variances, 1))), Gaussian(mean, axes, np.sqrt(variances))]
-        shares += [TWIN * share, FITTED * share]
+        shares += [TWIN * share, (1 - TWIN - WIDE) * share]
     wide = Gaussian.round(np.zeros(len(u)), np.sqrt(1 + reach / len(u)))  # its points are as far out as the region's
     return Proposal((*parts, wide), (*shares, WIDE))
 

@@ -17,9 +17,9 @@ from rbo_cli.problem.dependence.correlation import GaussianLink, Link
 
 MOST_FITTED = 200  # dimensions; in more, the kept points can show neither clusters nor a plane
 WEIGHTLESS = 1e-6  # of the heaviest point
-POINTS_PER_SLOPE = 3  # that a plane needs
+POINTS_PER_INPUT = 3  # that a plane needs
 WORST_FIT = 0.1  # the share of g's variance that a plane may leave, and still give the direction
-FLAT_ENOUGH = 0.1  # standard deviations by which g may leave a plane whose foot is to count as a failing point
+PLACED = 0.1  # standard deviations within which a failing point lies on a plane, or is as near as a design point
 FOOT_TO_MEAN = 1.5  # a half-space's mean lies within 0.8 of its foot; further off, a step of g bounds the region too
 SIGNIFICANT = 4  # standard errors; so many that none of hundreds of idle variables is likely to reach them
 
@@ -172,7 +172,7 @@ def _region(u: Array, g: Array, weights: Array) -> Region:
     def without_plane() -> Region:
         return Region(weight, _mean_direction(u, weights), nearest, has_plane=False)
 
-    if not (np.isfinite(g).all() and np.ptp(g) > 0 and size > POINTS_PER_SLOPE * len(u)):
+    if not (np.isfinite(g).all() and np.ptp(g) > 0 and size > POINTS_PER_INPUT * len(u)):
         return without_plane()
     mean = u @ weights
     centred, drop = u - mean[:, None], g - g @ weights
@@ -187,7 +187,7 @@ def _region(u: Array, g: Array, weights: Array) -> Region:
     foot = -max(float(at_origin), 0.0) * gradient / (gradient @ gradient)
     if np.linalg.norm(foot - mean) > FOOT_TO_MEAN:
         return without_plane()
-    return Region(weight, direction, foot if misfit < FLAT_ENOUGH**2 * (gradient @ gradient) else nearest)
+    return Region(weight, direction, foot if misfit < PLACED**2 * (gradient @ gradient) else nearest)
 
 
 def _mean_direction(u: Array, weights: Array) -> Array:

@@ -8,7 +8,7 @@ from typing import Protocol
 
 import numpy as np
 
-from rbo_cli.problem.arrays import Array
+from rbo_cli.problem.arrays import DIFFERENCE_STEP, Array
 from rbo_cli.problem.dependence.copulas import Copula, copula
 from rbo_cli.problem.dependence.nataf import normal_correlations
 from rbo_cli.problem.distributions.marginal import Marginal, ParameterError
@@ -25,7 +25,6 @@ KERNELS: dict[str, Callable[[Array], Array]] = {
 }
 ROUNDING = 1e-3  # by which a coefficient may be moved to make a matrix possible: a matrix typed to three decimals
 _NUGGET = 1e-9  # the variance of its own that each variable keeps in a singular matrix
-_STEP = 1e-4  # of u, for a copula's Jacobian
 _TIGHT = 0.01  # a variable with less std of its own is all but fixed by the others
 
 
@@ -104,8 +103,8 @@ class Pair:
         return np.array([y[0], self.copula.part(y[0], y[1])])
 
     def own_gradient(self, gradient: Array, at: Array) -> Array:
-        steps = _STEP * np.eye(2)
-        jacobian = (self.correlate(at[:, None] + steps) - self.correlate(at[:, None] - steps)) / (2 * _STEP)
+        steps = DIFFERENCE_STEP * np.eye(2)
+        jacobian = (self.correlate(at[:, None] + steps) - self.correlate(at[:, None] - steps)) / (2 * DIFFERENCE_STEP)
         return np.linalg.lstsq(jacobian.T, gradient)[0]
 
 

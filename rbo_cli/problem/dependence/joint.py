@@ -11,14 +11,14 @@ from functools import cached_property, partial
 import numpy as np
 from scipy.special import ndtri
 
-from rbo_cli.problem.arrays import LARGEST_NORMAL, Array
+from rbo_cli.problem.arrays import BLOCK_NUMBERS, LARGEST_NORMAL, Array
 from rbo_cli.problem.dependence.blocks import Block
 from rbo_cli.problem.dependence.conditional import Conditional, SampledMarginal
 from rbo_cli.problem.dependence.correlation import Link
 from rbo_cli.problem.distributions.marginal import Marginal
 
 _LAST_STEP = 9  # standard deviations; a state beyond is rarer than any target
-_SAMPLE_POINTS, _SAMPLE_VALUES = 16, 23  # powers of 2: the points that describe conditional variables, and their memory
+_SAMPLE_POINTS = 16  # as a power of 2, which describe conditional variables
 
 
 @dataclass(frozen=True, eq=False)
@@ -127,7 +127,7 @@ class Joint:
         from scipy.stats import qmc
 
         size, sources = len(self.marginals), self.sources(row for each in self.conditionals for row in each.parents)
-        power = min(_SAMPLE_POINTS, _SAMPLE_VALUES - size.bit_length())
+        power = min(_SAMPLE_POINTS, BLOCK_NUMBERS.bit_length() - size.bit_length())
         u = np.zeros((size, 2**power))
         u[sources] = ndtri(qmc.Sobol(len(sources), bits=52, rng=0).random_base2(power).T)
         return self.from_normal(u)

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.optimize import least_squares
 from scipy.special import chdtrc
 
-from rbo_cli.problem.arrays import Array
+from rbo_cli.problem.arrays import DIFFERENCE_STEP, Array
 
 Residuals = Callable[[Array], Array]  # from points u: each measurement's miss, in its own errors
 
@@ -17,7 +17,6 @@ MINOR_MODE = 25.0  # ln of the density under the best at which a mode is let go:
 MOST_STARTS, MOST_MODES = 2400, 256  # with which a search takes tens of seconds
 WIDE_STARTS = 2.5  # the scatter of further starts, which so reach a mode that the prior makes rare
 IMPLAUSIBLE = 1e-9  # the chance of so poor a fit, under which there is no mode to speak of
-STEP = 1e-5  # of differences
 
 
 @dataclass(eq=False)
@@ -67,8 +66,8 @@ def find_modes(residuals: Residuals, starts: Array, rng: np.random.Generator) ->
 
 def value_and_gradients(function: Callable[[Array], Array], at: Array) -> tuple[Array, Array]:
     """Returns the value and the Jacobian by forward differences, in one call of a function of points."""
-    values = function(at[:, None] + STEP * np.eye(len(at), len(at) + 1))
-    return values[..., -1], (values[..., :-1] - values[..., -1:]) / STEP
+    values = function(at[:, None] + DIFFERENCE_STEP * np.eye(len(at), len(at) + 1))
+    return values[..., -1], (values[..., :-1] - values[..., -1:]) / DIFFERENCE_STEP
 
 
 def _descend(residuals: Residuals, start: Array, modes: list[Mode]) -> None:

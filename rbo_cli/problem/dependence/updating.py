@@ -18,16 +18,15 @@ import numpy as np
 from scipy.optimize import minimize
 from scipy.special import log_ndtr, logsumexp, ndtri_exp
 
-from rbo_cli.problem.arrays import Array
-from rbo_cli.problem.dependence.modes import MINOR_MODE, Mode, Residuals, find_modes, value_and_gradients
+from rbo_cli.problem.arrays import FARTHEST, MOST_STEPS, Array
+from rbo_cli.problem.dependence.modes import MINOR_MODE, WIDE_STARTS, Mode, Residuals, find_modes, value_and_gradients
 
 ENOUGH_PASS = 1e-3  # of the points of φ: with one mode none is then moved, and M is 1
 STARTS, TRIAL_POINTS = 24, 20_000  # of each kind in the search for modes; and of a trial of q
-SCATTERS, FAR_STARTS = (1.0, 2.5), 48  # of the points that look for a mode behind a jump; and the starts among them
+FAR_STARTS = 48  # among the points that look for a mode behind a jump
 POWERS = 0.1, 0.25, 0.5, 0.7, 0.85, 0.93, 0.97  # of the likelihood in q, which are tried: less leaves it wider
 WIDE_TRIAL, REACH = 1.5, 7.0  # M holds on points this much wider than q, and this far along each mode's ascent
-SPARE, ASCENT_STEPS = 1.0, 60  # on ln M; and of one ascent
-LARGEST_MISS = 1e6  # with which no point passes; it also stands for no number
+SPARE = 1.0  # on ln M
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,12 +99,12 @@ def update(residuals: Residuals, rows: list[int]) -> Update:
     """Returns the update that lets most points pass. The residuals are of these rows of u, less the last two."""
 
     def finite(u: Array) -> Array:
-        return np.nan_to_num(residuals(u), nan=LARGEST_MISS).clip(-LARGEST_MISS, LARGEST_MISS)
+        return np.nan_to_num(residuals(u), nan=FARTHEST).clip(-FARTHEST, FARTHEST)
 
     rng, still = np.random.default_rng(0), Update.still(rows[-2:])
     v = rng.standard_normal((len(rows) - 2, TRIAL_POINTS))
     log_passing = logsumexp(_log_likelihood(finite, v)) - np.log(TRIAL_POINTS)
-    far = np.hstack([scatter * v for scatter in SCATTERS])
+    far = np.hstack([v, WIDE_STARTS * v])
     misfits = (far**2).sum(axis=0) / 2 - _log_likelihood(finite, far)
     starts = np.hstack([v[:, :STARTS], -v[:, :STARTS], far[:, -FAR_STARTS:], far[:, np.argsort(misfits)[:STARTS]]])
     modes, complete = find_modes(finite, starts, rng)
@@ -160,7 +159,7 @@ def _bounded(q: Update, residuals: Residuals, v: Array, witnesses: Array) -> tup
 
     def ascent(part: int, start: Array) -> float:
         objective: Callable[[Array], Any] = partial(value_and_gradients, partial(misfit, part))
-        return -minimize(objective, start, jac=True, method="L-BFGS-B", options={"maxfun": ASCENT_STEPS}).fun
+        return -minimize(objective, start, jac=True, method="L-BFGS-B", options={"maxfun": MOST_STEPS}).fun
 
     parts = np.arange(v.shape[1]) % len(q.means)
     own, wide = (log_weights(q.moved(scatter * v, parts)) for scatter in (1, WIDE_TRIAL))

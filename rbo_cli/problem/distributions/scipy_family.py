@@ -51,21 +51,21 @@ class ScipyMarginal(Marginal):
 
 @lru_cache
 def scipy_families() -> dict[str, Any]:
-    """Imported only for a file that names one of them: scipy.stats takes longer to import than most runs take."""
+    """Returns scipy's families. Call it only for a file that names one, since scipy.stats is slow to import."""
     from scipy import stats
 
     return {name: family for name, family in vars(stats).items() if isinstance(family, stats.rv_continuous)}
 
 
 class ObjectFamily(str):
-    """The name of a family whose one member came as an object. Two have the same name only if they are equal."""
+    """This names a family whose one member came as an object. Two have the same name only if they are equal."""
 
     marginal: "ObjectMarginal"
 
 
 @dataclass(frozen=True)
 class ObjectMarginal(Marginal):
-    """A distribution that no name and parameters describe, such as a mixture or a histogram."""
+    """This is a distribution that no name and parameters describe, such as a mixture or a histogram."""
 
     ppf: Callable[[Array], Array]
     isf: Callable[[Array], Array]

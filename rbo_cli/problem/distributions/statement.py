@@ -28,7 +28,6 @@ LISTS = ("data", "values", "probabilities", "truncate")  # parameters that are t
 Given = Mapping[str, Parameter]
 
 _SOLVED = ("mean", "log_mean", "location", "scale", "std", "log_std")  # what a fractile may stand in for, best first
-_HALVINGS = 30  # of a step, which is then a billionth of itself
 _TOLERANCE = 1e-11  # of a fractile, as a share of its size and the scatter
 
 
@@ -180,7 +179,7 @@ def _secant(
 
 def _valid_step(trial: Callable[[Parameter], Marginal], x: Parameter, step: Parameter) -> tuple[Parameter, Marginal]:
     """Returns the step, halved for as long as it leads to no distribution."""
-    for _ in range(_HALVINGS):
+    for _ in range(MOST_STEPS):
         try:
             return step, trial(x + step)
         except ParameterError as error:

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from rbo_cli.problem.arrays import Array
+from rbo_cli.problem.arrays import BLOCK_NUMBERS, Array
 from rbo_cli.problem.expressions.expression import OPERATIONS, Apply, Expression
 
 Operation = tuple[str, tuple[int, ...]]  # on earlier nodes
@@ -15,7 +15,6 @@ Node = float | str | Operation  # a str is an input's name
 # A table is filled some points at a time.
 LONGEST_SLICE = 1 << 14  # so that a few arrays fit in a core's cache
 SHORTEST_SLICE = 1 << 9  # with fewer, calling numpy takes longer than its arithmetic
-WORKSPACE = 1 << 22  # numbers that are alive at once: 32 MB
 
 
 class Graph:
@@ -133,7 +132,7 @@ class Program:
                 place[index] = result
             self._plan.append((steps, place[output]))
             release(output)
-        self._points = max(SHORTEST_SLICE, min(LONGEST_SLICE, WORKSPACE // (len(self._start) - len(leaves) + 1)))
+        self._points = max(SHORTEST_SLICE, min(LONGEST_SLICE, BLOCK_NUMBERS // (len(self._start) - len(leaves) + 1)))
 
     @property
     def names(self) -> list[str]:
@@ -148,14 +147,19 @@ class Program:
 
     def table(self, inputs: Mapping[str, Any], count: int) -> Array:
         """Returns an array (outputs, count) for inputs of `count` points. It needs little other memory."""
-        table, given = np.empty((len(self._plan), count)), [inputs[name] for _, name in self._inputs]
+        table = np.empty((len(self._plan), count))
+        self.fill(inputs, table, range(len(table)))
+        return table
+
+    def fill(self, inputs: Mapping[str, Any], table: Array, rows: Sequence[int]) -> None:
+        """Writes the outputs into these rows of a table that has a column for each point."""
+        count, given = table.shape[1], [inputs[name] for _, name in self._inputs]
         with np.errstate(all="ignore"):
             for first in range(0, count, self._points):
                 points = slice(first, first + self._points)
                 part = given if count <= self._points else [each[points] if np.ndim(each) else each for each in given]
-                for row, value in zip(table[:, points], self._run(part), strict=True):
-                    row[...] = value
-        return table
+                for row, value in zip(rows, self._run(part), strict=True):
+                    table[row, points] = value
 
     def _run(self, inputs: Sequence[Any]) -> Iterator[Any]:
         values = self._start.copy()

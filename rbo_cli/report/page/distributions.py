@@ -9,14 +9,13 @@ from matplotlib.ticker import MaxNLocator
 
 from rbo_cli.problem.elements import vector_of
 from rbo_cli.report.lengths import MOST_LISTED
-from rbo_cli.report.page.drawing import BLUE, INK, RED, WIDTH, Picture, svg
+from rbo_cli.report.page.drawing import BLUE, COLUMNS, INK, RED, WIDTH, Picture, svg
 from rbo_cli.studies.inspection.exhibits import Exhibits
+from rbo_cli.studies.inspection.probability_paper import MOST_MARKS
 from rbo_cli.studies.inspection.scatter import Curve, Scatter
 from rbo_cli.studies.wording import listed
 
-COLUMNS = 4
 TALLEST = 4  # times the density at the median, as some have no bound
-MOST_TICKS = 300  # observations that are marked under a curve
 
 
 def distributions(exhibits: Exhibits) -> Picture:
@@ -29,7 +28,7 @@ def distributions(exhibits: Exhibits) -> Picture:
     rows = ceil(len(shown) / COLUMNS)
     figure = Figure(figsize=(WIDTH, 2.0 * rows))
     for place, names in enumerate(shown, 1):
-        axes, first = figure.add_subplot(rows, max(min(len(shown), COLUMNS), 3), place), figures[names[0]]
+        axes, first = figure.add_subplot(rows, COLUMNS, place), figures[names[0]]
         axes.set_title(f"{listed(names)}, {first.dist}")
         axes.xaxis.set_major_locator(MaxNLocator(4))
         axes.ticklabel_format(scilimits=(-3, 4))
@@ -61,7 +60,7 @@ def _single(axes: Axes, variable: Scatter, shape: Curve, data: tuple[float, ...]
         axes.spines.left.set_visible(False)
     if variable.characteristic is not None:
         axes.axvline(variable.characteristic, color=RED, linewidth=1)
-    if data and len(data) <= MOST_TICKS:
+    if data and len(data) <= MOST_MARKS:
         axes.plot(data, np.zeros(len(data)), marker=2, markersize=9, linestyle="none", color=INK)
     axes.set_ylim(bottom=0)
 

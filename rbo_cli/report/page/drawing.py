@@ -16,6 +16,8 @@ from rbo_cli.report.blocks import visible
 
 INK, GREY, BLUE, GREEN, RED = "#1d2733", "#8794a1", "#1f5fa8", "#1a7f4b", "#c02b2b"
 WIDTH = 10.2  # inches; the page's column
+COLUMNS = 3  # of panels side by side
+DEPTH = 1e-5  # of the probability that matters in a plot: smaller ones would squash the rest
 
 STYLE = {
     "figure.constrained_layout.use": True,

@@ -31,7 +31,7 @@ SIGNATURES = '<div class="signatures"><span>Prepared by, date</span><span>Checke
 
 @dataclass(frozen=True)
 class Listing:
-    """A file's text, line by line."""
+    """A listing shows a file's text, line by line."""
 
     text: str
 

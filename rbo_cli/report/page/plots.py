@@ -12,13 +12,12 @@ from rbo_cli.events import Iteration
 from rbo_cli.report.blocks import visible
 from rbo_cli.report.lengths import MOST_CURVES, MOST_LISTED, MOST_PANELS
 from rbo_cli.report.numbers import assignments, labelled, number
-from rbo_cli.report.page.drawing import BLUE, GREY, INK, RED, WIDTH, Picture, logarithmic, svg
+from rbo_cli.report.page.drawing import BLUE, COLUMNS, DEPTH, GREY, INK, RED, WIDTH, Picture, logarithmic, svg
 from rbo_cli.report.summaries.comparison import halves
 from rbo_cli.report.summaries.failures import ranked
 from rbo_cli.report.summaries.verdicts import urgency, worst_first
 from rbo_cli.studies.results import Assessment, Comparison, Solution, Sweep
 
-REMOTE = 1e-4  # of a target; smaller probabilities would squash the rest of their plot
 HALVES: dict[str, dict[str, Any]] = {
     "alone": {"label": "alone", "marker": "o", "markersize": 7},
     "paper": {"label": "Table 2", "marker": "o", "markersize": 7, "fillstyle": "none", "linestyle": ":"},
@@ -58,8 +57,8 @@ def _probabilities(figure: Figure, ratio: Axes, solution: Solution) -> None:
     for name in worst_first(solution.limit_states)[:MOST_CURVES]:
         state = solution.limit_states[name]
         ratios = [(step, step.pf.get(name, 0) / state.max_pf) for step in steps] if state.max_pf else []
-        if any(value > REMOTE for _, value in ratios):
-            seen = [(step, value if value > REMOTE else nan) for step, value in ratios]
+        if any(value > DEPTH for _, value in ratios):
+            seen = [(step, value if value > DEPTH else nan) for step, value in ratios]
             lines[name] = _trace(ratio, seen, f"C{len(lines)}")
     ratio.axhline(1, color=INK, linewidth=0.8, linestyle="--")
     ratio.set_title("failure probability / target")
@@ -84,7 +83,7 @@ def importance(result: Assessment) -> Picture:
         (name, [bar for bar in ranked(state.importance, result.labels) if bar[1] >= 5e-4])
         for name, state in known[:MOST_PANELS]
     ]
-    across = min(len(panels), 3)
+    across = min(len(panels), COLUMNS)
     down, bars = ceil(len(panels) / across), max(len(factors) for _, factors in panels)
     figure = Figure(figsize=(min(WIDTH, 6 * across), down * (0.8 + 0.26 * bars)))
     for place, (name, factors) in enumerate(panels, 1):

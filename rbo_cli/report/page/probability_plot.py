@@ -7,10 +7,9 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 from scipy.special import ndtri
 
-from rbo_cli.report.page.drawing import BLUE, INK, RED, WIDTH, Picture, svg
+from rbo_cli.report.page.drawing import BLUE, COLUMNS, INK, RED, WIDTH, Picture, svg
 from rbo_cli.studies.inspection.probability_paper import Paper
 
-COLUMNS = 3
 TICKS = (1e-5, 0.001, 0.05, 0.5, 0.95, 0.999, 0.99999)
 
 

@@ -11,10 +11,8 @@ from rbo_cli.estimators.estimate import Estimate
 from rbo_cli.problem.arrays import Array
 from rbo_cli.problem.problem import Problem
 from rbo_cli.report.lengths import FEW, MOST_PANELS
-from rbo_cli.report.page.drawing import BLUE, GREY, INK, RED, WIDTH, Picture, logarithmic, svg
+from rbo_cli.report.page.drawing import BLUE, DEPTH, GREY, INK, RED, WIDTH, Picture, logarithmic, svg
 from rbo_cli.studies.results import Assessment
-
-DEPTH = 1e-6  # of the largest pf: the smallest that is drawn
 
 
 def along_vectors(result: Assessment, problem: Problem) -> Iterator[Picture]:

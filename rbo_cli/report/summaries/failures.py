@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 
 from rbo_cli.estimators.estimate import Estimate
+from rbo_cli.problem.arrays import ROUND_OFF
 from rbo_cli.problem.elements import vector_of
 from rbo_cli.report.blocks import Block, More, Table
 from rbo_cli.report.lengths import FEW, MOST_CURVES
-from rbo_cli.report.numbers import ABSENT, digits_for, elements, labelled, rounded
+from rbo_cli.report.numbers import ABSENT, FAR_APART, digits_for, elements, labelled, rounded
 from rbo_cli.report.summaries.verdicts import urgency, worst_first
 from rbo_cli.studies.results import Assessment, Solution
 from rbo_cli.studies.wording import listed
@@ -20,9 +21,7 @@ MOST_VARIABLES = 6  # of a table, besides inputs that have a partial factor
 EXPLAINED = 0.9  # of the importance: the inputs beyond it change no decision
 NOTICEABLE = 0.05  # importance that gets a row in any case
 NEGLIGIBLE = 0.005  # importance that rounds to 0%
-FAR_SAFER = 10  # times further under its target than the worst limit state: such a one does not govern
 MOST_TABLED = 100  # on a page
-ROUND_OFF = 1e-9  # of the largest in a range
 DIGITS = 4  # of a design value, which a search places to about a thousandth of a standard deviation
 
 
@@ -59,7 +58,7 @@ def governing(order: Sequence[str], states: Mapping[str, Estimate]) -> list[str]
     chosen: dict[str, str] = {}
     for name in order:
         unmet, *_, share_of_target = urgency(states[name])
-        if unmet or FAR_SAFER * share_of_target >= urgency(states[order[0]])[-1]:
+        if unmet or FAR_APART * share_of_target >= urgency(states[order[0]])[-1]:
             chosen.setdefault(vector_of(name), name)
     return list(chosen.values())[:FEW]
 

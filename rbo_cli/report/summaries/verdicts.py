@@ -10,11 +10,10 @@ from rbo_cli.estimators.estimate import Estimate
 from rbo_cli.report import numbers
 from rbo_cli.report.blocks import Block, More, Table, Text, Tone
 from rbo_cli.report.lengths import FEW, MOST_LISTED, WORST_FEW
-from rbo_cli.report.numbers import ABSENT, assignments, labelled, probability
+from rbo_cli.report.numbers import ABSENT, FAR_APART, assignments, labelled, probability
 from rbo_cli.studies.results import Assessment
 from rbo_cli.studies.wording import listed
 
-WILD = 10  # the ratio of an untrusted interval's ends from which it is not even shown in brackets
 PRECISE_INDEX = 0.02  # the width of an interval of beta, over which its third decimal is noise
 TONES: dict[str | None, Tone] = {"met": "good", "violated": "bad", "inconclusive": "doubt", None: "plain"}
 GROUNDS = {
@@ -86,7 +85,7 @@ def estimate_cells(state: Estimate, tolerance: float) -> list[str | Text]:
     """Return pf, interval, beta, target and verdict, with the digits that show why the verdict follows."""
     if not state.trusted or state.pf is None:
         low, high = state.interval or (0, 0)
-        rough = f"({probability(low, 2)} to {probability(high, 2)})" if high < WILD * low else ABSENT
+        rough = f"({probability(low, 2)} to {probability(high, 2)})" if high < FAR_APART * low else ABSENT
         return [
             "unknown",
             Text(rough, "faint"),

@@ -9,12 +9,11 @@ from rbo_cli.events import Iteration
 from rbo_cli.problem.problem import Problem
 from rbo_cli.report.blocks import Text, Tone
 from rbo_cli.report.lengths import FEW, MOST_ROWS
-from rbo_cli.report.numbers import ABSENT, Value, assignments, elements, number, probability, written
+from rbo_cli.report.numbers import ABSENT, FAR_APART, Value, assignments, elements, number, probability, written
 from rbo_cli.report.terminal import layout
 from rbo_cli.studies.conclusion.user_terms import stated_design
 
 INDENT = 6  # of a design that goes below its row
-MEASURED = 10  # the factor about a target within which a search has samples that bear its figure out
 
 
 @dataclass(frozen=True)
@@ -112,9 +111,9 @@ def _shown(pf: float, target: float) -> str:
     """Return the probability, or a bound where it is so far from its target that the search has only extrapolated."""
     if not pf:
         return "unseen"
-    if pf < target / MEASURED:
-        return f"< {target / MEASURED:.2g}"
-    return f"> {target * MEASURED:.2g}" if pf > target * MEASURED else probability(pf)
+    if pf < target / FAR_APART:
+        return f"< {target / FAR_APART:.2g}"
+    return f"> {target * FAR_APART:.2g}" if pf > target * FAR_APART else probability(pf)
 
 
 def _in_full(design: Mapping[str, Any]) -> str:

@@ -21,7 +21,7 @@ from rbo_cli.studies.wording import listed
 
 @dataclass(frozen=True)
 class Requirement:
-    """A limit state or a system."""
+    """A requirement is a limit state or a system."""
 
     g: str
     max_pf: float | None
@@ -37,7 +37,7 @@ class Simulator:
 
 @dataclass(frozen=True)
 class Dependence:
-    """Between every two of the variables."""
+    """This dependence holds between every two of the variables."""
 
     variables: tuple[str, ...]
     measure: str
@@ -49,7 +49,7 @@ class Dependence:
 
 @dataclass(frozen=True)
 class DiscreteVariable:
-    """A design variable that takes only some values."""
+    """This is a design variable that takes only some values."""
 
     start: float | str
     options: Sequence[float] | Sequence[str]  # sizes, or the names of a table's rows

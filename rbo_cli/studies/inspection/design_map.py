@@ -24,7 +24,7 @@ from rbo_cli.estimators.sampling.regions import find_regions
 from rbo_cli.estimators.sampling.standardization import spreads_at, standardized
 from rbo_cli.evaluation.evaluator import BudgetSpent, Evaluator
 from rbo_cli.evaluation.session import Session
-from rbo_cli.problem.arrays import Array
+from rbo_cli.problem.arrays import FARTHEST, Array
 from rbo_cli.problem.expressions.system_function import branches
 from rbo_cli.problem.problem import Problem
 from rbo_cli.solvers.structure import targeted
@@ -40,12 +40,11 @@ BORDER, LEAST_BORDER = 0.4, 0.05  # about the search's path: of its span, and of
 RARE = 0.02  # a target under which plain sampling finds too few failures
 PLAIN_SHARE = 0.1  # of φ itself in the sample, against 1 for the tails
 CLOSE = 0.3, 100  # times the target: between these a probability from few points may be on either side of it
-LARGEST_G = 1e6  # in g's own spread; it stands for the −inf of a g that gave no number
 
 
 @dataclass(frozen=True)
 class DesignMap:
-    """Values on a grid, (y, x). NaN stands for unknown."""
+    """A map holds values on a grid, (y, x). NaN stands for unknown."""
 
     x: Array
     y: Array
@@ -148,7 +147,7 @@ def _quantile(g: Array, weights: Array, target: float) -> float:
     failing = weights[g < 0]
     if CLOSE[0] < failing.sum() / target < CLOSE[1] and effective_size(failing) < FEWEST_EFFECTIVE:
         return nan
-    ranked = Ranked(np.clip(g, -LARGEST_G, LARGEST_G), weights)
+    ranked = Ranked(np.clip(g, -FARTHEST, FARTHEST), weights)
     return float(ranked.values[ranked.rank(target)])
 
 

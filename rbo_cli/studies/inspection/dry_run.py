@@ -20,7 +20,7 @@ DIGITS = 14  # of a mean, so that 75 does not reach the solver as 74.99999999999
 
 @dataclass(frozen=True)
 class DryRun:
-    """At the start design, with every random variable at its mean."""
+    """A dry run is one call at the start design, with every random variable at its mean."""
 
     models: Mapping[str, ModelRun]  # up to the first that failed
     g: Mapping[str, float]  # of each limit state and system; none if a model failed

@@ -8,9 +8,9 @@ from scipy.special import ndtri
 from rbo_cli.problem.arrays import Array
 from rbo_cli.problem.distributions.inference import Inference
 from rbo_cli.spec.tables.observations import Observations
+from rbo_cli.studies.inspection.scatter import FRACTILES
 
-_MOST_POINTS = 400  # of a larger sample, those at even steps on the paper are drawn, so both tails stay whole
-_LEAST_REACH = 3.2  # standard deviations, a little past the 0.1% value
+MOST_MARKS = 400  # of a larger sample, those at even steps on the paper are drawn, so both tails stay whole
 
 
 @dataclass(frozen=True)
@@ -29,8 +29,8 @@ def paper(found: Inference, tests: Observations) -> Paper:
     running = count - np.arange(len(sample)) - np.searchsorted(np.sort(tests.bounds), sample)
     ranks = (count + 1) * (1 - np.cumprod(running / (running + 1)))
     positions = ndtri((ranks - 3 / 8) / (count + 1 / 4))
-    even = np.linspace(positions[0], positions[-1], _MOST_POINTS)
-    kept = np.arange(len(sample)) if len(sample) <= _MOST_POINTS else np.unique(np.searchsorted(positions, even))
-    u = max(_LEAST_REACH, -1.05 * positions[0]) * np.linspace(-1, 1, 129)
+    even = np.linspace(positions[0], positions[-1], MOST_MARKS)
+    kept = np.arange(len(sample)) if len(sample) <= MOST_MARKS else np.unique(np.searchsorted(positions, even))
+    u = -1.05 * min(ndtri(FRACTILES[0]), positions[0]) * np.linspace(-1, 1, 129)
     fitted, predictive = map(found.kind.restore, (found.fitted, found.predictive))
     return Paper(sample[kept], positions[kept], u, fitted.from_normal(u), predictive.from_normal(u))

@@ -41,7 +41,7 @@ class Scatter:
 
 @dataclass(frozen=True)
 class Curve:
-    """A density, or the probabilities of a discrete variable's values."""
+    """A curve is a density, or the probabilities of a discrete variable's values."""
 
     z: Array
     height: Array
