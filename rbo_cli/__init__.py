@@ -21,4 +21,5 @@ def __getattr__(name: str) -> Any:
     """Import on first use, so that `rbo --help` does not wait for numpy and scipy."""
     if name not in __all__:
         raise AttributeError(f"module 'rbo_cli' has no attribute {name!r}")
-    return getattr(import_module(_HOMES.get(name, f"rbo_cli.studies.{name}")), name)
+    found = getattr(import_module(_HOMES.get(name, f"rbo_cli.studies.{name}")), name)
+    return import_module("rbo_cli.studies.cases").or_each_case(found) if name in ("solve", "reliability") else found

@@ -11,7 +11,11 @@ Try = Annotated[bool, typer.Option("--allow-run", help="Run each model once, and
 
 
 def check(
-    file: options.File, constants: options.Constants = None, allow_run: Try = False, as_json: options.Json = False
+    file: options.File,
+    constants: options.Constants = None,
+    case: options.Case = None,
+    allow_run: Try = False,
+    as_json: options.Json = False,
 ) -> None:
     """Validate a file and show how it was understood.
 
@@ -29,7 +33,7 @@ def check(
     from rbo_cli.studies.inspection.dry_run import dry_run, try_templates
 
     run = Invocation(as_json)
-    problem = run.load(file, constants)
+    problem = run.load(file, constants, case)
     found = describe(problem)
     try_templates(problem)
     if not (allow_run and problem.models):

@@ -26,6 +26,8 @@ def pairs(flag: str, about: str) -> Any:
 
 File = Annotated[Path, Argument(metavar="FILE", help="The problem file.")]
 Constants = Annotated[list[str] | None, pairs("--set", "Replace a constant of the file.")]
+Case = Annotated[str | None, Option("--case", metavar="NAME", help="Run only this row of the file's cases.")]
+Csv = Annotated[Path | None, Option("--csv", metavar="FILE.csv", help="Write the table for a spreadsheet.")]
 Start = Annotated[list[str] | None, pairs("--start", "Start a design variable here; or a saved result's JSON.")]
 Constraints = Annotated[
     bool | None,

@@ -23,6 +23,7 @@ def reliability(
     *,
     at: options.At = None,
     constants: options.Constants = None,
+    case: options.Case = None,
     estimator: Estimator = None,
     samples: Samples = None,
     precision: Precision = None,
@@ -33,6 +34,7 @@ def reliability(
     max_time: options.MaxTime = None,
     batch: options.Batch = None,
     execution: options.ExecutionFlags,
+    csv: options.Csv = None,
     output: options.OutputFlags,
 ) -> None:
     """Estimate the failure probabilities of one design.
@@ -49,8 +51,8 @@ def reliability(
     from rbo_cli.cli.run import Invocation, design
     from rbo_cli.report.summaries.summary import summary
 
-    run = Invocation(**asdict(output))
-    problem = run.load(file, constants)
+    run = Invocation(**asdict(output), csv=csv)
+    problem = run.load(file, constants, case)
     running = run.execution(execution)
     limits: dict[str, Any] = {"samples": samples, "max_calls": max_calls, "max_time": max_time}
     with run.watch() as observer:
@@ -67,5 +69,6 @@ def reliability(
             **limits,
             **running,
         )
+    run.finish_cases(assessment)
     assessment = replace(assessment, next_command=again.onward(assessment, problem, limits))
     run.finish(assessment, summary(assessment), problem)

@@ -18,13 +18,13 @@ from rbo_cli.evaluation.output_files import require_writable, write_whole
 from rbo_cli.problem.elements import vector_of
 from rbo_cli.problem.problem import Problem
 from rbo_cli.report.blocks import Block
-from rbo_cli.report.data import to_csv, to_json
+from rbo_cli.report.data import rows_to_csv, to_csv, to_json
 from rbo_cli.report.terminal.iterations import IterationTable
 from rbo_cli.report.terminal.screen import Screen
 from rbo_cli.report.terminal.watch import Watcher
 from rbo_cli.spec import load
 from rbo_cli.studies.provenance import Provenance, provenance
-from rbo_cli.studies.results import Assessment, Comparison, Sweep
+from rbo_cli.studies.results import Assessment, CaseResults, Comparison, Sweep
 
 
 class Invocation:
@@ -37,8 +37,8 @@ class Invocation:
         errors = None if quiet else Screen(sys.stderr)
         self.watcher = Watcher(errors if as_json else self.out, errors)
 
-    def load(self, file: Path, constants: list[str] | None) -> Problem:
-        self.problem = problem = load(file, values.named("--set", constants) or None)
+    def load(self, file: Path, constants: list[str] | None, case: str | None = None) -> Problem:
+        self.problem = problem = load(file, values.named("--set", constants) or None, case)
         self.taken["the problem file"] = file
         sources = [*problem.files, *(source for model in problem.models.values() for source in model.sources)]
         self.taken |= {f"{source}, which the problem reads": source for source in sources}
@@ -86,13 +86,15 @@ class Invocation:
         return replace(found, sha256={**found.sha256, **self.sha256})
 
     def finish(
-        self, result: Assessment | Comparison | Sweep, blocks: Iterable[Block], problem: Problem | None
+        self, result: Assessment | CaseResults | Comparison | Sweep, blocks: Iterable[Block], problem: Problem | None
     ) -> NoReturn:
         """Print the result, write its files and exit. Printing comes first, so that a failed write does not lose it."""
         blocks = list(blocks)
         self.show(result, blocks)
         if self.csv and isinstance(result, Sweep):
             write("--csv", self.csv, to_csv(result))
+        if self.csv and isinstance(result, Assessment | CaseResults):
+            write("--csv", self.csv, rows_to_csv(result))
         if self.report:
             from rbo_cli.report.page.contents import page
             from rbo_cli.studies.inspection.exhibits import exhibits
@@ -106,6 +108,16 @@ class Invocation:
             )
             write("--report", self.report, html)
         raise typer.Exit(result.exit_code)
+
+    def finish_cases(self, result: object) -> None:
+        """Finishes the command if its result is that of a table of cases. With JSON, bad rows are named beside it."""
+        if not isinstance(result, CaseResults):
+            return
+        from rbo_cli.report.summaries.cases import cases, not_run
+
+        if self.as_json:
+            Screen(sys.stderr).show(not_run(result))
+        self.finish(result, cases(result), result.subject)
 
     def _claim(self, flag: str, path: Path | None) -> None:
         """Refuse a path that cannot be written, or that this run uses for something else."""

@@ -1,7 +1,6 @@
 """`rbo sweep`."""
 
 from dataclasses import asdict, replace
-from pathlib import Path
 from typing import Annotated
 
 from typer import Option
@@ -21,16 +20,16 @@ Vary = Annotated[
     str | None,
     Option("--vary", metavar="NAME=LIST", help="Sweep a constant instead: A,B,C, or FIRST:LAST:COUNT in even steps."),
 ]
-Csv = Annotated[Path | None, Option("--csv", metavar="FILE.csv", help="Write the table for a spreadsheet.")]
 
 
 def sweep(
     file: options.File,
     targets: Targets = None,
     vary: Vary = None,
-    csv: Csv = None,
+    csv: options.Csv = None,
     *,
     constants: options.Constants = None,
+    case: options.Case = None,
     search: options.SearchFlags,
     start: options.Start = None,
     at: options.At = None,
@@ -59,7 +58,7 @@ def sweep(
         constant, listed = (None, None) if vary is None else values.assignment(vary)
         steps = None if listed is None else values.series(listed, geometric=False)
     run = Invocation(**asdict(output), csv=csv)
-    problem = run.load(file, constants)
+    problem = run.load(file, constants, case)
     running = run.execution(execution)
     with run.watch() as observer:
         result = rbo_cli.sweep(

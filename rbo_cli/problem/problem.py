@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rbo_cli.problem.arrays import Array
+from rbo_cli.problem.cases import Case, Cases
 from rbo_cli.problem.choices import Choice
 from rbo_cli.problem.dependence.correlation import Correlation
 from rbo_cli.problem.dependence.joint import Joint
@@ -130,6 +131,8 @@ class Problem:
     files: tuple[Path, ...] = ()  # the data files that it was read from, beside `path`
     sha256: Mapping[str, str] = field(default_factory=dict)  # of `path` and `files`, as they were read
     labels: Mapping[str, str] = field(default_factory=dict)  # of vectors' elements
+    cases: Cases | None = None  # with a table, the other fields are those of one row that stands for them all
+    case: Case | None = None  # the row whose values it holds
 
     def __getstate__(self) -> dict[str, Any]:
         """Returns only the fields, since workers compile for themselves."""

@@ -3,8 +3,10 @@
 import csv
 import io
 import json
+import re
 from collections.abc import Mapping
 from dataclasses import fields, is_dataclass
+from itertools import chain
 from math import isfinite
 from typing import Any
 
@@ -13,11 +15,12 @@ from rbo_cli.evaluation.elsewhere.sheets import for_excel
 from rbo_cli.report.blocks import visible
 from rbo_cli.report.numbers import elements
 from rbo_cli.report.summaries.verdicts import basis
-from rbo_cli.studies.results import Assessment, Solution, Sweep, SweepPoint
+from rbo_cli.studies.results import Assessment, CaseResult, CaseResults, Solution, Sweep, SweepPoint
 
 FORMAT = 2
 LEFT_OUT = {(Solution, "surrogate"), (Estimate, "given_probability")}  # for plots; in the result itself
-LEFT_OUT |= {(Assessment, "subject"), (Solution, "subject")}
+LEFT_OUT |= {(Assessment, "subject"), (Solution, "subject"), (CaseResults, "subject")}
+_SIGNED_NUMBER = re.compile(r"[-+][0-9.,]+([eE][-+]?[0-9]+)?%?")  # which a spreadsheet takes for no formula
 
 
 def to_json(result: object, **more: object) -> str:
@@ -37,10 +40,14 @@ def _plain(value: Any) -> Any:
             return [_plain(item) for item in value]
         case SweepPoint():
             return {"value": value.value} | _plain(value.solution)
+        case CaseResult():
+            return {"name": value.name, "exit_code": value.exit_code, "message": value.message} | (
+                _plain(value.result) or {}
+            )
     if not is_dataclass(value):
         return _plain(value.tolist())  # numpy's scalars and arrays
     names = [field.name for field in fields(value) if (type(value), field.name) not in LEFT_OUT]
-    return {name: _plain(getattr(value, name)) for name in names + ["calls"] * isinstance(value, Sweep)}
+    return {name: _plain(getattr(value, name)) for name in names + ["calls"] * isinstance(value, Sweep | CaseResults)}
 
 
 def to_csv(sweep: Sweep) -> str:
@@ -53,6 +60,26 @@ def to_csv(sweep: Sweep) -> str:
     writer.writerow(map(_inert, [swept, *header]))
     for point, row in zip(sweep.points, rows, strict=True):
         writer.writerow(map(_inert, [point.value, *map(row.get, header)]))
+    return for_excel(text.getvalue())
+
+
+def rows_to_csv(result: Assessment | CaseResults) -> str:
+    """Returns the user's own table with each row's figures beside it. A result with no table is one row of figures."""
+    text = io.StringIO()
+    writer = csv.writer(text)
+    if isinstance(result, Assessment):
+        cells = _cells(result)
+        writer.writerows([map(_inert, cells), map(_inert, cells.values())])
+        return for_excel(text.getvalue())
+    table = result.subject.cases
+    assert table
+    rows = [_cells(case.result) if case.result else {"exit_code": case.exit_code} for case in result.cases]
+    ours = [*dict.fromkeys(chain(["status", "exit_code"], *rows)), "message"]
+    writer.writerow(map(_inert, [*(f"case.{title}" if title in ours else title for title in table.header), *ours]))
+    for own, row, case in zip(table.cells, rows, result.cases, strict=True):
+        typed = [cell if _SIGNED_NUMBER.fullmatch(cell) else _inert(cell) for cell in own]
+        figures = [*map(row.get, ours[:-1]), case.message if case.exit_code else ""]
+        writer.writerow([*typed, *[""] * (len(table.header) - len(own)), *map(_inert, figures)])
     return for_excel(text.getvalue())
 
 

@@ -12,19 +12,20 @@ from rbo_cli.evaluation.output_files import write_whole
 from rbo_cli.report.blocks import Block
 from rbo_cli.report.data import to_json
 from rbo_cli.report.page.markup import fragment
+from rbo_cli.report.summaries.cases import cases
 from rbo_cli.report.summaries.comparison import comparison
 from rbo_cli.report.summaries.summary import summary
 from rbo_cli.report.summaries.sweep import sweep
 from rbo_cli.studies.provenance import provenance
-from rbo_cli.studies.results import Assessment, Comparison, Solution, Sweep
+from rbo_cli.studies.results import Assessment, CaseResults, Comparison, Solution, Sweep
 
-Result = Assessment | Comparison | Sweep
+Result = Assessment | CaseResults | Comparison | Sweep
 STUDIES = {Solution: "solve", Assessment: "reliability", Comparison: "compare", Sweep: "sweep"}
 
 
 def to_dict(result: Result) -> dict[str, Any]:
     first = result.points[0].solution if isinstance(result, Sweep) else result
-    problem = first.subject if isinstance(first, Assessment) else None
+    problem = first.subject if isinstance(first, Assessment | CaseResults) else None
     return json.loads(to_json(result, provenance=provenance(problem, _call(result), version("rbo-cli"))))
 
 
@@ -39,7 +40,7 @@ def write_report(result: Result, path: str | PathLike[str]) -> None:
     from rbo_cli.report.page.contents import page
     from rbo_cli.studies.inspection.exhibits import exhibits
 
-    problem = result.subject if isinstance(result, Assessment) else None
+    problem = result.subject if isinstance(result, Assessment | CaseResults) else None
     shown = exhibits(problem, result) if problem else None
     html = page(result, _summary(result), shown, _call(result), version("rbo-cli"))
     write_whole(Path(path), html.encode())
@@ -47,10 +48,13 @@ def write_report(result: Result, path: str | PathLike[str]) -> None:
 
 def _call(result: Result) -> str:
     """Return the call in Python that stands for the command line."""
-    return f"rbo_cli.{STUDIES[type(result)]}(problem, ..., seed={result.seed})"
+    study = result.study if isinstance(result, CaseResults) else STUDIES[type(result)]
+    return f"rbo_cli.{study}(problem, ..., seed={result.seed})"
 
 
 def _summary(result: Result) -> list[Block]:
     if isinstance(result, Assessment):
         return list(summary(result))
+    if isinstance(result, CaseResults):
+        return list(cases(result))
     return list(sweep(result) if isinstance(result, Sweep) else comparison(result))

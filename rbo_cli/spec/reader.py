@@ -13,6 +13,7 @@ from itertools import pairwise
 from math import isfinite
 from pathlib import Path
 
+from rbo_cli.problem.cases import Case, Cases
 from rbo_cli.problem.expressions.expression import Expression
 from rbo_cli.problem.expressions.program import Graph
 from rbo_cli.spec import limits
@@ -50,8 +51,10 @@ def _decimal_comma(items: Sequence[Node]) -> str | None:
 
 
 class Reader(NodeReader):
-    def __init__(self, faults: Faults, folder: Path) -> None:
+    def __init__(self, faults: Faults, folder: Path, case: Case | None = None) -> None:
         super().__init__(faults)
+        self.case = case  # the row of `cases` that is being read
+        self.cases: Cases | None = None  # the whole table, if no row was given
         self.folder = folder  # absolute; paths in the file are relative to it
         self.files: list[Path] = []  # the data files that were read
         self.from_files: dict[str, dict[str, Node]] = {}  # the keys of each constant that is a file's column

@@ -8,7 +8,7 @@ from rbo_cli.estimators.estimate import Estimate
 from rbo_cli.estimators.statistics.estimate import ConstraintVerdict, StatisticEstimate
 from rbo_cli.studies.wording import listed
 
-PASSED, NOT_SHOWN, NO_NUMBER, WAITING, INTERRUPTED = 0, 1, 3, 4, 130
+PASSED, NOT_SHOWN, BAD_INPUT, NO_NUMBER, WAITING, INTERRUPTED = 0, 1, 2, 3, 4, 130
 UNTRUSTED, OPEN, BROKEN = "an estimate cannot be trusted", "the check is inconclusive", "a constraint is violated"
 
 

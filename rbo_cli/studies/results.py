@@ -183,3 +183,33 @@ class Sweep(Presentable):
     @property
     def exit_code(self) -> int:
         return max(point.solution.exit_code for point in self.points)
+
+
+@dataclass(frozen=True)
+class CaseResult:
+    """What became of one row. In JSON, the fields of its `result` stand beside `name` and `exit_code`."""
+
+    name: str
+    exit_code: int
+    message: str
+    result: Assessment | None = None  # None for a row that could not be run, or was not begun
+
+
+@dataclass(frozen=True)
+class CaseResults(Presentable):
+    """A study of every row of `cases`, in the table's order."""
+
+    problem: str
+    seed: int  # from which each row's own is made
+    study: str  # "solve" or "reliability"
+    cases: tuple[CaseResult, ...]
+    subject: Problem = field(repr=False, compare=False)  # with the table, for CSV and the page; never in JSON
+
+    @property
+    def calls(self) -> Calls:
+        spent = [case.result.calls for case in self.cases if case.result]
+        return Calls(sum(calls.search for calls in spent), sum(calls.check for calls in spent))
+
+    @property
+    def exit_code(self) -> int:
+        return max(case.exit_code for case in self.cases)

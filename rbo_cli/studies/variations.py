@@ -21,7 +21,7 @@ Study = Callable[[Problem, Observer], Studied]
 def in_turn(problems: Sequence[Problem], study: Study, observer: Observer) -> list[Assessment]:
     """Returns each problem's result, up to one at which the run was stopped. That one says how many are left."""
     results: list[Assessment] = []
-    once = _NotesOnce(observer)
+    once = NotesOnce(observer)
     for index, problem in enumerate(problems):
         once.begin()
         once(Progress("sweep", index, len(problems)))
@@ -35,7 +35,7 @@ def in_turn(problems: Sequence[Problem], study: Study, observer: Observer) -> li
 
 
 @dataclass
-class _NotesOnce:
+class NotesOnce:
     """An observer that passes on no note which an earlier problem gave, even with other numbers in it.
 
     Each problem's result still holds all of its own.

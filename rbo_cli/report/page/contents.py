@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from rbo_cli.report.blocks import Block, Command, Facts, More, Text
 from rbo_cli.report.page import plots
 from rbo_cli.report.page.assumptions import what_if
+from rbo_cli.report.page.cases import ranking
 from rbo_cli.report.page.distributions import distributions
 from rbo_cli.report.page.drawing import Picture, style
 from rbo_cli.report.page.held_sweep import held_sweep
@@ -16,9 +17,9 @@ from rbo_cli.report.summaries.description import statement
 from rbo_cli.studies.inspection.exhibits import Exhibits
 from rbo_cli.studies.inspection.probability_paper import Paper
 from rbo_cli.studies.provenance import Provenance, provenance
-from rbo_cli.studies.results import Assessment, Comparison, Solution, Sweep
+from rbo_cli.studies.results import Assessment, CaseResults, Comparison, Solution, Sweep
 
-Result = Assessment | Comparison | Sweep
+Result = Assessment | CaseResults | Comparison | Sweep
 SHORT_DIGEST = 12  # characters, by which the first sheet names its file
 
 
@@ -34,6 +35,8 @@ def page(result: Result, summary: Sequence[Block], shown: Exhibits | None, comma
     parts += [Section(more.appendix, more.blocks) for more in appendices]
     if shown:
         place = "the design above" if isinstance(result, Assessment) and result.design else "the start"
+        if shown.problem.cases and shown.problem.case:
+            place += f" of the case {shown.problem.case.name}"
         parts.append(Section("The problem as understood", list(statement(shown.description, place))))
     if isinstance(result, Assessment):
         parts.append(Section("Notes from the run", [Text(note) for note in result.notes]))
@@ -75,7 +78,9 @@ def _pictures(result: Result, shown: Exhibits | None) -> Iterator[Picture]:
             yield plots.importance(result)
     if isinstance(result, Comparison) and result.rows:
         yield plots.comparison(result)
+    if isinstance(result, CaseResults):
+        yield from ranking(result)
     if isinstance(result, Sweep):
         yield held_sweep(result) if result.held else plots.sweep(result)
-    if shown and shown.problem.random:
+    if shown and shown.problem.random and not shown.problem.cases:
         yield distributions(shown)

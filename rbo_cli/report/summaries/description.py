@@ -57,6 +57,7 @@ def statement(found: Description, design: str) -> Iterator[Block]:
     rows = {name: _figures(each) for name, each in found.random.items()}
     yield table(["random", "distribution", "mean", "std", "0.1%", "5%", "95%", "99.9%"], rows, left=(0, 1))
     definitions = {
+        "cases": found.cases,
         "constants": _values(found.constants, 9),
         "correlation": _few([*map(_dependence, found.dependence)], "; "),
         "given": _few(found.given, "; "),

@@ -40,6 +40,8 @@ class Watcher:
                 self._print(self.log, list(self.table.lines(event)))
             case Progress("sweep", done, total):
                 self._point = f"point {done + 1} of {total}, "
+            case Progress("case", done, total):
+                self._point = f"case {done + 1:,} of {total:,}, "
             case Progress() if self.status and monotonic() >= self._due:
                 self._due = monotonic() + (REFRESH if self.status.live else LOG_EVERY)
                 self._progress(self.status, replace(event, stage=self._point + event.stage))

@@ -72,7 +72,7 @@ def declare_design(reader: Reader, nodes: Mapping[str, Node]) -> dict[str, Catal
             reader.fault(fields["name"], "`name` is the column that names the rows of a `table`; add one, or remove it")
         if "checked" in fields and "table" not in fields:
             reader.fault(fields["checked"], "`checked` is for the file of a `table`; remove it")
-        if "table" in fields and (catalogue := _catalogue(reader, name, fields)):
+        if "table" in fields and (catalogue := read_catalogue(reader, name, fields)):
             catalogues[name] = catalogue
             for column in catalogue.headers:
                 reader.scope.declare(column, Kind.DESIGN, node)
@@ -208,7 +208,7 @@ def _able_to_name(table: DataTable) -> list[str]:
     return [name for name, cells in texts.items() if len({*cells} - {""}) == len(cells) and not table.is_numeric(name)]
 
 
-def _catalogue(reader: Reader, name: str, fields: Mapping[str, Node]) -> Catalogue | None:
+def read_catalogue(reader: Reader, name: str, fields: Mapping[str, Node]) -> Catalogue | None:
     naming = reader.text(fields["name"]) if "name" in fields else None
     if (table := table_at(reader, fields["table"], naming)) is None:
         return None
@@ -224,7 +224,7 @@ def _catalogue(reader: Reader, name: str, fields: Mapping[str, Node]) -> Catalog
     return Catalogue(table, headers, fields["table"], naming or _naming(table), is_checked(reader, fields))
 
 
-def _row_names(catalogue: Catalogue) -> tuple[str, ...]:
+def row_names(catalogue: Catalogue) -> tuple[str, ...]:
     table = catalogue.table
     names = table.texts(catalogue.naming)
     lines: dict[str, int] = {}
@@ -237,7 +237,7 @@ def _row_names(catalogue: Catalogue) -> tuple[str, ...]:
     return names
 
 
-def _doubts(catalogue: Catalogue, headers: Sequence[str]) -> Iterator[str]:
+def doubts_about(catalogue: Catalogue, headers: Sequence[str]) -> Iterator[str]:
     """Yields each sign that a product would be lost or misread, or that a row is no product."""
     table = catalogue.table
     yield from table.doubts
@@ -252,8 +252,8 @@ def _rows(reader: Reader, name: str, catalogue: Catalogue) -> Choice | None:
     try:
         headers = {column: header for column, header in catalogue.headers.items() if column in used}
         if not catalogue.checked:
-            refuse_doubts(_doubts(catalogue, list(headers.values())))
-        names = _row_names(catalogue)
+            refuse_doubts(doubts_about(catalogue, list(headers.values())))
+        names = row_names(catalogue)
         read = {column: table.numbers(header) for column, header in headers.items()}
     except TableError as error:
         reader.fault(catalogue.node, str(error))

@@ -8,6 +8,7 @@ from rbo_cli.problem.variable import OF_MEASUREMENTS
 from rbo_cli.spec.expressions.names import Kind
 from rbo_cli.spec.reader import NOTHING, Reader
 from rbo_cli.spec.sections.calculation import read_calculation
+from rbo_cli.spec.sections.cases import declare_case
 from rbo_cli.spec.sections.constants import read_constants
 from rbo_cli.spec.sections.costs import Costs
 from rbo_cli.spec.sections.design import declare_design, kind_of, read_design
@@ -21,6 +22,7 @@ from rbo_cli.spec.yaml.document import Node
 OPTIONAL = (
     *("name", "description", "constants", "design", "random", "correlation", "given", "define"),
     *("models", "cost", "constraints", "limit_states", "systems", "labels", "solver"),
+    "cases",
 )
 _NAMED = {"constants": Kind.CONSTANT, "design": Kind.DESIGN, "random": Kind.RANDOM, "define": Kind.STEP}
 _EMPTY = "the section is empty; add at least one entry, indented under it"
@@ -31,7 +33,7 @@ def read_problem(reader: Reader, root: Node, name: str, set_constants: Mapping[s
 
     The sections are read in the order in which they tell each other their sizes.
     """
-    sections = _sections(reader, root)
+    sections = declare_case(reader, _sections(reader, root))
     named = _declare(reader, sections)
     overrides = read_constants(reader, named["constants"], set_constants, sections.get("constants", root).line)
     catalogues = declare_design(reader, named["design"])
@@ -75,6 +77,8 @@ def read_problem(reader: Reader, root: Node, name: str, set_constants: Mapping[s
         files=tuple(dict.fromkeys(reader.files)),
         labels=labels,
         overrides=overrides,
+        cases=reader.cases,
+        case=reader.case,
     )
     reader.scope.check_uses()
     try_start(reader, problem, named["random"], sections.get("correlation"))

@@ -12,7 +12,7 @@ from rbo_cli.spec.decoding import decode
 from rbo_cli.spec.faults import listing, quote
 from rbo_cli.spec.numbers import readings
 
-DATA_SIZE = 5_000_000  # bytes
+DATA_SIZE = 20_000_000  # bytes: 200 for each of the most rows
 DATA_ROWS = 100_000
 TOP_ROWS = 300  # that show the separator and the width of a table: far more than any titles and notes above it
 
@@ -167,8 +167,9 @@ def _rows(path: Path, text: str, separator: str | None) -> list[TextRow]:
                 cells.pop()
             if cells:
                 rows.append(TextRow(line, tuple(cells)))
-            if len(rows) > DATA_ROWS:
-                raise TableError(f"{path.name} is over the limit of {DATA_ROWS:,} rows; give the distribution instead")
+            if len(rows) > DATA_ROWS + TOP_ROWS:  # the header and the notes above it do not count
+                fix = "split a table of cases, and for tests give the distribution instead"
+                raise TableError(f"{path.name} is over the limit of {DATA_ROWS:,} rows; {fix}")
             line = reader.line_num + 1
     except csv.Error as error:
         raise TableError(f"{path.name}, row {line}: {error}; check the quotes") from None

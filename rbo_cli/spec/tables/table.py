@@ -75,8 +75,7 @@ class DataTable:
         marks = set(DECIMAL_MARKS)  # the decimal marks that every cell so far allows
         for (row, cell), reading in zip(cells, found, strict=True):
             if not reading:
-                cause = f"{quote(cell)} is not a number" if cell else "the cell is empty"
-                raise self.fault(row, name, f"{cause}; write the number alone, with no unit, or remove the row")
+                raise self._no_number(row, name, cell)
             if not (marks := marks & reading.keys()):
                 raise self.fault(row, name, f"{quote(cell)} has another decimal mark than the rows above; use one")
         for (row, cell), reading in zip(cells, found, strict=True):
@@ -84,6 +83,16 @@ class DataTable:
                 marks = {self._decimal_mark(row, name, cell)}
         mark = marks.pop()
         return tuple(reading[mark] for reading in found)
+
+    def gaps(self, name: str) -> Iterator[tuple[int, str]]:
+        """Yields the place of each row that has no number in this column, with the fault."""
+        for place, (row, cell) in enumerate(zip(self.body, self.texts(name), strict=True)):
+            if not (readings(cell) or _inches(cell)):
+                yield place, str(self._no_number(row, name, cell))
+
+    def _no_number(self, row: TextRow, name: str, cell: str) -> TableError:
+        cause = f"{quote(cell)} is not a number" if cell else "the cell is empty"
+        return self.fault(row, name, f"{cause}; write the number alone, with no unit, or remove the row")
 
     def filled(self, name: str) -> "DataTable":
         """The rows that have something in this column."""

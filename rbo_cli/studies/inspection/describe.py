@@ -76,6 +76,7 @@ class Description:
     limit_states: Mapping[str, Requirement]
     methods: Mapping[str, str]  # how each would treat the problem
     warnings: tuple[str, ...]
+    cases: str = ""  # the table, and the row whose values are shown
 
 
 def describe(problem: Problem, at: Mapping[str, float] | None = None) -> Description:
@@ -86,6 +87,7 @@ def describe(problem: Problem, at: Mapping[str, float] | None = None) -> Descrip
     pairs = [each for each in problem.correlation if each.measure == "pearson" and len(each.names) == 2]
     return Description(
         problem=problem.name,
+        cases=_cases(problem),
         description=problem.description,
         constants=problem.grouped(problem.constants),
         vectors=problem.vectors,
@@ -137,3 +139,9 @@ def _requirements(problem: Problem, x: Array) -> dict[str, Requirement]:
         modelled = problem.graph.inputs([problem.components[row] for row in rows(function)]) & outputs.keys()
         states[name] = Requirement(texts[name], target, None if modelled else float(combine(function, components)))
     return states
+
+
+def _cases(problem: Problem) -> str:
+    if not (problem.cases and problem.case):
+        return problem.case.name if problem.case else ""
+    return f"the {len(problem.cases):,} rows of {problem.cases.file}; the figures here are for {problem.case.name}"

@@ -30,7 +30,10 @@ Source = Problem | str | PathLike[str] | Mapping[str, Any]
 
 def loaded(source: Source) -> Problem:
     """Returns the problem itself, or the one in this file or mapping."""
-    return source if isinstance(source, Problem) else load(source)
+    problem = source if isinstance(source, Problem) else load(source)
+    if problem.cases:
+        raise InputError(f"{problem.name} has `cases`, which only solve and reliability run; choose a row with --case")
+    return problem
 
 
 def option(check: Callable[..., Any], default: Any = None, setting: str = "", **terms: Any) -> Any:

@@ -123,7 +123,7 @@ def test_what_cannot_be_read_for_sure_is_refused(table, content, words):
 def test_limits(table, monkeypatch, limit, words):
     monkeypatch.setattr(cells, limit, 3)
     with pytest.raises(TableError, match=f"over the limit of {words}"):
-        table(CLEAN)
+        table("x\n" + "1\n" * (cells.TOP_ROWS + 3))
 
 
 @settings(max_examples=150, derandomize=True, deadline=None)
