@@ -60,7 +60,7 @@ def test_a_row_depends_on_no_other_nor_on_the_workers(with_rows, monkeypatch, op
 def test_bad_rows_spoil_no_other_even_at_the_top(with_rows):
     result = rbo_cli.reliability(with_rows("id,R,std / a,3,-1 / b,n/a,1 / c,3,1 / d,0,1 / e,3,"), seed=1)
     assert [case.exit_code for case in result.cases] == [2, 2, 0, 1, 2]
-    assert "std must be positive" in result.cases[0].message
+    assert "std must not be negative" in result.cases[0].message
     assert "rows.csv, row 3, column `R`" in result.cases[1].message
     assert result.exit_code == 2
 
@@ -117,7 +117,13 @@ def test_the_table_comes_back_with_its_text_as_text(with_rows):
     path = with_rows("id,R,std,cost,remark / 007,-1,1,5,=1+1 / <b>,3,1 / c,3,0 kN")
     result = rbo_cli.reliability(path, seed=1)
     first, second, third = csv.DictReader(rows_to_csv(result).splitlines())
-    assert list(first.items())[:5] == [("id", "007"), ("R", "-1"), ("std", "1"), ("case.cost", "5"), ("remark", "'=1+1")]
+    assert list(first.items())[:5] == [
+        ("id", "007"),
+        ("R", "-1"),
+        ("std", "1"),
+        ("case.cost", "5"),
+        ("remark", "'=1+1"),
+    ]
     assert [row["only.verdict"] for row in (first, second, third)] == ["violated", "met", ""]
     assert (third["exit_code"], "not a number" in third["message"]) == ("2", True)
     assert "&lt;b&gt;" in result._repr_html_()
