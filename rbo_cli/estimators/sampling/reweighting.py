@@ -34,7 +34,8 @@ class Batch:
 
     joint: Joint
     u: Array
-    counted: Array  # (system functions, points): the indicator I(z) of (3.2), times the point's mass
+    fails: Array  # (system functions, points): the indicator I(z) of (3.2)
+    mass: Array
     group: Array
 
     @cached_property
@@ -52,7 +53,7 @@ def evaluate(evaluator: Evaluator, systems: Sequence[SystemFunction], x: Array, 
         & sample.serves
     )
     kept = np.flatnonzero(fails.any(axis=0))
-    return Batch(joint, u.take(kept, axis=1), fails.take(kept, axis=1) * sample.mass[kept], sample.group[kept])
+    return Batch(joint, u.take(kept, axis=1), fails.take(kept, axis=1), sample.mass[kept], sample.group[kept])
 
 
 class Pool:
@@ -65,10 +66,13 @@ class Pool:
 
     def __init__(self, reads: Array, moved: Sequence[int], batches: Sequence[Batch]) -> None:
         self.batches = batches[-REMEMBERED:]
-        self._reads, self._moved, self._centre = reads, moved, batches[-1].joint
-        self._counted = np.hstack([batch.counted for batch in self.batches])
-        groups = np.concatenate([batch.group for batch in self.batches])
-        self._cells = (groups + GROUPS * np.arange(len(reads))[:, None]).ravel()
+        self._moved, self._centre, self._count = moved, batches[-1].joint, len(reads)
+        # Only a failure, which is a system function with a point at which it fails, has a term in the sums.
+        self._systems, points = np.nonzero(np.hstack([batch.fails for batch in self.batches]))
+        self._mass = np.concatenate([batch.mass for batch in self.batches])[points]
+        self._cells = GROUPS * self._systems + np.concatenate([batch.group for batch in self.batches])[points]
+        self._reads, alike = np.unique(reads, axis=0, return_inverse=True)  # those that read the same share a ratio
+        self._failures = alike.ravel()[self._systems], points
         # With several batches, the paper's q(z; x_c) is the sum of their densities (the balance heuristic).
         self._log_sum: Array | float = 0.0
         for batch in self.batches[:-1]:
@@ -77,7 +81,7 @@ class Pool:
     @cached_property
     def hits(self) -> Array:
         """How many points fail, for each system function."""
-        return np.count_nonzero(self._counted, axis=1)
+        return np.bincount(self._systems[self._mass > 0], minlength=self._count)
 
     def probabilities(self, joint: Joint) -> Array:
         """Returns (3.5), P(x) = 1/N Σ I(z) r(z) with r(z) = q(z; x) / q(z; x_c), in one row for each of the GROUPS."""
@@ -89,21 +93,21 @@ class Pool:
         return np.array([self._by_group(terms * (self._log_ratio(other) - log_q)) for other in others])
 
     def _terms(self, joint: Joint) -> Array:
-        """Returns I(z) r(z) / N for each system function and point."""
-        return self._counted * np.exp(self._log_ratio(joint) - self._log_sum)
+        """Returns I(z) r(z) / N for each failure."""
+        return self._mass * np.exp(self._log_ratio(joint) - self._log_sum)
 
     def _by_group(self, terms: Array) -> Array:
         """Returns (GROUPS, system functions) estimates, whose mean is the whole sample's."""
-        return GROUPS * np.bincount(self._cells, terms.ravel(), len(terms) * GROUPS).reshape(-1, GROUPS).T
+        return GROUPS * np.bincount(self._cells, terms, self._count * GROUPS).reshape(-1, GROUPS).T
 
     def _log_ratio(self, joint: Joint) -> Array | float:
-        """Returns ln q(z; x) − ln q(z; x_c) for each system function and point; x_c is the last batch's design."""
+        """Returns ln q(z; x) − ln q(z; x_c) for each failure; x_c is the last batch's design."""
         rows = [row for row in self._moved if joint.marginals[row] != self._centre.marginals[row]]
         if not rows:
             return 0.0
         if any(np.isin(link.rows, rows).any() for link in joint.links):  # the change then reaches other coordinates
             rows = list(range(len(joint.marginals)))
-        return self._reads[:, rows] @ (self._log_density(joint, rows) - self._centre_density[rows])
+        return (self._reads[:, rows] @ (self._log_density(joint, rows) - self._centre_density[rows]))[self._failures]
 
     def _log_density(self, joint: Joint, rows: Sequence[int]) -> Array:
         """Returns these variables' terms of ln q, −u²/2 − ln dz/du, less what no design changes."""
