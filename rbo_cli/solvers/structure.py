@@ -56,8 +56,8 @@ def against_design_points(problem: Problem) -> str:
     """Returns why a method that goes by design points would be wrong for this problem, or else nothing."""
     if problem.given is not None:
         return "a probability that is conditional on `given` has no design point"
-    if discrete := sorted(problem.joints.discrete & problem.inputs(*targeted(problem))):
-        return f"g has no gradient along the discrete {', '.join(discrete)}"
+    if discrete := sorted(problem.joints.flat & problem.inputs(*targeted(problem))):
+        return f"g has no gradient along what is discrete or follows a count: {', '.join(discrete)}"
     return ""
 
 

@@ -45,10 +45,10 @@ def sorm(task: Task, names: Sequence[str]) -> Estimates:
 
 
 def _require_continuous(task: Task, names: Sequence[str]) -> None:
-    if discrete := task.problem.reads(*map(task.event, names)) & task.problem.joints.discrete:
+    if discrete := task.problem.reads(*map(task.event, names)) & task.problem.joints.flat:
         raise InputError(
-            f"FORM and SORM follow the gradient of g, and it has none along the discrete variable {min(discrete)}; "
-            "use --estimator auto"
+            f"FORM and SORM follow the gradient of g, and it has none along {min(discrete)}, which is discrete or "
+            "follows a count; use --estimator auto"
         )
 
 

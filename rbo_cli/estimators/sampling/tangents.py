@@ -24,18 +24,19 @@ NEGLIGIBLE_BRANCH = 1e-6  # of the likeliest branch's probability; a thousand su
 
 
 def tangent_proposal(
-    parts: Sequence[SystemFunction], components: Function, dimension: int, reach: float
+    parts: Sequence[SystemFunction], components: Function, dimension: int, reach: float, at: Array | None = None
 ) -> Proposal | None:
     """Returns a Gaussian at the failure of each branch along its gradient, or None if none fails within `reach`.
 
-    It takes 2 d calls, and one more for each branch and standard deviation.
+    The gradients are taken `at` a point, by default the origin. It takes 2 d calls, and one more for each branch and
+    standard deviation.
     """
 
     def g(u: Array) -> Array:
         values = components(u)
         return np.array([combine(part, values) for part in parts])
 
-    rays = steepest(g, dimension)
+    rays = steepest(g, dimension, at)
     return _mixture(rays, _roots(g, rays, reach))
 
 
@@ -111,9 +112,10 @@ def _mixture(rays: Array, distances: Array) -> Proposal | None:
     return Proposal(tuple(map(Gaussian.round, centres)), tuple(shares[kept] / shares[kept].sum()))
 
 
-def steepest(g: Function, dimension: int) -> Array:
-    """Returns the unit vector along which each row of g falls fastest from the origin, or 0 if it has no gradient."""
-    gradients = np.nan_to_num(gradient_at(g, np.zeros(dimension), SECANT), posinf=0, neginf=0)
+def steepest(g: Function, dimension: int, at: Array | None = None) -> Array:
+    """Returns the unit vector along which each row of g falls fastest from the origin, or `at` a point; 0 if none."""
+    at = np.zeros(dimension) if at is None else at
+    gradients = np.nan_to_num(gradient_at(g, at, SECANT), posinf=0, neginf=0)
     sizes = np.linalg.norm(gradients, axis=1, keepdims=True)
     return -gradients / np.where(sizes > 0, sizes, 1)
 

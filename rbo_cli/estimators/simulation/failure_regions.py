@@ -18,6 +18,7 @@ from rbo_cli.estimators.simulation.monte_carlo import FIRST_LOOK
 from rbo_cli.estimators.simulation.tally import HEAVIEST
 from rbo_cli.estimators.task import Task
 from rbo_cli.problem.arrays import Array, joined
+from rbo_cli.problem.distributions.statement import PERIODS
 from rbo_cli.problem.expressions.system_function import FEW_BRANCHES, Gate, SystemFunction, branches, combine
 from rbo_cli.problem.problem import GIVEN
 
@@ -73,9 +74,10 @@ def _search(task: Task, names: Sequence[str], probed: Array) -> Failures:
     runs = [region.run for region in regions if region.run]
     failing, flat = sum(run.probability for run in runs if run.failed), any(run.flat for run in runs)
     found = [region for region in regions if region.proposal.parts]
-    if len(groups) > FEW_BRANCHES:
-        reach = index_of(max(floor, NEGLIGIBLE * failing))
-        tangents = tangent_proposal(branches(whole), lambda u: task.components(u) / spreads[:, None], dimension, reach)
+    parts, reach = branches(whole), index_of(max(floor, NEGLIGIBLE * failing))
+    in_events = _in_events(task, whole, max(floor, failing) / len(parts)) if parts[FEW_BRANCHES:] else None
+    if len(groups) > FEW_BRANCHES or in_events is not None:
+        tangents = tangent_proposal(parts, lambda u: task.components(u) / spreads[:, None], dimension, reach, in_events)
         if tangents:  # they get as many samples as the fit, which may have seen what no tangent points to
             found.append(Region(tangents, sum(region.probability for region in found)))
     if not found:
@@ -87,6 +89,18 @@ def _search(task: Task, names: Sequence[str], probed: Array) -> Failures:
     first = Tilted([region.proposal for region in found], [region.tilts for region in found], shares / shares.sum())
     # One chain that jumps into a rare state makes a subset run's probability far too large to hold an estimate against.
     return Failures(with_likely_states(g, first, states, dimension, size, rng), 0.0, flat)
+
+
+def _in_events(task: Task, whole: SystemFunction, probability: float) -> Array | None:
+    """Returns the point at which each largest of a count of events is so improbably large; None if none is read.
+
+    Near the origin there may be no event, and so no gradient that leads to the failures which events cause.
+    """
+    variables, point = list(task.problem.random.values()), np.zeros(task.dimension)
+    for row in task.problem.rows_read(whole):
+        if count := variables[row].count:
+            point[task.axis(row)] = PERIODS[count.key] * index_of(probability)
+    return point if point.any() else None
 
 
 def _uncovered(task: Task, names: Sequence[str], found: Failures) -> Array | None:

@@ -50,6 +50,8 @@ class Joints:
         order = TopologicalSorter({name: found for name, found in parents.items() if found}).static_order()
         self.parents = {name: parents[name] for name in order if parents[name]}  # each after its own
         self.discrete = frozenset(name for name, variable in random.items() if variable.discrete)
+        # A variable that stays at its end while there is no event has no gradient there, as a discrete one has none.
+        self.flat = self.discrete | {name for name, variable in random.items() if variable.count}
         shared = frozenset(name for variable in random.values() for name in variable.shares)
         self.unknowns = shared | random.keys() & OF_MEASUREMENTS  # not the user's
         self._update: Update | None = None

@@ -89,22 +89,18 @@ class Extreme(_Derived):
     sign: int = 1
 
     def __post_init__(self) -> None:
-        key, side, cut = ("max_of", "lower", "0, inf") if self.sign > 0 else ("min_of", "upper", "-inf, high")
+        key = "max_of" if self.sign > 0 else "min_of"
         require(self.count >= 0, key + " must not be negative, and is {:g}", self.count)
         if not np.all(self.count):
-            fix = f"add `truncate: [{cut}]` with the value that holds when there is no event"
+            key, side, cut = (key, "lower", "0, inf") if self.sign > 0 else (key, "upper", "-inf, high")
             cause = f"{key} can be 0, which gives the distribution's {side} end, and it has none"
-            require((self.count > 0) | np.isfinite(self._of_none), f"{cause}; {fix}")
-
-    @cached_property
-    def _of_none(self) -> Parameter:
-        low, high = self.parent.support()
-        return low if self.sign > 0 else high
+            fix = f"add `truncate: [{cut}]` with the value that holds when there is no event"
+            require((self.count > 0) | np.isfinite(of_none(self.parent, self.sign)), f"{cause}; {fix}")
 
     def from_normal(self, u: Array) -> Array:
         count = np.where(self.count, self.count, 1)
         z = self.parent.from_normal(self.sign * ndtri_exp(log_ndtr(self.sign * u) / count))
-        return z if np.all(self.count) else np.where(self.count, z, self._of_none)
+        return z if np.all(self.count) else np.where(self.count, z, of_none(self.parent, self.sign))
 
     def to_normal(self, z: Array) -> Array:
         """Returns 0 where there is no value, as for a constant, since every u gives the same there."""
@@ -169,3 +165,9 @@ class Truncated(_Derived):
             first, last = (self.from_normal(np.full(np.shape(self._cut[2]), end)) for end in (-np.inf, np.inf))
             return first, np.where(np.isfinite(np.minimum(high, self.high)), last, np.inf)
         return np.maximum(low, self.low), np.minimum(high, self.high)
+
+
+def of_none(marginal: Marginal, sign: int) -> Parameter:
+    """Returns the largest of no values, or with a `sign` of −1 the smallest."""
+    low, high = marginal.support()
+    return low if sign > 0 else high

@@ -16,6 +16,7 @@ from rbo_cli.spec.sections.labels import read_labels
 from rbo_cli.spec.sections.models import declare_seeds
 from rbo_cli.spec.sections.requirements import read_given, read_limit_states, read_systems
 from rbo_cli.spec.sections.settings import read_settings
+from rbo_cli.spec.variables.counts import with_counts_summed_out
 from rbo_cli.spec.variables.random import read_correlation, read_random, standard_normal, try_start
 from rbo_cli.spec.yaml.document import Node
 
@@ -87,7 +88,7 @@ def read_problem(reader: Reader, root: Node, name: str, set_constants: Mapping[s
             reader.faults.raise_any()  # any of them may have hidden a statistic
         _demand(reader, root, "limit_states", sections.get("limit_states"))
     reader.faults.raise_any()
-    return problem
+    return with_counts_summed_out(problem)
 
 
 def _sections(reader: Reader, root: Node) -> dict[str, Node]:

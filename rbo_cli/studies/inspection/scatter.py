@@ -11,6 +11,7 @@ from rbo_cli.problem.arrays import Array
 from rbo_cli.problem.distributions.marginal import Marginal
 from rbo_cli.problem.distributions.statement import PERIODS
 from rbo_cli.problem.problem import Problem
+from rbo_cli.problem.variable import RandomVariable
 
 FRACTILES = (0.001, 0.05, 0.5, 0.95, 0.999)
 _WIDEST = 5  # times the span from 5% to 95% that a curve covers at most; a heavy tail would leave only a spike
@@ -66,11 +67,17 @@ def scatters(problem: Problem, x: Array) -> dict[str, Scatter]:
             follows=tuple(sorted(problem.moved_by(*variable.expressions), key=place.__getitem__)),
             depends_on=tuple(sorted(problem.joints.parents.get(name, ()), key=place.__getitem__)),
             truncate=tuple(end.text for end in variable.truncate) or None,
-            periods={key: count.text for key in PERIODS for count in variable.entries(key)},
+            periods=_periods(variable),
             observations=len(variable.data) + len(variable.censored) if variable.data else None,
             censored=len(variable.censored),
         )
     return found
+
+
+def _periods(variable: RandomVariable) -> dict[str, str]:
+    if variable.count:
+        return {variable.count.key: variable.count.name}
+    return {key: count.text for key in PERIODS for count in variable.entries(key)}
 
 
 def curve(marginal: Marginal, sampled: bool) -> Curve:

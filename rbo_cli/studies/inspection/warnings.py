@@ -49,6 +49,7 @@ def _at_mean(problem: Problem, g_at_mean: Mapping[str, float | None]) -> Iterato
 def _unused(problem: Problem) -> Iterator[Suspicion]:
     read = problem.reads(*problem.system_functions.values(), *([] if problem.given is None else [problem.given]))
     read = problem.joints.with_parents(read)
+    read |= {variable.count.name for name, variable in problem.random.items() if name in read and variable.count}
     parameters = [e for name, variable in problem.random.items() if name in read for e in variable.expressions]
     sides = [side for constraint in problem.constraints for side in (constraint.small, constraint.large)]
     read |= problem.moved_by(*parameters, *sides)
