@@ -1,5 +1,6 @@
 """`rbo fit`."""
 
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
@@ -26,8 +27,12 @@ Missing = Annotated[list[str] | None, Option("--missing", metavar="VALUE", help=
 Checked = Annotated[bool, Option("--checked", help="You have looked at the file: read it as it stands.")]
 Periods = Annotated[
     list[float] | None,
-    Option("--return-period", metavar="T", help="Show the value that is exceeded once in T rows' periods."),
+    Option("--return-period", metavar="T", help="Show the value that is exceeded once in T periods."),
 ]
+Threshold = Annotated[
+    float | None, Option("--threshold", metavar="X", help="Fit the generalized Pareto to the peaks that reach X.")
+]
+Rate = Annotated[float | None, Option("--rate", metavar="N", help="How many such peaks come in a period, on average.")]
 
 
 def fit(
@@ -39,6 +44,8 @@ def fit(
     checked: Checked = False,
     dist: Family = None,
     periods: Periods = None,
+    threshold: Threshold = None,
+    rate: Rate = None,
     report: options.Report = None,
     as_json: options.Json = False,
 ) -> None:
@@ -52,12 +59,14 @@ def fit(
       rbo fit tests.csv --column strength --report fit.html
       rbo fit life.csv --column cycles --censored result=run-out
       rbo fit floods.csv --missing -999 --return-period 100
+      rbo fit storms.csv --threshold 30 --rate 3 --return-period 100
     """
     from rbo_cli.cli.run import Invocation, write
     from rbo_cli.report.summaries.fit import summary
     from rbo_cli.spec.digests import digests
     from rbo_cli.spec.tables.observations import DataColumns
     from rbo_cli.studies import fit as fitting
+    from rbo_cli.studies.fit_peaks import fit_peaks, inferred_peaks, level_curves
     from rbo_cli.studies.inspection.probability_paper import paper
 
     run = Invocation(as_json, report=report)
@@ -66,14 +75,28 @@ def fit(
     selection = DataColumns(column, _marks(censored or []), counts, missing or [], checked, flags=True)
     tests = fitting.read_sample(file, selection)
     run.sha256 = digests([file], file.parent)
-    found = fitting.fit(file, tests, dist, periods or [], selection)
+    if threshold is None:
+        if rate is not None:
+            raise InputError("--rate counts the peaks over a threshold; add --threshold")
+        found = fitting.fit(file, tests, dist, periods or [], selection)
+    else:
+        if dist:
+            fitting.family_with_data(dist, threshold=True)
+        found = fit_peaks(file, tests, threshold, rate, periods or [], selection)
     blocks = list(summary(found))
     run.show(found, blocks)
     if report:
         from rbo_cli.report.page.contents import page_of_fit
+        from rbo_cli.report.page.probability_plot import probability_plot
+        from rbo_cli.report.page.return_levels import return_level_plot
 
-        papers = {each.dist: paper(fitting.inferred(each.dist, tests), tests) for each in found.families}
-        write("--report", report, page_of_fit(papers, found.column, blocks, run.provenance()))
+        if threshold is None:
+            papers = {each.dist: paper(fitting.inferred(each.dist, tests), tests) for each in found.families}
+            draw = partial(probability_plot, papers, found.column)
+        else:
+            curves = level_curves(inferred_peaks(tests, threshold), rate or 1, periods or [])
+            draw = partial(return_level_plot, curves, found.column, rate is not None)
+        write("--report", report, page_of_fit(draw, blocks, run.provenance()))
 
 
 def _marks(pairs: list[str]) -> dict[str, list[str]]:

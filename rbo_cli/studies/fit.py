@@ -13,7 +13,7 @@ from scipy.special import log_ndtr
 
 from rbo_cli.errors import InputError
 from rbo_cli.problem.arrays import Array
-from rbo_cli.problem.distributions.families import inference
+from rbo_cli.problem.distributions.families import WITH_DATA, inference
 from rbo_cli.problem.distributions.inference import CensoredData, Inference
 from rbo_cli.problem.distributions.marginal import Marginal, ParameterError
 from rbo_cli.problem.distributions.predictive import FITTED
@@ -64,11 +64,21 @@ class FittedFamily:
 
     @property
     def merit(self) -> float:
-        return self.log_likelihood - THIRD_PARAMETER * FITTED[self.dist].shaped
+        return self.log_likelihood - THIRD_PARAMETER * WITH_DATA[self.dist].shaped
 
     @property
     def rejected(self) -> bool:
         return self.p_value is not None and self.p_value < SIGNIFICANCE
+
+
+@dataclass(frozen=True)
+class Threshold:
+    """Only the values that reach `value` are peaks, and are fitted."""
+
+    value: float
+    under: int  # the values that were left out
+    rate: float | None  # peaks in a period
+    lines: tuple[str, ...]  # for the problem file: the count of a period's peaks, and the largest of them
 
 
 @dataclass(frozen=True)
@@ -84,6 +94,7 @@ class Fit:
     line: str
     warnings: tuple[str, ...]
     censored: int = 0  # of `count`
+    threshold: Threshold | None = None
 
 
 def read_sample(path: Path, selection: DataColumns) -> Observations:
@@ -113,13 +124,13 @@ def fit(
             raise InputError(f"--return-period is {period:g}; give one over 1 and up to {LONGEST_PERIOD:g}")
     families, left_out = [], {}
     for family in FITTED:
-        line = _line(family, path, replace(selection or DataColumns(), column=tests.column))
+        line = line_for(path, replace(selection or DataColumns(), column=tests.column), family)
         try:
-            families.append(_candidate(family, inferred(family, tests), line, periods))
+            families.append(candidate(family, inferred(family, tests), line, periods))
         except ParameterError as error:
             left_out[family] = str(error)
     families.sort(key=lambda each: -each.merit)
-    wanted = _family(dist) if dist else families[0].dist if families else "normal"
+    wanted = family_with_data(dist) if dist else families[0].dist if families else "normal"
     if wanted in left_out:
         raise InputError(f"{path.name}, column {tests.column}: {left_out[wanted]}")
     chosen, sample = next(each for each in families if each.dist == wanted), np.array(tests.values + tests.bounds)
@@ -132,20 +143,28 @@ def fit(
     )
 
 
-def _family(name: str) -> str:
+def family_with_data(name: str, threshold: bool = False) -> str:
+    """Returns the family that `--dist` names. The generalized Pareto, and no other, goes with a threshold."""
     try:
-        family = family_named(name, ["data"])
+        family = family_named(name, ["data", *["lower"] * threshold])
     except ValueError:
         family = None
-    if family not in FITTED:
-        raise InputError(f"--dist {name} is not a family that takes data; choose from {listing(FITTED, 'or')}")
+    if family not in WITH_DATA:
+        raise InputError(f"--dist {name} is not a family that takes data; choose from {listing(WITH_DATA, 'or')}")
+    if threshold and family in FITTED:
+        raise InputError(f"--threshold fits the generalized_pareto, and --dist is {name}; remove one of them")
+    if not threshold and family not in FITTED:
+        raise InputError(f"--dist {name} is for the peaks over a threshold; add --threshold")
     return family
 
 
-def _candidate(family: str, found: Inference, line: str, periods: Sequence[float]) -> FittedFamily:
+def candidate(family: str, found: Inference, line: str, periods: Sequence[float], rate: float = 1) -> FittedFamily:
+    """Returns a family's figures. A period holds `rate` values on average."""
     kind, y = found.kind, found.values
     log_likelihood = found.log_likelihood(found.likeliest) - (y.sum() if kind.logarithmic else 0)  # of z, not of ln z
-    statistic = None if len(found.bounds) else _anderson_darling(kind.standard(*found.likeliest), y[None]).item()
+    likeliest = kind.standard(*found.likeliest)
+    inside = y[None, y > likeliest.support()[0]]  # a peak that was rounded to the threshold would make A² infinite
+    statistic = None if len(found.bounds) else _anderson_darling(likeliest, inside).item()
     p_value = None
     if found.complete:
         exceeded = (_null_statistics(abs(kind.skew), min(len(y), _SETTLED)) >= statistic).sum()
@@ -154,7 +173,7 @@ def _candidate(family: str, found: Inference, line: str, periods: Sequence[float
     as_fitted, as_predicted = (Fractiles(each.fractile(0.05), each.fractile(0.95)) for each in (fitted, predictive))
     levels = tuple(
         ReturnLevel(period, fitted.fractile(share), found.fractile_interval(share), predictive.fractile(share))
-        for period, share in ((period, 1 - 1 / period) for period in periods)
+        for period, share in ((period, 1 - 1 / (rate * period)) for period in periods)
     )
     return FittedFamily(
         family, log_likelihood, statistic, p_value, as_fitted, as_predicted, line, _parameters(found), levels
@@ -185,11 +204,16 @@ def _null_statistics(skew: int, count: int) -> Array:
     return _anderson_darling(kind.standard(location[:, None], scale[:, None]), y)
 
 
-def _line(family: str, path: Path, selection: DataColumns) -> str:
-    """Returns the entry of `random` that fits this family to the same column."""
-    column = selection.column or ""
+def name_for(column: str) -> str:
+    """Returns a name for the variable that a column holds."""
     name = re.sub(r"\W+", "_", re.sub(r"[(\[].*", "", column)).strip("_")
-    keys = {"dist": family, "data": _quoted(path.as_posix()), "column": _quoted(column)}
+    return name if is_name(name) and name not in BUILT_IN else "X"
+
+
+def line_for(path: Path, selection: DataColumns, family: str, **more: str) -> str:
+    """Returns the entry of `random` that fits this family to the same column, with `more` keys."""
+    column = selection.column or ""
+    keys = {"dist": family, **more, "data": _quoted(path.as_posix()), "column": _quoted(column)}
     if selection.censored:
         marks = (f"{_quoted(column)}: {_quoted(*marks)}" for column, marks in selection.censored.items())
         keys["censored"] = f"{{{', '.join(marks)}}}"
@@ -200,7 +224,7 @@ def _line(family: str, path: Path, selection: DataColumns) -> str:
     if selection.checked:
         keys["checked"] = "true"
     entry = ", ".join(f"{key}: {value}" for key, value in keys.items())
-    return f"{name if is_name(name) and name not in BUILT_IN else 'X'}: {{{entry}}}"
+    return f"{name_for(column)}: {{{entry}}}"
 
 
 def _quoted(*texts: str) -> str:

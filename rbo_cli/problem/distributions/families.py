@@ -13,6 +13,7 @@ from rbo_cli.problem.distributions import continuous, discrete
 from rbo_cli.problem.distributions.derived import Shifted
 from rbo_cli.problem.distributions.inference import CensoredData, Inference
 from rbo_cli.problem.distributions.marginal import Constant, Marginal, Parameter, require, require_positive
+from rbo_cli.problem.distributions.peaks import OVER_THRESHOLD, PARETO, Peaks
 from rbo_cli.problem.distributions.predictive import FITTED
 from rbo_cli.problem.distributions.scipy_family import ObjectFamily, ScipyMarginal, scipy_families
 
@@ -38,6 +39,7 @@ DISCRETE: dict[str, Any] = {
     "discrete": discrete.Discrete,
 }
 FAMILIES = CONTINUOUS | DISCRETE
+WITH_DATA = FITTED | {PARETO: OVER_THRESHOLD}
 POSITIVE = ("lognormal", "weibull", "gamma", "frechet")  # they start at 0, or at `lower`
 _MEAN_STEPS = 8  # from a censored sample's mean, which is too low, to that of the fitted distribution
 SEED = "(seed)"  # the family of a model's seed, which no file can name
@@ -71,6 +73,8 @@ def forms(family: str) -> tuple[Form, ...]:
         found += [Form(("mean",)), Form(("rate",), ("location",))]
     if family == "lognormal":
         found += [Form((centre, "error_factor")) for centre in ("mean", "log_mean")]
+    if family == PARETO:
+        found += [Form(("data", "lower"))]
     if family in FITTED:
         scatters = () if FITTED[family].shaped else ("std", "cov", FITTED[family].scatter)
         found += [Form(("data",)), *(Form(("data", known)) for known in scatters)]
@@ -111,7 +115,7 @@ def build(family: str, parameters: Mapping[str, Parameter]) -> Marginal:
     if "data" in given:
         found = inference(family, given)
         marginal = found.kind.restore(found.predictive)
-        return Shifted(marginal, given["lower"]) if "lower" in given else marginal
+        return Shifted(marginal, given["lower"]) if family in POSITIVE and "lower" in given else marginal
     if "error_factor" in given:
         given = _by_error_factor(given)
     if "rate" in given:
@@ -163,9 +167,11 @@ def inference(family: str, parameters: Mapping[str, Parameter]) -> Inference:
 @lru_cache(maxsize=64)
 def _inference(family: str, parameters: tuple[tuple[str, Parameter], ...]) -> Inference:
     """Returns the inference, in which a known `std` or `cov` is the native parameter at the sample's mean."""
-    given, kind = dict(parameters), FITTED[family]
+    given, kind = dict(parameters), WITH_DATA[family]
     data, lower = given.pop("data"), given.get("lower", 0.0)
     sample, bounds = map(np.array, data if isinstance(data, CensoredData) else CensoredData(data))
+    if family == PARETO:
+        return Peaks.among(sample, bounds, lower)
     require(len(sample) > 0, "the data hold no value" + " that is not censored" * bool(len(bounds)))
     if kind.logarithmic:
         require(sample > lower, f"the data hold {{:g}}, and a {family} takes only values above {{:g}}", sample, lower)

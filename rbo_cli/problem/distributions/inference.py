@@ -101,6 +101,13 @@ class Inference:
         with np.errstate(all="ignore"):
             return float(self._log_likelihood(parameters, *self._counted))
 
+    def log_density(self, t: Array, shape: Parameter) -> Array:
+        """Returns ln of the density of t = (y − μ) / σ."""
+        return _log_density(self.kind, t, shape)
+
+    def log_survival(self, t: Array, shape: Parameter) -> Array:
+        return _log_survival(self.kind, t, shape)
+
     def fractile_interval(self, probability: float) -> tuple[float, float]:
         """Returns a fractile's 95% credible interval, in the variable's own units.
 
@@ -126,15 +133,22 @@ class Inference:
         values, bounds = map(_pooled, self._counted)
 
         def log_density(coordinates: Sequence[Array]) -> Array:
-            """Returns ln of the posterior density, in which the prior dμ dσ / σ is σ dw d ln σ."""
             parameters = self._parameters(coordinates)
-            return self._log_likelihood(parameters, values, bounds) + np.log(parameters[1])
+            return self._log_likelihood(parameters, values, bounds) + self._log_prior(parameters)
 
+        box = self._mode[:, None] + np.array([-8, 8]) / sqrt(len(self.values))
+        return Posterior(log_density, np.clip(box, self._limits[:, :1], self._limits[:, 1:]), self._limits)
+
+    def _log_prior(self, parameters: Parameters) -> Parameter:
+        """Returns ln of the prior density in the coordinates, where dμ dσ / σ is σ dw d ln σ."""
+        return np.log(parameters[1])
+
+    @property
+    def _mode(self) -> Array:
+        """Returns the coordinates of the likeliest parameters."""
         location, scale, shape = self.likeliest
         median, spread = self._pivot
-        mode = np.array([shape, log(scale / spread), (location - median) / scale])[-len(self.unknowns) :]
-        box = mode[:, None] + np.array([-8, 8]) / sqrt(len(self.values))
-        return Posterior(log_density, np.clip(box, self._limits[:, :1], self._limits[:, 1:]), self._limits)
+        return np.array([shape, log(scale / spread), (location - median) / scale])[-len(self.unknowns) :]
 
     def _parameters(self, coordinates: Sequence[Parameter]) -> Parameters:
         """Returns the parameters at the coordinates, which are the last of ξ, ln σ and w = (μ − median) / σ. The
@@ -160,12 +174,12 @@ class Inference:
     def _log_likelihood(self, parameters: Parameters, values: Counted, bounds: Counted) -> Array:
         location, scale, shape = parameters
         total = -values[1].sum() * np.log(scale)
-        for term, (points, counts) in ((_log_density, values), (_log_survival, bounds)):
+        for term, (points, counts) in ((self.log_density, values), (self.log_survival, bounds)):
             if np.ndim(location):  # a grid, which is large enough for one value at a time
                 for point, count in zip(points, counts, strict=True):
-                    total = total + count * term(self.kind, (point - location) / scale, shape)
+                    total = total + count * term((point - location) / scale, shape)
             else:
-                total = total + counts @ term(self.kind, (points - location) / scale, shape)
+                total = total + counts @ term((points - location) / scale, shape)
         return total
 
 
@@ -205,9 +219,9 @@ class PosteriorMixture(Marginal):
 
     def _exact(self, v: Array) -> tuple[Array, Array]:
         """Returns pairs of u and v, in which both rise."""
-        kind, ((location, scale, shape), weights) = self.inference.kind, self.inference.nodes
+        (location, scale, shape), weights = self.inference.nodes
         with np.errstate(all="ignore"):
-            log_tails = (_log_survival(kind, (y - location) / scale, shape) for y in self._value(v))
+            log_tails = (self.inference.log_survival((y - location) / scale, shape) for y in self._value(v))
             u = from_tails(*np.array([(-np.expm1(each) @ weights, np.exp(each) @ weights) for each in log_tails]).T)
         u, first = np.unique(u, return_index=True)
         return u[np.isfinite(u)], v[first][np.isfinite(u)]

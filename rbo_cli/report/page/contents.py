@@ -1,6 +1,6 @@
 """What the page of each command holds."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 
 from rbo_cli.report.blocks import Block, Command, Facts, More, Text
 from rbo_cli.report.page import plots
@@ -11,11 +11,9 @@ from rbo_cli.report.page.drawing import Picture, style
 from rbo_cli.report.page.held_sweep import held_sweep
 from rbo_cli.report.page.markup import Listing, Section, document
 from rbo_cli.report.page.path import path
-from rbo_cli.report.page.probability_plot import probability_plot
 from rbo_cli.report.page.vectors import along_vectors
 from rbo_cli.report.summaries.description import statement
 from rbo_cli.studies.inspection.exhibits import Exhibits
-from rbo_cli.studies.inspection.probability_paper import Paper
 from rbo_cli.studies.provenance import Provenance, provenance
 from rbo_cli.studies.results import Assessment, CaseResults, Comparison, Solution, Sweep
 
@@ -44,9 +42,9 @@ def page(result: Result, summary: Sequence[Block], shown: Exhibits | None, comma
     return document([block for block in summary if block not in appendices], _byline(origin), parts)
 
 
-def page_of_fit(papers: Mapping[str, Paper], column: str, summary: Sequence[Block], origin: Provenance) -> str:
+def page_of_fit(draw: Callable[[], Picture], summary: Sequence[Block], origin: Provenance) -> str:
     with style():
-        picture = probability_plot(papers, column)
+        picture = draw()
     return document(summary, _byline(origin), [picture, *_sources(origin, {})])
 
 

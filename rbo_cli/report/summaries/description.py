@@ -125,7 +125,8 @@ def _parameters(variable: Scatter, design: str) -> str:
     if variable.characteristic is not None:
         parts.append(f"characteristic value {number(variable.characteristic)}")
     if variable.observations:
-        parts.append(f"predictive, from {variable.observations} value{'s' * (variable.observations > 1)}")
+        peaks = " that reach the threshold" * (variable.dist == "generalized_pareto")
+        parts.append(f"predictive, from {variable.observations} value{'s' * (variable.observations > 1)}{peaks}")
     if variable.censored:
         parts.append(f"{variable.censored} of them censored")
     if variable.depends_on:

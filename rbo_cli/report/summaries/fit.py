@@ -4,10 +4,19 @@ from collections.abc import Iterator
 
 from rbo_cli.report.blocks import Block, Command, Facts, Table, Text
 from rbo_cli.report.numbers import ABSENT, digits_for, number, percent, rounded
-from rbo_cli.studies.fit import SIGNIFICANCE, THIRD_PARAMETER, Fit, FittedFamily, ReturnLevel
+from rbo_cli.studies.fit import SIGNIFICANCE, THIRD_PARAMETER, Fit, FittedFamily, ReturnLevel, Threshold
+
+_WAYS = {
+    "fitted": "takes the estimated parameters as exact",
+    "predictive": "adds the uncertainty of the sample, and is what `data` gives",
+}
+_PASTE = "Paste this under `random`, with the path as seen from the problem file"
 
 
 def summary(found: Fit) -> Iterator[Block]:
+    if found.threshold:
+        yield from _of_peaks(found, found.threshold)
+        return
     best = found.families[0]
     headline = f"{found.column}: the {best.dist} is the likeliest of {len(found.families)} families"
     yield Text(headline, "doubt" if found.warnings else "good")
@@ -25,8 +34,7 @@ def summary(found: Fit) -> Iterator[Block]:
         yield Table(["family", "return period", "fitted", "95% interval", "predictive"], levels, keys=2)
     legend = {
         "A^2, p": f"Anderson and Darling's misfit, and its p-value; under {SIGNIFICANCE:g} the family is rejected",
-        "fitted": "takes the estimated parameters as exact",
-        "predictive": "adds the uncertainty of the sample, and is what `data` gives",
+        **_WAYS,
     }
     if found.censored:
         legend["A^2, p"] = "have no value for censored tests; judge the fit by the plots of --report"
@@ -37,7 +45,33 @@ def summary(found: Fit) -> Iterator[Block]:
         legend["left out"] = f"{', '.join(found.left_out)}: {'; '.join(reasons.values())}"
     yield Facts(legend)
     yield from (Text(f"warning: {warning}", "doubt") for warning in found.warnings)
-    yield Command("Paste this under `random`, with the path as seen from the problem file:", found.line)
+    yield Command(f"{_PASTE}:", found.line)
+
+
+def _of_peaks(found: Fit, threshold: Threshold) -> Iterator[Block]:
+    (family,) = found.families
+    scale, shape = (number(family.parameters[key], 4) for key in ("scale", "shape"))
+    headline = f"{found.column}: over {threshold.value:g}, a {found.dist} with scale {scale} and shape {shape}"
+    yield Text(headline, "doubt" if found.warnings else "good")
+    parts = [f"{found.count} peaks in {found.file}" + (f", {threshold.rate:g} in a period" if threshold.rate else "")]
+    parts += [f"{found.censored} of them are lower bounds"] * bool(found.censored)
+    parts += [f"left out as under the threshold: {threshold.under}"] * bool(threshold.under)
+    yield Text("; ".join(parts))
+    name, likelihood, misfit, _, *fractiles = _row(family, found.std)
+    yield Table(
+        ["one peak", "likelihood", "A^2", "5%", "95%", "5%", "95%"],
+        [[name, likelihood, misfit, *fractiles]],
+        groups=["", "log", "", "fitted", "fitted", "predictive", "predictive"],
+    )
+    if family.return_levels:
+        levels = [_level(family.dist, level)[1:] for level in family.return_levels]
+        yield Table(["return period", "fitted", "95% interval", "predictive"], levels)
+    yield Facts({"A^2": "Anderson and Darling's misfit, which is usually under 1", **_WAYS})
+    yield from (Text(f"warning: {warning}", "doubt") for warning in found.warnings)
+    what = "the largest peak of a period" if threshold.lines else "one peak, and --rate gives the largest of a period"
+    first, *others = threshold.lines or (found.line,)
+    yield Command(f"{_PASTE}. It is {what}:", first)
+    yield from (Command("", line) for line in others)
 
 
 def _row(each: FittedFamily, std: float) -> list[str | Text]:

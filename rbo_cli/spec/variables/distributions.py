@@ -5,8 +5,8 @@ from collections.abc import Collection, Iterable
 from dataclasses import replace
 from math import inf
 
-from rbo_cli.problem.distributions.families import FAMILIES, unbounded
-from rbo_cli.problem.distributions.predictive import FITTED, LocationScale
+from rbo_cli.problem.distributions.families import FAMILIES, WITH_DATA, unbounded
+from rbo_cli.problem.distributions.predictive import LocationScale
 from rbo_cli.problem.distributions.scipy_family import ObjectFamily
 from rbo_cli.problem.distributions.statement import PERIODS
 from rbo_cli.problem.expressions.expression import Expression
@@ -33,7 +33,7 @@ def read_random_variable(reader: Reader, name: str, node: Node) -> dict[str, Ran
     sound = len(fields) == len(reader.mapping(node)) and _is_sound(reader, node, family, fields)
     sample = samples.read_sample(reader, fields) if given.pop("data", None) else None
     data, bounds = (sample.values, sample.bounds) if sample else (None, ())
-    shares = _unknowns(name, FITTED[family], given) if sound and data and reader.scalars(name)[1:] else ()
+    shares = _unknowns(name, WITH_DATA[family], given) if sound and data and reader.scalars(name)[1:] else ()
     variables = {}
     for element, own in reader.elements(name, node).items():
         parameters = {

@@ -4,8 +4,7 @@ import re
 import unicodedata
 from collections.abc import Collection
 
-from rbo_cli.problem.distributions.families import CONTINUOUS, FAMILIES, SCIPY, forms
-from rbo_cli.problem.distributions.predictive import FITTED
+from rbo_cli.problem.distributions.families import CONTINUOUS, FAMILIES, SCIPY, WITH_DATA, forms
 from rbo_cli.problem.distributions.scipy_family import scipy_families
 from rbo_cli.problem.distributions.statement import GENERAL, unknowns
 from rbo_cli.spec.faults import closest, listing, quote
@@ -77,7 +76,7 @@ _TWO_MEANINGS: dict[str | None, dict[tuple[str, ...], str]] = {
         ("lower", "upper", "min", "max", "bounds"): _CUT,
         ("quantile", "percentile"): "write `characteristic` for the value, and `fractile` for the share below it",
         ("nominal",): "write `mean` if it is the mean, or else `characteristic` with `bias` or `fractile`",
-        ("data",): f"`data` is for the {listing(FITTED)} distributions, which `rbo fit` compares",
+        ("data",): f"`data` is for the {listing(WITH_DATA)} distributions, which `rbo fit` compares",
     },
 }
 

@@ -9,6 +9,7 @@ from scipy.special import ndtr, ndtri
 
 from rbo_cli.problem.arrays import Array
 from rbo_cli.problem.distributions.marginal import Marginal
+from rbo_cli.problem.distributions.peaks import PARETO
 from rbo_cli.problem.distributions.statement import PERIODS
 from rbo_cli.problem.problem import Problem
 from rbo_cli.problem.variable import RandomVariable
@@ -61,6 +62,12 @@ def scatters(problem: Problem, x: Array) -> dict[str, Scatter]:
             with np.errstate(all="ignore"):
                 figures[marginal] = [*marginal.moments(), *marginal.from_normal(ndtri(np.array(FRACTILES))).tolist()]
         mean, std, low, fractile_5, median, fractile_95, high = figures[marginal]
+        least = (
+            problem.graph.value(variable.entries("lower")[0])
+            if variable.family == PARETO and variable.data
+            else -np.inf
+        )
+        values, bounds = (int(np.sum(np.array(tests or ()) >= least)) for tests in (variable.data, variable.censored))
         found[name] = Scatter(
             *(variable.family, mean, std, marginal.native(), low, fractile_5, median, fractile_95, high),
             characteristic=characteristic.get(name),
@@ -68,8 +75,8 @@ def scatters(problem: Problem, x: Array) -> dict[str, Scatter]:
             depends_on=tuple(sorted(problem.joints.parents.get(name, ()), key=place.__getitem__)),
             truncate=tuple(end.text for end in variable.truncate) or None,
             periods=_periods(variable),
-            observations=len(variable.data) + len(variable.censored) if variable.data else None,
-            censored=len(variable.censored),
+            observations=values + bounds if variable.data else None,
+            censored=bounds,
         )
     return found
 

@@ -52,7 +52,7 @@ def test_auto_finds_the_states_that_matter(seed, write, name):
 
 @pytest.mark.parametrize("estimator", ["form", "sorm"])
 def test_form_refuses_a_discrete_variable_and_takes_a_dependent_one(write, estimator):
-    with pytest.raises(InputError, match="discrete variable x0"):
+    with pytest.raises(InputError, match="along x0, which is discrete"):
         reliability(load(write(CASES["rare_fault"][0])), estimator=estimator)
     source, pf = CASES["dependent"]
     assert reliability(load(write(source)), estimator=estimator).limit_states["g"].pf == pytest.approx(pf, rel=1e-3)
