@@ -9,10 +9,11 @@ from rbo_cli.studies.fit_peaks import LevelCurves
 def return_level_plot(curves: LevelCurves, column: str, has_rate: bool) -> Picture:
     figure = Figure(figsize=(WIDTH, WIDTH / 2))
     axes = figure.add_subplot()
-    axes.fill_between(curves.periods, *curves.band, color=BLUE, alpha=0.15, linewidth=0, label="95% interval")
     axes.plot(curves.periods, curves.fitted, color=BLUE, label="fitted")
     axes.plot(curves.periods, curves.predictive, color=RED, linestyle="--", label="predictive")
     axes.plot(curves.peak_periods, curves.peaks, "o", markersize=3.5, color=INK, label="peaks")
+    axes.set_ylim(axes.get_ylim())  # the band of a heavy tail would flatten the peaks
+    axes.fill_between(curves.periods, *curves.band, color=BLUE, alpha=0.15, linewidth=0, label="95% interval")
     axes.set(xscale="log", xlabel="return period" + ", in peaks" * (not has_rate), ylabel=column)
     axes.xaxis.set_major_formatter("{x:,g}")
     axes.grid(alpha=0.3)
