@@ -7,8 +7,8 @@ from rbo_cli.estimators.estimate import Estimate
 from rbo_cli.estimators.task import Condition, Estimates, Estimator, Task
 from rbo_cli.problem.problem import GIVEN, Problem
 
-RISK_SHARE = 0.2  # that the interval of P(C) spends; a ratio's interval holds whenever both of its parts do
-PRECISION_SHARE = 0.2  # of the wanted half-width, which P(C) may take up
+# The share of the risk, and of the wanted half-width, that P(C) takes. A ratio's interval holds if both its parts' do.
+CONDITION_SHARE = 0.2
 CALLS_SHARE = 0.5  # of the budget, at the most
 # The least probability of what is given. A search would exploit one that it can move: a member that is far too small
 # is safe if it has carried its proof load. A fixed one may be rare by intent, as narrow windows about measurements are.
@@ -44,7 +44,7 @@ def conditional(estimator: Estimator) -> Estimator:
             yield from ((name, task.unknown(name, held.estimator, doubt, given_probability=held.pf)) for name in names)
             return
         condition = Condition(held.pf, low, high, held.sensitivity, held.what_if)
-        task = replace(task.branch(1), condition=condition, risk=(1 - RISK_SHARE) * task.risk)
+        task = replace(task.branch(1), condition=condition, risk=(1 - CONDITION_SHARE) * task.risk)
         for name, found in estimator(task, names):
             if found.trusted and not held.trusted and found.verdict in (None, "inconclusive"):
                 found = replace(found, trusted=False, note=f"for the probability of what is given, {held.note}")
@@ -55,7 +55,7 @@ def conditional(estimator: Estimator) -> Estimator:
 
 def _probability_of_condition(estimator: Estimator, task: Task) -> Estimate:
     """Returns the estimate of P(C), made with its shares of the risk, the precision and the calls."""
-    precision, risk = PRECISION_SHARE * task.precision, RISK_SHARE * task.risk
+    precision, risk = CONDITION_SHARE * task.precision, CONDITION_SHARE * task.risk
     task = replace(
         task.branch(0).within(CALLS_SHARE * task.evaluator.left),
         precision=precision,

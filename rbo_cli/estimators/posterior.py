@@ -12,13 +12,13 @@ from rbo_cli.estimators.sampling.points import Sobol
 from rbo_cli.estimators.sampling.regions import COMMON, find_regions
 from rbo_cli.estimators.sampling.standardization import spreads_at, standardized
 from rbo_cli.estimators.sampling.tilting import States, Tilt, Tilted
+from rbo_cli.estimators.simulation.tally import FIRST_LOOK, HOPELESS_DRAWS
 from rbo_cli.estimators.task import Task
 from rbo_cli.evaluation.evaluator import BudgetSpent
 from rbo_cli.problem.arrays import Array
 from rbo_cli.problem.expressions.program import Program
 from rbo_cli.problem.expressions.system_function import combine, rows
 
-BATCH, MOST_BATCHES = 1 << 12, 64
 WANTED, FEWEST = 10_000, 400  # effective points: for a mean to 1% of the scatter, and to 5%
 FEWEST_APART = 100  # effective points in one variable's scatter
 
@@ -48,8 +48,8 @@ def posterior(task: Task, cheap: Function | None) -> dict[str, Moments] | None:
         proposal = _in_every_mode(task, held.proposal)
         sobol, weights, sums = Sobol(rng, task.dimension), np.empty(0), np.zeros((3, task.dimension))
         centre = task.joint.from_normal(np.zeros((task.dimension, 1)))
-        for _ in range(MOST_BATCHES):
-            u = proposal.draw(sobol.uniform(BATCH))
+        for _ in range(HOPELESS_DRAWS // FIRST_LOOK):
+            u = proposal.draw(sobol.uniform(FIRST_LOOK))
             u = u[:, combine(problem.given, components(u)) < 0]
             own, z = np.exp(proposal.log_weight(u)), task.joint.from_normal(u) - centre
             weights, sums = np.append(weights, own), sums + np.array([z @ own, z**2 @ own, z**4 @ own**2])

@@ -5,8 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from rbo_cli.errors import ModelError
-from rbo_cli.evaluation.journal.replay import ROUND_OFF
-from rbo_cli.problem.arrays import Array
+from rbo_cli.problem.arrays import ROUND_OFF, Array
 from rbo_cli.problem.models import Model
 
 # Two values count as the same within the sum of these shares:

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from rbo_cli.errors import InputError
+from rbo_cli.estimators import SENSIBLE_CALLS
 from rbo_cli.estimators.sampling.points import generator, normal
 from rbo_cli.evaluation.session import choose_seed, open_session
 from rbo_cli.events import Note, Observer, Progress, ignore
@@ -42,7 +43,7 @@ EXACT = {0.1: 2.111634, 0.01: 2.049656}  # sigma → the optimal w = t, by quadr
 PAPER_SAMPLES = (10_000, 100_000)
 USUAL_REPEATS = 20
 ACCURATE = Plan("sf", "auto", 10**6)  # finds a reference design
-START_FAILURES, START_POINTS = 50, 100_000  # that a sample at a start would have at the target, and its largest size
+START_FAILURES = 50  # that a sample at a start would have at the target
 MOST_DRAWN = 200  # designs, for one safe start
 RATIO_PRECISION = 0.03  # of the estimate behind a row's ratio of pf to its target
 
@@ -245,7 +246,7 @@ def _safe_start(run: Run, index: int) -> Array:
     Each repeat has the same one in every row. Its calls are no part of a search.
     """
     problem, targets = run.problem, targeted(run.problem)
-    rng, count = generator(run.session.seed, STARTS, index), min(START_FAILURES / min(targets.values()), START_POINTS)
+    rng, count = generator(run.session.seed, STARTS, index), min(START_FAILURES / min(targets.values()), SENSIBLE_CALLS)
     for _ in range(MOST_DRAWN):
         x = rng.uniform(run.space.lower, run.space.upper)
         if run.space.broken(x).any():

@@ -9,7 +9,7 @@ from math import exp, log
 from pathlib import Path
 
 import numpy as np
-from scipy.special import log_ndtr
+from scipy.special import chdtri, log_ndtr
 
 from rbo_cli.errors import InputError
 from rbo_cli.problem.arrays import Array
@@ -26,7 +26,8 @@ from rbo_cli.spec.variables.families import family_named
 
 SIGNIFICANCE = 0.05  # a smaller p-value rejects a family
 RIVAL = log(20)  # a family whose log-likelihood is this near the best one's is not ruled out by the data
-THIRD_PARAMETER = 1.92  # what the GEV must gain in log-likelihood to rank first: half of χ²'s 95% value
+# What the GEV must gain in log-likelihood to rank first: the likelihood-ratio test for one more parameter.
+THIRD_PARAMETER = float(chdtri(1, SIGNIFICANCE)) / 2
 FAR_TAIL = 1e-3
 LONGEST_PERIOD = 1e9  # within which the predictive tails are computed
 _GROSS_MISFIT = 0.76  # the Gumbel's 5% value of A², which a GEV's, with one more parameter, exceeds less often

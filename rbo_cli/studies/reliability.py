@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from rbo_cli.choices import ESTIMATORS
-from rbo_cli.estimators import ENTRIES, for_slow_model, on_surrogates
+from rbo_cli.estimators import ENTRIES, SENSIBLE_CALLS, for_slow_model, on_surrogates
 from rbo_cli.estimators.estimate import Estimate
 from rbo_cli.estimators.statistics.appraisal import estimated_constraints, unappraised
 from rbo_cli.estimators.task import Task
@@ -24,11 +24,10 @@ from rbo_cli.studies.loop.check import MOST_CALLS, Checked, checking, explained
 from rbo_cli.studies.results import Assessment, Calls, Status
 from rbo_cli.studies.setup import options
 from rbo_cli.studies.setup.allowance import Allowance, Unaffordable
-from rbo_cli.studies.setup.options import Notes, Options, Source, first, option
+from rbo_cli.studies.setup.options import ROUNDED, Notes, Options, Source, first, option
 from rbo_cli.studies.setup.pace import Pace
 from rbo_cli.studies.setup.plan import (
     RANDOM_MODEL,
-    SENSIBLE_CALLS,
     is_noisy,
     surrogate_calls,
     surrogate_seconds,
@@ -38,7 +37,6 @@ from rbo_cli.studies.wording import listed
 from rbo_cli.surrogates import checks_named
 from rbo_cli.surrogates.checks.check import Check
 
-ROUNDED = 1e-6  # the share of its value by which each variable of a design that was typed in may be off
 HEEDED = ("estimator", "seed", "tolerance", "check_calls", "max_time")  # of the file's `solver` section
 FAR_BEYOND = 2  # times --samples: more calls than this surprise the user
 

@@ -12,6 +12,7 @@ from rbo_cli.estimators.form.design_point import LARGEST_BETA, Planes, design_po
 from rbo_cli.estimators.form.integrals import paraboloid, union
 from rbo_cli.estimators.form.partial_factors import at_design_point
 from rbo_cli.estimators.form.terms import Terms, shortest_step
+from rbo_cli.estimators.sampling.chains import USUAL_BETA
 from rbo_cli.estimators.sampling.points import Sobol, generator
 from rbo_cli.estimators.sampling.subspace import Subspace
 from rbo_cli.estimators.simulation.importance_factors import Region, importance_factors
@@ -22,7 +23,6 @@ from rbo_cli.problem.expressions.system_function import SystemFunction, branches
 NEGLIGIBLE_BETA = 10  # standard deviations, beyond which lies a probability of 1e-23
 # When the origin leads nowhere: the points that are tried, and the searches from the best.
 START_CANDIDATES, STARTS = 32, 6
-START_RADIUS = 4  # standard deviations, about where design points lie
 SAME_WAY = 0.8  # the cosine from which two points are taken to lie in one failure region
 
 
@@ -138,7 +138,7 @@ def _safe_far_out(g: Terms, u: Array) -> bool:
 def _other_starts(g: Terms, origin: Array) -> Iterator[Array]:
     """Yields points all round the origin, first those at which g has moved furthest towards its other sign."""
     directions = ndtri(Sobol(generator(0), len(origin)).uniform(START_CANDIDATES))
-    points = START_RADIUS * directions / np.linalg.norm(directions, axis=0)
+    points = USUAL_BETA * directions / np.linalg.norm(directions, axis=0)
     values, at_origin = g(points).max(axis=0), g.value(origin).max()
     for index in np.argsort(-values if at_origin < 0 else values):
         if np.isfinite(values[index]) and values[index] != at_origin:

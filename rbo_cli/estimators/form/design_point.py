@@ -3,19 +3,20 @@
 from dataclasses import dataclass, field
 
 import numpy as np
+from scipy.special import ndtri
 
 from rbo_cli.estimators.form.terms import Terms
-from rbo_cli.problem.arrays import Array
+from rbo_cli.problem.arrays import ROUND_OFF, TINY, Array
 
-LARGEST_BETA = 37  # standard deviations; beyond it a normal tail is too small for a float
+LARGEST_BETA = int(-ndtri(TINY))  # standard deviations; beyond it a normal tail is too small for a float
 LONGEST_MOVE = 5  # standard deviations; a tangent says little about g further away
 ITERATIONS = 60  # a smooth g takes under ten
 HALVINGS = 8  # of a step, before the search gives up on it
 POINT_TOLERANCE = 1e-3  # standard deviations, which places a partial factor to four digits
-ROUGHLY = 0.03  # radians between a point and its normal, at which a stalled search still has β to 0.05%
+# The angle between a point and its normal that a stalled search may leave. The relative error of β is about its square.
+ROUGHLY = np.sqrt(POINT_TOLERANCE)
 NOISE_BAND = 10  # standard errors, at a stall: a few points measure the noise only to a factor of three
 MOST_BLUR = 0.3  # standard deviations; more is no noise, but a step of g
-RIDGE = 1e-10  # keeps the quadratic step defined where two terms have the same normal
 DAMPING = 0.2  # Powell's: the least share of its curvature that an update leaves the Hessian along a step
 
 
@@ -87,7 +88,7 @@ def _nonnegative(matrix: Array, right: Array) -> Array:
     """Returns the λ ≥ 0 that minimises ½ λ·Aλ − b·λ."""
     from scipy.optimize import nnls  # slow to import, and only a parallel system needs it
 
-    ridge = RIDGE * np.trace(matrix) * np.eye(len(matrix))
+    ridge = ROUND_OFF * np.trace(matrix) * np.eye(len(matrix))  # since two terms may have the same normal
     factor = np.linalg.cholesky(matrix + ridge)
     return nnls(factor.T, np.linalg.solve(factor, right))[0]
 

@@ -8,11 +8,11 @@ from scipy.special import ndtr
 from rbo_cli.estimators.form.design_point import Planes
 from rbo_cli.estimators.sampling.mixtures import Gaussian, Proposal
 from rbo_cli.estimators.sampling.points import Sobol, block_size, generator
-from rbo_cli.problem.arrays import Array
+from rbo_cli.problem.arrays import ROUND_OFF, Array
 
 BLOCKS = 6  # of points for a union of planes: they give three digits of it for a few planes, and two for hundreds
 STEPS_TO_POLE = 5  # the trapezoid rule's error is then about exp(−2π · 5)
-LINE = 10  # the length of the integral, over which exp(s² / 2) falls to nothing
+LINE = np.sqrt(-2 * np.log(ROUND_OFF))  # the length of the integral, over which exp(s² / 2) falls to round-off
 
 
 def paraboloid(beta: float, kappa: Array) -> float:

@@ -14,11 +14,13 @@ Function = Callable[[Array], Array]  # standard normal points → g
 
 DEEPEST = 1e-16  # the probability at which a subset run gives up
 RAREST = 1e-12  # a thousandth of the least target: no region is looked for under it, unless its own figure is asked
+DISAGREEMENT = 10  # the factor under a subset run's probability at which a sample must have missed its region
 CHAIN_LENGTH = 5  # of a chain; each level keeps one point in CHAIN_LENGTH
 FIRST_STEP, ACCEPTANCE = 0.6, 0.4  # a chain's step adapts until this share of its moves is taken
 NEAR_FLOOR = 1.05  # whole numbers of points cannot hit a floor exactly
 FLAT_SCATTER = 1e-9  # a relative scatter of g that is no longer a gradient
 PLATEAU = 1e-4  # a level with more probability than this is a plateau, and not the bottom of a bowl
+USUAL_BETA = 4.0  # the index at which to look for a region of which nothing is known; its probability is 3e-5
 WIDE_REACH = 1.5  # of a wide sample's own standard deviations to the likeliest failure: one in 15 gets that far
 WIDE_CLIP = 2.5  # standard deviations past β: models crash on wilder inputs, and regions out there hold too little
 SETTLING, LONGEST_SETTLING = 10, 100  # moves, and one more for each dimension

@@ -8,19 +8,19 @@ import numpy as np
 from rbo_cli.estimators.sampling.active_directions import LARGE, active_directions, fit_along
 from rbo_cli.estimators.sampling.chains import CHAIN_LENGTH, Function, Tail, settle, wide_sample
 from rbo_cli.estimators.sampling.mixtures import EDGE, Proposal, blend, effective_size, fit
+from rbo_cli.estimators.sampling.points import FEW_POINTS
 from rbo_cli.estimators.sampling.strata import FEWEST_INPUTS, fail_apart
 from rbo_cli.estimators.sampling.tangents import covering_tangents
-from rbo_cli.problem.arrays import Array
+from rbo_cli.problem.arrays import TINY, Array
 
 FEWEST_LEVEL_POINTS, POINTS_PER_DIMENSION = 1200, 40  # of a subset run's level, a wide sample or a cross-entropy step
 THINNING = 15  # a tail's points that share their ancestors, for each one that is settled
 REFINEMENTS = 3  # cross-entropy steps, at the most
-FEWEST_FAILING = 20  # under which a refit would be worse than the fit at hand
-ROUGH_SHARE = 0.12  # that the first fit keeps, so that no region is lost again
+FEWEST_FAILING = 20  # points that show a region's shape; a refit to fewer would be worse than the fit at hand
+DEFENSIVE_SHARE = 0.12  # of a mixture, for a part that guards against a wrong fit: it then keeps weights under tenfold
 SPARE_POINTS = 5  # beyond one for each direction, that a fit must rest on
-LIGHTEST = -300  # ln of a weight whose square a float still holds
-MANY_SUSPECTS, SUSPECTED = 20, 2  # from so many, a search for their region has so many times the points
-PAIRS = 64  # of failing points, that show whether they fail in the same ways
+SUSPECTED = 2  # times the usual points, in a search for a region that many suspects mark
+LIGHTEST = np.log(TINY) / 2  # ln of the least weight whose square a float still holds
 EFFICIENT = 1 / 12  # the effective share of a sample at which refining saves fewer calls than it costs
 
 Fit = Callable[[Array, Array], Proposal]  # from points and their weights
@@ -37,7 +37,7 @@ def are_many(suspects: Array | None) -> bool:
 
     Such a region is likely to be thin, and hard to fit.
     """
-    return suspects is not None and suspects.shape[1] >= MANY_SUSPECTS
+    return suspects is not None and suspects.shape[1] >= FEWEST_FAILING
 
 
 def fit_region(
@@ -74,7 +74,7 @@ def _in_many_ways(g: Function, tail: Tail, level: float, rng: np.random.Generato
     """Returns whether random pairs of a tail's points mostly fail in different ways."""
     if len(tail.u) < FEWEST_INPUTS or tail.flat:
         return False
-    some, others = (tail.u[:, rng.integers(len(tail.g), size=PAIRS)] for _ in range(2))
+    some, others = (tail.u[:, rng.integers(len(tail.g), size=FEW_POINTS)] for _ in range(2))
     return fail_apart(g, some, others, level, tail.probability)
 
 
@@ -98,7 +98,8 @@ def _cross_entropy(
             break
         weights = np.exp(np.maximum(proposal.log_weight(u), LIGHTEST))
         probability = float(weights.sum()) / size
-        proposal = blend([fitted(u, capped(weights, rank)), rough], [1 - ROUGH_SHARE, ROUGH_SHARE], dimension)
+        refitted = fitted(u, capped(weights, rank))
+        proposal = blend([refitted, rough], [1 - DEFENSIVE_SHARE, DEFENSIVE_SHARE], dimension)
         if effective_size(weights) > EFFICIENT * size:
             break
     return proposal, probability

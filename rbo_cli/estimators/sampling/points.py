@@ -11,6 +11,10 @@ BITS = 52  # with points at the centres of their cells, none is 0 or 1, and norm
 FAR_TAIL = 2.0**-16  # nearer in, a radius has 15 bits that its angle does not share
 PART = 12  # bits of a point's index that one table serves
 
+# The sizes of samples that only steer the work, and give no figure.
+FEW_POINTS = 128  # they place a mean within a tenth of the scatter
+TRIAL_POINTS = 1024  # they show about ten points of an event that has the probability 1%
+
 # Joe and Kuo's primitive polynomials and first direction numbers, from the second dimension on.
 _JOE_KUO = """
 3:1 7:1,3 11:1,3,1 13:1,1,1 19:1,1,3,3 25:1,3,5,13 37:1,1,5,5,17 41:1,1,5,5,5 47:1,1,7,11,19 55:1,1,5,1,1

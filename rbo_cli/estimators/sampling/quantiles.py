@@ -9,12 +9,10 @@ from functools import cached_property
 import numpy as np
 from scipy.special import ndtri
 
-from rbo_cli.problem.arrays import TINY, Array
+from rbo_cli.problem.arrays import ROUND_OFF, TINY, Array
 
-# A window's half-width in β, for up to so many points. It narrows with more: where quantiles curve, it is biased.
-WINDOW, WINDOW_POINTS = 0.25, 1024
-SCATTER_STEP = 0.25  # in β, to either side, for the derivative of the quantile function
-FLAT_SLOPE = 1e-12  # of the values' size: a smaller derivative is rounding
+SCATTER_STEP = 0.25  # in β, to either side: of the quantile function's derivative, and of the widest usual window
+WINDOW_POINTS = 1024  # with more, a window narrows, since it is biased where quantiles curve
 
 
 class Ranked:
@@ -68,7 +66,7 @@ class Ranked:
 
         They are Epanechnikov's kernel ¾ (1 − t²), with t = (β − β_i) / width, integrated over each point's mass.
         """
-        usual = WINDOW * min(WINDOW_POINTS / self._count, 1) ** 0.5
+        usual = SCATTER_STEP * min(WINDOW_POINTS / self._count, 1) ** 0.5
         t = np.clip((np.asarray(beta)[..., None] - self.beta) / (usual if width is None else width[..., None]), -1, 1)
         t[..., -1] = 1  # the masses need not add up to exactly 1
         return np.diff(t * (3 - t * t) / 4, axis=-1, prepend=-0.5)
@@ -81,7 +79,7 @@ class Ranked:
         """Returns how much the smoothed quantile falls for one unit of β, and 0 on a plateau."""
         inner, outer = self.smoothed(beta - SCATTER_STEP, width), self.smoothed(beta + SCATTER_STEP, width)
         fall = (inner - outer) / (2 * SCATTER_STEP)
-        return np.where(fall > FLAT_SLOPE * np.abs(self.values).max(axis=-1), fall, 0)
+        return np.where(fall > ROUND_OFF * np.abs(self.values).max(axis=-1), fall, 0)
 
     def winsorize(self, beta: Array, step: float, skew: float) -> Array:
         """Returns a mask of the values that stay, after raising those that would swamp a window's mean to a floor.

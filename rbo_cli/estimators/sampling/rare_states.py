@@ -6,8 +6,9 @@ import numpy as np
 from scipy.special import log_ndtr
 
 from rbo_cli.estimators.sampling.chains import Function, Tail, subset_run
-from rbo_cli.estimators.sampling.cross_entropy import FEWEST_FAILING, REFINEMENTS, capped
+from rbo_cli.estimators.sampling.cross_entropy import DEFENSIVE_SHARE, FEWEST_FAILING, REFINEMENTS, capped
 from rbo_cli.estimators.sampling.mixtures import EDGE, Gaussian, Proposal
+from rbo_cli.estimators.sampling.points import FEW_POINTS
 from rbo_cli.estimators.sampling.standardization import spreads_of
 from rbo_cli.estimators.sampling.tilting import States, Tilt, Tilted
 from rbo_cli.problem.arrays import Array
@@ -16,9 +17,7 @@ from rbo_cli.problem.dependence.joint import Joint
 RARE_STATE = 0.01  # a likelier state has a dozen points in a subset run's first level, and is found without help
 MOST_STATES = 40  # a variable with more is as good as continuous, and its gradient leads the way
 NEGLIGIBLE_STATE = 0.003  # of the probability found so far: a state that holds less is lost in the interval
-RANKING_POINTS = 60  # points that rank a state
 MOST_STATE_RUNS = 32  # each takes about 10,000 calls with its fit
-UNTILTED = 0.1  # the share of its own probability that each state keeps
 
 
 def states_among(joint: Joint, reads: Array, axis: Callable[[int], int] = int) -> list[States]:
@@ -39,7 +38,7 @@ def rare_state_runs(
     The runs begin at the points `start` of φ. Their points and probabilities are conditional on the state.
     """
     rare = [tilt for states in variables for tilt in rare_tilts(states, max(floor, NEGLIGIBLE_STATE * found))]
-    rare.sort(key=lambda tilt: -_log_threat(g, tilt, start[:, :RANKING_POINTS]))
+    rare.sort(key=lambda tilt: -_log_threat(g, tilt, start[:, :FEW_POINTS]))
     for tilt in rare[:MOST_STATE_RUNS]:
         probability = probability_of(tilt)
         if (lowest := max(floor, NEGLIGIBLE_STATE * found) / probability) >= 1:
@@ -79,7 +78,7 @@ def with_likely_states(
         centre, tilts = u @ weights, []
         for states in variables:
             frequencies = np.bincount(states.of(u), weights, len(states.probabilities))
-            tilts.append(Tilt(states, (1 - UNTILTED) * frequencies + UNTILTED * states.probabilities))
+            tilts.append(Tilt(states, (1 - DEFENSIVE_SHARE) * frequencies + DEFENSIVE_SHARE * states.probabilities))
             centre[states.axis] = 0
         shifted = Proposal((Gaussian.round(centre),), (1.0,))
         mixture = Tilted([*first.proposals, shifted], [*first.tilts, tilts], np.append(first.shares, 1) / 2)

@@ -15,11 +15,11 @@ from rbo_cli.estimators.sampling.quantiles import Ranked
 from rbo_cli.problem.arrays import Array
 
 FEWEST_INPUTS = 30  # with fewer, a mixture can hold any region
-TRIAL_POINTS, TRIAL_RUNS = 200, 4  # at each level of a trial's runs
+TRIAL_LEVEL, TRIAL_RUNS = 200, 4  # the points of a level in a trial, and its subset runs
 SAME_WAY = 0.2  # the share of pairs under which the ways are many: it is about one over their number
 ADDITIVE, FAR_OUT = 0.97, 3.5  # the share of the pairs' sums over √2 that fail; and |u|² beyond its mean, over β²
 DEPTH = 3  # the factor under a share to which a run goes, so that points lie on both sides of its quantile
-STRATA, KEPT = 768, 512  # points of a sample; and of each level, from which they are picked
+STRATA = 768  # points of a sample, and of each level that they are picked from
 
 
 class Strata(NamedTuple):
@@ -38,11 +38,11 @@ def has_many_modes(g: Function, dimension: int, share: float, rng: np.random.Gen
     if dimension < FEWEST_INPUTS:
         return False
     tails = [
-        subset_run(g, normal(rng, dimension, TRIAL_POINTS), rng, floor=share, goal=-np.inf) for _ in range(TRIAL_RUNS)
+        subset_run(g, normal(rng, dimension, TRIAL_LEVEL), rng, floor=share, goal=-np.inf) for _ in range(TRIAL_RUNS)
     ]
     if any(tail.flat for tail in tails):
         return False
-    count = TRIAL_POINTS // CHAIN_LENGTH
+    count = TRIAL_LEVEL // CHAIN_LENGTH
     drawn = [[tail.u[:, rng.integers(len(tail.g), size=count)] for tail in pair] for pair in combinations(tails, 2)]
     levels = np.repeat([max(a.level, b.level) for a, b in combinations(tails, 2)], count)
     some, others = np.concatenate(drawn, axis=2)
@@ -64,8 +64,8 @@ def by_subsets(g: Function, dimension: int, share: float, size: int, rng: np.ran
     kept: list[tuple[Array, Array, Array]] = []
 
     def keep(u: Array, values: Array, probability: float) -> None:
-        picked = np.argsort(values)[((np.arange(KEPT) + 0.5) * len(values) / KEPT).astype(int)]
-        kept.append((u[:, picked], values[picked], np.full(KEPT, probability / KEPT)))
+        picked = np.argsort(values)[((np.arange(STRATA) + 0.5) * len(values) / STRATA).astype(int)]
+        kept.append((u[:, picked], values[picked], np.full(STRATA, probability / STRATA)))
 
     tail = subset_run(g, normal(rng, dimension, size), rng, floor=share / DEPTH, goal=-np.inf, passed=keep)
     keep(tail.u, tail.g, tail.probability)

@@ -7,18 +7,19 @@ import numpy as np
 from scipy.special import ndtr
 
 from rbo_cli.estimators.differences import gradient_at
+from rbo_cli.estimators.sampling.active_directions import SECANT
 from rbo_cli.estimators.sampling.chains import WIDE_REACH, Function, wide_points
 from rbo_cli.estimators.sampling.mixtures import Gaussian, Proposal
+from rbo_cli.estimators.sampling.points import TRIAL_POINTS
 from rbo_cli.problem.arrays import Array
 from rbo_cli.problem.expressions.system_function import SystemFunction, combine
 
-SECANT = 1.0  # standard deviations: the gradient that matters is the mean one on the way out
 LOCAL_SECANT = 0.1  # at a failing point, where a longer one would reach the next way
 SHORT_OF_PLANE = 0.4  # standard deviations short of a half-space, within which its Gaussian serves a point too
 ALONG_RAY = np.linspace(-1.5, 1.5, 5)  # about the tangent's own root, where the true one is sought
 TRIED_TANGENTS, MOST_TANGENTS = 40, 600  # the first show how many others each covers
 UNCOVERED_TAIL = 0.05  # of the points of a subset run, which come in families
-FRESH_POINTS, OFTEN, UNCOVERED = 1000, 0.2, 0.015  # of a round; the share that should fail; and of those, lie outside
+OFTEN, UNCOVERED = 0.2, 0.015  # the share of a round's points that should fail; and of those, that may lie outside
 FIRST_WIDTH, WIDENING, WIDEST = 1.3, 1.2, 4.0  # of their scatter
 NEGLIGIBLE_BRANCH = 1e-6  # of the likeliest branch's probability; a thousand such branches add 0.1%
 
@@ -50,9 +51,9 @@ def covering_tangents(g: Function, level: float, failing: Array, rng: np.random.
     """
     spaces, width = _HalfSpaces(np.empty((0, len(failing))), np.empty(0)), FIRST_WIDTH
     while width < WIDEST:
-        fresh = wide_points(len(failing), WIDE_REACH * width, FRESH_POINTS, rng)
+        fresh = wide_points(len(failing), WIDE_REACH * width, TRIAL_POINTS, rng)
         fresh = fresh[:, g(fresh) < level]
-        if fresh.shape[1] < OFTEN * FRESH_POINTS:
+        if fresh.shape[1] < OFTEN * TRIAL_POINTS:
             width *= WIDENING
             continue
         settled = spaces.outside(fresh).mean() <= UNCOVERED

@@ -3,18 +3,18 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
+from rbo_cli.estimators import SEARCH_CALLS
 from rbo_cli.estimators.estimate import Estimate
 from rbo_cli.estimators.sampling.mixtures import Proposal
+from rbo_cli.estimators.sampling.points import TRIAL_POINTS
 from rbo_cli.estimators.sampling.regions import COMMON
 from rbo_cli.estimators.simulation.importance import importance
 from rbo_cli.estimators.simulation.many_modes import MANY_MODES, many_modes
-from rbo_cli.estimators.simulation.monte_carlo import FIRST_LOOK, sobol, sobol_points, tallies_for
+from rbo_cli.estimators.simulation.monte_carlo import sobol, sobol_points, tallies_for
 from rbo_cli.estimators.simulation.subset import subset
 from rbo_cli.estimators.task import Estimates, Task
 from rbo_cli.events import Note
 
-PREVIEW_POINTS = FIRST_LOOK // 4  # points that only choose the estimator, so that the choice cannot bias the estimate
-SEARCH_CALLS = 3000  # with fewer, no failure region can be looked for, and counting at least gives a bound
 SUBSET_CALLS = 1e6  # that subset simulation needs to do better
 COUNTABLE_TARGET = 5e-3  # a target that the first sample can show met, if the probability is
 WELL_UNDER = 0.2  # of it
@@ -22,8 +22,8 @@ WELL_UNDER = 0.2  # of it
 
 def auto(task: Task, names: Sequence[str]) -> Estimates:
     """Yields estimates by counting where failure is common, and otherwise by importance sampling or subset runs."""
-    preview = tallies_for(task, names, "sobol")
-    for _ in sobol_points(task.branch(0), preview, Proposal())(int(min(PREVIEW_POINTS, task.evaluator.left / 4))):
+    preview = tallies_for(task, names, "sobol")  # it only chooses the estimator, so the choice cannot bias an estimate
+    for _ in sobol_points(task.branch(0), preview, Proposal())(int(min(TRIAL_POINTS, task.evaluator.left / 4))):
         pass
     cannot_search = task.evaluator.left < SEARCH_CALLS
     counted = [name for name in names if cannot_search or _countable(task, name, preview[name].pf)]

@@ -14,8 +14,7 @@ from rbo_cli.estimators.sampling.regions import NEGLIGIBLE, Region, find_regions
 from rbo_cli.estimators.sampling.standardization import alike, spreads_of, standardized, standardized_given
 from rbo_cli.estimators.sampling.tangents import tangent_proposal
 from rbo_cli.estimators.sampling.tilting import Tilted
-from rbo_cli.estimators.simulation.monte_carlo import FIRST_LOOK
-from rbo_cli.estimators.simulation.tally import HEAVIEST
+from rbo_cli.estimators.simulation.tally import FIRST_LOOK, HEAVIEST
 from rbo_cli.estimators.task import Task
 from rbo_cli.problem.arrays import Array, joined
 from rbo_cli.problem.distributions.statement import PERIODS

@@ -7,25 +7,24 @@ from math import log
 
 import numpy as np
 
+from rbo_cli.estimators import SENSIBLE_CALLS
 from rbo_cli.estimators.estimate import Estimate
-from rbo_cli.estimators.sampling.chains import DEEPEST
+from rbo_cli.estimators.sampling.chains import DEEPEST, DISAGREEMENT
 from rbo_cli.estimators.sampling.mixtures import Sampler, effective_size
-from rbo_cli.estimators.sampling.points import Sobol
+from rbo_cli.estimators.sampling.points import TRIAL_POINTS, Sobol
 from rbo_cli.estimators.sampling.standardization import alike, spreads_of
 from rbo_cli.estimators.simulation.failure_regions import failure_regions, preview
-from rbo_cli.estimators.simulation.monte_carlo import FIRST_LOOK, sobol, sobol_points, tallies_for
+from rbo_cli.estimators.simulation.monte_carlo import sobol, sobol_points, tallies_for
 from rbo_cli.estimators.simulation.tallies import sample
+from rbo_cli.estimators.simulation.tally import FIRST_LOOK
 from rbo_cli.estimators.task import Estimates, Task
 from rbo_cli.problem.arrays import Array
 from rbo_cli.problem.expressions.system_function import combine
 
 # On the probability of the deepest tail, when it stands as a bound: a subset run is seldom off by a factor 3.
 SAFETY = 30
-DISAGREEMENT = 10  # the factor under a subset run's probability at which an estimate must have missed a region
-TRIAL = 1024  # points that show which limit states a shared proposal serves
 SERVED = 0.2  # of the proposal's effective sample; with less, a search of one's own is cheaper than the samples
 LOW_ENOUGH = 1e-7  # a bound that counting could not better
-LEAST_COUNT = 100_000  # where g is flat and there is no target
 
 
 def importance(task: Task, names: Sequence[str]) -> Estimates:
@@ -69,7 +68,7 @@ def _together(task: Task, names: list[str], probed: Array) -> Generator[tuple[st
 
 def _served(task: Task, names: Sequence[str], proposal: Sampler) -> dict[str, float]:
     """Returns the limit states that a proposal serves nearly as well as their union, each with its share of that."""
-    u = proposal.draw(Sobol(task.rng(), task.dimension).uniform(TRIAL))
+    u = proposal.draw(Sobol(task.rng(), task.dimension).uniform(TRIAL_POINTS))
     values = task.components(u)
     weights = np.exp(proposal.log_weight(u))
     own = {name: weights * ~(combine(task.event(name), values) >= 0) for name in names}
@@ -92,5 +91,5 @@ def never_seen(task: Task, names: Sequence[str], estimator: str, tail: float, fl
             counted.append(name)
     if counted:  # a flat g gives no lead; twice the count at which no failure at all would show a target met
         needed = -2 * log(task.risk / 2) / min(task.allowed(name) or 1 for name in counted)
-        enough = int(min(max(LEAST_COUNT, needed), task.evaluator.left))
+        enough = int(min(max(SENSIBLE_CALLS, needed), task.evaluator.left))
         yield from sobol(replace(task, samples=task.samples or enough), counted)

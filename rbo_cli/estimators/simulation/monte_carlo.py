@@ -10,11 +10,10 @@ import numpy as np
 from rbo_cli.estimators.sampling.mixtures import Proposal, Sampler
 from rbo_cli.estimators.sampling.points import Sobol, normal
 from rbo_cli.estimators.simulation.tallies import Extend, sample
-from rbo_cli.estimators.simulation.tally import COPIES, KEPT_POINTS, Hits, Tally
+from rbo_cli.estimators.simulation.tally import COPIES, FIRST_LOOK, KEPT_POINTS, Hits, Tally
 from rbo_cli.estimators.task import Estimates, Task
 from rbo_cli.problem.expressions.system_function import combine
 
-FIRST_LOOK = 4096  # points before the first look: 256 for each copy
 KEPT_NUMBERS = 1 << 23  # that the failing points of all tallies together may hold: 64 MB
 THREADS_FROM = 1e6  # points; fewer take less time than starting the threads
 Item = TypeVar("Item")

@@ -10,6 +10,7 @@ import numpy as np
 from rbo_cli.estimators.sampling.chains import CHAIN_LENGTH, DEEPEST, Function, Tail, subset_run
 from rbo_cli.estimators.sampling.points import normal
 from rbo_cli.estimators.sampling.rare_states import probability_of, rare_state_runs
+from rbo_cli.estimators.sampling.regions import LEVEL_POINTS
 from rbo_cli.estimators.sampling.standardization import spreads_of, standardized
 from rbo_cli.estimators.simulation.failure_regions import preview
 from rbo_cli.estimators.simulation.importance import importance, never_seen
@@ -20,7 +21,6 @@ from rbo_cli.estimators.task import Estimates, Task
 from rbo_cli.events import Note
 from rbo_cli.problem.expressions.system_function import combine
 
-SIZE = 400  # points per level in the first runs
 SMALLEST_LEVEL = 2 * CHAIN_LENGTH  # two chains
 CALLS_SPARE = 1.5  # on the calls that a run is expected to take, so that a budget ends between runs
 
@@ -37,7 +37,7 @@ def _overlooks_states(task: Task, name: str, g: Function, trial: Tail) -> bool:
     if not (states := task.states([name])):
         return False
     found, rng = trial.probability if trial.failed else 0.0, task.rng()
-    runs = rare_state_runs(g, states, found, DEEPEST, normal(rng, task.dimension, SIZE), rng)
+    runs = rare_state_runs(g, states, found, DEEPEST, normal(rng, task.dimension, LEVEL_POINTS), rng)
     return any(probability_of(tilt) * run.probability > HEAVIEST * found for tilt, run in runs)
 
 
@@ -50,7 +50,7 @@ def _one(task: Task, name: str) -> Estimates:
         rng = task.rng(next(runs))
         return subset_run(g, normal(rng, task.dimension, size), rng, floor=DEEPEST)
 
-    trial = run(SIZE)
+    trial = run(LEVEL_POINTS)
     if _overlooks_states(task.branch(0, 1), name, g, trial):
         task.observer(Note(f"turning to importance for {name}: it fails in a rare state, which subset runs overlook"))
         yield from importance(replace(task.branch(0, 2), needed=None), [name])
@@ -80,4 +80,4 @@ def _one(task: Task, name: str) -> Estimates:
         weights = np.full(len(values), tail.probability * size / len(tail.g))
         return Hits(size, np.full(len(values), copy), weights, values, tail.u[:, : len(values)])
 
-    yield from sample(task, tallies, extend, COPIES * SIZE, in_multiples=False)
+    yield from sample(task, tallies, extend, COPIES * LEVEL_POINTS, in_multiples=False)

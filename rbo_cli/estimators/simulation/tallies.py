@@ -7,7 +7,7 @@ from math import ceil
 from rbo_cli.estimators.estimate import Estimate, verdict
 from rbo_cli.estimators.sequential import MOST_GROWTH, Reading, SequentialTest, growth_for
 from rbo_cli.estimators.simulation.importance_factors import explain
-from rbo_cli.estimators.simulation.tally import Tally
+from rbo_cli.estimators.simulation.tally import HOPELESS_DRAWS, Tally
 from rbo_cli.estimators.task import Estimates, Task
 from rbo_cli.evaluation.evaluator import BudgetSpent
 from rbo_cli.events import Progress
@@ -15,7 +15,6 @@ from rbo_cli.events import Progress
 # Adds about this many points to the open tallies, in steps; it yields after each, and stops short when the budget ends.
 Extend = Callable[[int], Iterator[None]]
 
-HOPELESS_DRAWS = 1 << 18  # draws after which lopsided weights will not even out
 STEP_GROWTH = 1.6  # of a sample that may have any size, towards a precision: such looks spend no risk, so they are many
 TOO_MANY_NANS = "g is not a number at enough points to change the answer; define it there, or truncate the inputs"
 

@@ -10,6 +10,8 @@ from rbo_cli.estimators.estimate import clopper_pearson
 from rbo_cli.problem.arrays import Array
 
 COPIES = 16  # independent copies of a sampler, whose scatter gives the error bar
+FIRST_LOOK = 4096  # points before the first look: 256 for each copy
+HOPELESS_DRAWS = 1 << 18  # draws after which lopsided weights will not even out
 KEPT_POINTS = 4096  # failing points, for the importance factors
 FEW_HITS = 200  # under this many failing (or safe) points the copies' scatter says too little
 HEAVIEST = 0.03  # of an estimate; where one point carries more, heavier ones are probably still to come

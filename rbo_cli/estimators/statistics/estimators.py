@@ -10,10 +10,12 @@ from scipy.special import ndtri, stdtrit
 
 from rbo_cli.estimators.conditional import implausible
 from rbo_cli.estimators.estimate import Estimate
+from rbo_cli.estimators.sampling.chains import DISAGREEMENT
 from rbo_cli.estimators.sampling.points import Sobol
 from rbo_cli.estimators.sampling.quantiles import lower_tail
+from rbo_cli.estimators.sampling.regions import NEGLIGIBLE
 from rbo_cli.estimators.sequential import MOST_GROWTH
-from rbo_cli.estimators.simulation.tally import COPIES, HEAVIEST
+from rbo_cli.estimators.simulation.tally import COPIES, FIRST_LOOK, HEAVIEST
 from rbo_cli.estimators.statistics.estimate import StatisticEstimate
 from rbo_cli.estimators.statistics.proposal import NEGLIGIBLE_NAN, Contribution, proposal_for
 from rbo_cli.estimators.statistics.weighted_sample import WeightedSample, influence, mean, value_of, where_given
@@ -23,11 +25,9 @@ from rbo_cli.problem.arrays import TINY, Array, joined
 from rbo_cli.problem.expressions.system_function import combine
 from rbo_cli.problem.statistics import Statistic
 
-FIRST_POINTS, LARGEST_SAMPLE = 1 << 12, 1 << 19  # points for the means, standard deviations and quantiles
+LARGEST_SAMPLE = 1 << 19  # points for the means, standard deviations and quantiles
 MOST_STORED = 1 << 24  # of their values
 MOST_FOR_PF = 2_000_000  # calls for one estimate
-NAN_IN_TAIL = 1e-3  # of the probability beyond a quantile: so much of no number moves it by nothing that matters
-DISAGREEMENT = 20  # the factor under a subset run's probability at which a sample must have missed its region
 COARSEST = 0.1  # the precision that a second look at a probability asks for, at the least
 
 
@@ -135,7 +135,7 @@ class SampleStatistics:
         self.proposal, regions = proposal_for(task.branch(0), self.keys)
         self._regions, self._sobol = list(regions), Sobol(task.rng(1), task.dimension, COPIES)
         self._values, self._mass = np.empty((len(self.keys), COPIES, 0)), np.empty((COPIES, 0))
-        if not self._extend(FIRST_POINTS):
+        if not self._extend(FIRST_LOOK):
             raise BudgetSpent
 
     def _uncovered(self) -> Iterator[tuple[Array, list[Contribution]]]:
@@ -177,7 +177,8 @@ class SampleStatistics:
             values = self._values[self.keys.index(key)].ravel()
             centre = mean(values, mass)
             halfway = (values - (centre + value) / 2) * (value - centre) >= 0
-            if np.isfinite(centre) and mass[halfway].sum() < probability / DISAGREEMENT:
+            expected = probability / 2  # the value is the region's median
+            if np.isfinite(centre) and mass[halfway].sum() < expected / DISAGREEMENT:
                 yield key, f"it is about {value:.3g} in a rare region that is too thin to be sampled"
 
     def scatter(self, key: str) -> float:
@@ -197,8 +198,8 @@ class SampleStatistics:
     def _extend(self, total: int) -> bool:
         """Grows the sample to `total` points, and returns whether any could be added."""
         each = int(min(total - self._mass.size, self.task.evaluator.left)) // COPIES
-        for done in range(0, each, FIRST_POINTS // COPIES):
-            points = WeightedSample.drawn(self.proposal, self._sobol.uniform(min(each - done, FIRST_POINTS // COPIES)))
+        for done in range(0, each, FIRST_LOOK // COPIES):
+            points = WeightedSample.drawn(self.proposal, self._sobol.uniform(min(each - done, FIRST_LOOK // COPIES)))
             components = self.task.components(points.u)
             values = np.array([combine(self.task.problem.system_functions[key], components) for key in self.keys])
             self._values = np.concatenate([self._values, values.reshape(len(self.keys), COPIES, -1)], axis=2)
@@ -216,7 +217,7 @@ def _figure(statistic: Statistic, values: Array, mass: Array, risk: float) -> St
     known = np.isfinite(values) & (mass > 0)
     lost = ~np.isfinite(values) & (mass > 0)
     tail = 1.0 if statistic.level is None else lower_tail(statistic.level)[1]
-    if mass[lost].sum() / COPIES > min(NEGLIGIBLE_NAN, NAN_IN_TAIL * tail):
+    if mass[lost].sum() / COPIES > min(NEGLIGIBLE_NAN, NEGLIGIBLE * tail):
         doubt = (
             f"it is not a number at {lost.sum():,} of {values.size:,} points; define it there, or truncate the inputs"
         )

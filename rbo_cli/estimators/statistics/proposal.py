@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rbo_cli.estimators.sampling.chains import RAREST, Function, wide_points
-from rbo_cli.estimators.sampling.cross_entropy import fit_region
+from rbo_cli.estimators.sampling.chains import RAREST, USUAL_BETA, Function, wide_points
+from rbo_cli.estimators.sampling.cross_entropy import DEFENSIVE_SHARE, fit_region
 from rbo_cli.estimators.sampling.mixtures import EDGE, Proposal, Sampler
-from rbo_cli.estimators.sampling.points import Sobol
+from rbo_cli.estimators.sampling.points import FEW_POINTS, TRIAL_POINTS, Sobol
 from rbo_cli.estimators.sampling.quantiles import lower_tail
 from rbo_cli.estimators.sampling.rare_states import rare_tilts
 from rbo_cli.estimators.sampling.regions import COMMON, LEVEL_POINTS, NEGLIGIBLE, Region, find_regions, mixture
@@ -21,22 +21,16 @@ from rbo_cli.estimators.sampling.standardization import spreads_of, standardized
 from rbo_cli.estimators.sampling.tilting import Tilted
 from rbo_cli.estimators.statistics.weighted_sample import influence, mean, value_of, where_given
 from rbo_cli.estimators.task import Task
-from rbo_cli.problem.arrays import TINY, Array
-from rbo_cli.problem.expressions.system_function import Gate, SystemFunction, combine, rows
+from rbo_cli.problem.arrays import ROUND_OFF, TINY, Array
+from rbo_cli.problem.expressions.system_function import FEW_BRANCHES, Gate, SystemFunction, combine, rows
 from rbo_cli.problem.problem import GIVEN
 from rbo_cli.problem.statistics import Statistic
 
-BODY_POINTS, TRIAL_POINTS = 1024, 128  # that show the ordinary values, and what each other candidate contributes
-RUN_POINTS = 32  # at the end of a subset run, that show the same
-WIDE_POINTS, WIDE_BETA = 2048, 4.0  # of the wide sample, and the index of the regions that it is sized for
-MOST_RUNS = 8  # switches that each get a subset run; the others share one
+WIDE_POINTS = 2048  # of the wide sample
 MOST_STATES_TRIED = 256
-LEAST_SPREAD = 1e-12  # of a quantity that is constant at all the ordinary points, as a share of its size
-APART = 4  # quantities that each get their own search for outlying values; more share one
-OUTLYING, FURTHER = 5.0, 4.0  # spreads from the median at which that search begins; and the factor to its next level
-MOST_LEVELS, SAME_REGION = 6, 0.7  # of that search. A level that keeps this share of the last one's points is left out
+OUTLYING, FURTHER = 5.0, 4.0  # spreads from the median at which a value is outlying; and the factor to the next level
+MOST_LEVELS, SAME_REGION = 6, 0.7  # levels; one that keeps this share of the last one's points is left out
 NEGLIGIBLE_NAN = 1e-6  # a probability of no number that leaves a mean or a standard deviation standing
-NAN_SHARE = 0.1  # of the points, for a region that gives no number
 
 
 class Contribution(NamedTuple):
@@ -79,15 +73,15 @@ class _RegionSearch:
         self.task, self.problem, self.keys, self.rng = task, task.problem, keys, task.rng()
         self.body, self.chance = Region(Proposal()), 1.0
         self.regions: list[Contribution] = []
-        self.ordinary = self._tried(self.body.proposal.draw(Sobol(self.rng, task.dimension).uniform(BODY_POINTS)))
+        self.ordinary = self._tried(self.body.proposal.draw(Sobol(self.rng, task.dimension).uniform(TRIAL_POINTS)))
         self.spreads = spreads_of(self.ordinary.components)
         if self.problem.given is not None:
             given = standardized(task.event(GIVEN), task.components, self.spreads)
             (held,) = find_regions([given], RAREST, task.dimension, self.rng, goal=0, common=COMMON)
             self.body, self.chance = Region(held.proposal), max(held.probability, RAREST)
-            self.ordinary = self.trial(self.body, BODY_POINTS) if held.proposal.parts else self.ordinary
+            self.ordinary = self.trial(self.body, TRIAL_POINTS) if held.proposal.parts else self.ordinary
 
-    def trial(self, part: Region, count: int = TRIAL_POINTS) -> _Trial:
+    def trial(self, part: Region, count: int = FEW_POINTS) -> _Trial:
         """Returns a small sample of a region, with the components there."""
         return self._tried(_mixture([part], np.ones(1)).draw(self.rng.uniform(EDGE, 1, (self.task.dimension, count))))
 
@@ -111,8 +105,8 @@ class _RegionSearch:
         ]
         distances = np.abs(np.nan_to_num(values).mean(axis=1)) / self.spreads[switches]
         nearest = [switches[place] for place in sorted(rare, key=lambda place: distances[place])]
-        others: list[SystemFunction] = [Gate(True, tuple(nearest[MOST_RUNS:]))] if nearest[MOST_RUNS:] else []
-        for system in nearest[:MOST_RUNS] + others:
+        others: list[SystemFunction] = [Gate(True, tuple(nearest[FEW_BRANCHES:]))] if nearest[FEW_BRANCHES:] else []
+        for system in nearest[:FEW_BRANCHES] + others:
             yield from self._lowest(system, signs[rows(system)], RAREST, 0)
 
     def rare_states(self) -> list[Region]:
@@ -123,7 +117,7 @@ class _RegionSearch:
     def outlying(self, trials: Sequence[_Trial]) -> list[Region]:
         """Returns the regions of ever larger deviations from the median, and of NaN, that known points lead to."""
         task, systems = self.task, self.problem.system_functions
-        far = [wide_points(task.dimension, WIDE_BETA, WIDE_POINTS, self.rng)]
+        far = [wide_points(task.dimension, USUAL_BETA, WIDE_POINTS, self.rng)]
         leads = _joined([self._tried(np.hstack(far if task.suspects is None else [*far, task.suspects])), *trials])
         moments = sorted({rows(systems[key])[0] for key in self.keys if self.problem.statistics[key].level is None})
         everything = sorted({rows(systems[key])[0] for key in self.keys})
@@ -133,7 +127,7 @@ class _RegionSearch:
             return held * ~np.isfinite(components[everything]).all(axis=0)
 
         found = list(self._beyond(lost, leads, 0.5))
-        for group in [[row] for row in moments] if len(moments) <= APART else [moments]:
+        for group in [[row] for row in moments] if len(moments) <= FEW_BRANCHES else [moments]:
             deviation = self._deviation(group)
             sizes, level, count = deviation(leads.components), OUTLYING, np.inf
             levels: list[float] = []
@@ -156,7 +150,7 @@ class _RegionSearch:
         mass, responsibilities = where_given(self.problem, np.exp(-total), components, 0), np.exp(logs - total)
         mass, largest = mass / max(mass.sum(), TINY), np.zeros(len(parts))
         reached = {place: part.run for place, part in enumerate(parts) if part.at_goal and part.run}
-        inside = {place: self.task.components(run.u[:, :RUN_POINTS]) for place, run in reached.items()}
+        inside = {place: self.task.components(run.u[:, :FEW_POINTS]) for place, run in reached.items()}
         for key in self.keys:
             statistic, values = self.problem.statistics[key], combine(self.problem.system_functions[key], components)
             size = partial(_size, statistic, float(mean(values, mass)), value_of(statistic, values, mass))
@@ -169,7 +163,7 @@ class _RegionSearch:
                 contributions[place] = max(contributions[place], own)
             largest = np.maximum(largest, contributions / max(contributions.sum(), TINY))
             matters = responsibilities @ (mass * ~np.isfinite(values)) > NEGLIGIBLE_NAN / 100
-            largest = np.maximum(largest, NAN_SHARE**2 * matters)
+            largest = np.maximum(largest, DEFENSIVE_SHARE**2 * matters)
         shares = np.sqrt(largest) * (largest > NEGLIGIBLE)
         shares[0] = max(shares[0], shares[1:].sum() / 2, TINY)  # the body keeps a third, which bounds the weights
         return shares
@@ -194,7 +188,7 @@ class _RegionSearch:
         spreads = np.array([spreads_of(row[None]) if len(row) else [1.0] for row in usual])
         if constant := [place for place, row in enumerate(usual) if not np.any(row != medians[place])]:
             # A loss is often 0 but for a rare event.
-            spreads[constant] = LEAST_SPREAD * np.maximum(np.abs(medians[constant]), LEAST_SPREAD)
+            spreads[constant] = ROUND_OFF * np.maximum(np.abs(medians[constant]), ROUND_OFF)
 
         def deviation(components: Array) -> Array:
             with np.errstate(over="ignore"):
@@ -207,12 +201,12 @@ class _RegionSearch:
         """Yields a region in which `size` exceeds a level, if some of the leads lie there."""
         task, inside = self.task, leads.u[:, size(leads.components) > level]
         if inside.size:
-            suspects = inside[:, self.rng.permutation(inside.shape[1])[:TRIAL_POINTS]]
+            suspects = inside[:, self.rng.permutation(inside.shape[1])[:FEW_POINTS]]
 
             def g(u: Array) -> Array:
                 return level - size(task.components(u))
 
-            if found := fit_region(g, None, 0, WIDE_BETA, task.dimension, LEVEL_POINTS, self.rng, suspects):
+            if found := fit_region(g, None, 0, USUAL_BETA, task.dimension, LEVEL_POINTS, self.rng, suspects):
                 yield Region(found[0])
 
     def _values(self, components: Array, chosen: list[int]) -> Array:

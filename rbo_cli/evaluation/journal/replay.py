@@ -6,13 +6,11 @@ from typing import ParamSpec, TypeVar
 
 import numpy as np
 
-from rbo_cli.problem.arrays import TINY, Array
+from rbo_cli.problem.arrays import ROUND_OFF, TINY, Array
 
 P = ParamSpec("P")
 R = TypeVar("R")
 
-# Two inputs are the same within the sum of these shares:
-ROUND_OFF = 1e-12  # of their size and scatter, for a call of any run
 OWN_RUN_DRIFT = 1e-4  # of the lesser of the two, for the run's own: a surrogate's optimizers magnify round-off
 FEWEST_LOST = 32  # calls that the run has not come back to, for whose sake it starts over
 

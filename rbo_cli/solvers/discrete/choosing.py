@@ -10,11 +10,10 @@ from rbo_cli.solvers.discrete.enumeration import RANKED
 from rbo_cli.solvers.discrete.options import Stock
 from rbo_cli.solvers.discrete.ranking import close_calls, ranked
 from rbo_cli.solvers.fixed_sample.reduced_sample import Candidate, ReducedSampleModel
+from rbo_cli.solvers.global_search.screening import CONTENDERS
 from rbo_cli.solvers.restricted_space import Tabled, constant_model, holding
 from rbo_cli.solvers.search import Outcome, Search, Selection, Solver, Trials, WarmStart
 from rbo_cli.solvers.trust_region.local_model import Quadratic
-
-MOST_FINISHED = 3  # combinations: the method may find the winner dearer than its reduced-sample model did
 
 
 def among_choices(solver: Solver, search: Search, x: Array) -> Trials:
@@ -25,7 +24,7 @@ def among_choices(solver: Solver, search: Search, x: Array) -> Trials:
     ranking, bold = yield from close_calls(search.branch(1), stock, ranking)
 
     order, outcomes, costs = ranking.order, list[Outcome](), list[float]()
-    for place, candidate in enumerate(order[: MOST_FINISHED if search.thorough else 1]):
+    for place, candidate in enumerate(order[: CONTENDERS if search.thorough else 1]):
         cost_is_reliable = stock.held.all() or not search.problem.given_moves
         dearer = cost_is_reliable and candidate.cost >= min(costs, default=np.inf)
         if outcomes and (candidate.excess or dearer):

@@ -11,8 +11,9 @@ import numpy as np
 from rbo_cli.problem.arrays import Array
 from rbo_cli.solvers.discrete.options import OptionSet, Stock, assembled, option_sets_of
 from rbo_cli.solvers.fixed_sample.reduced_sample import ReducedSampleModel
+from rbo_cli.solvers.trust_region.elastic import RULED_OUT
 
-SMALLEST_POPULATION, LARGEST_POPULATION, PER_VARIABLE = 32, 256, 64  # members of the population
+SMALLEST_POPULATION, LARGEST_POPULATION = 32, 256  # members of the population
 GENERATIONS = 100
 EVALUATED = 0.5  # about the share of trials that are cheaper than their parents, and so cost calls
 NEIGHBOURS = 4  # on each side
@@ -20,7 +21,6 @@ CROSSOVER, MUTATION = 0.8, 0.4  # chances for each variable
 FACTORS = 0.3, 1.0  # on a difference
 LONGEST_JUMP, SHORTEST_JUMP = 0.4, 0.05  # of a mutation: as a share of all the options, and as a share of that
 EQUAL = 0.3  # in the rows' units: near enough to an equality, for continuous variables to do the rest
-RULED_OUT = 1e6  # is added to the violation of a constraint that costs no calls
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,8 +37,7 @@ def evolved(reduced: ReducedSampleModel, stock: Stock, x: Array, calls: float, r
     """Returns a population that was bred from x and random designs, for about `calls` calls."""
     option_sets = option_sets_of(stock, reduced.space, x)
     trials = calls / max(reduced.readings.size, 1) / EVALUATED
-    largest = min(LARGEST_POPULATION, PER_VARIABLE * len(option_sets))
-    size = int(np.clip(2 * trials / GENERATIONS, SMALLEST_POPULATION, largest))
+    size = int(np.clip(2 * trials / GENERATIONS, SMALLEST_POPULATION, LARGEST_POPULATION))
     generations = int(min(trials / size, GENERATIONS))
 
     places = np.array([_spread(option_set, size, rng) for option_set in option_sets])

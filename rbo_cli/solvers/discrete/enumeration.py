@@ -10,7 +10,7 @@ from rbo_cli.solvers.trust_region.elastic import local_optimum
 RANKED = 4  # the winner and its runners-up
 MOST_COSTED = 500_000  # combinations whose cost is worked out
 MOST_MIXED = 600  # combinations, if each has continuous variables to optimize
-# In ln P: a combination that a coarse reduced-sample model finds further over than this is not looked at again.
+# In ln P: a design that a rough sample finds further over its target than this is not looked at again.
 SCREENED = 1.0
 DOUBT = 0.1  # and nor is one whose estimated cost it finds too high by this share
 COMBINATIONS_AT_ONCE = 1024

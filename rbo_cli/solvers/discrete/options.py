@@ -10,14 +10,13 @@ import numpy as np
 from rbo_cli.problem.arrays import Array
 from rbo_cli.solvers.design_space import Space
 from rbo_cli.solvers.fixed_sample.reduced_sample import Candidate
-from rbo_cli.solvers.global_search.screening import by_ratios
+from rbo_cli.solvers.global_search.screening import SAME_DESIGN, by_ratios
 
 Combination = tuple[int, ...]  # the place of each choice's option
 Tried = dict[Combination, Candidate]
 
 OFFSETS = np.unique(np.round(1.4 ** np.arange(42)).astype(int))  # 1, 2, 3, 4, 5, 8, 11, ...: places that are offered
-NEXT_ROWS = 4  # a table's nearest rows count as a size's two neighbours do
-SAME_SIZE = 0.03  # of a size
+NEXT_OPTIONS = 4  # of each choice, that count as neighbours where no order says which: rows of a table, or joint moves
 GRID = 4096  # values of a continuous variable
 MOST_OFFERED = 400  # that are offered at a time
 
@@ -64,7 +63,7 @@ class OptionSet:
         distances = np.abs(columns).max(axis=0, initial=0)
         places = np.argsort(distances, kind="stable")
         places = places[places != here][:MOST_OFFERED]
-        return places, distances[places] * (np.arange(len(places)) >= NEXT_ROWS)
+        return places, distances[places] * (np.arange(len(places)) >= NEXT_OPTIONS)
 
 
 class Stock:
@@ -97,7 +96,7 @@ class Stock:
             abs(option_set.place(x) - option_set.place(other)) <= (0 if option_set.table else 1)
             or (
                 not option_set.table
-                and np.isclose(x[option_set.coordinates[0]], other[option_set.coordinates[0]], rtol=SAME_SIZE, atol=0)
+                and np.isclose(x[option_set.coordinates[0]], other[option_set.coordinates[0]], rtol=SAME_DESIGN, atol=0)
             )
             for option_set in self.option_sets
         )

@@ -13,23 +13,21 @@ from rbo_cli.solvers.design_space import Space
 from rbo_cli.solvers.discrete.differential_evolution import evolved
 from rbo_cli.solvers.discrete.enumeration import try_all
 from rbo_cli.solvers.discrete.local_search import explore
-from rbo_cli.solvers.discrete.options import Combination, Stock, Tried
+from rbo_cli.solvers.discrete.options import NEXT_OPTIONS, Combination, Stock, Tried
 from rbo_cli.solvers.fixed_sample.loop import MOST_ROUNDS, Reached, in_rounds
 from rbo_cli.solvers.fixed_sample.reduced_sample import Candidate, ReducedSampleModel
 from rbo_cli.solvers.fixed_sample.sample import FixedSample
-from rbo_cli.solvers.global_search.screening import apart
+from rbo_cli.solvers.global_search.screening import CONTENDERS, LEAST_SAVING, apart
 from rbo_cli.solvers.search import Search, Trial
+from rbo_cli.solvers.trust_region.local_model import LEVEL, NEAR
 
 ROUGH_ROUNDS = 2  # of a search that is not thorough
-MODEL_REACH = 0.5  # in ln P: a reduced-sample model speaks for an optimum this near to its centre
-CONTENDERS = 3  # that each get a reduced-sample model of their own where the cost is estimated
 # Of the margin, by which a combination may miss its tightened targets on its own reduced-sample model: the next try
 # would gain less.
 LEEWAY = 0.2
-NOISE = 0.02  # in ln P, of a reduced-sample model at its centre
-WORTH_A_CHECK = 1e-3  # of the cost: the saving for which a close call is put to the check
 CLOSE_CALLS = 2
-NEIGHBOURS_A_CHOICE, MOST_PAIRS, RECENTRINGS = 4, 64, 4  # that are measured where the design moves what is given
+# Where the design moves what is given: the joint moves of two choices that are tried, and the samples for each.
+MOST_PAIRS, RECENTRINGS = 64, 4
 CALLS, MODEL_CALLS = 150_000, 50_000  # for a population: of expressions, and where there is a model
 LISTING = 3  # times as many are worth a proof
 LEADERS = 12  # combinations of a population that get a closer look
@@ -66,7 +64,7 @@ def ranked(search: Search, stock: Stock, x: Array) -> Generator[Trial, None, Ran
         return ranking
     neighbours = _Neighbours(stock, ranking)
     if first := neighbours.following():
-        yield from in_rounds(sample.redrawn(first.x), neighbours, MOST_ROUNDS * NEIGHBOURS_A_CHOICE * len(x))
+        yield from in_rounds(sample.redrawn(first.x), neighbours, MOST_ROUNDS * NEXT_OPTIONS * len(x))
     return Ranking(neighbours.reduced, neighbours.settled or ranking.tried, neighbours.settled, False)
 
 
@@ -167,10 +165,10 @@ def _measured(reduced: ReducedSampleModel, stock: Stock, settled: Tried) -> Cand
         settled[stock.combination(found.x)] = found = replace(found, excess=np.inf)
         return found
     if stock.held.all() and any((found.x == x).all() for x in search.refused):
-        found = replace(found, excess=max(found.excess, MODEL_REACH))
+        found = replace(found, excess=max(found.excess, NEAR))
     elif stock.held.all() and found.excess and not reduced.eased(LEEWAY).optimum(found.x, stock.held).excess:
         found = replace(found, excess=0.0)
-    if stock.held.all() or reduced.distance(found.x) < MODEL_REACH:
+    if stock.held.all() or reduced.distance(found.x) < NEAR:
         settled[stock.combination(found.x)] = found
     return found
 
@@ -216,7 +214,7 @@ def _neighbours(reduced: ReducedSampleModel, stock: Stock, best: Candidate, sett
     could_win = (broken == 0) & ((least < best.cost) | bool(best.excess))
     open_ = [x for x in designs.T[could_win] if stock.combination(x) not in settled]
     found = sorted((reduced.optimum(x, stock.held) for x in open_), key=lambda one: one.rank)
-    return [one.x for one in found[: NEIGHBOURS_A_CHOICE * len(here)]]
+    return [one.x for one in found[: NEXT_OPTIONS * len(here)]]
 
 
 def close_calls(
@@ -229,13 +227,13 @@ def close_calls(
     best = ranking.order[0]
     if best.excess or not search.thorough:
         return ranking, None
-    lenient = ranking.reduced.eased(1, NOISE)
-    near = {key: one for key, one in ranking.tried.items() if 0 < one.excess < MODEL_REACH}
+    lenient = ranking.reduced.eased(1, LEVEL)
+    near = {key: one for key, one in ranking.tried.items() if 0 < one.excess < NEAR}
     tried = {key: lenient.optimum(one.x, stock.held) for key, one in near.items()}
     if not ranking.proven:
         centre = tried.setdefault(stock.combination(best.x), lenient.optimum(best.x, stock.held))
         explore(lenient, stock, centre, tried)
-    threshold = lenient.optimum(best.x, stock.held).cost - WORTH_A_CHECK * abs(best.cost)
+    threshold = lenient.optimum(best.x, stock.held).cost - LEAST_SAVING * abs(best.cost)
     refused = {stock.combination(x) for x in search.refused}
     cheaper = [one for key, one in tried.items() if not one.excess and one.cost < threshold and key not in refused]
     reduced = ranking.reduced

@@ -14,14 +14,13 @@ from rbo_cli.problem.arrays import Array
 from rbo_cli.problem.problem import Settings
 from rbo_cli.solvers.gao_li.full_evaluations import FullEvaluations
 from rbo_cli.solvers.search import Search
-from rbo_cli.solvers.trust_region.local_model import Linear, LocalModel, Quadratic
+from rbo_cli.solvers.trust_region.local_model import FLAT, Linear, LocalModel, Quadratic
 from rbo_cli.solvers.trust_region.loop import Approximation
 from rbo_cli.solvers.trust_region.radius import DOUBLING
 from rbo_cli.solvers.trust_region.subproblem import Step, settle, subproblem
 
 # The usual sizes of c's second and third terms across a variable's scale, as multiples of its first.
 SECOND_ORDER, THIRD_ORDER = 3.0, 1.5
-LEAST_ERROR_IN_C = 1e-3  # in c, and as a share of a gradient
 SATURATED = 0.98  # a probability above which c has no gradient to speak of
 CENSORED_NOISE = 0.5  # in c, of an evaluation at which hardly any sample fails, or nearly all do
 VAGUE = 1e3  # times the steepest gradient: the prior's scatter of the value and the gradients
@@ -148,7 +147,7 @@ def _fitted(evaluations: list[Evaluation], row: int, x: Array, scale: Array) -> 
         c, noise = one.model.c, one.model.noise
         assert noise is not None
         noises = np.linalg.norm(np.column_stack([noise.value[:, row], noise.gradient[:, row] * scale]), axis=0)
-        noises = np.maximum(noises, LEAST_ERROR_IN_C * np.append(1, np.full(n, steepness)))
+        noises = np.maximum(noises, FLAT * np.append(1, np.full(n, steepness)))
         equations.append(weighted(one, np.append(c.value[row], c.gradient[row] * scale), noises))
     terms, _ = _solved(equations)
     for one in evaluations:

@@ -15,14 +15,21 @@ from rbo_cli.solvers.gao_li.reweighted_variables import reasons_to_evaluate
 from rbo_cli.solvers.importance_sampler import SearchSampler, find_tails
 from rbo_cli.solvers.search import Search, Trials
 from rbo_cli.solvers.structure import FEWEST_FAILURES, describe_roles, reach, require_room, too_rare
-from rbo_cli.solvers.trust_region.local_model import DISTANT, MAY_BIND, Linear, LocalModel, Quadratic, by_row
+from rbo_cli.solvers.trust_region.local_model import (
+    DISTANT,
+    MAY_BIND,
+    NEAR,
+    SWING,
+    Linear,
+    LocalModel,
+    Quadratic,
+    by_row,
+)
 from rbo_cli.solvers.trust_region.loop import descend
 from rbo_cli.solvers.trust_region.radius import RadiusRule
 
 SLACK_ROW = -10.0  # c of a row of which nothing is known but that no sample fails
-HOPELESS = 0.5  # c at the pilot's end, over which sampling will not find a feasible design either
-SWING = 1.5  # the most that c may change across a trust region: samples say little beyond that
-PRECISE, AGREEING = 0.1, 0.5  # in c: the error of a warm start's samples, and their distance from the pilot
+PRECISE = 0.1  # in c: the largest standard error at which a warm start's samples serve
 
 
 class SampledConstraints(ABC):
@@ -40,8 +47,8 @@ class SampledConstraints(ABC):
             return (yield from pilot_alone(search, x))
         guide = yield from pilot(search.branch(0), x)
         x, prior = guide.outcome.x, guide.outcome.model
-        if guide.outcome.status == "infeasible" and (prior(x).max() > HOPELESS or guide.outcome.space):
-            return guide.outcome
+        if guide.outcome.status == "infeasible" and (prior(x).max() > NEAR or guide.outcome.space):
+            return guide.outcome  # sampling will not find a feasible design either
         search = replace(search, space=guide.sample.space)
         method = cls(search.branch(1), x, prior, guide.sampler)
         outcome = yield from descend(search, method, x, method.settings.radius)
@@ -160,7 +167,7 @@ class SampledConstraints(ABC):
         if self.evaluations.count or not self.evaluations.cover(x):
             return self.evaluations.cover(x)
         c, expected = self.evaluations.constraints(x, [x])[0], self.prior(x)
-        serve = (np.linalg.norm(c[1:], axis=0) < PRECISE) & (np.abs(c[0] - expected) < AGREEING)
+        serve = (np.linalg.norm(c[1:], axis=0) < PRECISE) & (np.abs(c[0] - expected) < NEAR)
         return self.search.pilot and bool(serve[expected > MAY_BIND].all())
 
     def _shrunk(self, x: Array, gradient: Array, deviations: Array, seen: Array) -> Array:

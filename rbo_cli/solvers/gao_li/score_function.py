@@ -9,9 +9,8 @@ from rbo_cli.problem.arrays import Array
 from rbo_cli.solvers.failure_events import colours
 from rbo_cli.solvers.gao_li.sampled_constraints import SampledConstraints
 from rbo_cli.solvers.trust_region.local_model import SIGNIFICANT_ERRORS, Linear, Quadratic, by_row, secant_update
-from rbo_cli.solvers.trust_region.radius import HALVING, turns
+from rbo_cli.solvers.trust_region.radius import DIFFERENCE_STEP, HALVING, turns
 
-SCORE_STEP = 1e-4  # of the trust region: the difference that gives ∇ ln q, which has no noise
 DIRECT_STEP = 0.5  # of the trust region, which flips enough of the common points to show
 
 
@@ -38,7 +37,7 @@ class ScoreFunction(SampledConstraints):
         if last and turns(step / scale, last.step / scale):
             radius = HALVING.after(radius, setbacks=1)
         c, widths = self.evaluations.constraints(x, [x])[0], self.widths(x, radius)
-        gradients = np.zeros((*c.shape, len(x))) + self._score(x, c, SCORE_STEP * widths)
+        gradients = np.zeros((*c.shape, len(x))) + self._score(x, c, DIFFERENCE_STEP * widths)
         gradients += self._differences(x, DIRECT_STEP * widths)
         curvature = _updated(last, gradients, step, scale) if last else self.prior.c.curvature
         self._last = Iterate(x, step, gradients, curvature)

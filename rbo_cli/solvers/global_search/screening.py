@@ -14,11 +14,13 @@ from rbo_cli.solvers.search import Outcome, Search
 
 MOST_VARIABLES = 12  # beyond this, so few designs would find nothing
 WORTH_A_SEARCH = 0.3  # in ln P: a saving that few points cannot feign
-LEAST_SAVING = 2e-3  # of the cost, besides
+LEAST_SAVING = 1e-3  # of the cost, which a check knows no better: a smaller saving is worth no search and no check
+CONTENDERS = 3  # the best designs of a rough ranking that each get a closer look, since it may have them out of order
 DESIGNS, MOVING_DESIGNS = 64, 20  # for each variable; fewer where each needs its own distributions
 OVERSAMPLING = 16  # designs drawn for each, of which the cheaper ones are kept
 KNEE = 0.1  # of a variable's scale: beyond this from 0, designs are spread by ratios, as bounds are often generous
 DIRECTIONS, WORST = 128, 3  # points on a target's sphere, and how many of them are kept for each branch
+SAME_DESIGN = 0.05  # of a variable's scale, within which two designs count as one: searches scatter about so much
 APART = 0.2  # of a variable's scale, from which two designs are taken to lie in different valleys
 
 

@@ -13,18 +13,18 @@ from rbo_cli.evaluation.evaluator import BudgetSpent, Evaluator
 from rbo_cli.problem.arrays import Array
 from rbo_cli.problem.expressions.system_function import combine
 from rbo_cli.solvers.discrete.differential_evolution import evolved
+from rbo_cli.solvers.discrete.enumeration import SCREENED
 from rbo_cli.solvers.discrete.options import Stock, option_sets_of, spread
 from rbo_cli.solvers.fixed_sample.reduced_sample import ReducedSampleModel
 from rbo_cli.solvers.fixed_sample.sample import FixedSample
-from rbo_cli.solvers.global_search.screening import MOST_VARIABLES, account, apart, cost_to_beat
+from rbo_cli.solvers.global_search.screening import CONTENDERS, MOST_VARIABLES, account, apart, cost_to_beat
 from rbo_cli.solvers.restricted_space import holding, restricted
 from rbo_cli.solvers.search import Outcome, Search, WarmStart
 
 DESIGNS = 100  # for each variable, that are worth calls
 TAIL_CALLS = 6000  # about what it takes to find where one branch fails
 FEWEST_CALLS, SHARE = 40_000, 0.5  # that a look may spend; or this share of what the search did
-COUNTED_DESIGNS, NEARLY = 64, 3  # that are tried on a wide sample; and the factor by which one may miss a target there
-LEADS = 3  # the designs that get a second look
+COUNTED_DESIGNS = 64  # that are tried on a wide sample
 ROUGH = 512  # points of each sample here, where a probability need only be right to a few tens of percent
 
 
@@ -73,7 +73,7 @@ def _starts(search: Search, x: Array, outcome: Outcome) -> tuple[list[Array], in
     leads: list[Array] = []
     for design, own, excess in zip(population.designs.T, population.costs, population.excess, strict=True):
         others = leads if own < bar else [x, *leads]
-        if not excess and len(leads) < LEADS and all(apart(search.space, design, other) for other in others):
+        if not excess and len(leads) < CONTENDERS and all(apart(search.space, design, other) for other in others):
             leads.append(design)
     starts, misled = list[Array](), False
     for lead in leads:
@@ -104,6 +104,6 @@ def _counted(search: Search, reduced: ReducedSampleModel, bar: float) -> list[Ar
     for candidate in hopeful:
         components = search.evaluator.at(candidate.x)(points.u)
         failing = np.array([~(combine(search.problem.event(name), components) >= 0) for name in search.targets])
-        if (failing.reshape(len(targets), ROUGH) @ points.mass <= NEARLY * targets).all():
+        if (failing.reshape(len(targets), ROUGH) @ points.mass <= np.exp(SCREENED) * targets).all():
             return [candidate.x]
     return []

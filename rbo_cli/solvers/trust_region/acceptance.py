@@ -4,13 +4,10 @@ import numpy as np
 
 from rbo_cli.problem.arrays import Array
 from rbo_cli.solvers.design_space import Space
-from rbo_cli.solvers.trust_region.local_model import DENSE, FLAT, SIGNIFICANT_ERRORS, LocalModel
+from rbo_cli.solvers.trust_region.local_model import DENSE, FLAT, LEVEL, SIGNIFICANT_ERRORS, SWING, LocalModel
 from rbo_cli.solvers.trust_region.subproblem import Step
 
-LEVEL = 0.02  # an error in ln P that the last, unverified move may be left to correct
-MOST_ALLOWED = 1.5  # in c: a design further off is not on the boundary, however unsure the model was
 BENEFIT = 2  # standard errors that count in a step's favour, or noise would reject half the steps on the boundary
-SMALLEST_REPAIR = 1e-3  # in c
 SAMPLING_NOISE = 0.01  # in c: a repair that the noise of a sampled gradient could feign
 PENALTY = 2  # times its price; any factor over 1 makes the merit exact (Nocedal and Wright, theorem 17.3)
 
@@ -34,13 +31,13 @@ def binds(model: LocalModel, x: Array, c: Array) -> bool:
 def _allowance(model: LocalModel, x: Array) -> Array | float:
     """Returns how far each row's value at x may be from 0, and still count as on the boundary."""
     errors = np.linalg.norm(model.noise(x - model.centre), axis=0) if model.noise else 0
-    return np.minimum(LEVEL + SIGNIFICANT_ERRORS * errors, MOST_ALLOWED)
+    return np.minimum(LEVEL + SIGNIFICANT_ERRORS * errors, SWING)
 
 
 def can_restore(space: Space, model: LocalModel, step: Step) -> bool:
     """Returns whether a step that cannot reach the feasible region at least comes nearer to it."""
     before, after = (np.linalg.norm(violation(space, model, x, model(x))) for x in (model.centre, step.x))
-    required = SMALLEST_REPAIR + (SAMPLING_NOISE if model.noise else 0)
+    required = FLAT + (SAMPLING_NOISE if model.noise else 0)
     return bool(before - after > required)
 
 

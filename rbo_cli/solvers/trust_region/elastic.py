@@ -11,15 +11,13 @@ import numpy as np
 from rbo_cli.estimators.differences import Stencil
 from rbo_cli.problem.arrays import Array
 from rbo_cli.solvers.design_space import Space
-from rbo_cli.solvers.trust_region.radius import LARGEST_RADIUS
+from rbo_cli.solvers.trust_region.radius import DIFFERENCE_STEP, LARGEST_RADIUS, LONG_STEP
 from rbo_cli.solvers.trust_region.slsqp import Rows, slsqp
 
 STRIDES = 12  # trust regions, one after the other
-INTERIOR = 0.99  # of one: a shorter step was not held back by it
 ITERATIONS, ELASTIC_TOLERANCE = 30, 1e-7  # of SLSQP in each
 PENALTY = 100.0  # M, with the cost and the rows of order 1
-FORWARD_STEP = 1e-4  # of the region
-NO_NUMBER = 1e6  # SLSQP cannot take a NaN; a row or a cost this high makes its line search back away from one
+RULED_OUT = 1e6  # worse than any real row or cost, yet finite, so that a line search or a ranking can still use it
 
 
 def local_optimum(space: Space, x: Array, free: Array) -> Array:
@@ -45,10 +43,10 @@ def _stride(space: Space, x: Array, free: Array) -> tuple[Array, bool]:
     def measured(key: bytes) -> tuple[Array, Array]:
         """Returns the cost and the rows, with each equality as two, and their Jacobian by forward differences."""
         s = np.frombuffer(key)
-        stencil = Stencil.forward(s, FORWARD_STEP, (low, high))
+        stencil = Stencil.forward(s, DIFFERENCE_STEP, (low, high))
         table = space.table(designs(np.vstack([s, stencil.points.T])))
         table = np.vstack([table, -table[1:][space.equal]])
-        table[~np.isfinite(table)] = NO_NUMBER
+        table[~np.isfinite(table)] = RULED_OUT
         return table[:, 0], stencil.gradients(table[:, 1:], table[:, 0])
 
     start = np.zeros(len(widths) + 1)
@@ -70,4 +68,4 @@ def _stride(space: Space, x: Array, free: Array) -> tuple[Array, bool]:
 
     bounds, rows = np.column_stack([[*low, 0], [*high, np.inf]]), [Rows(slack, slack_jacobian)] * (len(values) > 1)
     s = slsqp(objective, start, bounds, rows, tolerance=ELASTIC_TOLERANCE, iterations=ITERATIONS)[0][:-1]
-    return designs(s[None])[:, 0], bool(np.abs(s).max() > INTERIOR)
+    return designs(s[None])[:, 0], bool(np.abs(s).max() > LONG_STEP)

@@ -12,7 +12,10 @@ from scipy.special import log_ndtr, ndtr, ndtri
 
 from rbo_cli.problem.arrays import Array
 
-FLAT = 1e-3  # a change of c across a trust region that counts as none
+FLAT = 1e-3  # a change of c that counts as none: a tenth of a percent of the probability
+LEVEL = 0.02  # an error in c that is not worth further calls: it is about what a check resolves
+NEAR = 0.5  # two values of c this close are near each other: a model that is exact at one still serves at the other
+SWING = 1.5  # the largest difference in c that samples can bridge: they say little of a design further off
 MAY_BIND = -2.0  # c above which a row may bind within a step: P is over about a tenth of its target
 DISTANT = -5.0  # c under which a row does not matter
 SIGNIFICANT_ERRORS = 3  # standard errors: a difference that noise does not explain

@@ -7,11 +7,10 @@ from rbo_cli.problem.arrays import Array
 from rbo_cli.solvers.search import Outcome, Search, Trial, Trials
 from rbo_cli.solvers.trust_region.acceptance import binds, can_restore, gains, is_feasible, reduction_ratio
 from rbo_cli.solvers.trust_region.local_model import LocalModel
-from rbo_cli.solvers.trust_region.radius import RadiusRule
+from rbo_cli.solvers.trust_region.radius import LONG_STEP, RadiusRule
 from rbo_cli.solvers.trust_region.subproblem import Step, settle, subproblem
 
 GOOD = 0.6  # a reduction ratio at which the model is trusted in a larger region
-LONG_STEP = 0.8  # of the radius; a shorter step was not held back by it
 RETREAT = 0.25  # of the radius, on going back to the last feasible design
 
 

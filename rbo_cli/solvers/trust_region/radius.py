@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from rbo_cli.problem.arrays import Array
 
 FIRST_RADIUS = 0.1  # of a descent with no noise: from here it reaches the largest in two good steps
+LONG_STEP = 0.8  # of the radius; a shorter step was not held back by it
+DIFFERENCE_STEP = 1e-4  # of the region, for a forward difference of what has no noise
 LARGEST_RADIUS = 0.45  # so that no step takes a size to 0, where its distribution may not exist
 
 

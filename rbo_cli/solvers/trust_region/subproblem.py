@@ -9,7 +9,7 @@ import numpy as np
 
 from rbo_cli.problem.arrays import Array
 from rbo_cli.solvers.design_space import SLACK, Space
-from rbo_cli.solvers.trust_region.local_model import DENSE, FLAT, LocalModel
+from rbo_cli.solvers.trust_region.local_model import DENSE, FLAT, NEAR, LocalModel
 from rbo_cli.solvers.trust_region.separable import Separable, augmented_lagrangian, minimum_in_box
 from rbo_cli.solvers.trust_region.slsqp import Rows, slsqp
 
@@ -18,7 +18,6 @@ INSIDE = 1e-3 * SLACK  # inequalities are aimed at from this far inside, so that
 SLSQP_TOLERANCE = 1e-8  # of SLSQP, in units of the change across the region
 STRIDE = 3  # `settle` lets a variable go this many times as far as the correction needs
 SHORTEST_STRIDE = 1e-3  # of the region; a stiffer pull would leave SLSQP badly scaled
-CLOSE = -0.5  # c above which `settle` takes a row to be one that it corrects
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +52,7 @@ def settle(space: Space, model: LocalModel) -> Step:
     free = (x > space.lower) & (x < space.upper)
     change = np.abs(model.c.gradient * model.widths) @ free  # of each row, across the region
     need = np.abs(model.c.value) / np.maximum(change, FLAT)  # the share of the region that would bring it to 0
-    corrected = (model.c.value > CLOSE) | (need == need.min(initial=np.inf))
+    corrected = (model.c.value > -NEAR) | (need == need.min(initial=np.inf))
     stride = np.clip(STRIDE * need[corrected].max(initial=0), SHORTEST_STRIDE, 1)
     pull = np.abs(space.gradients(x)[0] * model.widths) / stride  # left free, a variable would stop at the stride
     return subproblem(space, replace(model, ball=False), pull)

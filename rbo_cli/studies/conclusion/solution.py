@@ -10,19 +10,18 @@ from scipy.special import ndtri
 from rbo_cli.estimators.statistics.appraisal import unappraised
 from rbo_cli.estimators.statistics.estimate import Appraisal
 from rbo_cli.evaluation.evaluator import Components
+from rbo_cli.solvers.global_search.screening import SAME_DESIGN
 from rbo_cli.solvers.search import Outcome, Selection
-from rbo_cli.solvers.trust_region.local_model import hazard
+from rbo_cli.solvers.trust_region.local_model import NEAR, hazard
 from rbo_cli.studies.gate import faults_of
 from rbo_cli.studies.loop.check import MARGIN, Checked
 from rbo_cli.studies.loop.state import Run, SolveState
 from rbo_cli.studies.loop.verification import broken_at
 from rbo_cli.studies.results import Calls, Optimum, RunnerUp, Solution
+from rbo_cli.studies.setup.options import ROUNDED
 
 # Of its tightened target: a limit state above this is called active even if the search put no price on it.
 BINDING = 0.9
-INACTIVE = 0.5  # of the same: one that the check finds under this is not, whatever the search took it for
-ON_BOUND = 1e-6  # of a variable's size or range
-SAME_OPTIMUM = 0.05  # of each variable's scale
 
 
 def solution_of(run: Run, state: SolveState) -> Solution:
@@ -130,7 +129,7 @@ def _active(run: Run, outcome: Outcome, checked: Checked) -> tuple[str, ...]:
     found = [name for name in run.limits if name in near or (name in priced and not _is_slack(run, checked, name))]
     shown = run.problem.design.keys() - {v for c in run.problem.choices.values() if c.names for v in c.variables}
     for name, value, lower, upper in zip(run.problem.design, checked.x, run.space.lower, run.space.upper, strict=True):
-        if name in shown and min(value - lower, upper - value) <= ON_BOUND * min(upper - lower, abs(value) or np.inf):
+        if name in shown and min(value - lower, upper - value) <= ROUNDED * min(upper - lower, abs(value) or np.inf):
             found.append(f"{name} at its {'lower' if value - lower < upper - value else 'upper'} bound")
     found += [rule.text for rule in compress(run.space.problem.constraints, run.space.binding(checked.x))]
     if verdicts := checked.appraisal.constraints:  # the search ends on these with room for the check's error
@@ -144,7 +143,7 @@ def _is_slack(run: Run, checked: Checked, name: str) -> bool:
     """Returns whether the check shows room under a target. One that jumps, from 0 or between states, may have none."""
     estimate, jumps = checked.limit_states[name], run.problem.inputs(name) & run.problem.joints.discrete
     highest = estimate.interval[1] if estimate.interval and estimate.pf else 1
-    return not jumps and highest < INACTIVE * run.tightened(checked.margin)[name]
+    return not jumps and highest < np.exp(-NEAR) * run.tightened(checked.margin)[name]
 
 
 def _cost_of_change(outcome: Outcome, before: Mapping[str, float], after: Mapping[str, float]) -> float | None:
@@ -160,7 +159,7 @@ def _optima(run: Run, state: SolveState) -> tuple[Optimum, ...]:
         return ()
     groups: list[list[Outcome]] = []
     for outcome in (outcome for outcome in state.optima if outcome.status == "converged"):
-        near = SAME_OPTIMUM * run.space.scale(outcome.x)
+        near = SAME_DESIGN * run.space.scale(outcome.x)
         if same := next((group for group in groups if (np.abs(group[0].x - outcome.x) < near).all()), None):
             same.append(outcome)
         else:

@@ -13,10 +13,10 @@ from rbo_cli.solvers.fixed_sample.pilot import pilot
 from rbo_cli.solvers.search import SAMPLES, Search, finish
 from rbo_cli.solvers.trust_region.local_model import FULL
 from rbo_cli.studies.loop.state import STRICTER, Run, SolveState
+from rbo_cli.studies.setup.options import SPARE_SHARE
 from rbo_cli.studies.setup.plan import why_slow
 
 SAFER = 10
-CALLS_SHARE = 0.2  # of the calls that the solve has made, which this figure may add
 ACCURACY = 0.03  # of the cost, within which the pilot must have found the checked design's
 
 
@@ -27,7 +27,7 @@ def stricter_cost(run: Run, state: SolveState) -> float | None:
         return None
     if not _pilot_was_right(state, run.space.cost(checked.x)):
         return None
-    allowed = min(CALLS_SHARE * (run.searching.calls + run.checking.calls), run.searching.left)
+    allowed = min(SPARE_SHARE * (run.searching.calls + run.checking.calls), run.searching.left)
     targets = {name: target / SAFER for name, target in run.tightened(checked.margin).items()}
     search = Search(
         Evaluator(run.problem, run.searching, allowed),

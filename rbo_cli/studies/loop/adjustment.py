@@ -9,15 +9,13 @@ import numpy as np
 from rbo_cli.problem.arrays import Array
 from rbo_cli.solvers.design_space import Space
 from rbo_cli.solvers.search import Outcome
-from rbo_cli.solvers.trust_region.local_model import MAY_BIND, constraint
+from rbo_cli.solvers.trust_region.local_model import LEVEL, MAY_BIND, constraint
 from rbo_cli.solvers.trust_region.subproblem import settle
 from rbo_cli.studies.loop.check import Checked
 
 SURPRISE = 0.7  # an error in ln P beyond which the search's last model cannot place the design
 LARGEST_BIAS = (-1.0, 3.0)  # in ln P, for one correction: bolder towards safety than away from it
-# Room under the tightened targets that is not worth another check: this share, and a part of the margin for the check's
-# own noise.
-SPARE_ROOM, NOISE_IN_MARGINS = 0.02, 0.6
+NOISE_IN_MARGINS = 0.6  # the room under the tightened targets that the check's own noise can feign
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +46,7 @@ class Adjustment:
     @property
     def wasteful(self) -> bool:
         """Whether the design leaves so much room under its targets that a cheaper one is worth another check."""
-        return self.room > SPARE_ROOM + NOISE_IN_MARGINS * self.checked.margin
+        return self.room > LEVEL + NOISE_IN_MARGINS * self.checked.margin
 
     def move(self, space: Space) -> Array | None:
         """Returns the optimum of the search's last model as the check corrects it, or None if that is too far."""

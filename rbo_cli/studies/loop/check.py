@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from math import inf, sqrt
 from typing import Any
 
-from rbo_cli.estimators import ENTRIES
+from rbo_cli.estimators import ENTRIES, SEARCH_CALLS
 from rbo_cli.estimators.estimate import Estimate, risk_at
 from rbo_cli.estimators.form.partial_factors import with_design_points
 from rbo_cli.estimators.plain_sample import RuledOut
@@ -36,7 +36,6 @@ WIDENING = 1.25  # of the margin, for each further check that fails
 AIMED_WIDTH = 0.8  # in margins: the half-width that a check aims for
 
 STANDARD_ERRORS = 2.5  # in a margin that sampling resolves
-FEWEST_TO_SEARCH = 6000  # calls: a check with fewer only counts failures, and does not look for their regions
 GUIDED_VARIANCE = 10  # of one importance-sampled point, over the probability squared
 
 
@@ -137,7 +136,7 @@ def risk_of(number: int) -> float:
 
 def first_margin(budget: float, limits: Mapping[str, float]) -> float:
     """Returns the smallest margin that sampling can resolve with half of this budget."""
-    counting = budget < FEWEST_TO_SEARCH
+    counting = budget / 2 < SEARCH_CALLS
     variances = [(1 - limit) / limit if counting else min(1 / limit, GUIDED_VARIANCE) for limit in limits.values()]
     return resolved_margin(max(variances, default=0), budget / 2, STANDARD_ERRORS, WIDEST_MARGIN)
 

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 
+from rbo_cli.estimators import SENSIBLE_CALLS
 from rbo_cli.evaluation.evaluator import BudgetSpent
 from rbo_cli.events import Forecast, Note
 from rbo_cli.problem.arrays import Array
@@ -17,7 +18,7 @@ from rbo_cli.studies.loop.searching import from_starts, search
 from rbo_cli.studies.loop.state import Run, Sampling, SolveState, Steps
 from rbo_cli.studies.loop.verification import checked_at, verify, with_explanation, with_runners_up
 from rbo_cli.studies.setup.allowance import Allowance, Unaffordable
-from rbo_cli.studies.setup.plan import SENSIBLE_CALLS, is_noisy
+from rbo_cli.studies.setup.plan import is_noisy
 from rbo_cli.surrogates import checks_named
 
 

@@ -3,7 +3,7 @@
 from copy import copy
 from dataclasses import replace
 
-from rbo_cli.estimators import on_surrogates
+from rbo_cli.estimators import SENSIBLE_CALLS, on_surrogates
 from rbo_cli.estimators.simulation.many_modes import MANY_MODES, many_modes
 from rbo_cli.estimators.task import Task
 from rbo_cli.events import Note
@@ -11,11 +11,10 @@ from rbo_cli.problem.arrays import Array
 from rbo_cli.solvers import Stage
 from rbo_cli.solvers.search import Strata
 from rbo_cli.solvers.trust_region.local_model import FULL
-from rbo_cli.studies.loop.check import MARGIN, resolved_margin
+from rbo_cli.studies.loop.check import MARGIN, STANDARD_ERRORS, resolved_margin
 from rbo_cli.studies.loop.state import SEARCH, Run, Sampling
-from rbo_cli.studies.setup.plan import RANDOM_MODEL, SENSIBLE_CALLS
+from rbo_cli.studies.setup.plan import RANDOM_MODEL
 
-STANDARD_ERRORS = 5.0  # of one check, in the margin: the search's sample is smaller, and its error counts too
 WIDEST_UNASKED = 0.22  # of the margin
 SUBSET_VARIANCE = 350  # of one call of a subset run, over the probability squared
 
@@ -35,7 +34,8 @@ def sampling_for(run: Run, x: Array, on_surrogate: bool, noisy: bool) -> Samplin
         return Sampling(plan.estimator)
     ours_to_choose = plan.estimator in (None, "auto") or on_surrogates(plan.estimator)
     run.notes(Note(f"{estimator} checks the design: {why}" if ours_to_choose else why))
-    margin = resolved_margin(variance, SENSIBLE_CALLS, STANDARD_ERRORS, WIDEST_UNASKED)
+    errors = 2 * STANDARD_ERRORS  # the search's own sample errs as much as the check's
+    margin = resolved_margin(variance, SENSIBLE_CALLS, errors, WIDEST_UNASKED)
     if not plan.margin and margin > 2 * MARGIN:
         saved = f"a margin of {MARGIN:.1%} would take {(margin / MARGIN) ** 2:.0f} times the check's calls"
         run.notes(Note(f"the search aims {margin:.0%} under the targets, as {saved}; --margin sets it"))

@@ -18,7 +18,6 @@ NEARLY_FEASIBLE = 0.2  # in ln P: a search that misses its tightened targets by 
 # Their random streams, and how closely they are checked.
 RUNNERS_UP, RUNNER_UP_MARGIN, RUNNER_UP_CALLS = 1000, 0.15, 300_000
 SEARCH_POINTS = 256  # that a check of statistics starts from
-HIGHEST_TARGET = 0.999
 
 
 def checked_at(
@@ -111,9 +110,8 @@ def verify(run: Run, state: SolveState) -> Steps:
         if x is None:
             if state.searches > searches_before:  # a second miss is the search's own bias, not chance
                 bias = correction.corrected(bias)
-            targets = {
-                name: min(target * bias[name], HIGHEST_TARGET) for name, target in run.tightened(state.margin).items()
-            }
+            aims = run.tightened(state.margin)
+            targets = {name: min(aim * bias[name], (1 + aim) / 2) for name, aim in aims.items()}  # always under 1
             state, outcome = yield from search(run, state, state.x, targets)
             x = outcome.x
         if state.safe and (outcome.space or run.space).cost(x) <= dearest_failure:

@@ -23,7 +23,9 @@ from rbo_cli.studies.setup.pace import Pace
 from rbo_cli.studies.wording import listed
 
 MOST_NAMES = 20  # in a hint
-SPARE_SECONDS, SPARE_SHARE = 50.0, 0.2  # for further probes, and the most that they may take of `max_time`
+SPARE_SECONDS = 50.0  # for further probes
+SPARE_SHARE = 0.2  # of a run's time or calls, which work that the user did not ask for may add
+ROUNDED = 1e-6  # the share of its value by which a variable that is typed or printed may be off
 
 Source = Problem | str | PathLike[str] | Mapping[str, Any]
 

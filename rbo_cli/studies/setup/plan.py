@@ -37,7 +37,6 @@ CALLS_TO_SPARE = 50  # calls that must be left in the budget for those to be wor
 SECONDS_AN_INPUT = 0.2  # of our own in a solve on a surrogate, as measured from 30 to 200 inputs
 CALLS_AN_INPUT, FEW_INPUTS = 13, 20  # that a surrogate of many inputs takes; and up to which it takes next to no time
 RANDOM_MODEL = "the model draws random numbers itself, so only a count of failures can show a rare event inside it"
-SENSIBLE_CALLS = 100_000  # of one check that cannot use importance sampling
 
 
 @dataclass(frozen=True)
