@@ -32,6 +32,11 @@ class Method:
     def on_surrogates(self) -> bool:
         return on_surrogates(self.check)
 
+    @property
+    def has_pilot(self) -> bool:
+        """Whether a pilot goes before it, unless that is turned off."""
+        return "pilot" in self.uses
+
 
 METHODS = {
     "sf": Method(("gao_li.score_function:ScoreFunction.solve",), 100_000, _SAMPLING),

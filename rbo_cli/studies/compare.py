@@ -198,7 +198,7 @@ def _unknown(cases: Sequence[Case], notes: Notes) -> list[Case]:
 
 def _alone(problem: Problem, plan: Plan, notes: Notes) -> Plan | None:
     """Returns the plan with no pilot; None for a method that has none to do without."""
-    if plan.method not in METHODS or "pilot" not in METHODS[plan.method].uses:
+    if plan.method not in METHODS or not METHODS[plan.method].has_pilot:
         return None
     if plan.sampler in ("mc", "sobol") and too_rare(targeted(problem), plan.samples or SAMPLES):
         notes(Note("with no pilot too few plain samples would fail, so those runs use importance sampling"))

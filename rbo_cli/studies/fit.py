@@ -99,6 +99,7 @@ class Fit:
 
 
 def read_sample(path: Path, selection: DataColumns) -> Observations:
+    """Returns the observations in a file's selected column."""
     try:
         return observations(read_table(path, selection.column), selection)
     except TableError as error:
@@ -106,6 +107,7 @@ def read_sample(path: Path, selection: DataColumns) -> Observations:
 
 
 def inferred(family: str, tests: Observations) -> Inference:
+    """Returns what these tests say of a family's parameters."""
     return inference(family, {"data": CensoredData(tests.values, tests.bounds)})
 
 

@@ -178,7 +178,7 @@ def _climb(task: Task, checks: Sequence[Check], allowance: Allowance, session: S
 
 
 def _design_faults(problem: Problem, x: Array) -> Iterator[str]:
-    """Yield, in words, the bounds and the deterministic constraints that x breaks by more than its rounding."""
+    """Yields, in words, the bounds and the deterministic constraints that x breaks by more than its rounding."""
     lower, upper = problem.bounds
     rounding = ROUNDED * np.abs(x)
     if outside := list(compress(problem.design, (x + rounding < lower) | (x - rounding > upper))):

@@ -77,7 +77,7 @@ HAVE_NO_DESIGN_POINT = {"a_proof_load": "given", "a_rare_condition": "given", "a
 
 @pytest.mark.parametrize("name", CASES)
 @pytest.mark.parametrize("method", ["sf", "dftr-r", "sora"])
-def test_each_method_is_right_or_says_why_it_cannot_be_used(seed, write, method, name):
+def test_each_method_is_right_but_sora_needs_a_design_point(seed, write, method, name):
     problem = load(write(CASES[name].text))
     if method == "sora" and name in HAVE_NO_DESIGN_POINT:
         with pytest.raises(InputError, match=HAVE_NO_DESIGN_POINT[name]):

@@ -35,17 +35,35 @@ def test_closed_forms_from_a_random_start(seed, write, method, name):
     assert 0 < CASES[name].excess(solution.cost) < 1
 
 
-@pytest.mark.parametrize("name", [name for name in CASES if name != "twenty_by_fifty"])
-@pytest.mark.parametrize("method", ["sora", "kriging"])
-def test_methods_that_need_smoothness_are_right_or_refuse(seed, write, method, name):
-    solution = solve(
-        load(write(CASES[name].text)), method=method, seed=seed, max_calls=60 if method == "kriging" else None
-    )
-    if name in ("pass_or_fail", "scatter_as_a_design_variable") and solution.exit_code:
-        assert solution.exit_code == 1
-    else:
-        assert solution.exit_code == 0
-        assert 0 < CASES[name].excess(solution.cost) < (4 if (method, name) in COSTLY else 1)
+def with_few_calls(write, method, name, seed):
+    problem = load(write(CASES[name].text))
+    return solve(problem, method=method, seed=seed, max_calls=60 if method == "kriging" else None)
+
+
+BEYOND_THE_METHOD = {
+    ("sora", "pass_or_fail"): "stalled",  # no gradient leads to a design point
+    ("sora", "scatter_as_a_design_variable"): "stalled",  # it fails on both sides, and one design point stands for one
+    ("kriging", "pass_or_fail"): "unresolved",  # 60 signs do not place a boundary
+}
+SMOOTH_ENOUGH = [
+    (method, name)
+    for method in ("sora", "kriging")
+    for name in CASES
+    if name != "twenty_by_fifty" and (method, name) not in BEYOND_THE_METHOD
+]
+
+
+@pytest.mark.parametrize(("method", "name"), SMOOTH_ENOUGH)
+def test_methods_that_need_smoothness_are_right_where_they_have_it(seed, write, method, name):
+    solution = with_few_calls(write, method, name, seed)
+    assert solution.exit_code == 0
+    assert 0 < CASES[name].excess(solution.cost) < (4 if (method, name) in COSTLY else 1)
+
+
+@pytest.mark.parametrize(("method", "name"), BEYOND_THE_METHOD)
+def test_a_method_that_cannot_see_the_failures_does_not_pass(seed, write, method, name):
+    solution = with_few_calls(write, method, name, seed)
+    assert (solution.exit_code, solution.status) == (1, BEYOND_THE_METHOD[method, name])
 
 
 @pytest.mark.parametrize("sigma", [0.1, 0.01])

@@ -17,11 +17,12 @@ TARGET = "limit_states: {f: {g: d - S, max_pf: 1e-2}}\n"
 
 
 @pytest.mark.parametrize("turn", range(3))
-def test_a_loss_in_a_sliver_is_measured_or_else_bars_exit_0(seed, write, turn):
+def test_a_loss_in_a_sliver_is_measured(seed, write, turn):
     text, truths, _ = RARE_LOSSES["sliver"]
     result = reliability(load(write(text)), seed=3 * seed + turn)
     mean = result.statistics["mean(y)"]
-    assert result.exit_code == 1 or abs(mean.value - truths["mean(y)"]) <= 2 * mean.half_width
+    assert mean.trusted
+    assert abs(mean.value - truths["mean(y)"]) <= 2 * mean.half_width
 
 
 @pytest.mark.parametrize("name", [name for name in RARE_LOSSES if name != "sliver"])

@@ -60,7 +60,7 @@ def test_a_hidden_region_is_never_passed(seed, hidden):
         lambda v: np.maximum(DIRECTIONS[0] @ v, hidden(DIRECTIONS[1] @ v)), {"g": "3.5 - y", "max_pf": 1e-3}
     )
     problem["models"]["m"]["on_failure"] = "count"
-    assert reliability(problem, estimator="kriging", seed=seed, max_calls=900).exit_code != 0
+    assert reliability(problem, estimator="kriging", seed=seed, max_calls=900).exit_code == 1
 
 
 SLOPES, MEDIANS = np.array([0.12, 0.3]), np.array([1.0, 0.7])

@@ -155,7 +155,8 @@ def test_a_mode_behind_a_jump_is_not_lost(seed):
     exact = np.average(ndtr((-2 - centres) / np.sqrt(1 + variance)), weights=weights)
     random = dict.fromkeys("abs", STANDARD)
     result = reliability(once(1, random=random, given=given, limit_states={"f": {"g": "a + 2 + s"}}), seed=seed)
-    assert result.exit_code == 1 or result.limit_states["f"].pf == pytest.approx(exact, rel=0.08)
+    assert result.exit_code == 0
+    assert result.limit_states["f"].pf == pytest.approx(exact, rel=0.08)
 
 
 def test_a_measurement_that_nothing_explains_does_not_pass():

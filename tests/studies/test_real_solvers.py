@@ -27,8 +27,7 @@ def test_the_frame_is_safe_and_the_lightest_of_all():
         noise = 3 * np.sqrt(max(pf, 1e-6) / 1e6)
         assert pf < state.max_pf
         assert state.interval[0] - noise <= pf <= state.interval[1] + noise
-    if design != FRAME:
-        pytest.xfail(f"{design} is safe, but not the lightest: its envelopes of forces are taken for a rough model")
+    assert design == FRAME
 
 
 def test_the_known_frame_meets_its_targets():

@@ -70,7 +70,7 @@ class SampledConstraints(ABC):
         return replace(outcome, warm=replace(search.warm, pool=method.evaluations.pool))
 
     def __init__(self, search: Search, x: Array, prior: LocalModel, focused: SearchSampler | None) -> None:
-        """`prior` is what is known of c before any sample, and `focused` draws near the failure regions at x."""
+        """Starts from `prior`, which is c as known before any sample. `focused` draws near the failure regions."""
         self.search, self.settings, self.prior = search, search.problem.settings, prior
         self.radius_rule = RadiusRule(self.settings.shrink, self.settings.grow)
         self.reaches = search.events.design[: len(prior.names)]
@@ -152,7 +152,7 @@ class SampledConstraints(ABC):
         return ~np.isin(names, unseen) & search.events.random[: len(names)].any(axis=1)
 
     def _follow_tails(self, x: Array) -> None:
-        """With no pilot, importance sampling looks for the tails again at each design, until one is near a target."""
+        """Looks for the tails again at each design of a search with no pilot, until one is near a target."""
         if self._tails_at is None or self._tails_at is x or self.evaluations.sampler.is_plain:
             return
         if MAY_BIND < self._latest.value.max() < -MAY_BIND:

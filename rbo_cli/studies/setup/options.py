@@ -116,6 +116,7 @@ def first(*values: Any) -> Any:
 
 
 def choice(name: str, value: str, known: Sequence[str]) -> str:
+    """Returns `value` if it is one of the `known`, and otherwise raises an error with a hint."""
     if value not in known:
         raise InputError(f"{flag(name)}: unknown {name} {value!r}{_hint(str(value), known)}")
     return value
@@ -130,6 +131,7 @@ def whole(name: str, value: Any, least: int = 1) -> Any:
 
 
 def seed(problem: Problem, given: int | None) -> int | None:
+    """Returns the caller's seed, or else the file's, or else None."""
     return whole("seed", first(given, problem.settings.seed), least=0)
 
 
