@@ -24,6 +24,8 @@ SAMPLES = 10_000  # N, the calls of one full evaluation, unless the user says ot
 # one that does not repeat.
 Strata = Literal["subset", "counted", "noisy"]
 
+PILOT = "pilot"  # the phase of a pilot's trials
+
 
 @dataclass(frozen=True, eq=False)
 class WarmStart:

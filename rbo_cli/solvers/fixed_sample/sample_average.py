@@ -10,7 +10,7 @@ from rbo_cli.solvers.design_space import LONG
 from rbo_cli.solvers.fixed_sample.gradients import STALE, Gradients, Measurement
 from rbo_cli.solvers.fixed_sample.reading import Evaluations
 from rbo_cli.solvers.fixed_sample.rows import Averages, Targets
-from rbo_cli.solvers.search import Search
+from rbo_cli.solvers.search import PILOT, Search
 from rbo_cli.solvers.trust_region.local_model import (
     LocalModel,
     Quadratic,
@@ -43,7 +43,7 @@ class SampleAverage:
     radius_rule = DOUBLING
 
     def __init__(
-        self, search: Search, rows: Targets, evaluations: Evaluations, curvature: Array | None, phase: str = "pilot"
+        self, search: Search, rows: Targets, evaluations: Evaluations, curvature: Array | None, phase: str = PILOT
     ) -> None:
         """A `curvature` of c that a descent nearby has learnt is started from."""
         self.search, self.rows, self.curvature, self.phase = search, rows, curvature, phase

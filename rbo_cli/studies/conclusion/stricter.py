@@ -10,7 +10,7 @@ from itertools import groupby
 from rbo_cli.errors import InputError, ModelError
 from rbo_cli.evaluation.evaluator import BudgetSpent, Evaluator
 from rbo_cli.solvers.fixed_sample.pilot import pilot
-from rbo_cli.solvers.search import SAMPLES, Search, finish
+from rbo_cli.solvers.search import PILOT, SAMPLES, Search, finish
 from rbo_cli.solvers.trust_region.local_model import FULL
 from rbo_cli.studies.loop.state import STRICTER, Run, SolveState
 from rbo_cli.studies.setup.options import SPARE_SHARE
@@ -66,4 +66,4 @@ def _suits_the_pilot(run: Run, state: SolveState) -> bool:
 def _pilot_was_right(state: SolveState, cost: float) -> bool:
     """Returns whether one of the solve's own pilots ended at this cost."""
     ends = (list(steps)[-1] for _, steps in groupby(state.history, key=lambda step: step.phase))
-    return any(end.phase == "pilot" and abs(end.cost - cost) <= ACCURACY * abs(cost) for end in ends)
+    return any(end.phase == PILOT and abs(end.cost - cost) <= ACCURACY * abs(cost) for end in ends)
