@@ -39,8 +39,9 @@ def estimator_named(name: str) -> "Estimator":
     """Returns an estimator, imported on demand since some need parts of scipy that are slow to load."""
     module, function = ENTRIES[name].place.rsplit(".", 1)
     from rbo_cli.estimators.conditional import conditional
+    from rbo_cli.estimators.life import over_time
 
-    return conditional(getattr(import_module(f"{__name__}.{module}"), function))
+    return conditional(over_time(getattr(import_module(f"{__name__}.{module}"), function), name))
 
 
 def on_surrogates(name: str | None) -> bool:

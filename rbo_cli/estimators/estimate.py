@@ -11,6 +11,18 @@ Basis = Literal["samples", "surrogate"]
 
 
 @dataclass(frozen=True)
+class OverTime:
+    """The curves of a limit state or system over a service life. Both are 0 in the steps that were survived."""
+
+    t: list[float]  # the end of each step
+    cumulative: list[float]  # the probability of a failure up to then
+    cumulative_interval: list[tuple[float, float]]
+    rate: list[float]  # the probability of a first failure in the step, given none before
+    rate_interval: list[tuple[float, float]]
+    met_until: float | None  # the last t up to which the target is shown met; 0 if there is none, None with no target
+
+
+@dataclass(frozen=True)
 class Estimate:
     """The failure probability of one limit state or system at one design."""
 
@@ -38,6 +50,12 @@ class Estimate:
     # For each entry of `random`: the factor on pf with "more_scatter", a "lower_mean" and a "higher_mean", where known
     what_if: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
     given_probability: float | None = None  # of what is `given`; pf and the interval are conditional on it
+    over_time: OverTime | None = None  # pf is then that of the whole life; with `per`, that of the worst period
+
+    @property
+    def life_interval(self) -> tuple[float, float] | None:
+        """The interval of a failure at any time, which with `per` is not that of `pf`."""
+        return self.over_time.cumulative_interval[-1] if self.over_time else self.interval
 
     @property
     def only_bounded(self) -> bool:

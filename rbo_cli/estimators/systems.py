@@ -49,7 +49,8 @@ def _raised(task: Task, results: Mapping[str, Estimate], inner_name: str, name: 
 def _inclusions(problem: Problem) -> Iterator[tuple[str, str]]:
     """Yields the pairs of which the first cannot fail without the second, from the innermost systems on."""
     for name, system in problem.systems.items():
-        yield from ((member, name) if system.series else (name, member) for member in system.members)
+        if name not in problem.histories:  # over time, a figure must stay that of its own curve
+            yield from ((member, name) if system.series else (name, member) for member in system.members)
 
 
 def _contradicts(inner: Estimate, outer: Estimate) -> bool:

@@ -39,23 +39,15 @@ class Condition:
     what_if: Mapping[str, Mapping[str, float]] = field(default_factory=dict, compare=False)  # as in an Estimate
 
     def divide(self, joint: float) -> float:
-        """Returns p(F
-
-        C) from P(F and C).
-        """
+        """Returns P(F | C) from P(F and C)."""
         return min(joint / self.probability, 1.0)
 
     def interval(self, joint: tuple[float, float]) -> tuple[float, float]:
-        """Returns the interval of P(F
-
-        C) from that of P(F and C).
-        """
+        """Returns the interval of P(F | C) from that of P(F and C)."""
         return min(joint[0] / self.high, 1.0), min(joint[1] / self.low, 1.0)
 
     def dominates(self, joint: tuple[float, float]) -> bool:
-        """Returns whether this interval is twice as wide as that of P(F and C), which more samples would narrow in
-        vain.
-        """
+        """Returns whether this interval is twice as wide as that of P(F and C), so that more samples are in vain."""
         return 2 * (joint[1] - joint[0]) * self.probability < (self.high - self.low) * joint[0]
 
 
@@ -80,6 +72,7 @@ class Task:
     needed: tuple[int, ...] | None = None  # the rows of the components that it asks for; by default, all
     condition: Condition = Condition()
     plain: PlainSample | None = None  # which its estimates must survive
+    unjudged: frozenset[str] = frozenset()  # limit states whose targets it leaves aside
 
     @property
     def problem(self) -> Problem:
@@ -125,6 +118,11 @@ class Task:
         """Returns the task for these system functions alone, so that a call need not evaluate other components."""
         return replace(self, needed=tuple(rows(Gate(True, systems))))
 
+    def for_life(self, *names: str) -> "Task":
+        """Returns the task for these limit states' whole lives, to which a target for each period does not apply."""
+        histories = self.problem.histories
+        return replace(self, unjudged=frozenset(name for name in names if name in histories and histories[name].per))
+
     def apart(self, names: Sequence[str]) -> Iterator[tuple["Task", list[str]]]:
         """Yields these limit states in groups, each with a task in the fewest coordinates that its variables need."""
         variables = {name: self.problem.rows_read(self.event(name)) for name in names}
@@ -139,6 +137,14 @@ class Task:
         """Returns this task's points in the whole standard normal space."""
         return self.view.subspace.expand(v, rows) if self.view else v[rows]
 
+    def in_view(self, u: Array, *systems: SystemFunction) -> Array:
+        """Returns points of the whole standard normal space in the coordinates of each of these system functions."""
+        if self.view is None:
+            return u
+        u = self.joint.decorrelate(self.problem.joint(self.x).correlate(u))
+        points = [self.view.subspace.restrict(u, self.reads(system)) for system in systems]
+        return np.unique(np.hstack(points), axis=1) if points[1:] else points[0]
+
     def components(self, v: Array) -> Array:
         """Returns the components at this task's points, for one call each."""
         return self.evaluator(self.x, self.joint.from_normal(self.whole(v)), self.needed)
@@ -149,7 +155,7 @@ class Task:
     def limit(self, name: str) -> float | None:
         """Returns the target with its tolerance, at which the verdict is drawn, or None if there is no target."""
         target = self.problem.targets.get(name)
-        return None if target is None else target * (1 + self.tolerance)
+        return None if target is None or name in self.unjudged else target * (1 + self.tolerance)
 
     def allowed(self, name: str) -> float | None:
         """Returns the limit on the probability of `event`, which is the joint one where something is given."""
@@ -162,9 +168,12 @@ class Task:
 
     def states(self, names: Sequence[str]) -> list[States]:
         """Returns the states of the discrete variables that these limit states read, and the modes of a posterior."""
+        return self.states_of(*map(self.event, names))
+
+    def states_of(self, *systems: SystemFunction) -> list[States]:
         if not self.joint.steps:
             return []
-        return states_among(self.joint, np.any([self.reads(self.event(name)) for name in names], axis=0), self.axis)
+        return states_among(self.joint, np.any([*map(self.reads, systems)], axis=0), self.axis)
 
     def varying(self, name: str) -> Array:
         """Returns a mask of the random variables that have scatter and reach this limit state or system."""

@@ -22,6 +22,7 @@ from rbo_cli.problem.expressions.expression import Expression
 from rbo_cli.problem.expressions.program import Graph, Program
 from rbo_cli.problem.expressions.switches import switches
 from rbo_cli.problem.expressions.system_function import Gate, SystemFunction, conditioned, rows, split, terms
+from rbo_cli.problem.life import Histories, History, Life, extreme
 from rbo_cli.problem.models import Model
 from rbo_cli.problem.statistics import OF_QUANTITIES, Statistic
 from rbo_cli.problem.variable import RandomVariable
@@ -48,6 +49,8 @@ class LimitState:
     g: Expression  # failure is g < 0
     max_pf: float | None = None
     as_condition: bool = False  # it was stated by `fails_when`, which says on which side g = 0 lies
+    steps: tuple[Expression, ...] = ()  # over time: its value in each step, of which g is the lowest
+    per: int | None = None  # the steps of each period that the target is for; None if that is for the whole life
 
 
 @dataclass(frozen=True)
@@ -57,6 +60,7 @@ class Given:
     text: str
     g: Expression  # negative where it holds
     misses: tuple[Expression, ...] = ()  # of measurements: each quantity less its value, over its error
+    whole: bool = False  # it stays one component: the many steps that were survived need no search of their own
 
 
 @dataclass(frozen=True)
@@ -64,6 +68,7 @@ class System:
     series: bool  # otherwise parallel
     members: tuple[str, ...]
     max_pf: float | None = None
+    per: int | None = None  # as in a limit state
 
 
 @dataclass(frozen=True)
@@ -98,6 +103,7 @@ class _Structure(NamedTuple):
     switches: dict[str, list[int]]
     outputs: dict[str, int]
     judged: int
+    histories: dict[str, History]
 
 
 @dataclass(frozen=True, eq=False)
@@ -133,6 +139,7 @@ class Problem:
     labels: Mapping[str, str] = field(default_factory=dict)  # of vectors' elements
     cases: Cases | None = None  # with a table, the other fields are those of one row that stands for them all
     case: Case | None = None  # the row whose values it holds
+    life: Life | None = None
 
     def __getstate__(self) -> dict[str, Any]:
         """Returns only the fields, since workers compile for themselves."""
@@ -187,6 +194,11 @@ class Problem:
     def system_functions(self) -> dict[str, SystemFunction]:
         """Returns how every limit state and system, and what each statistic is taken of, is made of `components`."""
         return self._structure.systems
+
+    @property
+    def histories(self) -> dict[str, History]:
+        """Returns the limit states and systems over time. Their `system_functions` are those of the whole life."""
+        return self._structure.histories
 
     @property
     def components(self) -> list[int]:
@@ -316,12 +328,16 @@ class Problem:
     @cached_property
     def _structure(self) -> _Structure:
         components: dict[int, int] = {}
-        systems = {name: split(self.graph, self.graph.add(s.g), components) for name, s in self.limit_states.items()}
-        for name, system in self.systems.items():
-            systems[name] = Gate(system.series, tuple(systems[name] for name in system.members))
-        held = tuple(split(self.graph, self.graph.add(condition.g), components) for condition in self.conditions)
+        histories = Histories(self.graph, components)
+        systems = self._failures(components, histories)
+        held = tuple(
+            components.setdefault(node, len(components)) if one.whole else split(self.graph, node, components)
+            for one, node in ((one, self.graph.add(one.g)) for one in self.conditions)
+        )
         for name, statistic in self.statistics.items():
-            if isinstance(statistic.of, str):
+            if statistic.step is not None:
+                systems[name] = histories.up_to(str(statistic.of), statistic.step)
+            elif isinstance(statistic.of, str):
                 systems[name] = systems[statistic.of]
             else:
                 systems[name] = components.setdefault(self.graph.add(statistic.of), len(components))
@@ -335,4 +351,22 @@ class Problem:
         named = (name for model in self.models.values() for name in model.outputs if name in read)
         outputs = {name: components.setdefault(self.graph.name(name), len(components)) for name in named}
         given = Gate(False, held) if held[1:] else next(iter(held), None)
-        return _Structure(systems, list(components), given, found, outputs, judged)
+        return _Structure(systems, list(components), given, found, outputs, judged, histories.found)
+
+    def _failures(self, components: dict[int, int], histories: Histories) -> dict[str, SystemFunction]:
+        """Returns the system function of each limit state and system. Those over time are added to `histories`."""
+        graph, survived = self.graph, self.life.survived if self.life else 0
+        systems: dict[str, SystemFunction] = {}
+        nodes = {name: graph.add(state.g) for name, state in self.limit_states.items()}
+        for name, state in self.limit_states.items():
+            if state.steps:
+                histories.add_limit_state(name, [*map(graph.add, state.steps[survived:])], state.per)
+            systems[name] = histories.found[name].whole if state.steps else split(graph, nodes[name], components)
+        for name, system in self.systems.items():
+            if self.life:
+                members = {member: nodes[member] for member in system.members}
+                nodes[name] = extreme(graph, system.series, list(members.values()))
+                histories.add_system(name, system.series, members, system.per)
+            parts = tuple(systems[member] for member in system.members)
+            systems[name] = histories.found[name].whole if name in histories.found else Gate(system.series, parts)
+        return systems

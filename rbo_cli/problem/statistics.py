@@ -16,3 +16,4 @@ class Statistic:
     kind: StatisticKind
     of: Expression | str  # for `pf` and `beta`, the name of a limit state or system
     level: float | None = None  # a quantile's
+    step: int | None = None  # over time: the last step, of those not survived, in which a failure counts

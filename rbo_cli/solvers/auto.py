@@ -15,6 +15,8 @@ def picked(problem: Problem, slowness: str) -> tuple[list[str], str]:
         return ["sf"], "with no target, every method makes the same descent on fixed samples"
     if not free:
         return ["sf"], "with no continuous variable, every method makes the same search among the sizes"
+    if not problem.histories.keys().isdisjoint(targeted(problem)):
+        return ["pilot"], "over a life, one fixed sample of histories serves every step"
     if len(free) > DENSE:
         return ["pilot", "sf"], "with so many design variables, a count of failures cannot steer each of them"
     if free <= barriers(problem).keys():

@@ -15,7 +15,9 @@ def extended(solver: Solver) -> Solver:
     def continuous(search: Search, x: Array) -> Trials:
         from rbo_cli.solvers.fixed_sample.pilot import pilot_alone  # `rbo reliability` does not wait for it
 
-        return on_free_variables(solver if search.targets else pilot_alone, search, x)
+        # A count of failures over a whole life, or in each of its periods, would need far more than N samples.
+        counts = search.targets and search.problem.histories.keys().isdisjoint(search.targets)
+        return on_free_variables(solver if counts else pilot_alone, search, x)
 
     def solve(search: Search, x: Array) -> Trials:
         if not search.problem.choices:

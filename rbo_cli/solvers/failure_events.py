@@ -8,7 +8,7 @@ import numpy as np
 
 from rbo_cli.estimators.sampling.subspace import Subspace, subspaces
 from rbo_cli.problem.arrays import Array
-from rbo_cli.problem.expressions.system_function import SystemFunction, branches
+from rbo_cli.problem.expressions.system_function import SystemFunction, branches, conditioned
 from rbo_cli.problem.problem import GIVEN, Problem
 
 FEW_DIMENSIONS = 12  # dimensions, in which one sample serves all events nearly as well as a sample for each
@@ -18,7 +18,11 @@ Row = tuple[str, SystemFunction]  # an event's name, and its system function or 
 
 @dataclass(frozen=True, eq=False)
 class Events:
-    """Each target's failure. With `given` it is failure with the condition, and the condition itself comes last."""
+    """Each target's failure. With `given` it is failure with the condition, and the condition itself comes last.
+
+    A target for each period bounds the first failure in every one of them. They are its branches, and the last one
+    stands for it where one event must.
+    """
 
     system_functions: Mapping[str, SystemFunction]
     branches: Mapping[str, Sequence[SystemFunction]]  # the parts of which any one brings the event about
@@ -35,6 +39,10 @@ class Events:
             joint[GIVEN] = problem.event(GIVEN)
         systems = joint if jointly else {name: problem.system_functions[name] for name in targets}
         parts = {name: [system] if name == GIVEN else branches(system) for name, system in systems.items()}
+        for name in targets:
+            if periods := periods_of(problem, name):
+                parts[name] = [conditioned(period, problem.given) if jointly else period for period in periods]
+                systems = systems | {name: parts[name][-1]}
         random, design = reached(problem, tuple(joint.values()))
         one = Subspace.of(random)
         shared = (
@@ -51,6 +59,11 @@ class Events:
     def rows_of(self, names: Sequence[str]) -> Array:
         places = {name: place for place, name in enumerate(self.system_functions)}
         return np.array([places[name] for name in names], dtype=int)
+
+
+def periods_of(problem: Problem, name: str) -> Sequence[SystemFunction]:
+    """Returns the first failure in each period, if a target is for those, and otherwise nothing."""
+    return problem.histories[name].periods if name in problem.histories else ()
 
 
 @lru_cache(maxsize=4)

@@ -2,18 +2,20 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from math import ceil
 
 import numpy as np
 from scipy.special import ndtri
 
 from rbo_cli.estimators.sampling.chains import RAREST, Function, subset_run, unsafe_nan
-from rbo_cli.estimators.sampling.mixtures import Gaussian, Proposal, blend
+from rbo_cli.estimators.sampling.mixtures import WIDE, Gaussian, Proposal, blend
 from rbo_cli.estimators.sampling.points import Sobol, normal
 from rbo_cli.estimators.sampling.regions import LEVEL_POINTS, find_regions
 from rbo_cli.estimators.sampling.reweighting import GROUPS, Sample
 from rbo_cli.estimators.sampling.standardization import SPREAD_POINTS, alike, spreads_at, standardized_given
 from rbo_cli.estimators.sampling.subspace import Subspace
 from rbo_cli.estimators.sampling.tangents import steepest
+from rbo_cli.estimators.task import Task
 from rbo_cli.problem.arrays import Array
 from rbo_cli.problem.expressions.system_function import FEW_BRANCHES, Gate, SystemFunction, combine
 from rbo_cli.problem.problem import GIVEN
@@ -141,7 +143,9 @@ def find_tails(
 
     proposals: dict[Row, Proposal] = {}
     for subspace, names in events.subspaces:
-        rows = [(name, branch) for name in names for branch in events.branches[name]]
+        for name in (lasting := [name for name in names if name in search.problem.histories]):
+            proposals |= _tails_over_time(search.branch(int(rng.integers(1 << 30))), x, name, shares[name], subspace)
+        rows = [(name, branch) for name in names if name not in lasting for branch in events.branches[name]]
         families = [[row] for row in rows]
         if len(rows) > FEW_BRANCHES:
             preview = standardization(components(subspace.expand(normal(rng, subspace.dimension, SPREAD_POINTS))))
@@ -162,6 +166,28 @@ def find_tails(
                 tail = kept or find_regions([g], shares[name], subspace.dimension, rng, suspects=suspects)[0].proposal
             proposals |= dict.fromkeys(family, tail)
     return Tails(standardization, shares, proposals, chance)
+
+
+def _tails_over_time(search: Search, x: Array, name: str, share: float, subspace: Subspace) -> dict[Row, Proposal]:
+    """Returns a tail for each period of a limit state over time, or for each run of like steps in a whole life."""
+    from rbo_cli.estimators.life.steps import step_regions  # other problems do not wait for it
+
+    task, per = (
+        Task(search.evaluator, x, search.seed, search.path, suspects=search.suspects),
+        search.problem.histories[name].per,
+    )
+    branches, reads = search.events.branches[name], search.events.random[search.events.rows_of([name])[0]]
+    count = len(search.problem.histories[name].steps)
+    steps = step_regions(task, name, share / np.sqrt(per or count), -np.inf)  # between like and independent steps
+    length, tails = per or ceil(count / FEW_BRANCHES), []
+    for first in range(0, count, length):
+        regions = [region.proposal for step in steps[first : first + length] for region in step if region.probability]
+        means = [part.mean for proposal in regions for part in proposal.parts]
+        weights = np.array([weight for proposal in regions for weight in proposal.shares])
+        parts = subspace.restrict(np.column_stack(means), reads).T if means else ()
+        own = Proposal(tuple(map(Gaussian.round, parts)), tuple(weights / weights.sum()))
+        tails.append(blend([own, Proposal()], [1 - WIDE, WIDE], subspace.dimension))
+    return {(name, branch): tails[place * len(tails) // len(branches)] for place, branch in enumerate(branches)}
 
 
 def _suspects(search: Search, subspace: Subspace, name: str) -> Array | None:

@@ -9,4 +9,5 @@ SYMBOL_RUN = 500  # accents and symbols in a row: normalising a run of accents t
 VARIABLES = 5_000  # design and random variables together
 ELEMENTS = 10_000  # in one vector; or limit states in one system, with those of its inner systems
 TERMS = 1_000_000  # that a file stands for when written out: terms of all vectors, or stock sizes, or grouped tests
+STEPS = 2_000  # of a service life
 FAULTS = 50  # errors listed before reading stops

@@ -5,6 +5,7 @@ As in `nodes.py`, no method raises for a bad value.
 
 import re
 import unicodedata
+from collections import ChainMap
 from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import replace
@@ -62,11 +63,15 @@ class Reader(NodeReader):
         self.constants: dict[str, float] = {}  # a vector's by element
         self.vectors: dict[str, tuple[str, ...]] = {}
         self.columns: dict[str, list[str]] = {}  # those of each table that hold numbers
+        self.times: tuple[float, ...] | None = None  # None without the section `time`, and empty if that is at fault
+        self.renewed: dict[str, int] = {}  # the steps for which each such variable keeps a value
+        self._at_each_step: dict[str, tuple[str, ...]] = {}  # its elements as expressions read them
         self._sized: set[str] = set()  # names that are known to be a number, or a vector of some size
         self._wholes: dict[str, str] = {}
         self._variables = 0
         self._graph = Graph({}, {})
-        self._expander = Expander(self.vectors, self._graph.value)
+        as_read = ChainMap(self._at_each_step, self.vectors)
+        self._expander = Expander(as_read, self._graph.value)
         self._parse = cache(lambda text: parse(text, self.scope.kinds))
         self._read: dict[tuple[object, ...], Expanded] = {}  # what each element of an entry would read again
 
@@ -94,6 +99,11 @@ class Reader(NodeReader):
                 cause = f"the variables are over the limit of {limits.VARIABLES:,}"
                 self.faults.stop(node.line, f"{cause}; take a coarser grid or group them, which changes the problem")
 
+    def hold(self, name: str, steps: int) -> None:
+        """Lets expressions read each element of a vector for so many steps of the life."""
+        self.renewed[name] = steps
+        self._at_each_step[name] = tuple(self.vectors[name][step // steps] for step in range(len(self.times or ())))
+
     def set_constant(self, name: str, value: float) -> None:
         self.constants[name] = value
         self._graph.define(name, Expression(name, (value,)))
@@ -114,8 +124,9 @@ class Reader(NodeReader):
         """A name's entry once for each element. Under these nodes, `expression` and `number` give that element."""
         if name not in self.vectors:
             return {name: node if name in self._sized else of_unknown_size(node)}
-        names = self.vectors[name]
-        return {element: replace(node, element=(index, len(names))) for index, element in enumerate(names)}
+        names, steps = self.vectors[name], self.renewed.get(name, 1)
+        size = len(self._at_each_step.get(name, names))
+        return {element: replace(node, element=(index * steps, size)) for index, element in enumerate(names)}
 
     def size(self, node: Node) -> int | None:
         """The value of a `size` key."""

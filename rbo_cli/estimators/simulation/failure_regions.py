@@ -48,10 +48,10 @@ def failure_regions(task: Task, names: Sequence[str], probed: Array) -> Failures
     Returns None if that does not cover them either, as when a model fails by random numbers of its own.
     """
     found = _search(task, names, probed)
-    if (uncovered := _uncovered(task, names, found)) is None:
+    if (unreached := uncovered(task, names, found.proposal)) is None:
         return found
-    found = _search(replace(task.branch(1), suspects=joined(task.suspects, uncovered)), names, probed)
-    return found if _uncovered(task, names, found) is None else None
+    found = _search(replace(task.branch(1), suspects=joined(task.suspects, unreached)), names, probed)
+    return found if uncovered(task, names, found.proposal) is None else None
 
 
 def _search(task: Task, names: Sequence[str], probed: Array) -> Failures:
@@ -66,7 +66,7 @@ def _search(task: Task, names: Sequence[str], probed: Array) -> Failures:
         # So one more run first reaches the condition, and then descends within it.
         failure = Gate(True, tuple(problem.system_functions[name] for name in names))
         functions.append(standardized_given(failure, problem.given, task.components, spreads))
-    suspects = None if task.suspects is None else _in_view(task, names, task.suspects)
+    suspects = None if task.suspects is None else task.in_view(task.suspects, *map(task.event, names))
     regions = find_regions(
         functions, floor, dimension, rng, goal=0, only_goal=True, size=size, suspects=suspects, states=states, whole=g
     )
@@ -102,18 +102,18 @@ def _in_events(task: Task, whole: SystemFunction, probability: float) -> Array |
     return point if point.any() else None
 
 
-def _uncovered(task: Task, names: Sequence[str], found: Failures) -> Array | None:
+def uncovered(task: Task, names: Sequence[str], proposal: Sampler | None) -> Array | None:
     """Returns the plain sample's failing points that would each carry too much of an estimate, if it drew them."""
-    plain, uncovered = task.plain, []
+    plain, found = task.plain, []
     for name in names:
         if plain is None or name not in plain.failing:
             continue
         u, counted = plain.failing[name], plain.failures.get(name, plain.held) / plain.drawn
-        if found.proposal is not None and u.size:
-            log_weights = found.proposal.log_weight(_in_view(task, [name], u))
+        if proposal is not None and u.size:
+            log_weights = proposal.log_weight(task.in_view(u, task.event(name)))
             u = u[:, log_weights > np.log(HEAVIEST * FIRST_LOOK * counted)]
-        uncovered.append(u)
-    return joined(*uncovered)
+        found.append(u)
+    return joined(*found)
 
 
 def _size(task: Task) -> int:
@@ -127,15 +127,6 @@ def _floor(task: Task, names: Sequence[str]) -> float:
     if not task.verdicts_only:
         return DEEPEST
     return NEGLIGIBLE * min(task.allowed(name) or task.condition.probability for name in names)
-
-
-def _in_view(task: Task, names: Sequence[str], u: Array) -> Array:
-    """Returns points of the whole standard normal space in the coordinates of each of these limit states."""
-    if task.view is None:
-        return u
-    u = task.joint.decorrelate(task.problem.joint(task.x).correlate(u))
-    points = [task.view.subspace.restrict(u, task.reads(task.event(name))) for name in names]
-    return np.unique(np.hstack(points), axis=1) if points[1:] else points[0]
 
 
 def _alike_branches(system: SystemFunction, probed: Array) -> list[SystemFunction]:

@@ -59,8 +59,8 @@ class _Tallies:
         readings = {}
         for name, tally in self.tallies.items():
             if tally.open and tally.draws:
-                readings[name] = _reading(self.task, name, tally, risk)
-                self.estimates[name] = _estimate(self.task, name, tally, risk, readings[name].imprecise)
+                readings[name] = reading_of(self.task, name, tally, risk)
+                self.estimates[name] = estimate_of(self.task, name, tally, risk, readings[name].imprecise)
         return readings
 
     def grow(self, readings: Mapping[str, Reading], risk: float) -> bool:
@@ -80,7 +80,7 @@ class _Tallies:
         return self.drawn > before
 
 
-def _reading(task: Task, name: str, tally: Tally, risk: float) -> Reading:
+def reading_of(task: Task, name: str, tally: Tally, risk: float) -> Reading:
     """Returns the reading with every NaN taken to fail. Nothing is asked of one that more points cannot improve."""
     joint = tally.interval(risk, nans_fail=True)
     reading = task.reading(name, tally.pf, joint)
@@ -90,7 +90,7 @@ def _reading(task: Task, name: str, tally: Tally, risk: float) -> Reading:
     return replace(reading, believable=not tally.lopsided)
 
 
-def _estimate(task: Task, name: str, tally: Tally, risk: float, imprecise: bool) -> Estimate:
+def estimate_of(task: Task, name: str, tally: Tally, risk: float, imprecise: bool) -> Estimate:
     """Returns the estimate that a tally gives, with the reason if it cannot be trusted."""
     nan_point = None if tally.nan is None else task.in_units(task.whole(tally.nan))
     nans = {"nan_count": tally.nans, "nan_point": nan_point}

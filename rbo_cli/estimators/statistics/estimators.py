@@ -75,7 +75,7 @@ class Probabilities:
         return {key: self._figure(key, self.estimates[name]) for key, name in self._names.items()}
 
     def precision(self, key: str, risk: float) -> float:
-        return _precision(self.estimates[self._names[key]])
+        return _precision(*self._probability(key, self.estimates[self._names[key]]))
 
     def narrow(self, factors: Mapping[str, float], finest: float, risk: float) -> bool:
         wanted: dict[str, float] = {}
@@ -96,18 +96,24 @@ class Probabilities:
         return any(new.trusted for new in found.values())
 
     def _figure(self, key: str, found: Estimate) -> StatisticEstimate:
-        value, interval = np.nan if found.pf is None else found.pf, found.interval
+        value, interval = self._probability(key, found)
         if self.task.problem.statistics[key].kind == "beta":
             value = -float(ndtri(value))
             interval = interval and (-float(ndtri(interval[1])), -float(ndtri(interval[0])))
         return StatisticEstimate(value, interval, found.trusted, found.note, found.basis)
 
+    def _probability(self, key: str, found: Estimate) -> tuple[float, tuple[float, float] | None]:
+        """Returns the probability behind a statistic, with its interval. Over time it is a point of the curve."""
+        problem = self.task.problem
+        if problem.life and found.over_time and (step := problem.statistics[key].step) is not None:
+            step += problem.life.survived
+            return found.over_time.cumulative[step], found.over_time.cumulative_interval[step]
+        return np.nan if found.pf is None else found.pf, found.interval
 
-def _precision(estimate: Estimate) -> float:
-    """Returns the half-width of an estimate's interval, as a share of its probability."""
-    if not (estimate.interval and estimate.pf):
-        return np.inf
-    return (estimate.interval[1] - estimate.interval[0]) / 2 / estimate.pf
+
+def _precision(pf: float, interval: tuple[float, float] | None) -> float:
+    """Returns the half-width of an interval, as a share of its probability."""
+    return (interval[1] - interval[0]) / 2 / pf if interval and pf > 0 else np.inf
 
 
 def _replaces(new: Estimate, old: Estimate) -> bool:

@@ -54,6 +54,8 @@ def of_study(problem: Problem, versions: Sequence[str], request: Mapping[str, ob
         "constraints": [(node(one.small), node(one.large), one.equality) for one in problem.constraints],
         "solver": _solver_keys(problem.settings),
     }
+    if problem.life:
+        study["periods"] = [one.per for group in (problem.limit_states, problem.systems) for one in group.values()]
     return _key(study | {"expressions": graph.nodes})
 
 

@@ -11,6 +11,7 @@ import numpy as np
 
 from rbo_cli.problem.arrays import Array
 from rbo_cli.solvers.design_space import Space
+from rbo_cli.solvers.failure_events import periods_of
 from rbo_cli.solvers.fixed_sample.conditional import CONDITION_REACH, Conditional
 from rbo_cli.solvers.fixed_sample.loop import Reached, Round, in_rounds
 from rbo_cli.solvers.fixed_sample.sample import Detail, FixedSample
@@ -28,7 +29,7 @@ from rbo_cli.solvers.trust_region.radius import DOUBLING, FIRST_RADIUS
 class PilotResult:
     """What the pilot hands to a method."""
 
-    outcome: Outcome  # its model has one row for each target
+    outcome: Outcome  # its model has one row for each target, or for each of its periods
     sample: FixedSample  # on which it ended; the method goes on in its space
     sampler: SearchSampler | None  # for the failure regions that matter there
 
@@ -45,9 +46,10 @@ def pilot(search: Search, x: Array, detail: Detail = "rough") -> Generator[Trial
             outcome = replace(
                 outcome, warm=replace(outcome.warm, tails=sample.tails.known, curvature=descent.curvature)
             )
-    wholes = np.arange(len(search.targets))
-    model = replace(outcome.model, names=tuple(search.targets), c=outcome.model.c.rows(wholes))
-    return PilotResult(replace(outcome, model=model, multipliers=outcome.multipliers[wholes]), sample, sampler)
+    names = outcome.model.names
+    kept = [row for row, name in enumerate(names) if row < len(search.targets) or periods_of(search.problem, name)]
+    model = replace(outcome.model, names=tuple(names[row] for row in kept), c=outcome.model.c.rows(np.array(kept, int)))
+    return PilotResult(replace(outcome, model=model, multipliers=outcome.multipliers[kept]), sample, sampler)
 
 
 def pilot_alone(search: Search, x: Array) -> Trials:

@@ -30,6 +30,9 @@ FADED = 1 / np.e  # of the effective points that rows had when drawn, as for rew
 COUNTED = (-1.0, 6.4)  # the range of β in which a `pf` has points of its own; the second is 1e-10
 COUNTED_REACH = 3.0  # in β: the most that a count of points can show to either side of their own index
 WINDOW, WIDEST_WINDOW = 1.5, 0.6  # the half-width about a target's quantile: in ln P, and at most in β
+# The width over which a minimum or a count is smoothed, as the change of g that moves ln P by so much. Less leaves more
+# noise, and more blurs the differences between members; either then costs about as much as 1% in the target.
+SOFTNESS = 0.6
 SKEW = 2.5  # how much further g may reach on the outer side of that quantile than on the inner
 BULK = 0.1, 0.9  # the quantiles between which a noisy model's values count, so that a rare event is no step
 
@@ -282,6 +285,36 @@ class Probabilities(Indices):
 
     def _centre(self, values: Values) -> Array:
         return np.clip(_counted(values), self.beta - 1, self.beta + 1)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Cumulative(Rows):
+    """The indices of a failure up to each step of a life. So many rows are counted, which needs no sorting.
+
+    A point counts in part within `ramp` of g = 0, so that the counts are smooth. They are never thinned: a repair that
+    moves by some years changes which points fail.
+    """
+
+    ramp: Array
+    drawn: float = np.nan  # the last row's reading at the design that the points were drawn for
+
+    def raw(self, values: Values) -> Array:
+        shares = np.clip(1 / 2 - np.nan_to_num(values.g, nan=-np.inf) / (2 * self.ramp[:, None]), 0, 1)
+        index = -ndtri(np.clip((shares * values.mass).sum(axis=-1), ndtr(-LARGEST_INDEX), ndtr(LARGEST_INDEX)))
+        return np.where(values.mass.any(axis=-1), index, np.nan)
+
+    def units(self, values: Values) -> Array:
+        return 1 / hazard(np.clip(np.nan_to_num(self.raw(values)), 0, LARGEST_INDEX))
+
+    def backed(self, values: Values) -> Self:
+        """Returns the rows with a ramp that is worth SOFTNESS in ln P, and with the bias of that taken out."""
+        counted = np.clip(_counted(values), *COUNTED)
+        scatter = Window(finite(values.g), values.mass, counted, wide=True).scatter
+        rows = replace(self, ramp=np.maximum(SOFTNESS * scatter / hazard(counted), TINY), drawn=float(counted[-1]))
+        return rows.through(values, _counted(values))
+
+    def serve(self, values: Values) -> Array:
+        return np.full(len(self.keys), abs(np.clip(_counted(values)[-1], *COUNTED) - self.drawn) <= 1)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

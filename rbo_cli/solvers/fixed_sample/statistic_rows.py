@@ -27,7 +27,7 @@ from rbo_cli.problem.expressions.system_function import FEW_BRANCHES, branches, 
 from rbo_cli.problem.problem import GIVEN
 from rbo_cli.problem.statistics import OF_FAILURES, OF_QUANTITIES
 from rbo_cli.solvers.fixed_sample.reading import AT_MEANS
-from rbo_cli.solvers.fixed_sample.rows import COUNTED, Moments, Nominals, Probabilities, Quantiles, Rows
+from rbo_cli.solvers.fixed_sample.rows import COUNTED, Cumulative, Moments, Nominals, Probabilities, Quantiles, Rows
 from rbo_cli.solvers.importance_sampler import PLAIN_TAIL, Standardization
 from rbo_cli.solvers.search import Search
 
@@ -39,7 +39,12 @@ def groups_of(search: Search, x: Array) -> Iterator[list[str]]:
     """Yields the statistics in groups that can share their points. Probabilities do if their limit states are alike."""
     problem = search.problem
     yield from filter(None, [keys_of(problem, "nominal"), keys_of(problem, *OF_QUANTITIES)])
-    if len(keys := keys_of(problem, *OF_FAILURES)) <= 3:  # as many as would stand for a group
+    lasting: dict[object, list[str]] = {name: [] for name in problem.histories}
+    for key in sorted(keys_of(problem, *OF_FAILURES), key=lambda key: problem.statistics[key].step or 0):
+        lasting.get(problem.statistics[key].of, []).append(key)
+    yield from filter(None, lasting.values())
+    keys = [key for key in keys_of(problem, *OF_FAILURES) if problem.statistics[key].step is None]
+    if len(keys) <= 3:  # as many as would stand for a group
         yield from ([key] for key in keys)
         return
     components = search.evaluator.at(x)(normal(search.rng(), len(problem.random), SPREAD_POINTS))
@@ -54,6 +59,8 @@ def statistic_rows(search: Search, x: Array, keys: Sequence[str], chance: float)
     kind = problem.statistics[keys[0]].kind
     if kind == "nominal":
         return [Nominals(keys=tuple(keys), systems=_systems(search, keys), points=AT_MEANS)]
+    if problem.statistics[keys[0]].step is not None:
+        return [_cumulative(search, x, keys, chance)]
     return [_probabilities(search, x, keys, chance)] if kind in OF_FAILURES else list(_of_quantities(search, x, keys))
 
 
@@ -87,6 +94,23 @@ def _probabilities(search: Search, x: Array, keys: Sequence[str], chance: float)
         given=problem.given,
         chance=None if problem.given_moves else chance,
         beta=np.zeros(len(keys)),  # until the points have shown it
+    )
+
+
+def _cumulative(search: Search, x: Array, keys: Sequence[str], chance: float) -> Cumulative:
+    """Returns the rows of one limit state over time, on histories that fail in each of its steps."""
+    from rbo_cli.estimators.life.steps import step_regions, union_proposal  # other problems do not wait for them
+
+    problem, task = search.problem, Task(search.evaluator, x, search.seed, search.path, suspects=search.suspects)
+    name, least = str(problem.statistics[keys[0]].of), chance * float(ndtr(-COUNTED[1]))
+    proposal = union_proposal(step_regions(task, name, least, 0), task.dimension)
+    return Cumulative(
+        keys=tuple(keys),
+        systems=_systems(search, keys),
+        points=_points(search, proposal, 2 * search.samples),
+        given=problem.given,
+        chance=None if problem.given_moves else chance,
+        ramp=np.ones(len(keys)),  # until the points have shown it
     )
 
 

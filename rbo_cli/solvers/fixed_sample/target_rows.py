@@ -16,9 +16,9 @@ from rbo_cli.estimators.task import BLOCK_NUMBERS
 from rbo_cli.problem.arrays import Array
 from rbo_cli.problem.expressions.system_function import FEW_BRANCHES, combine
 from rbo_cli.problem.problem import GIVEN
-from rbo_cli.solvers.failure_events import Row
+from rbo_cli.solvers.failure_events import Row, periods_of
 from rbo_cli.solvers.fixed_sample.reading import Evaluations
-from rbo_cli.solvers.fixed_sample.rows import Targets, Values, WeightedMeans
+from rbo_cli.solvers.fixed_sample.rows import SOFTNESS, Targets, Values, WeightedMeans
 from rbo_cli.solvers.importance_sampler import SearchSampler, Tails, standardization_of
 from rbo_cli.solvers.search import Search
 from rbo_cli.solvers.structure import require_room
@@ -26,9 +26,6 @@ from rbo_cli.solvers.trust_region.local_model import DENSE, DISTANT, MAY_BIND, h
 
 SHARE, FEWEST_TAIL_POINTS = 1 / 19, 128  # points for each tail: this share of N, down to a power of 2 for Sobol's sake
 LOOSER = 0.3  # a branch's own row has an index this much under its system's: it guides steps, and never binds
-# The τ of a soft minimum, as the change of g that moves ln P by so much. Less leaves more noise, and more blurs the
-# differences between members; either then costs about as much as 1% in the target.
-SOFTNESS = 0.6
 # For failure that no proposal fits, each roughly and then precisely, which places the design within about 8% of P:
 STRATA_LEVEL_POINTS = 500, 10_000  # the points of a level of a subset run;
 STRATA_FAILURES, FEWEST_COUNTED = (15, 200), (1000, 30_000)  # or the failures of a count at its target, and its points
@@ -40,7 +37,8 @@ def target_rows(search: Search, x: Array, tails: Tails, evaluations: Evaluations
     sample = SearchSampler.near(search, tails).draw(search.rng(1), _counts(search, tails))
     require_room(search.problem, len(keys), sample.u.shape[1])
     shares = tails.shares if search.jointly else search.targets
-    beta = [-ndtri(shares[name]) - LOOSER * (system != events.system_functions[name]) for name, system in keys]
+    binds = [system == events.system_functions[name] or periods_of(search.problem, name) for name, system in keys]
+    beta = [-ndtri(shares[name]) - LOOSER * (not own) for (name, _), own in zip(keys, binds, strict=True)]
     rows = Targets(
         keys=tuple(keys),
         systems=tuple(system for _, system in keys),
@@ -145,14 +143,22 @@ def claims_of(search: Search, c: Mapping[Row, float]) -> dict[Row, float]:
 def _keys(search: Search) -> list[Row]:
     events = search.events
     wholes = list(events.system_functions.items())
-    several = {name: own for name, own in events.branches.items() if len(own) > 1 and not _is_soft(search, name)}
-    parts = [(name, branch) for name, own in several.items() for branch in own]
+    several = {name: own for name, own in events.branches.items() if _has_branch_rows(search, name)}
+    parts = [(name, one) for name, own in several.items() for one in own if one != events.system_functions[name]]
     return wholes[: len(search.targets)] + parts + wholes[len(search.targets) :]
+
+
+def _has_branch_rows(search: Search, name: str) -> bool:
+    """Returns whether each branch needs a row. The steps of a life do not, since the design moves them all alike."""
+    if name in search.problem.histories:
+        return bool(periods_of(search.problem, name))
+    return len(search.events.branches[name]) > 1 and not _is_soft(search, name)
 
 
 def _is_soft(search: Search, name: str) -> bool:
     """Returns whether a system has so many branches to size that each would be the lowest at only a few points."""
-    return search.jointly and len(search.problem.design) > DENSE and len(search.events.branches[name]) > FEW_BRANCHES
+    many = len(search.events.branches[name]) > FEW_BRANCHES and not periods_of(search.problem, name)
+    return search.jointly and len(search.problem.design) > DENSE and many
 
 
 def _counts(search: Search, tails: Tails) -> list[int]:

@@ -57,7 +57,7 @@ class Summary(Apply):
     """A statistic as it is called. Its arguments are apart from the code around it, which may read less than they."""
 
     arguments: tuple[Expression, ...] = ()
-    label: str = ""  # for `pf` and `beta`, the limit state or system
+    label: str = ""  # for `pf`, `beta` and `first_failure`, the limit state or system
 
 
 def parse(text: str, names: Collection[str] = ()) -> Expression:
@@ -117,7 +117,7 @@ class _Parser:
         elif token.kind == "name":
             self.push(BUILT_IN.get(token.word, token.word))
         elif token.kind == "label":
-            self.push(Summary("beta" if token.source.startswith("beta", token.start) else "pf", label=token.word))
+            self.push(Summary(token.source[token.start :].partition("(")[0].strip(), label=token.word))
         elif token.kind == "call":
             self.open(self.function(token.word), index)
         elif token.sign == "(":
@@ -167,7 +167,7 @@ class _Parser:
             fix = _LACKING[lower]
         elif lower == "log":  # in a spreadsheet, LOG has the base 10
             fix = "write `log` for the natural logarithm, or `log10`"
-        elif lower in (*_CALLABLE, "ln", "pf", "beta"):
+        elif lower in (*_CALLABLE, "ln", "pf", "beta", "first_failure"):
             fix = f"did you mean `{lower}`?"
         else:
             fix = f"a product needs its *, and the functions are {listing(sorted(_CALLABLE), most=len(_CALLABLE))}"

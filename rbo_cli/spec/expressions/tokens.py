@@ -13,7 +13,7 @@ _SPELLINGS = {"^": "**", "=": "=="}
 _NAME = r"(?:\w|[^\x00-\x7f\s])++"  # wider than a name, as \w lacks the vowel signs of many scripts
 _TOKEN = re.compile(
     rf"(?P<number>{NUMBER})"
-    r"|(?:pf|beta)\s*\((?P<label>(?:[^()]|\([^()]*+\))*+)\)"  # a limit state's name may be any text
+    r"|(?:pf|beta|first_failure)\s*\((?P<label>(?:[^()]|\([^()]*+\))*+)\)"  # a limit state's name may be any text
     rf"|(?P<call>{_NAME})\s*\(|(?P<name>{_NAME}(?:\.(?![0-9]){_NAME})?)"
     r"|(?P<sign>\*\*|[<>=!]=|[-+*/^<>=(),[\]:])|(?P<other>\S)"
 )

@@ -9,6 +9,7 @@ from rbo_cli.spec.expressions.names import Kind, Reach, in_order
 from rbo_cli.spec.expressions.vectors import each
 from rbo_cli.spec.reader import UNREADABLE, Reader
 from rbo_cli.spec.sections.models import read_model
+from rbo_cli.spec.sections.time import T, hold_parameters, refuse_implied_renewal, size_renewed
 from rbo_cli.spec.variables import samples
 from rbo_cli.spec.variables.correlation import read_positions
 from rbo_cli.spec.variables.families import VECTOR_KEYS
@@ -66,6 +67,10 @@ def _step(reader: Reader, name: str, node: Node) -> dict[str, Expression]:
 def _size_random(reader: Reader, name: str, node: Node) -> None:
     """Without `size` or `at`, a random variable is a vector if one of its parameters is."""
     keys = _keys(reader, node)
+    if "renewed" in keys:
+        size_renewed(reader, name, keys, node)
+        hold_parameters(reader, name, {key: child for key, child in keys.items() if _by_element(key)})
+        return
     if "at" in keys:
         size = max(map(len, read_positions(reader, keys["at"]).values()), default=0) or None
         if size and "size" in keys and (said := reader.size(keys["size"])) not in (size, None):
@@ -74,9 +79,12 @@ def _size_random(reader: Reader, name: str, node: Node) -> None:
         size = reader.size(keys["size"])
     else:
         reader.infer_size(name, [child for key, child in keys.items() if _by_element(key)], node)
+        refuse_implied_renewal(reader, name, node)
         return
     if size:
         reader.set_size(name, size, node)
+    if size and reader.times and "at" in keys and keys["at"].value == T:
+        reader.hold(name, 1)
 
 
 def _declare_outputs(reader: Reader, node: Node) -> list[str]:

@@ -12,23 +12,32 @@ from rbo_cli.spec.expressions.vectors import Expanded, each
 from rbo_cli.spec.faults import quote, suggest
 from rbo_cli.spec.numbers import parse_number
 from rbo_cli.spec.reader import UNREADABLE, Reader
+from rbo_cli.spec.sections.time import T, read_time
 from rbo_cli.spec.tables import summaries
 from rbo_cli.spec.tables.table import TableError, is_checked, refuse_doubts, table_at
 from rbo_cli.spec.yaml.document import Node
 
 
-def read_constants(reader: Reader, nodes: Mapping[str, Node], given: Mapping[str, Any], line: int) -> dict[str, float]:
+def read_constants(
+    reader: Reader, nodes: Mapping[str, Node], time: Node | None, given: Mapping[str, Any], line: int
+) -> dict[str, float]:
     """Gives the reader its constants, with those that are `given` in place of the file's, and returns the latter.
 
-    A constant may be made of others, and then follows them. Faults in what is given are noted at `line`.
+    A constant may be made of others, and then follows them. So does `t`, from the section `time`. Faults in what is
+    given are noted at `line`.
     """
     settings: dict[str, dict[str, Any]] = {}
     for key, value in given.items():
         key = unicodedata.normalize("NFC", key)
         settings.setdefault(vector_of(key), {})[key] = value
     overrides: dict[str, float] = {}
-    for name in in_order({name: reader.needs(node) for name, node in nodes.items()}, nodes, reader.fault):
-        node = nodes[name]
+    needs, places = {name: reader.needs(node) for name, node in nodes.items()}, dict(nodes)
+    if time:
+        needs[T], places[T] = {name for node in reader.mapping(time).values() for name in reader.needs(node)}, time
+    for name in in_order(needs, places, reader.fault):
+        if (node := places[name]) is time:
+            read_time(reader, node)
+            continue
         found = _column(reader, name, node) if isinstance(node.value, dict) else reader.vector(node, Reach.CONSTANTS)
         if found is UNREADABLE:
             continue

@@ -1,15 +1,17 @@
 """The `cost` and `constraints` sections, and the statistics that they call for."""
 
 from functools import partial
+from itertools import pairwise
 from typing import cast
 
-from rbo_cli.problem.expressions.expression import Expression
+from rbo_cli.problem.expressions.expression import Apply, Expression
+from rbo_cli.problem.life import Life
 from rbo_cli.problem.problem import Constraint
 from rbo_cli.problem.statistics import OF_FAILURES, Statistic, StatisticKind
 from rbo_cli.spec.expressions.conditions import Condition, Relation
 from rbo_cli.spec.expressions.names import Kind, Reach
 from rbo_cli.spec.expressions.parser import Summary, parse, terms
-from rbo_cli.spec.expressions.vectors import Expanded, each
+from rbo_cli.spec.expressions.vectors import Expanded, each, element_names
 from rbo_cli.spec.faults import quote, suggest
 from rbo_cli.spec.numbers import plain
 from rbo_cli.spec.reader import UNREADABLE, Reader
@@ -22,8 +24,8 @@ _ZERO = Expression("0", (0.0,))
 class Costs:
     """In the expressions that it reads, each statistic becomes a name: its key in `statistics`."""
 
-    def __init__(self, reader: Reader, failures: Failures) -> None:
-        self._reader, self._failures = reader, failures
+    def __init__(self, reader: Reader, failures: Failures, life: Life | None) -> None:
+        self._reader, self._failures, self._life = reader, failures, life
         self._called: dict[str, Statistic] = {}
 
     @property
@@ -73,7 +75,7 @@ class Costs:
 
     def _statistic(self, node: Node, call: Summary) -> Expanded:
         kind = cast(StatisticKind, call.operation)
-        if kind in OF_FAILURES:
+        if call.label or kind in OF_FAILURES:
             return self._probability(kind, call.label, node)
         written, scope = call.arguments[0], self._reader.scope
         level = self._level(call.arguments[1], node) if kind == "quantile" else None
@@ -91,7 +93,7 @@ class Costs:
         names = [self._name(f"{kind}({of.text}{ending}", Statistic(kind, of, level)) for of in each(found)]
         return names[0] if isinstance(found, Expression) else tuple(names)
 
-    def _probability(self, kind: StatisticKind, label: str, node: Node) -> Expanded:
+    def _probability(self, kind: str, label: str, node: Node) -> Expanded:
         name = label
         if not self._failures.find(name):
             name = next((other for other in self._failures.names if _as_read(other) == label), label)
@@ -99,8 +101,29 @@ class Costs:
             cause = f"{quote(label)} in {kind} is no limit state or system"
             self._reader.unknown(node, label, f"{cause}; {suggest(label, self._failures.names)}")
             return UNREADABLE
-        names = [self._name(f"{kind}({state})", Statistic(kind, state)) for state in states]
+        if kind == "first_failure":
+            return self._first_failures(name)
+        last = (
+            len(self._life.times) - self._life.survived - 1 if self._life and name in self._failures.lasting else None
+        )
+        statistics = [Statistic(cast(StatisticKind, kind), state, step=last) for state in states]
+        names = [self._name(f"{kind}({statistic.of})", statistic) for statistic in statistics]
         return tuple(names) if name in self._failures.vectors else names[0]
+
+    def _first_failures(self, name: str) -> Expanded:
+        """Returns the rises of the cumulative probability, whose errors then cancel from one step to the next."""
+        if self._reader.times == ():
+            return UNREADABLE
+        if self._life is None or name not in self._failures.lasting:
+            raise ValueError(f"first_failure is for what changes with `time`, which {quote(name)} does not; use pf")
+        times, survived = self._life.times, self._life.survived
+        so_far = [_ZERO] * (survived + 1)
+        for step, t in enumerate(times[survived:]):
+            key = f"pf({name} until {t:.12g})" if t < times[-1] else f"pf({name})"
+            so_far.append(self._name(key, Statistic("pf", name, step=step)))
+        texts = element_names(f"first_failure({name})", len(times))
+        rises = ((*after.code, *before.code, Apply("-")) for before, after in pairwise(so_far))
+        return tuple(map(Expression, texts, rises))
 
     def _level(self, written: Expression, node: Node) -> float | None:
         expression = self._reader.single(self._reader.expand(written, node, Reach.CONSTANTS), node)

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+from rbo_cli.problem.life import Life
 from rbo_cli.problem.problem import Problem, Settings
 from rbo_cli.problem.variable import OF_MEASUREMENTS
 from rbo_cli.spec.expressions.names import Kind
@@ -17,11 +18,12 @@ from rbo_cli.spec.sections.models import declare_seeds
 from rbo_cli.spec.sections.requirements import read_given, read_limit_states, read_systems
 from rbo_cli.spec.sections.settings import read_settings
 from rbo_cli.spec.variables.counts import with_counts_summed_out
+from rbo_cli.spec.sections.time import T, refuse_coarse_processes
 from rbo_cli.spec.variables.random import read_correlation, read_random, standard_normal, try_start
 from rbo_cli.spec.yaml.document import Node
 
 OPTIONAL = (
-    *("name", "description", "constants", "design", "random", "correlation", "given", "define"),
+    *("name", "description", "time", "constants", "design", "random", "correlation", "given", "define"),
     *("models", "cost", "constraints", "limit_states", "systems", "labels", "solver"),
     "cases",
 )
@@ -36,7 +38,8 @@ def read_problem(reader: Reader, root: Node, name: str, set_constants: Mapping[s
     """
     sections = declare_case(reader, _sections(reader, root))
     named = _declare(reader, sections)
-    overrides = read_constants(reader, named["constants"], set_constants, sections.get("constants", root).line)
+    time, line = sections.get("time"), sections.get("constants", root).line
+    overrides = read_constants(reader, named["constants"], time, set_constants, line)
     catalogues = declare_design(reader, named["design"])
     entries = reader.mapping(sections.get("models"))
     seeds = declare_seeds(reader, entries)
@@ -47,10 +50,11 @@ def read_problem(reader: Reader, root: Node, name: str, set_constants: Mapping[s
     discrete = {reader.whole(name) for name, variable in random.items() if variable.discrete}
     failures = read_limit_states(reader, _labelled(reader, sections.get("limit_states")), discrete)
     failures = read_systems(reader, _labelled(reader, sections.get("systems")), failures)
-    conditions = read_given(reader, sections.get("given"), discrete)
+    conditions, survived = read_given(reader, sections.get("given"), discrete, failures.states)
+    life = Life(reader.times, survived) if reader.times else None
     if any(condition.misses for condition in conditions):
         random |= dict.fromkeys(OF_MEASUREMENTS, standard_normal(reader.faults.place(sections["given"].line)))
-    costs = Costs(reader, failures)
+    costs = Costs(reader, failures, life)
     cost = costs.cost(sections["cost"]) if "cost" in sections else None
     constraints = [rule for node in reader.items(sections.get("constraints")) for rule in costs.constraints(node)]
     statistics = costs.statistics
@@ -80,7 +84,9 @@ def read_problem(reader: Reader, root: Node, name: str, set_constants: Mapping[s
         overrides=overrides,
         cases=reader.cases,
         case=reader.case,
+        life=life,
     )
+    refuse_coarse_processes(reader, problem.correlation, named["random"])
     reader.scope.check_uses()
     try_start(reader, problem, named["random"], sections.get("correlation"))
     if not failures.states and not statistics:
@@ -116,6 +122,8 @@ def _prose(reader: Reader, node: Node | None) -> str:
 
 def _declare(reader: Reader, sections: Mapping[str, Node]) -> dict[str, dict[str, Node]]:
     """The entries of each section that defines names for expressions."""
+    if "time" in sections:
+        reader.declare(T, Kind.CONSTANT, sections["time"])
     return {
         key: {
             reader.declare(name, kind_of(node) if key == "design" else kind, node): node

@@ -14,6 +14,7 @@ from rbo_cli.spec.expressions.vectors import Expanded, element_names
 from rbo_cli.spec.faults import quote, suggest
 from rbo_cli.spec.reader import UNREADABLE, Reader, of_unknown_size
 from rbo_cli.spec.sections.measurements import read_measurements
+from rbo_cli.spec.sections.time import is_over_time, is_survival, lowest, read_survival, steps_in
 from rbo_cli.spec.yaml.document import Node
 
 _TARGETS = ("max_pf", "min_beta")
@@ -27,6 +28,7 @@ class Failures:
     states: dict[str, LimitState] = field(default_factory=dict)
     vectors: dict[str, tuple[str, ...]] = field(default_factory=dict)
     systems: dict[str, System] = field(default_factory=dict)
+    lasting: set[str] = field(default_factory=set)  # the limit states over time, and the systems that hold one
 
     @property
     def names(self) -> list[str]:
@@ -44,11 +46,17 @@ def read_limit_states(reader: Reader, nodes: Mapping[str, Node], discrete: Colle
     """`discrete` names the random variables that are."""
     states, vectors = dict[str, LimitState](), dict[str, tuple[str, ...]]()
     for name, node in nodes.items():
-        fields = reader.fields(node, optional=("g", "fails_when", *_TARGETS))
+        fields = reader.fields(node, optional=("g", "fails_when", *_TARGETS, "per"))
         key = reader.one_of(node, fields, ("g", "fails_when"))
         g: Expanded = reader.vector(fields[key]) if key == "g" else UNREADABLE
+        read: Collection[str] = reader.needs(fields[key]) if key == "g" else ()
         if key == "fails_when" and (condition := reader.condition(fields[key])):
-            g = _margin(reader, condition, fields[key], discrete)
+            g, read = _margin(reader, condition, fields[key], discrete), condition.margin().names
+        if key and isinstance(g, tuple) and is_over_time(reader, read, len(g)):
+            whole, per = lowest(str(fields[key].value).strip(), g), _period(reader, fields, lasts=True)
+            states[name] = LimitState(whole, _target(reader, node, fields), key == "fails_when", g, per)
+            continue
+        _period(reader, fields, lasts=g is UNREADABLE)
         if isinstance(g, Expression):
             own = {word: of_unknown_size(child) for word, child in fields.items()} if g is UNREADABLE else fields
             states[name] = LimitState(g, _target(reader, node, own), key == "fails_when")
@@ -61,12 +69,23 @@ def read_limit_states(reader: Reader, nodes: Mapping[str, Node], discrete: Colle
                 reader.fault(nodes[element], f"this is also an element of the vector on line {node.line}; rename one")
             own = {word: replace(child, element=(index, len(g))) for word, child in fields.items()}
             states[element] = LimitState(g[index], _target(reader, node, own), key == "fails_when")
-    return Failures(states, vectors)
+    return Failures(states, vectors, lasting={name for name, state in states.items() if state.steps})
 
 
-def read_given(reader: Reader, section: Node | None, discrete: Collection[str]) -> tuple[Given, ...]:
-    """Of a vector, every element has held."""
-    nodes = [section] if section and _is_measurement(section) else reader.items(section)
+def _period(reader: Reader, fields: Mapping[str, Node], lasts: bool) -> int | None:
+    """Returns the steps of each period that a target is for, or None if it is for the whole life."""
+    if "per" in fields and reader.times and not lasts:
+        reader.fault(fields["per"], "nothing in this changes with time, so it has no periods; remove `per`", sure=False)
+    return steps_in(reader, fields["per"]) if "per" in fields else None
+
+
+def read_given(
+    reader: Reader, section: Node | None, discrete: Collection[str], states: Mapping[str, LimitState]
+) -> tuple[tuple[Given, ...], int]:
+    """Returns the conditions, and the steps that were survived. Of a vector, every element has held."""
+    nodes = [section] if section and (_is_measurement(section) or is_survival(section)) else reader.items(section)
+    survived, survival = read_survival(reader, [*filter(is_survival, nodes)], states)
+    nodes = [node for node in nodes if not is_survival(node)]
     found = read_measurements(reader, [node for node in nodes if _is_measurement(node)])
     for node in nodes:
         if _is_measurement(node) or (condition := reader.condition(node)) is None:
@@ -76,7 +95,7 @@ def read_given(reader: Reader, section: Node | None, discrete: Collection[str]) 
             fix = "a rule for the design goes under `constraints`"
             reader.fault(node, f"nothing in {quote(text)} is random; {fix}", sure=False)
         found += [Given(text, g)] if isinstance(g, Expression) else map(Given, reader.texts(text, len(g), node), g)
-    return tuple(found)
+    return (*found, *survival), survived
 
 
 def _is_measurement(node: Node) -> bool:
@@ -127,11 +146,15 @@ def read_systems(reader: Reader, nodes: Mapping[str, Node], failures: Failures) 
             limit = f"{limits.NESTING} levels and {limits.ELEMENTS:,} members in all"
             reader.fault(nodes[name], f"the system is over the limit of {limit}; flatten it")
             break
+        if not failures.lasting.isdisjoint(systems[name].members):
+            failures.lasting.add(name)
+        keys = reader.mapping(nodes[name]) if isinstance(nodes[name].value, dict) else {}
+        systems[name] = replace(systems[name], per=_period(reader, keys, name in failures.lasting))
     return replace(failures, systems={name: systems[name] for name in order})
 
 
 def _system(reader: Reader, node: Node, known: Failures) -> System:
-    fields = reader.fields(node, optional=("series", "parallel", *_TARGETS))
+    fields = reader.fields(node, optional=("series", "parallel", *_TARGETS, "per"))
     key = reader.one_of(node, fields, ("series", "parallel"))
     members = reader.names(fields[key]) if key else ()
     if key and not members:

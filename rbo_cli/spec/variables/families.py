@@ -26,7 +26,7 @@ ALIASES = {
     "binomial": ("binom",),
     "discrete": ("categorical",),
 }
-VECTOR_KEYS = ("size", "at", "correlation")
+VECTOR_KEYS = ("size", "at", "correlation", "renewed")
 
 # Other words for a key, in any family that has it.
 _SYNONYMS = {

@@ -4,9 +4,7 @@ from collections.abc import Sequence
 from functools import partial
 
 from rbo_cli.estimators import ENTRIES, estimator_named
-from rbo_cli.estimators.conditional import conditional
 from rbo_cli.estimators.plain_sample import PlainSample, plain_sample
-from rbo_cli.estimators.simulation.monte_carlo import sobol
 from rbo_cli.estimators.statistics.appraisal import keys_of
 from rbo_cli.estimators.task import Estimates, Task
 from rbo_cli.evaluation.session import Session
@@ -40,12 +38,12 @@ class SampleCheck(Check):
         if task.plain is None:
             return
         plain = task.plain
-        wrong = [name for name, one in found.items() if one.interval and plain.contradicts(name, one.interval)]
+        wrong = [name for name, one in found.items() if (ends := one.life_interval) and plain.contradicts(name, ends)]
         for name in wrong:
             note = f"{plain.failures[name]:,} of {plain.held:,} plain samples fail, which contradicts it"
             yield name, task.unknown(name, found[name].estimator, f"{note}; use --estimator mc")
         if wrong:
-            yield from conditional(sobol)(task.branch(RECOUNT), wrong)
+            yield from estimator_named("sobol")(task.branch(RECOUNT), wrong)
 
 
 def _limit(task: Task, name: str) -> float | None:

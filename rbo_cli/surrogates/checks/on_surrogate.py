@@ -15,6 +15,7 @@ from rbo_cli.problem.expressions.system_function import SystemFunction
 from rbo_cli.problem.problem import GIVEN
 from rbo_cli.problem.statistics import OF_QUANTITIES
 from rbo_cli.surrogates.checks.check import Check, Probing
+from rbo_cli.surrogates.checks.curves import with_curves_on
 from rbo_cli.surrogates.checks.statistics import appraise_on, learn_statistics
 from rbo_cli.surrogates.learning.loop import Rule, learn
 from rbo_cli.surrogates.learning.probes import (
@@ -39,7 +40,7 @@ class SurrogateCheck(Check, ABC):
 
     def __init__(self, surrogate: Surrogate, probes: Callable[[], int] = lambda: PROBES) -> None:
         """`probes` returns how many probes the model's time allows."""
-        super().__init__(conditional(self.probabilities))
+        super().__init__(conditional(with_curves_on(surrogate, self.probabilities)))
         self.surrogate, self._probes = surrogate, probes
 
     @abstractmethod

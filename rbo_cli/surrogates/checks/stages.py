@@ -39,7 +39,8 @@ def stages(session: Session, batch: int, spare_seconds: float) -> tuple[Check, .
 
     smooth, guided = (kind(Surrogate(training_set, session.seed), probes) for kind in (SmoothCheck, GuidedCheck))
     guided.optional = bool(spare_seconds)
-    if smooth.surrogate.dimension >= TOO_MANY_INPUTS:  # for networks too
+    # Networks fail among so many inputs too, and are too rough to give the shape of a curve over time.
+    if smooth.surrogate.dimension >= TOO_MANY_INPUTS or session.problem.histories:
         return smooth, LastCheck(training_set, session)
     return smooth, guided, LastCheck(training_set, session)
 
