@@ -47,14 +47,14 @@ def sampled(task: Task, name: str, estimator: str = "importance") -> "Histories"
 
 
 def _searched(task: Task, name: str) -> "Histories":
-    """Returns an empty sample whose proposal lies in the steps' failure regions, and covers the plain sample's failures.
+    """Returns an empty sample whose proposal lies in the steps' regions, and covers the plain sample's failures.
 
     If a second search does not cover those either, half of the points are plain, and at least as many as it had.
     """
     floor = NEGLIGIBLE * min(task.allowed(name) or 1, LOW_ENOUGH)
     for attempt in range(2):
         steps = step_regions(task.branch(1, attempt), name, floor, 0)
-        proposal = union_proposal(steps, task.dimension)
+        proposal = union_proposal(steps, task.dimension, for_curve=not task.verdicts_only)
         if not proposal.parts:  # no step was found to fail, or g is flat: only a count can tell which
             return Histories(replace(task, samples=task.samples or _enough(task, name)), name, "sobol", proposal)
         if (unreached := uncovered(task, [name], proposal)) is None:

@@ -155,16 +155,16 @@ def _with_tangents(
     return found
 
 
-def union_proposal(steps: Sequence[Sequence[Region]], dimension: int) -> Proposal:
+def union_proposal(steps: Sequence[Sequence[Region]], dimension: int, for_curve: bool = True) -> Proposal:
     """Returns a mixture of the steps' regions and of φ, which keeps the weights bounded.
 
     Half of the points go by the steps' probabilities, which serves the whole life best (Owen, Maximov and Chertkov).
-    The other half go to each step alike, which serves the curve.
+    The other half go to each step alike, which serves the curve; unless `for_curve`, only a small share do.
     """
     regions = [(step, region) for step, own in enumerate(steps) for region in own if region.probability]
     if not regions:
         return Proposal()
     places, probabilities = np.array([step for step, _ in regions]), np.array([one.probability for _, one in regions])
     within_step = probabilities / np.bincount(places, probabilities)[places]
-    shares = probabilities / probabilities.sum() + within_step / within_step.sum()
+    shares = probabilities / probabilities.sum() + within_step / within_step.sum() * (1 if for_curve else 2 * WIDE)
     return blend([Proposal(), *(region.proposal for _, region in regions)], [2 * WIDE, *shares], dimension)

@@ -26,6 +26,8 @@ def many_modes(task: Task, names: Sequence[str], branched: bool) -> list[str]:
         return found
     for index, name in enumerate(names):
         system, read = problem.event(name), problem.inputs(name) & problem.random.keys()
+        if name in problem.histories:  # its steps show where it fails
+            continue
         if len(read) < FEWEST_INPUTS or read & problem.joints.discrete or not (branched or len(branches(system)) == 1):
             continue
         own = task.branch(index)

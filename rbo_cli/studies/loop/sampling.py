@@ -9,6 +9,7 @@ from rbo_cli.estimators.task import Task
 from rbo_cli.events import Note
 from rbo_cli.problem.arrays import Array
 from rbo_cli.solvers import Stage
+from rbo_cli.solvers.failure_events import periods_of
 from rbo_cli.solvers.search import Strata
 from rbo_cli.solvers.trust_region.local_model import FULL
 from rbo_cli.studies.loop.check import MARGIN, STANDARD_ERRORS, resolved_margin
@@ -16,6 +17,7 @@ from rbo_cli.studies.loop.state import SEARCH, Run, Sampling
 from rbo_cli.studies.setup.plan import RANDOM_MODEL
 
 WIDEST_UNASKED = 0.22  # of the margin
+PERIOD_MARGIN = 0.06  # each of some fifty periods gets its share of the samples, and every one must pass
 SUBSET_VARIANCE = 350  # of one call of a subset run, over the probability squared
 
 
@@ -30,6 +32,8 @@ def sampling_for(run: Run, x: Array, on_surrogate: bool, noisy: bool) -> Samplin
         strata = "noisy" if noisy else "counted"
     elif stratified and not on_surrogate and _has_many_modes(run, x):
         variance, estimator, why, strata = SUBSET_VARIANCE, "subset", MANY_MODES, "subset"
+    elif any(periods_of(problem, name)[1:] for name in run.limits):
+        return Sampling(plan.estimator, margin=PERIOD_MARGIN)
     else:
         return Sampling(plan.estimator)
     ours_to_choose = plan.estimator in (None, "auto") or on_surrogates(plan.estimator)
