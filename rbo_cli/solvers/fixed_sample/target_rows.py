@@ -123,9 +123,11 @@ def calibrated_targets(search: Search, x: Array, rows: Targets, tails: Tails, va
         sample = sampler.draw(search.rng(2, batch), np.maximum(counts // batches, 1).tolist())
         own = replace(large, **_points(search, keys, sample)).take(near)
         parts.append(own.values(search.evaluator.at(x)(sample.u)))
-    g, mass = (np.concatenate(each, axis=-1) for each in zip(*parts, strict=True))
-    readings = np.full(len(c), np.nan)
-    readings[near] = large.take(near).read(Values(g, mass / batches))
+    readings, places = np.full(len(c), np.nan), np.flatnonzero(near)
+    for some in np.array_split(np.arange(len(places)), min(batches**2, len(places))):  # ranking takes many arrays
+        g = np.hstack([part.g[some] for part in parts])
+        mass = np.hstack([np.broadcast_to(part.mass, part.g.shape)[some] for part in parts])
+        readings[places[some]] = large.take(np.isin(np.arange(len(c)), places[some])).read(Values(g, mass / batches))
     return rows.through(values, readings)
 
 

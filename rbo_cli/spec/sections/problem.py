@@ -17,8 +17,8 @@ from rbo_cli.spec.sections.labels import read_labels
 from rbo_cli.spec.sections.models import declare_seeds
 from rbo_cli.spec.sections.requirements import read_given, read_limit_states, read_systems
 from rbo_cli.spec.sections.settings import read_settings
-from rbo_cli.spec.variables.counts import with_counts_summed_out
 from rbo_cli.spec.sections.time import T, refuse_coarse_processes
+from rbo_cli.spec.variables.counts import with_counts_summed_out
 from rbo_cli.spec.variables.random import read_correlation, read_random, standard_normal, try_start
 from rbo_cli.spec.yaml.document import Node
 
