@@ -40,6 +40,11 @@ class RuledOut:
     probability: float  # a region that holds more would have shown in it 19 times in 20
 
 
+def ruled_out_by(drawn: int, held: int) -> RuledOut:
+    """Returns what a sample rules out, in which what is given `held` at so many points."""
+    return RuledOut(drawn, min(-log(0.05) / held, 1.0))
+
+
 @dataclass(eq=False)
 class PlainSample:
     """Counts, and a few telling points, from independent points of φ. Only those where what is given held count."""
@@ -55,7 +60,7 @@ class PlainSample:
 
     @property
     def ruled_out(self) -> RuledOut | None:
-        return RuledOut(self.drawn, min(-log(0.05) / self.held, 1.0)) if self.held else None
+        return ruled_out_by(self.drawn, self.held) if self.held else None
 
     def add(self, u: Array, components: Array) -> None:
         problem = self.problem
@@ -168,12 +173,12 @@ def plain_sample(
             deadline = min(deadline, perf_counter() + seconds)  # the first block has paid for the models' imports
         return sample.drawn
 
-    most = min(max(_affordable(problem), ALWAYS_AFFORDABLE), BUDGET_SHARE * evaluator.left)
+    most = min(max(affordable(problem), ALWAYS_AFFORDABLE), BUDGET_SHARE * evaluator.left)
     draw(remember(lambda: draw(most, 2 * SECONDS)) if problem.models else most)
     return sample
 
 
-def _affordable(problem: Problem) -> int:
+def affordable(problem: Problem) -> int:
     """Returns the points that the problem's own expressions and distributions allow in SECONDS."""
     operations = len(problem.graph.reach(problem.components)) + OPERATIONS_A_VARIABLE * len(problem.random)
     return int(SECONDS / SECONDS_AN_OPERATION / operations)

@@ -83,7 +83,7 @@ def reliability(
     max_calls = options.whole("max_calls", first(max_calls, problem.settings.check_calls))
     asked = {"estimator": plan.estimator, "samples": samples, "precision": plan.precision}
     request = {"study": "reliability", "x": x.tolist(), **asked}
-    faults = tuple(_design_faults(problem, x)) if plan.constraints else ()
+    faults = tuple(design_faults(problem, x)) if plan.constraints else ()
     notes.unheeded(problem, "reliability", [each.name for each in fields(Settings) if each.name not in HEEDED])
 
     checked = Checked(x, {}, unappraised(problem, x))
@@ -124,7 +124,7 @@ def reliability(
         problem=problem.name,
         seed=session.seed,
         status=status,
-        message=_message(status, checked),
+        message=message_of(status, checked),
         design=problem.named(x),
         calls=Calls(0, evaluator.calls),
         tolerance=plan.tolerance,
@@ -177,7 +177,7 @@ def _climb(task: Task, checks: Sequence[Check], allowance: Allowance, session: S
     yield from explained(task, checks[index], checked)
 
 
-def _design_faults(problem: Problem, x: Array) -> Iterator[str]:
+def design_faults(problem: Problem, x: Array) -> Iterator[str]:
     """Yields, in words, the bounds and the deterministic constraints that x breaks by more than its rounding."""
     lower, upper = problem.bounds
     rounding = ROUNDED * np.abs(x)
@@ -199,7 +199,7 @@ def _holds(problem: Problem, rule: Constraint, designs: Mapping[str, Array]) -> 
     return bool((abs(excess[0]) if rule.equality else excess[0]) <= changes[np.isfinite(changes)].sum())
 
 
-def _message(status: Status, checked: Checked) -> str:
+def message_of(status: Status, checked: Checked) -> str:
     if status == "interrupted":
         return "Interrupted; the estimates are those reached so far."
     if status == "budget":

@@ -50,7 +50,8 @@ def test_the_example_gets_the_least_plate_for_each_tie():
 @pytest.mark.parametrize("options", [{}, {"estimator": "sobol"}])
 def test_a_row_depends_on_no_other_nor_on_the_workers(with_rows, monkeypatch, options):
     first = figures(rbo_cli.reliability(with_rows("id,R,std / a,1,1 / b,2,1 / c,3,2"), seed=1, workers=1, **options))
-    monkeypatch.setattr(table, "WORTH_WORKERS", 0)
+    monkeypatch.setattr(table, "STARTING", 0)
+    monkeypatch.setattr(table, "BATCH", 1)
     path = with_rows("id,R,std / d,1,3 / c,3,2 / b,2,1")
     second = figures(rbo_cli.reliability(path, seed=1, workers=2, **options))
     assert (first["b"], first["c"]) == (second["b"], second["c"])

@@ -10,6 +10,7 @@ from time import monotonic
 from typing import Any, TypeVar
 
 from rbo_cli.errors import InputError
+from rbo_cli.estimators.plain_sample import SECONDS
 from rbo_cli.evaluation.execution import choose_seed
 from rbo_cli.events import Observer, Progress, ignore
 from rbo_cli.problem.arrays import TINY
@@ -18,6 +19,7 @@ from rbo_cli.problem.problem import Problem
 from rbo_cli.running.backends import open_backend
 from rbo_cli.running.batches import Backend
 from rbo_cli.studies.cases.row import Job
+from rbo_cli.studies.cases.together import BATCH, Together
 from rbo_cli.studies.gate import BAD_INPUT, INTERRUPTED, NOT_SHOWN, WAITING
 from rbo_cli.studies.results import Assessment, CaseResult, CaseResults
 from rbo_cli.studies.setup import options
@@ -26,7 +28,7 @@ from rbo_cli.studies.variations import NotesOnce
 T = TypeVar("T")
 R = TypeVar("R")
 
-WORTH_WORKERS = 2.0  # seconds of work that is left: a worker takes about a quarter of that to start
+STARTING = 2 * SECONDS  # about what a worker takes to start
 
 
 def each_case(
@@ -101,6 +103,15 @@ class _Run:
             workers, scheduler = 1, None
         with open_backend(workers, scheduler, self.observer) as backend:
             spread = partial(_spread, backend, at_once=bool(scheduler))
+            if together := Together.of(job):
+                left = self.left
+                batches = [left[first : first + BATCH] for first in range(0, len(left), BATCH)]
+                with closing(spread(together, [[*map(self.cases.case, batch)] for batch in batches])) as settled:
+                    for index, batch in settled:
+                        pairs = zip(batches[index], batch, strict=True)
+                        if False in [self._keep(row, found) for row, found in pairs if found]:
+                            return
+                        self._show_progress()
             rows = self.left
             with closing(spread(job.alone, [*map(self.cases.case, rows)])) as results:
                 for index, found in results:
@@ -139,6 +150,6 @@ def _spread(
         yield first, function(items[first])
         first += 1
         spent, left = monotonic() - began, len(items) - first
-        at_once = left > 1 and spent > WORTH_WORKERS / 4 and spent / first * left > WORTH_WORKERS
+        at_once = spent > STARTING and spent / first * (left - 1) > 2 * STARTING
     with closing(backend.map(function, items[first:])) as results:
         yield from ((first + index, result) for index, result in results)
