@@ -20,8 +20,11 @@ from scipy.special import ndtr, ndtri
 
 from rbo_cli.spec import load
 from rbo_cli.studies.cases.row import Job
-from rbo_cli.studies.cases.together import BATCH, Together
+from rbo_cli.studies.cases.together import Together
 from rbo_cli.studies.reliability import reliability
+
+
+ROWS_A_SEED = 5
 
 
 class Kind(NamedTuple):
@@ -100,13 +103,13 @@ def write(kind: Kind, rows: int, folder: Path, seed: int = 1):
 
 
 def measure(kind: Kind, rows: int) -> str:
-    """Returns a line of the table. Each 50 rows get another seed, and so other shared points."""
+    """Returns a line of the table. Other seeds give other shared points, so the rows are spread over many."""
     with tempfile.TemporaryDirectory() as folder:
         path, exact = write(kind, rows, Path(folder))
         problem, began, found = load(path), time.process_time(), []
-        for first in range(0, rows, size := min(50, BATCH)):
+        for first in range(0, rows, ROWS_A_SEED):
             together = Together.of(Job(reliability, replace(problem, cases=None), first, {}))
-            found += together([problem.cases.case(row) for row in range(first, min(first + size, rows))])
+            found += together([problem.cases.case(row) for row in range(first, min(first + ROWS_A_SEED, rows))])
     pairs = [(case.result.limit_states["only"], pf) for case, pf in zip(found, exact, strict=True) if case]
     held = sum(each.interval[0] <= pf <= each.interval[1] for each, pf in pairs)
     false_met = [pf / kind.target for each, pf in pairs if each.verdict == "met" and pf > kind.target]

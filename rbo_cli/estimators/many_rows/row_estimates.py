@@ -10,7 +10,7 @@ from scipy.special import ndtri
 
 from rbo_cli.estimators.estimate import Estimate, clopper_pearson, verdict
 from rbo_cli.estimators.many_rows.shared_points import Row, SharedPoints
-from rbo_cli.estimators.many_rows.survey import WIDE_POINTS, Count, Survey
+from rbo_cli.estimators.many_rows.survey import Count, Survey
 from rbo_cli.estimators.plain_sample import FAILURES, FALSE_ALARM, RuledOut, ruled_out_by
 from rbo_cli.estimators.sampling.chains import Function
 from rbo_cli.estimators.sampling.mixtures import Proposal, effective_size, fit
@@ -64,9 +64,12 @@ class RowEstimates:
 
     def of(self, rows: Sequence[Row]) -> Iterator[RowFigures | None]:
         """Yields each row's figures, or None where there is a doubt. Neither depends on the other rows."""
+        if not self._survey.sees_enough:
+            yield from [None] * len(rows)
+            return
         wide = self._points.at(self._survey.u, rows[0])
         for row, counts in zip(rows, self._survey.counts(rows), strict=True):
-            self._calls = WIDE_POINTS + max(count.drawn for count in counts.values())
+            self._calls = len(self._survey.weights) + max(count.drawn for count in counts.values())
             try:
                 components = wide(row)
                 estimates = {name: self._estimate(row, name, count, components) for name, count in counts.items()}
@@ -91,7 +94,7 @@ class RowEstimates:
         if survey.short:
             self._refuse_valleys(row, count)
         g_wide, least = combine(system, wide), self._limits[name] or survey.strictest or 0.0
-        rough = survey.weights[np.flatnonzero(~(g_wide >= 0))].sum() / WIDE_POINTS
+        rough = survey.weights[np.flatnonzero(~(g_wide >= 0))].sum() / len(survey.weights)
         if count.failures or rough >= FAR_UNDER * least or not self._asked.bounds_do:
             return self._tested(name, count, self._aimed(g, g_wide, count, rng))
         if not rough and g_wide.min() == 0:
@@ -100,7 +103,7 @@ class RowEstimates:
             return self._judged(name, 0.0, (0.0, bound), "mc", note=f"no failure in {count.drawn:,} samples")
         # The count is too small to show the target met, so a region that holds the failure region is measured instead.
         order = np.argsort(g_wide)
-        beyond = np.searchsorted(np.cumsum(survey.weights[order]), WIDE_POINTS * least / DISAGREEMENT**2)
+        beyond = np.searchsorted(np.cumsum(survey.weights[order]), len(survey.weights) * least / DISAGREEMENT**2)
         if not 0 < (level := g_wide[order[beyond]]) < inf:
             raise Doubt
         around = self._tested(name, None, self._aimed(lambda u: g(u) - level, g_wide - level, Count(), rng))
@@ -129,12 +132,12 @@ class RowEstimates:
         seen = seen[weights > NEGLIGIBLE * weights.max(initial=0)]
         if not (u := np.hstack([survey.u.take(seen, axis=1), *count.failing])).size:
             raise Doubt
-        masses = 1 / (count.drawn + WIDE_POINTS * np.exp(-survey.wide.log_weight(u)))
+        masses = 1 / (count.drawn + len(survey.weights) * np.exp(-survey.wide.log_weight(u)))
         if effective_size(masses) < FAILURES * len(u):  # too few to give a shape in so many inputs
             first = fit(u, masses)
             trial = first.draw(Sobol(rng, len(u)).uniform(TRIAL))
             u = np.hstack([u, trial[:, ~(g(trial) >= 0)]])
-            densities = WIDE_POINTS * np.exp(-survey.wide.log_weight(u)) + TRIAL * np.exp(-first.log_weight(u))
+            densities = len(survey.weights) * np.exp(-survey.wide.log_weight(u)) + TRIAL * np.exp(-first.log_weight(u))
             masses = 1 / (count.drawn + densities)
         if effective_size(masses) < FAILURES:
             raise Doubt
@@ -206,9 +209,10 @@ class _OwnSample:
     def _reaches(self, error: float) -> bool:
         """Returns whether the regions that the sample hits too seldom to measure hold less than its standard error.
 
-        They are those in which one point would add more than that error.
+        They are those in which one point would add more than that error. The survey's few points in
+        them may understate their probability by the factor DISAGREEMENT.
         """
         if self._seen is None:
             return True
         masses, weights = self._seen
-        return bool(masses[weights > error * self.tally.draws].sum() < error)
+        return bool(DISAGREEMENT * masses[weights > error * self.tally.draws].sum() < error)

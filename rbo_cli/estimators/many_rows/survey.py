@@ -13,15 +13,16 @@ import numpy as np
 from rbo_cli.estimators.many_rows.shared_points import Row, SharedPoints
 from rbo_cli.estimators.plain_sample import ALWAYS_AFFORDABLE, FAILURES, affordable
 from rbo_cli.estimators.sampling.chains import index_of
-from rbo_cli.estimators.sampling.mixtures import Gaussian, Proposal
+from rbo_cli.estimators.sampling.mixtures import Gaussian, Proposal, effective_size
 from rbo_cli.estimators.sampling.points import Sobol, generator, normal
 from rbo_cli.estimators.sampling.regions import COMMON, NEGLIGIBLE
+from rbo_cli.estimators.simulation.tallies import HOPELESS_DRAWS
 from rbo_cli.problem.arrays import Array
 from rbo_cli.problem.expressions.program import LONGEST_SLICE
 from rbo_cli.problem.expressions.system_function import SystemFunction, branches, combine
 from rbo_cli.problem.problem import Problem
 
-# In five inputs, so many points find the probability of a half-space at the target to about a tenth.
+# The fewest. In five inputs they find the probability of a half-space at 1e-4 to about a tenth.
 WIDE_POINTS = 1 << 15
 
 
@@ -67,8 +68,13 @@ class Survey:
         dimension, aim = len(problem.random), self.strictest or FAILURES / self._size
         scales = [sqrt(1 + index_of(tail) ** 2 / dimension) for tail in (aim, NEGLIGIBLE * aim)]
         self.wide = Proposal(tuple(Gaussian.round(np.zeros(dimension), scale) for scale in scales), (0.5, 0.5))
-        self.u = self.wide.draw(Sobol(generator(seed, 0), dimension).uniform(WIDE_POINTS))
-        self.weights = np.exp(self.wide.log_weight(self.u))
+        sequence, self.u = Sobol(generator(seed, 0), dimension), np.empty((dimension, 0))
+        self.sees_enough = False  # whether a half-space at the target holds an effective FAILURES of the wide points
+        while not self.sees_enough and self.u.shape[1] < HOPELESS_DRAWS:
+            self.u = np.hstack([self.u, self.wide.draw(sequence.uniform(self.u.shape[1] or WIDE_POINTS))])
+            self.weights = np.exp(self.wide.log_weight(self.u))
+            sizes = [effective_size(self.weights[side * axis > index_of(aim)]) for axis in self.u for side in (1, -1)]
+            self.sees_enough = bool(np.median(sizes) >= FAILURES)
 
     def counts(self, rows: Sequence[Row]) -> list[dict[str, Count]]:
         """Returns each row's counts. A limit state is followed to FAILURES failures, or to the sample's end."""
