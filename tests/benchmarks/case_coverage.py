@@ -16,13 +16,12 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import stats
-from scipy.special import ndtr, ndtri
+from scipy.special import ndtri
 
 from rbo_cli.spec import load
 from rbo_cli.studies.cases.row import Job
 from rbo_cli.studies.cases.together import Together
 from rbo_cli.studies.reliability import reliability
-
 
 ROWS_A_SEED = 5
 

@@ -14,10 +14,10 @@ from rbo_cli.estimators.many_rows.survey import Count, Survey
 from rbo_cli.estimators.plain_sample import FAILURES, FALSE_ALARM, RuledOut, ruled_out_by
 from rbo_cli.estimators.sampling.chains import Function
 from rbo_cli.estimators.sampling.mixtures import Proposal, effective_size, fit
-from rbo_cli.estimators.sampling.points import Sobol, generator
+from rbo_cli.estimators.sampling.points import TRIAL_POINTS, Sobol, generator
 from rbo_cli.estimators.sampling.regions import NEGLIGIBLE
 from rbo_cli.estimators.sequential import Reading, SequentialTest, growth_for
-from rbo_cli.estimators.simulation.importance import DISAGREEMENT, TRIAL
+from rbo_cli.estimators.simulation.importance import DISAGREEMENT
 from rbo_cli.estimators.simulation.monte_carlo import FIRST_LOOK
 from rbo_cli.estimators.simulation.tallies import HOPELESS_DRAWS
 from rbo_cli.estimators.simulation.tally import COPIES, SURE, WITH_NANS, Hits, Tally
@@ -30,7 +30,7 @@ from rbo_cli.problem.problem import Problem
 
 # The weights of a wide sample scatter more with each input. Beyond so many it can overlook a region that matters.
 MOST_INPUTS = 12
-# Of a target. A rough figure is seldom off by the factor DISAGREEMENT, so a row over a hundredth of it gets an estimate.
+# Of a target. A rough figure is seldom off by the factor DISAGREEMENT, so any row over a hundredth is estimated.
 FAR_UNDER = DISAGREEMENT**-3
 
 
@@ -135,9 +135,11 @@ class RowEstimates:
         masses = 1 / (count.drawn + len(survey.weights) * np.exp(-survey.wide.log_weight(u)))
         if effective_size(masses) < FAILURES * len(u):  # too few to give a shape in so many inputs
             first = fit(u, masses)
-            trial = first.draw(Sobol(rng, len(u)).uniform(TRIAL))
+            trial = first.draw(Sobol(rng, len(u)).uniform(TRIAL_POINTS))
             u = np.hstack([u, trial[:, ~(g(trial) >= 0)]])
-            densities = len(survey.weights) * np.exp(-survey.wide.log_weight(u)) + TRIAL * np.exp(-first.log_weight(u))
+            densities = len(survey.weights) * np.exp(-survey.wide.log_weight(u)) + TRIAL_POINTS * np.exp(
+                -first.log_weight(u)
+            )
             masses = 1 / (count.drawn + densities)
         if effective_size(masses) < FAILURES:
             raise Doubt
