@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rbo_cli.estimators import SENSIBLE_CALLS
 from rbo_cli.estimators.estimate import Estimate, OverTime
 from rbo_cli.estimators.life.first_failures import Curve, FirstFailures
 from rbo_cli.estimators.life.steps import step_regions, union_proposal
@@ -16,7 +17,7 @@ from rbo_cli.estimators.sampling.points import Sobol
 from rbo_cli.estimators.sampling.regions import NEGLIGIBLE
 from rbo_cli.estimators.sequential import Reading, SequentialTest, growth_for
 from rbo_cli.estimators.simulation.failure_regions import uncovered
-from rbo_cli.estimators.simulation.importance import LEAST_COUNT, LOW_ENOUGH, SAFETY
+from rbo_cli.estimators.simulation.importance import LOW_ENOUGH, SAFETY
 from rbo_cli.estimators.simulation.importance_factors import explain
 from rbo_cli.estimators.simulation.monte_carlo import FIRST_LOOK, tallies_for
 from rbo_cli.estimators.simulation.tallies import estimate_of, reading_of
@@ -200,4 +201,4 @@ def with_curves(task: Task, name: str, whole: Estimate, figures: Figures) -> Est
 
 def _enough(task: Task, name: str) -> int:
     """Returns twice the count at which no failure at all would show the target met."""
-    return int(max(-2 * np.log(task.risk / 2) / (task.allowed(name) or 1), LEAST_COUNT))
+    return int(max(-2 * np.log(task.risk / 2) / (task.allowed(name) or 1), SENSIBLE_CALLS))
