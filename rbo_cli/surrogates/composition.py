@@ -15,15 +15,14 @@ from rbo_cli.problem.arrays import Array
 from rbo_cli.problem.expressions.program import Program
 from rbo_cli.problem.expressions.system_function import rows as rows_of
 from rbo_cli.problem.statistics import OF_QUANTITIES
+from rbo_cli.surrogates.models.gaussian_process import LEAST_NUGGET
 from rbo_cli.surrogates.models.selection import fit_smooth, most_calls, predict
 from rbo_cli.surrogates.models.smooth import Fitted, Smooth
-from rbo_cli.surrogates.models.transforms import OutputWarp
+from rbo_cli.surrogates.models.transforms import FAILED, OutputWarp
+from rbo_cli.surrogates.thresholds import RESOLUTION
 from rbo_cli.surrogates.training_set import TrainingSet
 
 STRAIGHT = 5.0  # spreads from failure, beyond which a component's errors count by their share of its value
-NO_NUMBER = -10.0  # in the same spreads: where a limit state that gives no number is put, so that it counts as failing
-SENSITIVITY_STEP = 1e-3  # of an output's spread
-LEAST_ERROR = 1e-6  # of a component's spread: the rounding of its arithmetic
 
 
 class Composition:
@@ -175,7 +174,7 @@ class Composed(Smooth):
             np.median(derivative**2) * self.outputs.fits[name].least_variance
             for name, derivative in self._usual_derivatives.items()
         )
-        return float(sum(parts, LEAST_ERROR**2))
+        return float(sum(parts, LEAST_NUGGET))
 
     @property
     def missing_mass(self) -> float:
@@ -213,14 +212,14 @@ class Composed(Smooth):
         """Returns g with each NaN as a failure. A statistic's quantity keeps its NaN, since it has no safe side."""
         if self.row in self.outputs.composition.quantities:
             return g
-        return np.where(np.isnan(g), NO_NUMBER * self.spreads[self.row], g)
+        return np.where(np.isnan(g), self._warp.inverse(np.asarray(FAILED)), g)
 
     def _derivatives(self, inputs: Array) -> dict[str, Array]:
         """Returns the partial derivative of this y by each output's y at each point, by forward differences."""
         predicted, derivatives = self.outputs.predict(self._names, inputs), {}
         y = self.y(self._component(inputs, predicted))
         for name, value in predicted.items():
-            step = SENSITIVITY_STEP * self.spreads[self.outputs.composition.problem.outputs[name]]
+            step = RESOLUTION * self.spreads[self.outputs.composition.problem.outputs[name]]
             with np.errstate(all="ignore"):
                 rise = self.y(self._component(inputs, predicted | {name: value + step})) - y
                 run = step * self.outputs.fits[name].derivative(value)

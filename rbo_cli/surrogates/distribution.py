@@ -17,17 +17,15 @@ from rbo_cli.estimators.sampling.reweighting import GROUPS
 from rbo_cli.estimators.sampling.standardization import NEARLY_EQUAL, representatives, spreads_at, standardized
 from rbo_cli.estimators.sampling.standardization import alike as correlated
 from rbo_cli.estimators.sampling.subspace import sources
-from rbo_cli.problem.arrays import TINY, Array
+from rbo_cli.problem.arrays import ROUND_OFF, TINY, Array
 from rbo_cli.problem.expressions.system_function import FEW_BRANCHES, SystemFunction, branches, combine, rows
 from rbo_cli.surrogates.surrogate import Surrogate
+from rbo_cli.surrogates.thresholds import FARTHEST_BETA, NEAR_FACTOR, QUANTILE_POINTS
 
-PLAIN_SHARE = 0.02  # of a proposal, that is φ itself
+PLAIN_SHARE = 0.02  # of a proposal, that is φ itself, so that no weight is over 50
 SAFE_SHARE = 0.3  # for a branch that does not fail, against 1 for one that fails with the least probability of interest
-FAR_OUT = 2.5  # the scatter of the points that show which system functions can share a sample
-ALMOST_SURE = 0.999  # no quantile is sought above this
-BAND_WIDTH = 0.7  # half its width in ln P: about a factor 2 to either side
-PREVIEW_POINTS, QUANTILE_POINTS = 256, 1024  # points on the surrogate: for a scatter or a ranking, and for a quantile
-FLATTEST = 1e-12  # the least slope of g, in its own scatter
+ALMOST_SURE = 0.999  # no quantile is sought above this, where a sample has no points left
+PREVIEW_POINTS = 256  # on the surrogate, which give a scatter to 5%: enough for a ranking
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,7 +60,7 @@ class PredictedDistribution:
         """Returns the derivative of the quantile by ln P, or by that of 1 − P if that is the smaller probability."""
         ends = window(probability)
         rise = np.diff(self.ranked.at(ends))[0]
-        return max(float(rise * min(probability, 1 - probability) / np.diff(ends)[0]), FLATTEST)
+        return max(float(rise * min(probability, 1 - probability) / np.diff(ends)[0]), ROUND_OFF)
 
     def band(self, probability: float, count: int, rng: np.random.Generator) -> Array:
         """Returns points of φ whose predicted g is in the window about a quantile, one from each of `count` strata."""
@@ -80,10 +78,15 @@ def _level(system: SystemFunction, spreads: Array, components: Array) -> Array:
     return combine(system, components / spreads[:, None])
 
 
+def scatter_for(beta: float) -> float:
+    """Returns the standard deviation of points that cover the way out to β: half of it, and at least that of φ."""
+    return max(beta / 2, 1)
+
+
 def window(probability: float) -> Array:
     """Returns the two probabilities between which a point counts as near the quantile of this one."""
     beta = -ndtri(np.clip(probability, TINY, ALMOST_SURE))
-    return ndtr(-beta + np.array([-1, 1]) * BAND_WIDTH / max(abs(beta), -ndtri(COMMON)))
+    return ndtr(-beta + np.array([-1, 1]) * np.log(NEAR_FACTOR) / max(abs(beta), -ndtri(COMMON)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -146,7 +149,8 @@ def alike(
     surrogate: Surrogate, x: Array, systems: Sequence[SystemFunction], rng: np.random.Generator
 ) -> list[list[SystemFunction]]:
     """Returns groups of system functions that rise and fall together, also far out; the least reliable first."""
-    components = surrogate.at(x)(FAR_OUT * normal(rng, len(surrogate.problem.random), PREVIEW_POINTS))
+    u = scatter_for(FARTHEST_BETA) * normal(rng, len(surrogate.problem.random), PREVIEW_POINTS)
+    components = surrogate.at(x)(u)
     values = np.array([combine(system, components) for system in systems])
     order = np.argsort(values.mean(axis=1) / (values.std(axis=1) + TINY))
     return [[systems[order[place]] for place in group] for group in correlated(values[order], NEARLY_EQUAL)]

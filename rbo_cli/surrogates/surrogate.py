@@ -16,10 +16,8 @@ from rbo_cli.surrogates.models.regressor import Learner, Regressor
 from rbo_cli.surrogates.models.selection import fit_smooth, most_calls, predict
 from rbo_cli.surrogates.models.smooth import Smooth
 from rbo_cli.surrogates.models.transforms import MANY_INPUTS
+from rbo_cli.surrogates.thresholds import CACHED_NUMBERS, FEWEST_POINTS
 from rbo_cli.surrogates.training_set import TrainingSet
-
-FEWEST_TO_FIT = 3  # calls that gave a number
-NUMBERS_AT_ONCE = 1 << 17  # of the inputs, so that a prediction's arrays stay in the processor's cache
 
 
 class Surrogate:
@@ -86,7 +84,7 @@ class Surrogate:
     def __call__(self, x: Array, z: Array, rows: Sequence[int] | None = None) -> Array:
         """Returns the predictions, (components, points). With `rows`, only those are filled in."""
         values, wanted = np.zeros((len(self.problem.components), z.shape[1])), list(rows or self.regressors)
-        fits, size = [self.regressors[row] for row in wanted], max(NUMBERS_AT_ONCE // len(z), 1)
+        fits, size = [self.regressors[row] for row in wanted], max(CACHED_NUMBERS // len(z), 1)
         for block in (slice(first, first + size) for first in range(0, z.shape[1], size)):
             inputs = self.training_set.inputs(x if x.ndim == 1 else x[:, block], z[:, block])
             values[wanted, block] = predict(fits, inputs)
@@ -108,11 +106,11 @@ class Surrogate:
 
     def _require_numbers(self) -> None:
         """Raises an error if the calls, or those that gave a number, are too few for a fit."""
-        if len(self.training_set) < FEWEST_TO_FIT:
+        if len(self.training_set) < FEWEST_POINTS:
             raise BudgetSpent
         for values in self.training_set.values:
             known = np.isfinite(values)
-            if known.sum() < FEWEST_TO_FIT:
+            if known.sum() < FEWEST_POINTS:
                 point = zip(self.problem.random, self.training_set.z[:, known.argmin()], strict=True)
                 raise ModelError(
                     f"a limit state gave a number at only {known.sum()} of {len(values)} points, too few to learn "

@@ -9,10 +9,9 @@ import numpy as np
 from rbo_cli.problem.arrays import Array
 from rbo_cli.problem.expressions.system_function import excluded, terms
 from rbo_cli.problem.problem import Problem
+from rbo_cli.surrogates.thresholds import FARTHEST_BETA, FEWEST_POINTS
 
 NEARBY_DESIGN = 0.1  # designs that differ by less than this share in every variable are taken to fail in the same ways
-FURTHEST_REGION = 4.5  # standard deviations, out to the failures that usually matter
-FEWEST_TIED = 4
 FEW_VALUES = 0.1  # of the different points that it was called at: a component with fewer values gives classes
 
 
@@ -99,7 +98,7 @@ class TrainingSet:
         """Returns a mask of the calls that lie further out than points of φ ever do, even in a failure region."""
         dimension = len(self.z)
         squares = np.append(self._inherited_squares, (self._u**2).sum(axis=0))
-        return squares > dimension + FURTHEST_REGION**2 + 2 * np.sqrt(2 * dimension)
+        return squares > dimension + FARTHEST_BETA**2 + 2 * np.sqrt(2 * dimension)
 
     @cached_property
     def _inherited_squares(self) -> Array:
@@ -140,7 +139,7 @@ class TrainingSet:
     def any_cliff(self) -> bool:
         """Returns whether some component's failures mostly have one value, so that its quantile has no gradient."""
         failures = (g[g < 0] for g in self.values[: len(self.problem.judged)])
-        return any(len(g) / 2 > max(len(np.unique(g)), FEWEST_TIED) for g in failures)
+        return any(len(g) / 2 > max(len(np.unique(g)), FEWEST_POINTS) for g in failures)
 
     def for_fitting(self, x: Array, most: int) -> Array:
         """Returns the numbers of the calls, `most` at the most, that a fit about x should hold.

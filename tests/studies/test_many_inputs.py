@@ -49,18 +49,27 @@ def test_a_design_under_many_loads(seed):
     assert solution.calls.search + solution.calls.check < 15 * 41
 
 
-@pytest.mark.parametrize(
-    "hidden",
-    [lambda t: np.where(t > 2.9, 9, -9), lambda t: 3.5 + 4 * (t - 2.9), lambda t: np.where(t > 2.9, np.nan, -9)],
-    ids=["jump", "second mode", "no number"],
-)
-def test_a_hidden_region_is_never_passed(seed, hidden):
-    """It holds 1.9e-3, and nothing near the mean shows it."""
+@pytest.mark.parametrize("beyond", [9, np.nan], ids=["jump", "no number"])
+def test_a_hidden_jump_is_found_and_named(seed, beyond):
+    """Its probability would take the rough stage, for which the budget is too small."""
+    result = with_hidden_region(lambda t: np.where(t > 2.9, beyond, -9), seed)
+    assert (result.status, result.exit_code) == ("unresolved", 1)
+    assert any(note.startswith("the model is not smooth") for note in result.notes)
+
+
+def test_a_hidden_second_mode_is_found_and_measured(seed):
+    result = with_hidden_region(lambda t: 3.5 + 4 * (t - 2.9), seed)
+    assert (result.exit_code, result.limit_states["f"].verdict) == (1, "violated")
+    assert result.limit_states["f"].pf == pytest.approx(1 - ndtr(3.5) * ndtr(2.9), rel=0.1)
+
+
+def with_hidden_region(hidden, seed):
+    """Returns the check of a model with a region that holds 1.9e-3, which nothing near the mean shows."""
     problem = black_box(
         lambda v: np.maximum(DIRECTIONS[0] @ v, hidden(DIRECTIONS[1] @ v)), {"g": "3.5 - y", "max_pf": 1e-3}
     )
     problem["models"]["m"]["on_failure"] = "count"
-    assert reliability(problem, estimator="kriging", seed=seed, max_calls=900).exit_code == 1
+    return reliability(problem, estimator="kriging", seed=seed, max_calls=1500)
 
 
 SLOPES, MEDIANS = np.array([0.12, 0.3]), np.array([1.0, 0.7])

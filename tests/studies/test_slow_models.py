@@ -3,6 +3,7 @@ import shutil
 import numpy as np
 import pytest
 from known_designs import cantilever_pf
+from scipy.special import ndtr
 
 from rbo_cli import load, reliability, solve
 from rbo_cli.spec.gallery import examples
@@ -74,9 +75,10 @@ def test_a_failure_region_that_the_search_never_met_is_not_missed(seed, write):
         cost: d
         limit_states: {g: {g: "where(b > 0.9 * d, -1, d - a)", max_pf: 1e-3}}
     """
-    solution = solve(load(write(source)), method="kriging", seed=seed, check_calls=500)
-    assert (solution.exit_code, solution.status) == (1, "unresolved")  # 500 calls find the jump, and cannot map it
-    assert not solution.limit_states["g"].trusted
+    solution = solve(load(write(source)), method="kriging", seed=seed)
+    d = solution.design["d"]
+    assert solution.exit_code == 0
+    assert 0.5e-3 < ndtr(-d) + ndtr(-0.9 * d) <= 1e-3
 
 
 @pytest.mark.skipif(not shutil.which("ccx"), reason="CalculiX (ccx) is not installed")

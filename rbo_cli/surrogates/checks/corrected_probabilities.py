@@ -10,26 +10,29 @@ from rbo_cli.estimators.estimate import Estimate, verdict
 from rbo_cli.estimators.sequential import Reading, SequentialTest
 from rbo_cli.estimators.task import Task
 from rbo_cli.evaluation.evaluator import BudgetSpent
+from rbo_cli.problem.arrays import BLOCK_NUMBERS
 from rbo_cli.problem.expressions.system_function import SystemFunction, rows
 from rbo_cli.surrogates.checks.correction import Correction
 from rbo_cli.surrogates.checks.goals import explained, floor_of, is_asked, reported
 from rbo_cli.surrogates.distribution import ALMOST_SURE, PredictedDistribution, SurrogateSampler, alike
 from rbo_cli.surrogates.learning.loop import affordable, run
 from rbo_cli.surrogates.surrogate import Surrogate
+from rbo_cli.surrogates.thresholds import (
+    FINE_SAMPLE,
+    FIRST_AT_LEVEL,
+    FIRST_SAMPLE,
+    MINOR,
+    MOST_FRESH,
+    QUANTILE_POINTS,
+    ROUGH_SAMPLE,
+    SAFETY_FACTOR,
+)
 from rbo_cli.surrogates.training_set import Points
 
 NAME = "kriging"
-# Fresh calls about a limit state: at first, if it is far or one of many, and in all.
-FIRST_FRESH, FEWEST_FRESH, MOST_FRESH = 32, 6, 128
-FIRST_IN_ALL = 160  # for all the limit states that are near
-FINE_LEVEL_POINTS = 1000  # points in each step of the search for the surrogate's failure regions
-ROUGH_SAMPLE, FINE_SAMPLE = 1 << 12, 1 << 17  # the fewest and most points on the surrogate
-# Of the half-width that matters, which the surrogate's own sample may add as its standard error: by its inputs.
-OWN_ERROR_SHARE, OWN_ERROR_AMONG_MANY = 0.08, 0.16
-MOST_NUMBERS = 1 << 23  # in that sample, to bound the memory
+FEWEST_FRESH = 6  # calls about a limit state that is far or one of many: fewer make Student's t over 3
+OWN_ERROR_SHARE = 0.1  # of the half-width that matters, as the surrogate's own standard error: it widens that by 3%
 TOLERATED = 2  # times the wanted half-width, beyond which a higher stage is worth its calls
-UNSEEN_AT_MOST = 2  # times the missing mass: what ways to fail that the fit lacks may add
-WITHIN_REACH = 1e-3  # of the probability that was checked: rarer failures lie beyond the calls, and explain nothing
 
 
 def corrections_of(task: Task, surrogate: Surrogate, names: Sequence[str], fine: bool) -> dict[str, Correction]:
@@ -42,11 +45,11 @@ def corrections_of(task: Task, surrogate: Surrogate, names: Sequence[str], fine:
     floors = {system: floor_of(task, name) for name, system in systems.items()}
     for group in alike(surrogate, task.x, list(floors), rng) if names else []:
         sampler = SurrogateSampler.of(
-            surrogate, task.x, {system: floors[system] for system in group}, 0, FINE_LEVEL_POINTS, rng
+            surrogate, task.x, {system: floors[system] for system in group}, 0, QUANTILE_POINTS, rng
         )
         found = sampler.distributions(ROUGH_SAMPLE, rng)
         own = [name for name in names if systems[name] in found]
-        count = max(_points_needed(task, name, found[systems[name]], surrogate.wide) for name in own)
+        count = max(_points_needed(task, name, found[systems[name]]) for name in own)
         distributions |= sampler.distributions(count, rng) if fine and count > ROUGH_SAMPLE else found
     corrections = {}
     for name, system in systems.items():
@@ -55,16 +58,16 @@ def corrections_of(task: Task, surrogate: Surrogate, names: Sequence[str], fine:
     return corrections
 
 
-def _points_needed(task: Task, name: str, distribution: PredictedDistribution, wide: bool) -> int:
+def _points_needed(task: Task, name: str, distribution: PredictedDistribution) -> int:
     """Returns how many points on the surrogate make their error small beside the precision or the gap to the target."""
     pf, limit = distribution.pf, task.allowed(name)
     if pf < floor_of(task, name) or not is_asked(task, name):
         return 0
     gap = abs(limit - pf) if task.verdicts_only and limit else 0
     matters = max(task.precision * pf, gap / 2)
-    allowed = matters * (OWN_ERROR_AMONG_MANY if wide else OWN_ERROR_SHARE)
+    allowed = matters * OWN_ERROR_SHARE
     count = distribution.points.shape[1] * (distribution.error(0) / allowed) ** 2
-    return min(1 << int(count).bit_length(), FINE_SAMPLE, 1 << (MOST_NUMBERS // task.dimension).bit_length())
+    return min(1 << int(count).bit_length(), FINE_SAMPLE, 1 << (BLOCK_NUMBERS // task.dimension).bit_length())
 
 
 def corrected(
@@ -72,7 +75,7 @@ def corrected(
 ) -> dict[str, Estimate]:
     """Returns the estimates from fresh calls about each limit state, which are doubled while the test asks for more."""
     growing = _Corrections(task, surrogate, corrections)
-    each = int(np.clip(FIRST_IN_ALL / max(len(growing.near), 1), FEWEST_FRESH, FIRST_FRESH))
+    each = int(np.clip(FIRST_SAMPLE / max(len(growing.near), 1), FEWEST_FRESH, FIRST_AT_LEVEL))
     far = [name for name in corrections if name not in growing.near]
     if growing.add(dict.fromkeys(growing.near, each) | dict.fromkeys(far, FEWEST_FRESH)):
         test.run(growing, each_decides=task.verdicts_only)
@@ -149,7 +152,7 @@ def _estimate(task: Task, surrogate: Surrogate, name: str, correction: Correctio
     """Returns a limit state's corrected probability, with an allowance for failure modes that have not been seen."""
     pf, low, high = correction.result(risk)
     unseen = surrogate.missing_mass(rows(task.event(name)))
-    pf, high = min(pf * (1 + unseen), 1), min(high * (1 + UNSEEN_AT_MOST * unseen), 1)
+    pf, high = min(pf * (1 + unseen), 1), min(high * (1 + SAFETY_FACTOR * unseen), 1)
     decided = verdict((low, high), task.allowed(name)) in ("met", "violated")
     needs_precision = is_asked(task, name) and not (decided or correction.far)
     if needs_precision and high - low > pf:
@@ -160,7 +163,7 @@ def _estimate(task: Task, surrogate: Surrogate, name: str, correction: Correctio
     if not trusted:
         note = "the surrogate is too far from the true model for the wanted precision"
     distribution, details = correction.distribution, {}
-    if pf > WITHIN_REACH * correction.probability:
+    if pf > MINOR * correction.probability:  # rarer failures lie beyond the calls, and explain nothing
         failing = np.flatnonzero(distribution.ranked.values < 0)
         details = explained(
             task, name, distribution.u(failing), distribution.ranked.values[failing], distribution.ranked.mass[failing]

@@ -11,14 +11,12 @@ from scipy.special import stdtrit
 
 from rbo_cli.problem.arrays import TINY, Array
 from rbo_cli.surrogates.distribution import PredictedDistribution, window
+from rbo_cli.surrogates.thresholds import FEWEST_POINTS, LARGEST_EXPONENT, MINOR, SAFETY_FACTOR
 
 Result = tuple[float, float, float]  # the probability, and its interval's two ends
 
 
-FEWEST_FOR_LINE = 4  # points, from which a line and its scatter can be told
-SAFETY = 1.5, 2.0  # on the worst shortfall and on the probability, when so few points give only a bound
 SECOND_ORDER = 0.25  # ln of the interval's widening, for each unit of the mean square change of ln P
-LEAST_RATIO, WIDEST = 1e-3, 30  # of a corrected probability, and in ln of the widening: they keep it finite
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +43,7 @@ class Correction:
     def result(self, risk: float) -> Result:
         """Returns the corrected probability and its interval, which misses it with this risk."""
         known = np.isfinite(self.true)  # any other call must agree in its sign, or it is a contradiction
-        if known.sum() < FEWEST_FOR_LINE:
+        if known.sum() < FEWEST_POINTS:
             return self.distribution.pf, 0.0, 1.0
         t = float(stdtrit(known.sum() - 2, 1 - risk / 2))
         estimate = self._bound if self.far else self._regression
@@ -56,7 +54,7 @@ class Correction:
         """Returns a result far from failure: its upper end is the predicted probability beyond its worst shortfall."""
         shortfall = guessed - true
         worst = max(shortfall.max(), shortfall.mean() + t * shortfall.std(ddof=1))
-        high = SAFETY[1] * max(self.probability, float(self.distribution.ranked.below(SAFETY[0] * worst)))
+        high = SAFETY_FACTOR * max(self.probability, float(self.distribution.ranked.below(SAFETY_FACTOR * worst)))
         return float(self.distribution.ranked.below(shortfall).mean()), 0.0, high
 
     def _regression(self, guessed: Array, true: Array, t: float) -> Result:
@@ -80,6 +78,6 @@ class Correction:
         error = np.hypot(each.std(ddof=2) / np.sqrt(len(e)), sampling_error)
         half = np.hypot(t * error, (gentle.mean() - steep.mean()) / 2)
         # The correction is exact only to first order, so a large one widens the interval.
-        change = np.log(np.maximum(each / self.probability, LEAST_RATIO))
-        widening = np.exp(min(SECOND_ORDER * np.mean(change**2), WIDEST))
+        change = np.log(np.maximum(each / self.probability, MINOR))
+        widening = np.exp(min(SECOND_ORDER * np.mean(change**2), LARGEST_EXPONENT))
         return pf, float((pf - half) / widening), float((pf + half) * widening)

@@ -3,13 +3,15 @@
 from typing import Any
 
 from rbo_cli.estimators.estimate import Estimate
+from rbo_cli.estimators.sampling.chains import RAREST
 from rbo_cli.estimators.simulation.importance_factors import explain
 from rbo_cli.estimators.simulation.tally import COPIES, KEPT_POINTS, Hits, Tally
 from rbo_cli.estimators.task import Task
 from rbo_cli.problem.arrays import Array
 
-FLOOR = 1e-12  # probabilities under this get only a bound
-BOUND_ONLY = 0.1  # of its target: a search's check needs only a bound on a probability under this
+# A probability under this share of a target cannot decide a verdict by itself. A search's check only bounds it, and the
+# probes look for no smaller region.
+BOUND_ONLY = 0.1
 
 
 def is_asked(task: Task, name: str) -> bool:
@@ -20,7 +22,7 @@ def is_asked(task: Task, name: str) -> bool:
 def floor_of(task: Task, name: str) -> float:
     """Returns the probability under which only a bound is sought."""
     strictest = min(filter(None, task.problem.targets.values()), default=None)
-    return BOUND_ONLY * (task.allowed(name) or strictest) if task.verdicts_only and strictest else FLOOR
+    return BOUND_ONLY * (task.allowed(name) or strictest) if task.verdicts_only and strictest else RAREST
 
 
 def reported(

@@ -19,20 +19,19 @@ from rbo_cli.surrogates.learning.candidates import Candidates, GuidedEstimate, G
 from rbo_cli.surrogates.learning.disagreement import KNOWN, enrich, reconcile
 from rbo_cli.surrogates.learning.loop import Rule, affordable, learn, run
 from rbo_cli.surrogates.surrogate import Surrogate
+from rbo_cli.surrogates.thresholds import FINE_SAMPLE, FIRST_SAMPLE, FOLLOW_UPS, GROWTH
 from rbo_cli.surrogates.training_set import Points
 from rbo_cli.surrogates.validation.contradictions import contradictions
 
 NAME = "guided"
 ISOLATED = "one call is far less safe than all the points beside it, and no surrogate can tell how often that happens"
-FIRST_SAMPLE = 160  # calls, under which a sample's variance says too little
 MOST_SAMPLES = 4  # samples; one that is too scattered for a verdict teaches the networks, and the next is guided better
 WORTH_SAMPLING = 5.0  # one call's variance over the probability squared, above which learning is cheaper than sampling
 HOPELESS_VARIANCE = 30.0  # the same, above which guidance has failed
 CHECK_CANDIDATES = 1 << 15  # whose own error is under 2%
-FINE_PRECISION, FINE_CANDIDATES = 0.1, 1 << 17  # a precision under which that would show, and the candidates then
-CHECK_FOLLOW_UPS, FOLLOW_UPS_A_ROUND = 6, 2  # of contradictions
-LEARNING_ROUNDS = 10  # of learning, at a design that no search has led to
-MOST_GUIDED_GROWTH = 3.0  # of a sample at one look: with more, its variance would be out of date
+FINE_PRECISION = 0.1  # under which that error would show, so that the candidates are a FINE_SAMPLE
+CHECK_FOLLOW_UPS = 6  # of contradictions: they cost about as much as the sample that they may save
+LEARNING_ROUNDS = 10  # at a design that no search has led to: they cost as much as a search would
 
 
 class GuidedCheck(SurrogateCheck):
@@ -55,7 +54,7 @@ class GuidedCheck(SurrogateCheck):
         test = SequentialTest(task.risk)
         for attempt in range(1, MOST_SAMPLES + 1):
             step = task.branch(3, attempt)
-            count = FINE_CANDIDATES if task.precision < FINE_PRECISION else CHECK_CANDIDATES
+            count = FINE_SAMPLE if task.precision < FINE_PRECISION else CHECK_CANDIDATES
             candidates = Candidates.of(surrogate, task.x, floors, count, step.rng(1))
             most = HOPELESS_VARIANCE if attempt == MOST_SAMPLES else WORTH_SAMPLING
             growing = _Guided(step.branch(2), surrogate, candidates, names, most)
@@ -100,7 +99,7 @@ def _learn(surrogate: Surrogate, task: Task, floors: Mapping[SystemFunction, flo
         if variance < KNOWN / 2 or task.evaluator.left <= kept < inf:
             break
         variance = learn(surrogate, task.evaluator, enrich(surrogate, candidates, task.x[:, None], rough, rng))
-        learn(surrogate, task.evaluator, reconcile(surrogate, task.x, FOLLOW_UPS_A_ROUND, rng))
+        learn(surrogate, task.evaluator, reconcile(surrogate, task.x, FOLLOW_UPS, rng))
     return rough
 
 
@@ -133,7 +132,7 @@ class _Guided:
             self.too_scattered = True
         if self.too_scattered or drawn > self._most_calls or self.task.evaluator.left < 1:
             return False
-        self._grow_to(int(drawn * growth_for(readings, MOST_GUIDED_GROWTH)))
+        self._grow_to(int(drawn * growth_for(readings, GROWTH)))
         return True
 
     def _grow_to(self, total: int) -> None:

@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 
-from rbo_cli.estimators.conditional import conditional
+from rbo_cli.estimators.conditional import CALLS_SHARE, conditional
 from rbo_cli.estimators.estimate import Estimate
 from rbo_cli.estimators.statistics.appraisal import keys_of, unappraised
 from rbo_cli.estimators.statistics.estimate import Appraisal
@@ -30,7 +30,6 @@ from rbo_cli.surrogates.learning.probes import (
 from rbo_cli.surrogates.surrogate import Surrogate
 
 UNPROBED = "too few calls were allowed to look for what the surrogate misses"
-PROBING_SHARE = 0.5  # of the calls that are left, at the most
 
 
 class SurrogateCheck(Check, ABC):
@@ -60,13 +59,13 @@ class SurrogateCheck(Check, ABC):
         surrogate, calls = self.surrogate, task.evaluator
         if task.problem.given is not None and list(sought) == [task.event(GIVEN)]:
             return learn(surrogate, calls, self.explain(task.branch(1)))
-        if learn(surrogate, calls, probe(surrogate, task.x, sought, PROBING_SHARE * calls.left, task.rng(0))):
+        if learn(surrogate, calls, probe(surrogate, task.x, sought, CALLS_SHARE * calls.left, task.rng(0))):
             learn(surrogate, calls, bisect_outliers(surrogate, task.x, task.rng(4)))
         made = probes_near(surrogate.training_set, task.x)
         doubt = learn(surrogate, calls, self.explain(task.branch(1)))
         if doubt:
             return doubt
-        total = min(self._probes(), made + PROBING_SHARE * calls.left)
+        total = min(self._probes(), made + CALLS_SHARE * calls.left)
         if total > max(made, PROBES):
             learn(surrogate, calls, probe_further(surrogate, task.x, sought, total, task.rng(2)))
             doubt = learn(surrogate, calls, self.explain(task.branch(3)))

@@ -7,12 +7,13 @@ from functools import partial
 import numpy as np
 
 from rbo_cli.estimators.estimate import Estimate
+from rbo_cli.estimators.sampling.chains import USUAL_BETA
 from rbo_cli.estimators.sequential import SequentialTest
 from rbo_cli.estimators.task import Estimates, Task
 from rbo_cli.events import Note
 from rbo_cli.problem.arrays import Array
 from rbo_cli.problem.expressions.system_function import SystemFunction
-from rbo_cli.surrogates.checks.corrected_probabilities import FIRST_FRESH, NAME, corrected, corrections_of
+from rbo_cli.surrogates.checks.corrected_probabilities import NAME, corrected, corrections_of
 from rbo_cli.surrogates.checks.goals import floor_of, is_asked
 from rbo_cli.surrogates.checks.on_surrogate import SurrogateCheck
 from rbo_cli.surrogates.learning.initial_design import begin_at
@@ -21,15 +22,14 @@ from rbo_cli.surrogates.learning.loop import Rule, learn, learn_within
 from rbo_cli.surrogates.learning.probes import PROBES, follow_up, run_again, until_judged
 from rbo_cli.surrogates.learning.variance_reduction import Round, refine
 from rbo_cli.surrogates.surrogate import Surrogate
+from rbo_cli.surrogates.thresholds import FIRST_AT_LEVEL, FOLLOW_UPS
 from rbo_cli.surrogates.training_set import NEARBY_DESIGN
 from rbo_cli.surrogates.validation.contradictions import Contradiction, refit
 from rbo_cli.surrogates.validation.diagnosis import what_was_seen
 
 NOT_SMOOTH = "the model is not smooth"
 MARGIN, MARGIN_AMONG_MANY = 0.025, 0.06  # what a few dozen calls resolve of a smooth model, by its inputs
-UNKNOWN_BETA = 4.0  # how far out failure is first looked for
-LEARNING_SHARE = 1 / 3  # of the check's calls, the most that may go into learning
-SLIGHT_FOLLOW_UPS = 2  # of slight contradictions, before the model counts as rough
+LEARNING_SHARE = 1 / 3  # of the check's calls, the most that may go into learning: probes and fresh calls need as many
 MOST_CORRECTIONS = 2  # the second, if the fresh calls bring a slight contradiction or show the fit too coarse
 
 
@@ -55,7 +55,7 @@ class SmoothCheck(SurrogateCheck):
             learn_within(surrogate, learning, task.x, refine(surrogate, task.x, levels, last, rng))
 
         if not (surrogate.fits and task.verdicts_only):
-            learn_within(surrogate, learning, task.x, begin_at(surrogate, task.x, UNKNOWN_BETA, task.rng(0)))
+            learn_within(surrogate, learning, task.x, begin_at(surrogate, task.x, USUAL_BETA, task.rng(0)))
             refined(names, Round(), task.rng(1))
         # The probes are part of the fit that is checked: whatever they show of a smooth model is then measured too.
         doubt = self.look(task.branch(3), _sought(task.branch(2), surrogate, names))
@@ -72,7 +72,7 @@ class SmoothCheck(SurrogateCheck):
                 if not _only_slight_and_distant(contradictions, surrogate, task.x):
                     results = {}
                     continue
-            last = attempt == MOST_CORRECTIONS - 1 or task.evaluator.left < FIRST_FRESH
+            last = attempt == MOST_CORRECTIONS - 1 or task.evaluator.left < FIRST_AT_LEVEL
             results |= {name: estimate for name, estimate in found.items() if last or not _too_coarse(estimate)}
             if len(results) == len(names):
                 yield from ((name, results[name]) for name in names)
@@ -93,7 +93,7 @@ class SmoothCheck(SurrogateCheck):
             return NOT_SMOOTH
         yield from run_again(surrogate, task.x)
         yield from until_judged(surrogate, task.x, task.rng(1))
-        for tries_left in reversed(range(SLIGHT_FOLLOW_UPS + 1)):
+        for tries_left in reversed(range(FOLLOW_UPS + 1)):
             found = refit(surrogate, task.x)
             if not (found and tries_left and all(one.slight for one in found)):
                 break

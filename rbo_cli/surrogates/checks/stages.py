@@ -16,10 +16,11 @@ from rbo_cli.surrogates.checks.smooth import SmoothCheck
 from rbo_cli.surrogates.learning.probes import PROBES
 from rbo_cli.surrogates.models.selection import TOO_MANY_INPUTS
 from rbo_cli.surrogates.surrogate import Surrogate
+from rbo_cli.surrogates.thresholds import TYPICAL_BETA
 from rbo_cli.surrogates.training_set import TrainingSet
 
 MOST_PROBES = 40_000  # a band that escapes so many holds too little to matter
-SUSPECTS, SUSPECTS_BETA = 256, 3.0  # points that lead the last stage to what the surrogates missed, and how far out
+SUSPECTS = 256  # points that lead the last stage to what the surrogates overlooked: a thousandth of its calls
 
 
 def stages(session: Session, batch: int, spare_seconds: float) -> tuple[Check, ...]:
@@ -70,5 +71,5 @@ class LastCheck(SampleCheck):
         met = np.column_stack([training_set.u(call) for call, _ in followed])
         needed = np.column_stack([mask for _, mask in followed])
         turns = np.arange(SUSPECTS) % len(followed)
-        others = wide_points(len(met), SUSPECTS_BETA, SUSPECTS, rng)
+        others = wide_points(len(met), TYPICAL_BETA, SUSPECTS, rng)
         return np.hstack([met, np.where(needed[:, turns], met[:, turns], others)])

@@ -9,6 +9,7 @@ import numpy as np
 from scipy.special import ndtri, stdtrit
 
 from rbo_cli.estimators.estimate import Estimate
+from rbo_cli.estimators.sampling.chains import WIDE_REACH
 from rbo_cli.estimators.sampling.mixtures import EDGE, Gaussian, Proposal
 from rbo_cli.estimators.sampling.points import Sobol
 from rbo_cli.estimators.sampling.quantiles import Ranked, finite, lower_tail
@@ -19,23 +20,23 @@ from rbo_cli.estimators.statistics.estimators import SampleStatistics
 from rbo_cli.estimators.statistics.weighted_sample import WeightedSample, influence, mean, where_given
 from rbo_cli.estimators.task import Estimator, Task
 from rbo_cli.evaluation.evaluator import BudgetSpent, Evaluator
-from rbo_cli.problem.arrays import TINY, Array
+from rbo_cli.problem.arrays import ROUND_OFF, TINY, Array
 from rbo_cli.problem.expressions.system_function import combine
-from rbo_cli.surrogates.learning.initial_design import SAME_VALUE, begin_at
-from rbo_cli.surrogates.learning.levels import SURROGATE_POINTS, chance_of_given, levels_of_statistics
+from rbo_cli.surrogates.learning.initial_design import begin_at
+from rbo_cli.surrogates.learning.levels import chance_of_given, levels_of_statistics
 from rbo_cli.surrogates.learning.loop import affordable, learn_within, run
 from rbo_cli.surrogates.learning.variance_reduction import Round, refine
 from rbo_cli.surrogates.surrogate import Surrogate
+from rbo_cli.surrogates.thresholds import FIRST_AT_LEVEL, FIRST_SAMPLE, GROWTH, MOST_FRESH, ROUGH_SAMPLE, TYPICAL_BETA
 from rbo_cli.surrogates.training_set import Points
 
 UNCHECKED = "too few calls were allowed to hold the surrogate against the true model"
-BODY_BETA = 2.0  # how far out the first calls go, where there is no limit state
 COARSEST = 0.1  # the precision of a probability that sets how well a slow model's cost is measured: to 0.5%
-FIRST_WEIGHTED, FIRST_AT_LEVEL, FIRST_ROUGH = 48, 16, 160  # fresh calls: for moments, for a quantile, of a rough model
-MOST_SMOOTH, MOST_ROUGH = 200, 1000  # in all
+FIRST_WEIGHTED = 48  # fresh calls for the moments of a smooth model: as many as at a level, and the wide ones besides
+MOST_ROUGH = 1000  # fresh calls of a rough model in all, which is about what its search takes
 FARTHEST_CORRECTION = 5.0  # the factor on a quantile's probability beyond which the surrogate says nothing of it
-LEAST_GROWTH, LARGEST_GROWTH = 1.5, 4  # of those, at one look
-WIDE, WIDE_SHARE = 2.0, 0.3  # of the calls for the moments, some go further out, where a surrogate may miss something
+LEAST_GROWTH = 1.5  # of the calls at one look: less would not narrow an interval by a fifth
+WIDE_SHARE = 0.3  # of the calls for the moments, which go further out, where a surrogate may overlook something
 
 
 def appraise_on(surrogate: Surrogate, task: Task, estimates: Mapping[str, Estimate], estimator: Estimator) -> Appraisal:
@@ -44,7 +45,7 @@ def appraise_on(surrogate: Surrogate, task: Task, estimates: Mapping[str, Estima
     def at_means(task: Task) -> Array:
         z = task.joint.means()[:, None]
         u = task.joint.to_normal(z)
-        if np.allclose(task.joint.from_normal(u), z, rtol=SAME_VALUE, atol=0):
+        if np.allclose(task.joint.from_normal(u), z, rtol=ROUND_OFF, atol=0):
             return run(surrogate.training_set, task.evaluator, Points(task.x, u))
         return task.evaluator(task.x, z)  # a discrete variable never takes its mean
 
@@ -65,7 +66,7 @@ class CorrectedStatistics:
         self._fixed = copy(surrogate)  # so that the fresh calls stay fresh to it
         on_surrogate = replace(self.task.branch(1), evaluator=Evaluator(task.problem, self._fixed))
         self._sample = SampleStatistics(on_surrogate, keys)
-        uniform = Sobol(self.task.rng(3), task.dimension).uniform(4 * SURROGATE_POINTS)
+        uniform = Sobol(self.task.rng(3), task.dimension).uniform(2 * ROUGH_SAMPLE)  # for either tail
         self._many = WeightedSample.drawn(self._sample.proposal, uniform)
         self._predicted = self._fixed.at(task.x)(self._many.u)
         self._mass = where_given(task.problem, self._many.mass, self._predicted, 0)
@@ -101,11 +102,11 @@ class CorrectedStatistics:
         )
         if self._calls and own_matters:
             return narrowed
-        room = (MOST_ROUGH if self.surrogate.rough else MOST_SMOOTH) / max(self._calls, 1)
+        room = (MOST_ROUGH if self.surrogate.rough else MOST_FRESH) / max(self._calls, 1)
         if room < LEAST_GROWTH or any(one.nan_count for one in whole.values()):
             return narrowed
         try:
-            self._extend(min(max(factor**2, LEAST_GROWTH), LARGEST_GROWTH, room) - 1)
+            self._extend(min(max(factor**2, LEAST_GROWTH), GROWTH, room) - 1)
         except BudgetSpent:
             return False
         return True
@@ -147,7 +148,7 @@ class CorrectedStatistics:
         found: dict[str, Array] = {}
         for keys in filter(None, [weighted, *([key] for key in self._at_level)]):
             first_if_smooth = FIRST_WEIGHTED if keys is weighted else FIRST_AT_LEVEL
-            first = FIRST_ROUGH if self.surrogate.rough else first_if_smooth
+            first = FIRST_SAMPLE if self.surrogate.rough else first_if_smooth
             wanted = self.surrogate.training_set.in_batches(max(growth * len(self._effects[keys[0]]), first))
             count = affordable(self.task.evaluator, wanted)
             rng = self.task.rng(2, len(self.surrogate.training_set))
@@ -160,7 +161,9 @@ class CorrectedStatistics:
     def _weighted(self, keys: Sequence[str], count: int, rng: np.random.Generator) -> dict[str, Array]:
         """Returns the effect on each statistic of the surrogate's error at `count` new, weighted calls."""
         task, problem, figures = self.task, self.task.problem, self._sample.figures(self.task.risk)
-        wide = Gaussian.round(np.zeros(task.dimension), 1 + (WIDE - 1) / np.sqrt(task.dimension / 2))
+        wide = Gaussian.round(
+            np.zeros(task.dimension), 1 + (TYPICAL_BETA / WIDE_REACH - 1) / np.sqrt(task.dimension / 2)
+        )
         proposal = with_part(self._sample.proposal, Proposal((wide,), (1.0,)), WIDE_SHARE)
         points = WeightedSample.drawn(proposal, rng.uniform(EDGE, 1, (task.dimension, count)))
         both = self._run(points.u), self._fixed.at(task.x)(points.u)
@@ -199,7 +202,7 @@ class CorrectedStatistics:
 def learn_statistics(surrogate: Surrogate, task: Task) -> None:
     """Teaches the surrogate the statistics of one design, where no search has done so."""
     x, rng = task.x, task.rng(1)
-    learn_within(surrogate, task.evaluator, x, begin_at(surrogate, x, BODY_BETA, task.rng(0)))
+    learn_within(surrogate, task.evaluator, x, begin_at(surrogate, x, 0, task.rng(0)))  # no tail is known yet
     if not surrogate.rough:
         levels = partial(levels_of_statistics, surrogate, x, chance_of_given(surrogate, x, rng), rng)
         learn_within(surrogate, task.evaluator, x, refine(surrogate, x, levels, Round(), rng))

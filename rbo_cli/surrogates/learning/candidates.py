@@ -21,22 +21,20 @@ from rbo_cli.estimators.sampling.mixtures import Gaussian, Proposal, Sampler
 from rbo_cli.estimators.sampling.points import Sobol, normal
 from rbo_cli.estimators.sampling.regions import Region
 from rbo_cli.estimators.sampling.standardization import representatives, spreads_at
-from rbo_cli.problem.arrays import TINY, Array
+from rbo_cli.problem.arrays import BLOCK_NUMBERS, TINY, Array
 from rbo_cli.problem.expressions.system_function import SystemFunction, combine, rows
 from rbo_cli.surrogates.distribution import alike, mixed, weighted_regions
 from rbo_cli.surrogates.surrogate import Surrogate
+from rbo_cli.surrogates.thresholds import CACHED_NUMBERS, FARTHEST_BETA, NEAR_FACTOR, QUANTILE_POINTS
 from rbo_cli.surrogates.training_set import in_units
 
-DEFENSIVE = 0.2  # of the calls, which do not go by the surrogate's doubts
-FAR_FIELD = 0.15  # of the candidates, which do not go by its failure regions either
-FARTHEST_FIELD = 5.0  # standard deviations, out to which that reaches: models crash beyond
-WIDE_INPUTS = 8  # that reach is shared among at most so many inputs, since a feature lies along few
-GUIDE_LEVEL_POINTS = 1000  # points in each step of the search for those regions
-SURROUNDINGS = 2  # times a failure region's probability: the safe points within it are where a surprise is likeliest
-LEAST_DOUBT = 0.12  # within those surroundings
-FADING = 1.25  # of that doubt beyond them: a little over 1, so that each decade of probability gets fewer calls
+# The share of the calls that do not go by the surrogate's doubts, and of the candidates that do not go by its failure
+# regions. It bounds the weights where the surrogate is wrong, and adds at most a quarter to the variance elsewhere.
+DEFENSIVE = 0.2
+WIDE_INPUTS = 8  # the far field's reach is shared among at most so many inputs, since a feature lies along few
+LEAST_DOUBT = 0.12  # near failure, as if one prediction in 70 were wrong there
+FADING = 1.25  # of that doubt further away: a little over 1, so that each decade of probability gets fewer calls
 DENSE_REACH = 6  # times a failure region's probability, out to which the candidates are dense
-PREDICTED_AT_ONCE = 8192
 OUTWARD = 1.25  # a regime may begin nearer than the calls have shown: a point this much further out speaks for it
 
 
@@ -58,7 +56,7 @@ class Prediction:
         """Returns the probability of being nearer to failure than each point, over that of failure's surroundings."""
         order, reached = np.argsort(np.minimum(self.distance, self.outward)), np.empty(len(mass))
         reached[order] = np.cumsum(mass[order])
-        return reached / (SURROUNDINGS * max(float(mass @ self.chance), floor))
+        return reached / (NEAR_FACTOR * max(float(mass @ self.chance), floor))
 
     def doubt(self, mass: Array, floor: float) -> Array:
         """Returns √(π (1 − π)) over the probability. No prediction is taken for sure, least of all near failure."""
@@ -177,8 +175,9 @@ def predictions_at(
 ) -> dict[SystemFunction, Prediction]:
     """Returns each system function's prediction at these points, at one design or at a design for each point."""
     needed, parts = sorted({row for system in systems for row in rows(system)}), []
-    for first in range(0, u.shape[1], PREDICTED_AT_ONCE):
-        block = slice(first, first + PREDICTED_AT_ONCE)
+    size = max(min(CACHED_NUMBERS // len(u), BLOCK_NUMBERS // len(spreads)), 1)
+    for first in range(0, u.shape[1], size):
+        block = slice(first, first + size)
         designs = x if x.ndim == 1 else x[:, block]
         found = surrogate.distances(designs, in_units(surrogate.problem, designs, u[:, block]), needed, spreads)
         parts.append([Prediction.of(system, found) for system in systems])
@@ -204,11 +203,11 @@ def _proposal(
 
     weighted = []
     for system in (one for group in alike(surrogate, x, list(floors), rng) for one in representatives(group)):
-        start = normal(rng, dimension, GUIDE_LEVEL_POINTS)
+        start = normal(rng, dimension, QUANTILE_POINTS)
         rough = subset_run(g_of(system), start, rng, floor=floors[system]).probability
         reach = min(DENSE_REACH * rough, 0.5)
-        weighted += weighted_regions(surrogate, x, system, g_of, reach, 0, GUIDE_LEVEL_POINTS, rng)
-    beta = min(-ndtri(min(floors.values())), FARTHEST_FIELD)
+        weighted += weighted_regions(surrogate, x, system, g_of, reach, 0, QUANTILE_POINTS, rng)
+    beta = min(-ndtri(min(floors.values())), FARTHEST_BETA)
     wide = Gaussian.round(np.zeros(dimension), np.sqrt(1 + beta**2 / min(dimension, WIDE_INPUTS)))
-    far_share = FAR_FIELD / (1 - FAR_FIELD) * sum(share for _, share in weighted)
+    far_share = DEFENSIVE / (1 - DEFENSIVE) * sum(share for _, share in weighted)
     return mixed([*weighted, (Region(Proposal((wide,), (1.0,))), far_share)], dimension)

@@ -15,7 +15,7 @@ from rbo_cli.surrogates.surrogate import Surrogate
 from rbo_cli.surrogates.training_set import Points
 from rbo_cli.surrogates.validation.contradictions import Contradiction, refit
 
-FIRST_ROUND, CALLS_AN_INPUT = 32, 3  # the calls of a round
+FIRST_ROUND, MORE_AN_INPUT = 32, 3  # the calls of a round: enough to measure its variance, and to be worth a training
 KNOWN = 1.2  # one call's variance over the probability squared, under which learning saves a check less than it costs
 STANDS = 1.6  # times what calls for a follow-up: after one, only so large an error is worth the climb to plain sampling
 
@@ -41,7 +41,7 @@ def reconcile(surrogate: Surrogate, x: Array, most: int, rng: np.random.Generato
 
 def round_size(surrogate: Surrogate) -> int:
     """Returns the number of calls in one round of learning."""
-    return FIRST_ROUND + CALLS_AN_INPUT * surrogate.training_set.dimension
+    return FIRST_ROUND + MORE_AN_INPUT * surrogate.training_set.dimension
 
 
 def enrich(

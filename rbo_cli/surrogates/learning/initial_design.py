@@ -4,12 +4,11 @@ import numpy as np
 from scipy.special import ndtri
 
 from rbo_cli.estimators.sampling.points import Sobol
-from rbo_cli.problem.arrays import Array
+from rbo_cli.problem.arrays import ROUND_OFF, Array
+from rbo_cli.surrogates.distribution import scatter_for
 from rbo_cli.surrogates.learning.loop import Rule
 from rbo_cli.surrogates.surrogate import Surrogate
 from rbo_cli.surrogates.training_set import Points
-
-SAME_VALUE = 1e-12  # the share by which rounding may change a variable
 
 
 def latin_hypercube(surrogate: Surrogate, beta: float, rng: np.random.Generator, times: int = 1) -> tuple[Array, Array]:
@@ -18,13 +17,13 @@ def latin_hypercube(surrogate: Surrogate, beta: float, rng: np.random.Generator,
     count = training_set.in_batches(times * (2 * surrogate.dimension + 4))
     cube = Sobol(rng, variables + len(training_set.z)).uniform(count)
     strata = (np.argsort(np.argsort(cube, axis=1), axis=1) + 0.5) / count
-    return strata[:variables], max(beta / 2, 1) * ndtri(strata[variables:])
+    return strata[:variables], scatter_for(beta) * ndtri(strata[variables:])
 
 
 def begin(surrogate: Surrogate, x: Array, points: Points) -> Rule[None]:
     """Yields as many of these points as the calls at hand leave wanting, and then makes a first fit about x."""
     training_set = surrogate.training_set
-    reach = (np.ptp(points.x, axis=1) if points.x.ndim == 2 else 0) + SAME_VALUE * np.abs(x)
+    reach = (np.ptp(points.x, axis=1) if points.x.ndim == 2 else 0) + ROUND_OFF * np.abs(x)
     at_hand = int((np.abs(training_set.x.T - x) <= reach).all(axis=1).sum())
     if at_hand < len(points):
         # One worker is left free for the test that goes with a model's first batch.

@@ -6,8 +6,10 @@ from math import inf
 import numpy as np
 from scipy.special import ndtri
 
+from rbo_cli.estimators.conditional import LEAST_FIXED
 from rbo_cli.estimators.sampling.points import Sobol, normal
 from rbo_cli.estimators.sampling.quantiles import Ranked, lower_tail
+from rbo_cli.estimators.sampling.regions import NEGLIGIBLE
 from rbo_cli.estimators.statistics.appraisal import keys_of, statistics_in
 from rbo_cli.estimators.statistics.proposal import proposal_for
 from rbo_cli.estimators.statistics.weighted_sample import WeightedSample, where_given
@@ -19,18 +21,15 @@ from rbo_cli.problem.statistics import OF_FAILURES, OF_QUANTITIES
 from rbo_cli.surrogates.distribution import (
     ALMOST_SURE,
     PREVIEW_POINTS,
-    QUANTILE_POINTS,
     PredictedDistribution,
     distribution_of,
 )
 from rbo_cli.surrogates.surrogate import Surrogate
+from rbo_cli.surrogates.thresholds import MINOR, QUANTILE_POINTS, ROUGH_SAMPLE
 
-SURROGATE_POINTS = 2048  # that show the distribution of a statistic's quantity
-MINOR_BRANCH = 1e-3  # of the largest probability: a branch under this is learnt only well enough to show that
 BODY = (0.02, 0.5, 0.98)  # a mean or a standard deviation is learnt about these quantiles
 NOMINAL_UNIT, COST_UNIT = 0.01, 0.1  # of a nominal value count as a factor e in a probability: in a constraint, or not
-RAREST_PF, MINOR_PF = 1e-9, 1e-4  # a `pf` under this, or under this share of the largest, is learnt only roughly
-RAREST_GIVEN, GIVEN_POINTS = 1e-9, 4096  # the least chance of a condition, and the points that measure it
+RAREST_PF = 1e-9  # a `pf` under this is learnt only roughly: it lies six standard deviations out, where models crash
 
 Level = tuple[PredictedDistribution, float]  # with the probability about whose quantile it must be known
 Probabilities = Mapping[SystemFunction, float]
@@ -41,7 +40,7 @@ def chance_of_given(surrogate: Surrogate, x: Array, rng: np.random.Generator) ->
     given = surrogate.problem.given
     if given is None:
         return 1.0
-    return max(distribution_of(surrogate, x, given, RAREST_GIVEN, 0, GIVEN_POINTS, rng).pf, RAREST_GIVEN)
+    return max(distribution_of(surrogate, x, given, LEAST_FIXED, 0, ROUGH_SAMPLE, rng).pf, LEAST_FIXED)
 
 
 def levels_of_targets(surrogate: Surrogate, x: Array, targets: Probabilities, rng: np.random.Generator) -> list[Level]:
@@ -55,7 +54,7 @@ def levels_of_failures(surrogate: Surrogate, x: Array, floors: Probabilities, rn
     parts = _nearest_to_failing(surrogate, x, floors, rng)
     distributions = [distribution_of(surrogate, x, part, floor, 0, QUANTILE_POINTS, rng) for part, floor in parts]
     pfs = np.array([distribution.pf for distribution in distributions])
-    lowest = np.maximum([floor for _, floor in parts], MINOR_BRANCH * pfs.max(initial=0))
+    lowest = np.maximum([floor for _, floor in parts], MINOR * pfs.max(initial=0))
     return list(zip(distributions, np.clip(pfs, lowest, ALMOST_SURE), strict=True))
 
 
@@ -64,16 +63,16 @@ def levels_of_statistics(surrogate: Surrogate, x: Array, chance: float, rng: np.
     problem = surrogate.problem
     names = dict.fromkeys(str(problem.statistics[key].of) for key in keys_of(problem, *OF_FAILURES))
     distributions = [
-        distribution_of(surrogate, x, problem.event(name), chance * RAREST_PF, 0, SURROGATE_POINTS // 2, rng)
+        distribution_of(surrogate, x, problem.event(name), chance * RAREST_PF, 0, QUANTILE_POINTS, rng)
         for name in names
     ]
     pfs = np.array([distribution.pf for distribution in distributions])
-    least = max(chance * RAREST_PF, MINOR_PF * pfs.max(initial=0))
+    least = max(chance * RAREST_PF, NEGLIGIBLE * pfs.max(initial=0))
     levels = list(zip(distributions, np.clip(pfs, least, ALMOST_SURE).tolist(), strict=True))
     if keys := keys_of(problem, *OF_QUANTITIES):
         task = Task(Evaluator(problem, surrogate), x, int(rng.integers(2**32)))
         proposal = proposal_for(task, keys).proposal
-        points = WeightedSample.drawn(proposal, Sobol(rng, len(problem.random)).uniform(SURROGATE_POINTS))
+        points = WeightedSample.drawn(proposal, Sobol(rng, len(problem.random)).uniform(ROUGH_SAMPLE))
         components = surrogate.at(x)(points.u)
         mass = where_given(problem, points.mass / chance, components, 0)
         wanted = [(problem.system_functions[key], problem.statistics[key].level) for key in keys]

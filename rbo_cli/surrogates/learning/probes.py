@@ -6,42 +6,41 @@ from itertools import combinations, compress
 import numpy as np
 from scipy.special import ndtri
 
-from rbo_cli.estimators.sampling.chains import index_of
+from rbo_cli.estimators.sampling.chains import WIDE_REACH, index_of
 from rbo_cli.estimators.sampling.points import Sobol, normal
 from rbo_cli.estimators.sampling.quantiles import lower_tail
 from rbo_cli.problem.arrays import Array
 from rbo_cli.problem.expressions.system_function import SystemFunction, combine
 from rbo_cli.problem.statistics import OF_QUANTITIES
 from rbo_cli.surrogates.checks.check import Probing
+from rbo_cli.surrogates.checks.goals import BOUND_ONLY
+from rbo_cli.surrogates.distribution import scatter_for
 from rbo_cli.surrogates.learning.loop import Rule
 from rbo_cli.surrogates.models.selection import most_calls
 from rbo_cli.surrogates.surrogate import Surrogate
+from rbo_cli.surrogates.thresholds import FEWEST_POINTS, GROWTH, REFITS, TYPICAL_BETA, TYPICAL_PF
 from rbo_cli.surrogates.training_set import NEARBY_DESIGN, Points, TrainingSet
 from rbo_cli.surrogates.validation.contradictions import Contradiction, leads, refit
 
 PROBES = 176  # about one in fifteen lands in a half-space that holds a tenth of the probability that is sought
 PASS_OR_FAIL = 3  # times as many for such a model: only a probe that fails can show a regime, and most in one do not
-FEWEST_PROBES = 32
-SOUGHT_SHARE = 0.1  # of that probability: the least that a region must hold to matter
-DEVIATIONS = 1.5  # of the probes' scatter, out to such a region
+FEWEST_PROBES = 32  # with fewer, such a half-space escapes them more than one time in ten, and no verdict is given
 BEYOND = 1.0  # standard deviations past it. No input goes further, since models crash out there
 DRAWS_A_PROBE = 8  # points drawn for each probe, so that those that are expected to fail can be left out
 
-DRAWS_A_FURTHER_PROBE, BATCH_GROWTH = 2, 4  # the same among thousands; and how their number grows between two tests
-SOUGHT_FOR_MOMENT = 1e-3  # a mean or a standard deviation is probed as a probability of this size is
+DRAWS_A_FURTHER_PROBE = 2  # the same among thousands of probes, whose predictions take time and memory
 ESCAPE = 0.05  # the chance with which the regions that a result names escape all the probes
 HALVINGS = 3  # each about halves the squared distance from the origin, which is at first six times φ's
-OUTLIERS, PAIRS, MOST_BISECTED = 24, 20, 4  # the worst calls of a component, the pairs of them, and the components
+PAIRS, MOST_BISECTED = 24, 4  # pairs among so many worst calls, of so many components: about half the probes' calls
 # Calls an input, before which a model of many inputs is not called rough; and one that is an envelope.
 TO_JUDGE_MANY, TO_JUDGE_PLANES = 14, 30
 FEWEST_TO_JUDGE = 500  # calls in any case: a third of what a climb would take
-MORE_CALLS, MORE_SCATTER = 0.4, 1.5  # of the calls so far, that are then added; and in standard deviations
+MORE_CALLS = 0.4  # of the calls so far, that are then added: they double in two rounds
 MOST_MISSING_MASS = 0.05  # the check allows for it, and under this that costs less than further calls would
-CONFIRMATIONS, CONFIRMED_AT_ONCE = 3, 8  # rounds, and calls in each
-MOST_DISTANT_FAILURES = 3  # more are a feature of the model
+CONFIRMED_AT_ONCE = 8  # calls that are run again before a new fit, which may clear the others
 PERSISTS = 0.5  # of a contradiction's error, which a nearby call must show to count as the same thing
-CHILDREN, PARENTS = 12, 3
-FEWEST_GENERATIONS, MOST_GENERATIONS = 2, 6
+CHILDREN, PARENTS = 12, 3  # of a generation of the walk to where a contradiction is likeliest; the best quarter breed
+FEWEST_GENERATIONS, MOST_GENERATIONS = 2, 6  # two show whether it progresses; six cost a round of learning
 PROGRESS = 1.0  # in |u|², a factor of 1.6 in the density: while a generation gains this much, another follows
 STEPS = 0.03, 0.6  # of a child from its parent: from inside a narrow band to well across a regime
 IDLE_WEIGHT = 0.1  # of an input that seems not to matter, in how unlikely a parent is
@@ -74,7 +73,7 @@ def probe_further(
     training_set = surrogate.training_set
     while True:
         made = probes_near(training_set, x)
-        count = int(min(total, BATCH_GROWTH * made)) - made
+        count = int(min(total, GROWTH * made)) - made
         if count <= 0:
             return
         u = _far_out(surrogate, x, sought, training_set.in_batches(count), DRAWS_A_FURTHER_PROBE, rng)
@@ -94,7 +93,7 @@ def bisect_outliers(surrogate: Surrogate, x: Array, rng: np.random.Generator) ->
         surrogate.fit(x)
         if not (groups := leads(surrogate, x, first)[:MOST_BISECTED]):
             return
-        pairs = [pair for group in groups for pair in rng.permutation(list(combinations(group[:OUTLIERS], 2)))[:PAIRS]]
+        pairs = [pair for group in groups for pair in rng.permutation(list(combinations(group[:PAIRS], 2)))[:PAIRS]]
         first = len(training_set)
         yield Points(x, np.column_stack([(training_set.u(a) + training_set.u(b)) / 2 for a, b in pairs]))
 
@@ -106,9 +105,10 @@ def run_again(surrogate: Surrogate, x: Array) -> Rule[None]:
     is run at this one.
     """
     training_set = surrogate.training_set
-    for _ in range(CONFIRMATIONS):
+    for _ in range(REFITS):
         lost = np.isnan(training_set.values).any(axis=0) & (training_set.distances(x) > NEARBY_DESIGN)
-        failed = set(np.flatnonzero(lost).tolist() if lost.sum() <= MOST_DISTANT_FAILURES else [])
+        accidents = lost.sum() < FEWEST_POINTS  # more are a feature of the model
+        failed = set(np.flatnonzero(lost).tolist() if accidents else [])
         if not (doubtful := training_set.unconfirmed | failed - training_set.moved):
             return
         found = dict.fromkeys(one.call for one in refit(surrogate, x) if one.call in doubtful)
@@ -137,7 +137,7 @@ def until_judged(surrogate: Surrogate, x: Array, rng: np.random.Generator) -> Ru
         if len(training_set) >= most or not (contradicted or unseen > MOST_MISSING_MASS):
             return not contradicted
         count = training_set.in_batches(min(MORE_CALLS * len(training_set), max(most - len(training_set), inputs)))
-        yield Points(x, MORE_SCATTER * normal(rng, len(surrogate.problem.random), count))
+        yield Points(x, scatter_for(TYPICAL_BETA) * normal(rng, len(surrogate.problem.random), count))
     return False
 
 
@@ -151,10 +151,10 @@ def _far_out(
 ) -> Array:
     """Returns `count` probes, those predicted to be safe first. They take turns among the probabilities sought."""
     statistics = [each for each in surrogate.problem.statistics.values() if each.kind in OF_QUANTITIES]
-    tails = {lower_tail(each.level)[1] if each.level else SOUGHT_FOR_MOMENT for each in statistics}
+    tails = {lower_tail(each.level)[1] if each.level else TYPICAL_PF for each in statistics}
     probabilities = np.array([*sought.values(), *sorted(tails)])
     surrogate.training_set.sought = float(probabilities.min())
-    beta = np.resize(rng.permutation(-ndtri(SOUGHT_SHARE * probabilities)), draws * count)
+    beta = np.resize(rng.permutation(-ndtri(BOUND_ONLY * probabilities)), draws * count)
     u = ndtri(Sobol(rng, len(surrogate.problem.random)).uniform(draws * count))
     u = np.clip(_scatter(beta) * u, -beta - BEYOND, beta + BEYOND)
     predicted = surrogate.at(x)(u)
@@ -164,7 +164,7 @@ def _far_out(
 
 def _scatter(beta: Array | float) -> Array:
     """Returns the standard deviation of the probes that look for a region at this distance."""
-    return np.maximum(beta / DEVIATIONS, 1)
+    return np.maximum(beta / WIDE_REACH, 1)
 
 
 def probing(training_set: TrainingSet, x: Array) -> Probing | None:
@@ -176,7 +176,7 @@ def probing(training_set: TrainingSet, x: Array) -> Probing | None:
     if not (count := probes_near(training_set, x)):
         return None
     beta = index_of(training_set.sought)
-    sigma = float(_scatter(-ndtri(SOUGHT_SHARE * training_set.sought)))
+    sigma = float(_scatter(-ndtri(BOUND_ONLY * training_set.sought)))
     escapes = -np.log(ESCAPE) / count / np.exp(-((beta / sigma) ** 2) / 2)
     width = sigma * np.sqrt(2 * np.pi)
     return Probing(count, float(escapes * width), float(width * np.cbrt(6 * escapes / np.pi)))

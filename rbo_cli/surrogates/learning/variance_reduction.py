@@ -11,23 +11,23 @@ from rbo_cli.problem.expressions.system_function import rows
 from rbo_cli.surrogates.learning.levels import Level
 from rbo_cli.surrogates.learning.loop import Rule
 from rbo_cli.surrogates.surrogate import Surrogate
+from rbo_cli.surrogates.thresholds import CALLS_AN_INPUT, ENDLESS
 from rbo_cli.surrogates.training_set import Points, in_units
 from rbo_cli.surrogates.validation.contradictions import contradictions
 
-ACCURACY = 0.02  # wanted of a prediction on a limit state that binds, as a change of ln P
+ACCURACY = 0.02  # wanted of a prediction on a limit state that binds, as a change of ln P: a little under the margin
 ACCURACY_AMONG_MANY = 0.08  # in many inputs the errors at different points are all but independent, and average out
 SLACKENING = 0.1  # of a limit state's distance from binding, which is added to the error that it is allowed
 GOVERNS = 3  # allowed errors from its system function's value, within which a component may be the one that decides
 AVERAGED_CALLS = 6  # noise is averaged over about this many calls, and no finer
 SURPRISE = 1.5  # times the allowed error, beyond which new points show the surrogate too sure of itself
-# From which a round's points are chosen; and for each limit state.
+# The points from which a round's calls are chosen, whose covariance costs their square; and for each level.
 ROUND_CANDIDATES, FEWEST_EACH, MOST_EACH = 400, 16, 150
 ROUND_SHARE = 0.08  # of the calls so far, in a round: a model that needs many is not worth a fit after every few
 WIDE_ROUND_SHARE = 0.2  # the same in many inputs, where a round takes seconds of our own
 AT_REST = 0.15  # a change of ln P that the few points on the surrogate could feign
-FINEST = 1e-100  # the least squared error: its inverse can still be squared
-TO_JUDGE, TO_JUDGE_AN_INPUT = 40, 6  # calls, before which a contradiction may only show a process that is still young
-CALL_LIMIT, CALL_LIMIT_AMONG_SIZES = 3, 5  # times those, in all: sizes are far apart, and each is learnt anew
+TO_JUDGE = 40  # calls besides those for each input, before which a contradiction may only show a young process
+CALL_LIMIT = 5  # times those, in all: enough for stock sizes, which are far apart and are each learnt anew
 
 
 @dataclass(frozen=True)
@@ -45,8 +45,8 @@ class Round:
 def exhausted(surrogate: Surrogate, x: Array, calls: int) -> bool:
     """Returns whether more than so many calls of learning will not help, as the model is too rough for a smooth fit."""
     training_set = surrogate.training_set
-    enough_to_judge = TO_JUDGE + TO_JUDGE_AN_INPUT * surrogate.dimension + 2 * training_set.batch
-    most = (CALL_LIMIT_AMONG_SIZES if surrogate.problem.choices else CALL_LIMIT) * enough_to_judge
+    enough_to_judge = TO_JUDGE + CALLS_AN_INPUT * surrogate.dimension + 2 * training_set.batch
+    most = CALL_LIMIT * enough_to_judge
     if calls > most or training_set.any_classes():
         return True
     return calls > enough_to_judge and bool(contradictions(surrogate, x))
@@ -119,7 +119,9 @@ def _weights(surrogate: Surrogate, level: Level, predicted: Array) -> Array:
         fit, spread = surrogate.posterior(row), distribution.spreads[row]
         governs = np.abs(predicted[row] / spread - g) <= GOVERNS * allowed
         least = fit.noise / AVERAGED_CALLS + fit.least_variance
-        weights[row] = governs / np.maximum((allowed * spread * fit.derivative(predicted[row])) ** 2, least + FINEST)
+        weights[row] = governs / np.maximum(
+            (allowed * spread * fit.derivative(predicted[row])) ** 2, least + 1 / ENDLESS
+        )
     return weights
 
 

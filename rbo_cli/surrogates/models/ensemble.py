@@ -11,20 +11,19 @@ from rbo_cli.problem.arrays import Array
 from rbo_cli.surrogates.models.leeway import HELD_OUT, TRAINED
 from rbo_cli.surrogates.models.network import LEAST_NOISE, Network, Targets
 from rbo_cli.surrogates.models.regressor import ComponentCalls, Discrepancies
-from rbo_cli.surrogates.models.transforms import InputWarp, OutputWarp
+from rbo_cli.surrogates.models.transforms import FAILED, InputWarp, OutputWarp
+from rbo_cli.surrogates.thresholds import QUARTILE
 from rbo_cli.surrogates.training_set import in_classes
 
-FOLDS = 5
+FOLDS = 5  # each network sees four fifths of the calls, and an odd number of them has a median
 FIRST_STEPS, FURTHER_STEPS = 70, 15  # of training, for a new network and for one that has only new calls to learn
 STUCK, RESTARTS = 2.5, 2  # times the least error, from which a network may be stuck; and how many are tried anew
 USUAL_NOISE = 0.05  # the least error is not believed to be above this, since all may be stuck
-KNEE_QUANTILE = 0.75  # of |g|: under it the output is straight, and beyond it errors count by their share
-FAILING_SIDE, NEAR_QUANTILE = 8, 0.25  # the knee is at most so many times this quantile of the failing values
+FAILING_SIDE = 8  # the knee is at most so many small failing values, so that networks resolve those
 RESOLVED = 0.1  # of the knee: networks do not tell the sign of a smaller value
 LOPSIDED = 3  # times as many calls on one side of 0 as on the other, which is no chance
 BLURS = 2.0 ** -np.arange(6)  # that are tried, as shares of the networks' error
 MISPLACED = 0.02  # the chance of a wrong sign that no blur explains, as beside a jump
-FAILED = -1.0  # in the warped output: where a call that gave no number is put, or below
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,7 +95,7 @@ class Ensemble:
         for fold, network in enumerate(self.networks):
             held_out[fold::FOLDS] = HELD_OUT.shortfalls(network, points[:, fold::FOLDS], y[fold::FOLDS], self.noise)
         # The networks would take a feature for noise, so their median error sets the scale.
-        noise = np.median(np.abs(np.median(self._outputs(calls.inputs), axis=0) - y)) / ndtri(3 / 4)
+        noise = np.median(np.abs(np.median(self._outputs(calls.inputs), axis=0) - y)) / ndtri(1 - QUARTILE)
         in_sample = np.median([TRAINED.shortfalls(network, points, y, noise) for network in self.networks], axis=0)
         exact = y < self.ceiling  # no prediction is too safe for a value that is censored from above
         return Discrepancies(np.maximum(held_out, in_sample) * exact, in_sample * exact, np.zeros(len(y), dtype=bool))
@@ -126,9 +125,9 @@ def _output_warp(g: Array) -> OutputWarp:
     failing, safe = finite[finite < 0], finite[finite >= 0]
     if in_classes(finite, len(finite)):  # the limit lies halfway between the nearest two
         return OutputWarp(float(failing.max() + safe.min()) / 2, float(safe.min() - failing.max()) / 2)
-    knee = float(np.quantile(np.abs(finite), KNEE_QUANTILE))
+    knee = float(np.quantile(np.abs(finite), 1 - QUARTILE))
     if len(failing):  # where g spans decades the failing side is the narrow one, and must not be lost beside the other
-        knee = min(knee, FAILING_SIDE * float(np.quantile(-failing, NEAR_QUANTILE)))
+        knee = min(knee, FAILING_SIDE * float(np.quantile(-failing, QUARTILE)))
     while _piled_up(finite, RESOLVED * knee):
         knee /= 2
     return OutputWarp(0.0, knee or 1.0)

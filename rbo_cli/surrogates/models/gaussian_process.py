@@ -12,16 +12,15 @@ from scipy.optimize import minimize
 
 from rbo_cli.problem.arrays import TINY, Array
 from rbo_cli.surrogates.models.transforms import FASTEST_GROWTH, MANY_INPUTS, remoteness
+from rbo_cli.surrogates.thresholds import CACHED_NUMBERS, ROUNDING
 
 LEAST_NUGGET = 1e-13  # of the kernel's variance; any less, and rounding breaks the Cholesky factor
-ENTRY_ROUNDING = 1e-15  # of one entry of the kernel's matrix, for a point at the origin
 TYPICAL_LENGTH = 6.0  # in standard deviations of the inputs: limit states are mostly gentle
 LENGTHS = 0.1, 3e3  # from detail that no few hundred points resolve, to an input that does not matter
-LENGTH_SPREAD = 2.0  # of the prior on ln length
+LENGTH_SPREAD = 2.0  # of the prior on ln length: a factor 7 to either side is usual
 NOISE_PENALTY = 0.1  # on ln noise: of two fits that are as likely, the one with less noise wins
-CACHED_NUMBERS = 60_000  # that stay in the processor's cache
 TUNING_STEPS, TUNING_TOLERANCE = 40, 1e-4  # rough will do: the next round starts from these lengths
-CLEAN, NOISY = 1e-8, 1e-4  # first guesses at the noise
+CLEAN, NOISY = 1e-8, 1e-4  # first guesses at the nugget: of a model that only rounds, and of a noisy one
 
 
 def correlation(a: Array, b: Array) -> Array:
@@ -71,7 +70,7 @@ class Kernel:
     @cached_property
     def nugget(self) -> float:
         farthest = (self.scaled_points**2).sum(axis=0).max()
-        return float(np.exp(self.logs[-1]) + self.points.shape[1] * ENTRY_ROUNDING * (1 + farthest))
+        return float(np.exp(self.logs[-1]) + self.points.shape[1] * ROUNDING * (1 + farthest))
 
     @cached_property
     def noisiness(self) -> Array:

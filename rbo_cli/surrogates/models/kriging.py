@@ -12,8 +12,9 @@ from rbo_cli.problem.arrays import Array
 from rbo_cli.surrogates.models.gaussian_process import LEAST_NUGGET, GaussianProcess, Kernel, first_guesses
 from rbo_cli.surrogates.models.smooth import Fitted
 from rbo_cli.surrogates.models.transforms import KNEE, InputWarp, OutputWarp
+from rbo_cli.surrogates.thresholds import CALLS_AN_INPUT
 
-MOST_TUNED, TUNED_AN_INPUT = 160, 6  # points in the search for a kernel's lengths
+MOST_TUNED = 160  # points in the search for a kernel's lengths, unless its inputs need more: each step costs their cube
 WARP_EVIDENCE = 6.0  # in ln likelihood, by which a warp must beat none: it is the best of many that were tried
 GAP_POWERS = range(-7, 1)  # of ten: how far a logarithm's origin lies past the last value, over that from the median
 KNEE_QUANTILES = 0.1, 0.3, 0.6  # of |g|, tried as the knee of a warp about 0
@@ -135,7 +136,7 @@ def _fitted(calls: Array, inputs: InputWarp, output: OutputWarp, kernel: Kernel,
 
 def _tuned(calls: Array, inputs: Array, g: Array, earlier: Kriging | None) -> Kriging:
     """Returns the fit whose warps and kernel have the largest posterior density."""
-    few = np.unique(np.linspace(0, len(g) - 1, max(MOST_TUNED, TUNED_AN_INPUT * len(inputs))).astype(int))
+    few = np.unique(np.linspace(0, len(g) - 1, max(MOST_TUNED, CALLS_AN_INPUT * len(inputs))).astype(int))
     options, outputs = [], _output_warps(g, earlier)
     any_positive = (inputs.min(axis=1) > 0).any()
     for logarithmic in (False, True) if any_positive else (False,):

@@ -8,7 +8,7 @@ from rbo_cli.estimators.sampling.points import generator, normal
 from rbo_cli.problem.arrays import Array
 from rbo_cli.surrogates.models.network import Network
 
-NEIGHBOURS = 48  # points that are tried about a call
+NEIGHBOURS = 48  # points that are tried about a call: some lie two of their standard deviations out in any direction
 
 
 @dataclass(frozen=True)

@@ -12,18 +12,17 @@ from scipy.linalg.blas import ssyrk
 from scipy.linalg.lapack import dposv
 
 from rbo_cli.problem.arrays import Array
+from rbo_cli.surrogates.thresholds import ROUNDING, STEP_TRIES
 
-RIDGES, JOINTS = 12, 4  # units in the two hidden layers
+RIDGES, JOINTS = 12, 4  # units in the two hidden layers: about 200 weights, which a thousand calls determine
 SPARSITY = 0.25  # the weight of Σ|w| against −ln likelihood. It finds the few inputs along which a feature lies
 SMALL_WEIGHT = 0.02  # under this the penalty is rounded off, so that a weight can leave 0
 LEAST_NOISE = 0.015  # in the output's units: no fit needs to be closer, and the penalty keeps its say
-RELATIVE_FROM = 2.0  # in the same units
-DAMPING_UP, DAMPING_DOWN, FAILED_STEPS = 4.0, 0.3, 8  # after a step that fails or gains; and failures in a row
-FIRST_DAMPING, LEAST_DAMPING = 1e-2, 1e-6
+RELATIVE_FROM = 2.0  # in the same units: a larger value lies so far from failure that only its share matters
+DAMPING_UP, DAMPING_DOWN = 4.0, 0.3  # after a step that fails or gains: unequal, so that the damping does not cycle
+FIRST_DAMPING, LEAST_DAMPING = 1e-2, 1e-6  # Marquardt's first value; and what single precision resolves
 MARQUARDT = 1e-3  # of each weight's curvature, added to Levenberg's even damping: the Hessian is in single precision
 LEAST_GAIN = 0.05  # a gain in ln likelihood at which training stops
-# The penalty drives idle weights towards 0. Products of such are subnormal, which slows some processors tenfold.
-LEAST_KEPT = 1e-15
 
 
 @dataclass(frozen=True)
@@ -82,7 +81,7 @@ class Network:
             gradient = jacobian @ errors.astype(np.float32) + penalty * network.weights
             hessian = ssyrk(1.0, _flushed(jacobian).T, trans=1).astype(float)
             curvature = hessian.diagonal() + penalty
-            for _ in range(FAILED_STEPS):
+            for _ in range(STEP_TRIES):
                 np.fill_diagonal(hessian, curvature + damping * (1 + MARQUARDT * curvature))
                 trial = Network(network.weights - _solved(hessian, gradient), self.inputs)
                 trial_cost, trial_errors = trial._cost(points, targets)
@@ -133,7 +132,11 @@ class Network:
 
 
 def _flushed(values: Array) -> Array:
-    return values * (np.abs(values) > LEAST_KEPT)
+    """Returns the values with the tiniest set to 0.
+
+    The penalty drives idle weights towards 0. Products of such are subnormal, which slows some processors tenfold.
+    """
+    return values * (np.abs(values) > ROUNDING)
 
 
 def _shapes(inputs: int) -> list[tuple[int, int]]:

@@ -15,7 +15,7 @@ from rbo_cli.surrogates.models.smooth import Fitted
 from rbo_cli.surrogates.models.transforms import MANY_INPUTS
 
 TOO_MANY_INPUTS = 64  # from which a Gaussian process has no chance against a ridge function
-MOST_CONTESTED = 1000  # calls, where both may be fitted
+MOST_CONTESTED = 1000  # calls, where both may be fitted: a Gaussian process of more takes seconds
 # On the errors of those that are slower to evaluate, and whose form is tuned on the same calls.
 HANDICAPS: dict[type[Fitted], float] = {Ridge: 1.0, Kriging: 1.5, Envelope: 1.5}
 

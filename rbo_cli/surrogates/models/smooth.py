@@ -6,12 +6,13 @@ from typing import Self
 
 import numpy as np
 
+from rbo_cli.estimators.sampling.standardization import OUTSIDE
 from rbo_cli.problem.arrays import TINY, Array
 from rbo_cli.surrogates.models.regressor import ComponentCalls, Discrepancies
-from rbo_cli.surrogates.models.transforms import LARGEST_STANDARD
+from rbo_cli.surrogates.thresholds import ENDLESS, MOST_EXAMINED, QUARTILE, RESOLUTION
 
 # An error is measured in units of the component's scatter plus the call's distance from failure.
-SLIGHT = 0.02  # an error under this is no sign of anything
+SLIGHT = 0.02  # an error under this is no sign of anything, and no regressor is taken to be surer of its sign
 OUTLIER = 6.0  # standard deviations of the regressor, beyond which an error is no chance
 COARSE, COARSE_SHARE = (
     0.1,
@@ -20,12 +21,7 @@ COARSE, COARSE_SHARE = (
 # In many inputs no few hundred calls resolve each mild kink, and the fresh calls measure what they do. One call in a
 # hundred that is off by the first adds about a tenth to a probability. The second takes the place of COARSE.
 LONE_AMONG_MANY, COARSE_AMONG_MANY = 0.75, 0.25
-USUAL_REMOTE = 0.75  # the quantile of the errors at remote calls that stands for their standard deviation
 BORDERLINE = 2.0  # times what is allowed at a far design, under which the calls there may only be too few
-RESOLUTION = 1e-3  # of the scatter of all the values: the least unit, for a component that nothing random moves
-MOST_WEIGHED = 500  # calls, the worst predicted: only they are worth a variance
-LEAST_BLUR = 0.02  # of a component's scatter: no regressor is taken to be surer of its sign than this
-ENDLESS = 1e100  # stands for an infinite error, whose square a float must hold
 
 
 class Smooth(ABC):
@@ -80,8 +76,8 @@ class Smooth(ABC):
         """Returns g at any points, predicted by a fit that has not seen one call."""
 
     def distances(self, inputs: Array, spread: float) -> Array:
-        error = np.hypot(np.sqrt(self.noise) / self.derivative(0.0), LEAST_BLUR * spread)
-        return np.clip(np.fmax(self(inputs) / error, -np.inf), -LARGEST_STANDARD, LARGEST_STANDARD)[None]
+        error = np.hypot(np.sqrt(self.noise) / self.derivative(0.0), SLIGHT * spread)
+        return np.clip(np.fmax(self(inputs) / error, -np.inf), -OUTSIDE, OUTSIDE)[None]
 
     def held_out_errors(self, call: int, inputs: Array, g: Array) -> Array:
         with np.errstate(invalid="ignore"):
@@ -96,17 +92,18 @@ class Smooth(ABC):
         y, limit = self.y(calls.g), float(self.y(0.0))
         predicted = self.y(self.held_out(calls.inputs))
         known, near = np.isfinite(y) & np.isfinite(predicted), calls.near
+        # The second term is the unit of a component that nothing random moves.
         spread = _scatter(self.y(calls.typical)) + RESOLUTION * _scatter(y) + TINY
         with np.errstate(invalid="ignore"):
             errors = np.where(known, np.abs(y - predicted), 0)
         units = spread + np.where(known, np.fmin(np.abs(predicted - limit), np.abs(y - limit)), 0)
-        worst, deviations = np.argsort(-errors / units)[:MOST_WEIGHED], np.full(len(y), np.inf)
+        worst, deviations = np.argsort(-errors / units)[:MOST_EXAMINED], np.full(len(y), np.inf)
         deviations[worst] = self.held_out_deviations(worst, calls.inputs[:, worst])
         # A regressor that was tuned here is a poor witness elsewhere: its errors grow with the square of the distance.
         lone, common = (LONE_AMONG_MANY, COARSE_AMONG_MANY) if calls.wide else (SLIGHT, COARSE)
         allowed = np.where(near, lone, np.maximum(max(lone, COARSE), calls.remoteness))
         if (remote := calls.remote).any():
-            deviations[remote] = np.maximum(deviations[remote], np.quantile(errors[remote], USUAL_REMOTE))
+            deviations[remote] = np.maximum(deviations[remote], np.quantile(errors[remote], 1 - QUARTILE))
         sizes = errors / np.fmax(allowed * units, OUTLIER * deviations)
         # No verdict rests on the size of a remote value, but a failure that nothing foretold is evidence anywhere.
         unforetold = (y < limit) & (predicted > limit + spread)

@@ -5,13 +5,13 @@ from math import inf
 
 import numpy as np
 
+from rbo_cli.estimators.sampling.standardization import OUTSIDE
 from rbo_cli.problem.arrays import TINY, Array
+from rbo_cli.surrogates.thresholds import LARGEST_EXPONENT, QUARTILE
 
 KNEE = 0.05  # of the smallest value, where a logarithm turns straight
-LARGEST_STANDARD = 1e6  # standard units: a tail with no mean reaches further than single precision
-LARGEST_EXPONENT = 200.0  # keeps a wild prediction, and its square, finite
+FAILED = -1.0  # a warped output just beyond the knee, where a call that gave no number is put so that it fails clearly
 MANY_INPUTS = 20  # from which calls are too few to fill the space, and all that a fit knows far out is a guess
-INNER = 0.25  # the share of the calls that are not far out
 FASTEST_GROWTH = 2.0  # of a fit's error with the squared distance, as a power
 
 
@@ -21,7 +21,7 @@ def remoteness(squares: Array) -> Array:
     `squares` are those of the standardized inputs, (inputs, calls).
     """
     distances = squares.sum(axis=0) + TINY
-    return np.log(distances / np.quantile(distances, INNER)).clip(0)
+    return np.log(distances / np.quantile(distances, QUARTILE)).clip(0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +52,8 @@ class InputWarp:
         scaled[bent] = np.arcsinh(scaled[bent] / self.knee[bent])
         scaled -= self.centre
         scaled /= self.width
-        return scaled.clip(-LARGEST_STANDARD, LARGEST_STANDARD, out=scaled)
+        # A tail with no mean reaches further than single precision.
+        return scaled.clip(-OUTSIDE, OUTSIDE, out=scaled)
 
 
 @dataclass(frozen=True)

@@ -10,10 +10,10 @@ from rbo_cli.estimators.sampling.standardization import SPREAD_POINTS
 from rbo_cli.problem.arrays import Array
 from rbo_cli.surrogates.models.regressor import ComponentCalls, Discrepancies, Regressor
 from rbo_cli.surrogates.surrogate import Surrogate
+from rbo_cli.surrogates.thresholds import MOST_EXAMINED, REFITS
 from rbo_cli.surrogates.training_set import NEARBY_DESIGN, TrainingSet
 
-MOST_TOLD = 500  # contradictions of one component
-ADMISSIONS, MOST_ADMITTED = 3, 32  # rounds in which withheld calls join a fit, and the calls of each
+MOST_ADMITTED = 32  # withheld calls that join a fit at a time: they soon explain the others, and a fit costs their cube
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +39,7 @@ class Contradiction:
 def refit(surrogate: Surrogate, x: Array) -> list[Contradiction]:
     """Returns the contradictions of a new fit. Withheld calls that contradict it join it first, as it may lack them."""
     withheld = surrogate.training_set.withheld
-    for tries_left in reversed(range(ADMISSIONS + 1)):
+    for tries_left in reversed(range(REFITS + 1)):
         surrogate.fit(x)
         found = contradictions(surrogate, x)
         admitted = [one.call for one in found if one.call in withheld][:MOST_ADMITTED]
@@ -57,7 +57,7 @@ def contradictions(surrogate: Surrogate, x: Array) -> list[Contradiction]:
     for row, (sizes, in_sample, slight, _) in _discrepancies(surrogate, x):
         sizes = np.where(training_set.excused(row) | superseded, 0, sizes)
         fit = surrogate.regressors[row]
-        worst = [call for call in np.argsort(-sizes)[:MOST_TOLD].tolist() if sizes[call] > 1]
+        worst = [call for call in np.argsort(-sizes)[:MOST_EXAMINED].tolist() if sizes[call] > 1]
         found += [Contradiction(call, row, fit, sizes[call], in_sample[call], slight[call]) for call in worst]
     return sorted(found, key=lambda one: -one.size)
 

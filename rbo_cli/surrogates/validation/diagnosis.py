@@ -15,7 +15,7 @@ from rbo_cli.surrogates.surrogate import Surrogate
 from rbo_cli.surrogates.training_set import TrainingSet
 from rbo_cli.surrogates.validation.contradictions import contradictions
 
-MOST_NAMED = 12  # design variables, and as many random ones
+MOST_NAMED = 12  # design variables, and as many random ones: a longer note is not read
 
 
 def what_was_seen(before: Surrogate, after: Surrogate, task: Task) -> str:

@@ -10,11 +10,11 @@ from rbo_cli import load, reliability
 from rbo_cli.estimators.task import Task
 from rbo_cli.evaluation.evaluator import Evaluator
 from rbo_cli.evaluation.session import Session
-from rbo_cli.surrogates.checks.corrected_probabilities import FIRST_FRESH
 from rbo_cli.surrogates.checks.smooth import SmoothCheck
 from rbo_cli.surrogates.learning.probes import PROBES
 from rbo_cli.surrogates.models.gaussian_process import GaussianProcess, Kernel
 from rbo_cli.surrogates.surrogate import Surrogate
+from rbo_cli.surrogates.thresholds import FIRST_AT_LEVEL
 from rbo_cli.surrogates.training_set import TrainingSet
 
 RNG = np.random.default_rng(1)
@@ -78,7 +78,7 @@ ALL = "0 * (x0 + x1 + x2 + x3)"
 def test_a_right_surrogate_passes(write):
     estimate, calls = judged(write, f"{SAFE} - x0 + {ALL}", f"{SAFE} - x0", 1)
     assert (estimate.verdict, estimate.pf) == ("met", pytest.approx(0.9e-3, rel=0.01))
-    assert calls <= PROBES + FIRST_FRESH
+    assert calls <= PROBES + FIRST_AT_LEVEL
 
 
 @pytest.mark.parametrize(

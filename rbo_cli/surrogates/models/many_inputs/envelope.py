@@ -12,26 +12,32 @@ import numpy as np
 
 from rbo_cli.problem.arrays import TINY, Array
 from rbo_cli.surrogates.models.many_inputs.envelope_function import LINK, EnvelopeFunction
-from rbo_cli.surrogates.models.many_inputs.laplace import Laplace
-from rbo_cli.surrogates.models.many_inputs.parametric import GOOD_ENOUGH, POOR, Parametric, output_warps
-from rbo_cli.surrogates.models.many_inputs.ridge import BENDING, CLIPPED
+from rbo_cli.surrogates.models.many_inputs.laplace import LEAST_PRIOR, SETTLED, Laplace
+from rbo_cli.surrogates.models.many_inputs.parametric import (
+    BENDING,
+    BETTER,
+    CLIPPED,
+    COLD_STEPS,
+    GOOD_ENOUGH,
+    POOR,
+    WARM_STEPS,
+    Parametric,
+    output_warps,
+)
 from rbo_cli.surrogates.models.many_inputs.ridge_function import Features, Scales
+from rbo_cli.surrogates.thresholds import CALLS_AN_INPUT, RESOLUTION
 
 Posterior = Laplace[EnvelopeFunction]
 
-CALLS_AN_INPUT = 6  # with fewer, no plane can be told from another
-MOST_STEPS, SETTLED = 25, 0.015  # of one annealing; and the change of ln noise in a step under which it ends
-COOLING = 0.7  # the most by which the noise falls in a step
-SHARPEST = 1e-3  # τ, as a share of the values' scatter
-MOST_DENSE, MOST_REVISIONS = 8, 6
-BETTER = 0.9  # of the error, that a split or a revision must bring it under
+COOLING = 0.7  # the most by which the noise falls in a step: faster cooling can freeze a wrong plane
+MOST_DENSE = 8  # planes that read every input: each needs a call or two for each input
 SPLIT = 1.5  # noises: how far the two halves of a plane are tilted apart, and how steep a first plane is
 SIGNIFICANT = 2.7  # standard errors of a slope, from which a plane reads a further input
 BEYOND_NOISE = 4.0  # noises, from which a call lies above all the planes
 IDLE = 0.03  # of a plane's steepest slope, under which it no longer reads an input
 FEWEST_ON_PLANE = 1.5  # calls: any one call can be fitted by a plane of its own
-STRAIGHT_LINK, FREE_LINK = 1e-8, 1e-3  # prior variances of the cubic's curvature: while planes are sought, and after
-TRIAL_STEPS, LAST_STEPS = 2, 4
+FREE_LINK = 1e-3  # the prior variance of the cubic's curvature; while planes are sought it has none, or it hides them
+TRIAL_STEPS = 2  # for new planes to take up their calls, before the inputs that they lack are sought
 
 
 class Envelope(Parametric[EnvelopeFunction]):
@@ -109,11 +115,10 @@ def _for_each_input(plane: Posterior) -> Posterior:
 
 def _revised(posterior: Posterior) -> Posterior:
     """Returns the fit after as many revisions as improve it."""
-    for _ in range(MOST_REVISIONS):
-        posterior, before = _revision(posterior), posterior
-        if _error(posterior) < GOOD_ENOUGH or _error(posterior) > BETTER * _error(before):
-            return min(posterior, before, key=_error)
-    return posterior
+    before, posterior = posterior, _revision(posterior)
+    while GOOD_ENOUGH <= _error(posterior) <= BETTER * _error(before):
+        before, posterior = posterior, _revision(posterior)
+    return min(posterior, before, key=_error)
 
 
 def _revision(posterior: Posterior) -> Posterior:
@@ -198,19 +203,19 @@ def _split(posterior: Posterior) -> EnvelopeFunction:
     return others.with_planes(heights, function.gradients[worst] + tilts, function.reads[[worst, worst]])
 
 
-def _annealed(posterior: Posterior, function: EnvelopeFunction, steps: int = MOST_STEPS) -> Posterior:
+def _annealed(posterior: Posterior, function: EnvelopeFunction, steps: int = COLD_STEPS) -> Posterior:
     """Returns the fit after steps from this function. The prior is held, or it would drop terms yet to be found."""
-    posterior = _started(posterior, function, STRAIGHT_LINK)
+    posterior = _started(posterior, function, LEAST_PRIOR)
     prior, small_changes = posterior.prior, 0
     for _ in range(steps):
         before, posterior = posterior.noise, posterior.stepped()
         noise = max(posterior.noise, COOLING * before)
-        rounding = max(min(posterior.function.rounding, noise), SHARPEST)
+        rounding = max(min(posterior.function.rounding, noise), RESOLUTION)
         posterior = replace(
             posterior, function=replace(posterior.function, rounding=rounding), prior=prior, noise=noise
         )
         small_changes = small_changes + 1 if abs(np.log(noise / before)) < SETTLED else 0
-        if small_changes == 2 or noise < SHARPEST:
+        if small_changes == 2 or noise < RESOLUTION:
             break
     return posterior
 
@@ -232,7 +237,7 @@ def _annealed_again(posterior: Posterior) -> Posterior:
 def _finished(posterior: Posterior) -> Posterior:
     """Returns the pruned fit after last steps in which the cubic is free."""
     kept = _pruned(posterior)
-    return _started(kept, kept.function, FREE_LINK).settled(LAST_STEPS)
+    return _started(kept, kept.function, FREE_LINK).settled(WARM_STEPS)
 
 
 def _started(posterior: Posterior, function: EnvelopeFunction, curvature: float) -> Posterior:
@@ -248,7 +253,7 @@ def _started(posterior: Posterior, function: EnvelopeFunction, curvature: float)
     ]
     function = replace(function, link=link)
     prior = np.concatenate(variances) + function.parameters**2
-    return replace(posterior, function=function, prior=prior, noise=max(posterior.noise, SHARPEST))
+    return replace(posterior, function=function, prior=prior, noise=max(posterior.noise, RESOLUTION))
 
 
 def _axes(inputs: int) -> Array:

@@ -14,10 +14,10 @@ from scipy.sparse import csr_array
 
 from rbo_cli.problem.arrays import Array
 from rbo_cli.surrogates.models.many_inputs.ridge_function import Features
+from rbo_cli.surrogates.thresholds import ROUNDING
 
 LINK = np.array([0, 2, 3])  # the powers of e whose coefficients are free; e's own is ±1, which fixes the planes' scale
 DENSE = 0.5  # of the inputs: a plane that reads more has a prior of its own
-FAINTEST = -60.0  # ln of a plane's share at a point, under which the exponential is slow and changes nothing
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,7 +73,8 @@ class EnvelopeFunction:
         planes = self._matrix @ x + self.heights[:, None]
         top = planes.max(axis=0)
         planes -= top
-        shares = np.exp(np.maximum(planes / self.rounding, FAINTEST), dtype=np.float32)
+        # The exponential is slow where it underflows.
+        shares = np.exp(np.maximum(planes / self.rounding, np.log(ROUNDING)), dtype=np.float32)
         total = shares.sum(axis=0, dtype=float)
         shares /= total.astype(np.float32)
         return top + self.rounding * np.log(total), shares

@@ -15,15 +15,14 @@ from scipy.linalg.lapack import dtrtri
 from rbo_cli.problem.arrays import TINY, Array
 from rbo_cli.surrogates.models.many_inputs.ridge_function import Features
 from rbo_cli.surrogates.models.transforms import FASTEST_GROWTH, remoteness
+from rbo_cli.surrogates.thresholds import ROUNDING, STEP_TRIES
 
 LEAST_NOISE = 1e-4  # of the values' scatter; any less, and rounding breaks the Cholesky factor
-FREEDOM = 4.0  # of Student's noise
+FREEDOM = 4.0  # of Student's noise: the usual choice for robust regression (Lange, Little and Taylor)
 POOLING = 0.5  # the weight of its kind's variance in a parameter's prior, against 1 for its own size
 LEAST_PRIOR = 1e-12  # a variance, from which a parameter can still come back
-SETTLED = 0.03  # the change of ln noise in a step, under which the steps end
-HALVINGS = 6  # of a step that does not help
+SETTLED = 0.02  # the change of ln noise in a step under which the steps end: a thousand calls tell it no better
 SELF_FITTED = 0.01  # the share of a value that the others decide, under which unfinished steps would pass for its error
-ROUNDING = 1e-14  # of the largest entry of the posterior's precision
 
 
 class Differentiable(Protocol):
@@ -142,7 +141,7 @@ class Laplace(Generic[Form]):
         root = self._root_for(jacobian)
         step = self._step(jacobian, root)
         before = self._misfit(start)
-        trials = (start + step / 2**halvings for halvings in range(HALVINGS))
+        trials = (start + step / 2**halvings for halvings in range(STEP_TRIES))
         function = self.function.at(next((trial for trial in trials if self._misfit(trial) < before), start))
         determined = (1 - np.einsum("ij,ij->j", root, root) / self.prior).clip(TINY)
         residuals = self.y - function(self.features)

@@ -16,7 +16,11 @@ from rbo_cli.surrogates.models.transforms import KNEE, OutputWarp
 REVIEW = 1.7  # each time that the calls have grown by this, a fresh start is tried
 # Noise, as a share of the values' scatter: that moves no probability, and for which another regressor is tried.
 GOOD_ENOUGH, POOR = 3e-3, 0.01
-ONE_SIGN = 0.95  # of the values, from which their logarithm is tried
+ONE_SIGN = 0.95  # of the values, from which their logarithm is tried: a few probes may lie beyond 0
+COLD_STEPS, WARM_STEPS = 25, 8  # at the most, from a new start and from a fit that is nearly right; most end sooner
+BETTER = 0.85  # of the error, that a richer form must bring it under: a smaller gain may be chance
+CLIPPED = 3.0  # median residuals: larger ones count as so large in the search for a direction
+BENDING = 0.25  # the prior variance of an input's λ, which mostly lies between 0 and 1
 
 
 @dataclass(frozen=True, eq=False)

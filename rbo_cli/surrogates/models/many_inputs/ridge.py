@@ -8,18 +8,24 @@ import numpy as np
 
 from rbo_cli.problem.arrays import TINY, Array
 from rbo_cli.surrogates.models.many_inputs.laplace import Laplace
-from rbo_cli.surrogates.models.many_inputs.parametric import GOOD_ENOUGH, Parametric, grown, output_warps
+from rbo_cli.surrogates.models.many_inputs.parametric import (
+    BENDING,
+    BETTER,
+    CLIPPED,
+    COLD_STEPS,
+    GOOD_ENOUGH,
+    WARM_STEPS,
+    Parametric,
+    grown,
+    output_warps,
+)
 from rbo_cli.surrogates.models.many_inputs.ridge_function import Features, RidgeFunction, Scales, exponents
 from rbo_cli.surrogates.models.transforms import OutputWarp
 
-MOST_DIRECTIONS = 4
+MOST_DIRECTIONS = 4  # the polynomial then has 70 terms, and one more direction would nearly double them
 CALLS_A_COEFFICIENT = 1.5  # of a direction: with fewer, it would only fit the noise
-COLD_STEPS, WARM_STEPS = 25, 8
 ENRICHING = 1.25  # each time that the calls have grown by this, a further direction is tried
-BETTER = 0.8  # of the error, that a further direction must bring it under
 WILD, REWEIGHTINGS = 12.0, 3  # median residuals, beyond which a call hardly counts in a start; and the fits for that
-CLIPPED = 3.0  # median residuals: larger ones count as so large in the search for a direction
-BENDING = 0.25  # the prior variance of an input's λ
 DIRECTION_SLACK = 1e-4  # of a variance: what a new start adds to the prior's, so that a lost term can come back
 
 

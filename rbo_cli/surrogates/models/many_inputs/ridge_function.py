@@ -16,7 +16,7 @@ import numpy as np
 from rbo_cli.problem.arrays import Array
 from rbo_cli.surrogates.models.transforms import InputWarp
 
-DEGREE = 4
+DEGREE = 4  # of the polynomial: the lowest that can bend differently on the two sides and in the middle
 
 
 class Features(NamedTuple):
