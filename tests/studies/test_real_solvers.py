@@ -10,15 +10,19 @@ import pytest
 
 from rbo_cli import load, solve
 from rbo_cli.spec.gallery import examples
+from rbo_cli.surrogates.checks.guided import GuidedCheck
 
 PATH = examples()["calculix_frame"]
 FRAME = ("HEB200", "HEB260", "IPE360", "IPE240")  # what `python tests/known_frame.py` finds
+# The envelopes of forces have kinks, so a run may go on to the rough stage. That aims 23% under the targets, and FRAME
+# is only 7% under one. This design is over a third under all, which also leaves room for the search's own error.
+ROOMY = ("HEB200", "HEB280", "IPE360", "IPE240")  # 2.6% heavier
 OPTIONS = {"method": "kriging", "seed": 1, "allow_run": True, "journal": False, "workers": 2}
 
 
 @pytest.mark.slow
 @pytest.mark.skipif(not shutil.which("ccx"), reason="CalculiX (ccx) is not installed")
-def test_the_frame_is_safe_and_the_lightest_of_all():
+def test_the_frame_is_safe_and_as_light_as_the_margin_allows():
     solution = solve(PATH, **OPTIONS)
     design = (*solution.design["columns"], *solution.design["beams"])
     assert (solution.exit_code, solution.cost) == (0, pytest.approx(known_frame.mass(design)))
@@ -27,11 +31,13 @@ def test_the_frame_is_safe_and_the_lightest_of_all():
         noise = 3 * np.sqrt(max(pf, 1e-6) / 1e6)
         assert pf < state.max_pf
         assert state.interval[0] - noise <= pf <= state.interval[1] + noise
-    assert design == FRAME
+    assert known_frame.mass(design) <= known_frame.mass(ROOMY)
 
 
 def test_the_known_frame_meets_its_targets():
-    assert known_frame.shares_of_targets(FRAME, known_frame.inputs(200_000)).max() < 1
+    sample = known_frame.inputs(200_000)
+    assert known_frame.shares_of_targets(FRAME, sample).max() < 1
+    assert known_frame.shares_of_targets(ROOMY, sample).max() < 1 - GuidedCheck.margin
     assert f"{', '.join(FRAME)},\n# which weighs {known_frame.mass(FRAME):.1f}" in load(PATH).source
 
 
