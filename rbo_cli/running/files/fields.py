@@ -24,6 +24,8 @@ SPLIT_NUMBER = re.compile(
 _MARKED = r"[-+−]?\d+(?:[.,\xa0\u202f]\d+)+(?:[eE][+-]?\d+)?"
 WHOLE_CELL = re.compile(rf'(?<![^;\t]) *{_MARKED} *(?![^;\t])|(?<="){_MARKED}(?=")')
 IN_BRACKETS = re.compile(r'(?<![^,;\t]) *"?\([\d.,]+\)"? *(?![^,;\t])')  # a negative number, to an accountant
+# The numbers that end a name, as in `stress (1) = 250.5`, `S 1,2: 250.5` and `stress[1] 250.5`.
+INDEX = re.compile(r"[-+\d.,\s()\[\]]*(?:=|:\s)|\s*[(\[][\d,\s]+[)\]](?=\s+[-+.\d*])")
 
 
 class Line(NamedTuple):
@@ -72,6 +74,12 @@ def is_in_brackets(line: str, start: int, place: int) -> bool:
     """Returns whether the field is a cell such as (4.5), which may be negative."""
     cells = (match[0] for match in IN_BRACKETS.finditer(line, start) if match[0] != line)
     return any(field(line[start:], place) in fields(cell) for cell in cells)
+
+
+def is_an_index(rest: str, place: int) -> bool:
+    """Returns whether this field of what follows a name still belongs to the name."""
+    index = INDEX.match(rest)
+    return bool(index and 0 < place <= len(fields(index[0])))
 
 
 def passes_touching_fields(line: str, start: int, place: int) -> bool:

@@ -7,7 +7,7 @@ from itertools import takewhile
 from typing import NamedTuple
 
 from rbo_cli.problem.models import OutputPlace
-from rbo_cli.running.files import fields, tables
+from rbo_cli.running.files import fields, patterns, tables
 from rbo_cli.running.files.fields import Line, Missing, field, number
 from rbo_cli.running.files.fixed_width import cells_by
 from rbo_cli.running.files.listing import Listing, Start
@@ -26,6 +26,7 @@ REDUCERS: dict[str, Callable[[list[Found]], Found]] = {
     "min": min,
     "max_abs": lambda found: max(Found(abs(value), line) for value, line in found),
 }
+_WIDER_GROUP = r"give `pattern` the group (\S+), and words that only the value's lines have"
 
 
 def from_text(text: str, name: str, reading: OutputPlace, signs: Signs | None = None) -> list[Found]:
@@ -69,10 +70,23 @@ class _Search:
         steps = [listing.line_at(match.start(1 if match[1] else 0)) for match in matches]
         pairs = list(zip(matches, steps, strict=True))[0 if self._reading.reduce else -count :]
         found = [self._number(fields.with_point((match[1] or "").strip()), line) for match, line in pairs]
+        for match, line in pairs:
+            if whole := patterns.cut_number(match):
+                self._doubt(line, f"has {whole}, of which the pattern takes {match[1].strip()}", _WIDER_GROUP)
+        self._look_between(matches, since=0 if self._reading.reduce else pairs[0][0].start())
         if self._reading.reduce:
             return self._reduce_history(found, steps, numbered=True)
         self._note_ending("rows", steps, found[-1], decides=True, numbered=True)
         return found
+
+    def _look_between(self, matches: list[re.Match[str]], since: int) -> None:
+        """Fails at an overflow that the pattern passes over, and doubts any other line of the value's that it does."""
+        for position, overflow in patterns.passed_over(matches):
+            if position >= since:
+                line = self._listing.line_at(position)
+                if overflow:
+                    raise Missing(f"in line {line.number}, {excerpt(overflow)} is not a number")
+                self._doubt(line, "is passed over, as the pattern takes no number from it", _WIDER_GROUP)
 
     def _at(self, place: int) -> list[Found]:
         """Returns the numbers at one of the places that `occurrence` counts."""
@@ -201,6 +215,8 @@ class _Search:
             self._doubt(line, "may have a number that `field` splits in two", "use `column` or `pattern`")
         if fields.is_in_brackets(whole, skipped, place):
             self._doubt(line, "has the number in brackets, which may mean that it is negative", "have a minus written")
+        if skipped and fields.is_an_index(line.text, place):
+            self._doubt(line, "has an index before its value", "put the index into `after`, or use `field`")
         if not cells and fields.passes_touching_fields(whole, skipped, place):
             raise Missing(f"in the line {excerpt(whole.strip())}, full fields touch and cannot be counted")
         return self._number(field(" ".join(cells) if cells else line.text, place), line)

@@ -29,6 +29,7 @@ COMMENT_SIGNS = "#%!$"
 DECORATION = re.compile(rf"\s*(?:[{COMMENT_SIGNS}].*|[-=_+|:][-=_+|: ]{{2,}})")  # a comment, or a rule
 STARRED_TITLE = re.compile(r"\s*\*+\s*[A-Za-z]{4}.*")  # *** WARNING, whose stars are no overflow
 PAGE_BREAK = re.compile(r"\bpage\W+\d", re.IGNORECASE)
+TITLE = re.compile(r"\S+(?: \S+)*")  # of a column, where two spaces or more part them
 UNIT = r"\s*(?:\[[^\]]*\]|\([^)]*\))"
 
 
@@ -106,9 +107,18 @@ class Column:
         if len(cells) == self.width:
             return cells[self.place][0]
         under = [cell[0] for cell in cells if cell.start() < self.span[1] and self.span[0] < cell.end()]
-        if under[1:] or "  " not in self.header.text.strip():
+        if under[1:] or "  " not in self.header.text.strip() or (under and self._is_out_of_line(cells)):
             raise Missing(f"the line {excerpt(line.strip())} does not line up with its header; use `field`")
         return "".join(under)
+
+    def _is_out_of_line(self, cells: Sequence[re.Match[str]]) -> bool:
+        """Returns whether there is a cell for each of the header's titles, and yet one stands under another's."""
+        titles = list(TITLE.finditer(self.header.text.lstrip(COMMENT_SIGNS).rjust(len(self.header.text))))
+        return len(titles) == len(cells) and any(
+            place != own and cell.start() < title.end() and title.start() < cell.end()
+            for own, cell in enumerate(cells)
+            for place, title in enumerate(titles)
+        )
 
 
 def columns(lines: Sequence[Line], name: str) -> Iterator[tuple[Column, list[Line]]]:
