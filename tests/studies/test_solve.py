@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from known_designs import CASES, cantilever_pf
-from scipy.special import ndtr
+from scipy.special import ndtr, ndtri
 
 from rbo_cli import InputError, load, solve
 from rbo_cli.evaluation.expressions import Expressions
@@ -113,6 +113,18 @@ def test_the_cost_of_stricter_targets_is_right_or_absent(seed, write, upper, lea
     solution = solve(load(write(TWO_LOADS % (upper, least))), seed=seed)
     assert solution.exit_code == 0
     assert solution.stricter_cost == (exact and pytest.approx(exact, rel=0.03))
+
+
+def test_a_small_region_that_decides_the_stricter_target_is_not_left_out_of_its_cost(seed, write):
+    source = """
+        design: {d: {bounds: [1, 20]}}
+        random: {X: {dist: normal, mean: 0, std: 1}, B: {dist: bernoulli, p: 3e-4}}
+        cost: d
+        limit_states: {a: {g: d - X - 6 * B, max_pf: 1e-3}}
+    """
+    solution = solve(load(write(source)), seed=seed)
+    assert solution.exit_code == 0
+    assert solution.stricter_cost in (None, pytest.approx(6 + ndtri(2 / 3), rel=0.03))
 
 
 def test_several_starts_list_distinct_optima(seed, write):

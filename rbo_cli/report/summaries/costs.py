@@ -1,6 +1,7 @@
 """The cost of a design: its parts and statistics, the constraints on those, and the other designs that were found."""
 
 from collections.abc import Iterator
+from math import isnan
 
 from rbo_cli.problem.statistics import OF_FAILURES
 from rbo_cli.report.blocks import Block, Facts, More, Table, Text
@@ -37,6 +38,8 @@ def estimated(result: Assessment) -> Iterator[Block]:
 
 def _cells(value: float, interval: tuple[float, float] | None, *limits: float) -> list[str]:
     """Return the value, its interval and any limit, with the digits that tell the ends and the limit apart."""
+    if isnan(value):
+        return ["unknown", ABSENT, *(ABSENT if isnan(limit) else number(limit, 6) for limit in limits)]
     digits = digits_for([*(interval or [value]), *limits], 5)
     span = " to ".join(number(end, digits) for end in interval) if interval else "exact"
     return [number(value, max(digits, 6)), span, *(number(limit, max(digits, 6)) for limit in limits)]

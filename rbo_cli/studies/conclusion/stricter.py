@@ -1,18 +1,25 @@
 """What the design would cost if every target were ten times smaller.
 
 The multipliers cannot say: on the way a slack limit state may take over, or a bound may be reached. So the pilot solves
-the stricter problem, starting from the checked design. It is believed only where it was right about the problem itself.
+the stricter problem, starting from the checked design. It is believed only where it was right about the problem itself,
+and where a rough estimate bears it out, since a region too small to matter at the targets may decide the stricter ones.
 """
 
 from contextlib import suppress
 from itertools import groupby
 
+import numpy as np
+
 from rbo_cli.errors import InputError, ModelError
+from rbo_cli.estimators.estimate import Estimate
+from rbo_cli.estimators.task import Task
 from rbo_cli.evaluation.evaluator import BudgetSpent, Evaluator
+from rbo_cli.problem.arrays import Array, joined
 from rbo_cli.solvers.fixed_sample.pilot import pilot
 from rbo_cli.solvers.search import PILOT, SAMPLES, Search, finish
 from rbo_cli.solvers.trust_region.local_model import FULL
-from rbo_cli.studies.loop.state import STRICTER, Run, SolveState
+from rbo_cli.studies.loop.check import ALARMING, Checked
+from rbo_cli.studies.loop.state import CHECK, STRICTER, Run, SolveState
 from rbo_cli.studies.setup.options import SPARE_SHARE
 from rbo_cli.studies.setup.plan import why_slow
 
@@ -29,8 +36,9 @@ def stricter_cost(run: Run, state: SolveState) -> float | None:
         return None
     allowed = min(SPARE_SHARE * (run.searching.calls + run.checking.calls), run.searching.left)
     targets = {name: target / SAFER for name, target in run.tightened(checked.margin).items()}
+    evaluator = Evaluator(run.problem, run.searching, allowed)
     search = Search(
-        Evaluator(run.problem, run.searching, allowed),
+        evaluator,
         run.space,
         targets,
         SAMPLES,
@@ -42,9 +50,35 @@ def stricter_cost(run: Run, state: SolveState) -> float | None:
     )
     with suppress(BudgetSpent, InputError, ModelError):  # a design that the user did not ask for must not end the run
         stricter = finish(pilot(search, checked.x)).outcome
-        if stricter.status == "converged":
+        if stricter.status == "converged" and _is_borne_out(run, state, checked, evaluator, stricter.x):
             return run.space.cost(stricter.x)
     return None
+
+
+def _is_borne_out(run: Run, state: SolveState, checked: Checked, evaluator: Evaluator, x: Array) -> bool:
+    """Returns whether fresh points, sought from where the checks saw failure, put x near or under stricter targets."""
+    seen = [[*each.failing_point.values()] for each in checked.limit_states.values() if each.failing_point]
+    likeliest = run.problem.joint(checked.x).to_normal(np.array(seen).T) if seen else None
+    task = Task(
+        evaluator,
+        x,
+        run.session.seed,
+        (*run.path, STRICTER, CHECK, STRICTER),
+        precision=ALARMING - 1,
+        finest=ALARMING - 1,
+        tolerance=(1 + run.plan.tolerance) / SAFER - 1,
+        verdicts_only=True,
+        suspects=joined(checked.plain_failures, likeliest, state.failing_points(run.problem, x)),
+    )
+    found = task.estimates(state.stage.check.estimator, list(run.limits))
+    return all(name in found and _is_under(found[name], ALARMING * pf / SAFER) for name, pf in run.limits.items())
+
+
+def _is_under(estimate: Estimate, limit: float) -> bool:
+    """Returns whether the figure is under the limit, with an interval that says so to within a factor 2."""
+    if not (estimate.trusted and estimate.interval) or estimate.pf is None:
+        return False
+    return estimate.pf <= limit and estimate.interval[1] <= 2 * limit
 
 
 def _suits_the_pilot(run: Run, state: SolveState) -> bool:

@@ -50,6 +50,7 @@ class Checked:
     objection: str = ""  # of a call against the surrogate that the figures rested on
     probing: Probing | None = None
     plain_sample: RuledOut | None = None
+    plain_failures: Array | None = None  # some standard normal points at which the plain sample saw failure
     posterior: Mapping[str, Moments] | None = None
     margin: float = 0.0  # by which the search had aimed under the targets
     calls: int = 0
@@ -169,7 +170,8 @@ def checking(task: Task, way: Check, known: Mapping[str, Estimate]) -> Iterator[
         estimates |= appraisal.estimates
         estimates |= consistent(task.branch(SYSTEMS), way.estimator, estimates)
         checked = replace(checked, appraisal=appraisal, probing=way.probing(task.x))
-        checked = replace(checked, plain_sample=_ruled_out(task, estimates))
+        failing = joined(*task.plain.failing.values()) if task.plain else None
+        checked = replace(checked, plain_sample=_ruled_out(task, estimates), plain_failures=failing)
     except BudgetSpent:
         yield _without_ties(task, ties, _answered(task, way, checked))
         raise
@@ -189,12 +191,20 @@ def _estimated_again(task: Task) -> bool:
 
 
 def _without_ties(task: Task, ties: TieCounter, checked: Checked) -> Checked:
-    """Returns the figures with none for a limit state that stops at 0, since its failures may all count as safe."""
+    """Returns the figures with none that rests on a limit state that stops at 0, whose failures may count as safe."""
+    problem = task.problem
+    notes = dict.fromkeys(filter(ties.stops_at_zero, problem.limit_states), STOPS_AT_ZERO)
+    for name, system in problem.systems.items():  # from the innermost on
+        if member := next(filter(notes.__contains__, system.members), None):
+            notes[name] = f"in {member}, {notes[member]}"
     tied = {
-        name: task.unknown(name, each.estimator, STOPS_AT_ZERO)
+        name: task.unknown(name, each.estimator, notes[name])
         for name, each in checked.limit_states.items()
-        if ties.stops_at_zero(name)
+        if name in notes
     }
+    read = (str(problem.statistics[key].of) for key in keys_of(problem, *OF_FAILURES))
+    if name_read := next(filter(notes.__contains__, read), None):
+        checked = replace(checked, appraisal=unappraised(problem, task.x, notes[name_read]))
     return replace(checked, limit_states={**checked.limit_states, **tied})
 
 
