@@ -18,7 +18,7 @@ from rbo_cli.events import Note, Observer
 from rbo_cli.problem.arrays import Array
 from rbo_cli.problem.models import ExchangeModel
 from rbo_cli.problem.problem import Problem
-from rbo_cli.spec.tables.table import DataTable, TableError, read_table
+from rbo_cli.spec.tables.table import DataTable, TableError
 
 ID = "id"
 # Points of a hand-over unless --batch says otherwise: a round costs its user more than a point does.
@@ -54,7 +54,7 @@ class Exchange:
         if not self._model.path.exists():
             return
         try:
-            table = read_table(self._model.path, ID)
+            table = sheets.read(self._model.path, ID)
             self._take_in(table)
         except TableError as error:
             raise InputError(f"{self._model.place}: {error}. The file is left as it is.") from None

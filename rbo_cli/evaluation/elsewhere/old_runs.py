@@ -19,7 +19,7 @@ from rbo_cli.evaluation.self_test import SAME_SHARE_OF_SPREAD, SAME_SHARE_OF_VAL
 from rbo_cli.problem.arrays import TINY, Array
 from rbo_cli.problem.models import Model
 from rbo_cli.problem.problem import Problem
-from rbo_cli.spec.tables.table import TableError, read_table
+from rbo_cli.spec.tables.table import TableError
 
 # Of each of two kinds: evenly through the table, for a model that has changed; and the oddest, for a few bad rows.
 ROWS_RUN_AGAIN = 4
@@ -40,7 +40,7 @@ class OldRuns:
         models = [model for model in problem.models.values() if model.runs == path]
         outputs = [name for model in models for name in model.outputs]
         try:
-            table = read_table(path, outputs[0])
+            table = sheets.read(path, outputs[0])
             values, _ = sheets.outputs_of(table, outputs, [code for model in models for code in model.missing])
             whole = ~np.isnan(values.sum(axis=1))
             variables = [name for name in (*problem.design, *problem.random) if name in table.names]

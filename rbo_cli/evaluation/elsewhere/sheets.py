@@ -5,12 +5,13 @@ import io
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from decimal import Decimal
+from pathlib import Path
 
 import numpy as np
 
 from rbo_cli.problem.arrays import Array
 from rbo_cli.spec.tables.observations import matching
-from rbo_cli.spec.tables.table import DataTable
+from rbo_cli.spec.tables.table import DataTable, TableError, read_table
 
 FAILED = "failed"  # in place of the outputs of a run that crashed
 
@@ -27,6 +28,14 @@ def as_csv(header: Sequence[str], rows: Iterable[Iterable[object]]) -> str:
 def for_excel(text: str) -> str:
     """It knows UTF-8 only by a byte-order mark. Plain ASCII goes without, as the mark trips simple readers."""
     return text if text.isascii() else "\ufeff" + text
+
+
+def read(path: Path, column: str) -> DataTable:
+    """Returns the table, unless one of its rows may be skipped or have its cells under the wrong headers."""
+    table = read_table(path, column)
+    if table.doubts:
+        raise TableError("\n  ".join(table.doubts) + "; remove a row that is not meant to count")
+    return table
 
 
 def outputs_of(table: DataTable, names: Sequence[str], codes: Sequence[str] = ()) -> tuple[Array, Array]:

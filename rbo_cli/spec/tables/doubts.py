@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from itertools import compress, pairwise
 from math import comb
 from typing import Protocol
@@ -11,7 +11,7 @@ import numpy as np
 
 from rbo_cli.spec.faults import listing, quote
 from rbo_cli.spec.tables import chance
-from rbo_cli.spec.tables.cells import is_unit
+from rbo_cli.spec.tables.cells import TextRow, is_unit
 from rbo_cli.spec.tables.labels import plain_words, vocabulary
 from rbo_cli.spec.tables.table import DataTable
 
@@ -23,7 +23,13 @@ _STOPPED = re.compile(
     r"|sin (rotura|fallo)|no rot[oa]|non rott[oa]|sem ruptura|geen breuk|doorloper)\b"
 )
 _BOUND_SIGNS = (">", ">=", "≥")
-_NO_RESULT = re.compile(r"<=?|≤|.*\b(invalid|excluded|discarded|ungültig)\b.*", re.IGNORECASE)
+_NO_RESULT = re.compile(
+    r"<=?|≤|void(ed)?(\W*| [-(].*|[:,].*)|.*\b(invalid|not valid|exclude|discard|reject|ungültig)(e?d)?\b.*",
+    re.IGNORECASE,
+)
+# Where most rows are approved, or a column asks whether they are, any other entry sets its row apart.
+_APPROVALS = vocabulary("ok okay valid good accepted approved gültig valide válido valido geldig")
+_QUESTIONS = _APPROVALS | vocabulary("validity use used usable keep include included accept exclude excluded outlier")
 _OUTCOMES = vocabulary("""
     censor censoring cens delta status state event failed failure fail broke broken outcome result
     bruch gebrochen ausfall rupture rompu rotura fallo rottura breuk
@@ -72,12 +78,28 @@ def gaps(table: DataTable, name: str, columns: Sequence[str]) -> Iterator[str]:
 
 
 def no_results(tests: DataTable, columns: Sequence[str]) -> Iterator[str]:
-    """Yields a doubt for values that another column marks as upper bounds or as invalid."""
+    """Yields a doubt for values that another column marks as upper bounds or as invalid, or does not approve."""
     for column in columns:
-        cells = zip(tests.body, tests.texts(column), strict=True)
-        if marked := {row: cell for row, cell in cells if _NO_RESULT.fullmatch(cell)}:
+        cells = dict(zip(tests.body, tests.texts(column), strict=True))
+        if marked := {row: cell for row, cell in cells.items() if _NO_RESULT.fullmatch(cell)}:
             cause = f"a value with {quote(next(iter(marked.values())))} under {quote(column)} would count as exact"
-            yield f"{tests.place(marked)}: {cause}; if it is not, give the true value or remove the row"
+            fix = "if it is not, give the true value or remove the row, but keep a sound test that fell short"
+            yield f"{tests.place(marked)}: {cause}; {fix}"
+        elif marked := _not_approved(column, cells):
+            cause = f"{quote(column)} sets a row apart by {quote(next(iter(marked.values())))}, yet all would count"
+            fix = "remove each row that is no test, but keep a sound test that fell short"
+            yield f"{tests.place(marked)}: {cause}; {fix}"
+
+
+def _not_approved(heading: str, cells: Mapping[TextRow, str]) -> dict[TextRow, str]:
+    """Returns the rows whose entry is not the approving or the commonest one. Run-outs have their own doubt."""
+    marks = Counter(" ".join(plain_words(cell)) or cell for cell in cells.values())
+    is_asked = " ".join(plain_words(heading)) in _QUESTIONS and len(marks) == 2
+    usual = next((mark for mark, _ in marks.most_common() if mark in _APPROVALS or is_asked), None)
+    if usual is None or (not is_asked and 2 * marks[usual] < len(cells)) or any(map(_says_stopped, cells.values())):
+        return {}
+    others = {row: cell for row, cell in cells.items() if (" ".join(plain_words(cell)) or cell) != usual}
+    return {row: cell for row, cell in others.items() if is_asked or (cell and cell.casefold() not in _APPROVALS)}
 
 
 def undeclared_stops(

@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from itertools import takewhile
+from itertools import pairwise, takewhile
 from math import prod
 
 import numpy as np
@@ -31,6 +31,9 @@ def among_tests(tests: DataTable, name: str) -> Iterator[str]:
         place, statistic = next(iter(found.items()))
         cause = f"{quote(rows[place].cells[column])} is the {statistic} of other rows, and would count as a test"
         yield f"{tests.place(rows[place] for place in found)}: {cause}; remove each such row"
+    elif column and not labels and (strangers := _strangers(rows)):
+        cause = f"{quote(strangers[0].cells[0])} is not named as the tests are, and would count as one"
+        yield f"{tests.place(strangers)}: {cause}; remove each row that is no test"
 
 
 def among_entries(table: DataTable, names: Sequence[str], headers: Sequence[str]) -> Iterator[str]:
@@ -62,11 +65,52 @@ def _labelled(rows: Sequence[TextRow], column: int) -> dict[TextRow, str]:
     before, behind = set(filter(may_be_no_test, rare)), set(filter(is_summary, rare))
     cells = ((row, place, cell) for row in rows for place, cell in enumerate(row.cells))
     found = {row: cell for row, place, cell in cells if cell in (before if place < column else behind)}
+    found = {row: cell for row, cell in found.items() if not _is_a_name(cell, row, rows, column)}
     # Among numbered specimens, `n` or `CV` is nobody's initials.
     names = {row: row.cells[0] for row in rows if column}
     if _usual_form(list(names.values())) in ("number", "word and number"):
         found |= {row: name for row, name in names.items() if _form(name) != "number" and is_abbreviation(name)}
     return found
+
+
+def _is_a_name(label: str, row: TextRow, rows: Sequence[TextRow], column: int) -> bool:
+    """Returns whether `Max` or `Min` is someone's name: among other names, amid the tests, and with its own values."""
+    if label not in ("Max", "Min"):
+        return False
+    place = row.cells.index(label)
+    own, others = ([one for one in rows if (label in one.cells) == is_own] for is_own in (True, False))
+    if _usual_form(["".join(one.cells[place : place + 1]) for one in others]) != "word":
+        return False
+    tests = [one for one in others if not any(map(may_be_no_test, one.cells))]
+    is_amid = bool(tests) and any(tests[0].line < one.line < tests[-1].line for one in own)
+    are_copies = {one.cells[column] for one in own} <= {one.cells[column] for one in others}
+    return (is_amid or len(own) > 2) and not are_copies
+
+
+def _strangers(rows: Sequence[TextRow]) -> list[TextRow]:
+    """Returns the few rows above or below the tests whose names break the pattern of theirs.
+
+    Among numbered tests, that is a name with no number. Beyond a blank line it is also one of another form, or one that
+    stands once where each of the others stands for a series.
+    """
+    names = [row.cells[0] for row in rows]
+    usual, uses = _usual_form(names), Counter(names)
+    in_series = 2 * sum(uses[name] > 1 for name in names if name) > len(names)
+
+    def is_unnumbered(name: str) -> bool:
+        return usual in ("number", "word and number") and uses[name] == 1 and _form(name) in ("word", "letter")
+
+    def is_odd(name: str) -> bool:
+        return bool(name and usual) and uses[name] == 1 and (in_series or _form(name) not in (usual, "number"))
+
+    found: list[TextRow] = []
+    for inwards in (list(rows), list(rows)[::-1]):
+        odd = list(takewhile(lambda row: is_odd(row.cells[0]), inwards))
+        blanks = [
+            k for k, pair in enumerate(pairwise(inwards[: len(odd) + 1]), 1) if abs(pair[0].line - pair[1].line) > 1
+        ]
+        found += [*odd[: max(blanks, default=0)], *takewhile(lambda row: is_unnumbered(row.cells[0]), inwards)]
+    return sorted(set(found), key=lambda row: row.line) if 2 * len(set(found)) < len(rows) else []
 
 
 def _set_apart(rows: Sequence[TextRow], column: int, values: Array, steps: Sequence[float]) -> dict[int, str]:

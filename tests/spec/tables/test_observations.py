@@ -45,6 +45,11 @@ def test_censored_grouped_and_missing_together(tests):
         "kind,f\nmax,41.2\nmax,36.8\nmax,44.5\nmax,39.1\n",
         "cured,f\n10 min,41.2\n20 min,36.8\n30 min,44.5\n40 min,39.1\n",
         "number,frequency,f\n3,10,41.2\n17,30,36.8\n9,10,44.5\n40,5,39.1\n",
+        "tester,f\nMax,41.2\nAnna,36.8\nMax,44.5\nAnna,39.1\n",
+        "id,f\nA1,41.2\nA2,36.8\nA3,44.5\n\nB1,39.1\n",
+        "site,f\nLeeds,41.2\nYork,36.8\nHull,44.5\n\nBath,39.1\n",
+        "id,f,status\n1,41.2,ok\n2,36.8,OK\n3,44.5,\n4,39.1,good\n",
+        "id,f,remark\n1,41.2,\n2,36.8,small void at the edge\n3,44.5,\n4,39.1,\n",
         "number,f\n7,41.2\n8,36.8\n9,44.5\n10,39.1\n",
     ],
 )
@@ -102,6 +107,23 @@ def test_what_is_plain_is_read(tests, text):
         ("id,f\n1,41.2\n2,36.8\nLot mean,39\n3,44.5\n4,39.1\nLot mean,41.8\n", "rows 4 and 7: `Lot mean` marks"),
         ("id;f\n1;41,2\n2;36,8\nMittel Serie 1;39,0\n3;44,5\n4;39,1\n", "row 4"),
         ("f\n41.2\n36.8\n4.45\n39.1\n43.0\n38.2\n45.3\n35.4\n", "row 4: 4.45 is of another size"),
+        (FOUR + "\nTemperature,30\nHumidity,32\n", "rows 7 and 8: `Temperature` is not named as"),
+        (FOUR + "\nDays at 20 C,28\n", "row 7: `Days at 20 C` is not named as"),
+        (FOUR + "fck,34.0\n", "row 6: `fck` is not named as"),
+        (FOUR.replace("f\n", "f\nLSL,30\nUSL,50\n"), "rows 2 and 3: `LSL` is not named as"),
+        ("lab,f\nnorth,41.2\nnorth,36.8\nsouth,44.5\nsouth,39.1\n\nHumidity,32\n", "row 7: `Humidity`"),
+        ("lab,f\nnorth,41.2\nnorth,36.8\nMax,41.2\nsouth,44.5\nsouth,39.1\nMax,44.5\n", "`Max` marks"),
+        *(
+            (f"f,{heading}\n41.2,{usual}\n36.8,{mark}\n44.5,{usual}\n39.1,{usual}\n", "row 3: ")
+            for heading, usual, mark in [
+                ("status", "ok", "rejected"),
+                ("status", "ok", "grip slipped"),
+                ("valid", "yes", "no"),
+                ("use", "1", "0"),
+                ("remark", "", "void"),
+                ("note", "", "discard - grip slip"),
+            ]
+        ),
         (FOUR + "n,4\n", "row 6: `n` marks"),
         ("f,note\n41.2,\n30,<\n", "row 3: a value with `<`"),
         ("f,lkm\n32,2\n34,5\n36,5\n38,2\n", "give `counts: lkm`"),
