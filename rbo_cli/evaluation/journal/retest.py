@@ -1,6 +1,6 @@
 """Makes stored calls again before the rest are trusted, since a model can change in ways that no digest sees."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 from scipy.special import stdtrit
@@ -8,11 +8,12 @@ from scipy.special import stdtrit
 from rbo_cli.errors import ModelError
 from rbo_cli.evaluation.journal.database import Journal, unpack
 from rbo_cli.evaluation.self_test import REPEATS, VETTED, extremes, gap, tolerance
+from rbo_cli.evaluation.sources import largest_block
 from rbo_cli.problem.arrays import Array
 from rbo_cli.problem.models import Model
 from rbo_cli.running.result import BlockResult
 
-RETESTED_SHARE = 0.05  # of the stored calls, which the test may cost beyond its least
+RETESTED_SHARE = 0.04  # of the stored calls, which the test may cost beyond its least
 FALSE_ALARM = 1e-3  # the risk that the calls of a noisy model are set aside though it has not changed
 
 
@@ -43,10 +44,10 @@ class Retest:
         return not finding
 
     def _changed_value(self, inputs: Array, stored: Array) -> str:
-        """Returns what differs at the most extreme calls, if anything does. It may find the model noisy instead."""
-        for row in extremes(stored)[: max(int(RETESTED_SHARE * len(stored)), 1)]:
-            then = stored[[row]]
-            allowed = tolerance(then, stored)
+        """Returns what differs at the calls that are made again, if anything does. It may find noise instead."""
+        tolerances = tolerance(stored, stored)
+        for row in self._chosen(inputs, stored, tolerances):
+            then, allowed = stored[[row]], tolerances[[row]]
             if (gap(first := self._call(inputs[[row]]), then) <= allowed).all():
                 continue
             now = self._call(inputs[[row]])
@@ -62,6 +63,22 @@ class Retest:
                 values = f"{self._model.outputs[column]} = {then[0, column]:.7g}, and now gives {now[0, column]:.7g}"
                 return f"At {point}, model {self._name} gave {values}."
         return ""
+
+    def _chosen(self, inputs: Array, stored: Array, tolerances: Array) -> Iterator[int]:
+        """Yields the most extreme rows, and then a random share of the others, for a change in a part of the space.
+
+        A vectorized model is given that share in blocks, and only the rows that differ there are yielded.
+        """
+        count = max(int(RETESTED_SHARE * len(stored)), 1)
+        yield from (first := extremes(stored)[:count])
+        others = np.random.default_rng(len(stored)).permutation(np.delete(np.arange(len(stored)), first))
+        others = others[: count - len(first)]
+        if not self._model.vectorized:
+            yield from others.tolist()
+            return
+        for start in range(0, len(others), size := largest_block(self._model)):
+            rows = others[start : start + size]
+            yield from rows[(gap(self._call(inputs[rows]), stored[rows]) > tolerances[rows]).any(axis=1)].tolist()
 
     def _changed_distribution(self, inputs: Array, stored: Array) -> str:
         """Returns which output has moved by more than its noise, if one has, by paired t-tests of shift and scale."""

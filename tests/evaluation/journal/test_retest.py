@@ -21,10 +21,17 @@ def retest(tmp_path):
         journal.join("study", ["x"], 1)
         versions = (f"v{number:04}" for number in range(10_000))
 
-        def retest(then, now):
+        def retest(then, now, points=X, vectorized=False):
             version = next(versions)
-            journal.store([(version, pack(x), pack(y), pack(x)) for x, y in zip(X, then(X), strict=True)], False)
-            test = Retest("m", Model(("x",), ("y",)), journal, lambda x: BlockResult(now(x), {0: "crashed"}, 0, 1))
+            journal.store(
+                [(version, pack(x), pack(y), pack(x)) for x, y in zip(points, then(points), strict=True)], False
+            )
+            test = Retest(
+                "m",
+                Model(("x",), ("y",), vectorized=vectorized),
+                journal,
+                lambda x: BlockResult(now(x), {0: "crashed"}, 0, 1),
+            )
             return test.holds(version), test
 
         yield retest
@@ -35,9 +42,16 @@ def test_a_change_is_seen_even_in_one_tail(retest, now):
     assert not retest(lambda x: x, now)[0]
 
 
-def test_round_off_is_no_change_and_costs_two_calls(retest):
+def test_round_off_is_no_change_and_costs_a_small_share_of_the_calls(retest):
     holds, test = retest(lambda x: x, lambda x: x.astype("float32").astype(float))
-    assert holds and len(test.outcomes) == 2
+    assert holds and len(test.outcomes) == 0.04 * len(X)
+
+
+@pytest.mark.parametrize("vectorized", [False, True])
+def test_a_change_that_spares_the_extremes_is_seen(retest, vectorized):
+    many = np.random.default_rng(3).standard_normal((3000, 1))
+    assert retest(lambda x: x, lambda x: x, many, vectorized)[0]
+    assert not retest(lambda x: x, lambda x: x - (abs(x - 1) < 0.14), many, vectorized)[0]  # at 6.8% of the points
 
 
 @pytest.mark.parametrize(("shift", "holds"), [(0, True), (1, False)])
