@@ -3,6 +3,8 @@
 import os
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -11,19 +13,23 @@ from rbo_cli.evaluation.self_test import REPEATS, RETEST_GROWTH, extremes, gap, 
 from rbo_cli.evaluation.sources import Workers
 from rbo_cli.events import Note, Observer
 from rbo_cli.problem.arrays import Array
-from rbo_cli.problem.models import Model
-from rbo_cli.running.batches import InProcess
-from rbo_cli.running.objects import pack
+from rbo_cli.problem.models import Model, Packed
+from rbo_cli.running.batches import Backend, InProcess
+from rbo_cli.running.module_state import Place, digests_in, values_in
+from rbo_cli.running.objects import pack, with_settings
 from rbo_cli.running.result import BlockResult
+from rbo_cli.running.supervisor import as_imported
 
 
-def portable(name: str, model: Model, wanted: bool, observer: Observer) -> Model:
+def portable(name: str, model: Model, wanted: bool, backend: Backend, observer: Observer) -> Model:
     """Returns the model, packed if it needs a process of its own or if workers or a journal are `wanted`."""
     needed = model.timeout or model.threads or model.env
     if not (needed or wanted):
         return model
     try:
-        return model.packed(pack)
+        return model.packed(partial(_with_its_modules, model, backend))
+    except ModelError:
+        raise
     except Exception as error:  # an object's own pickling may raise anything
         why = "install cloudpickle" if isinstance(error, ImportError) else f"it cannot be pickled: {error}"
         if needed:
@@ -32,11 +38,33 @@ def portable(name: str, model: Model, wanted: bool, observer: Observer) -> Model
         return model
 
 
+def _with_its_modules(model: Model, backend: Backend, function: Callable[..., Any]) -> Packed:
+    """Returns the function packed, with each value that the user's modules hold here and not in a new process.
+
+    One that differs between two new processes too, such as a temporary folder, stays each worker's own.
+    """
+    packed = pack(function)
+    if not packed.modules:
+        return packed
+
+    def imported() -> dict[Place, str]:
+        ((_, digests),) = backend.supervise(partial(as_imported, model.packed(lambda _: packed)), [packed.modules])
+        return digests
+
+    first = imported()
+    modules = {place[0] for place in first}
+    changed = [place for place, digest in digests_in(modules).items() if digest != first.get(place)]
+    second, values = (imported() if changed else first), values_in(modules)
+    settings = {place: values[place] for place in changed if first.get(place) == second.get(place)}
+    return with_settings(packed, settings) if settings else packed
+
+
 class Original:
     """A packed callable as the caller has it, against which the workers' answers are tested.
 
-    A worker imports the function's modules anew, and so lacks whatever the caller has set in them. Only points that a
-    worker has answered are run here, where there is no timeout. Arrays have a row per point.
+    A worker lacks what the caller has set in an installed package, a compiled library or an object that cannot be
+    pickled. Only points that a worker has answered are run here, where there is no timeout. Arrays have a row per
+    point.
     """
 
     def __init__(self, name: str, model: Model) -> None:
@@ -89,9 +117,9 @@ class Original:
         model = self._model
         return ModelError(
             f"{model.place}: at {model.describe(point.tolist())}, model {self._name} gives {model.outputs[column]} = "
-            f"{here:.7g} in this process and {there:.7g} in a worker. A worker imports the function's modules anew, "
-            "and lacks what was set in them. Give the function those values as arguments, by functools.partial or "
-            "under `constants`; or leave out workers, scheduler, journal, `timeout`, `threads` and `env`."
+            f"{here:.7g} in this process and {there:.7g} in a worker. A worker lacks what was set in an installed "
+            "package, a compiled library or an object that cannot be pickled. Let the function set that itself; or "
+            "leave out workers, scheduler, journal, `timeout`, `threads` and `env`."
         )
 
 

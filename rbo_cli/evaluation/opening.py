@@ -51,7 +51,8 @@ def open_models(
         if not scheduler:
             _mind_the_cores(models, backend.workers, observer)
         elsewhere = bool(scheduler or journal or backend.workers > 1)
-        stated, models = models, {name: portable(name, model, elsewhere, observer) for name, model in models.items()}
+        stated = models
+        models = {name: portable(name, model, elsewhere, backend, observer) for name, model in stated.items()}
         backends = {name: InProcess() if _needs_no_process(model) else backend for name, model in models.items()}
         originals = {name: Original(name, stated[name]) for name in models if models[name] is not stated[name]}
         retests = {

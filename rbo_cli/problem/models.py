@@ -67,6 +67,8 @@ class Packed:
     source: bytes  # its pickle
     python: str  # the version that made the pickle, which no other can load
     digest: str  # of its code and of the values that it refers to
+    modules: tuple[str, ...] = ()  # the user's own, which a worker imports for it
+    settings: bytes = b""  # a pickle of the values in those that the caller has changed
 
 
 @dataclass(frozen=True)

@@ -138,6 +138,16 @@ class ProcessPool:
             if self._dismissed:  # its death was our doing, and must not pass for a crash of the model
                 raise InterruptedError("the run has ended")
 
+    def call_afresh(self, model: Model, function: Callable[..., T], *arguments: Any) -> T:
+        """Returns the result from a child of the model's that is then ended. It must come before the model's calls."""
+        with self.borrow(model) as child:
+            result = child.call(function, *arguments)
+        with self._lock:
+            spent = self._idle.pop(model.outputs, [])
+        for child in spent:
+            child.end(patience=EXIT_SECONDS)
+        return result
+
     def call(self, function: Callable[..., T], *arguments: Any) -> T:
         with self.borrow() as child:
             return child.call(function, *arguments)

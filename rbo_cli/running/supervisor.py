@@ -15,6 +15,7 @@ from rbo_cli.problem.models import Model
 from rbo_cli.running import block
 from rbo_cli.running.block import BlockResult
 from rbo_cli.running.loaded import Loaded
+from rbo_cli.running.module_state import Place, digests_in
 from rbo_cli.running.processes import Lost, ProcessPool
 
 NOT_FINITE = "gave NaN or infinity"  # the fault of a point that named none itself
@@ -52,6 +53,14 @@ def survey(model: Model, pool: ProcessPool, files: Collection[Path]) -> tuple[se
     try:
         with pool.borrow(model) as child:
             return child.call(block.survey, model, files)
+    except Lost as lost:
+        raise ModelError(f"{model.place}: while it was being imported, the model {lost}") from None
+
+
+def as_imported(model: Model, pool: ProcessPool, modules: Collection[str]) -> dict[Place, str]:
+    """Returns the digests of the values that a new process finds in these modules."""
+    try:
+        return pool.call_afresh(model, digests_in, modules)
     except Lost as lost:
         raise ModelError(f"{model.place}: while it was being imported, the model {lost}") from None
 

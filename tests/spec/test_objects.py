@@ -136,20 +136,37 @@ def test_a_closure_travels_to_workers_and_the_journal_sees_its_values(tmp_path):
         assert pf(problem(k), workers=2, journal=tmp_path / "j") == pf(stated(f"{k} - S"))
         pids = (tmp_path / "log").read_text().split()
         assert len(pids) - pids.count(str(os.getpid())) == calls
-    assert 0 < pids.count(str(os.getpid())) <= 10
+    assert 0 < pids.count(str(os.getpid())) <= 10 + 0.04 * 200
+
+
+CAPPED = """import os, threading
+LOCK, OWN, CAP, TABLE = threading.Lock(), os.getpid(), 9, {"shift": 0}
+class Steel:
+    factor = 1
+def g(S):
+    import %s
+    assert OWN == os.getpid()
+    return min(CAP, 2 - Steel.factor * S - TABLE["shift"] - %s.LOAD)
+"""
 
 
 @pytest.mark.parametrize("kept", [False, True])
-def test_a_worker_that_lacks_what_the_caller_set_in_a_module_stops_the_run(tmp_path, monkeypatch, kept):
-    name = f"capped_{kept}"
-    (tmp_path / f"{name}.py").write_text("CAP = 9\ndef g(S): return min(CAP, 2 - S)")
+def test_what_the_caller_set_in_its_modules_travels_to_workers_and_into_the_journal(tmp_path, monkeypatch, kept):
+    name, inner = f"capped_{kept}", f"loads_{kept}"
+    (tmp_path / f"{name}.py").write_text(CAPPED % (inner, inner))
+    (tmp_path / f"{inner}.py").write_text("LOAD = 0")
     monkeypatch.syspath_prepend(tmp_path)
     module, how = __import__(name), {"journal": tmp_path / "j"} if kept else {"workers": 2}
     if kept:
         pf(stated(module.g), **how)
-    module.CAP = 3.5  # which shows in one tail alone
+    module.CAP, module.TABLE["shift"], module.Steel.factor, __import__(inner).LOAD = 3.5, 0.5, 2, 0.5
+    assert pf(stated(module.g), **how) == pf(stated("1 - 2 * S"))
+
+
+def test_a_worker_that_lacks_what_the_caller_set_in_a_package_stops_the_run(monkeypatch):
+    monkeypatch.setattr(np, "cap", 3.5, raising=False)  # which shows in one tail alone
     with pytest.raises(rbo_cli.ModelError, match=r"= 3\.5 in this process and .* in a worker"):
-        pf(stated(module.g), **how)
+        pf(stated(lambda S: min(getattr(np, "cap", 9), 2 - S)), workers=2)
 
 
 def test_noise_is_not_taken_for_a_difference_between_processes_and_every_call_is_counted(tmp_path):

@@ -8,8 +8,7 @@ from rbo_cli.errors import InputError, ModelError
 from rbo_cli.evaluation.journal.keys import of_model
 from rbo_cli.problem.models import Model
 from rbo_cli.running.loaded import content, stamp
-
-IMPORT = re.compile(r"^\s*(?:from|import)\s(.*)", re.MULTILINE)
+from rbo_cli.running.module_state import IMPORT
 
 
 class Fingerprint:
