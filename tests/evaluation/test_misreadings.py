@@ -38,7 +38,7 @@ def pulse(steps, end=1.0):
             "early",
         ),
         ({"line": 1}, [f"7 {run}.5" for run in range(10)], "label"),
-        ({"after": "element"}, [f"stress in element 7 = {run}.5" for run in range(10)], "label"),
+        ({"after": "element"}, [f"stress in element 7 is {run}.5" for run in range(10)], "label"),
         ({"after": "converged"}, [f"converged 1 after {run} steps" for run in range(10)], None),
         (LAST, [history(10), history(23), history(1)], None),
         (PEAK, [pulse(steps, steps / 10) for steps in [*range(5, 12)] * 5], None),
