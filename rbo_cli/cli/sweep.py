@@ -20,12 +20,14 @@ Vary = Annotated[
     str | None,
     Option("--vary", metavar="NAME=LIST", help="Sweep a constant instead: A,B,C, or FIRST:LAST:COUNT in even steps."),
 ]
+Points = Annotated[int | None, options.count("--points", about="Of the front between two costs. Default: 11.")]
 
 
 def sweep(
     file: options.File,
     targets: Targets = None,
     vary: Vary = None,
+    points: Points = None,
     csv: options.Csv = None,
     *,
     constants: options.Constants = None,
@@ -37,10 +39,10 @@ def sweep(
     execution: options.ExecutionFlags,
     output: options.OutputFlags,
 ) -> None:
-    """Solve over a range of targets, or of a constant.
+    """Solve over a range of targets or of a constant, or between two costs.
 
-    Every point is solved and checked, and starts from what the one before it learnt. With --at, the design is
-    held, and its failure probabilities are estimated for each value of --vary.
+    Every point is solved and checked. With --at, or with no design, the failure probabilities are estimated for
+    each value of --vary. A file with two costs gives the front between them.
 
     \b
     Examples:
@@ -66,6 +68,7 @@ def sweep(
             targets=probabilities,
             constant=constant,
             values=steps,
+            points=points,
             start=design("--start", start, problem),
             at=design("--at", at, problem) if at else None,
             constraints=constraints,
@@ -73,7 +76,7 @@ def sweep(
             **asdict(search),
             **running,
         )
-    limits = asdict(search) | ({"max_calls": search.check_calls or search.max_calls} if at else {})
+    limits = asdict(search) | ({"max_calls": search.check_calls or search.max_calls} if result.held else {})
     onward = (again.onward(point.solution, problem, limits) for point in reversed(result.points))
     result = replace(result, next_command=next(filter(None, onward), None))
     run.finish(result, summary(result), problem)

@@ -33,6 +33,7 @@ ENTRIES = {
     "sorm": Entry("form.approximations.sorm", frozenset(), 100),
     "kriging": Entry("", frozenset({"precision", "batch"}), 200),
 }
+CHEAPEST = min(ENTRIES, key=lambda name: ENTRIES[name].usual_calls)
 
 
 def estimator_named(name: str) -> "Estimator":

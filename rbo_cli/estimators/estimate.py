@@ -50,6 +50,8 @@ class Estimate:
     # For each entry of `random`: the factor on pf with "more_scatter", a "lower_mean" and a "higher_mean", where known
     what_if: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
     given_probability: float | None = None  # of what is `given`; pf and the interval are conditional on it
+    worst_case: Mapping[str, float] | None = None  # the values of the constants with `between` that it is for
+    beta_range: tuple[float | None, float | None] | None = None  # there, and the largest seen at other values
     over_time: OverTime | None = None  # pf is then that of the whole life; with `per`, that of the worst period
 
     @property

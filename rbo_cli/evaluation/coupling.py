@@ -23,6 +23,7 @@ from rbo_cli.problem.problem import Problem
 class CoupledModel:
     runner: Runner
     inputs: Program
+    outputs: tuple[str, ...]
     components: Array  # the rows of those that the model bears on
     rounding: Rounding | None
 
@@ -39,11 +40,12 @@ class Coupling:
         self.tables = [OldRuns.read(problem, path) for path in paths if path]
         behind = components_behind(problem)
         self._coupled = []
-        for runner in runners:
-            model = runner.model
-            inputs = input_program(problem, model.inputs)
-            rounding = Rounding(problem, model) if model.fields else None
-            self._coupled.append(CoupledModel(runner, inputs, np.array(behind[runner.name]), rounding))
+        by_name = {runner.name: runner for runner in runners}
+        for name, model in problem.models.items():
+            if behind[name]:
+                runner, inputs = by_name[model.copy_of or name], input_program(problem, model.inputs)
+                rounding = Rounding(problem, runner.model) if model.fields and not model.copy_of else None
+                self._coupled.append(CoupledModel(runner, inputs, model.outputs, np.array(behind[name]), rounding))
 
     @property
     def seconds_per_call(self) -> float | None:
@@ -115,7 +117,7 @@ class Coupling:
         self._through(values, count, source)
         components = Expressions(self._problem).table(values, count)[self._problem.judged]
         if np.isnan(components).all(axis=1).any():
-            return np.vstack([components, *(values[name] for name in changed.runner.model.outputs)])
+            return np.vstack([components, *(values[name] for name in changed.outputs)])
         return components
 
     def _through(
@@ -126,7 +128,7 @@ class Coupling:
         lost = np.zeros((len(self._problem.components), count), dtype=bool)
         unknown = np.zeros(count, dtype=bool)
         for coupled in self._coupled:
-            inputs, names = _table(coupled.inputs(values), count), coupled.runner.model.outputs
+            inputs, names = _table(coupled.inputs(values), count), coupled.outputs
             # No model is given NaN. It passes on to the components, as it would through an expression.
             given = np.flatnonzero(np.isfinite(inputs).all(axis=1))
             found, known = source(coupled, inputs[given], points[given])

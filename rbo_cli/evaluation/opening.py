@@ -36,7 +36,8 @@ def open_models(
 ) -> Iterator[tuple[Coupling, Journal | None]]:
     _require_permission(problem, execution.get("allow_run", False))
     behind = components_behind(problem)
-    models = {name: model for name, model in problem.models.items() if behind[name]}
+    read = {model.copy_of or name for name, model in problem.models.items() if behind[name]}
+    models = {name: model for name, model in problem.models.items() if name in read}
     handed = [cast(ExchangeModel, model) for model in models.values() if model.hand_over]
     if handed:
         execution = _for_hand_overs(handed, request, execution, observer)

@@ -97,6 +97,7 @@ class Model:
     runs: Path | None = None  # a table of earlier runs
     missing: tuple[str, ...] = ()  # that table's codes for a run that failed
     stream: str = ""  # the input that seeds its own random numbers, if it draws any
+    copy_of: str = ""  # the model that runs in its place, if this is that model under other names
     templates: Mapping[str, Template] = dataclasses.field(default_factory=dict, hash=False)  # by file name
     read: Mapping[str, OutputPlace] = dataclasses.field(default_factory=dict, hash=False)  # by output
 

@@ -1,7 +1,7 @@
 """The problem as a frozen value: what the file said, checked, and compiled on first use."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, fields
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from itertools import islice
 from pathlib import Path
@@ -140,6 +140,9 @@ class Problem:
     cases: Cases | None = None  # with a table, the other fields are those of one row that stands for them all
     case: Case | None = None  # the row whose values it holds
     life: Life | None = None
+    ranges: Mapping[str, tuple[float, float]] = field(default_factory=dict)  # `constants` holds their middles
+    costs: Mapping[str, Expression] = field(default_factory=dict)  # two, by name, in place of `cost`
+    edits: tuple[Callable[["Problem"], "Problem"], ...] = ()  # made since it was read; `spec.restate` repeats them
 
     def __getstate__(self) -> dict[str, Any]:
         """Returns only the fields, since workers compile for themselves."""
@@ -158,6 +161,10 @@ class Problem:
     def targets(self) -> dict[str, float | None]:
         """Returns `max_pf` of every limit state and system."""
         return {name: state.max_pf for group in (self.limit_states, self.systems) for name, state in group.items()}
+
+    def edited(self, edit: Callable[["Problem"], "Problem"]) -> "Problem":
+        """Returns the problem with a change that lasts when it is read again with other constants."""
+        return replace(edit(self), edits=(*self.edits, edit))
 
     def named(self, x: Array) -> dict[str, float]:
         return dict(zip(self.design, x.tolist(), strict=True))

@@ -15,11 +15,11 @@ from rbo_cli.evaluation.elsewhere.sheets import for_excel
 from rbo_cli.report.blocks import visible
 from rbo_cli.report.numbers import elements
 from rbo_cli.report.summaries.verdicts import basis
-from rbo_cli.studies.results import Assessment, CaseResult, CaseResults, Solution, Sweep, SweepPoint
+from rbo_cli.studies.results import Assessment, CaseResult, CaseResults, Front, Solution, Sweep, SweepPoint
 
 FORMAT = 2
 LEFT_OUT = {(Solution, "surrogate"), (Estimate, "given_probability")}  # for plots; in the result itself
-LEFT_OUT |= {(Assessment, "subject"), (Solution, "subject"), (CaseResults, "subject")}
+LEFT_OUT |= {(Assessment, "subject"), (Solution, "subject"), (CaseResults, "subject"), (Front, "spent")}
 _SIGNED_NUMBER = re.compile(r"[-+][0-9.,]+([eE][-+]?[0-9]+)?%?")  # which a spreadsheet takes for no formula
 
 
@@ -93,6 +93,9 @@ def _cells(solution: Assessment) -> dict[str, object]:
         cells |= {f"{name}.{title}": value for title, value in checked.items()}
     cells |= {"calls.search": solution.calls.search, "calls.check": solution.calls.check}
     cells |= {f"{name}.basis": basis(state) for name, state in solution.limit_states.items()}
+    cells |= {f"cost.{name}": value for name, value in solution.costs.items()}
+    for name, state in solution.limit_states.items():
+        cells |= {f"{name}.worst_case.{constant}": value for constant, value in (state.worst_case or {}).items()}
     if solution.cost_interval:
         cells |= dict(zip(("cost_low", "cost_high"), solution.cost_interval, strict=True))
     for text, rule in solution.constraints.items():

@@ -17,10 +17,10 @@ from rbo_cli.report.summaries.comparison import comparison
 from rbo_cli.report.summaries.summary import summary
 from rbo_cli.report.summaries.sweep import sweep
 from rbo_cli.studies.provenance import provenance
-from rbo_cli.studies.results import Assessment, CaseResults, Comparison, Solution, Sweep
+from rbo_cli.studies.results import Assessment, CaseResults, Comparison, Front, Solution, Sweep
 
 Result = Assessment | CaseResults | Comparison | Sweep
-STUDIES = {Solution: "solve", Assessment: "reliability", Comparison: "compare", Sweep: "sweep"}
+STUDIES = {Solution: "solve", Assessment: "reliability", Comparison: "compare", Sweep: "sweep", Front: "sweep"}
 
 
 def to_dict(result: Result) -> dict[str, Any]:

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
+from functools import reduce
 from math import ceil
 from os import PathLike
 from pathlib import Path
@@ -47,6 +48,7 @@ def restate(problem: Problem, constants: Mapping[str, Any], case: Case | None = 
     again = statement.read(statement.reader(case or problem.case))
     if isinstance(problem.source, Mapping):
         again = replace(again, sha256=digests(again.files, path.parent))
+    again = reduce(Problem.edited, problem.edits, again)
     return again if case else replace(again, cases=problem.cases)
 
 

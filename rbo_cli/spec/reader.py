@@ -61,6 +61,7 @@ class Reader(NodeReader):
         self.from_files: dict[str, dict[str, Node]] = {}  # the keys of each constant that is a file's column
         self.scope = Names(self.fault, self.unknown)
         self.constants: dict[str, float] = {}  # a vector's by element
+        self.ranges: dict[str, tuple[float, float]] = {}  # of the constants with `between` that are not set
         self.vectors: dict[str, tuple[str, ...]] = {}
         self.columns: dict[str, list[str]] = {}  # those of each table that hold numbers
         self.times: tuple[float, ...] | None = None  # None without the section `time`, and empty if that is at fault

@@ -109,6 +109,10 @@ def compare(
     notes, repeats = Notes(observer), options.whole("repeats", first(repeats, USUAL_REPEATS))
     cases = _cases(None if problem is None else options.loaded(problem), constants or {}, start, reference)
     stated, pilot = cases[0].problem, execution.pop("pilot", None)
+    if stated.ranges:
+        raise InputError(
+            f"{stated.path}: methods are compared at one value of {min(stated.ranges)}; give it with --set"
+        )
     sizes = [samples] if isinstance(samples, int | float) else samples
     sizes = sizes or (PAPER_SAMPLES if problem is None else [stated.settings.samples or SAMPLES])
     sampler = first(sampler, stated.settings.sampler, "mc")

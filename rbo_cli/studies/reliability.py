@@ -77,6 +77,12 @@ def reliability(
     problem = options.loaded(problem)
     given = {"estimator": estimator, "precision": precision, "tolerance": tolerance, "batch": batch}
     plan = Estimation.settled(problem, given | execution)
+    if problem.ranges:
+        from rbo_cli.studies.ranges.worst import at_worst  # other problems do not wait for it
+
+        return at_worst(
+            problem, reliability, at, seed, observer, samples=samples, max_calls=max_calls, **given, **execution
+        )
     notes = Notes(observer, Pace(plan.max_time))
     x = options.design(problem, "at", at, bounded=False)
     samples, seed = options.whole("samples", samples), options.seed(problem, seed)

@@ -59,6 +59,8 @@ class Assessment(Presentable):
     plain_sample: RuledOut | None = None  # that the figures survived, where they rest on a search for regions
     rows: Mapping[str, Mapping[str, float]] = field(default_factory=dict)  # the columns read of each chosen row
     labels: Mapping[str, str] = field(default_factory=dict)  # of vectors' elements
+    costs: Mapping[str, float] = field(default_factory=dict)  # where the file has two
+    worst_cases: Mapping[str, Mapping[str, float]] = field(default_factory=dict)  # of costs, constraints and bounds
     to_settle: Remaining | None = None
     journal: str | None = None  # where the models' calls are kept
     next_command: str | None = None  # from the command line only: the one that goes on where this run stopped
@@ -213,3 +215,15 @@ class CaseResults(Presentable):
     @property
     def exit_code(self) -> int:
         return max(case.exit_code for case in self.cases)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Front(Sweep):
+    """A sweep between two costs. Its points are numbered, and those that did not pass come last."""
+
+    costs: tuple[str, ...]
+    spent: Calls  # also on solves that added no point; JSON has it as `calls`
+
+    @property
+    def calls(self) -> Calls:
+        return self.spent

@@ -42,6 +42,10 @@ def solve(
     problem = options.loaded(problem)
     budgets = {"max_calls": max_calls, "check_calls": check_calls}
     plan = Plan.of(problem, method, sampler, samples, tolerance=tolerance, batch=batch, **budgets, **execution)
+    if problem.ranges:
+        from rbo_cli.studies.ranges.design import for_all_values  # other problems do not wait for it
+
+        return for_all_values(problem, solve, plan, seed, start, starts, observer)
     notes = Notes(observer, Pace(plan.max_time))
     x, starts = options.design(problem, "start", start), options.whole("starts", first(starts, 1))
     request = {"study": "solve", "start": x.tolist(), "starts": starts, **plan.request}

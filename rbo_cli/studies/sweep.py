@@ -1,36 +1,34 @@
-"""The optimal cost against the targets or a constant; or one design's failure probabilities against a constant."""
+"""The optimal cost against the targets, a constant or a second cost; or failure probabilities against a constant."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import ExitStack
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
+from functools import partial
 from math import isfinite
-from time import monotonic
 from typing import Any
-
-import numpy as np
-from scipy.special import ndtri
 
 from rbo_cli.errors import InputError
 from rbo_cli.evaluation.journal.replay import starting_over
 from rbo_cli.events import Observer, ignore
-from rbo_cli.problem.arrays import TINY, Array
 from rbo_cli.problem.problem import Problem
+from rbo_cli.solvers import Stage
 from rbo_cli.solvers.structure import targeted
 from rbo_cli.spec import restate
 from rbo_cli.studies.conclusion.ending import ended
 from rbo_cli.studies.conclusion.solution import solution_of
+from rbo_cli.studies.front import POINTS, front
 from rbo_cli.studies.loop.design import design
 from rbo_cli.studies.loop.state import Run, SolveState
 from rbo_cli.studies.reliability import reliability
 from rbo_cli.studies.results import Assessment, Sweep, SweepPoint
+from rbo_cli.studies.series import Series
 from rbo_cli.studies.setup import options
 from rbo_cli.studies.setup.options import Notes, Source
 from rbo_cli.studies.setup.pace import Pace
 from rbo_cli.studies.setup.plan import Plan
-from rbo_cli.studies.variations import Studied, in_turn
+from rbo_cli.studies.solve import solve
+from rbo_cli.studies.variations import Studied, Study, in_turn
 
-# Back and ahead, in steps of the last two points: how far the line through their optima is followed.
-EXTRAPOLATION = (-1, 3)
 OF_A_SEARCH = ("pilot", "margin")  # among the further options
 
 
@@ -41,6 +39,7 @@ def sweep(
     targets: Sequence[float] | None = None,
     constant: str | None = None,
     values: Sequence[float] | None = None,
+    points: int | None = None,
     method: str | None = None,
     sampler: str | None = None,
     samples: int | None = None,
@@ -55,32 +54,41 @@ def sweep(
 ) -> Sweep:
     """Returns a checked solution at each of `targets`, or at each of a `constant`'s `values`.
 
-    The strictest target takes each of `targets`, and the others keep their ratio to it. Each point starts from what
-    the last one found. The other options are those of `solve`, and hold for each point, but `max_time` is for
-    them all. With `at`, that design is held and assessed for each value, as by `reliability`.
+    The strictest target takes each of `targets`, and the others keep their ratio to it. The other options are those
+    of `solve`, and hold for each point, but `max_time` is for them all. With `at`, or with no design, the problem is
+    assessed for each value, as by `reliability`. With two costs, the result is their front, in so many `points`.
     """
-    problem = options.loaded(problem)
-    if (at := execution.pop("at", None)) is not None:
+    problem, at = options.loaded(problem), execution.pop("at", None)
+    searching = {"method": method, "sampler": sampler, "start": start or None}
+    shared = {"samples": samples, "tolerance": tolerance, "batch": batch}
+    if points is not None and (not problem.costs or at is not None):
+        raise InputError("--points is for the front between two costs; --targets and --vary take FIRST:LAST:COUNT")
+    if at is not None or (constant is not None and not problem.design):
         if constant is None:
             raise InputError("--at holds the design, which the targets do not move; sweep a constant with --vary")
-        searching = {"method": method, "sampler": sampler, "start": start or None}
-        Notes(observer).ignored(
-            "a sweep with --at", **searching, **{key: execution.pop(key, None) for key in OF_A_SEARCH}
-        )
-        estimation = {"samples": samples, "tolerance": tolerance, "max_calls": check_calls or max_calls, "batch": batch}
+        searching |= {key: execution.pop(key, None) for key in OF_A_SEARCH}
+        Notes(observer).ignored(f"a sweep with {'--at' if problem.design else 'no design'}", **searching)
         variants = _variants(problem, targets, constant, values)
-        assessing = _Assessing(problem, seed, {"at": at, **estimation, **execution})
+        series = Series(problem, seed, execution.pop("max_time", None))
+        assessing = _each(series, reliability, at=at, max_calls=check_calls or max_calls, **shared, **execution)
         return _swept(constant, variants, in_turn(list(variants.values()), assessing, observer))
     if execution.pop("constraints", None) is False:
         raise InputError("--no-constraints needs --at, since a search always keeps the bounds and constraints")
-    budgets = {"max_calls": max_calls, "check_calls": check_calls}
-    plan = Plan.of(problem, method, sampler, samples, tolerance=tolerance, batch=batch, **budgets, **execution)
+    max_time = execution.pop("max_time", None)
+    given: dict[str, Any] = {**searching, **shared, "max_calls": max_calls, "check_calls": check_calls, **execution}
+    if problem.costs:
+        if not (targets is None and constant is None and values is None):
+            raise InputError("a sweep of two costs gives their front; in place of --targets or --vary, use --set")
+        count = options.whole("points", options.first(points, POINTS), least=2)
+        return front(problem, count, Series(problem, seed, max_time), observer, **given)
+    plan = Plan.of(problem, max_time=max_time, **{key: value for key, value in given.items() if key != "start"})
     variants = _variants(problem, targets, constant, values)
-    seed, x = options.seed(problem, seed), options.design(problem, "start", start)
+    x = options.design(problem, "start", start)
     request = {"study": "sweep", "start": x.tolist(), "constant": constant, "values": list(variants), **plan.request}
-    places = [value if constant else float(ndtri(value)) for value in variants]
     with ExitStack() as sessions:
-        solving = _Solving(plan, seed, request, sessions, places, SolveState(x))
+        solving: Study = _Solving(plan, options.seed(problem, seed), request, sessions, len(variants), start)
+        if problem.ranges:
+            solving = _each(Series(problem, seed, max_time), solve, **given)
         return _swept(constant or "max_pf", variants, in_turn(list(variants.values()), solving, observer))
 
 
@@ -91,53 +99,50 @@ def _swept(parameter: str, values: Iterable[float], results: Sequence[Assessment
 
 @dataclass
 class _Solving:
-    """A Study that solves each problem, starting from what the last ones found."""
+    """A Study that solves each problem as `solve` would, but keeps a surrogate for as long as it serves.
+
+    No point starts from another's design, which would hold it in that design's basin.
+    """
 
     plan: Plan
     seed: int | None
     request: Mapping[str, object]
     sessions: ExitStack
-    places: Sequence[float]  # of the problems, on a scale along which their optima lie on about a line
-    first: SolveState
-    found: list[tuple[float, Array]] = field(default_factory=list)
+    left: int  # problems
+    start: Mapping[str, Any] | None
+    stages: tuple[Stage, ...] = ()
     solved: int = 0
 
     def __post_init__(self) -> None:
-        self._pace, self._start = Pace(self.plan.max_time), self.first.x
+        self._pace = Pace(self.plan.max_time)
 
     def __call__(self, problem: Problem, observer: Observer) -> Studied:
-        index, notes, of_constant = self.solved, Notes(observer, self._pace), self.request["constant"] is not None
-        self._pace.foresee(len(self.places) - index - 1)
-        if of_constant or not index:  # other constants make other limit states
+        notes, of_constant = Notes(observer, self._pace), self.request["constant"] is not None
+        self._pace.foresee(self.left - self.solved - 1)
+        if of_constant or not self.solved:  # other constants make other limit states
             self.sessions.close()
             opened = options.paced_session(problem, self.seed, self.request, notes, self.plan)
             self._session = self.sessions.enter_context(opened)
             self.seed = self._session.seed
-        run = Run.of(problem, self.plan, self._session, notes, (index,))
-        guess = _extrapolated(self.found, self.places[index]) if self.found else self._start
-        last = design(run, replace(self.first, x=problem.nearest(run.space.clip(guess))))
-        if last.status == "converged" and last.checked and last.outcome:
-            self.found.append((self.places[index], last.checked.x))
-            warm = last.outcome.warm.for_other_constants() if of_constant else last.outcome.warm
-            self.first = SolveState(self._start, stages=() if of_constant else last.stages, warm=warm)
+        # A surrogate has learnt from the last point's check, so this point needs random streams of its own.
+        run = Run.of(problem, self.plan, self._session, notes, (self.solved,) if problem.models or self.stages else ())
+        x = problem.nearest(run.space.clip(options.design(problem, "start", self.start, bounded=False)))
+        last = design(run, SolveState(x, stages=self.stages))
+        if last.status == "converged" and last.stages[0].surrogate and not of_constant:
+            self.stages = last.stages
         self.solved += 1
         solution = ended(solution_of(run, last), self._session, self._pace)
         return Studied(solution, last.status == "interrupted" or (self._pace.ran_out and solution.exit_code != 0))
 
 
-class _Assessing:
-    """A Study of one design. All its problems get the same random numbers, so that their differences are real."""
+def _each(series: Series, study: Callable[..., Assessment], **given: Any) -> Study:
+    """Returns a Study that gives each problem to `solve` or `reliability`."""
 
-    def __init__(self, problem: Problem, seed: int | None, given: dict[str, Any]) -> None:
-        limit = options.first(given.pop("max_time", None), problem.settings.max_time)
-        self._deadline = None if limit is None else monotonic() + options.duration("max_time", limit)
-        self._seed, self._given = seed, given
+    def run(problem: Problem, observer: Observer) -> Studied:
+        result = series.run(study, problem, observer=observer, **given)
+        return Studied(result, series.ends_at(result))
 
-    def __call__(self, problem: Problem, observer: Observer) -> Studied:
-        left = None if self._deadline is None else max(self._deadline - monotonic(), TINY)
-        assessment = reliability(problem, seed=self._seed, max_time=left, observer=observer, **self._given)
-        self._seed = assessment.seed
-        return Studied(assessment, assessment.status in ("interrupted", "waiting"))
+    return run
 
 
 def _variants(
@@ -156,10 +161,10 @@ def _variants(
     targets = [float(f"{strictest / 10**power:.12g}") for power in range(4)] if targets is None else targets
     if not len(targets):
         raise InputError("--targets needs at least one target")
-    return {options.share("targets", target): _scaled(problem, target, strictest) for target in targets}
+    return {options.share("targets", target): problem.edited(partial(_scaled, target, strictest)) for target in targets}
 
 
-def _scaled(problem: Problem, target: float, strictest: float) -> Problem:
+def _scaled(target: float, strictest: float, problem: Problem) -> Problem:
     def scaled(group: Mapping[str, Any]) -> dict[str, Any]:
         return {name: replace(s, max_pf=s.max_pf and s.max_pf / strictest * target) for name, s in group.items()}
 
@@ -168,9 +173,3 @@ def _scaled(problem: Problem, target: float, strictest: float) -> Problem:
         if value >= 1:
             raise InputError(f"--targets: {target:g} would make the target of {name} {value:g}, which is not under 1")
     return variant
-
-
-def _extrapolated(found: Sequence[tuple[float, Array]], place: float) -> Array:
-    """Returns the next optimum, on the line through the last two."""
-    (a, before), (b, last) = found[-2:][0], found[-1]
-    return last + (last - before) * np.clip((place - b) / (b - a), *EXTRAPOLATION) if a != b else last

@@ -91,16 +91,12 @@ def starts(seeds=100):
 
 
 def sweeps(seeds=20):
-    errors, shares = [], []
+    errors = []
     for seed in range(seeds):
         result = sweep(from_text(BEAM), targets=list(EXACT_COSTS), seed=seed)
-        apart = [solve(from_text(BEAM.replace("max_pf: 0.1", f"max_pf: {pf}")), seed=seed) for pf in EXACT_COSTS]
         assert result.exit_code == 0
         errors += [abs(point.solution.cost / EXACT_COSTS[point.value] - 1) for point in result.points]
-        shares.append(result.calls.search / sum(run.calls.search for run in apart))
-    print(
-        f"largest cost error {max(errors):.2%}; share of the calls: mean {np.mean(shares):.0%}, most {max(shares):.0%}"
-    )
+    print(f"largest cost error {max(errors):.2%}")
 
 
 if __name__ == "__main__":

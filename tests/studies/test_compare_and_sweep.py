@@ -37,19 +37,20 @@ def test_a_users_problem_gets_an_accurate_reference_and_the_same_rows_on_any_wor
     assert replace(one, mean_seconds=0) == replace(two, mean_seconds=0)
 
 
-def test_a_sweep_matches_the_exact_costs_with_fewer_calls_than_separate_solves(write):
+def test_a_sweep_matches_the_exact_costs_and_each_point_is_what_a_solve_of_its_own_finds(write):
     source = examples()["cantilever"].read_text()
     result = sweep(load(write(source)), targets=list(EXACT_COSTS), seed=1)
     assert result.exit_code == 0
     assert {point.value: point.solution.cost for point in result.points} == pytest.approx(EXACT_COSTS, rel=0.003)
     apart = [solve(load(write(source.replace("max_pf: 0.1", f"max_pf: {pf}"))), seed=1) for pf in EXACT_COSTS]
-    assert result.calls.search <= 0.6 * sum(solution.calls.search for solution in apart)
+    assert [point.solution.cost for point in result.points] == pytest.approx([each.cost for each in apart], rel=1e-6)
 
 
 def test_a_sweep_reuses_its_surrogate():
     result = sweep(load(examples()["cantilever"]), targets=[1e-2, 1e-3, 1e-4], method="kriging", seed=1)
     assert [point.solution.cost for point in result.points] == pytest.approx(list(EXACT_COSTS.values())[:3], rel=0.003)
-    assert result.points[2].solution.calls.search < result.points[0].solution.calls.search / 2
+    first, _, last = (point.solution.calls for point in result.points)
+    assert last.search < first.search and last.search + last.check < (first.search + first.check) / 2
 
 
 def test_a_sweep_of_a_constant():

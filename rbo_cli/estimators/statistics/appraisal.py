@@ -121,9 +121,10 @@ class _Statistics:
         for source in self.sources:
             self.figures |= source.figures(risk)
         readings = {key: Reading(0, -1, 1, believable=False) for key, one in self.figures.items() if not one.trusted}
-        if problem.cost:
-            reading, size = self._sum(COST, problem.cost_parts, [1] * len(problem.cost_parts))
-            readings[COST] = replace(reading, precision=COST_SHARE * task.precision * size.sum())
+        costs = {COST: problem.cost_parts} if problem.cost else {}
+        for name, parts in (costs | {COST + name: (cost,) for name, cost in problem.costs.items()}).items():
+            reading, size = self._sum(name, parts, [1] * len(parts))
+            readings[name] = replace(reading, precision=COST_SHARE * task.precision * size.sum())
         for rule in estimated_constraints(problem):
             reading, size = self._sum(rule.text, [rule.small, rule.large], [1, -1])
             if rule.equality:
@@ -150,7 +151,7 @@ class _Statistics:
             return {name: reading.growth**0.5}, task.precision
         propagation, signs = self._sums[name]
         factors = propagation.narrowing(signs, reading.wanted or 0.0)
-        if name == COST:
+        if name.startswith(COST):
             return factors, COST_FINEST * task.precision
         return factors, task.finest or VERDICT_FINEST * task.precision
 

@@ -8,6 +8,7 @@ from rbo_cli.report.page.assumptions import what_if
 from rbo_cli.report.page.cases import ranking
 from rbo_cli.report.page.distributions import distributions
 from rbo_cli.report.page.drawing import Picture, style
+from rbo_cli.report.page.front import front
 from rbo_cli.report.page.held_sweep import held_sweep
 from rbo_cli.report.page.markup import Listing, Section, document
 from rbo_cli.report.page.path import path
@@ -15,7 +16,7 @@ from rbo_cli.report.page.vectors import along_vectors
 from rbo_cli.report.summaries.description import statement
 from rbo_cli.studies.inspection.exhibits import Exhibits
 from rbo_cli.studies.provenance import Provenance, provenance
-from rbo_cli.studies.results import Assessment, CaseResults, Comparison, Solution, Sweep
+from rbo_cli.studies.results import Assessment, CaseResults, Comparison, Front, Solution, Sweep
 
 Result = Assessment | CaseResults | Comparison | Sweep
 SHORT_DIGEST = 12  # characters, by which the first sheet names its file
@@ -78,7 +79,9 @@ def _pictures(result: Result, shown: Exhibits | None) -> Iterator[Picture]:
         yield plots.comparison(result)
     if isinstance(result, CaseResults):
         yield from ranking(result)
-    if isinstance(result, Sweep):
+    if isinstance(result, Front):
+        yield front(result)
+    elif isinstance(result, Sweep):
         yield held_sweep(result) if result.held else plots.sweep(result)
     if shown and shown.problem.random and not shown.problem.cases:
         yield distributions(shown)

@@ -3,6 +3,7 @@
 from matplotlib.figure import Figure
 
 from rbo_cli.report.lengths import MOST_CURVES
+from rbo_cli.report.numbers import labelled
 from rbo_cli.report.page.drawing import Picture, logarithmic, svg
 from rbo_cli.studies.results import Sweep
 
@@ -15,14 +16,15 @@ def held_sweep(result: Sweep) -> Picture:
             if state.trusted and state.pf:
                 curves.setdefault(name, []).append((point.value, state.pf))
                 targets[name] = state.max_pf
+    labels = result.points[0].solution.labels
     figure = Figure(figsize=(7.5, 4))
     axes = figure.add_subplot(xlabel=result.parameter, ylabel="failure probability")
     for name in sorted(curves, key=lambda name: -max(pf for _, pf in curves[name]))[:MOST_CURVES]:
-        (line,) = axes.plot(*zip(*curves[name], strict=True), "o-", label=name)
+        (line,) = axes.plot(*zip(*curves[name], strict=True), "o-", label=labelled(name, labels))
         if target := targets[name]:
             axes.axhline(target, color=line.get_color(), linestyle=":")
     if curves:
         logarithmic(axes, "y")
         axes.legend()
     caption = "Dotted lines are targets. Estimates of 0, and those that cannot be trusted, are left out."
-    return Picture("The design's failure probabilities", svg(figure), caption)
+    return Picture("The failure probabilities", svg(figure), caption)

@@ -59,9 +59,11 @@ def statement(found: Description, design: str) -> Iterator[Block]:
     definitions = {
         "cases": found.cases,
         "constants": _values(found.constants, 9),
+        "ranges": _few([f"{name} from {exact(a)} to {exact(b)}" for name, (a, b) in found.ranges.items()], "; ")
+        + "; the figures here are for the middle" * bool(found.ranges),
         "correlation": _few([*map(_dependence, found.dependence)], "; "),
         "given": _few(found.given, "; "),
-        "cost": found.cost or "",
+        "cost": found.cost or "; ".join(f"{name} = {text}" for name, text in found.costs.items()),
         "constraints": _few(found.constraints, "; "),
     }
     groups = {

@@ -32,6 +32,8 @@ def design(result: Assessment) -> Iterator[Block]:
     facts |= {f"design {name}": f"[{', '.join(map(exact, each))}]" for name, each in lists.items()}
     if result.cost is not None:
         facts["cost"] = costs.total(result)
+    if result.costs:
+        facts["costs"] = assignments(result.costs)
     if facts:
         yield Facts(facts)
 

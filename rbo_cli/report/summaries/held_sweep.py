@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from rbo_cli.report.blocks import Block, Facts, Table, Text
-from rbo_cli.report.numbers import ABSENT, assignments, digits_for, elements, number, percent
+from rbo_cli.report.numbers import ABSENT, assignments, digits_for, elements, labelled, number, percent
 from rbo_cli.report.summaries.summary import onward
 from rbo_cli.report.summaries.verdicts import basis, estimate_cells
 from rbo_cli.studies.results import Sweep
@@ -14,7 +14,8 @@ def held_sweep(result: Sweep) -> Iterator[Block]:
     points = [(number(point.value, digits), point.solution) for point in result.points]
     first, faulty = points[0][1], [(value, each) for value, each in points if each.exit_code]
     if faulty:
-        yield Text(f"{result.problem}: the design is not shown safe at {len(faulty)} of {len(points)} values", "doubt")
+        claim = "the design is not shown safe" if first.design else "not shown safe"
+        yield Text(f"{result.problem}: {claim} at {len(faulty)} of {len(points)} values", "doubt")
     else:
         targeted = first.constraints or any(state.max_pf for state in first.limit_states.values())
         claim = "every target is met at every value" if targeted else "estimated at every value; no target is set"
@@ -23,7 +24,7 @@ def held_sweep(result: Sweep) -> Iterator[Block]:
     for value, each in points:
         for name, state in each.limit_states.items():
             pf, interval, beta, _, outcome = estimate_cells(state, each.tolerance)
-            rows.append([value, name, pf, interval, beta, outcome, basis(state) or ABSENT])
+            rows.append([value, labelled(name, each.labels), pf, interval, beta, outcome, basis(state) or ABSENT])
     if rows:
         header = [result.parameter, "limit state", "pf", "95% interval", "beta", "verdict", "basis"]
         yield Table(header, rows, left=(1, 5, 6), keys=2)
@@ -33,7 +34,7 @@ def held_sweep(result: Sweep) -> Iterator[Block]:
     facts = {
         "design": assignments(elements(first.design), 9),
         "tolerance": f"up to {percent(first.tolerance)} over a target counts as met" if first.tolerance else "",
-        "calls": f"{result.calls.check:,}",
+        "calls": f"{result.calls.search + result.calls.check:,}",
         "seed": str(result.seed),
     }
     yield Facts({label: sentence for label, sentence in facts.items() if sentence})

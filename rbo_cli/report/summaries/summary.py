@@ -7,6 +7,7 @@ from rbo_cli.report.lengths import MOST_LISTED
 from rbo_cli.report.numbers import number, percent, probability
 from rbo_cli.report.summaries import costs, failures, posterior, verdicts
 from rbo_cli.report.summaries.design import design
+from rbo_cli.report.summaries.worst_cases import worst_cases
 from rbo_cli.studies.gate import NO_NUMBER, findings
 from rbo_cli.studies.results import Assessment, Solution
 from rbo_cli.studies.wording import listed
@@ -28,6 +29,7 @@ def summary(result: Assessment) -> Iterator[Block]:
         yield Text(result.message)
     yield from design(result)
     yield from verdicts.checks(result)
+    yield from worst_cases(result)
     yield from costs.estimated(result)
     yield from failures.tables(result)
     yield from posterior.changes(result)
@@ -72,6 +74,8 @@ def _facts(result: Assessment) -> Iterator[tuple[str, str]]:
             "given",
             f"has the probability {probability(result.given_probability)}; every pf is conditional on it",
         )
+    if result.worst_cases or any(state.worst_case for state in result.limit_states.values()):
+        yield "ranges", "each figure is that of the worst case that a search of the ranges found"
     if result.tolerance:
         yield "tolerance", f"up to {percent(result.tolerance)} over a target counts as met"
     grounds = verdicts.grounds(result.limit_states.values())

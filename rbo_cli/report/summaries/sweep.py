@@ -12,7 +12,7 @@ from rbo_cli.report.summaries.costs import change
 from rbo_cli.report.summaries.held_sweep import held_sweep
 from rbo_cli.report.summaries.summary import onward, verdict
 from rbo_cli.report.summaries.verdicts import basis, estimate_cells, urgency
-from rbo_cli.studies.results import Solution, Sweep
+from rbo_cli.studies.results import Front, Solution, Sweep
 
 
 def sweep(result: Sweep) -> Iterator[Block]:
@@ -34,12 +34,20 @@ def sweep(result: Sweep) -> Iterator[Block]:
     base = next((solution.cost for _, solution in points if not solution.exit_code), None)
     digits = digits_apart(*(each.cost for each in solutions if each.cost is not None), least=6)
     costs: list[list[str | Text]] = [[value, number(each.cost, digits), _rise(each, base)] for value, each in points]
+    priced = ["cost", "change"]
+    if isinstance(result, Front):
+        priced = list(result.costs)
+        costs = [[value, *(number(each.costs.get(name)) for name in priced)] for value, each in points]
+    checks: Iterator[list[str | Text]]
+    left: tuple[int, ...]
     if targeted:
         checks, titles, left = map(_worst, solutions), ["pf", "95% interval", "verdict", "basis"], (5, 6)
+    elif isinstance(result, Front):
+        checks, titles, left = (_estimated(each)[1:] for each in solutions), ["status"], (3,)
     else:
         checks, titles, left = map(_estimated, solutions), ["95% interval of the cost", "status"], (4, 5)
     rows = [cost + check for cost, check in zip(costs, checks, strict=True)]
-    yield Table([result.parameter, "cost", "change", *titles], rows, left)
+    yield Table([result.parameter, *priced, *titles], rows, left)
     yield from _designs(result.parameter, points)
     for value, solution in faulty:
         yield Text(f"{result.parameter}={value}: {solution.message}", "doubt")
@@ -48,6 +56,7 @@ def sweep(result: Sweep) -> Iterator[Block]:
     facts = {
         "max_pf": "of the strictest target; the others keep their ratio to it" * (several and of_targets),
         "pf": "of the limit state that is nearest to its target, or furthest over it" * several,
+        "ranges": "each figure is that of its worst case" * any(s.worst_case for s in first.limit_states.values()),
         "tolerance": f"up to {percent(first.tolerance)} over a target counts as met" if first.tolerance else "",
         "method": ", ".join(dict.fromkeys(solution.method for _, solution in points)),
         "calls": f"{result.calls.search:,} for the searches, {result.calls.check:,} for the checks",

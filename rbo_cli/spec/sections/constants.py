@@ -12,6 +12,7 @@ from rbo_cli.spec.expressions.vectors import Expanded, each
 from rbo_cli.spec.faults import quote, suggest
 from rbo_cli.spec.numbers import parse_number
 from rbo_cli.spec.reader import UNREADABLE, Reader
+from rbo_cli.spec.sections.ranges import ends_node, read_range
 from rbo_cli.spec.sections.time import T, read_time
 from rbo_cli.spec.tables import summaries
 from rbo_cli.spec.tables.table import TableError, is_checked, refuse_doubts, table_at
@@ -31,14 +32,21 @@ def read_constants(
         key = unicodedata.normalize("NFC", key)
         settings.setdefault(vector_of(key), {})[key] = value
     overrides: dict[str, float] = {}
-    needs, places = {name: reader.needs(node) for name, node in nodes.items()}, dict(nodes)
+    needs, places = {name: reader.needs(ends_node(node) or node) for name, node in nodes.items()}, dict(nodes)
+    uncertain: set[str] = set()
     if time:
         needs[T], places[T] = {name for node in reader.mapping(time).values() for name in reader.needs(node)}, time
     for name in in_order(needs, places, reader.fault):
         if (node := places[name]) is time:
             read_time(reader, node)
             continue
-        found = _column(reader, name, node) if isinstance(node.value, dict) else reader.vector(node, Reach.CONSTANTS)
+        ends: list[tuple[float, float]] = []
+        if ends_node(node):
+            found, ends = read_range(reader, node, uncertain)
+        elif isinstance(node.value, dict):
+            found = _column(reader, name, node)
+        else:
+            found = reader.vector(node, Reach.CONSTANTS)
         if found is UNREADABLE:
             continue
         reader.set_size(name, None if isinstance(found, Expression) else len(found), node)
@@ -47,6 +55,12 @@ def read_constants(
                 overrides |= _override(reader, key, value)
             except ValueError as error:
                 reader.faults.add(line, f"cannot set {quote(key)}: {error}")
+        ranges = zip(reader.scalars(name), ends, strict=False)
+        reader.ranges |= {
+            element: (low, high) for element, (low, high) in ranges if low < high and element not in overrides
+        }
+        if needs[name] & uncertain or not reader.ranges.keys().isdisjoint(reader.scalars(name)):
+            uncertain.add(name)
         for element, expression in zip(reader.scalars(name), each(found), strict=True):
             if (
                 number := overrides[element] if element in overrides else reader.evaluate(expression, node)
@@ -72,7 +86,7 @@ def _override(reader: Reader, key: str, value: Any) -> dict[str, float]:
 
 def _column(reader: Reader, name: str, node: Node) -> Expanded:
     """Returns a file's column. Constants may have any pattern, so they are not held to the rules for tests."""
-    fields = reader.fields(node, ("data",), ("column", "checked"))
+    fields = reader.fields(node, ("data",), ("column", "checked", "between"))
     column = reader.text(fields["column"]) if "column" in fields else None
     if (table := table_at(reader, fields["data"], column)) is None:
         return UNREADABLE

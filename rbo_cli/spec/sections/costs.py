@@ -39,6 +39,14 @@ class Costs:
     def cost(self, node: Node) -> Expression:
         return self._reader.single(self._expand(self._reader.written(node), node), node)
 
+    def pair(self, node: Node | None) -> dict[str, Expression]:
+        """Returns the two costs by name, or nothing if the section is a single expression."""
+        if node is None or not isinstance(node.value, dict):
+            return {}
+        if len(node.value) != 2:
+            self._reader.fault(node, "give one expression, or two by name; put a limit on others under `constraints`")
+        return {name: self.cost(entry) for name, entry in self._reader.mapping(node).items()}
+
     def parts(self, cost: Expression, node: Node) -> tuple[Expression, ...]:
         """The terms that the cost adds up."""
         if cost is UNREADABLE:

@@ -55,7 +55,8 @@ def read_problem(reader: Reader, root: Node, name: str, set_constants: Mapping[s
     if any(condition.misses for condition in conditions):
         random |= dict.fromkeys(OF_MEASUREMENTS, standard_normal(reader.faults.place(sections["given"].line)))
     costs = Costs(reader, failures, life)
-    cost = costs.cost(sections["cost"]) if "cost" in sections else None
+    pair = costs.pair(sections.get("cost"))
+    cost = costs.cost(sections["cost"]) if "cost" in sections and not pair else None
     constraints = [rule for node in reader.items(sections.get("constraints")) for rule in costs.constraints(node)]
     statistics = costs.statistics
     design = read_design(reader, named["design"], catalogues)
@@ -85,6 +86,8 @@ def read_problem(reader: Reader, root: Node, name: str, set_constants: Mapping[s
         cases=reader.cases,
         case=reader.case,
         life=life,
+        ranges=reader.ranges,
+        costs=pair,
     )
     refuse_coarse_processes(reader, problem.correlation, named["random"])
     reader.scope.check_uses()

@@ -20,6 +20,7 @@ _WORD = re.compile(r"\w+")
 _SYNONYMS = {
     "dist": ("distribution", "type"),
     "bounds": ("range", "limits"),
+    "between": ("range", "interval", "bounds", "min", "lower"),
     "start": ("initial", "init", "x0"),
     "cost": ("objective", "minimize", "minimise", "maximize", "maximise"),
     "constants": ("parameters",),

@@ -1,9 +1,11 @@
 """How a run ended, in words: what stands between it and exit 0, and what would settle it."""
 
 from dataclasses import replace
+from math import nan
 
 from rbo_cli.estimators.estimate import Estimate
 from rbo_cli.evaluation.session import Session
+from rbo_cli.problem.problem import Problem
 from rbo_cli.spec.durations import in_words
 from rbo_cli.studies.conclusion.user_terms import Result, stated
 from rbo_cli.studies.gate import faults_of, open_by_its_condition
@@ -15,8 +17,10 @@ HOPELESS_GROWTH = 1000  # times the calls so far: an estimate this near its targ
 
 def ended(result: Result, session: Session, pace: Pace) -> Result:
     """Returns the result in the user's terms and, if it stopped for time or calls, with what would settle it."""
+    costs = _costs(result, session.problem)
     journal = str(session.journal_path) if session.journal_path else None
     result = replace(stated(result, session.problem), journal=journal, subject=session.problem)
+    result = replace(result, costs=costs)
     if session.waiting:
         return replace(result, status="waiting", message=session.waiting)
     if result.exit_code != 1:
@@ -35,6 +39,15 @@ def ended(result: Result, session: Session, pace: Pace) -> Result:
     time = f", or {in_words(remaining.seconds)}," if remaining.seconds else ""
     advice = f"About {roughly(remaining.calls):,} more calls{time} should settle it."
     return replace(result, to_settle=remaining, message=f"{result.message} {advice}")
+
+
+def _costs(result: Assessment, problem: Problem) -> dict[str, float]:
+    """Return each of two costs, with NaN for one that reads a statistic which has no figure."""
+    if not problem.costs:
+        return {}
+    known = dict.fromkeys(problem.statistics, nan) | {key: each.value for key, each in result.statistics.items()}
+    values = problem.compile(list(problem.costs.values()))({**known, **result.design})
+    return dict(zip(problem.costs, map(float, values), strict=True))
 
 
 def _remaining(result: Assessment, pace: Pace) -> Remaining | None:

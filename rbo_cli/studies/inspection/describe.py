@@ -62,6 +62,7 @@ class Description:
     problem: str
     description: str
     constants: Mapping[str, Any]
+    ranges: Mapping[str, tuple[float, float]]  # of constants, which stand at their middles in all else
     vectors: Mapping[str, tuple[str, ...]]
     design: Mapping[str, DesignVariable]  # all but the rows of tables
     choices: Mapping[str, DiscreteVariable]
@@ -72,6 +73,7 @@ class Description:
     define: Mapping[str, str]
     models: Mapping[str, Simulator]
     cost: str | None
+    costs: Mapping[str, str]  # two, in its place
     constraints: tuple[str, ...]
     limit_states: Mapping[str, Requirement]
     methods: Mapping[str, str]  # how each would treat the problem
@@ -90,6 +92,8 @@ def describe(problem: Problem, at: Mapping[str, float] | None = None) -> Descrip
         cases=_cases(problem),
         description=problem.description,
         constants=problem.grouped(problem.constants),
+        ranges=problem.ranges,
+        costs={name: cost.text for name, cost in problem.costs.items()},
         vectors=problem.vectors,
         design={name: variable for name, variable in problem.design.items() if name not in tabled},
         choices={

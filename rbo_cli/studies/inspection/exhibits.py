@@ -26,6 +26,8 @@ def exhibits(problem: Problem, result: object) -> Exhibits:
     marginals = list(zip(problem.random, problem.joint(x).marginals, strict=True))
     moments = {name: found for name, each in marginals if (found := stated_moments(each))}
     curves = {name: curve(each, name in problem.joints.parents) for name, each in marginals if name not in later}
-    planar = len(problem.design) == 2 and not any(choice.names for choice in problem.choices.values())
+    planar = (
+        not problem.ranges and len(problem.design) == 2 and not any(choice.names for choice in problem.choices.values())
+    )
     mapped = design_map(problem, result) if isinstance(result, Solution) and result.history and planar else None
     return Exhibits(problem, describe(problem, at=problem.named(x)), curves, mapped, moments)

@@ -16,6 +16,7 @@ from rbo_cli.problem.arrays import Array
 from rbo_cli.problem.dependence.conditional import SampledMarginal
 from rbo_cli.problem.distributions.marginal import Marginal
 from rbo_cli.problem.problem import Problem
+from rbo_cli.studies.inspection.pairs import likely_ranges
 from rbo_cli.studies.wording import listed
 
 HARMLESS_SHARE = 0.01  # of the strictest target: a smaller chance of a negative dimension changes no verdict
@@ -31,7 +32,7 @@ def warnings(problem: Problem, x: Array, g_at_mean: Mapping[str, float | None]) 
     for name, kind, warning in suspicions:
         gathered.setdefault((owner.get(name, name), kind), (warning, []))[1].append(name)
     named = (warning.replace("{}", listed(names), 1) for warning, names in gathered.values())
-    return *named, *_coarse_grids(problem), *_broken(problem, x)
+    return *named, *likely_ranges(problem), *_coarse_grids(problem), *_broken(problem, x)
 
 
 def _at_mean(problem: Problem, g_at_mean: Mapping[str, float | None]) -> Iterator[Suspicion]:

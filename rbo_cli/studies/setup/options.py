@@ -19,6 +19,7 @@ from rbo_cli.problem.elements import vector_of
 from rbo_cli.problem.problem import Problem, Settings
 from rbo_cli.spec import load
 from rbo_cli.spec.durations import parse_duration
+from rbo_cli.studies.inspection.pairs import likely_ranges
 from rbo_cli.studies.setup.pace import Pace
 from rbo_cli.studies.wording import listed
 
@@ -101,6 +102,8 @@ def paced_session(
     problem: Problem, seed: int | None, request: Mapping[str, object], notes: Notes, plan: Options
 ) -> Iterator[Session]:
     """Yields a session whose models are timed by the notes' pace."""
+    for warning in likely_ranges(problem):
+        notes(Note(warning))
     with open_session(problem, seed, request, notes, **plan.execution) as session:
         notes.pace.begin(problem.models, session.workers)
         yield session

@@ -64,6 +64,9 @@ class Plan(Options):
         samples: int | None = None,
         **given: Any,
     ) -> "Plan":
+        if problem.costs and not problem.cost:
+            cause = f"no one design is the best for both {' and '.join(problem.costs)}"
+            raise InputError(f"{problem.path}: {cause}; `rbo sweep` gives the front between them")
         at_stake = targeted(problem) or problem.statistics
         lacking = {"design": problem.design, "cost": problem.cost, "max_pf or min_beta": at_stake}
         if missing := [f"`{key}`" for key, given in lacking.items() if not given]:
