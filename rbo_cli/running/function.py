@@ -26,7 +26,8 @@ def warm_up(model: PythonModel, watched: bool) -> None:
         LOAD_TRACKER.begin_call()
     try:
         os.chdir(model.file.parent)
-        _check_signature(model)
+        with LOAD_TRACKER.importing():
+            _check_signature(model)
     except ModelError:
         raise
     except (Exception, SystemExit) as error:

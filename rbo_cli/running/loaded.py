@@ -1,4 +1,4 @@
-"""The code that a model's process really loads or starts, for the journal. Each file is read as it is loaded."""
+"""The code that a model's process really loads or starts, and the data that it reads on import, for the journal."""
 
 import hashlib
 import os
@@ -6,7 +6,9 @@ import re
 import shutil
 import sys
 import time
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from importlib.machinery import all_suffixes
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -21,6 +23,7 @@ class Loaded(NamedTuple):
     path: Path
     content: str
     generated: bool = False  # written during the call that loaded it, as by a compiler that the model runs
+    is_data: bool = False  # it counts as generated too, so that only another content tells against stored calls
 
 
 def content(file: Path) -> str:
@@ -46,6 +49,14 @@ def is_installed(file: Path) -> bool:
     return not {"site-packages", "dist-packages"}.isdisjoint(file.parts)
 
 
+def _may_be_data(file: Path) -> bool:
+    """Returns whether the file is no code and no hidden cache, and is named from the working folder or lies in it."""
+    if file.is_absolute() and file.is_relative_to(Path.cwd()):
+        file = file.relative_to(Path.cwd())
+    is_hidden = any(part.startswith(".") and part != ".." for part in file.parts)
+    return not (file.is_absolute() or is_hidden or is_installed(file) or file.suffix in all_suffixes())
+
+
 class LoadTracker:
     """One for the process."""
 
@@ -53,12 +64,27 @@ class LoadTracker:
         self._stamps: dict[Path, tuple[int, int]] = {}
         self._news: set[Loaded] = set()
         self._began: float | None = None
+        self._opened: list[Any] | None = None  # the files opened for reading, while a model is being imported
 
     def begin_call(self) -> None:
         """From the first call on, Python's audit events tell of each module, library and program."""
         if self._began is None:
             sys.addaudithook(self._hear)
         self._began = time.time() - CLOCK_TICK
+
+    @contextmanager
+    def importing(self) -> Iterator[None]:
+        """Takes note of the data files that are read meanwhile. What a call reads may be its own solver's output."""
+        self._opened = opened = []
+        try:
+            yield
+        finally:
+            self._opened = None
+        for name in dict.fromkeys(opened):
+            file, now = Path(name).absolute(), stamp(Path(name))
+            is_older = now and self._began and now[0] and now[1] / 1e9 < self._began
+            if is_older and _may_be_data(Path(name)) and file.is_file() and os.access(file, os.R_OK):
+                self._news.add(Loaded(Path(os.path.normpath(file)), content(file), generated=True, is_data=True))
 
     def see_programs(self, words: Iterable[str], path: str | None = None) -> None:
         """Takes note of those of the words that name a program."""
@@ -76,6 +102,9 @@ class LoadTracker:
             self._see(getattr(details[0], "co_filename", None))
         elif event == "import":  # with a file for a compiled module only
             self._see(details[1])
+        elif event == "open" and self._opened is not None:
+            if not isinstance(details[0], int) and not details[2] & (os.O_WRONLY | os.O_RDWR):
+                self._opened.append(os.fsdecode(details[0]))
         elif event == "ctypes.dlopen":
             self._see(details[0])
         elif event == "subprocess.Popen":

@@ -73,7 +73,8 @@ def warm_up(model: CallableModel, watched: bool) -> None:
     if watched:
         LOAD_TRACKER.begin_call()
     try:
-        _function(model)
+        with LOAD_TRACKER.importing():
+            _function(model)
     except Exception as error:
         raise ModelError(f"{model.place}: unpickling the function in a worker {describe(error, None)}") from None
 

@@ -39,7 +39,7 @@ class Version:
         self.key = next(filter(holds, reversed(same)), None) or uuid.uuid4().hex
         self.changes = [] if same or not stored else list(differences.values())[-1]  # since the latest version
         self._known = {file.path: {file.content} for file in stored.get(self.key, ())}
-        self.files = [*self._fingerprint.contents, *(locate(file.path) for file in loaded)]
+        self.files = [*self._fingerprint.contents, *(locate(file.path) for file in loaded if not file.is_data)]
         self._add(loaded)
 
     def confirm(self, loaded: Collection[Loaded]) -> None:

@@ -1,5 +1,6 @@
 """Changes of a model that no digest sees."""
 
+import os
 from contextlib import closing
 
 import numpy as np
@@ -86,3 +87,15 @@ def test_a_model_that_has_become_noisy_begins_anew_and_is_then_resumed(bench):
     second, third = (bench.components(X[:20, 0], journal=bench.folder / "j") for _ in range(2))
     assert (first[0] != second[0]).all() and (second == third).all()
     assert bench.notes.count("no longer does") == 1
+
+
+def test_data_that_a_model_reads_on_import_are_watched_though_they_change_one_call(bench):
+    bench.write("python", "b += a == ODD")
+    model = bench.folder / "model.py"
+    model.write_text(model.read_text() + "\nODD = float(open('odd.txt').read())\n")
+    for odd, last, calls in (("9.0", -1, 3), ("3.0", -4, 6), ("9.0", -1, 7)):
+        (data := bench.folder / "odd.txt").write_text(odd)
+        os.utime(data, (0, 0))
+        assert bench.components([1, 9.5, 3], journal=bench.folder / "j")[0].tolist() == [3, -14, last]
+        assert len(bench.calls) <= calls
+    assert "odd.txt has changed" in bench.notes
