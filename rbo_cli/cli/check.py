@@ -19,7 +19,7 @@ def check(
 ) -> None:
     """Validate a file and show how it was understood.
 
-    Warns of likely mistakes. Runs no model unless asked to.
+    Warns of likely mistakes. Calculates a workbook, and runs no other model unless asked to.
 
     \b
     Examples:
@@ -36,9 +36,9 @@ def check(
     problem = run.load(file, constants, case)
     found = describe(problem)
     try_templates(problem)
-    if not (allow_run and problem.models):
+    if not any(allow_run or model.cells for model in problem.models.values()):
         run.show(found, description.check(found))
         return
-    tried = dry_run(problem)
+    tried = dry_run(problem, allow_run)
     run.show(vars(found) | {"trial": tried}, [*description.check(found), *trial.dry_run_blocks(tried)])
     raise typer.Exit(3 if tried.failed else 0)

@@ -9,9 +9,12 @@ from typer import Argument, Option
 from rbo_cli.cli import options
 from rbo_cli.errors import InputError
 
-Data = Annotated[Path, Argument(metavar="DATA.csv", help="A CSV file of observations.")]
+Data = Annotated[Path, Argument(metavar="DATA.csv", help="A CSV file or an .xlsx workbook of observations.")]
 Column = Annotated[
     str | None, Option("--column", metavar="NAME", help="Needed if the file has several columns of numbers.")
+]
+Sheet = Annotated[
+    str | None, Option("--sheet", metavar="NAME", help="Needed if a workbook has several sheets with numbers.")
 ]
 Family = Annotated[
     str | None, Option("--dist", metavar="NAME", help="The family for the line to paste. Default: the likeliest.")
@@ -38,6 +41,7 @@ Rate = Annotated[float | None, Option("--rate", metavar="N", help="How many such
 def fit(
     file: Data,
     column: Column = None,
+    sheet: Sheet = None,
     censored: Censored = None,
     counts: Counts = None,
     missing: Missing = None,
@@ -57,6 +61,7 @@ def fit(
     Examples:
       rbo fit tests.csv
       rbo fit tests.csv --column strength --report fit.html
+      rbo fit tests.xlsx --sheet Cubes --column fc
       rbo fit life.csv --column cycles --censored result=run-out
       rbo fit floods.csv --missing -999 --return-period 100
       rbo fit storms.csv --threshold 30 --rate 3 --return-period 100
@@ -72,7 +77,7 @@ def fit(
     run = Invocation(as_json, report=report)
     run.taken["the data file"] = file
     run.claim_outputs()
-    selection = DataColumns(column, _marks(censored or []), counts, missing or [], checked, flags=True)
+    selection = DataColumns(column, _marks(censored or []), counts, missing or [], checked, flags=True, sheet=sheet)
     tests = fitting.read_sample(file, selection)
     run.sha256 = digests([file], file.parent)
     if threshold is None:

@@ -36,8 +36,8 @@ class Coupling:
         self.waiting = ""  # what the user must do, once points have been handed over
         self._problem, self._observer = problem, observer
         self._unanswered: list[Exchange] = []
-        paths = dict.fromkeys(runner.model.runs for runner in runners)
-        self.tables = [OldRuns.read(problem, path) for path in paths if path]
+        paths = dict.fromkeys((runner.model.runs, runner.model.runs_sheet) for runner in runners)
+        self.tables = [OldRuns.read(problem, path, sheet) for path, sheet in paths if path]
         behind = components_behind(problem)
         self._coupled = []
         by_name = {runner.name: runner for runner in runners}
@@ -82,7 +82,7 @@ class Coupling:
 
         def source(coupled: CoupledModel, inputs: Array, points: Array) -> tuple[Array, Array]:
             runner, model = coupled.runner, coupled.runner.model
-            if model.runs == table.path and len(inputs) == count:
+            if (model.runs, model.runs_sheet) == (table.path, table.models[0].runs_sheet) and len(inputs) == count:
                 if not (found := table.disagreement(runner, points)):
                     return table.of(model.outputs), ~runner.recall(inputs)[1]  # the journal's are learnt from anyway
                 self._observer(Note(f"The old runs in {table.path.name} disagree with today's model: {found}."))

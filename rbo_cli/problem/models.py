@@ -1,6 +1,7 @@
 """How a problem describes its external models, and what each kind can do. Running them belongs to `running`."""
 
 import dataclasses
+import pickle
 import re
 import shlex
 from collections import Counter
@@ -11,6 +12,8 @@ from pathlib import Path
 from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
+
+from rbo_cli.problem.workbooks import LabelledCell
 
 SHOWN_INPUTS = 20  # in a message about a point
 REDUCTIONS = ("max", "min", "max_abs")
@@ -95,6 +98,7 @@ class Model:
     threads: int | None = None  # cores for one run
     env: tuple[tuple[str, str], ...] = ()  # variables to add to its environment
     runs: Path | None = None  # a table of earlier runs
+    runs_sheet: str | None = None  # its sheet, if it is in a workbook
     missing: tuple[str, ...] = ()  # that table's codes for a run that failed
     stream: str = ""  # the input that seeds its own random numbers, if it draws any
     copy_of: str = ""  # the model that runs in its place, if this is that model under other names
@@ -157,6 +161,11 @@ class Model:
     def fields(self) -> list[Field]:
         """Returns the fields of all its templates."""
         return [part for template in self.templates.values() for part in template if isinstance(part, Field)]
+
+    @property
+    def cells(self) -> Mapping[str, LabelledCell]:
+        """Returns the cell of each input and output, if they stand in a workbook."""
+        return {}
 
     @property
     def hand_over(self) -> Path | None:
@@ -268,6 +277,36 @@ class CommandModel(Model):
     @property
     def sources(self) -> tuple[Path, ...]:
         return (*self.paths.values(), *self.files)
+
+
+@dataclass(frozen=True, kw_only=True)
+class WorkbookModel(Model):
+    """A workbook's formulas. No macro runs, so it needs no permission.
+
+    The model travels with each block of points, so its large parts are pickled once and for all.
+    """
+
+    driver = "rbo_cli.running.workbook"
+
+    file: Path
+    labelled: bytes = dataclasses.field(repr=False)  # a `LabelledCell` for each input and output
+    extract: bytes = dataclasses.field(repr=False)  # an `Extract`
+
+    @property
+    def cells(self) -> Mapping[str, LabelledCell]:
+        return dict(zip((*self.inputs, *self.outputs), pickle.loads(self.labelled), strict=True))
+
+    @property
+    def identity(self) -> dict[str, Any]:
+        return super().identity | {"workbook": (self.file.name, [each.cell for each in self.cells.values()])}
+
+    @property
+    def action(self) -> str:
+        return f"the formulas of {self.file}"
+
+    @property
+    def sources(self) -> tuple[Path, ...]:
+        return (self.file,)
 
 
 @cache

@@ -101,7 +101,7 @@ class Fit:
 def read_sample(path: Path, selection: DataColumns) -> Observations:
     """Returns the observations in a file's selected column."""
     try:
-        return observations(read_table(path, selection.column), selection)
+        return observations(read_table(path, selection.column, selection.sheet, selection.option("sheet")), selection)
     except TableError as error:
         raise InputError(str(error)) from None
 
@@ -217,6 +217,8 @@ def line_for(path: Path, selection: DataColumns, family: str, **more: str) -> st
     """Returns the entry of `random` that fits this family to the same column, with `more` keys."""
     column = selection.column or ""
     keys = {"dist": family, **more, "data": _quoted(path.as_posix()), "column": _quoted(column)}
+    if selection.sheet is not None:
+        keys["sheet"] = _quoted(selection.sheet)
     if selection.censored:
         marks = (f"{_quoted(column)}: {_quoted(*marks)}" for column, marks in selection.censored.items())
         keys["censored"] = f"{{{', '.join(marks)}}}"

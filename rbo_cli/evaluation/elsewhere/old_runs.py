@@ -36,11 +36,11 @@ class OldRuns:
     lines: Array
 
     @classmethod
-    def read(cls, problem: Problem, path: Path) -> "OldRuns":
-        models = [model for model in problem.models.values() if model.runs == path]
+    def read(cls, problem: Problem, path: Path, sheet: str | None = None) -> "OldRuns":
+        models = [model for model in problem.models.values() if (model.runs, model.runs_sheet) == (path, sheet)]
         outputs = [name for model in models for name in model.outputs]
         try:
-            table = sheets.read(path, outputs[0])
+            table = sheets.read(path, outputs[0], sheet)
             values, _ = sheets.outputs_of(table, outputs, [code for model in models for code in model.missing])
             whole = ~np.isnan(values.sum(axis=1))
             variables = [name for name in (*problem.design, *problem.random) if name in table.names]

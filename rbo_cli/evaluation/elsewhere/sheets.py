@@ -30,9 +30,9 @@ def for_excel(text: str) -> str:
     return text if text.isascii() else "\ufeff" + text
 
 
-def read(path: Path, column: str) -> DataTable:
+def read(path: Path, column: str, sheet: str | None = None) -> DataTable:
     """Returns the table, unless one of its rows may be skipped or have its cells under the wrong headers."""
-    table = read_table(path, column)
+    table = read_table(path, column, sheet)
     if table.doubts:
         raise TableError("\n  ".join(table.doubts) + "; remove a row that is not meant to count")
     return table

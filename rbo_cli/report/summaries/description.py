@@ -77,6 +77,12 @@ def statement(found: Description, design: str) -> Iterator[Block]:
         "g (failure is g < 0)": sentences({name: state.g for name, state in found.limit_states.items()}),
     }
     yield from (Facts(items, title) for title, items in groups.items() if items)
+    for model in (model for model in found.models.values() if model.cells):
+        rows = {
+            name: [each.cell, each.label, "empty" if each.saved is None else number(each.saved, 6)]
+            for name, each in model.cells.items()
+        }
+        yield table(["name", "cell", "label", "saved value"], rows, left=(0, 1, 2), keys=4)
     rows = {
         name: ["needs a model" if state.g_at_mean is None else number(state.g_at_mean), stated_target(state.max_pf)]
         for name, state in found.limit_states.items()

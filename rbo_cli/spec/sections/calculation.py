@@ -8,8 +8,9 @@ from rbo_cli.problem.models import Model
 from rbo_cli.spec.expressions.names import Kind, Reach, in_order
 from rbo_cli.spec.expressions.vectors import each
 from rbo_cli.spec.reader import UNREADABLE, Reader
-from rbo_cli.spec.sections.models import read_model
+from rbo_cli.spec.sections.models import input_names, read_model
 from rbo_cli.spec.sections.time import T, hold_parameters, refuse_implied_renewal, size_renewed
+from rbo_cli.spec.sections.workbooks import output_sizes
 from rbo_cli.spec.variables import samples
 from rbo_cli.spec.variables.correlation import read_positions
 from rbo_cli.spec.variables.families import VECTOR_KEYS
@@ -28,10 +29,10 @@ def read_calculation(
     needs: dict[str, Collection[str]] = {}
     for link, name in links.items():
         keys = _keys(reader, models[name])
-        nodes[link], needs[link] = models[name], {vector_of(text) for text in reader.names(keys.get("inputs"))}
+        nodes[link], needs[link] = models[name], {vector_of(text) for text in input_names(reader, keys)}
         if "seed" in keys and isinstance(seed := keys["seed"].value, str):
             needs[link] = {*needs[link], seed.strip()}
-        for output in _declare_outputs(reader, keys["outputs"]) if "outputs" in keys else ():
+        for output in _declare_outputs(reader, keys) if "outputs" in keys else ():
             nodes[output], needs[output] = models[name], (link,)
     needs = {name: reader.needs(node) for name, node in steps.items()} | needs
     for name, node in random.items():
@@ -87,9 +88,12 @@ def _size_random(reader: Reader, name: str, node: Node) -> None:
         reader.hold(name, 1)
 
 
-def _declare_outputs(reader: Reader, node: Node) -> list[str]:
+def _declare_outputs(reader: Reader, keys: Mapping[str, Node]) -> list[str]:
     """A list of names, or a mapping of them to sizes, in which 1 is a number."""
-    if isinstance(node.value, dict):
+    node = keys["outputs"]
+    if "workbook" in keys:
+        sizes = output_sizes(reader, keys)
+    elif isinstance(node.value, dict):
         sizes = {key: reader.size(child) for key, child in reader.mapping(node).items()}
     else:
         sizes = dict.fromkeys(reader.names(node), 1)

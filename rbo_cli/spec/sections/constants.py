@@ -86,9 +86,9 @@ def _override(reader: Reader, key: str, value: Any) -> dict[str, float]:
 
 def _column(reader: Reader, name: str, node: Node) -> Expanded:
     """Returns a file's column. Constants may have any pattern, so they are not held to the rules for tests."""
-    fields = reader.fields(node, ("data",), ("column", "checked", "between"))
+    fields = reader.fields(node, ("data",), ("column", "checked", "between", "sheet"))
     column = reader.text(fields["column"]) if "column" in fields else None
-    if (table := table_at(reader, fields["data"], column)) is None:
+    if (table := table_at(reader, fields, "data", column)) is None:
         return UNREADABLE
     try:
         column = column or table.only_column("`column`")

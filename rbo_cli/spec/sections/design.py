@@ -23,7 +23,7 @@ from rbo_cli.spec.tables import summaries
 from rbo_cli.spec.tables.table import DataTable, TableError, is_checked, refuse_doubts, table_at
 from rbo_cli.spec.yaml.document import Node
 
-KEYS = ("bounds", "start", "step", "values", "table", "name", "size", "checked")
+KEYS = ("bounds", "start", "step", "values", "table", "name", "size", "checked", "sheet")
 _FOOTNOTE_MARKS = "♦◆•†‡ "
 
 
@@ -70,8 +70,8 @@ def declare_design(reader: Reader, nodes: Mapping[str, Node]) -> dict[str, Catal
             reader.set_size(name, size, node)
         if "name" in fields and "table" not in fields:
             reader.fault(fields["name"], "`name` is the column that names the rows of a `table`; add one, or remove it")
-        if "checked" in fields and "table" not in fields:
-            reader.fault(fields["checked"], "`checked` is for the file of a `table`; remove it")
+        for key in (key for key in ("checked", "sheet") if key in fields and "table" not in fields):
+            reader.fault(fields[key], f"`{key}` is for the file of a `table`; remove it")
         if "table" in fields and (catalogue := read_catalogue(reader, name, fields)):
             catalogues[name] = catalogue
             for column in catalogue.headers:
@@ -210,7 +210,7 @@ def _able_to_name(table: DataTable) -> list[str]:
 
 def read_catalogue(reader: Reader, name: str, fields: Mapping[str, Node]) -> Catalogue | None:
     naming = reader.text(fields["name"]) if "name" in fields else None
-    if (table := table_at(reader, fields["table"], naming)) is None:
+    if (table := table_at(reader, fields, "table", naming)) is None:
         return None
     headers = _headers(name, table)
     reader.columns[name] = [column for column, header in headers.items() if table.is_numeric(header)]

@@ -24,8 +24,8 @@ def read_labels(reader: Reader, section: Node | None, vectors: Mapping[str, Sequ
 
 
 def _column(reader: Reader, node: Node) -> Sequence[str | None] | None:
-    fields = reader.fields(node, ("data", "column"), ("checked",))
-    if (column := reader.text(fields["column"])) is None or (table := table_at(reader, fields["data"], column)) is None:
+    fields = reader.fields(node, ("data", "column"), ("checked", "sheet"))
+    if (column := reader.text(fields["column"])) is None or (table := table_at(reader, fields, "data", column)) is None:
         return None
     try:
         return table.texts(column)

@@ -18,8 +18,9 @@ from rbo_cli.problem.variable import RandomVariable
 from rbo_cli.spec.expressions.names import Kind
 from rbo_cli.spec.faults import quote, suggest
 from rbo_cli.spec.reader import Reader
+from rbo_cli.spec.sections import workbooks
 from rbo_cli.spec.sections.solver_files import existing, read_reading, read_templates, whole
-from rbo_cli.spec.tables.table import TableError, table_at
+from rbo_cli.spec.tables.table import TableError, sheet_at, table_at
 from rbo_cli.spec.variables.samples import read_codes
 from rbo_cli.spec.yaml.document import Node
 
@@ -27,6 +28,7 @@ KINDS = {
     "python": ("vectorized",),
     "command": ("templates", "read", "exit_codes"),
     "exchange": (),
+    "workbook": (),
 }  # each with the keys that only it takes
 OF_A_PROCESS = ("timeout", "retries", "threads", "env")
 SHARED = ("files", "on_failure", "runs", "seed", *OF_A_PROCESS)
@@ -58,7 +60,7 @@ def read_model(reader: Reader, node: Node) -> Model:
         for key in fields.keys() & keys if kind and other != kind else ():
             reader.fault(fields[key], f"only a `{other}` model takes this; remove it")
     model = Model(
-        inputs=_inputs(reader, fields["inputs"]),
+        inputs=_inputs(reader, fields),
         outputs=_outputs(reader, fields["outputs"]),
         place=reader.faults.place(node.line),
         files=_copied_files(reader, fields.get("files")),
@@ -72,13 +74,15 @@ def read_model(reader: Reader, node: Node) -> Model:
     if seed := _seed(fields):
         model = replace(model, stream=seed, inputs=tuple(dict.fromkeys([*model.inputs, seed])))
     if "runs" in fields:
-        runs = _table_keys(reader, fields["runs"], "missing")
+        runs = _table_keys(reader, fields["runs"], "missing", "sheet")
         missing = tuple(read_codes(reader, runs["missing"])) if "missing" in runs else ()
-        model = replace(model, runs=_runs(reader, runs["table"], model), missing=missing)
+        model = replace(model, runs=_runs(reader, runs, model), runs_sheet=sheet_at(reader, runs), missing=missing)
     if not model.inputs:
         reader.fault(fields["inputs"], "the model has no inputs; name at least one", sure=False)
     if kind == "python":
         return _python(reader, fields["python"], model)
+    if kind == "workbook":
+        return workbooks.read_workbook(reader, fields, model)
     if kind == "exchange":
         return _exchange(reader, fields, model)
     return _command(reader, fields, model) if kind else model
@@ -101,8 +105,13 @@ def _seed(keys: Mapping[str, Node]) -> str:
     return unicodedata.normalize("NFC", value.strip()) if isinstance(value, str) else ""
 
 
-def _inputs(reader: Reader, node: Node) -> tuple[str, ...]:
-    names = reader.names(node)
+def input_names(reader: Reader, fields: Mapping[str, Node]) -> tuple[str, ...]:
+    node = fields.get("inputs")
+    return tuple(workbooks.references(reader, node)) if "workbook" in fields else reader.names(node)
+
+
+def _inputs(reader: Reader, fields: Mapping[str, Node]) -> tuple[str, ...]:
+    node, names = fields["inputs"], input_names(reader, fields)
     for name in names:
         if "[" in name:
             fix = f"list all of {quote(name.partition('[')[0])}, or give the element a name under `define`"
@@ -153,20 +162,20 @@ def _python(reader: Reader, node: Node, model: Model) -> Model:
     return PythonModel(**vars(model), file=file, function=function) if file else model
 
 
-def _table_keys(reader: Reader, node: Node, option: str) -> Mapping[str, Node]:
+def _table_keys(reader: Reader, node: Node, *options: str) -> Mapping[str, Node]:
     """Returns the keys of `{table: FILE, option: ...}`, for which the file's name alone may stand."""
-    return reader.fields(node, ("table",), (option,)) if isinstance(node.value, dict) else {"table": node}
+    return reader.fields(node, ("table",), options) if isinstance(node.value, dict) else {"table": node}
 
 
-def _runs(reader: Reader, node: Node, model: Model) -> Path | None:
+def _runs(reader: Reader, keys: Mapping[str, Node], model: Model) -> Path | None:
     """Returns the path of the table of old runs, whose numbers are read when a study begins."""
-    if (table := table_at(reader, node, next(iter(model.outputs), None))) is None:
+    if (table := table_at(reader, keys, "table", next(iter(model.outputs), None))) is None:
         return None
     try:
         for name in (*model.inputs, *model.outputs):
             table.find(name)
     except TableError as error:
-        reader.fault(node, str(error))
+        reader.fault(keys["table"], str(error))
     return reader.files[-1]
 
 
@@ -182,6 +191,8 @@ def _exchange(reader: Reader, fields: Mapping[str, Node], model: Model) -> Model
     path = reader.folder / name.strip()
     if os.path.isdir(path) or not os.path.isdir(path.parent):  # noqa: PTH112, as for PTH113 below
         reader.fault(node, f"{quote(name)} cannot be written; name a file in a folder that exists, such as points.csv")
+    elif path.suffix.lower() in (".xlsx", ".xlsm", ".xls"):
+        reader.fault(node, "points are handed over as CSV, which Excel opens; name a file such as points.csv")
     elif path == model.runs:
         reader.fault(node, "this file is written anew for each hand-over; keep `runs` in another")
     return ExchangeModel(**vars(model), path=path, checked="checked" in keys and reader.boolean(keys["checked"]))

@@ -17,7 +17,6 @@ DATA_ROWS = 100_000
 TOP_ROWS = 300  # that show the separator and the width of a table: far more than any titles and notes above it
 
 _SEPARATORS = "\t;|, "  # a comma or a space may also stand inside a number, so they come last
-_WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")  # how .xlsx, .ods and .xls files begin
 _DECLARED = re.compile(r'\A"?sep=(.)"?[ \t;,]*$', re.IGNORECASE | re.MULTILINE)  # Excel's first line
 _ONE_NUMBER = re.compile(r"[+-]?(\d+|\d{1,3}([ .,]\d{3})+)([.,]\d+)?([eE][+-]?\d+)?%?")
 _COMMENT = re.compile(r"^#(?![A-Z]+[/!?]).*", re.MULTILINE)  # not a spreadsheet's #N/A or #DIV/0!
@@ -53,6 +52,8 @@ class Sheet:
     rows: Sequence[TextRow]  # without the empty ones
     separator: str | None  # None for a single column
     comments: Sequence[TextRow] = ()  # the lines that start with #
+    title: str = ""  # of a workbook's sheet, with its file; "" for a text file
+    doubts: tuple[str, ...] = ()
 
 
 def read_sheet(path: Path) -> Sheet:
@@ -69,7 +70,7 @@ def read_sheet(path: Path) -> Sheet:
     if found == " ":
         rows = [replace(row, spans=tuple(word.span() for word in _WORD.finditer(lines[row.line - 1]))) for row in rows]
     comments = [
-        TextRow(number, tuple(filter(None, map(_trim, line.split(found or "\n")))))
+        TextRow(number, tuple(filter(None, map(trim, line.split(found or "\n")))))
         for number, line in enumerate(lines, 1)
         if _COMMENT.match(line)
     ]
@@ -78,7 +79,7 @@ def read_sheet(path: Path) -> Sheet:
 
 def cells_of(line: str, separator: str) -> list[str]:
     """Returns one line's cells, unquoted and trimmed. Raises `csv.Error` where the line cannot be split."""
-    return [_trim(cell) for cell in next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])]
+    return [trim(cell) for cell in next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])]
 
 
 def rows_named(lines: Sequence[int]) -> str:
@@ -100,8 +101,6 @@ def _read(path: Path) -> bytes:
             data = file.read(DATA_SIZE + 1)
     except OSError as error:
         raise TableError(f"{path}: {error.strerror}; check the path") from None
-    if data.startswith(_WORKBOOKS):
-        raise TableError(f"{path.name} is a workbook; save its sheet as CSV")
     if len(data) > DATA_SIZE:
         raise TableError(f"{path.name} is over the limit of {DATA_SIZE:,} bytes; keep only the columns that you use")
     return data
@@ -160,7 +159,7 @@ def _rows(path: Path, text: str, separator: str | None) -> list[TextRow]:
     rows, line = [], 1
     try:
         for record in reader:
-            cells = [_trim(cell) for cell in record]
+            cells = [trim(cell) for cell in record]
             if any(cell.count("\n") > 2 for cell in record):  # a header may wrap; this has swallowed rows
                 raise csv.Error("a quote is not closed")
             while cells and not cells[-1]:
@@ -176,6 +175,6 @@ def _rows(path: Path, text: str, separator: str | None) -> list[TextRow]:
     return rows
 
 
-def _trim(cell: str) -> str:
+def trim(cell: str) -> str:
     """Returns the cell with single plain spaces and composed accents, and without invisible marks."""
     return " ".join(unicodedata.normalize("NFC", _INVISIBLE.sub("", cell)).split())

@@ -184,11 +184,11 @@ def _are_counts(heading: Sequence[str], counts: Sequence[int], values: Sequence[
 
 
 def mixed_units(tests: DataTable, columns: Sequence[str]) -> Iterator[str]:
-    """Yields a doubt for each column that names several units. A single letter is more likely the name of a series."""
+    """Yields a doubt for each column that names several units. A single letter, as in C1, more likely names a series."""
     for column in columns:
         cells = tests.texts(column)
         units = list({cell.casefold(): cell for cell in cells if cell}.values())
-        known = [unit[1:] != "" and unit[0].isalpha() and is_unit(unit) for unit in units]
+        known = [sum(map(str.isalpha, unit)) > 1 and unit[0].isalpha() and is_unit(unit) for unit in units]
         is_headed = not _UNITS.isdisjoint(plain_words(column))
         if units[1:] and sum([is_headed, any(known), all(map(is_unit, units))]) > 1:
             place = tests.place(compress(tests.body, (cell.casefold() == units[1].casefold() for cell in cells)))

@@ -25,6 +25,7 @@ class DataColumns:
     missing: Sequence[str] = ()
     checked: bool = False  # the user has looked, so no doubt stops the reading
     flags: bool = False
+    sheet: str | None = None
 
     def option(self, key: str, value: str = "", column: str = "") -> str:
         """Returns the key or flag as the user would write it."""

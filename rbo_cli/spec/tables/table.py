@@ -1,4 +1,4 @@
-"""A CSV file as a table of named columns. What has two readings is refused with its row."""
+"""A CSV file or a workbook's sheet as a table of named columns. What has two readings is refused with its row."""
 
 import re
 import unicodedata
@@ -12,11 +12,23 @@ from pathlib import Path
 from rbo_cli.spec.faults import listing, quote
 from rbo_cli.spec.numbers import DECIMAL_MARKS, readings
 from rbo_cli.spec.reader import Reader
-from rbo_cli.spec.tables.cells import TOP_ROWS, Sheet, TableError, TextRow, is_unit, read_sheet, rows_named
+from rbo_cli.spec.tables.cells import TOP_ROWS, Sheet, TableError, TextRow, is_unit, rows_named
 from rbo_cli.spec.tables.layout import aligned, describes_columns, is_bracketed_units
+from rbo_cli.spec.tables.sheets import read_rows
+from rbo_cli.spec.workbooks.book import RECALCULATE, UNSAVED
 from rbo_cli.spec.yaml.document import Node
 
-__all__ = ["DataTable", "TableError", "is_checked", "path_at", "read_table", "refuse_doubts", "table_at", "table_of"]
+__all__ = [
+    "DataTable",
+    "TableError",
+    "is_checked",
+    "path_at",
+    "read_table",
+    "refuse_doubts",
+    "sheet_at",
+    "table_at",
+    "table_of",
+]
 
 _PREAMBLE = 30  # rows of titles and notes that may stand above a header
 _FAR_LARGER = 10  # times every decimal: a whole number that is more likely of their size with thousands
@@ -74,6 +86,8 @@ class DataTable:
         found = [readings(cell) or _inches(cell) for _, cell in cells]
         marks = set(DECIMAL_MARKS)  # the decimal marks that every cell so far allows
         for (row, cell), reading in zip(cells, found, strict=True):
+            if cell == UNSAVED:
+                raise self.fault(row, name, f"its formula has no saved value; {RECALCULATE}")
             if not reading:
                 raise self._no_number(row, name, cell)
             if not (marks := marks & reading.keys()):
@@ -153,8 +167,9 @@ class DataTable:
         return TableError(f"{self.file}, row {row.line}, column {quote(name)}: {message}")
 
 
-def read_table(path: Path, column: str | None = None) -> DataTable:
-    return table_of(path.name, read_sheet(path), column)
+def read_table(path: Path, column: str | None = None, sheet: str | None = None, option: str = "`sheet`") -> DataTable:
+    rows = read_rows(path, sheet, option)
+    return table_of(rows.title or path.name, rows, column)
 
 
 def table_of(file: str, sheet: Sheet, column: str | None = None) -> DataTable:
@@ -194,11 +209,17 @@ def path_at(reader: Reader, node: Node) -> Path | None:
     return reader.files[-1]
 
 
-def table_at(reader: Reader, node: Node, column: str | None = None) -> DataTable | None:
+def sheet_at(reader: Reader, fields: Mapping[str, Node]) -> str | None:
+    return reader.text(fields["sheet"]) if "sheet" in fields else None
+
+
+def table_at(reader: Reader, fields: Mapping[str, Node], key: str, column: str | None = None) -> DataTable | None:
+    """Returns the table in the file that `key` names, on the `sheet` that may stand beside it."""
+    node = fields[key]
     if (path := path_at(reader, node)) is None:
         return None
     try:
-        return read_table(path, column)
+        return read_table(path, column, sheet_at(reader, fields))
     except TableError as error:
         reader.fault(node, str(error))
         return None
@@ -257,7 +278,9 @@ def _table(file: str, sheet: Sheet, header: int | None) -> DataTable:
     ]
     while body and (is_bracketed_units(body[0]) or (header is not None and _describes(body[0], numeric))):
         names, body = _told_apart(names, body[0]), body[1:]
-    doubts = []
+    if sheet.title:  # a workbook's cells cannot slip into another column, so a remark beside the table does no harm
+        names += tuple(str(place + 1) for place in range(len(names), max(len(row.cells) for row in rows)))
+    doubts = list(sheet.doubts)
     if sheet.separator == " ":
         body, unsure = aligned(body, len(names))
         if unsure:

@@ -8,6 +8,7 @@ from rbo_cli.problem.dependence.copulas import COPULAS, ONE_SIDED
 from rbo_cli.problem.dependence.correlation import KERNELS, RANKS, Coordinate, Correlation
 from rbo_cli.spec.faults import listing, quote, suggest
 from rbo_cli.spec.reader import Reader
+from rbo_cli.spec.tables.table import sheet_at
 from rbo_cli.spec.variables.matrix import read_matrix
 from rbo_cli.spec.yaml.document import Node
 
@@ -57,7 +58,7 @@ def _pairs(reader: Reader, row: Node, random: Mapping[str, Node]) -> Iterator[Co
 
 def _of_matrix(reader: Reader, entry: Node, random: Mapping[str, Node]) -> Iterator[Correlation]:
     """A pair for each coefficient that is not 0."""
-    fields = reader.fields(entry, ("variables", "matrix"), tuple(RANKS))
+    fields = reader.fields(entry, ("variables", "matrix"), (*RANKS, "sheet"))
     ranks = {key: node for key, node in fields.items() if key in RANKS and reader.boolean(node)}
     measure = reader.one_of(entry, ranks, tuple(RANKS), required=False) or "pearson"
     variables = [_elements(reader, node, random) for node in reader.items(fields["variables"])]
@@ -66,7 +67,7 @@ def _of_matrix(reader: Reader, entry: Node, random: Mapping[str, Node]) -> Itera
         return
     if len(names) < 2 or len({*names}) < len(names):
         reader.fault(fields["variables"], "a matrix joins two or more variables; list each of them once")
-    elif (matrix := read_matrix(reader, fields["matrix"], names)) is not None:
+    elif (matrix := read_matrix(reader, fields["matrix"], names, sheet_at(reader, fields))) is not None:
         for (i, first), (j, second) in combinations(enumerate(names), 2):
             pair = Correlation((first, second), float(matrix[i, j]), measure, place=reader.faults.place(entry.line))
             if fault := _fault_in(pair):

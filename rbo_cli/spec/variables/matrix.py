@@ -1,4 +1,4 @@
-"""A whole correlation matrix, as a list of rows or a CSV file. Either triangle is enough."""
+"""A whole correlation matrix, as a list of rows or a file. Either triangle is enough."""
 
 from collections.abc import Sequence
 
@@ -9,14 +9,15 @@ from rbo_cli.problem.dependence.correlation import ROUNDING
 from rbo_cli.spec.faults import listing, quote
 from rbo_cli.spec.numbers import readings
 from rbo_cli.spec.reader import Reader
-from rbo_cli.spec.tables.cells import TableError, TextRow, read_sheet
+from rbo_cli.spec.tables.cells import TableError, TextRow
+from rbo_cli.spec.tables.sheets import read_rows
 from rbo_cli.spec.tables.table import path_at
 from rbo_cli.spec.yaml.document import Node
 
 MOST_VARIABLES = 200  # as each pair is converted on its own
 
 
-def read_matrix(reader: Reader, node: Node, names: Sequence[str]) -> Array | None:
+def read_matrix(reader: Reader, node: Node, names: Sequence[str], sheet: str | None = None) -> Array | None:
     """In the order of `names`."""
     try:
         if len(names) > MOST_VARIABLES:
@@ -26,7 +27,7 @@ def read_matrix(reader: Reader, node: Node, names: Sequence[str]) -> Array | Non
             return None if None in rows else _symmetric(_square([row or [] for row in rows], len(names)), names)
         if (path := path_at(reader, node)) is None:
             return None
-        return _symmetric(_from_file(path.name, read_sheet(path).rows, names), names)
+        return _symmetric(_from_file(path.name, read_rows(path, sheet).rows, names), names)
     except TableError as error:
         reader.fault(node, str(error))
         return None

@@ -12,7 +12,7 @@ from rbo_cli.spec.tables.observations import DataColumns, Observations, observat
 from rbo_cli.spec.tables.table import TableError, is_checked, table_at
 from rbo_cli.spec.yaml.document import Node
 
-KEYS = ("column", "censored", "counts", "missing", "checked")
+KEYS = ("column", "sheet", "censored", "counts", "missing", "checked")
 
 
 def read_sample(reader: Reader, fields: Mapping[str, Node]) -> Observations | None:
@@ -34,7 +34,7 @@ def _from_file(reader: Reader, fields: Mapping[str, Node]) -> Observations | Non
     column, counts = (reader.text(fields[key]) if key in fields else None for key in ("column", "counts"))
     missing = read_codes(reader, fields["missing"]) if "missing" in fields else []
     censored = _censored(reader, fields["censored"]) if "censored" in fields else {}
-    if (table := table_at(reader, node, column)) is None:
+    if (table := table_at(reader, fields, "data", column)) is None:
         return None
     try:
         return observations(table, DataColumns(column, censored, counts, missing, is_checked(reader, fields)))

@@ -13,6 +13,7 @@ from rbo_cli.problem.expressions.program import Program
 from rbo_cli.problem.expressions.system_function import combine, rows
 from rbo_cli.problem.models import Model
 from rbo_cli.problem.problem import DesignVariable, Problem
+from rbo_cli.problem.workbooks import LabelledCell
 from rbo_cli.solvers.structure import applicable
 from rbo_cli.studies.inspection.scatter import Scatter, scatters
 from rbo_cli.studies.inspection.warnings import warnings
@@ -33,6 +34,7 @@ class Simulator:
     runs: str
     inputs: tuple[str, ...]
     outputs: tuple[str, ...]
+    cells: Mapping[str, LabelledCell]  # of a workbook's inputs and outputs
 
 
 @dataclass(frozen=True)
@@ -124,7 +126,7 @@ def _dependence(entry: Correlation) -> Dependence:
 def _simulator(problem: Problem, model: Model) -> Simulator:
     """Return the model with paths relative to the problem file, since a page is handed on to other machines."""
     folder = f"{problem.path.resolve().parent}/" if problem.path else "./"
-    return Simulator(model.action.replace(folder, "./"), tuple(model.parameters), tuple(model.sizes))
+    return Simulator(model.action.replace(folder, "./"), tuple(model.parameters), tuple(model.sizes), model.cells)
 
 
 def _requirements(problem: Problem, x: Array) -> dict[str, Requirement]:

@@ -40,13 +40,13 @@ def try_templates(problem: Problem) -> None:
                 raise InputError(str(error)) from None
 
 
-def dry_run(problem: Problem) -> DryRun:
+def dry_run(problem: Problem, allow_run: bool = True) -> DryRun:
     graph, pool, trials = problem.graph, ProcessPool(crowded=False), dict[str, ModelRun]()
     point = [*problem.start, *_centre(problem.joint(problem.start))]
     values = dict(zip([*problem.design, *problem.random], np.array(point), strict=True))
     try:
         for name, model in problem.models.items():
-            if not model.driver:  # it cannot be tried, nor can what follows it
+            if not model.driver or (model.needs_permission and not allow_run):  # nor can what follows it be tried
                 return DryRun(trials, {})
             given = input_program(problem, model.inputs)(values)
             inputs = dict(zip(model.inputs, map(float, given), strict=True))

@@ -1,0 +1,1 @@
+"""Reads Excel workbooks, and picks out the cells that a model's outputs depend on. `running` calculates them."""
