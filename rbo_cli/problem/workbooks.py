@@ -87,7 +87,6 @@ class Extract(NamedTuple):
     inputs: tuple[Address, ...]
     outputs: tuple[Address, ...]
     hidden_rows: tuple[tuple[str, int], ...]  # which SUBTOTAL leaves out
-    names: Mapping[str, Area]  # the defined names, if INDIRECT may ask for them
     hides_errors: bool  # whether some formula turns an error into a value
     unused: tuple[str, ...]  # the inputs that no output depends on
 

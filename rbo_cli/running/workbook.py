@@ -4,7 +4,6 @@ import math
 import pickle
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import suppress
 from functools import cache
 
 import ironcalc
@@ -15,7 +14,9 @@ from rbo_cli.problem.workbooks import NOT_CALCULATED, Address, Area, ErrorValue,
 from rbo_cli.running.outputs import Fault
 from rbo_cli.running.result import BlockResult
 
-AGREEMENT = 1e-7  # relative: far above what rounding does to a long calculation, and below any digit that is read
+AGREEMENT = (
+    1e-6  # relative: above what programs' unit factors and special functions differ by; below any datum's digits
+)
 LIBRARY_ERRORS = (NOT_CALCULATED, "#ERROR!", "#NAME?", "#CIRC!", "#SPILL!")  # of its own making, not of the numbers
 OTHER_WAY = "write it with other functions"
 
@@ -54,10 +55,7 @@ class Calculator:
         book.rename_sheet(0, extract.sheets[0])
         for name in extract.sheets[1:]:
             book.add_sheet(name)
-        book.new_sheet()  # a spare one. Adding a sheet or a name later would drop brackets too
-        for name, area in extract.names.items():
-            with suppress(ironcalc.WorkbookError):
-                book.new_defined_name(name, None, re.sub(r"([A-Z]+)(\d+)(?=[:A-Z\d]*$)", r"$\1$\2", area.quoted))
+        book.new_sheet()  # a spare one. Adding a sheet later would drop brackets too
         for sheet, row in extract.hidden_rows:
             book.set_row_hidden(self._sheets[sheet], row, True)
         for address, value in constants.items():
@@ -172,7 +170,7 @@ def _agree(saved: Value, found: Value, residue: float) -> bool:
         return _rounded(saved) == _rounded(found)
     if isinstance(saved, str) or isinstance(found, str):
         return False
-    return math.isclose(saved or 0, found or 0, rel_tol=AGREEMENT, abs_tol=residue)
+    return math.isclose(saved or 0, found or 0, rel_tol=AGREEMENT, abs_tol=AGREEMENT**2 if saved else residue)
 
 
 def _rounded(text: str) -> str:

@@ -17,7 +17,7 @@ from rbo_cli.spec.tables import cells
 from rbo_cli.spec.tables.table import TableError, refuse_doubts
 from rbo_cli.spec.yaml.document import Node
 
-KEYS = ("table", "name", "checked")
+KEYS = ("table", "name", "checked", "sheet")
 _PROSE = ("name", "description", "labels", "cases")  # the sections that hold no expression
 _MAY_NAME_A_FILE = re.compile(r"^models\.|\.(data|table)$")
 _COLUMN = re.compile(r"(?<![\w.])case\.(?:\w|[^\x00-\x7f\s])+")

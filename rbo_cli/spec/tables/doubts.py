@@ -184,7 +184,7 @@ def _are_counts(heading: Sequence[str], counts: Sequence[int], values: Sequence[
 
 
 def mixed_units(tests: DataTable, columns: Sequence[str]) -> Iterator[str]:
-    """Yields a doubt for each column that names several units. A single letter, as in C1, more likely names a series."""
+    """Yields a doubt for each column that names several units. A single letter, as in C1, rather names a series."""
     for column in columns:
         cells = tests.texts(column)
         units = list({cell.casefold(): cell for cell in cells if cell}.values())

@@ -2,6 +2,8 @@
 
 import re
 import warnings
+from bisect import bisect_left, bisect_right
+from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -45,6 +47,14 @@ class Table(NamedTuple):
 class Grid:
     cells: dict[Address, Cell] = field(default_factory=dict)  # without the empty ones
     hidden_rows: set[int] = field(default_factory=set)
+
+    @cached_property
+    def columns(self) -> Mapping[int, list[int]]:
+        """Returns the rows that are filled in each column."""
+        columns = defaultdict(list)
+        for _, row, column in sorted(self.cells):
+            columns[column].append(row)
+        return columns
 
 
 def open_book(path: Path) -> "Book":
@@ -104,6 +114,15 @@ class Book:
 
     def cell(self, address: Address) -> Cell:
         return self.grid(address[0]).cells.get(address) or Cell(None)
+
+    def filled(self, area: Area) -> list[Address]:
+        """Returns the cells of an area that are not empty. The area may have a million rows."""
+        return [
+            (area.sheet, row, column)
+            for column, rows in self.grid(area.sheet).columns.items()
+            if area.left <= column <= area.right
+            for row in rows[bisect_left(rows, area.top) : bisect_right(rows, area.bottom)]
+        ]
 
     @cached_property
     def tables(self) -> Mapping[str, Table]:

@@ -1,14 +1,10 @@
 """Follows the outputs' formulas back to the cells that they read, whichever way each IF goes."""
 
 import re
-from bisect import bisect_left, bisect_right
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
-from contextlib import suppress
-from functools import cache
 
 from rbo_cli.problem.workbooks import NOT_CALCULATED, Address, Area, Extract, Formula, Value
-from rbo_cli.spec.workbooks import references
 from rbo_cli.spec.workbooks.book import RECALCULATE, UNSAVED, Book, WorkbookError
 from rbo_cli.spec.workbooks.formulas import Rewritten, rewrite
 
@@ -52,7 +48,6 @@ def extract(book: Book, inputs: Mapping[str, Address], outputs: Sequence[Address
         inputs=tuple(inputs.values()),
         outputs=tuple(outputs),
         hidden_rows=tuple((sheet, row) for sheet in subtotalled for row in book.grid(sheet).hidden_rows),
-        names=dict(_names(book)) if "INDIRECT" in functions else {},
         hides_errors=hides_errors,
         unused=tuple(
             name for name, address in inputs.items() if not graph.is_read(address) and address[0] not in roamed
@@ -66,7 +61,6 @@ class _Graph:
     def __init__(self, book: Book) -> None:
         self._book = book
         self._reads: dict[Area, Collection[Area]] = {}
-        self._columns = cache(self._filled_columns)
         self.order: dict[Area, None] = {}  # each after those that it reads
         self.formulas: dict[Area, Rewritten] = {}
         self.constants: dict[Address, Value] = {}
@@ -135,32 +129,14 @@ class _Graph:
     def _formulas_in(self, area: Area) -> Collection[Area]:
         """Returns the formulas in an area, and keeps its constants."""
         cells, found = self._book.grid(area.sheet).cells, dict[Area, None]()
-        for address in self._filled(area):
+        for address in self._book.filled(area):
             if (cell := cells[address]).formula is None:
                 self.constants[address] = cell.value
             else:
                 found[cell.array or Area.of(address)] = None
         return found
 
-    def _filled(self, area: Area) -> Iterator[Address]:
-        for column, rows in self._columns(area.sheet).items():
-            if area.left <= column <= area.right:
-                inside = rows[bisect_left(rows, area.top) : bisect_right(rows, area.bottom)]
-                yield from ((area.sheet, row, column) for row in inside)
-
-    def _filled_columns(self, sheet: str) -> Mapping[int, list[int]]:
-        columns = defaultdict(list)
-        for _, row, column in sorted(self._book.grid(sheet).cells):
-            columns[column].append(row)
-        return columns
-
 
 def _holds(area: Area, address: Address) -> bool:
     sheet, row, column = address
     return area.sheet == sheet and area.top <= row <= area.bottom and area.left <= column <= area.right
-
-
-def _names(book: Book) -> Iterator[tuple[str, Area]]:
-    for scope, name in book.names:
-        with suppress(WorkbookError):
-            yield from [(name, references.named_by_user(book, name))] if scope is None else []

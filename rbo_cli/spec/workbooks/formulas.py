@@ -11,7 +11,9 @@ from rbo_cli.spec import limits
 from rbo_cli.spec.faults import quote
 from rbo_cli.spec.workbooks import references
 from rbo_cli.spec.workbooks.book import Book, WorkbookError
+from rbo_cli.spec.workbooks.departures import Argument, as_in_excel
 
+TOO_LONG = "its formula is too long, once it is written out; put a part of it in another cell"
 _PREFIX = re.compile(r"_xl(fn|ws)\.", re.IGNORECASE)  # of the functions that are newer than the file format
 _VARIABLE = "_xlpm."  # begins the names that LET and LAMBDA bind
 _FIXED = re.compile(r"(\$[A-Z]+|\$\d+|:)+", re.IGNORECASE)
@@ -49,8 +51,7 @@ class Rewritten:
 class _Bracket:
     function: str
     start: int  # among the pieces of text
-    argument: int = 0
-    areas: dict[int, Area] = field(default_factory=dict)  # by argument
+    commas: list[int] = field(default_factory=list)
 
 
 def rewrite(book: Book, at: Address, formula: str, is_array: bool) -> Rewritten:
@@ -62,11 +63,12 @@ def rewrite(book: Book, at: Address, formula: str, is_array: bool) -> Rewritten:
         if token.kind == "open":
             brackets.append(_Bracket(_PREFIX.sub("", token.text[:-1]).upper(), place))
         elif token.kind == "comma":
-            brackets[-1].argument += 1
+            brackets[-1].commas.append(place)
         elif token.kind == "close":
-            _close(brackets.pop(), pieces, found)
+            of_arrays = is_array or any(_ARRAYS.fullmatch(bracket.function) for bracket in brackets)
+            _close(book, brackets[-1], _arguments(brackets[-1], tokens, pieces, of_arrays), pieces, found)
+            brackets.pop()
         elif token.area:
-            brackets[-1].areas[brackets[-1].argument] = token.area
             beside = {other.kind for other in tokens[max(place - 1, 0) : place + 2]}
             if "operator" in beside or not _OF_PLACE.fullmatch(brackets[-1].function):
                 found.reads.append(token.area)
@@ -84,13 +86,28 @@ def rewrite(book: Book, at: Address, formula: str, is_array: bool) -> Rewritten:
     return found
 
 
-def _close(bracket: _Bracket, pieces: list[str], found: Rewritten) -> None:
-    if bracket.function and not bracket.function.startswith(_VARIABLE.upper()):
-        found.functions.add(bracket.function)
-        found.calls.append("".join(pieces[bracket.start :]))
-    if bracket.function in ("SUMIF", "AVERAGEIF") and {0, 2} <= bracket.areas.keys():
-        tested, added = bracket.areas[0], bracket.areas[2]  # the second takes the shape of the first
-        found.reads.append(added._replace(bottom=added.top + tested.height - 1, right=added.left + tested.width - 1))
+def _arguments(bracket: _Bracket, tokens: list[Token], pieces: list[str], of_arrays: bool) -> list[Argument]:
+    """Returns the arguments of the call that the last piece ends."""
+    found = []
+    for before, end in pairwise([bracket.start, *bracket.commas, len(pieces) - 1]):
+        own = tokens[before + 1 : end]
+        has_range = any(token.area and token.area.size > 1 for token in own)
+        area = own[0].area if len(own) == 1 else None
+        found.append(Argument("".join(pieces[before + 1 : end]), area, of_arrays and has_range))
+    return found
+
+
+def _close(book: Book, bracket: _Bracket, arguments: list[Argument], pieces: list[str], found: Rewritten) -> None:
+    """Notes the call that the last piece ends, and rewrites it if need be. The pieces keep their places."""
+    if not bracket.function or bracket.function.startswith(_VARIABLE.upper()):
+        return
+    if rewritten := as_in_excel(book, bracket.function, arguments):
+        pieces[bracket.start :] = [rewritten[0], *[""] * (len(pieces) - bracket.start - 1)]
+        found.reads += rewritten[1]
+    found.functions.add(bracket.function)
+    found.calls.append("".join(pieces[bracket.start :]))
+    if len(found.calls[-1]) > limits.EXPRESSION_LENGTH:
+        raise WorkbookError(TOO_LONG)
 
 
 def _wants_one_value(brackets: list[_Bracket], is_operand: bool) -> bool:
@@ -99,7 +116,7 @@ def _wants_one_value(brackets: list[_Bracket], is_operand: bool) -> bool:
         return False
     if is_operand or not calls or _SCALAR.fullmatch(calls[-1].function):
         return True
-    return calls[-1].argument == 0 and bool(_SCALAR_FIRST.fullmatch(calls[-1].function))
+    return not calls[-1].commas and bool(_SCALAR_FIRST.fullmatch(calls[-1].function))
 
 
 def _tokens(book: Book, at: Address, formula: str, inside: tuple[str, ...]) -> Iterator[Token]:
@@ -119,13 +136,15 @@ def _tokens(book: Book, at: Address, formula: str, inside: tuple[str, ...]) -> I
     for item in solid:
         for token in _translated(book, at, item.type, item.subtype, item.value, inside):
             if (length := length + len(token.text)) > limits.EXPRESSION_LENGTH:
-                raise WorkbookError("its formula is too long, with its names written out; put a part in another cell")
+                raise WorkbookError(TOO_LONG)
             yield token
 
 
 def _translated(book: Book, at: Address, kind: str, role: str, text: str, inside: tuple[str, ...]) -> Iterator[Token]:
     if (kind == "FUNC" and ":" in text) or text.startswith(":"):
-        raise WorkbookError("it ends a range with a function, as in A1:INDEX(...), which the library cannot; use OFFSET")
+        raise WorkbookError(
+            "it ends a range with a function, as in A1:INDEX(...), which the library cannot; use OFFSET"
+        )
     if kind in ("FUNC", "PAREN") and role == "OPEN":
         name = text[:-1]
         references.refuse_other_workbooks(name)
@@ -133,8 +152,8 @@ def _translated(book: Book, at: Address, kind: str, role: str, text: str, inside
             yield from _written_out(book, at, name, meaning, inside)
             name = ""
         yield Token("open", f"{name}(")
-    elif kind in ("FUNC", "PAREN"):
-        yield Token("close", text)
+    elif role in ("OPEN", "CLOSE"):
+        yield Token(role.lower(), text)
     elif role == "RANGE":
         yield from _operand(book, at, text, inside)
     else:

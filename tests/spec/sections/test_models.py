@@ -26,7 +26,7 @@ def test_paths_start_at_the_problem_file(read, tmp_path):
 @pytest.mark.parametrize(
     ("keys", "said"),
     [
-        (["timeout: 1"], "none of python, command and exchange"),
+        (["timeout: 1"], "none of python, command, exchange and workbook"),
         (["python: m.py"], "write it like beam.py:tip"),
         (["python: n.py:f"], "no file `n.py`"),
         (["python: m.py:f", "templates: [deck]"], "only a `command` model takes this"),

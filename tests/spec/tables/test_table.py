@@ -109,7 +109,7 @@ def test_other_columns_tell_the_decimal_mark(table):
         ("f,f\n1.5,2\n", "2 columns named `f`"),
         ("f\n", "no rows"),
         (" \n", "is empty"),
-        (b"PK\x03\x04", "is a workbook"),
+        (b"PK\x03\x04", "is damaged"),
     ],
 )
 def test_what_cannot_be_read_for_sure_is_refused(table, content, words):
