@@ -41,7 +41,7 @@ KINDS = {
             "Sections": rows([(0, "HE 140", 43, 3.58), (400, "HE 180", 65.3, 4.57), (650, "HE 220", 91, 5.59)]),
             "Fire": rows([(20, 1), (400, 1), (500, 0.78), (600, 0.47), (700, 0.23)]),
             "Steps & checks": {
-                "A1": "=VLOOKUP(load,Sections!A:D,3,TRUE)",
+                "A1": "=VLOOKUP(load,Sections!A1:D20,3,TRUE)",
                 "A2": "=INDEX(Sections!D1:D3,MATCH(A1,Sections!C1:C3,0))",
                 "A3": "=length*100/(A2+LOOKUP(load,Sections!A1:A3,Sections!D1:D3))*2/(PI()*SQRT(210000/fy))",
                 "A4": "=0.5*(1+49%*(A3-0.2)+A3^2)",
@@ -64,7 +64,7 @@ KINDS = {
     # Steps in time, filled down: a damped mass under a pulse. Each row takes its own cell of the range `time`.
     "oscillator": Kind(
         {"A1": (4, 9), "A2": (0.01, 0.2), "A3": (0.5, 2)},
-        ["=MAX(Steps!C:C)", "=Steps!C200", "=SQRT(SUMSQ(Steps!C1:C200)/COUNT(Steps!C1:C200))"],
+        ["=MAX(Steps!C1:C200)", "=Steps!C200", "=SQRT(SUMSQ(Steps!C1:C200)/COUNT(Steps!C1:C200))"],
         {
             "Steps": rows(
                 [(0, 0, 0)]

@@ -65,7 +65,7 @@ class LabelledCell:
 
     cell: str
     label: str
-    saved: float | None  # None for an empty cell
+    saved: float
 
 
 class Formula(NamedTuple):

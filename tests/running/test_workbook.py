@@ -73,6 +73,7 @@ def test_five_kinds_of_workbook_agree_with_libreoffice_at_changed_inputs(tmp_pat
         ({"B1": ("=SUMPRODUCT(ISNUMBER(C1:C4)*(A1-2))+1", 1), "C1": "t", "C3": 0, "C4": 7}, {}, 7),
         ({"B1": ("=SUMPRODUCT(ROUND(C1:C2*A1,0)+MOD(C1:C2,1))", 4.7), "C1": 0.3, "C2": 1.4}, {}, 9.7),
         ({"B1": ("=INDEX(C1:C9,ROUND(MAX(A1:A2),0))", 1), "C2": 1, "C5": 4}, {}, 4),
+        ({"B1": ("=MAX(C:C)+VLOOKUP(1,C:D,2,0)", 9), "C2": 1, "D2": 7, "C9": ("=A1", 2)}, {}, 12),
         ({"B1": ("=A1+ROW(C3)", 5), "C3": ("=mine()", 1)}, {}, 8),
         ({"B1": ("=IFERROR(C1,A1)", 2), "C1": "#N/A"}, {}, 5),
         ({"B1": ("=A1+C1", 2), "C1": ("=0.3-0.1-0.2", 0)}, {}, 5),
@@ -221,7 +222,8 @@ def test_vectors_names_and_labels(model):
     [
         ({"inputs": {"x": "S!B1"}}, "S!B1 holds the formula"),
         ({"inputs": {"x": "S!C1"}}, "holds `steel`"),
-        ({"inputs": {"x": "S!A9"}}, "no formula leads"),
+        ({"inputs": {"x": "S!A9"}}, "S!A9 is empty"),
+        ({"inputs": {"x": "S!D1"}}, "no formula leads"),
         ({"inputs": {"x": "A1"}}, "several sheets"),
         ({"inputs": {"x": "T!A1"}}, "no sheet `T`"),
         ({"inputs": ["x"]}, "neither a cell nor a defined name"),
@@ -237,7 +239,7 @@ def test_vectors_names_and_labels(model):
     ],
 )
 def test_a_wrong_cell_is_one_error(model, keys, words):
-    said = refusal(model, {"B1": ("=A1", 2), "C1": "steel"}, sheets={"Notes": {}}, **keys)
+    said = refusal(model, {"B1": ("=A1", 2), "C1": "steel", "D1": 1, "A2": 1}, sheets={"Notes": {}}, **keys)
     assert words in said
     assert "\n" not in said
 

@@ -78,10 +78,7 @@ def statement(found: Description, design: str) -> Iterator[Block]:
     }
     yield from (Facts(items, title) for title, items in groups.items() if items)
     for model in (model for model in found.models.values() if model.cells):
-        rows = {
-            name: [each.cell, each.label, "empty" if each.saved is None else number(each.saved, 6)]
-            for name, each in model.cells.items()
-        }
+        rows = {name: [each.cell, each.label, number(each.saved, 6)] for name, each in model.cells.items()}
         yield table(["name", "cell", "label", "saved value"], rows, left=(0, 1, 2), keys=4)
     rows = {
         name: ["needs a model" if state.g_at_mean is None else number(state.g_at_mean), stated_target(state.max_pf)]

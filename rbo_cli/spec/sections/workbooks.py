@@ -5,9 +5,10 @@ import re
 import unicodedata
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from typing import cast
 
 from rbo_cli.problem.models import Model, WorkbookModel
-from rbo_cli.problem.workbooks import Address, Area, LabelledCell
+from rbo_cli.problem.workbooks import Address, Area, LabelledCell, Value
 from rbo_cli.spec import limits
 from rbo_cli.spec.faults import quote
 from rbo_cli.spec.reader import Reader
@@ -102,8 +103,8 @@ def _check_input(book: Book, address: Address, others: Mapping[str, Address]) ->
     cell, place = book.cell(address), Area.of(address)
     if cell.formula is not None:
         raise WorkbookError(f"{place} holds the formula {quote('=' + cell.formula)}; give a cell that is typed in")
-    if not isinstance(cell.value, float | None):
-        raise WorkbookError(f"{place} holds {quote(str(cell.value))}; give a cell that holds a number")
+    if not isinstance(cell.value, float):
+        raise WorkbookError(f"{_holding(place, cell.value)}; give a cell in which a number is typed")
     for name in (name for name, other in others.items() if other == address):
         raise WorkbookError(f"{place} is also the cell of {name}; give each input its own")
 
@@ -129,17 +130,20 @@ def _check_output(book: Book, address: Address) -> None:
     if value is UNSAVED:
         raise WorkbookError(f"{place} has no saved value to hold the calculation against; {RECALCULATE}")
     if not isinstance(value, float):
-        cause = f"{place} is empty" if value in (None, "") else f"{place} holds {quote(str(value))}"
-        raise WorkbookError(f"{cause}; give a cell with a number, or save the workbook with inputs that give one")
+        fix = "give a cell with a number, or save the workbook with inputs that give one"
+        raise WorkbookError(f"{_holding(place, value)}; {fix}")
+
+
+def _holding(place: Area, value: Value) -> str:
+    return f"{place} is empty" if value in (None, "") else f"{place} holds {quote(str(value))}"
 
 
 def _labelled(book: Book, address: Address) -> LabelledCell:
     sheet, row, column = address
     beside = _words(book, ((sheet, row, other) for other in range(column - 1, 0, -1)))
     above = _words(book, ((sheet, other, column) for other in range(row - 1, 0, -1)))
-    value = book.cell(address).value
     label = " ".join(reversed(list(beside))) or next(above, "")
-    return LabelledCell(str(Area.of(address)), label, value if isinstance(value, float) else None)
+    return LabelledCell(str(Area.of(address)), label, cast(float, book.cell(address).value))
 
 
 def _words(book: Book, addresses: Iterator[Address]) -> Iterator[str]:

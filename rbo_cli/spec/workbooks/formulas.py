@@ -18,6 +18,8 @@ _PREFIX = re.compile(r"_xl(fn|ws)\.", re.IGNORECASE)  # of the functions that ar
 _VARIABLE = "_xlpm."  # begins the names that LET and LAMBDA bind
 _FIXED = re.compile(r"(\$[A-Z]+|\$\d+|:)+", re.IGNORECASE)
 _OF_PLACE = re.compile("ROWS?|COLUMNS?")  # these read where a cell is, and not what it holds
+# These pass over empty cells, of which the library would visit a million in a whole column, at every call.
+_SKIPS_EMPTY = re.compile("SUM|SUMSQ|PRODUCT|MAX|MIN|AVERAGE|MEDIAN|COUNTA?|STDEV.*|VAR.*|LARGE|SMALL|VLOOKUP|MATCH")
 _CHANGING = re.compile("RAND.*|NOW|TODAY")
 # Outside an array formula, Excel takes one cell of a range where one value is wanted: that in the formula's own row
 # or column. That holds for operators, for the arguments of _SCALAR and the first of _SCALAR_FIRST, but not in _ARRAYS.
@@ -74,6 +76,13 @@ def rewrite(book: Book, at: Address, formula: str, is_array: bool) -> Rewritten:
                 found.reads.append(token.area)
             if token.area.size > 1 and not is_array and _wants_one_value(brackets, "operator" in beside):
                 pieces[-1] = f"@{token.text}"
+            elif (
+                "operator" not in beside
+                and _SKIPS_EMPTY.fullmatch(brackets[-1].function)
+                and token.area.height > limits.ELEMENTS
+            ):
+                last = max((row for _, row, _ in book.filled(token.area)), default=token.area.top)
+                pieces[-1] = token.area._replace(bottom=min(last + 1, token.area.bottom)).quoted
     if changing := sorted(filter(_CHANGING.fullmatch, found.functions)):
         raise WorkbookError(f"it calls {changing[0]}, whose value changes by itself; put a number or an input there")
     if "INDIRECT" in found.functions:
