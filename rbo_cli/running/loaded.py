@@ -64,7 +64,7 @@ class LoadTracker:
         self._stamps: dict[Path, tuple[int, int]] = {}
         self._news: set[Loaded] = set()
         self._began: float | None = None
-        self._opened: list[Any] | None = None  # the files opened for reading, while a model is being imported
+        self._opened: list[str] | None = None  # the files opened for reading, while a model is being imported
 
     def begin_call(self) -> None:
         """From the first call on, Python's audit events tell of each module, library and program."""
@@ -75,7 +75,8 @@ class LoadTracker:
     @contextmanager
     def importing(self) -> Iterator[None]:
         """Takes note of the data files that are read meanwhile. What a call reads may be its own solver's output."""
-        self._opened = opened = []
+        opened: list[str] = []
+        self._opened = opened
         try:
             yield
         finally:
