@@ -37,7 +37,7 @@ limit_states: {{bursts: {{g: "{G}", max_pf: {TARGET}}}}}
 def defects(count):
     rng = np.random.default_rng(1)
     return np.c_[
-        rng.uniform(0.5, 5, count).round(2), rng.integers(20, 400, count), rng.choice([9.5, 10.3, 12.7], count)
+        rng.uniform(0.5, 5.5, count).round(2), rng.integers(20, 400, count), rng.choice([8.7, 10.3, 12.7], count)
     ]
 
 
