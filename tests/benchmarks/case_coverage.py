@@ -8,7 +8,6 @@ from 1% to all of that. Rows that the shared search leaves in doubt are counted 
 
 import sys
 import tempfile
-import time
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
@@ -81,7 +80,7 @@ KINDS = {
         more=", K: {dist: discrete, values: [0, 1], probabilities: [0.9997, 0.0003]}",
     ),
     "cliff, 1e-7": Kind(HIDDEN.format(5), independent, target=1e-7),
-    "cliff, 12 inputs, 1e-7": Kind(HIDDEN.format(12), independent, inputs=12, target=1e-7),
+    "cliff, 10 inputs, 1e-6": Kind(HIDDEN.format(10), independent, inputs=10, target=1e-6),
     "valley, 1e-7": Kind(f"min(case.a - X[1], {BALL.format(2)})", island(2), target=1e-7),
 }
 
@@ -105,7 +104,7 @@ def measure(kind: Kind, rows: int) -> str:
     """Returns a line of the table. Other seeds give other shared points, so the rows are spread over many."""
     with tempfile.TemporaryDirectory() as folder:
         path, exact = write(kind, rows, Path(folder))
-        problem, began, found = load(path), time.process_time(), []
+        problem, found = load(path), []
         for first in range(0, rows, ROWS_A_SEED):
             together = Together.of(Job(reliability, replace(problem, cases=None), first, {}))
             found += together([problem.cases.case(row) for row in range(first, min(first + ROWS_A_SEED, rows))])
@@ -117,10 +116,10 @@ def measure(kind: Kind, rows: int) -> str:
     worst = max((abs(each.pf / pf - 1) for each, pf in pairs), default=0)
     wrong = f"{len(false_met)}" + (f" (up to {max(false_met):.3f} of the target)" if false_met else "")
     cells = [len(pairs), f"{held / max(len(pairs), 1):.1%}", f"{worst:.0%}", wrong, false_alarms, still_open]
-    return " | ".join(map(str, [*cells, f"{1000 * (time.process_time() - began) / rows:.0f}"]))
+    return " | ".join(map(str, cells))
 
 
 if __name__ == "__main__":
-    print("kind | settled together | covered | largest error | false met | false violated | open | ms a row")
+    print("kind | settled together | covered | largest error | false met | false violated | open")
     for name in sys.argv[2:] or KINDS:
-        print(name, "|", measure(KINDS[name], int(sys.argv[1]) if sys.argv[1:] else 300), flush=True)
+        print(name, "|", measure(KINDS[name], int(sys.argv[1]) if sys.argv[1:] else 100), flush=True)

@@ -132,15 +132,12 @@ class RowEstimates:
         seen = seen[weights > NEGLIGIBLE * weights.max(initial=0)]
         if not (u := np.hstack([survey.u.take(seen, axis=1), *count.failing])).size:
             raise Doubt
-        masses = 1 / (count.drawn + len(survey.weights) * np.exp(-survey.wide.log_weight(u)))
+        masses = 1 / survey.density(u, count)
         if effective_size(masses) < FAILURES * len(u):  # too few to give a shape in so many inputs
             first = fit(u, masses)
             trial = first.draw(Sobol(rng, len(u)).uniform(TRIAL_POINTS))
             u = np.hstack([u, trial[:, ~(g(trial) >= 0)]])
-            densities = len(survey.weights) * np.exp(-survey.wide.log_weight(u)) + TRIAL_POINTS * np.exp(
-                -first.log_weight(u)
-            )
-            masses = 1 / (count.drawn + densities)
+            masses = 1 / (survey.density(u, count) + TRIAL_POINTS * np.exp(-first.log_weight(u)))
         if effective_size(masses) < FAILURES:
             raise Doubt
         proposal = fit(u, masses)

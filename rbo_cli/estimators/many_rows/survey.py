@@ -67,14 +67,18 @@ class Survey:
 
         dimension, aim = len(problem.random), self.strictest or FAILURES / self._size
         scales = [sqrt(1 + index_of(tail) ** 2 / dimension) for tail in (aim, NEGLIGIBLE * aim)]
-        self.wide = Proposal(tuple(Gaussian.round(np.zeros(dimension), scale) for scale in scales), (0.5, 0.5))
+        self._wide = Proposal(tuple(Gaussian.round(np.zeros(dimension), scale) for scale in scales), (0.5, 0.5))
         sequence, self.u = Sobol(generator(seed, 0), dimension), np.empty((dimension, 0))
         self.sees_enough = False  # whether a half-space at the target holds an effective FAILURES of the wide points
         while not self.sees_enough and self.u.shape[1] < HOPELESS_DRAWS:
-            self.u = np.hstack([self.u, self.wide.draw(sequence.uniform(self.u.shape[1] or WIDE_POINTS))])
-            self.weights = np.exp(self.wide.log_weight(self.u))
+            self.u = np.hstack([self.u, self._wide.draw(sequence.uniform(self.u.shape[1] or WIDE_POINTS))])
+            self.weights = np.exp(self._wide.log_weight(self.u))
             sizes = [effective_size(self.weights[side * axis > index_of(aim)]) for axis in self.u for side in (1, -1)]
             self.sees_enough = bool(np.median(sizes) >= FAILURES)
+
+    def density(self, u: Array, count: Count) -> Array:
+        """Returns how densely the two samples lie at these points, as the size of a plain sample that is as dense."""
+        return count.drawn + len(self.weights) * np.exp(-self._wide.log_weight(u))
 
     def counts(self, rows: Sequence[Row]) -> list[dict[str, Count]]:
         """Returns each row's counts. A limit state is followed to FAILURES failures, or to the sample's end."""

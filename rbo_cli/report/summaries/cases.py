@@ -24,8 +24,8 @@ OUTCOMES: dict[str, Tone] = {
 }
 _UNCLEAR = ("infeasible", "not shown")  # outcomes whose message says more than their row
 COVERAGE = (
-    "Each interval is 95% on its own, so among {rows:,} rows some may miss: up to 1 in 20. A verdict is wrong only "
-    "where the miss crosses the target, which takes a row within about an interval's width of it."
+    "Each interval is 95% on its own, so up to 1 in 20 of the {rows:,} may miss. A verdict is then wrong only if the "
+    "miss crosses the target, which takes a row within about an interval's width of it."
 )
 
 
@@ -34,7 +34,8 @@ def cases(result: CaseResults) -> Iterator[Block]:
     total, faulty = len(result.cases), sum(case.exit_code != 0 for case in result.cases)
     if faulty:
         tone: Tone = "bad" if counts["violated"] or counts["infeasible"] else "doubt"
-        yield Text(f"{result.problem}: {faulty:,} of {total:,} cases are not shown to be safe", tone)
+        stopped = "interrupted; " * (result.exit_code == INTERRUPTED)
+        yield Text(f"{result.problem}: {stopped}{faulty:,} of {total:,} cases are not shown to be safe", tone)
     elif counts["met"]:
         yield Text(f"{result.problem}: every target is met in all {total:,} cases", "good")
     else:
@@ -93,13 +94,11 @@ def _ranking(result: CaseResults) -> Iterator[Block]:
         yield _table(shown, solved)
     if len(shown) < len(ranked):
         faulty = [row for row in ranked if row[0].exit_code]
-        sentence = (
-            f"These are the {len(shown)} {'dearest' if solved and not faulty else 'worst'}; --csv writes every row."
-        )
+        sentence = f"These are the {len(shown)} {'dearest' if solved and not faulty else 'worst'}."
         if len(faulty) > len(shown):
             yield More(sentence, [_table(faulty, solved)], "Every case that is not met")
         else:
-            yield Text(sentence, "faint")
+            yield Text(f"{sentence} --csv writes every row.", "faint")
 
 
 def _table(rows: Sequence[tuple[CaseResult, Assessment]], solved: bool) -> Table:
@@ -116,7 +115,8 @@ def _table(rows: Sequence[tuple[CaseResult, Assessment]], solved: bool) -> Table
         named = [worst[0] if worst else ABSENT] * several
         lines.append([case.name, *sizes, *[number(result.cost)] * solved, *named, *cells, Text(word, OUTCOMES[word])])
     left = (0, *[len(header) - 1] * several, len(header) + len(figures))
-    return Table([*header, *figures, "outcome"], lines, left)
+    spare = tuple(len(header) + figures.index(title) for title in ("95% interval", "pf") if title in figures)
+    return Table([*header, *figures, "outcome"], lines, left, spare=spare)
 
 
 def _listed(sentences: Sequence[str], kind: str) -> Iterator[Block]:

@@ -82,16 +82,19 @@ class _Run:
 
     def in_turn(self, job: Job) -> None:
         """Runs one row after the other, so that each finds the models' earlier calls in the journal."""
-        once = NotesOnce(self.observer)
+        once, keeps_its_journal = NotesOnce(self.observer), True
         with ExitStack() as stack:
             for row in self.left:
                 once.begin()
                 once(Progress("case", row, len(self.cases)))
                 seconds = None if self.deadline is None else max(self.deadline - monotonic(), TINY)
                 found = replace(job, options={**job.options, "max_time": seconds}).alone(self.cases.case(row), once)
+                if found.result and not keeps_its_journal:
+                    found = replace(found, result=replace(found.result, journal=None))
                 if not self._keep(row, found):
                     return
-                if found.result and _would_gain_by_a_journal(found.result) and job.options.get("journal") is None:
+                if found.result and _would_gain_by_a_journal(job, found.result):
+                    keeps_its_journal = False
                     journal = Path(stack.enter_context(TemporaryDirectory())) / "cases.journal"
                     job = replace(job, options={**job.options, "journal": journal})
 
@@ -136,9 +139,10 @@ class _Run:
         self.observer(Progress("cases", done, total, seconds_to_go=pace * (total - done)))
 
 
-def _would_gain_by_a_journal(result: Assessment) -> bool:
+def _would_gain_by_a_journal(job: Job, result: Assessment) -> bool:
     """Returns whether the models were slow enough for a surrogate, and yet their calls were not kept."""
-    return result.journal is None and result.probing is not None
+    unasked = job.options.get("journal") is None and not job.problem.lives_in_caller
+    return unasked and result.journal is None and result.probing is not None
 
 
 def _spread(
