@@ -138,3 +138,39 @@ def test_the_page_holds_every_row_that_is_not_met(with_rows, rbo, tmp_path):
     assert [case["exit_code"] for case in json.loads(done.out)["cases"]] == [1] * 15 + [2]
     page = (tmp_path / "page.html").read_text(encoding="utf-8")
     assert all(f"row{k}x" in page for k in range(15))
+
+
+def test_the_guide_shows_the_example_and_what_it_prints(rbo):
+    guide = (Path(__file__).parents[2] / "docs/cases.md").read_text(encoding="utf-8")
+    rows, problem, session = (block.partition("\n")[2] for block in guide.split("```")[1::2])
+    assert rows in TIES.with_name("ties.csv").read_text(encoding="utf-8")
+    assert problem in TIES.read_text(encoding="utf-8")
+    done = rbo("reliability", TIES, "--seed", 1)
+    assert done.code == 1
+    assert done.out.startswith(session.partition("\n")[2].removesuffix("...\n"))
+
+
+def test_the_example_has_its_known_indices(seed):
+    found = [case.result.limit_states["yields"].beta for case in rbo_cli.reliability(TIES, seed=seed).cases]
+    assert found == pytest.approx(np.log(0.28 * AREA / LOAD) / np.hypot(0.07, SCATTER), abs=0.01)
+
+
+def test_each_row_is_held_to_its_worst_case(with_rows):
+    text = MARGIN.replace("mean: 0", "mean: shift") + "constants: {shift: {between: [0, 1]}}"
+    result = rbo_cli.reliability(with_rows("id,R,std / a,2,1 / b,3,1", text), seed=1)
+    assert list(figures(result).values()) == pytest.approx(ndtr([-1, -2]), rel=0.1)
+
+
+def test_each_row_has_a_life_of_its_own(with_rows):
+    text = MARGIN.replace("case.std", "case.std, renewed: 1") + "time: {until: 5, step: 1}"
+    result = rbo_cli.reliability(with_rows("id,R,std / a,2,1 / b,3,1", text), seed=1)
+    assert list(figures(result).values()) == pytest.approx(1 - ndtr([2, 3]) ** 5, rel=0.1)
+
+
+def test_rows_run_no_point_of_a_model_twice(with_rows, write, tmp_path):
+    write(f"def f(S):\n    open({str(tmp_path / 'calls')!r}, 'a').write('x')\n    return S\n", "model.py")
+    text = MARGIN.replace("- S", "- y") + "models: {m: {python: 'model.py:f', inputs: [S], outputs: [y]}}"
+    path = with_rows("id,R,std / a,0,1 / b,0.5,1 / c,1,1", text)
+    result = rbo_cli.reliability(path, estimator="mc", samples=200, journal=tmp_path / "journal", allow_run=True)
+    assert list(figures(result).values()) == pytest.approx(ndtr([0, -0.5, -1]), abs=0.1)
+    assert len((tmp_path / "calls").read_text()) < 250

@@ -34,12 +34,14 @@ def only(g, target=1e-4):
 
 LINKED = "random: {R: {dist: normal, mean: case.a, std: 1}, S: {dist: normal, mean: 0, std: 1}}\n"
 CHAINED = "random: {m: {dist: normal, mean: case.a, std: 0.6}, R: {dist: normal, mean: m, std: 0.8}}\n"
+LOAD = "random: {Q: {dist: gumbel, location: 9 - 1.2 * case.a, scale: 0.5}}\n"
 STATE = "random: {K: {dist: bernoulli, p: 2e-4}, S: {dist: normal, mean: 0, std: 1}}\n"
 KINDS = {
     "two-sided": (X + only("case.a - abs(X[1])"), lambda a: 2 * ndtr(-a)),
     "a cliff": (X + only("where(X[2] > 4, -1, case.a - X[1])"), lambda a: ndtr(-a) + ndtr(a) * ndtr(-4)),
     "a rare state": (STATE + only("case.a - S - 3.5 * K"), lambda a: 0.9998 * ndtr(-a) + 2e-4 * ndtr(3.5 - a)),
     "correlated": (LINKED + "correlation: [[R, S, 0.5]]\n" + only("R - S"), lambda a: ndtr(-a)),
+    "a Gumbel load": (LOAD + only("9 - Q"), lambda a: stats.gumbel_r.sf(2.4 * a)),
     "conditional": (CHAINED + only("R"), lambda a: ndtr(-a)),
     "a constant": (X + "constants: {k: 2 * case.a, h: k / 2}\n" + only("h - X[1]"), lambda a: ndtr(-a)),
 }

@@ -2,10 +2,12 @@
 
 from collections.abc import Callable, Collection
 from copy import copy
+from functools import cache
 from typing import NamedTuple
 
 from rbo_cli.problem.arrays import Array
 from rbo_cli.problem.dependence.joint import Joint
+from rbo_cli.problem.distributions.continuous import Gumbel
 from rbo_cli.problem.expressions.program import Program
 from rbo_cli.problem.problem import Problem
 
@@ -52,11 +54,20 @@ class SharedPoints:
         values = dict(zip(problem.random, z, strict=True))
         values |= zip(self._names, self._still(values | problem.named(any_row.x)), strict=True)
 
+        @cache
+        def standard_gumbel(index: int) -> Array:
+            """Returns what the rows share of the usual load, whose logarithms would take longer than all the rest."""
+            return Gumbel(0.0, 1.0).from_normal(y[index])
+
         def components(row: Row) -> Array:
             own = row.joint.correlate(u) if self._relinked else y
-            for block in row.joint.blocks:
-                if not self._moved_rows.isdisjoint(block.members):
-                    block.fill(own, z)
+            for index, marginal in (member for block in row.joint.blocks for member in block.members.items()):
+                if index not in self._moved_rows:
+                    continue
+                if type(marginal) is Gumbel and own is y:
+                    z[index] = marginal.location + marginal.scale * standard_gumbel(index)
+                else:
+                    marginal.fill(own[index], z[index])
             for conditional in row.joint.conditionals:
                 if not self._moved_rows.isdisjoint(conditional.parents):
                     conditional.fill(own, z)
