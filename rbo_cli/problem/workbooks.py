@@ -74,7 +74,7 @@ class Formula(NamedTuple):
     is_array: bool
     saved: tuple[Value, ...]  # of each cell in the area
     calls: tuple[str, ...]  # the text of each call of a function in it
-    varies: bool  # whether an input can change it
+    varies: bool  # false if its value may stand in for it, since no input can change it
     essential: bool  # false if only OFFSET or INDIRECT might lead an output to it
 
 

@@ -74,6 +74,10 @@ def test_five_kinds_of_workbook_agree_with_libreoffice_at_changed_inputs(tmp_pat
         ({"B1": ("=SUMPRODUCT(ROUND(C1:C2*A1,0)+MOD(C1:C2,1))", 4.7), "C1": 0.3, "C2": 1.4}, {}, 9.7),
         ({"B1": ("=INDEX(C1:C9,ROUND(MAX(A1:A2),0))", 1), "C2": 1, "C5": 4}, {}, 4),
         ({"B1": ("=MAX(C:C)+VLOOKUP(1,C:D,2,0)", 9), "C2": 1, "D2": 7, "C9": ("=A1", 2)}, {}, 12),
+        ({"B1": ("=SUBTOTAL(9,A1:A3)", 3), "A2": 1, "A3": ("=SUBTOTAL(9,A2:A2)", 1)}, {}, 6),
+        ({"B1": ("=A1*SUM(_xlfn.ANCHORARRAY(C1))", 6), "C1:C2": ("={1;2}", 1), "C2": 2}, {}, 15),
+        ({"B1": ("=A1*VLOOKUP(1,C1:E1,3,0)", 6), "C1": 1, "D1": ("=mine()", 1), "E1": 3}, {}, 15),
+        ({"B1": ("= +A1 *\n 2 + Sheet", 5)}, {"Sheet": "1"}, 11),
         ({"B1": ("=A1+ROW(C3)", 5), "C3": ("=mine()", 1)}, {}, 8),
         ({"B1": ("=IFERROR(C1,A1)", 2), "C1": "#N/A"}, {}, 5),
         ({"B1": ("=A1+C1", 2), "C1": ("=0.3-0.1-0.2", 0)}, {}, 5),
@@ -107,6 +111,24 @@ def test_a_lookup_passes_over_gaps_and_headers_and_takes_the_last_of_equals(mode
     found = model(table | {"B1": (f"={formula}", last(2))})
     assert [at(found, x) for x in (1, 1.5, 2.5, 3, 9)] == [[last(x)] for x in (1, 1.5, 2.5, 3, 9)]
     assert "#N/A" in at(found, 0.5)
+
+
+def test_a_formula_that_excel_stores_once_for_many_cells(model):
+    cells = {"B1": ("=A1*$A$1", 4), "A2": 3, "B2": ("=copy", 6), "C1": ("=#BUSY!", 1), "C2": ("=again", 1)}
+    file = model(cells).file
+    for old, new in [
+        (b">A1*$A$1<", b' t="shared" si="0" ref="B1:B2">A1*$A$1<'),
+        (b">copy<", b' t="shared" si="0"><'),
+        (b">#BUSY!<", b' t="shared" si="1" ref="C1:C2">#BUSY!<'),
+        (b">again<", b' t="shared" si="1"><'),
+    ]:
+        edit(file, lambda _, data, old=old, new=new: data.replace(old, new))
+    assert at(model(outputs={"y": "S!B1:B2"}), 5) == [25, 15]
+
+
+def test_without_the_extra(model, monkeypatch):
+    monkeypatch.setattr(books, "find_spec", lambda _: None)
+    assert "install the extra [excel]" in refusal(model, {"B1": ("=A1", 2)})
 
 
 def test_brackets_survive_in_random_formulas(model):

@@ -20,6 +20,7 @@ from rbo_cli.spec.faults import listing, quote
 WORKBOOK_SIZE = 50_000_000  # bytes of the file, and of its sheets when unpacked, which take about ten seconds to read
 ZIPPED, COMPOUND = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"  # how .xlsx and .ods files begin; and .xls and encrypted ones
 UNSAVED = ErrorValue("#UNSAVED!")  # stands for the value of a formula that was never calculated
+UNREADABLE = "#UNREADABLE!"
 RECALCULATE = "open the workbook in Excel or LibreOffice, recalculate it, and save it"
 
 
@@ -231,10 +232,13 @@ def _cell(sheet: str, parser: Any, element: Element, entry: Mapping[str, Any]) -
         return Cell(value, style=entry["style_id"] or 0)
     if value is None:
         value = "" if kind == "str" and element.find("{*}v") is not None else UNSAVED
-    formula = parser.parse_formula(element)
+    try:
+        formula = parser.parse_formula(element)
+    except Exception:  # a copy of a formula that openpyxl cannot move, which matters only if an output depends on it
+        formula = UNREADABLE
     text = formula if isinstance(formula, str) else getattr(formula, "text", "")
     array = None if isinstance(formula, str) else _area(sheet, formula.ref)
-    return Cell(value, text.removeprefix("="), array, entry["style_id"] or 0)
+    return Cell(value, text.removeprefix("=").replace("_x000D_", ""), array, entry["style_id"] or 0)
 
 
 def _area(sheet: str, reference: str) -> Area:

@@ -9,6 +9,7 @@ from rbo_cli.spec.workbooks.book import RECALCULATE, UNSAVED, Book, WorkbookErro
 from rbo_cli.spec.workbooks.formulas import Rewritten, rewrite
 
 _HIDES_ERRORS = re.compile(r"IFERROR|IS(ERR|ERROR|NUMBER|TEXT|NONTEXT|LOGICAL)|COUNT.*|(ERROR\.)?TYPE|AGGREGATE")
+_SEES_FORMULAS = re.compile("SUBTOTAL|ANCHORARRAY|ISFORMULA|FORMULATEXT")  # which tell a formula from its value
 _RESIZES = re.compile("FILTER|UNIQUE|SEQUENCE|TAKE|DROP|EXPAND|TEXTSPLIT|TOCOL|TOROW|MAKEARRAY")
 _REDUCES = re.compile(r"(SUM|MAX|MIN|AVERAGE|INDEX|COUNT|ROWS)\(")
 
@@ -34,6 +35,8 @@ def extract(book: Book, inputs: Mapping[str, Address], outputs: Sequence[Address
         raise WorkbookError(f"OFFSET or INDIRECT may lead an output to {area}, and {fault}")
     roaming = [area for area, formula in graph.formulas.items() if formula.roams]
     varying = graph.readers_of([*map(Area.of, inputs.values()), *roaming])
+    if any(map(_SEES_FORMULAS.fullmatch, functions)):
+        varying = {*graph.formulas}
     constants: dict[Address, Value] = graph.constants | {
         address: NOT_CALCULATED for area in graph.faults for address in area.addresses()
     }

@@ -90,7 +90,8 @@ def rewrite(book: Book, at: Address, formula: str, is_array: bool) -> Rewritten:
     elif "OFFSET" in found.functions:
         found.roams = {area.sheet for area in found.reads}
     found.text = "".join(pieces)
-    if not is_array and (found.roams or "{" in pieces or any(area.size > 1 for area in found.reads)):
+    is_subtotal = found.text.upper().startswith("SUBTOTAL(")  # which an outer one must know, to leave it out
+    if not (is_array or is_subtotal) and (found.roams or "{" in pieces or any(area.size > 1 for area in found.reads)):
         found.text = f"@({found.text})"  # or the library would spill a range over the cells beside it
     return found
 
@@ -113,6 +114,15 @@ def _close(book: Book, bracket: _Bracket, arguments: list[Argument], pieces: lis
     if rewritten := as_in_excel(book, bracket.function, arguments):
         pieces[bracket.start :] = [rewritten[0], *[""] * (len(pieces) - bracket.start - 1)]
         found.reads += rewritten[1]
+    if (
+        bracket.function == "VLOOKUP"
+        and arguments[2:]
+        and (table := arguments[1].area)
+        and arguments[2].text.isdecimal()
+    ):
+        columns = table.left, min(table.left + max(int(arguments[2].text), 1) - 1, table.right)  # it reads no others
+        found.reads.remove(table)
+        found.reads += [table._replace(left=column, right=column) for column in columns]
     found.functions.add(bracket.function)
     found.calls.append("".join(pieces[bracket.start :]))
     if len(found.calls[-1]) > limits.EXPRESSION_LENGTH:
