@@ -20,6 +20,10 @@ class OverTime:
     rate: list[float]  # the probability of a first failure in the step, given none before
     rate_interval: list[tuple[float, float]]
     met_until: float | None  # the last t up to which the target is shown met; 0 if there is none, None with no target
+    survived: float = 0.0  # the time up to which nothing failed, as is known
+    per: float | None = None  # the length of each period that the target is for; None if that is for the whole life
+    period_rate: list[float] | None = None  # with `per`: for each step, the rate of the period that holds it
+    period_rate_interval: list[tuple[float, float]] | None = None
 
 
 @dataclass(frozen=True)
@@ -62,7 +66,12 @@ class Estimate:
     @property
     def only_bounded(self) -> bool:
         """Whether no more than an upper bound was found, so that any digit of pf itself would be noise."""
-        return self.interval is not None and self.interval[0] == 0 and 2 * (self.pf or 0) < self.interval[1] < 1
+        return self.interval is not None and only_bounded(self.pf or 0, self.interval)
+
+
+def only_bounded(pf: float, interval: tuple[float, float]) -> bool:
+    """Returns whether the interval reaches from 0 to far over the probability, so that it is no more than a bound."""
+    return interval[0] == 0 and 2 * pf < interval[1] < 1
 
 
 def risk_at(risk: float, look: int) -> float:

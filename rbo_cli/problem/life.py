@@ -1,7 +1,7 @@
 """A service life, and the limit states that last through it."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import accumulate
 
@@ -13,6 +13,11 @@ from rbo_cli.problem.expressions.system_function import Gate, SystemFunction, sp
 class Life:
     times: tuple[float, ...]  # the end of each step
     survived: int = 0  # the steps in which nothing failed, as is known
+    renewed: Mapping[str, int] = field(default_factory=dict)  # the steps for which each such variable keeps a value
+
+    def span(self, steps: int) -> float:
+        """Returns the time that so many steps take."""
+        return self.times[steps - 1] if steps else 0.0
 
 
 @dataclass(frozen=True)

@@ -4,11 +4,13 @@ import csv
 import io
 import json
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import fields, is_dataclass
 from itertools import chain
 from math import isfinite
 from typing import Any
+
+from scipy.special import ndtri
 
 from rbo_cli.estimators.estimate import Estimate
 from rbo_cli.evaluation.elsewhere.sheets import for_excel
@@ -64,12 +66,17 @@ def to_csv(sweep: Sweep) -> str:
 
 
 def rows_to_csv(result: Assessment | CaseResults) -> str:
-    """Returns the user's own table with each row's figures beside it. A result with no table is one row of figures."""
+    """Returns the user's own table with each row's figures beside it.
+
+    A result with no table is one row of figures, or over a life one for each step, with the curves before the figures.
+    """
     text = io.StringIO()
     writer = csv.writer(text)
     if isinstance(result, Assessment):
-        cells = _cells(result)
-        writer.writerows([map(_inert, cells), map(_inert, cells.values())])
+        cells, curves = _cells(result), dict(_curves(result))
+        steps = zip(*curves.values(), strict=True) if curves else [()]
+        writer.writerow(map(_inert, [*curves, *cells]))
+        writer.writerows(map(_inert, [*step, *cells.values()]) for step in steps)
         return for_excel(text.getvalue())
     table = result.subject.cases
     assert table
@@ -81,6 +88,20 @@ def rows_to_csv(result: Assessment | CaseResults) -> str:
         figures = [*map(row.get, ours[:-1]), case.message if case.exit_code else ""]
         writer.writerow([*typed, *[""] * (len(table.header) - len(own)), *map(_inert, figures)])
     return for_excel(text.getvalue())
+
+
+def _curves(result: Assessment) -> Iterator[tuple[str, list[Any]]]:
+    """Yields the columns that change from step to step. Those of an estimate that is not trusted are left out."""
+    for name, state in result.limit_states.items():
+        if not (state.trusted and (found := state.over_time)):
+            continue
+        yield "t", found.t
+        for kind in ("cumulative", "rate", "period_rate")[: None if found.per else -1]:
+            pf, intervals = getattr(found, kind), getattr(found, f"{kind}_interval")
+            yield f"{name}.{kind}", pf
+            yield f"{name}.{kind}_low", [low for low, _ in intervals]
+            yield f"{name}.{kind}_high", [high for _, high in intervals]
+            yield f"{name}.{kind}_beta", [float(-ndtri(each)) if 0 < each < 1 else None for each in pf]
 
 
 def _cells(solution: Assessment) -> dict[str, object]:
@@ -96,6 +117,8 @@ def _cells(solution: Assessment) -> dict[str, object]:
     cells |= {f"cost.{name}": value for name, value in solution.costs.items()}
     for name, state in solution.limit_states.items():
         cells |= {f"{name}.worst_case.{constant}": value for constant, value in (state.worst_case or {}).items()}
+    lasting = {name: state.over_time for name, state in solution.limit_states.items() if state.over_time}
+    cells |= {f"{name}.met_until": found.met_until for name, found in lasting.items()}
     if solution.cost_interval:
         cells |= dict(zip(("cost_low", "cost_high"), solution.cost_interval, strict=True))
     for text, rule in solution.constraints.items():

@@ -47,9 +47,10 @@ def stated_index(max_pf: float | None) -> float | None:
     return typed if isclose(beta, typed, rel_tol=1e-12) else None
 
 
-def stated_target(max_pf: float | None) -> str:
-    """Return the target as the user gave it, as a probability or as an index."""
-    return target(max_pf) if (beta := stated_index(max_pf)) is None else f"beta {beta:g}"
+def stated_target(max_pf: float | None, per: float | None = None) -> str:
+    """Return the target as the user gave it, as a probability or as an index, and the period that it is for."""
+    stated = target(max_pf) if (beta := stated_index(max_pf)) is None else f"beta {beta:g}"
+    return f"{stated} per {exact(per)}" if max_pf and per else stated
 
 
 def labelled(name: str, labels: Mapping[str, str]) -> str:

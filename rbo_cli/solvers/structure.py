@@ -93,11 +93,17 @@ def applicable(problem: Problem) -> dict[str, str]:
     if not (problem.design and problem.cost and targeted(problem)):
         return {}
     reasons = barriers(problem)
-    return {
+    methods = {
         "sf": describe_roles(problem, reasons, "uses the score function"),
         "dftr": "re-evaluates common points at every design; needs no structure, and the most calls",
         "dftr-r": describe_roles(problem, reasons, "reweights"),
         "pilot": "descends on the quantiles of g at fixed points; for smooth limit states and many design variables",
         "sora": "first-order reliability, corrected by sampling; needs smooth limit states",
         "kriging": "learns the limit states from few calls; for slow models, of up to about 200 inputs if smooth",
+    }
+    if problem.histories.keys().isdisjoint(targeted(problem)):
+        return methods
+    return {
+        "pilot": "searches for a target over time, whichever sampling method is named",
+        "kriging": methods["kriging"],
     }

@@ -191,11 +191,17 @@ def with_curves(task: Task, name: str, whole: Estimate, figures: Figures) -> Est
         met = int(np.argmin(np.append(judged.high <= limit, False))) * (per or 1) * whole.trusted
         met_until = life.times[min(life.survived + met, len(life.times)) - 1] if met else 0.0
 
-    def listed(curve: Curve) -> tuple[list[float], list[tuple[float, float]]]:
-        value, low, high = (np.append(np.zeros(life.survived), ends).tolist() for ends in curve[:3])
+    def listed(curve: Curve, steps: int = 1) -> tuple[list[float], list[tuple[float, float]]]:
+        each_step = (np.append(np.zeros(life.survived), ends.repeat(steps)) for ends in curve[:3])
+        value, low, high = (ends[: len(life.times)].tolist() for ends in each_step)
         return value, list(zip(low, high, strict=True))
 
-    curves = OverTime(list(life.times), *listed(figures.cumulative), *listed(figures.rate), met_until)
+    curves = OverTime(
+        list(life.times), *listed(figures.cumulative), *listed(figures.rate), met_until, life.span(life.survived)
+    )
+    if per and figures.periods:
+        rates, intervals = listed(figures.periods, per)
+        curves = replace(curves, per=life.span(per), period_rate=rates, period_rate_interval=intervals)
     return replace(whole, over_time=curves)
 
 

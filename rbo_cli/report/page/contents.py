@@ -10,6 +10,7 @@ from rbo_cli.report.page.distributions import distributions
 from rbo_cli.report.page.drawing import Picture, style
 from rbo_cli.report.page.front import front
 from rbo_cli.report.page.held_sweep import held_sweep
+from rbo_cli.report.page.life import over_time
 from rbo_cli.report.page.markup import Listing, Section, document
 from rbo_cli.report.page.path import path
 from rbo_cli.report.page.vectors import along_vectors
@@ -66,6 +67,8 @@ def _sources(origin: Provenance, facts: Mapping[str, str]) -> Iterator[Section]:
 
 
 def _pictures(result: Result, shown: Exhibits | None) -> Iterator[Picture]:
+    if isinstance(result, Assessment):
+        yield from over_time(result)
     if isinstance(result, Solution) and result.history:
         if shown and shown.design_map:
             yield path(result, shown.problem.start, shown.design_map)

@@ -80,7 +80,7 @@ def importance(result: Assessment) -> Picture:
     known = [(name, state) for name, state in result.limit_states.items() if state.importance and state.trusted]
     known.sort(key=lambda item: urgency(item[1]), reverse=True)
     panels = [
-        (name, [bar for bar in ranked(state.importance, result.labels) if bar[1] >= 5e-4])
+        (name, [bar for bar in ranked(state.importance, result) if bar[1] >= 5e-4])
         for name, state in known[:MOST_PANELS]
     ]
     across = min(len(panels), COLUMNS)

@@ -1,4 +1,4 @@
-"""The plot of pf along a vector of limit states: over the members, or over the service life."""
+"""The plot of pf along a vector of limit states, such as the members of a structure."""
 
 from collections.abc import Iterator, Sequence
 from itertools import islice

@@ -25,6 +25,8 @@ def estimated(result: Assessment) -> Iterator[Block]:
     yield from _tabled(["constraint", "value", "95% interval", "limit", "verdict"], rows)
     among_limit_states = {f"{kind}({name})" for name in result.limit_states for kind in OF_FAILURES}
     figures = [item for item in result.statistics.items() if not (item[1].trusted and item[0] in among_limit_states)]
+    steps = tuple(f"pf({name} until " for name in result.limit_states)  # of `first_failure`; the curves show them
+    figures = [item for item in figures if not item[0].startswith(steps)]
     figures.sort(key=lambda item: item[1].trusted)
     rows = [
         [text, *_cells(each.value, each.interval), each.basis if each.interval else ABSENT]

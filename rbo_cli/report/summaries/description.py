@@ -6,10 +6,11 @@ from math import isfinite
 from typing import Any
 
 from rbo_cli.problem.dependence.correlation import KERNELS
+from rbo_cli.problem.elements import vector_of
 from rbo_cli.report.blocks import Block, Facts, Table, Text
 from rbo_cli.report.lengths import MOST_LISTED
 from rbo_cli.report.numbers import assignments, digits_for, exact, number, rounded, stated_target, written
-from rbo_cli.studies.inspection.describe import Dependence, Description, DiscreteVariable
+from rbo_cli.studies.inspection.describe import Dependence, Description, DiscreteVariable, Requirement, ServiceLife
 from rbo_cli.studies.inspection.scatter import Scatter
 from rbo_cli.studies.wording import listed
 
@@ -56,9 +57,11 @@ def statement(found: Description, design: str) -> Iterator[Block]:
         yield table(["design", "start", "one of"], rows, left=(0, 2))
     rows = {name: _figures(each) for name, each in found.random.items()}
     yield table(["random", "distribution", "mean", "std", "0.1%", "5%", "95%", "99.9%"], rows, left=(0, 1))
+    constants = {name: each for name, each in found.constants.items() if name != "t" or not found.time}
     definitions = {
         "cases": found.cases,
-        "constants": _values(found.constants, 9),
+        "time": _time(found.time) if found.time else "",
+        "constants": _values(constants, 9),
         "ranges": _few([f"{name} from {exact(a)} to {exact(b)}" for name, (a, b) in found.ranges.items()], "; ")
         + "; the figures here are for the middle" * bool(found.ranges),
         "correlation": _few([*map(_dependence, found.dependence)], "; "),
@@ -66,8 +69,10 @@ def statement(found: Description, design: str) -> Iterator[Block]:
         "cost": found.cost or "; ".join(f"{name} = {text}" for name, text in found.costs.items()),
         "constraints": _few(found.constraints, "; "),
     }
+    renewed = found.time.renewed if found.time else {}
+    parameters = {name: _parameters(each, design, renewed.get(vector_of(name))) for name, each in found.random.items()}
     groups = {
-        "native parameters": sentences({name: _parameters(each, design) for name, each in found.random.items()}),
+        "native parameters": sentences(parameters),
         "": {label: text for label, text in definitions.items() if text},
         "models": {
             name: f"{listed(model.outputs, MOST_LISTED)} from {listed(model.inputs, MOST_LISTED)}, by {model.runs}"
@@ -80,13 +85,22 @@ def statement(found: Description, design: str) -> Iterator[Block]:
     for model in (model for model in found.models.values() if model.cells):
         rows = {name: [each.cell, each.label, number(each.saved, 6)] for name, each in model.cells.items()}
         yield table(["name", "cell", "label", "saved value"], rows, left=(0, 1, 2), keys=4)
-    rows = {
-        name: ["needs a model" if state.g_at_mean is None else number(state.g_at_mean), stated_target(state.max_pf)]
-        for name, state in found.limit_states.items()
-    }
+    rows = {name: _requirement(state) for name, state in found.limit_states.items()}
     if rows:
         at = f", at {design}" if found.design or found.choices else ""
         yield table(["limit state", f"g at the mean{at}", "target"], rows)
+
+
+def _time(life: ServiceLife) -> str:
+    count = round(life.until / life.step)
+    return f"t runs from {exact(life.step)} to {exact(life.until)}, in {count:,} step{'s' * (count > 1)}"
+
+
+def _requirement(state: Requirement) -> list[str]:
+    """Return the cells of a limit state's row."""
+    g = "needs a model" if state.g_at_mean is None else "lowest " * state.over_time + number(state.g_at_mean)
+    for_life = bool(state.over_time and state.max_pf and not state.per)
+    return [g, stated_target(state.max_pf, state.per) + " for the life" * for_life]
 
 
 def _folded(rows: Mapping[str, Any], owner: Mapping[str, str]) -> Iterator[tuple[str, Any]]:
@@ -125,8 +139,8 @@ def _figures(variable: Scatter) -> list[str]:
     return [variable.dist, *(sign + rounded(value, own) if isfinite(value) else "none" for value, own in figures)]
 
 
-def _parameters(variable: Scatter, design: str) -> str:
-    parts = [_values(variable.native)]
+def _parameters(variable: Scatter, design: str, renewed: float | None) -> str:
+    parts = [_values(variable.native), f"renewed every {exact(renewed)}" if renewed else ""]
     if variable.characteristic is not None:
         parts.append(f"characteristic value {number(variable.characteristic)}")
     if variable.observations:
@@ -139,6 +153,7 @@ def _parameters(variable: Scatter, design: str) -> str:
     if variable.truncate:
         parts.append(f"truncated to [{', '.join(variable.truncate)}]")
     for key, count in variable.periods.items():
+        count = vector_of(count) if renewed else count
         parts.append(f"for one period, and the table has the {'largest' if key == 'max_of' else 'smallest'} of {count}")
     if variable.follows:
         parts.append(f"follows {listed(variable.follows)}, shown at {design}")

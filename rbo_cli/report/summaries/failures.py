@@ -1,6 +1,6 @@
 """How each governing limit state fails: the inputs that matter most, their design values and partial factors."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -32,17 +32,17 @@ def tables(result: Assessment) -> Iterator[Block]:
     shown = order if len(order) <= FEW and not isinstance(result, Solution) else governing(order, known)
     seeds = result.subject.seeds if result.subject else frozenset()
     spreads = _spreads(result) if known else {}
-    yield from (_table(name, known[name], result.labels, seeds, spreads) for name in shown)
+    yield from (_table(name, result, seeds, spreads) for name in shown)
     if others := [name for name in order if name not in shown]:
-        more = [_table(name, known[name], result.labels, seeds, spreads) for name in others[:MOST_TABLED]]
+        more = [_table(name, result, seeds, spreads) for name in others[:MOST_TABLED]]
         yield More(f"The inputs of {listed(others)} are left out.", more, "The inputs of the other limit states")
 
 
-def ranked(importance: Mapping[str, Any], labels: Mapping[str, str]) -> list[tuple[str, float]]:
+def ranked(importance: Mapping[str, Any], result: Assessment) -> list[tuple[str, float]]:
     """Return the largest importance factors, in the rows of the tables, and the sum of the rest."""
     shares = elements(importance)
-    rows = grouped_rows(shares)
-    order = [(row_title(names, labels), sum(shares[name] for name in names)) for names in rows]
+    rows = grouped_rows(shares, _renewed(result))
+    order = [(row_title(names, result.labels), sum(shares[name] for name in names)) for names in rows]
     if len(order) <= MOST_CURVES + 1:
         return order
     rest = [share for _, share in order[MOST_CURVES:]]
@@ -72,12 +72,15 @@ def _spreads(result: Assessment) -> dict[str, float]:
     return dict(zip(problem.random, (np.abs(upper - lower) / 2).tolist(), strict=True))
 
 
-def _table(
-    name: str, state: Estimate, labels: Mapping[str, str], seeds: frozenset[str], spreads: Mapping[str, float]
-) -> Table:
+def _renewed(result: Assessment) -> Collection[str]:
+    return result.subject.life.renewed if result.subject and result.subject.life else ()
+
+
+def _table(name: str, result: Assessment, seeds: frozenset[str], spreads: Mapping[str, float]) -> Table:
+    state, labels = result.limit_states[name], result.labels
     point, shares = elements(state.design_point or state.failing_point or {}), elements(state.importance)
     factors = elements(state.partial_factors)
-    groups = grouped_rows(shares) if shares else [[each] for each in point]
+    groups = grouped_rows(shares, _renewed(result)) if shares else [[each] for each in point]
     rows: list[list[str]] = []
     explained, left_out = 0.0, 0
     for group in groups:
@@ -103,17 +106,21 @@ def _table(
     return Table(header, [row[: len(header)] for row in rows])
 
 
-def grouped_rows(shares: Mapping[str, float]) -> list[list[str]]:
-    """Return the rows, the most important first. Many elements of a vector share one, so a field is not outranked."""
+def grouped_rows(shares: Mapping[str, float], renewed: Collection[str] = ()) -> list[list[str]]:
+    """Return the rows, the most important first. Many elements of a vector share one, so a field is not outranked.
+
+    A variable that is renewed is always one row, since it is chance in which of its periods a sample fails.
+    """
     vectors: dict[str, list[str]] = {}
-    for name in (name for name, share in shares.items() if share > 0):
+    for name in (name for name, share in shares.items() if share > 0 or vector_of(name) in renewed):
         vectors.setdefault(vector_of(name), []).append(name)
     groups = []
-    for names in vectors.values():
-        total = sum(shares[name] for name in names)
+    for vector, names in vectors.items():
+        if not (total := sum(shares[name] for name in names)):
+            continue
         leading = sorted(names, key=lambda name: -shares[name])[:FEW]
         apart = sum(shares[name] for name in leading) >= EXPLAINED * total - NEGLIGIBLE and total >= NEGLIGIBLE
-        groups += [[name] for name in names] if apart else [names]
+        groups += [[name] for name in names] if apart and vector not in renewed else [names]
     return sorted(groups, key=lambda group: -sum(shares[name] for name in group))
 
 

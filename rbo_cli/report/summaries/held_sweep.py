@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from rbo_cli.report.blocks import Block, Facts, Table, Text
 from rbo_cli.report.numbers import ABSENT, assignments, digits_for, elements, labelled, number, percent
+from rbo_cli.report.summaries.life import worst_periods
 from rbo_cli.report.summaries.summary import onward
 from rbo_cli.report.summaries.verdicts import basis, estimate_cells
 from rbo_cli.studies.results import Sweep
@@ -33,6 +34,7 @@ def held_sweep(result: Sweep) -> Iterator[Block]:
     yield from (Text(f"{result.parameter}={value}: {each.message}", "doubt") for value, each in faulty)
     facts = {
         "design": assignments(elements(first.design), 9),
+        "per": worst_periods(each for _, each in points),
         "tolerance": f"up to {percent(first.tolerance)} over a target counts as met" if first.tolerance else "",
         "calls": f"{result.calls.search + result.calls.check:,}",
         "seed": str(result.seed),

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from rbo_cli.report.blocks import Block, Command, Facts, Text
 from rbo_cli.report.lengths import MOST_LISTED
 from rbo_cli.report.numbers import number, percent, probability
-from rbo_cli.report.summaries import costs, failures, posterior, verdicts
+from rbo_cli.report.summaries import costs, failures, life, posterior, verdicts
 from rbo_cli.report.summaries.design import design
 from rbo_cli.report.summaries.worst_cases import worst_cases
 from rbo_cli.studies.gate import NO_NUMBER, findings
@@ -30,6 +30,7 @@ def summary(result: Assessment) -> Iterator[Block]:
     yield from design(result)
     yield from verdicts.checks(result)
     yield from worst_cases(result)
+    yield from life.curves(result)
     yield from costs.estimated(result)
     yield from failures.tables(result)
     yield from posterior.changes(result)

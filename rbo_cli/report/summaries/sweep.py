@@ -10,6 +10,7 @@ from rbo_cli.report.lengths import MOST_LISTED
 from rbo_cli.report.numbers import ABSENT, digits_apart, digits_for, elements, exact, number, percent
 from rbo_cli.report.summaries.costs import change
 from rbo_cli.report.summaries.held_sweep import held_sweep
+from rbo_cli.report.summaries.life import worst_periods
 from rbo_cli.report.summaries.summary import onward, verdict
 from rbo_cli.report.summaries.verdicts import basis, estimate_cells, urgency
 from rbo_cli.studies.results import Front, Solution, Sweep
@@ -57,6 +58,7 @@ def sweep(result: Sweep) -> Iterator[Block]:
         "max_pf": "of the strictest target; the others keep their ratio to it" * (several and of_targets),
         "pf": "of the limit state that is nearest to its target, or furthest over it" * several,
         "ranges": "each figure is that of its worst case" * any(s.worst_case for s in first.limit_states.values()),
+        "per": worst_periods(solutions),
         "tolerance": f"up to {percent(first.tolerance)} over a target counts as met" if first.tolerance else "",
         "method": ", ".join(dict.fromkeys(solution.method for _, solution in points)),
         "calls": f"{result.calls.search:,} for the searches, {result.calls.check:,} for the checks",

@@ -83,16 +83,11 @@ def grounds(states: Iterable[Estimate]) -> str:
 
 def estimate_cells(state: Estimate, tolerance: float) -> list[str | Text]:
     """Return pf, interval, beta, target and verdict, with the digits that show why the verdict follows."""
+    target = numbers.stated_target(state.max_pf, state.over_time.per if state.over_time else None)
     if not state.trusted or state.pf is None:
         low, high = state.interval or (0, 0)
         rough = f"({probability(low, 2)} to {probability(high, 2)})" if high < FAR_APART * low else ABSENT
-        return [
-            "unknown",
-            Text(rough, "faint"),
-            ABSENT,
-            numbers.stated_target(state.max_pf),
-            Text("untrusted", "doubt"),
-        ]
+        return ["unknown", Text(rough, "faint"), ABSENT, target, Text("untrusted", "doubt")]
     limit = [state.max_pf * (1 + tolerance)] if state.max_pf else []
     digits = numbers.digits_apart(*(state.interval or ()), *limit)
     pf, interval = probability(state.pf, digits), "none"
@@ -100,7 +95,7 @@ def estimate_cells(state: Estimate, tolerance: float) -> list[str | Text]:
         ends = [probability(end, digits) for end in state.interval]
         pf, interval = f"< {ends[1]}" if state.only_bounded or not state.pf else pf, " to ".join(ends)
     outcome = Text(state.verdict or ABSENT, TONES[state.verdict])
-    return [pf, interval, _index(state), numbers.stated_target(state.max_pf), outcome]
+    return [pf, interval, _index(state), target, outcome]
 
 
 def _index(state: Estimate) -> str:

@@ -51,7 +51,7 @@ def read_problem(reader: Reader, root: Node, name: str, set_constants: Mapping[s
     failures = read_limit_states(reader, _labelled(reader, sections.get("limit_states")), discrete)
     failures = read_systems(reader, _labelled(reader, sections.get("systems")), failures)
     conditions, survived = read_given(reader, sections.get("given"), discrete, failures.states)
-    life = Life(reader.times, survived) if reader.times else None
+    life = Life(reader.times, survived, reader.renewed) if reader.times else None
     if any(condition.misses for condition in conditions):
         random |= dict.fromkeys(OF_MEASUREMENTS, standard_normal(reader.faults.place(sections["given"].line)))
     costs = Costs(reader, failures, life)

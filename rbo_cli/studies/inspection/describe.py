@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from rbo_cli.problem.arrays import Array
-from rbo_cli.problem.dependence.correlation import Correlation
+from rbo_cli.problem.dependence.correlation import KERNELS, Correlation
+from rbo_cli.problem.elements import vector_of
 from rbo_cli.problem.expressions.program import Program
 from rbo_cli.problem.expressions.system_function import combine, rows
 from rbo_cli.problem.models import Model
@@ -27,6 +28,18 @@ class Requirement:
     g: str
     max_pf: float | None
     g_at_mean: float | None  # None when it takes a model to tell
+    over_time: bool = False  # g at the mean is then the lowest of the life
+    per: float | None = None  # the length of each period that the target is for
+
+
+@dataclass(frozen=True)
+class ServiceLife:
+    """These are the section `time`, and the spans of time that the file gives elsewhere."""
+
+    until: float
+    step: float
+    survived: float
+    renewed: Mapping[str, float]  # the time for which each such variable keeps a value; a process has a length instead
 
 
 @dataclass(frozen=True)
@@ -81,6 +94,7 @@ class Description:
     methods: Mapping[str, str]  # how each would treat the problem
     warnings: tuple[str, ...]
     cases: str = ""  # the table, and the row whose values are shown
+    time: ServiceLife | None = None
 
 
 def describe(problem: Problem, at: Mapping[str, float] | None = None) -> Description:
@@ -92,6 +106,7 @@ def describe(problem: Problem, at: Mapping[str, float] | None = None) -> Descrip
     return Description(
         problem=problem.name,
         cases=_cases(problem),
+        time=_time(problem),
         description=problem.description,
         constants=problem.grouped(problem.constants),
         ranges=problem.ranges,
@@ -143,8 +158,18 @@ def _requirements(problem: Problem, x: Array) -> dict[str, Requirement]:
     for name, target in problem.targets.items():
         function = problem.system_functions[name]
         modelled = problem.graph.inputs([problem.components[row] for row in rows(function)]) & outputs.keys()
-        states[name] = Requirement(texts[name], target, None if modelled else float(combine(function, components)))
+        g, history = None if modelled else float(combine(function, components)), problem.histories.get(name)
+        per = problem.life.span(history.per) if problem.life and history and history.per else None
+        states[name] = Requirement(texts[name], target, g, history is not None, per)
     return states
+
+
+def _time(problem: Problem) -> ServiceLife | None:
+    if (life := problem.life) is None:
+        return None
+    processes = {vector_of(each.names[0]) for each in problem.correlation if each.measure in KERNELS}
+    renewed = {name: life.span(steps) for name, steps in life.renewed.items() if name not in processes}
+    return ServiceLife(life.times[-1], life.times[0], life.span(life.survived), renewed)
 
 
 def _cases(problem: Problem) -> str:
