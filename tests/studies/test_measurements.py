@@ -5,7 +5,6 @@ import pytest
 from scipy.special import ndtr
 
 from rbo_cli import InputError, load, reliability, solve
-from rbo_cli.spec.gallery import examples
 
 STANDARD = {"dist": "normal", "mean": 0, "std": 1}
 
@@ -165,7 +164,19 @@ def test_a_measurement_that_nothing_explains_does_not_pass():
 
 
 def test_the_last_year_before_a_repair(seed):
-    solution = solve(examples()["corroding_girder"], seed=seed)
+    girder = {
+        "design": {"year": {"bounds": [26, 80], "step": 1}},
+        "random": {
+            "rate": {"dist": "lognormal", "mean": 0.08, "cov": 0.5},
+            "power": {"dist": "normal", "mean": 0.9, "std": 0.05},
+            "strength": {"dist": "normal", "mean": 95, "std": 6},
+            "moment": {"dist": "normal", "mean": 1000, "std": 120},
+        },
+        "given": [{"measured": "rate * 25^power", "value": 2.0, "error": 0.2}],
+        "cost": "-year",
+        "limit_states": {"bending": {"g": "strength * (20 - rate * year^power) - moment", "min_beta": 3.3}},
+    }
+    solution = solve(girder, seed=seed)
     year = solution.design["year"]
     assert solution.exit_code == 0
     assert girder_pf(year) < ndtr(-3.3) < girder_pf(year + 1)
