@@ -8,13 +8,17 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from math import ceil, inf, log
 from time import perf_counter
+from typing import Self
 
 import numpy as np
 from scipy.special import ndtri
 
 from rbo_cli.estimators.estimate import clopper_pearson
+from rbo_cli.estimators.sampling.chains import Function
+from rbo_cli.estimators.sampling.mixtures import EDGE, Sampler
 from rbo_cli.estimators.sampling.points import block_size, normal
 from rbo_cli.estimators.sampling.quantiles import lower_tail
+from rbo_cli.estimators.sampling.regions import COMMON, NEGLIGIBLE
 from rbo_cli.estimators.statistics.estimate import StatisticEstimate
 from rbo_cli.evaluation.evaluator import Evaluator
 from rbo_cli.problem.arrays import Array
@@ -50,7 +54,8 @@ class PlainSample:
     """Counts, and a few telling points, from independent points of φ. Only those where what is given held count."""
 
     problem: Problem
-    drawn: int = 0
+    calls: int = 0
+    drawn: float = 0  # points of φ, with those that were left out because what is given could not hold there
     held: int = 0
     failures: dict[str, int] = field(default_factory=dict)  # points with no number are among them
     failing: dict[str, Array] = field(default_factory=dict)  # the first FAILURES of those points, and of GIVEN's
@@ -60,11 +65,12 @@ class PlainSample:
 
     @property
     def ruled_out(self) -> RuledOut | None:
-        return ruled_out_by(self.drawn, self.held) if self.held else None
+        return ruled_out_by(self.calls, self.held) if self.held else None
 
-    def add(self, u: Array, components: Array) -> None:
+    def add(self, u: Array, components: Array, drawn: float) -> None:
+        """Adds points that stand for so many points of φ."""
         problem = self.problem
-        self.drawn += u.shape[1]
+        self.calls, self.drawn = self.calls + u.shape[1], self.drawn + drawn
         if problem.given is not None:
             held = combine(problem.given, components) < 0
             u, components = u[:, held], components[:, held]
@@ -90,7 +96,7 @@ class PlainSample:
             return figure
         low, high = self._interval(key)
         if low > figure.interval[1] or high < figure.interval[0]:
-            return replace(figure, trusted=False, note=f"a plain sample of {self.drawn:,} points contradicts it")
+            return replace(figure, trusted=False, note=f"a plain sample of {self.calls:,} points contradicts it")
         return figure
 
     def _interval(self, key: str) -> tuple[float, float]:
@@ -143,39 +149,85 @@ def plain_sample(
     keys: Sequence[str],
     rng: np.random.Generator,
     remember: Callable[[Callable[[], int]], int],
+    where_given: Callable[[PlainSample], Sampler | None] = lambda _: None,
 ) -> PlainSample:
     """Returns a sample for these limit states, and for these means, standard deviations and quantiles.
 
     Each limit state is followed to FAILURES failures, or to as many points as would show so many at its limit. With
     None for a limit it is only counted, and with 0 it is followed as far as is affordable.
 
-    Models are timed, so a resumed run must `remember` how many points there were.
+    Models are timed, so a resumed run must `remember` how many points there were. If what is given is rare,
+    `where_given` returns a proposal that covers it, from which the points are then drawn by rejection.
     """
     problem, components = evaluator.problem, evaluator.at(x)
     nothing = np.empty(0), np.empty((len(problem.random), 0))
     sample = PlainSample(problem, failures=dict.fromkeys(limits, 0), extremes=dict.fromkeys(keys, nothing))
     tails = [lower_tail(level)[1] if (level := problem.statistics[key].level) else 0.0 for key in keys]
 
+    points, tried = _Rejection(len(problem.random)), 0
+
     def still_wanted() -> float:
         """Returns how many more points would show the rarest thing that is looked for."""
         open_ = [limit for name, limit in limits.items() if limit is not None and sample.failures[name] < FAILURES]
         rarest = min([*open_, *tails], default=inf)
-        return (FAILURES / rarest - sample.held) * (sample.drawn + 1) / (sample.held + 1) if rarest else inf
+        return (FAILURES / rarest - sample.held) / points.share_held(sample) if rarest else inf
 
     def draw(most: float, seconds: float = inf) -> int:
+        """Draws points up to a total of `most`, and returns the total."""
+        nonlocal tried
         deadline = inf
-        while (wanted := min(still_wanted(), most - sample.drawn)) >= 1:
-            if sample.drawn >= ALWAYS_AFFORDABLE and perf_counter() > deadline:
+        while (wanted := min(still_wanted(), most - tried)) >= 1:
+            if tried >= ALWAYS_AFFORDABLE and perf_counter() > deadline:
                 break
-            size = min(wanted, max(sample.drawn, FAILURES**2), _block(problem))
-            u = normal(rng, len(problem.random), ceil(size))
-            sample.add(u, components(u))
+            size = ceil(min(wanted, max(tried, FAILURES**2), _block(problem)))
+            u, tried = points.draw(size, rng), tried + size
+            sample.add(u, components(u), size / points.bound)
             deadline = min(deadline, perf_counter() + seconds)  # the first block has paid for the models' imports
-        return sample.drawn
+        return tried
 
     most = min(max(affordable(problem), ALWAYS_AFFORDABLE), BUDGET_SHARE * evaluator.left)
+    if problem.given is not None:
+        draw(min(most, ALWAYS_AFFORDABLE) / 2)
+        if sample.held < COMMON * tried and still_wanted() > most and (proposal := where_given(sample)):
+            points = _Rejection.towards(proposal, problem, components, rng)
+            most = most if points.proposal is None else max(most / 4, ALWAYS_AFFORDABLE)  # a mixture is slower to draw
     draw(remember(lambda: draw(most, 2 * SECONDS)) if problem.models else most)
     return sample
+
+
+@dataclass(frozen=True)
+class _Rejection:
+    """Draws points of φ, or of φ where what is given holds, by von Neumann's rejection from a proposal.
+
+    A point stays with the probability φ / (q · bound), before any call. That assumes nothing about the failures.
+    """
+
+    dimension: int
+    proposal: Sampler | None = None
+    bound: float = 1.0  # on φ / q where what is given holds
+    chance: float | None = None  # of that
+
+    @classmethod
+    def towards(cls, proposal: Sampler, problem: Problem, components: Function, rng: np.random.Generator) -> Self:
+        """Returns a sampler whose bound covers nearly all of a trial, or a plain one if that is as good."""
+        assert problem.given is not None
+        u = proposal.draw(rng.uniform(EDGE, 1, (len(problem.random), ALWAYS_AFFORDABLE // 2)))
+        weights = np.sort(np.exp(proposal.log_weight(u))[combine(problem.given, components(u)) < 0])
+        if not weights.any():
+            return cls(len(u))
+        bound = float(weights[np.searchsorted(np.cumsum(weights), (1 - NEGLIGIBLE) * weights.sum())])
+        return cls(len(u), proposal, bound, weights.sum() / u.shape[1]) if bound < 1 else cls(len(u))
+
+    def draw(self, count: int, rng: np.random.Generator) -> Array:
+        """Returns those of so many points that stay."""
+        if self.proposal is None:
+            return normal(rng, self.dimension, count)
+        u = self.proposal.draw(rng.uniform(EDGE, 1, (self.dimension, count)))
+        return u[:, rng.random(count) * self.bound < np.exp(self.proposal.log_weight(u))]
+
+    def share_held(self, sample: PlainSample) -> float:
+        """Returns the share of the points that are tried at which what is given holds."""
+        return self.chance / self.bound if self.chance else (sample.held + 1) / (sample.drawn + 1)
 
 
 def affordable(problem: Problem) -> int:

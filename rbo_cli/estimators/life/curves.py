@@ -62,7 +62,7 @@ def _searched(task: Task, name: str) -> "Histories":
             return Histories(task, name, "importance", proposal, max(SAFETY * floor, DEEPEST))
         task = replace(task, suspects=joined(task.suspects, unreached))
     histories = Histories(task, name, "importance", blend([proposal, Proposal()], [1, 1], task.dimension))
-    histories.grow_to(2 * task.plain.drawn if task.plain else 0)
+    histories.grow_to(2 * int(task.plain.drawn) if task.plain else 0)
     return histories
 
 

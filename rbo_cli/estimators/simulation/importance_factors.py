@@ -77,8 +77,10 @@ def _by_name(task: Task, name: str, shares: Array) -> dict[str, float]:
 
 
 def _shares(task: Task, name: str, regions: Sequence[Region]) -> Array:
-    """Return the importance factors by row."""
+    """Return the importance factors by row. A variable that only what is given reads has none."""
     varies, total = task.varying(name), np.zeros(len(task.problem.random))
+    if name in task.problem.system_functions:
+        varies &= np.isin(np.arange(len(varies)), task.problem.rows_read(task.problem.system_functions[name]))
     for region in regions:
         variances = _variances(task, region, varies)
         if variances.any():

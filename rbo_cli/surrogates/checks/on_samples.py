@@ -1,13 +1,16 @@
 """The check on fresh samples of the true limit states, whose figures must survive a plain sample."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 
 from rbo_cli.estimators import ENTRIES, estimator_named
 from rbo_cli.estimators.plain_sample import PlainSample, plain_sample
+from rbo_cli.estimators.sampling.mixtures import Sampler
 from rbo_cli.estimators.statistics.appraisal import keys_of
 from rbo_cli.estimators.task import Estimates, Task
 from rbo_cli.evaluation.session import Session
+from rbo_cli.problem.problem import GIVEN
 from rbo_cli.problem.statistics import OF_FAILURES, OF_QUANTITIES
 from rbo_cli.surrogates.checks.check import Check
 
@@ -28,7 +31,9 @@ class SampleCheck(Check):
         if not (keys := keys_of(problem, *OF_QUANTITIES)) and not limits:
             return None
         remember = partial(self._session.remember, f"plain sample {task.x.tolist()} {task.path}")
-        return plain_sample(task.evaluator, task.x, limits, keys, task.rng(), remember)
+        return plain_sample(
+            task.evaluator, task.x, limits, keys, task.rng(), remember, partial(_where_given, task.branch(1))
+        )
 
     def _probabilities(self, task: Task, names: Sequence[str]) -> Estimates:
         """Yields the named estimator's figures. Where the plain sample contradicts one, it counts failures."""
@@ -44,6 +49,15 @@ class SampleCheck(Check):
             yield name, task.unknown(name, found[name].estimator, f"{note}; use --estimator mc")
         if wrong:
             yield from estimator_named("sobol")(task.branch(RECOUNT), wrong)
+
+
+def _where_given(task: Task, sample: PlainSample) -> Sampler | None:
+    """Returns a proposal for the points at which what is given holds, if a search finds them."""
+    from rbo_cli.estimators.simulation.failure_regions import failure_regions, preview
+
+    task = replace(task, plain=sample, verdicts_only=False)
+    found = failure_regions(task, [GIVEN], preview(task.branch(0)))
+    return found.proposal if found else None
 
 
 def _limit(task: Task, name: str) -> float | None:
