@@ -190,7 +190,7 @@ def plain_sample(
         draw(min(most, ALWAYS_AFFORDABLE) / 2)
         if sample.held < COMMON * tried and still_wanted() > most and (proposal := where_given(sample)):
             points = _Rejection.towards(proposal, problem, components, rng)
-            most = most if points.proposal is None else max(most / 4, ALWAYS_AFFORDABLE)  # a mixture is slower to draw
+            most = min(most, max(affordable(problem) / 2, ALWAYS_AFFORDABLE))  # a mixture is slower to draw
     draw(remember(lambda: draw(most, 2 * SECONDS)) if problem.models else most)
     return sample
 

@@ -7,7 +7,6 @@ from numpy.typing import NDArray
 
 Array = NDArray[Any]
 TINY = 1e-300  # keeps a divisor or a logarithm's argument above 0, in any units
-ROUND_OFF = 1e-12  # of a value's size: the difference that some thousands of operations on doubles can add up to
 LARGEST_NORMAL = 38  # standard normal value whose tail probability a double still holds
 MOST_STEPS = 60  # of a search for a root or a bracket: even halving has then used up the 53 bits of a double
 BLOCK_NUMBERS = 1 << 22  # that one block of work may hold: 32 MB

@@ -17,6 +17,8 @@ from rbo_cli.estimators.sampling.reweighting import GROUPS
 from rbo_cli.estimators.sampling.standardization import NEARLY_EQUAL, representatives, spreads_at, standardized
 from rbo_cli.estimators.sampling.standardization import alike as correlated
 from rbo_cli.estimators.sampling.subspace import sources
+from rbo_cli.estimators.task import Task
+from rbo_cli.evaluation.evaluator import Evaluator
 from rbo_cli.problem.arrays import ROUND_OFF, TINY, Array
 from rbo_cli.problem.expressions.system_function import FEW_BRANCHES, SystemFunction, branches, combine, rows
 from rbo_cli.surrogates.surrogate import Surrogate
@@ -175,6 +177,12 @@ def weighted_regions(
     `g_of` gives the function that stands for the system function, or for one of its branches.
     """
     problem, joint, dimension = surrogate.problem, surrogate.problem.joint(x), len(surrogate.problem.random)
+    for name in (name for name in problem.histories if problem.event(name) == system):
+        from rbo_cli.estimators.life.steps import step_regions, union_proposal  # other problems do not wait for them
+
+        task = Task(Evaluator(problem, surrogate), x, int(rng.integers(1 << 30)))
+        steps = step_regions(task, name, floor / np.sqrt(len(problem.histories[name].steps)), goal)
+        return [(Region(union_proposal(steps, dimension, for_curve=False)), 1.0)]
     parts = branches(system) if len(branches(system)) <= FEW_BRANCHES else [system]
     read = [row for row, name in enumerate(problem.random) if name in problem.reads(system)] if joint.steps else []
     states = states_among(joint, sources(joint, read)) if goal == 0 else []

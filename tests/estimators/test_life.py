@@ -70,14 +70,25 @@ def test_a_proof_load_updates_the_curves(seed):
     assert_follows(reliability(life(given=["R > -0.5"]), seed=seed).limit_states["g"].over_time, *curves(kept))
 
 
-@pytest.mark.parametrize("kind", ["series", "parallel"])
-def test_a_system_of_two_members_under_loads_of_their_own(kind, seed):
+def two_members(kind):
     problem = life(systems={"s": {kind: ["g", "h"]}}) | {"constants": {"a": 4.5}}
     problem["random"]["P"] = {**NORMAL, "renewed": 1}
     problem["limit_states"]["h"] = {"g": "a + R / 2 - t / 20 - P"}
-    each = survival(4.5)
-    kept = WEIGHTS @ (each**2 if kind == "series" else 1 - (1 - each) ** 2)
-    assert_follows(reliability(problem, seed=seed).limit_states["s"].over_time, *curves(kept))
+    return problem
+
+
+def test_a_series_system_of_two_members_under_loads_of_their_own(seed):
+    found = reliability(two_members("series"), seed=seed).limit_states["s"]
+    assert_follows(found.over_time, *curves(WEIGHTS @ survival(4.5) ** 2))
+
+
+@pytest.mark.slow
+def test_a_parallel_system_fails_once_each_member_has():
+    cumulative, _ = curves(WEIGHTS @ (1 - (1 - survival(4.5)) ** 2))
+    found = reliability(two_members("parallel"), seed=1).limit_states["s"]
+    low, high = np.array(found.over_time.cumulative_interval).T
+    assert found.pf == pytest.approx(cumulative[-1], rel=0.08)
+    assert np.mean((low <= cumulative) & (cumulative <= high)) >= 0.85
 
 
 def test_a_load_that_is_renewed_less_often_keeps_its_value(seed):

@@ -139,15 +139,16 @@ def test_failures_that_lie_in_no_region_are_counted(seed):
     assert result.limit_states["g"].pf == pytest.approx(1 / 2000, rel=0.1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("given", ["U[1] > 3", {"measured": "U[1]", "value": 2, "error": 0.01}])
 def test_a_band_is_seen_under_a_rare_condition(given, seed):
     """The band holds five times the target, and one plain point in 1.5 million would both meet it and the condition."""
     state = {"g": "where(abs(U[2] - 1) < 0.001, -1, 5 - U[3])", "max_pf": 1e-4}
     problem = {"random": SIX, "given": [given], "limit_states": {"g": state}}
-    low, high = reliability(problem, seed=seed, max_calls=2_000_000).limit_states["g"].interval
+    low, high = reliability(problem, seed=seed).limit_states["g"].interval
     assert low <= ndtr(1.001) - ndtr(0.999) <= high
 
 
 def test_a_variable_that_only_the_condition_reads_has_no_importance(seed):
     problem = {"random": SIX, "given": ["U[1] > 3"], "limit_states": {"g": {"g": "3 - U[2]"}}}
-    assert reliability(problem, seed=seed).limit_states["g"].importance["U[2]"] == 1
+    assert reliability(problem, seed=seed).limit_states["g"].importance["U"] == [0, 1, 0, 0, 0, 0]

@@ -48,9 +48,10 @@ def failure_regions(task: Task, names: Sequence[str], probed: Array) -> Failures
     Returns None if that does not cover them either, as when a model fails by random numbers of its own.
     """
     found = _search(task, names, probed)
-    if (unreached := uncovered(task, names, found.proposal)) is None:
+    if uncovered(task, names, found.proposal) is None:
         return found
-    found = _search(replace(task.branch(1), suspects=joined(task.suspects, unreached)), names, probed)
+    seen = uncovered(task, names, None)  # all of them: they spread as the region does, which a few chains may not
+    found = _search(replace(task.branch(1), suspects=joined(task.suspects, seen)), names, probed)
     return found if uncovered(task, names, found.proposal) is None else None
 
 
