@@ -127,6 +127,16 @@ def test_a_small_region_that_decides_the_stricter_target_is_not_left_out_of_its_
     assert solution.stricter_cost in (None, pytest.approx(6 + ndtri(2 / 3), rel=0.03))
 
 
+def test_nor_is_a_band_that_only_the_plain_sample_has_seen(write):
+    source = """
+        design: {d: {bounds: [1, 20]}}
+        random: {X: {dist: normal, mean: 0, std: 1}, Y: {dist: normal, mean: 0, std: 1}}
+        cost: d
+        limit_states: {a: {g: "d - X - where(abs(Y - 1) < 0.0005, 5, 0)", max_pf: 1e-3}}
+    """
+    assert solve(load(write(source)), seed=1).stricter_cost in (None, pytest.approx(5.22, rel=0.03))
+
+
 def test_several_starts_list_distinct_optima(seed, write):
     source = """
         design: {d: {start: 6, bounds: [-8, 8]}}

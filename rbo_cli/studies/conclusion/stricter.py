@@ -6,15 +6,18 @@ and where a rough estimate bears it out, since a region too small to matter at t
 """
 
 from contextlib import suppress
+from dataclasses import replace
 from itertools import groupby
 
 import numpy as np
 
 from rbo_cli.errors import InputError, ModelError
 from rbo_cli.estimators.estimate import Estimate
+from rbo_cli.estimators.plain_sample import PlainSample
 from rbo_cli.estimators.task import Task
 from rbo_cli.evaluation.evaluator import BudgetSpent, Evaluator
 from rbo_cli.problem.arrays import Array, joined
+from rbo_cli.problem.expressions.system_function import combine
 from rbo_cli.solvers.fixed_sample.pilot import pilot
 from rbo_cli.solvers.search import PILOT, SAMPLES, Search, finish
 from rbo_cli.solvers.trust_region.local_model import FULL
@@ -24,6 +27,7 @@ from rbo_cli.studies.setup.options import SPARE_SHARE
 from rbo_cli.studies.setup.plan import why_slow
 
 SAFER = 10
+ROUGH_CALLS = 5000  # of one estimate: a preview, the least search for regions, and a small sample from those
 ACCURACY = 0.03  # of the cost, within which the pilot must have found the checked design's
 
 
@@ -70,8 +74,24 @@ def _is_borne_out(run: Run, state: SolveState, checked: Checked, evaluator: Eval
         verdicts_only=True,
         suspects=joined(checked.plain_failures, likeliest, state.failing_points(run.problem, x)),
     )
-    found = task.estimates(state.stage.check.estimator, list(run.limits))
-    return all(name in found and _is_under(found[name], ALARMING * pf / SAFER) for name, pf in run.limits.items())
+    limits = {name: pf / SAFER for name, pf in run.limits.items()}
+    # One that the check saw under its stricter target has no region that could decide that.
+    names = [name for name, limit in limits.items() if not _is_under(checked.limit_states[name], limit)]
+    for place, name in enumerate(names):
+        part = task.branch(place).within(min(ROUGH_CALLS, evaluator.left / (len(names) - place)))
+        part = replace(part, plain=_still_failing(part, name, limits[name]))
+        found = part.estimates(state.stage.check.estimator, [name]).get(name)
+        if not (found and _is_under(found, ALARMING * limits[name])):
+            return False
+    return True
+
+
+def _still_failing(task: Task, name: str, limit: float) -> PlainSample | None:
+    """Returns the suspects that fail here too, as a sample at this limit, so that the estimate must cover them all."""
+    if task.suspects is None:
+        return None
+    fails = ~(combine(task.event(name), task.components(task.suspects)) >= 0)
+    return PlainSample(task.problem, drawn=1 / limit, failures={name: 1}, failing={name: task.suspects[:, fails]})
 
 
 def _is_under(estimate: Estimate, limit: float) -> bool:
