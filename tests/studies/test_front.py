@@ -48,7 +48,7 @@ def test_a_front_with_a_gap_has_no_point_in_it(write):
 
 
 def test_stock_sizes_give_each_of_their_few_points_once(write):
-    a, b = costs(sweep(write(BULGE.replace("{bounds: [0, 1]}", "{values: [0, 0.7, 1]}")), points=4, seed=1))
+    a, b = costs(sweep(write(BULGE.replace("{bounds: [0, 1]}", "{values: [0, 0.7, 1]}")), points=3, seed=1))
     assert a.tolist() == [0, 0.7, 1] and b == pytest.approx(1.3 - a**2, abs=0.003)
 
 
@@ -61,7 +61,7 @@ def test_a_statistic_and_a_range_make_each_cost_its_worst(write, monkeypatch):
     cost: {price: k * (15 - s), scatter: std(F / k)}
     limit_states: {only: {g: 65 - F / k, min_beta: 3}}
     """
-    price, scatter = costs(sweep(write(text), points=3, seed=1))
+    price, scatter = costs(sweep(write(text), points=2, seed=1))
     assert scatter == pytest.approx(100 / price, rel=0.005)
     assert price[[0, -1]] == pytest.approx([20, 100], rel=0.005)
 

@@ -40,7 +40,7 @@ def for_all_values(
     observer: Observer,
 ) -> Solution:
     """Returns the design, with the figures of a fresh check at the values that are worst for it."""
-    checking = {"estimator": plan.estimator, "tolerance": plan.tolerance, "max_calls": plan.check_calls}
+    checking = {"estimator": plan.estimator or "auto", "tolerance": plan.tolerance, "max_calls": plan.check_calls}
     series = Series(problem, seed, plan.max_time)
     ranges = Ranges(problem, without_settings(reliability), series, observer, **checking, **plan.execution)
     rounds = _Rounds(ranges, solve, plan, starts)

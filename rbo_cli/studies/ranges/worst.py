@@ -1,6 +1,7 @@
 """The worst case of one design: a search of the ranges on rough estimates, then a fresh check at what it found."""
 
 from collections.abc import Callable, Hashable, Iterable, Mapping
+from contextlib import AbstractContextManager
 from dataclasses import replace
 from functools import partial
 from math import inf
@@ -10,10 +11,10 @@ import numpy as np
 from scipy.special import ndtri
 
 from rbo_cli.errors import InputError
-from rbo_cli.estimators import CHEAPEST, ENTRIES
+from rbo_cli.estimators import CHEAPEST, ENTRIES, on_surrogates
 from rbo_cli.estimators.sampling.points import Sobol, generator
 from rbo_cli.evaluation.evaluator import Evaluator
-from rbo_cli.evaluation.session import Execution, open_session
+from rbo_cli.evaluation.session import Execution, Session, open_session
 from rbo_cli.events import Event, Note, Observer, Progress, ignore
 from rbo_cli.problem.arrays import Array
 from rbo_cli.problem.problem import Problem, Settings
@@ -26,6 +27,7 @@ from rbo_cli.studies.ranges.scores import Requirement, depth_scores, estimated_s
 from rbo_cli.studies.results import Assessment, Calls
 from rbo_cli.studies.series import Series
 from rbo_cli.studies.setup import options
+from rbo_cli.studies.setup.plan import is_noisy, why_slow
 
 INTERVALS = 16  # of the first grid along a range: a resonance bends beta over a wider stretch, however sharp it is
 FEW_INTERVALS = 4  # the same for a slow model, where each point takes some tens of calls
@@ -49,8 +51,11 @@ class Ranges:
         self.calls = Calls(0, 0)
         self.notes: dict[str, None] = {}
         self.last: Assessment | None = None
-        self.slow: bool | None = None  # known after the first estimate
         self._assess, self._given, self._estimates = assess, given, 0
+        self._estimator = options.first(given.get("estimator"), problem.settings.estimator, "auto")
+        with self._session(middle := self.at(self.centre)) as session:
+            self.slow = on_surrogates(self._estimator) or bool(why_slow(session, Evaluator(middle, session.components)))
+            self._noisy, series.seed = is_noisy(session, "at the start"), session.seed
 
     def values(self, point: Point) -> dict[str, float]:
         pairs = zip(self.problem.ranges.items(), point, strict=True)
@@ -96,18 +101,13 @@ class Ranges:
             result = self._estimate(fixed, x, observer=self._progress, **quick)
             if _serves(result):
                 return result
-        result = self._estimate(fixed, x, observer=self._progress)
-        if self.slow is None:
-            figures = [*result.limit_states.values(), *result.statistics.values()]
-            self.slow = any(figure.basis == "surrogate" for figure in cast(list[Any], figures))
-        return result
+        return self._estimate(fixed, x, observer=self._progress)
 
     def depths(self, x: Array, point: Point) -> dict[Hashable, Score]:
         """Returns for each target how low g comes on a few points that reach into the tails, and never change."""
         fixed, count = self.at(point), 1 if self.slow else ROUGH
         spread = 2 * ndtri(Sobol(generator(0), len(fixed.random)).uniform(count)) * (count > 1)
-        execution: Any = {key: value for key, value in self._given.items() if key in Execution.__annotations__}
-        with open_session(fixed, self.series.seed, {"study": "ranges"}, ignore, **execution) as session:
+        with self._session(fixed) as session:
             try:
                 components = Evaluator(fixed, session.components).at(x)(spread)
             except KeyboardInterrupt:
@@ -140,15 +140,18 @@ class Ranges:
         blank: dict[str, Any] = {"limit_states": {}, "statistics": {}, "constraints": {}, "costs": {}, "cost_parts": {}}
         return replace(last, message=message, cost=None, cost_interval=None, posterior=None, **blank)
 
+    def _session(self, fixed: Problem) -> AbstractContextManager[Session]:
+        execution: Any = {key: value for key, value in self._given.items() if key in Execution.__annotations__}
+        return open_session(fixed, self.series.seed, {"study": "ranges"}, ignore, **execution)
+
     def _estimate(self, fixed: Problem, x: Array, **changes: Any) -> Assessment:
         return self.run(self._assess, fixed, at=self.problem.stated(x), **(self._given | changes))
 
     def _quick_options(self) -> dict[str, Any]:
         problem = self.problem
-        if self.slow and not problem.statistics:
+        if self.slow and not (problem.statistics or problem.seeds or self._noisy):
             return {"estimator": CHEAPEST, "samples": None}
-        estimator = options.first(self._given.get("estimator"), problem.settings.estimator, "auto")
-        if self.slow is not False or estimator != "auto" or self._given.get("samples"):
+        if self.slow or self._estimator != "auto" or self._given.get("samples"):
             return {}
         usual = 2 * ENTRIES["auto"].usual_calls * (len(problem.targets) + len(problem.statistics))
         return {"precision": MARGIN, "max_calls": min(usual, self._given.get("max_calls") or inf)}
@@ -164,7 +167,7 @@ class Survey:
     def __init__(self, ranges: Ranges, x: Array) -> None:
         self._ranges, self.x = ranges, x
         self._results: dict[Point, Assessment] = {}
-        middle = self._estimated(ranges.centre)  # tells whether calls are dear
+        middle = self._estimated(ranges.centre)
         exact = Box(lambda point: exact_scores(ranges.at(point), x), len(ranges.centre), INTERVALS)
         estimated = Box(self._estimated, len(ranges.centre), FEW_INTERVALS if ranges.slow else INTERVALS)
         intervals = (FEW_INTERVALS if ranges.slow else INTERVALS) * (1 if ranges.problem.models else FEW_INTERVALS)
