@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from rbo_cli import InputError, reliability, solve, sweep
+from rbo_cli import InputError, reliability, solve, sweep, write_report
 from rbo_cli.report.data import to_csv
 from rbo_cli.report.summaries.sweep import sweep as summary
 from rbo_cli.spec.gallery import examples
@@ -34,8 +34,10 @@ def test_a_front_that_is_not_convex_is_covered_evenly_from_end_to_end(write):
     assert "cost.a,cost.b" in to_csv(front)
 
 
-def test_the_spring_has_its_known_front():
-    price, scatter = costs(sweep(examples()["spring"], points=3, seed=1))
+def test_the_spring_has_its_known_front_and_the_page_plots_it(tmp_path):
+    price, scatter = costs(front := sweep(examples()["spring"], points=3, seed=1))
+    write_report(front, tmp_path / "page.html")
+    assert "One cost against the other" in (tmp_path / "page.html").read_text(encoding="utf-8")
     assert scatter == pytest.approx(30 / np.sqrt(price), rel=0.002)
     assert price[[0, -1]] == pytest.approx([6.76, 64], rel=0.005)
 

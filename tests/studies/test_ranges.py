@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from scipy.special import ndtr, ndtri
 
-from rbo_cli import InputError, compare, load, reliability, solve, sweep
+from rbo_cli import InputError, compare, load, reliability, solve, sweep, write_report
 from rbo_cli.events import Progress
 from rbo_cli.report.data import to_csv
 from rbo_cli.spec.gallery import examples
@@ -83,8 +83,7 @@ def test_the_search_finds_the_top_of_slanting_ridges_and_the_higher_of_two_peaks
     ("old", "new", "cost"),
     [
         ("wall: {bounds: [1, 40]}", "wall: {values: [6, 6.5, 7.5, 9]}", 7.5),
-        ("cost: wall", "cost: wall * (2 - drift^2)", 14),
-        ("cost: wall", "cost: wall\nconstraints: [grip >= 6 - (drift - 0.3)^2]", 8.5),
+        ("cost: wall", "cost: wall * (2 - drift^2)\nconstraints: [grip >= 6 - (drift - 0.3)^2]", 17),
         ("cost: wall", "cost: wall\nconstraints: [mean(X) >= 6, mean(X) + 2 <= wall]", 10),
         ("cost: wall", "cost: wall + mean(X)", 12.5),
         ("[1, 20]", "[5 + drift, 20]", 8.5),
@@ -140,10 +139,12 @@ def test_a_constraint_or_a_bound_that_breaks_at_some_value_bars_exit_0(write):
     assert result.worst_cases["lower bound of grip"] == {"drift": 1}
 
 
-def test_a_sweep_keeps_its_targets_over_the_ranges(write):
+def test_a_sweep_keeps_its_targets_over_the_ranges_and_the_page_names_no_mean_that_moves(write, tmp_path):
     swept = sweep(write(FIT), targets=[ndtr(-2)], seed=1)
     assert swept.points[0].solution.cost == pytest.approx(6, rel=0.005)
     assert "slips.worst_case.drift" in to_csv(swept)
+    write_report(swept.points[0].solution, tmp_path / "page.html")
+    assert "0.5 std higher" in (tmp_path / "page.html").read_text(encoding="utf-8")
 
 
 @pytest.mark.parametrize("study", [reliability, solve])

@@ -83,9 +83,10 @@ def _of_state(title: str, state: Estimate, moments: Moments, tolerance: float) -
 
 def _mean_error(entry: str, way: str, moments: Moments) -> str:
     """Return in words by how much the entry's mean is moved, and to what."""
-    (mean, std), *others = {each for name, each in moments.items() if vector_of(name) == entry}
-    if others:
+    found = {each for name, each in moments.items() if vector_of(name) == entry}
+    if len(found) != 1:
         return f"{MEAN_ERROR:g} std {way}"
+    mean, std = found.pop()
     error = MEAN_ERROR * std
     moved = mean + error if way == "higher" else mean - error
     return f"{rounded(error, 3)} {way}, at {rounded(moved, digits_for([moved], 4, error))}"

@@ -15,8 +15,8 @@ def front(result: Front) -> Picture:
     placed = [(point, tuple(point.solution.costs.values())) for point in result.points if point.solution.costs]
     sound = [(point, costs) for point, costs in placed if not point.solution.exit_code]
     faulty = [costs for point, costs in placed if point.solution.exit_code]
-    axes.plot(*zip(*(costs for _, costs in sound), strict=True), "o", color=BLUE)
-    axes.plot(*zip(*faulty, strict=True), "x", color=RED, markersize=8)
+    axes.plot([costs[0] for _, costs in sound], [costs[1] for _, costs in sound], "o", color=BLUE)
+    axes.plot([costs[0] for costs in faulty], [costs[1] for costs in faulty], "x", color=RED, markersize=8)
     for point, (first, second) in sound[:: ceil(len(sound) / (2 * MOST_LISTED)) or 1]:
         axes.annotate(f"{point.value:g}", (first, second), (5, 5), textcoords="offset points")
     axes.margins(0.08)

@@ -195,9 +195,10 @@ class Survey:
         ranges, cases = self._ranges, []
         for point in dict.fromkeys(worst.values()) or [ranges.centre]:
             own = [key for key in worst if worst[key] == point]
-            doubted = any(self.score(key, point).value == inf for key in own) and self._results.get(point)
+            result = self._results.get(point)
             # Where no figure could be had, a luckier check would hide the worst of the values that have one.
-            result = doubted or ranges.check(point, self.x, number)
+            if not (result and result.exit_code and any(self.score(key, point).value == inf for key in own)):
+                result = ranges.check(point, self.x, number)
             cases.append(Case(ranges.values(point), ranges.at(point), result, own))
         return combined(cases, list(self._results.values()))
 
