@@ -20,6 +20,7 @@ SOLVE_FIELDS = {
         "journal",
     ),
     *("to_settle", "next_command", "cost_doubt", "broken", "plain_sample", "probing", "rows", "labels", "provenance"),
+    *("costs", "worst_cases"),
 }
 
 
