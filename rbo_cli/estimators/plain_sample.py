@@ -162,7 +162,8 @@ def plain_sample(
     problem, components = evaluator.problem, evaluator.at(x)
     nothing = np.empty(0), np.empty((len(problem.random), 0))
     sample = PlainSample(problem, failures=dict.fromkeys(limits, 0), extremes=dict.fromkeys(keys, nothing))
-    tails = [lower_tail(level)[1] if (level := problem.statistics[key].level) else 0.0 for key in keys]
+    statistics = [problem.statistics[key] for key in keys]
+    tails = [0.0 if each.is_average else lower_tail(each.level or 0)[1] for each in statistics]
 
     points, tried = _Rejection(len(problem.random)), 0
 

@@ -5,8 +5,8 @@ from typing import Literal
 
 from rbo_cli.problem.expressions.expression import Expression
 
-StatisticKind = Literal["nominal", "mean", "std", "quantile", "pf", "beta"]
-OF_FAILURES, OF_QUANTITIES = ("pf", "beta"), ("mean", "std", "quantile")
+StatisticKind = Literal["nominal", "mean", "std", "quantile", "tail_mean", "pf", "beta"]
+OF_FAILURES, OF_QUANTITIES = ("pf", "beta"), ("mean", "std", "quantile", "tail_mean")
 
 
 @dataclass(frozen=True)
@@ -15,5 +15,10 @@ class Statistic:
 
     kind: StatisticKind
     of: Expression | str  # for `pf` and `beta`, the name of a limit state or system
-    level: float | None = None  # a quantile's
+    level: float | None = None  # a quantile's, or that of the quantile beyond which a tail's mean is taken
     step: int | None = None  # over time: the last step, of those not survived, in which a failure counts
+
+    @property
+    def is_average(self) -> bool:
+        """Whether it is an average of the values, which a rare large one moves. A quantile only counts them."""
+        return self.kind != "quantile"

@@ -35,6 +35,11 @@ class Ranked:
         """Returns the quantile of one row, interpolated between the middles of the points' masses (Hazen)."""
         return np.asarray(np.interp(probability, self._middles, self.values))
 
+    def mean_below(self, probability: Array | float) -> Array:
+        """Returns the mean of the lowest values that hold this probability. The last of them counts in part."""
+        weights = np.diff(np.minimum(self.reached, np.asarray(probability)[..., None]), axis=-1, prepend=0)
+        return np.asarray((weights * self.values).sum(axis=-1) / np.maximum(weights.sum(axis=-1), TINY))
+
     def rank(self, probability: Array | float) -> Array:
         """Returns the place of the first value of one row at which this probability is reached."""
         return np.minimum(np.searchsorted(self.reached, probability), len(self.values) - 1)

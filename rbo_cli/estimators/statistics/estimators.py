@@ -18,7 +18,7 @@ from rbo_cli.estimators.sequential import MOST_GROWTH
 from rbo_cli.estimators.simulation.tally import COPIES, FIRST_LOOK, HEAVIEST
 from rbo_cli.estimators.statistics.estimate import StatisticEstimate
 from rbo_cli.estimators.statistics.proposal import NEGLIGIBLE_NAN, Contribution, proposal_for
-from rbo_cli.estimators.statistics.weighted_sample import WeightedSample, influence, mean, value_of, where_given
+from rbo_cli.estimators.statistics.weighted_sample import WeightedSample, centre_of, influence, mean, value_of, where_given
 from rbo_cli.estimators.task import Estimator, Task
 from rbo_cli.evaluation.evaluator import BudgetSpent
 from rbo_cli.problem.arrays import TINY, Array, joined
@@ -154,12 +154,12 @@ class SampleStatistics:
             if plain is None or not plain.held or not mass.any():
                 return
             statistic, usual, (extremes, u) = self.task.problem.statistics[key], values.ravel(), plain.extremes[key]
-            centre, value = float(mean(usual, mass)), value_of(statistic, usual, mass / mass.sum())
+            centre, value = (figure(statistic, usual, mass / mass.sum()) for figure in (centre_of, value_of))
             allowed = HEAVIEST * mean(np.abs(influence(statistic, usual, centre, value)), mass)
             sizes = np.abs(influence(statistic, extremes, centre, value))
             heavy = sizes * np.exp(self.proposal.log_weight(u)) / mass.sum() > allowed
             if heavy.any():
-                outliers = extremes[heavy & (sizes / plain.held > allowed) & (statistic.level is None)]
+                outliers = extremes[heavy & (sizes / plain.held > allowed) & statistic.is_average]
                 yield u[:, heavy], [Contribution(key, float(outlier), 1 / plain.held) for outlier in outliers]
 
     def figures(self, risk: float) -> dict[str, StatisticEstimate]:
@@ -228,9 +228,11 @@ def _figure(statistic: Statistic, values: Array, mass: Array, risk: float) -> St
             f"it is not a number at {lost.sum():,} of {values.size:,} points; define it there, or truncate the inputs"
         )
         return StatisticEstimate(value, interval, False, doubt, nan_count=int(lost.sum()))
-    if statistic.level is None:
-        distances = np.abs(values[known] - mean(values.ravel(), mass.ravel()))
-        terms = mass[known] * distances ** (1 if statistic.kind == "mean" else 2)
+    if statistic.is_average:
+        distances = values[known] - centre_of(statistic, values.ravel(), mass.ravel() / COPIES)
+        if statistic.level is not None:
+            distances = np.minimum(lower_tail(statistic.level)[0] * distances, 0)
+        terms = mass[known] * np.abs(distances) ** (2 if statistic.kind == "std" else 1)
         if terms.max() > HEAVIEST * terms.sum():
             doubt = f"a few samples carry most of it, and the {statistic.kind} may not exist; use a quantile"
             return StatisticEstimate(value, interval, False, doubt)

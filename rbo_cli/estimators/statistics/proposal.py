@@ -19,7 +19,7 @@ from rbo_cli.estimators.sampling.rare_states import rare_tilts
 from rbo_cli.estimators.sampling.regions import COMMON, LEVEL_POINTS, NEGLIGIBLE, Region, find_regions, mixture
 from rbo_cli.estimators.sampling.standardization import spreads_of, standardized, standardized_given
 from rbo_cli.estimators.sampling.tilting import Tilted
-from rbo_cli.estimators.statistics.weighted_sample import influence, mean, value_of, where_given
+from rbo_cli.estimators.statistics.weighted_sample import centre_of, influence, value_of, where_given
 from rbo_cli.estimators.task import Task
 from rbo_cli.problem.arrays import ROUND_OFF, TINY, Array
 from rbo_cli.problem.expressions.system_function import FEW_BRANCHES, Gate, SystemFunction, combine, rows
@@ -119,7 +119,7 @@ class _RegionSearch:
         task, systems = self.task, self.problem.system_functions
         far = [wide_points(task.dimension, USUAL_BETA, WIDE_POINTS, self.rng)]
         leads = _joined([self._tried(np.hstack(far if task.suspects is None else [*far, task.suspects])), *trials])
-        moments = sorted({rows(systems[key])[0] for key in self.keys if self.problem.statistics[key].level is None})
+        moments = sorted({rows(systems[key])[0] for key in self.keys if self.problem.statistics[key].is_average})
         everything = sorted({rows(systems[key])[0] for key in self.keys})
 
         def lost(components: Array) -> Array:
@@ -153,7 +153,7 @@ class _RegionSearch:
         inside = {place: self.task.components(run.u[:, :FEW_POINTS]) for place, run in reached.items()}
         for key in self.keys:
             statistic, values = self.problem.statistics[key], combine(self.problem.system_functions[key], components)
-            size = partial(_size, statistic, float(mean(values, mass)), value_of(statistic, values, mass))
+            size = partial(_size, statistic, centre_of(statistic, values, mass), value_of(statistic, values, mass))
             contributions = responsibilities @ (mass * size(values))
             for place, run in reached.items():
                 there = combine(self.problem.system_functions[key], inside[place])

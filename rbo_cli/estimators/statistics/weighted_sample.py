@@ -1,6 +1,6 @@
 """Means, standard deviations and quantiles of a problem's quantities, from one weighted sample."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -50,19 +50,32 @@ def value_of(statistic: Statistic, values: Array, mass: Array) -> float:
         return float((mean if statistic.kind == "mean" else std)(values, mass))
     sign, share = lower_tail(statistic.level)
     known = np.flatnonzero(np.isfinite(values) & (mass > 0))
-    return sign * float(Ranked(sign * values[known], mass[known]).at(share)) if len(known) else np.nan
+    if not len(known):
+        return np.nan
+    ranked = Ranked(sign * values[known], mass[known])
+    return sign * float(ranked.mean_below(share) if statistic.is_average else ranked.at(share))
+
+
+def centre_of(statistic: Statistic, values: Array, mass: Array) -> float:
+    """Returns the value that influences are measured from: the quantile for a tail's mean, and else the mean."""
+    if statistic.kind == "tail_mean":
+        return value_of(replace(statistic, kind="quantile"), values, mass)
+    return float(mean(values, mass))
 
 
 def influence(statistic: Statistic, values: Array, centre: float, value: float) -> Array:
     """Returns each value's influence, whose mean is the statistic's change to first order (Hampel).
 
-    `centre` is the mean of the values, and `value` is the statistic.
+    `centre` comes from `centre_of`, and `value` is the statistic.
 
     For a quantile it is in units of probability: 1 beyond the quantile, and 0 short of it.
     """
     with np.errstate(all="ignore"):
         if statistic.level is not None:
-            return 1.0 * ~(lower_tail(statistic.level)[0] * (values - value) >= 0)
+            sign, share = lower_tail(statistic.level)
+            if statistic.is_average:
+                return sign * np.minimum(sign * (values - centre), 0) / share + centre - value
+            return 1.0 * ~(sign * (values - value) >= 0)
         if statistic.kind == "mean":
             return values - centre
         return ((values - centre) ** 2 - value**2) / (2 * value) if value else np.abs(values - centre)

@@ -42,6 +42,7 @@ FAMILIES = CONTINUOUS | DISCRETE
 WITH_DATA = FITTED | {PARETO: OVER_THRESHOLD}
 POSITIVE = ("lognormal", "weibull", "gamma", "frechet")  # they start at 0, or at `lower`
 _MEAN_STEPS = 8  # from a censored sample's mean, which is too low, to that of the fitted distribution
+CAPABLE = 3  # standard deviations from the mean to a limit at a Cpk of 1, by that index's definition
 SEED = "(seed)"  # the family of a model's seed, which no file can name
 SCIPY = "scipy."  # the prefix of any continuous distribution of scipy.stats
 
@@ -69,6 +70,8 @@ def forms(family: str) -> tuple[Form, ...]:
         return (Form(("values",), ("probabilities",)) if family == "discrete" else _form_of(DISCRETE[family]),)
     moments = _form_of(CONTINUOUS[family].from_moments)
     found = [moments, replace(moments, required=("mean", "cov", *moments.required[2:])), _form_of(CONTINUOUS[family])]
+    if family in ("normal", "lognormal"):  # a process capability says nothing of other shapes
+        found += [Form(("mean", "tolerance"), ("cpk",))]
     if family == "exponential":
         found += [Form(("mean",)), Form(("rate",), ("location",))]
     if family == "lognormal":
@@ -78,7 +81,9 @@ def forms(family: str) -> tuple[Form, ...]:
     if family in FITTED:
         scatters = () if FITTED[family].shaped else ("std", "cov", FITTED[family].scatter)
         found += [Form(("data",)), *(Form(("data", known)) for known in scatters)]
-    return tuple(dict.fromkeys(replace(form, optional=("lower",)) if family in POSITIVE else form for form in found))
+    if family in POSITIVE:
+        found = [replace(form, optional=(*form.optional, "lower")) for form in found]
+    return tuple(dict.fromkeys(found))
 
 
 def unbounded(family: str) -> tuple[str, ...]:
@@ -118,6 +123,11 @@ def build(family: str, parameters: Mapping[str, Parameter]) -> Marginal:
         return Shifted(marginal, given["lower"]) if family in POSITIVE and "lower" in given else marginal
     if "error_factor" in given:
         given = _by_error_factor(given)
+    if "tolerance" in given:
+        tolerance, cpk = given.pop("tolerance"), given.pop("cpk", 1.0)
+        require(tolerance >= 0, "tolerance must not be negative, and is {:g}", tolerance)
+        require_positive(cpk=cpk)
+        given["std"] = tolerance / (CAPABLE * cpk)
     if "rate" in given:
         require_positive(rate=given["rate"])
         given["scale"] = 1 / given.pop("rate")

@@ -258,6 +258,24 @@ class Quantiles(TailRows):
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
+class TailMeans(Quantiles):
+    """The means beyond the quantiles."""
+
+    def raw(self, values: Values) -> Array:
+        known, share = (np.isfinite(values.g) & (values.mass > 0)).any(axis=-1), ndtr(-self.beta)
+        ranked = Ranked(self._signed(values), values.mass, share)
+        return np.where(known, self.signs * ranked.mean_below(share), np.nan)
+
+    def units(self, values: Values) -> Array:
+        """Returns the quantile's unit, or the mean excess over it if that is larger, as for a loss that is mostly 0."""
+        return np.maximum(super().units(values), np.abs(self.raw(values) - super().raw(values)))
+
+    def thinned(self, values: Values, counts: Array) -> list[Rows]:
+        """Returns the rows whole, since a few points would miss the rare large values."""
+        return [self]
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
 class Indices(TailRows):
     """Reliability indices β = −Φ⁻¹(P(g < 0)): the quantiles are extended in a straight line from the window to 0."""
 

@@ -18,10 +18,11 @@ BUILT_IN = {"pi": pi, "π": pi}
 # Each with its number of arguments.
 VECTOR_FUNCTIONS = {"sum": 1, "prod": 1, "cumsum": 1, "linspace": 3, "interp": 3}
 VECTOR_OPERATIONS = {**VECTOR_FUNCTIONS, "min of": 1, "max of": 1, "index": 2, "range": 2}
-STATISTICS = {"nominal": 1, "mean": 1, "std": 1, "quantile": 2}
+STATISTICS = {"nominal": 1, "mean": 1, "std": 1, "quantile": 2, "tail_mean": 2}
 _CALLABLE = {name: count for name, (_, count) in FUNCTIONS.items()} | VECTOR_FUNCTIONS | STATISTICS
 _SPELLINGS = {
     "ln": "log",
+    **dict.fromkeys(("cvar", "CVaR", "expected_shortfall", "superquantile"), "tail_mean"),
     **dict.fromkeys(("Phi", "Φ", "ndtr", "norm_cdf", "normal_cdf"), "normcdf"),
     **dict.fromkeys(("Phi_inv", "Phiinv", "ndtri", "probit", "norm_inv", "norm_ppf"), "norminv"),
 }

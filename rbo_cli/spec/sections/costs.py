@@ -2,6 +2,7 @@
 
 from functools import partial
 from itertools import pairwise
+from math import nextafter
 from typing import cast
 
 from rbo_cli.problem.expressions.expression import Apply, Expression
@@ -86,7 +87,7 @@ class Costs:
         if call.label or kind in OF_FAILURES:
             return self._probability(kind, call.label, node)
         written, scope = call.arguments[0], self._reader.scope
-        level = self._level(call.arguments[1], node) if kind == "quantile" else None
+        level = self._level(call.arguments[1], node) if call.arguments[1:] else None
         if (found := self._reader.expand(written, node, Reach.ANYTHING)) is UNREADABLE:
             return UNREADABLE
         if not scope.behind(written.names, Kind.RANDOM):
@@ -98,6 +99,8 @@ class Costs:
             if not scope.behind(written.names, Kind.OUTPUT):
                 return found
         ending = f", {level!r})" if level else ")"
+        if kind == "tail_mean" and level == 0.5:  # the upper half, as for a CVaR
+            level = nextafter(level, 1)
         names = [self._name(f"{kind}({of.text}{ending}", Statistic(kind, of, level)) for of in each(found)]
         return names[0] if isinstance(found, Expression) else tuple(names)
 

@@ -130,6 +130,11 @@ def _is_plain(reader: Reader, variable: RandomVariable, fields: dict[str, Node])
         fix = f"write `cov: {share.text}` for the one, or `std: {share.code[0]}` for the other"
         reader.fault(fields["std"], f"a percentage may be a share of the mean or a plain number; {fix}")
         return False
+    if any(map(_is_percentage, variable.entries("tolerance"))) and not any(map(_is_percentage, centres)):
+        share, mean = variable.entries("tolerance")[0], centres[0].text if len(centres[0].code) == 1 else "(the mean)"
+        fix = f"write `tolerance: {share.text} * {mean}` for the one, or `tolerance: {share.code[0]}` for the other"
+        reader.fault(fields["tolerance"], f"a percentage may be a share of the mean or a plain number; {fix}")
+        return False
     values, probabilities = (len(variable.entries(key)) for key in ("values", "probabilities"))
     if "probabilities" in fields and values != probabilities and UNREADABLE not in variable.expressions:
         cause = f"there are {values} values and {probabilities} probabilities"

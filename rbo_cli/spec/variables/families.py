@@ -58,7 +58,7 @@ _TWO_MEANINGS: dict[str | None, dict[tuple[str, ...], str]] = {
     "weibull": {("location", "loc", "threshold"): "write `lower` for the least value"},
     "exponential": {("lower", "min"): "write `location` for the least value, and `scale` for the mean above it"},
     "poisson": {("lambda", "λ", "rate"): "write `mean`, the expected count in the whole period"},
-    "uniform": {("a", "b"): "write `lower` and `upper` for the ends"},
+    "uniform": {("a", "b", "tolerance"): "write `lower` and `upper` for the ends"},
     "gev": {("c", "k"): f"write `shape`, which is positive for a heavy tail; {_OPPOSITE_SIGN}"},
     "generalized_pareto": {
         ("location", "loc", "threshold", "u", *_CENTRE): "write `lower` for the threshold",
@@ -70,6 +70,7 @@ _TWO_MEANINGS: dict[str | None, dict[tuple[str, ...], str]] = {
         ("shape", "xi", "ξ"): f"write `dist: gev` with `location`, `scale` and `shape`, since {_OPPOSITE_SIGN}"
     },
     None: {
+        ("tolerance", "cpk"): "`tolerance` and `cpk` are for the normal and lognormal distributions; give `std`",
         ("var", "variance"): "give `std`, which is its square root",
         _CENTRE: "write `mean` only if it is the variable's mean, which a location or a scale is not",
         _SPREAD: "write `std` only if it is the variable's standard deviation, which a scale is not",

@@ -17,7 +17,7 @@ from rbo_cli.estimators.sampling.tilting import with_part
 from rbo_cli.estimators.statistics.appraisal import appraise
 from rbo_cli.estimators.statistics.estimate import Appraisal, StatisticEstimate
 from rbo_cli.estimators.statistics.estimators import SampleStatistics
-from rbo_cli.estimators.statistics.weighted_sample import WeightedSample, influence, mean, where_given
+from rbo_cli.estimators.statistics.weighted_sample import WeightedSample, centre_of, influence, where_given
 from rbo_cli.estimators.task import Estimator, Task
 from rbo_cli.evaluation.evaluator import BudgetSpent, Evaluator
 from rbo_cli.problem.arrays import ROUND_OFF, TINY, Array
@@ -71,7 +71,7 @@ class CorrectedStatistics:
         self._predicted = self._fixed.at(task.x)(self._many.u)
         self._mass = where_given(task.problem, self._many.mass, self._predicted, 0)
         self._chance = 1.0 if task.problem.given is None else max(float(self._mass.sum()), TINY)
-        self._at_level = [key for key in keys if task.problem.statistics[key].level and not surrogate.rough]
+        self._at_level = [key for key in keys if not (task.problem.statistics[key].is_average or surrogate.rough)]
         self._effects = {key: np.empty(0) for key in keys}
         self._calls = 0
         if all(figure.trusted for figure in self._sample.figures(task.risk).values()):
@@ -128,7 +128,7 @@ class CorrectedStatistics:
             scatter = float(self._ranked(key).scatter(beta)) or np.inf
             blur = max(beta, 1) / (2 * scatter) * float(effects.var())
             shifts = shift + np.array([0, -1, 1]) * (t * error + blur)
-        elif level is None:  # rare heavy terms skew the sum, so it allows for one more like the heaviest
+        elif level is None or self.task.problem.statistics[key].is_average:  # rare heavy terms skew the sum, so it allows for one more like the heaviest
             shifts = shift + np.array([0, -1, 1]) * t * np.hypot(error, np.abs(effects).max() / count)
         else:
             (sign, share), ranked = lower_tail(level), self._ranked(key)
@@ -170,12 +170,12 @@ class CorrectedStatistics:
         effects = {}
         for key in keys:
             system, statistic = problem.system_functions[key], problem.statistics[key]
-            centre = float(mean(combine(system, self._predicted), self._mass))
+            centre = centre_of(statistic, combine(system, self._predicted), self._mass / self._chance)
             true, guessed = (
                 where_given(problem, influence(statistic, combine(system, each), centre, figures[key].value), each, 0)
                 for each in both
             )
-            if statistic.level is not None:  # a share of the points that hold, which may be others than predicted
+            if statistic.level and not statistic.is_average:  # a share of the points that hold, predicted or not
                 held_true, held_guessed = (where_given(problem, np.ones(count), each, 0) for each in both)
                 guessed = guessed + lower_tail(statistic.level)[1] * (held_true - held_guessed)
             effects[key] = count * points.mass * (true - guessed) / self._chance

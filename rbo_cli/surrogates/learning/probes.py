@@ -151,7 +151,8 @@ def _far_out(
 ) -> Array:
     """Returns `count` probes, those predicted to be safe first. They take turns among the probabilities sought."""
     statistics = [each for each in surrogate.problem.statistics.values() if each.kind in OF_QUANTITIES]
-    tails = {lower_tail(each.level)[1] if each.level else TYPICAL_PF for each in statistics}
+    tails = {lower_tail(each.level)[1] for each in statistics if each.level}
+    tails |= {TYPICAL_PF for each in statistics if each.is_average}
     probabilities = np.array([*sought.values(), *sorted(tails)])
     surrogate.training_set.sought = float(probabilities.min())
     beta = np.resize(rng.permutation(-ndtri(BOUND_ONLY * probabilities)), draws * count)
