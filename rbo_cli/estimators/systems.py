@@ -50,7 +50,9 @@ def _inclusions(problem: Problem) -> Iterator[tuple[str, str]]:
     """Yields the pairs of which the first cannot fail without the second, from the innermost systems on."""
     for name, system in problem.systems.items():
         if name not in problem.histories:  # over time, a figure must stay that of its own curve
-            yield from ((member, name) if system.series else (name, member) for member in system.members)
+            yield from (
+                (member, name) if system.series else (name, member) for member in system.members if not system.at_least
+            )
 
 
 def _contradicts(inner: Estimate, outer: Estimate) -> bool:

@@ -34,7 +34,7 @@ class Coupling:
     def __init__(self, problem: Problem, runners: list[Runner], workers: int, observer: Observer) -> None:
         self.workers = workers
         self.waiting = ""  # what the user must do, once points have been handed over
-        self._problem, self._observer = problem, observer
+        self._problem, self._runners, self._observer = problem, runners, observer
         self._unanswered: list[Exchange] = []
         paths = dict.fromkeys((runner.model.runs, runner.model.runs_sheet) for runner in runners)
         self.tables = [OldRuns.read(problem, path, sheet) for path, sheet in paths if path]
@@ -46,6 +46,10 @@ class Coupling:
                 runner, inputs = by_name[model.copy_of or name], input_program(problem, model.inputs)
                 rounding = Rounding(problem, runner.model) if model.fields and not model.copy_of else None
                 self._coupled.append(CoupledModel(runner, inputs, model.outputs, np.array(behind[name]), rounding))
+
+    def of(self, problem: Problem) -> "Coupling":
+        """Returns the same models at work for a problem that asks other things of them."""
+        return Coupling(problem, self._runners, self.workers, self._observer)
 
     @property
     def seconds_per_call(self) -> float | None:

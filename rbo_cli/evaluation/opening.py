@@ -24,6 +24,7 @@ from rbo_cli.events import Note, Observer
 from rbo_cli.problem.arrays import Array
 from rbo_cli.problem.models import ExchangeModel, Model
 from rbo_cli.problem.problem import Problem
+from rbo_cli.problem.quantities import problem_of_outputs
 from rbo_cli.running.backends import open_backend
 from rbo_cli.running.batches import Backend, InProcess
 from rbo_cli.running.cores import usable_cores
@@ -36,7 +37,8 @@ def open_models(
 ) -> Iterator[tuple[Coupling, Journal | None]]:
     _require_permission(problem, execution.get("allow_run", False))
     behind = components_behind(problem)
-    read = {model.copy_of or name for name, model in problem.models.items() if behind[name]}
+    reported = components_behind(problem_of_outputs(problem)) if problem.quantities else behind
+    read = {model.copy_of or name for name, model in problem.models.items() if behind[name] or reported[name]}
     models = {name: model for name, model in problem.models.items() if name in read}
     handed = [cast(ExchangeModel, model) for model in models.values() if model.hand_over]
     if handed:

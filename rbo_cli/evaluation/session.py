@@ -15,6 +15,7 @@ from rbo_cli.evaluation.expressions import Expressions, Values, named_variables
 from rbo_cli.events import Note, Observer, ignore
 from rbo_cli.problem.arrays import Array
 from rbo_cli.problem.problem import Problem
+from rbo_cli.problem.quantities import problem_of_outputs
 from rbo_cli.running.cores import usable_cores
 
 if TYPE_CHECKING:
@@ -47,6 +48,16 @@ class Session:
         self._coupling, self._journal, self._observer = coupling, journal, observer
         self._expressions = Expressions(problem)
         self.components: Components = self._through_models if coupling else self._expressions  # for an `Evaluator`
+        self._parts: list[Session] = []  # that `of_outputs` has made
+        self._prefix = ""  # of the keys under which it remembers
+
+    def of_outputs(self) -> "Session":
+        """Returns a session for the problem of the file's `outputs`, with the same models, workers and journal."""
+        problem = problem_of_outputs(self.problem)
+        coupling = self._coupling and self._coupling.of(problem)
+        self._parts.append(part := Session(problem, self.seed, self.workers, coupling, self._journal, self._observer))
+        part._prefix = f"outputs {len(self._parts)}: "
+        return part
 
     @property
     def seconds_per_call(self) -> float | None:
@@ -60,7 +71,7 @@ class Session:
     @property
     def waiting(self) -> str:
         """Returns what the user must do, if the run has stopped to hand points over."""
-        return self._coupling.waiting if self._coupling else ""
+        return "".join(each._coupling.waiting for each in (self, *self._parts) if each._coupling)
 
     @property
     def noisy(self) -> bool:
@@ -69,7 +80,7 @@ class Session:
 
     def remember(self, key: str, decide: Callable[[], T]) -> T:
         """Returns what this run has decided under `key` before, or else `decide()`, which is stored as JSON."""
-        return self._journal.remember(key, decide) if self._journal else decide()
+        return self._journal.remember(self._prefix + key, decide) if self._journal else decide()
 
     def earlier(self) -> Calls:
         """Returns the calls that were there when this run first began.
@@ -85,7 +96,7 @@ class Session:
 
     def unused_tables(self) -> list[Path]:
         """Returns the tables of old runs, if no surrogate has asked for them."""
-        asked = "_from_tables" in vars(self)
+        asked = any("_from_tables" in vars(each) for each in (self, *self._parts))
         return [table.path for table in self._coupling.tables] if self._coupling and not asked else []
 
     def _from_journal(self) -> Calls:

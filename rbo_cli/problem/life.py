@@ -7,6 +7,7 @@ from itertools import accumulate
 
 from rbo_cli.problem.expressions.program import Graph
 from rbo_cli.problem.expressions.system_function import Gate, SystemFunction, split
+from rbo_cli.problem.expressions.voting import kth_lowest
 
 
 @dataclass(frozen=True)
@@ -47,7 +48,9 @@ class Histories:
         """Adds a limit state, from the nodes of its g at each step."""
         self._add(name, list(nodes), [split(self._graph, node, self._components) for node in nodes], per)
 
-    def add_system(self, name: str, series: bool, members: Mapping[str, int], per: int | None) -> None:
+    def add_system(
+        self, name: str, series: bool, members: Mapping[str, int], per: int | None, at_least: int | None
+    ) -> None:
         """Adds a system, if a member lasts through time. Each member comes with its node, which counts if it does not.
 
         A member that has failed stays failed, so a parallel system fails once each of its members has.
@@ -56,6 +59,10 @@ class Histories:
             return
         count, graph = len(self._nodes[lasting[0]]), self._graph
         histories = [self._nodes.get(member) or [node] * count for member, node in members.items()]
+        if at_least:
+            nodes = [kth_lowest(graph, own, at_least) for own in zip(*map(self._so_far, histories), strict=True)]
+            self._add(name, nodes, [*map(self._row, nodes)], per)
+            return
         if series:
             parts = [
                 self.found[member].steps if member in lasting else [split(graph, node, self._components)] * count

@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from itertools import islice
+from math import comb
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -21,10 +22,19 @@ from rbo_cli.problem.elements import vector_of
 from rbo_cli.problem.expressions.expression import Expression
 from rbo_cli.problem.expressions.program import Graph, Program
 from rbo_cli.problem.expressions.switches import switches
-from rbo_cli.problem.expressions.system_function import Gate, SystemFunction, conditioned, rows, split, terms
+from rbo_cli.problem.expressions.system_function import (
+    MOST_PARTS,
+    Gate,
+    SystemFunction,
+    conditioned,
+    rows,
+    split,
+    terms,
+)
+from rbo_cli.problem.expressions.voting import cut_sets, kth_lowest
 from rbo_cli.problem.life import Histories, History, Life, extreme
 from rbo_cli.problem.models import Model
-from rbo_cli.problem.statistics import OF_QUANTITIES, Statistic
+from rbo_cli.problem.statistics import OF_QUANTITIES, Quantity, Statistic
 from rbo_cli.problem.variable import RandomVariable
 
 __all__ = ["GIVEN", "Constraint", "DesignVariable", "Given", "LimitState", "Problem", "Settings", "System"]
@@ -69,6 +79,7 @@ class System:
     members: tuple[str, ...]
     max_pf: float | None = None
     per: int | None = None  # as in a limit state
+    at_least: int | None = None  # of the members must fail, if that is more than one and fewer than all
 
 
 @dataclass(frozen=True)
@@ -143,6 +154,7 @@ class Problem:
     ranges: Mapping[str, tuple[float, float]] = field(default_factory=dict)  # `constants` holds their middles
     costs: Mapping[str, Expression] = field(default_factory=dict)  # two, by name, in place of `cost`
     edits: tuple[Callable[["Problem"], "Problem"], ...] = ()  # made since it was read; `spec.restate` repeats them
+    quantities: Mapping[str, Quantity] = field(default_factory=dict)  # the file's `outputs`
 
     def __getstate__(self) -> dict[str, Any]:
         """Returns only the fields, since workers compile for themselves."""
@@ -369,11 +381,18 @@ class Problem:
             if state.steps:
                 histories.add_limit_state(name, [*map(graph.add, state.steps[survived:])], state.per)
             systems[name] = histories.found[name].whole if state.steps else split(graph, nodes[name], components)
+        as_nodes = self.life or any(system.at_least for system in self.systems.values())
         for name, system in self.systems.items():
-            if self.life:
-                members = {member: nodes[member] for member in system.members}
-                nodes[name] = extreme(graph, system.series, list(members.values()))
-                histories.add_system(name, system.series, members, system.per)
+            members, k = {member: nodes[member] for member in system.members} if as_nodes else {}, system.at_least
+            if as_nodes:
+                own = list(members.values())
+                nodes[name] = kth_lowest(graph, own, k) if k else extreme(graph, system.series, own)
+                histories.add_system(name, system.series, members, system.per, k)
             parts = tuple(systems[member] for member in system.members)
-            systems[name] = histories.found[name].whole if name in histories.found else Gate(system.series, parts)
+            if name in histories.found:
+                systems[name] = histories.found[name].whole
+            elif k and comb(len(parts), k) > MOST_PARTS:
+                systems[name] = components.setdefault(nodes[name], len(components))
+            else:
+                systems[name] = cut_sets(parts, k) if k else Gate(system.series, parts)
         return systems

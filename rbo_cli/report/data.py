@@ -119,6 +119,9 @@ def _cells(solution: Assessment) -> dict[str, object]:
         cells |= {f"{name}.worst_case.{constant}": value for constant, value in (state.worst_case or {}).items()}
     lasting = {name: state.over_time for name, state in solution.limit_states.items() if state.over_time}
     cells |= {f"{name}.met_until": found.met_until for name, found in lasting.items()}
+    for name, spread in solution.outputs.items():
+        found = {title: getattr(spread, title) for title in ("mean", "std", "below", "above", "cpk")}
+        cells |= {f"output.{name}.{title}": value for title, value in {**found, **spread.fractiles}.items()}
     if solution.cost_interval:
         cells |= dict(zip(("cost_low", "cost_high"), solution.cost_interval, strict=True))
     for text, rule in solution.constraints.items():

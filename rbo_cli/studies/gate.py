@@ -37,8 +37,11 @@ class Finding(NamedTuple):
     no_number: bool = False
 
 
-def exit_code(status: str, figures: Figures) -> int:
-    """Returns 0 only if the run converged, something was checked, and there is no finding."""
+def exit_code(status: str, figures: Figures, described: bool = False) -> int:
+    """Returns 0 only if the run converged, something was checked, and there is no finding.
+
+    A file that has only `outputs` is checked once they are all `described`.
+    """
     found = list(findings(figures))
     if status == "interrupted":
         return INTERRUPTED
@@ -46,7 +49,7 @@ def exit_code(status: str, figures: Figures) -> int:
         return WAITING
     if any(finding.no_number for finding in found):
         return NO_NUMBER
-    checked = bool(figures.limit_states or figures.statistics)
+    checked = bool(figures.limit_states or figures.statistics or described)
     return PASSED if status == "converged" and checked and not found else NOT_SHOWN
 
 

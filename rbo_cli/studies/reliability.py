@@ -18,13 +18,13 @@ from rbo_cli.evaluation.session import Session
 from rbo_cli.events import Forecast, Note, Observer, ignore
 from rbo_cli.problem.arrays import Array
 from rbo_cli.problem.problem import Constraint, Problem, Settings
-from rbo_cli.studies.conclusion.ending import ended
+from rbo_cli.studies.conclusion.ending import ended, with_outputs
 from rbo_cli.studies.gate import faults_of
 from rbo_cli.studies.loop.check import MOST_CALLS, Checked, checking, explained
 from rbo_cli.studies.results import Assessment, Calls, Status
 from rbo_cli.studies.setup import options
 from rbo_cli.studies.setup.allowance import Allowance, Unaffordable
-from rbo_cli.studies.setup.options import ROUNDED, Notes, Options, Source, first, option
+from rbo_cli.studies.setup.options import ROUNDED, Notes, Options, OutputsRequest, Source, first, option
 from rbo_cli.studies.setup.pace import Pace
 from rbo_cli.studies.setup.plan import (
     RANDOM_MODEL,
@@ -110,34 +110,39 @@ def reliability(
             observer=notes,
         )
         try:
-            name = _estimator(task, session, plan, notes, precision)
-            checks = checks_named(
-                name, session, plan.batch, options.spare_seconds(plan.estimator == "auto", plan.max_time)
-            )
-            for step in _climb(task, checks, Allowance(session, plan.max_time), session):
-                checked = step
+            if problem.targets or problem.statistics:  # and not only `outputs`
+                name = _estimator(task, session, plan, notes, precision)
+                checks = checks_named(
+                    name, session, plan.batch, options.spare_seconds(plan.estimator == "auto", plan.max_time)
+                )
+                for step in _climb(task, checks, Allowance(session, plan.max_time), session):
+                    checked = step
         except Unaffordable as stop:
             status, to_settle = "unresolved", stop.remaining
         except BudgetSpent:
             status = "budget"
         except KeyboardInterrupt:
             status = "interrupted"
-    if samples and evaluator.calls > FAR_BEYOND * samples:
-        notes(Note(f"{evaluator.calls:,} calls went into {samples:,} --samples; only --estimator mc takes no more"))
-    estimates = {name: checked.limit_states[name] for name in problem.targets if name in checked.limit_states}
-    checked = replace(checked, limit_states=estimates, broken=faults)
-    result = Assessment(
-        problem=problem.name,
-        seed=session.seed,
-        status=status,
-        message=message_of(status, checked),
-        design=problem.named(x),
-        calls=Calls(0, evaluator.calls),
-        tolerance=plan.tolerance,
-        notes=tuple(notes.texts),
-        to_settle=to_settle,
-        **checked.fields,
-    )
+        if samples and evaluator.calls > FAR_BEYOND * samples:
+            spent = f"{evaluator.calls:,} calls went into {samples:,} --samples"
+            notes(Note(f"{spent}; only --estimator mc takes no more"))
+        estimates = {name: checked.limit_states[name] for name in problem.targets if name in checked.limit_states}
+        checked = replace(checked, limit_states=estimates, broken=faults)
+        result = Assessment(
+            problem=problem.name,
+            seed=session.seed,
+            status=status,
+            message=message_of(status, checked),
+            design=problem.named(x),
+            calls=Calls(0, evaluator.calls),
+            tolerance=plan.tolerance,
+            notes=tuple(notes.texts),
+            to_settle=to_settle,
+            **checked.fields,
+        )
+        result = with_outputs(
+            result, session, notes, OutputsRequest(plan.estimator, plan.batch, max_calls, plan.precision)
+        )
     return ended(result, session, notes.pace)
 
 

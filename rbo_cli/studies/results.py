@@ -8,6 +8,7 @@ from rbo_cli.estimators.estimate import Estimate
 from rbo_cli.estimators.plain_sample import RuledOut
 from rbo_cli.estimators.posterior import Moments
 from rbo_cli.estimators.statistics.estimate import ConstraintVerdict, StatisticEstimate
+from rbo_cli.estimators.statistics.spread import Spread
 from rbo_cli.evaluation.evaluator import Components
 from rbo_cli.events import Iteration
 from rbo_cli.problem.problem import Problem
@@ -53,6 +54,7 @@ class Assessment(Presentable):
     cost_parts: Mapping[str, float] = field(default_factory=dict)  # its terms, where it holds statistics
     statistics: Mapping[str, StatisticEstimate] = field(default_factory=dict)  # that the cost and the constraints read
     constraints: Mapping[str, ConstraintVerdict] = field(default_factory=dict)  # those that hold statistics
+    outputs: Mapping[str, Spread] = field(default_factory=dict)  # which set no target
     cost_doubt: str = ""  # why a cost that holds statistics cannot be vouched for
     broken: tuple[str, ...] = ()  # the bounds and the other constraints that the design breaks, where they are judged
     probing: Probing | None = None  # of a slow model, where a figure rests on a surrogate
@@ -74,7 +76,8 @@ class Assessment(Presentable):
     @property
     def exit_code(self) -> int:
         """The exit code, which is 0 only if the run finished and the check showed every target met."""
-        return gate.exit_code(self.status, self)
+        described = bool(self.outputs) and all(each.estimated for each in self.outputs.values())
+        return gate.exit_code(self.status, self, described)
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ from typing import Any
 
 from rbo_cli.evaluation.journal.replay import starting_over
 from rbo_cli.events import Observer, ignore
-from rbo_cli.studies.conclusion.ending import ended
+from rbo_cli.studies.conclusion.ending import ended, with_outputs
 from rbo_cli.studies.conclusion.solution import solution_of
 from rbo_cli.studies.loop.design import design
 from rbo_cli.studies.loop.state import Run, SolveState
@@ -52,4 +52,5 @@ def solve(
     with options.paced_session(problem, options.seed(problem, seed), request, notes, plan) as session:
         run = Run.of(problem, plan, session, notes)
         state = design(run, SolveState(x), starts)
-    return ended(solution_of(run, state), session, notes.pace)
+        solution = with_outputs(solution_of(run, state), session, notes, plan.for_outputs)
+    return ended(solution, session, notes.pace)

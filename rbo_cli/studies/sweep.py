@@ -14,7 +14,7 @@ from rbo_cli.problem.problem import Problem
 from rbo_cli.solvers import Stage
 from rbo_cli.solvers.structure import targeted
 from rbo_cli.spec import restate
-from rbo_cli.studies.conclusion.ending import ended
+from rbo_cli.studies.conclusion.ending import ended, with_outputs
 from rbo_cli.studies.conclusion.solution import solution_of
 from rbo_cli.studies.front import POINTS, front
 from rbo_cli.studies.loop.design import design
@@ -131,8 +131,11 @@ class _Solving:
         if last.status == "converged" and last.stages[0].surrogate and not of_constant:
             self.stages = last.stages
         self.solved += 1
-        solution = ended(solution_of(run, last), self._session, self._pace)
-        return Studied(solution, last.status == "interrupted" or (self._pace.ran_out and solution.exit_code != 0))
+        solution = with_outputs(solution_of(run, last), self._session, notes, self.plan.for_outputs)
+        solution = ended(solution, self._session, self._pace)
+        return Studied(
+            solution, solution.status in ("interrupted", "waiting") or (self._pace.ran_out and solution.exit_code != 0)
+        )
 
 
 def _each(series: Series, study: Callable[..., Assessment], **given: Any) -> Study:

@@ -121,6 +121,10 @@ class _Statistics:
         for source in self.sources:
             self.figures |= source.figures(risk)
         readings = {key: Reading(0, -1, 1, believable=False) for key, one in self.figures.items() if not one.trusted}
+        for key, one in self.figures.items():
+            if problem.statistics[key].reported and one.trusted and (width := range_of(problem, key, self.figures)):
+                readings[key], _ = self._sum(key, [Expression(key, (key,))], [1])
+                readings[key] = replace(readings[key], precision=COST_SHARE * task.precision * width)
         costs = {COST: problem.cost_parts} if problem.cost else {}
         for name, parts in (costs | {COST + name: (cost,) for name, cost in problem.costs.items()}).items():
             reading, size = self._sum(name, parts, [1] * len(parts))
@@ -175,6 +179,15 @@ def unappraised(problem: Problem, x: Array, why: str = TOO_FEW_CALLS) -> Apprais
 def keys_of(problem: Problem, *kinds: str) -> list[str]:
     """Returns the keys of the statistics of these kinds."""
     return [key for key, statistic in problem.statistics.items() if statistic.kind in kinds]
+
+
+def range_of(problem: Problem, key: str, figures: Mapping[str, StatisticEstimate]) -> float:
+    """Returns the distance between the outermost quantiles of what a statistic is taken of, or 0 if it has none."""
+    keys = (
+        other for other in keys_of(problem, "quantile") if problem.statistics[other].of is problem.statistics[key].of
+    )
+    values = [figures[other].value for other in keys if figures[other].trusted]
+    return float(np.ptp(values)) if values else 0.0
 
 
 def statistics_in(problem: Problem, *expressions: Expression) -> list[str]:

@@ -18,7 +18,14 @@ from rbo_cli.estimators.sequential import MOST_GROWTH
 from rbo_cli.estimators.simulation.tally import COPIES, FIRST_LOOK, HEAVIEST
 from rbo_cli.estimators.statistics.estimate import StatisticEstimate
 from rbo_cli.estimators.statistics.proposal import NEGLIGIBLE_NAN, Contribution, proposal_for
-from rbo_cli.estimators.statistics.weighted_sample import WeightedSample, centre_of, influence, mean, value_of, where_given
+from rbo_cli.estimators.statistics.weighted_sample import (
+    WeightedSample,
+    centre_of,
+    influence,
+    mean,
+    value_of,
+    where_given,
+)
 from rbo_cli.estimators.task import Estimator, Task
 from rbo_cli.evaluation.evaluator import BudgetSpent
 from rbo_cli.problem.arrays import TINY, Array, joined

@@ -54,6 +54,8 @@ def of_study(problem: Problem, versions: Sequence[str], request: Mapping[str, ob
         "constraints": [(node(one.small), node(one.large), one.equality) for one in problem.constraints],
         "solver": _solver_keys(problem.settings),
     }
+    study["at_least"] = {name: one.at_least for name, one in problem.systems.items() if one.at_least}
+    study["outputs"] = [(node(one.value), one.lower, one.upper) for one in problem.quantities.values()]
     if problem.life:
         study["periods"] = [one.per for group in (problem.limit_states, problem.systems) for one in group.values()]
     return _key(study | {"expressions": graph.nodes})

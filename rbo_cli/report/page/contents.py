@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator, Mapping, Sequence
 
 from rbo_cli.report.blocks import Block, Command, Facts, More, Text
-from rbo_cli.report.page import plots
+from rbo_cli.report.page import outputs, plots
 from rbo_cli.report.page.assumptions import what_if
 from rbo_cli.report.page.cases import ranking
 from rbo_cli.report.page.distributions import distributions
@@ -28,6 +28,9 @@ def page(result: Result, summary: Sequence[Block], shown: Exhibits | None, comma
     origin = provenance(shown.problem if shown else None, command, version)
     appendices = [block for block in summary if isinstance(block, More) and block.appendix]
     parts: list[Section | Picture] = []
+    if isinstance(result, Assessment) and result.outputs:
+        with style():
+            parts += outputs.spreads(result)
     if shown and isinstance(result, Assessment):
         parts.append(Section("What if an assumption is wrong?", list(what_if(result, shown.moments))))
     with style():

@@ -79,6 +79,7 @@ def statement(found: Description, design: str) -> Iterator[Block]:
             for name, model in found.models.items()
         },
         "define": sentences(found.define),
+        "outputs": sentences(found.outputs),
         "g (failure is g < 0)": sentences({name: state.g for name, state in found.limit_states.items()}),
     }
     yield from (Facts(items, title) for title, items in groups.items() if items)

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from rbo_cli.report.blocks import Block, Command, Facts, Text
 from rbo_cli.report.lengths import MOST_LISTED
 from rbo_cli.report.numbers import number, percent, probability
-from rbo_cli.report.summaries import costs, failures, life, posterior, verdicts
+from rbo_cli.report.summaries import costs, failures, life, outputs, posterior, verdicts
 from rbo_cli.report.summaries.design import design
 from rbo_cli.report.summaries.worst_cases import worst_cases
 from rbo_cli.studies.gate import NO_NUMBER, findings
@@ -32,6 +32,7 @@ def summary(result: Assessment) -> Iterator[Block]:
     yield from worst_cases(result)
     yield from life.curves(result)
     yield from costs.estimated(result)
+    yield from outputs.spreads(result)
     yield from failures.tables(result)
     yield from posterior.changes(result)
     if isinstance(result, Solution):
@@ -54,7 +55,10 @@ def verdict(result: Assessment) -> Text:
     if result.status == "waiting":
         return Text("waiting for the outputs of the points that were handed over", "doubt")
     found = list(findings(result))
-    words = [ENDINGS.get(result.status), None if states or result.statistics else "not checked"]
+    words = [
+        ENDINGS.get(result.status),
+        None if states or result.statistics else "not estimated" if result.outputs else "not checked",
+    ]
     words += [finding.headline for finding in sorted(found, key=lambda finding: not finding.proved)]
     words += ["a limit state gave no number"] * (result.exit_code == NO_NUMBER)
     bad = result.exit_code == NO_NUMBER or result.status == "infeasible" or any(finding.proved for finding in found)

@@ -27,7 +27,16 @@ from rbo_cli.problem.expressions.system_function import FEW_BRANCHES, branches, 
 from rbo_cli.problem.problem import GIVEN
 from rbo_cli.problem.statistics import OF_FAILURES, OF_QUANTITIES
 from rbo_cli.solvers.fixed_sample.reading import AT_MEANS
-from rbo_cli.solvers.fixed_sample.rows import COUNTED, Cumulative, Moments, Nominals, Probabilities, Quantiles, Rows, TailMeans
+from rbo_cli.solvers.fixed_sample.rows import (
+    COUNTED,
+    Cumulative,
+    Moments,
+    Nominals,
+    Probabilities,
+    Quantiles,
+    Rows,
+    TailMeans,
+)
 from rbo_cli.solvers.importance_sampler import PLAIN_TAIL, Standardization
 from rbo_cli.solvers.search import Search
 
@@ -130,7 +139,7 @@ def _of_quantities(search: Search, x: Array, keys: Sequence[str]) -> Iterator[Ro
         )
     for kind, rows in (("quantile", Quantiles), ("tail_mean", TailMeans)):
         if own := tuple(key for key in tails if problem.statistics[key].kind == kind):
-            signs, shares = np.array([tails[key] for key in own]).T
+            signs, shares = (np.array(column) for column in zip(*(tails[key] for key in own), strict=True))
             systems = _systems(search, own)
             yield rows(keys=own, systems=systems, points=points, given=problem.given, beta=-ndtri(shares), signs=signs)
 

@@ -15,6 +15,7 @@ from rbo_cli.spec.sections.costs import Costs
 from rbo_cli.spec.sections.design import declare_design, kind_of, read_design
 from rbo_cli.spec.sections.labels import read_labels
 from rbo_cli.spec.sections.models import declare_seeds
+from rbo_cli.spec.sections.outputs import read_outputs
 from rbo_cli.spec.sections.requirements import read_given, read_limit_states, read_systems
 from rbo_cli.spec.sections.settings import read_settings
 from rbo_cli.spec.sections.time import T, refuse_coarse_processes
@@ -24,7 +25,7 @@ from rbo_cli.spec.yaml.document import Node
 
 OPTIONAL = (
     *("name", "description", "time", "constants", "design", "random", "correlation", "given", "define"),
-    *("models", "cost", "constraints", "limit_states", "systems", "labels", "solver"),
+    *("models", "cost", "constraints", "limit_states", "systems", "outputs", "labels", "solver"),
     "cases",
 )
 _NAMED = {"constants": Kind.CONSTANT, "design": Kind.DESIGN, "random": Kind.RANDOM, "define": Kind.STEP}
@@ -88,11 +89,12 @@ def read_problem(reader: Reader, root: Node, name: str, set_constants: Mapping[s
         life=life,
         ranges=reader.ranges,
         costs=pair,
+        quantities=read_outputs(reader, _labelled(reader, sections.get("outputs"))),
     )
     refuse_coarse_processes(reader, problem.correlation, named["random"])
     reader.scope.check_uses()
     try_start(reader, problem, named["random"], sections.get("correlation"))
-    if not failures.states and not statistics:
+    if not (failures.states or statistics or problem.quantities):
         if "limit_states" not in sections:
             reader.faults.raise_any()  # any of them may have hidden a statistic
         _demand(reader, root, "limit_states", sections.get("limit_states"))

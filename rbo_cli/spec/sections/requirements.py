@@ -18,6 +18,7 @@ from rbo_cli.spec.sections.time import is_over_time, is_survival, lowest, read_s
 from rbo_cli.spec.yaml.document import Node
 
 _TARGETS = ("max_pf", "min_beta")
+_GATES = ("series", "parallel")
 _OF_FAILURE = "the probability of failure: a reliability of 99% is 1%"
 
 
@@ -154,8 +155,8 @@ def read_systems(reader: Reader, nodes: Mapping[str, Node], failures: Failures) 
 
 
 def _system(reader: Reader, node: Node, known: Failures) -> System:
-    fields = reader.fields(node, optional=("series", "parallel", *_TARGETS, "per"))
-    key = reader.one_of(node, fields, ("series", "parallel"))
+    fields = reader.fields(node, optional=(*_GATES, "at_least", "of", *_TARGETS, "per"))
+    key = reader.one_of(node, fields, (*_GATES, "of") if {"of", "at_least"} & {*fields} else _GATES)
     members = reader.names(fields[key]) if key else ()
     if key and not members:
         reader.fault(fields[key], "the system has no members; list limit states or other systems", sure=False)
@@ -164,4 +165,16 @@ def _system(reader: Reader, node: Node, known: Failures) -> System:
             cause = f"{quote(member)} is no limit state or system"
             reader.unknown(fields[key], member, f"{cause}; {suggest(member, known.names)}")
     elements = dict.fromkeys(element for member in members for element in known.find(member))
-    return System(key == "series", tuple(elements), _target(reader, node, fields))
+    system = System(key == "series", tuple(elements), _target(reader, node, fields))
+    if key and (key == "of") != ("at_least" in fields):
+        reader.fault(node, "`at_least` and `of` go together, as in {at_least: 2, of: [a, b, c]}")
+    elif key == "of" and (k := reader.number(fields["at_least"])) is not None:
+        sizes_known = all(known.find(member) for member in members) and not any(
+            vector_of(member) in known.states and known.states[vector_of(member)].g is UNREADABLE for member in members
+        )
+        if k % 1 == 0 and 1 <= k <= len(elements):
+            return replace(system, series=k == 1, at_least=int(k) if 1 < k < len(elements) else None)
+        if members and sizes_known:
+            fix = f"give a whole number from 1 to {len(elements)}, the number of members"
+            reader.fault(fields["at_least"], f"{k:g} members cannot be the fewest that fail; {fix}")
+    return system

@@ -43,7 +43,8 @@ def _readers(problem: Problem) -> Counter[str]:
     graph = problem.graph
     misses = [graph.add(miss) for condition in problem.conditions for miss in condition.misses]
     inputs = [graph.name(name) for model in problem.models.values() for name in model.inputs]
-    readers = Counter(graph.inputs([*problem.components, *misses, *inputs]))
+    reported = [graph.add(quantity.value) for quantity in problem.quantities.values()]
+    readers = Counter(graph.inputs([*problem.components, *misses, *inputs, *reported]))
     for variable in problem.random.values():
         for expression in variable.expressions:
             readers.update(graph.inputs([graph.add(expression)]))

@@ -10,9 +10,19 @@ from rbo_cli.spec.durations import in_words
 from rbo_cli.studies.conclusion.user_terms import Result, stated
 from rbo_cli.studies.gate import faults_of, open_by_its_condition
 from rbo_cli.studies.results import Assessment, Remaining
+from rbo_cli.studies.setup.options import Notes, OutputsRequest
 from rbo_cli.studies.setup.pace import Pace, roughly
 
 HOPELESS_GROWTH = 1000  # times the calls so far: an estimate this near its target gives no useful figure
+
+
+def with_outputs(result: Result, session: Session, notes: Notes, request: OutputsRequest) -> Result:
+    """Returns the result with the spread of the file's `outputs`, unless its run has stopped short."""
+    if not session.problem.quantities or result.status in ("interrupted", "budget", "unresolved"):
+        return result
+    from rbo_cli.studies.conclusion.outputs import described  # other problems do not wait for it
+
+    return described(result, session, notes, request)
 
 
 def ended(result: Result, session: Session, pace: Pace) -> Result:

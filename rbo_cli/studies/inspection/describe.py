@@ -93,6 +93,7 @@ class Description:
     limit_states: Mapping[str, Requirement]
     methods: Mapping[str, str]  # how each would treat the problem
     warnings: tuple[str, ...]
+    outputs: Mapping[str, str]
     cases: str = ""  # the table, and the row whose values are shown
     time: ServiceLife | None = None
 
@@ -128,6 +129,7 @@ def describe(problem: Problem, at: Mapping[str, float] | None = None) -> Descrip
         cost=problem.cost.text if problem.cost else None,
         constraints=tuple(constraint.text for constraint in problem.constraints),
         limit_states=states,
+        outputs={name: quantity.value.text for name, quantity in problem.quantities.items()},
         methods=applicable(problem),
         warnings=warnings(problem, x, {name: state.g_at_mean for name, state in states.items()}),
     )
@@ -153,7 +155,10 @@ def _requirements(problem: Problem, x: Array) -> dict[str, Requirement]:
     components = np.array(Program(problem.graph, problem.components)(values), dtype=float)
     texts = {name: state.g.text for name, state in problem.limit_states.items()}
     for name, system in problem.systems.items():
-        texts[name] = f"{'min' if system.series else 'max'}({listed(system.members, most=20)})"
+        members, k = listed(system.members, most=20), system.at_least
+        texts[name] = (
+            f"negative if at least {k} of {members} are" if k else f"{'min' if system.series else 'max'}({members})"
+        )
     states = {}
     for name, target in problem.targets.items():
         function = problem.system_functions[name]

@@ -48,6 +48,16 @@ def option(check: Callable[..., Any], default: Any = None, setting: str = "", **
 
 
 @dataclass(frozen=True)
+class OutputsRequest:
+    """What a study's options mean for the file's `outputs`."""
+
+    estimator: str
+    batch: int | None
+    budget: int | None  # of the whole check, whose calls so far count against it
+    precision: float | None = None
+
+
+@dataclass(frozen=True)
 class Options:
     """A study's options. Declaring one in a subclass gives it to the API; `cli/options.py` gives it a flag."""
 

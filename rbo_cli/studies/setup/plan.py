@@ -20,6 +20,7 @@ from rbo_cli.solvers.structure import targeted
 from rbo_cli.studies.setup.options import (
     Notes,
     Options,
+    OutputsRequest,
     choice,
     duration,
     flag,
@@ -82,6 +83,12 @@ class Plan(Options):
         request = {"method": self.method, "sampler": self.sampler, "samples": self.samples, "tolerance": self.tolerance}
         added = {"estimator": self.estimator, "margin": self.margin, "pilot": None if self.pilot else False}
         return {**request, **{name: value for name, value in added.items() if value is not None}}
+
+    @property
+    def for_outputs(self) -> OutputsRequest:
+        """Whoever asks for a search on surrogates gets the outputs from one too."""
+        estimator = self.estimator or ("auto" if self.method == "auto" else solvers.METHODS[self.method].check)
+        return OutputsRequest(estimator, self.batch, self.check_calls)
 
     @property
     def spare_seconds(self) -> float:

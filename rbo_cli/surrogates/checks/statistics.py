@@ -128,7 +128,9 @@ class CorrectedStatistics:
             scatter = float(self._ranked(key).scatter(beta)) or np.inf
             blur = max(beta, 1) / (2 * scatter) * float(effects.var())
             shifts = shift + np.array([0, -1, 1]) * (t * error + blur)
-        elif level is None or self.task.problem.statistics[key].is_average:  # rare heavy terms skew the sum, so it allows for one more like the heaviest
+        elif (
+            level is None or self.task.problem.statistics[key].is_average
+        ):  # rare heavy terms skew the sum, so it allows for one more like the heaviest
             shifts = shift + np.array([0, -1, 1]) * t * np.hypot(error, np.abs(effects).max() / count)
         else:
             (sign, share), ranked = lower_tail(level), self._ranked(key)
