@@ -23,7 +23,7 @@ from rbo_cli.problem.expressions.expression import Expression
 from rbo_cli.problem.expressions.program import Graph, Program
 from rbo_cli.problem.expressions.switches import switches
 from rbo_cli.problem.expressions.system_function import (
-    MOST_PARTS,
+    FEW_BRANCHES,
     Gate,
     SystemFunction,
     conditioned,
@@ -391,7 +391,7 @@ class Problem:
             parts = tuple(systems[member] for member in system.members)
             if name in histories.found:
                 systems[name] = histories.found[name].whole
-            elif k and comb(len(parts), k) > MOST_PARTS:
+            elif k and comb(len(parts), k) > FEW_BRANCHES:
                 systems[name] = components.setdefault(nodes[name], len(components))
             else:
                 systems[name] = cut_sets(parts, k) if k else Gate(system.series, parts)

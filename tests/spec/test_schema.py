@@ -21,6 +21,7 @@ PARTS = SCHEMA["$defs"]
 VALIDATOR = Draft202012Validator(SCHEMA)
 EVERY_PART = f"""{TIE}
 systems: {{s: {{series: [yields]}}}}
+outputs: {{margin: {{value: Y, limits: [null, 400]}}}}
 models: {{m: {{command: [cat], inputs: [Y], outputs: [o], read: {{o: {{after: o =}}}}}}}}
 solver: {{seed: 1}}
 """
@@ -46,6 +47,7 @@ def test_keys_are_those_that_the_loader_asks_for(read, monkeypatch):
         "design.d": PARTS["design_variable"],
         "limit_states.yields": PARTS["limit_state"],
         "systems.s": PARTS["system"],
+        "outputs.margin": PARTS["output"],
         "models.m": PARTS["model"],
         "models.m.read.o": PARTS["reading"],
         "solver": PARTS["solver"],

@@ -17,6 +17,8 @@ class SobolIndices:
 
 @dataclass(frozen=True)
 class Histogram:
+    """Bars between the outermost fractiles."""
+
     edges: tuple[float, ...]
     shares: tuple[float, ...]  # the probability between each two edges
 

@@ -13,6 +13,9 @@ from rbo_cli.spec.yaml.document import Node
 def read_outputs(reader: Reader, nodes: Mapping[str, Node]) -> dict[str, Quantity]:
     """Returns the quantities, a vector's one by one. An entry that is only an expression has no limits."""
     quantities = {}
+    if nodes and reader.ranges:
+        cause = f"an output has another spread for each value of {min(reader.ranges)}"
+        reader.fault(next(iter(nodes.values())), f"{cause}; give that one value with --set, or remove `outputs`")
     for name, node in nodes.items():
         is_bare = not isinstance(node.value, dict)
         fields = {"value": node} if is_bare else reader.fields(node, ("value",), ("limits", "unit"))

@@ -89,7 +89,7 @@ def _spread(problem: Problem, name: str, checked: Checked) -> Spread:
         elif width and found.half_width > COARSEST * scale:
             doubts.append(f"the {figure}{' fractile' * figure[0].isdigit()} is too uncertain to show")
         else:
-            values[figure], intervals[figure] = found.value, found.interval
+            values[figure], intervals[figure] = found.value + 0.0, found.interval  # and not -0
     if not problem.inputs(key_of(name, "std")) & problem.random.keys() and "std" in values:
         values["std"] = 0.0  # and not the rounding of a weighted sum
     for side in ("below", "above"):
