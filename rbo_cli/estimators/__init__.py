@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from rbo_cli.estimators.task import Estimator
 
-SENSIBLE_CALLS = 100_000  # of a count of failures that nothing else sizes: it has a probability of 1e-3 to 20%
 SEARCH_CALLS = 3000  # with fewer, no failure region can be looked for, and counting at least gives a bound
 _SAMPLER = frozenset({"samples", "precision"})
 

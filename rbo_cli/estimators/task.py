@@ -25,6 +25,7 @@ from rbo_cli.problem.expressions.system_function import Gate, SystemFunction, ro
 from rbo_cli.problem.point import Point
 from rbo_cli.problem.problem import GIVEN, Problem
 
+SENSIBLE_CALLS = 100_000  # of a count of failures that nothing else sizes: it has a probability of 1e-3 to 20%
 TOO_FEW_CALLS = "too few calls were allowed to estimate it"
 
 

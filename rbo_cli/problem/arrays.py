@@ -10,7 +10,8 @@ TINY = 1e-300  # keeps a divisor or a logarithm's argument above 0, in any units
 LARGEST_NORMAL = 38  # standard normal value whose tail probability a double still holds
 MOST_STEPS = 60  # of a search for a root or a bracket: even halving has then used up the 53 bits of a double
 BLOCK_NUMBERS = 1 << 22  # that one block of work may hold: 32 MB
-ROUND_OFF = 1e-9  # as a share of a number: what arithmetic, or typing it to ten digits, may change in it
+ROUND_OFF = 1e-12  # of a value's size: the difference that some thousands of operations on doubles can add up to
+TYPED = 1e-9  # of a value's size: what writing it to ten digits may change in it
 DIFFERENCE_STEP = 1e-5  # in standard deviations, of an exact function: about the cube root of a double's precision
 FARTHEST = 1e6  # in units of its own scatter: a value that is as good as infinite, and stands for one that is no number
 

@@ -8,7 +8,7 @@ from difflib import get_close_matches
 
 import numpy as np
 
-from rbo_cli.problem.arrays import ROUND_OFF, Array
+from rbo_cli.problem.arrays import TYPED, Array
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +42,7 @@ class Choice:
         if isinstance(size, str):
             raise ValueError(f"{size!r} is not a number; give a size")
         sizes, place = self.options[0], int(self.nearest(size))
-        if abs(sizes[place] - size) <= ROUND_OFF * abs(sizes[place]):
+        if abs(sizes[place] - size) <= TYPED * abs(sizes[place]):
             return place
         above = int(np.searchsorted(sizes, size))
         neighbours = " or ".join(f"{other:.12g}" for other in sizes[max(above - 1, 0) : above + 1])

@@ -1,4 +1,4 @@
-"""What the cost and the constraints may read of things that are random, or that a model computes."""
+"""What the cost and the constraints may read of what is random or computed, such as the `pf` of a risk in the cost."""
 
 from dataclasses import dataclass
 from typing import Literal

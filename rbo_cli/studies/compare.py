@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from rbo_cli.errors import InputError
-from rbo_cli.estimators import SENSIBLE_CALLS
 from rbo_cli.estimators.sampling.points import generator, normal
+from rbo_cli.estimators.task import SENSIBLE_CALLS
 from rbo_cli.evaluation.session import choose_seed, open_session
 from rbo_cli.events import Note, Observer, Progress, ignore
 from rbo_cli.problem.arrays import Array

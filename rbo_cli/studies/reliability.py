@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from rbo_cli.choices import ESTIMATORS
-from rbo_cli.estimators import ENTRIES, SENSIBLE_CALLS, for_slow_model, on_surrogates
+from rbo_cli.estimators import ENTRIES, for_slow_model, on_surrogates
 from rbo_cli.estimators.estimate import Estimate
 from rbo_cli.estimators.statistics.appraisal import estimated_constraints, unappraised
-from rbo_cli.estimators.task import Task
+from rbo_cli.estimators.task import SENSIBLE_CALLS, Task
 from rbo_cli.evaluation.evaluator import BudgetSpent, Evaluator
 from rbo_cli.evaluation.journal.replay import starting_over
 from rbo_cli.evaluation.session import Session

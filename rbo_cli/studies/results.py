@@ -75,7 +75,7 @@ class Assessment(Presentable):
 
     @property
     def exit_code(self) -> int:
-        """The exit code, which is 0 only if the run finished and the check showed every target met."""
+        """It is 0 only if the run finished, every requirement was shown met, and every figure is trusted."""
         described = bool(self.outputs) and all(each.estimated for each in self.outputs.values())
         return gate.exit_code(self.status, self, described)
 

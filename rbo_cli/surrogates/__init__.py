@@ -1,4 +1,7 @@
-"""Stand-ins for slow models: regression, active learning, their agreement with true calls, and checks built on them."""
+"""Stand-ins for slow models: regression, active learning, their agreement with true calls, and checks built on them.
+
+Every way to check a design is in `checks`, also the usual one, which needs no surrogate and is the others' last resort.
+"""
 
 from rbo_cli.evaluation.session import Session
 from rbo_cli.surrogates.checks.check import Check

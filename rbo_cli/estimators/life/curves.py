@@ -7,7 +7,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rbo_cli.estimators import SENSIBLE_CALLS
 from rbo_cli.estimators.estimate import Estimate, OverTime
 from rbo_cli.estimators.life.first_failures import Curve, FirstFailures
 from rbo_cli.estimators.life.steps import step_regions, union_proposal
@@ -22,7 +21,7 @@ from rbo_cli.estimators.simulation.importance_factors import explain
 from rbo_cli.estimators.simulation.monte_carlo import FIRST_LOOK, tallies_for
 from rbo_cli.estimators.simulation.tallies import estimate_of, reading_of
 from rbo_cli.estimators.simulation.tally import COPIES, HEAVIEST, Hits
-from rbo_cli.estimators.task import Task
+from rbo_cli.estimators.task import SENSIBLE_CALLS, Task
 from rbo_cli.evaluation.evaluator import BudgetSpent
 from rbo_cli.events import Progress
 from rbo_cli.problem.arrays import TINY, joined

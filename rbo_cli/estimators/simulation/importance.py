@@ -7,7 +7,6 @@ from math import log
 
 import numpy as np
 
-from rbo_cli.estimators import SENSIBLE_CALLS
 from rbo_cli.estimators.estimate import Estimate
 from rbo_cli.estimators.sampling.chains import DEEPEST, DISAGREEMENT
 from rbo_cli.estimators.sampling.mixtures import Sampler, effective_size
@@ -17,7 +16,7 @@ from rbo_cli.estimators.simulation.failure_regions import failure_regions, previ
 from rbo_cli.estimators.simulation.monte_carlo import sobol, sobol_points, tallies_for
 from rbo_cli.estimators.simulation.tallies import sample
 from rbo_cli.estimators.simulation.tally import FIRST_LOOK
-from rbo_cli.estimators.task import Estimates, Task
+from rbo_cli.estimators.task import SENSIBLE_CALLS, Estimates, Task
 from rbo_cli.problem.arrays import Array
 from rbo_cli.problem.expressions.system_function import combine
 

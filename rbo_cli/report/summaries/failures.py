@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from rbo_cli.estimators.estimate import Estimate
-from rbo_cli.problem.arrays import ROUND_OFF
+from rbo_cli.problem.arrays import TYPED
 from rbo_cli.problem.elements import vector_of
 from rbo_cli.report.blocks import Block, More, Table
 from rbo_cli.report.lengths import FEW, MOST_CURVES
@@ -128,5 +128,5 @@ def _span(values: Sequence[float], written: Callable[[float], str]) -> str:
     """Return the range of the values, or one of them if both its ends read alike."""
     if not values:
         return ABSENT
-    least = ROUND_OFF * max(map(abs, values))
+    least = TYPED * max(map(abs, values))
     return " to ".join(dict.fromkeys(written(end if abs(end) > least else 0.0) for end in (min(values), max(values))))

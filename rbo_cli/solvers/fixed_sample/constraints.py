@@ -25,8 +25,10 @@ HALF_WIDTHS = 2  # of a large sample's interval, in the back-off that a check th
 
 
 @dataclass(frozen=True, eq=False)
-class Constraints:
-    """A constraint is kept with some room: that for each statistic's reading to be off by its back-off.
+class CostAndConstraints:
+    """The cost, which is the first row, and the constraints, from the statistics' readings.
+
+    A constraint is kept with some room: that for each statistic's reading to be off by its back-off.
 
     Arrays have the statistics in the problem's order. The reading of a `pf` is its reliability index.
     """
@@ -36,7 +38,7 @@ class Constraints:
     back_offs: Array
 
     @classmethod
-    def of(cls, search: Search, units: Array, errors: Mapping[str, float]) -> "Constraints":
+    def of(cls, search: Search, units: Array, errors: Mapping[str, float]) -> "CostAndConstraints":
         """Returns them with back-offs that are worth the search's margin, and that cover these half-widths."""
         problem = search.problem
         bounded = _read_by(problem, estimated_constraints(problem))
@@ -97,7 +99,9 @@ class Constraints:
         return np.array(["pf" in own for own in kinds], dtype=bool)
 
 
-def measured(search: Search, x: Array, constraints: Constraints, readings: Array) -> dict[str, tuple[float, float]]:
+def measured(
+    search: Search, x: Array, constraints: CostAndConstraints, readings: Array
+) -> dict[str, tuple[float, float]]:
     """Returns a reading and its half-width from a large sample, for each statistic of a constraint that may bind."""
     problem = search.problem
     if not estimated_constraints(problem):

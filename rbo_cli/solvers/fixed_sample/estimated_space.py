@@ -8,7 +8,7 @@ import numpy as np
 from rbo_cli.estimators.differences import FIXED, Stencil
 from rbo_cli.problem.arrays import Array
 from rbo_cli.solvers.design_space import Space
-from rbo_cli.solvers.fixed_sample.constraints import Constraints
+from rbo_cli.solvers.fixed_sample.constraints import CostAndConstraints
 from rbo_cli.solvers.fixed_sample.gradients import STALE
 from rbo_cli.solvers.restricted_space import Tabled
 from rbo_cli.solvers.trust_region.local_model import Quadratic, diagonal, secant_update
@@ -33,7 +33,7 @@ class LastFit(NamedTuple):
 class QuadraticSpace(Tabled):
     """A space with a quadratic about one design in place of each reading, so that its values cost no calls."""
 
-    def __init__(self, within: Space, constraints: Constraints, centre: Array, readings: Quadratic) -> None:
+    def __init__(self, within: Space, constraints: CostAndConstraints, centre: Array, readings: Quadratic) -> None:
         super().__init__(
             within, constraints.equal, lambda designs: constraints(designs, readings.at_each(designs.T - centre))
         )
@@ -48,7 +48,7 @@ class QuadraticSpace(Tabled):
 class Estimated(Tabled):
     """A space whose values cost calls. The statistics are read `at_one` design, or `at_many` that are columns."""
 
-    def __init__(self, within: Space, constraints: Constraints, at_one: Read, at_many: Read) -> None:
+    def __init__(self, within: Space, constraints: CostAndConstraints, at_one: Read, at_many: Read) -> None:
         super().__init__(within, constraints.equal, lambda designs: constraints(designs, self._read(designs)))
         self._constraints, self._at_one, self._at_many = constraints, at_one, at_many
         self._fitted: LastFit | None = None

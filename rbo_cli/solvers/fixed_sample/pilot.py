@@ -1,7 +1,7 @@
 """The pilot: a trust-region descent over the continuous variables, on the rows of a fixed sample.
 
-It leads the paper's methods to the optimum, where they then count failures. With the levels of its rows set right by
-large samples, it is also a method of its own.
+It leads the paper's methods to the optimum. They then count the targets' failures, while the statistics stay on the
+pilot's points. With the levels of its rows set right by large samples, it is also a method of its own.
 """
 
 from collections.abc import Callable, Generator
@@ -71,7 +71,8 @@ class _Descent:
 
     Where the design moves what is given, a conditional probability has a plateau, from which no gradient leads back: a
     member that is far too small fails, whatever load it has carried. So if a round finds that the last one went too
-    far, the design goes halfway back to the last that was feasible, and later rounds take short steps.
+    far, or came no nearer, the design goes halfway back to the last that was feasible, and later rounds take short
+    steps.
     """
 
     outcome: Outcome
@@ -82,6 +83,7 @@ class _Descent:
         self._feasible: Array | None = None  # the last centre that its own points passed
         self._converged: Outcome | None = None
         self._reach: Array | float = np.inf  # of one round
+        self._over = -np.inf  # how far the last centre was over its targets, in ln P
         self._infeasible = False  # the last round ended so
 
     def __call__(self, sample: FixedSample) -> Round:
@@ -105,7 +107,9 @@ class _Descent:
         if self._moving:
             model = method.model(x, FIRST_RADIUS)[0]
             self.outcome = self._converged or Outcome("stalled", x, model, np.zeros(len(model.names)), search.warm)
-            if (over := model(x).max(initial=-np.inf)) > CONDITION_REACH and self._feasible is not None:
+            before, over = self._over, model(x).max(initial=-np.inf)
+            self._over = over
+            if (over > CONDITION_REACH or over >= before > 0) and self._feasible is not None:
                 return self._back(sample)
             self._feasible = x if over < 0 and not space.broken(x).any() else self._feasible
 

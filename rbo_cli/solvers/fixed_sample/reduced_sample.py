@@ -9,7 +9,7 @@ from rbo_cli.estimators.statistics.appraisal import statistics_in
 from rbo_cli.problem.arrays import Array
 from rbo_cli.problem.statistics import OF_FAILURES
 from rbo_cli.solvers.design_space import Space
-from rbo_cli.solvers.fixed_sample.constraints import Constraints
+from rbo_cli.solvers.fixed_sample.constraints import CostAndConstraints
 from rbo_cli.solvers.fixed_sample.reading import Readings
 from rbo_cli.solvers.fixed_sample.sample import FixedSample
 from rbo_cli.solvers.fixed_sample.target_rows import constraint_values
@@ -47,7 +47,7 @@ class ReducedSampleModel:
     """
 
     sample: FixedSample
-    constraints: Constraints
+    constraints: CostAndConstraints
     detail: int
     slack: float = 0.0  # by which c may pass 0
 

@@ -290,7 +290,7 @@ class Indices(TailRows):
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Probabilities(Indices):
+class FailureIndices(Indices):
     """The indices behind `pf` and `beta`. Their windows follow g = 0 for one unit of β to either side of their own."""
 
     def backed(self, values: Values) -> Self:

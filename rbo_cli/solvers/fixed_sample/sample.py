@@ -14,7 +14,7 @@ from rbo_cli.estimators.task import Task
 from rbo_cli.problem.arrays import Array
 from rbo_cli.problem.problem import GIVEN
 from rbo_cli.solvers.design_space import NEARBY, Space
-from rbo_cli.solvers.fixed_sample.constraints import FINEST_MARGIN, Constraints, measured
+from rbo_cli.solvers.fixed_sample.constraints import FINEST_MARGIN, CostAndConstraints, measured
 from rbo_cli.solvers.fixed_sample.estimated_space import Estimated
 from rbo_cli.solvers.fixed_sample.loop import Reached
 from rbo_cli.solvers.fixed_sample.reading import Evaluations, Readings
@@ -107,10 +107,10 @@ class FixedSample:
         return self._read(self.x)
 
     @cached_property
-    def constraints(self) -> Constraints:
+    def constraints(self) -> CostAndConstraints:
         """The cost and the constraints as functions of the statistics' readings."""
         units = self._in_order([rows.units(self.evaluations(rows, self.x)) for rows in self.statistics])
-        return Constraints.of(self.search, units, self.errors)
+        return CostAndConstraints.of(self.search, units, self.errors)
 
     @cached_property
     def space(self) -> Space:

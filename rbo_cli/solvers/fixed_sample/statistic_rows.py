@@ -27,6 +27,7 @@ from rbo_cli.problem.expressions.system_function import FEW_BRANCHES, branches, 
 from rbo_cli.problem.problem import GIVEN
 from rbo_cli.problem.statistics import OF_FAILURES, OF_QUANTITIES
 from rbo_cli.solvers.fixed_sample.reading import AT_MEANS
+<<<<<<< HEAD
 from rbo_cli.solvers.fixed_sample.rows import (
     COUNTED,
     Cumulative,
@@ -37,6 +38,9 @@ from rbo_cli.solvers.fixed_sample.rows import (
     Rows,
     TailMeans,
 )
+=======
+from rbo_cli.solvers.fixed_sample.rows import COUNTED, Cumulative, FailureIndices, Moments, Nominals, Quantiles, Rows
+>>>>>>> 3b2ab48 (Name what a newcomer had to guess, and turn back when a moving condition leads astray)
 from rbo_cli.solvers.importance_sampler import PLAIN_TAIL, Standardization
 from rbo_cli.solvers.search import Search
 
@@ -73,7 +77,7 @@ def statistic_rows(search: Search, x: Array, keys: Sequence[str], chance: float)
     return [_probabilities(search, x, keys, chance)] if kind in OF_FAILURES else list(_of_quantities(search, x, keys))
 
 
-def _probabilities(search: Search, x: Array, keys: Sequence[str], chance: float) -> Probabilities:
+def _probabilities(search: Search, x: Array, keys: Sequence[str], chance: float) -> FailureIndices:
     """Returns rows whose points lie in the failure regions of each branch of a few of the limit states.
 
     Where the design moves the condition, half of the points show its chance.
@@ -95,7 +99,7 @@ def _probabilities(search: Search, x: Array, keys: Sequence[str], chance: float)
         given = standardized(problem.event(GIVEN), components, spreads)
         (held,) = find_regions([given], least, dimension, search.rng(2), goal=0, common=PLAIN_TAIL)
         proposal, size = blend([proposal, held.proposal], [1, 1], dimension), MOVING_MULTIPLE * size
-    return Probabilities(
+    return FailureIndices(
         keys=tuple(keys),
         systems=_systems(search, keys),
         points=_points(search, proposal, size),

@@ -49,7 +49,7 @@ class SampledConstraints(ABC):
         x, prior = guide.outcome.x, guide.outcome.model
         if guide.outcome.status == "infeasible" and (prior(x).max() > NEAR or guide.outcome.space):
             return guide.outcome  # sampling will not find a feasible design either
-        search = replace(search, space=guide.sample.space)
+        search = replace(search, space=guide.sample.space)  # so a statistic in the cost stays on the pilot's points
         method = cls(search.branch(1), x, prior, guide.sampler)
         outcome = yield from descend(search, method, x, method.settings.radius)
         return guide.sample.concluded(replace(outcome, warm=replace(guide.outcome.warm, pool=method.evaluations.pool)))

@@ -11,7 +11,7 @@ from math import floor, isfinite
 
 import numpy as np
 
-from rbo_cli.problem.arrays import ROUND_OFF
+from rbo_cli.problem.arrays import TYPED
 from rbo_cli.problem.choices import Choice
 from rbo_cli.problem.designs import DesignVariable
 from rbo_cli.spec import limits
@@ -165,7 +165,7 @@ def _sizes(reader: Reader, fields: Mapping[str, Node], form: str) -> Sequence[fl
 def _steps(lower: float, upper: float, step: float) -> tuple[float, ...]:
     """From the lower bound, in decimal arithmetic: the third step of 0.1 is 0.3, and not 0.30000000000000004."""
     first, stride = Decimal(repr(lower)), Decimal(repr(step))
-    count = floor((upper - lower) / step * (1 + ROUND_OFF))
+    count = floor((upper - lower) / step * (1 + TYPED))
     return tuple(min(float(first + k * stride), upper) for k in range(count + 1))
 
 

@@ -23,7 +23,7 @@ from rbo_cli.problem.statistics import OF_FAILURES
 from rbo_cli.studies.gate import findings
 from rbo_cli.surrogates.checks.check import Check, Probing
 
-RISK = 0.05  # that any check of a run says `met` of a target that is not
+RISK = 0.05  # the significance level: the chance that any check of a run says `met` of a target that is not
 MARGIN = 0.025  # under the targets: what a check of about 1e5 calls resolves
 WIDEST_MARGIN = 0.8
 MOST_CALLS = 10**7  # in one check, unless the user says otherwise

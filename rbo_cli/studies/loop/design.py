@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 
-from rbo_cli.estimators import SENSIBLE_CALLS
+from rbo_cli.estimators.task import SENSIBLE_CALLS
 from rbo_cli.evaluation.evaluator import BudgetSpent
 from rbo_cli.events import Forecast, Note
 from rbo_cli.problem.arrays import Array

@@ -3,9 +3,9 @@
 from copy import copy
 from dataclasses import replace
 
-from rbo_cli.estimators import SENSIBLE_CALLS, on_surrogates
+from rbo_cli.estimators import on_surrogates
 from rbo_cli.estimators.simulation.many_modes import MANY_MODES, many_modes
-from rbo_cli.estimators.task import Task
+from rbo_cli.estimators.task import SENSIBLE_CALLS, Task
 from rbo_cli.events import Note
 from rbo_cli.problem.arrays import Array
 from rbo_cli.solvers import Stage

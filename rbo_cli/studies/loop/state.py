@@ -32,7 +32,9 @@ class Run:
     plan: Plan
     session: Session
     notes: Notes
-    space: Space  # of what costs no calls; an outcome has its own, which also knows the statistics
+    # The bounds and the constraints that cost no calls. Its cost is 0 if the cost reads a statistic, such as a risk;
+    # an outcome's own space has that cost.
+    space: Space
     searching: Evaluator
     checking: Evaluator
     limits: Mapping[str, float]  # the targets with their tolerance: the lines that the verdicts are drawn at
