@@ -27,20 +27,16 @@ from rbo_cli.problem.expressions.system_function import FEW_BRANCHES, branches, 
 from rbo_cli.problem.problem import GIVEN
 from rbo_cli.problem.statistics import OF_FAILURES, OF_QUANTITIES
 from rbo_cli.solvers.fixed_sample.reading import AT_MEANS
-<<<<<<< HEAD
 from rbo_cli.solvers.fixed_sample.rows import (
     COUNTED,
     Cumulative,
+    FailureIndices,
     Moments,
     Nominals,
-    Probabilities,
     Quantiles,
     Rows,
     TailMeans,
 )
-=======
-from rbo_cli.solvers.fixed_sample.rows import COUNTED, Cumulative, FailureIndices, Moments, Nominals, Quantiles, Rows
->>>>>>> 3b2ab48 (Name what a newcomer had to guess, and turn back when a moving condition leads astray)
 from rbo_cli.solvers.importance_sampler import PLAIN_TAIL, Standardization
 from rbo_cli.solvers.search import Search
 
