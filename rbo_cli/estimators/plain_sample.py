@@ -108,7 +108,8 @@ class PlainSample:
         first, second, _, fourth = np.array(sums) / count
         error = -ndtri(risk / 2) / np.sqrt(count)
         if statistic.kind == "mean":
-            half = error * np.sqrt(max(second - first**2, 0))
+            # A scatter that rests on a few rare values, or on none, may be far too small, and then bounds nothing.
+            half = error * np.sqrt(max(second - first**2, 0)) if second > error * np.sqrt(fourth) else inf
             return origin + first - half, origin + first + half
         # A rare value that this sample lacks can raise a standard deviation without limit, so it has only a floor.
         return float(np.sqrt(max(second - first**2 - error * np.sqrt(fourth), 0))), inf

@@ -152,3 +152,10 @@ def test_a_band_is_seen_under_a_rare_condition(given, seed):
 def test_a_variable_that_only_the_condition_reads_has_no_importance(seed):
     problem = {"random": SIX, "given": ["U[1] > 3"], "limit_states": {"g": {"g": "3 - U[2]"}}}
     assert reliability(problem, seed=seed).limit_states["g"].importance["U"] == [0, 1, 0, 0, 0, 0]
+
+
+def test_a_loss_too_rare_for_the_plain_sample_is_not_contradicted_by_it():
+    problem = {"random": {"x": {"dist": "normal", "mean": 0, "std": 1}}, "cost": "mean(max(x - 5.5, 0))"}
+    result = reliability(problem, seed=1)
+    assert result.exit_code == 0
+    assert result.cost == pytest.approx(3.255e-9, rel=0.1)  # φ(5.5) − 5.5 Φ(−5.5)
