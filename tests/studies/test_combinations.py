@@ -6,19 +6,20 @@ independently, so every true figure is one integral over R.
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import cache
 from itertools import combinations
 
 import numpy as np
 import pytest
 import yaml
 from scipy import stats
-from scipy.special import ndtr, ndtri
+from scipy.special import log_ndtr, ndtr, ndtri
 
 from rbo_cli import load, solve
 
 NODES, WEIGHTS = np.polynomial.legendre.leggauss(200)
 BOUNDS = 1.4, 6.0
-QUICK, CASES = 2, 32
+QUICK, CASES = 1, 32
 
 
 @dataclass
@@ -31,6 +32,7 @@ class Case:
     least_u: Callable = lambda a: -9.0  # where what is given holds
     slope: float = 0.0  # of the load's mean, by u
     states: list = field(default_factory=lambda: [(1.0, 12.0, 4.0)])  # of the load: probability, mean and variance
+    tie: Callable = lambda mean, std: ndtr(-mean / std)  # its probability, from those of capacity less load
     system: Callable = lambda tie, capacity: tie  # the judged probability from the tie's, at each u
     judged: str = "tie"
     sizes: np.ndarray = field(default_factory=lambda: np.linspace(*BOUNDS, 1000))
@@ -51,7 +53,7 @@ class Case:
         return weights @ values / weights.sum()
 
     def pf(self, a):
-        return self.expected(a, lambda capacity, mean, std: self.system(ndtr(-mean / std), capacity))
+        return self.expected(a, lambda capacity, mean, std: self.system(self.tie(mean, std), capacity))
 
     def cost(self, a):
         return sum(term(a) for term in self.terms)
@@ -86,6 +88,22 @@ def rare_state(case, rng):
     case.states = [one for p, m, v in case.states for one in ((p * (1 - chance), m, v), (p * chance, m + blow, v))]
 
 
+def time(case, rng):
+    """The tie wears, and a further load comes anew. Once the rest of the load is known, its periods are independent."""
+    periods, renewed, wear = int(rng.integers(2, 5)), int(rng.integers(1, 3)), rng.uniform(0.1, 0.4)
+    case.file["time"] = {"until": periods * renewed, "step": 1}
+    case.file["random"]["V"] = {"dist": "normal", "mean": 0, "std": 1.5, "renewed": renewed}
+    case.file["limit_states"]["tie"]["g"] += f" - {wear} * t - V"
+    margins, (z, weights) = np.linspace(-30, 50, 1601), np.polynomial.hermite_e.hermegauss(80)
+
+    @cache
+    def log_pf(std):
+        room = margins[:, None, None] + std * z[:, None] - wear * renewed * np.arange(1, periods + 1)
+        return np.log(-np.expm1(log_ndtr(room / 1.5).sum(axis=2)) @ weights / weights.sum())
+
+    case.tie = lambda mean, std: np.exp(np.interp(mean, margins, log_pf(std)))
+
+
 def given(case, rng):
     """A proof load, which the design moves, or a test of the material, which it does not."""
     u, moves, proof, strength = np.linspace(-9, 9, 4001), rng.random() < 0.7, rng.uniform(13, 16), case.strength
@@ -111,7 +129,7 @@ def constraint(case, rng):
     """The target, said with a statistic."""
     target, name = case.entry.pop("max_pf"), case.judged
     ways = [f"pf({name}) <= {target}", f"beta({name}) >= {-ndtri(target)}"]
-    ways += [f"quantile(capacity - load, {target}) >= 0"] * (name == "tie")
+    ways += [f"quantile(capacity - load, {target}) >= 0"] * (name == "tie" and "time" not in case.file)
     case.file["constraints"] = [str(rng.choice(ways))]
 
 
@@ -149,6 +167,7 @@ FEATURES = {
     dependence: 0.5,
     vector: 0.5,
     rare_state: 0.4,
+    time: 0.3,
     given: 0.5,
     system: 0.5,
     constraint: 0.4,
