@@ -135,6 +135,9 @@ class _Descent:
             self.outcome = self._converged
             return None
         self.outcome = sample.concluded(outcome)
+        if infeasible and self._feasible is not None and not sample.statistics:  # on the plateau
+            self.outcome = self._converged or self.outcome
+            return self._back(sample)
         self._converged = self.outcome if outcome.status == "converged" else self._converged
         twice, self._infeasible = infeasible and self._infeasible, infeasible
         return None if twice and not self._moving else Reached(outcome.x, optimum=True)
