@@ -12,7 +12,7 @@ MOST_STEPS = 60  # of a search for a root or a bracket: even halving has then us
 BLOCK_NUMBERS = 1 << 22  # that one block of work may hold: 32 MB
 ROUND_OFF = 1e-12  # of a value's size: the difference that some thousands of operations on doubles can add up to
 TYPED = 1e-9  # of a value's size: what writing it to ten digits may change in it
-DIFFERENCE_STEP = 1e-5  # in standard deviations, of an exact function: about the cube root of a double's precision
+DIFFERENCE_STEP = 1e-5  # of a variable's scale, for an exact function: about the cube root of a double's precision
 FARTHEST = 1e6  # in units of its own scatter: a value that is as good as infinite, and stands for one that is no number
 
 # glibc hands freed memory back to the system until it has once freed a block this large. Sampling would then spend

@@ -7,14 +7,13 @@ import numpy as np
 
 from rbo_cli.errors import InputError
 from rbo_cli.estimators.differences import Stencil
-from rbo_cli.problem.arrays import Array
+from rbo_cli.problem.arrays import DIFFERENCE_STEP, Array
 from rbo_cli.problem.expressions.program import Program
 from rbo_cli.problem.problem import Problem
 from rbo_cli.solvers.structure import reach
 
 STIFF = 1e3  # a constraint changes by about this many units across the design's size, so it outweighs an error in ln P
 SLACK = 1e-4  # what counts as holding, in those units
-EXACT_STEP = 1e-5  # the step of central differences, as a share of the size: about the cube root of the precision
 AT_ZERO = 1e-3  # a variable at 0 has no size of its own, and takes this share of its bounds
 SMALLEST_SCALE = 1e-6  # of the bounds: under this, steps shrink no further, so that a variable can reach 0
 MEANINGLESS_GAIN = 1e-8  # of the cost's change across the design's scale
@@ -82,7 +81,7 @@ class Space:
 
     def curvatures(self, x: Array) -> Array:
         """Returns the second derivatives of the `table` along each axis."""
-        stencil = Stencil.central(x, EXACT_STEP**0.5 * self._size(x), self._limits)
+        stencil = Stencil.central(x, DIFFERENCE_STEP**0.5 * self._size(x), self._limits)
         return stencil.curvatures(self.table(stencil.points), self.values(x))
 
     def __call__(self, x: Array) -> tuple[Array, Array]:
@@ -135,6 +134,6 @@ class Space:
         return np.minimum(self._range, np.maximum(2 * np.abs(x), np.where(x == 0, AT_ZERO * self._range, self._tiny)))
 
     def _differences(self, x: Array) -> Array:
-        stencil = Stencil.central(x, EXACT_STEP * self._size(x), self._limits)
+        stencil = Stencil.central(x, DIFFERENCE_STEP * self._size(x), self._limits)
         gradients = stencil.gradients(self.table(stencil.points))
         return np.where(np.isfinite(gradients), gradients, 0)

@@ -10,7 +10,7 @@ from scipy.special import ndtri
 from rbo_cli.estimators.sampling.chains import RAREST, Function, subset_run, unsafe_nan
 from rbo_cli.estimators.sampling.mixtures import WIDE, Gaussian, Proposal, blend
 from rbo_cli.estimators.sampling.points import Sobol, normal
-from rbo_cli.estimators.sampling.regions import LEVEL_POINTS, find_regions
+from rbo_cli.estimators.sampling.regions import COMMON, LEVEL_POINTS, find_regions
 from rbo_cli.estimators.sampling.reweighting import GROUPS, Sample
 from rbo_cli.estimators.sampling.standardization import SPREAD_POINTS, alike, spreads_at, standardized_given
 from rbo_cli.estimators.sampling.subspace import Subspace
@@ -22,7 +22,6 @@ from rbo_cli.problem.problem import GIVEN
 from rbo_cli.solvers.failure_events import Row
 from rbo_cli.solvers.search import Search
 
-RARE_EVENT = 0.05  # under this probability, a few hundred plain points would hold too few of an event's
 PLAIN_TAIL = 0.3  # over this they never are, even with `--sampler importance`
 STRETCH = 1.6  # the largest factor in β by which a tail that is known for another target is moved
 LIKELIEST = 0.99  # the largest probability of a condition at which a sample still shows its quantile
@@ -64,7 +63,7 @@ class Tails:
     def is_plain(self) -> bool:
         """Whether the same points and units would be chosen at any design."""
         plain = not any(proposal.parts for proposal in self.proposals.values())
-        return plain and bool((self.standardization.spreads == 1).all()) and min(self.shares.values()) >= RARE_EVENT
+        return plain and bool((self.standardization.spreads == 1).all()) and min(self.shares.values()) >= COMMON
 
     def distinct(self, names: Sequence[str]) -> set[Proposal]:
         return {proposal for (name, _), proposal in self.proposals.items() if name in names}
@@ -151,7 +150,7 @@ def find_tails(
             preview = standardization(components(subspace.expand(normal(rng, subspace.dimension, SPREAD_POINTS))))
             families = _families(rows, shares, preview)
         # Beside a rare event's points, a common one would be left with few plain ones.
-        focused = search.sampler == "importance" or min(shares[name] for name in names) < RARE_EVENT
+        focused = search.sampler == "importance" or min(shares[name] for name in names) < COMMON
         firsts = [family[0] for family in families]
         by_rays = len(families) > search.tail_runs and (given is None or search.jointly)
         rays = _rays(firsts, subspace, components, standardization) if by_rays else {}

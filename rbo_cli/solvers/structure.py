@@ -7,14 +7,13 @@ import numpy as np
 
 from rbo_cli.errors import InputError
 from rbo_cli.estimators.differences import Stencil
-from rbo_cli.problem.arrays import Array
+from rbo_cli.problem.arrays import DIFFERENCE_STEP, Array
 from rbo_cli.problem.problem import Problem
 from rbo_cli.solvers.failure_events import Events
 
 FEWEST_FAILURES = 15  # failing samples; with fewer, a row keeps the pilot's model, or is slack if there is none
 MOST_NUMBERS = 4e7  # in the rows' gradients and values; a search holds about six copies
 MOST_NAMES = 8  # in a note
-TINY_STEP = 1e-6  # of a variable's scale, for differences of what is known to full precision
 PROBES = (-1.7, 0, 1.7)  # standard normal values at which a change of mean and one of scatter both show
 
 
@@ -66,7 +65,7 @@ def reach(problem: Problem, x: Array, scale: Array) -> Array:
 
     It is one over the size of the score, and leaves a share 1/e of a reweighted sample effective.
     """
-    joint, stencil = problem.joint(x), Stencil.forward(x, TINY_STEP * scale, problem.bounds)
+    joint, stencil = problem.joint(x), Stencil.forward(x, DIFFERENCE_STEP * scale, problem.bounds)
     z = joint.from_normal(np.tile(PROBES, (len(problem.random), 1)))
     moved = np.stack([problem.joint(design).to_normal(z) for design in stencil.points.T], axis=-1)
     scores = np.linalg.norm(stencil.gradients(moved, joint.to_normal(z)), axis=0).max(axis=0)

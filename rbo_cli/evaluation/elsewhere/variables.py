@@ -9,12 +9,10 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from rbo_cli.errors import InputError
-from rbo_cli.problem.arrays import Array
+from rbo_cli.problem.arrays import DIFFERENCE_STEP, MOST_STEPS, Array
 from rbo_cli.problem.expressions.program import Program
 from rbo_cli.problem.problem import Problem
 
-NEWTON_STEPS = 40
-DIFFERENCE_STEP = 1e-6  # of a variable's scale, for a slope
 STEP_GROWTH = 1.3  # of the longest step, from one scale on: Newton's method must reach far, and not overshoot into NaN
 SAME_INPUT = 1e-6  # relative
 
@@ -42,7 +40,7 @@ def place(problem: Problem, columns: Mapping[str, Array], inputs: Sequence[str])
 
     behind = np.isin(names, [*problem.graph.inputs(nodes)])
     free = np.flatnonzero(behind & ~fixed)
-    for step in range(NEWTON_STEPS if len(free) else 0):
+    for step in range(MOST_STEPS if len(free) else 0):
         now = misfit(variables)
         moves = (np.eye(len(names))[free] * scale * DIFFERENCE_STEP)[:, :, None]
         quotients = [(misfit(variables + move) - now) / DIFFERENCE_STEP for move in moves]

@@ -3,10 +3,10 @@
 from collections.abc import Iterable, Iterator, Mapping
 
 from rbo_cli.errors import ModelError
+from rbo_cli.problem.arrays import ROUND_OFF
 from rbo_cli.problem.models import Field, Template
 
 FREE_FIELD_WIDTH = 20  # characters of a number with no width; CalculiX ignores any more, even an exponent
-HARMLESS_ERROR = 1e-12  # a relative error up to which the usual notation is kept, though a compact one would be closer
 
 
 def render(template: Template, point: Mapping[str, float]) -> str:
@@ -44,7 +44,7 @@ def usual_notation(value: float, width: int) -> str | None:
 def _fit(value: float, width: int) -> str:
     """The closest number that fits, or the shortest if none does."""
     usual = usual_notation(value, width)
-    if usual and abs(float(usual) - value) <= HARMLESS_ERROR * abs(value):
+    if usual and abs(float(usual) - value) <= ROUND_OFF * abs(value):
         return usual
     candidates = [usual] if usual else []
     candidates += _compact(value, width)

@@ -3,8 +3,9 @@
 import numpy as np
 
 from rbo_cli.problem.arrays import Array
+from rbo_cli.solvers.design_space import SLACK
 from rbo_cli.solvers.discrete.options import Stock, Tried
-from rbo_cli.solvers.fixed_sample.reduced_sample import REACHED, ReducedSampleModel
+from rbo_cli.solvers.fixed_sample.reduced_sample import ReducedSampleModel
 from rbo_cli.solvers.trust_region.elastic import local_optimum
 
 RANKED = 4  # the winner and its runners-up
@@ -28,7 +29,7 @@ def try_all(reduced: ReducedSampleModel, stock: Stock, x: Array, calls: float, t
     if mixed:
         bounding = [local_optimum(reduced.known_space, each, ~stock.held) for each in designs.T]
         least, over = reduced.known(np.column_stack(bounding))
-        least, possible = np.where(over < np.inf, least, -np.inf), (over < REACHED) | (over == np.inf)
+        least, possible = np.where(over < np.inf, least, -np.inf), (over < SLACK) | (over == np.inf)
     else:
         least, over = reduced.known(designs)
         possible = over == 0

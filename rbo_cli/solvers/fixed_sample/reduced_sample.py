@@ -6,9 +6,9 @@ from functools import cached_property
 import numpy as np
 
 from rbo_cli.estimators.statistics.appraisal import statistics_in
-from rbo_cli.problem.arrays import Array
+from rbo_cli.problem.arrays import TYPED, Array
 from rbo_cli.problem.statistics import OF_FAILURES
-from rbo_cli.solvers.design_space import Space
+from rbo_cli.solvers.design_space import SLACK, Space
 from rbo_cli.solvers.fixed_sample.constraints import CostAndConstraints
 from rbo_cli.solvers.fixed_sample.reading import Readings
 from rbo_cli.solvers.fixed_sample.sample import FixedSample
@@ -20,8 +20,6 @@ from rbo_cli.solvers.trust_region.local_model import MAY_BIND
 
 # Points that a tail keeps: in a thorough search, in a rough one, and for screening or if it is far from binding.
 THOROUGH_POINTS, ROUGH_POINTS, SCREENING_POINTS = 16, 8, 2
-HOLDS = 1e-9  # a row under this counts as holding
-REACHED = 1e-4  # and one under this, where continuous variables were moved up to it
 SIZE = 0.1  # of a constraint's typical value counts as much as a factor e in a probability
 
 
@@ -123,7 +121,7 @@ class ReducedSampleModel:
         if held.all():
             return self.candidates(x[:, None])[0]
         start, end = self.candidates(np.column_stack([x, local_optimum(self.space, x, ~held)]))
-        end = replace(end, excess=0.0) if end.excess < REACHED else end
+        end = replace(end, excess=0.0) if end.excess < SLACK else end
         return end if end.rank <= start.rank else start  # noise in g can lead the gradients astray
 
     def distance(self, x: Array) -> float:
@@ -161,4 +159,4 @@ def _units(table: Array) -> Array:
 
 def _excess(table: Array, equal: Array, tolerance: float) -> Array:
     rows = np.where(equal[:, None], np.abs(table[1:]) - tolerance, table[1:]).max(axis=0, initial=0)
-    return np.where(np.isfinite(table[0]) & ~np.isnan(rows), np.where(rows > HOLDS, rows, 0), np.inf)
+    return np.where(np.isfinite(table[0]) & ~np.isnan(rows), np.where(rows > TYPED, rows, 0), np.inf)
