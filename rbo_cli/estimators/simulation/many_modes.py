@@ -22,13 +22,18 @@ def many_modes(task: Task, names: Sequence[str], branched: bool) -> list[str]:
     Rare states and conditions need the search for regions that importance sampling makes.
     """
     problem, found = task.problem, list[str]()
-    if len(names) > MOST_TRIED or problem.given is not None or task.evaluator.left < TRIAL_CALLS:
+    if problem.given is not None or task.evaluator.left < TRIAL_CALLS:
         return found
     for index, name in enumerate(names):
         system, read = problem.event(name), problem.inputs(name) & problem.random.keys()
         if name in problem.histories:  # its steps show where it fails
             continue
-        if len(read) < FEWEST_INPUTS or read & problem.joints.discrete or not (branched or len(branches(system)) == 1):
+        if read & problem.joints.discrete:
+            continue
+        if name in problem.systems and problem.systems[name].at_least and isinstance(system, int):
+            found.append(name)  # it has too many sets of members to spell out, and needs no trial
+            continue
+        if len(names) > MOST_TRIED or len(read) < FEWEST_INPUTS or not (branched or len(branches(system)) == 1):
             continue
         own = task.branch(index)
         g = standardized(system, own.components, spreads_of(preview(own.branch(0))))
