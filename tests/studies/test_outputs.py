@@ -136,3 +136,13 @@ def test_over_time_a_member_that_has_failed_stays_failed():
 def test_mistakes_are_named(entry, words):
     with pytest.raises(InputError, match=re.escape(words)):
         load(ABC | {"limit_states": {"f": {"g": "a"}, "h": {"g": "1 - a"}}} | yaml.safe_load(entry))
+
+
+def test_a_variable_that_only_an_output_reads_is_not_called_unused(rbo):
+    done = rbo("check", examples()["tolerance_stack"])
+    assert done.code == 0 and "unused" not in done.out and "housing - sum(bearing)" in done.out
+
+
+def test_a_sweep_shows_the_outputs_at_each_value(rbo):
+    done = rbo("sweep", examples()["tolerance_stack"], "--vary", "housing_tolerance=0.08,0.15", "--seed", 1)
+    assert done.code == 0 and re.findall(r" play .* (\d\.\d\d)$", done.out, re.MULTILINE) == ["1.28", "0.87"]

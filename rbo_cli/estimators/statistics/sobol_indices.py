@@ -79,6 +79,13 @@ class PickFreeze:
             SequentialTest(2 * self.task.risk).run(self)  # there is no verdict, so the first look's half is all spent
         return {key: self._indices(key, self.task.risk) for key in wanted} if self._blocks else {}
 
+    def add_values(self, count: int) -> None:
+        """Adds points up to this many `values`, as the calls allow. They smooth a histogram, and move no index."""
+        with suppress(BudgetSpent):
+            while 0 < self.values.shape[1] < count:
+                points = self._points(ndtri(self._sobol.uniform(FIRST_LOOK // COPIES)))
+                self.values = np.hstack([self.values, self._values_at(points)])
+
     def read(self, risk: float) -> dict[str, Reading]:
         errors = {key: self._indices(key, risk).error for key in self._wanted}
         precision = INDEX_SHARE * self.task.precision

@@ -87,7 +87,7 @@ def _pictures(result: Result, shown: Exhibits | None) -> Iterator[Picture]:
         yield from ranking(result)
     if isinstance(result, Front):
         yield front(result)
-    elif isinstance(result, Sweep):
+    elif isinstance(result, Sweep) and (not result.held or result.points[0].solution.limit_states):
         yield held_sweep(result) if result.held else plots.sweep(result)
     if shown and shown.problem.random and not shown.problem.cases:
         yield distributions(shown)

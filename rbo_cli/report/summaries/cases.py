@@ -7,6 +7,7 @@ from rbo_cli.estimators.estimate import Estimate
 from rbo_cli.report.blocks import Block, Facts, More, Table, Text, Tone
 from rbo_cli.report.lengths import FEW, MOST_LISTED, WORST_FEW
 from rbo_cli.report.numbers import ABSENT, elements, exact, number, percent
+from rbo_cli.report.summaries.outputs import compared
 from rbo_cli.report.summaries.verdicts import estimate_cells, grounds, urgency
 from rbo_cli.studies.gate import BAD_INPUT, INTERRUPTED, NO_NUMBER, findings
 from rbo_cli.studies.results import Assessment, CaseResult, CaseResults
@@ -45,6 +46,7 @@ def cases(result: CaseResults) -> Iterator[Block]:
     ]
     yield Table(["outcome", "cases"], tally)
     yield from _ranking(result)
+    yield from compared("case", [(case.name, case.result) for case in result.cases if case.result])
     yield from _listed(
         [f"{case.name}: {case.message}" for case in result.cases if outcome(case) in _UNCLEAR], "with such a remark"
     )

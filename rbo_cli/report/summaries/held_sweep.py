@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from rbo_cli.report.blocks import Block, Facts, Table, Text
 from rbo_cli.report.numbers import ABSENT, assignments, digits_for, elements, labelled, number, percent
 from rbo_cli.report.summaries.life import worst_periods
+from rbo_cli.report.summaries.outputs import compared
 from rbo_cli.report.summaries.summary import onward
 from rbo_cli.report.summaries.verdicts import basis, estimate_cells
 from rbo_cli.studies.results import Sweep
@@ -29,6 +30,7 @@ def held_sweep(result: Sweep) -> Iterator[Block]:
     if rows:
         header = [result.parameter, "limit state", "pf", "95% interval", "beta", "verdict", "basis"]
         yield Table(header, rows, left=(1, 5, 6), keys=2)
+    yield from compared(result.parameter, points)
     if len({each.cost for _, each in points}) > 1:
         yield Table([result.parameter, "cost"], [[value, number(each.cost)] for value, each in points], left=())
     yield from (Text(f"{result.parameter}={value}: {each.message}", "doubt") for value, each in faulty)

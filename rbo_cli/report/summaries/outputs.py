@@ -1,10 +1,10 @@
 """The spread of each output: a row of figures, what lies beyond its limits, and where its scatter comes from."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 
 from rbo_cli.estimators.statistics.spread import SobolIndices, Spread
-from rbo_cli.report.blocks import Block, Facts, More, Table
-from rbo_cli.report.lengths import MOST_LISTED, MOST_PANELS, WORST_FEW
+from rbo_cli.report.blocks import Block, Facts, More, Table, Text
+from rbo_cli.report.lengths import MOST_LISTED, MOST_PANELS, MOST_ROWS, WORST_FEW
 from rbo_cli.report.numbers import ABSENT, digits_for, number, rounded
 from rbo_cli.studies.results import Assessment
 
@@ -23,9 +23,28 @@ def spreads(result: Assessment) -> Iterator[Block]:
     yield More(f"{len(rest)} more outputs are no more often beyond their limits.", [*_blocks(rest)], "More outputs")
 
 
+def compared(title: str, results: Sequence[tuple[str, Assessment]]) -> Iterator[Block]:
+    """Yields the outputs of several results, each under its name. Of many, those most often beyond their limits."""
+    found = [(label, name, each) for label, result in results for name, each in result.outputs.items()]
+    shown = found if len(found) <= MOST_ROWS else sorted(found, key=lambda row: _urgency(row[2]))[:WORST_FEW]
+    rows = []
+    for label, name, each in shown:
+        sides = zip(("below", "above"), each.limits, strict=True)
+        shares = [ABSENT if limit is None else beyond(each, side) for side, limit in sides]
+        rows.append([label, name, *_cells(each)[:2], *shares, ABSENT if each.cpk is None else f"{each.cpk:.2f}"])
+    if rows:
+        yield Table([title, "output", "mean", "std", "below", "above", "Cpk"], rows, left=(0, 1), keys=2)
+    if len(shown) < len(found):
+        yield Text(f"These {len(shown)} are most often beyond their limits; --csv has all {len(found):,}.", "faint")
+
+
 def worst_first(outputs: Mapping[str, Spread]) -> list[str]:
     """Returns the names, from the output that is most often beyond its limits. One that lacks figures comes first."""
-    return sorted(outputs, key=lambda n: (outputs[n].estimated, -(outputs[n].below or 0) - (outputs[n].above or 0)))
+    return sorted(outputs, key=lambda name: _urgency(outputs[name]))
+
+
+def _urgency(spread: Spread) -> tuple[bool, float]:
+    return spread.estimated, -(spread.below or 0) - (spread.above or 0)
 
 
 def beyond(spread: Spread, side: str) -> str:

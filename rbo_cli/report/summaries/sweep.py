@@ -11,6 +11,7 @@ from rbo_cli.report.numbers import ABSENT, digits_apart, digits_for, elements, e
 from rbo_cli.report.summaries.costs import change
 from rbo_cli.report.summaries.held_sweep import held_sweep
 from rbo_cli.report.summaries.life import worst_periods
+from rbo_cli.report.summaries.outputs import compared
 from rbo_cli.report.summaries.summary import onward, verdict
 from rbo_cli.report.summaries.verdicts import basis, estimate_cells, urgency
 from rbo_cli.studies.results import Front, Solution, Sweep
@@ -50,6 +51,7 @@ def sweep(result: Sweep) -> Iterator[Block]:
     rows = [cost + check for cost, check in zip(costs, checks, strict=True)]
     yield Table([result.parameter, *priced, *titles], rows, left)
     yield from _designs(result.parameter, points)
+    yield from compared(result.parameter, points)
     for value, solution in faulty:
         yield Text(f"{result.parameter}={value}: {solution.message}", "doubt")
     first = points[0][1]

@@ -11,6 +11,7 @@ from math import isfinite
 import numpy as np
 
 from rbo_cli.estimators import for_slow_model, on_surrogates
+from rbo_cli.estimators.simulation.tally import FIRST_LOOK
 from rbo_cli.estimators.statistics.appraisal import range_of, unappraised
 from rbo_cli.estimators.statistics.estimators import COARSEST, LARGEST_SAMPLE, MOST_FOR_PF
 from rbo_cli.estimators.statistics.sobol_indices import PickFreeze
@@ -130,6 +131,8 @@ def _with_shapes(task: Task, way: Check, spreads: Mapping[str, Spread]) -> dict[
         task = replace(task, evaluator=Evaluator(task.problem, way.surrogate))
     sample = PickFreeze(task.within(LARGEST_SAMPLE if task.problem.models else MOST_FOR_PF), list(keys.values()))
     indices = sample.run([key for name, key in keys.items() if spreads[name].std])
+    if not task.problem.models:
+        sample.add_values(BINS * FIRST_LOOK // 2)
     shaped = {
         name: _with_shape(spreads[name], values[~np.isnan(values)], indices.get(key))
         for (name, key), values in zip(keys.items(), sample.values, strict=True)

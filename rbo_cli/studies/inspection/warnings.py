@@ -16,6 +16,7 @@ from rbo_cli.problem.arrays import Array
 from rbo_cli.problem.dependence.conditional import SampledMarginal
 from rbo_cli.problem.distributions.marginal import Marginal
 from rbo_cli.problem.problem import Problem
+from rbo_cli.problem.quantities import problem_of_outputs
 from rbo_cli.studies.inspection.pairs import likely_ranges
 from rbo_cli.studies.wording import listed
 
@@ -49,6 +50,9 @@ def _at_mean(problem: Problem, g_at_mean: Mapping[str, float | None]) -> Iterato
 
 def _unused(problem: Problem) -> Iterator[Suspicion]:
     read = problem.reads(*problem.system_functions.values(), *([] if problem.given is None else [problem.given]))
+    if problem.quantities:
+        reported = problem_of_outputs(problem)
+        read |= reported.reads(*reported.system_functions.values())
     read = problem.joints.with_parents(read)
     read |= {variable.count.name for name, variable in problem.random.items() if name in read and variable.count}
     parameters = [e for name, variable in problem.random.items() if name in read for e in variable.expressions]
