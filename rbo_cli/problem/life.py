@@ -43,6 +43,7 @@ class Histories:
         self._nodes: dict[str, list[int]] = {}  # of g at each step
         self._lowest: dict[str, list[int]] = {}  # of its lowest value so far
         self.found: dict[str, History] = {}
+        self.from_the_start: list[int] = []  # nodes that are negative if members that never change fail a system
 
     def add_limit_state(self, name: str, nodes: Sequence[int], per: int | None) -> None:
         """Adds a limit state, from the nodes of its g at each step."""
@@ -59,6 +60,9 @@ class Histories:
             return
         count, graph = len(self._nodes[lasting[0]]), self._graph
         histories = [self._nodes.get(member) or [node] * count for member, node in members.items()]
+        steady = [node for member, node in members.items() if member not in lasting]
+        if len(steady) >= (needed := at_least or (1 if series else len(members))):
+            self.from_the_start.append(kth_lowest(graph, steady, needed))
         if at_least:
             nodes = [kth_lowest(graph, own, at_least) for own in zip(*map(self._so_far, histories), strict=True)]
             self._add(name, nodes, [*map(self._row, nodes)], per)

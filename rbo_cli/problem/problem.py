@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from rbo_cli.problem.arrays import Array
+from rbo_cli.problem.arrays import TINY, Array
 from rbo_cli.problem.cases import Case, Cases
 from rbo_cli.problem.choices import Choice
 from rbo_cli.problem.dependence.correlation import Correlation
@@ -353,6 +353,9 @@ class Problem:
             components.setdefault(node, len(components)) if one.whole else split(self.graph, node, components)
             for one, node in ((one, self.graph.add(one.g)) for one in self.conditions)
         )
+        for node in histories.from_the_start if self.life and self.life.survived else ():
+            stood = self.graph.apply("-", self.graph.apply("neg", node), self.graph.add(Expression("", (TINY,))))
+            held += (components.setdefault(stood, len(components)),)
         for name, statistic in self.statistics.items():
             if statistic.step is not None:
                 systems[name] = histories.up_to(str(statistic.of), statistic.step)

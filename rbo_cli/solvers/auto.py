@@ -4,6 +4,13 @@ from rbo_cli.problem.problem import Problem
 from rbo_cli.solvers.structure import against_design_points, barriers, targeted
 from rbo_cli.solvers.trust_region.local_model import DENSE, FULL
 
+FOR_A_LIFE, WHY_FOR_A_LIFE = "pilot", "over a life, one fixed sample of histories serves every step"
+
+
+def has_lasting_target(problem: Problem) -> bool:
+    """Returns whether a target is over time. Counting its failures would take far more than N calls."""
+    return not problem.histories.keys().isdisjoint(targeted(problem))
+
 
 def picked(problem: Problem, slowness: str) -> tuple[list[str], str]:
     """Returns the methods in order, and the reason for the first. `slowness` says why any model is slow."""
@@ -15,8 +22,8 @@ def picked(problem: Problem, slowness: str) -> tuple[list[str], str]:
         return ["sf"], "with no target, every method makes the same descent on fixed samples"
     if not free:
         return ["sf"], "with no continuous variable, every method makes the same search among the sizes"
-    if not problem.histories.keys().isdisjoint(targeted(problem)):
-        return ["pilot"], "over a life, one fixed sample of histories serves every step"
+    if has_lasting_target(problem):
+        return [FOR_A_LIFE], WHY_FOR_A_LIFE
     if len(free) > DENSE:
         return ["pilot", "sf"], "with so many design variables, a count of failures cannot steer each of them"
     if free <= barriers(problem).keys():

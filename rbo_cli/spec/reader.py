@@ -186,7 +186,10 @@ class Reader(NodeReader):
         try:
             return self._expander.expand(written, statistic) if written.names <= self._sized else UNREADABLE
         except ValueError as error:
-            self.fault(node, str(error))
+            cause, _, fix = str(error).partition("; ")
+            if fix == "make them equal" and self.times and f" has {len(self.times)} " in f"{cause} ":
+                fix = "what changes with time has a value for each step, so take one member at a time, as in R[1]"
+            self.fault(node, f"{cause}; {fix}" if fix else cause)
             return UNREADABLE
 
     def texts(self, text: str, size: int, node: Node) -> list[str]:

@@ -20,7 +20,7 @@ SOLVE_FIELDS = {
         "journal",
     ),
     *("to_settle", "next_command", "cost_doubt", "broken", "plain_sample", "probing", "rows", "labels", "provenance"),
-    *("costs", "worst_cases"),
+    *("costs", "worst_cases", "outputs"),
 }
 
 

@@ -145,7 +145,30 @@ def test_a_discounted_risk_in_the_cost(seed):
     assert result.cost == pytest.approx(cost(result.design["a"]), rel=0.003)
 
 
+def test_survival_covers_a_member_of_the_system_that_never_changes(seed):
+    problem = life(given=[{"survived": 5}], systems={"s": {"series": ["g", "steady"]}}) | {"constants": {"a": 4.5}}
+    problem["random"]["P"] = NORMAL
+    problem["limit_states"]["steady"] = {"g": "1 - P"}
+    assert_follows(reliability(problem, seed=seed).limit_states["s"].over_time, *curves(WEIGHTS @ survival(4.5), 5))
+
+
+def test_a_step_with_a_rare_event_leaves_its_neighbours_their_own_regions(seed):
+    problem = life(12, {"g": "5 - Q - where(t == 7, 9 * B, 0)"})
+    problem["random"]["B"] = {"dist": "bernoulli", "p": 1e-5}
+    rate = np.full(12, ndtr(-5)) + 1e-5 * ndtr(4) * (np.arange(1, 13) == 7)
+    assert_follows(reliability(problem, seed=seed).limit_states["g"].over_time, np.cumsum(rate), rate)
+
+
+def test_the_importance_of_a_load_is_spread_over_the_years_in_which_it_fails(seed):
+    shares = reliability(life(state={"g": "4 - Q"}), seed=seed).limit_states["g"].importance["Q"]
+    assert shares == pytest.approx(np.full(20, 1 / 20), rel=0.15)
+
+
 PROCESS = {**NORMAL, "at": "t"}
+BY_PERIOD = {
+    "random": {"Q": {**NORMAL, "renewed": 5}},
+    "models": {"m": {"python": lambda Q: 3 - Q, "inputs": ["Q"], "outputs": {"z": 4}}},
+}
 
 
 @pytest.mark.parametrize(
@@ -161,6 +184,10 @@ PROCESS = {**NORMAL, "at": "t"}
         ({"random": {"R": NORMAL, "Q": {**NORMAL, "mean": "t", "renewed": 5}}}, "keeps its value"),
         ({"random": {"R": NORMAL, "Q": {**PROCESS, "correlation": {"squared_exponential": 2}}}}, "miss the peaks"),
         ({"random": {"R": NORMAL, "Q": {**PROCESS, "correlation": {"exponential": 20}}}}, "between any two steps"),
+        ({"random": {"R": {**NORMAL, "size": 20}, "Q": {**NORMAL, "renewed": 1}}}, "give each member a limit state"),
+        ({"random": {"R": {**NORMAL, "size": 7}, "Q": {**NORMAL, "renewed": 1}}}, "one member at a time"),
+        (BY_PERIOD | {"limit_states": {"g": {"g": "Q[2]"}}}, "its periods or the steps"),
+        (BY_PERIOD | {"limit_states": {"g": {"g": "z"}}}, "may be a history or 4 members"),
         ({"given": [{"survived": 20}]}, "nothing is left to assess"),
         ({"limit_states": {"g": {"g": "3 - R", "max_pf": 0.1, "per": 1}}}, "it has no periods"),
         ({"limit_states": {"g": {"g": "3 - R"}}, "cost": "sum(first_failure(g))"}, "use pf"),

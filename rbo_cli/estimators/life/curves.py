@@ -1,6 +1,6 @@
 """The estimator of limit states over time: one sample of whole histories, each read off at its first failure."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from math import ceil
 from typing import NamedTuple
@@ -201,7 +201,22 @@ def with_curves(task: Task, name: str, whole: Estimate, figures: Figures) -> Est
     if per and figures.periods:
         rates, intervals = listed(figures.periods, per)
         curves = replace(curves, per=life.span(per), period_rate=rates, period_rate_interval=intervals)
-    return replace(whole, over_time=curves)
+    return replace(whole, over_time=curves, importance=_by_period(task, whole.importance, curves.cumulative))
+
+
+def _by_period(task: Task, importance: Mapping[str, float], cumulative: Sequence[float]) -> dict[str, float]:
+    """Returns the importance with each renewed variable's share divided as the first failures are among its periods.
+
+    The few failing points that are kept show that share, but not its parts.
+    """
+    shares, life = dict(importance), task.problem.life
+    for name, steps in life.renewed.items() if life and cumulative[-1] else ():
+        elements = task.problem.vectors[name]
+        total = sum(importance.get(element, 0) for element in elements)
+        rises = np.add.reduceat(np.diff(cumulative, prepend=0), np.arange(0, len(cumulative), steps)) / cumulative[-1]
+        if importance.keys() >= {*elements}:
+            shares |= zip(elements, (total * rises).tolist(), strict=True)
+    return shares
 
 
 def _enough(task: Task, name: str) -> int:

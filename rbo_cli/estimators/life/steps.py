@@ -56,13 +56,30 @@ def _over_time(
         probabilities = np.exp(np.interp(ranks, searched, np.log([max(weights.sum(), TINY) for _, weights in found])))
         into_links = _IntoLinks([link for link in task.joint.links if link not in part.joint.links])
         for step, rank, probability in zip(steps, ranks, probabilities.tolist(), strict=True):
-            centres, weights = found[int(np.abs(searched - rank).argmin())]
+            centres, weights = _of_neighbours(found, searched, rank)
             means = into_links(part.whole(centres) * part.reads(events[step])[:, None])
             proposal = Proposal(tuple(map(Gaussian.round, means.T)), tuple(weights / (weights.sum() or 1)))
             regions[step] = Region(proposal, probability if len(weights) else 0.0)
         if 2 * part.dimension > len(steps) > SEARCHED_STEPS:
             regions |= _with_tangents(task, {step: systems[step] for step in steps}, regions, spreads)
     return [regions[step] for step in range(len(systems))]
+
+
+def _of_neighbours(found: Sequence[tuple[Array, Array]], searched: Array, rank: int) -> tuple[Array, Array]:
+    """Returns the centres and shares of the nearest step that was searched, and any unlike ones of the next beyond.
+
+    The nearest may fail in a way of its own, as in a year with a rare event.
+    """
+    order = np.argsort(np.abs(searched - rank), kind="stable")
+    centres, weights = found[order[0]]
+    beyond = [place for place in order if (searched[place] - rank) * (searched[order[0]] - rank) < 0]
+    if not beyond:
+        return centres, weights
+    others, their = found[beyond[0]]
+    distances = np.linalg.norm(others[:, :, None] - centres[:, None], axis=0).min(axis=1, initial=inf)
+    unlike = distances > np.linalg.norm(others, axis=0) / 2
+    shares = np.append(weights / (weights.sum() or 1), their[unlike] / (their.sum() or 1))
+    return np.hstack([centres, others[:, unlike]]), shares
 
 
 def _ranks(task: Task, systems: Sequence[SystemFunction], spreads: Array, share: float) -> Array:

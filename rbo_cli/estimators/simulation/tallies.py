@@ -96,6 +96,7 @@ def estimate_of(task: Task, name: str, tally: Tally, risk: float, imprecise: boo
     nans = {"nan_count": tally.nans, "nan_point": nan_point}
     if tally.lopsided:
         other = "importance" if tally.estimator == "subset" else "subset"
+        other = "sobol" if name in task.problem.histories else other  # over time, those two are one estimator
         note = f"a few samples carry most of the estimate, so it cannot be believed; try --estimator {other}"
         return task.unknown(name, tally.estimator, note, **nans)
 

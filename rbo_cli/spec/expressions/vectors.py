@@ -149,6 +149,10 @@ class Expander:
             name = whole.codes[0][0]
             what = quote(name) if len(whole.codes[0]) == 1 and isinstance(name, str) else "what stands before the ["
             raise ValueError(f"{what} is one number, so it takes no index; give it a `size`, or group with ( and )")
+        named = whole.vector in self._vectors and whole.codes is self._elements(whole.vector)
+        if named and len({*self._vectors[whole.vector]}) < len(whole.codes):  # it keeps each value for several steps
+            cause = f"an index of {quote(whole.vector)} may count its periods or the steps"
+            raise ValueError(f"{cause}; name it under `define`, and index that by the step")
         numbers = [self._number(_Value([code]), "an index") for code in index.codes]
         what = f"the index of {quote(whole.vector)}, which counts from 1,"
         picked = [whole.codes[whole_number(number, what, len(whole.codes)) - 1] for number in numbers]

@@ -18,7 +18,7 @@ from rbo_cli.spec.sections.models import declare_seeds
 from rbo_cli.spec.sections.outputs import read_outputs
 from rbo_cli.spec.sections.requirements import read_given, read_limit_states, read_systems
 from rbo_cli.spec.sections.settings import read_settings
-from rbo_cli.spec.sections.time import T, refuse_coarse_processes
+from rbo_cli.spec.sections.time import T, refuse_coarse_processes, refuse_members_as_steps
 from rbo_cli.spec.variables.counts import with_counts_summed_out
 from rbo_cli.spec.variables.random import read_correlation, read_random, standard_normal, try_start
 from rbo_cli.spec.yaml.document import Node
@@ -49,7 +49,8 @@ def read_problem(reader: Reader, root: Node, name: str, set_constants: Mapping[s
     if not seeds:
         _demand(reader, root, "random", sections.get("random"))
     discrete = {reader.whole(name) for name, variable in random.items() if variable.discrete}
-    failures = read_limit_states(reader, _labelled(reader, sections.get("limit_states")), discrete)
+    states = _labelled(reader, sections.get("limit_states"))
+    failures = read_limit_states(reader, states, discrete)
     failures = read_systems(reader, _labelled(reader, sections.get("systems")), failures)
     conditions, survived = read_given(reader, sections.get("given"), discrete, failures.states)
     life = Life(reader.times, survived, reader.renewed) if reader.times else None
@@ -91,6 +92,7 @@ def read_problem(reader: Reader, root: Node, name: str, set_constants: Mapping[s
         costs=pair,
         quantities=read_outputs(reader, _labelled(reader, sections.get("outputs"))),
     )
+    refuse_members_as_steps(reader, problem, states)
     refuse_coarse_processes(reader, problem.correlation, named["random"])
     reader.scope.check_uses()
     try_start(reader, problem, named["random"], sections.get("correlation"))

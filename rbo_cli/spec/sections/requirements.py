@@ -14,7 +14,7 @@ from rbo_cli.spec.expressions.vectors import Expanded, element_names
 from rbo_cli.spec.faults import quote, suggest
 from rbo_cli.spec.reader import UNREADABLE, Reader, of_unknown_size
 from rbo_cli.spec.sections.measurements import read_measurements
-from rbo_cli.spec.sections.time import is_over_time, is_survival, lowest, read_survival, steps_in
+from rbo_cli.spec.sections.time import is_over_time, is_survival, lowest, read_survival, refuse_periods, steps_in
 from rbo_cli.spec.yaml.document import Node
 
 _TARGETS = ("max_pf", "min_beta")
@@ -58,6 +58,8 @@ def read_limit_states(reader: Reader, nodes: Mapping[str, Node], discrete: Colle
             states[name] = LimitState(whole, _target(reader, node, fields), key == "fails_when", g, per)
             continue
         _period(reader, fields, lasts=g is UNREADABLE)
+        if isinstance(g, tuple):
+            refuse_periods(reader, read, len(g), node)
         if isinstance(g, Expression):
             own = {word: of_unknown_size(child) for word, child in fields.items()} if g is UNREADABLE else fields
             states[name] = LimitState(g, _target(reader, node, own), key == "fails_when")
@@ -76,7 +78,8 @@ def read_limit_states(reader: Reader, nodes: Mapping[str, Node], discrete: Colle
 def _period(reader: Reader, fields: Mapping[str, Node], lasts: bool) -> int | None:
     """Returns the steps of each period that a target is for, or None if it is for the whole life."""
     if "per" in fields and reader.times and not lasts:
-        reader.fault(fields["per"], "nothing in this changes with time, so it has no periods; remove `per`", sure=False)
+        fix = "remove `per`, or a min, max or sum over the steps"
+        reader.fault(fields["per"], f"this has no value for each step, so it has no periods; {fix}", sure=False)
     return steps_in(reader, fields["per"]) if "per" in fields else None
 
 

@@ -7,7 +7,7 @@ from math import ceil, isclose
 from rbo_cli.problem.arrays import TINY
 from rbo_cli.problem.dependence.correlation import KERNELS, Correlation
 from rbo_cli.problem.expressions.expression import Apply, Expression, Item
-from rbo_cli.problem.problem import Given, LimitState
+from rbo_cli.problem.problem import Given, LimitState, Problem
 from rbo_cli.spec import limits
 from rbo_cli.spec.expressions.names import Kind, Reach
 from rbo_cli.spec.faults import quote
@@ -100,6 +100,29 @@ def is_over_time(reader: Reader, names: Collection[str], size: int) -> bool:
     variables = scope.behind(names, Kind.RANDOM) | scope.behind(names, Kind.DESIGN)
     timed = T in scope.behind(names, Kind.CONSTANT) or not variables.isdisjoint(reader.renewed)
     return timed or variables.isdisjoint(reader.vectors)
+
+
+def refuse_periods(reader: Reader, names: Collection[str], size: int, node: Node) -> None:
+    """Notes a fault if a model's output has a value for each period of a load, and so may be a history or members."""
+    if not reader.scope.behind(names, Kind.OUTPUT):
+        return
+    for name in sorted(reader.scope.behind(names, Kind.RANDOM) & reader.renewed.keys()):
+        if len(reader.vectors[name]) == size:
+            cause = f"this has {size} elements, as {quote(name)} has periods, so it may be a history or {size} members"
+            fix = f"let the model return a value for each of the {len(reader.times or ())} steps, or name each member"
+            reader.fault(node, f"{cause}; {fix}")
+
+
+def refuse_members_as_steps(reader: Reader, problem: Problem, nodes: Mapping[str, Node]) -> None:
+    """Notes a fault for each limit state whose steps each read their own element of a vector that is not renewed."""
+    for name, state in problem.limit_states.items():
+        if name not in nodes or not state.steps:
+            continue
+        first, last = (problem.graph.inputs([problem.graph.add(state.steps[step])]) for step in (0, -1))
+        vectors = {*map(reader.whole, (first - last) & problem.random.keys())} - reader.renewed.keys()
+        for vector in sorted(vectors):
+            fix = f"give each member a limit state, as with {vector}[1]; for a new value in each step, use `renewed`"
+            reader.fault(nodes[name], f"{quote(vector)} has as many elements as the life has steps; {fix}")
 
 
 def lowest(text: str, steps: Sequence[Expression]) -> Expression:

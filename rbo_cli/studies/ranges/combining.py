@@ -78,6 +78,9 @@ def _limit_state(name: str, cases: Sequence[Case], rough: Sequence[Assessment]) 
     found = case.result.limit_states[name]
     others = [each.limit_states[name] for each in rough if name in each.limit_states]
     least = min([found, *(each for each in others if each.trusted)], key=lambda each: each.pf or 0)
+    if found.over_time and found.over_time.met_until and found.verdict != "met":
+        # The ranges were searched for the whole life, and an earlier year may be worse at other values.
+        found = replace(found, over_time=replace(found.over_time, met_until=0.0))
     return replace(found, worst_case=case.values, beta_range=(found.beta, least.beta))
 
 

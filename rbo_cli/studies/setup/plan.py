@@ -14,7 +14,7 @@ from rbo_cli.evaluation.evaluator import Evaluator
 from rbo_cli.evaluation.session import Session
 from rbo_cli.events import Forecast, Note
 from rbo_cli.problem.problem import Problem, Settings
-from rbo_cli.solvers.auto import picked
+from rbo_cli.solvers.auto import FOR_A_LIFE, WHY_FOR_A_LIFE, has_lasting_target, picked
 from rbo_cli.solvers.search import SAMPLES
 from rbo_cli.solvers.structure import targeted
 from rbo_cli.studies.setup.options import (
@@ -100,6 +100,10 @@ class Plan(Options):
         if self.method == "auto":
             methods, why = picked(evaluator.problem, why_slow(session, evaluator))
             notes(Note(f"auto picked {methods[0]}: {why}"))
+        elif has_lasting_target(evaluator.problem) and not solvers.METHODS[self.method].on_surrogates:
+            methods = [FOR_A_LIFE]
+            if self.method != FOR_A_LIFE:
+                notes(Note(f"{FOR_A_LIFE} takes the place of {self.method}: {WHY_FOR_A_LIFE}"))
         notes.unheeded(evaluator.problem, "a search, whose check takes solver.check", ["estimator"])
         name, method = methods[0], solvers.METHODS[methods[0]]
         for option_name in self._ignored(evaluator.problem, method):
