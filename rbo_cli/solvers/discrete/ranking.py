@@ -17,7 +17,7 @@ from rbo_cli.solvers.discrete.options import NEXT_OPTIONS, Combination, Stock, T
 from rbo_cli.solvers.fixed_sample.loop import MOST_ROUNDS, Reached, in_rounds
 from rbo_cli.solvers.fixed_sample.reduced_sample import Candidate, ReducedSampleModel
 from rbo_cli.solvers.fixed_sample.sample import FixedSample
-from rbo_cli.solvers.global_search.screening import CONTENDERS, LEAST_SAVING, apart
+from rbo_cli.solvers.global_search.screening import CONTENDERS, LEAST_SAVING, SAME_DESIGN, apart
 from rbo_cli.solvers.search import Search, Trial
 from rbo_cli.solvers.trust_region.local_model import LEVEL, NEAR
 
@@ -84,7 +84,7 @@ class _BestFirst:
         self._stock, self._contenders = stock, CONTENDERS if estimated and search.thorough else 1
         self._calls = min(MODEL_CALLS if problem.models else CALLS, search.evaluator.left / (2 * LISTING))
         self._settled: Tried = {}
-        self._restarted: set[Combination] = set()
+        self._restarted: dict[Combination, Array] = {}  # where each was last started again
         self._evolved_at: float | None = None  # the best cost when the last population was bred
 
     def __call__(self, sample: FixedSample) -> Generator[Trial, None, Reached | None]:
@@ -180,17 +180,19 @@ def _unsettled(ranking: Ranking, stock: Stock, contenders: int) -> Candidate | N
     return next((one for one in leaders if stock.combination(one.x) not in ranking.settled), None)
 
 
-def _restarted(ranking: Ranking, stock: Stock, restarted: set[Combination]) -> Candidate | None:
+def _restarted(ranking: Ranking, stock: Stock, restarted: dict[Combination, Array]) -> Candidate | None:
     """Returns a settled combination that wins when its continuous variables start from the winner's, or None.
 
-    Its own search may have ended in another valley, or at no feasible design. Each gets one such chance.
+    Its own search may have ended in another valley, or at no feasible design. Each gets one such chance for each
+    place that the winner has moved to.
     """
-    best = ranking.order[0]
+    best, space = ranking.order[0], ranking.reduced.search.space
     for combination, one in ranking.settled.items():
         start = np.where(stock.held, one.x, best.x)
-        lost = (start != one.x).any() if one.excess else apart(ranking.reduced.search.space, one.x, start)
-        if lost and combination not in restarted:
-            restarted.add(combination)
+        lost = (start != one.x).any() if one.excess else apart(space, one.x, start)
+        moved = np.abs(start - restarted.get(combination, np.inf)) > SAME_DESIGN * space.scale(start)
+        if lost and moved.any():
+            restarted[combination] = start
             if (found := ranking.reduced.optimum(start, stock.held)).rank < best.rank:
                 del ranking.settled[combination]
                 return found
