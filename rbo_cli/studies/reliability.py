@@ -136,14 +136,14 @@ def reliability(
             design=problem.named(x),
             calls=Calls(0, evaluator.calls),
             tolerance=plan.tolerance,
-            notes=tuple(notes.texts),
+            notes=(),
             to_settle=to_settle,
             **checked.fields,
         )
         result = with_outputs(
             result, session, notes, OutputsRequest(plan.estimator, plan.batch, max_calls, plan.precision)
         )
-    return ended(result, session, notes.pace)
+    return ended(replace(result, notes=tuple(notes.texts)), session, notes.pace)  # a session ends with notes
 
 
 def _estimator(task: Task, session: Session, plan: Estimation, notes: Notes, precision: float | None) -> str:

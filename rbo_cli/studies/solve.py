@@ -1,6 +1,7 @@
 """The cheapest design that meets the targets."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 from rbo_cli.evaluation.journal.replay import starting_over
@@ -53,4 +54,4 @@ def solve(
         run = Run.of(problem, plan, session, notes)
         state = design(run, SolveState(x), starts)
         solution = with_outputs(solution_of(run, state), session, notes, plan.for_outputs)
-    return ended(solution, session, notes.pace)
+    return ended(replace(solution, notes=tuple(notes.texts)), session, notes.pace)  # a session ends with notes

@@ -39,7 +39,6 @@ def sweep(
     targets: Sequence[float] | None = None,
     constant: str | None = None,
     values: Sequence[float] | None = None,
-    points: int | None = None,
     method: str | None = None,
     sampler: str | None = None,
     samples: int | None = None,
@@ -58,7 +57,7 @@ def sweep(
     of `solve`, and hold for each point, but `max_time` is for them all. With `at`, or with no design, the problem is
     assessed for each value, as by `reliability`. With two costs, the result is their front, in so many `points`.
     """
-    problem, at = options.loaded(problem), execution.pop("at", None)
+    problem, at, points = options.loaded(problem), execution.pop("at", None), execution.pop("points", None)
     searching = {"method": method, "sampler": sampler, "start": start or None}
     shared = {"samples": samples, "tolerance": tolerance, "batch": batch}
     if points is not None and (not problem.costs or at is not None):

@@ -72,7 +72,7 @@ CASES = {
         ),
     ),
 }
-HAVE_NO_DESIGN_POINT = {"a_proof_load": "given", "a_rare_condition": "given", "a_discrete_switch": "discrete N"}
+HAVE_NO_DESIGN_POINT = {"a_proof_load": "given", "a_rare_condition": "given", "a_discrete_switch": "discrete.*: N"}
 
 
 @pytest.mark.parametrize("name", CASES)
