@@ -104,12 +104,15 @@ def _in_events(task: Task, whole: SystemFunction, probability: float) -> Array |
 
 
 def uncovered(task: Task, names: Sequence[str], proposal: Sampler | None) -> Array | None:
-    """Returns the plain sample's failing points that would each carry too much of an estimate, if it drew them."""
-    plain, found = task.plain, []
+    """Returns the plain sample's failing points that would each carry too much of an estimate, if it drew them.
+
+    That is the estimate of the likeliest of these limit states, which a proposal for all of them is made for.
+    """
+    if (plain := task.plain) is None or not (names := [name for name in names if name in plain.failing]):
+        return None
+    found, counted = [], max(plain.failures.get(name, plain.held) for name in names) / plain.drawn
     for name in names:
-        if plain is None or name not in plain.failing:
-            continue
-        u, counted = plain.failing[name], plain.failures.get(name, plain.held) / plain.drawn
+        u = plain.failing[name]
         if proposal is not None and u.size:
             log_weights = proposal.log_weight(task.in_view(u, task.event(name)))
             u = u[:, log_weights > np.log(HEAVIEST * FIRST_LOOK * counted)]

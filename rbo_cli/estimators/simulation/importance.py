@@ -12,7 +12,7 @@ from rbo_cli.estimators.sampling.chains import DEEPEST, DISAGREEMENT
 from rbo_cli.estimators.sampling.mixtures import Sampler, effective_size
 from rbo_cli.estimators.sampling.points import TRIAL_POINTS, Sobol
 from rbo_cli.estimators.sampling.standardization import alike, spreads_of
-from rbo_cli.estimators.simulation.failure_regions import failure_regions, preview
+from rbo_cli.estimators.simulation.failure_regions import failure_regions, preview, uncovered
 from rbo_cli.estimators.simulation.monte_carlo import sobol, sobol_points, tallies_for
 from rbo_cli.estimators.simulation.tallies import sample
 from rbo_cli.estimators.simulation.tally import FIRST_LOOK
@@ -54,6 +54,7 @@ def _together(task: Task, names: list[str], probed: Array) -> Generator[tuple[st
         yield from never_seen(task.branch(1), names, "importance", regions.probability, regions.flat)
         return names
     shares = _served(task.branch(2), names, regions.proposal) if len(names) > 1 else {names[0]: 1.0}
+    shares = {name: share for name, share in shares.items() if uncovered(task, [name], regions.proposal) is None}
     if not shares:
         return []
     tallies = tallies_for(task, list(shares), "importance", weighted=True)

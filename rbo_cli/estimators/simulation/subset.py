@@ -60,6 +60,7 @@ def _one(task: Task, name: str) -> Estimates:
         return
     levels = 2 - log(trial.probability) / log(CHAIN_LENGTH)
     tallies = tallies_for(task, [name], "subset", weighted=True)
+    tallies[name].room *= CHAIN_LENGTH // 2  # the points of one chain tell about as much as two independent ones
 
     def extend(more: int) -> Iterator[None]:
         """Adds runs with `more` points a level over all the copies, and yields after each set of copies."""

@@ -136,7 +136,8 @@ def _status(state: SolveState, last: Checked, spent: bool, moving: bool) -> Stat
     if outcome.status == "infeasible":
         if checked.safe:  # the target can be met, if not the margin under it
             return "converged" if outcome.model(outcome.x).max(initial=0) < NEARLY_FEASIBLE else "stalled"
-        lost = _met_before(state) and not checked.broken
+        sampled = not any(stage.surrogate for stage in state.stages)  # a surrogate may have been wrong about it
+        lost = _met_before(state) and (moving or (sampled and not checked.broken))
         if checked.violated and (lost or (moving and state.optima[0].status == "converged")):
             return "stalled"  # the search has lost its way, which is no sign that safe designs are lacking
         return "infeasible" if checked.violated else "unresolved"
