@@ -132,7 +132,9 @@ class _Guided:
             self.too_scattered = True
         if self.too_scattered or drawn > self._most_calls or self.task.evaluator.left < 1:
             return False
-        self._grow_to(int(drawn * growth_for(readings, GROWTH)))
+        # A look that only seeks the precision spends no risk, so its dear calls need just half of the usual spare.
+        unneeded = SPARE**0.5 if len(needed) == len(readings) else 1
+        self._grow_to(int(drawn * min(growth_for(readings) / unneeded, GROWTH)))
         return True
 
     def _grow_to(self, total: int) -> None:
