@@ -53,7 +53,6 @@ class Cluster(Backend):
 
     def __init__(self, scheduler: str, workers: int | None, observer: Observer, timeout: float | None = None) -> None:
         self._client = _connect(_address(scheduler), observer)
-        self._executor = self._client.get_executor(pure=False)
         self._limit, self._observer = workers, observer
         self._patience = max(min((timeout or inf) - NOTICING_SECONDS, LONGEST_SILENCE), SHORTEST_SILENCE)
         self._run = uuid.uuid4().hex
@@ -101,7 +100,18 @@ class Cluster(Backend):
     def _submit(self, function: Callable[[ProcessPool, T], R], item: T) -> Future[R]:
         self._connected()
         self._used = True
-        return self._executor.submit(_on_worker, _code_digest(), self._run, pickle.dumps((function, item)))
+        task = self._client.submit(_on_worker, _code_digest(), self._run, pickle.dumps((function, item)), pure=False)
+        future: Future[R] = Future()
+
+        def pass_on(_: object) -> None:
+            """Dask's own executor mistakes a result for an error if its worker retires just as it is fetched."""
+            try:
+                future.set_result(task.result())
+            except BaseException as error:
+                future.set_exception(error)
+
+        task.add_done_callback(pass_on)
+        return future
 
     def _result(self, future: Future[R]) -> R:
         try:

@@ -13,13 +13,13 @@ from rbo_cli.estimators.life.steps import step_regions, union_proposal
 from rbo_cli.estimators.sampling.chains import DEEPEST
 from rbo_cli.estimators.sampling.mixtures import Proposal, blend
 from rbo_cli.estimators.sampling.points import Sobol
-from rbo_cli.estimators.sampling.regions import NEGLIGIBLE
+from rbo_cli.estimators.sampling.regions import NEGLIGIBLE, Region
 from rbo_cli.estimators.sequential import Reading, SequentialTest, growth_for
 from rbo_cli.estimators.simulation.failure_regions import uncovered
 from rbo_cli.estimators.simulation.importance import LOW_ENOUGH, SAFETY
 from rbo_cli.estimators.simulation.importance_factors import explain
 from rbo_cli.estimators.simulation.monte_carlo import FIRST_LOOK, tallies_for
-from rbo_cli.estimators.simulation.tallies import estimate_of, reading_of
+from rbo_cli.estimators.simulation.tallies import STEP_GROWTH, estimate_of, reading_of
 from rbo_cli.estimators.simulation.tally import COPIES, HEAVIEST, Hits
 from rbo_cli.estimators.task import SENSIBLE_CALLS, Task
 from rbo_cli.evaluation.evaluator import BudgetSpent
@@ -58,11 +58,33 @@ def _searched(task: Task, name: str) -> "Histories":
         if not proposal.parts:  # no step was found to fail, or g is flat: only a count can tell which
             return Histories(replace(task, samples=task.samples or _enough(task, name)), name, "sobol", proposal)
         if (unreached := uncovered(task, [name], proposal)) is None:
+            if task.verdicts_only and task.limit(name) and task.problem.histories[name].per:
+                proposal = _for_close_periods(task.branch(2), name, steps, proposal)
             return Histories(task, name, "importance", proposal, max(SAFETY * floor, DEEPEST))
         task = replace(task, suspects=joined(task.suspects, unreached))
     histories = Histories(task, name, "importance", blend([proposal, Proposal()], [1, 1], task.dimension))
     histories.grow_to(2 * int(task.plain.drawn) if task.plain else 0)
     return histories
+
+
+def _for_close_periods(task: Task, name: str, steps: Sequence[Sequence[Region]], first: Proposal) -> Proposal:
+    """Returns a proposal that gives each period the points which its verdict needs, as a trial sample foretells them.
+
+    That is in proportion to (rate / gap)², where the gap to the worst period counts as no less than the trial's error.
+    """
+    trial, per = Histories(task, name, "importance", first), task.problem.histories[name].per or 1
+    trial.grow_to(COPIES * FIRST_LOOK // 2)
+    trial.read(task.risk)
+    assert trial.figures.periods
+    rates, _, high, _ = trial.figures.periods
+    if not (worst := rates.max()):
+        return first
+    needs = np.repeat((rates / (worst - rates + high[rates.argmax()] - worst)) ** 2, per)
+    focused = []
+    for regions, need in zip(steps, needs.tolist(), strict=False):
+        total = sum(region.probability for region in regions) or 1
+        focused.append([one._replace(probability=max(need, TINY) * (one.probability / total)) for one in regions])
+    return blend([first, union_proposal(focused, task.dimension, for_curve=False)], [1, 3], task.dimension)
 
 
 class Figures(NamedTuple):
@@ -110,8 +132,10 @@ class Histories:
     def grow(self, readings: Mapping[str, Reading], risk: float) -> bool:
         drawn = self._firsts.draws
         needed = {key: reading for key, reading in readings.items() if key != "curves"}
-        for_curves = min(drawn * growth_for(readings), CURVE_NUMBERS / self.task.dimension + COPIES)
-        return self.grow_to(ceil(max(for_curves, drawn * growth_for(needed) if needed else 0)))
+        # One heavy point can widen an interval, and fades much faster than the forecast expects.
+        most = STEP_GROWTH if all(reading.imprecise for reading in readings.values()) else 2 * STEP_GROWTH
+        for_curves = min(drawn * growth_for(readings, most), CURVE_NUMBERS / self.task.dimension + COPIES)
+        return self.grow_to(ceil(max(for_curves, drawn * growth_for(needed, most) if needed else 0)))
 
     def grow_to(self, total: int) -> bool:
         """Returns whether any point could be added."""
