@@ -59,7 +59,7 @@ def open_models(
         backends = {name: InProcess() if _needs_no_process(model) else backend for name, model in models.items()}
         originals = {name: Original(name, stated[name]) for name in models if models[name] is not stated[name]}
         retests = {
-            name: Retest(name, model, journal, _reference(model, backend, originals.get(name)), _most_calls(request))
+            name: Retest(name, model, journal, _reference(model, backend, originals.get(name)))
             for name, model in models.items()
             if journal and not _needs_no_process(model)
         }
@@ -80,11 +80,6 @@ def open_models(
         yield Coupling(problem, runners, at_once, observer), journal
         for runner in runners:
             _sum_up(runner, observer)
-
-
-def _most_calls(request: Mapping[str, object]) -> int | None:
-    """Returns the calls that a run asks for, if it is a count of failures in a sample of a fixed size."""
-    return cast(int | None, request.get("samples")) if request.get("estimator") == "mc" and "x" in request else None
 
 
 def _for_hand_overs(

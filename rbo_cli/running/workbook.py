@@ -31,8 +31,6 @@ def warm_up(model: WorkbookModel, watched: bool) -> None:
 
 def run_point(model: WorkbookModel, values: list[float], folder: None, outcome: BlockResult) -> Sequence[float]:
     calculator = _calculator(model.extract)
-    if calculator.warning:
-        outcome.warnings.add(f"{model.place}: {calculator.warning}")
     outputs = calculator.outputs_at(values)
     for output in outputs:
         if type(output) is not float:
@@ -67,7 +65,6 @@ class Calculator:
             else:
                 book.update_cell_with_formula(*self._place(area.corner), text)
         self._inputs, self._outputs = ([*map(self._place, cells)] for cells in (extract.inputs, extract.outputs))
-        self.warning = f"no output depends on {', '.join(extract.unused)}." if extract.unused else ""
         book.evaluate()
 
     def outputs_at(self, values: Sequence[float]) -> list:

@@ -43,5 +43,5 @@ def measure(name, size):
 if __name__ == "__main__":
     print("| Family | Size | Right | Calls | CPU time, in cantilevers | MB |\n|---|---|---|---|---|---|")
     for family in sys.argv[1:] or FAMILIES:
-        for count in (10, 100):
+        for count in (100, 1000):
             measure(family, count)

@@ -183,3 +183,12 @@ def test_a_list_that_looks_like_a_range_is_pointed_out_until_it_has_labels(write
     text = SLOPE.replace("{between: [9, 13]}", "[9, 13]").replace("{between: [0.1, 0.5]}", "0.3")
     assert any("{between: [9, 13]}" in note for note in reliability(write(text), seed=1).notes)
     assert not reliability(write(text + "labels: {slides: [north, south]}"), seed=1).notes
+
+
+def test_a_peak_in_the_lowest_decades_of_a_range_is_found():
+    state = {"g": "4 - 2 * exp(-log(n / 0.5)^2) - X", "min_beta": 3}
+    random = {"X": {"dist": "normal", "mean": 0, "std": 1}}
+    problem = {"constants": {"n": {"between": [0.001, 1000]}}, "random": random, "limit_states": {"g": state}}
+    result = reliability(problem, seed=1)
+    assert result.exit_code == 1
+    assert result.limit_states["g"].beta == pytest.approx(2, abs=0.05)

@@ -231,9 +231,8 @@ def _figure(statistic: Statistic, values: Array, mass: Array, risk: float) -> St
     lost = ~np.isfinite(values) & (mass > 0)
     tail = 1.0 if statistic.level is None else lower_tail(statistic.level)[1]
     if mass[lost].sum() / COPIES > min(NEGLIGIBLE_NAN, NEGLIGIBLE * tail):
-        doubt = (
-            f"it is not a number at {lost.sum():,} of {values.size:,} points; define it there, or truncate the inputs"
-        )
+        chance = mass[lost].sum() / mass.sum()
+        doubt = f"it is not a number with a probability of {chance:.2g}; define it there, or truncate the inputs"
         return StatisticEstimate(value, interval, False, doubt, nan_count=int(lost.sum()))
     if statistic.is_average:
         distances = values[known] - centre_of(statistic, values.ravel(), mass.ravel() / COPIES)

@@ -13,18 +13,16 @@ from rbo_cli.problem.arrays import Array
 from rbo_cli.problem.models import Model
 from rbo_cli.running.result import BlockResult
 
-RETESTED_SHARE = 0.04  # of the stored calls that a run can reuse, which the test may cost beyond its least
+RETESTED_SHARE = 0.04  # of the stored calls, which the test may cost beyond its least
+DEAR_CALLS = 1000  # as many as a surrogate takes of a slow model; of these, only the two most extreme are made again
 FALSE_ALARM = 1e-3  # the risk that the calls of a noisy model are set aside though it has not changed
 
 
 class Retest:
     """The test of one model's stored calls. Arrays have a row per point, and `run` makes a call that is not stored."""
 
-    def __init__(
-        self, name: str, model: Model, journal: Journal, run: Callable[[Array], BlockResult], most: int | None = None
-    ) -> None:
-        """`most` is the number of calls that this run can reuse, where that is known."""
-        self._name, self._model, self._journal, self._run, self._most = name, model, journal, run, most or np.inf
+    def __init__(self, name: str, model: Model, journal: Journal, run: Callable[[Array], BlockResult]) -> None:
+        self._name, self._model, self._journal, self._run = name, model, journal, run
         self.outcomes: list[BlockResult] = []  # of every call that it has made
         self.finding = ""  # how the latest version that failed differs from today's model
         self.noisy = False
@@ -72,7 +70,7 @@ class Retest:
 
         A vectorized model is given that share in blocks, and only the rows that differ there are yielded.
         """
-        count = max(int(RETESTED_SHARE * min(len(stored), self._most)), 1)
+        count = max(int(RETESTED_SHARE * (len(stored) - DEAR_CALLS)), min(int(RETESTED_SHARE * len(stored)), 2), 1)
         yield from (first := extremes(stored)[:count])
         others = np.random.default_rng(len(stored)).permutation(np.delete(np.arange(len(stored)), first))
         others = others[: count - len(first)]

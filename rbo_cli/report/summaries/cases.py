@@ -23,7 +23,6 @@ OUTCOMES: dict[str, Tone] = {
     "estimated": "plain",
     "converged": "plain",
 }
-_UNCLEAR = ("infeasible", "not shown")  # outcomes whose message says more than their row
 COVERAGE = (
     "Each interval is 95% on its own, so up to 1 in 20 of the {rows:,} may miss. A verdict is then wrong only if the "
     "miss crosses the target, which takes a row within about an interval's width of it."
@@ -48,7 +47,7 @@ def cases(result: CaseResults) -> Iterator[Block]:
     yield from _ranking(result)
     yield from compared("case", [(case.name, case.result) for case in result.cases if case.result])
     yield from _listed(
-        [f"{case.name}: {case.message}" for case in result.cases if outcome(case) in _UNCLEAR], "with such a remark"
+        [f"{case.name}: {case.message}" for case in result.cases if _unclear(case)], "with such a remark"
     )
     yield from not_run(result)
     yield from _facts(result)
@@ -74,6 +73,13 @@ def outcome(case: CaseResult) -> str:
     if result.status == "infeasible":
         return "infeasible"
     return "violated" if any(finding.proved for finding in findings(result)) else "not shown"
+
+
+def _unclear(case: CaseResult) -> bool:
+    """Returns whether a row's message says more than its line of the table, as when a constraint is what it breaks."""
+    if outcome(case) == "violated" and case.result:
+        return all(state.verdict != "violated" for state in case.result.limit_states.values())
+    return outcome(case) in ("infeasible", "not shown")
 
 
 def worst_state(result: Assessment) -> tuple[str, Estimate] | None:

@@ -40,6 +40,14 @@ class Stopped(Exception):
         self.last = last
 
 
+def _along(low: float, high: float, share: float) -> float:
+    """Returns the value at this share of a range. One that spans decades is walked half by ratios, to miss none."""
+    if low * high <= 0 or 1 / INTERVALS <= high / low <= INTERVALS:
+        return low * (1 - share) + high * share
+    values = np.geomspace(low, high, INTERVALS**2)
+    return float(np.interp(share, (np.linspace(0, 1, len(values)) + (values - low) / (high - low)) / 2, values))
+
+
 class Ranges:
     """One run's access to a problem at any values in its ranges. A point gives each as a share of its range."""
 
@@ -59,7 +67,7 @@ class Ranges:
 
     def values(self, point: Point) -> dict[str, float]:
         pairs = zip(self.problem.ranges.items(), point, strict=True)
-        return {name: low * (1 - share) + high * share for (name, (low, high)), share in pairs}
+        return {name: _along(low, high, share) for (name, (low, high)), share in pairs}
 
     def at(self, point: Point) -> Problem:
         """Returns the ordinary problem that has these values."""
