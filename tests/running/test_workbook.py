@@ -153,6 +153,11 @@ def test_brackets_survive_in_random_formulas(model):
     assert at(found, 0.7) == pytest.approx([f(0.7) for _, f in made])
 
 
+def test_an_input_that_reaches_no_output_is_refused(model):
+    with pytest.raises(InputError, match=r"no output depends on v\[1\], in S!A2"):
+        model({"A2": 0, "B1": ("=A1*2", 4)}, inputs={"x": "S!A1", "v[1]": "S!A2"})
+
+
 def test_what_no_output_depends_on_does_not_matter(model):
     def finish(book):
         chart = LineChart()

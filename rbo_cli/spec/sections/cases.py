@@ -63,6 +63,8 @@ def _read_table(reader: Reader, node: Node, sections: Mapping[str, Node]) -> Cas
 
 def _columns_in(node: Node) -> Iterator[tuple[str, Node]]:
     """Yields each `case.COLUMN` under a node, with the value that holds it."""
+    if isinstance(node.value, dict):  # a workbook's inputs are keys
+        yield from ((key, child) for key, child in node.value.items() if _COLUMN.fullmatch(key))
     if isinstance(node.value, dict | list):
         for child in node.value.values() if isinstance(node.value, dict) else node.value:
             yield from _columns_in(child)

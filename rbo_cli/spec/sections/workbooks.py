@@ -47,9 +47,8 @@ def read_workbook(reader: Reader, fields: Mapping[str, Node], model: Model) -> M
         if found.unused == model.inputs:
             raise WorkbookError("no formula leads from an input to an output; check the cells")
         for name in found.unused:  # a load that reaches nothing would make the result too safe
-            raise WorkbookError(
-                f"no output depends on {name}, in {inputs[name]}; correct its cell, or remove the input"
-            )
+            cause = f"no output depends on {name}, in {Area.of(inputs[name])}"
+            raise WorkbookError(f"{cause}; correct its cell, or remove the input")
         cells = tuple(_labelled(book, address) for address in (*inputs.values(), *outputs.values()))
         file = reader.folder / str(node.value).strip().replace("\\", "/")
         return WorkbookModel(**vars(model), file=file, labelled=pickle.dumps(cells), extract=pickle.dumps(found))

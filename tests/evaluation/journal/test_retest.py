@@ -43,9 +43,9 @@ def test_a_change_is_seen_even_in_one_tail(retest, now):
     assert not retest(lambda x: x, now)[0]
 
 
-def test_round_off_is_no_change_and_costs_a_small_share_of_the_calls(retest):
+def test_round_off_is_no_change_and_costs_two_of_a_few_hundred_calls(retest):
     holds, test = retest(lambda x: x, lambda x: x.astype("float32").astype(float))
-    assert holds and len(test.outcomes) == 0.04 * len(X)
+    assert holds and len(test.outcomes) == 2
 
 
 @pytest.mark.parametrize("vectorized", [False, True])
