@@ -46,7 +46,8 @@ def test_round_off_passes_and_the_tests_are_few(bench):
 
 @pytest.mark.parametrize("kind", ["python", "vectorized", "command"])
 def test_a_value_that_differs_the_second_time_gets_one_note(bench, kind):
-    bench.write(kind, "import random; b = b + 0.1 * random.random()")
+    count = str(bench.folder / "count")
+    bench.write(kind, f"with open({count!r}, 'a') as count:\n    b = b + 0.1 * count.tell()\n    count.write('x')")
     with bench.open() as session:
         for a in (A[:3], A[3:6]):
             bench.components(a, session)
